@@ -1,0 +1,1 @@
+"""Describe every hippocampal theta cycle of an NWB file."""

@@ -1,0 +1,39 @@
+"""Refusals and warnings. Each message names the cause and the remedy."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class ThetaError(Exception):
+    """A refusal. The user's file is as it was."""
+
+
+class NotApplicableError(ThetaError):
+    """The recording cannot support an analysis: its step is skipped, unless it was named."""
+
+
+class ThetaWarning(UserWarning):
+    """A result was produced, and there is a reason to look at it twice."""
+
+
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+
+
+def warn(message: str) -> None:
+    """Warn the user. Within a run the warning is printed and stored with the results."""
+    if listener := _listener.get():
+        listener(message)
+    else:
+        warnings.warn(message, ThetaWarning, stacklevel=2)
+
+
+@contextmanager
+def warnings_to(listener: Callable[[str], None]) -> Iterator[None]:
+    """Send this thread's warnings to `listener`; `warnings.catch_warnings` is process-wide."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
