@@ -1,0 +1,1 @@
+"""Signal processing and statistics, with no neuroscience in them. Private."""

@@ -1,0 +1,95 @@
+"""Sets of time intervals."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+
+
+def runs(mask: Bools) -> tuple[Ints, Ints]:
+    """The first index of each run of True, and the index just past it."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def containing(times: ArrayLike, starts: Floats, stops: Floats) -> Ints:
+    """Which of the sorted, disjoint [start, stop) holds each time; -1 for none."""
+    times = np.asarray(times)
+    if not len(starts):
+        return np.full(times.shape, -1)
+    index = np.searchsorted(starts, times, side="right") - 1
+    return np.where((index >= 0) & (times < stops[index]), index, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    """Sorted, disjoint [start, stop) intervals in seconds. `of` builds one from any others."""
+
+    starts: Floats
+    stops: Floats
+
+    @classmethod
+    def of(cls, starts: ArrayLike, stops: ArrayLike) -> "Intervals":
+        """Sort the intervals, merge those that overlap or touch, and drop empty ones."""
+        first, last = (np.atleast_1d(np.asarray(x, dtype=float)) for x in (starts, stops))
+        order = np.argsort(first)
+        order = order[last[order] > first[order]]
+        first, reach = first[order], np.maximum.accumulate(last[order])
+        opens = np.r_[True, first[1:] > reach[:-1]][: len(first)]
+        return cls(first[opens], reach[np.roll(opens, -1)])
+
+    @classmethod
+    def always(cls) -> "Intervals":
+        return cls.of(-np.inf, np.inf)
+
+    @classmethod
+    def where(cls, mask: Bools, times: Floats) -> "Intervals":
+        """From the first to the last time of each run of True."""
+        first, past = runs(mask)
+        return cls.of(times[first], times[past - 1])
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __iter__(self) -> Iterator[tuple[float, float]]:
+        return zip(self.starts.tolist(), self.stops.tolist(), strict=True)
+
+    def __or__(self, other: "Intervals") -> "Intervals":
+        return Intervals.of(np.r_[self.starts, other.starts], np.r_[self.stops, other.stops])
+
+    def __invert__(self) -> "Intervals":
+        return Intervals.of(np.r_[-np.inf, self.stops], np.r_[self.starts, np.inf])
+
+    def __and__(self, other: "Intervals") -> "Intervals":
+        return ~(~self | ~other)
+
+    def __sub__(self, other: "Intervals") -> "Intervals":
+        return self & ~other
+
+    @property
+    def duration(self) -> float:
+        return float(np.sum(self.stops - self.starts))
+
+    def index(self, times: ArrayLike) -> Ints:
+        """Which interval holds each time; -1 for none."""
+        return containing(times, self.starts, self.stops)
+
+    def contains(self, times: ArrayLike) -> Bools:
+        return self.index(times) >= 0
+
+    def covers(self, starts: Floats, stops: Floats) -> Bools:
+        """Whether each [start, stop] lies whole within one interval."""
+        index = self.index(starts)
+        return (index >= 0) & (stops <= np.r_[self.stops, -np.inf][index])
+
+    def at_least(self, duration_s: float) -> "Intervals":
+        """The intervals that last at least this long."""
+        keep = self.stops - self.starts >= duration_s
+        return Intervals(self.starts[keep], self.stops[keep])
+
+    def widened(self, margin_s: float) -> "Intervals":
+        """Each interval grown at both ends, or shrunk if the margin is negative."""
+        return Intervals.of(self.starts - margin_s, self.stops + margin_s)

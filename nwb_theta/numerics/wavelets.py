@@ -1,0 +1,83 @@
+"""Morlet amplitudes by band-limited inverse FFTs.
+
+A wavelet passes a narrow band, so its output can be computed from that band of the spectrum alone,
+at a fraction of the sampling rate.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.grid import Block, Grid
+from nwb_theta.numerics.signal import Signal
+
+_FFT_SIZE = 2**15
+_MAX_STEP = 32
+_REACH_SD = 4.0  # of the Gaussian, in time and in frequency
+
+
+@dataclass(frozen=True)
+class Amplitudes:
+    """Some of a bank's frequencies over one block, at every `step`th sample from its first.
+
+    They run to one sample past the block's end, so that all of it can be interpolated.
+    """
+
+    rows: slice
+    step: int
+    values: Floats
+    """(frequency, time), or (channel, frequency, time)."""
+
+
+@dataclass(frozen=True)
+class Morlet:
+    """Wavelets with σt = cycles / (2πf), scaled so that a unit sinusoid has amplitude 1."""
+
+    frequencies_hz: tuple[float, ...]
+    """In rising order."""
+    rate_hz: float
+    cycles: float = 5.0
+
+    @property
+    def pad(self) -> int:
+        reach = _REACH_SD * self.cycles / (2 * np.pi * self.frequencies_hz[0]) * self.rate_hz
+        return (int(reach) // _MAX_STEP + 2) * _MAX_STEP
+
+    def blocks(self, grid: Grid) -> list[Block]:
+        """Blocks that fill one transform once they are padded."""
+        return grid.blocks(max(_FFT_SIZE - 2 * self.pad, 6 * self.pad))
+
+    def amplitudes(self, signal: Signal, block: Block) -> Iterator[Amplitudes]:
+        """The block's amplitudes, in groups of frequencies that share a step."""
+        padded = signal.padded(block, self.pad).astype(np.float32, copy=False)
+        size = 1 << (len(padded) - 1).bit_length()
+        spectrum = fft.rfft((padded - padded.mean(axis=0)).T, size)
+        for rows, step, first_bins, gains in _bands(self, size):
+            bands = np.zeros((*spectrum.shape[:-1], len(gains), size // step), np.complex64)
+            for row, (first, gain) in enumerate(zip(first_bins, gains, strict=True)):
+                # Moving a band down to 0 Hz turns its phase and leaves its amplitude alone.
+                band = spectrum[..., first : first + len(gain)]
+                np.multiply(band, gain, out=bands[..., row, : len(gain)])
+            kept = slice(self.pad // step, (self.pad + len(block) - 1) // step + 2)
+            yield Amplitudes(rows, step, np.abs(fft.ifft(bands, overwrite_x=True)[..., kept]))
+
+
+@lru_cache(maxsize=16)
+def _bands(bank: Morlet, size: int) -> list[tuple[slice, int, list[int], list[Floats]]]:
+    """For each step: its frequencies, and the first bin and the gains of each one's band."""
+    centres = np.array(bank.frequencies_hz) * size / bank.rate_hz
+    widths = centres / bank.cycles
+    firsts = np.maximum(np.ceil(centres - _REACH_SD * widths), 0).astype(int)
+    pasts = np.minimum(centres + _REACH_SD * widths, size // 2).astype(int)
+    steps = np.minimum(2 ** np.log2(size / (8 * widths + 1)).astype(int), _MAX_STEP)
+    groups = []
+    for step in np.unique(steps)[::-1]:
+        rows = np.flatnonzero(steps == step)
+        offsets = [(np.arange(firsts[i], pasts[i]) - centres[i]) / widths[i] for i in rows]
+        gains = [(2 / step * np.exp(-0.5 * x**2)).astype(np.float32) for x in offsets]
+        groups.append((slice(rows[0], rows[-1] + 1), int(step), firsts[rows].tolist(), gains))
+    return groups
