@@ -1,0 +1,110 @@
+"""The local field potential and its electrodes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
+from nwb_theta.numerics.grid import Grid
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.numerics.storage import Computed
+from nwb_theta.recording.origin import Origin
+
+LFP_RATE_HZ = 1250.0
+"""Files are resampled to this rate, because the sift's filter bank depends on it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Electrodes:
+    """One entry per channel of the LFP. A "channel" is a position in these arrays."""
+
+    ids: Ints
+    """As in the electrodes table: what users see and type."""
+    rows: Ints
+    """Row numbers in the electrodes table."""
+    group: Texts
+    """The tetrode or shank; empty if unknown."""
+    location: Texts
+    bad: Bools
+    """Marked as bad in the file, or with too few usable samples."""
+    depth_um: Floats
+    """Along the shank, pointing either way; NaN if unknown."""
+    lateral_um: Floats
+    """Across the shank; NaN if unknown."""
+    origin: Origin | None = None
+
+    @classmethod
+    def plain(cls, count: int) -> "Electrodes":
+        """Good electrodes of which nothing else is known."""
+        numbers, blank, unknown = np.arange(count), np.full(count, ""), np.full(count, np.nan)
+        return cls(numbers, numbers, blank, blank, np.zeros(count, bool), unknown, unknown)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+
+@dataclass(frozen=True, eq=False)
+class Lfp:
+    """Finite float32 volts, read on demand. Unusable stretches are gaps in the grid."""
+
+    grid: Grid
+    electrodes: Electrodes
+    read: Callable[[slice, Sequence[int]], Floats]
+    """(samples, channels) -> (time, channel). Safe to call from several threads."""
+    bandwidth_hz: float
+    """The highest frequency that survived the file's own sampling rate."""
+    origin: Origin | None = None
+
+    @classmethod
+    def from_array(
+        cls,
+        volts: ArrayLike,
+        rate_hz: float,
+        start_s: float = 0.0,
+        electrodes: Electrodes | None = None,
+    ) -> "Lfp":
+        """Wrap a (time,) or (time, channel) array as it is, without resampling."""
+        values = np.asarray(volts, dtype=np.float32)
+        values = values.reshape(len(values), -1)
+        return cls(
+            Grid.regular(len(values), rate_hz, start_s),
+            electrodes or Electrodes.plain(values.shape[1]),
+            lambda samples, channels: values[samples][:, list(channels)],
+            bandwidth_hz=rate_hz / 2,
+        )
+
+    def channels(self, channels: Sequence[int]) -> Signal:
+        shape = (self.grid.size, len(channels))
+        return Signal(Computed(shape, lambda samples: self.read(samples, channels)), self.grid)
+
+    def channel(self, channel: int) -> Signal:
+        return self.channels([channel]).column(0)
+
+    def require_bandwidth(self, frequency_hz: float, purpose: str) -> None:
+        if frequency_hz > self.bandwidth_hz:
+            raise NotApplicableError(
+                f"The LFP holds nothing above {self.bandwidth_hz:.0f} Hz, and {purpose} needs "
+                f"{frequency_hz:.0f} Hz. Use --series for a faster series, or lower the band."
+            )
+
+    def within(self, window: Intervals) -> "Lfp":
+        grid, origins = self.grid.within(window)
+
+        def read(samples: slice, channels: Sequence[int]) -> Floats:
+            start, stop, _ = samples.indices(grid.size)
+            shifts = origins - grid.offsets[:-1]
+            firsts = np.maximum(grid.offsets[:-1], start) + shifts
+            pasts = np.minimum(grid.offsets[1:], stop) + shifts
+            parts = [
+                self.read(slice(int(firsts[i]), int(pasts[i])), channels)
+                for i in np.flatnonzero(pasts > firsts)
+            ]
+            if len(parts) == 1:
+                return parts[0]
+            return np.concatenate([np.empty((0, len(channels)), np.float32), *parts])
+
+        return replace(self, grid=grid, read=read)

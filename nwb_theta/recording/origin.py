@@ -1,0 +1,40 @@
+"""Where a recording came from, and what was guessed on the way."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The place of an input."""
+
+    path: str
+    """Within its NWB file; empty if it came from none."""
+    other_source: str | None = None
+    """The file or object that holds it, if that is not the file being annotated."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A guess or a decision, to be printed and stored."""
+
+    subject: str
+    value: str
+    reason: str
+    """The evidence, and the option that overrides it."""
+
+
+@dataclass(frozen=True)
+class Session:
+    """Who was recorded and when."""
+
+    identifier: str
+    start_time: datetime
+    reference_time: datetime
+    """The moment that is 0 s on the file's clock."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Further NWBFile arguments: session_description, session_id, experimenter, lab and so on."""
+    subject: Mapping[str, Any] = field(default_factory=dict)
+    """The arguments of its Subject."""

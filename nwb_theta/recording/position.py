@@ -1,0 +1,51 @@
+"""Where the animal was, and how fast it moved."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import gaussian_filter1d
+
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.intervals import Intervals
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """Tracking that is clean within `valid`: times rise strictly, and values are finite."""
+
+    times: Floats
+    xy_cm: Floats
+    """(time, 2). With only a linearised series, that series and zeros."""
+    speed_cm_s: Floats
+    valid: Intervals
+    linear_cm: Floats | None = None
+    """The file's own linearised position, if any. It alone may be NaN: off the track."""
+
+    @classmethod
+    def from_tracking(cls, times: ArrayLike, xy_cm: ArrayLike) -> "Position":
+        """Position and speed from (time, 2) coordinates."""
+        times, xy_cm = np.asarray(times, dtype=float), np.asarray(xy_cm, dtype=float)
+        smooth = gaussian_filter1d(xy_cm, 0.1 / np.median(np.diff(times)), axis=0)
+        speed = np.hypot(*np.gradient(smooth, times, axis=0).T)
+        return cls(times, xy_cm, speed, Intervals.of(times[0], times[-1]))
+
+    def interpolate(self, values: Floats, times: ArrayLike) -> Floats:
+        """Values given per tracking sample, at other times; NaN where tracking is not valid."""
+        times = np.asarray(times, dtype=float)
+        return np.where(self.valid.contains(times), np.interp(times, self.times, values), np.nan)
+
+    def speed_at(self, times: ArrayLike) -> Floats:
+        return self.interpolate(self.speed_cm_s, times)
+
+    def xy_at(self, times: ArrayLike) -> Floats:
+        return np.stack([self.interpolate(axis, times) for axis in self.xy_cm.T], axis=-1)
+
+    def faster_than(self, speed_cm_s: float) -> Intervals:
+        return Intervals.where(self.speed_cm_s > speed_cm_s, self.times) & self.valid
+
+    def slower_than(self, speed_cm_s: float) -> Intervals:
+        return Intervals.where(self.speed_cm_s < speed_cm_s, self.times) & self.valid
+
+    def within(self, window: Intervals) -> "Position":
+        return replace(self, valid=self.valid & window)

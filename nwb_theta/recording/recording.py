@@ -1,0 +1,87 @@
+"""All the inputs of one recording, on one clock."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.recording.lfp import Lfp
+from nwb_theta.recording.origin import Choice, Session
+from nwb_theta.recording.position import Position
+from nwb_theta.recording.units import Units
+
+Stream = Literal["lfp", "position", "units"]
+_NAMES: dict[Stream, str] = {"lfp": "LFP", "position": "position", "units": "sorted units"}
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """The rows of an intervals table, by start time. Unlike `Intervals`, they may overlap."""
+
+    starts: Floats
+    stops: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The streams that were found. `require_*` gives one, or says why there is none."""
+
+    lfp: Lfp | None = None
+    position: Position | None = None
+    units: Units | None = None
+    epochs: Mapping[str, Intervals] = field(default_factory=dict)
+    """By tag."""
+    events: Mapping[str, Events] = field(default_factory=dict)
+    """The file's other intervals tables, by name: trials, ripples, stimulation."""
+    window: Intervals = field(default_factory=Intervals.always)
+    """The time analysed."""
+    session: Session | None = None
+    missing: Mapping[Stream, str] = field(default_factory=dict)
+    """Why a stream that the file has cannot be used, with the remedy."""
+    choices: tuple[Choice, ...] = ()
+
+    def require_lfp(self) -> Lfp:
+        if self.lfp is None:
+            raise self._lacks("lfp")
+        return self.lfp
+
+    def require_position(self) -> Position:
+        if self.position is None:
+            raise self._lacks("position")
+        return self.position
+
+    def require_units(self) -> Units:
+        if self.units is None:
+            raise self._lacks("units")
+        return self.units
+
+    def _lacks(self, stream: Stream) -> NotApplicableError:
+        absent = f"The file has no {_NAMES[stream]}; --with OTHER.nwb takes that from another file."
+        return NotApplicableError(self.missing.get(stream, absent))
+
+    def within(self, window: Intervals) -> "Recording":
+        """Only this time. A stream with nothing in it becomes missing."""
+        lfp = self.lfp.within(window) if self.lfp else None
+        position = self.position.within(window) if self.position else None
+        units = self.units.within(window) if self.units else None
+        emptied: dict[Stream, bool] = {
+            "lfp": lfp is not None and not lfp.grid.size,
+            "position": position is not None and not position.valid,
+            "units": units is not None and not any(map(len, units.spike_times)),
+        }
+        reasons = {
+            stream: f"No {_NAMES[stream]} in the time analysed; check --epoch, --start and --stop."
+            for stream, empty in emptied.items()
+            if empty
+        }
+        return replace(
+            self,
+            lfp=None if emptied["lfp"] else lfp,
+            position=None if emptied["position"] else position,
+            units=None if emptied["units"] else units,
+            epochs={tag: part for tag, epoch in self.epochs.items() if (part := epoch & window)},
+            window=self.window & window,
+            missing={**self.missing, **reasons},
+        )

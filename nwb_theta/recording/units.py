@@ -1,0 +1,53 @@
+"""Sorted spike trains."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nwb_theta.numerics.arrays import Floats, Ints, Texts
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.recording.origin import Origin
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """One entry per row of the units table, in its order. A "unit" is a position in these."""
+
+    ids: Ints
+    spike_times: tuple[Floats, ...]
+    """Sorted seconds, all within the unit's observed intervals."""
+    observed: tuple[Intervals, ...]
+    """When each unit could be recorded. Silence outside them says nothing."""
+    cell_type: Texts
+    """The file's own words; empty if unknown."""
+    group: Texts
+    """The tetrode or shank, as in `Electrodes.group`; empty if unknown."""
+    origin: Origin | None = None
+
+    @classmethod
+    def from_spike_times(cls, spike_times: Sequence[ArrayLike]) -> "Units":
+        """Units that were always observed, and of which nothing else is known."""
+        trains = tuple(np.sort(np.asarray(train, dtype=float)) for train in spike_times)
+        blank = np.full(len(trains), "")
+        return cls(
+            np.arange(len(trains)), trains, (Intervals.always(),) * len(trains), blank, blank
+        )
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def counts(self, starts: Floats, stops: Floats) -> Ints:
+        """Spikes in each [start, stop), as (window, unit). Windows may overlap."""
+        counts = np.empty((len(starts), len(self)), np.int32)
+        for unit, train in enumerate(self.spike_times):
+            counts[:, unit] = np.searchsorted(train, stops) - np.searchsorted(train, starts)
+        return counts
+
+    def within(self, window: Intervals) -> "Units":
+        return replace(
+            self,
+            spike_times=tuple(train[window.contains(train)] for train in self.spike_times),
+            observed=tuple(observed & window for observed in self.observed),
+        )
