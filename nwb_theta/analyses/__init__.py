@@ -1,0 +1,1 @@
+"""The science, by subject: arrays and a parameter object in, a frozen result out."""

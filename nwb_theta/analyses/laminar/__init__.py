@@ -1,0 +1,1 @@
+"""Probes, layers and gamma across them (Guardamagna 2023, López-Madrona 2020)."""

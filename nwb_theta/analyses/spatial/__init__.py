@@ -1,0 +1,1 @@
+"""Place fields, precession and decoded sequences (Zheng 2016, Guardamagna 2023)."""

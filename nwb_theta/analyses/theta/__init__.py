@@ -1,0 +1,1 @@
+"""Theta cycles and their spectral components (Lopes-dos-Santos et al. 2018)."""

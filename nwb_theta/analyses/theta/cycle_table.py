@@ -1,0 +1,41 @@
+"""The table that every other result hangs on: one row per theta cycle."""
+
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from nwb_theta.numerics.arrays import Floats, Ints, Texts
+from nwb_theta.numerics.intervals import containing
+from nwb_theta.tables import Table, column, constant
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ThetaCycles(Table):
+    """Theta cycles, trough to trough, by the rules of Lopes-dos-Santos et al. 2018."""
+
+    name = "cycles"
+    nwb_type = "ThetaCycleTable"
+
+    start_time: Floats = column("The first trough", "s")
+    stop_time: Floats = column("The second trough", "s")
+    peak_time: Floats = column("The peak, where theta phase is 0", "s")
+    rising_zero_time: Floats = column("The zero crossing before the peak", "s")
+    falling_zero_time: Floats = column("The zero crossing after the peak", "s")
+    amplitude: Floats = column(
+        "Half the height of the peak above the mean of both troughs",
+        "V, or spikes/s if the reference is spiking",
+    )
+    rise_decay_asymmetry: Floats = column(
+        "The share of the cycle spent rising; 0.5 is symmetric", "fraction"
+    )
+    peak_trough_asymmetry: Floats = column(
+        "The share of the cycle spent above zero; 0.5 is symmetric", "fraction"
+    )
+    theta_delta_ratio: Floats = column("Theta power over delta power around the cycle", "ratio")
+    state: Texts = column("moving, still, REM, or unknown where there is no position")
+    speed: Floats = column("The animal's mean speed; NaN where there is no position", "cm/s")
+    reference: str = constant("What theta was taken from: lfp, or spikes for pooled spiking")
+
+    def index(self, times: ArrayLike) -> Ints:
+        """The row of the cycle that holds each time; -1 for none."""
+        return containing(times, self.start_time, self.stop_time)

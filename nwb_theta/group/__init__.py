@@ -1,0 +1,1 @@
+"""Statistics across annotated files, from stored results alone."""

@@ -1,0 +1,1 @@
+"""NWB files: finding the inputs, writing safely, reading the results. Private."""

@@ -1,0 +1,33 @@
+"""The base of every analysis's parameters."""
+
+from typing import Annotated, ClassVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+MAX_SHUFFLES = 100_000
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if not 0 < pair[0] < pair[1]:
+        raise ValueError("must be [low, high] with 0 < low < high")
+    return pair
+
+
+Band = Annotated[tuple[float, float], AfterValidator(_rising)]
+Shuffles = Annotated[int, Field(ge=19, le=MAX_SHUFFLES)]
+"""Fewer than 19 surrogates can never give p ≤ 0.05."""
+
+
+class Section(BaseModel):
+    """One section of the config file.
+
+    Field names end in their unit (`window_ms`), `Field` gives their limits, and the docstring
+    under each is its entry in the manual.
+    """
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False
+    )
+
+    section: ClassVar[str]
+    """The name in the config file and in `--set section.key=value`."""

@@ -1,0 +1,1 @@
+"""Planning and running the steps on one file or many. Private."""

@@ -1,0 +1,41 @@
+"""What the report is made of."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from nwb_theta.nwb.results import Results
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A figure, drawn by `plot(results, ax)`, or by `plot(results, ax, item)` once per item."""
+
+    title: str
+    how_to_read: str
+    needs: tuple[str, ...]
+    """Each is "table" or "table.column". Without them the figure is left out."""
+    plot: Callable[..., object]
+    items: Callable[[Results], Sequence[Any]] | None = None
+    """For small multiples: one panel per component, basin or example."""
+    panel_inches: tuple[float, float] = (4.6, 3.2)
+
+    def applies_to(self, results: Results) -> bool:
+        wanted = (need.partition(".") for need in self.needs)
+        stored = all(
+            table in results and (not column or column in results[table])
+            for table, _, column in wanted
+        )
+        return stored and (self.items is None or len(self.items(results)) > 0)
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """The figures of one subject, and how its results were made."""
+
+    title: str
+    figures: tuple[Figure, ...]
+    methods: Callable[[Results], str]
+    """Sentences for a paper's methods, with the parameters that this run used."""
+    papers: tuple[str, ...]
+    """To cite, as "Zheng et al. 2016"."""

@@ -1,0 +1,1 @@
+"""The figures and methods text of each subject."""

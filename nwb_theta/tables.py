@@ -1,0 +1,166 @@
+"""Results as they are stored.
+
+A result table is a frozen dataclass whose fields carry their own unit and description. The NWB
+schema, the writer and the manual all read them from there, so each is written once.
+"""
+
+import dataclasses
+import inspect
+import types
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    ClassVar,
+    Literal,
+    Union,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
+
+from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
+from nwb_theta.numerics.signal import Signal
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Target = Literal["cycles", "tsc", "place_fields", "generators", "units", "electrodes"]
+Kind = Literal["float", "int", "bool", "text"]
+
+_KINDS: dict[Any, Kind] = {
+    Floats: "float",
+    Ints: "int",
+    Bools: "bool",
+    Texts: "text",
+    float: "float",
+    int: "int",
+    bool: "bool",
+    str: "text",
+}
+
+
+def column(
+    meaning: str,
+    unit: str = "",
+    *,
+    dims: tuple[str, ...] = (),
+    refers_to: Target | None = None,
+    optional: bool = False,
+) -> Any:
+    """Declare a field with one entry per row.
+
+    Annotate it `Floats`, `Ints`, `Bools` or `Texts`, or `Sequence[Floats]` if it is ragged.
+    `dims` names the axes after the first. With `refers_to`, the values are row numbers of that
+    result table, or positions in the recording's units or LFP channels.
+    """
+    return _declare(meaning, unit, optional, per_row=True, dims=dims, refers_to=refers_to)
+
+
+def constant(
+    meaning: str, unit: str = "", *, dims: tuple[str, ...] = (), optional: bool = False
+) -> Any:
+    """Declare a field of the whole table: a scalar, or an array with `dims`, such as an axis."""
+    return _declare(meaning, unit, optional, per_row=False, dims=dims, refers_to=None)
+
+
+def _declare(meaning: str, unit: str, optional: bool, **layout: Any) -> Any:
+    metadata = {"entry": {"meaning": meaning, "unit": unit, "optional": optional, **layout}}
+    if optional:
+        return dataclasses.field(default=None, metadata=metadata)
+    return dataclasses.field(metadata=metadata)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """All that is known of one column or constant."""
+
+    name: str
+    meaning: str
+    unit: str
+    kind: Kind
+    per_row: bool
+    ragged: bool
+    dims: tuple[str, ...]
+    refers_to: Target | None
+    optional: bool
+
+    @property
+    def description(self) -> str:
+        return f"{self.meaning} ({self.unit})." if self.unit else f"{self.meaning}."
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Table:
+    """A result with rows. The first paragraph of its docstring is its stored description.
+
+    One with `start_time` and `stop_time` is stored as TimeIntervals, so its rows must not overlap.
+    """
+
+    name: ClassVar[str]
+    """Its name in the processing module."""
+    nwb_type: ClassVar[str | None] = None
+    """Its type in ndx-theta. None: these are further columns of the table called `name`."""
+
+    def __post_init__(self) -> None:
+        lengths = {entry.name: len(values) for entry, values in self.filled() if entry.per_row}
+        if len(set(lengths.values())) > 1:
+            raise ValueError(f"The columns of {type(self).__name__} differ in length: {lengths}")
+
+    def __len__(self) -> int:
+        return next((len(values) for entry, values in self.filled() if entry.per_row), 0)
+
+    @classmethod
+    def description(cls) -> str:
+        return " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
+
+    @classmethod
+    def entries(cls) -> tuple[Entry, ...]:
+        hints = get_type_hints(cls)
+        return tuple(
+            _entry(field.name, hints[field.name], field.metadata["entry"])
+            for field in dataclasses.fields(cls)
+            if "entry" in field.metadata
+        )
+
+    def filled(self) -> list[tuple[Entry, Any]]:
+        """Each column and constant that has values, with them."""
+        pairs = ((entry, getattr(self, entry.name)) for entry in self.entries())
+        return [(entry, values) for entry, values in pairs if values is not None]
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """The columns as a DataFrame, with the constants in its `attrs`."""
+        import pandas as pd
+
+        frame = pd.DataFrame(
+            {
+                entry.name: list(values) if entry.dims or entry.ragged else values
+                for entry, values in self.filled()
+                if entry.per_row
+            }
+        )
+        frame.attrs = {entry.name: value for entry, value in self.filled() if not entry.per_row}
+        return frame
+
+
+def _entry(name: str, hint: Any, declared: dict[str, Any]) -> Entry:
+    if get_origin(hint) in (Union, types.UnionType):
+        hint = get_args(hint)[0]
+    ragged = get_origin(hint) is Sequence
+    return Entry(
+        name, kind=_KINDS[get_args(hint)[0] if ragged else hint], ragged=ragged, **declared
+    )
+
+
+@dataclass(frozen=True)
+class Series:
+    """A result with one value, or one row of values, per sample. Stored as a core TimeSeries."""
+
+    name: str
+    description: str
+    unit: str
+    signal: Signal
+
+
+Stored = Table | Series
