@@ -1,0 +1,1 @@
+"""Speed comparisons and statistical validation, run from a checkout."""

@@ -1,0 +1,1 @@
+"""Recovery, false positives and real findings: `python -m benchmarks.validation [SUBJECT...]`."""
