@@ -1,0 +1,140 @@
+"""The balance between slow and medium gamma (Guardamagna et al. 2023, Equation 1)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.filters import envelope
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
+from nwb_theta.numerics.storage import allocate
+from nwb_theta.parameters import Band, Section
+from nwb_theta.tables import Table, column
+
+_RATE_HZ = 250.0  # ample for the power of a band 30 Hz wide
+_MIN_BASELINE_S = 5.0
+
+
+class GammaBalanceParameters(Section):
+    """The gamma coefficient."""
+
+    section = "gamma_balance"
+
+    slow_hz: Band = (20.0, 45.0)
+    """Slow gamma."""
+    medium_hz: Band = (60.0, 90.0)
+    """Medium gamma."""
+    min_speed_cm_s: float = Field(5.0, ge=0)
+    """Power is z-scored over the time above this speed; without running, over the theta cycles."""
+    clip_sd: float = Field(4.0, gt=0)
+    """z-scores are clipped here before they are rescaled to [0, 1]."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CycleGamma(Table):
+    """Each cycle's slow and medium gamma."""
+
+    name = "cycles"
+
+    slow_gamma_power: Floats = column(
+        "Mean power in the slow band of the gamma coefficient", "SD from the mean in running"
+    )
+    medium_gamma_power: Floats = column(
+        "Mean power in the medium band of the gamma coefficient", "SD from the mean in running"
+    )
+    gamma_coefficient: Floats = column(
+        "Mean gamma balance, from -1 for medium gamma alone to +1 for slow gamma alone"
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class GammaBalance:
+    coefficient: Signal
+    """From -1 (medium) to +1 (slow)."""
+    per_cycle: CycleGamma
+
+
+def measure_gamma_balance(
+    slow_source: Signal,
+    medium_source: Signal,
+    baseline: Intervals,
+    cycle_starts: Floats,
+    cycle_stops: Floats,
+    parameters: GammaBalanceParameters | None = None,
+) -> GammaBalance:
+    """Compare slow gamma in one signal with medium gamma in another, or in the same.
+
+    Each band's power is z-scored over `baseline`, clipped, and rescaled to [0, 1] by its extremes
+    there. The coefficient is (slow - medium) / (slow + medium).
+    """
+    parameters = parameters or GammaBalanceParameters()
+    slow, medium = (
+        _BandPower.of(source, band_hz, baseline, parameters.clip_sd)
+        for source, band_hz in (
+            (slow_source, parameters.slow_hz),
+            (medium_source, parameters.medium_hz),
+        )
+    )
+    grid = slow.power.grid
+    values = allocate((grid.size,))
+    for block in grid.blocks(BLOCK_SAMPLES):
+        first, second = slow.rescaled(block.samples), medium.rescaled(block.samples)
+        values[block.samples] = (first - second) / np.maximum(first + second, 1e-30)
+    coefficient = Signal(values, grid)
+    per_cycle = CycleGamma(
+        slow_gamma_power=slow.z_scores(cycle_starts, cycle_stops),
+        medium_gamma_power=medium.z_scores(cycle_starts, cycle_stops),
+        gamma_coefficient=coefficient.means(cycle_starts, cycle_stops),
+    )
+    return GammaBalance(coefficient, per_cycle)
+
+
+@dataclass(frozen=True)
+class _BandPower:
+    power: Signal
+    mean: float
+    sd: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(
+        cls, source: Signal, band_hz: tuple[float, float], baseline: Intervals, clip_sd: float
+    ) -> "_BandPower":
+        power = _power(source, band_hz)
+        count, total, squares, low, high = 0, 0.0, 0.0, np.inf, 0.0
+        for block in power.grid.blocks(BLOCK_SAMPLES):
+            inside = baseline.contains(power.grid.times(block.samples))
+            values = power.values[block.samples][inside].astype(float)
+            count, total = count + len(values), total + values.sum()
+            squares += values @ values
+            low, high = values.min(initial=low), values.max(initial=high)
+        if count < _MIN_BASELINE_S * power.rate_hz or high <= low:
+            raise NotApplicableError(
+                f"The gamma coefficient needs {_MIN_BASELINE_S:.0f} s of LFP that is not flat, in "
+                "running or in theta. Choose another --electrode, or a longer time."
+            )
+        mean = total / count
+        sd = np.sqrt(squares / count - mean**2)
+        return cls(power, mean, sd, max(low, mean - clip_sd * sd), min(high, mean + clip_sd * sd))
+
+    def rescaled(self, samples: slice) -> Floats:
+        return np.clip((self.power.values[samples] - self.low) / (self.high - self.low), 0, 1)
+
+    def z_scores(self, starts: Floats, stops: Floats) -> Floats:
+        return (self.power.means(starts, stops) - self.mean) / self.sd
+
+
+def _power(source: Signal, band_hz: tuple[float, float]) -> Signal:
+    amplitude = envelope(source, band_hz)
+    step = max(int(source.rate_hz / _RATE_HZ), 1)
+    grid = source.grid.decimated(step)
+    power, filled = allocate((grid.size,)), 0
+    for block in source.grid.blocks(BLOCK_SAMPLES // step * step):
+        kept = amplitude.values[block.samples][::step] ** 2
+        power[filled : filled + len(kept)] = kept
+        filled += len(kept)
+    return Signal(power, grid)

@@ -1,0 +1,137 @@
+"""One column of contacts in order of depth, and the current source density (CSD) along it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.numerics.storage import Computed
+from nwb_theta.recording import Lfp
+
+MIN_CONTACTS = 5
+CSD_UNIT = "V/mm²"
+
+_EXCERPTS = 24
+_NEIGHBOURS = 3  # on each side
+_QUIET = 0.2  # of the neighbours' amplitude
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """A "contact" is a position in these arrays, and a "channel" is a position in the LFP.
+
+    Depth rises with the contact, but may point either way in the brain.
+    """
+
+    lfp: Lfp
+    channels: Ints
+    depth_um: Floats
+    bad: Bools
+    """Contacts whose signal is interpolated."""
+    shank: str = ""
+
+    def __len__(self) -> int:
+        return len(self.channels)
+
+    @property
+    def ids(self) -> Ints:
+        return self.lfp.electrodes.ids[self.channels]
+
+    @property
+    def spacing_um(self) -> float:
+        return float(np.median(np.diff(self.depth_um)))
+
+    @property
+    def inner(self) -> Ints:
+        """The contacts that have a CSD: all but the two ends."""
+        return np.arange(1, len(self) - 1)
+
+    def contact_of(self, channel: int) -> int:
+        return int(np.flatnonzero(self.channels == channel)[0])
+
+    @property
+    def signal(self) -> Signal:
+        """Volts as (time, contact), with bad contacts interpolated."""
+        return self._mixed(self._interpolation)
+
+    def csd(self, contacts: Sequence[int] | Ints | None = None) -> Signal:
+        """The CSD in V/mm² as (time, contact), at these contacts or at all of `inner`."""
+        rows = (self.inner if contacts is None else np.asarray(contacts)) - 1
+        if np.any((rows < 0) | (rows >= len(self) - 2)):
+            raise ValueError("The contacts at the ends of a probe have no CSD.")
+        return self._mixed(csd_matrix(self.depth_um)[rows] @ self._interpolation)
+
+    def without(self, bad: Bools) -> "Probe":
+        """With these contacts bad too. Bad ends are dropped: nothing lies beyond to go by."""
+        bad = self.bad | bad
+        good = np.flatnonzero(~bad)
+        if len(good) < MIN_CONTACTS:
+            raise NotApplicableError(
+                f"Only {len(good)} contacts of the probe work, and a CSD needs {MIN_CONTACTS}. "
+                "Choose others with --set probe.shank=NAME or probe.electrodes=[...]."
+            )
+        kept = slice(good[0], good[-1] + 1)
+        return replace(
+            self, channels=self.channels[kept], depth_um=self.depth_um[kept], bad=bad[kept]
+        )
+
+    @cached_property
+    def _interpolation(self) -> Floats:
+        # Cubic, because a straight line would force the CSD at a bad contact to zero.
+        weights = np.diag(~self.bad).astype(float)
+        good = np.flatnonzero(~self.bad)
+        for contact in np.flatnonzero(self.bad):
+            near = np.r_[good[good < contact][-2:], good[good > contact][:2]]
+            spline = CubicSpline(self.depth_um[near], np.eye(len(near)))
+            weights[contact, near] = spline(self.depth_um[contact])
+        return weights
+
+    def _mixed(self, weights: Floats) -> Signal:
+        """Weighted sums of the contacts, reading only those that count."""
+        used = np.flatnonzero(weights.any(axis=0))
+        channels, mixing = self.channels[used].tolist(), weights[:, used].T.astype(np.float32)
+        shape = (self.lfp.grid.size, len(weights))
+        return Signal(Computed(shape, lambda s: self.lfp.read(s, channels) @ mixing), self.lfp.grid)
+
+
+def csd_matrix(depth_um: Floats) -> Floats:
+    """Turns volts at each contact into the CSD at the inner ones, in V/mm².
+
+    The CSD is minus the second derivative over depth, so sinks are negative. Conductivity is
+    taken as uniform and left out.
+    """
+    steps_mm = np.diff(depth_um)[:, None] / 1000
+    slopes = np.diff(np.eye(len(depth_um)), axis=0) / steps_mm
+    return -np.diff(slopes, axis=0) / ((steps_mm[1:] + steps_mm[:-1]) / 2)
+
+
+def dead_contacts(probe: Probe) -> Bools:
+    """Contacts that are not marked bad, yet are nearly silent or unrelated to their neighbours.
+
+    Volume conduction makes a working contact largely predictable from those around it.
+    """
+    good = np.flatnonzero(~probe.bad)
+    signal = probe.lfp.channels(probe.channels[good].tolist())
+    blocks = signal.grid.blocks(round(signal.rate_hz))
+    chosen = np.unique(np.linspace(0, len(blocks) - 1, _EXCERPTS).astype(int))
+    excerpts = [signal.values[blocks[index].samples].astype(float) for index in chosen]
+    centred = np.concatenate([excerpt - excerpt.mean(axis=0) for excerpt in excerpts])
+    covariance = centred.T @ centred
+    power = np.diag(covariance)
+
+    quiet, unexplained = np.zeros(len(good), bool), np.ones(len(good))
+    for row in range(len(good)):
+        distance = np.abs(np.arange(len(good)) - row)
+        near = np.flatnonzero((distance > 0) & (distance <= _NEIGHBOURS))
+        quiet[row] = power[row] <= _QUIET**2 * np.median(power[near])
+        if not quiet[row]:
+            fit = np.linalg.lstsq(covariance[np.ix_(near, near)], covariance[near, row])[0]
+            unexplained[row] = 1 - fit @ covariance[near, row] / power[row]
+    dead = np.zeros(len(probe), bool)
+    dead[good] = quiet | (unexplained > max(0.5, 2 * float(np.median(unexplained))))
+    return dead
