@@ -1,0 +1,134 @@
+"""Place cells, and the code that orders their spikes within a theta cycle."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import i0
+
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.circular import TAU
+from nwb_theta.simulate.behaviour import Behaviour
+from nwb_theta.simulate.spiking import draw_spikes, theta_modulation, with_bursts
+from nwb_theta.simulate.theta import PlantedTheta
+
+_THETA_DEPTH = 0.7
+_PHASE_CONCENTRATION = 2.0
+_FIELD_WIDTH_SD = 4.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlaceCells:
+    """Cells with one Gaussian field each. They fire least at theta's peak."""
+
+    count: int = 60
+    code: Literal["sweeps", "precession", "rate"] = "sweeps"
+    """sweeps: from each theta peak to the next, the population encodes a path through the animal,
+    and precession follows from that. precession: each cell's phase falls in a line across its
+    field. rate: spikes have no order within a cycle."""
+    sweep_speeds_cm_s: tuple[float, float] = (350.0, 350.0)
+    """When slow gamma dominates, and when medium gamma does."""
+    precession_slope: float = -0.7
+    """In cycles per field, taking a field to be 4 SD wide."""
+    coded_under: Literal["any", "medium"] = "any"
+    """medium: cycles that slow gamma dominates have only the rate code."""
+    locking_share: float = 0.0
+    """The share of cells that have only the rate code."""
+    directional: bool = False
+    """Whether each cell fires in one direction of travel only."""
+    field_sd_cm: float = 9.0
+    peak_rate_hz: float = 25.0
+    background_hz: float = 0.1
+    burst_share: float = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class PlantedPlaceCells:
+    """They are the recording's first units."""
+
+    centres_cm: Floats
+    directions: Ints
+    """+1 or -1; 0 for both."""
+    locking: Bools
+    sweep_speeds_cm_s: Floats
+    """Of the sweep from each planted cycle's peak to the next peak; NaN where there is none."""
+    trains: tuple[Floats, ...]
+
+
+def plant_place_cells(
+    cells: PlaceCells,
+    behaviour: Behaviour,
+    theta: PlantedTheta,
+    balance: Floats,
+    rng: np.random.Generator,
+) -> PlantedPlaceCells:
+    length = behaviour.track.length_cm
+    centres = rng.permutation((np.arange(cells.count) + rng.random(cells.count)) / cells.count)
+    directions = rng.choice([-1, 1], cells.count) * cells.directional
+    locking = rng.permutation(cells.count) < cells.locking_share * cells.count
+    coded = (balance < 0) | (cells.coded_under == "any")
+    sweeping = coded & behaviour.running.contains(theta.peak_times) & (cells.code == "sweeps")
+    sweeps = np.where(sweeping, np.where(balance > 0, *cells.sweep_speeds_cm_s), np.nan)
+    code = _Code(cells, behaviour, theta, coded, sweeps)
+    trains = tuple(
+        with_bursts(code.spikes(*cell, rng), cells.burst_share, rng)
+        for cell in zip(centres * length, directions, locking, strict=True)
+    )
+    return PlantedPlaceCells(centres * length, directions, locking, sweeps, trains)
+
+
+@dataclass(frozen=True, eq=False)
+class _Code:
+    cells: PlaceCells
+    behaviour: Behaviour
+    theta: PlantedTheta
+    coded: Bools
+    sweeps: Floats
+
+    def spikes(
+        self, centre: float, direction: int, locking: bool, rng: np.random.Generator
+    ) -> Floats:
+        cells = self.cells
+        peak_hz = cells.peak_rate_hz * rng.uniform(0.6, 1.2)
+
+        def rate_hz(times: Floats) -> Floats:
+            heading = self.behaviour.direction_at(times)
+            active = np.flatnonzero((heading != 0) & (heading * direction >= 0))
+            rates = np.full(len(times), cells.background_hz)
+            rates[active] += peak_hz * self._drive(times[active], heading[active], centre, locking)
+            return rates
+
+        highest = cells.background_hz + peak_hz * _von_mises(np.zeros(1)).item()
+        return draw_spikes(rate_hz, highest, self.behaviour.times[-1], rng)
+
+    def _drive(self, times: Floats, heading: Ints, centre: float, locking: bool) -> Floats:
+        """The rate relative to the field's peak."""
+        cells, theta = self.cells, self.theta
+        position = self.behaviour.position_at(times)
+        timing = theta_modulation(times, theta, _THETA_DEPTH)
+        if cells.code == "sweeps" and not locking:
+            position = self._swept(times, heading, position)
+        offset = self._offset(position, centre) / cells.field_sd_cm
+        if cells.code == "precession" and not locking:
+            preferred = np.pi + TAU * cells.precession_slope * heading * offset / _FIELD_WIDTH_SD
+            precessing = _von_mises(theta.unwrapped_at(times) - preferred)
+            timing = np.where(self.coded[theta.index(times)], precessing, timing)
+        return np.exp(-0.5 * offset**2) * timing
+
+    def _swept(self, times: Floats, heading: Ints, position: Floats) -> Floats:
+        """The encoded position, which passes the animal at theta's trough."""
+        cycle = np.maximum(np.searchsorted(self.theta.peak_times, times) - 1, 0)
+        trough, speed = self.theta.stop_times[cycle], self.sweeps[cycle]
+        swept = self.behaviour.position_at(trough) + heading * speed * (times - trough)
+        return np.where(np.isnan(speed), position, swept)
+
+    def _offset(self, position: Floats, centre: float) -> Floats:
+        track = self.behaviour.track
+        if track.shape == "circular":
+            return (position - centre + track.length_cm / 2) % track.length_cm - track.length_cm / 2
+        return position - centre
+
+
+def _von_mises(angles: Floats) -> Floats:
+    """A gain of mean 1."""
+    return np.exp(_PHASE_CONCENTRATION * np.cos(angles)) / i0(_PHASE_CONCENTRATION)

@@ -1,0 +1,179 @@
+"""From a scenario to a recording and its answers."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nwb_theta.errors import ThetaError
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.parallel import random_stream
+from nwb_theta.recording import LFP_RATE_HZ, Position, Recording, Session, Units
+from nwb_theta.simulate.behaviour import Behaviour, Epoch, Track, behave
+from nwb_theta.simulate.bursts import (
+    FAST,
+    MEDIUM,
+    SLOW,
+    Burst,
+    PlantedBurst,
+    gamma_balance,
+    plant_bursts,
+)
+from nwb_theta.simulate.ensembles import Ensemble, PlantedEnsemble, plant_ensemble
+from nwb_theta.simulate.place_cells import PlaceCells, PlantedPlaceCells, plant_place_cells
+from nwb_theta.simulate.probe import PlantedLayers, Probe, generate, record
+from nwb_theta.simulate.ripples import PlantedRipples, Ripples, plant_ripples
+from nwb_theta.simulate.spiking import interneuron
+from nwb_theta.simulate.theta import PlantedTheta, Theta, plant_theta
+
+if TYPE_CHECKING:
+    from pynwb import NWBFile
+
+_UNITS_PER_TETRODE = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """What to plant. The default is one electrode and a straight track, with no spikes."""
+
+    epochs: tuple[Epoch, ...] = (Epoch(),)
+    track: Track | None = Track()
+    """None: no position, and theta throughout each epoch that is not a rest."""
+    theta: Theta = Theta()
+    bursts: tuple[Burst, ...] = (SLOW, MEDIUM, FAST)
+    ripples: Ripples = Ripples()
+    probe: Probe | None = None
+    lfp: bool = True
+    noise_uv: float = 70.0
+    """About the SD of the coloured noise in the pyramidal layer."""
+    place_cells: PlaceCells | None = None
+    ensembles: tuple[Ensemble, ...] = ()
+    interneurons: int = 0
+    subject_id: str = "simulated"
+    day: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What was planted. Units are in the order: place cells, ensembles, interneurons."""
+
+    behaviour: Behaviour
+    theta: PlantedTheta
+    bursts: tuple[PlantedBurst, ...]
+    gamma_balance: Floats
+    """Per planted cycle; +1 is slow gamma."""
+    ripples: PlantedRipples
+    layers: PlantedLayers | None
+    place_cells: PlantedPlaceCells | None
+    ensembles: tuple[PlantedEnsemble, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A simulated recording and its answers."""
+
+    recording: Recording
+    truth: Truth
+
+    def to_nwbfile(self) -> "NWBFile":
+        from nwb_theta.simulate.nwbfile import to_nwbfile
+
+        return to_nwbfile(self.recording)
+
+    def write(self, path: str | Path) -> Path:
+        """Save it as a new NWB file."""
+        from nwb_theta.simulate.nwbfile import write
+
+        return write(self.recording, Path(path))
+
+
+def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:
+    """Simulate a session. The same scenario and seed give the same recording."""
+    scenario = scenario or Scenario()
+    _check(scenario)
+    behaviour = behave(scenario.epochs, scenario.track, random_stream(seed, "behaviour"))
+    duration_s = behaviour.times[-1]
+    theta = plant_theta(scenario.theta, behaviour, random_stream(seed, "theta"))
+    bursts = plant_bursts(
+        scenario.bursts, scenario.epochs, theta, behaviour, random_stream(seed, "bursts")
+    )
+    balance = gamma_balance(bursts, len(theta.peak_times))
+    ripples = plant_ripples(scenario.ripples, behaviour, random_stream(seed, "ripples"))
+
+    lfp = layers = position = place_cells = None
+    if scenario.lfp:
+        stretches = scenario.probe.desynchronised_s if scenario.probe else ()
+        adrift = Intervals.of(*np.reshape(stretches, (-1, 2)).T)
+        size = int(duration_s * LFP_RATE_HZ)
+        courses = generate(theta, bursts, ripples, adrift, scenario.noise_uv, size, seed)
+        lfp, layers = record(courses, scenario.probe, scenario.noise_uv, seed)
+    if scenario.track:
+        tracked = behaviour.tracked_xy_cm(random_stream(seed, "tracking"))
+        position = Position.from_tracking(behaviour.times, tracked)
+
+    rng = random_stream(seed, "spikes")
+    trains: list[Floats] = []
+    if scenario.place_cells:
+        place_cells = plant_place_cells(scenario.place_cells, behaviour, theta, balance, rng)
+        trains += place_cells.trains
+    ensembles = []
+    for ensemble in scenario.ensembles:
+        burst = bursts[ensemble.burst]
+        planted = plant_ensemble(ensemble, len(trains), burst, theta, ripples, duration_s, rng)
+        ensembles.append(planted)
+        trains += planted.trains
+    trains += [interneuron(theta, duration_s, rng) for _ in range(scenario.interneurons)]
+
+    recording = Recording(
+        lfp=lfp,
+        position=position,
+        units=_units(trains, duration_s),
+        epochs=behaviour.epochs,
+        session=_session(scenario, seed),
+    )
+    truth = Truth(behaviour, theta, bursts, balance, ripples, layers, place_cells, tuple(ensembles))
+    return Simulation(recording, truth)
+
+
+def _check(scenario: Scenario) -> None:
+    if not scenario.epochs or min(epoch.duration_s for epoch in scenario.epochs) < 1:
+        raise ThetaError("A scenario needs at least one epoch, and each must last 1 s or more.")
+    if scenario.place_cells and not scenario.track:
+        raise ThetaError("Place cells need a track. Give the scenario one, or leave them out.")
+    if any(not 0 <= ensemble.burst < len(scenario.bursts) for ensemble in scenario.ensembles):
+        raise ThetaError("An ensemble's `burst` must be a position in the scenario's `bursts`.")
+
+
+def _units(trains: list[Floats], duration_s: float) -> Units | None:
+    if not trains:
+        return None
+    units = Units.from_spike_times([train[(train >= 0) & (train < duration_s)] for train in trains])
+    tetrodes = np.arange(len(trains)) % -(-len(trains) // _UNITS_PER_TETRODE)
+    return replace(units, group=np.array([f"tetrode{number + 1}" for number in tetrodes]))
+
+
+def _session(scenario: Scenario, seed: int) -> Session:
+    start = datetime.fromordinal(datetime(2024, 1, 1).toordinal() + scenario.day - 1)
+    start = start.replace(hour=12, tzinfo=UTC)
+    session_id = f"day{scenario.day}"
+    return Session(
+        identifier=f"nwb-theta-simulation-{scenario.subject_id}-{session_id}-seed{seed}",
+        start_time=start,
+        reference_time=start,
+        details={
+            "session_description": "A simulated hippocampal recording",
+            "experiment_description": "Simulated by nwb-theta, with known answers",
+            "session_id": session_id,
+            "keywords": ["simulation", "hippocampus", "theta"],
+        },
+        subject={
+            "subject_id": scenario.subject_id,
+            "description": "A simulated animal",
+            "species": "Rattus norvegicus",
+            "sex": "U",
+            "age": "P120D",
+        },
+    )
