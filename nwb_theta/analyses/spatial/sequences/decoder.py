@@ -1,0 +1,88 @@
+"""The Bayesian decoder: independent Poisson cells and a flat prior (Zhang et al. 1998)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.ragged import Ragged
+
+_LEAST_LOG = -60.0  # keeps float32 clear of subnormal numbers, which are slow
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Spikes:
+    """The spikes of several cells in one train, by time."""
+
+    times: Floats
+    cells: Ints
+    n_cells: int
+
+    @classmethod
+    def pooled(cls, trains: Sequence[Floats]) -> "Spikes":
+        times = np.concatenate([np.empty(0), *trains])
+        cells = np.repeat(np.arange(len(trains), dtype=np.int32), [len(t) for t in trains])
+        order = np.argsort(times, kind="stable")
+        return cls(times[order], cells[order], len(trains))
+
+    def of_cells(self, wanted: Bools) -> "Spikes":
+        keep = wanted[self.cells]
+        return Spikes(self.times[keep], self.cells[keep], self.n_cells)
+
+    def within(self, starts: Floats, stops: Floats) -> tuple[Ragged, Ints]:
+        """The spikes of each [start, stop), and where they are in this train."""
+        first = np.searchsorted(self.times, starts)
+        layout = Ragged(np.searchsorted(self.times, stops) - first)
+        return layout, first[layout.rows] + layout.places
+
+    def counts(self, starts: Floats, stops: Floats) -> csr_array:
+        """Spikes in each [start, stop), as (window, cell). Windows may overlap."""
+        layout, index = self.within(starts, stops)
+        entries = (np.ones(len(index), np.float32), self.cells[index], layout.bounds)
+        return csr_array(entries, shape=(len(starts), self.n_cells))
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Sliding windows that lie whole within their cycles."""
+
+    layout: Ragged
+    starts: Floats
+    length_s: float
+
+    @classmethod
+    def sliding(cls, starts: Floats, stops: Floats, window_ms: float, step_ms: float) -> "Windows":
+        steps = (1000 * (stops - starts) - window_ms) / step_ms
+        layout = Ragged(np.maximum(np.floor(steps + _ROUNDING).astype(np.int64) + 1, 0))
+        return cls(layout, starts[layout.rows] + layout.places * step_ms / 1000, window_ms / 1000)
+
+    @property
+    def centres(self) -> Floats:
+        return self.starts + self.length_s / 2
+
+    @property
+    def stops(self) -> Floats:
+        return self.starts + self.length_s
+
+
+def posterior(
+    counts: csr_array | Floats, rates_hz: Floats, window_s: float, heard: Bools | None = None
+) -> Floats:
+    """P(position | spikes) as float32 (window, bin), from (window, cell) and (cell, bin).
+
+    Rates must be positive. A bin whose rate is NaN was never visited, and has probability 0.
+    Where `heard` (window, cell) is False, that cell's silence is no evidence.
+    """
+    visited = np.isfinite(rates_hz).all(axis=0)
+    rates = np.where(visited, rates_hz, 1).astype(np.float32)
+    expected = rates.sum(axis=0) if heard is None or heard.all() else heard @ rates
+    logs = counts @ np.log(rates)
+    logs -= np.where(visited, np.float32(window_s) * expected, np.float32(np.inf))
+    logs -= logs.max(axis=1, keepdims=True)
+    likelihood = np.exp(np.maximum(logs, _LEAST_LOG, out=logs), dtype=np.float32)
+    likelihood[:, ~visited] = 0
+    likelihood /= likelihood.sum(axis=1, keepdims=True)
+    return likelihood

@@ -1,0 +1,100 @@
+"""The table of decoded theta sequences."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
+from nwb_theta.tables import Table, column, constant
+
+_LOCAL = "The probability near the animal, summed over windows, decoded from {}"
+_NONLOCAL = (
+    "The probability along the best forward line and not near the animal, summed over windows, "
+    "decoded from {}"
+)
+_IF_ENOUGH = "; NaN with too few spikes"
+
+
+def _score(meaning: str, cells: str) -> Floats:
+    return column(meaning.format(cells) + _IF_ENOUGH, "probability", optional=True)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DecodedSequences(Table):
+    """Theta cycles, cut at the phase of least firing, with the path decoded in each (Zheng et al.
+    2016) and its local and non-local scores (Guardamagna et al. 2023)."""
+
+    name = "sequences"
+    nwb_type = "DecodedSequence"
+
+    start_time: Floats = column("The cut at which the sequence begins", "s")
+    stop_time: Floats = column("The next cut", "s")
+    cycle: Ints = column(
+        "The cycle that shares its theta peak, and so most of its time", refers_to="cycles"
+    )
+    position: Floats = column("The animal's linear position in the middle of the sequence", "cm")
+    direction: Ints = column("1 if the animal runs towards higher linear positions, else -1")
+    speed: Floats = column("The animal's speed in the middle of the sequence", "cm/s")
+    n_cells: Ints = column("The number of place cells that fired")
+    n_spikes: Ints = column("The number of their spikes")
+    slope: Floats = column("Of the fitted line, positive in the direction of travel", "cm/s")
+    x_span: Floats = column("The length of the decoded path: |slope| × t_span", "cm")
+    t_span: Floats = column("From the first fitted window's centre to the last one's", "s")
+    fit_start_time: Floats = column("The centre of the first fitted window", "s")
+    fit_start_ahead: Floats = column("The line's distance ahead of `position` at that time", "cm")
+    r2: Floats = column("The share of the posterior's variance that the line explains", "fraction")
+    prediction_error: Floats = column("The line's mean distance ahead of the animal", "cm")
+    accuracy: Floats = column(
+        "The ranks of slope and prediction error combined, from 0 (most accurate) to 1; "
+        "NaN unless the sequence is significant and forward",
+        "rank",
+    )
+    p_r2: Floats = column("R² against circularly shifted posteriors; liberal, see p_order")
+    p_residual: Floats = column("The residuals against the same shuffles; liberal, see p_order")
+    significant: Bools = column(
+        "By either of Zheng's rules. They admit a representation that stands still"
+    )
+    p_order: Floats = column(
+        "Two-sided p that the cells' firing order is unrelated to their fields, by permuting them"
+    )
+    gamma_class: Texts = column(
+        "slow or fast if the sequence is significant and above the median power in that band "
+        "only, else none; none throughout without LFP"
+    )
+    slow_gamma_power: Floats | None = column(
+        "Mean wavelet power in the slow gamma band", "SD over the recording", optional=True
+    )
+    fast_gamma_power: Floats | None = column(
+        "Mean wavelet power in the fast gamma band", "SD over the recording", optional=True
+    )
+    slow_gamma_cycles: Floats | None = column(
+        "The whole slow gamma cycles, trough to trough, in the sequence", "count", optional=True
+    )
+    fast_gamma_cycles: Floats | None = column(
+        "The whole fast gamma cycles, trough to trough, in the sequence", "count", optional=True
+    )
+    gamma_coefficient: Floats | None = column(
+        "The mean gamma balance, from -1 (medium gamma) to 1 (slow gamma)", optional=True
+    )
+    local_score: Floats = column(_LOCAL.format("all place cells") + _IF_ENOUGH, "probability")
+    nonlocal_score: Floats = column(_NONLOCAL.format("all place cells") + _IF_ENOUGH, "probability")
+    local_score_locking: Floats | None = _score(_LOCAL, "phase-locking cells")
+    nonlocal_score_locking: Floats | None = _score(_NONLOCAL, "phase-locking cells")
+    local_score_intermediate: Floats | None = _score(_LOCAL, "intermediate cells")
+    nonlocal_score_intermediate: Floats | None = _score(_NONLOCAL, "intermediate cells")
+    local_score_precessing: Floats | None = _score(_LOCAL, "precessing cells")
+    nonlocal_score_precessing: Floats | None = _score(_NONLOCAL, "precessing cells")
+    posterior: Sequence[Floats] = column(
+        "One row per window, the first beginning at start_time, over the bins of `positions`",
+        "probability",
+        dims=("position",),
+    )
+    distance_ahead: Floats = column(
+        "The distance along the track from `position` to each bin, positive in the direction of "
+        "travel",
+        "cm",
+        dims=("position",),
+    )
+    positions: Floats = constant("The linear position of each bin", "cm", dims=("position",))
+    window: float = constant("The length of a decoding window", "s")
+    step: float = constant("The time from one window to the next", "s")
+    cut_phase: float = constant("The theta phase at which sequences begin", "radians")
