@@ -1,0 +1,86 @@
+"""Where to look for ripples, and which channels can tell them from artefacts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.filters import analytic_block, settling_samples
+from nwb_theta.numerics.grid import Block
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.parallel import thread_map
+from nwb_theta.recording import Electrodes, Lfp, Position
+
+_PIECE_S, _SURVEY_S = 4.0, 240.0
+_TAIL = 0.995
+_NOISE_TAIL_OVER_MEDIAN = np.sqrt(np.log(1 - _TAIL) / np.log(0.5))  # a Rayleigh distribution's
+_DISTANT_UM = 150.0
+_MAX_WITNESSES = 8
+
+
+@dataclass(frozen=True)
+class RippleChannels:
+    """Positions among the LFP's channels."""
+
+    detection: tuple[int, ...] = (0,)
+    """Their power is summed. The first gives amplitude and frequency."""
+    reference: int | None = None
+    """Free of ripples, and subtracted from the others."""
+
+
+def immobility(lfp: Lfp, position: Position | None, max_speed_cm_s: float) -> Intervals:
+    """The time with LFP in which the animal is not known to move: sleep often goes untracked."""
+    still = lfp.grid.intervals
+    if position:
+        still = still - (position.valid - position.slower_than(max_speed_cm_s))
+    if not still.at_least(0.5):
+        raise NotApplicableError(
+            f"The animal is never slower than {max_speed_cm_s:g} cm/s for half a second while "
+            "there is LFP. Check the position's scale, or raise ripples.max_speed_cm_s."
+        )
+    return still
+
+
+def candidate_channels(electrodes: Electrodes, reference: int | None = None) -> list[int]:
+    """The good channels; only those in CA1 if the file places any there."""
+    good = [int(channel) for channel in np.flatnonzero(~electrodes.bad) if channel != reference]
+    if not good:
+        raise NotApplicableError("No good channel is left for ripples; name one with --electrode.")
+    return [c for c in good if "ca1" in electrodes.location[c].lower()] or good
+
+
+def ripple_excess(
+    lfp: Lfp, channels: list[int], still: Intervals, band_hz: tuple[float, float]
+) -> Floats:
+    """How far each channel's largest ripple-band amplitudes exceed those of steady noise, in volts.
+
+    Mean power would favour a noisy channel. It reads a few minutes, spread over `still`.
+    """
+    rate_hz = lfp.grid.rate_hz
+    quiet = lfp.within(still.at_least(0.5))
+    pieces = quiet.grid.blocks(int(_PIECE_S * rate_hz))
+    pieces = pieces[:: int(np.ceil(quiet.grid.size / rate_hz / _SURVEY_S))]
+    signal, pad = quiet.channels(channels), settling_samples(band_hz, rate_hz)
+
+    def envelope(piece: Block) -> Floats:
+        return np.abs(analytic_block(signal.padded(piece, pad), rate_hz, band_hz)[pad:-pad:8])
+
+    median, tail = np.quantile(np.vstack(list(thread_map(envelope, pieces))), [0.5, _TAIL], axis=0)
+    return tail - _NOISE_TAIL_OVER_MEDIAN * median
+
+
+def witnesses(electrodes: Electrodes, channels: RippleChannels) -> list[int]:
+    """Good channels that are not known to be so close as to share each ripple's waveform."""
+    own = channels.detection[0]
+    distance_um = np.abs(electrodes.depth_um - electrodes.depth_um[own])
+    same_group = (electrodes.group == electrodes.group[own]) & (electrodes.group != "")
+    distant = (~same_group & ((electrodes.group != "") | np.isnan(distance_um))) | (
+        distance_um >= _DISTANT_UM
+    )
+    found = [
+        int(channel)
+        for channel in np.flatnonzero(distant & ~electrodes.bad)
+        if channel not in (own, channels.reference)
+    ]
+    return found[:: max(-(-len(found) // _MAX_WITNESSES), 1)]
