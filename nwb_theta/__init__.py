@@ -1,1 +1,46 @@
-"""Describe every hippocampal theta cycle of an NWB file."""
+"""Describe every hippocampal theta cycle of an NWB file, and store the results in that file.
+
+The public interface is what the `__all__` of this package, `simulate`, `report`, `group`,
+`recording` and the packages under `analyses` list. Everything else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from nwb_theta.errors import NotApplicableError, ThetaError, ThetaWarning
+
+if TYPE_CHECKING:
+    from nwb_theta.nwb.results import Results, read
+    from nwb_theta.nwb.writing import remove
+    from nwb_theta.pipeline.annotate import annotate, repeat
+
+__version__ = "0.1.0"
+__all__ = [
+    "NotApplicableError",
+    "Results",
+    "ThetaError",
+    "ThetaWarning",
+    "annotate",
+    "read",
+    "remove",
+    "repeat",
+]
+
+# Imported at first use, so that `nwb-theta --help` does not wait for pynwb.
+_HOMES = {
+    "Results": "nwb.results",
+    "read": "nwb.results",
+    "remove": "nwb.writing",
+    "annotate": "pipeline.annotate",
+    "repeat": "pipeline.annotate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -1,0 +1,121 @@
+"""The way in from Python."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nwb_theta.nwb.results import Results, read
+from nwb_theta.pipeline.options import Options, as_source
+from nwb_theta.pipeline.record import recorded_run
+from nwb_theta.pipeline.run import run
+from nwb_theta.pipeline.terminal import observing
+
+if TYPE_CHECKING:
+    from pynwb import NWBFile
+
+Name = str | os.PathLike[str]
+
+
+def annotate(
+    source: "Name | NWBFile | None",
+    *,
+    steps: str | Sequence[str] = (),
+    series: str | None = None,
+    electrode: int | None = None,
+    position: str | None = None,
+    cm_per_unit: float | None = None,
+    epoch: str | None = None,
+    start: float | None = None,
+    stop: float | None = None,
+    others: Any = (),
+    name: str = "theta",
+    overwrite: bool = False,
+    output: Name | None = None,
+    config: Name | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    quiet: bool = False,
+) -> Results:
+    """Describe every theta cycle of a recording, store the results in it, and return them.
+
+    Parameters
+    ----------
+    source
+        An NWB file, an NWBFile that has not been written yet, or (with `output`) a Zarr store or
+        an http(s) URL. None takes every input from `others`.
+    steps
+        These steps and what they need; one that cannot run is then an error. By default every
+        step that the recording supports runs, and the rest are skipped with their reasons.
+    series, position
+        The path within the file of the LFP and of the position, in place of those found.
+    electrode
+        The id, in the electrodes table, of the channel to take theta from.
+    cm_per_unit
+        The scale of a position in pixels.
+    epoch, start, stop
+        Analyse only the epochs with this tag, or these seconds on the file's clock.
+    others
+        Further sources for inputs that `source` lacks: NWB files of the same recording, or
+        spikeinterface Recording and Sorting objects.
+    name
+        The processing module to write.
+    overwrite
+        Replace the results of an earlier run of that name.
+    output
+        Leave the source alone, and write a small self-contained file here.
+    config, parameters
+        A TOML file of parameters, and values that override it: `{"sift.ensembles": 16}`.
+    seed, jobs
+        Results depend on the seed, and never on the number of threads (default: every core).
+    quiet
+        Print nothing. Choices and warnings are stored in the provenance either way.
+
+    Raises
+    ------
+    ThetaError
+        With the cause and the remedy. The file is as it was.
+    """
+    options = Options(
+        steps=step_names(steps),
+        series=series,
+        electrode=electrode,
+        position=position,
+        cm_per_unit=cm_per_unit,
+        epoch=epoch,
+        start=start,
+        stop=stop,
+        others=tuple(map(as_source, others if isinstance(others, list | tuple) else [others])),
+        name=name,
+        overwrite=overwrite,
+        output=as_source(output),
+        config=as_source(config),
+        parameters=parameters or {},
+        seed=seed,
+        jobs=jobs,
+    )
+    with observing(quiet) as observer:
+        return run(as_source(source), options, observer)
+
+
+def repeat(
+    path: Name,
+    *,
+    name: str = "theta",
+    output: Name | None = None,
+    new_name: str = "theta_repeated",
+    jobs: int | None = None,
+    quiet: bool = False,
+) -> Results:
+    """Make the run called `name` again, from its provenance alone.
+
+    The results go beside the first ones as `new_name`, or to `output` under that name.
+    """
+    source, asked = recorded_run(read(path, name)["provenance"], Path(path))
+    return annotate(source, name=new_name, output=output, jobs=jobs, quiet=quiet, **asked)
+
+
+def step_names(steps: str | Sequence[str]) -> tuple[str, ...]:
+    joined = steps if isinstance(steps, str) else ",".join(steps)
+    return tuple(joined.lower().replace("-", "_").replace(",", " ").split())

@@ -1,0 +1,133 @@
+"""From a config file and `--set` to checked parameters, with all problems in one message."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import ValidationError
+from pydantic.fields import FieldInfo
+
+from nwb_theta.errors import ThetaError
+from nwb_theta.parameters import Section
+from nwb_theta.pipeline import toml_text
+
+_BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
+
+
+def assignments(texts: Iterable[str]) -> dict[str, Any]:
+    """The values of `--set section.key=value`."""
+    values = {}
+    for text in texts:
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise ThetaError(f"--set {text} has no value. Write it as --set section.key=value.")
+        values[key.strip()] = toml_text.value_of(value)
+    return values
+
+
+def load_sections(
+    known: Iterable[type[Section]], config: Path | None, overrides: Mapping[str, Any]
+) -> dict[str, Section]:
+    """Every known section, with the file's values and then the overrides."""
+    kinds = {kind.section: kind for kind in known}
+    names = [f"{name}.{key}" for name, kind in kinds.items() for key in kind.model_fields]
+    given: dict[str, dict[str, Any]] = {name: {} for name in kinds}
+    problems = []
+    for source in (toml_text.load(config) if config else {}, overrides):
+        seen = set()
+        for typed, value in _flattened(source):
+            name = typed.strip().lower().replace("-", "_")
+            section, _, key = name.partition(".")
+            if name not in names:
+                problems.append(_unknown(typed, name, names))
+            elif name in seen:
+                problems.append(f"{name} is given twice; keep one.")
+            else:
+                given[section][key] = _as_meant(value, kinds[section].model_fields[key])
+            seen.add(name)
+    sections = {}
+    for name, kind in kinds.items():
+        problems += _misplaced_booleans(kind, given[name])
+        try:
+            sections[name] = kind(**given[name])
+        except ValidationError as error:
+            problems += [_explained(kind, given[name], detail) for detail in error.errors()]
+    if problems:
+        raise ThetaError("\n".join(dict.fromkeys(problems)))
+    return sections
+
+
+def limits(field: FieldInfo) -> str:
+    """Such as "≥ 1 and ≤ 1000"; empty if the field has none."""
+    inner = [part for part in _parts(field.annotation) if isinstance(part, FieldInfo)]
+    constraints = [*field.metadata, *(item for part in inner for item in part.metadata)]
+    return " and ".join(
+        dict.fromkeys(
+            f"{sign} {getattr(constraint, bound):g}"
+            for constraint in constraints
+            for bound, sign in _BOUNDS.items()
+            if getattr(constraint, bound, None) is not None
+        )
+    )
+
+
+def _flattened(source: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, value in source.items():
+        if "." not in name and isinstance(value, Mapping):
+            yield from ((f"{name.strip()}.{key.strip()}", inner) for key, inner in value.items())
+        else:
+            yield name, value
+
+
+def _unknown(typed: str, name: str, names: list[str]) -> str:
+    section, _, key = name.rpartition(".")
+    elsewhere = [known for known in names if known.endswith(f".{key}")]
+    close = difflib.get_close_matches(name, elsewhere or names, n=1, cutoff=0 if elsewhere else 0.7)
+    if not section and not elsewhere:
+        hint = "Keys belong under a [section]; options such as --seed go on the command line."
+    elif close:
+        hint = f"Did you mean {close[0]}?"
+    elif keys := [known.partition(".")[2] for known in names if known.startswith(f"{section}.")]:
+        hint = f"[{section}] has {', '.join(keys)}."
+    else:
+        hint = f"The sections are {', '.join(dict.fromkeys(n.partition('.')[0] for n in names))}."
+    return f"There is no parameter {typed}. {hint}"
+
+
+def _parts(annotation: Any) -> list[Any]:
+    """The annotation, and everything nested in it."""
+    return [annotation, *(part for argument in get_args(annotation) for part in _parts(argument))]
+
+
+def _as_meant(value: Any, field: FieldInfo) -> Any:
+    """Accept a choice in any letter case, "none" for no value, and one item for a list of one."""
+    parts = _parts(field.annotation)
+    if isinstance(value, str):
+        choices = [word for part in parts if get_origin(part) is Literal for word in get_args(part)]
+        meanings: dict[str, Any] = {"none": None} if type(None) in parts else {}
+        meanings |= {word.lower(): word for word in choices if isinstance(word, str)}
+        value = meanings.get(value.strip().lower(), value)
+    if ... in parts and isinstance(value, str | int | float):
+        return [value]
+    return value
+
+
+def _misplaced_booleans(kind: type[Section], given: Mapping[str, Any]) -> list[str]:
+    """pydantic would read true as 1."""
+    return [
+        f"{kind.section}.{key} cannot be true or false."
+        for key, value in given.items()
+        if isinstance(value, bool) and bool not in _parts(kind.model_fields[key].annotation)
+    ]
+
+
+def _explained(kind: type[Section], given: Mapping[str, Any], detail: Mapping[str, Any]) -> str:
+    message = detail["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if not detail["loc"]:
+        return f"[{kind.section}]: {message.rstrip('.')}."
+    key = detail["loc"][0]
+    bounds = limits(kind.model_fields[key])
+    if bounds and detail["type"].startswith(("greater_than", "less_than")):
+        message = f"it must be {bounds}"
+    return f"{kind.section}.{key} = {given.get(key)!r}: {message.rstrip('.')}."

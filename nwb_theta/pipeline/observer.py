@@ -1,0 +1,19 @@
+"""Following a run as it happens."""
+
+from nwb_theta.recording import Choice
+
+
+class Observer:
+    """Hears of everything, and does nothing."""
+
+    def chose(self, choice: Choice) -> None: ...
+
+    def warned(self, message: str) -> None: ...
+
+    def started(self, step: str) -> None: ...
+
+    def advanced(self, label: str, done: int, total: int) -> None: ...
+
+    def finished(self, step: str, summary: str) -> None: ...
+
+    def skipped(self, step: str, reason: str) -> None: ...

@@ -1,0 +1,64 @@
+"""What the user asked for."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from nwb_theta.errors import ThetaError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The arguments of `annotate`, which describes them."""
+
+    steps: tuple[str, ...] = ()
+    series: str | None = None
+    electrode: int | None = None
+    position: str | None = None
+    cm_per_unit: float | None = None
+    epoch: str | None = None
+    start: float | None = None
+    stop: float | None = None
+    others: tuple[Any, ...] = ()
+    name: str = "theta"
+    overwrite: bool = False
+    output: Path | None = None
+    config: Path | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    seed: int = 0
+    jobs: int | None = None
+
+    def __post_init__(self) -> None:
+        start, stop = self.start, self.stop
+        rules = {
+            "--seed must be a whole number, 0 or more.": _whole(self.seed, at_least=0),
+            "--jobs must be 1 or more.": self.jobs is None or _whole(self.jobs, at_least=1),
+            "--cm-per-unit must be a number above 0.": (
+                self.cm_per_unit is None or 0 < self.cm_per_unit < math.inf
+            ),
+            "--start and --stop must be finite, in seconds on the file's clock.": all(
+                math.isfinite(time) for time in (start, stop) if time is not None
+            ),
+            "--start must come before --stop.": start is None or stop is None or start < stop,
+        }
+        if problems := [rule for rule, holds in rules.items() if not holds]:
+            raise ThetaError("\n".join(problems))
+
+
+def _whole(value: object, at_least: int) -> bool:
+    return isinstance(value, Integral) and int(value) >= at_least
+
+
+def is_url(source: object) -> bool:
+    return isinstance(source, str) and source.lower().startswith(("http://", "https://"))
+
+
+def as_source(source: Any) -> Any:
+    """A local name as a Path; a URL or an object as it is."""
+    if isinstance(source, str | os.PathLike) and not is_url(source):
+        return Path(source).expanduser()
+    return source

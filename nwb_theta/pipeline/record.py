@@ -1,0 +1,145 @@
+"""Keeping a run's provenance, and reading its options back."""
+
+import os
+import platform
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import numpy as np
+import pandas as pd
+
+from nwb_theta import __version__
+from nwb_theta.errors import ThetaError
+from nwb_theta.parameters import Section
+from nwb_theta.pipeline.observer import Observer
+from nwb_theta.pipeline.options import Options, as_source, is_url
+from nwb_theta.pipeline.toml_text import literal, value_of
+from nwb_theta.provenance import Provenance
+from nwb_theta.recording import Choice
+
+_PLAIN_OPTIONS = (
+    "series",
+    "electrode",
+    "position",
+    "cm_per_unit",
+    "epoch",
+    "start",
+    "stop",
+    "seed",
+)
+_PACKAGES = (
+    "numpy scipy numba scikit-learn statsmodels pandas python-picard emd track-linearization "
+    "spikeinterface h5py hdmf pynwb"
+)
+_IN_MEMORY = "in memory: "
+
+
+class Record:
+    """Notes each event of a run, and passes it on."""
+
+    def __init__(self, observer: Observer) -> None:
+        self.observer = observer
+        self.step = "reading"
+        self.skips: dict[str, str] = {}
+        self._rows: list[tuple[str, str, str, str]] = []
+
+    def chose(self, choice: Choice) -> None:
+        if self._noted("choice", choice.subject, choice.value, choice.reason):
+            self.observer.chose(choice)
+
+    def warned(self, message: str) -> None:
+        if self._noted("warning", self.step, message):
+            self.observer.warned(message)
+
+    def started(self, step: str) -> None:
+        self.step = step
+        self.observer.started(step)
+
+    def finished(self, summary: str) -> None:
+        self._noted("step", self.step, "done")
+        self.observer.finished(self.step, summary)
+
+    def skipped(self, reason: str) -> None:
+        self.skips[self.step] = reason
+        self._noted("step", self.step, "skipped", reason)
+        self.observer.skipped(self.step, reason)
+
+    def _noted(self, kind: str, key: str, value: str, reason: str = "") -> bool:
+        is_new = (kind, key, value, reason) not in self._rows
+        if is_new:
+            self._rows.append((kind, key, value, reason))
+        return is_new
+
+    def provenance(
+        self, source: Any, options: Options, sections: Mapping[str, Section]
+    ) -> Provenance:
+        settings = {
+            "version": _versions(),
+            "option": {key: literal(value) for key, value in _asked(source, options).items()},
+            "parameter": {
+                f"{name}.{key}": literal(value)
+                for name, section in sections.items()
+                for key, value in section.model_dump(mode="json").items()
+            },
+        }
+        rows = [(kind, *pair, "") for kind, pairs in settings.items() for pair in pairs.items()]
+        kind, key, value, reason = map(np.array, zip(*self._rows, *rows, strict=True))
+        return Provenance(kind=kind, key=key, value=value, reason=reason)
+
+
+def _versions() -> dict[str, str]:
+    versions = {"nwb-theta": __version__, "python": platform.python_version()}
+    for package in _PACKAGES.split():
+        for distribution in metadata.distributions(name=package):
+            versions.setdefault(package, distribution.version)
+    return versions
+
+
+def _asked(source: Any, options: Options) -> dict[str, Any]:
+    written = options.output or source
+    folder = written.absolute().parent if isinstance(written, Path) else Path.cwd()
+    plain = {key: np.asarray(getattr(options, key)).item() for key in _PLAIN_OPTIONS}
+    return {
+        "source": _place(source, folder) if options.output else None,
+        "others": [_place(other, folder) for other in options.others],
+        "steps": options.steps,
+        **plain,
+    }
+
+
+def _place(source: Any, folder: Path) -> str:
+    """Shared files should give away neither the user's folders nor a link's credentials."""
+    if is_url(source):
+        parts = urlsplit(source)
+        return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="").geturl()
+    if not isinstance(source, Path):
+        return _IN_MEMORY + type(source).__name__
+    try:
+        return Path(os.path.relpath(source, folder)).as_posix()
+    except ValueError:  # on another Windows drive
+        return source.absolute().as_posix()
+
+
+def recorded_run(provenance: pd.DataFrame, path: Path) -> tuple[Any, dict[str, Any]]:
+    """The source and the options of the run whose results are in the file at `path`."""
+
+    def of_kind(kind: str) -> dict[str, Any]:
+        rows = provenance[provenance["kind"] == kind]
+        return dict(zip(rows["key"], map(value_of, rows["value"]), strict=True))
+
+    def found(place: str) -> Any:
+        if place.startswith(_IN_MEMORY):
+            raise ThetaError(f"An input of that run was {place}. Pass it to annotate again.")
+        return place if is_url(place) else path.parent / as_source(place)
+
+    asked = of_kind("option")
+    options = {key: asked.get(key) for key in _PLAIN_OPTIONS}
+    options |= {
+        "steps": tuple(asked["steps"]),
+        "others": tuple(map(found, asked["others"])),
+        "parameters": of_kind("parameter"),
+    }
+    return found(asked["source"]) if asked["source"] else path, options

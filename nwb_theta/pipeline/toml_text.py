@@ -1,0 +1,90 @@
+"""TOML as people save and type it, and values as TOML literals."""
+
+import codecs
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from nwb_theta.errors import ThetaError
+
+_LARGEST_BYTES = 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_STRING_OR_COMMENT = r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*"""
+_WORD_PROCESSED = str.maketrans({"“": '"', "”": '"', "‘": "'", "’": "'", "−": "-", "\xa0": " "})
+
+
+def load(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_LARGEST_BYTES + 1)
+    except OSError as error:
+        raise ThetaError(f"Cannot read the config file {path}: {error.strerror}.") from error
+    if len(raw) > _LARGEST_BYTES:
+        raise ThetaError(f"{path} is over 1 MB, so it is no config file. Check --config.")
+    try:
+        return _parse(re.sub(r"\r\n?", "\n", _decode(raw)).rstrip("\x1a"))
+    except (tomllib.TOMLDecodeError, UnicodeError, RecursionError) as error:
+        raise ThetaError(
+            f"{path} is not valid TOML: {error}. It should hold [section] lines, each followed by "
+            "key = value lines, with text in quotes."
+        ) from error
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    if b"\0" in raw[:2]:
+        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252")
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """Valid TOML is taken as it is; only what fails is repaired."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        repaired = re.sub(
+            rf"{_STRING_OR_COMMENT}|\b(?i:(true|false))\b",
+            lambda match: match[0].lower() if match[1] else match[0],
+            text.translate(_WORD_PROCESSED),
+        )
+        return tomllib.loads(repaired)
+
+
+def value_of(text: str) -> Any:
+    """A typed value. Shells eat quotes and brackets, so text and lists may come without them."""
+    text = text.strip()
+    if not text:
+        return None
+    for candidate in (text, f"[{text}]"):
+        try:
+            return _parse(f"value = {candidate}")["value"]
+        except tomllib.TOMLDecodeError:
+            continue
+    if "," in text or text.startswith("["):
+        return [value_of(part) for part in text.strip("[]").split(",")]
+    return text
+
+
+def literal(value: Any) -> str:
+    """The inverse of `value_of`. TOML has no null, so None is empty text."""
+    if value is None:
+        return ""
+    if isinstance(value, Mapping):
+        pairs = (f"{literal(str(k))} = {literal(v)}" for k, v in value.items() if v is not None)
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(literal, value)) + "]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
