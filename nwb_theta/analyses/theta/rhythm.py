@@ -1,0 +1,101 @@
+"""Whether a signal has a theta rhythm: a peak in its spectrum, and not just power in the band."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.grid import Block, Grid
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.parallel import thread_map
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.recording import Position
+
+EXCERPT_S = 4.0
+_WINDOWS = 3  # of 1 s, overlapping by half, in each half of an excerpt
+_PEAK_HZ = range(5, 12)
+_LOWEST_HZ, _HIGHEST_HZ = 2, 16
+_CHANCE_SDS = 4.5
+_MOVING_EXCERPTS = 10
+_RUNNING_CM_S = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class ThetaPeak:
+    """One entry per channel."""
+
+    frequency_hz: Floats
+    height: Floats
+    """Power at the peak over that in the higher of the valleys beside it; 1 without a peak."""
+    chance: Floats
+    """The height that noise does not reach in as much data."""
+
+    def stands_out(self, min_height: float) -> Bools:
+        return self.height >= self.needed(min_height)
+
+    def needed(self, min_height: float) -> Floats:
+        return np.maximum(self.chance, min_height) if min_height else np.zeros_like(self.chance)
+
+
+def excerpts(grid: Grid, position: Position | None, at_most: int) -> list[Block]:
+    """Stretches of 4 s spread over the recording: those with running, if there are enough."""
+    size = 4 * round(grid.rate_hz * EXCERPT_S / 4)
+    blocks = [block for block in grid.blocks(size) if len(block) == size]
+    if position and blocks:
+        starts = grid.times(np.array([block.start for block in blocks]))
+        speeds = position.speed_at(starts[:, None] + np.linspace(0, EXCERPT_S, 9))
+        running = np.flatnonzero(np.mean(speeds > _RUNNING_CM_S, axis=1) > 0.5)
+        if len(running) >= _MOVING_EXCERPTS:
+            blocks = [blocks[row] for row in running]
+    rows = np.linspace(0, len(blocks) - 1, min(at_most, len(blocks))).round().astype(int)
+    return [blocks[row] for row in rows]
+
+
+def long_enough(grid: Grid) -> Intervals:
+    """The segments that hold an excerpt."""
+    return grid.intervals.at_least(EXCERPT_S)
+
+
+def excerpt_spectra(signal: Signal, blocks: list[Block]) -> Floats:
+    """Power per Hz as (excerpt, half, channel, frequency), in steps of 1 Hz from 0."""
+    size = round(signal.rate_hz)
+    taper = np.hanning(size + 1)[:-1].astype(np.float32)
+    starts = np.array([[0], [2 * size]]) + np.arange(_WINDOWS) * size // 2
+
+    def spectra(block: Block) -> Floats:
+        channels = signal.values[block.samples].reshape(len(block), -1).T
+        windows = np.lib.stride_tricks.sliding_window_view(channels, size, axis=1)[:, starts]
+        windows = (windows - windows.mean(axis=-1, keepdims=True)) * taper
+        power = np.mean(np.abs(fft.rfft(windows)[..., :501]) ** 2, axis=2)
+        return 2 * power.swapaxes(0, 1) / (size * np.sum(taper**2))
+
+    return np.stack(list(thread_map(spectra, blocks)))
+
+
+def theta_peak(spectra: Floats) -> ThetaPeak:
+    """The theta peak of `excerpt_spectra`: of all excerpts, or of the best few if that is clearer.
+
+    The best are picked on one half and measured on the other, so picking cannot make a peak.
+    """
+    power = spectra[..., : _HIGHEST_HZ + 1].astype(float) + np.finfo(np.float32).tiny
+    # Each excerpt counts the same, however large its artefacts.
+    power /= np.exp(np.log(power[..., _LOWEST_HZ:]).mean(axis=-1, keepdims=True))
+    order = np.argsort(-_heights(power).max(axis=-1), axis=0, kind="stable")
+    ranked = np.take_along_axis(power[:, ::-1], order[..., None], axis=0)
+    counts = np.maximum(len(power) // np.array([1, 4, 12]), 1)
+    heights = np.stack([_heights(ranked[:count].mean(axis=(0, 1))) for count in counts])
+    chance = np.exp(_CHANCE_SDS * np.sqrt(1 / (_WINDOWS * counts)))
+    best = np.argmax(heights.max(axis=-1) / chance[:, None], axis=0)
+    heights = heights[best, np.arange(len(best))]
+    return ThetaPeak(
+        _PEAK_HZ[0] + heights.argmax(axis=-1) * 1.0, heights.max(axis=-1), chance[best]
+    )
+
+
+def _heights(power: Floats) -> Floats:
+    valleys = [
+        np.maximum(power[..., _LOWEST_HZ : hz + 1].min(axis=-1), power[..., hz:].min(axis=-1))
+        for hz in _PEAK_HZ
+    ]
+    return power[..., _PEAK_HZ] / np.stack(valleys, axis=-1)

@@ -1,0 +1,121 @@
+"""Theta from pooled spiking, for recordings without an LFP."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nwb_theta.analyses.theta.candidates import Candidates
+from nwb_theta.analyses.theta.cycles import CycleParameters, DetectedCycles, describe
+from nwb_theta.analyses.theta.rhythm import EXCERPT_S, excerpt_spectra, excerpts, theta_peak
+from nwb_theta.analyses.theta.states import band_power, mean_speed
+from nwb_theta.analyses.theta.waves import half_waves
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.filters import analytic_block, settling_samples
+from nwb_theta.numerics.grid import Grid
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
+from nwb_theta.numerics.storage import allocate
+from nwb_theta.recording import Position, Units
+
+_RATE_HZ = 250.0
+_LONGEST_SILENCE_S = 5.0
+_MIN_PEAK = 1.3
+_EXCERPTS = 1000
+_FILTER_ORDER = 2
+_LOCAL_WINDOW_S = 8.0
+_FLANKS_HZ = ((3.0, 5.0), (11.0, 15.0))
+
+
+@dataclass(frozen=True, eq=False)
+class PooledSpiking:
+    """The summed firing of all units, which has a theta rhythm."""
+
+    spike_times: Floats
+    rate: Signal
+    """In spikes/s."""
+    peak_hz: float
+    peak_height: float
+
+    def theta(self, band_hz: tuple[float, float]) -> Signal:
+        """The band-passed rate, inverted: like pyramidal-layer theta, it peaks at least firing."""
+        return self.rate.transformed(
+            lambda values: -analytic_block(values, _RATE_HZ, band_hz, _FILTER_ORDER).real,
+            settling_samples(band_hz, _RATE_HZ),
+        )
+
+
+def pool_spikes(units: Units, position: Position | None = None) -> PooledSpiking:
+    """Pool all units, and refuse if their firing has no theta rhythm."""
+    spikes = np.sort(np.concatenate([np.empty(0), *units.spike_times]))
+    breaks = np.diff(spikes, prepend=-np.inf, append=np.inf) > _LONGEST_SILENCE_S
+    observed = Intervals.of([], [])
+    for intervals in units.observed:
+        observed |= intervals
+    active = Intervals.of(spikes[breaks[:-1]], spikes[breaks[1:]]) & observed
+    rate = _binned(spikes, Grid.covering(active.at_least(EXCERPT_S), _RATE_HZ))
+    blocks = excerpts(rate.grid, position, _EXCERPTS)
+    if not blocks:
+        raise NotApplicableError(
+            "There are too few spikes to take theta from. --with OTHER.nwb adds an LFP."
+        )
+    peak = theta_peak(excerpt_spectra(rate, blocks))
+    if not peak.stands_out(_MIN_PEAK)[0]:
+        raise NotApplicableError(
+            f"Pooled spiking has no theta rhythm: its best spectral peak at 5-11 Hz is "
+            f"{peak.height[0]:.2f} times the spectrum beside it, and "
+            f"{peak.needed(_MIN_PEAK)[0]:.2f} is needed. Choose a time with running (--epoch), or "
+            "add an LFP (--with OTHER.nwb)."
+        )
+    return PooledSpiking(spikes, rate, float(peak.frequency_hz[0]), float(peak.height[0]))
+
+
+def _binned(spikes: Floats, grid: Grid) -> Signal:
+    rate = allocate((grid.size,))
+    for block in grid.blocks(BLOCK_SAMPLES):
+        times = grid.times(block.samples)
+        edges = np.r_[times, times[-1] + 1 / grid.rate_hz] - 0.5 / grid.rate_hz
+        rate[block.samples] = np.diff(np.searchsorted(spikes, edges)) * grid.rate_hz
+    return Signal(rate, grid)
+
+
+def find_spiking_cycles(
+    spiking: PooledSpiking,
+    parameters: CycleParameters | None = None,
+    position: Position | None = None,
+) -> DetectedCycles:
+    """Cycles from one firing maximum to the next, with phase 0 at the minimum between them.
+
+    Any spike train gives waves once it is band-passed. So cycles are kept only while the animal
+    moves or, where it is not tracked, while the firing around them is rhythmic.
+    """
+    parameters = parameters or CycleParameters()
+    waves = half_waves(spiking.theta(parameters.theta_band_hz))
+    valid = spiking.rate.grid.intervals
+    found = Candidates.among(waves, np.zeros(len(waves)), valid, parameters.duration_s)
+    starts, stops = found.starts, found.stops
+    before, after = np.searchsorted(spiking.spike_times, [2 * starts - stops, 2 * stops - starts])
+    speed = mean_speed(position, starts, stops)
+    rhythmic = _theta_excess(spiking.rate, parameters.theta_band_hz).at(starts) > 0
+    found = found.without(
+        {
+            "not moving": speed <= parameters.moving_cm_s,
+            "too few spikes": after - before < 3 * parameters.min_spikes_per_cycle,
+            "not rhythmic": np.isnan(speed) & ~rhythmic,
+        }
+    )
+    no_ratio = np.full(len(found), np.nan)
+    return describe(found, "spikes", no_ratio, Intervals.of([], []), position, parameters)
+
+
+def _theta_excess(rate: Signal, band_hz: tuple[float, float]) -> Signal:
+    """Positive where the power per Hz in the band stands out from that on both sides of it."""
+
+    def excess(values: Floats) -> Floats:
+        theta, below, above = (
+            band_power(values, _RATE_HZ, band, _LOCAL_WINDOW_S) / (band[1] - band[0])
+            for band in (band_hz, *_FLANKS_HZ)
+        )
+        return theta - _MIN_PEAK * np.maximum(below, above)
+
+    return rate.transformed(excess, round(_LOCAL_WINDOW_S * _RATE_HZ))

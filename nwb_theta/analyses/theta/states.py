@@ -1,0 +1,80 @@
+"""The animal's state: speed, theta/delta power, and REM sleep (Guardamagna et al. 2023)."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.filters import analytic_block, settling_samples
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
+from nwb_theta.numerics.storage import allocate
+from nwb_theta.recording import Position
+
+_SLOW_RATE_HZ = 125.0
+_REM_WINDOW_S = 5.0
+_REM_STEP_S = 0.5
+_SPEED_POINTS = 5
+
+BandHz = tuple[float, float]
+
+
+def strided(*signals: Signal) -> Signal:
+    """The sum of signals that hold nothing fast, at about 125 Hz."""
+    step = max(int(signals[0].rate_hz / _SLOW_RATE_HZ), 1)
+    grid = signals[0].grid.decimated(step)
+    kept, filled = allocate((grid.size,)), 0
+    for block in signals[0].grid.blocks(BLOCK_SAMPLES // step * step):
+        values = np.sum([signal.values[block.samples][::step] for signal in signals], axis=0)
+        kept[filled : filled + len(values)] = values
+        filled += len(values)
+    return Signal(kept, grid)
+
+
+def band_power(values: Floats, rate_hz: float, band_hz: BandHz, window_s: float) -> Floats:
+    """The squared envelope in a band, averaged over a sliding window."""
+    power = np.abs(analytic_block(values, rate_hz, band_hz)).astype(float) ** 2
+    return np.maximum(uniform_filter1d(power, round(window_s * rate_hz)), 0)
+
+
+def band_ratio(signal: Signal, above_hz: BandHz, below_hz: BandHz, window_s: float) -> Signal:
+    """The power in one band over that in another; NaN where the second has none."""
+    rate_hz, bands = signal.rate_hz, (above_hz, below_hz)
+
+    def ratio(values: Floats) -> Floats:
+        above, below = (band_power(values, rate_hz, band, window_s) for band in bands)
+        return above / np.where(below > 0, below, np.nan)
+
+    pad = max(settling_samples(band, rate_hz) for band in bands) + round(window_s * rate_hz)
+    return signal.transformed(ratio, pad)
+
+
+def mean_speed(position: Position | None, starts: Floats, stops: Floats) -> Floats:
+    """The mean speed in each interval; NaN where it is not tracked throughout."""
+    if position is None:
+        return np.full(len(starts), np.nan)
+    shares = (np.arange(_SPEED_POINTS) + 0.5) / _SPEED_POINTS
+    return position.speed_at(starts[:, None] + (stops - starts)[:, None] * shares).mean(axis=1)
+
+
+def rem_sleep(
+    signal: Signal,
+    position: Position,
+    *,
+    bands_hz: tuple[BandHz, BandHz],
+    min_ratio: float,
+    still_cm_s: float,
+    immobile_s: float,
+) -> Intervals:
+    """When theta outweighs delta in an animal that has long been still.
+
+    Both are judged over 5 s, so that a twitch or a tracking glitch does not end a bout.
+    """
+    times = signal.grid.decimated(round(_REM_STEP_S * signal.rate_hz)).times()
+    around = times[:, None] + np.linspace(-0.5, 0.5, 11) * _REM_WINDOW_S
+    is_still = np.mean(position.speed_at(around) <= still_cm_s, axis=1) > 0.5
+    still = Intervals.where(is_still, times) & signal.grid.intervals
+    asleep = Intervals.of(still.starts + immobile_s, still.stops)
+    if not asleep:
+        return asleep
+    ratio = band_ratio(signal, *bands_hz, _REM_WINDOW_S).at(times)
+    return asleep & Intervals.where(ratio > min_ratio, times)

@@ -1,0 +1,162 @@
+"""The step `cycles`: the reference channel, its sift, and theta cycles and phase."""
+
+from collections.abc import Iterator
+from importlib.metadata import version
+
+import numpy as np
+
+from nwb_theta.analyses.theta.channel import ChannelParameters, ChannelSurvey, survey_channels
+from nwb_theta.analyses.theta.cycle_table import ThetaCycles
+from nwb_theta.analyses.theta.cycles import CycleParameters, DetectedCycles, find_cycles
+from nwb_theta.analyses.theta.decomposition import Decomposition, SiftParameters, group_imfs, sift
+from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.analyses.theta.rhythm import EXCERPT_S, long_enough
+from nwb_theta.analyses.theta.spiking import PooledSpiking, find_spiking_cycles, pool_spikes
+from nwb_theta.analyses.theta.trace import example_trace
+from nwb_theta.errors import NotApplicableError, ThetaError, warn
+from nwb_theta.numerics.cache import cached
+from nwb_theta.numerics.circular import TAU
+from nwb_theta.numerics.grid import Grid
+from nwb_theta.numerics.sift.ensemble import VERSION
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.pipeline.step import Context, Step, shared
+from nwb_theta.tables import Series, Stored
+
+_PHASE_RATE_HZ = 125.0
+_SIFT_KEYS = {"method", "ensembles", "noise_sd", "iterations", "masks_hz"}
+
+
+@shared
+def reference_channel(context: Context) -> int:
+    """The LFP channel that theta is taken from."""
+    lfp = context.recording.require_lfp()
+    survey = survey_channels(lfp, context.parameters(ChannelParameters), context.recording.position)
+    channel, rule = _choose_channel(context, survey)
+    survey.require_theta(channel)
+    override = "" if context.electrode_id is not None else "; --electrode overrides it"
+    reason = f"{rule} ({survey.evidence(channel)}){override}"
+    context.choose("electrode", str(lfp.electrodes.ids[channel]), reason)
+    return channel
+
+
+def _choose_channel(context: Context, survey: ChannelSurvey) -> tuple[int, str]:
+    ids = survey.electrodes.ids
+    if context.electrode_id is None:
+        return survey.best()
+    if context.electrode_id not in ids:
+        listed = ", ".join(map(str, ids)) if len(ids) <= 16 else f"{ids.min()} to {ids.max()}"
+        raise ThetaError(
+            f"The LFP has no electrode {context.electrode_id}. Give --electrode one of {listed}."
+        )
+    channel = int(np.argmax(ids == context.electrode_id))
+    if survey.electrodes.bad[channel]:
+        warn(f"Electrode {context.electrode_id} is marked bad, and is used because you named it.")
+    return channel, "named with --electrode"
+
+
+@shared
+def _reference_signal(context: Context) -> Signal:
+    """The reference channel, read once, without the segments that are too short to sift."""
+    lfp, channel = context.recording.require_lfp(), reference_channel(context)
+    usable = long_enough(lfp.grid)
+    if short := lfp.grid.intervals - usable:
+        warn(
+            f"{short.duration:.1f} s of LFP, in stretches shorter than {EXCERPT_S:g} s, is too "
+            "short to sift and has no cycles."
+        )
+        lfp = lfp.within(usable)
+    return lfp.channel(channel).transformed(lambda values: values, label="Reading the LFP")
+
+
+@shared
+def decomposition(context: Context) -> Decomposition:
+    """The reference channel's IMFs and its low, theta and supra-theta signals."""
+    signal, parameters = _reference_signal(context), context.parameters(SiftParameters)
+    packages = ["numpy"] if parameters.method == "eemd" else ["numpy", "scipy", "emd"]
+    settings = parameters.model_dump_json(include=_SIFT_KEYS)
+    recipe = repr(("sift", VERSION, settings, context.seed, [version(name) for name in packages]))
+    imfs = cached(
+        signal, recipe, lambda: sift(signal, parameters, context.seed), parameters.cache_gb * 1e9
+    )
+    return group_imfs(imfs, parameters)
+
+
+def _from_spikes(context: Context) -> bool:
+    reference, recording = context.parameters(CycleParameters).reference, context.recording
+    if reference != "auto":
+        return reference == "spikes"
+    return recording.lfp is None and recording.units is not None and context.electrode_id is None
+
+
+@shared
+def _pooled_spiking(context: Context) -> PooledSpiking:
+    recording = context.recording
+    cause = "Set by cycles.reference." if recording.lfp else recording.missing.get("lfp", "No LFP.")
+    try:
+        spiking = pool_spikes(recording.require_units(), recording.position)
+    except NotApplicableError as error:
+        raise NotApplicableError(str(error) if recording.lfp else f"{cause} {error}") from None
+    context.choose(
+        "theta reference",
+        "pooled spiking",
+        f"{cause} The units' summed firing has a peak at {spiking.peak_hz:.0f} Hz, "
+        f"{spiking.peak_height:.1f} times the spectrum beside it. Phase 0 is the firing minimum. "
+        "This is a weaker reference than an LFP; cycles.reference overrides it",
+    )
+    return spiking
+
+
+@shared
+def _detected(context: Context) -> DetectedCycles:
+    parameters, position = context.parameters(CycleParameters), context.recording.position
+    if _from_spikes(context):
+        return find_spiking_cycles(_pooled_spiking(context), parameters, position)
+    return find_cycles(decomposition(context), parameters, position)
+
+
+@shared
+def theta_cycles(context: Context) -> ThetaCycles:
+    """The cycles of the LFP, or of pooled spiking where there is none."""
+    return _detected(context).cycles
+
+
+@shared
+def theta_phase(context: Context) -> ThetaPhase:
+    """The phase that goes with `theta_cycles`."""
+    return _detected(context).phase
+
+
+def _phase_series(phase: ThetaPhase, reference: str) -> Series:
+    below_a_turn = np.nextafter(np.float32(TAU), np.float32(0))
+    samples = phase.on(Grid.covering(phase.valid, _PHASE_RATE_HZ))
+    zero = "the peak of the reference LFP" if reference == "lfp" else "the least pooled firing"
+    return Series(
+        "theta_phase",
+        f"Theta phase in [0, 2π), 0 at {zero}, linear between peaks, zero crossings and troughs. "
+        "It also covers waves that are not in the cycles table.",
+        "radians",
+        samples.transformed(lambda values: np.minimum(values.astype(np.float32), below_a_turn)),
+    )
+
+
+def _check(context: Context) -> object:
+    return _pooled_spiking(context) if _from_spikes(context) else reference_channel(context)
+
+
+def _run(context: Context) -> Iterator[Stored]:
+    detected = _detected(context)
+    cycles = detected.cycles
+    yield cycles
+    yield _phase_series(detected.phase, cycles.reference)
+    yield detected.rejections
+    if _from_spikes(context):
+        spiking = _pooled_spiking(context)
+        theta = spiking.theta(context.parameters(CycleParameters).theta_band_hz)
+        yield example_trace(cycles, spiking.rate, theta)
+    else:
+        parts = decomposition(context)
+        yield parts.summary
+        yield example_trace(cycles, _reference_signal(context), parts.theta, parts.supra)
+
+
+STEPS = (Step("cycles", (), (ChannelParameters, SiftParameters, CycleParameters), _check, _run),)
