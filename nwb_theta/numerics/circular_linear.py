@@ -1,0 +1,81 @@
+"""How angles depend on a linear variable, and whether they cluster."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import erfc
+
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.circular import TAU, mean_vector, wrap
+
+_SLOPES_PER_TURN = 20  # the resultant's lobes are about one turn per range of x wide
+_TINY = 1e-12
+
+
+@dataclass(frozen=True)
+class CircularLine:
+    """angle = offset + 2π · slope · x. All NaN if the data cannot define a line."""
+
+    slope: float = np.nan
+    """Turns per unit of x."""
+    offset: float = np.nan
+    resultant: float = np.nan
+    """The resultant length of the residuals."""
+    rho: float = np.nan
+    """Kempter's signed correlation."""
+    p_value: float = np.nan
+    """Kempter's large-sample test of `rho`. It ignores that the slope was fitted."""
+
+
+def rayleigh(angles: Floats) -> tuple[float, float]:
+    """The resultant length, and its p-value against uniform angles (Zar 2010, eq. 27.4)."""
+    n, length = len(angles), abs(mean_vector(angles))
+    log_p = np.sqrt(1 + 4 * n + 4 * n**2 * (1 - length**2)) - (1 + 2 * n)
+    return length, float(np.minimum(np.exp(log_p), 1.0))
+
+
+def circular_linear_correlation(x: Floats, angles: Floats) -> tuple[float, float]:
+    """Mardia's (1976) correlation, in [0, 1], and its large-sample p-value."""
+    if len(x) < 4 or np.ptp(x) == 0:
+        return np.nan, np.nan
+    design = np.c_[np.cos(angles), np.sin(angles)]
+    design, centred = design - design.mean(axis=0), x - x.mean()
+    explained = design @ np.linalg.lstsq(design, centred)[0]
+    r2 = float(explained @ explained / (centred @ centred))
+    return float(np.sqrt(r2)), float(np.exp(-len(x) * r2 / 2))
+
+
+def candidate_slopes(x: Floats, max_slope: float) -> Floats:
+    """Slopes within ±`max_slope`, close enough together to miss no lobe of the resultant."""
+    steps = int(np.ceil(max_slope * np.ptp(x) * _SLOPES_PER_TURN))
+    return np.linspace(-max_slope, max_slope, 2 * max(steps, 1) + 1)
+
+
+def circular_linear_regression(x: Floats, angles: Floats, max_slope: float = 2.0) -> CircularLine:
+    """The line that leaves the most concentrated residuals (Kempter et al. 2012).
+
+    `max_slope`, in turns per unit of x, bounds the search: a steep enough line fits anything.
+    """
+    if len(x) < 3 or np.ptp(x) == 0:
+        return CircularLine()
+
+    def residual(slope: float) -> complex:
+        return mean_vector(angles - TAU * slope * x)
+
+    slopes = candidate_slopes(x, max_slope)
+    best = int(np.argmax(np.abs(np.exp(-1j * TAU * np.outer(slopes, x)) @ np.exp(1j * angles))))
+    bracket = slopes[max(best - 1, 0)], slopes[min(best + 1, len(slopes) - 1)]
+    slope = float(minimize_scalar(lambda a: -abs(residual(a)), bounds=bracket).x)
+    rho, p_value = _circular_correlation(angles, TAU * abs(slope) * x)
+    fit = residual(slope)
+    return CircularLine(slope, float(wrap(np.angle(fit))), abs(fit), rho, p_value)
+
+
+def _circular_correlation(first: Floats, second: Floats) -> tuple[float, float]:
+    a, b = (np.sin(angles - np.angle(mean_vector(angles))) for angles in (first, second))
+    if min(np.abs(a).max(), np.abs(b).max()) < _TINY:
+        return 0.0, 1.0
+    rho = np.mean(a * b) / np.sqrt(np.mean(a**2) * np.mean(b**2))
+    z = np.sqrt(len(a)) * np.mean(a * b) / np.sqrt(np.mean(a**2 * b**2))
+    return float(rho), float(erfc(abs(z) / np.sqrt(2)))
