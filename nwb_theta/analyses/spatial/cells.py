@@ -1,0 +1,152 @@
+"""Principal cells and interneurons, and which spikes belong to bursts (Guardamagna et al. 2023)."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from nwb_theta.errors import ThetaError
+from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.parameters import Section
+from nwb_theta.recording import Units
+from nwb_theta.tables import Table, column, constant
+
+_MIN_PAIRS = 10  # with fewer, the autocorrelogram's mean is uncertain by over 2 ms
+_FILE_WORDS = {
+    "unclassified": r"noise|artifact|artefact|\bmua\b|multi|\bnon|\bnot\b",
+    "interneuron": r"interneuron|inhib|fast.?spik|narrow|basket|\b(p?int|inter|in|i|fs|pv|sst)\b",
+    "principal": r"pyr|principal|excit|granule|mossy|place|complex.?spik|\b(exc|pc|p|e)\b",
+}
+
+
+class CellParameters(Section):
+    """Cell types, where the file gives none, and bursts."""
+
+    section = "cells"
+
+    max_rate_hz: float = Field(8.0, gt=0)
+    """A unit with a higher mean rate is an interneuron."""
+    max_autocorrelogram_mean_ms: float | None = Field(None, gt=0)
+    """If set, a slower unit is a principal cell only if the mean lag of its autocorrelogram is
+    below this. The paper uses 8 but gives no window, and with 20 ms that rejects clear place
+    cells, so by default the rate alone decides."""
+    autocorrelogram_window_ms: float = Field(20.0, gt=0, le=1000)
+    """The longest lag in that mean."""
+    burst_interval_ms: float = Field(7.0, gt=0)
+    """A spike this close to another belongs to a burst."""
+    use_file_types: bool = True
+    """Whether the cell types in the units table come before the rule."""
+    principal_ids: tuple[int, ...] = ()
+    """Ids in the units table that are principal cells, whatever the file or the rule says."""
+    interneuron_ids: tuple[int, ...] = ()
+    """The same for interneurons."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Cells(Table):
+    """The putative type of every unit, with the evidence."""
+
+    name = "cells"
+    nwb_type = "CellTypeTable"
+
+    unit: Ints = column("The unit", refers_to="units")
+    cell_type: Texts = column("principal, interneuron or unclassified")
+    source: Texts = column("What gave the type: user, file, or rule for rate and autocorrelogram")
+    mean_rate: Floats = column("Over the time analysed in which the unit was observed", "Hz")
+    autocorrelogram_mean: Floats = column("The mean short lag; NaN with under 10 spike pairs", "s")
+    burst_fraction: Floats = column("The share of spikes that belong to bursts", "fraction")
+    burst_interval: float = constant("A spike this close to another belongs to a burst", "s")
+
+    @property
+    def principal(self) -> Bools:
+        return self.cell_type == "principal"
+
+    @property
+    def interneuron(self) -> Bools:
+        return self.cell_type == "interneuron"
+
+    def in_burst(self, train: Floats) -> Bools:
+        """For each spike of a unit's whole train."""
+        return _in_burst(train, self.burst_interval)
+
+
+def classify_cells(units: Units, parameters: CellParameters | None = None) -> Cells:
+    """The user's types, else the file's, else the paper's rule."""
+    parameters = parameters or CellParameters()
+    rate = _mean_rates(units)
+    window_s, burst_s = (
+        parameters.autocorrelogram_window_ms / 1e3,
+        parameters.burst_interval_ms / 1e3,
+    )
+    lag = np.array([autocorrelogram_mean(train, window_s) for train in units.spike_times])
+    not_bursty = lag > (parameters.max_autocorrelogram_mean_ms or np.inf) / 1e3
+    by_rule = np.select(
+        [rate >= parameters.max_rate_hz, not_bursty | ~(rate > 0)],
+        ["interneuron", "unclassified"],
+        "principal",
+    )
+    by_file = np.array(
+        [_type_named(words) if parameters.use_file_types else "" for words in units.cell_type], str
+    )
+    by_user = _types_given(units.ids, parameters)
+    known = [by_user != "", by_file != ""]
+    return Cells(
+        unit=np.arange(len(units)),
+        cell_type=np.select(known, [by_user, by_file], by_rule),
+        source=np.select(known, ["user", "file"], "rule"),
+        mean_rate=rate,
+        autocorrelogram_mean=lag,
+        burst_fraction=np.array(
+            [_in_burst(t, burst_s).mean() if len(t) else np.nan for t in units.spike_times]
+        ),
+        burst_interval=burst_s,
+    )
+
+
+def autocorrelogram_mean(train: Floats, window_s: float) -> float:
+    """The mean lag between all pairs of spikes that are at most `window_s` apart."""
+    index = np.arange(len(train))
+    past = np.searchsorted(train, train + window_s, "right")
+    partners = past - index - 1
+    if partners.sum() < _MIN_PAIRS:
+        return np.nan
+    elapsed = train - train[0]
+    sums = np.r_[0, np.cumsum(elapsed)]
+    return float(np.sum(sums[past] - sums[index + 1] - partners * elapsed) / partners.sum())
+
+
+def _in_burst(train: Floats, interval_s: float) -> Bools:
+    close = np.diff(train, prepend=-np.inf, append=np.inf) <= interval_s
+    return close[:-1] | close[1:]
+
+
+def spiking_span(units: Units) -> Intervals:
+    """From the first spike of any unit to the last: no unit was observed for longer."""
+    ends = [time for train in units.spike_times if len(train) for time in train[[0, -1]]]
+    return Intervals.of(min(ends, default=0.0), np.nextafter(max(ends, default=0.0), np.inf))
+
+
+def _mean_rates(units: Units) -> Floats:
+    span = spiking_span(units)
+    seconds = np.array([(observed & span).duration for observed in units.observed])
+    return np.array(list(map(len, units.spike_times))) / np.where(seconds > 1e-3, seconds, np.nan)
+
+
+def _type_named(words: str) -> str:
+    words = words.lower().replace("_", " ")
+    return next((kind for kind, pattern in _FILE_WORDS.items() if re.search(pattern, words)), "")
+
+
+def _types_given(ids: Ints, parameters: CellParameters) -> Texts:
+    principal, interneuron = parameters.principal_ids, parameters.interneuron_ids
+    if unknown := sorted({*principal, *interneuron} - set(ids.tolist())):
+        raise ThetaError(
+            f"The units table has no id {unknown[0]}; check cells.principal_ids and "
+            "cells.interneuron_ids."
+        )
+    if both := sorted({*principal} & {*interneuron}):
+        raise ThetaError(f"Unit {both[0]} is in cells.principal_ids and cells.interneuron_ids.")
+    given = [np.isin(ids, principal), np.isin(ids, interneuron)]
+    return np.select(given, ["principal", "interneuron"], "")
