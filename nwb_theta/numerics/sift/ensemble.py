@@ -13,7 +13,7 @@ from nwb_theta.numerics.sift.lanes import WIDTH
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.storage import allocate
 
-VERSION = 1
+VERSION = 2
 """Raise it with any change that alters the IMFs, so that cached ones are not reused."""
 
 _PAD_S = 2.0

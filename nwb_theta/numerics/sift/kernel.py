@@ -47,7 +47,8 @@ class Cubic(NamedTuple):
 @_inlined
 def _next_knot(last: Knot, time: Any, value: Any) -> Knot:
     width = time - last.time
-    slope = (value - last.value) / width
+    (rise,) = where(last.time > 0, (value - last.value,), (spread(0),))
+    slope = rise / width
     pivot = 1 / (2 * (last.width + width) - last.width * last.coupling)
     offset = (slope - last.slope - last.width * last.offset) * pivot
     return Knot(time, value, width, slope, width * pivot, offset)
@@ -62,10 +63,10 @@ def _span(knot: Knot, bend: Any) -> Cubic:
 
 
 @_inlined
-def _last_span(last: Knot, time: Any, value: Any) -> Cubic:
+def _last_span(last: Knot, time: Any) -> Cubic:
     """The span that ends level at the last sample."""
-    knot = _next_knot(last, time, value)
-    return _span(knot, (knot.offset + knot.slope / knot.width) / (knot.coupling - 2))
+    knot = _next_knot(last, time, last.value)
+    return _span(knot, knot.offset / (knot.coupling - 2))
 
 
 @_inlined
@@ -75,13 +76,18 @@ def _height(span: Cubic, time: Any) -> Any:
 
 
 @_inlined
+def _mean_height(top: Cubic, bottom: Cubic, time: int) -> Any:
+    return 0.5 * (_height(top, time) + _height(bottom, time))
+
+
+@_inlined
 def _extrema(before: Any, value: Any, after: Any) -> tuple[Any, Any]:
     return (value > before) & (value >= after), (before > value) & (after >= value)
 
 
 @_compiled
 def _subtract_mean_envelope(wave: Floats, tape: Floats) -> None:
-    """One sifting iteration, in place. The first and last samples are knots of both envelopes."""
+    """One sifting iteration, in place. Envelopes end level, at the height of their outer knots."""
     end, zero = len(wave) - 1, spread(0)
     upper = lower = Knot(zero, load(wave, 0), zero, zero, zero, zero)
     for t in range(1, end):
@@ -96,7 +102,8 @@ def _subtract_mean_envelope(wave: Floats, tape: Floats) -> None:
         store(tape, row + 3, knot.offset)
 
     after = load(wave, end)
-    top, bottom = _last_span(upper, spread(end), after), _last_span(lower, spread(end), after)
+    top, bottom = _last_span(upper, spread(end)), _last_span(lower, spread(end))
+    store(wave, end, after - _mean_height(top, bottom, end))
     for t in range(end - 1, 0, -1):
         time, value, row = spread(t), load(wave, t), _TAPE_ROWS * t
         is_peak, is_trough = _extrema(load(wave, t - 1), value, after)
@@ -104,10 +111,9 @@ def _subtract_mean_envelope(wave: Floats, tape: Floats) -> None:
         knot = Knot(time, value, width, slope, load(tape, row + 2), load(tape, row + 3))
         span = _span(knot, where(is_peak, top, bottom).first_bend)
         top, bottom = where(is_peak, span, top), where(is_trough, span, bottom)
-        store(wave, t, value - 0.5 * (_height(top, time) + _height(bottom, time)))
+        store(wave, t, value - _mean_height(top, bottom, t))
         after = value
-    store(wave, 0, zero)
-    store(wave, end, zero)
+    store(wave, 0, load(wave, 0) - _mean_height(top, bottom, 0))
 
 
 def _aligned(rows: int) -> Floats:
@@ -115,6 +121,15 @@ def _aligned(rows: int) -> Floats:
     spare = np.empty((rows + 1) * WIDTH, np.float32)
     first = -spare.ctypes.data % (WIDTH * spare.itemsize) // spare.itemsize
     return spare[first : first + rows * WIDTH].reshape(rows, WIDTH)
+
+
+@_compiled
+def _add_lanes(wave: Floats, used: int, sums: Floats) -> None:
+    for t in range(len(wave)):
+        total = sums[t]
+        for lane in range(used):
+            total += wave[t, lane]
+        sums[t] = total
 
 
 @_compiled
@@ -128,11 +143,8 @@ def _sift(
             _subtract_mean_envelope(wave, tape)
         for t in range(len(rest)):
             store(rest, t, load(rest, t) - load(wave, t))
-            for lane in range(used):
-                sums[imf, t] += wave[t, lane]
-    for t in range(len(rest)):
-        for lane in range(used):
-            sums[-1, t] += rest[t, lane]
+        _add_lanes(wave, used, sums[imf])
+    _add_lanes(rest, used, sums[-1])
 
 
 class Sifter:
