@@ -1,0 +1,1 @@
+"""Theta synchrony and theta-gamma coupling (López-Madrona et al. 2020)."""

@@ -1,0 +1,52 @@
+"""Phase from a wave's own zero crossings, peaks and troughs (Cole and Voytek 2019)."""
+
+import numba
+import numpy as np
+
+from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.circular import TAU, wrap
+from nwb_theta.numerics.grid import Grid
+
+_MIN_RATE_HZ = 150.0
+QUADRANT = TAU / 4
+
+
+def working_step(grid: Grid) -> int:
+    """Phase and envelopes are slow, so they are worked out at every so many samples."""
+    return max(int(grid.rate_hz / _MIN_RATE_HZ), 1)
+
+
+@numba.njit(cache=True, nogil=True)
+def landmarks(narrow: Floats, broad: Floats) -> tuple[Floats, Bools]:
+    """Each whole half-wave's (zero crossing, extreme) in samples, and whether it is a peak.
+
+    The crossings are those of `narrow`, and the extremes those of `broad` between them.
+    """
+    positive = narrow > 0
+    before = np.flatnonzero(positive[1:] != positive[:-1])
+    crossings = before + narrow[before] / (narrow[before] - narrow[before + 1])
+    marks = np.empty((max(len(before) - 1, 0), 2))
+    for wave in range(len(marks)):
+        first, past = before[wave] + 1, before[wave + 1] + 1
+        values = broad[first:past]
+        top = first + (values.argmax() if positive[first] else values.argmin())
+        left, right = broad[top - 1] - broad[top], broad[top + 1] - broad[top]
+        vertex = 0.5 * (left - right) / (left + right) if left * right > 0 else 0.0
+        # The margin keeps every quadrant from collapsing to nothing.
+        start, stop = crossings[wave], crossings[wave + 1]
+        margin = 0.05 * (stop - start)
+        marks[wave, 0] = start
+        marks[wave, 1] = min(max(top + vertex, start + margin), stop - margin)
+    return marks, positive[before[: len(marks)] + 1]
+
+
+def waveform_phase(narrow: Floats, broad: Floats) -> Floats:
+    """Radians at each sample, 0 at peaks; NaN before the first landmark and after the last.
+
+    It is linear within each quadrant, so equal bins of it divide every quadrant equally.
+    """
+    marks, is_peak = landmarks(narrow, broad)
+    if not len(marks):
+        return np.full(len(narrow), np.nan)
+    unwrapped = QUADRANT * (np.arange(marks.size) + (3 if is_peak[0] else 1))
+    return wrap(np.interp(np.arange(len(narrow)), marks.ravel(), unwrapped, np.nan, np.nan))

@@ -1,0 +1,47 @@
+"""Many narrow bands of one signal, each computed at a fraction of the sampling rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from nwb_theta.numerics.arrays import Complexes
+from nwb_theta.numerics.grid import Block
+from nwb_theta.numerics.signal import Signal
+
+_PAD_S = 3.0
+_MAX_SKIRT_HZ = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Subbands:
+    """The spectrum of one block, from which bands are cut at every `step`th sample."""
+
+    spectrum: Complexes
+    resolution_hz: float
+    size: int
+    kept: slice
+
+    @classmethod
+    def of(cls, signal: Signal, block: Block, step: int) -> "Subbands":
+        pad = int(np.ceil(_PAD_S * signal.rate_hz / step))
+        values = signal.padded(block, pad * step)
+        size = fft.next_fast_len(-(-len(values) // step), real=True)
+        spectrum = fft.rfft((values - values.mean()).astype(np.float32), size * step) * (2 / step)
+        kept = slice(pad, pad + -(-len(block) // step))
+        return cls(spectrum, signal.rate_hz / (size * step), size, kept)
+
+    def analytic(self, band_hz: tuple[float, float]) -> Complexes:
+        """The band's analytic signal. The gain is a half at its edges, on raised-cosine skirts."""
+        low, high = band_hz
+        skirt = min((high - low) / 4, low / 2, _MAX_SKIRT_HZ)
+        first = int((low - skirt) / self.resolution_hz)
+        band = self.spectrum[first : int((high + skirt) / self.resolution_hz) + 1]
+        frequencies = np.arange(first, first + len(band), dtype=np.float32) * self.resolution_hz
+        inside = np.minimum(frequencies - low, high - frequencies) / skirt
+        gain = 0.5 + 0.5 * np.sin(np.pi / 2 * np.clip(inside, -1, 1))
+        # Folding a spectrum onto fewer bins gives exactly every `step`th sample of its signal.
+        offset = first % self.size
+        folds = np.zeros(((offset + len(band)) // self.size + 1, self.size), np.complex64)
+        folds.ravel()[offset : offset + len(band)] = band * gain
+        return fft.ifft(folds.sum(axis=0), overwrite_x=True)[self.kept]
