@@ -1,0 +1,172 @@
+"""Independent components of a laminar LFP: PCA, then Infomax."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+from scipy.optimize import linear_sum_assignment
+
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.filters import analytic_block
+from nwb_theta.numerics.grid import Block
+from nwb_theta.numerics.parallel import random_stream, thread_map
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.parameters import Band, Section
+
+Label = Literal["Schaffer", "lacunosum-moleculare", "perforant path", "unlabelled"]
+
+_EXCERPT_S = 2.0
+_PAD_S = 0.25
+_SAMPLED_RATE_HZ = 300.0  # closer samples add time to the fit, and little information
+_MIN_EPOCH_S = 5.0
+_ARTEFACT = 10.0  # times the median excerpt's peak
+
+
+class GeneratorParameters(Section):
+    """Pathway generators by independent component analysis (López-Madrona et al. 2020)."""
+
+    section = "generators"
+
+    fit_band_hz: Band = (30.0, 300.0)
+    """The band that the ICA is fitted in. Coherent theta can defeat it, so that is left out."""
+    sample_s: float = Field(200.0, ge=20)
+    """How much of the recording is fitted, in excerpts spread evenly over it."""
+    pca_variance: float = Field(0.99, gt=0, le=1)
+    """The share of that band's variance that PCA keeps."""
+    max_components: int = Field(10, ge=1)
+    """The most principal components kept. Electrode noise can hold more than 1% of the variance."""
+    min_variance: float = Field(0.01, ge=0, lt=1)
+    """A generator must carry more than this share of the LFP's variance."""
+    epochs: int = Field(4, ge=2, le=50)
+    """The number of consecutive parts that are fitted apart, to test stability."""
+    min_stability: float = Field(0.9, ge=0, le=1)
+    """A generator's loading must recur in every part with at least this cosine similarity."""
+    labels: tuple[Label, ...] = ()
+    """One label for each generator, largest first, in place of those taken from the layers."""
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """The stable components, by falling variance."""
+
+    loadings: Floats
+    """(generator, contact). The largest entry of each is +1."""
+    unmixing: Floats
+    """(generator, contact): gives each generator's volts at the contact where its loading is 1."""
+    variance_share: Floats
+    stability: Floats
+    broadband_similarity: Floats
+    """How well a fit to the unfiltered LFP reproduces each loading."""
+
+    def activity(self, lfp: Signal) -> Signal:
+        """The time courses in volts, as (time, generator)."""
+        weights = self.unmixing.T.astype(np.float32)
+        return lfp.transformed(lambda volts: volts @ weights, label="Generators")
+
+
+def separate_generators(
+    lfp: Signal, parameters: GeneratorParameters | None = None, seed: int = 0
+) -> Separation:
+    """Unmix a (time, contact) LFP, and keep the components that are large and stable."""
+    parameters = parameters or GeneratorParameters()
+    broad, filtered = _sample(lfp, parameters)
+    samples = [filtered, broad, *np.array_split(filtered, parameters.epochs)]
+    (loadings, unmixing), (broad_loadings, _), *epochs = thread_map(
+        lambda i: _infomax(samples[i], parameters, random_stream(seed, "infomax", i)),
+        range(len(samples)),
+    )
+    stability = np.min([best_match(loadings, other) for other, _ in epochs], axis=0)
+    back_projected = np.var(broad @ unmixing.T, axis=0) * np.sum(loadings**2, axis=1)
+    share = back_projected / broad.var(axis=0).sum()
+    kept = np.flatnonzero(
+        (share > parameters.min_variance) & (stability >= parameters.min_stability)
+    )
+    if not len(kept):
+        raise NotApplicableError(
+            f"None of {len(share)} independent components is both large and stable; the best "
+            f"stability is {stability.max():.2f}. If the probe moved, analyse one --epoch."
+        )
+    kept = kept[np.argsort(-share[kept])]
+    similarity = best_match(loadings[kept], broad_loadings)
+    return Separation(loadings[kept], unmixing[kept], share[kept], stability[kept], similarity)
+
+
+def best_match(loadings: Floats, others: Floats) -> Floats:
+    """Each loading's absolute cosine with its partner in a one-to-one matching; 0 without one."""
+    first, second = (x / np.linalg.norm(x, axis=1, keepdims=True) for x in (loadings, others))
+    cosines = np.abs(first @ second.T)
+    rows, partners = linear_sum_assignment(cosines**4, maximize=True)  # close matches come first
+    found = np.zeros(len(loadings))
+    found[rows] = cosines[rows, partners]
+    return found
+
+
+def _sample(lfp: Signal, parameters: GeneratorParameters) -> tuple[Floats, Floats]:
+    """The same (sample, contact) excerpts twice: unfiltered, and in the band of the fit."""
+    low, high = parameters.fit_band_hz
+    band = (low, min(high, 0.45 * lfp.rate_hz))
+    if band[1] <= low:
+        raise NotApplicableError(
+            f"The LFP holds nothing above {low:g} Hz. Lower generators.fit_band_hz."
+        )
+    pad = round(max(_PAD_S, 3 / low) * lfp.rate_hz)
+    step = max(int(lfp.rate_hz / _SAMPLED_RATE_HZ), 1)
+    blocks = [
+        b for b in lfp.grid.blocks(round(_EXCERPT_S * lfp.rate_hz)) if len(b) >= lfp.rate_hz / 2
+    ]
+    seconds, needed = sum(map(len, blocks)) / lfp.rate_hz, _MIN_EPOCH_S * parameters.epochs
+    if min(seconds, parameters.sample_s) < needed:
+        raise NotApplicableError(
+            f"Generators need {needed:.0f} s of LFP, and {min(seconds, parameters.sample_s):.0f} s "
+            "can be sampled. Analyse a longer time, or lower generators.epochs."
+        )
+
+    def excerpt(block: Block) -> tuple[Floats, Floats]:
+        volts = lfp.padded(block, pad)
+        kept = slice(pad, pad + len(block), step)
+        filtered = analytic_block(volts, lfp.rate_hz, band).real[kept].astype(float)
+        return volts[kept] - volts[kept].mean(axis=0, dtype=float), filtered
+
+    count = round(len(blocks) * min(parameters.sample_s / seconds, 1))
+    chosen = [blocks[i] for i in np.linspace(0, len(blocks) - 1, count).astype(int)]
+    excerpts = list(thread_map(excerpt, chosen))
+    # One large artefact would take over the variance, and with it the PCA.
+    peaks = np.array([np.abs(filtered).max() for _, filtered in excerpts])
+    clean = [excerpts[i] for i in np.flatnonzero(peaks <= _ARTEFACT * np.median(peaks))]
+    broad, filtered = map(np.concatenate, zip(*clean, strict=True))
+    return broad, filtered
+
+
+def _infomax(
+    sample: Floats, parameters: GeneratorParameters, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Loadings and unmixing rows, scaled so that the largest entry of each loading is +1."""
+    from picard import picard
+
+    centred = sample - sample.mean(axis=0)
+    variances, axes = (x[..., ::-1] for x in np.linalg.eigh(centred.T @ centred / len(centred)))
+    if variances[0] <= 0:
+        raise NotApplicableError("The probe's LFP is flat. Choose another with --series.")
+    wanted = np.searchsorted(np.cumsum(variances), parameters.pca_variance * variances.sum()) + 1
+    count = min(wanted, parameters.max_components, np.sum(variances > 1e-10 * variances[0]))
+    axes, spread = axes[:, :count], np.sqrt(variances[:count])
+    whitening = (axes / spread).T
+    start = np.linalg.qr(rng.standard_normal((count, count)))[0]
+    # Gaussian noise components never settle, and the test of stability is what judges the rest.
+    warnings.filterwarnings("ignore", "Picard did not converge", module="picard")
+    _, rotation, _ = picard(
+        whitening @ centred.T,
+        ortho=False,
+        extended=False,
+        whiten=False,
+        w_init=start,
+        max_iter=100,
+        tol=1e-4,
+        check_fun=False,
+    )
+    loadings = ((axes * spread) @ np.linalg.inv(rotation)).T
+    scale = np.take_along_axis(loadings, np.abs(loadings).argmax(axis=1)[:, None], axis=1)
+    return loadings / scale, rotation @ whitening * scale
