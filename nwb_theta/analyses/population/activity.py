@@ -1,0 +1,132 @@
+"""The cycles and cells that the population analyses work on, and their spike counts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from nwb_theta.analyses.theta.components import ComponentStrengths
+from nwb_theta.analyses.theta.cycle_table import ThetaCycles
+from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.circular import TAU
+from nwb_theta.numerics.intervals import containing
+from nwb_theta.recording import Units
+
+RISING_ZERO = 1.5 * np.pi
+MIN_CYCLES = 100
+_MIN_OBSERVED_SHARE = 0.9
+
+
+def exploring(cycles: ThetaCycles) -> Bools:
+    """The cycles of movement; where none is tracked, all those of unknown state."""
+    untracked = bool(np.isnan(cycles.speed).all())
+    return cycles.state == ("unknown" if untracked else "moving")
+
+
+@dataclass(frozen=True, eq=False)
+class CycleActivity:
+    """Spikes in theta cycles that run from one rising zero crossing to the next.
+
+    Cut there, a cycle keeps the firing around its trough whole.
+    """
+
+    cycles: ThetaCycles
+    phase: ThetaPhase
+    rows: Ints
+    """Rows of the cycle table. The arrays below have one entry for each."""
+    starts: Floats
+    stops: Floats
+    strength: Floats
+    """(cycle, component)."""
+    strong: Bools
+    counts: Ints
+    """(cycle, cell)."""
+    units: Ints
+    """Each cell's position among the recording's units."""
+    trains: tuple[Floats, ...]
+
+    @property
+    def speed(self) -> Floats:
+        return self.cycles.speed[self.rows]
+
+    @property
+    def peak_times(self) -> Floats:
+        return self.cycles.peak_time[self.rows]
+
+    def slices(self, component: int) -> dict[str, Bools]:
+        """The cycles below the median strength, from there to the threshold, and above it."""
+        strength, strong = self.strength[:, component], self.strong[:, component]
+        weak = ~strong & (strength < np.median(strength))
+        return {"strong": strong, "middle": ~strong & ~weak, "weak": weak}
+
+    def spikes(self, n_bins: int) -> Iterator[tuple[Floats, Ints, Ints]]:
+        """For each cell: its spikes' times, cycles, and phase bins from the cycle's start."""
+        origins = self._unwrapped(self.starts)
+        for train in self.trains:
+            cycle = containing(train, self.starts, self.stops)
+            times, cycle = train[cycle >= 0], cycle[cycle >= 0]
+            turned = (self._unwrapped(times) - origins[cycle]) / TAU
+            yield times, cycle, np.clip((turned * n_bins).astype(np.int64), 0, n_bins - 1)
+
+    def times_at(self, shares: Floats) -> Floats:
+        """When each cycle has turned through these shares of 2π, as (cycle, share)."""
+        phases = self._unwrapped(self.starts)[:, None] + TAU * shares
+        return np.interp(phases, self.phase.unwrapped, self.phase.times)
+
+    def _unwrapped(self, times: Floats) -> Floats:
+        return np.interp(times, self.phase.times, self.phase.unwrapped)
+
+
+def cycle_activity(
+    cycles: ThetaCycles,
+    phase: ThetaPhase,
+    strengths: ComponentStrengths,
+    units: Units,
+    cells: Bools,
+    wanted: Bools,
+) -> CycleActivity:
+    """The spikes of the units marked in `cells`, in the cycles marked in `wanted`.
+
+    A unit that was not observed is not silent, so cells and cycles are kept only where they meet.
+    """
+    starts, stops = phase.turns(RISING_ZERO)
+    turn = containing(cycles.peak_time, starts, stops)
+    rows = np.flatnonzero(wanted & (turn >= 0) & np.isfinite(strengths.tsc_strength).all(axis=1))
+    starts, stops = starts[turn[rows]], stops[turn[rows]]
+    observed = np.array([seen.covers(starts, stops) for seen in units.observed])
+    counts = units.counts(starts, stops)
+    firing = cells & counts.any(axis=0)
+    kept = firing & (observed.sum(1) >= _MIN_OBSERVED_SHARE * observed[firing].any(axis=0).sum())
+    if lost := int((firing & ~kept).sum()):
+        warn(f"{lost} cells are left out, as they were observed in too few cycles; see --epoch.")
+    shared = observed[kept].all(axis=0)
+    if shared.sum() < MIN_CYCLES or not kept.any():
+        raise NotApplicableError(
+            f"{kept.sum()} principal cells fire in {shared.sum()} theta cycles of exploration, and "
+            f"at least 1 and {MIN_CYCLES} are needed. Check that spikes, LFP and movement overlap "
+            "in time, and the cell types."
+        )
+    return CycleActivity(
+        cycles,
+        phase,
+        rows[shared],
+        starts[shared],
+        stops[shared],
+        strengths.tsc_strength[rows[shared]].astype(float),
+        strengths.tsc_strong[rows[shared]],
+        counts[np.ix_(shared, kept)],
+        np.flatnonzero(kept),
+        tuple(units.spike_times[unit] for unit in np.flatnonzero(kept)),
+    )
+
+
+def lagged_spikes(train: Floats, triggers: Floats, lags: Floats) -> tuple[Ints, Ints]:
+    """Each pairing of a spike with a sorted trigger: the trigger, and the nearest of even `lags`."""
+    step = lags[1] - lags[0]
+    first = np.searchsorted(triggers, train - lags[-1] - step / 2)
+    lengths = np.searchsorted(triggers, train - lags[0] + step / 2) - first
+    trigger = np.arange(lengths.sum()) + np.repeat(first - np.cumsum(lengths) + lengths, lengths)
+    lag = np.rint((np.repeat(train, lengths) - triggers[trigger] - lags[0]) / step)
+    return trigger, np.clip(lag, 0, len(lags) - 1).astype(np.int64)

@@ -1,0 +1,230 @@
+"""Predicting each component's strength from the spike counts of principal cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.parallel import random_stream
+from nwb_theta.numerics.shifted_regression import ShiftedRegression
+from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.parameters import Section, Shuffles
+from nwb_theta.tables import Table, column, constant
+
+_MIN_CYCLES, _MIN_CYCLES_PER_CELL = 100, 3
+_BALANCING_BINS = 8
+
+
+class EnsembleParameters(Section):
+    """The model of strength from spike counts (Lopes-dos-Santos et al. 2018)."""
+
+    section = "ensembles"
+
+    folds: int = Field(10, ge=2, le=50)
+    """Contiguous stretches of cycles, each predicted from the others."""
+    shifts: Shuffles = 1000
+    """Circular shifts of the spike counts across cycles."""
+    speed_bin_cm_s: float = Field(2.0, gt=0)
+    """The width of the speed bins, from 1 cm/s, within which the model is fitted again."""
+    max_speed_cm_s: float | None = Field(None, gt=1)
+    """Where those bins end; 11 in the paper's mice. Default: every bin with enough cycles."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Ensembles(Table):
+    """How well spike counts predict each spectral component's strength, in held-out cycles."""
+
+    name = "ensembles"
+    nwb_type = "TSCEnsemble"
+
+    component: Ints = column("The component that the model was fitted to", refers_to="tsc")
+    accuracy: Floats = column("The correlation of predicted with actual strength", "r")
+    accuracy_z: Floats = column("The same among circular shifts (Equation 4)", "SD")
+    p_value: Floats = column("Against circular shifts of the spike counts")
+    cross_accuracy: Floats = column(
+        "This model's accuracy for each component", "r", dims=("component",)
+    )
+    cross_accuracy_z: Floats = column("The same among circular shifts", "SD", dims=("component",))
+    within_speed_accuracy: Floats = column("The mean accuracy of models within speed bins", "r")
+    within_speed_control: Floats = column("Its mean over circular shifts", "r")
+    p_within_speed: Floats = column("Of within_speed_accuracy, against those shifts")
+    joint_accuracy: Floats = column("The accuracy from spikes and speed together", "r")
+    speed_accuracy: Floats = column("The mean accuracy from speed and shifted spikes", "r")
+    spike_accuracy: Floats = column("The mean accuracy from spikes and shifted speed", "r")
+    p_beyond_speed: Floats = column("Of joint_accuracy, against speed with shifted spikes")
+    weight_speed_correlation: Floats = column(
+        "Of weight with speed modulation, over cells", "Spearman's ρ"
+    )
+    weight_information_correlation: Floats = column(
+        "Of weight with spatial information, over cells", "Spearman's ρ"
+    )
+    n_cycles: int = constant("The cycles used")
+    n_speed_bins: int = constant("The speed bins with enough cycles")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class EnsembleWeights(Table):
+    """Each principal cell's weight in the models of spectral component strength."""
+
+    name = "ensemble_weights"
+    nwb_type = "TSCEnsembleWeight"
+
+    unit: Ints = column("The cell", refers_to="units")
+    weights: Floats = column(
+        "Its mean weight over folds", "SD of strength per SD of count", dims=("component",)
+    )
+    speed_modulation: Floats = column(
+        "The correlation of its count with speed, all speeds weighing alike", "Spearman's ρ"
+    )
+    spatial_information: Floats = column("Equation 5; NaN without a rate map", "bits/spike")
+
+
+def predict_strength(
+    counts: Ints,
+    strength: Floats,
+    speed: Floats | None = None,
+    information: Floats | None = None,
+    units: Ints | None = None,
+    parameters: EnsembleParameters = EnsembleParameters(),  # noqa: B008
+    seed: int = 0,
+) -> tuple[Ensembles, EnsembleWeights]:
+    """Fit (cycle, cell) counts to (cycle, component) strengths, with cycles in order of time.
+
+    `speed` is per cycle; `information` and `units`, which labels the rows, are per cell.
+    """
+    n_cycles, n_cells = counts.shape
+    if n_cycles < _cycles_needed(counts):
+        raise NotApplicableError(
+            f"A model of {n_cells} cells needs {_cycles_needed(counts)} theta cycles, and there "
+            f"are {n_cycles}. Analyse a longer stretch."
+        )
+    rng = random_stream(seed, "ensembles")
+    speed = np.full(n_cycles, np.nan) if speed is None else speed
+    information = np.full(n_cells, np.nan) if information is None else information
+    model = ShiftedRegression(counts, parameters.folds)
+    accuracy = model.accuracy(strength, _shifts(n_cycles, parameters, rng))
+    scores = (accuracy[0] - accuracy[1:].mean(axis=0)) / accuracy[1:].std(axis=0)
+    own = _own(accuracy)
+    within, n_bins = _within_speed_bins(counts, strength, speed, parameters, rng)
+    spikes_shifted, speed_shifted = _with_speed(counts, strength, speed, parameters, rng)
+    weights, modulation = model.weights(strength), speed_modulation(counts, speed)
+    ensembles = Ensembles(
+        component=np.arange(strength.shape[1]),
+        accuracy=own[0],
+        accuracy_z=np.diag(scores),
+        p_value=p_value(own[0], own[1:]),
+        cross_accuracy=accuracy[0],
+        cross_accuracy_z=scores,
+        within_speed_accuracy=within[0],
+        within_speed_control=within[1:].mean(axis=0),
+        p_within_speed=p_value(within[0], within[1:]),
+        joint_accuracy=spikes_shifted[0],
+        speed_accuracy=spikes_shifted[1:].mean(axis=0),
+        spike_accuracy=speed_shifted[1:].mean(axis=0),
+        p_beyond_speed=p_value(spikes_shifted[0], spikes_shifted[1:]),
+        weight_speed_correlation=_spearman(weights, modulation),
+        weight_information_correlation=_spearman(weights, information),
+        n_cycles=n_cycles,
+        n_speed_bins=n_bins,
+    )
+    return ensembles, EnsembleWeights(
+        unit=np.arange(n_cells) if units is None else units,
+        weights=weights,
+        speed_modulation=modulation,
+        spatial_information=information,
+    )
+
+
+def speed_modulation(counts: Ints, speed: Floats) -> Floats:
+    """Each cell's rank correlation with speed, with cycles weighted so that speed bins are equal.
+
+    This is the limit of drawing equally many cycles from each bin (Kemere et al. 2013).
+    """
+    counts, speed = counts[np.isfinite(speed)], speed[np.isfinite(speed)]
+    if not len(speed):
+        return np.full(counts.shape[1], np.nan)
+    edges = np.linspace(*np.quantile(speed, [0.02, 0.98]), _BALANCING_BINS + 1)
+    bins = np.digitize(speed, edges[1:-1])
+    return _spearman(counts, speed, 1 / np.bincount(bins)[bins])
+
+
+def _cycles_needed(counts: Ints) -> int:
+    return max(_MIN_CYCLES, _MIN_CYCLES_PER_CELL * int(counts.any(axis=0).sum()))
+
+
+def _shifts(n_cycles: int, parameters: EnsembleParameters, rng: np.random.Generator) -> Ints:
+    """No shift, then the controls."""
+    return np.r_[0, rng.integers(1, n_cycles, parameters.shifts)]
+
+
+def _own(accuracy: Floats) -> Floats:
+    return np.diagonal(accuracy, axis1=1, axis2=2)
+
+
+def _within_speed_bins(
+    counts: Ints,
+    strength: Floats,
+    speed: Floats,
+    parameters: EnsembleParameters,
+    rng: np.random.Generator,
+) -> tuple[Floats, int]:
+    """The mean accuracy over bins as (shift, component), and the number of bins."""
+    usable = (speed >= 1) & (speed < (parameters.max_speed_cm_s or np.inf))
+    bins = (speed - 1) // parameters.speed_bin_cm_s
+    groups = (np.flatnonzero(usable & (bins == label)) for label in np.unique(bins[usable]))
+    accuracies = [
+        ShiftedRegression(counts[rows], parameters.folds).accuracy(
+            strength[rows], _shifts(len(rows), parameters, rng)
+        )
+        for rows in groups
+        if len(rows) >= _cycles_needed(counts[rows])
+    ]
+    accuracies = [_own(accuracy) for accuracy in accuracies if np.isfinite(accuracy).all()]
+    if accuracies:
+        return np.mean(accuracies, axis=0), len(accuracies)
+    if usable.any():
+        warn("No speed bin has enough cycles for a model; widen ensembles.speed_bin_cm_s.")
+    return np.full((2, strength.shape[1]), np.nan), 0
+
+
+def _with_speed(
+    counts: Ints,
+    strength: Floats,
+    speed: Floats,
+    parameters: EnsembleParameters,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats]:
+    """Accuracies of spikes with speed as (shift, component): spikes shifted, then speed."""
+    known = np.isfinite(speed)
+    counts, strength, speed = counts[known], strength[known], speed[known]
+    if len(speed) < _cycles_needed(counts):
+        unknown = np.full((2, strength.shape[1]), np.nan)
+        return unknown, unknown
+    model, shifts = (
+        ShiftedRegression(counts, parameters.folds),
+        _shifts(len(speed), parameters, rng),
+    )
+    return (
+        _own(model.accuracy(strength, shifts, speed)),
+        _own(model.accuracy(strength, np.zeros_like(shifts), speed, shifts)),
+    )
+
+
+def _spearman(columns: Floats | Ints, other: Floats, weights: Floats | None = None) -> Floats:
+    """Each column's rank correlation with `other`, where that is known."""
+    known = np.isfinite(other)
+    if known.sum() < 3:
+        return np.full(columns.shape[1], np.nan)
+    shares = np.ones(known.sum()) if weights is None else weights[known]
+    shares = shares / shares.sum()
+
+    def centred_ranks(values: Floats) -> Floats:
+        level = np.unique(values, return_inverse=True)[1]
+        mass = np.bincount(level, shares)
+        ranks = (np.cumsum(mass) - mass / 2 - 0.5)[level]
+        return ranks / np.sqrt(shares @ ranks**2) if len(mass) > 1 else ranks * np.nan
+
+    target = shares * centred_ranks(other[known])
+    return np.array([target @ centred_ranks(values) for values in columns[known].T])

@@ -1,0 +1,154 @@
+"""Firing in each component's strong cycles, by time from the peak and by theta phase."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.sparse import csr_array
+
+from nwb_theta.analyses.population.activity import CycleActivity, lagged_spikes
+from nwb_theta.analyses.population.firing_tables import (
+    FiringContrasts,
+    FiringParameters,
+    PopulationFiring,
+    UnitFiring,
+)
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.circular import bin_centres
+from nwb_theta.numerics.parallel import random_stream
+from nwb_theta.numerics.surrogates import p_value
+
+_LAGS = np.arange(-250, 251) * 0.0008
+_LANDMARK_REACH_S = 0.01
+_PHASE_BINS = 60
+_FIRST_BIN = 3 * _PHASE_BINS // 4  # cycles start at the rising zero crossing
+_DECILES = 10
+_MIN_CELLS_TO_TEST = 6
+
+
+def firing_by_component(
+    activity: CycleActivity,
+    parameters: FiringParameters = FiringParameters(),  # noqa: B008
+    seed: int = 0,
+) -> tuple[PopulationFiring, UnitFiring, FiringContrasts]:
+    """Peak-triggered rates and the spike probability change, per cell and for the population."""
+    strong, n_cells = activity.strong, len(activity.units)
+    components = np.arange(strong.shape[1])
+    triggered, at_peak, at_trough = _triggered_rates(activity, parameters)
+    change = _PhaseChange(activity, parameters)
+    slices = [np.stack(list(activity.slices(c).values()), axis=1) for c in components]
+    deciles = _DECILES * activity.strength.argsort(axis=0).argsort(axis=0) // len(strong)
+    shifts = random_stream(seed, "firing").integers(1, len(strong), parameters.shifts)
+    population = PopulationFiring(
+        component=components,
+        n_cycles=strong.sum(axis=0),
+        peak_triggered_rate=triggered[1:],
+        spike_probability_change=change.of_population(strong),
+        p_phase=np.array([change.p_values(strong[:, c], shifts) for c in components]),
+        change_by_slice=np.array([change.of_population(masks) for masks in slices]),
+        change_by_decile=np.array(
+            [change.of_population(decile[:, None] == np.arange(_DECILES)) for decile in deciles.T]
+        ),
+        overall_triggered_rate=triggered[0],
+        lags=_LAGS,
+        phases=bin_centres(_PHASE_BINS),
+        n_units=n_cells,
+    )
+    per_unit = UnitFiring(
+        unit=np.repeat(activity.units, len(components)),
+        component=np.tile(components, n_cells),
+        rate_at_peak=at_peak.ravel(),
+        rate_at_trough=at_trough.ravel(),
+        spike_probability_change=change.of_cells(strong).reshape(-1, _PHASE_BINS),
+        phases=population.phases,
+    )
+    return population, per_unit, _contrasts({"peak": at_peak, "trough": at_trough})
+
+
+def _triggered_rates(
+    activity: CycleActivity, parameters: FiringParameters
+) -> tuple[Floats, Floats, Floats]:
+    """Z-scores: the mean curve of all cycles and of each component's; then (cell, component)."""
+    chosen = np.c_[np.ones(len(activity.rows)), activity.strong]
+    shares = chosen / np.where(chosen.any(axis=0), chosen.sum(axis=0), np.nan)
+    near = np.abs(_LAGS) <= _LANDMARK_REACH_S + 1e-9
+
+    def average(train: Floats, triggers: Floats, lags: Floats) -> Floats:
+        trigger, lag = lagged_spikes(train, triggers, lags)
+        counts = csr_array((np.ones(len(lag)), (lag, trigger)), (len(lags), len(triggers)))
+        return np.where(chosen.any(axis=0), counts @ shares, np.nan).T
+
+    troughs = activity.cycles.stop_time[activity.rows]
+    curves = np.array([average(train, activity.peak_times, _LAGS) for train in activity.trains])
+    at_trough = np.array([average(train, troughs, _LAGS[near]) for train in activity.trains])
+    mean, sd = (f(curves[:, :1], axis=-1, keepdims=True) for f in (np.mean, np.std))
+    curves, at_trough = (curves - mean) / sd, (at_trough - mean) / sd
+    sigma = parameters.lag_smoothing_ms / 1000 / (_LAGS[1] - _LAGS[0])
+    smooth = gaussian_filter1d(curves.mean(axis=0), sigma)
+    return smooth, curves[:, 1:, near].mean(axis=-1), at_trough[:, 1:].mean(axis=-1)
+
+
+class _PhaseChange:
+    """Equation 2 for any sets of cycles, which are given as (cycle, set)."""
+
+    def __init__(self, activity: CycleActivity, parameters: FiringParameters) -> None:
+        self._sigma = parameters.phase_smoothing_deg / 360 * _PHASE_BINS
+        self._seconds = np.diff(activity.times_at(np.linspace(0, 1, _PHASE_BINS + 1)))
+        # A spike counts for the time in which its cell fires once, at that phase, on average.
+        self._cells, fires = [], []
+        for _, cycle, phase in activity.spikes(_PHASE_BINS):
+            counts = np.bincount(phase, minlength=_PHASE_BINS)
+            worth = self._seconds.sum(axis=0)[phase] / counts[phase]
+            self._cells.append(csr_array((worth, (cycle, phase)), self._seconds.shape))
+            fires.append(counts > 0)
+        self._fires = np.array(fires)
+        self._population = sum(self._cells[1:], self._cells[0]).toarray()
+        self._population /= np.maximum(self._fires.sum(axis=0), 1)
+
+    def of_cells(self, sets: Bools) -> Floats:
+        """(cell, set, phase)."""
+        worth = np.array([(cell.T @ sets).T for cell in self._cells])
+        return self._change(worth, sets.T @ self._seconds, self._fires[:, None])
+
+    def of_population(self, sets: Bools) -> Floats:
+        return self._of_rows(csr_array(sets.T))
+
+    def p_values(self, chosen: Bools, shifts: Ints) -> Floats:
+        """Against the largest standardised change, at any phase, of the shifted set."""
+        rows = np.flatnonzero(chosen)
+        moved = (rows + np.r_[0, shifts][:, None]) % len(chosen)
+        bounds = len(rows) * np.arange(len(moved) + 1)
+        sets = csr_array((np.ones(moved.size), moved.ravel(), bounds), (len(moved), len(chosen)))
+        changes = self._of_rows(sets)
+        with np.errstate(invalid="ignore"):
+            scores = np.abs(changes - changes.mean(axis=0)) / changes.std(axis=0)
+        return p_value(scores[0], np.fmax.reduce(scores[1:], axis=1, keepdims=True))
+
+    def _of_rows(self, sets: csr_array) -> Floats:
+        return self._change(sets @ self._population, sets @ self._seconds, self._fires.any(axis=0))
+
+    def _change(self, worth: Floats, seconds: Floats, defined: Bools) -> Floats:
+        """Smoothed over the phases at which the overall rate is above 0, and turned to start at 0."""
+        with np.errstate(invalid="ignore"):
+            change, weight = (
+                gaussian_filter1d(values * defined, self._sigma, mode="wrap")
+                for values in (100 * (worth / seconds - 1), 1.0)
+            )
+            return np.roll(change / weight, _FIRST_BIN, axis=-1)
+
+
+def _contrasts(rates: dict[str, Floats]) -> FiringContrasts:
+    from scipy.stats import wilcoxon
+
+    pairs = np.array(list(combinations(range(rates["peak"].shape[1]), 2)), int).reshape(-1, 2)
+    differences = np.vstack([rate.T[pairs[:, 0]] - rate.T[pairs[:, 1]] for rate in rates.values()])
+    testable = np.sum(np.abs(differences) > 0, axis=1) >= _MIN_CELLS_TO_TEST
+    p_values = np.full(len(differences), np.nan)
+    p_values[testable] = [wilcoxon(row, method="approx").pvalue for row in differences[testable]]
+    return FiringContrasts(
+        component=np.tile(pairs[:, 0], len(rates)),
+        other_component=np.tile(pairs[:, 1], len(rates)),
+        landmark=np.repeat(list(rates), len(pairs)),
+        difference=differences.mean(axis=1),
+        p_value=p_values,
+    )

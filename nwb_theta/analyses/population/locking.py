@@ -1,0 +1,219 @@
+"""The locking of spikes to each component's own oscillation, beyond their locking to theta."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numba
+import numpy as np
+from pydantic import Field
+
+from nwb_theta.analyses.population.activity import CycleActivity, lagged_spikes
+from nwb_theta.numerics.arrays import Bools, Complexes, Floats, Ints, Texts
+from nwb_theta.numerics.circular import mean_vector, wrap
+from nwb_theta.numerics.filters import analytic_block
+from nwb_theta.numerics.parallel import random_stream, thread_map
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.parameters import Section, Shuffles
+from nwb_theta.tables import Table, column, constant
+
+_PHASE_BINS = 128  # about 1 ms each
+_LAGS = np.arange(-32, 33) * 0.0016
+
+
+class LockingParameters(Section):
+    """Spike locking to each component's signal (Lopes-dos-Santos et al. 2018)."""
+
+    section = "locking"
+
+    shifts: Shuffles = 2000
+    """Shifts of the spikes to other cycles, at the same theta phase."""
+    min_spikes: int = Field(100, ge=1)
+    """A cell needs more spikes than this in a set of cycles."""
+    alpha: float = Field(0.001, gt=0, lt=1)
+    """A cell is locked below this p-value."""
+    own_group: Literal["second_channel", "skip"] = "second_channel"
+    """For cells on the reference channel's tetrode or shank: sift a second channel, or leave them
+    out. If the LFP has no other group, they use the reference channel and are marked."""
+    second_electrode: int | None = None
+    """The id of that second channel. Default: the one most like the reference above 20 Hz."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SpikeLocking(Table):
+    """A principal cell's locking to a spectral component's signal, in one set of cycles."""
+
+    name = "tsc_locking"
+    nwb_type = "TSCLocking"
+
+    unit: Ints = column("The cell", refers_to="units")
+    component: Ints = column("The component", refers_to="tsc")
+    cycle_set: Texts = column(
+        "strong; middle (above the median, but not strong); weak; or 'strong with tSC2' and so on "
+        "for cycles that are also strong in that component, counted from 1"
+    )
+    n_spikes: Ints = column("The cell's spikes in those cycles")
+    coherence: Floats = column("The mean vector length of their phases", "0 to 1")
+    preferred_phase: Floats = column("Their mean phase; 0 is the signal's peak", "rad")
+    p_value: Floats = column("Against shifts to other cycles of the set that keep theta phase")
+    significant: Bools = column("Whether p_value is below locking.alpha")
+    trough_triggered_rate: Floats = column(
+        "The rate around the signal's deepest trough in each cycle", "spikes/s", dims=("lag",)
+    )
+    electrode: Ints = column("Where the signal was taken from", refers_to="electrodes")
+    signal_frequency: Floats = column("The mean frequency of the IMF nearest the component", "Hz")
+    separation: Texts = column(
+        "other group: the electrode is not on the cell's tetrode or shank. same group, or unknown: "
+        "the cell's own waveform may leak into the signal and mimic locking"
+    )
+    lags: Floats = constant("Time from the trough", "s", dims=("lag",))
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseSource:
+    """One channel's IMFs, and the cells that take their phase from it."""
+
+    channel: int
+    imfs: Signal
+    frequencies_hz: Floats
+    separation: dict[int, str]
+    """By position among the recording's units; see `SpikeLocking.separation`."""
+
+
+def spike_locking(
+    activity: CycleActivity,
+    sources: Sequence[PhaseSource],
+    peak_frequencies_hz: Floats,
+    parameters: LockingParameters = LockingParameters(),  # noqa: B008
+    seed: int = 0,
+) -> SpikeLocking | None:
+    """One row for each cell, component and set of cycles with enough spikes; None without any."""
+    spikes = dict(zip(activity.units.tolist(), activity.spikes(_PHASE_BINS), strict=True))
+    rows: list[dict[str, Any]] = []
+    for source in sources:
+        nearest = np.nanargmin(np.abs(source.frequencies_hz - peak_frequencies_hz[:, None]), axis=1)
+        for imf in np.unique(nearest):
+            locking = _Locking(activity, spikes, source, imf, parameters, seed)
+            sets = [
+                (component, label, chosen)
+                for component in np.flatnonzero(nearest == imf)
+                for label, chosen in _cycle_sets(activity, component).items()
+            ]
+            for found in thread_map(locking.rows, sets):
+                rows += found
+    if not rows:
+        return None
+    rows.sort(key=lambda row: (row["unit"], row["component"]))
+    return SpikeLocking(
+        **{key: np.array([row[key] for row in rows]) for key in rows[0]}, lags=_LAGS
+    )
+
+
+def _cycle_sets(activity: CycleActivity, component: int) -> dict[str, Bools]:
+    both = {
+        f"strong with tSC{other + 1}": activity.strong[:, component] & strong
+        for other, strong in enumerate(activity.strong.T)
+        if other != component
+    }
+    return activity.slices(component) | both
+
+
+class _Locking:
+    """The cells of one source against one of its IMFs."""
+
+    def __init__(
+        self,
+        activity: CycleActivity,
+        spikes: dict[int, tuple[Floats, Ints, Ints]],
+        source: PhaseSource,
+        imf: int,
+        parameters: LockingParameters,
+        seed: int,
+    ) -> None:
+        self._source, self._imf, self._parameters, self._seed = source, imf, parameters, seed
+        self._trains = dict(zip(activity.units.tolist(), activity.trains, strict=True))
+        self._spikes = {unit: spikes[unit] for unit in source.separation}
+        rate_hz = source.imfs.rate_hz
+        signal = source.imfs.column(imf).transformed(
+            lambda values: analytic_block(values, rate_hz), pad=int(rate_hz)
+        )
+        times = [times for times, _, _ in self._spikes.values()]
+        phases = np.angle(signal.at(np.concatenate(times)))
+        bounds = np.cumsum([len(part) for part in times])[:-1]
+        self._phases = dict(zip(self._spikes, np.split(phases, bounds), strict=True))
+
+        bin_times = activity.times_at((np.arange(_PHASE_BINS) + 0.5) / _PHASE_BINS)
+        binned = signal.at(bin_times).astype(np.complex64)
+        self._whole = np.isfinite(binned).all(axis=1)
+        self._troughs = bin_times[np.arange(len(binned)), binned.real.argmin(axis=1)]
+        self._vectors = np.nan_to_num(binned) / np.fmax(np.abs(binned), np.float32(1e-30))
+
+    def rows(self, cycle_set: tuple[int, str, Bools]) -> list[dict[str, Any]]:
+        component, label, chosen = cycle_set
+        chosen, parameters = chosen & self._whole, self._parameters
+        inside = {unit: chosen[cycle] for unit, (_, cycle, _) in self._spikes.items()}
+        inside = {unit: mask for unit, mask in inside.items() if mask.sum() > parameters.min_spikes}
+        if not inside or chosen.sum() < 2:
+            return []
+        rng = random_stream(self._seed, "locking", component, label)
+        rounds = list(self._shifted_lengths(chosen, inside, rng))
+        controls = np.hstack([lengths[:, 1:] for lengths in rounds])
+        p_values = p_value(rounds[0][:, 0], controls.T)
+        return [
+            {
+                "unit": unit,
+                "component": component,
+                "cycle_set": label,
+                "n_spikes": mask.sum(),
+                "coherence": abs(vector := mean_vector(self._phases[unit][mask])),
+                "preferred_phase": wrap(np.angle(vector)),
+                "p_value": p,
+                "significant": p < parameters.alpha,
+                "trough_triggered_rate": self._triggered_rate(unit, chosen),
+                "electrode": self._source.channel,
+                "signal_frequency": self._source.frequencies_hz[self._imf],
+                "separation": self._source.separation[unit],
+            }
+            for (unit, mask), p in zip(inside.items(), p_values, strict=True)
+        ]
+
+    def _triggered_rate(self, unit: int, chosen: Bools) -> Floats:
+        _, lag = lagged_spikes(self._trains[unit], self._troughs[chosen], _LAGS)
+        rate = np.bincount(lag, minlength=len(_LAGS)) / chosen.sum() / (_LAGS[1] - _LAGS[0])
+        return rate.astype(np.float32)
+
+    def _shifted_lengths(
+        self, chosen: Bools, inside: dict[int, Bools], rng: np.random.Generator
+    ) -> Iterator[Floats]:
+        """Vector lengths as (cell, shift), from shift 0, for one ring of cycles after another.
+
+        A ring of n cycles has only n - 1 shifts. Repeating them would overstate significance, so
+        each ring has a new random order.
+        """
+        cycle, phase = (
+            np.concatenate([self._spikes[unit][part][mask] for unit, mask in inside.items()])
+            for part in (1, 2)
+        )
+        cell = np.repeat(np.arange(len(inside)), [mask.sum() for mask in inside.values()])
+        by_phase = np.argsort(phase, stable=True)  # keeps one row of the ring in the cache
+        cell, cycle, phase = cell[by_phase], cycle[by_phase], phase[by_phase]
+        place = np.zeros(len(chosen), np.int64)
+        n_cycles, wanted = int(chosen.sum()), self._parameters.shifts
+        for done in range(0, wanted, n_cycles - 1):
+            order = rng.permutation(np.flatnonzero(chosen))
+            place[order] = np.arange(n_cycles)
+            n_shifts = min(n_cycles - 1, wanted - done)
+            ring = np.ascontiguousarray(self._vectors[np.r_[order, order[:n_shifts]]].T)
+            sums: Complexes = np.zeros((len(inside), n_shifts + 1), np.complex64)
+            _add_shifted(sums.view(np.float32), ring.view(np.float32), cell, place[cycle], phase)
+            yield np.abs(sums)
+
+
+@numba.njit(cache=True, nogil=True)
+def _add_shifted(sums: Floats, ring: Floats, cell: Ints, place: Ints, phase: Ints) -> None:
+    """Add each spike's vector under every shift. Complex numbers come as pairs of floats."""
+    for spike in range(len(cell)):
+        total, vectors = sums[cell[spike]], ring[phase[spike], 2 * place[spike] :]
+        for index in range(len(total)):
+            total[index] += vectors[index]

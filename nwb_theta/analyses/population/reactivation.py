@@ -1,0 +1,199 @@
+"""Whether co-firing in a component's strong cycles returns in the ripples of the next rest."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from nwb_theta.analyses.population.cofiring import Cofiring, draw_matches
+from nwb_theta.analyses.population.reactivation_tables import (
+    PairCofiring,
+    Reactivation,
+    ReactivationControls,
+    ReactivationParameters,
+)
+from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
+from nwb_theta.numerics.jackknife import Estimate, regress
+from nwb_theta.numerics.matching import matches
+from nwb_theta.numerics.parallel import random_stream, thread_map
+from nwb_theta.numerics.surrogates import p_value
+
+_MIN_CELLS = 5
+_MIN_PAIRS = _MIN_CELLS * (_MIN_CELLS - 1) // 2
+Draw = Callable[[np.random.Generator], Ints]
+
+
+@dataclass(frozen=True, eq=False)
+class RestRunRest:
+    """Spike counts of the same cells, as (ripple, cell) in the rests and (cycle, cell) in the run."""
+
+    pre: Ints
+    run: Ints
+    post: Ints
+    strong: Bools
+    """(cycle, component)."""
+    units: Ints
+    """Each cell's position among the recording's units."""
+    groups: Texts | None = None
+    speed: Floats | None = None
+    xy_cm: Floats | None = None
+
+
+def measure_reactivation(
+    counts: RestRunRest,
+    parameters: ReactivationParameters = ReactivationParameters(),  # noqa: B008
+    seed: int = 0,
+) -> tuple[Reactivation, ReactivationControls, PairCofiring]:
+    """Equations 6 and 7, the controls of the first, and the co-firing that they rest on."""
+    _check(counts, parameters)
+    cofiring = Cofiring(counts.run)
+    pre, post, pairs = Cofiring(counts.pre)(), Cofiring(counts.post)(), cofiring.pairs
+    sets = [np.flatnonzero(strong) for strong in counts.strong.T]
+    sets = [rows if len(rows) >= parameters.min_cycles else rows[:0] for rows in sets]
+    theta = np.column_stack([cofiring(rows) for rows in sets])
+    observed = np.array([_partial(values, pre, post) for values in theta.T])
+    usable = np.isfinite(observed[:, 0])
+    _report_unusable(usable, parameters)
+
+    slope = _stacked([_over_pairs(np.c_[values, pre], post, pairs) for values in theta.T])
+    change = np.full((3, len(sets)), np.nan)
+    change[:, usable] = _over_pairs(theta[:, usable], post - pre, pairs)
+    reactivation = Reactivation(
+        component=np.arange(len(sets)),
+        n_cycles=counts.strong.sum(axis=0),
+        n_pairs=np.isfinite(theta.T + pre + post).sum(axis=1),
+        slope=slope.value,
+        slope_interval=slope.interval,
+        p_value=slope.p_value,
+        partial_correlation=observed[:, 1],
+        change_slope=change[0],
+        change_interval=Estimate(*change).interval,
+        p_change=Estimate(*change).p_value,
+        n_pre_ripples=len(counts.pre),
+        n_post_ripples=len(counts.post),
+    )
+
+    def control(job: tuple[int, str, Draw]) -> Floats:
+        rng = random_stream(seed, "reactivation", *job[:2])
+        drawn = (cofiring(job[2](rng)) for _ in range(parameters.controls))
+        return np.array([_partial(values, pre, post) for values in drawn])
+
+    jobs = [
+        (int(component), kind, draw)
+        for component in np.flatnonzero(usable)
+        for kind, draw in _ways_to_draw(sets[component], counts, parameters).items()
+    ]
+    drawn = np.array(list(thread_map(control, jobs, "Reactivation controls")))
+    components = np.array([job[0] for job in jobs])
+    p_values = p_value(observed[components], drawn.swapaxes(0, 1))
+    controls = ReactivationControls(
+        component=components,
+        control=np.array([job[1] for job in jobs]),
+        p_slope=p_values[:, 0],
+        p_partial=p_values[:, 1],
+        slopes=drawn[..., 0],
+        partial_correlations=drawn[..., 1],
+        slope_weights=drawn[..., 2],
+    )
+    groups = (np.full(len(counts.units), "") if counts.groups is None else counts.groups)[pairs]
+    per_pair = PairCofiring(
+        unit=counts.units[pairs[:, 0]],
+        other_unit=counts.units[pairs[:, 1]],
+        same_group=(groups[:, 0] == groups[:, 1]) & (groups[:, 0] != ""),
+        pre=pre,
+        post=post,
+        run=cofiring(),
+        run_strong=theta,
+    )
+    return reactivation, controls, per_pair
+
+
+def _check(counts: RestRunRest, parameters: ReactivationParameters) -> None:
+    if min(len(counts.pre), len(counts.post)) < parameters.min_ripples:
+        raise NotApplicableError(
+            f"There are {len(counts.pre)} ripples with spike data before the run and "
+            f"{len(counts.post)} after it, and each rest needs {parameters.min_ripples}. Check "
+            "reactivation.pre and reactivation.post, and that the LFP covers them."
+        )
+    active = np.all([part.any(axis=0) for part in (counts.pre, counts.run, counts.post)], axis=0)
+    if active.sum() < _MIN_CELLS:
+        raise NotApplicableError(
+            f"Only {active.sum()} principal cells fire in the run and in the ripples of both "
+            f"rests, and {_MIN_CELLS} are needed. Check that units were sorted across all three."
+        )
+
+
+def _report_unusable(usable: Bools, parameters: ReactivationParameters) -> None:
+    lack = (
+        f"fewer than {parameters.min_cycles} strong cycles in the run, or fewer than {_MIN_CELLS} "
+        "cells that fire in them. Check reactivation.run."
+    )
+    if not usable.any():
+        raise NotApplicableError(f"Every component has {lack}")
+    if not usable.all():
+        names = ", ".join(f"tSC{component + 1}" for component in np.flatnonzero(~usable))
+        warn(f"Reactivation is NaN for {names}: {lack}")
+
+
+def _over_pairs(predictors: Floats, response: Floats, pairs: Ints) -> Floats:
+    """Each predictor's slope, error and degrees of freedom, leaving out one cell at a time."""
+    known = np.isfinite(predictors.sum(axis=1) + response)
+    if known.sum() < _MIN_PAIRS:
+        return np.full((3, predictors.shape[1]), np.nan)
+    design = np.c_[predictors[known], np.ones(known.sum())]
+    fit = regress(design, response[known], pairs[known])
+    return np.array([fit.value, fit.standard_error, fit.degrees_of_freedom])[:, :-1]
+
+
+def _stacked(fits: list[Floats]) -> Estimate:
+    """The first predictor of each."""
+    return Estimate(*np.array(fits)[..., 0].T)
+
+
+def _partial(theta: Floats, pre: Floats, post: Floats) -> Floats:
+    """Equation 6's slope, the partial correlation, and the slope's weight."""
+    values = np.array([theta, post, pre])
+    values = values.compress(np.isfinite(values.sum(axis=0)), axis=1)
+    if values.shape[1] < _MIN_PAIRS:
+        return np.full(3, np.nan)
+    values -= values.mean(axis=1, keepdims=True)
+    sums = values @ values.T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        (xx, xy), (_, yy) = sums[:2, :2] - np.outer(sums[2, :2], sums[2, :2]) / sums[2, 2]
+        return np.array([xy / xx, xy / np.sqrt(xx * yy), xx])
+
+
+def _ways_to_draw(
+    rows: Ints, counts: RestRunRest, parameters: ReactivationParameters
+) -> dict[str, Draw]:
+    n_cycles = len(counts.run)
+    ways: dict[str, Draw] = {
+        "random": lambda rng: rng.choice(n_cycles, len(rows), replace=False, shuffle=False),
+        "shifted": lambda rng: (rows + rng.integers(1, n_cycles)) % n_cycles,
+    }
+    if counts.speed is not None and counts.xy_cm is not None:
+        found = _matched_cycles(rows, counts.speed, counts.xy_cm, parameters)
+        n_found = np.sum(found >= 0, axis=1)
+        ways["matched"] = lambda rng: draw_matches(found, n_found, n_cycles, rng.random(len(rows)))
+    return ways
+
+
+def _matched_cycles(
+    rows: Ints, speed: Floats, xy_cm: Floats, parameters: ReactivationParameters
+) -> Ints:
+    """The cycles that may stand for each row.
+
+    As in any permutation test, a cycle may stand for itself. One with no other match gets the
+    closest cycle of its speed.
+    """
+    limits = parameters.match_speed_cm_s, parameters.match_distance_cm
+    found = matches((speed[rows], speed), (xy_cm[rows], xy_cm), *limits)
+    for lonely in np.flatnonzero(found[:, 1] < 0):
+        row = found[lonely, 0] = rows[lonely]
+        alike = np.flatnonzero(np.abs(speed - speed[row]) <= limits[0])
+        distances = np.linalg.norm(xy_cm[alike] - xy_cm[row], axis=1)
+        distances[alike == row] = np.nan
+        if np.isfinite(distances).any():
+            found[lonely, 1] = alike[np.nanargmin(distances)]
+    return found

@@ -1,0 +1,98 @@
+"""Reactivation in ripples: the parameters and tables."""
+
+from dataclasses import dataclass
+
+from pydantic import Field
+
+from nwb_theta.analyses.population.periods import Period
+from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
+from nwb_theta.parameters import Section, Shuffles
+from nwb_theta.tables import Table, column, constant
+
+
+class ReactivationParameters(Section):
+    """Reactivation of theta co-firing in later ripples (Lopes-dos-Santos et al. 2018)."""
+
+    section = "reactivation"
+
+    pre: Period | None = None
+    """The rest before: an epoch's tag, or [start, stop] in seconds. Default: from the epochs, else
+    all the time before the run."""
+    run: Period | None = None
+    """The exploration. Default: the epoch, or else the bout, with the most movement."""
+    post: Period | None = None
+    """The rest after, chosen like `pre`."""
+    window_ms: float = Field(100.0, gt=0)
+    """Spikes are counted in this window, centred on each ripple's peak."""
+    min_ripples: int = Field(20, ge=3)
+    """Each rest needs this many ripples."""
+    min_cycles: int = Field(20, ge=3)
+    """A component needs this many strong cycles in the run."""
+    controls: Shuffles = 1000
+    """Sets of cycles drawn for each kind of control."""
+    match_speed_cm_s: float = Field(0.5, gt=0)
+    """A matched cycle differs in speed by no more than this."""
+    match_distance_cm: float = Field(5.0, gt=0)
+    """A matched cycle is no further away than this."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Reactivation(Table):
+    """How co-firing in each spectral component's strong cycles returns in later ripples."""
+
+    name = "reactivation"
+    nwb_type = "TSCReactivation"
+
+    component: Ints = column("The component", refers_to="tsc")
+    n_cycles: Ints = column("Its strong cycles in the run")
+    n_pairs: Ints = column("The pairs whose co-firing is defined in those and in both rests")
+    slope: Floats = column("Of post co-firing on theta co-firing, given pre (Equation 6)", "r/r")
+    slope_interval: Floats = column("Its 95% confidence interval", "r/r", dims=("bound",))
+    p_value: Floats = column("Of slope; two-sided, allowing for pairs that share a cell")
+    partial_correlation: Floats = column("Of post with theta co-firing, given pre", "r")
+    change_slope: Floats = column(
+        "Of post minus pre on theta co-firing, given the other components' (Equation 7)", "r/r"
+    )
+    change_interval: Floats = column("Its 95% confidence interval", "r/r", dims=("bound",))
+    p_change: Floats = column("Of change_slope; two-sided, allowing for pairs that share a cell")
+    n_pre_ripples: int = constant("The ripples of the rest before")
+    n_post_ripples: int = constant("The ripples of the rest after")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ReactivationControls(Table):
+    """Reactivation with other cycles in place of a spectral component's strong ones."""
+
+    name = "reactivation_controls"
+    nwb_type = "TSCReactivationControl"
+
+    component: Ints = column("The component", refers_to="tsc")
+    control: Texts = column(
+        "random: as many cycles, drawn at random. matched: each replaced by one of like speed and "
+        "location. shifted: the set moved circularly, which keeps its clustering in time"
+    )
+    p_slope: Floats = column("That a control's slope is as large as the component's")
+    p_partial: Floats = column("That a control's partial correlation is as large")
+    slopes: Floats = column("Equation 6 for each draw", "r/r", dims=("draw",))
+    partial_correlations: Floats = column("The same as correlations", "r", dims=("draw",))
+    slope_weights: Floats = column(
+        "The sum of squares of theta co-firing, given pre: each slope's weight when recordings "
+        "are pooled",
+        dims=("draw",),
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PairCofiring(Table):
+    """The correlation between two principal cells' spike counts; NaN if either is silent."""
+
+    name = "cofiring"
+    nwb_type = "PairCofiring"
+
+    unit: Ints = column("The first cell", refers_to="units")
+    other_unit: Ints = column("The second cell", refers_to="units")
+    same_group: Bools = column("Whether both are known to be on one tetrode or shank")
+    pre: Floats = column("In the ripples of the rest before", "r")
+    post: Floats = column("In the ripples of the rest after", "r")
+    run: Floats = column("In all theta cycles of the run", "r")
+    run_strong: Floats = column("In each component's strong cycles", "r", dims=("component",))
