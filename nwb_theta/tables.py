@@ -5,9 +5,10 @@ schema, the writer and the manual all read them from there, so each is written o
 """
 
 import dataclasses
+import functools
 import inspect
 import types
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import (
     TYPE_CHECKING,
@@ -19,6 +20,8 @@ from typing import (
     get_origin,
     get_type_hints,
 )
+
+import numpy as np
 
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.signal import Signal
@@ -52,8 +55,9 @@ def column(
     """Declare a field with one entry per row.
 
     Annotate it `Floats`, `Ints`, `Bools` or `Texts`, or `Sequence[Floats]` if it is ragged.
-    `dims` names the axes after the first. With `refers_to`, the values are row numbers of that
-    result table, or positions in the recording's units or LFP channels.
+    `dims` names the axes after the first; in a ragged column, those after each cell's ragged first
+    axis. With `refers_to`, the values are row numbers of that result table, or positions in the
+    recording's units or LFP channels. NWB has no way to refer to nothing, so -1 is not allowed.
     """
     return _declare(meaning, unit, optional, per_row=True, dims=dims, refers_to=refers_to)
 
@@ -116,6 +120,7 @@ class Table:
         return " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
 
     @classmethod
+    @functools.cache
     def entries(cls) -> tuple[Entry, ...]:
         hints = get_type_hints(cls)
         return tuple(
@@ -131,17 +136,62 @@ class Table:
 
     def to_dataframe(self) -> "pd.DataFrame":
         """The columns as a DataFrame, with the constants in its `attrs`."""
-        import pandas as pd
-
-        frame = pd.DataFrame(
-            {
-                entry.name: list(values) if entry.dims or entry.ragged else values
-                for entry, values in self.filled()
-                if entry.per_row
-            }
+        filled = self.filled()
+        return as_dataframe(
+            {entry.name: values for entry, values in filled if entry.per_row},
+            {entry.name: value for entry, value in filled if not entry.per_row},
         )
-        frame.attrs = {entry.name: value for entry, value in self.filled() if not entry.per_row}
-        return frame
+
+
+class ConstantArray(np.ndarray):
+    """A read-only array that can live in a DataFrame's `attrs`.
+
+    pandas deep-copies `attrs` at every operation, and needs one truth value when it compares them
+    in `concat` and `merge`. Whatever is computed from such an array is a plain one.
+    """
+
+    def __eq__(self, other: object) -> Any:
+        if isinstance(other, ConstantArray):
+            return np.bool_(np.array_equal(self, other, equal_nan=self.dtype.kind == "f"))
+        return np.asarray(self) == other
+
+    def __deepcopy__(self, memo: Any) -> "ConstantArray":
+        return self
+
+    def __getitem__(self, key: Any) -> Any:
+        return np.asarray(self)[key]
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()] if return_scalar else np.asarray(array)
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+
+def as_dataframe(columns: Mapping[str, Any], constants: Mapping[str, Any]) -> "pd.DataFrame":
+    """A ragged or multi-dimensional column gets one array per cell."""
+    import pandas as pd
+
+    frame = pd.DataFrame({name: _cells(values) for name, values in columns.items()})
+    frame.attrs = {name: _frozen(value) for name, value in constants.items()}
+    return frame
+
+
+def _cells(values: Any) -> Any:
+    if isinstance(values, np.ndarray) and values.ndim == 1:
+        return values
+    if len(values) and np.ndim(values[0]) == 0:
+        return np.asarray(values)
+    return np.fromiter(values, dtype=object, count=len(values))
+
+
+def _frozen(value: Any) -> Any:
+    array = np.asarray(value)
+    if not array.ndim:
+        return array.item()
+    frozen = array.view(ConstantArray)
+    frozen.flags.writeable = False
+    return frozen
 
 
 def _entry(name: str, hint: Any, declared: dict[str, Any]) -> Entry:

@@ -1,0 +1,197 @@
+"""Results laid out as NWB holds them, apart from any file or library."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.recording import Origin, Recording
+from nwb_theta.tables import Entry, Series, Stored, Table
+
+MODULE_DESCRIPTION = "Theta cycles and what happens within them, written by nwb-theta."
+
+
+@dataclass(frozen=True)
+class Column:
+    description: str
+    values: NDArray[Any]
+    ends: Ints | None = None
+    """If it is ragged: where each row's values end."""
+    target: str | None = None
+    """If it is a region: a table of the module, or an absolute path in the file."""
+
+
+@dataclass(frozen=True)
+class FlatTable:
+    nwb_type: str | None
+    """None for a plain DynamicTable."""
+    description: str
+    ids: Ints
+    columns: dict[str, Column]
+    constants: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class InputTable:
+    """The recording's units or channels, which regions refer to by position."""
+
+    rows: Ints
+    """Their row numbers at `origin`."""
+    origin: Origin | None
+    stand_in: FlatTable
+    """What regions point at when the table itself is not in the file being written."""
+
+
+@dataclass(frozen=True)
+class Module:
+    tables: dict[str, FlatTable]
+    series: dict[str, Series]
+    inputs: dict[str, InputTable]
+    """Those that some region refers to, as "units" or "electrodes"."""
+
+    def contents(self) -> list[str]:
+        columns = [f"{name}/{x}" for name, table in self.tables.items() for x in table.columns]
+        return [*self.tables, *columns, *self.series]
+
+    def target_ids(self, target: str) -> Ints:
+        return (self.inputs[target].stand_in if target in self.inputs else self.tables[target]).ids
+
+    def placed(self, ids_at: Callable[[str], Ints | None]) -> "Module":
+        """Point regions at the file's own units and electrodes, or else at stand-ins.
+
+        `ids_at` gives the ids of the table at a path in the file being written, if there is one.
+        """
+        tables = dict(self.tables)
+        places: dict[str | None, tuple[str, Ints]] = {}
+        for kind, table in self.inputs.items():
+            path = local_path(table.origin)
+            ids = ids_at(path) if path else None
+            fits = ids is not None and len(ids) > table.rows.max()
+            if path and ids is not None and fits and (ids[table.rows] == table.stand_in.ids).all():
+                places[kind] = (path, table.rows)
+            else:
+                tables[f"source_{kind}"] = table.stand_in
+                places[kind] = (f"source_{kind}", np.arange(len(table.rows)))
+
+        def moved(column: Column) -> Column:
+            if column.target not in places:
+                return column
+            target, rows = places[column.target]
+            return replace(column, target=target, values=rows[column.values].astype(np.int64))
+
+        tables = {
+            name: replace(table, columns={key: moved(x) for key, x in table.columns.items()})
+            for name, table in tables.items()
+        }
+        return Module(tables, self.series, {})
+
+
+def local_path(origin: Origin | None) -> str | None:
+    """The absolute path of an input, if it lies in the file being annotated."""
+    if origin is None or origin.other_source or not origin.path:
+        return None
+    return "/" + origin.path.strip("/")
+
+
+def lay_out(stored: Sequence[Stored], recording: Recording) -> Module:
+    """Join the parts of each table, leave out what is empty, and check what a file relies on."""
+    parts: dict[str, list[Table]] = {}
+    for item in stored:
+        if isinstance(item, Table):
+            parts.setdefault(item.name, []).append(item)
+    tables = {name: _joined(group) for name, group in parts.items() if any(map(len, group))}
+    series = {x.name: x for x in stored if isinstance(x, Series) and x.signal.grid.size}
+    if shared := set(tables) & set(series):
+        raise ValueError(f"Both a table and a series: {shared}")
+    targets = {column.target for table in tables.values() for column in table.columns.values()}
+    inputs = {kind: table for kind, table in _inputs(recording) if kind in targets}
+    module = Module(tables, series, inputs)
+    _check_regions(module)
+    return module
+
+
+def _joined(parts: list[Table]) -> FlatTable:
+    name = parts[0].name
+    typed = [part for part in parts if part.nwb_type]
+    if len(typed) != 1:
+        raise ValueError(f"{name} needs one typed table, and has {len(typed)}")
+    base = typed[0]
+    table = FlatTable(base.nwb_type, base.description(), np.arange(len(base)), {})
+    for part in [base, *(part for part in parts if part is not base)]:
+        for entry, values in part.filled():
+            if entry.name in table.columns or entry.name in table.constants:
+                raise ValueError(f"{name}.{entry.name} is given twice")
+            if not entry.per_row:
+                table.constants[entry.name] = _typed(values, entry, name)
+            elif len(values) != len(base):
+                raise ValueError(f"{name}.{entry.name} has {len(values)} of {len(base)} rows")
+            else:
+                table.columns[entry.name] = _column(values, entry, name)
+    return table
+
+
+def _column(values: Any, entry: Entry, table: str) -> Column:
+    ends = None
+    if entry.ragged:
+        ends = np.cumsum([len(cell) for cell in values])
+        filled = [cell for cell in values if len(cell)]
+        values = np.concatenate(filled) if filled else np.empty((0,) * (1 + len(entry.dims)))
+    return Column(entry.description, _typed(values, entry, table), ends, entry.refers_to)
+
+
+def _typed(values: Any, entry: Entry, table: str) -> NDArray[Any]:
+    array = np.asarray(values)
+    if array.ndim != entry.per_row + len(entry.dims):
+        raise ValueError(f"{table}.{entry.name} has shape {array.shape}, but dims {entry.dims}")
+    if entry.kind == "text":
+        return array.astype(str)
+    if entry.kind == "float" and array.dtype == np.float32 and array.ndim:
+        return array
+    dtype = {"float": np.float64, "int": np.int64, "bool": np.bool_}[entry.kind]
+    typed = array.astype(dtype)
+    if entry.kind != "float" and not np.array_equal(typed, array):
+        raise ValueError(f"{table}.{entry.name} is declared {entry.kind}, but holds other values")
+    return typed
+
+
+def _check_regions(module: Module) -> None:
+    for name, table in module.tables.items():
+        for key, column in table.columns.items():
+            if column.target is None:
+                continue
+            if column.target not in {*module.tables, *module.inputs}:
+                raise ValueError(f"{name}.{key} refers to {column.target}, which is absent")
+            size = len(module.target_ids(column.target))
+            if ((column.values < 0) | (column.values >= size)).any():
+                raise ValueError(f"{name}.{key} refers outside the {size} rows of {column.target}")
+
+
+def _inputs(recording: Recording) -> Iterator[tuple[str, InputTable]]:
+    group = "The tetrode or shank; empty if unknown."
+    if units := recording.units:
+        columns = {"group_name": Column(group, units.group.astype(str))}
+        stand_in = _stand_in("units", units.ids, units.origin, columns)
+        yield "units", InputTable(np.arange(len(units)), units.origin, stand_in)
+    if recording.lfp:
+        electrodes = recording.lfp.electrodes
+        columns = {
+            "group_name": Column(group, electrodes.group.astype(str)),
+            "location": Column("The brain area.", electrodes.location.astype(str)),
+        }
+        stand_in = _stand_in("electrodes", electrodes.ids, electrodes.origin, columns)
+        yield "electrodes", InputTable(electrodes.rows, electrodes.origin, stand_in)
+
+
+def _stand_in(kind: str, ids: Ints, origin: Origin | None, columns: dict[str, Column]) -> FlatTable:
+    source = origin.other_source if origin and origin.other_source else "outside this file"
+    description = f"The {kind} that were analysed, with the ids of their source ({source})."
+    return FlatTable(None, description, np.asarray(ids, np.int64), columns)
+
+
+def narrowed(values: NDArray[Any]) -> Floats:
+    """Samples as they are stored: float32, rounded toward zero so that no phase becomes 2π."""
+    narrow = values.astype(np.float32)
+    return np.where(np.abs(narrow) > np.abs(values), np.nextafter(narrow, np.float32(0)), narrow)

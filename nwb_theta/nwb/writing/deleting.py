@@ -1,0 +1,127 @@
+"""Deleting one of our modules, and nothing else."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import h5py
+import numpy as np
+
+from nwb_theta.errors import ThetaError
+from nwb_theta.nwb.format import CONTENTS, MARKER, NAMESPACE, require_compatible, text
+from nwb_theta.nwb.results import format_version, our_modules
+
+
+def specifications(file: h5py.File) -> h5py.Group | None:
+    """The group of cached schemas."""
+    place = file.attrs.get(".specloc")
+    if place is None:
+        return None
+    return file[place] if isinstance(place, h5py.Reference) else file.get(text(place))
+
+
+def foreign_module(name: str, holder: str) -> ThetaError:
+    return ThetaError(
+        f"The processing module {name!r} in {holder} was not written by nwb-theta, which never "
+        "deletes other data. Choose another with --name."
+    )
+
+
+def refuse_additions(added: list[str], name: str, holder: str) -> None:
+    if added:
+        raise ThetaError(
+            f"The module {name!r} in {holder} also holds {', '.join(added[:3])}, which nwb-theta "
+            "did not write and will not delete. Keep it, and write new results with --name."
+        )
+
+
+def refuse_dependants(dependants: list[str], name: str, holder: str) -> None:
+    if dependants:
+        raise ThetaError(
+            f"{dependants[0]} in {holder} points into the module {name!r}, and the file would be "
+            "unreadable without it. Keep it, and write new results with --name."
+        )
+
+
+def require_deletable(file: h5py.File, name: str, holder: str) -> None:
+    if name not in our_modules(file):
+        raise foreign_module(name, holder)
+    module = file["processing"][name]
+    require_compatible(format_version(module), holder)
+    written = set(module[MARKER][CONTENTS].asstr()[()])
+    refuse_additions([x for x in _contents(module) if x not in written], name, holder)
+    refuse_dependants(list(_dependants(file, module)), name, holder)
+
+
+def _contents(module: h5py.Group) -> Iterator[str]:
+    for name in module:
+        yield name
+        columns = module[name].attrs.get("colnames", ()) if module.get(name) else ()
+        yield from (f"{name}/{text(column)}" for column in columns)
+
+
+def _members(item: h5py.HLObject) -> list[h5py.HLObject]:
+    """The object and all below it. Soft and external links are not followed."""
+    members = [item]
+    if isinstance(item, h5py.Group):
+        item.visititems(lambda _, member: members.append(member))
+    return members
+
+
+def _dependants(file: h5py.File, module: h5py.Group) -> Iterator[str]:
+    """Whatever, outside the module, links or refers to something within."""
+    inside = {member.id for member in _members(module)}
+    prefix = f"{module.name}/"
+    links: list[tuple[str, Any]] = []
+    file.visititems_links(lambda path, link: links.append((f"/{path}", link)))
+    for path, link in [("/", h5py.HardLink()), *links]:
+        if f"{path}/".startswith(prefix) or isinstance(link, h5py.ExternalLink):
+            continue
+        item = file.get(path)
+        if item is not None and (
+            item.id in inside or any(_target(file, x) in inside for x in _references(item))
+        ):
+            yield path
+
+
+def _target(file: h5py.File, reference: h5py.Reference) -> Any:
+    try:
+        return h5py.h5r.dereference(reference, file.id)
+    except (KeyError, ValueError, OSError, RuntimeError):  # it was dangling before we came
+        return None
+
+
+def _references(item: h5py.HLObject) -> Iterator[h5py.Reference]:
+    holders = [(item.attrs.get_id(key).dtype, item.attrs, key) for key in item.attrs]
+    if isinstance(item, h5py.Dataset):
+        holders.append((item.dtype, item, ()))
+    for dtype, holder, key in holders:
+        for field in dtype.names or [None]:
+            if h5py.check_ref_dtype(dtype[field] if field else dtype):
+                yield from np.ravel(holder[key][field] if field else holder[key])
+
+
+def delete(group: h5py.Group) -> None:
+    """Delete a group, and free its strings, which HDF5 would otherwise keep for ever."""
+    for member in _members(group):
+        for key in member.attrs:
+            attribute = member.attrs.get_id(key)
+            if _has_heap_strings(attribute):
+                attribute.write(np.zeros(attribute.shape, np.uintp), attribute.get_type())
+        if isinstance(member, h5py.Dataset) and _has_heap_strings(member.id):
+            nulls = np.zeros(member.shape, np.uintp)
+            member.id.write(h5py.h5s.ALL, h5py.h5s.ALL, nulls, member.id.get_type())
+    del group.parent[group.name]
+
+
+def _has_heap_strings(item: Any) -> bool:
+    kind = h5py.check_string_dtype(item.dtype)
+    return bool(kind and kind.length is None and item.shape is not None and all(item.shape))
+
+
+def delete_unused_schema(file: h5py.File) -> None:
+    cache = specifications(file)
+    used = any(text(x.attrs.get("namespace")) == NAMESPACE for x in _members(file))
+    if cache is not None and NAMESPACE in cache and not used:
+        delete(cache[NAMESPACE])
+        if not len(cache):
+            del file[cache.name], file.attrs[".specloc"]

@@ -1,0 +1,162 @@
+"""A module written with h5py alone.
+
+An append through pynwb also raises the file's `nwb_version`, caches the newest core schema and
+retypes its electrodes table, after which the pynwb that wrote the file can no longer read it.
+"""
+
+import json
+import math
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from nwb_theta.numerics.arrays import Ints
+from nwb_theta.nwb import schema
+from nwb_theta.nwb.format import (
+    CONTENTS,
+    FORMAT_VERSION,
+    MARKER,
+    NAMESPACE,
+    SOURCE_SERIES,
+    VERSION,
+    text,
+)
+from nwb_theta.nwb.layout import MODULE_DESCRIPTION, FlatTable, Module, narrowed
+from nwb_theta.nwb.writing.deleting import delete, specifications
+from nwb_theta.tables import Series
+
+_COMMON = "hdmf-common"
+_COMPRESS_FROM_BYTES = 2**14
+_CHUNK_BYTES = 2**18
+_SERIES_BLOCK = 2**18
+
+
+def write_module(
+    file: h5py.File, name: str, module: Module, source: str | None, check: Callable[[], None]
+) -> None:
+    """`source` is the path of the LFP. `check` is called wherever it is safe to stop."""
+    module = module.placed(lambda path: _ids_at(file, path))
+    _cache_schema(file)
+    group = file.require_group("processing").create_group(name)
+    _mark(group, "core", "ProcessingModule", description=MODULE_DESCRIPTION)
+    for table_name, table in module.tables.items():
+        _write_table(group.create_group(table_name), table)
+        check()
+    for table_name, table in module.tables.items():
+        for key, column in table.columns.items():
+            if column.target:
+                group[table_name][key].attrs["table"] = group[column.target].ref
+    marker = group[MARKER]
+    marker.attrs[FORMAT_VERSION] = VERSION
+    _dataset(marker, CONTENTS, np.array(module.contents()))
+    if source and _is_local(file, source):
+        marker.attrs[SOURCE_SERIES] = file[source].ref
+    for series in module.series.values():
+        _write_series(group.create_group(series.name), series, check)
+
+
+def _is_local(file: h5py.File, path: str) -> bool:
+    """A reference cannot reach an object behind an external link."""
+    parts = path.strip("/").split("/")
+    for depth in range(1, len(parts) + 1):
+        link = file.get("/".join(parts[:depth]), getlink=True)
+        if not isinstance(link, h5py.HardLink | h5py.SoftLink):
+            return False
+    return path in file and file[path].file == file and "neurodata_type" in file[path].attrs
+
+
+def _ids_at(file: h5py.File, path: str) -> Ints | None:
+    return file[path]["id"][()] if _is_local(file, path) and "id" in file[path] else None
+
+
+def _cache_schema(file: h5py.File) -> None:
+    """Add our version beside any others. Readers use the newest, which describes them all."""
+    cache = specifications(file)
+    if cache is None:
+        cache = file.require_group("specifications")
+        file.attrs[".specloc"] = cache.ref
+    documents = {name: json.dumps(spec) for name, spec in schema.documents().items()}
+    versions = cache.require_group(NAMESPACE)
+    if VERSION in versions:
+        if {name: text(item[()]) for name, item in versions[VERSION].items()} == documents:
+            return
+        delete(versions[VERSION])
+    group = versions.create_group(VERSION)
+    for name, document in documents.items():
+        group[name] = document
+
+
+def _mark(item: h5py.HLObject, namespace: str, nwb_type: str, **attributes: Any) -> None:
+    identity = {"namespace": namespace, "neurodata_type": nwb_type, "object_id": str(uuid.uuid4())}
+    item.attrs.update(identity | attributes)
+
+
+def _write_table(group: h5py.Group, table: FlatTable) -> None:
+    namespace, nwb_type = (NAMESPACE, table.nwb_type) if table.nwb_type else (_COMMON, None)
+    _mark(group, namespace, nwb_type or "DynamicTable", description=table.description)
+    group.attrs["colnames"] = list(table.columns)
+    _mark(_dataset(group, "id", table.ids), _COMMON, "ElementIdentifiers")
+    for name, column in table.columns.items():
+        values = _dataset(group, name, column.values)
+        column_type = "DynamicTableRegion" if column.target else "VectorData"
+        _mark(values, _COMMON, column_type, description=column.description)
+        if column.ends is not None:
+            index = _dataset(group, f"{name}_index", column.ends.astype(np.uint64))
+            description = f"Where each row's part of {name} ends."
+            _mark(index, _COMMON, "VectorIndex", description=description, target=values.ref)
+    for name, value in table.constants.items():
+        if value.ndim:
+            _dataset(group, name, value)
+        else:
+            group.attrs[name] = storable(value.item()) if value.dtype.kind == "U" else value
+
+
+def storable(words: str) -> str:
+    """HDF5 takes neither NUL nor the stray surrogates of a file name that is not UTF-8."""
+    return words.replace("\0", "").encode(errors="replace").decode()
+
+
+def _dataset(group: h5py.Group, name: str, values: NDArray[Any]) -> h5py.Dataset:
+    if values.dtype.kind == "U":
+        words = np.array([storable(word) for word in values.ravel().tolist()], dtype=object)
+        return group.create_dataset(
+            name, data=words.reshape(values.shape), dtype=h5py.string_dtype()
+        )
+    return group.create_dataset(name, data=values, **compression(values.shape, values.dtype))
+
+
+def compression(shape: tuple[int, ...], dtype: np.dtype[Any]) -> dict[str, Any]:
+    """The storage options of a numeric array. Every HDF5 library has gzip."""
+    row_bytes = math.prod(shape[1:]) * dtype.itemsize
+    if shape[0] * row_bytes < _COMPRESS_FROM_BYTES:
+        return {}
+    chunks = (min(max(_CHUNK_BYTES // row_bytes, 1), shape[0]), *shape[1:])
+    return {"chunks": chunks, "compression": "gzip", "compression_opts": 1, "shuffle": True}
+
+
+def _write_series(group: h5py.Group, series: Series, check: Callable[[], None]) -> None:
+    signal, grid = series.signal, series.signal.grid
+    _mark(group, "core", "TimeSeries", description=series.description, comments="no comments")
+
+    def fill(name: str, shape: tuple[int, ...], dtype: type, read: Any) -> h5py.Dataset:
+        dataset = group.create_dataset(name, shape, dtype, **compression(shape, np.dtype(dtype)))
+        # Whole chunks only: one that is written twice leaves a hole in the file.
+        rows = dataset.chunks[0] if dataset.chunks else _SERIES_BLOCK
+        for start in range(0, grid.size, rows):
+            samples = slice(start, min(start + rows, grid.size))
+            dataset[samples] = read(samples)
+            check()
+        return dataset
+
+    data = fill("data", signal.values.shape, np.float32, lambda x: narrowed(signal.values[x]))
+    data.attrs.update(unit=series.unit, conversion=1.0, offset=0.0, resolution=-1.0)
+    if len(grid.starts) == 1:
+        group["starting_time"] = float(grid.starts[0])
+        group["starting_time"].attrs.update(rate=float(grid.rate_hz), unit="seconds")
+    else:
+        timestamps = fill("timestamps", (grid.size,), np.float64, grid.times)
+        timestamps.attrs.update(interval=np.int32(1), unit="seconds")

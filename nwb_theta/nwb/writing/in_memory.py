@@ -1,0 +1,158 @@
+"""Adding the module to an NWBFile, which its owner then writes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from hdmf.backends.hdf5 import H5DataIO
+from hdmf.common import DynamicTable, DynamicTableRegion, VectorData, VectorIndex
+from hdmf.container import AbstractContainer
+from numpy.typing import NDArray
+from pynwb import NWBFile, ProcessingModule, TimeSeries
+
+from nwb_theta.errors import ThetaError
+from nwb_theta.numerics.arrays import Ints
+from nwb_theta.nwb.containers import HOLDER, our_modules, read_containers, written
+from nwb_theta.nwb.extension import extension_class
+from nwb_theta.nwb.format import CONTENTS, FORMAT_VERSION, MARKER, SOURCE_SERIES, VERSION
+from nwb_theta.nwb.layout import MODULE_DESCRIPTION, FlatTable, lay_out, local_path, narrowed
+from nwb_theta.nwb.results import Results
+from nwb_theta.nwb.writing.deleting import foreign_module, refuse_additions, refuse_dependants
+from nwb_theta.nwb.writing.hdf5 import compression
+from nwb_theta.nwb.writing.in_place import already_annotated
+from nwb_theta.recording import Recording
+from nwb_theta.tables import Series, Stored
+
+
+@dataclass(frozen=True)
+class InMemory:
+    nwbfile: NWBFile
+    name: str
+
+    def write(self, stored: Sequence[Stored], recording: Recording) -> Results:
+        module = lay_out(stored, recording).placed(self._ids_at)
+        marks: dict[str, Any] = {FORMAT_VERSION: VERSION, CONTENTS: module.contents()}
+        source = local_path(recording.lfp.origin) if recording.lfp else None
+        if source and isinstance(series := self._find(source), TimeSeries):
+            marks[SOURCE_SERIES] = series
+        built: dict[str, DynamicTable] = {}
+
+        def table(name: str) -> DynamicTable:
+            if name not in module.tables:
+                return self._find(name)
+            if name not in built:
+                flat = module.tables[name]
+                targets = {x.target: table(x.target) for x in flat.columns.values() if x.target}
+                built[name] = _table(name, flat, targets, marks if name == MARKER else {})
+            return built[name]
+
+        members = [*map(table, module.tables), *map(_time_series, module.series.values())]
+        added = ProcessingModule(
+            name=self.name, description=MODULE_DESCRIPTION, data_interfaces=members
+        )
+        if self.name in self.nwbfile.processing:
+            self.nwbfile.processing.pop(self.name)
+        self.nwbfile.add_processing_module(added)
+        return read_containers(self.nwbfile, self.name)
+
+    def _find(self, path: str) -> Any:
+        """Objects know their parents, but not the plain groups, such as acquisition, between."""
+        found = {
+            place: item
+            for item in self.nwbfile.all_children()
+            if (place := _place(item)) and path.endswith(place)
+        }
+        return found[max(found, key=len)] if found else None
+
+    def _ids_at(self, path: str) -> Ints | None:
+        table = self._find(path)
+        return np.asarray(table.id.data[:]) if isinstance(table, DynamicTable) else None
+
+
+def _place(item: AbstractContainer) -> str:
+    return "" if item.parent is None else f"{_place(item.parent)}/{item.name}"
+
+
+def in_memory(nwbfile: Any, name: str, overwrite: bool) -> InMemory:
+    if not isinstance(nwbfile, NWBFile):
+        raise ThetaError(f"The source must be a path, a URL or an NWBFile, not {type(nwbfile)}.")
+    if name in nwbfile.processing:
+        if name not in our_modules(nwbfile):
+            raise foreign_module(name, HOLDER)
+        if not overwrite:
+            raise already_annotated(name, HOLDER)
+        _require_replaceable(nwbfile, nwbfile.processing[name])
+    return InMemory(nwbfile, name)
+
+
+def _require_replaceable(nwbfile: NWBFile, module: ProcessingModule) -> None:
+    if module.container_source:
+        raise ThetaError(
+            f"The module {module.name!r} is already on disk, where pynwb cannot replace it. Close "
+            "the file and annotate its path."
+        )
+    held = module.data_interfaces
+    columns = [f"{key}/{x}" for key, item in held.items() for x in getattr(item, "colnames", ())]
+    ours = set(written(held[MARKER]))
+    refuse_additions([x for x in [*held, *columns] if x not in ours], module.name, HOLDER)
+    inside = {id(item) for item in module.all_children()}
+    dependants = [
+        item.name
+        for item in nwbfile.all_children()
+        if id(item) not in inside and any(id(value) in inside for value in item.fields.values())
+    ]
+    refuse_dependants(dependants, module.name, HOLDER)
+
+
+def compressed(values: NDArray[Any]) -> Any:
+    if values.dtype.kind == "U":
+        return values.tolist()
+    options = compression(values.shape, values.dtype)
+    return H5DataIO(values, **options) if options else values
+
+
+def _table(
+    name: str, table: FlatTable, targets: dict[str, DynamicTable], marks: dict[str, Any]
+) -> DynamicTable:
+    cls = extension_class(table.nwb_type) if table.nwb_type else DynamicTable
+    constants = {key: compressed(x) if x.ndim else x.item() for key, x in table.constants.items()}
+    return cls(
+        name=name,
+        description=table.description,
+        id=table.ids,
+        columns=list(_columns(table, targets)),
+        colnames=list(table.columns),
+        **constants,
+        **marks,
+    )
+
+
+def _columns(table: FlatTable, targets: dict[str, DynamicTable]) -> Iterator[VectorData]:
+    for name, column in table.columns.items():
+        fields = {"name": name, "description": column.description}
+        if column.target:
+            values = DynamicTableRegion(**fields, data=column.values, table=targets[column.target])
+        else:
+            values = VectorData(**fields, data=compressed(column.values))
+        yield values
+        if column.ends is not None:
+            ends = column.ends.astype(np.uint64)
+            yield VectorIndex(name=f"{name}_index", data=ends, target=values)
+
+
+def _time_series(series: Series) -> TimeSeries:
+    grid = series.signal.grid
+    values = np.empty(series.signal.values.shape, np.float32)
+    for block in grid.blocks(2**16):
+        values[block.samples] = narrowed(series.signal.values[block.samples])
+    clock: dict[str, Any] = {"starting_time": float(grid.starts[0]), "rate": float(grid.rate_hz)}
+    if len(grid.starts) > 1:
+        clock = {"timestamps": compressed(grid.times())}
+    return TimeSeries(
+        name=series.name,
+        description=series.description,
+        unit=series.unit,
+        data=compressed(values),
+        **clock,
+    )

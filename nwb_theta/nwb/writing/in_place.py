@@ -1,0 +1,153 @@
+"""Writing into the recording's own file."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import h5py
+
+from nwb_theta.errors import ThetaError
+from nwb_theta.nwb.format import DEFAULT_NAME, NAMESPACE, require_compatible, require_valid_name
+from nwb_theta.nwb.journal import commit, journal_of, settle
+from nwb_theta.nwb.layout import lay_out, local_path
+from nwb_theta.nwb.locking import is_at, locked
+from nwb_theta.nwb.results import Results, no_such_module, opened, our_modules, read_module
+from nwb_theta.nwb.writing.deleting import (
+    delete,
+    delete_unused_schema,
+    foreign_module,
+    require_deletable,
+    specifications,
+)
+from nwb_theta.nwb.writing.hdf5 import write_module
+from nwb_theta.nwb.writing.overlay import Overlay, overlaid
+from nwb_theta.recording import Recording
+from nwb_theta.tables import Stored
+
+_LEAST_FREE_BYTES = 2 * 2**20
+
+
+@dataclass(frozen=True)
+class InPlace:
+    """A locked file in which the module `name` may be written."""
+
+    handle: BinaryIO
+    path: Path
+    name: str
+    stamp: tuple[int, int]
+
+    def write(self, stored: Sequence[Stored], recording: Recording) -> Results:
+        module = lay_out(stored, recording)
+        source = local_path(recording.lfp.origin) if recording.lfp else None
+        with self.changing() as overlay:
+            # Space is reused only if the deletion and the writing share one open file.
+            with h5py.File(overlay, "r+") as file:
+                if self.name in file.get("processing", ()):
+                    delete(file["processing"][self.name])
+                write_module(file, self.name, module, source, overlay.check)
+            with h5py.File(overlay, "r") as file:
+                return read_module(file, self.name, self.path)
+
+    @contextmanager
+    def changing(self) -> Iterator[Overlay]:
+        """What is written to the overlay reaches the file at the end, unless anything failed."""
+        with refusing(self.path), overlaid(self.handle, self.path.resolve().parent) as overlay:
+            self._require_unchanged()
+            yield overlay
+            self._require_unchanged()
+            commit(self.handle, self.path, overlay.change())
+
+    def _require_unchanged(self) -> None:
+        """Locks are advisory, and many clusters turn those of HDF5 off."""
+        if _stamp(self.handle) != self.stamp or not is_at(self.handle, self.path):
+            raise ThetaError(
+                f"Another program changed or moved {self.path.name} during the run, so nothing "
+                "was written. Try again when it has finished."
+            )
+
+
+@contextmanager
+def in_place(path: Path, name: str, overwrite: bool) -> Iterator[InPlace]:
+    with _claimed(path, name) as target:
+        with opened(target.handle, path.name) as file:
+            _require_writable(file, name, overwrite, path.name)
+        yield target
+
+
+def remove(path: str | os.PathLike[str], name: str = DEFAULT_NAME) -> None:
+    """Delete a module that nwb-theta wrote, all or nothing."""
+    path = Path(path)
+    require_valid_name(name)
+    with _claimed(path, name) as target:
+        with opened(target.handle, path.name) as file:
+            if name not in file.get("processing", ()):
+                raise no_such_module(name, path.name, our_modules(file))
+            require_deletable(file, name, path.name)
+        with target.changing() as overlay, h5py.File(overlay, "r+") as file:
+            delete(file["processing"][name])
+            delete_unused_schema(file)
+
+
+@contextmanager
+def _claimed(path: Path, name: str) -> Iterator[InPlace]:
+    with locked(path, writing=True) as handle:
+        require_room(journal_of(path), "Use --output to write the results elsewhere.")
+        settle(handle, path)
+        yield InPlace(handle, path, name, _stamp(handle))
+
+
+def _stamp(handle: BinaryIO) -> tuple[int, int]:
+    status = os.fstat(handle.fileno())
+    return status.st_size, status.st_mtime_ns
+
+
+def _require_writable(file: h5py.File, name: str, overwrite: bool, holder: str) -> None:
+    if isinstance(file.get("processing", getlink=True), h5py.ExternalLink | h5py.SoftLink):
+        raise ThetaError(f"The processing group of {holder} is a link. Use --output OUT.nwb.")
+    # Readers apply the newest cached schema to every module, ours included.
+    for version in (specifications(file) or {}).get(NAMESPACE, ()):
+        require_compatible(version, holder)
+    if name not in list(file.get("processing", ())):
+        return
+    if name not in our_modules(file):
+        raise foreign_module(name, holder)
+    if not overwrite:
+        raise already_annotated(name, holder)
+    require_deletable(file, name, holder)
+
+
+def already_annotated(name: str, holder: str) -> ThetaError:
+    return ThetaError(
+        f"There are already results named {name!r} in {holder}. Use --overwrite to replace them, "
+        "or --name to keep both."
+    )
+
+
+def require_room(path: Path, remedy: str) -> None:
+    """Refuse unless a file can be made at this path."""
+    try:
+        if path.exists():  # left by an interrupted run; clearing it up needs no room
+            return
+        with tempfile.TemporaryFile(dir=path.parent):
+            usage = shutil.disk_usage(path.parent)
+    except OSError as error:
+        cause = f"{path.name} cannot be made in {path.parent}: {error.strerror}."
+        raise ThetaError(f"{cause} {remedy}") from None
+    if usage.total and usage.free < _LEAST_FREE_BYTES:  # some network drives report no sizes
+        raise ThetaError(f"The disk that holds {path.parent} is full. {remedy}")
+
+
+@contextmanager
+def refusing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise ThetaError(
+            f"Writing {path.name} failed: {error.strerror or error}. Nothing was changed. Free "
+            "some space, or write to another disk with --output."
+        ) from error

@@ -1,0 +1,117 @@
+"""A view of a file that HDF5 can write to while the file itself stays as it is."""
+
+import io
+import os
+import signal
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+from nwb_theta.nwb.journal import PAGE, Change, read_at, write_at
+
+_IN_MEMORY_BYTES = 64 * 2**20
+
+
+class Overlay(io.RawIOBase):
+    """Reads fall through to the file. Written pages are kept in memory, then in a nameless file.
+
+    HDF5 cannot close a file after a failed write, so failures are held back until `check`.
+    """
+
+    def __init__(self, file: BinaryIO, folder: Path) -> None:
+        self._file, self._folder = file, folder
+        self._old_size = self._size = os.fstat(file.fileno()).st_size
+        self._position = 0
+        self._pages: dict[int, bytearray] = {}
+        self._spill: BinaryIO | None = None
+        self._spilled: dict[int, int] = {}
+        self.failure: BaseException | None = None
+
+    def check(self) -> None:
+        if self.failure:
+            raise self.failure
+
+    def change(self) -> Change:
+        self.check()
+        return Change(self._old_size, self._size, sorted({*self._pages, *self._spilled}), self._at)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def truncate(self, size: int | None = None) -> int:
+        self._size = self._position if size is None else size
+        return self._size
+
+    def readinto(self, buffer: Any) -> int:
+        view = memoryview(buffer).cast("B")
+        view[:] = self._at(self._position, len(view))
+        self._position += len(view)
+        return len(view)
+
+    def write(self, data: Any) -> int:
+        view = memoryview(data).cast("B")
+        done = 0
+        for offset, first, past in _spans(self._position, len(view)):
+            if offset not in self._pages:
+                self._pages[offset] = bytearray(self._page(offset))
+            self._pages[offset][first:past] = view[done : done + past - first]
+            done += past - first
+        self._position += done
+        self._size = max(self._size, self._position)
+        if len(self._pages) * PAGE > _IN_MEMORY_BYTES and not self.failure:
+            try:
+                self._spill_pages()
+            except OSError as error:
+                self.failure = error
+        return done
+
+    def close(self) -> None:
+        if self._spill:
+            self._spill.close()
+        super().close()
+
+    def _at(self, start: int, length: int) -> bytes:
+        return b"".join(self._page(x)[first:past] for x, first, past in _spans(start, length))
+
+    def _page(self, offset: int) -> bytes | bytearray:
+        if offset in self._pages:
+            return self._pages[offset]
+        if self._spill and offset in self._spilled:
+            return read_at(self._spill, self._spilled[offset], PAGE)
+        length = max(min(PAGE, self._old_size - offset), 0)
+        return (read_at(self._file, offset, length) if length else b"").ljust(PAGE, b"\0")
+
+    def _spill_pages(self) -> None:
+        if self._spill is None:
+            spill = tempfile.TemporaryFile(dir=self._folder, buffering=0)  # noqa: SIM115
+            self._spill = cast(BinaryIO, spill)
+        end = self._spill.seek(0, os.SEEK_END)
+        write_at(self._spill, end, b"".join(self._pages.values()))
+        self._spilled.update({offset: end + i * PAGE for i, offset in enumerate(self._pages)})
+        self._pages.clear()
+
+
+def _spans(start: int, length: int) -> Iterator[tuple[int, int, int]]:
+    """Each page that the range meets, and the range's part of it."""
+    for offset in range(start - start % PAGE, start + length, PAGE):
+        yield offset, max(start - offset, 0), min(start + length - offset, PAGE)
+
+
+@contextmanager
+def overlaid(file: BinaryIO, folder: Path) -> Iterator[Overlay]:
+    """An overlay, with Ctrl-C held back like a failure: until the next `check`, or the end."""
+    with Overlay(file, folder) as overlay:
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        if not in_main_thread or signal.getsignal(signal.SIGINT) != signal.default_int_handler:
+            yield overlay
+            return
+        signal.signal(signal.SIGINT, lambda *_: setattr(overlay, "failure", KeyboardInterrupt()))
+        try:
+            yield overlay
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        overlay.check()

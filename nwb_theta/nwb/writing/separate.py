@@ -1,0 +1,126 @@
+"""Writing a small file of results that stands on its own."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, BinaryIO
+from urllib.parse import urlsplit
+
+import h5py
+import numpy as np
+from pynwb import NWBHDF5IO
+
+from nwb_theta.errors import ThetaError
+from nwb_theta.nwb.format import RESULTS_FILE_SUFFIX, text
+from nwb_theta.nwb.journal import append, settle, sync_folder
+from nwb_theta.nwb.layout import Module, lay_out
+from nwb_theta.nwb.locking import is_at, locked
+from nwb_theta.nwb.results import Results, opened, read_module
+from nwb_theta.nwb.writing.deleting import require_deletable
+from nwb_theta.nwb.writing.hdf5 import storable, write_module
+from nwb_theta.nwb.writing.in_place import refusing, require_room
+from nwb_theta.nwb.writing.overlay import overlaid
+from nwb_theta.nwb.writing.session_copy import COPIED_TABLES, session_copy
+from nwb_theta.recording import Origin, Recording
+from nwb_theta.tables import Stored
+
+_PLACES_FOR_DATA = (
+    "acquisition",
+    "analysis",
+    "events",
+    "intervals",
+    "processing",
+    "scratch",
+    "stimulus/presentation",
+    "stimulus/templates",
+)
+
+
+@dataclass(frozen=True)
+class SeparateFile:
+    """The results are written under a temporary name, and renamed once they are whole."""
+
+    handle: BinaryIO
+    path: Path
+    name: str
+    source: str
+    replaces: bool
+
+    def write(self, stored: Sequence[Stored], recording: Recording) -> Results:
+        module = _on_copies(lay_out(stored, recording))
+        nwbfile = session_copy(recording, self.source)
+        final = self.path.resolve()
+        with refusing(self.path), overlaid(self.handle, final.parent) as overlay:
+            with h5py.File(overlay, "w") as file, NWBHDF5IO(file=file, mode="w") as io:
+                io.write(nwbfile)
+            with h5py.File(overlay, "r+") as file:
+                write_module(file, self.name, module, None, overlay.check)
+            with h5py.File(overlay, "r") as file:
+                results = read_module(file, self.name, self.path)
+            append(self.handle, overlay.change())
+            if final.exists() and not self.replaces:
+                raise ThetaError(f"{self.path} appeared during the run. Choose another --output.")
+            _partial(final).replace(final)
+            sync_folder(final.parent)
+        return results
+
+
+def _on_copies(module: Module) -> Module:
+    inputs = {
+        kind: replace(table, origin=Origin(COPIED_TABLES[kind]), rows=np.arange(len(table.rows)))
+        for kind, table in module.inputs.items()
+    }
+    return replace(module, inputs=inputs)
+
+
+def _partial(path: Path) -> Path:
+    return path.with_name(f"{path.name}.theta-partial")
+
+
+@contextmanager
+def separate_file(path: Path, name: str, overwrite: bool, source: str) -> Iterator[SeparateFile]:
+    if path.is_dir():
+        raise ThetaError(f"{path} is a folder. Give --output the name of a file, such as OUT.nwb.")
+    partial = _partial(path.resolve())
+    require_room(partial, "Choose another --output.")
+    with ExitStack() as stack:
+        with refusing(path):
+            partial.touch()
+        handle = stack.enter_context(locked(partial, writing=True))
+        stack.callback(lambda: is_at(handle, partial) and partial.unlink())
+        handle.truncate(0)
+        if replaces := path.exists():
+            if not overwrite:
+                raise ThetaError(f"{path} exists. Use --overwrite, or choose another --output.")
+            earlier = stack.enter_context(locked(path, writing=True))
+            settle(earlier, path)
+            _require_only_results(earlier, name, path.name)
+        yield SeparateFile(handle, path, name, source, replaces)
+
+
+def _require_only_results(handle: BinaryIO, name: str, holder: str) -> None:
+    refusal = ThetaError(
+        f"{holder} holds something other than nwb-theta's results named {name!r}, so it will not "
+        "be replaced. Choose another --output."
+    )
+    if not h5py.is_hdf5(handle.name):
+        raise refusal
+    with opened(handle, holder) as file:
+        data = {f"{place}/{x}" for place in _PLACES_FOR_DATA for x in file.get(place, ())}
+        is_results_file = text(file["identifier"][()]).endswith(RESULTS_FILE_SUFFIX)
+        if not is_results_file or data - {f"processing/{name}"}:
+            raise refusal
+        if data:
+            require_deletable(file, name, holder)
+
+
+def source_label(source: Any) -> str:
+    """A name for the source that is fit to be shared: no folders, password or access token."""
+    if isinstance(source, str) and "://" in source:
+        url = urlsplit(source)
+        return f"{url.scheme}://{url.netloc.rpartition('@')[2]}{url.path}"
+    if isinstance(source, str | os.PathLike):
+        return storable(Path(source).name)
+    return "a recording held in memory"
