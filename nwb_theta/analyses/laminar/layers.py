@@ -39,7 +39,7 @@ class LayerParameters(Section):
     """The id of the electrode in stratum lacunosum-moleculare. Default: the peak of theta's CSD."""
     survey_s: float = Field(400.0, ge=20)
     """How much of the recording is sampled to find the layers."""
-    min_ripples: int = Field(8, ge=3)
+    min_ripples: int = Field(5, ge=3)
     """With fewer ripples in that sample, no layer is taken from them."""
 
 

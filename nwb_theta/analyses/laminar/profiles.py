@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import minimum_filter1d, uniform_filter1d
 from scipy.signal import find_peaks, windows
 
 from nwb_theta.analyses.laminar.probe import Probe, csd_matrix
-from nwb_theta.numerics.arrays import Complexes, Floats
+from nwb_theta.numerics.arrays import Bools, Complexes, Floats
 from nwb_theta.numerics.filters import analytic_block
 from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.intervals import Intervals
@@ -19,7 +20,7 @@ _EXCERPT_S = 2.0
 _BIN_S = 0.008
 _THETA_HZ, _DELTA_HZ = (6.0, 10.0), (2.0, 5.0)
 _THETA_OVER_DELTA = 2.0
-_RIPPLE_OVER_MEDIAN = 3.0  # held for 3 bins, which noise does about once an hour per contact
+_RIPPLE_OVER_MEDIAN = 3.5  # held for 3 bins, which noise seldom does
 _FLANK_BINS = 16  # about one theta period, so that theta cancels out of the sharp wave
 _HALF_WAVE_BINS = 2
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
@@ -47,6 +48,8 @@ class DepthProfiles:
 @dataclass(frozen=True)
 class _Excerpt:
     has_theta: bool
+    quiet: Bools
+    """The bins without theta."""
     theta_covariance: Complexes
     ripple_band: Floats
     """(bin, contact): amplitude."""
@@ -55,7 +58,7 @@ class _Excerpt:
 
 
 def depth_profiles(probe: Probe, survey_s: float, still: Intervals | None = None) -> DepthProfiles:
-    """Read at most `survey_s` of the probe. With `still`, most of it is where ripples are likely."""
+    """Read at most `survey_s` of the probe. With `still`, most of that is in immobility."""
     signal = probe.signal
     excerpts = list(
         thread_map(
@@ -64,7 +67,7 @@ def depth_profiles(probe: Probe, survey_s: float, still: Intervals | None = None
         )
     )
     theta = [excerpt.theta_covariance for excerpt in excerpts if excerpt.has_theta]
-    quiet = [excerpt for excerpt in excerpts if not excerpt.has_theta]
+    quiet = [excerpt for excerpt in excerpts if excerpt.quiet.any()]
     to_csd = np.pad(csd_matrix(probe.depth_um), ((1, 1), (0, 0)), constant_values=np.nan)
     covariance = np.mean(theta, axis=0) if theta else np.full((len(probe),) * 2, np.nan, complex)
 
@@ -80,7 +83,7 @@ def depth_profiles(probe: Probe, survey_s: float, still: Intervals | None = None
         theta_csd=np.sqrt(np.abs(np.sum(to_csd @ covariance * to_csd, axis=1))),
         theta_covariance=covariance,
         n_ripples=count,
-        quiet_s=_EXCERPT_S * len(quiet),
+        quiet_s=_BIN_S * sum(int(excerpt.quiet.sum()) for excerpt in quiet),
         theta_s=_EXCERPT_S * len(theta),
     )
 
@@ -118,26 +121,42 @@ def _describe(volts: Floats, rate_hz: float) -> _Excerpt:
     def binned(values: Floats) -> Floats:
         return values[: len(values) // width * width].reshape(-1, width, values.shape[1]).mean(1)
 
+    slow = binned(volts)
     return _Excerpt(
         has_theta=bool(theta_power > _THETA_OVER_DELTA * delta_power),
+        quiet=_pauses(slow),
         theta_covariance=theta @ theta.conj().T * (4 / (len(volts) * np.sum(taper**2))),
         ripple_band=binned(np.abs(analytic_block(local, rate_hz, RIPPLE_BAND_HZ))),
-        volts=binned(volts),
+        volts=slow,
     )
+
+
+def _pauses(volts: Floats) -> Bools:
+    """The bins where theta has stopped: half a period on, the voltage is not reversed."""
+    local = volts - volts.mean(axis=1, keepdims=True)
+    shift = _FLANK_BINS // 4
+    products = np.sum(local[: -2 * shift] * local[2 * shift :], axis=1)
+    lagged, power = (
+        uniform_filter1d(values, 4 * _FLANK_BINS)
+        for values in (np.pad(products, shift, "edge"), np.sum(local**2, axis=1))
+    )
+    return minimum_filter1d(lagged > -0.25 * power, _FLANK_BINS)
 
 
 def _ripples(probe: Probe, excerpts: list[_Excerpt]) -> tuple[Floats, Floats]:
     """Each ripple's amplitude and its slow deflection, as (ripple, contact)."""
     sizes, waves = [], []
     if excerpts:
-        floor = np.median(np.concatenate([each.ripple_band[::4] for each in excerpts]), axis=0)
+        floor = np.median(
+            np.concatenate([each.ripple_band[each.quiet][::4] for each in excerpts]), axis=0
+        )
     margin = _FLANK_BINS + _HALF_WAVE_BINS
     for excerpt in excerpts:
         band = excerpt.ripple_band
         held = np.minimum(np.minimum(band[:-2], band[2:]), band[1:-1])
         height = np.max((held / (floor + 1e-30))[:, ~probe.bad], axis=1)
         for peak in find_peaks(height, _RIPPLE_OVER_MEDIAN, distance=_FLANK_BINS)[0] + 1:
-            if margin <= peak < len(band) - margin:
+            if margin <= peak < len(band) - margin and excerpt.quiet[peak]:
                 around = peak + np.arange(-_HALF_WAVE_BINS, _HALF_WAVE_BINS + 1)
                 before, during, after = (
                     excerpt.volts[around + shift].mean(axis=0)

@@ -1,0 +1,71 @@
+"""The double threshold of Guardamagna et al. 2023, on maps of (depth, frequency, phase)."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import ndimage
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+
+Curvature = Literal["laplacian", "both_axes"]
+
+
+@dataclass(frozen=True, eq=False)
+class Modulation:
+    """How smoothed amplitude departs from its mean over theta phase."""
+
+    excess: Floats
+    mean: Floats
+
+    @classmethod
+    def of(cls, amplitude: Floats, smoothing_bins: float) -> "Modulation":
+        n_frequencies, n_phases = amplitude.shape[-2:]
+        along_frequency, along_phase = (
+            ndimage.gaussian_filter1d(np.eye(size, dtype=np.float32), smoothing_bins, 0, mode=mode)
+            for size, mode in ((n_frequencies, "nearest"), (n_phases, "wrap"))
+        )
+        smooth = along_frequency @ amplitude.astype(np.float32) @ along_phase
+        mean = smooth.mean(axis=-1, keepdims=True)
+        return cls(smooth - mean, mean)
+
+    @property
+    def relative(self) -> Floats:
+        return self.excess / np.maximum(self.mean, 1e-30)
+
+
+def find_regions(excess: Floats, threshold_sd: float, curvature: Curvature, min_bins: int) -> Ints:
+    """Connected bins of negative curvature that stand out from their frequency's other phases.
+
+    Gives each bin's region, from 0, or -1 for none.
+    """
+    high = excess > threshold_sd * np.sqrt(np.mean(excess**2, axis=-1, keepdims=True))
+    labels = wrapped_labels(high & _concave(excess, curvature) & ~_theta_skirt(excess))
+    large = np.bincount(labels.ravel()) >= min_bins
+    large[0] = False
+    return np.where(large, np.cumsum(large) - 1, -1)[labels]
+
+
+def wrapped_labels(mask: Bools) -> Ints:
+    """Number the regions that share faces, from 1, with the last axis closed into a ring."""
+    labels, count = ndimage.label(mask)
+    across = mask[..., 0] & mask[..., -1]
+    ends = (labels[..., 0][across], labels[..., -1][across])
+    links = coo_array((np.ones(len(ends[0]), bool), ends), shape=(count + 1, count + 1))
+    return connected_components(links, directed=False)[1][labels]
+
+
+def _concave(excess: Floats, curvature: Curvature) -> Bools:
+    over_phase = np.roll(excess, 1, axis=2) + np.roll(excess, -1, axis=2) - 2 * excess
+    over_frequency = np.pad(np.diff(excess, 2, axis=1), ((0, 0), (1, 1), (0, 0)), "edge")
+    if curvature == "laplacian":
+        return over_phase + over_frequency < 0
+    return (over_phase < 0) & (over_frequency < 0)
+
+
+def _theta_skirt(excess: Floats) -> Bools:
+    """Modulation that only falls from the lowest frequency on: theta's own waveform."""
+    falling = np.diff(excess, axis=1, append=-np.inf) < 0
+    return np.logical_and.accumulate(falling, axis=1)

@@ -1,0 +1,61 @@
+"""What is stored of gamma across depth, frequency and theta phase."""
+
+from dataclasses import dataclass
+
+from nwb_theta.analyses.laminar.probe import CSD_UNIT
+from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
+from nwb_theta.tables import Table, column, constant
+
+_FRACTION = "fraction of the mean over phase"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GammaBasins(Table):
+    """Regions of depth, frequency and theta phase where the amplitude of the current source
+    density is raised (Guardamagna et al. 2023), by falling z_score. Noise has such regions too, so
+    select by p_value.
+    """
+
+    name = "gamma_basins"
+    nwb_type = "GammaBasin"
+
+    band: Texts = column("slow, medium, fast or other, by the peak frequency")
+    peak_frequency: Floats = column("Where amplitude most exceeds its mean over phase", "Hz")
+    peak_phase: Floats = column("The theta phase of that peak", "radians")
+    electrode: Ints = column("The electrode at that peak", refers_to="electrodes")
+    peak_depth: Floats = column("That electrode's position along the shank", "µm")
+    strength: Floats = column("How far amplitude exceeds its mean at that peak", _FRACTION)
+    z_score: Floats = column("The largest excess in the basin", "SD of the surrogates")
+    p_value: Floats = column(
+        "The share of time-shifted surrogates with any basin of at least this z_score, which allows "
+        "for the search over the whole map"
+    )
+    mask: Bools = column("The basin's bins", dims=("depth", "frequency", "phase"))
+    depths: Floats = constant("The depth axis", "µm", dims=("depth",))
+    frequencies: Floats = constant("The frequency axis", "Hz", dims=("frequency",))
+    phases: Floats = constant("The centres of the phase bins", "radians", dims=("phase",))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GammaByDepth(Table):
+    """Theta's modulation of the current source density at each contact of the probe but its ends
+    (Guardamagna et al. 2023).
+    """
+
+    name = "gamma_by_depth"
+    nwb_type = "GammaDepthTable"
+
+    electrode: Ints = column("The contact's electrode", refers_to="electrodes")
+    depth: Floats = column("Position along the shank", "µm")
+    amplitude: Floats = column("Mean wavelet amplitude", CSD_UNIT, dims=("frequency", "phase"))
+    slow_strength: Floats = column("Slow gamma's amplitude above its mean, at its phase", _FRACTION)
+    slow_phase: Floats = column("The theta phase where slow gamma is largest", "radians")
+    medium_strength: Floats = column(
+        "Medium gamma's amplitude above its mean, at its phase", _FRACTION
+    )
+    medium_phase: Floats = column("The theta phase where medium gamma is largest", "radians")
+    fast_strength: Floats = column("Fast gamma's amplitude above its mean, at its phase", _FRACTION)
+    fast_phase: Floats = column("The theta phase where fast gamma is largest", "radians")
+    frequencies: Floats = constant("The frequency axis", "Hz", dims=("frequency",))
+    phases: Floats = constant("The centres of the phase bins", "radians", dims=("phase",))
+    n_cycles: int = constant("The number of theta cycles averaged")

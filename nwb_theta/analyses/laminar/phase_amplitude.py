@@ -1,0 +1,111 @@
+"""Wavelet amplitude by theta phase, summed over groups of cycles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.circular import bin_index
+from nwb_theta.numerics.grid import Block
+from nwb_theta.numerics.intervals import containing
+from nwb_theta.numerics.parallel import thread_map
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.numerics.wavelets import Morlet
+
+_CHANNELS_AT_ONCE = 2  # keeps the transforms in the processor's cache
+_STRIDE = 8  # coarser amplitudes are interpolated, so that every cycle feeds most phase bins
+
+
+@dataclass(frozen=True, eq=False)
+class GroupedCycles:
+    """Sorted, disjoint cycles, each in one of the groups 0, 1, 2..."""
+
+    starts: Floats
+    stops: Floats
+    groups: Ints
+
+    @property
+    def n_groups(self) -> int:
+        return int(self.groups.max()) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseSums:
+    sums: Floats
+    """(group, channel, frequency, phase bin)."""
+    counts: Floats
+    """(group, 1, frequency, phase bin): the samples behind each sum."""
+
+    def mean(self, groups: Ints | slice = slice(None)) -> Floats:
+        """The mean amplitude in these groups as (channel, frequency, phase bin); NaN for none."""
+        counts = self.counts[groups].sum(axis=0)
+        return self.sums[groups].sum(axis=0, dtype=float) / np.where(counts > 0, counts, np.nan)
+
+
+def log_frequencies(band_hz: tuple[float, float], per_octave: int) -> tuple[float, ...]:
+    count = max(round(per_octave * np.log2(band_hz[1] / band_hz[0])) + 1, 3)
+    return tuple(np.geomspace(*band_hz, count).tolist())
+
+
+def amplitude_by_phase(
+    signal: Signal, bank: Morlet, phase: ThetaPhase, cycles: GroupedCycles, n_bins: int, label: str
+) -> PhaseSums:
+    """Sum the amplitudes of a (time, channel) signal over the samples of each group's cycles."""
+    shape = (cycles.n_groups, signal.values.shape[1], len(bank.frequencies_hz), n_bins)
+    total = PhaseSums(np.zeros(shape, np.float32), np.zeros((shape[0], 1, *shape[2:]), np.float32))
+
+    def summed(block: Block) -> tuple[Ints, PhaseSums] | None:
+        times = signal.grid.times(block.samples)
+        cycle = containing(times, cycles.starts, cycles.stops)
+        bins = bin_index(phase.at(times), n_bins)
+        used = (cycle >= 0) & (bins >= 0)
+        if not used.any():
+            return None
+        groups, local = np.unique(cycles.groups[cycle[used]], return_inverse=True)
+        slots = np.full(len(block), len(groups) * n_bins, np.uint32)
+        slots[used] = local * n_bins + bins[used]
+        return groups, _block_sums(signal, bank, block, slots, len(groups), n_bins)
+
+    for result in thread_map(summed, bank.blocks(signal.grid), label):
+        if result:
+            groups, part = result
+            total.sums[groups] += part.sums
+            total.counts[groups] += part.counts
+    return total
+
+
+def _block_sums(
+    signal: Signal, bank: Morlet, block: Block, slots: Ints, n_groups: int, n_bins: int
+) -> PhaseSums:
+    """`slots` gives each sample's group and bin as one number, or one past the last for none."""
+    padded = np.ascontiguousarray(signal.padded(block, bank.pad).T)
+    inner = Block(bank.pad, bank.pad + len(block), range(padded.shape[1]))
+    sums = np.zeros((len(padded), len(bank.frequencies_hz), n_groups * n_bins + 1), np.float32)
+    counts = np.zeros((1, *sums.shape[1:]), np.float32)
+    for first in range(0, len(padded), _CHANNELS_AT_ONCE):
+        some = slice(first, first + _CHANNELS_AT_ONCE)
+        for part in bank.amplitudes(Signal.regular(padded[some].T, bank.rate_hz), inner):
+            stride = min(part.step, _STRIDE)
+            kept = slots[::stride].copy()
+            _accumulate(part.values, part.step // stride, kept, sums[some, part.rows])
+            if first == 0:
+                counts[0, part.rows] = np.bincount(kept, minlength=sums.shape[-1])
+
+    def by_group(values: Floats) -> Floats:
+        return np.moveaxis(values[..., :-1].reshape(*values.shape[:2], n_groups, n_bins), 2, 0)
+
+    return PhaseSums(by_group(sums), by_group(counts))
+
+
+@njit(cache=True, nogil=True)
+def _accumulate(values: Floats, repeats: int, slots: Ints, sums: Floats) -> None:
+    """Add the values into their slots, of which there are `repeats` from one value to the next."""
+    for channel in range(values.shape[0]):
+        for row in range(values.shape[1]):
+            source, target = values[channel, row], sums[channel, row]
+            for offset in range(repeats):
+                later, some = np.float32(offset / repeats), slots[offset::repeats]
+                for i in range(len(some)):
+                    target[some[i]] += source[i] + later * (source[i + 1] - source[i])

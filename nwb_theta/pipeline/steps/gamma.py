@@ -1,0 +1,130 @@
+"""The steps `gamma_balance` and `basins`."""
+
+from collections.abc import Iterator
+
+from nwb_theta.analyses.laminar.basins import BasinParameters, find_basins
+from nwb_theta.analyses.laminar.gamma_balance import (
+    GammaBalance,
+    GammaBalanceParameters,
+    measure_gamma_balance,
+)
+from nwb_theta.analyses.laminar.layers import describe_contacts
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.pipeline.step import Context, Step, if_possible, shared
+from nwb_theta.pipeline.steps.probe import PROBE_SECTIONS, layers, probe, shanks
+from nwb_theta.pipeline.steps.theta import reference_channel, theta_cycles, theta_phase
+from nwb_theta.tables import Series, Stored
+
+_MIN_RUNNING_S = 10.0
+
+
+@shared
+def gamma_balance(context: Context) -> GammaBalance:
+    _check_balance(context)
+    cycles = theta_cycles(context)
+    slow, medium, _ = _gamma_sources(context)
+    return measure_gamma_balance(
+        slow,
+        medium,
+        _baseline(context),
+        cycles.start_time,
+        cycles.stop_time,
+        context.parameters(GammaBalanceParameters),
+    )
+
+
+@shared
+def _gamma_sources(context: Context) -> tuple[Signal, Signal, str]:
+    """Where slow and medium gamma are measured, and that in words."""
+    lfp = context.recording.require_lfp()
+    ids = lfp.electrodes.ids
+    found = if_possible(layers, context)
+    if found and found.radiatum is not None and found.lacunosum is not None:
+        column = probe(context)
+        slow, medium = (
+            column.csd([column.contact_of(channel)]).column(0)
+            for channel in (found.radiatum, found.lacunosum)
+        )
+        source = (
+            f"slow gamma from the CSD at electrode {ids[found.radiatum]} (radiatum), "
+            f"medium from that at electrode {ids[found.lacunosum]} (lacunosum-moleculare)"
+        )
+        reason = "as in Guardamagna et al. 2023; --set layers.radiatum=ID moves the first"
+    else:
+        channel = reference_channel(context)
+        slow = medium = lfp.channel(channel)
+        source = f"both bands from the LFP of electrode {ids[channel]}"
+        lack = "the probe lacks radiatum or lacunosum-moleculare" if found else "there is no probe"
+        reason = f"{lack}, so the bands are not told apart by layer; --electrode chooses another"
+    context.choose("gamma coefficient", source, reason)
+    return slow, medium, source
+
+
+def _baseline(context: Context) -> Intervals:
+    """The time over which power is z-scored."""
+    position = context.recording.position
+    speed = context.parameters(GammaBalanceParameters).min_speed_cm_s
+    if position:
+        running = position.faster_than(speed) & context.recording.require_lfp().grid.intervals
+        if running.duration >= _MIN_RUNNING_S:
+            return running
+    context.choose("gamma baseline", "all theta cycles", "no running is tracked during the LFP")
+    cycles = theta_cycles(context)
+    return Intervals.of(cycles.start_time, cycles.stop_time)
+
+
+def _check_balance(context: Context) -> None:
+    parameters = context.parameters(GammaBalanceParameters)
+    highest_hz = max(*parameters.slow_hz, *parameters.medium_hz)
+    context.recording.require_lfp().require_bandwidth(highest_hz, "the gamma coefficient")
+
+
+def _run_balance(context: Context) -> Iterator[Stored]:
+    balance = gamma_balance(context)
+    yield balance.per_cycle
+    yield Series(
+        "gamma_coefficient",
+        "The balance of gamma power, from -1 for medium gamma alone to +1 for slow gamma alone "
+        f"(Guardamagna et al. 2023), with {_gamma_sources(context)[2]}.",
+        "dimensionless",
+        balance.coefficient,
+    )
+
+
+def _check_basins(context: Context) -> None:
+    shanks(context)
+    highest_hz = context.parameters(BasinParameters).frequencies_hz[1]
+    context.recording.require_lfp().require_bandwidth(highest_hz, "basins.frequencies_hz")
+
+
+def _run_basins(context: Context) -> list[Stored]:
+    column, cycles = probe(context), theta_cycles(context)
+    parameters = context.parameters(BasinParameters)
+    state = parameters.state
+    if state == "auto":
+        state = "moving" if "moving" in cycles.state else "all"
+        why = "the paper's come from running" if state == "moving" else "none is known to be moving"
+        context.choose("cycles for basins", state, f"{why}; --set basins.state=... chooses others")
+    used = (cycles.state == state) | (state == "all")
+    starts, stops = cycles.start_time[used], cycles.stop_time[used]
+    found = find_basins(column, theta_phase(context), starts, stops, parameters, context.seed)
+    return [found.basins, found.by_depth, describe_contacts(column, layers(context))]
+
+
+STEPS = (
+    Step(
+        "basins",
+        needs=("cycles",),
+        sections=(BasinParameters, *PROBE_SECTIONS),
+        check=_check_basins,
+        run=_run_basins,
+    ),
+    Step(
+        "gamma_balance",
+        needs=("cycles",),
+        sections=(GammaBalanceParameters, *PROBE_SECTIONS),
+        check=_check_balance,
+        run=_run_balance,
+    ),
+)
