@@ -375,6 +375,215 @@ groups:
     doc: Where each row's part of spike_phase ends.
     neurodata_type_inc: VectorIndex
     quantity: '?'
+- neurodata_type_def: SpikePhaseByGammaTable
+  neurodata_type_inc: DynamicTable
+  default_name: spike_phases_by_gamma
+  doc: Theta phases of single spikes and of bursts, by group of fields and gamma state.
+  datasets:
+  - name: group
+    doc: locking, intermediate or precessing.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: gamma_state
+    doc: medium, mixed or slow.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: spike_kind
+    doc: single or burst.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_fields
+    doc: The fields averaged; with none, the measures are NaN.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: density
+    doc: The share of events in each seventh of the field and phase bin, corrected for the time that
+      this state spends at each phase (fraction).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - part
+    - phase
+    shape:
+    - null
+    - null
+    - null
+  - name: probability
+    doc: The same by phase alone (fraction).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - phase
+    shape:
+    - null
+    - null
+  - name: mean_phase
+    doc: Of that distribution (rad).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: locking
+    doc: Its resultant length.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: shuffled_locking
+    doc: The mean of that with events at random times in the state.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: p_value
+    doc: Of the locking, against those shuffles.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: phase
+    doc: The centre of each phase bin (rad).
+    dtype: float32
+    dims:
+    - phase
+    shape:
+    - null
+- neurodata_type_def: FieldByGammaTable
+  neurodata_type_inc: DynamicTable
+  default_name: fields_by_gamma
+  doc: The precession and shape of each place field in each gamma state.
+  datasets:
+  - name: field
+    doc: The place field.
+    dtype: int32
+    neurodata_type_inc: DynamicTableRegion
+    dims:
+    - row
+    shape:
+    - null
+  - name: gamma_state
+    doc: medium, mixed or slow.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: group
+    doc: The field's group.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: occupancy
+    doc: Time spent running through the field in this state (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_phase_spikes
+    doc: The spikes behind the other columns.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: burst_fraction
+    doc: The share of all spikes that belong to bursts (fraction).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: precession_slope
+    doc: Negative when precessing (cycles per field).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: precession_rho
+    doc: Kempter's signed correlation.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: locking
+    doc: The resultant length of the spikes' theta phases.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: theta_score
+    doc: The circular-linear correlation minus the locking.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: field_shape
+    doc: The rate in each seventh of the field, scaled to sum to 1 (fraction).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - part
+    shape:
+    - null
+    - null
+  - name: centre_of_mass
+    doc: Of that shape, from 0 at the entry to 1 (fraction).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: coefficient_bounds
+    doc: The gamma coefficients that divide medium from mixed, and mixed from slow.
+    dtype: float32
+    dims:
+    - bound
+    shape:
+    - null
 - neurodata_type_def: SpatialInformationTable
   neurodata_type_inc: DynamicTable
   default_name: spatial_information
@@ -493,6 +702,157 @@ groups:
     dtype: float32
     dims:
     - y
+    shape:
+    - null
+- neurodata_type_def: SpikePairTable
+  neurodata_type_inc: DynamicTable
+  default_name: spike_pairs
+  doc: The theta phase lag between two cells' first spikes in a cycle, by gamma state.
+  attributes:
+  - name: cut_phase
+    doc: Cycles are cut here, opposite the spikes' mean phase (rad).
+    dtype: float32
+  datasets:
+  - name: first_field
+    doc: The field that the animal reaches first.
+    dtype: int32
+    neurodata_type_inc: DynamicTableRegion
+    dims:
+    - row
+    shape:
+    - null
+  - name: second_field
+    doc: The other field.
+    dtype: int32
+    neurodata_type_inc: DynamicTableRegion
+    dims:
+    - row
+    shape:
+    - null
+  - name: gamma_state
+    doc: all, medium, mixed or slow, by each cycle's mean coefficient.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: distance
+    doc: Between the fields' centres of mass, along the track (cm).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: phase_lag
+    doc: The mean lag; positive if the second cell fires later (rad).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_cycles
+    doc: The theta cycles in which both fire.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+- neurodata_type_def: PairTimingTable
+  neurodata_type_inc: DynamicTable
+  default_name: pair_timing
+  doc: How the phase lag of cell pairs grows with the distance between their fields.
+  datasets:
+  - name: pairing
+    doc: 'all; both fields locking, intermediate or precessing; or across: locking with precessing.'
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: gamma_state
+    doc: all, medium, mixed or slow.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_pairs
+    doc: The pairs in spike_pairs.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: slope
+    doc: Of the line through the origin; positive for forward order (rad/cm).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: slope_error
+    doc: Its standard error, by leaving out each cell in turn (rad/cm).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: correlation
+    doc: Of lag with distance, taking each pair in both orders.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: p_value
+    doc: Of the slope against 0, by a two-sided t-test with that error.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: shuffled_slope
+    doc: The mean slope with groups permuted among fields (rad/cm).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: p_group
+    doc: Of the slope against those permutations, two-sided.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: phase_lag
+    doc: The mean lag at each distance (rad).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - distance
+    shape:
+    - null
+    - null
+  - name: distance
+    doc: The centre of each distance bin (cm).
+    dtype: float32
+    dims:
+    - distance
     shape:
     - null
 - neurodata_type_def: DecodedSequence

@@ -113,10 +113,14 @@ class PlaceFields(Table):
         "The theta phase of each of those spikes", "rad", optional=True
     )
 
+    @property
+    def groups(self) -> Texts:
+        """`group`, or none throughout if there is no theta reference."""
+        return np.full(len(self), "none") if self.group is None else self.group
+
     def unit_groups(self, n_units: int) -> Texts:
         """Each unit's group, which is that of its highest field; none for other units."""
         groups = np.full(n_units, "none", dtype="U12")
-        if self.group is not None:
-            for row in np.argsort(self.peak_rate):
-                groups[self.unit[row]] = self.group[row]
+        for row in np.argsort(self.peak_rate):
+            groups[self.unit[row]] = self.groups[row]
         return groups

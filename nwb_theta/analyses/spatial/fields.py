@@ -12,7 +12,7 @@ from nwb_theta.analyses.spatial.field_table import PlaceFields
 from nwb_theta.analyses.spatial.layout import Bins
 from nwb_theta.analyses.spatial.maps import RateMaps
 from nwb_theta.analyses.spatial.track import DIRECTIONS, Track
-from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.parameters import Section
 from nwb_theta.recording import Units
 
@@ -40,12 +40,15 @@ class FieldSpikes:
     progress: Floats
     """0 at the field's entry and 1 at its exit."""
     in_burst: Bools
+    opens_burst: Bools
 
     def __len__(self) -> int:
         return len(self.times)
 
-    def where(self, keep: Bools | Ints) -> "FieldSpikes":
-        return FieldSpikes(self.times[keep], self.progress[keep], self.in_burst[keep])
+    def where(self, keep: Bools) -> "FieldSpikes":
+        return FieldSpikes(
+            self.times[keep], self.progress[keep], self.in_burst[keep], self.opens_burst[keep]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +74,9 @@ class Extent:
     def spikes(self, train: Floats, track: Track, cells: Cells) -> FieldSpikes:
         running = track.running_in(self.direction).contains(train)
         progress = self.progress_at(track.position_at(train[running]))
-        spikes = FieldSpikes(train[running], progress, cells.in_burst(train)[running])
+        in_burst = cells.in_burst(train)
+        opens = in_burst & (np.diff(train, prepend=-np.inf) > cells.burst_interval)
+        spikes = FieldSpikes(train[running], progress, in_burst[running], opens[running])
         return spikes.where(np.isfinite(progress))
 
 

@@ -69,7 +69,7 @@ def fit_precession(
     return circular_linear_regression(spikes.progress, phases, parameters.max_slope_cycles)
 
 
-def cycle_numbers(theta: ThetaPhase, times: Floats, cut: float = 0.0) -> Ints:
+def _cycle_numbers(theta: ThetaPhase, times: Floats, cut: float) -> Ints:
     """A number for each turn of theta from the phase `cut` to the next."""
     return np.floor((np.interp(times, theta.times, theta.unwrapped) - cut) / TAU).astype(np.int64)
 
@@ -151,9 +151,9 @@ def _shuffle_test(
     the field's mean phase, where they split the fewest.
     """
     phases = theta.at(spikes.times)
-    cut = np.angle(-mean_vector(phases))
+    cut = float(np.angle(-mean_vector(phases)))
     _, firsts, sizes = np.unique(
-        cycle_numbers(theta, spikes.times, cut), return_index=True, return_counts=True
+        _cycle_numbers(theta, spikes.times, cut), return_index=True, return_counts=True
     )
     vectors = (np.add.reduceat(np.exp(1j * phases), firsts) / sizes).astype(np.complex64)
     progress = np.add.reduceat(spikes.progress, firsts) / sizes

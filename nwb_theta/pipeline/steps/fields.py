@@ -27,10 +27,10 @@ from nwb_theta.analyses.spatial.maps import (
 from nwb_theta.analyses.spatial.occupancy import Occupancy
 from nwb_theta.analyses.spatial.precession import PrecessionParameters, measure_precession
 from nwb_theta.analyses.spatial.track import Track
-from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.pipeline.step import Context, Step, if_possible, shared
+from nwb_theta.pipeline.steps.theta import theta_phase
 from nwb_theta.tables import Stored
 
 
@@ -128,18 +128,12 @@ def field_spikes(context: Context) -> list[FieldSpikes]:
     )
 
 
-def _theta(context: Context) -> ThetaPhase:
-    from nwb_theta.pipeline.steps.theta import theta_phase
-
-    return theta_phase(context)
-
-
 @shared
 def place_fields(context: Context) -> PlaceFields:
     """At least one field. The theta columns are None if there is no theta reference."""
     fields = _bare_fields(context)
     try:
-        theta = _theta(context)
+        theta = theta_phase(context)
     except NotApplicableError as error:
         warn(f"Place fields have no theta columns. {error}")
         return fields
