@@ -25,6 +25,15 @@ groups:
   neurodata_type_inc: DynamicTable
   default_name: tsc
   doc: Theta-nested spectral components (Lopes-dos-Santos et al. 2018), by rising frequency.
+  attributes:
+  - name: explained_variance
+    doc: The components' share of the fitted signatures' variance (fraction).
+    dtype: float32
+    required: false
+  - name: n_fitted
+    doc: The number of fitted cycles.
+    dtype: int32
+    required: false
   datasets:
   - name: peak_frequency
     doc: The frequency with the largest weight (Hz).
@@ -52,6 +61,33 @@ groups:
     - row
     shape:
     - null
+  - name: skewness
+    doc: Of strength over the fitted cycles.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: p_value
+    doc: The chance of such a skewness with the same theta and spectrum but no bursts.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: reliability
+    doc: The correlation between its strengths as fitted on each of two halves of the cycles.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
   - name: frequencies
     doc: The frequency axis (Hz).
     dtype: float32
@@ -66,6 +102,96 @@ groups:
     - frequency
     shape:
     - null
+  - name: preferred_phase
+    doc: The theta phase at which its strength is highest (rad).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: strength_by_phase
+    doc: Mean instantaneous strength, over all cycles (z-score).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - phase
+    shape:
+    - null
+    - null
+    quantity: '?'
+  - name: amplitude_by_phase
+    doc: The raw LFP's mean wavelet amplitude in its strong cycles (V).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - frequency
+    - phase
+    shape:
+    - null
+    - null
+    - null
+    quantity: '?'
+  - name: autocorrelation
+    doc: Of strength within unbroken runs of cycles, from a lag of one cycle.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - lag
+    shape:
+    - null
+    - null
+    quantity: '?'
+  - name: speed_correlation
+    doc: Pearson's r between strength and speed, over moving cycles.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: strength_by_speed
+    doc: Mean strength in equally filled bins of speed (SD).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - speed
+    shape:
+    - null
+    - null
+    quantity: '?'
+  - name: phases
+    doc: The centres of the theta phase bins (rad).
+    dtype: float32
+    dims:
+    - phase
+    shape:
+    - null
+    quantity: '?'
+  - name: mean_amplitude_by_phase
+    doc: The raw LFP's mean wavelet amplitude in all cycles (V).
+    dtype: float32
+    dims:
+    - frequency
+    - phase
+    shape:
+    - null
+    - null
+    quantity: '?'
+  - name: speeds
+    doc: The mean speed in each bin (cm/s).
+    dtype: float32
+    dims:
+    - speed
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: ThetaCycleTable
   neurodata_type_inc: TimeIntervals
   default_name: cycles

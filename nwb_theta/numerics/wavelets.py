@@ -41,6 +41,8 @@ class Morlet:
     """In rising order."""
     rate_hz: float
     cycles: float = 5.0
+    max_step: int = _MAX_STEP
+    """A smaller power of two samples the low frequencies more finely."""
 
     @property
     def pad(self) -> int:
@@ -73,7 +75,7 @@ def _bands(bank: Morlet, size: int) -> list[tuple[slice, int, list[int], list[Fl
     widths = centres / bank.cycles
     firsts = np.maximum(np.ceil(centres - _REACH_SD * widths), 0).astype(int)
     pasts = np.minimum(centres + _REACH_SD * widths, size // 2).astype(int)
-    steps = np.minimum(2 ** np.log2(size / (8 * widths + 1)).astype(int), _MAX_STEP)
+    steps = np.minimum(2 ** np.log2(size / (8 * widths + 1)).astype(int), bank.max_step)
     groups = []
     for step in np.unique(steps)[::-1]:
         rows = np.flatnonzero(steps == step)

@@ -1,9 +1,44 @@
 """Theta-nested spectral components (tSCs) of the cycles' spectral signatures."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
+import numpy as np
+from pydantic import Field
+from scipy import stats
+from scipy.optimize import linear_sum_assignment
+
+from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.ica import principal_axes, project, rotation
+from nwb_theta.numerics.parallel import random_stream
+from nwb_theta.parameters import Section
 from nwb_theta.tables import Table, column, constant
+
+FEWEST_CYCLES = 100
+_RESTARTS = 8
+_CYCLES_PER_STRETCH = 50
+
+
+class ComponentParameters(Section):
+    """Spectral components, and which cycles they are fitted on."""
+
+    section = "tsc"
+
+    components: Annotated[int, Field(ge=1, le=20)] = 5
+    """The principal components kept, and so the number of tSCs."""
+    threshold_sd: Annotated[float, Field(gt=0, le=20)] = 2.0
+    """A strong cycle lies this many robust SDs above the median (Equation 1)."""
+    artefact_sd: Annotated[float, Field(gt=0)] = 15.0
+    """Cycles whose mean amplitude is this many robust SDs above the median are not fitted."""
+    fit_epoch: str | None = None
+    """Fit on the epochs with this tag, and apply the components to all cycles."""
+    from_file: str | None = None
+    """Apply the components of this annotated file, and fit none."""
+    from_name: str = "theta"
+    """The module in `from_file`."""
+    surrogates: Annotated[int, Field(ge=0, le=100_000)] = 99
+    """Draws of burst-free cycles for `p_value`; 0 leaves it out."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -18,10 +53,27 @@ class SpectralComponents(Table):
         "Strength is weights · (signature - mean_signature)", "1/V", dims=("frequency",)
     )
     threshold: Floats = column("Cycles above this strength are strong (Equation 1)", "SD")
+    skewness: Floats | None = column("Of strength over the fitted cycles", optional=True)
+    p_value: Floats | None = column(
+        "The chance of such a skewness with the same theta and spectrum but no bursts",
+        optional=True,
+    )
+    reliability: Floats | None = column(
+        "The correlation between its strengths as fitted on each of two halves of the cycles", optional=True
+    )
     frequencies: Floats = constant("The frequency axis", "Hz", dims=("frequency",))
     mean_signature: Floats = constant(
         "The mean signature of the fitted cycles", "V", dims=("frequency",)
     )
+    explained_variance: float | None = constant(
+        "The components' share of the fitted signatures' variance", "fraction", optional=True
+    )
+    n_fitted: int | None = constant("The number of fitted cycles", optional=True)
+
+    def strengths(self, signatures: Floats) -> "ComponentStrengths":
+        """Apply the components to signatures on the same frequency axis."""
+        strength = project(signatures, self.mean_signature, self.weights)
+        return ComponentStrengths(tsc_strength=strength, tsc_strong=strength > self.threshold)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,3 +88,78 @@ class ComponentStrengths(Table):
     tsc_strong: Bools = column(
         "Whether the strength is above that component's threshold", dims=("component",)
     )
+
+
+def fit_components(
+    signatures: Floats,
+    frequencies_hz: Floats,
+    parameters: ComponentParameters | None = None,
+    seed: int = 0,
+) -> SpectralComponents:
+    """PCA, then FastICA, of signatures given as (cycle, frequency) in order of time.
+
+    Noise gives plausible components too: see `burst_p_values`.
+    """
+    parameters = parameters or ComponentParameters()
+    fitted = signatures[fit_for_use(signatures, parameters)]
+    if len(fitted) < (needed := max(FEWEST_CYCLES, 20 * parameters.components)):
+        raise NotApplicableError(
+            f"Components need {needed} theta cycles to fit, and there are {len(fitted)}. Analyse "
+            "more time, or apply another file's components with --set tsc.from_file=FILE."
+        )
+    rng = random_stream(seed, "tsc")
+    mean, weights, explained = unmix(fitted, parameters.components, _RESTARTS, rng)
+    weights = weights[np.argsort(weights.argmax(axis=1), kind="stable")]
+    strength = project(fitted, mean, weights)
+    spread = stats.median_abs_deviation(strength, scale="normal")
+    return SpectralComponents(
+        peak_frequency=frequencies_hz[weights.argmax(axis=1)],
+        weights=weights,
+        threshold=np.median(strength, axis=0) + parameters.threshold_sd * spread,
+        skewness=stats.skew(strength),
+        reliability=_reliability(fitted, strength, rng),
+        frequencies=frequencies_hz,
+        mean_signature=mean,
+        explained_variance=explained,
+        n_fitted=len(fitted),
+    )
+
+
+def fit_for_use(signatures: Floats, parameters: ComponentParameters) -> Bools:
+    """The cycles that are no artefacts, a few of which would take a component for themselves."""
+    size = signatures.mean(axis=1)
+    if not np.isfinite(size).any():
+        return np.zeros(len(size), bool)
+    spread = stats.median_abs_deviation(size, scale="normal", nan_policy="omit")
+    return size <= np.nanmedian(size) + parameters.artefact_sd * spread
+
+
+def unmix(
+    data: Floats, count: int, restarts: int, rng: np.random.Generator, iterations: int = 200
+) -> tuple[Floats, Floats, float]:
+    """The mean, the unmixing rows with their long tails positive, and their share of variance."""
+    mean, axes, variances = principal_axes(data, count)
+    if count > len(variances) or not variances[count - 1] > 1e-10 * variances[0]:
+        raise NotApplicableError(
+            f"The signatures vary in fewer than {count} ways. Lower tsc.components."
+        )
+    whitening = axes / np.sqrt(variances[:count, None])
+    white = project(data, mean, whitening)
+    turn = rotation(white, restarts, rng, iterations)
+    signs = np.where(np.mean((white @ turn.T) ** 3, axis=0) < 0, -1, 1)
+    return mean, signs[:, None] * turn @ whitening, float(variances[:count].sum() / variances.sum())
+
+
+def counterparts(strength: Floats, others: Floats) -> Floats:
+    """The columns of `others`, in the order in which they correlate most with those of `strength`."""
+    count = strength.shape[1]
+    correlations = np.corrcoef(strength.T, others.T)[:count, count:]
+    return others[:, linear_sum_assignment(np.abs(correlations), maximize=True)[1]]
+
+
+def _reliability(fitted: Floats, strength: Floats, rng: np.random.Generator) -> Floats:
+    """The halves alternate in stretches, so that they share slow drifts but not bursts."""
+    odd = np.arange(len(fitted)) // _CYCLES_PER_STRETCH % 2 == 1
+    fits = [unmix(fitted[half], strength.shape[1], _RESTARTS // 2, rng) for half in (odd, ~odd)]
+    first, second = (counterparts(strength, project(fitted, *fit[:2])) for fit in fits)
+    return stats.pearsonr(first, second, axis=0).statistic

@@ -1,0 +1,48 @@
+"""FastICA with a result that does not depend on where it starts."""
+
+import warnings
+
+import numpy as np
+from scipy import linalg
+
+from nwb_theta.numerics.arrays import Floats
+
+_GAUSSIAN_LOG_COSH = 0.374567
+_ROWS_AT_ONCE = 2**14
+
+
+def principal_axes(data: Floats, count: int) -> tuple[Floats, Floats, Floats]:
+    """The mean row, the first `count` axes as rows, and the variances along all axes."""
+    mean = data.mean(axis=0, dtype=float)
+    chunks = (data[first : first + _ROWS_AT_ONCE] - mean for first in range(0, len(data), _ROWS_AT_ONCE))
+    variances, axes = linalg.eigh(sum(chunk.T @ chunk for chunk in chunks) / len(data))
+    axes = axes.T[::-1][:count]
+    axes *= np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])[:, None]
+    return mean, axes, variances[::-1]
+
+
+def project(data: Floats, mean: Floats, weights: Floats) -> Floats:
+    """`(data - mean) @ weights.T`, without a centred copy of all the data."""
+    firsts = range(0, len(data), _ROWS_AT_ONCE)
+    return np.concatenate([(data[i : i + _ROWS_AT_ONCE] - mean) @ weights.T for i in firsts])
+
+
+def rotation(white: Floats, restarts: int, rng: np.random.Generator, iterations: int) -> Floats:
+    """Of several FastICA runs on whitened rows, the one with the least Gaussian sources."""
+    from sklearn.decomposition import fastica
+    from sklearn.exceptions import ConvergenceWarning
+
+    count = white.shape[1]
+    candidates = []
+    with warnings.catch_warnings():
+        # Gaussian sources have no best rotation. Their split-half reliability tells the user so.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        for start in rng.standard_normal((restarts, count, count)):
+            found = fastica(white, whiten=False, w_init=start, tol=1e-6, max_iter=iterations)
+            candidates.append(found[1])
+    return max(candidates, key=lambda candidate: _negentropy(white @ candidate.T))
+
+
+def _negentropy(sources: Floats) -> float:
+    log_cosh = np.logaddexp(sources, -sources) - np.log(2)
+    return float(np.sum((log_cosh.mean(axis=0) - _GAUSSIAN_LOG_COSH) ** 2))

@@ -1,0 +1,98 @@
+"""Averages of a wavelet spectrogram that is never held whole."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import CubicSpline
+
+from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.grid import Block
+from nwb_theta.numerics.parallel import thread_map
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.numerics.wavelets import Morlet
+
+Members = Callable[[Block], tuple[Ints, Ints]]
+"""Pairs of a sample, counted from the block's first, and a group that it belongs to."""
+
+_NODES_PER_BANDWIDTH = 4
+_MAX_STEP = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrogram:
+    """Morlet amplitudes of one channel.
+
+    Neighbouring wavelets overlap almost wholly, so only a few per bandwidth are computed, and the
+    frequencies between them are interpolated.
+    """
+
+    signal: Signal
+    frequencies_hz: Floats
+    cycles: float
+
+    @cached_property
+    def _bank(self) -> Morlet:
+        nodes = [self.frequencies_hz[0]]
+        for frequency, following in zip(
+            self.frequencies_hz[1:], [*self.frequencies_hz[2:], np.inf], strict=True
+        ):
+            if following > nodes[-1] * (1 + 1 / (_NODES_PER_BANDWIDTH * self.cycles)):
+                nodes.append(frequency)
+        return Morlet(tuple(map(float, nodes)), self.signal.rate_hz, self.cycles, _MAX_STEP)
+
+    @cached_property
+    def _from_nodes(self) -> Floats:
+        """(node, frequency)."""
+        nodes = np.log(self._bank.frequencies_hz)
+        spline = CubicSpline(nodes, np.eye(len(nodes)), axis=1)
+        return spline(np.log(self.frequencies_hz)).astype(np.float32)
+
+    def means(self, members: Members, n_groups: int, label: str = "") -> Floats:
+        """The mean amplitude in each group of samples, as (group, frequency); NaN for none."""
+        sums = np.zeros((n_groups, len(self._from_nodes)), np.float32)
+        counts = np.zeros((n_groups, 1), np.float32)
+        blocks = self._bank.blocks(self.signal.grid)
+        for groups, block_sums, block_counts in thread_map(
+            lambda block: self._sums(block, *members(block)), blocks, label
+        ):
+            sums[groups] += block_sums
+            counts[groups, 0] += block_counts
+        return sums / np.where(counts > 0, counts, np.nan) @ self._from_nodes
+
+    def _sums(self, block: Block, samples: Ints, groups: Ints) -> tuple[Ints, Floats, Ints]:
+        counts = np.bincount(groups)
+        present, rows = np.flatnonzero(counts), (np.cumsum(counts > 0) - 1)[groups]
+        sums = np.zeros((len(present), len(self._from_nodes)), np.float32)
+        if not len(present):
+            return present, sums, present
+        shape = (len(present), len(block))
+        membership = sparse.csr_array((np.ones(len(rows), np.float32), (rows, samples)), shape)
+        for part in self._bank.amplitudes(self.signal, block):
+            spread = _interpolation(len(block), part.step, part.values.shape[-1])
+            sums[:, part.rows] = (membership @ spread) @ part.values.T
+        return present, sums, counts[present]
+
+    def projections(self, weights: Floats, block: Block) -> Floats:
+        """Each row of `weights` times the amplitudes at each sample, as (sample, row)."""
+        on_nodes = (weights @ self._from_nodes.T).astype(np.float32)
+        total = np.zeros((len(block), len(weights)), np.float32)
+        for part in self._bank.amplitudes(self.signal, block):
+            spread = _interpolation(len(block), part.step, part.values.shape[-1])
+            total += spread @ (on_nodes[:, part.rows] @ part.values).T
+        return total
+
+    @property
+    def blocks(self) -> list[Block]:
+        return self._bank.blocks(self.signal.grid)
+
+
+@lru_cache(maxsize=16)
+def _interpolation(n_samples: int, step: int, n_values: int) -> sparse.csr_array:
+    """The matrix that takes values at every `step`th sample to all samples, linearly."""
+    before, beyond = np.divmod(np.arange(n_samples), step)
+    shares = np.c_[step - beyond, beyond].ravel().astype(np.float32) / step
+    columns, row_starts = np.c_[before, before + 1].ravel(), 2 * np.arange(n_samples + 1)
+    return sparse.csr_array((shares, columns, row_starts), (n_samples, n_values))

@@ -1,0 +1,172 @@
+"""The step `tsc`: spectral signatures, their components, and each cycle's strength in them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from nwb_theta.analyses.theta.burst_test import burst_free_signatures, burst_p_values
+from nwb_theta.analyses.theta.component_profiles import describe_components
+from nwb_theta.analyses.theta.components import (
+    FEWEST_CYCLES,
+    ComponentParameters,
+    ComponentStrengths,
+    SpectralComponents,
+    fit_components,
+    fit_for_use,
+)
+from nwb_theta.analyses.theta.decomposition import SiftParameters
+from nwb_theta.analyses.theta.signatures import SignatureParameters, spectral_signatures
+from nwb_theta.errors import NotApplicableError, ThetaError, warn
+from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.nwb.results import read
+from nwb_theta.pipeline.step import Context, Step, shared
+from nwb_theta.pipeline.steps.theta import decomposition, theta_cycles, theta_phase
+from nwb_theta.tables import Stored
+
+_LARGEST_SCALE_CHANGE = 1.5
+
+
+@shared
+def signatures(context: Context) -> Floats:
+    """(cycle, frequency)."""
+    _check(context)
+    cycles = theta_cycles(context)
+    if cycles.reference != "lfp":
+        raise NotApplicableError("Components need cycles of the LFP; set cycles.reference=lfp.")
+    return spectral_signatures(
+        decomposition(context).supra,
+        cycles.start_time,
+        cycles.stop_time,
+        context.parameters(SignatureParameters),
+    )
+
+
+@shared
+def _fitted_cycles(context: Context) -> Bools:
+    cycles, parameters = theta_cycles(context), context.parameters(ComponentParameters)
+    chosen, where = np.ones(len(cycles), bool), ""
+    if (tag := parameters.fit_epoch) is not None:
+        chosen, where = context.recording.epochs[tag].contains(cycles.peak_time), f" in {tag}"
+    moving = chosen & (cycles.state == "moving")
+    if moving.sum() >= FEWEST_CYCLES:
+        chosen, which, why = moving, "moving cycles", "The paper fits on active exploration"
+    else:
+        which, why = "cycles", "Too few cycles are known to be moving, so every state is used"
+    artefacts = np.flatnonzero(chosen)[~fit_for_use(signatures(context)[chosen], parameters)]
+    chosen[artefacts] = False
+    context.choose(
+        "tSC fit",
+        f"{chosen.sum():,} {which}{where}",
+        f"{why}; {len(artefacts)} are left out as artefacts. tsc.fit_epoch overrides it",
+    )
+    return chosen
+
+
+@shared
+def components(context: Context) -> SpectralComponents:
+    """Fitted here, or taken from another file."""
+    parameters = context.parameters(ComponentParameters)
+    if parameters.from_file is not None:
+        return _borrowed(context)
+    found = signatures(context)
+    frequencies = context.parameters(SignatureParameters).frequencies_hz
+    return fit_components(found[_fitted_cycles(context)], frequencies, parameters, context.seed)
+
+
+@shared
+def component_strengths(context: Context) -> ComponentStrengths:
+    return components(context).strengths(signatures(context))
+
+
+@shared
+def _borrowed(context: Context) -> SpectralComponents:
+    parameters = context.parameters(ComponentParameters)
+    other = read(str(parameters.from_file), parameters.from_name)
+    if "tsc" not in other:
+        raise ThetaError(f"{parameters.from_file} has no components. Run its tsc step first.")
+    ours = context.parameters(SignatureParameters).model_dump(mode="json")
+    for key, value in ours.items():
+        if not np.array_equal(theirs := other.parameter(f"signatures.{key}"), value):
+            raise ThetaError(
+                f"The components of {parameters.from_file} need the signatures that they were "
+                f"fitted on. Add --set 'signatures.{key}={theirs}'."
+            )
+    table = other["tsc"]
+    context.choose("tSC fit", f"from {parameters.from_file}", "Set by tsc.from_file")
+    return SpectralComponents(
+        peak_frequency=table["peak_frequency"].to_numpy(),
+        weights=np.stack(table["weights"]),
+        threshold=table["threshold"].to_numpy(),
+        frequencies=np.asarray(table.attrs["frequencies"]),
+        mean_signature=np.asarray(table.attrs["mean_signature"]),
+    )
+
+
+def _tested(context: Context) -> SpectralComponents:
+    fitted, draws = components(context), context.parameters(ComponentParameters).surrogates
+    if not draws:
+        return fitted
+    cycles, rows = theta_cycles(context), _fitted_cycles(context)
+    burst_free = burst_free_signatures(
+        decomposition(context),
+        cycles.start_time[rows],
+        cycles.stop_time[rows],
+        context.parameters(SiftParameters),
+        context.parameters(SignatureParameters),
+        context.seed,
+    )
+    p_values = burst_p_values(fitted, burst_free, draws, context.seed)
+    if not np.any(p_values <= 0.05):
+        warn("No spectral component differs from burst-free surrogates: noise may explain them all.")
+    return replace(fitted, p_value=p_values)
+
+
+def _warn_of_other_scale(context: Context) -> None:
+    scale = np.median(signatures(context).mean(axis=0) / components(context).mean_signature)
+    if not 1 / _LARGEST_SCALE_CHANGE < scale < _LARGEST_SCALE_CHANGE:
+        warn(
+            f"Signatures here are {scale:.2g} times those that the components were fitted on, so "
+            "their thresholds do not carry over. Check the electrode and the voltage scale."
+        )
+
+
+def _check(context: Context) -> None:
+    recording, parameters = context.recording, context.parameters(ComponentParameters)
+    highest_hz = context.parameters(SignatureParameters).band_hz[1]
+    recording.require_lfp().require_bandwidth(highest_hz, "signatures.band_hz")
+    if parameters.from_file is not None:
+        _borrowed(context)
+    elif parameters.fit_epoch is not None and parameters.fit_epoch not in recording.epochs:
+        raise ThetaError(
+            f"tsc.fit_epoch is {parameters.fit_epoch!r}, but the epochs in the time analysed are: "
+            f"{', '.join(recording.epochs) or 'none'}."
+        )
+
+
+def _run(context: Context) -> Iterator[Stored]:
+    if context.parameters(ComponentParameters).from_file is None:
+        found = _tested(context)
+    else:
+        found = components(context)
+        _warn_of_other_scale(context)
+    if np.any(found.peak_frequency == found.frequencies[0]):
+        warn(
+            f"tSC1 peaks at the lowest frequency, {found.frequencies[0]:g} Hz, so it may be theta "
+            "that leaked into the supra-theta signal."
+        )
+    wavelets, parts = context.parameters(SignatureParameters), decomposition(context)
+    raw = parts.imfs.transformed(lambda imfs: imfs.sum(axis=1))
+    yield found
+    yield component_strengths(context)
+    yield describe_components(
+        found,
+        component_strengths(context),
+        theta_cycles(context),
+        theta_phase(context),
+        wavelets.spectrogram(raw),
+        wavelets.spectrogram(parts.supra),
+    )
+
+
+STEPS = (Step("tsc", ("cycles",), (SignatureParameters, ComponentParameters), _check, _run),)
