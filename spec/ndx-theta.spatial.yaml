@@ -855,6 +855,304 @@ groups:
     - distance
     shape:
     - null
+- neurodata_type_def: DecodingErrorTable
+  neurodata_type_inc: DynamicTable
+  default_name: decoding_error
+  doc: The cross-validated error of decoding the animal's position from rate maps, by position.
+  attributes:
+  - name: median_error
+    doc: The median over all windows (cm).
+    dtype: float32
+  - name: chance_error
+    doc: The same with decoded and true positions paired at random (cm).
+    dtype: float32
+  - name: silent_fraction
+    doc: The share of windows left out for no spike (fraction).
+    dtype: float32
+  - name: n_cells
+    doc: The place cells that were decoded.
+    dtype: int32
+  datasets:
+  - name: position
+    doc: The centre of the bin that the animal was in (cm).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_windows
+    doc: The held-out windows of running there that have spikes.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: error
+    doc: Their median distance to the most probable bin; NaN for none (cm).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: confusion
+    doc: The share of them decoded to each bin (fraction).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - decoded_position
+    shape:
+    - null
+    - null
+- neurodata_type_def: GammaCycleCounts
+  neurodata_type_inc: DynamicTable
+  default_name: gamma_cycle_counts
+  doc: Gamma cycles per theta cycle against decoded path length, in the forward sequences of each
+    gamma class (Zheng et al. 2016, Figure 7).
+  datasets:
+  - name: gamma_class
+    doc: 'slow or fast: the sequences, and the band that is counted.'
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: x_span
+    doc: The centre of a 10 cm bin of path length (cm).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_sequences
+    doc: The sequences in the bin.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: mean_count
+    doc: Their mean number of whole gamma cycles (count).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: sem_count
+    doc: Its standard error; NaN for one sequence (count).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: expected_count
+    doc: The number expected from running speed alone (count).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+- neurodata_type_def: GammaPhaseCoding
+  neurodata_type_inc: DynamicTable
+  default_name: gamma_phase_coding
+  doc: The gamma phase of spikes in the forward sequences of each gamma class, by gamma cycle and by
+    place field (Zheng et al. 2016, Figures 5 and 6). Gamma phase is 0 at the trough.
+  datasets:
+  - name: gamma_class
+    doc: 'slow or fast: the sequences, and the band whose phase is taken.'
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: grouping
+    doc: cycle, mock_cycle, place, place_first_half or place_second_half.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: level
+    doc: The gamma cycle, 0 being that of most spikes; or -1, 0, 1 for early, middle, late cells.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_spikes
+    doc: The spikes; for mock cycles, their mean over repeats (count).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: mean_phase
+    doc: Their mean gamma phase, 0 at the trough (radians).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: locking
+    doc: The length of their mean phase vector (fraction).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: phase_counts
+    doc: Spikes in 20° bins from 0 (count).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - gamma_phase
+    shape:
+    - null
+    - null
+  - name: joint_counts
+    doc: Spikes in 30° bins from 0 (count).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - coarse_gamma_phase
+    - theta_phase
+    shape:
+    - null
+    - null
+    - null
+- neurodata_type_def: GammaClassPrecession
+  neurodata_type_inc: DynamicTable
+  default_name: precession_by_gamma_class
+  doc: Each place field's phase precession in the forward sequences of each gamma class (Zheng et
+    al. 2016). The measures are NaN with too few spikes.
+  datasets:
+  - name: field
+    doc: The place field.
+    dtype: int32
+    neurodata_type_inc: DynamicTableRegion
+    dims:
+    - row
+    shape:
+    - null
+  - name: gamma_class
+    doc: slow or fast.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_spikes
+    doc: The field's spikes in those sequences.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: precession_slope
+    doc: Negative when precessing (cycles per field).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: precession_rho
+    doc: Kempter's signed correlation.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: precession_p_value
+    doc: Kempter's test of that correlation, which ignores that the slope was fitted.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+- neurodata_type_def: SequenceTests
+  neurodata_type_inc: DynamicTable
+  default_name: sequence_tests
+  doc: Tests on the forward sequences of slow and fast gamma (Zheng et al. 2016), one per row.
+  datasets:
+  - name: measure
+    doc: 'What is tested: a column of sequences, or a measure of their spikes.'
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: test
+    doc: The test, as listed in the manual.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: gamma_class
+    doc: slow, fast, or both for a contrast of slow minus fast.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n
+    doc: The number of sequences, spikes or fields tested.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: estimate
+    doc: "The effect: a regression's coefficient, a mean, or a difference of means, in the measure's unit
+      or in ranks; NaN for a test of distributions."
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: statistic
+    doc: "The test's own statistic: t, U, W or χ²; for mock cycles, the excess shift."
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: p_value
+    doc: Two-sided, and not corrected for the number of tests.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
 - neurodata_type_def: DecodedSequence
   neurodata_type_inc: TimeIntervals
   default_name: sequences

@@ -41,7 +41,7 @@ class DecodingParameters(Section):
     error_window_ms: float = Field(250.0, gt=0)
     """The window in which the cross-validated decoding error is measured."""
     error_folds: int = Field(5, ge=2)
-    """The number of parts into which laps are dealt for that cross-validation."""
+    """The number of parts into which running is dealt for that cross-validation."""
     slow_gamma_hz: Band = (25.0, 55.0)
     """The band of slow gamma."""
     fast_gamma_hz: Band = (60.0, 100.0)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.tables import Table, column, constant
 
@@ -98,3 +100,7 @@ class DecodedSequences(Table):
     window: float = constant("The length of a decoding window", "s")
     step: float = constant("The time from one window to the next", "s")
     cut_phase: float = constant("The theta phase at which sequences begin", "radians")
+
+    def forward_in(self, gamma_class: str) -> Ints:
+        """The rows of that class's forward sequences."""
+        return np.flatnonzero((self.gamma_class == gamma_class) & (self.slope > 0))

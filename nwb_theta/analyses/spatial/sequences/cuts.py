@@ -1,0 +1,95 @@
+"""Which stretches of theta are decoded."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from nwb_theta.analyses.spatial.sequences.order import ActiveCells
+from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
+from nwb_theta.analyses.spatial.sequences.templates import Templates
+from nwb_theta.analyses.spatial.track import Track
+from nwb_theta.analyses.theta.cycle_table import ThetaCycles
+from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.circular import bin_centres, bin_index
+
+_PHASE_BINS = 36
+_SMOOTHING_RAD = np.deg2rad(20)
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """Turns of theta, and the animal's state in the middle of each."""
+
+    starts: Floats
+    stops: Floats
+    cycle: Ints
+    position: Floats
+    direction: Ints
+    speed: Floats
+    heard: Bools
+    """(turn, cell): whether the cell was being recorded."""
+
+    def __getitem__(self, rows: Ints | Bools) -> "Cuts":
+        return Cuts(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @property
+    def middles(self) -> Floats:
+        return (self.starts + self.stops) / 2
+
+
+def least_firing_phase(
+    spike_times: Floats, track: Track, cycles: ThetaCycles, theta: ThetaPhase
+) -> float:
+    """The theta phase with the fewest spikes in the cycles of running."""
+    times = spike_times[track.running.contains(spike_times) & (cycles.index(spike_times) >= 0)]
+    index = bin_index(theta.at(times), _PHASE_BINS)
+    counts, centres = np.bincount(index[index >= 0], minlength=_PHASE_BINS), bin_centres(_PHASE_BINS)
+    kernel = np.exp(np.cos(centres[:, None] - centres) / _SMOOTHING_RAD**2)
+    return float(centres[np.argmin(kernel @ counts)])
+
+
+def select_cuts(
+    templates: Templates,
+    track: Track,
+    cycles: ThetaCycles,
+    theta: ThetaPhase,
+    cut_phase: float,
+    parameters: DecodingParameters,
+) -> Cuts:
+    """The turns from `cut_phase` to the next that pass Zheng's criteria."""
+    starts, stops = theta.turns(cut_phase)
+    middles, duration_ms = (starts + stops) / 2, 1000 * (stops - starts)
+    # Each turn holds one peak. The margin settles whose it is when the cut is at the peak itself.
+    peaks = cycles.peak_time + 1e-6
+    cycle = np.minimum(np.searchsorted(peaks, starts), len(peaks) - 1)
+    position, direction = track.position_at(middles), track.direction_at(middles)
+    speed = np.abs(track.velocity_at(middles))
+    shortest, longest = parameters.cycle_ms
+    criteria = {
+        "belong to a valid cycle (decoding.cycle_ms)": (starts <= peaks[cycle])
+        & (peaks[cycle] < stops)
+        & (duration_ms >= max(shortest, parameters.window_ms))
+        & (duration_ms <= longest),
+        "fall in running on the track (decoding.min_speed_cm_s)": track.valid.covers(starts, stops)
+        & (speed > parameters.min_speed_cm_s)
+        & templates.mapped(position, direction),
+        "have enough theta over delta (decoding.min_theta_delta_ratio)": (
+            cycles.theta_delta_ratio[cycle] >= parameters.min_theta_delta_ratio
+        )
+        | (cycles.reference != "lfp"),
+        "have enough active place cells (decoding.min_active_cells)": (
+            ActiveCells.within(templates.spikes, starts, stops).layout.lengths
+            >= parameters.min_active_cells
+        ),
+    }
+    kept = np.ones(len(starts), bool)
+    for criterion, passes in criteria.items():
+        if not (kept & passes).any():
+            raise NotApplicableError(
+                f"No theta cycle can be decoded: of the {kept.sum()} in question, none is found "
+                f"to {criterion}. Check --epoch, or relax that limit."
+            )
+        kept &= passes
+    return Cuts(starts, stops, cycle, position, direction, speed, templates.heard(middles))[kept]

@@ -1,0 +1,111 @@
+"""Sequences in relation to slow and fast gamma: Zheng et al. 2016, Figures 4 to 7."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from nwb_theta.analyses.spatial.sequences.gamma_cycles import gamma_turns, whole_cycles
+from nwb_theta.analyses.spatial.sequences.gamma_phase import (
+    GammaClock,
+    GammaPhaseCoding,
+    SequenceSpikes,
+    Tally,
+    phase_coding,
+)
+from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS, band_power, gamma_classes
+from nwb_theta.analyses.spatial.sequences.order import ActiveCells
+from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
+from nwb_theta.analyses.spatial.sequences.statistics import Finding
+from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
+from nwb_theta.analyses.spatial.sequences.templates import Templates
+from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.parallel import random_stream, thread_map
+from nwb_theta.numerics.signal import Signal
+
+
+def _bands_hz(parameters: DecodingParameters) -> dict[str, tuple[float, float]]:
+    return dict(zip(BANDS, (parameters.slow_gamma_hz, parameters.fast_gamma_hz), strict=True))
+
+
+def classify_sequences(
+    sequences: DecodedSequences, lfp: Signal, parameters: DecodingParameters | None = None
+) -> DecodedSequences:
+    """`sequences` with the power and the number of cycles of each gamma band, and their class."""
+    starts, stops = sequences.start_time, sequences.stop_time
+    columns: dict[str, Any] = {}
+    covered = lfp.grid.intervals.covers(starts, stops)
+    for band, band_hz in _bands_hz(parameters or DecodingParameters()).items():
+        power = band_power(lfp, band_hz, starts, stops)
+        cycles = whole_cycles(*np.split(gamma_turns(lfp, band_hz, np.r_[starts, stops]), 2))
+        columns[f"{band}_gamma_power"] = np.where(covered, power, np.nan)
+        columns[f"{band}_gamma_cycles"] = np.where(covered, cycles, np.nan)
+    slow, fast = (columns[f"{band}_gamma_power"] for band in BANDS)
+    classes = gamma_classes(slow, fast, sequences.significant, sequences.slope)
+    return replace(sequences, gamma_class=classes, **columns)
+
+
+@dataclass(frozen=True)
+class PhaseCodingResult:
+    table: GammaPhaseCoding
+    findings: list[Finding]
+
+
+def gamma_phase_coding(
+    sequences: DecodedSequences,
+    templates: Templates,
+    theta: ThetaPhase,
+    lfp: Signal,
+    parameters: DecodingParameters | None = None,
+    seed: int = 0,
+) -> PhaseCodingResult:
+    """The gamma phase of spikes in the forward sequences of each class, with its tests."""
+    parameters = parameters or DecodingParameters()
+
+    def analyse(band: str) -> tuple[list[tuple[str, str, Tally]], list[Finding]]:
+        rows, band_hz = sequences.forward_in(band), _bands_hz(parameters)[band]
+        starts, stops = sequences.start_time[rows], sequences.stop_time[rows]
+        spikes = _spikes_in(sequences, rows, templates, theta)
+        times = starts[spikes.layout.rows] + spikes.since_start_s
+        turns = gamma_turns(lfp, band_hz, np.r_[times, starts, stops])
+        clock = GammaClock(*np.split(turns, [len(times), len(times) + len(rows)]))
+        rng = random_stream(seed, "mock gamma", band)
+        return phase_coding(band, band_hz, spikes, clock, parameters.shuffles, rng)
+
+    (slow, slow_tests), (fast, fast_tests) = thread_map(analyse, BANDS)
+    return PhaseCodingResult(GammaPhaseCoding.of(slow + fast), slow_tests + fast_tests)
+
+
+def _spikes_in(
+    sequences: DecodedSequences, rows: Ints, templates: Templates, theta: ThetaPhase
+) -> SequenceSpikes:
+    starts, stops = sequences.start_time[rows], sequences.stop_time[rows]
+    layout, index = templates.spikes.within(starts, stops)
+    times, cells = templates.spikes.times[index], templates.spikes.cells[index]
+    peaks = np.empty((len(rows), len(templates.units)))
+    first_half = np.empty(len(rows), bool)
+    for view, shared in templates.views(sequences.position[rows], sequences.direction[rows]):
+        peaks[shared] = view.peaks_ahead
+        first_half[shared] = view.in_first_half
+    active = ActiveCells.within(templates.spikes, starts, stops)
+    places = np.zeros(peaks.shape, np.int64)
+    places[active.layout.rows, active.cells] = _thirds(active, peaks)
+    return SequenceSpikes(
+        layout=layout,
+        duration_s=stops - starts,
+        first_half=first_half,
+        since_start_s=times - starts[layout.rows],
+        cells=cells,
+        theta_phase=theta.at(times),
+        place=places[layout.rows, cells],
+    )
+
+
+def _thirds(active: ActiveCells, peaks: Floats) -> Ints:
+    """-1, 0 or 1 for each active cell, by the rank of its peak within its sequence."""
+    rows = active.layout.rows
+    ranks = np.empty(len(rows), np.int64)
+    ranks[np.lexsort((peaks[rows, active.cells], rows))] = active.layout.places
+    highest = active.layout.lengths[rows] - 1
+    return (3 * ranks > 2 * highest).astype(np.int64) - (3 * ranks < highest)

@@ -1,0 +1,68 @@
+"""Slow and fast gamma power in each sequence, and the classes that follow from them."""
+
+import numpy as np
+from scipy.stats import rankdata
+
+from nwb_theta.numerics.arrays import Bools, Floats, Texts
+from nwb_theta.numerics.grid import Block
+from nwb_theta.numerics.intervals import containing
+from nwb_theta.numerics.parallel import thread_map
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.numerics.wavelets import Morlet
+
+BANDS = ("slow", "fast")
+_FREQUENCIES_PER_BAND = 9
+
+
+def band_power(lfp: Signal, band_hz: tuple[float, float], starts: Floats, stops: Floats) -> Floats:
+    """Wavelet power, z-scored over the recording at each frequency, averaged over the band and
+    over each of the sorted, disjoint [start, stop)."""
+    bank = Morlet(tuple(np.linspace(*band_hz, _FREQUENCIES_PER_BAND)), lfp.rate_hz)
+    n_slots = len(starts) + 1  # the first takes all time outside the intervals
+
+    def sums_over(block: Block) -> Floats:
+        """(moment 0 to 2, frequency, slot)."""
+        sums = np.zeros((3, _FREQUENCIES_PER_BAND, n_slots))
+        for group in bank.amplitudes(lfp, block):
+            times = lfp.grid.times(np.arange(block.start, block.stop, group.step))
+            slots = containing(times, starts, stops) + 1
+            power = group.values[:, : len(times)].astype(float) ** 2
+            for moment in range(3):
+                sums[moment, group.rows] = [np.bincount(slots, p**moment, n_slots) for p in power]
+        return sums
+
+    sums = np.zeros((3, _FREQUENCIES_PER_BAND, n_slots))
+    for part in thread_map(sums_over, bank.blocks(lfp.grid)):
+        sums += part
+    count, first, second = sums.sum(axis=2, keepdims=True)
+    mean = first / count
+    with np.errstate(invalid="ignore", divide="ignore"):
+        scores = (sums[1] / sums[0] - mean) / np.sqrt(second / count - mean**2)
+    return scores[:, 1:].mean(axis=0)
+
+
+def unit_ranks(values: Floats) -> Floats:
+    """Ranks from 0 to 1; 0.5 for a single value."""
+    if len(values) < 2:
+        return np.full(len(values), 0.5)
+    return (rankdata(values) - 1) / (len(values) - 1)
+
+
+def gamma_classes(slow: Floats, fast: Floats, significant: Bools, slope: Floats) -> Texts:
+    """slow, fast or none. Forward and backward sequences are ranked apart."""
+    classes = np.full(len(slope), "none")
+    measured = significant & np.isfinite(slow + fast)
+    for ranked in (measured & (slope > 0), measured & (slope < 0)):
+        slow_rank, fast_rank = unit_ranks(slow[ranked]), unit_ranks(fast[ranked])
+        only_slow = (slow_rank > 0.5) & (fast_rank < 0.5)
+        only_fast = (fast_rank > 0.5) & (slow_rank < 0.5)
+        classes[ranked] = np.select([only_slow, only_fast], BANDS, "none")
+    return classes
+
+
+def accuracy(slope: Floats, prediction_error: Floats, ranked: Bools) -> Floats:
+    """From 0 for a flat line with a low prediction error to 1; NaN outside `ranked`."""
+    combined = np.full(len(slope), np.nan)
+    summed = unit_ranks(slope[ranked]) + unit_ranks(prediction_error[ranked])
+    combined[ranked] = unit_ranks(summed)
+    return combined
