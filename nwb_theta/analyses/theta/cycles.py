@@ -22,6 +22,7 @@ from nwb_theta.recording import Position
 
 _DRIFT_HZ = 0.5
 _LOW_TOP_HZ = 20.0
+_FLAT = 0.01  # of the RMS of theta: in a dropout, the sift leaves waves of rounding error
 
 
 class CycleParameters(Section):
@@ -78,6 +79,8 @@ def find_cycles(
     low, slow = strided(decomposition.low), strided(decomposition.low, decomposition.theta)
     waves = half_waves(decomposition.theta)
     floor = parameters.envelope_factor * envelope(low, (_DRIFT_HZ, _LOW_TOP_HZ), 2).at(waves.times)
+    imfs = decomposition.summary
+    floor = np.maximum(floor, _FLAT * imfs.rms[imfs.role == "theta"].max())
     found = Candidates.among(waves, floor, low.grid.intervals, parameters.duration_s)
     ratio = band_ratio(
         slow, parameters.theta_band_hz, parameters.delta_band_hz, parameters.ratio_window_s

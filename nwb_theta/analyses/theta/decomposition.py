@@ -30,8 +30,8 @@ class SiftParameters(Section):
 
     method: Literal["eemd", "emd_eemd", "emd_mask"] = "eemd"
     """Our compiled EEMD, or the EEMD or mask sift of the `emd` package (GPL, and far slower)."""
-    ensembles: Annotated[int, Field(ge=1, le=10_000)] = 32
-    """Members of the ensemble. They are sifted 16 at a time, so multiples of 16 waste nothing."""
+    ensembles: Annotated[int, Field(ge=1, le=10_000)] = 80
+    """Members of the ensemble (the paper: 100). They are sifted 16 at a time."""
     noise_sd: Annotated[float, Field(ge=0, le=10)] = 0.3
     """The white noise added to each member, in SDs of the signal."""
     iterations: Annotated[int, Field(ge=1, le=1000)] = 10
@@ -40,7 +40,7 @@ class SiftParameters(Section):
     """The masks of `emd_mask` (Quinn et al. 2021)."""
     theta_band_hz: Band = (5.0, 12.0)
     """IMFs with a mean frequency in this band are theta."""
-    straddling_share: Annotated[float, Field(gt=0, le=1)] = 0.25
+    straddling_share: Annotated[float, Field(gt=0, le=1)] = 0.15
     """An IMF outside the band is theta too if it holds this share of it. 1: the paper's rule."""
     return_leaked_theta: bool = True
     """Move what the supra-theta IMFs hold below the top of the band into the theta signal."""

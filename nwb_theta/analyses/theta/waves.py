@@ -44,14 +44,15 @@ def _in_block(signal: Signal, block: Block) -> Floats:
     edges = edges[: np.searchsorted(edges, block.stop - first) + 1]
     if len(edges) < 2:
         return np.empty((4, 0))
-    crossings = edges - values[edges] / (values[edges] - values[edges - 1])
+    offset = first - block.segment.start  # added first, so that every block rounds alike
+    crossings = (offset + edges) - values[edges] / (values[edges] - values[edges - 1])
     tops = _largest_between(np.abs(values), edges)
     before, height, after = values[tops - 1], values[tops], values[tops + 1]
     bend = before - 2 * height + after
-    vertex = tops + np.divide(before - after, 2 * bend, out=np.zeros(len(tops)), where=bend != 0)
+    shift = np.divide(before - after, 2 * bend, out=np.zeros(len(tops)), where=bend != 0)
     margin = np.diff(crossings) / 100
-    vertex = np.clip(vertex, crossings[:-1] + margin, crossings[1:] - margin)
-    samples = np.stack([crossings[:-1], vertex, crossings[1:]]) + (first - block.segment.start)
+    vertex = np.clip(offset + tops + shift, crossings[:-1] + margin, crossings[1:] - margin)
+    samples = np.stack([crossings[:-1], vertex, crossings[1:]])
     origin = signal.grid.times(np.array([block.segment.start]))
     return np.vstack([origin + samples / signal.rate_hz, height])
 

@@ -19,7 +19,8 @@ from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.sift.ensemble import VERSION
 from nwb_theta.numerics.signal import Signal
-from nwb_theta.pipeline.step import Context, Step, shared
+from nwb_theta.pipeline.step import Context, Step, if_possible, shared
+from nwb_theta.pipeline.steps.probe import PROBE_SECTIONS, layers, shanks
 from nwb_theta.tables import Series, Stored
 
 _PHASE_RATE_HZ = 125.0
@@ -30,6 +31,7 @@ _SIFT_KEYS = {"method", "ensembles", "noise_sd", "iterations", "masks_hz"}
 def reference_channel(context: Context) -> int:
     """The LFP channel that theta is taken from."""
     lfp = context.recording.require_lfp()
+    _warn_of_running_without_lfp(context)
     survey = survey_channels(lfp, context.parameters(ChannelParameters), context.recording.position)
     channel, rule = _choose_channel(context, survey)
     survey.require_theta(channel)
@@ -42,7 +44,7 @@ def reference_channel(context: Context) -> int:
 def _choose_channel(context: Context, survey: ChannelSurvey) -> tuple[int, str]:
     ids = survey.electrodes.ids
     if context.electrode_id is None:
-        return survey.best()
+        return _pyramidal_channel(context) or survey.best()
     if context.electrode_id not in ids:
         listed = ", ".join(map(str, ids)) if len(ids) <= 16 else f"{ids.min()} to {ids.max()}"
         raise ThetaError(
@@ -52,6 +54,33 @@ def _choose_channel(context: Context, survey: ChannelSurvey) -> tuple[int, str]:
     if survey.electrodes.bad[channel]:
         warn(f"Electrode {context.electrode_id} is marked bad, and is used because you named it.")
     return channel, "named with --electrode"
+
+
+def _pyramidal_channel(context: Context) -> tuple[int, str] | None:
+    """On a probe gamma is strongest far below the cell layer, where theta is upside down."""
+    found = if_possible(layers, context)
+    if found and found.pyramidal is not None:
+        return found.pyramidal, "the probe's pyramidal layer"
+    if if_possible(shanks, context):
+        warn(
+            "The probe's pyramidal layer was not found, so theta comes from the channel with the "
+            "most gamma, whose phase may differ by up to 180°. Name the layer with --electrode."
+        )
+    return None
+
+
+def _warn_of_running_without_lfp(context: Context) -> None:
+    recording = context.recording
+    if recording.position is None:
+        return
+    moving = recording.position.faster_than(context.parameters(CycleParameters).moving_cm_s)
+    missed = moving - recording.require_lfp().grid.intervals
+    if missed.duration > moving.duration / 2:
+        remedy = " To take theta there from pooled spiking, choose that time alone with --epoch."
+        warn(
+            f"{missed.duration:.0f} s of the {moving.duration:.0f} s of movement have no LFP, and "
+            f"so no theta cycles.{remedy if recording.units else ''}"
+        )
 
 
 @shared
@@ -159,4 +188,5 @@ def _run(context: Context) -> Iterator[Stored]:
         yield example_trace(cycles, _reference_signal(context), parts.theta, parts.supra)
 
 
-STEPS = (Step("cycles", (), (ChannelParameters, SiftParameters, CycleParameters), _check, _run),)
+_SECTIONS = (ChannelParameters, SiftParameters, CycleParameters, *PROBE_SECTIONS)
+STEPS = (Step("cycles", (), _SECTIONS, _check, _run),)

@@ -1,0 +1,245 @@
+"""Figures of the sift and the theta cycles."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.ndimage import gaussian_filter1d
+
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.style import GREY, INK, colour, log_frequency_axis
+
+_STATE_COLOURS = {"moving": colour(0), "still": colour(1), "REM": colour(4), "unknown": GREY}
+_ROLES = {
+    "low": ("Low", GREY),
+    "theta": ("Theta", colour(0)),
+    "supra": ("Supra-theta", colour(3)),
+}
+_MIN_PER_BIN = 20
+_RATE_SMOOTHING_S = 0.012
+
+
+def _from_spikes(results: Results) -> bool:
+    return results["cycles"].attrs["reference"] == "spikes"
+
+
+def _frequency(cycles: pd.DataFrame) -> Floats:
+    return 1 / (cycles["stop_time"] - cycles["start_time"]).to_numpy()
+
+
+def _by_state(results: Results) -> list[tuple[str, pd.DataFrame]]:
+    cycles = results["cycles"]
+    parts = ((state, cycles[cycles["state"] == state]) for state in _STATE_COLOURS)
+    return [(state, part) for state, part in parts if len(part)]
+
+
+def _legend_above(ax: Axes) -> None:
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False, borderaxespad=0)
+
+
+def plot_trace(results: Results, ax: Axes) -> None:
+    """A few seconds of the reference signal, with theta and the cycles found in it."""
+    trace, cycles = results["example_trace"], results["cycles"]
+    time, raw, theta = (trace[name].to_numpy(float) for name in ("time", "raw", "theta"))
+    if _from_spikes(results):
+        raw = gaussian_filter1d(raw, _RATE_SMOOTHING_S / (time[1] - time[0]))
+        theta = raw.mean() - theta
+        label, ylabel = "Pooled firing, smoothed", "Firing rate (spikes/s)"
+    else:
+        raw, theta = 1e3 * (raw - raw.mean()), 1e3 * theta
+        label, ylabel = "LFP", "Voltage (mV)"
+    origin = np.floor(time[0])
+    ax.plot(time - origin, raw, color=GREY, lw=0.7, label=label)
+    ax.plot(time - origin, theta, color=colour(0), lw=1.5, label="Theta")
+    if "supra_theta" in trace:
+        supra = 1e3 * trace["supra_theta"].to_numpy()
+        supra += raw.min() - supra.max()
+        ax.plot(time - origin, supra, color=colour(3), lw=0.6, label="Supra-theta, shifted")
+    shown = cycles[cycles["peak_time"].between(time[0], time[-1])]
+    for row, (start, stop) in enumerate(shown[["start_time", "stop_time"]].to_numpy() - origin):
+        ax.axvspan(start, stop, color=colour(0), alpha=0.06 + 0.08 * (row % 2), lw=0)
+    peaks = shown["peak_time"].to_numpy()
+    ax.plot(peaks - origin, np.interp(peaks, time, theta), "o", color=INK, ms=3, label="Phase 0")
+    ax.set(xlim=time[[0, -1]] - origin, xlabel=f"Time after {origin:.0f} s (s)", ylabel=ylabel)
+    _legend_above(ax)
+
+
+def plot_imfs(results: Results, ax: Axes) -> None:
+    """Each intrinsic mode function's frequency and size, and the signal that it went to."""
+    imfs = results["imfs"]
+    for role, (label, shade) in _ROLES.items():
+        part = imfs[(imfs["role"] == role) & (imfs["frequency"] > 0)]
+        ax.vlines(part["frequency"], 0, 1e6 * part["rms"], color=shade)
+        ax.plot(part["frequency"], 1e6 * part["rms"], "o", color=shade, label=label)
+    for imf in imfs[imfs["role"] == "theta"].itertuples():
+        place = (imf.frequency, 1e6 * imf.rms)
+        ax.annotate(f"{imf.theta_share:.0%}", place, (5, 3), textcoords="offset points")
+    log_frequency_axis(ax, "x")
+    ax.set_xticks([1, 2, 5, 10, 20, 50, 100, 300])
+    ax.set(ylim=(0, 1.15e6 * imfs["rms"].max()), ylabel="RMS of the IMF (µV)")
+    _legend_above(ax)
+
+
+def plot_frequencies(results: Results, ax: Axes) -> None:
+    """The distribution of cycle frequency in each state."""
+    bins = np.histogram_bin_edges(_frequency(results["cycles"]), 36).tolist()
+    for state, part in _by_state(results):
+        shade = _STATE_COLOURS[state]
+        ax.hist(_frequency(part), bins, histtype="step", lw=1.5, color=shade, label=state)
+    ax.set(xlabel="Cycle frequency (Hz)", ylabel="Cycles")
+    _legend_above(ax)
+
+
+def plot_asymmetries(results: Results, ax: Axes) -> None:
+    """The distributions of both asymmetries."""
+    labels = {"rise_decay_asymmetry": "Rising", "peak_trough_asymmetry": "Above zero"}
+    bins = np.linspace(0, 1, 51).tolist()
+    for index, (name, label) in enumerate(labels.items()):
+        shares = results["cycles"][name]
+        label = f"{label} (median {shares.median():.2f})"
+        ax.hist(shares, bins, histtype="step", lw=1.5, color=colour(2 + index), label=label)
+    ax.axvline(0.5, color=GREY, lw=0.8, ls=":")
+    ax.set(xlim=(0, 1), xlabel="Share of the cycle", ylabel="Cycles")
+    _legend_above(ax)
+
+
+def _against_speed(results: Results) -> list[str]:
+    tracked = results["cycles"]["speed"].notna().sum()
+    return ["frequency", "amplitude"] if tracked >= 3 * _MIN_PER_BIN else []
+
+
+def plot_speed(results: Results, ax: Axes, measure: str = "frequency") -> None:
+    """The median and quartiles of "frequency" or "amplitude" in equally filled bins of speed."""
+    cycles = results["cycles"].dropna(subset="speed").sort_values("speed")
+    if measure == "frequency":
+        values, unit = _frequency(cycles), "Hz"
+    else:
+        scale, unit = (1, "spikes/s") if _from_spikes(results) else (1e6, "µV")
+        values = scale * cycles["amplitude"].to_numpy()
+    bins = np.array_split(np.arange(len(cycles)), np.clip(len(cycles) // _MIN_PER_BIN, 1, 10))
+    speeds = [cycles["speed"].iloc[rows].median() for rows in bins]
+    low, median, high = np.transpose([np.percentile(values[rows], [25, 50, 75]) for rows in bins])
+    ax.fill_between(speeds, low, high, color=colour(0), alpha=0.2, lw=0)
+    ax.plot(speeds, median, "o-", color=colour(0), ms=4)
+    ax.set(xlabel="Speed (cm/s)", ylabel=f"Cycle {measure} ({unit})")
+
+
+def plot_states(results: Results, ax: Axes) -> None:
+    """Each cycle's theta/delta ratio over the recording, by state."""
+    origin = np.floor(results["cycles"]["start_time"].min())
+    for state, part in _by_state(results):
+        minutes, ratio = (part["peak_time"] - origin) / 60, part["theta_delta_ratio"]
+        ax.plot(minutes, ratio, ".", ms=2, color=_STATE_COLOURS[state], rasterized=True)
+        ax.plot([], [], "o", color=_STATE_COLOURS[state], label=state)
+    ax.set(yscale="log", xlabel=f"Time after {origin:.0f} s (min)", ylabel="Theta/delta power")
+    _legend_above(ax)
+
+
+def plot_rejections(results: Results, ax: Axes) -> None:
+    """What became of the candidate cycles."""
+    rejections = results["cycle_rejections"]
+    labels = ["kept", *rejections["reason"]]
+    counts = [len(results["cycles"]), *rejections["n_candidates"]]
+    bars = ax.barh(labels, counts, color=[colour(0)] + [GREY] * len(rejections))
+    ax.bar_label(bars, fmt="{:,.0f}", padding=3)
+    ax.set(xlim=(0, 1.2 * max(counts)), xlabel="Candidate cycles")
+    ax.invert_yaxis()
+
+
+def _span(results: Results, key: str) -> str:
+    return "{:g}-{:g}".format(*results.parameter(key))
+
+
+def _sift_methods(results: Results) -> str:
+    value = results.parameter
+    if value("sift.method") == "emd_mask":
+        masks = ", ".join(f"{hz:g}" for hz in value("sift.masks_hz"))
+        method = f"a mask sift (masks at {masks} Hz; Quinn et al. 2021)"
+    else:
+        pairs = ", in pairs with opposite noise" if value("sift.method") == "eemd" else ""
+        method = (
+            f"ensemble empirical mode decomposition ({value('sift.ensembles')} members{pairs}; "
+            f"noise of {value('sift.noise_sd'):g} SD; {value('sift.iterations')} iterations)"
+        )
+    leak = ", plus what the faster ones held below that band's upper edge"
+    return (
+        f"The LFP was split into intrinsic mode functions by {method}. Theta was the sum of those "
+        f"with a mean frequency of {_span(results, 'sift.theta_band_hz')} Hz or with over "
+        f"{value('sift.straddling_share'):.0%} of the power in that band"
+        f"{leak if value('sift.return_leaked_theta') else ''}. A cycle was two troughs "
+        f"{_span(results, 'cycles.duration_ms')} ms apart around one peak, all exceeding "
+        f"{value('cycles.envelope_factor'):g} times the envelope of the low-frequency signal "
+        "(Lopes-dos-Santos et al. 2018)."
+    )
+
+
+def _methods(results: Results) -> str:
+    if _from_spikes(results):
+        detection = (
+            "Theta was taken from the summed firing of all units, band-passed at "
+            f"{_span(results, 'cycles.theta_band_hz')} Hz. A cycle was two firing maxima "
+            f"{_span(results, 'cycles.duration_ms')} ms apart, with phase 0 at the minimum between."
+        )
+    else:
+        detection = _sift_methods(results)
+    return (
+        f"{detection} Phase was interpolated linearly between troughs, zero crossings and peaks. "
+        f"This gave {len(results['cycles']):,} cycles."
+    )
+
+
+CHAPTER = Chapter(
+    "Theta cycles",
+    (
+        Figure(
+            "Raw trace with cycles",
+            "Each shaded band is one cycle. Theta should follow the slow wave of the raw trace.",
+            ("cycles", "example_trace"),
+            plot_trace,
+            panel_inches=(9.2, 3.2),
+        ),
+        Figure(
+            "Intrinsic mode functions",
+            "The sift's components and the signal that each went to. Percentages are shares of "
+            "the power in the theta band, which often straddles two of them.",
+            ("imfs",),
+            plot_imfs,
+        ),
+        Figure(
+            "Candidate cycles",
+            "Pairs of consecutive troughs, by the first rule that they broke. Many are rejected "
+            "wherever theta is absent.",
+            ("cycles", "cycle_rejections"),
+            plot_rejections,
+        ),
+        Figure(
+            "Cycle frequency",
+            "One over each cycle's duration. Theta gives a clear mode; chance waves spread out.",
+            ("cycles",),
+            plot_frequencies,
+        ),
+        Figure(
+            "Waveform asymmetry",
+            "The share of each cycle spent rising, and above zero. A sinusoid has 0.5 for both.",
+            ("cycles",),
+            plot_asymmetries,
+        ),
+        Figure(
+            "Theta and running speed",
+            "Median and quartiles of the cycles in equally filled bins of speed.",
+            ("cycles",),
+            plot_speed,
+            items=_against_speed,
+        ),
+        Figure(
+            "Theta over the recording",
+            "One dot per cycle. Cycles with a ratio near or below 1 may be chance waves.",
+            ("cycles", "imfs"),
+            plot_states,
+            panel_inches=(9.2, 2.8),
+        ),
+    ),
+    _methods,
+    ("Lopes-dos-Santos et al. 2018",),
+)
