@@ -809,3 +809,401 @@ groups:
     shape:
     - null
     quantity: '?'
+- neurodata_type_def: BaselineTSC
+  neurodata_type_inc: DynamicTable
+  default_name: baseline_tsc
+  doc: Theta-nested spectral components fitted on the baseline stage, by rising frequency.
+  attributes:
+  - name: explained_variance
+    doc: The components' share of the fitted signatures' variance (fraction).
+    dtype: float32
+    required: false
+  - name: n_fitted
+    doc: The number of fitted cycles.
+    dtype: int32
+    required: false
+  datasets:
+  - name: peak_frequency
+    doc: The frequency with the largest weight (Hz).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: weights
+    doc: Strength is weights · (signature - mean_signature) (1/V).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - frequency
+    shape:
+    - null
+    - null
+  - name: threshold
+    doc: Cycles above this strength are strong (Equation 1) (SD).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: skewness
+    doc: Of strength over the fitted cycles.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: p_value
+    doc: The chance of such a skewness with the same theta and spectrum but no bursts.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: reliability
+    doc: The correlation between its strengths as fitted on each of two halves of the cycles.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: frequencies
+    doc: The frequency axis (Hz).
+    dtype: float32
+    dims:
+    - frequency
+    shape:
+    - null
+  - name: mean_signature
+    doc: The mean signature of the fitted cycles (V).
+    dtype: float32
+    dims:
+    - frequency
+    shape:
+    - null
+- neurodata_type_def: StageEffect
+  neurodata_type_inc: DynamicTable
+  default_name: stage_effects
+  doc: How a measure of theta cycles differs between stages, trials or zones, at equal speed.
+  datasets:
+  - name: comparison
+    doc: stage, trials or zone.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: stage
+    doc: The stage that the condition's cycles are in.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: condition
+    doc: The stage, late for its last trials, or a zone.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: reference
+    doc: The baseline, early for the first trials, a zone, or elsewhere.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_cycles
+    doc: The condition's cycles.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_reference_cycles
+    doc: The reference's cycles.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: measure
+    doc: The column of the cycle table.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: component
+    doc: The position along that column's second axis; -1 if it has none.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: effect
+    doc: Condition minus reference, given speed (Equation 10) (baseline SD).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: standard_error
+    doc: Its jackknife error over blocks of time (baseline SD).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: degrees_of_freedom
+    doc: Of that error.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: interval
+    doc: Its 95% confidence interval (baseline SD).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
+    - null
+  - name: p_value
+    doc: Of the effect; two-sided and uncorrected.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: speed_slope
+    doc: The change with speed; NaN without speed (baseline SD per cm/s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_matched
+    doc: The cycles of the smaller side that have a match on the other.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: matched_effect
+    doc: The effect between cycles of like speed and, except for zones, location (baseline SD).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: matched_standard_error
+    doc: Its jackknife error (baseline SD).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: matched_interval
+    doc: Its 95% confidence interval (baseline SD).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
+    - null
+  - name: p_matched
+    doc: Of the matched effect; two-sided and uncorrected.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: baseline_mean
+    doc: The measure's mean in the baseline, in its own unit.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: baseline_sd
+    doc: Its standard deviation there.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: design_covariance
+    doc: 'Centred sums of products of condition (1 or 0) and speed: the weights of effect and speed_slope
+      when Equation 10 is pooled over recordings.'
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - regressor
+    - other_regressor
+    shape:
+    - null
+    - null
+    - null
+- neurodata_type_def: StageCoupling
+  neurodata_type_inc: DynamicTable
+  default_name: stage_coupling
+  doc: How theta-gamma coupling differs between stages, trials or zones.
+  datasets:
+  - name: comparison
+    doc: stage, trials or zone.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: stage
+    doc: The stage that the condition's cycles are in.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: condition
+    doc: The stage, late for its last trials, or a zone.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: reference
+    doc: The baseline, early for the first trials, a zone, or elsewhere.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_cycles
+    doc: The condition's cycles.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_reference_cycles
+    doc: The reference's cycles.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: signal
+    doc: reference, or a generator.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: band
+    doc: Its gamma band.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: matched
+    doc: Whether cycles were matched by speed and, except for zones, location.
+    dtype: bool
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: modulation_index
+    doc: In the condition, less its bias from few cycles.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: reference_modulation_index
+    doc: The same in the reference.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: effect
+    doc: The first minus the second.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: standard_error
+    doc: Its jackknife error over blocks of time.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: interval
+    doc: Its 95% confidence interval.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
+    - null
+  - name: p_value
+    doc: Of the effect; two-sided and uncorrected.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null

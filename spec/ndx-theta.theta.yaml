@@ -301,6 +301,44 @@ groups:
     shape:
     - null
     quantity: '?'
+  - name: stage
+    doc: The task stage; empty if it is in none.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: baseline_tsc_strength
+    doc: Strength in each row of the baseline_tsc table (Equation 9) (SD from the baseline's mean).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - component
+    shape:
+    - null
+    - null
+    quantity: '?'
+  - name: slow_gamma_amplitude
+    doc: The mean envelope in stages.slow_gamma_hz (V).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: mid_gamma_amplitude
+    doc: The mean envelope in stages.mid_gamma_hz (V).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
   - name: tsc_strength
     doc: Strength in each row of the tsc table (SD over the fitted cycles).
     dtype: float32

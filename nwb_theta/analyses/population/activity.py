@@ -1,6 +1,6 @@
 """The cycles and cells that the population analyses work on, and their spike counts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
-from nwb_theta.numerics.intervals import containing
+from nwb_theta.numerics.intervals import Intervals, containing
 from nwb_theta.recording import Units
 
 RISING_ZERO = 1.5 * np.pi
@@ -95,16 +95,15 @@ def cycle_activity(
     turn = containing(cycles.peak_time, starts, stops)
     rows = np.flatnonzero(wanted & (turn >= 0) & np.isfinite(strengths.tsc_strength).all(axis=1))
     starts, stops = starts[turn[rows]], stops[turn[rows]]
-    observed = np.array([seen.covers(starts, stops) for seen in units.observed])
     counts = units.counts(starts, stops)
-    firing = cells & counts.any(axis=0)
-    kept = firing & (observed.sum(1) >= _MIN_OBSERVED_SHARE * observed[firing].any(axis=0).sum())
-    if lost := int((firing & ~kept).sum()):
+    firing = np.flatnonzero(cells & counts.any(axis=0))
+    steady, shared = observed_together([units.observed[unit] for unit in firing], starts, stops)
+    kept = firing[steady]
+    if lost := len(firing) - len(kept):
         warn(f"{lost} cells are left out, as they were observed in too few cycles; see --epoch.")
-    shared = observed[kept].all(axis=0)
-    if shared.sum() < MIN_CYCLES or not kept.any():
+    if shared.sum() < MIN_CYCLES or not len(kept):
         raise NotApplicableError(
-            f"{kept.sum()} principal cells fire in {shared.sum()} theta cycles of exploration, and "
+            f"{len(kept)} principal cells fire in {shared.sum()} theta cycles of exploration, and "
             f"at least 1 and {MIN_CYCLES} are needed. Check that spikes, LFP and movement overlap "
             "in time, and the cell types."
         )
@@ -117,13 +116,23 @@ def cycle_activity(
         strengths.tsc_strength[rows[shared]].astype(float),
         strengths.tsc_strong[rows[shared]],
         counts[np.ix_(shared, kept)],
-        np.flatnonzero(kept),
-        tuple(units.spike_times[unit] for unit in np.flatnonzero(kept)),
+        kept,
+        tuple(units.spike_times[unit] for unit in kept),
     )
 
 
+def observed_together(
+    observed: Sequence[Intervals], starts: Floats, stops: Floats
+) -> tuple[Bools, Bools]:
+    """The cells that were observed in nearly all windows, and the windows that they all share."""
+    seen = np.array([times.covers(starts, stops) for times in observed], bool)
+    seen = seen.reshape(len(observed), len(starts))
+    cells = seen.sum(axis=1) >= _MIN_OBSERVED_SHARE * seen.any(axis=0).sum()
+    return cells, seen[cells].all(axis=0)
+
+
 def lagged_spikes(train: Floats, triggers: Floats, lags: Floats) -> tuple[Ints, Ints]:
-    """Each pairing of a spike with a sorted trigger: the trigger, and the nearest of even `lags`."""
+    """For each spike near a sorted trigger: that trigger, and the nearest of the even `lags`."""
     step = lags[1] - lags[0]
     first = np.searchsorted(triggers, train - lags[-1] - step / 2)
     lengths = np.searchsorted(triggers, train - lags[0] + step / 2) - first

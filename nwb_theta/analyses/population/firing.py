@@ -128,7 +128,7 @@ class _PhaseChange:
         return self._change(sets @ self._population, sets @ self._seconds, self._fires.any(axis=0))
 
     def _change(self, worth: Floats, seconds: Floats, defined: Bools) -> Floats:
-        """Smoothed over the phases at which the overall rate is above 0, and turned to start at 0."""
+        """Smoothed over the phases at which the overall rate is above 0, from phase 0."""
         with np.errstate(invalid="ignore"):
             change, weight = (
                 gaussian_filter1d(values * defined, self._sigma, mode="wrap")

@@ -86,6 +86,10 @@ def has_word(tag: str, *words: str) -> bool:
     return any(re.fullmatch(pattern, part.lower()) for part in parts)
 
 
+def is_rest(tag: str) -> bool:
+    return has_word(tag, "pre", "post", "sleep", "rest")
+
+
 def rest_run_rest(
     recording: Recording, pre: Period | None, run: Period | None, post: Period | None
 ) -> tuple[Span, Span, Span]:
@@ -131,8 +135,7 @@ def _run(recording: Recording, rests: dict[str, Span]) -> Span:
     awake = [
         span
         for span in (epochs if len(epochs) > 1 else [])
-        if not (span.intervals - between)
-        and not has_word(span.label, "pre", "post", "sleep", "rest")
+        if not (span.intervals - between) and not is_rest(span.label)
     ]
     if moving is None and len(awake) == 1:
         return Span(awake[0].label, awake[0].intervals, "the only epoch that is not a rest")
@@ -156,7 +159,7 @@ def _rest(recording: Recording, role: str, side: Intervals) -> Span:
     rests = [
         span
         for span in _epochs(recording)[nearest_first]
-        if not (span.intervals - side) and has_word(span.label, "pre", "post", "sleep", "rest")
+        if not (span.intervals - side) and is_rest(span.label)
     ]
     if rests:
         return Span(rests[0].label, rests[0].intervals, f"the nearest rest epoch {word} the run")

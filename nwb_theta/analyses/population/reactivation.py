@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nwb_theta.analyses.population.activity import observed_together
 from nwb_theta.analyses.population.cofiring import Cofiring, draw_matches
 from nwb_theta.analyses.population.reactivation_tables import (
     PairCofiring,
@@ -18,6 +19,7 @@ from nwb_theta.numerics.jackknife import Estimate, regress
 from nwb_theta.numerics.matching import matches
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.recording import Units
 
 _MIN_CELLS = 5
 _MIN_PAIRS = _MIN_CELLS * (_MIN_CELLS - 1) // 2
@@ -26,7 +28,7 @@ Draw = Callable[[np.random.Generator], Ints]
 
 @dataclass(frozen=True, eq=False)
 class RestRunRest:
-    """Spike counts of the same cells, as (ripple, cell) in the rests and (cycle, cell) in the run."""
+    """Spike counts, as (ripple, cell) in the rests and (cycle, cell) in the run."""
 
     pre: Ints
     run: Ints
@@ -38,6 +40,18 @@ class RestRunRest:
     groups: Texts | None = None
     speed: Floats | None = None
     xy_cm: Floats | None = None
+
+
+def ripple_counts(
+    units: Units, cells: Ints, peaks: Floats, parameters: ReactivationParameters
+) -> Ints:
+    """Spikes as (ripple, cell), in the ripples during which the cells were observed.
+
+    A cell that was lost for much of this rest counts as silent throughout, which drops its pairs.
+    """
+    starts, stops = peaks - parameters.window_ms / 2000, peaks + parameters.window_ms / 2000
+    kept, shared = observed_together([units.observed[cell] for cell in cells], starts, stops)
+    return units.counts(starts[shared], stops[shared])[:, cells] * kept
 
 
 def measure_reactivation(
