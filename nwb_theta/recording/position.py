@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import gaussian_filter1d
 
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.recording.tracking import Mended, TrackingParameters, mend, speed
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +23,18 @@ class Position:
     """The file's own linearised position, if any. It alone may be NaN: off the track."""
 
     @classmethod
-    def from_tracking(cls, times: ArrayLike, xy_cm: ArrayLike) -> "Position":
-        """Position and speed from (time, 2) coordinates."""
-        times, xy_cm = np.asarray(times, dtype=float), np.asarray(xy_cm, dtype=float)
-        smooth = gaussian_filter1d(xy_cm, 0.1 / np.median(np.diff(times)), axis=0)
-        speed = np.hypot(*np.gradient(smooth, times, axis=0).T)
-        return cls(times, xy_cm, speed, Intervals.of(times[0], times[-1]))
+    def from_tracking(
+        cls, times: ArrayLike, xy_cm: ArrayLike, parameters: TrackingParameters | None = None
+    ) -> "Position":
+        """Position and speed from (time, 2) coordinates, which may be lost, frozen or jumping."""
+        parameters = parameters or TrackingParameters()
+        mended = mend(np.asarray(times, dtype=float), np.asarray(xy_cm, dtype=float), parameters)
+        return cls.from_mended(mended, parameters)
+
+    @classmethod
+    def from_mended(cls, mended: Mended, parameters: TrackingParameters) -> "Position":
+        speeds = speed(mended.times, mended.xy_cm, mended.valid, parameters.speed_smoothing_s)
+        return cls(mended.times, mended.xy_cm, speeds, mended.valid)
 
     def interpolate(self, values: Floats, times: ArrayLike) -> Floats:
         """Values given per tracking sample, at other times; NaN where tracking is not valid."""
