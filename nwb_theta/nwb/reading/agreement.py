@@ -1,0 +1,70 @@
+"""Whether files, and the streams in them, are on one clock."""
+
+from itertools import combinations
+
+from nwb_theta.errors import ThetaError, warn
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.nwb.reading.timing import describe_span
+from nwb_theta.recording import Recording, Session
+
+_SAME_MOMENT_S = 1e-3
+_UNIX_TIME_S = 1e8
+_OFFSET = "--set clock.with_offset_s=SECONDS"
+
+
+def require_same_session(main: Session, other: Session, label: str, has_offset: bool) -> None:
+    subjects = [session.subject.get("subject_id") for session in (main, other)]
+    if all(subjects) and subjects[0] != subjects[1]:
+        raise ThetaError(
+            f"{label} is of subject {subjects[1]}, not {subjects[0]}. "
+            "--with takes another file of the same recording."
+        )
+    apart_s = (other.reference_time - main.reference_time).total_seconds()
+    if abs(apart_s) > _SAME_MOMENT_S and not has_offset:
+        raise ThetaError(
+            f"The clocks disagree: {label} counts from {other.reference_time.isoformat()}, not "
+            f"{main.reference_time.isoformat()}. If it is the same recording, align it with "
+            f"{_OFFSET}: {apart_s:.3f} if both dates are exact, 0 if the times already match."
+        )
+
+
+def spans_of(recording: Recording) -> dict[str, Intervals]:
+    """From the first to the last sample of each stream."""
+    spans = {}
+    if recording.lfp:
+        spans["lfp"] = _hull(recording.lfp.grid.intervals)
+    if recording.position:
+        spans["position"] = _hull(recording.position.valid)
+    if recording.units:
+        trains = [train for train in recording.units.spike_times if len(train)]
+        first, last = min(train[0] for train in trains), max(train[-1] for train in trains)
+        spans["units"] = Intervals.of(first, last + _SAME_MOMENT_S)
+    return spans
+
+
+def check_overlap(spans: dict[str, Intervals], sources: dict[str, str]) -> None:
+    """Streams of different sources must share some time. Those of one file only should."""
+    for one, other in combinations(spans, 2):
+        shared_s = (spans[one] & spans[other]).duration
+        shorter_s, longer_s = sorted(spans[name].duration for name in (one, other))
+        both = " and ".join(
+            f"the {name.replace('lfp', 'LFP')} ({describe_span(spans[name])})"
+            for name in (one, other)
+        )
+        if not shared_s:
+            unix = [spans[name].starts[0] > _UNIX_TIME_S for name in (one, other)]
+            hint = " Only one of them is in Unix time." if unix[0] != unix[1] else ""
+            if sources[one] != sources[other]:
+                raise ThetaError(
+                    f"The clocks disagree: {both} share no time.{hint} "
+                    f"If they are of the same recording, align them with {_OFFSET}."
+                )
+            warn(f"No time is shared by {both}, so they cannot be analysed together.{hint}")
+        elif longer_s > 200 * shorter_s:
+            warn(f"Are {both} both in seconds? One lasts {longer_s / shorter_s:.0f} times longer.")
+        elif shared_s < 0.5 * shorter_s:
+            warn(f"Only {shared_s:.0f} s are shared by {both}. Check that they are on one clock.")
+
+
+def _hull(intervals: Intervals) -> Intervals:
+    return Intervals.of(intervals.starts[:1], intervals.stops[-1:])

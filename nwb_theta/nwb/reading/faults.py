@@ -1,0 +1,123 @@
+"""Finding where voltage is missing, saturated or flat."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.parallel import thread_map
+from nwb_theta.nwb.reading.options import LfpParameters
+from nwb_theta.nwb.reading.voltages import Stretch
+
+_MARGIN_S = 0.05  # amplifiers and the lab's own filters ring around a fault
+_FEWEST_FLAT_SAMPLES = 8
+_PIECE_VALUES = 2**22
+_SPOT_CHECKS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Faults:
+    """What to leave out."""
+
+    gaps: Intervals
+    bad: Bools
+    """Channels whose faults are theirs alone, and too many to cut out of all the others."""
+    complete: bool
+    """Whether every sample was looked at."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Cells:
+    """The short spans in which some channel is faulty."""
+
+    starts: Floats
+    stops: Floats
+    faulty: Bools
+    """(cell, channel)."""
+    searched_s: float
+
+
+def cell_samples(rate_hz: float, parameters: LfpParameters) -> int:
+    return max(round(parameters.flat_ms * rate_hz / 1000), _FEWEST_FLAT_SAMPLES)
+
+
+def faulty_cells(stored: NDArray[Any], cell: int) -> Bools:
+    """For each `cell` samples of each channel: is one not finite or at a rail, or all the same?"""
+    if len(stored) < cell:
+        return np.zeros((0, stored.shape[1]), bool)
+    whole = stored[: len(stored) // cell * cell].reshape(-1, cell, stored.shape[1])
+    parts = [whole, stored[None, -cell:]] if len(stored) % cell else [whole]
+    low = np.concatenate([part.min(axis=1) for part in parts])
+    high = np.concatenate([part.max(axis=1) for part in parts])
+    if stored.dtype.kind == "f":
+        return (low == high) | ~np.isfinite(low) | ~np.isfinite(high)
+    rails = np.iinfo(stored.dtype)
+    return (low == high) | (low <= rails.min + 1) | (high == rails.max)
+
+
+def find_faults(
+    stretches: list[Stretch], window: Intervals, marked_bad: Bools, parameters: LfpParameters
+) -> Faults:
+    channels = range(len(marked_bad))
+    pieces = [
+        (stretch, piece)
+        for stretch in stretches
+        for part in stretch.parts_within(window)
+        for piece in _split(part, len(channels))
+    ]
+
+    def search(item: tuple[Stretch, range]) -> _Cells:
+        stretch, piece = item
+        cell = cell_samples(stretch.clock.rate_hz, parameters)
+        faulty = faulty_cells(stretch.traces.read(slice(piece.start, piece.stop), channels), cell)
+        rows = np.flatnonzero(faulty.any(axis=1))
+        firsts = piece.start + rows * cell
+        starts, stops = (stretch.clock.times(x) for x in (firsts, firsts + cell))
+        return _Cells(starts, stops, faulty[rows], len(piece) / stretch.clock.rate_hz)
+
+    value_bytes = stretches[0].traces.read(slice(0, 1), [0]).itemsize
+    gigabytes = sum(len(piece) for _, piece in pieces) * len(channels) * value_bytes / 1e9
+    if gigabytes > parameters.screen_limit_gb and len(pieces) > _SPOT_CHECKS:
+        some = [pieces[i] for i in np.linspace(0, len(pieces) - 1, _SPOT_CHECKS).astype(int)]
+        gaps, bad = _blame(list(thread_map(search, some)), marked_bad, parameters)
+        if not gaps:
+            return Faults(gaps, bad, complete=False)
+    found = list(thread_map(search, pieces, "Checking the LFP"))
+    return Faults(*_blame(found, marked_bad, parameters), complete=True)
+
+
+def _split(part: range, channel_count: int) -> list[range]:
+    count = -(-len(part) * channel_count // _PIECE_VALUES)
+    edges = np.linspace(part.start, part.stop, count + 1).astype(int).tolist()
+    return [range(*pair) for pair in pairwise(edges)]
+
+
+def _blame(
+    found: list[_Cells], marked_bad: Bools, parameters: LfpParameters
+) -> tuple[Intervals, Bools]:
+    """Gaps for the faults that most channels share or that are rare; bad channels for the rest."""
+    starts = np.concatenate([cells.starts for cells in found])
+    stops = np.concatenate([cells.stops for cells in found])
+    faulty = np.concatenate([cells.faulty for cells in found])
+    searched_s = sum(cells.searched_s for cells in found)
+
+    def share_lost(cells: Bools) -> float:
+        return _merged(starts, stops, cells).duration / searched_s
+
+    dead = np.array([share_lost(cells) > 0.99 for cells in faulty.T])
+    voters = ~dead & (~marked_bad | marked_bad.all())
+    shared = faulty[:, voters].sum(axis=1) > voters.sum() / 2
+    own = np.array([share_lost(cells & ~shared) for cells in faulty.T])
+    bad = dead | (own > parameters.bad_channel_percent / 100)
+    if not np.any(voters & ~bad):
+        bad = dead  # With no channel to fall back on, cut the faults out instead.
+    used = voters & ~bad if voters.any() else dead
+    return _merged(starts, stops, faulty[:, used].any(axis=1)), bad
+
+
+def _merged(starts: Floats, stops: Floats, cells: Bools) -> Intervals:
+    return Intervals.of(starts[cells] - _MARGIN_S, stops[cells] + _MARGIN_S)

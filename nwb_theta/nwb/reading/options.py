@@ -1,0 +1,116 @@
+"""What the user can say about the inputs, and the limits on them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, TypeVar, cast
+
+from pydantic import Field
+
+from nwb_theta.errors import ThetaError
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.parameters import Section
+from nwb_theta.recording import Choice
+from nwb_theta.recording.tracking import TrackingParameters
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+MAX_CHANNELS = 4096
+MAX_HOURS = 72
+MAX_UNITS = 10_000
+MAX_SPIKES = 200_000_000
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The inputs and the time to analyse. What is left out is found in the file."""
+
+    series: str | None = None
+    """The path or name of the LFP, or of the group that holds it; several, with commas."""
+    position: str | None = None
+    """The same for position."""
+    cm_per_unit: float | None = None
+    """Centimetres per stored value of position, in place of the file's unit and conversion."""
+    others: tuple[Any, ...] = ()
+    """Paths, URLs, NWBFiles, or spikeinterface Recordings and Sortings with the missing inputs."""
+    epoch: str | None = None
+    start: float | None = None
+    stop: float | None = None
+
+
+class LfpParameters(Section):
+    """How the LFP is read and cleaned."""
+
+    section: ClassVar[str] = "lfp"
+
+    line_noise: Literal["auto", "off", 50, 60] = "auto"
+    """The mains frequency to remove with all its harmonics; auto removes the lines it detects."""
+    notch_width_percent: float = Field(1.0, ge=0.2, le=10)
+    """The width of each notch, as a share of its frequency."""
+    volts_per_unit: float | None = Field(None, gt=0)
+    """Volts per stored value, in place of the file's conversions."""
+    rate_hz: float | None = Field(None, gt=0)
+    """The true sampling rate, where the file's rate or timestamps are wrong."""
+    flat_ms: float = Field(15.0, ge=1, le=1000)
+    """A value that does not change for this long is saturation or a dropout."""
+    bad_channel_percent: float = Field(1.0, ge=0, le=100)
+    """A channel that alone is unusable for more of the time is bad; for less, it leaves gaps."""
+    screen_limit_gb: float = Field(1.0, ge=0)
+    """Larger series are searched in full for unusable stretches only if spot checks find one."""
+    depth_column: str | None = None
+    """The column of the electrodes table that gives depth along the shank."""
+
+
+class UnitParameters(Section):
+    """How sorted units are read."""
+
+    section: ClassVar[str] = "units"
+
+    table: str | None = None
+    """The path of the units table, where a file has several."""
+    cell_type_column: str | None = None
+    """The column that gives each unit's type."""
+    ignore_labels: tuple[str, ...] = ("noise",)
+    """Units with one of these in a quality column are left out."""
+    max_silence_s: float = Field(30.0, gt=0)
+    """A busy population that falls silent for longer was not being recorded."""
+
+
+class ClockParameters(Section):
+    """Which time counts, and how files are aligned."""
+
+    section: ClassVar[str] = "clock"
+
+    skip_invalid_times: bool = True
+    """Leave out the file's own `invalid_times`."""
+    with_offset_s: float | None = None
+    """Added to every time in the --with files. Without it, the files' clocks must agree."""
+
+
+SECTIONS: tuple[type[Section], ...] = (
+    LfpParameters,
+    TrackingParameters,
+    UnitParameters,
+    ClockParameters,
+)
+
+
+@dataclass
+class Request:
+    """One reading of a recording: what was asked for, and what was guessed."""
+
+    selection: Selection
+    sections: Mapping[str, Section]
+    window: Intervals = field(default_factory=Intervals.always)
+    choices: list[Choice] = field(default_factory=list)
+
+    def parameters(self, section: type[SectionT]) -> SectionT:
+        return cast(SectionT, self.sections.get(section.section) or section())
+
+    def choose(self, subject: str, value: str, reason: str) -> None:
+        if (choice := Choice(subject, value, reason)) not in self.choices:
+            self.choices.append(choice)
+
+
+def require_at_most(count: float, limit: int, what: str, remedy: str) -> None:
+    if count > limit:
+        raise ThetaError(f"{count:,.0f} {what} are more than the limit of {limit:,}. {remedy}")

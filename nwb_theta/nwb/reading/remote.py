@@ -1,0 +1,53 @@
+"""A file on a web server, streamed by range requests."""
+
+from typing import Any
+from urllib.parse import urlsplit
+
+import remfile
+import requests
+
+from nwb_theta.errors import ThetaError
+
+_TIMEOUT_S = (10, 30)
+_CACHE_BYTES = 256 * 2**20
+
+
+def open_url(url: str, label: str) -> "RemoteFile":
+    if urlsplit(url).path.rstrip("/").endswith(".zarr"):
+        raise ThetaError(f"{label} is a Zarr store, which cannot be streamed. Download it first.")
+    return RemoteFile(url, label)
+
+
+class RemoteFile(remfile.File):
+    """remfile follows redirects anew for each request, so signed links cannot expire on the way.
+
+    It retries eight times within half a minute, and then raises a bare Exception.
+    """
+
+    def __init__(self, url: str, label: str) -> None:
+        self._label = label
+        try:
+            super().__init__(
+                url, timeout=_TIMEOUT_S, _max_cache_size=_CACHE_BYTES, _max_chunk_size=2**24
+            )
+            headers = {"Range": "bytes=0-0"}
+            with requests.get(url, headers=headers, stream=True, timeout=_TIMEOUT_S) as response:
+                ignores_ranges = response.status_code == requests.codes.ok
+        except Exception as error:
+            raise self._failure(error) from error
+        if ignores_ranges:
+            raise ThetaError(f"The server of {label} cannot send parts of a file. Download it.")
+
+    def read(self, size: Any = -1) -> bytes:
+        try:
+            return super().read(size)
+        except Exception as error:
+            raise self._failure(error) from error
+
+    def _failure(self, error: Exception) -> ThetaError:
+        # The text of a requests error repeats the whole URL, with any secret in it.
+        cause = type(error).__name__ if isinstance(error, requests.RequestException) else error
+        return ThetaError(
+            f"{self._label} cannot be fetched ({cause}). Check the address and your connection, "
+            "or download the file."
+        )

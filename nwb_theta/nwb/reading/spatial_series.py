@@ -1,0 +1,201 @@
+"""Finding the animal's position among a file's series."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.nwb.reading.catalogue import Catalogue, words
+from nwb_theta.nwb.reading.coordinates import Spatial, in_plane, midpoint
+from nwb_theta.nwb.reading.nodes import Node
+from nwb_theta.nwb.reading.options import Request
+from nwb_theta.nwb.reading.timing import describe_span, timing_of
+from nwb_theta.recording.tracking import TrackingParameters
+
+_OTHER_NAMES = {
+    *("direction", "heading", "orientation", "rotation", "angle", "compass", "hd"),
+    *("eye", "pupil", "gaze", "speed", "velocity", "acceleration", "error"),
+}
+_OTHER_UNITS = ("rad", "deg")
+_BODY_PARTS = ("head", "neck", "centroid", "center", "centre", "body", "nose", "snout")
+_MOST_COLUMNS = 16
+_SLACK_S = 1.0  # consecutive series may overlap by a few frames
+
+
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """One marker: a single series, or an x and a y series."""
+
+    axes: tuple[Spatial, ...]
+
+    @property
+    def first(self) -> Spatial:
+        return self.axes[0]
+
+    @property
+    def span(self) -> Intervals:
+        return self.first.timing.span
+
+    @property
+    def is_planar(self) -> bool:
+        return len(self.axes) > 1 or self.first.width > 1
+
+    def centimetres(self, cm_per_value: float | None, request: Request) -> Floats:
+        cm = np.hstack([axis.centimetres(cm_per_value, request) for axis in self.axes])
+        return in_plane(cm, self.first.node.path, request)
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """Coordinates in cm, as (time, 2), or (time, 1) along a track."""
+
+    times: Floats
+    cm: Floats
+    nodes: list[Node]
+
+
+def spatial_series(file: Catalogue) -> list[Node]:
+    """Those that give a place, not a direction or a speed."""
+    types = ("SpatialSeries", "PoseEstimationSeries")
+    return [
+        node
+        for node in file.series
+        if node.text("neurodata_type") in types or "reference_frame" in node
+        if not _OTHER_NAMES & set(words("/".join(node.path.split("/")[-2:])))
+        if not ((data := node.child("data")) and _is_other_unit(data.text("unit").lower()))
+    ]
+
+
+def _is_other_unit(unit: str) -> bool:
+    return unit.startswith(_OTHER_UNITS) or "/s" in unit or "per sec" in unit
+
+
+def find_markers(file: Catalogue, request: Request) -> list[Tracked]:
+    """Those that reach into the time analysed."""
+    nodes = spatial_series(file)
+    if option := request.selection.position:
+        nodes = file.named(option, nodes) or file.named(option, file.series)
+    series, problems = [], []
+    for node in nodes:
+        try:
+            series.append(_spatial(node, file, request))
+        except NotApplicableError as error:
+            problems.append(str(error))
+    if problems and not series:
+        raise NotApplicableError(f"{problems[0]} Name another position with --position PATH.")
+    for problem in problems:
+        warn(f"A position series was passed over. {problem}")
+    timely = [one for one in series if one.timing.span & request.window]
+    if series and not timely:
+        spans = "; ".join(describe_span(one.timing.span) for one in series[:6])
+        raise NotApplicableError(
+            f"No position in the time analysed: it covers {spans}. "
+            "Check --epoch, --start and --stop."
+        )
+    return _paired(list({one.data.identity: one for one in reversed(timely)}.values())[::-1])
+
+
+def _spatial(node: Node, file: Catalogue, request: Request) -> Spatial:
+    data = node.child("data")
+    if data is None or len(data.shape) not in (1, 2) or data.array.dtype.kind not in "iuf":
+        raise NotApplicableError(f"{node.path} holds no coordinates.")
+    size, width = (*data.shape, 1)[:2]
+    transposed = 0 < size <= _MOST_COLUMNS < width
+    rate_hz = request.parameters(TrackingParameters).rate_hz
+    timing = timing_of(node, width if transposed else size, file.offset_s, rate_hz)
+    if timing.rate_hz < 2:
+        raise NotApplicableError(
+            f"{node.path} has {timing.rate_hz:.2g} samples per second, too few for a speed. "
+            "If its clock is wrong, use --set tracking.rate_hz=RATE."
+        )
+    return Spatial(node, data, timing, transposed)
+
+
+def _paired(series: list[Spatial]) -> list[Tracked]:
+    """Single columns whose paths differ only by x, y and z belong together."""
+    groups: dict[tuple[object, ...], list[Spatial]] = {}
+    for one in series:
+        parts = words(one.node.path)
+        rest = tuple(part for part in parts if part not in ("x", "y", "z"))
+        is_axis = one.width == 1 and len(rest) < len(parts)
+        groups.setdefault((*rest, one.timing.size) if is_axis else (one,), []).append(one)
+    return [
+        Tracked(tuple(sorted(group, key=lambda one: one.node.path.lower())))
+        for group in groups.values()
+    ]
+
+
+def read_path(
+    markers: list[Tracked], cm_per_value: float | None, file: Catalogue, request: Request
+) -> Path:
+    """Markers that follow one another are joined; of simultaneous ones, the best are taken."""
+    parts, problems = [], []
+    for rivals in _simultaneous(markers):
+        best = _preferred(rivals, cm_per_value)
+        try:
+            paths = [marker.centimetres(cm_per_value, request) for marker in best]
+        except NotApplicableError as error:
+            problems.append(error)
+            continue
+        parts.append(_combined(best, paths, file, request))
+    if not parts:
+        raise problems[0]
+    for problem in problems:
+        warn(f"Part of the position is left out. {problem}")
+    return Path(
+        np.concatenate([part.times for part in parts]),
+        np.concatenate([part.cm for part in parts]),
+        [node for part in parts for node in part.nodes],
+    )
+
+
+def _simultaneous(markers: list[Tracked]) -> list[list[Tracked]]:
+    groups: list[list[Tracked]] = []
+    for marker in sorted(markers, key=lambda marker: marker.span.starts[0]):
+        if not groups or all((marker.span & m.span).duration < _SLACK_S for m in groups[-1]):
+            groups.append([])
+        groups[-1].append(marker)
+    return groups
+
+
+def _preferred(rivals: list[Tracked], cm_per_value: float | None) -> list[Tracked]:
+    def is_part(part: str) -> Callable[[Tracked], bool]:
+        return lambda marker: part in words(marker.first.node.name)
+
+    preferences: list[Callable[[Tracked], bool]] = [
+        lambda marker: bool(cm_per_value) or marker.first.has_scale,
+        lambda marker: marker.first.node.path.startswith("/processing"),
+        lambda marker: "raw" not in words(marker.first.node.path),
+        lambda marker: "confidence" not in marker.first.node,
+    ]
+    if all("confidence" in marker.first.node for marker in rivals):
+        preferences += [is_part(part) for part in _BODY_PARTS]
+    for prefers in preferences:
+        rivals = [marker for marker in rivals if prefers(marker)] or rivals
+    return rivals
+
+
+def _combined(
+    markers: list[Tracked], paths: list[Floats], file: Catalogue, request: Request
+) -> Path:
+    nodes = [axis.node for marker in markers for axis in marker.axes]
+    clocks = [axis.timing.times() for marker in markers for axis in marker.axes]
+    if len(nodes) == 1:
+        return Path(clocks[0], paths[0], nodes)
+    one_clock = all(
+        len(times) == len(clocks[0]) and np.allclose(times, clocks[0], 0, 1e-3, equal_nan=True)
+        for times in clocks
+    )
+    comparable = one_clock and (markers[0].is_planar or len(markers) == 1)
+    if not comparable or (middle := midpoint(paths)) is None:
+        raise NotApplicableError(
+            f"Several series could be the position: {file.describe(nodes)}. "
+            "Choose with --position PATH."
+        )
+    if len(markers) > 1:
+        reason = "They share a clock and stay together, as on one animal. --position takes one."
+        request.choose("position markers", f"the midpoint of {file.describe(nodes)}", reason)
+    return Path(clocks[0], middle, nodes)

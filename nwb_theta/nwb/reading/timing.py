@@ -1,0 +1,175 @@
+"""When the samples of a series were taken."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.storage import Samples
+from nwb_theta.nwb.reading.nodes import Node
+from nwb_theta.nwb.reading.options import Request
+
+SHORTEST_STRETCH_S = 1.0
+_JITTER_S = 0.0011  # timestamps are often rounded to milliseconds
+_KNOT_SAMPLES = 2**12
+_SCAN_SAMPLES = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """A gap-free run of samples. Between the listed ones, time passes evenly."""
+
+    start_s: float
+    samples: Ints
+    elapsed_s: Floats
+    """Since `start_s`: small numbers, which keep the precision that Unix times lack."""
+
+    @property
+    def rate_hz(self) -> float:
+        return float((self.samples[-1] - self.samples[0]) / self.elapsed_s[-1])
+
+    @property
+    def stop_s(self) -> float:
+        return float(self.start_s + self.elapsed_s[-1] + 1 / self.rate_hz)
+
+    def times(self, samples: Any) -> Floats:
+        return self.start_s + np.interp(samples, self.samples, self.elapsed_s)
+
+    def positions(self, elapsed_s: Any) -> Floats:
+        """Fractional sample numbers."""
+        return np.interp(elapsed_s, self.elapsed_s, self.samples)
+
+    def samples_within(self, start_s: float, stop_s: float) -> range:
+        first, last = self.positions(np.array([start_s, stop_s]) - self.start_s)
+        return range(int(first), int(np.ceil(last)) + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """A rate and a start, or timestamps and the rate that they suggest."""
+
+    size: int
+    rate_hz: float
+    start_s: float
+    """With timestamps, what is added to them."""
+    stamps: Samples | None = None
+    stated_rate: float | None = None
+    """The file's rate, if that was taken to be the period."""
+
+    @classmethod
+    def stamped(cls, stamps: Samples, offset_s: float = 0.0) -> "Timing":
+        size = stamps.shape[0]
+        middle = max(size // 2 - _KNOT_SAMPLES // 2, 0)
+        some = np.ravel(stamps[middle : middle + _KNOT_SAMPLES]).astype(float)
+        lag = int(np.clip(len(some) // 8, 1, 100))  # a long lag averages out rounding
+        spans = some[lag:] - some[:-lag]
+        spans = spans[np.isfinite(spans)]
+        usual = np.median(spans) if len(spans) else 0.0
+        return cls(size, float(lag / usual) if usual > 0 else 0.0, offset_s, stamps)
+
+    @cached_property
+    def span(self) -> Intervals:
+        """From the first sample to the last."""
+        if self.stamps is None:
+            return Intervals.of(self.start_s, self.start_s + (self.size - 1) / self.rate_hz)
+        ends = [self.stamps[:_KNOT_SAMPLES], self.stamps[max(self.size - _KNOT_SAMPLES, 0) :]]
+        times = np.concatenate(ends, axis=None, dtype=float) + self.start_s
+        times = times[np.isfinite(times)]
+        return Intervals.of(times.min(), times.max()) if len(times) else Intervals.of([], [])
+
+    def times(self) -> Floats:
+        if self.stamps is None:
+            return self.start_s + np.arange(self.size) / self.rate_hz
+        return self._stamps(0, self.size)
+
+    def clocks(self) -> list[Clock]:
+        """The runs between gaps. Timestamps are read in blocks, and only a few are kept."""
+        if self.stamps is None:
+            ends = np.array([0, self.size - 1])
+            return [Clock(self.start_s, ends, ends / self.rate_hz)]
+        scans = [self._scan(start) for start in range(0, self.size - 1, _SCAN_SAMPLES)]
+        samples, times, breaks = (np.concatenate(part) for part in zip(*scans, strict=True))
+        samples, unique = np.unique(samples, return_index=True)
+        times = times[unique]
+        firsts = np.searchsorted(samples, np.r_[0, breaks])
+        lasts = np.r_[firsts[1:], len(samples)] - 1
+        long = times[lasts] - times[firsts] >= SHORTEST_STRETCH_S
+        return [
+            _clock(samples[first : last + 1], times[first : last + 1])
+            for first, last in zip(firsts[long], lasts[long], strict=True)
+        ]
+
+    def _stamps(self, start: int, stop: int) -> Floats:
+        assert self.stamps is not None
+        return np.ravel(self.stamps[start : min(stop, self.size)]).astype(float) + self.start_s
+
+    def _scan(self, start: int) -> tuple[Ints, Floats, Ints]:
+        """Some samples with their times, and the samples that follow a gap."""
+        assert self.stamps is not None
+        times = self._stamps(start, start + _SCAN_SAMPLES + 1)
+        period = 1 / self.rate_hz
+        rounding = float(np.spacing(np.abs(np.ravel(self.stamps[start : start + 1])[0] * 2.0)))
+        allowed = max(period / 2, _JITTER_S, rounding if rounding < 0.01 else 0)
+        breaks = np.flatnonzero(~(np.abs(np.diff(times) - period) <= allowed)) + 1
+        # Of a burst of breaks, as in a run of NaN, only the first and the last bound a stretch.
+        apart = np.diff(breaks, prepend=-np.inf, append=np.inf) > 1
+        breaks = breaks[apart[:-1] | apart[1:]]
+        kept = np.r_[0 : len(times) : _KNOT_SAMPLES, len(times) - 1, breaks - 1, breaks]
+        irregular = np.r_[False, np.abs(np.diff(times) - period) > allowed]
+        times = np.where(irregular & np.roll(irregular, -1), np.nan, times)
+        return start + kept, times[kept], start + breaks
+
+
+def _clock(samples: Ints, times: Floats) -> Clock:
+    """Without the inner points that lie so near an end that their jitter would bend time."""
+    keep = np.minimum(samples - samples[0], samples[-1] - samples) >= _KNOT_SAMPLES // 4
+    keep[[0, -1]] = True
+    return Clock(float(times[0]), samples[keep], times[keep] - times[0])
+
+
+def timing_of(series: Node, size: int, offset_s: float, rate_hz: float | None) -> Timing:
+    """The clock of a TimeSeries with `size` samples. `rate_hz` overrules the file."""
+    stamps, start = series.child("timestamps"), series.child("starting_time")
+    if size < 2:
+        raise NotApplicableError(f"{series.path} holds no samples.")
+    if stamps is not None and stamps.shape and stamps.shape[0]:
+        if rate_hz:
+            return Timing(size, rate_hz, float(np.ravel(stamps[:1])[0]) + offset_s)
+        if stamps.shape[0] != size:
+            raise NotApplicableError(
+                f"{series.path} has {size} samples but {stamps.shape[0]} timestamps."
+            )
+        return Timing.stamped(stamps, offset_s)
+    start_s = float(np.ravel(start.read())[0]) + offset_s if start else np.nan
+    stated = rate_hz or (start.number("rate", np.nan) if start else np.nan)
+    if not (np.isfinite(start_s) and 0 < stated < np.inf):
+        raise NotApplicableError(f"{series.path} has neither timestamps nor a start and a rate.")
+    if stated < 1 and not rate_hz:
+        return Timing(size, 1 / stated, start_s, stated_rate=stated)
+    return Timing(size, stated, start_s)
+
+
+def report_timing(series: Node, timing: Timing, request: Request, parameter: str) -> None:
+    if timing.stated_rate is not None:
+        reason = (
+            f"Its stated rate, {timing.stated_rate:g}, is too slow for a rate and was taken to "
+            f"be the period. --set {parameter}=RATE overrides this."
+        )
+        request.choose(f"rate of {series.path}", f"{timing.rate_hz:g} Hz", reason)
+        warn(f"{series.path} is read at {timing.rate_hz:g} Hz. {reason}")
+
+
+def overlap(spans: list[Intervals]) -> Intervals:
+    """The time that lies in more than one of these."""
+    seen = twice = Intervals.of([], [])
+    for span in spans:
+        twice, seen = twice | (seen & span), seen | span
+    return twice
+
+
+def describe_span(span: Intervals) -> str:
+    return f"{span.starts[0]:.1f} to {span.stops[-1]:.1f} s" if span else "no time"

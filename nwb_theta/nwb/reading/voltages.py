@@ -1,0 +1,61 @@
+"""Extracellular voltage as its source stores it: any rate, any scale, with its faults."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.nwb.reading.timing import Clock, Timing
+from nwb_theta.recording import Electrodes, Origin
+
+WIDE_BAND_HZ = 10_000.0
+SLOWEST_LFP_HZ = 50.0
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """One series."""
+
+    read: Callable[[slice, Sequence[int]], NDArray[Any]]
+    """(samples, rising channels) -> stored values as (time, channel)."""
+    timing: Timing
+    gains: Floats
+    """Volts per stored value, by channel."""
+    offsets: Floats
+
+    def in_volts(self, stored: NDArray[Any], channels: Sequence[int]) -> Floats:
+        """(channel, time), with 0 for what is not finite."""
+        gains, offsets = (x[list(channels), None] for x in (self.gains, self.offsets))
+        with np.errstate(over="ignore", invalid="ignore"):
+            volts = np.array(stored.T, np.float32, order="C")
+            volts *= gains.astype(np.float32)
+            volts += offsets.astype(np.float32)
+        if not (finite := np.isfinite(volts)).all():
+            volts[~finite] = 0
+        return volts
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """A gap-free part of a series."""
+
+    traces: Traces
+    clock: Clock
+
+    def parts_within(self, window: Intervals) -> list[range]:
+        span = Intervals.of(self.clock.start_s, self.clock.stop_s)
+        return [self.clock.samples_within(*bounds) for bounds in span & window]
+
+
+@dataclass(frozen=True, eq=False)
+class Voltages:
+    """Series that follow one another on the same electrodes."""
+
+    series: list[Traces]
+    electrodes: Electrodes
+    origin: Origin
+    label: str
