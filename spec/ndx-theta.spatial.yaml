@@ -584,6 +584,266 @@ groups:
     - bound
     shape:
     - null
+- neurodata_type_def: SpikingModelTable
+  neurodata_type_inc: DynamicTable
+  default_name: glm
+  doc: Logistic models of spiking over position, theta phase and gamma balance (Guardamagna et al.
+    2023), one per unit and running direction.
+  datasets:
+  - name: unit
+    doc: The unit.
+    dtype: int32
+    neurodata_type_inc: DynamicTableRegion
+    dims:
+    - row
+    shape:
+    - null
+  - name: direction
+    doc: +1 towards higher linear position, -1 towards lower.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_spikes
+    doc: The time bins with a spike.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: bias
+    doc: "The constant term: twice the paper's h (log odds)."
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: weights
+    doc: Twice the paper's α; an axis that is not modelled has length 1 (log odds).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - position_basis
+    - phase_basis
+    - gamma_basis
+    - speed_basis
+    shape:
+    - null
+    - null
+    - null
+    - null
+    - null
+  - name: held_out
+    doc: The cross-validated log likelihood of the whole model (bits per spiking time bin, over a
+      constant rate).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: held_out_position
+    doc: That of a model of position alone (bits per spiking time bin, over a constant rate).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: held_out_without_gamma
+    doc: That of the model without its gamma axis (bits per spiking time bin, over a constant rate).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: rate
+    doc: The model's rate, averaged over gamma and speed; NaN where unvisited (Hz).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - position
+    - phase
+    shape:
+    - null
+    - null
+    - null
+  - name: rate_by_gamma
+    doc: The same at each gamma level (Hz).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - level
+    - position
+    - phase
+    shape:
+    - null
+    - null
+    - null
+    - null
+    quantity: '?'
+  - name: position
+    doc: The centres of the position bins (cm).
+    dtype: float32
+    dims:
+    - position
+    shape:
+    - null
+  - name: phases
+    doc: The centres of the phase bins (radians).
+    dtype: float32
+    dims:
+    - phase
+    shape:
+    - null
+  - name: gamma_levels
+    doc: The gamma coefficient of each level; -1 is medium gamma, +1 is slow.
+    dtype: float32
+    dims:
+    - level
+    shape:
+    - null
+    quantity: '?'
+  - name: position_centres
+    doc: Of the basis functions (cm).
+    dtype: float32
+    dims:
+    - position_basis
+    shape:
+    - null
+  - name: phase_centres
+    doc: Of the basis functions (radians).
+    dtype: float32
+    dims:
+    - phase_basis
+    shape:
+    - null
+  - name: gamma_centres
+    doc: Of the basis functions.
+    dtype: float32
+    dims:
+    - gamma_basis
+    shape:
+    - null
+    quantity: '?'
+  - name: speed_centres
+    doc: Of the basis functions (cm/s).
+    dtype: float32
+    dims:
+    - speed_basis
+    shape:
+    - null
+    quantity: '?'
+  - name: widths
+    doc: Of the basis functions exp(-distance²/width²) of each modelled axis, in its own unit.
+    dtype: float32
+    dims:
+    - axis
+    shape:
+    - null
+- neurodata_type_def: ModelPrecessionTable
+  neurodata_type_inc: DynamicTable
+  default_name: glm_precession
+  doc: Phase precession in the GLM's map of each place field, at each gamma level.
+  datasets:
+  - name: field
+    doc: The place field.
+    dtype: int32
+    neurodata_type_inc: DynamicTableRegion
+    dims:
+    - row
+    shape:
+    - null
+  - name: slope
+    doc: Of the line of phase on position that best fits the map; negative when precessing (cycles
+      per field).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - level
+    shape:
+    - null
+    - null
+  - name: resultant
+    doc: How closely the map keeps to that line, from 0 to 1.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - level
+    shape:
+    - null
+    - null
+  - name: gamma_levels
+    doc: The gamma coefficient of each level; -1 is medium gamma, +1 is slow.
+    dtype: float32
+    dims:
+    - level
+    shape:
+    - null
+- neurodata_type_def: BasisSearchTable
+  neurodata_type_inc: DynamicTable
+  default_name: glm_basis_search
+  doc: The bases tried for the GLM, with Akaike's criterion summed over units and directions.
+  datasets:
+  - name: position_spacing
+    doc: Between basis functions (cm).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: position_width
+    doc: Their width (cm).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: phase_bases
+    doc: Basis functions around the theta cycle.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: phase_width
+    doc: Their width (radians).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: aic
+    doc: Twice the effective parameters minus twice the log likelihood.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: chosen
+    doc: Whether the stored models use this basis.
+    dtype: bool
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
 - neurodata_type_def: SpatialInformationTable
   neurodata_type_inc: DynamicTable
   default_name: spatial_information
