@@ -1351,6 +1351,221 @@ groups:
     - row
     shape:
     - null
+- neurodata_type_def: DecodingScoreSummary
+  neurodata_type_inc: DynamicTable
+  default_name: decoding_scores
+  doc: Local and non-local decoding scores by gamma state and cell group (Guardamagna et al. 2023).
+  datasets:
+  - name: gamma_state
+    doc: medium, mixed or slow by the sequence's gamma coefficient, or all.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: group
+    doc: 'The cells decoded: locking, intermediate, precessing or all.'
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_cycles
+    doc: The cycles that have scores.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: local_score
+    doc: Their mean local score (probability).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: local_sem
+    doc: Its standard error (probability).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: nonlocal_score
+    doc: Their mean non-local score (probability).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: nonlocal_sem
+    doc: Its standard error (probability).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: difference_variance
+    doc: The variance of local minus non-local score.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: score_correlation
+    doc: Pearson's r of the two scores over cycles.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: local_with_local
+    doc: Pearson's r of the local score with itself some cycles later.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - lag
+    shape:
+    - null
+    - null
+  - name: nonlocal_with_nonlocal
+    doc: Pearson's r of the non-local score with itself some cycles later.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - lag
+    shape:
+    - null
+    - null
+  - name: local_with_nonlocal
+    doc: Pearson's r of the local score with the non-local score some cycles later.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - lag
+    shape:
+    - null
+    - null
+  - name: local_with_gamma
+    doc: Pearson's r of the local score with the gamma coefficient some cycles later.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - lag
+    shape:
+    - null
+    - null
+  - name: nonlocal_with_gamma
+    doc: Pearson's r of the non-local score with the gamma coefficient some cycles later.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - lag
+    shape:
+    - null
+    - null
+  - name: lags
+    doc: Successive theta cycles (cycles).
+    dtype: int32
+    dims:
+    - lag
+    shape:
+    - null
+- neurodata_type_def: DecodingScoreDivergence
+  neurodata_type_inc: DynamicTable
+  default_name: score_divergence
+  doc: How far the scores of locking and of precessing cells in the same cycle lie from being equal
+    (Guardamagna et al. 2023, Figure 7). Each group's scores are first divided by their highest.
+  datasets:
+  - name: gamma_state
+    doc: medium, mixed or slow by the sequence's gamma coefficient, or all.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: score
+    doc: local or nonlocal.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_cycles
+    doc: The cycles in which both groups have a score.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: distance
+    doc: The mean distance of the pair of scores from the diagonal.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: shuffled_distance
+    doc: The same with the groups' cycles paired at random.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: p_value
+    doc: Two-sided, of the distance against those shuffles.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: distance_by_level
+    doc: The distance by the pair's mean score.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - level
+    shape:
+    - null
+    - null
+  - name: shuffled_by_level
+    doc: The same in the shuffles.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - level
+    shape:
+    - null
+    - null
+  - name: levels
+    doc: The centre of each bin of mean score.
+    dtype: float32
+    dims:
+    - level
+    shape:
+    - null
 - neurodata_type_def: SequenceTests
   neurodata_type_inc: DynamicTable
   default_name: sequence_tests
@@ -1398,7 +1613,7 @@ groups:
     shape:
     - null
   - name: statistic
-    doc: "The test's own statistic: t, U, W or χ²; for mock cycles, the excess shift."
+    doc: t, U, W or χ²; for mock cycles, the shift beyond theirs.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

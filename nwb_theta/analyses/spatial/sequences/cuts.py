@@ -45,7 +45,10 @@ def least_firing_phase(
     """The theta phase with the fewest spikes in the cycles of running."""
     times = spike_times[track.running.contains(spike_times) & (cycles.index(spike_times) >= 0)]
     index = bin_index(theta.at(times), _PHASE_BINS)
-    counts, centres = np.bincount(index[index >= 0], minlength=_PHASE_BINS), bin_centres(_PHASE_BINS)
+    counts, centres = (
+        np.bincount(index[index >= 0], minlength=_PHASE_BINS),
+        bin_centres(_PHASE_BINS),
+    )
     kernel = np.exp(np.cos(centres[:, None] - centres) / _SMOOTHING_RAD**2)
     return float(centres[np.argmin(kernel @ counts)])
 

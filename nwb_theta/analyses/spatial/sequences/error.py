@@ -38,7 +38,9 @@ class DecodingError(Table):
         "The share of them decoded to each bin", "fraction", dims=("decoded_position",)
     )
     median_error: float = constant("The median over all windows", "cm")
-    chance_error: float = constant("The same with decoded and true positions paired at random", "cm")
+    chance_error: float = constant(
+        "The same with decoded and true positions paired at random", "cm"
+    )
     silent_fraction: float = constant("The share of windows left out for no spike", "fraction")
     n_cells: int = constant("The place cells that were decoded")
 
@@ -51,7 +53,10 @@ def decoding_error(
     map_parameters: MapParameters | None = None,
 ) -> DecodingError:
     """Deal blocks of running into folds, and decode each with maps from the other folds."""
-    parameters, map_parameters = parameters or DecodingParameters(), map_parameters or MapParameters()
+    parameters, map_parameters = (
+        parameters or DecodingParameters(),
+        map_parameters or MapParameters(),
+    )
     window_s = parameters.error_window_ms / 1000
     starts = Grid.covering(track.running & spiking_span(units), 1 / window_s).times()
     folds = parameters.error_folds

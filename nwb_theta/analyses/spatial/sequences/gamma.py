@@ -1,6 +1,6 @@
 """Sequences in relation to slow and fast gamma: Zheng et al. 2016, Figures 4 to 7."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,12 +46,6 @@ def classify_sequences(
     return replace(sequences, gamma_class=classes, **columns)
 
 
-@dataclass(frozen=True)
-class PhaseCodingResult:
-    table: GammaPhaseCoding
-    findings: list[Finding]
-
-
 def gamma_phase_coding(
     sequences: DecodedSequences,
     templates: Templates,
@@ -59,7 +53,7 @@ def gamma_phase_coding(
     lfp: Signal,
     parameters: DecodingParameters | None = None,
     seed: int = 0,
-) -> PhaseCodingResult:
+) -> tuple[GammaPhaseCoding, list[Finding]]:
     """The gamma phase of spikes in the forward sequences of each class, with its tests."""
     parameters = parameters or DecodingParameters()
 
@@ -74,7 +68,7 @@ def gamma_phase_coding(
         return phase_coding(band, band_hz, spikes, clock, parameters.shuffles, rng)
 
     (slow, slow_tests), (fast, fast_tests) = thread_map(analyse, BANDS)
-    return PhaseCodingResult(GammaPhaseCoding.of(slow + fast), slow_tests + fast_tests)
+    return GammaPhaseCoding.of(slow + fast), slow_tests + fast_tests
 
 
 def _spikes_in(

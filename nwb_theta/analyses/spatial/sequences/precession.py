@@ -97,4 +97,6 @@ def _paired_tests(table: ClassPrecession) -> Iterator[Finding]:
         rho = table.precession_rho.reshape(-1, 2)[in_both].T
         edges = np.quantile(rho, np.linspace(0, 1, _CORRELATION_BINS + 1))
         test = stats.chi2_contingency([np.histogram(each, edges)[0] for each in rho])
-        yield Finding("precession_rho", "chi_square", "both", size, np.mean(rho[0] - rho[1]), *test[:2])
+        yield Finding(
+            "precession_rho", "chi_square", "both", size, np.mean(rho[0] - rho[1]), *test[:2]
+        )

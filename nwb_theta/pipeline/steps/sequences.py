@@ -1,0 +1,163 @@
+"""The step `sequences`."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from nwb_theta.analyses.laminar.gamma_balance import GammaBalanceParameters
+from nwb_theta.analyses.spatial.gamma_state import GammaStateParameters
+from nwb_theta.analyses.spatial.maps import MapParameters, RateMaps
+from nwb_theta.analyses.spatial.precession import PrecessionParameters
+from nwb_theta.analyses.spatial.sequences.detection import decode_sequences
+from nwb_theta.analyses.spatial.sequences.error import DecodingError, decoding_error
+from nwb_theta.analyses.spatial.sequences.gamma import classify_sequences, gamma_phase_coding
+from nwb_theta.analyses.spatial.sequences.gamma_cycles import gamma_cycle_counts
+from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS
+from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters, ScoreParameters
+from nwb_theta.analyses.spatial.sequences.precession import precession_by_class
+from nwb_theta.analyses.spatial.sequences.score_summary import score_divergence, summarize_scores
+from nwb_theta.analyses.spatial.sequences.statistics import (
+    MIN_SEQUENCES,
+    SequenceTests,
+    classed_forward,
+    measure_tests,
+)
+from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
+from nwb_theta.analyses.spatial.sequences.templates import Templates
+from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.pipeline.step import Context, Step, if_possible, shared
+from nwb_theta.pipeline.steps import fields
+from nwb_theta.pipeline.steps.gamma import gamma_balance
+from nwb_theta.pipeline.steps.probe import PROBE_SECTIONS
+from nwb_theta.pipeline.steps.theta import reference_channel, theta_cycles, theta_phase
+from nwb_theta.tables import Stored, Table
+
+
+def _maps(context: Context) -> RateMaps:
+    if context.parameters(DecodingParameters).templates == "glm":
+        from nwb_theta.pipeline.steps.glm import glm_templates
+
+        return glm_templates(context)
+    return fields.rate_maps(context)
+
+
+@shared
+def _templates(context: Context) -> Templates:
+    fields.place_fields(context)  # says why, if there is no place cell
+    return Templates.of(
+        context.recording.require_units(),
+        _maps(context),
+        fields.spatial_information(context).place_cell,
+        context.parameters(DecodingParameters).rate_floor_hz,
+    )
+
+
+@shared
+def _gamma_lfp(context: Context) -> Signal:
+    parameters = context.parameters(DecodingParameters)
+    try:
+        lfp = context.recording.require_lfp()
+        highest_hz = max(*parameters.slow_gamma_hz, *parameters.fast_gamma_hz)
+        lfp.require_bandwidth(highest_hz, "the gamma class of sequences")
+        return lfp.channel(reference_channel(context)).transformed(lambda values: values)
+    except NotApplicableError as error:
+        context.choose("gamma class of sequences", "none", str(error))
+        raise
+
+
+@shared
+def decoded_sequences(context: Context) -> DecodedSequences:
+    """With the gamma columns where there is an LFP."""
+    parameters = context.parameters(DecodingParameters)
+    sequences = decode_sequences(
+        _templates(context),
+        fields.track(context),
+        theta_cycles(context),
+        theta_phase(context),
+        parameters,
+        context.parameters(ScoreParameters),
+        fields.place_fields(context).unit_groups(len(context.recording.require_units())),
+        context.seed,
+    )
+    if parameters.cut_phase_deg is None:
+        context.choose(
+            "start of sequences",
+            f"theta phase {np.rad2deg(sequences.cut_phase):.0f}°",
+            f"the {len(_templates(context).units)} place cells fire least there; "
+            "decoding.cut_phase_deg overrides it",
+        )
+    if lfp := if_possible(_gamma_lfp, context):
+        sequences = classify_sequences(sequences, lfp, parameters)
+    if balance := if_possible(gamma_balance, context):
+        coefficient = balance.coefficient.means(sequences.start_time, sequences.stop_time)
+        sequences = replace(sequences, gamma_coefficient=coefficient)
+    return sequences
+
+
+def _error(context: Context) -> DecodingError | None:
+    try:
+        return decoding_error(
+            context.recording.require_units(),
+            fields.spatial_information(context).place_cell,
+            fields.track(context),
+            context.parameters(DecodingParameters),
+            context.parameters(MapParameters),
+        )
+    except NotApplicableError as error:
+        warn(str(error))
+        return None
+
+
+def _class_tables(context: Context, lfp: Signal) -> list[Table]:
+    sequences, theta = decoded_sequences(context), theta_phase(context)
+    slow, fast = (len(sequences.forward_in(band)) for band in BANDS)
+    if min(slow, fast) < MIN_SEQUENCES:
+        warn(
+            f"There are {slow} slow and {fast} fast gamma sequences; comparing them needs "
+            f"{MIN_SEQUENCES} of each, and is left out."
+        )
+        return []
+    parameters, frame = context.parameters(DecodingParameters), sequences.to_dataframe()
+    coding, phase_tests = gamma_phase_coding(
+        sequences, _templates(context), theta, lfp, parameters, context.seed
+    )
+    precession, precession_tests = precession_by_class(
+        sequences,
+        fields.field_spikes(context),
+        theta,
+        context.parameters(PrecessionParameters),
+        context.seed,
+    )
+    tests = SequenceTests.of([*measure_tests(frame), *phase_tests, *precession_tests])
+    return [tests, coding, precession, gamma_cycle_counts(classed_forward(frame))]
+
+
+def _check(context: Context) -> None:
+    context.recording.require_units()
+    fields.track(context)
+
+
+def _run(context: Context) -> Iterator[Stored]:
+    sequences, states = decoded_sequences(context), context.parameters(GammaStateParameters)
+    yield sequences
+    summaries = (
+        _error(context),
+        summarize_scores(sequences, states),
+        score_divergence(sequences, states, context.seed),
+    )
+    yield from (table for table in summaries if table is not None)
+    if lfp := if_possible(_gamma_lfp, context):
+        yield from _class_tables(context, lfp)
+
+
+SECTIONS = (
+    DecodingParameters,
+    ScoreParameters,
+    GammaStateParameters,
+    GammaBalanceParameters,
+    *PROBE_SECTIONS,
+    *fields.SECTIONS,
+)
+STEPS = (Step("sequences", ("cycles", "fields"), SECTIONS, _check, _run),)
