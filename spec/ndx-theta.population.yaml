@@ -849,6 +849,27 @@ groups:
     - row
     shape:
     - null
+  - name: pattern
+    doc: The change in the signature per SD of strength (V).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - frequency
+    shape:
+    - null
+    - null
+    quantity: '?'
+  - name: pattern_frequency
+    doc: The peak of the pattern. Weights also cancel other components, so this lies nearer to the
+      oscillation's own frequency than peak_frequency does (Hz).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
   - name: skewness
     doc: Of strength over the fitted cycles.
     dtype: float32

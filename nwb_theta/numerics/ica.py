@@ -14,7 +14,9 @@ _ROWS_AT_ONCE = 2**14
 def principal_axes(data: Floats, count: int) -> tuple[Floats, Floats, Floats]:
     """The mean row, the first `count` axes as rows, and the variances along all axes."""
     mean = data.mean(axis=0, dtype=float)
-    chunks = (data[first : first + _ROWS_AT_ONCE] - mean for first in range(0, len(data), _ROWS_AT_ONCE))
+    chunks = (
+        data[first : first + _ROWS_AT_ONCE] - mean for first in range(0, len(data), _ROWS_AT_ONCE)
+    )
     variances, axes = linalg.eigh(sum(chunk.T @ chunk for chunk in chunks) / len(data))
     axes = axes.T[::-1][:count]
     axes *= np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])[:, None]

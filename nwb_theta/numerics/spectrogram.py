@@ -17,8 +17,9 @@ from nwb_theta.numerics.wavelets import Morlet
 Members = Callable[[Block], tuple[Ints, Ints]]
 """Pairs of a sample, counted from the block's first, and a group that it belongs to."""
 
-_NODES_PER_BANDWIDTH = 4
-_MAX_STEP = 8
+# Together these keep each mean over a tenth of a second within 1% of the exact transform's.
+_NODES_PER_BANDWIDTH = 6
+_MAX_STEP = 4
 
 
 @dataclass(frozen=True, eq=False)

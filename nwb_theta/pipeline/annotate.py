@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nwb_theta.nwb.results import Results, read
-from nwb_theta.pipeline.options import Options, as_source
+from nwb_theta.pipeline.options import Options, as_source, step_names
 from nwb_theta.pipeline.record import recorded_run
 from nwb_theta.pipeline.run import run
 from nwb_theta.pipeline.terminal import observing
@@ -114,8 +114,3 @@ def repeat(
     """
     source, asked = recorded_run(read(path, name)["provenance"], Path(path))
     return annotate(source, name=new_name, output=output, jobs=jobs, quiet=quiet, **asked)
-
-
-def step_names(steps: str | Sequence[str]) -> tuple[str, ...]:
-    joined = steps if isinstance(steps, str) else ",".join(steps)
-    return tuple(joined.lower().replace("-", "_").replace(",", " ").split())

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 from pathlib import Path
@@ -51,6 +51,11 @@ class Options:
 
 def _whole(value: object, at_least: int) -> bool:
     return isinstance(value, Integral) and int(value) >= at_least
+
+
+def step_names(steps: str | Sequence[str]) -> tuple[str, ...]:
+    joined = steps if isinstance(steps, str) else ",".join(steps)
+    return tuple(joined.lower().replace("-", "_").replace(",", " ").split())
 
 
 def is_url(source: object) -> bool:

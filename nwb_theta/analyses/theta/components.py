@@ -53,13 +53,23 @@ class SpectralComponents(Table):
         "Strength is weights · (signature - mean_signature)", "1/V", dims=("frequency",)
     )
     threshold: Floats = column("Cycles above this strength are strong (Equation 1)", "SD")
+    pattern: Floats | None = column(
+        "The change in the signature per SD of strength", "V", dims=("frequency",), optional=True
+    )
+    pattern_frequency: Floats | None = column(
+        "The peak of the pattern. Weights also cancel other components, so this lies nearer to "
+        "the oscillation's own frequency than peak_frequency does",
+        "Hz",
+        optional=True,
+    )
     skewness: Floats | None = column("Of strength over the fitted cycles", optional=True)
     p_value: Floats | None = column(
         "The chance of such a skewness with the same theta and spectrum but no bursts",
         optional=True,
     )
     reliability: Floats | None = column(
-        "The correlation between its strengths as fitted on each of two halves of the cycles", optional=True
+        "The correlation between its strengths as fitted on each of two halves of the cycles",
+        optional=True,
     )
     frequencies: Floats = constant("The frequency axis", "Hz", dims=("frequency",))
     mean_signature: Floats = constant(
@@ -112,10 +122,13 @@ def fit_components(
     weights = weights[np.argsort(weights.argmax(axis=1), kind="stable")]
     strength = project(fitted, mean, weights)
     spread = stats.median_abs_deviation(strength, scale="normal")
+    pattern = strength.T.astype(fitted.dtype) @ fitted / len(fitted)
     return SpectralComponents(
         peak_frequency=frequencies_hz[weights.argmax(axis=1)],
         weights=weights,
         threshold=np.median(strength, axis=0) + parameters.threshold_sd * spread,
+        pattern=pattern,
+        pattern_frequency=frequencies_hz[pattern.argmax(axis=1)],
         skewness=stats.skew(strength),
         reliability=_reliability(fitted, strength, rng),
         frequencies=frequencies_hz,
@@ -162,4 +175,4 @@ def _reliability(fitted: Floats, strength: Floats, rng: np.random.Generator) -> 
     odd = np.arange(len(fitted)) // _CYCLES_PER_STRETCH % 2 == 1
     fits = [unmix(fitted[half], strength.shape[1], _RESTARTS // 2, rng) for half in (odd, ~odd)]
     first, second = (counterparts(strength, project(fitted, *fit[:2])) for fit in fits)
-    return stats.pearsonr(first, second, axis=0).statistic
+    return np.abs(stats.pearsonr(first, second, axis=0).statistic)

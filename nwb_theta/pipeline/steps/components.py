@@ -118,7 +118,9 @@ def _tested(context: Context) -> SpectralComponents:
     )
     p_values = burst_p_values(fitted, burst_free, draws, context.seed)
     if not np.any(p_values <= 0.05):
-        warn("No spectral component differs from burst-free surrogates: noise may explain them all.")
+        warn(
+            "No spectral component differs from burst-free surrogates: noise may explain them all."
+        )
     return replace(fitted, p_value=p_values)
 
 

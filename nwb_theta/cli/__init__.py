@@ -1,0 +1,34 @@
+"""The `nwb-theta` command. Each command imports what it needs, so that `--help` is quick."""
+
+import sys
+from collections.abc import Sequence
+
+from cyclopts import CycloptsError
+
+from nwb_theta.cli.commands import app
+from nwb_theta.errors import ThetaError, warnings_to
+
+REFUSED, BAD_USAGE, INTERRUPTED = 1, 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code."""
+    try:
+        command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=True)
+    except CycloptsError:
+        return BAD_USAGE
+    try:
+        with warnings_to(lambda message: _complain("Warning", message)):
+            return command(*bound.args, **bound.kwargs) or 0
+    except ThetaError as error:
+        _complain("Error", str(error))
+        return REFUSED
+    except KeyboardInterrupt:
+        _complain("Interrupted", "a file holds either all of a run's results or none.")
+        return INTERRUPTED
+
+
+def _complain(label: str, message: str) -> None:
+    from nwb_theta.pipeline.terminal import printable
+
+    print(f"{label}: {printable(message)}", file=sys.stderr)

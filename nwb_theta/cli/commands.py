@@ -1,0 +1,80 @@
+"""Each command: its arguments, one call, and what it prints."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import App, Parameter
+
+import nwb_theta
+from nwb_theta.cli.flags import Flags
+from nwb_theta.pipeline.options import as_source
+
+app = App(
+    name="nwb-theta",
+    help="Describe every hippocampal theta cycle of an NWB file, and store the results in it.",
+    version=nwb_theta.__version__,
+    help_format="plaintext",
+    default_parameter=Parameter(negative=()),
+)
+_NO_FLAGS = Flags()
+
+
+@app.command(sort_key=0)
+def demo(folder: Path = Path("nwb-theta-demo"), /) -> None:
+    """Simulate a recording, annotate it and write its report."""
+    from nwb_theta.pipeline.demo import run_demo
+
+    print(f"Open {run_demo(folder)} in a browser.")
+
+
+@app.command(sort_key=1)
+def inspect(file: str, /, *, flags: Flags = _NO_FLAGS) -> None:
+    """Show the inputs that annotate would use, and which steps would run."""
+    from nwb_theta.pipeline.run import preview
+    from nwb_theta.pipeline.terminal import observing
+
+    with observing(quiet=False) as observer:
+        preview(as_source(file), flags.options(), observer)
+
+
+@app.command(sort_key=2)
+def annotate(file: str, /, *, flags: Flags = _NO_FLAGS) -> None:
+    """Run every step that the file supports, and write the results into it."""
+    nwb_theta.annotate(file, **vars(flags.options()))
+
+
+@app.command(sort_key=3)
+def report(
+    file: Path,
+    /,
+    *,
+    output: Annotated[Path | None, Parameter(alias="-o", help="Default: beside the file.")] = None,
+    name: Annotated[str, Parameter(help="The processing module to show.")] = "theta",
+) -> None:
+    """Write one self-contained HTML page of a file's results."""
+    from nwb_theta.report import write_report
+
+    print(f"Open {write_report(file, output, name=name)} in a browser.")
+
+
+@app.command(sort_key=4)
+def remove(
+    file: Path, /, *, name: Annotated[str, Parameter(help="The module to remove.")] = "theta"
+) -> None:
+    """Delete the results of one run from a file."""
+    nwb_theta.remove(file, name=name)
+    print(f"Removed processing/{name} from {file}.")
+
+
+@app.command(sort_key=7)
+def repeat(
+    file: Path,
+    /,
+    *,
+    name: Annotated[str, Parameter(help="The module whose run to repeat.")] = "theta",
+    new_name: Annotated[str, Parameter(help="The module to write.")] = "theta_repeated",
+    output: Annotated[Path | None, Parameter(help="Write a small new file instead.")] = None,
+    jobs: Annotated[int | None, Parameter(help="Threads. Default: every core.")] = None,
+) -> None:
+    """Make a run again from its stored provenance."""
+    nwb_theta.repeat(file, name=name, new_name=new_name, output=output, jobs=jobs)

@@ -1,0 +1,46 @@
+"""A simulated session on which every step has something to find."""
+
+from pathlib import Path
+
+import h5py
+
+from nwb_theta.errors import ThetaError
+from nwb_theta.pipeline.annotate import annotate
+from nwb_theta.report import write_report
+from nwb_theta.simulate import Ensemble, Epoch, PlaceCells, Probe, Ripples, Scenario, simulate
+
+SCENARIO = Scenario(
+    epochs=(
+        Epoch(tag="pre", duration_s=60, speed_cm_s=0),
+        Epoch(tag="familiar", duration_s=110),
+        Epoch(tag="novel", duration_s=110, burst_gains=(1.0, 1.3, 1.0)),
+        Epoch(tag="post", duration_s=60, speed_cm_s=0),
+    ),
+    ripples=Ripples(rate_hz=1.0),
+    probe=Probe(n_channels=20, desynchronised_s=((140, 170),)),
+    place_cells=PlaceCells(count=50, sweep_speeds_cm_s=(450, 250), locking_share=0.2),
+    ensembles=(Ensemble(burst=1, count=12, gamma_locking=0.6, cofiring=0.4, replay=0.4),),
+    interneurons=2,
+    subject_id="demo",
+)
+
+
+def run_demo(folder: Path) -> Path:
+    """Simulate, annotate and report in `folder`; return the report's path."""
+    simulation, path = simulate(SCENARIO), folder / "demo.nwb"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if _identifier(path) == simulation.to_nwbfile().identifier:
+            path.unlink()
+        simulation.write(path)
+    except OSError as error:
+        raise ThetaError(f"Cannot write {path}: {error}. Name another folder.") from error
+    annotate(path)
+    return write_report(path)
+
+
+def _identifier(path: Path) -> str | None:
+    if not (path.is_file() and h5py.is_hdf5(path)):
+        return None
+    with h5py.File(path) as file:
+        return file["identifier"].asstr()[()] if "identifier" in file else None

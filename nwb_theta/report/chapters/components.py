@@ -1,0 +1,216 @@
+"""Spectral components (Lopes-dos-Santos et al. 2018, Figures 1 and 2A)."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.style import (
+    DIVERGING,
+    GREY,
+    colour,
+    colour_bar,
+    log_frequency_axis,
+    phase_axis,
+)
+
+
+def _label(results: Results, component: int) -> str:
+    return f"tSC{component + 1}, {results['tsc']['peak_frequency'][component]:.0f} Hz"
+
+
+def _curves(results: Results, column: str) -> Iterator[tuple[Floats, dict[str, Any]]]:
+    """Each component's values and line style: dashed if noise could explain it."""
+    table = results["tsc"]
+    for component, values in enumerate(table[column]):
+        doubtful = "p_value" in table and table["p_value"][component] > 0.05
+        yield (
+            values,
+            {
+                "color": colour(component),
+                "label": _label(results, component),
+                "linestyle": "--" if doubtful else "-",
+                "linewidth": 1.1 if doubtful else 2,
+            },
+        )
+
+
+def _legend(ax: Axes) -> None:
+    ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def plot_component_weights(results: Results, ax: Axes) -> None:
+    """Each component's weight at each frequency."""
+    for weights, style in _curves(results, "weights"):
+        ax.plot(results["tsc"].attrs["frequencies"], weights / np.abs(weights).max(), **style)
+    log_frequency_axis(ax, "x")
+    ax.set(ylabel="Weight (largest = 1)")
+    _legend(ax)
+
+
+def plot_component_patterns(results: Results, ax: Axes) -> None:
+    """What rises in the signature with each component's strength."""
+    for pattern, style in _curves(results, "pattern"):
+        ax.plot(results["tsc"].attrs["frequencies"], 1e6 * pattern, **style)
+    log_frequency_axis(ax, "x")
+    ax.set(ylabel="Amplitude per SD of strength (µV)")
+    _legend(ax)
+
+
+def plot_component_amplitude(results: Results, ax: Axes, component: int) -> None:
+    """Amplitude by theta phase and frequency in one component's strong cycles."""
+    table = results["tsc"]
+    usual = np.mean(table.attrs["mean_amplitude_by_phase"], axis=1, keepdims=True)
+    changes = 100 * (np.stack(table["amplitude_by_phase"]) / usual - 1)
+    reach = np.max(np.abs(changes[component]), initial=1, where=np.isfinite(changes[component]))
+    degrees = np.rad2deg(table.attrs["phases"])
+    image = ax.pcolormesh(
+        np.r_[degrees[-1] - 360, degrees, degrees + 360, degrees[0] + 720],
+        table.attrs["frequencies"],
+        np.take(changes[component], np.arange(-1, 2 * len(degrees) + 1), axis=1, mode="wrap"),
+        cmap=DIVERGING,
+        vmin=-reach,
+        vmax=reach,
+        shading="gouraud",
+    )
+    phase_axis(ax, turns=2)
+    log_frequency_axis(ax)
+    ax.set(title=_label(results, component))
+    colour_bar(ax, image, "Amplitude change (%)")
+
+
+def plot_component_strengths(results: Results, ax: Axes, component: int) -> None:
+    """One component's strength over all cycles, with its threshold."""
+    row = results["tsc"].iloc[component]
+    strength = np.stack(results["cycles"]["tsc_strength"])[:, component]
+    ax.hist(strength, np.linspace(-4, 8, 61), color=colour(component))
+    ax.axvline(row["threshold"], color=GREY, linestyle="--")
+    notes = [f"{np.mean(strength > row['threshold']):.1%} strong"]
+    notes += [f"p = {row['p_value']:.2g}"] if "p_value" in row else []
+    notes += [f"reliability {row['reliability']:.2f}"] if "reliability" in row else []
+    ax.text(1, 1, "\n".join(notes), transform=ax.transAxes, ha="right", va="top", fontsize=8)
+    ax.set(title=_label(results, component), xlabel="Strength (SD)", ylabel="Cycles")
+
+
+def plot_strength_by_phase(results: Results, ax: Axes) -> None:
+    """Each component's mean instantaneous strength by theta phase."""
+    degrees = np.rad2deg(results["tsc"].attrs["phases"])
+    for strength, style in _curves(results, "strength_by_phase"):
+        ax.plot(np.r_[degrees, degrees + 360], np.tile(strength, 2), **style)
+    phase_axis(ax, turns=2)
+    ax.set(ylabel="Strength (z-score)")
+    _legend(ax)
+
+
+def plot_strength_autocorrelation(results: Results, ax: Axes) -> None:
+    """How long each component's strength lasts."""
+    for correlations, style in _curves(results, "autocorrelation"):
+        ax.plot(np.arange(len(correlations)) + 1, correlations, **style)
+    ax.set(xlabel="Lag (cycles)", ylabel="Correlation (r)")
+    _legend(ax)
+
+
+def plot_strength_by_speed(results: Results, ax: Axes) -> None:
+    """Each component's mean strength by running speed."""
+    for strength, style in _curves(results, "strength_by_speed"):
+        ax.plot(results["tsc"].attrs["speeds"], strength, marker=".", **style)
+    ax.set(xlabel="Speed (cm/s)", ylabel="Strength (SD)")
+    _legend(ax)
+
+
+def _components(results: Results) -> range:
+    return range(len(results["tsc"]))
+
+
+def _methods(results: Results) -> str:
+    table, used = results["tsc"], results.parameter
+    frequencies = table.attrs["frequencies"]
+    text = (
+        "Each cycle's spectral signature was the mean Morlet amplitude of the supra-theta signal at "
+        f"{frequencies[0]:g}-{frequencies[-1]:g} Hz ({used('signatures.wavelet_cycles')} cycles). "
+    )
+    if "n_fitted" not in table.attrs:
+        return f"{text}The components and thresholds were those of {used('tsc.from_file')}."
+    text += (
+        f"The signatures of {table.attrs['n_fitted']:,} cycles were reduced to {len(table)} "
+        f"principal components ({table.attrs['explained_variance']:.0%} of the variance) and "
+        "unmixed by FastICA into theta-nested spectral components (tSCs). Cycles more than "
+        f"{used('tsc.threshold_sd')} robust SDs above a component's median counted as strong."
+    )
+    if "p_value" in table:
+        text += (
+            f" Each component's skewness was tested against {used('tsc.surrogates')} draws of "
+            "cycles from a surrogate with the same theta and spectrum but random supra-theta "
+            "phases, sifted and unmixed in the same way."
+        )
+    return text
+
+
+_WIDE = (5.9, 3.1)
+CHAPTER = Chapter(
+    "Spectral components",
+    (
+        Figure(
+            "Components",
+            "A cycle's strength is its signature times these weights. Noise alone gives such "
+            "curves too: dashed components do not differ from burst-free surrogates (p > 0.05).",
+            ("tsc",),
+            plot_component_weights,
+            panel_inches=_WIDE,
+        ),
+        Figure(
+            "What each component measures",
+            "The part of the spectrum that rises with each strength. Read an oscillation's "
+            "frequency here, since weights also serve to cancel the other components.",
+            ("tsc.pattern",),
+            plot_component_patterns,
+            panel_inches=_WIDE,
+        ),
+        Figure(
+            "Amplitude by theta phase in strong cycles",
+            "Red marks the frequency and theta phase at which a component's strong cycles have "
+            "more amplitude than the mean of all cycles. Two cycles are shown.",
+            ("tsc.amplitude_by_phase",),
+            plot_component_amplitude,
+            _components,
+            (4.0, 2.8),
+        ),
+        Figure(
+            "Strength over cycles",
+            "Bursts give a long right tail. Cycles beyond the dashed line are strong. Reliability "
+            "is the correlation between fits to two halves of the cycles.",
+            ("tsc", "cycles.tsc_strength"),
+            plot_component_strengths,
+            _components,
+            (2.5, 2.2),
+        ),
+        Figure(
+            "Strength by theta phase",
+            "The phase at which each component is strongest, over two cycles.",
+            ("tsc.strength_by_phase",),
+            plot_strength_by_phase,
+            panel_inches=_WIDE,
+        ),
+        Figure(
+            "Strength from cycle to cycle",
+            "A correlation that falls within a cycle or two means that each cycle is its own event.",
+            ("tsc.autocorrelation",),
+            plot_strength_autocorrelation,
+            panel_inches=_WIDE,
+        ),
+        Figure(
+            "Strength by speed",
+            "Means over equally filled bins of the moving cycles.",
+            ("tsc.strength_by_speed",),
+            plot_strength_by_speed,
+            panel_inches=_WIDE,
+        ),
+    ),
+    _methods,
+    ("Lopes-dos-Santos et al. 2018",),
+)

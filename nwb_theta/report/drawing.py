@@ -1,0 +1,42 @@
+"""From a figure's declaration to a picture."""
+
+import io
+import math
+
+import matplotlib as mpl
+from matplotlib.figure import Figure as Canvas
+
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.chapter import Figure
+from nwb_theta.report.style import INK, PALETTE
+
+_PAGE_INCHES = 12.5
+DOTS_PER_INCH = 144
+_LOOK = {
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": mpl.cycler(color=PALETTE),
+    "axes.edgecolor": INK,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    # Labels may come from the file, and a dollar sign in one is no formula.
+    "text.parse_math": False,
+    "text.usetex": False,
+}
+
+
+def png(figure: Figure, results: Results) -> tuple[bytes, float]:
+    """The picture, and its width in inches."""
+    panels = [()] if figure.items is None else [(item,) for item in figure.items(results)]
+    width, height = figure.panel_inches
+    rows = math.ceil(len(panels) / max(int(_PAGE_INCHES / width), 1))
+    columns = math.ceil(len(panels) / rows)
+    picture = io.BytesIO()
+    with mpl.rc_context(_LOOK):
+        canvas = Canvas((columns * width, rows * height), layout="constrained")
+        for number, arguments in enumerate(panels, start=1):
+            figure.plot(results, canvas.add_subplot(rows, columns, number), *arguments)
+        canvas.savefig(picture, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
+    return picture.getvalue(), columns * width
