@@ -56,7 +56,7 @@ groups:
     shape:
     - null
   - name: z_score
-    doc: The largest excess in the basin (SD of the surrogates).
+    doc: The basin's largest excess (SD of the surrogates).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -192,6 +192,82 @@ groups:
     dims:
     - row
     shape:
+    - null
+  - name: frequencies
+    doc: The frequency axis (Hz).
+    dtype: float32
+    dims:
+    - frequency
+    shape:
+    - null
+  - name: phases
+    doc: The centres of the phase bins (radians).
+    dtype: float32
+    dims:
+    - phase
+    shape:
+    - null
+- neurodata_type_def: ComponentCsdTable
+  neurodata_type_inc: DynamicTable
+  default_name: tsc_csd
+  doc: The amplitude of the current source density by frequency and theta phase, for each spectral
+    component and layer (Lopes-dos-Santos et al. 2018).
+  datasets:
+  - name: component
+    doc: The component.
+    dtype: int32
+    neurodata_type_inc: DynamicTableRegion
+    dims:
+    - row
+    shape:
+    - null
+  - name: layer
+    doc: pyramidal, radiatum or lacunosum.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: electrode
+    doc: The electrode in that layer.
+    dtype: int32
+    neurodata_type_inc: DynamicTableRegion
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_cycles
+    doc: The component's strong cycles.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: amplitude
+    doc: Mean wavelet amplitude in those cycles (V/mm²).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - frequency
+    - phase
+    shape:
+    - null
+    - null
+    - null
+  - name: baseline
+    doc: The same in all cycles (V/mm²).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - frequency
+    - phase
+    shape:
+    - null
+    - null
     - null
   - name: frequencies
     doc: The frequency axis (Hz).

@@ -623,17 +623,16 @@ groups:
     shape:
     - null
   - name: weights
-    doc: Twice the paper's α; an axis that is not modelled has length 1 (log odds).
+    doc: Twice the paper's α. The last axis runs over gamma's functions and, within each, speed's
+      (log odds).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
     - row
     - position_basis
     - phase_basis
-    - gamma_basis
-    - speed_basis
+    - other_basis
     shape:
-    - null
     - null
     - null
     - null
@@ -775,7 +774,7 @@ groups:
     - null
     - null
   - name: resultant
-    doc: How closely the map keeps to that line, from 0 to 1.
+    doc: How well the map fits that line, 0 to 1.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

@@ -314,7 +314,7 @@ groups:
     - null
     quantity: '?'
   - name: gamma_coefficient
-    doc: Mean gamma balance, from -1 for medium gamma alone to +1 for slow gamma alone.
+    doc: "The balance of the cycle's mean gamma powers: -1 is medium alone, +1 is slow alone."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

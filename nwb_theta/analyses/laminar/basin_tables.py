@@ -25,7 +25,7 @@ class GammaBasins(Table):
     electrode: Ints = column("The electrode at that peak", refers_to="electrodes")
     peak_depth: Floats = column("That electrode's position along the shank", "µm")
     strength: Floats = column("How far amplitude exceeds its mean at that peak", _FRACTION)
-    z_score: Floats = column("The largest excess in the basin", "SD of the surrogates")
+    z_score: Floats = column("The basin's largest excess", "SD of the surrogates")
     p_value: Floats = column(
         "The share of time-shifted surrogates with any basin of at least this z_score, which allows "
         "for the search over the whole map"

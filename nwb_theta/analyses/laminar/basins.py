@@ -45,6 +45,8 @@ class BasinParameters(Section):
     """Wavelets per octave."""
     wavelet_cycles: float = Field(6.0, ge=3, le=20)
     """σt = wavelet_cycles / (2πf). 6 is MATLAB's analytic Morlet, which the paper uses."""
+    remove_harmonics: bool = True
+    """Subtract theta's 2nd to 4th harmonics first, which mimic slow gamma. The paper does not."""
     phase_bins: int = Field(32, ge=8, le=128)
     """Bins per theta cycle."""
     smoothing_bins: float = Field(1.5, gt=0, le=10)
@@ -100,7 +102,7 @@ def find_basins(
         phase,
         GroupedCycles(cycle_starts, cycle_stops, stretches),
         parameters.phase_bins,
-        "Gamma across layers",
+        parameters.remove_harmonics,
     )
     amplitude, axis = sums.mean(), np.array(frequencies)
     modulation = Modulation.of(amplitude, parameters.smoothing_bins)

@@ -10,7 +10,7 @@ from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.filters import envelope
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
-from nwb_theta.numerics.storage import allocate
+from nwb_theta.numerics.storage import Computed, allocate
 from nwb_theta.parameters import Band, Section
 from nwb_theta.tables import Table, column
 
@@ -46,7 +46,7 @@ class CycleGamma(Table):
         "Mean power in the medium band of the gamma coefficient", "SD from the mean in running"
     )
     gamma_coefficient: Floats = column(
-        "Mean gamma balance, from -1 for medium gamma alone to +1 for slow gamma alone"
+        "The balance of the cycle's mean gamma powers: -1 is medium alone, +1 is slow alone"
     )
 
 
@@ -81,15 +81,22 @@ def measure_gamma_balance(
     grid = slow.power.grid
     values = allocate((grid.size,))
     for block in grid.blocks(BLOCK_SAMPLES):
-        first, second = slow.rescaled(block.samples), medium.rescaled(block.samples)
-        values[block.samples] = (first - second) / np.maximum(first + second, 1e-30)
-    coefficient = Signal(values, grid)
+        values[block.samples] = _contrast(
+            slow.rescaled(block.samples), medium.rescaled(block.samples)
+        )
+    # The bands peak at different theta phases, so a cycle's powers are averaged before they are
+    # compared: most instants of a cycle hold only noise in one band or both.
+    means = (band.rescaled_means(cycle_starts, cycle_stops) for band in (slow, medium))
     per_cycle = CycleGamma(
         slow_gamma_power=slow.z_scores(cycle_starts, cycle_stops),
         medium_gamma_power=medium.z_scores(cycle_starts, cycle_stops),
-        gamma_coefficient=coefficient.means(cycle_starts, cycle_stops),
+        gamma_coefficient=_contrast(*means),
     )
-    return GammaBalance(coefficient, per_cycle)
+    return GammaBalance(Signal(values, grid), per_cycle)
+
+
+def _contrast(slow: Floats, medium: Floats) -> Floats:
+    return (slow - medium) / np.maximum(slow + medium, 1e-30)
 
 
 @dataclass(frozen=True)
@@ -123,6 +130,10 @@ class _BandPower:
 
     def rescaled(self, samples: slice) -> Floats:
         return np.clip((self.power.values[samples] - self.low) / (self.high - self.low), 0, 1)
+
+    def rescaled_means(self, starts: Floats, stops: Floats) -> Floats:
+        grid = self.power.grid
+        return Signal(Computed((grid.size,), self.rescaled), grid).means(starts, stops)
 
     def z_scores(self, starts: Floats, stops: Floats) -> Floats:
         return (self.power.means(starts, stops) - self.mean) / self.sd

@@ -8,6 +8,7 @@ from numba import njit
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.circular import bin_index
+from nwb_theta.numerics.filters import analytic_block
 from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.intervals import containing
 from nwb_theta.numerics.parallel import thread_map
@@ -15,6 +16,7 @@ from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.wavelets import Morlet
 
 _CHANNELS_AT_ONCE = 2  # keeps the transforms in the processor's cache
+_THETA_HZ = (4.0, 13.0)
 _STRIDE = 8  # coarser amplitudes are interpolated, so that every cycle feeds most phase bins
 
 
@@ -50,7 +52,12 @@ def log_frequencies(band_hz: tuple[float, float], per_octave: int) -> tuple[floa
 
 
 def amplitude_by_phase(
-    signal: Signal, bank: Morlet, phase: ThetaPhase, cycles: GroupedCycles, n_bins: int, label: str
+    signal: Signal,
+    bank: Morlet,
+    phase: ThetaPhase,
+    cycles: GroupedCycles,
+    n_bins: int,
+    remove_harmonics: bool = False,
 ) -> PhaseSums:
     """Sum the amplitudes of a (time, channel) signal over the samples of each group's cycles."""
     shape = (cycles.n_groups, signal.values.shape[1], len(bank.frequencies_hz), n_bins)
@@ -66,9 +73,12 @@ def amplitude_by_phase(
         groups, local = np.unique(cycles.groups[cycle[used]], return_inverse=True)
         slots = np.full(len(block), len(groups) * n_bins, np.uint32)
         slots[used] = local * n_bins + bins[used]
-        return groups, _block_sums(signal, bank, block, slots, len(groups), n_bins)
+        padded = signal.padded(block, bank.pad)
+        if remove_harmonics:
+            padded = without_theta_harmonics(padded, signal.rate_hz)
+        return groups, _block_sums(padded, bank, slots, len(groups), n_bins)
 
-    for result in thread_map(summed, bank.blocks(signal.grid), label):
+    for result in thread_map(summed, bank.blocks(signal.grid), "Amplitude by theta phase"):
         if result:
             groups, part = result
             total.sums[groups] += part.sums
@@ -76,12 +86,25 @@ def amplitude_by_phase(
     return total
 
 
-def _block_sums(
-    signal: Signal, bank: Morlet, block: Block, slots: Ints, n_groups: int, n_bins: int
-) -> PhaseSums:
+def without_theta_harmonics(values: Floats, rate_hz: float) -> Floats:
+    """Subtract from each channel what follows two to four times theta's phase.
+
+    Theta is no sinusoid. Within one wavelet its harmonics beat at theta's own frequency, which
+    looks like slow gamma that theta modulates.
+    """
+    strongest = int(np.argmax(values[::16].var(axis=0)))
+    theta = analytic_block(values[:, strongest], rate_hz, _THETA_HZ, order=2)
+    turn = theta / np.maximum(np.abs(theta), 1e-30)
+    harmonics = np.cumprod([theta * turn, turn, turn], axis=0)
+    waves = np.concatenate([harmonics.real, harmonics.imag])
+    fit = np.linalg.lstsq(waves @ waves.T, waves @ values)[0]
+    return values - waves.T @ fit
+
+
+def _block_sums(padded: Floats, bank: Morlet, slots: Ints, n_groups: int, n_bins: int) -> PhaseSums:
     """`slots` gives each sample's group and bin as one number, or one past the last for none."""
-    padded = np.ascontiguousarray(signal.padded(block, bank.pad).T)
-    inner = Block(bank.pad, bank.pad + len(block), range(padded.shape[1]))
+    padded = np.ascontiguousarray(padded.T)
+    inner = Block(bank.pad, bank.pad + len(slots), range(padded.shape[1]))
     sums = np.zeros((len(padded), len(bank.frequencies_hz), n_groups * n_bins + 1), np.float32)
     counts = np.zeros((1, *sums.shape[1:]), np.float32)
     for first in range(0, len(padded), _CHANNELS_AT_ONCE):

@@ -113,13 +113,12 @@ def _model(case: _Case, axes: list[Axis], parameters: GlmParameters) -> dict[str
         return _held_out(hits.sum(axis=summed), trials.sum(axis=summed), kept, penalty)
 
     occupancy = trials.sum(axis=0)
-    absent = [i for i, name in ((2, "gamma"), (3, "speed")) if name not in names]
     row = {
         "unit": case.unit,
         "direction": case.direction,
         "n_spikes": int(hits.sum()),
         "bias": fit.bias,
-        "weights": np.expand_dims(fit.weights, absent).astype(np.float32),
+        "weights": fit.weights.reshape(*fit.weights.shape[:2], -1).astype(np.float32),
         "held_out": _held_out(hits, trials, bases, penalty, fit),
         "held_out_position": held_out_without(*range(1, len(axes))),
         "rate": _rate_map(fit, bases, occupancy, parameters.bin_ms),

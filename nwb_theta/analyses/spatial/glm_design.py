@@ -46,7 +46,7 @@ class GlmParameters(Section):
     phase_width_deg: float = Field(60.0, ge=15, le=180)
     """Their width."""
     gamma: Literal["instantaneous", "cycle", "none"] = "instantaneous"
-    """The gamma coefficient of the time bin, as in the paper; that of its cycle; or no such axis."""
+    """Each time bin's own gamma coefficient, as in the paper; its cycle's; or no such axis."""
     gamma_bases: int = Field(6, ge=2, le=8)
     """Basis functions from -1 to +1."""
     gamma_width: float = Field(0.4, ge=0.15)

@@ -23,9 +23,9 @@ class SpikingModels(Table):
     n_spikes: Ints = column("The time bins with a spike")
     bias: Floats = column("The constant term: twice the paper's h", "log odds")
     weights: Floats = column(
-        "Twice the paper's α; an axis that is not modelled has length 1",
+        "Twice the paper's α. The last axis runs over gamma's functions and, within each, speed's",
         "log odds",
-        dims=("position_basis", "phase_basis", "gamma_basis", "speed_basis"),
+        dims=("position_basis", "phase_basis", "other_basis"),
     )
     held_out: Floats = column("The cross-validated log likelihood of the whole model", _GAIN)
     held_out_position: Floats = column("That of a model of position alone", _GAIN)
@@ -70,7 +70,7 @@ class ModelPrecession(Table):
         "cycles per field",
         dims=("level",),
     )
-    resultant: Floats = column("How closely the map keeps to that line, from 0 to 1", dims=("level",))
+    resultant: Floats = column("How well the map fits that line, 0 to 1", dims=("level",))
     gamma_levels: Floats = constant(_LEVELS, dims=("level",))
 
 

@@ -16,6 +16,7 @@ from nwb_theta.pipeline.steps.probe import PROBE_SECTIONS, layers, probe, shanks
 from nwb_theta.pipeline.steps.theta import reference_channel, theta_cycles, theta_phase
 from nwb_theta.tables import Series, Stored
 
+BALANCE_SECTIONS = (GammaBalanceParameters, *PROBE_SECTIONS)
 _MIN_RUNNING_S = 10.0
 
 
@@ -123,7 +124,7 @@ STEPS = (
     Step(
         "gamma_balance",
         needs=("cycles",),
-        sections=(GammaBalanceParameters, *PROBE_SECTIONS),
+        sections=BALANCE_SECTIONS,
         check=_check_balance,
         run=_run_balance,
     ),
