@@ -13,7 +13,7 @@ from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.parameters import Section, Shuffles
 from nwb_theta.tables import Table, column, constant
 
-_MIN_CYCLES, _MIN_CYCLES_PER_CELL = 100, 3
+_MIN_CYCLES, _MIN_CYCLES_PER_CELL = 100, 2
 _BALANCING_BINS = 8
 
 
