@@ -283,6 +283,681 @@ groups:
     - phase
     shape:
     - null
+- neurodata_type_def: CouplingTable
+  neurodata_type_inc: DynamicTable
+  default_name: coupling
+  doc: Theta-gamma coupling and its direction (López-Madrona et al. 2020), for pairs of signals.
+  attributes:
+  - name: duration
+    doc: The theta that the maps were computed on (s).
+    dtype: float32
+  datasets:
+  - name: phase_signal
+    doc: 'What gives the phase: the reference, a generator or an electrode.'
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: amplitude_signal
+    doc: What gives the amplitude.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: peak_phase_frequency
+    doc: Where the comodulogram peaks (Hz).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: peak_amplitude_frequency
+    doc: Where the comodulogram peaks (Hz).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: modulation_index
+    doc: Tort's index at the peak, from 0 to 1.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: p_value
+    doc: Of the peak, against surrogates, corrected for all cells of the map.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: vector_length
+    doc: Canolty's vector length at the peak, over the mean amplitude.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: preferred_phase
+    doc: The angle of that vector; 0 is the phase signal's own peak (radians).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: amplitude_by_phase
+    doc: 'At the peak: the mean amplitude in equal bins of phase from 0 (V).'
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - phase
+    shape:
+    - null
+    - null
+  - name: harmonic_share
+    doc: The share of the peak band's power that is locked to the theta wave (fraction).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: maybe_harmonic
+    doc: Whether theta's own harmonics could explain the peak.
+    dtype: bool
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: peak_directionality
+    doc: 'The phase slope index at the peak: positive if theta leads, negative if gamma does.'
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: directionality_error
+    doc: Its standard error, by the jackknife.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: jackknife_p_value
+    doc: 'Two-sided, from that error: the test of a lead to rely on.'
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: directionality_p_value
+    doc: Two-sided against surrogates, corrected for all cells. Coupling alone can make it small.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: comodulogram
+    doc: Tort's index.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - phase_frequency
+    - amplitude_frequency
+    shape:
+    - null
+    - null
+    - null
+  - name: comodulogram_p_values
+    doc: Corrected for all cells of the map.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - phase_frequency
+    - amplitude_frequency
+    shape:
+    - null
+    - null
+    - null
+  - name: comodulogram_threshold
+    doc: "The paper's: the 95th percentile of a Gaussian fit to the surrogates, uncorrected."
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - phase_frequency
+    - amplitude_frequency
+    shape:
+    - null
+    - null
+    - null
+  - name: vector_length_map
+    doc: Canolty's vector length over the mean amplitude.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - phase_frequency
+    - amplitude_frequency
+    shape:
+    - null
+    - null
+    - null
+  - name: directionality
+    doc: 'The phase slope index: positive if theta leads.'
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - phase_frequency
+    - amplitude_frequency
+    shape:
+    - null
+    - null
+    - null
+  - name: directionality_p_values
+    doc: Two-sided, corrected for all cells.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - phase_frequency
+    - amplitude_frequency
+    shape:
+    - null
+    - null
+    - null
+  - name: masked_directionality
+    doc: directionality times the comodulogram rescaled to run from 0 to 1.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - phase_frequency
+    - amplitude_frequency
+    shape:
+    - null
+    - null
+    - null
+  - name: phase_frequencies
+    doc: The first axis of the maps (Hz).
+    dtype: float32
+    dims:
+    - phase_frequency
+    shape:
+    - null
+  - name: amplitude_frequencies
+    doc: The second axis of the maps (Hz).
+    dtype: float32
+    dims:
+    - amplitude_frequency
+    shape:
+    - null
+- neurodata_type_def: EventSpectrumTable
+  neurodata_type_inc: DynamicTable
+  default_name: event_spectra
+  doc: Multitaper spectra around events (López-Madrona et al. 2020), per event and signal.
+  datasets:
+  - name: onset
+    doc: When the event starts (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: offset
+    doc: When it stops (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: signal
+    doc: The reference, a generator or an electrode.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: power_before
+    doc: In the window that ends at onset (V²/Hz).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - frequency
+    shape:
+    - null
+    - null
+  - name: power_during
+    doc: In the window that starts at onset (V²/Hz).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - frequency
+    shape:
+    - null
+    - null
+  - name: power_after
+    doc: In the window that starts at offset (V²/Hz).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - frequency
+    shape:
+    - null
+    - null
+  - name: has_theta
+    doc: Whether this signal passes the theta/delta gate before and after.
+    dtype: bool
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: frequencies
+    doc: The frequency axis (Hz).
+    dtype: float32
+    dims:
+    - frequency
+    shape:
+    - null
+- neurodata_type_def: GammaProfileTable
+  neurodata_type_inc: DynamicTable
+  default_name: gamma_profiles
+  doc: Gamma amplitude along the reference's theta cycle (López-Madrona et al. 2020).
+  datasets:
+  - name: signal
+    doc: The reference or a generator.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: band
+    doc: slow, medium or fast gamma.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: amplitude
+    doc: The mean in equal bins of theta phase from 0 (V).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - phase
+    shape:
+    - null
+    - null
+  - name: threshold
+    doc: The 95th percentile of a Gaussian fit to each bin's surrogates (V).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - phase
+    shape:
+    - null
+    - null
+  - name: preferred_phase
+    doc: The angle of the mean vector (radians).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: modulation_index
+    doc: Tort's index, from 0 to 1.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: p_value
+    doc: Of the index, against surrogates that shift theta phase.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+- neurodata_type_def: SynchronyLevelTable
+  neurodata_type_inc: DynamicTable
+  default_name: synchrony_levels
+  doc: Features of each signal in cycles binned by their ICPC (López-Madrona et al. 2020).
+  datasets:
+  - name: signal
+    doc: The reference, a generator or an electrode.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: feature
+    doc: theta_power, theta_frequency, a band's gamma_power, or the signal's own modulation_index.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: mean
+    doc: The feature's mean at each level (V², Hz or none).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - level
+    shape:
+    - null
+    - null
+  - name: correlation
+    doc: Pearson's r between these means and the levels.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: p_value
+    doc: Two-sided, against surrogates that shift ICPC along the cycles.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: levels
+    doc: The centre of each ICPC bin with enough cycles.
+    dtype: float32
+    dims:
+    - level
+    shape:
+    - null
+  - name: level_cycles
+    doc: The cycles in each bin.
+    dtype: int32
+    dims:
+    - level
+    shape:
+    - null
+- neurodata_type_def: CycleRegressionTable
+  neurodata_type_inc: DynamicTable
+  default_name: cycle_regressions
+  doc: Ranked multiple regressions over cycles (López-Madrona et al. 2020), one row per predictor.
+  datasets:
+  - name: response
+    doc: icpc, or a band's gamma_power in this signal.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: signal
+    doc: Whose theta gives the predictors. With response, it names the model.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: predictor
+    doc: theta_power, theta_frequency, an asymmetry of theta, or speed.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: beta
+    doc: The coefficient (SD of ranks per SD of ranks).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: unique_variance
+    doc: r2 minus that of the model without it (fraction).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: r2
+    doc: The variance that the whole model explains (fraction).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_cycles
+    doc: The cycles fitted.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+- neurodata_type_def: SignalSpectrumTable
+  neurodata_type_inc: DynamicTable
+  default_name: signal_spectra
+  doc: Multitaper power spectra during theta (López-Madrona et al. 2020).
+  datasets:
+  - name: signal
+    doc: The reference, a generator or an electrode.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: power
+    doc: Over all windows (V²/Hz).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - frequency
+    shape:
+    - null
+    - null
+  - name: synchronised_power
+    doc: Over windows of high ICPC; NaN if there are none (V²/Hz).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - frequency
+    shape:
+    - null
+    - null
+    quantity: '?'
+  - name: desynchronised_power
+    doc: Over windows of low ICPC; NaN if there are none (V²/Hz).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - frequency
+    shape:
+    - null
+    - null
+    quantity: '?'
+  - name: frequencies
+    doc: The frequency axis (Hz).
+    dtype: float32
+    dims:
+    - frequency
+    shape:
+    - null
+- neurodata_type_def: SignalCoherenceTable
+  neurodata_type_inc: DynamicTable
+  default_name: signal_coherence
+  doc: Coherence during theta, in pairs of signals (López-Madrona et al. 2020).
+  datasets:
+  - name: first_signal
+    doc: The reference, a generator or an electrode.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: second_signal
+    doc: The other signal.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: coherence
+    doc: Magnitude squared, from 0 to 1.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - frequency
+    shape:
+    - null
+    - null
+  - name: threshold
+    doc: The 95th percentile of the surrogates, at each frequency by itself.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - frequency
+    shape:
+    - null
+    - null
+  - name: gaussian_threshold
+    doc: "The paper's: that of a Gaussian fitted to them, which is too low."
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - frequency
+    shape:
+    - null
+    - null
+  - name: frequencies
+    doc: The frequency axis (Hz).
+    dtype: float32
+    dims:
+    - frequency
+    shape:
+    - null
+- neurodata_type_def: SynchronyTable
+  neurodata_type_inc: DynamicTable
+  default_name: synchrony
+  doc: Inter-cycle phase clustering (ICPC) in pairs of signals (López-Madrona et al. 2020).
+  datasets:
+  - name: first_signal
+    doc: The signal at whose troughs the other's phase is read.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: second_signal
+    doc: The other signal.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: in_overall
+    doc: Whether the pair counts towards each cycle's icpc.
+    dtype: bool
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: icpc
+    doc: Over the whole recording, from 0 to 1.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: phase_lead
+    doc: The second's mean phase minus the first's (radians).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: p_value
+    doc: Of icpc, against surrogates that shift the second's phase.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_cycles
+    doc: The cycles with theta in both.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: lags
+    doc: The mean time between cycles 1, 2, ... apart (s).
+    dtype: float32
+    dims:
+    - lag
+    shape:
+    - null
+  - name: icpc_change
+    doc: The mean absolute difference in icpc between cycles that far apart.
+    dtype: float32
+    dims:
+    - lag
+    shape:
+    - null
 - neurodata_type_def: GeneratorTable
   neurodata_type_inc: DynamicTable
   default_name: generators

@@ -295,6 +295,27 @@ groups:
     - row
     shape:
     - null
+  - name: icpc
+    doc: "Theta synchrony over this cycle and its two neighbours, from 0 to 1: the mean of the synchrony
+      table's pairs that are in_overall. NaN where theta is weak."
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: pair_icpc
+    doc: The same for each row of the synchrony table.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - pair
+    shape:
+    - null
+    - null
+    quantity: '?'
   - name: slow_gamma_power
     doc: Mean power in the slow band of the gamma coefficient (SD from the mean in running).
     dtype: float32

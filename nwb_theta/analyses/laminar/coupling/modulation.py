@@ -5,8 +5,10 @@ import numpy as np
 from scipy.special import xlogy
 
 from nwb_theta.numerics.arrays import Complexes, Floats, Ints
-from nwb_theta.numerics.circular import bin_centres
+from nwb_theta.numerics.circular import bin_centres, bin_index
+from nwb_theta.numerics.parallel import thread_map
 
+_LANES = 16  # rows of whole vectors add up faster
 _TILE = 512  # samples whose amplitudes stay in the processor's cache over all shifts
 
 
@@ -33,12 +35,34 @@ def modulation_vector(means: Floats) -> Complexes:
     return _shares(means) @ np.exp(1j * bin_centres(means.shape[-1]))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def add_by_bin(bins: Ints, values: Floats, cuts: Ints, sums: Floats, counts: Floats) -> None:
-    """Add (time, column) `values` into (cut, bin, column) `sums`, and count into (cut, bin).
+class BinSums:
+    """Values summed by the bins of several phases, as they are and in cut-and-swap surrogates."""
 
-    For each cut, `bins` is cut there and its two parts are swapped. Bin -1 is left out.
-    """
+    def __init__(self, phases: int, cuts: int, bins: int, columns: int) -> None:
+        self._columns = columns
+        self._padded = np.zeros((phases, cuts, bins, -(-columns // _LANES) * _LANES), np.float32)
+        self.sums = self._padded[..., :columns]
+        self.counts = np.zeros((phases, cuts, bins))
+
+    def add(self, phases: Floats, values: Floats, cuts: Ints) -> None:
+        """(time, phase) and (time, column). At each cut, the two parts of the phases swap."""
+        padded = np.zeros((len(values), self._padded.shape[-1]), np.float32)
+        padded[:, : self._columns] = values
+
+        def add_row(row: int) -> None:
+            bins = bin_index(phases[:, row], self.counts.shape[-1])
+            _add_by_bin(bins, padded, cuts, self._padded[row], self.counts[row])
+
+        list(thread_map(add_row, range(len(self.counts))))
+
+    def means(self, phases: slice = slice(None), columns: slice = slice(None)) -> Floats:
+        """(cut, phase, column, bin)."""
+        means = bin_means(self.sums[phases, ..., columns], self.counts[phases, ..., None])
+        return means.transpose(1, 0, 3, 2)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _add_by_bin(bins: Ints, values: Floats, cuts: Ints, sums: Floats, counts: Floats) -> None:
     size, width = values.shape
     for start in range(0, size, _TILE):
         for row, cut in enumerate(cuts):

@@ -53,7 +53,7 @@ class CouplingParameters(Section):
     """The band over which directionality takes the phase slope."""
     max_duration_s: float = Field(1200.0, ge=10)
     """Maps and spectra use at most about this much theta, spread evenly over the recording."""
-    max_generators: int = Field(4, ge=0)
+    max_generators: int = Field(3, ge=0)
     """How many generators are analysed: the labelled ones first, then the largest."""
 
     @model_validator(mode="after")

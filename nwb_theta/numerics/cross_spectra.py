@@ -1,0 +1,64 @@
+"""Cross-spectra over Hann windows, with surrogates that pair the windows wrongly."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+from scipy.signal.windows import hann
+
+from nwb_theta.numerics.arrays import Complexes, Floats, Ints
+
+
+def windows_at(values: Floats, starts: Ints, length: int) -> Floats:
+    """(time, channel) -> (window, channel, time)."""
+    return sliding_window_view(values, length, axis=0)[starts]
+
+
+def hann_spectra(windows: Floats, cycles_per_sample: Floats) -> Complexes:
+    """(window, channel, time) -> (window, frequency, channel), without each window's mean."""
+    length = windows.shape[-1]
+    basis = np.exp(-2j * np.pi * np.outer(np.arange(length), cycles_per_sample))
+    basis *= hann(length, sym=False)[:, None]
+    real_basis = (basis - basis.mean(axis=0)).astype(np.complex64).view(np.float32)
+    spectra = (windows.reshape(-1, length).astype(np.float32) @ real_basis).view(np.complex64)
+    return spectra.reshape(*windows.shape[:2], -1).swapaxes(1, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class CrossSpectra:
+    """Sums over windows, so those of several stretches add up."""
+
+    cross: Complexes
+    """(cut, frequency, first channel, second channel)."""
+    first_power: Floats
+    second_power: Floats
+
+    @classmethod
+    def of(cls, first: Complexes, second: Complexes, cuts: Ints) -> "CrossSpectra":
+        """From (window, frequency, channel) spectra. `first` is cut and swapped at each cut."""
+        first, second = first[..., :, None], second[..., None, :]
+        every_cut = fft.ifft(fft.fft(first, axis=0) * fft.fft(second, axis=0).conj(), axis=0)
+        powers = (np.sum(np.abs(x) ** 2, axis=0, dtype=float) for x in (first, second))
+        return cls(every_cut[cuts], *powers)
+
+    def __add__(self, other: "CrossSpectra") -> "CrossSpectra":
+        return CrossSpectra(
+            self.cross + other.cross,
+            self.first_power + other.first_power,
+            self.second_power + other.second_power,
+        )
+
+    def __sub__(self, other: "CrossSpectra") -> "CrossSpectra":
+        return self + CrossSpectra(-other.cross, -other.first_power, -other.second_power)
+
+    def coherency(self) -> Complexes:
+        """Its angle is positive where the first channel leads. NaN where a channel is flat."""
+        power = self.first_power * self.second_power
+        return self.cross * (1 / np.sqrt(np.where(power > 0, power, np.nan))).astype(np.float32)
+
+
+def phase_slope(coherency: Complexes, axis: int) -> Floats:
+    """The index of Nolte et al. 2008 over one axis of frequencies; positive if the first leads."""
+    along = np.moveaxis(coherency, axis, 0)
+    return np.sum(along[:-1].conj() * along[1:], axis=0).imag
