@@ -1,0 +1,89 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from nwb_theta.analyses.theta.channel import ChannelParameters, survey_channels
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.filters import analytic_block
+from nwb_theta.recording import Electrodes, Lfp
+
+RATE = 1250.0
+TIMES = np.arange(75_000) / RATE
+THETA = 3 * np.sin(2 * np.pi * 8 * TIMES)
+
+
+def noise(exponent, seed):
+    spectrum = np.fft.rfft(np.random.default_rng(seed).standard_normal(len(TIMES)))
+    values = np.fft.irfft(spectrum / np.arange(1, len(spectrum) + 1) ** (exponent / 2))
+    return values / values.std()
+
+
+def channel(gamma, seed):
+    return THETA + noise(1, seed) + gamma * analytic_block(noise(0, seed + 50), RATE, (35, 90)).real
+
+
+def best(*channels, **known):
+    electrodes = replace(Electrodes.plain(len(channels)), **known)
+    return survey_channels(Lfp.from_array(np.transpose(channels), RATE, 0, electrodes)).best()[0]
+
+
+@pytest.mark.parametrize(
+    "impostor",
+    [
+        channel(1, 3) + 20 * np.sin(2 * np.pi * 50.05 * TIMES),
+        channel(1, 3) + 20 * np.sin(2 * np.pi * 59.9 * TIMES),
+        channel(1, 3) + 5 * noise(0, 4),
+        channel(12, 3),
+        channel(1, 3) + 300 * noise(0, 4) * (TIMES % 20 < 0.1),
+        10 * noise(1, 3),
+        0 * TIMES,
+    ],
+    ids=["50 Hz", "60 Hz", "white noise", "muscle", "artefacts", "no theta", "dead"],
+)
+def test_the_most_gamma_wins_and_noise_does_not(impostor):
+    assert best(impostor, channel(1, 0), channel(2, 1), channel(1.5, 2)) == 2
+
+
+def test_bad_channels_and_other_regions_are_passed_over():
+    channels = [channel(gamma, seed) for seed, gamma in enumerate([1, 1.4, 1.8, 2.2])]
+    location = np.array(["CA1", "left dCA1", "CA1", "CA3"])
+    assert best(*channels, location=location, bad=np.arange(4) == 2) == 1
+
+
+@pytest.mark.parametrize("exponent", [0, 1, 2])
+def test_noise_has_no_theta(exponent):
+    with pytest.raises(NotApplicableError, match="no theta rhythm"):
+        best(*(noise(exponent, seed) for seed in range(16)))
+
+
+def test_theta_in_a_tenth_of_the_time_is_enough():
+    assert best(noise(1, 0), noise(1, 1) + THETA * (TIMES < 6)) == 1
+
+
+def test_the_user_can_insist():
+    lfp = Lfp.from_array(noise(1, 0), RATE)
+    assert survey_channels(lfp, ChannelParameters(min_theta_peak=0)).best()[0] == 0
+
+
+def test_flat_and_short_recordings_are_refused():
+    with pytest.raises(NotApplicableError, match="flat"):
+        best(0 * TIMES + 1e-3)
+    with pytest.raises(NotApplicableError, match="no unbroken stretch"):
+        best(THETA[:3000])
+
+
+def test_without_gamma_the_most_theta_wins():
+    lfp = Lfp.from_array(np.c_[channel(2, 0), channel(1, 1) + THETA], RATE)
+    assert survey_channels(replace(lfp, bandwidth_hz=25)).best()[0] == 1
+
+
+def test_only_excerpts_are_read():
+    lfp, read = Lfp.from_array(np.tile(channel(1, 0), 20), RATE), []
+
+    def counting(samples, channels):
+        read.append(samples.stop - samples.start)
+        return lfp.read(samples, channels)
+
+    survey_channels(replace(lfp, read=counting))
+    assert sum(read) == 240 * RATE

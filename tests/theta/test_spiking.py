@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics import circular
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.recording import Position, Units
+
+TIMES = np.arange(0, 240, 0.001)
+PHASE = 2 * np.pi * 8 * TIMES + 6 * np.sin(TIMES)
+
+
+def firing(rate_hz):
+    spikes = TIMES[np.random.default_rng(0).random(len(TIMES)) < rate_hz / 1000]
+    return Units.from_spike_times([spikes[unit::10] for unit in range(10)])
+
+
+def test_phase_is_zero_at_least_firing():
+    detected = find_spiking_cycles(pool_spikes(firing(150 * (1 - 0.7 * np.cos(PHASE)))))
+    cycles = detected.cycles
+    assert len(cycles) == pytest.approx(240 * 8, rel=0.05)
+    agreement = circular.mean_vector(np.interp(cycles.peak_time, TIMES, PHASE))
+    assert abs(agreement) > 0.85
+    assert abs(np.angle(agreement)) < 0.05
+    assert cycles.reference == "spikes"
+    assert np.isnan(cycles.theta_delta_ratio).all()
+
+
+@pytest.mark.parametrize(
+    "rate_hz",
+    [150, 20 + 200 * (np.sin(TIMES) > 0.5), 20 + 600 * (np.sin(TIMES**1.3) > 0.97)],
+    ids=["steady", "fields", "population bursts"],
+)
+def test_spiking_without_a_rhythm_is_refused(rate_hz):
+    with pytest.raises(NotApplicableError, match="no theta rhythm"):
+        pool_spikes(firing(rate_hz))
+
+
+@pytest.mark.parametrize("trains", [[], [[]], [[1.0, 50.0]]])
+def test_too_few_spikes_are_refused(trains):
+    with pytest.raises(NotApplicableError, match="too few spikes"):
+        pool_spikes(Units.from_spike_times(trains))
+
+
+def test_untracked_cycles_are_kept_only_where_firing_is_rhythmic():
+    spiking = pool_spikes(firing(150 * (1 - 0.7 * np.cos(PHASE) * (TIMES < 120))))
+    peaks = find_spiking_cycles(spiking).cycles.peak_time
+    assert np.sum(peaks < 120) > 900
+    assert np.sum(peaks > 125) < 100
+
+
+def test_cycles_need_movement_and_observation():
+    units = firing(150 * (1 - 0.7 * np.cos(PHASE))).within(~Intervals.of(50, 52))
+    tracked = TIMES[::40]
+    xy_cm = np.c_[20 * np.minimum(tracked, 120), 0.1 * np.sin(tracked)]
+    position = Position.from_tracking(tracked, xy_cm)
+    cycles = find_spiking_cycles(pool_spikes(units, position), position=position).cycles
+    assert len(cycles) > 900
+    assert Intervals.of([0, 52], [50, 121]).covers(cycles.start_time, cycles.stop_time).all()
