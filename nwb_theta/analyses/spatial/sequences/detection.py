@@ -180,12 +180,12 @@ class _Batch:
 
     def order(self, shuffles: int, rng: np.random.Generator) -> Columns:
         active = ActiveCells.within(self.view.templates.spikes, self.cuts.starts, self.cuts.stops)
-        # From where the animal is when the cell fires, or running itself would count as a sweep.
-        ahead = self.view.fields_ahead[active.cells] - self._animal_ahead(active.mean_times)
+        ahead = self.view.fields_ahead[active.cells]
+        growth = self.view.growth_per_cm[active.cells] * self.cuts.speed[active.layout.rows]
         return {
             "n_cells": active.layout.lengths,
             "n_spikes": active.total(active.n_spikes).astype(np.int64),
-            "p_order": order_p_values(active, ahead, shuffles, rng),
+            "p_order": order_p_values(active, ahead, growth, shuffles, rng),
         }
 
     def scores(self, population: _Population, scoring: ScoreParameters) -> Floats:

@@ -21,7 +21,10 @@ class ActiveCells:
     layout: Ragged
     cells: Ints
     n_spikes: Ints
-    mean_times: Floats
+    delays: Floats
+    """Each cell's mean spike time, from that of all spikes in the cycle."""
+    time_variance: Floats
+    """Of the spikes of each cycle."""
 
     @classmethod
     def within(cls, spikes: Spikes, starts: Floats, stops: Floats) -> "ActiveCells":
@@ -29,8 +32,10 @@ class ActiveCells:
         keys = layout.rows * spikes.n_cells + spikes.cells[index]
         pairs, pair, n_spikes = np.unique(keys, return_inverse=True, return_counts=True)
         rows, cells = np.divmod(pairs, spikes.n_cells)
-        delays = np.bincount(pair, spikes.times[index] - starts[layout.rows]) / n_spikes
-        return cls(Ragged.of_rows(rows, len(starts)), cells, n_spikes, starts[rows] + delays)
+        since = spikes.times[index] - starts[layout.rows]
+        since -= layout.means(since)[layout.rows]
+        delays, variance = np.bincount(pair, since) / n_spikes, layout.means(since**2)
+        return cls(Ragged.of_rows(rows, len(starts)), cells, n_spikes, delays, variance)
 
     def total(self, values: Floats | Ints) -> Floats:
         """The sum over each cycle's cells."""
@@ -38,14 +43,21 @@ class ActiveCells:
 
 
 def order_p_values(
-    active: ActiveCells, field_ahead_cm: Floats, shuffles: int, rng: np.random.Generator
+    active: ActiveCells,
+    field_ahead_cm: Floats,
+    growth_per_s: Floats,
+    shuffles: int,
+    rng: np.random.Generator,
 ) -> Floats:
-    """Two-sided p of the covariance of firing time with the field's distance from the animal."""
+    """Two-sided p of the covariance of each active cell's firing time with its field's place.
+
+    `growth_per_s` is how fast its log rate rises because the animal moves. That alone makes the
+    cells ahead fire later, by a known amount, and is no sweep.
+    """
     rows = active.layout.rows
-    delays = active.mean_times - active.mean_times[active.layout.bounds[rows]]
-    middle = active.total(delays * active.n_spikes) / np.maximum(active.total(active.n_spikes), 1)
+    delays = active.delays - growth_per_s * active.time_variance[rows]
     # The mean of n spike times scatters by 1/√n, so this makes the cells exchangeable.
-    lateness = (delays - middle[rows]) * np.sqrt(active.n_spikes)
+    lateness = delays * np.sqrt(active.n_spikes)
     distances = field_ahead_cm - active.layout.means(field_ahead_cm)[rows]
     most = active.layout.lengths.max(initial=0)
     swaps = rng.integers(np.arange(1, most + 1), size=(shuffles, most), dtype=np.uint32)

@@ -89,7 +89,7 @@ class View:
     def bins_ahead(self) -> Floats:
         return self.ahead(self.templates.bins.centres)
 
-    @property
+    @cached_property
     def rates_hz(self) -> Floats:
         """(cell, bin), each bin for the direction in which a run through here would cross it."""
         bins = self.templates.bins
@@ -139,3 +139,13 @@ class View:
         nearness = np.exp(-0.5 * (self.bins_ahead / _NEARBY_SD_CM) ** 2)
         weights = np.nan_to_num(self.rates_hz) * nearness
         return weights @ self.bins_ahead / weights.sum(axis=1)
+
+    @property
+    def growth_per_cm(self) -> Floats:
+        """The slope of each cell's log rate here."""
+        visited = np.isfinite(self.rates_hz[0])
+        ahead = self.bins_ahead[visited]
+        nearness = np.exp(-0.5 * (ahead / self.step_cm) ** 2)
+        centred = ahead - np.average(ahead, weights=nearness)
+        spread = max(nearness @ centred**2, self.step_cm**2 / 4)  # a lone bin has no slope
+        return np.log(self.rates_hz[:, visited]) @ (nearness * centred) / spread
