@@ -73,9 +73,15 @@ def regress(
         return Estimate(value, unknown, unknown)
     moments = moment - _group_sums(weighted * response[:, None], members)
     left_out = np.linalg.solve(grams, moments[..., None])[..., 0]
-    shares = _group_sums(np.linalg.solve(gram, weighted.T).T ** 2, members)
+    influence = np.linalg.solve(gram, weighted.T).T
+    shares = _group_sums(influence**2, members)
     effective_groups = shares.sum(axis=0) ** 2 / np.sum(shares**2, axis=0)
-    return Estimate(value, jackknife_error(left_out, serial), np.maximum(effective_groups - 1, 1))
+    error = jackknife_error(left_out, serial)
+    if members.shape[1] > 1:
+        # Each observation was left out once per group, so its own noise has been counted again.
+        own = np.sum((influence * (response - design @ value)[:, None]) ** 2, axis=0)
+        error = np.sqrt(np.maximum(error**2 - (members.shape[1] - 1) * own, own))
+    return Estimate(value, error, np.maximum(effective_groups - 1, 1))
 
 
 def _invertible(grams: Floats) -> bool:

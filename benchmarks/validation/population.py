@@ -1,0 +1,259 @@
+"""Spikes, ripples, reactivation and stages.
+
+Recovery is measured through the whole pipeline, from simulated LFP. False positives are counted on
+simulated cycles and spikes, whose strengths correlate at 0.6 from one cycle to the next.
+"""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+import nwb_theta
+from benchmarks.measuring import Measurement, has_recordings, real_copy, share
+from benchmarks.validation import _population_models as models
+from nwb_theta.analyses import population
+from nwb_theta.analyses.population.stages import compare_coupling
+from nwb_theta.analyses.theta.decomposition import SiftParameters
+from nwb_theta.errors import ThetaWarning
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.pipeline.step import Context
+from nwb_theta.pipeline.steps import components, ensembles, reactivation, stages, theta
+from nwb_theta.simulate import Ensemble, Epoch, Ripples, Scenario, Simulation, simulate
+from nwb_theta.simulate.bursts import FAST, MEDIUM, SLOW
+
+PValues = Iterator[tuple[str, Floats]]
+_DRAWS = 99
+_SEEDS = 3
+
+
+def measure() -> Iterator[Measurement]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ThetaWarning)
+        yield from _ripples()
+        yield from _recovery()
+        yield from _stage_intervals()
+        yield from _false_positives(_null_ensembles, 80)
+        yield from _false_positives(_null_firing, 100)
+        yield from _false_positives(_null_locking, 10)
+        yield from _false_positives(_null_reactivation, 120)
+        yield from _false_positives(_null_stages, 100)
+        if has_recordings():
+            yield from _real()
+
+
+def _ripples() -> Iterator[Measurement]:
+    rest_and_run = (Epoch(tag="rest", speed_cm_s=0, duration_s=300), Epoch(duration_s=100))
+    for rate_hz, thresholds in ((0.17, (7,)), (0.5, (7, 5))):
+        scenario = Scenario(epochs=rest_and_run, ripples=Ripples(rate_hz=rate_hz))
+        simulations = [simulate(scenario, seed) for seed in range(5)]
+        for threshold in thresholds:
+            hits = [_ripple_hits(simulation, threshold) for simulation in simulations]
+            case = f"{rate_hz:g} ripples/s, threshold {threshold} SD, 5 seeds"
+            for what, axis in (("recall", 0), ("precision", 1)):
+                found = np.concatenate([hit.any(axis=axis) for hit in hits])
+                yield share(f"Ripple {what} ({case})", found.sum(), len(found), 0.9)
+
+
+def _ripple_hits(simulation: Simulation, threshold_sd: float) -> Floats:
+    recording = simulation.recording
+    found = population.detect_ripples(
+        recording.lfp,
+        position=recording.position,
+        parameters=population.RippleParameters(threshold_sd=threshold_sd),
+    )
+    return np.abs(found.peak_time[:, None] - simulation.truth.ripples.times) < 0.03
+
+
+def _following(context: Context, simulation: Simulation, strength: Floats) -> list[int]:
+    """The component that follows each planted burst."""
+    planted = simulation.truth.theta.index(theta.theta_cycles(context).peak_time)
+    return [
+        int(np.argmax([np.corrcoef(burst.amplitudes[planted], s)[0, 1] for s in strength.T]))
+        for burst in simulation.truth.bursts
+    ]
+
+
+def _recovery() -> Iterator[Measurement]:
+    rest = Epoch(speed_cm_s=0, duration_s=200)
+    scenario = Scenario(
+        epochs=(
+            replace(rest, tag="pre"),
+            Epoch(tag="baseline", duration_s=400),
+            Epoch(tag="stronger", duration_s=150, burst_gains=(1, 1.3)),
+            Epoch(tag="faster", duration_s=150, speed_cm_s=50),
+            replace(rest, tag="post"),
+        ),
+        bursts=(SLOW, MEDIUM, replace(FAST, speed_gain=0.15)),
+        ensembles=(
+            Ensemble(burst=0, gamma_locking=0.7),
+            Ensemble(burst=1, rate_gain=0, cofiring=0.3, replay=0.3),
+        ),
+    )
+    found = defaultdict(list)
+    for seed in range(_SEEDS):
+        for what, value in _recovered(simulate(scenario, seed)):
+            found[what].append(value)
+    for (what, low, high), values in found.items():
+        result = f"{min(values):.3g} to {max(values):.3g}"
+        target = f"≥ {low:g}" if high == np.inf else f"{low:g} to {high:g}"
+        met = low <= min(values) and max(values) <= high
+        yield Measurement(f"{what} ({_SEEDS} seeds)", result, target, met)
+
+
+def _recovered(simulation: Simulation) -> Iterator[tuple[tuple[str, float, float], float]]:
+    context = Context(simulation.recording, {"sift": SiftParameters(ensembles=16)})
+    tables = {
+        table.name: table
+        for module in (ensembles, reactivation, stages)
+        for table in module.STEPS[0].run(context)
+    }
+    strength = components.component_strengths(context).tsc_strength
+    slow, medium, fast = _following(context, simulation, strength)
+    model = tables["ensembles"]
+    yield ("An ensemble's model predicts its component, r", 0.3, np.inf), model.accuracy[slow]
+    others = np.abs(model.cross_accuracy[slow, [medium, fast]]).max()
+    yield ("The same model on the other planted components, largest |r|", 0, 0.1), others
+
+    rows = tables["tsc_locking"]
+    own = (rows.component == slow) & (rows.cycle_set == "strong")
+    locked = np.isin(rows.unit, simulation.truth.ensembles[0].units)
+    yield ("Share of locked cells found", 0.8, np.inf), rows.significant[own & locked].mean()
+
+    controls, change = tables["reactivation_controls"], tables["reactivation"].change_slope
+    for kind in ("random", "matched"):
+        row = (controls.component == medium) & (controls.control == kind)
+        for name in ("p_slope", "p_partial"):
+            what = f"Replayed co-firing of one component against {kind} cycles, `{name}`"
+            yield (what, 0, 0.05), getattr(controls, name)[row].item()
+    lead = change[medium] - np.nanmax(np.delete(change, medium))
+    yield ("Its Equation 7 slope minus the largest other", 0, np.inf), lead
+
+    effects = tables["stage_effects"]
+    _, medium, fast = _following(context, simulation, tables["cycles"].baseline_tsc_strength)
+    strengths = (effects.measure == "baseline_tsc_strength") & (effects.comparison == "stage")
+    row = strengths & (effects.stage == "stronger") & (effects.component == medium)
+    yield ("A stage with 30% larger bursts, `p_value`", 0, 0.05), effects.p_value[row].item()
+    row = strengths & (effects.stage == "faster") & (effects.component == fast)
+    yield (
+        ("A faster stage, for a burst that grows with speed, `p_value`", 0.05, 1),
+        effects.p_value[row].item(),
+    )
+
+
+def _stage_intervals() -> Iterator[Measurement]:
+    covered = defaultdict(list)
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        cycles, _ = models.two_stages(rng)
+        planted = 0.3 * (cycles.stage == "later") + 0.1 * cycles.speed
+        values = planted[:, None] + models.strengths(rng, len(planted), 5)
+        table = population.compare_stages({"x": values}, population.find_contrasts(cycles))
+        for name in ("interval", "matched_interval"):
+            low, high = getattr(table, name).T * table.baseline_sd
+            covered[name] += list((low < 0.3) & (high > 0.3))
+    for name, hits in covered.items():
+        yield share(
+            f"A planted stage effect lies in its `{name}`", sum(hits), len(hits), 0.91, 0.98
+        )
+
+
+def _false_positives(
+    null: Callable[[np.random.Generator], PValues], seeds: int
+) -> Iterator[Measurement]:
+    found = defaultdict(list)
+    for seed in range(seeds):
+        for what, p_values in null(np.random.default_rng(seed)):
+            found[what] += list(p_values[np.isfinite(p_values)] <= 0.05)
+    for what, rejected in found.items():
+        yield share(f"False positives: {what}", sum(rejected), len(rejected), 0.02, 0.09)
+
+
+def _null_ensembles(rng: np.random.Generator) -> PValues:
+    speed, xy_cm = models.laps(rng, 1200)
+    counts = rng.poisson(models.place_rates(xy_cm, 16) * speed[:, None] / 20)
+    noise, parameters = (
+        models.strengths(rng, len(speed), 5),
+        population.EnsembleParameters(shifts=_DRAWS),
+    )
+    table, _ = population.predict_strength(counts, noise, speed, parameters=parameters)
+    yield "`ensembles.p_value`", table.p_value
+    table, _ = population.predict_strength(
+        counts, noise + 0.1 * speed[:, None], speed, parameters=parameters
+    )
+    for name in ("p_within_speed", "p_beyond_speed"):
+        yield (
+            f"`ensembles.{name}`, with spikes and strength both following speed",
+            getattr(table, name),
+        )
+
+
+def _null_firing(rng: np.random.Generator) -> PValues:
+    trains = models.theta_locked_trains(rng, models.place_rates(models.laps(rng, 1500)[1], 20))
+    activity = models.steady_activity(trains, models.strengths(rng, 1500, 4))
+    table, _, contrasts = population.firing_by_component(
+        activity, population.FiringParameters(shifts=_DRAWS)
+    )
+    yield "`tsc_firing.p_phase`, at any phase", table.p_phase.min(axis=1)
+    yield "`tsc_firing_contrasts.p_value`", contrasts.p_value
+
+
+def _null_locking(rng: np.random.Generator) -> PValues:
+    trains = models.theta_locked_trains(rng, np.full((1500, 30), 0.8))
+    activity = models.steady_activity(trains, models.strengths(rng, 1500, 1))
+    times = np.arange(190 * 1250) / 1250
+    wander = np.cumsum(rng.normal(0, 0.1, len(times)))
+    wave = np.cos(2 * np.pi * 22 * times + wander) + np.cos(4 * np.pi * models.THETA_HZ * times)
+    cells = dict.fromkeys(range(len(trains)), "other group")
+    source = population.PhaseSource(0, Signal.regular(wave[:, None], 1250), np.array([20.0]), cells)
+    table = population.spike_locking(activity, [source], np.array([20.0]))
+    yield "`tsc_locking.p_value`, with a harmonic of theta in the signal", table.p_value
+
+
+def _null_reactivation(rng: np.random.Generator) -> PValues:
+    few, parameters = (population.ReactivationParameters(controls=n) for n in (19, 39))
+    table, _, _ = population.measure_reactivation(models.rest_run_rest(rng), few)
+    yield "`reactivation.p_value`", table.p_value
+    yield "`reactivation.p_change`", table.p_change
+    for place_bias, kinds in ((0, ("random", "shifted", "matched")), (0.5, ("matched",))):
+        counts = models.rest_run_rest(rng, replay=0.5, place_bias=place_bias)
+        _, controls, _ = population.measure_reactivation(counts, parameters)
+        case = "components that prefer places" if place_bias else "replay unrelated to components"
+        for kind in kinds:
+            for name in ("p_slope", "p_partial"):
+                p_values = getattr(controls, name)[controls.control == kind]
+                yield f"`reactivation_controls.{name}`, {kind}, {case}", p_values
+
+
+def _null_stages(rng: np.random.Generator) -> PValues:
+    cycles, trials = models.two_stages(rng)
+    zones = population.StageParameters(circles_cm={"goal": ((16, 0, 15),)})
+    contrasts = population.find_contrasts(cycles, trials, zones)
+    count = len(cycles.times)
+    values = models.strengths(rng, count, 4) + 0.1 * cycles.speed[:, None]
+    table = population.compare_stages({"x": values}, contrasts)
+    for kind in ("stage", "trials", "zone"):
+        for name in ("p_value", "p_matched"):
+            p_values = getattr(table, name)[table.comparison == kind]
+            yield f"`stage_effects.{name}`, by {kind}, with only speed differing", p_values
+    slow = {"x": models.strengths(rng, count, 4, memory=0.99)}
+    table = population.compare_stages(slow, [c for c in contrasts if c.comparison == "stage"])
+    yield "`stage_effects.p_value`, by stage, neighbouring cycles correlated at 0.99", table.p_value
+    change = compare_coupling({"x": models.coupling(rng, np.full(count, 0.2))}, contrasts)
+    yield "`stage_coupling.p_value`", change.p_value
+
+
+def _real() -> Iterator[Measurement]:
+    with real_copy("frank_rest_run_rest.nwb") as path:
+        ripples = nwb_theta.annotate(path, steps=["ripples"], epoch="pre", quiet=True)["ripples"]
+    what = "Ripples in the first rest of frank_rest_run_rest"
+    yield Measurement(what, str(len(ripples)), "120-280", 120 <= len(ripples) <= 280)
+    typical = ripples.median(numeric_only=True)
+    yield Measurement(
+        "Their median frequency, duration and amplitude",
+        f"{typical.frequency:.0f} Hz, {1e3 * typical.duration:.0f} ms, "
+        f"{1e6 * typical.amplitude:.0f} µV",
+    )
