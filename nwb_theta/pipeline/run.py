@@ -48,20 +48,20 @@ def run(source: Any, options: Options, observer: Observer) -> Results:
     return results
 
 
-def preview(source: Any, options: Options, observer: Observer) -> dict[str, str | None]:
-    """For each step, why the inputs rule it out, or None. Nothing is computed or written."""
+def preview(source: Any, options: Options, observer: Observer) -> None:
+    """Tell the observer the inputs, and which steps they rule out. Nothing is written."""
     steps = plan(options.steps)
     sections = load_sections(all_sections(), options.config, options.parameters)
     recover(source)
-    obstacles: dict[str, str | None] = {}
+    obstacles: dict[str, str] = {}
     with _opened(source, options, sections, Record(observer)) as context:
         for step in steps:
             try:
-                _check(step, context, {name: why for name, why in obstacles.items() if why})
-                obstacles[step.name] = None
+                _check(step, context, obstacles)
             except NotApplicableError as error:
                 obstacles[step.name] = str(error)
-    return obstacles
+    for step in steps:
+        observer.foresaw(step.name, obstacles.get(step.name))
 
 
 @contextmanager

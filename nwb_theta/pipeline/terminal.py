@@ -47,6 +47,12 @@ class _Terminal(Observer):
         seconds = time.perf_counter() - self._since
         self._say("done", "green", f"{step}: {summary}", f"{seconds:.1f} s")
 
+    def foresaw(self, step: str, obstacle: str | None) -> None:
+        if obstacle:
+            self._say("will not", "yellow", f"{step}: {obstacle}")
+        else:
+            self._say("will run", "green", step)
+
     def skipped(self, step: str, reason: str) -> None:
         self._say("skipped", "yellow", f"{step}: {reason}")
 

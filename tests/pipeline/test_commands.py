@@ -1,0 +1,130 @@
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import nwb_theta
+from nwb_theta.cli import main
+from nwb_theta.simulate import Epoch, Scenario, Theta, simulate
+
+QUICK = ["--set", "sift.ensembles=16", "--set", "tsc.surrogates=0"]
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    path = tmp_path_factory.mktemp("original") / "session.nwb"
+    return simulate(Scenario(epochs=(Epoch(duration_s=45),))).write(path)
+
+
+@pytest.fixture
+def path(original, tmp_path):
+    return shutil.copyfile(original, tmp_path / original.name)
+
+
+def command(*arguments):
+    return main([str(argument) for argument in arguments])
+
+
+def test_annotate_then_remove(path, capsys):
+    assert command("annotate", path, *QUICK) == 0
+    printed = capsys.readouterr().out
+    results = nwb_theta.read(path)
+    steps = results.provenance.query("kind == 'step'").set_index("key")
+    assert steps.loc["tsc", "value"] == "done"
+    assert steps.loc["fields", "value"] == "skipped"
+    assert steps.loc["fields", "reason"] in printed
+    assert "electrode: 0" in printed
+    assert results.parameter("sift.ensembles") == 16
+    assert command("remove", path) == 0
+    with pytest.raises(nwb_theta.ThetaError, match="no nwb-theta results"):
+        nwb_theta.read(path)
+
+
+def test_a_second_run_needs_overwrite_or_a_name(path, capsys):
+    cycles = ("annotate", path, "--steps", "cycles", *QUICK)
+    assert command(*cycles) == 0
+    before = path.read_bytes()
+    assert command(*cycles) == 1
+    assert "--overwrite" in capsys.readouterr().err
+    assert path.read_bytes() == before
+    assert command(*cycles, "--name", "late", "--start", 20) == 0
+    assert command(*cycles, "--overwrite", "--stop", 20) == 0
+    assert nwb_theta.read(path).cycles["stop_time"].max() <= 20
+    assert nwb_theta.read(path, "late").cycles["start_time"].min() >= 20
+
+
+@pytest.mark.parametrize(
+    ("flags", "remedy"),
+    [
+        (["--steps", "fields"], "--with"),
+        (["--steps", "cycels"], "Did you mean cycles"),
+        (["--electrode", "7"], "--electrode"),
+        (["--epoch", "sleep"], "run"),
+        (["--start", "9", "--stop", "3"], "before"),
+        (["--start", "5000"], "--start"),
+        (["--jobs", "0"], "1 or more"),
+        (["--set", "sift.ensembles=-1"], "≥ 1"),
+        (["--name", "ecephys", "--overwrite"], "--name"),
+    ],
+)
+def test_a_refusal_names_the_remedy_and_changes_nothing(path, original, flags, remedy, capsys):
+    assert command("annotate", path, *flags) == 1
+    message = capsys.readouterr().err
+    assert remedy in message
+    assert len(message.splitlines()) <= 2
+    assert path.read_bytes() == original.read_bytes()
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_recording_without_theta_is_refused(tmp_path, capsys):
+    scenario = Scenario(epochs=(Epoch(duration_s=45),), theta=Theta(amplitude_uv=0), track=None)
+    path = simulate(scenario).write(tmp_path / "noise.nwb")
+    before = path.read_bytes()
+    assert command("annotate", path) == 1
+    assert "theta" in capsys.readouterr().err
+    assert path.read_bytes() == before
+
+
+def test_an_unknown_flag_is_bad_usage(path):
+    assert command("annotate", path, "--overwite") == 2
+
+
+def test_inspect_says_what_would_run_and_writes_nothing(path, original, capsys):
+    assert command("inspect", path) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert any(line.startswith("will run") and "tsc" in line for line in lines)
+    assert any("fields" in line and "no sorted units" in line for line in lines)
+    assert path.read_bytes() == original.read_bytes()
+
+
+def test_a_run_is_repeated_from_its_provenance_with_any_number_of_jobs(path, tmp_path):
+    asked = ["--steps", "tsc", "--seed", 5, "--stop", 40, "--set", "sift.cache_gb=0", *QUICK]
+    assert command("annotate", path, *asked, "--jobs", 1, "--output", tmp_path / "first.nwb") == 0
+    assert command("repeat", tmp_path / "first.nwb", "--jobs", 3) == 0
+    first = nwb_theta.read(tmp_path / "first.nwb")
+    again = nwb_theta.read(path, "theta_repeated")
+    assert again.cycles["stop_time"].max() <= 40
+    np.testing.assert_array_equal(*(np.stack(run.cycles["tsc_strength"]) for run in (first, again)))
+    assert str(tmp_path) not in "".join(first.provenance["value"])
+
+
+def test_components_of_one_file_are_applied_to_another(path, original, tmp_path):
+    quick = {"sift.ensembles": 16, "tsc.surrogates": 0}
+    fitted = nwb_theta.annotate(path, steps="tsc", parameters=quick, quiet=True)
+    borrow = {"steps": "tsc", "output": tmp_path / "out.nwb", "quiet": True}
+    quick |= {"tsc.from_file": str(path)}
+    with pytest.raises(nwb_theta.ThetaError, match=r"signatures\.step_hz=1"):
+        nwb_theta.annotate(original, parameters=quick | {"signatures.step_hz": 2}, **borrow)
+    applied = nwb_theta.annotate(original, parameters=quick, **borrow)
+    strengths = (np.stack(run.cycles["tsc_strength"]) for run in (fitted, applied))
+    np.testing.assert_allclose(*strengths, atol=1e-4)
+    assert "p_value" not in applied.tsc
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, nwb_theta.cli as c; c.main(['annotate', '--help']); print(*sys.modules)"
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "--cm-per-unit" in printed
+    assert not {"numpy", "pynwb", "pydantic", "h5py"} & set(printed.split())
