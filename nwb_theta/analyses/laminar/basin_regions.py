@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 from scipy import ndimage
+from scipy.signal import find_peaks
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -46,6 +47,18 @@ def find_regions(excess: Floats, threshold_sd: float, curvature: Curvature, min_
     large = np.bincount(labels.ravel()) >= min_bins
     large[0] = False
     return np.where(large, np.cumsum(large) - 1, -1)[labels]
+
+
+def split_at_valleys(mask: Bools, excess: Floats, share: float) -> list[Bools]:
+    """Cut a region at each frequency where its height dips below `share` of the peaks on each side.
+
+    Two rhythms of similar phase touch at contacts that see little of either.
+    """
+    rows = np.flatnonzero(mask.any(axis=(0, 2)))
+    height = np.max(excess[:, rows], axis=(0, 2), where=mask[:, rows], initial=1e-30)
+    cuts = rows[find_peaks(-np.log(height), prominence=-np.log(max(share, 1e-30)))[0]]
+    part = np.searchsorted(cuts, np.arange(mask.shape[1]))
+    return [mask & (part == number)[:, None] for number in range(len(cuts) + 1)]
 
 
 def wrapped_labels(mask: Bools) -> Ints:

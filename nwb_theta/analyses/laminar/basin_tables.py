@@ -27,8 +27,8 @@ class GammaBasins(Table):
     strength: Floats = column("How far amplitude exceeds its mean at that peak", _FRACTION)
     z_score: Floats = column("The basin's largest excess", "SD of the surrogates")
     p_value: Floats = column(
-        "The share of time-shifted surrogates with any basin of at least this z_score, which allows "
-        "for the search over the whole map"
+        "The share of time-shifted surrogates with any basin of at least this z_score, which "
+        "allows for the search over the whole map"
     )
     mask: Bools = column("The basin's bins", dims=("depth", "frequency", "phase"))
     depths: Floats = constant("The depth axis", "µm", dims=("depth",))

@@ -8,7 +8,12 @@ import numpy as np
 from pydantic import Field
 from scipy import fft
 
-from nwb_theta.analyses.laminar.basin_regions import Curvature, Modulation, find_regions
+from nwb_theta.analyses.laminar.basin_regions import (
+    Curvature,
+    Modulation,
+    find_regions,
+    split_at_valleys,
+)
 from nwb_theta.analyses.laminar.basin_tables import GammaBasins, GammaByDepth
 from nwb_theta.analyses.laminar.phase_amplitude import (
     GroupedCycles,
@@ -55,6 +60,9 @@ class BasinParameters(Section):
     """A bin must exceed its frequency's mean over phase by this many SDs."""
     curvature: Curvature = "laplacian"
     """What must be negative: the Laplacian, as in the paper, or the curvature along both axes."""
+    split_below: float = Field(0.5, ge=0, lt=1)
+    """Cut a basin where its height over frequency dips below this share of the peaks on each side.
+    0 never cuts, as in the paper."""
     min_bins: int = Field(40, ge=1)
     """Smaller basins are dropped."""
     surrogates: Shuffles = 199
@@ -170,9 +178,15 @@ def _describe(
     parameters: BasinParameters,
 ) -> GammaBasins:
     labels, z = _regions(modulation.excess, parameters), modulation.excess / scale
-    z_scores = np.array([z[labels == label].max() for label in range(labels.max() + 1)], float)
-    order = np.argsort(-z_scores)
-    masks = labels == order[:, None, None, None]
+    parts = [
+        part
+        for label in range(labels.max() + 1)
+        for part in split_at_valleys(labels == label, modulation.excess, parameters.split_below)
+        if part.sum() >= parameters.min_bins
+    ]
+    parts.sort(key=lambda part: -z[part].max())
+    masks = np.array(parts, bool).reshape(-1, *labels.shape)
+    z_scores = np.array([z[part].max() for part in parts], float)
     peaks = [np.argmax(np.where(mask, modulation.excess, -np.inf)) for mask in masks]
     depth, frequency, phase = np.unravel_index(np.array(peaks, int), labels.shape)
     peak_hz, bands = frequencies[frequency], parameters.bands
@@ -185,8 +199,8 @@ def _describe(
         electrode=probe.channels[probe.inner[depth]],
         peak_depth=probe.depth_um[probe.inner[depth]],
         strength=modulation.relative[depth, frequency, phase].astype(float),
-        z_score=z_scores[order],
-        p_value=p_value(z_scores[order], surrogate_z[:, None]),
+        z_score=z_scores,
+        p_value=p_value(z_scores, surrogate_z[:, None]),
         mask=masks,
         depths=probe.depth_um[probe.inner],
         frequencies=frequencies,

@@ -45,8 +45,9 @@ class GlmParameters(Section):
     """Basis functions around the theta cycle."""
     phase_width_deg: float = Field(60.0, ge=15, le=180)
     """Their width."""
-    gamma: Literal["instantaneous", "cycle", "none"] = "instantaneous"
-    """Each time bin's own gamma coefficient, as in the paper; its cycle's; or no such axis."""
+    gamma: Literal["cycle", "instantaneous", "none"] = "cycle"
+    """The gamma coefficient of each time bin's theta cycle; its own, as in the paper, which itself
+    varies with theta phase; or no gamma axis."""
     gamma_bases: int = Field(6, ge=2, le=8)
     """Basis functions from -1 to +1."""
     gamma_width: float = Field(0.4, ge=0.15)

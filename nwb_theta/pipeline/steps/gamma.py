@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 
-from nwb_theta.analyses.laminar.basins import BasinParameters, find_basins
+from nwb_theta.analyses.laminar.basins import BasinParameters, Basins, find_basins
 from nwb_theta.analyses.laminar.gamma_balance import (
     GammaBalance,
     GammaBalanceParameters,
     measure_gamma_balance,
 )
 from nwb_theta.analyses.laminar.layers import describe_contacts
+from nwb_theta.errors import warn
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.pipeline.step import Context, Step, if_possible, shared
@@ -99,7 +100,8 @@ def _check_basins(context: Context) -> None:
     context.recording.require_lfp().require_bandwidth(highest_hz, "basins.frequencies_hz")
 
 
-def _run_basins(context: Context) -> list[Stored]:
+@shared
+def gamma_basins(context: Context) -> Basins:
     column, cycles = probe(context), theta_cycles(context)
     parameters = context.parameters(BasinParameters)
     state = parameters.state
@@ -109,8 +111,15 @@ def _run_basins(context: Context) -> list[Stored]:
         context.choose("cycles for basins", state, f"{why}; --set basins.state=... chooses others")
     used = (cycles.state == state) | (state == "all")
     starts, stops = cycles.start_time[used], cycles.stop_time[used]
-    found = find_basins(column, theta_phase(context), starts, stops, parameters, context.seed)
-    return [found.basins, found.by_depth, describe_contacts(column, layers(context))]
+    return find_basins(column, theta_phase(context), starts, stops, parameters, context.seed)
+
+
+def _run_basins(context: Context) -> list[Stored]:
+    found = gamma_basins(context)
+    if not any(found.basins.p_value <= 0.05):
+        warn("No gamma basin differs from time-shifted surrogates: noise may explain them all.")
+    tables = found.basins, found.by_depth, describe_contacts(probe(context), layers(context))
+    return [table for table in tables if len(table)]
 
 
 STEPS = (
