@@ -9,6 +9,7 @@ from scipy.special import i0
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.simulate.behaviour import Behaviour
+from nwb_theta.simulate.bursts import PlantedBurst
 from nwb_theta.simulate.spiking import draw_spikes, theta_modulation, with_bursts
 from nwb_theta.simulate.theta import PlantedTheta
 
@@ -36,6 +37,10 @@ class PlaceCells:
     """The share of cells that have only the rate code."""
     directional: bool = False
     """Whether each cell fires in one direction of travel only."""
+    gamma_locking: float = 0.0
+    """The von Mises concentration of spikes on the phase of the scenario's first burst."""
+    gamma_shift_deg: float = 0.0
+    """How far their preferred phase moves from one of its gamma cycles to the next."""
     field_sd_cm: float = 9.0
     peak_rate_hz: float = 25.0
     background_hz: float = 0.1
@@ -60,6 +65,7 @@ def plant_place_cells(
     behaviour: Behaviour,
     theta: PlantedTheta,
     balance: Floats,
+    bursts: tuple[PlantedBurst, ...],
     rng: np.random.Generator,
 ) -> PlantedPlaceCells:
     length = behaviour.track.length_cm
@@ -69,7 +75,7 @@ def plant_place_cells(
     coded = (balance < 0) | (cells.coded_under == "any")
     sweeping = coded & behaviour.running.contains(theta.peak_times) & (cells.code == "sweeps")
     sweeps = np.where(sweeping, np.where(balance > 0, *cells.sweep_speeds_cm_s), np.nan)
-    code = _Code(cells, behaviour, theta, coded, sweeps)
+    code = _Code(cells, behaviour, theta, coded, sweeps, bursts)
     trains = tuple(
         with_bursts(code.spikes(*cell, rng), cells.burst_share, rng)
         for cell in zip(centres * length, directions, locking, strict=True)
@@ -84,6 +90,7 @@ class _Code:
     theta: PlantedTheta
     coded: Bools
     sweeps: Floats
+    bursts: tuple[PlantedBurst, ...]
 
     def spikes(
         self, centre: float, direction: int, locking: bool, rng: np.random.Generator
@@ -96,9 +103,10 @@ class _Code:
             active = np.flatnonzero((heading != 0) & (heading * direction >= 0))
             rates = np.full(len(times), cells.background_hz)
             rates[active] += peak_hz * self._drive(times[active], heading[active], centre, locking)
-            return rates
+            return rates * self._gamma_gain(times) if cells.gamma_locking else rates
 
         highest = cells.background_hz + peak_hz * _von_mises(np.zeros(1)).item()
+        highest *= _von_mises(np.zeros(1), cells.gamma_locking).item()
         return draw_spikes(rate_hz, highest, self.behaviour.times[-1], rng)
 
     def _drive(self, times: Floats, heading: Ints, centre: float, locking: bool) -> Floats:
@@ -115,6 +123,15 @@ class _Code:
             timing = np.where(self.coded[theta.index(times)], precessing, timing)
         return np.exp(-0.5 * offset**2) * timing
 
+    def _gamma_gain(self, times: Floats) -> Floats:
+        """Highest at the gamma peak in the middle of the nearest burst, and shifting from there."""
+        planted = self.bursts[0]
+        nearest = np.searchsorted((planted.times[1:] + planted.times[:-1]) / 2, times)
+        turns = planted.burst.frequency_hz * (times - planted.times[nearest])
+        preferred = np.deg2rad(self.cells.gamma_shift_deg) * turns
+        phase = TAU * turns + planted.carrier_phases[nearest]
+        return _von_mises(phase - preferred, self.cells.gamma_locking)
+
     def _swept(self, times: Floats, heading: Ints, position: Floats) -> Floats:
         """The encoded position, which passes the animal at theta's trough."""
         cycle = np.maximum(np.searchsorted(self.theta.peak_times, times) - 1, 0)
@@ -129,6 +146,6 @@ class _Code:
         return position - centre
 
 
-def _von_mises(angles: Floats) -> Floats:
+def _von_mises(angles: Floats, concentration: float = _PHASE_CONCENTRATION) -> Floats:
     """A gain of mean 1."""
-    return np.exp(_PHASE_CONCENTRATION * np.cos(angles)) / i0(_PHASE_CONCENTRATION)
+    return np.exp(concentration * np.cos(angles)) / i0(concentration)

@@ -117,7 +117,9 @@ def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:
     rng = random_stream(seed, "spikes")
     trains: list[Floats] = []
     if scenario.place_cells:
-        place_cells = plant_place_cells(scenario.place_cells, behaviour, theta, balance, rng)
+        place_cells = plant_place_cells(
+            scenario.place_cells, behaviour, theta, balance, bursts, rng
+        )
         trains += place_cells.trains
     ensembles = []
     for ensemble in scenario.ensembles:
@@ -143,6 +145,8 @@ def _check(scenario: Scenario) -> None:
         raise ThetaError("A scenario needs at least one epoch, and each must last 1 s or more.")
     if scenario.place_cells and not scenario.track:
         raise ThetaError("Place cells need a track. Give the scenario one, or leave them out.")
+    if scenario.place_cells and scenario.place_cells.gamma_locking and not scenario.bursts:
+        raise ThetaError("Place cells can lock to gamma only if the scenario has a burst.")
     if any(not 0 <= ensemble.burst < len(scenario.bursts) for ensemble in scenario.ensembles):
         raise ThetaError("An ensemble's `burst` must be a position in the scenario's `bursts`.")
 
