@@ -8,8 +8,8 @@ from benchmarks.measuring import Measurement, has_recordings, real_copy, share
 from nwb_theta import annotate
 from nwb_theta.errors import warnings_to
 from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps.components import STEPS
 from nwb_theta.pipeline.steps.theta import theta_cycles
+from nwb_theta.pipeline.steps.tsc import STEPS
 from nwb_theta.simulate import Epoch, Scenario, simulate
 
 _PLANTED_SEEDS, _NULL_SEEDS = 8, 24
@@ -64,7 +64,9 @@ def _real() -> Iterator[Measurement]:
     for name in ("hc2_ca1", "tort_ca1", "frank_wtrack_lfp"):
         with real_copy(f"{name}.nwb") as path:
             table = annotate(path, steps="tsc", quiet=True)["tsc"]
-        found = (f"{row.peak_frequency:.0f} Hz (p = {row.p_value:.2f})" for row in table.itertuples())
+        found = (
+            f"{row.peak_frequency:.0f} Hz (p = {row.p_value:.2f})" for row in table.itertuples()
+        )
         yield Measurement(f"Components of {name}", ", ".join(found))
 
 

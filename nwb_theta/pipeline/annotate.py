@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from nwb_theta.errors import ThetaError
 from nwb_theta.nwb.results import Results, read
 from nwb_theta.pipeline.options import Options, as_source, step_names
 from nwb_theta.pipeline.record import recorded_run
@@ -113,4 +114,6 @@ def repeat(
     The results go beside the first ones as `new_name`, or to `output` under that name.
     """
     source, asked = recorded_run(read(path, name)["provenance"], Path(path))
+    if source != Path(path) and output is None:
+        raise ThetaError("That run left its source alone. To do so again, add --output OUT.nwb.")
     return annotate(source, name=new_name, output=output, jobs=jobs, quiet=quiet, **asked)

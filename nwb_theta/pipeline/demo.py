@@ -7,7 +7,16 @@ import h5py
 from nwb_theta.errors import ThetaError
 from nwb_theta.pipeline.annotate import annotate
 from nwb_theta.report import write_report
-from nwb_theta.simulate import Ensemble, Epoch, PlaceCells, Probe, Ripples, Scenario, simulate
+from nwb_theta.simulate import (
+    Burst,
+    Ensemble,
+    Epoch,
+    PlaceCells,
+    Probe,
+    Ripples,
+    Scenario,
+    simulate,
+)
 
 SCENARIO = Scenario(
     epochs=(
@@ -16,8 +25,12 @@ SCENARIO = Scenario(
         Epoch(tag="novel", duration_s=110, burst_gains=(1.0, 1.3, 1.0)),
         Epoch(tag="post", duration_s=60, speed_cm_s=0),
     ),
+    bursts=(
+        *Scenario().bursts,
+        Burst(frequency_hz=125, phase_deg=230, amplitude_uv=110, layer="dentate"),
+    ),
     ripples=Ripples(rate_hz=1.0),
-    probe=Probe(n_channels=20, desynchronised_s=((140, 170),)),
+    probe=Probe(n_channels=20, desynchronised_s=((100, 140), (210, 250))),
     place_cells=PlaceCells(count=50, sweep_speeds_cm_s=(450, 250), locking_share=0.2),
     ensembles=(Ensemble(burst=1, count=12, gamma_locking=0.6, cofiring=0.4, replay=0.4),),
     interneurons=2,

@@ -1,34 +1,48 @@
 """The step table, and which of its rows a run needs."""
 
 import difflib
-import importlib.util
 from collections.abc import Sequence
 
 from nwb_theta.errors import ThetaError
+from nwb_theta.nwb import reading
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline.step import Step
+from nwb_theta.pipeline.steps import (
+    coupling,
+    ensembles,
+    fields,
+    gamma,
+    generators,
+    glm,
+    reactivation,
+    ripples,
+    sequences,
+    stages,
+    theta,
+    tsc,
+)
 
-_MODULES = "theta components gamma fields glm sequences generators coupling ripples ensembles reactivation stages"
-
-
-def _load() -> tuple[Step, ...]:
-    found: list[Step] = []
-    for name in _MODULES.split():
-        if importlib.util.find_spec(f"nwb_theta.pipeline.steps.{name}"):
-            found += getattr(
-                importlib.import_module(f"nwb_theta.pipeline.steps.{name}"), "STEPS", ()
-            )
-    return tuple(found)
-
-
-STEPS = _load()
+STEPS = (
+    *theta.STEPS,
+    *tsc.STEPS,
+    *fields.STEPS,
+    *gamma.STEPS,
+    *glm.STEPS,
+    *sequences.STEPS,
+    *generators.STEPS,
+    *coupling.STEPS,
+    *ripples.STEPS,
+    *ensembles.STEPS,
+    *reactivation.STEPS,
+    *stages.STEPS,
+)
 """In the order in which they run."""
 
 
 def all_sections() -> tuple[type[Section], ...]:
-    from nwb_theta.nwb.reading import SECTIONS
-
-    return tuple(dict.fromkeys([*SECTIONS, *(kind for step in STEPS for kind in step.sections)]))
+    return tuple(
+        dict.fromkeys([*reading.SECTIONS, *(kind for step in STEPS for kind in step.sections)])
+    )
 
 
 def plan(names: Sequence[str]) -> list[Step]:

@@ -10,7 +10,7 @@ from nwb_theta.analyses.theta.components import ComponentParameters, fit_compone
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.numerics.circular import difference
 from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps import components as step
+from nwb_theta.pipeline.steps import tsc as step
 from nwb_theta.pipeline.steps.theta import theta_cycles
 from nwb_theta.simulate import Epoch, Scenario, simulate
 

@@ -102,9 +102,11 @@ def test_inspect_says_what_would_run_and_writes_nothing(path, original, capsys):
 def test_a_run_is_repeated_from_its_provenance_with_any_number_of_jobs(path, tmp_path):
     asked = ["--steps", "tsc", "--seed", 5, "--stop", 40, "--set", "sift.cache_gb=0", *QUICK]
     assert command("annotate", path, *asked, "--jobs", 1, "--output", tmp_path / "first.nwb") == 0
-    assert command("repeat", tmp_path / "first.nwb", "--jobs", 3) == 0
+    repeat = ("repeat", tmp_path / "first.nwb", "--jobs", 3)
+    assert command(*repeat) == 1  # it would write into a source that was to be left alone
+    assert command(*repeat, "--output", tmp_path / "again.nwb") == 0
     first = nwb_theta.read(tmp_path / "first.nwb")
-    again = nwb_theta.read(path, "theta_repeated")
+    again = nwb_theta.read(tmp_path / "again.nwb", "theta_repeated")
     assert again.cycles["stop_time"].max() <= 40
     np.testing.assert_array_equal(*(np.stack(run.cycles["tsc_strength"]) for run in (first, again)))
     assert str(tmp_path) not in "".join(first.provenance["value"])

@@ -1,12 +1,7 @@
-"""The step `tsc`: spectral signatures, their components, and each cycle's strength in them."""
-
-from collections.abc import Iterator
-from dataclasses import replace
+"""Spectral signatures, their components, and each cycle's strength in them."""
 
 import numpy as np
 
-from nwb_theta.analyses.theta.burst_test import burst_free_signatures, burst_p_values
-from nwb_theta.analyses.theta.component_profiles import describe_components
 from nwb_theta.analyses.theta.components import (
     FEWEST_CYCLES,
     ComponentParameters,
@@ -15,22 +10,18 @@ from nwb_theta.analyses.theta.components import (
     fit_components,
     fit_for_use,
 )
-from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.analyses.theta.signatures import SignatureParameters, spectral_signatures
-from nwb_theta.errors import NotApplicableError, ThetaError, warn
+from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.nwb.results import read
-from nwb_theta.pipeline.step import Context, Step, shared
-from nwb_theta.pipeline.steps.theta import decomposition, theta_cycles, theta_phase
-from nwb_theta.tables import Stored
-
-_LARGEST_SCALE_CHANGE = 1.5
+from nwb_theta.pipeline.step import Context, shared
+from nwb_theta.pipeline.steps.theta import decomposition, theta_cycles
 
 
 @shared
 def signatures(context: Context) -> Floats:
     """(cycle, frequency)."""
-    _check(context)
+    require_inputs(context)
     cycles = theta_cycles(context)
     if cycles.reference != "lfp":
         raise NotApplicableError("Components need cycles of the LFP; set cycles.reference=lfp.")
@@ -43,7 +34,7 @@ def signatures(context: Context) -> Floats:
 
 
 @shared
-def _fitted_cycles(context: Context) -> Bools:
+def fitted_cycles(context: Context) -> Bools:
     cycles, parameters = theta_cycles(context), context.parameters(ComponentParameters)
     chosen, where = np.ones(len(cycles), bool), ""
     if (tag := parameters.fit_epoch) is not None:
@@ -71,7 +62,7 @@ def components(context: Context) -> SpectralComponents:
         return _borrowed(context)
     found = signatures(context)
     frequencies = context.parameters(SignatureParameters).frequencies_hz
-    return fit_components(found[_fitted_cycles(context)], frequencies, parameters, context.seed)
+    return fit_components(found[fitted_cycles(context)], frequencies, parameters, context.seed)
 
 
 @shared
@@ -103,37 +94,7 @@ def _borrowed(context: Context) -> SpectralComponents:
     )
 
 
-def _tested(context: Context) -> SpectralComponents:
-    fitted, draws = components(context), context.parameters(ComponentParameters).surrogates
-    if not draws:
-        return fitted
-    cycles, rows = theta_cycles(context), _fitted_cycles(context)
-    burst_free = burst_free_signatures(
-        decomposition(context),
-        cycles.start_time[rows],
-        cycles.stop_time[rows],
-        context.parameters(SiftParameters),
-        context.parameters(SignatureParameters),
-        context.seed,
-    )
-    p_values = burst_p_values(fitted, burst_free, draws, context.seed)
-    if not np.any(p_values <= 0.05):
-        warn(
-            "No spectral component differs from burst-free surrogates: noise may explain them all."
-        )
-    return replace(fitted, p_value=p_values)
-
-
-def _warn_of_other_scale(context: Context) -> None:
-    scale = np.median(signatures(context).mean(axis=0) / components(context).mean_signature)
-    if not 1 / _LARGEST_SCALE_CHANGE < scale < _LARGEST_SCALE_CHANGE:
-        warn(
-            f"Signatures here are {scale:.2g} times those that the components were fitted on, so "
-            "their thresholds do not carry over. Check the electrode and the voltage scale."
-        )
-
-
-def _check(context: Context) -> None:
+def require_inputs(context: Context) -> None:
     recording, parameters = context.recording, context.parameters(ComponentParameters)
     highest_hz = context.parameters(SignatureParameters).band_hz[1]
     recording.require_lfp().require_bandwidth(highest_hz, "signatures.band_hz")
@@ -144,31 +105,3 @@ def _check(context: Context) -> None:
             f"tsc.fit_epoch is {parameters.fit_epoch!r}, but the epochs in the time analysed are: "
             f"{', '.join(recording.epochs) or 'none'}."
         )
-
-
-def _run(context: Context) -> Iterator[Stored]:
-    if context.parameters(ComponentParameters).from_file is None:
-        found = _tested(context)
-    else:
-        found = components(context)
-        _warn_of_other_scale(context)
-    if np.any(found.peak_frequency == found.frequencies[0]):
-        warn(
-            f"tSC1 peaks at the lowest frequency, {found.frequencies[0]:g} Hz, so it may be theta "
-            "that leaked into the supra-theta signal."
-        )
-    wavelets, parts = context.parameters(SignatureParameters), decomposition(context)
-    raw = parts.imfs.transformed(lambda imfs: imfs.sum(axis=1))
-    yield found
-    yield component_strengths(context)
-    yield describe_components(
-        found,
-        component_strengths(context),
-        theta_cycles(context),
-        theta_phase(context),
-        wavelets.spectrogram(raw),
-        wavelets.spectrogram(parts.supra),
-    )
-
-
-STEPS = (Step("tsc", ("cycles",), (SignatureParameters, ComponentParameters), _check, _run),)

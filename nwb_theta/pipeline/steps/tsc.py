@@ -1,0 +1,90 @@
+"""The step `tsc`: the components, tested and described."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from nwb_theta.analyses.theta.burst_test import burst_free_signatures, burst_p_values
+from nwb_theta.analyses.theta.component_profiles import describe_components
+from nwb_theta.analyses.theta.components import (
+    ComponentParameters,
+    SpectralComponents,
+)
+from nwb_theta.analyses.theta.decomposition import SiftParameters
+from nwb_theta.analyses.theta.signatures import SignatureParameters
+from nwb_theta.errors import warn
+from nwb_theta.pipeline.step import Context, Step, if_possible
+from nwb_theta.pipeline.steps.component_csd import component_csd
+from nwb_theta.pipeline.steps.components import (
+    component_strengths,
+    components,
+    fitted_cycles,
+    require_inputs,
+    signatures,
+)
+from nwb_theta.pipeline.steps.theta import decomposition, theta_cycles, theta_phase
+from nwb_theta.tables import Stored
+
+_LARGEST_SCALE_CHANGE = 1.5
+
+
+def _tested(context: Context) -> SpectralComponents:
+    fitted, draws = components(context), context.parameters(ComponentParameters).surrogates
+    if not draws:
+        return fitted
+    cycles, rows = theta_cycles(context), fitted_cycles(context)
+    burst_free = burst_free_signatures(
+        decomposition(context),
+        cycles.start_time[rows],
+        cycles.stop_time[rows],
+        context.parameters(SiftParameters),
+        context.parameters(SignatureParameters),
+        context.seed,
+    )
+    p_values = burst_p_values(fitted, burst_free, draws, context.seed)
+    if not np.any(p_values <= 0.05):
+        warn(
+            "No spectral component differs from burst-free surrogates: noise may explain them all."
+        )
+    return replace(fitted, p_value=p_values)
+
+
+def _warn_of_other_scale(context: Context) -> None:
+    scale = np.median(signatures(context).mean(axis=0) / components(context).mean_signature)
+    if not 1 / _LARGEST_SCALE_CHANGE < scale < _LARGEST_SCALE_CHANGE:
+        warn(
+            f"Signatures here are {scale:.2g} times those that the components were fitted on, so "
+            "their thresholds do not carry over. Check the electrode and the voltage scale."
+        )
+
+
+def _run(context: Context) -> Iterator[Stored]:
+    if context.parameters(ComponentParameters).from_file is None:
+        found = _tested(context)
+    else:
+        found = components(context)
+        _warn_of_other_scale(context)
+    if np.any(found.peak_frequency == found.frequencies[0]):
+        warn(
+            f"tSC1 peaks at the lowest frequency, {found.frequencies[0]:g} Hz, so it may be theta "
+            "that leaked into the supra-theta signal."
+        )
+    wavelets, parts = context.parameters(SignatureParameters), decomposition(context)
+    raw = parts.imfs.transformed(lambda imfs: imfs.sum(axis=1))
+    yield found
+    yield component_strengths(context)
+    yield describe_components(
+        found,
+        component_strengths(context),
+        theta_cycles(context),
+        theta_phase(context),
+        wavelets.spectrogram(raw),
+        wavelets.spectrogram(parts.supra),
+    )
+    yield from if_possible(component_csd, context) or []
+
+
+STEPS = (
+    Step("tsc", ("cycles",), (SignatureParameters, ComponentParameters), require_inputs, _run),
+)
