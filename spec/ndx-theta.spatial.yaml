@@ -1074,7 +1074,8 @@ groups:
     shape:
     - null
   - name: p_value
-    doc: Of the slope against 0, by a two-sided t-test with that error.
+    doc: Of the slope against 0, by a two-sided t-test with that error. The animal's movement within
+      a cycle gives a small positive slope even without a theta code.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

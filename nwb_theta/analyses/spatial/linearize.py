@@ -5,9 +5,8 @@ from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from nwb_theta.analyses.spatial.infer_layout import infer_layout
 from nwb_theta.analyses.spatial.layout import Layout
 from nwb_theta.analyses.spatial.track import Track
 from nwb_theta.errors import NotApplicableError, warn
@@ -20,9 +19,6 @@ from nwb_theta.recording import Position
 MIN_RUNNING_S = 10.0
 _MIN_LENGTH_CM = 30.0
 _MAX_MEDIAN_OFFSET_CM = 6.0
-_JUMP_CM = 20.0
-_JUMP_S = 0.5
-_SAME_PLACE_CM = 10.0
 
 
 class TrackParameters(Section):
@@ -185,35 +181,8 @@ def _from_file(position: Position, linear: Floats, shape: str) -> _Projection:
     values, times = linear[known], position.times[known]
     if not len(values) or np.ptp(values) == 0:
         raise NotApplicableError("The file's linearised position is empty or constant here.")
-    low, length = values.min(), np.ptp(values)
-    jumped = (np.abs(np.diff(values)) > _JUMP_CM + 100 * np.diff(times)) & (
-        np.diff(times) < _JUMP_S
-    )
-    jumps = np.c_[values[:-1][jumped], values[1:][jumped]]
-    evidence = "the file's linearised position"
-    if shape != "auto" or len(jumps) < 3:
-        layout = Layout.line(length, low, circular=shape == "circular")
-    elif np.mean(np.ptp(jumps, axis=1) > length - 2 * _SAME_PLACE_CM) > 0.9:
-        layout, evidence = Layout.line(length, low, circular=True), f"{evidence}, which wraps"
+    if shape == "auto":
+        layout = infer_layout(times, values)
     else:
-        layout, evidence = _joined_at(jumps, values), f"{evidence}, joined where it jumps"
-    return _Projection(layout, linear, np.where(known, 0.0, np.inf), evidence)
-
-
-def _joined_at(jumps: Floats, values: Floats) -> Layout:
-    """The maze behind a linearised series: the two sides of a repeated jump are one junction."""
-    sides = np.sort(np.r_[values.min(), values.max(), jumps.ravel()])
-    groups = np.split(sides, np.flatnonzero(np.diff(sides) > _SAME_PLACE_CM) + 1)
-    inner = [np.median(group) for group in groups[1:-1] if len(group) > 2]
-    cuts = np.r_[values.min(), inner, values.max()]
-    apart = np.abs(jumps[..., None] - cuts)
-    links = apart.argmin(axis=-1)[(apart.min(axis=-1) < _SAME_PLACE_CM).all(axis=1)]
-    joined = coo_array((np.ones(len(links)), tuple(links.T)), shape=(len(cuts), len(cuts)))
-    node = connected_components(joined, directed=False)[1].astype(np.int64)
-    middles, lengths = (cuts[:-1] + cuts[1:]) / 2, np.diff(cuts)
-    # What is never visited is the spacing that the file leaves between arms.
-    arms = [
-        np.any(np.abs(values - middle) < length / 4)
-        for middle, length in zip(middles, lengths, strict=True)
-    ]
-    return Layout(cuts[:-1][arms], lengths[arms], np.c_[node[:-1], node[1:]][arms])
+        layout = Layout.line(np.ptp(values), values.min(), circular=shape == "circular")
+    return _Projection(layout, linear, np.where(known, 0, np.inf), "the file's linearised position")

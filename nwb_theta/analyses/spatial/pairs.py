@@ -68,7 +68,10 @@ class PairTiming(Table):
     slope: Floats = column("Of the line through the origin; positive for forward order", "rad/cm")
     slope_error: Floats = column("Its standard error, by leaving out each cell in turn", "rad/cm")
     correlation: Floats = column("Of lag with distance, taking each pair in both orders")
-    p_value: Floats = column("Of the slope against 0, by a two-sided t-test with that error")
+    p_value: Floats = column(
+        "Of the slope against 0, by a two-sided t-test with that error. The animal's movement "
+        "within a cycle gives a small positive slope even without a theta code"
+    )
     shuffled_slope: Floats = column("The mean slope with groups permuted among fields", "rad/cm")
     p_group: Floats = column("Of the slope against those permutations, two-sided")
     phase_lag: Floats = column("The mean lag at each distance", "rad", dims=("distance",))

@@ -1,0 +1,211 @@
+"""Place fields, precession and spiking by gamma state."""
+
+import tomllib
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.measuring import Measurement, has_recordings, real_copy, share
+from nwb_theta.analyses.spatial.cells import CellParameters, classify_cells
+from nwb_theta.analyses.spatial.field_table import GROUPS
+from nwb_theta.analyses.spatial.gamma_phases import compare_spike_phases
+from nwb_theta.analyses.spatial.gamma_state import GammaStateParameters, find_gamma_states
+from nwb_theta.analyses.spatial.linearize import TrackParameters
+from nwb_theta.analyses.spatial.pairs import measure_spike_pairs, relate_lag_to_distance
+from nwb_theta.analyses.spatial.precession import PrecessionParameters, phase_spikes
+from nwb_theta.analyses.theta.decomposition import SiftParameters
+from nwb_theta.errors import warnings_to
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.nwb.reading import Selection, open_recording
+from nwb_theta.pipeline.step import Context
+from nwb_theta.pipeline.steps import fields as step
+from nwb_theta.pipeline.steps.gamma import gamma_balance
+from nwb_theta.pipeline.steps.gamma_state import gamma_state_tables
+from nwb_theta.pipeline.steps.theta import theta_cycles, theta_phase
+from nwb_theta.recording import Recording, Units
+from nwb_theta.simulate import Epoch, PlaceCells, Scenario, Simulation, simulate
+from nwb_theta.simulate.spiking import draw_spikes, theta_modulation, with_bursts
+
+W_TRACK = Path(__file__).parents[2] / "docs" / "examples" / "w-track.toml"
+REAL = {
+    "diba_track": Selection(epoch="long", cm_per_unit=3),
+    "kemere_track": Selection(start=4430, stop=5297, cm_per_unit=0.45),
+    "frank_rest_run_rest": Selection(epoch="run"),
+}
+_PLANTED_WIDTH_CM = 4 * PlaceCells().field_sd_cm
+_FEW_SHUFFLES = GammaStateParameters(shuffles=199)
+
+
+def measure() -> Iterator[Measurement]:
+    with warnings_to(lambda message: None):
+        yield from _recovery()
+        yield from _by_gamma()
+        yield from _information_null()
+        yield from _phase_nulls()
+        if has_recordings():
+            yield from _real()
+
+
+def _context(recording: Recording, seed: int = 0) -> Context:
+    return Context(recording, {"sift": SiftParameters(ensembles=16)}, seed)
+
+
+def _false_positives(what: str, p_values: object, judged: bool = True) -> Measurement:
+    p = np.ravel(np.asarray(p_values, float))
+    p = p[np.isfinite(p)]
+    limits = (0.02, 0.08) if judged else (0, 1)
+    return share(f"False positives at 0.05: {what}", int(np.sum(p <= 0.05)), len(p), *limits)
+
+
+def _recovery() -> Iterator[Measurement]:
+    errors = []
+    for seed, slope in enumerate((-0.4, -0.7, -1.0)):
+        cells = PlaceCells(code="precession", precession_slope=slope)
+        simulation = simulate(Scenario(place_cells=cells), seed)
+        fields = step.place_fields(_context(simulation.recording)).to_dataframe()
+        centres = simulation.truth.place_cells.centres_cm[fields["unit"]]
+        errors.append((fields["centre_position"] - centres).abs())
+        slopes = fields["precession_slope"] * _PLANTED_WIDTH_CM / fields["width"]
+        medians = slopes.groupby(fields["direction"]).median()
+        yield Measurement(
+            f"Median slope per planted field width in each direction, planted {slope} (simulated, "
+            "60 cells, 240 s)",
+            f"{medians[1]:.2f}, {medians[-1]:.2f}",
+            "within 15%",
+            bool(np.allclose(medians, slope, rtol=0.15)),
+        )
+    error = pd.concat(errors)
+    yield Measurement(
+        "Fields found of 360 planted, and the median error of their centres",
+        f"{len(error)}, {error.median():.1f} cm",
+        "< 3 cm",
+        error.median() < 3,
+    )
+
+
+def _by_gamma() -> Iterator[Measurement]:
+    cells = PlaceCells(code="precession", coded_under="medium")
+    tables = [
+        gamma_state_tables(_context(simulate(Scenario(place_cells=cells), seed).recording))
+        for seed in range(3)
+    ]
+    rows = pd.concat([each[0].to_dataframe() for each in tables])
+    slopes = rows.groupby("gamma_state")["precession_slope"].median()
+    yield Measurement(
+        "Median slope under medium and under slow gamma, with -0.7 planted under medium alone "
+        "(3 seeds)",
+        f"{slopes['medium']:.2f}, {slopes['slow']:.2f}",
+        "< -0.5, within ±0.15",
+        slopes["medium"] < -0.5 and abs(slopes["slow"]) < 0.15,
+    )
+    lags = []
+    for code in ("sweeps", "rate"):
+        recording = simulate(Scenario(place_cells=PlaceCells(code=code))).recording
+        lags.append(np.rad2deg(gamma_state_tables(_context(recording))[-1].slope[0]))
+    yield Measurement(
+        "Pair lag per distance with sweeps, and from movement alone with no theta code",
+        f"{lags[0]:.1f}, {lags[1]:.1f} °/cm",
+    )
+
+
+def _untuned(simulation: Simulation, duration_s: float, rng: np.random.Generator) -> Floats:
+    """A bursty, theta-rhythmic cell whose rate drifts, and that ignores position."""
+    mean_hz, period_s = rng.uniform(0.3, 4), rng.uniform(100, 400)
+
+    def rate_hz(times: Floats) -> Floats:
+        drift = 1 + 0.7 * np.sin(2 * np.pi * times / period_s)
+        return mean_hz * drift * theta_modulation(times, simulation.truth.theta, 0.7)
+
+    return with_bursts(draw_spikes(rate_hz, 3 * mean_hz, duration_s, rng), 0.3, rng)
+
+
+def _information_null() -> Iterator[Measurement]:
+    simulation, rng = simulate(Scenario(lfp=False)), np.random.default_rng(0)
+    units = Units.from_spike_times([_untuned(simulation, 240, rng) for _ in range(600)])
+    recording = replace(simulation.recording, units=units)
+    on_track = step.spatial_information(Context(recording))
+    what = "spatial information of bursty, rhythmic, drifting cells without fields"
+    yield _false_positives(what, on_track.p_value)
+    yield _false_positives("the same for each direction's map", on_track.map_p_value)
+    in_2d = step.spatial_information(Context(recording, {"track": TrackParameters(shape="open")}))
+    yield _false_positives("the same in two dimensions", in_2d.p_value)
+
+
+def _phase_nulls() -> Iterator[Measurement]:
+    scenario = Scenario(place_cells=PlaceCells(code="rate", count=300, peak_rate_hz=15))
+    recording = simulate(scenario).recording
+    context = _context(recording)
+    locked = step.place_fields(context)
+    yield _false_positives("precession_p_shuffle, locked cells", locked.precession_p_shuffle)
+    yield _false_positives("Kempter's test, locked cells", locked.precession_p_value, False)
+
+    # Against the theta of another simulation, the same spikes have no preferred phase.
+    other = simulate(Scenario(track=None, epochs=(Epoch(),)), seed=1).recording
+    context = _context(replace(recording, lfp=other.lfp))
+    unlocked = step.place_fields(context)
+    why = "cells unrelated to the reference theta"
+    yield _false_positives(f"precession_p_shuffle, {why}", unlocked.precession_p_shuffle)
+    yield _false_positives(f"Kempter's test, {why}", unlocked.precession_p_value, False)
+    yield _false_positives(f"Rayleigh's test of locking, {why}", unlocked.locking_p_value, False)
+    yield from _gamma_nulls(context)
+
+
+def _gamma_nulls(context: Context) -> Iterator[Measurement]:
+    """Sessions of the same fields, with random groups, and spikes at random running times."""
+    fields, track, theta = step.place_fields(context), step.track(context), theta_phase(context)
+    coefficient, rng = gamma_balance(context).coefficient, np.random.default_rng(0)
+    states = find_gamma_states(coefficient, theta_cycles(context), track.running, _FEW_SHUFFLES)
+    real = step.field_spikes(context)
+    phase_p, slope_p, group_p = [], [], []
+    for seed in range(25):
+        rows = np.flatnonzero(np.isin(fields.unit, rng.choice(300, 40, replace=False)))
+        columns = {
+            entry.name: values[rows] for entry, values in fields.filled() if not entry.ragged
+        }
+        few = type(fields)(**columns | {"group": rng.choice(GROUPS, len(rows))})
+        spikes = [
+            replace(real[row], times=np.sort(rng.choice(states.ticks[:6000], len(real[row]))))
+            for row in rows
+        ]
+        spread = [replace(each, times=rng.choice(states.ticks, len(each))) for each in spikes]
+        phase_p.append(
+            compare_spike_phases(few, spread, theta, states, _FEW_SHUFFLES, seed).p_value
+        )
+        used = [phase_spikes(each, theta, PrecessionParameters()) for each in spikes]
+        pairs = measure_spike_pairs(few, used, track, theta, coefficient, _FEW_SHUFFLES)
+        timing = relate_lag_to_distance(pairs, few, _FEW_SHUFFLES, seed)
+        slope_p.append(timing.p_value)
+        group_p.append(timing.p_group)
+    yield _false_positives("phases by gamma state, spikes at random times", phase_p)
+    yield _false_positives("slope of pair lags, spikes at random times", slope_p)
+    yield _false_positives("p_group of pair lags, random groups", group_p)
+
+
+def _real() -> Iterator[Measurement]:
+    graph = TrackParameters(**tomllib.loads(W_TRACK.read_text("utf-8"))["track"])
+    lost = total = 0
+    for name, selection in REAL.items():
+        with real_copy(f"{name}.nwb") as path, open_recording(path, selection) as recording:
+            context = Context(recording, {"track": graph} if name.startswith("frank") else {})
+            fields, track = step.place_fields(context).to_dataframe(), step.track(context)
+            place_cell = step.spatial_information(context).place_cell
+            strict = classify_cells(recording.units, CellParameters(max_autocorrelogram_mean_ms=8))
+        lost, total = lost + np.sum(place_cell & ~strict.principal), total + place_cell.sum()
+        yield Measurement(
+            f"{name}: track, laps, place cells, fields",
+            f"{track.shape} {track.length_cm:.0f} cm, {len(track.laps)}, {place_cell.sum()}, "
+            f"{len(fields)}",
+        )
+        if "precession_slope" in fields:
+            slopes = fields["precession_slope"].dropna()
+            least = 0.75 if name == "diba_track" else 0
+            what = f"{name}: fields with a negative slope (theta from pooled spiking)"
+            yield share(what, (slopes < 0).sum(), len(slopes), least)
+            significant = slopes[fields["precession_p_shuffle"] <= 0.05]
+            what = f"{name}: the same among fields with precession_p_shuffle ≤ 0.05"
+            yield share(what, (significant < 0).sum(), len(significant))
+    what = "Real place cells that the paper's 8 ms autocorrelogram rule rejects (20 ms window)"
+    yield share(what, lost, total)

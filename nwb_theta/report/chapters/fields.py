@@ -1,0 +1,241 @@
+"""Place fields and phase precession (Guardamagna et al. 2023, figures 2 and 3)."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from nwb_theta.analyses.spatial.field_table import FIELD_PARTS, GROUPS
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.style import GREY, INK, PALETTE, SEQUENTIAL, colour_bar
+
+GROUP_COLOURS = dict(zip(GROUPS, (PALETTE[2], GREY, PALETTE[4]), strict=True))
+IN_FIELD = "Position in field (0 = entry, 1 = exit)"
+_EXAMPLES = 6
+
+
+def plot_population(results: Results, ax: Axes, direction: int) -> None:
+    """The maps of the cells with a field in one direction, ordered by their peaks."""
+    fields, maps = results["place_fields"], results["rate_maps"]
+    main = fields[(fields["direction"] == direction) & (fields["field_rank"] == 1)]
+    by_unit = maps[maps["direction"] == direction].set_index("unit")["rate"]
+    rates = np.stack(by_unit[main.sort_values("peak_position")["unit"]].to_list())
+    position = maps.attrs["position"]
+    rows = np.arange(len(rates) + 1) + 0.5
+    edges = np.interp(np.arange(len(position) + 1) - 0.5, np.arange(len(position)), position)
+    scaled = rates / np.nanmax(rates, axis=1, keepdims=True)
+    image = ax.pcolormesh(edges, rows, scaled, cmap=SEQUENTIAL, vmin=0, vmax=1, rasterized=True)
+    for join in edges[1:-1][np.diff(maps.attrs["arm"]) != 0]:
+        ax.axvline(join, color="white", linewidth=0.8)
+    arrow = "→" if direction > 0 else "←"
+    ax.set(xlabel="Linear position (cm)", ylabel="Cell", title=f"Direction {direction:+d}  {arrow}")
+    ax.locator_params(axis="y", integer=True)
+    colour_bar(ax, image, "Rate / peak rate")
+
+
+def plot_arena_map(results: Results, ax: Axes, unit: int) -> None:
+    maps = results["rate_maps_2d"]
+    rate = maps.set_index("unit")["rate"][unit]
+    bits = results["spatial_information"].set_index("unit")["bits_per_spike"][unit]
+    image = ax.pcolormesh(
+        maps.attrs["x"], maps.attrs["y"], rate.T, cmap=SEQUENTIAL, vmin=0, rasterized=True
+    )
+    ax.set(xlabel="x (cm)", ylabel="y (cm)", aspect=1, title=f"Unit {unit}: {bits:.1f} bits/spike")
+    colour_bar(ax, image, "Rate (Hz)")
+
+
+def plot_information(results: Results, ax: Axes) -> None:
+    units = results["spatial_information"]
+    interneuron = results["cells"]["cell_type"] == "interneuron"
+    kinds = {
+        "other": (~units["place_cell"] & ~interneuron & (units["mean_rate"] > 0), GREY),
+        "place cells": (units["place_cell"], PALETTE[0]),
+        "interneurons": (interneuron, PALETTE[3]),
+    }
+    for kind, (chosen, colour) in kinds.items():
+        rate, bits = units["mean_rate"][chosen], units["bits_per_spike"][chosen]
+        ax.scatter(rate, bits, s=16, color=colour, label=f"{kind} ({chosen.sum()})")
+    ax.set(xlabel="Mean rate while running (Hz)", ylabel="Information (bits/spike)")
+    if (units["mean_rate"] > 0).any():
+        ax.set_xscale("log")
+    ax.legend(frameon=False, fontsize="small")
+
+
+def plot_precession(results: Results, ax: Axes, row: int) -> None:
+    """One field's spikes over two theta cycles, with the fitted line."""
+    field = results["place_fields"].iloc[row]
+    progress, phase = field["spike_progress"], np.rad2deg(field["spike_phase"])
+    ax.scatter(
+        np.r_[progress, progress], np.r_[phase, phase + 360], s=4, color=INK, alpha=0.5, lw=0
+    )
+    line = np.rad2deg(field["entry_phase"]) + np.array([0, 360 * field["precession_slope"]])
+    for turn in range(-3, 5):
+        ax.plot([0, 1], line + 360 * turn, color=GROUP_COLOURS.get(field["group"], GREY))
+    ax.set(xlim=(0, 1), ylim=(0, 720), yticks=np.linspace(0, 720, 5), xlabel=IN_FIELD)
+    ax.set_ylabel("Theta phase (°, 0 = peak)")
+    ax.set_title(
+        f"Unit {field['unit']} ({field['direction']:+d}), theta score {field['theta_score']:.2f}"
+    )
+
+
+def plot_theta_scores(results: Results, ax: Axes) -> None:
+    fields = _scored(results)
+    groups = ["none"] if (fields["group"] == "none").all() else list(GROUPS)
+    ax.hist(
+        [fields["theta_score"][fields["group"] == group] for group in groups],
+        np.linspace(-1, 1, 41),
+        stacked=True,
+        color=[GROUP_COLOURS.get(group, INK) for group in groups],
+        label=groups,
+    )
+    ax.set(xlabel="Theta score (correlation − locking)", ylabel="Fields")
+    ax.locator_params(axis="y", integer=True)
+    ax.legend(frameon=False, fontsize="small")
+
+
+def plot_slopes(results: Results, ax: Axes) -> None:
+    fields = _scored(results)
+    slopes, significant = fields["precession_slope"], fields["precession_p_shuffle"] < 0.05
+    reach = max(slopes.abs().max(), 1.0)
+    ax.hist(
+        [slopes[significant], slopes[~significant]],
+        np.linspace(-reach, reach, 25),
+        stacked=True,
+        color=[PALETTE[0], GREY],
+        label=["p < 0.05", "the rest"],
+    )
+    ax.axvline(0, color=INK, linewidth=0.8)
+    ax.set(xlabel="Precession slope (cycles per field)", ylabel="Fields")
+    ax.set_title(f"{(slopes < 0).sum()} of {len(slopes)} are negative")
+    ax.locator_params(axis="y", integer=True)
+    ax.legend(frameon=False, fontsize="small")
+
+
+def plot_phase_by_position(results: Results, ax: Axes) -> None:
+    """Each group's mean phase through the field, relative to each field's own mean phase."""
+    for group, fields in _scored(results).groupby("group"):
+        relative = np.stack(fields["phase_by_position"].to_list()).T - fields["mean_phase"].values
+        mean = np.angle(np.nansum(np.exp(1j * relative), axis=1))
+        mean[np.isnan(relative).all(axis=1)] = np.nan
+        ax.plot(part_centres(), np.rad2deg(mean), "o-", color=GROUP_COLOURS.get(group), label=group)
+    ax.set(xlim=(0, 1), xlabel=IN_FIELD, ylabel="Phase from the field's mean (°)")
+    if ax.lines:
+        ax.legend(frameon=False, fontsize="small")
+
+
+def part_centres() -> Floats:
+    return (np.arange(FIELD_PARTS) + 0.5) / FIELD_PARTS
+
+
+def _scored(results: Results) -> pd.DataFrame:
+    return results["place_fields"].dropna(subset="theta_score")
+
+
+def _directions(results: Results) -> list[int]:
+    return sorted(results["place_fields"]["direction"].unique().tolist(), reverse=True)
+
+
+def _example_fields(results: Results) -> list[int]:
+    """Evenly spaced in theta score, among the half of the fields with the most spikes."""
+    fields = _scored(results)
+    fields = fields[fields["n_phase_spikes"] >= fields["n_phase_spikes"].median()]
+    rows = fields.sort_values("theta_score", ascending=False).index
+    picks = np.linspace(0, len(rows) - 1, min(_EXAMPLES, len(rows))).round().astype(int)
+    return rows[picks].tolist()
+
+
+def _example_units(results: Results) -> list[int]:
+    cells = results["spatial_information"].query("place_cell")
+    return cells.nlargest(_EXAMPLES, "bits_per_second")["unit"].tolist()
+
+
+def _methods(results: Results) -> str:
+    value = results.parameter
+    where = "along the track" if "rate_maps" in results else "in two dimensions"
+    apart = ", for each direction," if "rate_maps" in results and value("maps.by_direction") else ""
+    text = (
+        f"Rate maps were computed {where}{apart} from running faster than "
+        f"{value('track.min_speed_cm_s')} cm/s, in bins of {value('maps.bin_cm')} cm, with counts "
+        f"and occupancy smoothed apart (Gaussian SD {value('maps.smoothing_cm')} cm). Place cells "
+        f"were putative principal cells with a mean rate above "
+        f"{value('place_cells.min_mean_rate_hz')} Hz, a peak above "
+        f"{value('place_cells.min_peak_rate_hz')} Hz, and spatial information (Skaggs et al. 1993) "
+        f"at p ≤ {value('place_cells.alpha')} against {value('place_cells.shuffles')} rotations of "
+        f"their spikes within {value('place_cells.shuffle_block_s')} s blocks of running."
+    )
+    if "place_fields" in results:
+        text += (
+            f" Fields were stretches above {value('fields.threshold')} of the map's peak, at least "
+            f"{value('fields.min_width_cm')} cm wide and with at least "
+            f"{value('fields.min_spikes')} spikes."
+        )
+    if "theta_score" in results.get("place_fields", ()):
+        bounds = value("precession.group_bounds")
+        text += (
+            f" From {value('precession.spikes')} spikes, each field's theta score was its "
+            "circular-linear correlation of phase with position minus its phase locking "
+            f"(Guardamagna et al. 2023); fields were grouped at {bounds or 'its tertiles'}. "
+            "Precession slopes were fitted by circular-linear regression (Kempter et al. 2012) "
+            f"within ±{value('precession.max_slope_cycles')} cycles per field."
+        )
+    return text
+
+
+_THETA = ("place_fields.theta_score",)
+CHAPTER = Chapter(
+    "Place fields and precession",
+    (
+        Figure(
+            "Place cells along the track",
+            "Each row is one cell's rate map, ordered by its peak. White lines divide maze arms.",
+            ("place_fields", "rate_maps"),
+            plot_population,
+            _directions,
+        ),
+        Figure(
+            "Rate maps",
+            "The place cells with the most information per second. Unvisited bins are blank.",
+            ("rate_maps_2d", "spatial_information"),
+            plot_arena_map,
+            _example_units,
+            (3.4, 2.8),
+        ),
+        Figure(
+            "Spatial information",
+            "Bits per spike are inflated at low rates, so place cells must also beat shuffles.",
+            ("spatial_information", "cells"),
+            plot_information,
+        ),
+        Figure(
+            "From precession to locking",
+            "Well-sampled fields, evenly spaced from the highest theta score to the lowest. Each "
+            "spike is drawn twice, a cycle apart, with the fitted line.",
+            _THETA,
+            plot_precession,
+            _example_fields,
+            (3.4, 2.8),
+        ),
+        Figure(
+            "Theta scores",
+            "Above 0, phase depends on position more than it clusters. Groups are relative: by "
+            "default a third of the fields are called precessing, whatever their slopes.",
+            _THETA,
+            plot_theta_scores,
+        ),
+        Figure(
+            "Precession slopes",
+            "A negative slope means ever earlier phases on the way through the field.",
+            _THETA,
+            plot_slopes,
+        ),
+        Figure(
+            "Phase through the field",
+            "The mean over each group's fields. Its steps are DeltaPhi.",
+            _THETA,
+            plot_phase_by_position,
+        ),
+    ),
+    _methods,
+    ("Guardamagna et al. 2023", "Kempter et al. 2012", "Skaggs et al. 1993"),
+)

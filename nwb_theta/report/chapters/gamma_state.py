@@ -1,0 +1,162 @@
+"""Place cell spiking by gamma state (Guardamagna et al. 2023, figures 5 to 7)."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from nwb_theta.analyses.spatial.field_table import GROUPS
+from nwb_theta.analyses.spatial.gamma_state import STATES
+from nwb_theta.analyses.spatial.pairs import PAIRINGS
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.chapters.fields import IN_FIELD, part_centres
+from nwb_theta.report.style import BAND_COLOURS, GREY, INK, phase_axis
+
+_COLOURS = {**BAND_COLOURS, "mixed": GREY}
+_EXTREMES = ("medium", "slow")
+_DODGE = dict(zip(STATES, (-0.18, 0, 0.18), strict=True))
+
+
+def plot_slopes_by_gamma(results: Results, ax: Axes) -> None:
+    rows = results["fields_by_gamma"]
+    for state in STATES:
+        slopes = rows[rows["gamma_state"] == state].groupby("group")["precession_slope"]
+        summary = slopes.agg(["mean", "sem"]).reindex(GROUPS)
+        places = np.arange(len(GROUPS)) + _DODGE[state]
+        ax.errorbar(
+            places, summary["mean"], summary["sem"], fmt="o", color=_COLOURS[state], label=state
+        )
+    ax.set(xticks=range(len(GROUPS)), xticklabels=GROUPS, xlabel="Group of fields")
+    ax.set_ylabel("Slope (cycles per field)")
+    ax.axhline(0, color=INK, linewidth=0.6)
+    _legend(ax)
+
+
+def plot_spike_phases(results: Results, ax: Axes, group: str) -> None:
+    table = results["spike_phases_by_gamma"]
+    degrees = np.rad2deg(table.attrs["phase"])
+    for row in table[(table["group"] == group) & table["gamma_state"].isin(_EXTREMES)].itertuples():
+        ax.plot(
+            np.r_[degrees, degrees + 360],
+            np.tile(100 * row.probability, 2),
+            "-" if row.spike_kind == "single" else ":",
+            color=_COLOURS[row.gamma_state],
+            label=f"{row.gamma_state}, {row.spike_kind}",
+        )
+    phase_axis(ax, turns=2)
+    ax.set(ylabel="Events per bin (%)", ylim=(0, 1.3 * ax.get_ylim()[1]), title=group.capitalize())
+    ax.legend(frameon=False, fontsize="x-small", ncols=2, loc="upper center")
+
+
+def plot_field_shapes(results: Results, ax: Axes) -> None:
+    rows = results["fields_by_gamma"].dropna(subset="centre_of_mass")
+    for state, own in rows.groupby("gamma_state"):
+        shapes = 100 * np.stack(own["field_shape"].to_list())
+        error = shapes.std(axis=0) / np.sqrt(max(len(shapes) - 1, 1))
+        ax.errorbar(part_centres(), shapes.mean(axis=0), error, color=_COLOURS[state], label=state)
+    ax.set(xlim=(0, 1), ylim=(0, None), xlabel=IN_FIELD, ylabel="Share of the field's rate (%)")
+    _legend(ax)
+
+
+def plot_lag_by_distance(results: Results, ax: Axes, pairing: str) -> None:
+    table = results["pair_timing"]
+    distance = table.attrs["distance"]
+    rows = table[(table["pairing"] == pairing) & table["gamma_state"].isin(_EXTREMES)]
+    reach = np.array([0, results["spike_pairs"]["distance"].quantile(0.95)])
+    for row in rows.itertuples():
+        colour = _COLOURS[row.gamma_state]
+        ax.plot(distance, np.rad2deg(row.phase_lag), "o", color=colour)
+        label = f"{row.gamma_state} ({row.n_pairs} pairs)"
+        ax.plot(reach, np.rad2deg(row.slope * reach), color=colour, label=label)
+    ax.axhline(0, color=INK, linewidth=0.6)
+    ax.set(xlabel="Distance between fields (cm)", ylabel="Phase lag (°)", xlim=(0, None))
+    ax.set_title(f"{pairing.capitalize()} pairs")
+    _legend(ax)
+
+
+def plot_pair_slopes(results: Results, ax: Axes) -> None:
+    table = results["pair_timing"]
+    for state in STATES:
+        rows = table[table["gamma_state"] == state].set_index("pairing").reindex(PAIRINGS)
+        places = np.arange(len(PAIRINGS)) + _DODGE[state]
+        slope, error = np.rad2deg(rows["slope"]), np.rad2deg(rows["slope_error"])
+        ax.errorbar(places, slope, error, fmt="o", color=_COLOURS[state], label=state)
+        ax.plot(places, np.rad2deg(rows["shuffled_slope"]), "_", color=INK)
+    ax.axhline(0, color=INK, linewidth=0.6)
+    ax.set_xticks(range(len(PAIRINGS)), PAIRINGS, fontsize="small")
+    ax.set(xlabel="Pairs of fields", ylabel="Lag per distance (°/cm)")
+    _legend(ax)
+
+
+def _legend(ax: Axes) -> None:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(title="Gamma", frameon=False, fontsize="small", title_fontsize="small")
+
+
+def _groups(results: Results) -> list[str]:
+    return results["spike_phases_by_gamma"].query("n_fields > 0")["group"].unique().tolist()
+
+
+def _pairings(results: Results) -> list[str]:
+    rows = results["pair_timing"].dropna(subset="slope")
+    fitted = set(rows["pairing"][rows["gamma_state"].isin(_EXTREMES)])
+    return [pairing for pairing in ("all", "locking", "precessing") if pairing in fitted]
+
+
+def _methods(results: Results) -> str:
+    value = results.parameter
+    timing = "of its theta cycle" if value("gamma_state.timing") == "cycle" else "at its time"
+    return (
+        f"Each spike took the gamma coefficient {timing}. The lowest and highest "
+        f"{value('gamma_state.share') or 1 / 3:.0%} of running were the medium and the slow gamma "
+        "state. Phase distributions of single spikes and bursts were corrected for each state's "
+        f"time at each phase, and compared with {value('gamma_state.shuffles')} placements at "
+        "random times within the state. For cell pairs that fired together in at least "
+        f"{value('gamma_state.min_shared_cycles')} theta cycles, the mean phase lag of their first "
+        "spikes was regressed on the distance between their fields, with errors from leaving out "
+        "each cell in turn (after Guardamagna et al. 2023)."
+    )
+
+
+CHAPTER = Chapter(
+    "Place cells by gamma state",
+    (
+        Figure(
+            "Precession by gamma state",
+            "Mean ± SEM over fields. In the paper, precessing fields steepen under medium gamma.",
+            ("fields_by_gamma",),
+            plot_slopes_by_gamma,
+        ),
+        Figure(
+            "Field shape by gamma state",
+            "Mean ± SEM over fields, each scaled to sum to 100%.",
+            ("fields_by_gamma",),
+            plot_field_shapes,
+        ),
+        Figure(
+            "Phases of single spikes and bursts",
+            "Corrected for the time that each gamma state spends at each phase.",
+            ("spike_phases_by_gamma",),
+            plot_spike_phases,
+            _groups,
+            (3.6, 2.9),
+        ),
+        Figure(
+            "Spike timing against field distance",
+            "Dots are means over pairs. A rising line means that cells fire in the order of their "
+            "fields within a theta cycle; movement alone gives a shallow one.",
+            ("pair_timing", "spike_pairs"),
+            plot_lag_by_distance,
+            _pairings,
+            (3.6, 2.9),
+        ),
+        Figure(
+            "Spike order within and across groups",
+            "Slope ± standard error. Black dashes are the slopes with the groups shuffled; across "
+            "pairs a locking field with a precessing one.",
+            ("pair_timing",),
+            plot_pair_slopes,
+        ),
+    ),
+    _methods,
+    ("Guardamagna et al. 2023",),
+)
