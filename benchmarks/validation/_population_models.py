@@ -45,13 +45,15 @@ def rest_run_rest(
     rng: np.random.Generator,
     replay: float = 0.0,
     place_bias: float = 0.0,
+    preplay: float = 0.0,
     n_cycles: int = 3000,
     n_cells: int = 24,
 ) -> RestRunRest:
     """Place cells, and three components that have nothing to do with their co-firing.
 
-    `replay` is how strongly later ripples replay places, and `place_bias` how strongly the
-    components prefer half of the track. Cells differ in how much they follow each ripple's size.
+    `replay` and `preplay` are how strongly later and earlier ripples hold places, and `place_bias`
+    how strongly the components prefer half of the track. Cells differ in how much they follow each
+    ripple's size.
     """
     speed, xy_cm = laps(rng, n_cycles)
     strength = strengths(rng, n_cycles, 3) + place_bias * xy_cm[:, :1] / xy_cm[:, 0].std()
@@ -65,7 +67,7 @@ def rest_run_rest(
     run = rng.poisson(place_rates(xy_cm, n_cells))
     strong = strength > STRONG_SD * strength.std()
     return RestRunRest(
-        ripples(0), run, ripples(replay), strong, np.arange(n_cells), None, speed, xy_cm
+        ripples(preplay), run, ripples(replay), strong, np.arange(n_cells), None, speed, xy_cm
     )
 
 

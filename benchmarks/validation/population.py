@@ -40,6 +40,7 @@ def measure() -> Iterator[Measurement]:
         yield from _false_positives(_null_firing, 100)
         yield from _false_positives(_null_locking, 10)
         yield from _false_positives(_null_reactivation, 120)
+        yield from _stable_cofiring()
         yield from _false_positives(_null_stages, 100)
         if has_recordings():
             yield from _real()
@@ -226,6 +227,19 @@ def _null_reactivation(rng: np.random.Generator) -> PValues:
             for name in ("p_slope", "p_partial"):
                 p_values = getattr(controls, name)[controls.control == kind]
                 yield f"`reactivation_controls.{name}`, {kind}, {case}", p_values
+
+
+def _stable_cofiring() -> Iterator[Measurement]:
+    """Co-firing in the first rest is measured with noise, so Equation 6 removes only part of it."""
+    few = population.ReactivationParameters(controls=19)
+    tables = [
+        population.measure_reactivation(models.rest_run_rest(rng, 0.5, preplay=0.5), few)[0]
+        for rng in map(np.random.default_rng, range(40))
+    ]
+    for name, equation in (("p_value", 6), ("p_change", 7)):
+        rejected = np.concatenate([getattr(table, name) <= 0.05 for table in tables])
+        what = f"Equation {equation} is significant when both rests co-fire like the run (`{name}`)"
+        yield share(what, rejected.sum(), len(rejected))
 
 
 def _null_stages(rng: np.random.Generator) -> PValues:

@@ -122,7 +122,10 @@ def _run(context: Context) -> Iterator[Stored]:
         context.seed,
     )
     yield from firing_by_component(activity, context.parameters(FiringParameters), context.seed)
-    parameters, peaks_hz = context.parameters(LockingParameters), components(context).peak_frequency
+    parameters, fitted = context.parameters(LockingParameters), components(context)
+    peaks_hz = (
+        fitted.peak_frequency if fitted.pattern_frequency is None else fitted.pattern_frequency
+    )
     sources = _phase_sources(context, activity)
     if locking := spike_locking(activity, sources, peaks_hz, parameters, context.seed):
         yield locking

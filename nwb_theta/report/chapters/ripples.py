@@ -1,0 +1,154 @@
+"""Ripples, and reactivation in them (Lopes-dos-Santos et al. 2018, Figures 4 and S7)."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.style import GREY, INK, SEQUENTIAL, colour, colour_bar
+
+_THIRD, _WIDE = (4.0, 3.0), (5.9, 3.3)
+_CONTROLS = {"random": GREY, "matched": colour(5)}
+_COFIRING_QUANTILES = np.linspace(0, 0.98, 25)
+
+
+def _if_measured(results: Results) -> list[str]:
+    return ["ripples"] if "mean_waveform" in results["ripples"].attrs else []
+
+
+def plot_average_ripple(results: Results, ax: Axes, table: str = "ripples") -> None:
+    """The mean LFP around each ripple's deepest trough."""
+    stored = results[table].attrs
+    lags_ms = 1e3 * stored["lags"]
+    ax.plot(lags_ms, 1e6 * stored["mean_waveform"], color=INK, linewidth=1.2, label="unfiltered")
+    ax.plot(lags_ms, 1e6 * stored["mean_filtered_waveform"], linewidth=0.8, label="ripple band")
+    ax.set(xlabel="Time from deepest trough (ms)", ylabel="LFP (µV)", xlim=lags_ms[[0, -1]])
+    ax.set(title=f"{results[table]['amplitude'].count():,} ripples")
+    ax.legend(loc="lower left", handlelength=1)
+
+
+def plot_ripple_sizes(results: Results, ax: Axes, table: str = "ripples") -> None:
+    """Each ripple's duration, frequency and amplitude."""
+    ripples = results[table].sort_values("amplitude")
+    dots = ax.scatter(
+        1e3 * ripples["duration"],
+        ripples["frequency"],
+        9,
+        1e6 * ripples["amplitude"],
+        cmap=SEQUENTIAL,
+    )
+    ax.set(xlabel="Duration (ms)", ylabel="Frequency (Hz)")
+    colour_bar(ax, dots, "Amplitude (µV)")
+
+
+def plot_ripple_times(results: Results, ax: Axes) -> None:
+    """The number of ripples over the session."""
+    minutes = results["ripples"]["peak_time"] / 60
+    counts, edges = np.histogram(minutes, 40)
+    ax.stairs(counts / np.diff(edges) / 60, edges, fill=True, color=colour(0))
+    ax.set(xlabel="Time (min)", ylabel="Ripples per second")
+
+
+def plot_reactivation(results: Results, ax: Axes) -> None:
+    """Equation 6 for each component, beside its controls."""
+    table, controls = results["reactivation"], results["reactivation_controls"]
+    for offset, (kind, fill) in zip((-0.2, 0.2), _CONTROLS.items(), strict=True):
+        rows = controls[controls["control"] == kind]
+        if len(rows):
+            low, high = np.nanquantile(np.stack(rows["slopes"]), [0.05, 0.95], axis=1)
+            places = rows["component"] + offset
+            ax.bar(places, high - low, 0.22, low, color=fill, label=f"{kind} cycles")
+            for place, top in zip(
+                places[rows["p_slope"] <= 0.05], high[rows["p_slope"] <= 0.05], strict=True
+            ):
+                ax.text(place, top, "*", ha="center")
+    ax.plot(table["component"], table["slope"], "o", color=INK, label="strong cycles")
+    ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+    ax.set_xticks(table["component"], [f"tSC{c + 1}" for c in table["component"]])
+    ax.set(ylabel="Reactivation (slope)")
+    ax.use_sticky_edges = False
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def plot_cofiring_change(results: Results, ax: Axes) -> None:
+    """The change in ripple co-firing, for pairs above each level of theta co-firing."""
+    pairs = results["cofiring"]
+    change = (pairs["post"] - pairs["pre"]).to_numpy()
+    for component, theta in enumerate(np.stack(pairs["run_strong"]).T):
+        known = np.isfinite(theta + change)
+        if known.any():
+            levels = np.quantile(theta[known], _COFIRING_QUANTILES)
+            means = [change[known & (theta >= level)].mean() for level in levels]
+            ax.plot(levels, means, color=colour(component), label=f"tSC{component + 1}")
+    ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
+    ax.set(xlabel="Theta co-firing at least (r)", ylabel="Ripple co-firing, post − pre (r)")
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def _methods(results: Results) -> str:
+    value, source = results.parameter, results["ripples"].attrs["source"]
+    text = f"Ripples were taken from the file's table '{source}'."
+    if source == "detected":
+        band = "-".join(f"{edge:g}" for edge in value("ripples.band_hz") or ())
+        text = (
+            f"Ripples were peaks of the root mean square of the {band} Hz LFP that rose "
+            f"{value('ripples.threshold_sd')} SD above its mean, while the animal was not moving "
+            f"faster than {value('ripples.max_speed_cm_s')} cm/s."
+        )
+    if "reactivation" in results:
+        text += (
+            " Co-firing was the correlation of two principal cells' spike counts, in strong theta "
+            f"cycles or in {value('reactivation.window_ms')} ms windows on ripple peaks. "
+            "Reactivation was the slope of co-firing in the rest after the run on theta co-firing, "
+            "controlling for the rest before it, and was compared with "
+            f"{value('reactivation.controls')} sets of control cycles."
+        )
+    return text
+
+
+CHAPTER = Chapter(
+    "Ripples and reactivation",
+    (
+        Figure(
+            "The average ripple",
+            "It should be a spindle of several waves. A single spike means artefacts.",
+            ("ripples",),
+            plot_average_ripple,
+            _if_measured,
+            _THIRD,
+        ),
+        Figure(
+            "Ripple sizes",
+            "One dot per ripple.",
+            ("ripples",),
+            plot_ripple_sizes,
+            _if_measured,
+            _THIRD,
+        ),
+        Figure(
+            "When ripples occur",
+            "On the file's clock. Ripples gather in rest.",
+            ("ripples",),
+            plot_ripple_times,
+            panel_inches=_THIRD,
+        ),
+        Figure(
+            "Reactivation",
+            "Bars span the 5th to 95th percentile of the controls, which are random cycles or "
+            "cycles of like speed and location. A star: the strong cycles exceed them (p ≤ 0.05).",
+            ("reactivation",),
+            plot_reactivation,
+            panel_inches=_WIDE,
+        ),
+        Figure(
+            "Co-firing that grows",
+            "A rising line: pairs that fired together in that component's cycles do so more in "
+            "ripples after the run than before it.",
+            ("cofiring",),
+            plot_cofiring_change,
+            panel_inches=_WIDE,
+        ),
+    ),
+    _methods,
+    ("Lopes-dos-Santos et al. 2018",),
+)

@@ -1,0 +1,157 @@
+"""Stages, trials and zones (Lopes-dos-Santos et al. 2018, Figures 6 and S8)."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.style import GREY, INK, colour
+
+Comparison = tuple[str, str, str]
+"""Stage, condition and reference."""
+
+_KEYS = ["stage", "condition", "reference"]
+_MAX_PANELS = 12
+_SPEED_BINS = 6
+
+
+def _comparisons(table: pd.DataFrame) -> list[Comparison]:
+    """Those between stages first."""
+    ordered = table.sort_values("comparison", kind="stable")[_KEYS].drop_duplicates()
+    return list(ordered.itertuples(index=False, name=None))[:_MAX_PANELS]
+
+
+def _rows(table: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
+    return table[(table[_KEYS] == comparison).all(axis=1)]
+
+
+def _component_name(results: Results, component: int) -> str:
+    return f"tSC{component + 1}, {results['baseline_tsc']['peak_frequency'][component]:.0f} Hz"
+
+
+def _measure_name(results: Results, measure: str, component: int) -> str:
+    if measure == "baseline_tsc_strength":
+        return _component_name(results, component)
+    return measure.replace("_", " ") + (f" {component + 1}" if component >= 0 else "")
+
+
+def _dots(
+    ax: Axes, rows: pd.DataFrame, places: pd.Series, columns: tuple[str, str], matched: bool
+) -> None:
+    """Effects with their intervals; matched ones just below the others."""
+    if len(rows):
+        effect, interval = columns
+        ink, label = (colour(1), "matched") if matched else (INK, "all cycles")
+        places = places + (0.17 if matched else -0.17)
+        ax.hlines(places, *np.stack(rows[interval]).T, color=ink, linewidth=1.2)
+        ax.plot(rows[effect], places, "o", color=ink, markersize=3.5, label=label)
+
+
+def _label(ax: Axes, comparison: Comparison, names: list[str], xlabel: str) -> None:
+    stage, condition, reference = comparison
+    within = "" if stage == condition else f", in {stage}"
+    ax.axvline(0, color=GREY, linewidth=0.6, zorder=0)
+    ax.set_yticks(range(len(names)), names, fontsize=8)
+    ax.set(ylim=(len(names) - 0.5, -0.5), xlabel=xlabel)
+    ax.set_title(f"{condition} − {reference}{within}", pad=16)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 0.98), ncols=2, borderpad=0)
+
+
+def plot_stage_effects(results: Results, ax: Axes, comparison: Comparison) -> None:
+    """Every measure's effect in one comparison."""
+    rows = _rows(results["stage_effects"], comparison)
+    places = np.arange(len(rows))
+    _dots(ax, rows, places, ("effect", "interval"), matched=False)
+    _dots(ax, rows, places, ("matched_effect", "matched_interval"), matched=True)
+    names = [_measure_name(results, row.measure, row.component) for row in rows.itertuples()]
+    _label(ax, comparison, names, "Effect (baseline SD)")
+
+
+def plot_stage_coupling(results: Results, ax: Axes, comparison: Comparison) -> None:
+    """The change in each signal's modulation index in one comparison."""
+    rows = _rows(results["stage_coupling"], comparison)
+    places, names = pd.factorize(rows["signal"] + ", " + rows["band"])
+    for matched in (False, True):
+        chosen = (rows["matched"] == matched).to_numpy()
+        _dots(ax, rows[chosen], places[chosen], ("effect", "interval"), matched)
+    ax.locator_params(axis="x", nbins=4)
+    _label(ax, comparison, list(names), "Change in modulation index")
+
+
+def _stages(results: Results) -> list[str]:
+    table = results["stage_effects"]
+    rows = table[table["comparison"] == "stage"]
+    return list(dict.fromkeys([*rows["reference"], *rows["condition"]]))
+
+
+def _components_by_speed(results: Results) -> list[int]:
+    moved = (results["cycles"]["state"] == "moving").any()
+    return list(range(len(results["baseline_tsc"]))) if moved and _stages(results) else []
+
+
+def plot_strength_by_speed(results: Results, ax: Axes, component: int) -> None:
+    """A component's strength against speed, in each stage."""
+    cycles = results["cycles"]
+    for number, stage in enumerate(_stages(results)):
+        rows = cycles[(cycles["stage"] == stage) & (cycles["state"] == "moving")].sort_values(
+            "speed"
+        )
+        strength = np.stack(rows["baseline_tsc_strength"])[:, component]
+        bins = np.array_split(np.c_[rows["speed"], strength], _SPEED_BINS)
+        means = np.array([part.mean(axis=0) for part in bins])
+        ax.plot(
+            *means.T, "o-", color=colour(number - 1) if number else INK, markersize=3, label=stage
+        )
+    ax.set(title=_component_name(results, component), xlabel="Speed (cm/s)")
+    ax.set(ylim=(min(ax.get_ylim()[0], -0.6), max(ax.get_ylim()[1], 0.8)))
+    if component == 0:
+        ax.set(ylabel="Strength (baseline SD)")
+        ax.legend()
+
+
+def _methods(results: Results) -> str:
+    value = results.parameter
+    return (
+        "Measures of theta cycles were z-scored to the baseline stage and regressed on condition "
+        "and, where it was tracked, speed. Controls matched cycles to within "
+        f"{value('stages.match_speed_cm_s')} cm/s and, except between zones, "
+        f"{value('stages.match_distance_cm')} cm. Intervals and p-values came from a jackknife over "
+        f"{value('stages.block_s')} s blocks, or over trials, which allows for the correlation "
+        "between neighbouring cycles. They are not corrected for multiple comparisons."
+    )
+
+
+CHAPTER = Chapter(
+    "Stages, trials and zones",
+    (
+        Figure(
+            "Strength by speed and stage",
+            "Components fitted on the baseline. A stage effect is a gap between the lines at equal "
+            "speed.",
+            ("stage_effects", "baseline_tsc"),
+            plot_strength_by_speed,
+            _components_by_speed,
+            (2.5, 2.7),
+        ),
+        Figure(
+            "Effects at equal speed",
+            f"With 95% intervals, uncorrected; at most {_MAX_PANELS} comparisons are drawn. Trust "
+            "an effect that matched cycles show too.",
+            ("stage_effects",),
+            plot_stage_effects,
+            lambda results: _comparisons(results["stage_effects"]),
+            (4.0, 4.4),
+        ),
+        Figure(
+            "Theta-gamma coupling",
+            "With 95% intervals. Only the matched cycles control for speed.",
+            ("stage_coupling",),
+            plot_stage_coupling,
+            lambda results: _comparisons(results["stage_coupling"]),
+            (4.0, 2.5),
+        ),
+    ),
+    _methods,
+    ("Lopes-dos-Santos et al. 2018",),
+)
