@@ -1251,6 +1251,14 @@ groups:
     - row
     shape:
     - null
+  - name: cut_phase
+    doc: The gamma phase at which cycles begin (radians).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
   - name: n_spikes
     doc: The spikes; for mock cycles, their mean over repeats (count).
     dtype: float32

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from nwb_theta.analyses.laminar.gamma_balance import GammaBalanceParameters
 from nwb_theta.analyses.spatial.gamma_state import GammaStateParameters
 from nwb_theta.analyses.spatial.maps import MapParameters, RateMaps
 from nwb_theta.analyses.spatial.precession import PrecessionParameters
@@ -30,15 +29,13 @@ from nwb_theta.numerics.signal import Signal
 from nwb_theta.pipeline.step import Context, Step, if_possible, shared
 from nwb_theta.pipeline.steps import fields
 from nwb_theta.pipeline.steps.gamma import gamma_balance
-from nwb_theta.pipeline.steps.probe import PROBE_SECTIONS
+from nwb_theta.pipeline.steps.glm import GLM_SECTIONS, glm_templates
 from nwb_theta.pipeline.steps.theta import reference_channel, theta_cycles, theta_phase
 from nwb_theta.tables import Stored, Table
 
 
 def _maps(context: Context) -> RateMaps:
     if context.parameters(DecodingParameters).templates == "glm":
-        from nwb_theta.pipeline.steps.glm import glm_templates
-
         return glm_templates(context)
     return fields.rate_maps(context)
 
@@ -152,12 +149,5 @@ def _run(context: Context) -> Iterator[Stored]:
         yield from _class_tables(context, lfp)
 
 
-SECTIONS = (
-    DecodingParameters,
-    ScoreParameters,
-    GammaStateParameters,
-    GammaBalanceParameters,
-    *PROBE_SECTIONS,
-    *fields.SECTIONS,
-)
+SECTIONS = (DecodingParameters, ScoreParameters, GammaStateParameters, *GLM_SECTIONS)
 STEPS = (Step("sequences", ("cycles", "fields"), SECTIONS, _check, _run),)

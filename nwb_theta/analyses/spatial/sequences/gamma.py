@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from nwb_theta.analyses.spatial.sequences.gamma_clock import GammaClock, SequenceSpikes
 from nwb_theta.analyses.spatial.sequences.gamma_cycles import gamma_turns, whole_cycles
 from nwb_theta.analyses.spatial.sequences.gamma_phase import (
-    GammaClock,
     GammaPhaseCoding,
-    SequenceSpikes,
-    Tally,
+    PhaseCoding,
     phase_coding,
 )
 from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS, band_power, gamma_classes
@@ -25,10 +24,6 @@ from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.signal import Signal
 
 
-def _bands_hz(parameters: DecodingParameters) -> dict[str, tuple[float, float]]:
-    return dict(zip(BANDS, (parameters.slow_gamma_hz, parameters.fast_gamma_hz), strict=True))
-
-
 def classify_sequences(
     sequences: DecodedSequences, lfp: Signal, parameters: DecodingParameters | None = None
 ) -> DecodedSequences:
@@ -36,7 +31,7 @@ def classify_sequences(
     starts, stops = sequences.start_time, sequences.stop_time
     columns: dict[str, Any] = {}
     covered = lfp.grid.intervals.covers(starts, stops)
-    for band, band_hz in _bands_hz(parameters or DecodingParameters()).items():
+    for band, band_hz in (parameters or DecodingParameters()).bands_hz.items():
         power = band_power(lfp, band_hz, starts, stops)
         cycles = whole_cycles(*np.split(gamma_turns(lfp, band_hz, np.r_[starts, stops]), 2))
         columns[f"{band}_gamma_power"] = np.where(covered, power, np.nan)
@@ -57,18 +52,19 @@ def gamma_phase_coding(
     """The gamma phase of spikes in the forward sequences of each class, with its tests."""
     parameters = parameters or DecodingParameters()
 
-    def analyse(band: str) -> tuple[list[tuple[str, str, Tally]], list[Finding]]:
-        rows, band_hz = sequences.forward_in(band), _bands_hz(parameters)[band]
+    def analyse(band: str) -> PhaseCoding:
+        rows, band_hz = sequences.forward_in(band), parameters.bands_hz[band]
         starts, stops = sequences.start_time[rows], sequences.stop_time[rows]
         spikes = _spikes_in(sequences, rows, templates, theta)
         times = starts[spikes.layout.rows] + spikes.since_start_s
         turns = gamma_turns(lfp, band_hz, np.r_[times, starts, stops])
         clock = GammaClock(*np.split(turns, [len(times), len(times) + len(rows)]))
         rng = random_stream(seed, "mock gamma", band)
-        return phase_coding(band, band_hz, spikes, clock, parameters.shuffles, rng)
+        return phase_coding(band, spikes, clock, parameters, rng)
 
-    (slow, slow_tests), (fast, fast_tests) = thread_map(analyse, BANDS)
-    return GammaPhaseCoding.of(slow + fast), slow_tests + fast_tests
+    by_class = dict(zip(BANDS, thread_map(analyse, BANDS), strict=True))
+    findings = [finding for coding in by_class.values() for finding in coding.findings]
+    return GammaPhaseCoding.of(by_class), findings
 
 
 def _spikes_in(

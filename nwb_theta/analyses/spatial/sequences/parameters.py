@@ -46,6 +46,12 @@ class DecodingParameters(Section):
     """The band of slow gamma."""
     fast_gamma_hz: Band = (60.0, 100.0)
     """The band of fast gamma."""
+    gamma_cut: Literal["least_firing", "trough"] = "least_firing"
+    """Where gamma cycles begin when spikes are sorted into them. In the paper both coincide."""
+
+    @property
+    def bands_hz(self) -> dict[str, tuple[float, float]]:
+        return {"slow": self.slow_gamma_hz, "fast": self.fast_gamma_hz}
 
     @model_validator(mode="after")
     def _windows_fit(self) -> Self:

@@ -48,9 +48,7 @@ class SequenceTests(Table):
         "The effect: a regression's coefficient, a mean, or a difference of means, in the "
         "measure's unit or in ranks; NaN for a test of distributions"
     )
-    statistic: Floats = column(
-        "t, U, W or χ²; for mock cycles, the shift beyond theirs"
-    )
+    statistic: Floats = column("t, U, W or χ²; for mock cycles, the shift beyond theirs")
     p_value: Floats = column("Two-sided, and not corrected for the number of tests")
 
     @classmethod

@@ -1,0 +1,91 @@
+"""Which gamma cycle of its sequence each spike falls in, for real and for mock gamma."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.circular import TAU
+from nwb_theta.numerics.ragged import Ragged
+
+LEFT_OUT = -99
+
+
+@dataclass(frozen=True, eq=False)
+class SequenceSpikes:
+    """The place cells' spikes in some sequences."""
+
+    layout: Ragged
+    duration_s: Floats
+    """Per sequence, as is the next."""
+    first_half: Bools
+    """Whether the animal had more than half the track still to run."""
+    since_start_s: Floats
+    cells: Ints
+    theta_phase: Floats
+    place: Ints
+    """-1, 0 or 1: the cell's field is early, middle or late among the sequence's active cells."""
+
+
+@dataclass(frozen=True, eq=False)
+class GammaClock:
+    """Gamma phase in turns, whole where cycles are cut: of each spike, and each sequence's ends."""
+
+    spikes: Floats
+    first: Floats
+    last: Floats
+
+    @classmethod
+    def mock(
+        cls, spikes: SequenceSpikes, band_hz: tuple[float, float], rng: np.random.Generator
+    ) -> "GammaClock":
+        """Each sequence cut into segments of one random gamma period, from a random phase."""
+        rows, size = spikes.layout.rows, len(spikes.layout)
+        periods, first = rng.uniform(1 / band_hz[1], 1 / band_hz[0], size), rng.random(size)
+        turns = first[rows] + spikes.since_start_s / periods[rows]
+        return cls(turns, first, first + spikes.duration_s / periods)
+
+    @property
+    def phases(self) -> Floats:
+        return TAU * (self.spikes - np.floor(self.spikes))
+
+    def cut_at(self, phase: float) -> "GammaClock":
+        return GammaClock(*(turns - phase / TAU for turns in (self.spikes, self.first, self.last)))
+
+
+def number_cycles(spikes: SequenceSpikes, clock: GammaClock, reach: int) -> Ints:
+    """Each spike's gamma cycle, counted from the one with most spikes.
+
+    Left out are incomplete cycles, and cells that fire in no more than `reach` cycles.
+    """
+    first = np.ceil(clock.first)
+    cycles = np.floor(clock.spikes - first[spikes.layout.rows]).astype(np.int64)
+    n_whole = (np.floor(clock.last) - first).astype(np.int64)
+    return _number_cycles(cycles, n_whole, spikes.cells, spikes.layout.bounds, reach + 1)
+
+
+@njit(cache=True, nogil=True)
+def _number_cycles(cycles: Ints, n_whole: Ints, cells: Ints, bounds: Ints, needed: int) -> Ints:
+    levels = np.full(len(cycles), LEFT_OUT)
+    if not len(cycles):
+        return levels
+    counts = np.zeros(max(n_whole.max(), 1))
+    latest, n_cycles = np.zeros(cells.max() + 1, np.int64), np.zeros(cells.max() + 1, np.int64)
+    for row in range(len(n_whole)):
+        spikes = range(bounds[row], bounds[row + 1])
+        counts[:] = 0
+        for spike in spikes:
+            latest[cells[spike]], n_cycles[cells[spike]] = -1, 0
+        for spike in spikes:
+            cell, cycle = cells[spike], cycles[spike]
+            if 0 <= cycle < n_whole[row]:
+                # Of equally full cycles, the one nearest the middle wins.
+                counts[cycle] += 1 - 1e-6 * abs(2 * cycle + 1 - n_whole[row])
+                n_cycles[cell] += cycle > latest[cell]
+                latest[cell] = max(cycle, latest[cell])
+        fullest = counts.argmax()
+        for spike in spikes:
+            if 0 <= cycles[spike] < n_whole[row] and n_cycles[cells[spike]] >= needed:
+                levels[spike] = cycles[spike] - fullest
+    return levels
