@@ -104,7 +104,9 @@ def _frozen(times: Floats, xy_cm: Floats, parameters: TrackingParameters) -> Boo
     """A resting animal can hold still too, but it neither arrives nor leaves by a jump."""
     steps = _steps_cm(xy_cm)
     first, last = runs(steps == 0)
-    jumps = np.r_[False, (steps > parameters.jump_cm) & ~_gaps(times, parameters), False]
+    usual_cm = np.median(steps[steps > 0]) if steps.any() else 0.0
+    abrupt = steps > max(parameters.jump_cm / 4, 3 * usual_cm)
+    jumps = np.r_[False, abrupt & ~_gaps(times, parameters), False]
     durations = times[last] - times[first]
     stalled = (durations >= parameters.frozen_s) | (
         (durations >= _SHORTEST_FREEZE_S) & (jumps[first] | jumps[last + 1])

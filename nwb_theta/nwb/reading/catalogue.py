@@ -37,7 +37,7 @@ class Catalogue:
         return [node for node in self._objects if all(name in node for name in columns)]
 
     def origin(self, node: Node) -> Origin:
-        return Origin(node.path, None if self.is_main else self.label)
+        return Origin(node.path, node.foreign_file(self.root) if self.is_main else self.label)
 
     def describe(self, nodes: Iterable[Node]) -> str:
         paths = listed(node.path for node in nodes)

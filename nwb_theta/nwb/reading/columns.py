@@ -33,7 +33,7 @@ class Columns:
 
     @cached_property
     def ids(self) -> Ints:
-        return self._columns["id"].read().astype(np.int64)
+        return self._columns["id"].integers()
 
     def __len__(self) -> int:
         return self._columns["id"].shape[0]
@@ -54,7 +54,7 @@ class Columns:
     def bounds(self, name: str) -> Ints:
         """Where each row starts in a column, ragged or not, and then where the last one ends."""
         index = self._columns.get(_key(f"{name}_index"))
-        ends = index.read().astype(np.int64) if index else np.arange(len(self)) + 1
+        ends = index.integers() if index else np.arange(len(self)) + 1
         bounds = np.r_[0, ends]
         size = self.column(name).shape[0]
         if len(ends) != len(self) or np.any(np.diff(bounds) < 0) or bounds[-1] != size:

@@ -59,6 +59,8 @@ class Spatial:
             least = request.parameters(TrackingParameters).min_confidence
             stored[confidence.read() < least] = np.nan
         if cm_per_value:
+            subject = f"scale of {self.node.path}"
+            request.choose(subject, f"{cm_per_value:g} cm per value", "Given by --cm-per-unit.")
             return stored * cm_per_value
         offset = np.nan_to_num(self.data.number("offset", 0.0))
         converted = stored * self.data.number("conversion", 1.0) + offset
@@ -92,7 +94,7 @@ class Spatial:
         speeds = np.abs(cm[lag:, :2] - cm[:-lag, :2]).max(axis=1) * self.timing.rate_hz / lag
         speeds = speeds[np.isfinite(speeds)]
         too_fast = len(speeds) and np.percentile(speeds, 75) > _IMPOSSIBLE_CM_S
-        if too_fast or (self.width > 1 and extent(cm) > 2.5 * _ARENA_CM[1]):
+        if too_fast or (self.width > 1 and extent(cm) > _ARENA_CM[1]):
             unit = self.data.text("unit")
             raise self._unscaled(f"would span {extent(cm) / 100:.0f} m if its unit were {unit}")
         return cm
@@ -144,8 +146,11 @@ def midpoint(markers: list[Floats]) -> Floats | None:
         return markers[0] if len(markers) == 1 else None
     stack = np.array(markers)
     arms = stack[:, together] - stack[:, together].mean(axis=0)
-    if np.median(np.linalg.norm(arms, axis=2), axis=1).max() > _MARKERS_APART_CM / 2:
+    close = np.linalg.norm(arms, axis=2).max(axis=0) <= _MARKERS_APART_CM / 2
+    if close.mean() < 0.5:
         return None
+    seen[:, together[~close]] = False  # one of them is a reflection, and which is unknown
+    together, arms = together[close], arms[:, close]
     latest = np.maximum(np.searchsorted(together, np.arange(seen.shape[1]), side="right") - 1, 0)
     centres = np.where(seen[..., None], stack - arms[:, latest], 0).sum(axis=0)
     return centres / np.where(seen.any(axis=0), seen.sum(axis=0), np.nan)[:, None]

@@ -15,7 +15,7 @@ from nwb_theta.nwb.reading.columns import Columns
 from nwb_theta.nwb.reading.electrodes import locations_of, read_electrodes, rows_of
 from nwb_theta.nwb.reading.nodes import Node
 from nwb_theta.nwb.reading.options import MAX_CHANNELS, LfpParameters, Request, require_at_most
-from nwb_theta.nwb.reading.timing import Timing, describe_span, overlap, report_timing, timing_of
+from nwb_theta.nwb.reading.timing import Timing, describe_span, report_timing, timing_of
 from nwb_theta.nwb.reading.voltages import SLOWEST_LFP_HZ, WIDE_BAND_HZ, Traces, Voltages
 from nwb_theta.recording import Electrodes
 
@@ -35,13 +35,8 @@ class _Candidate:
     locations: str
     timing: Timing
     transposed: bool
-
-    @property
-    def is_derived(self) -> bool:
-        """Named as one band of the LFP, or as another kind of signal."""
-        own = set(words(self.node.name))
-        in_filtered = "FilteredEphys" in self.node.parent_path and "lfp" not in own
-        return in_filtered or bool(own & (_BANDS | _OTHER_SIGNALS))
+    is_derived: bool
+    """Named as one band of the LFP, or as another kind of signal."""
 
 
 _PREFERENCES: dict[str, Callable[[_Candidate], object]] = {
@@ -125,38 +120,59 @@ def _candidate(node: Node, file: Catalogue, request: Request) -> _Candidate:
             f"{SLOWEST_LFP_HZ:.0f} Hz. If its clock is wrong, use --set lfp.rate_hz=RATE."
         )
     locations = "" if table is None else " ".join(set(locations_of(table, file)[rows]))
-    return _Candidate(node, data, table, rows, locations, timing, transposed)
+    return _Candidate(node, data, table, rows, locations, timing, transposed, _derived(node, file))
+
+
+def _derived(node: Node, file: Catalogue) -> bool:
+    own, parent = set(words(node.name)), file.root.find(node.parent_path)
+    filtered = parent is not None and parent.text("neurodata_type") == "FilteredEphys"
+    return (filtered and "lfp" not in own) or bool(own & (_BANDS | _OTHER_SIGNALS))
 
 
 def _choose(
     candidates: list[_Candidate], file: Catalogue, request: Request
 ) -> tuple[list[_Candidate], str]:
     """One series, or several that follow one another; and why."""
-    remaining, reasons = candidates, []
-    for reason, prefers in _PREFERENCES.items():
-        preferred = [c for c in remaining if prefers(c)]
-        if 0 < len(preferred) < len(remaining) and not _consecutive(remaining):
+
+    def covered_s(chain: list[_Candidate]) -> float:
+        return sum((c.timing.span & request.window).duration for c in chain)
+
+    chains, reasons = _chains(candidates), []
+    most_s = max(map(covered_s, chains))
+    tests = {"that covers much of it": [covered_s(chain) > most_s / 10 for chain in chains]}
+    tests |= {text: [test(chain[0]) for chain in chains] for text, test in _PREFERENCES.items()}
+    remaining = list(range(len(chains)))
+    for text, passes in tests.items():
+        if 0 < len(preferred := [i for i in remaining if passes[i]]) < len(remaining):
             remaining = preferred
-            reasons.append(reason)
-    if not _consecutive(remaining):
-        raise ThetaError(
-            f"Several series could be the LFP: {file.describe(c.node for c in remaining)}. "
-            "Choose one with --series PATH."
+            reasons.append(text)
+    if len(remaining) > 1:
+        rivals = file.describe(c.node for i in remaining for c in chains[i])
+        raise ThetaError(f"Several series could be the LFP: {rivals}. Choose with --series PATH.")
+    chosen = chains[remaining[0]]
+    reason = ", ".join(["The only electrical series in the time analysed", *reasons])
+    if others := [c.node for c in candidates if c not in chosen]:
+        reason += f". --series PATH takes another: {file.describe(others)}"
+    return chosen, f"{reason}."
+
+
+def _chains(candidates: list[_Candidate]) -> list[list[_Candidate]]:
+    """Series of one kind on the same electrodes, one after the other, are one recording."""
+
+    def continues(last: _Candidate, following: _Candidate) -> bool:
+        return (
+            np.array_equal(last.rows, following.rows)
+            and all(bool(test(last)) == bool(test(following)) for test in _PREFERENCES.values())
+            and following.timing.span.starts[0] > last.timing.span.stops[0] - 0.1
         )
-    what = "The only electrical series" if len(remaining) == 1 else "Consecutive electrical series"
-    others = file.describe(c.node for c in candidates if c not in remaining)
-    reason = f"{what} in the time analysed" + "".join(f", {text}" for text in reasons)
-    remaining.sort(key=lambda c: c.timing.span.starts[0])
-    return remaining, f"{reason}. --series PATH takes another" + (
-        f": {others}." if reasons else "."
-    )
 
-
-def _consecutive(candidates: list[_Candidate]) -> bool:
-    same_electrodes = all(np.array_equal(c.rows, candidates[0].rows) for c in candidates)
-    same_kind = len({c.is_derived for c in candidates}) == 1
-    shared = overlap([c.timing.span for c in candidates])
-    return same_electrodes and same_kind and not shared.at_least(0.1)
+    chains: list[list[_Candidate]] = []
+    for candidate in sorted(candidates, key=lambda c: c.timing.span.starts[0]):
+        if open_ended := [chain for chain in chains if continues(chain[-1], candidate)]:
+            open_ended[0].append(candidate)
+        else:
+            chains.append([candidate])
+    return chains
 
 
 def _traces(candidate: _Candidate, request: Request) -> Traces:

@@ -44,7 +44,7 @@ def rows_of(series: Node, file: Catalogue) -> tuple[Columns, Ints]:
             f"{series.path} does not name its electrodes as NWB 2.0 and later do. "
             "Export the file again with a current pynwb or MatNWB."
         )
-    rows = np.ravel(region.read()).astype(np.int64)
+    rows = region.integers()
     if np.any((rows < 0) | (rows >= len(table))):
         raise NotApplicableError(
             f"{series.path} names rows beyond the {len(table)} of the electrodes table, so its "

@@ -31,13 +31,13 @@ class Faults:
 
 
 @dataclass(frozen=True, eq=False)
-class _Cells:
-    """The short spans in which some channel is faulty."""
+class _Spans:
+    """The spans in which one set of channels is faulty."""
 
     starts: Floats
     stops: Floats
     faulty: Bools
-    """(cell, channel)."""
+    """(span, channel)."""
     searched_s: float
 
 
@@ -70,14 +70,17 @@ def find_faults(
         for piece in _split(part, len(channels))
     ]
 
-    def search(item: tuple[Stretch, range]) -> _Cells:
+    def search(item: tuple[Stretch, range]) -> _Spans:
         stretch, piece = item
         cell = cell_samples(stretch.clock.rate_hz, parameters)
         faulty = faulty_cells(stretch.traces.read(slice(piece.start, piece.stop), channels), cell)
-        rows = np.flatnonzero(faulty.any(axis=1))
-        firsts = piece.start + rows * cell
-        starts, stops = (stretch.clock.times(x) for x in (firsts, firsts + cell))
-        return _Cells(starts, stops, faulty[rows], len(piece) / stretch.clock.rate_hz)
+        changes = np.flatnonzero((faulty[1:] != faulty[:-1]).any(axis=1)) + 1
+        edges = np.unique(np.r_[0, changes, len(faulty)])
+        times = stretch.clock.times(piece.start + edges * cell)
+        rows = faulty[edges[:-1]]
+        some = rows.any(axis=1)
+        searched_s = len(piece) / stretch.clock.rate_hz
+        return _Spans(times[:-1][some], times[1:][some], rows[some], searched_s)
 
     value_bytes = stretches[0].traces.read(slice(0, 1), [0]).itemsize
     gigabytes = sum(len(piece) for _, piece in pieces) * len(channels) * value_bytes / 1e9
@@ -97,21 +100,21 @@ def _split(part: range, channel_count: int) -> list[range]:
 
 
 def _blame(
-    found: list[_Cells], marked_bad: Bools, parameters: LfpParameters
+    found: list[_Spans], marked_bad: Bools, parameters: LfpParameters
 ) -> tuple[Intervals, Bools]:
     """Gaps for the faults that most channels share or that are rare; bad channels for the rest."""
-    starts = np.concatenate([cells.starts for cells in found])
-    stops = np.concatenate([cells.stops for cells in found])
-    faulty = np.concatenate([cells.faulty for cells in found])
-    searched_s = sum(cells.searched_s for cells in found)
+    starts = np.concatenate([spans.starts for spans in found])
+    stops = np.concatenate([spans.stops for spans in found])
+    faulty = np.concatenate([spans.faulty for spans in found])
+    searched_s = sum(spans.searched_s for spans in found)
 
-    def share_lost(cells: Bools) -> float:
-        return _merged(starts, stops, cells).duration / searched_s
+    def share_lost(which: Bools) -> float:
+        return _merged(starts, stops, which).duration / searched_s
 
-    dead = np.array([share_lost(cells) > 0.99 for cells in faulty.T])
+    dead = np.array([share_lost(which) > 0.99 for which in faulty.T])
     voters = ~dead & (~marked_bad | marked_bad.all())
     shared = faulty[:, voters].sum(axis=1) > voters.sum() / 2
-    own = np.array([share_lost(cells & ~shared) for cells in faulty.T])
+    own = np.array([share_lost(which & ~shared) for which in faulty.T])
     bad = dead | (own > parameters.bad_channel_percent / 100)
     if not np.any(voters & ~bad):
         bad = dead  # With no channel to fall back on, cut the faults out instead.
@@ -119,5 +122,5 @@ def _blame(
     return _merged(starts, stops, faulty[:, used].any(axis=1)), bad
 
 
-def _merged(starts: Floats, stops: Floats, cells: Bools) -> Intervals:
-    return Intervals.of(starts[cells] - _MARGIN_S, stops[cells] + _MARGIN_S)
+def _merged(starts: Floats, stops: Floats, which: Bools) -> Intervals:
+    return Intervals.of(starts[which] - _MARGIN_S, stops[which] + _MARGIN_S)

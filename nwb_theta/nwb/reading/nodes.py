@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nwb_theta.errors import ThetaError
+from nwb_theta.numerics.arrays import Ints
 
 
 def as_text(value: Any) -> str:
@@ -55,6 +56,10 @@ class Node(ABC):
         """The same for every path to one object."""
         return self.path
 
+    def foreign_file(self, root: "Node") -> str | None:
+        """The file that holds this object, if a link led out of the root's."""
+        return None
+
     @property
     def name(self) -> str:
         return self.path.rpartition("/")[2]
@@ -81,6 +86,12 @@ class Node(ABC):
 
     def read(self) -> NDArray[Any]:
         return self[...]
+
+    def integers(self) -> Ints:
+        values = np.ravel(self.read())
+        if values.dtype.kind not in "iu" and np.any(values != np.round(values)):
+            raise ValueError(f"{self.path} does not hold whole numbers")
+        return values.astype(np.int64)
 
     def children(self) -> list["Node"]:
         return [child for name in sorted(self.names()) if (child := self.child(name)) is not None]
@@ -114,8 +125,16 @@ class Hdf5Node(Node):
         return [name for name, link in links.items() if not isinstance(link, h5py.SoftLink)]
 
     def child(self, name: str) -> Node | None:
-        item = self.item.get(name) if isinstance(self.item, h5py.Group) else None
+        if not isinstance(self.item, h5py.Group) or name not in self.item:
+            return None
+        leaves = isinstance(self.item.get(name, getlink=True), h5py.ExternalLink)
+        if leaves and self.item.file.driver == "fileobj":
+            return None  # HDF5 would look for the other file in this same stream.
+        item = self.item.get(name)
         return None if item is None else Hdf5Node(item, f"{self.path}/{name}")
+
+    def foreign_file(self, root: Node) -> str | None:
+        return None if self.item.file == root.item.file else str(self.item.file.filename)
 
     def follow(self, reference: Any) -> Node | None:
         if not isinstance(reference, h5py.Reference) or not reference:

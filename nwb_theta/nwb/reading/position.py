@@ -9,7 +9,7 @@ from nwb_theta.numerics.arrays import Floats
 from nwb_theta.nwb.reading.catalogue import Catalogue, words
 from nwb_theta.nwb.reading.coordinates import extent
 from nwb_theta.nwb.reading.options import Request
-from nwb_theta.nwb.reading.spatial_series import Path, Tracked, find_markers, read_path
+from nwb_theta.nwb.reading.spatial_series import Path, Tracked, find_markers, read_path, with_scale
 from nwb_theta.recording import Position
 from nwb_theta.recording.tracking import Mended, TrackingParameters, mend, rising
 
@@ -50,22 +50,18 @@ def _paths(
     markers: list[Tracked], file: Catalogue, request: Request
 ) -> tuple[Path | None, Path | None]:
     """In the plane and along the track. Either will do without the other."""
-    given = request.selection.cm_per_unit
     planar = [marker for marker in markers if marker.is_planar]
     linear = [marker for marker in markers if not marker.is_planar]
     if named_linear := [marker for marker in linear if _is_linearised(marker)]:
         linear = named_linear
     elif planar and not request.selection.position:
         linear = []
-    # A scale given for camera pixels says nothing about a linearised series in metres.
-    keeps_own = bool(planar and linear) and (
-        linear[0].first.has_scale and linear[0].first.stated_scale != planar[0].first.stated_scale
-    )
+    used = with_scale(planar + linear, request.selection.cm_per_unit)
     paths: list[Path | None] = []
     problems = []
-    for group, scale in [(planar, given), (linear, None if keeps_own else given)]:
+    for group in (used[: len(planar)], used[len(planar) :]):
         try:
-            paths.append(read_path(group, scale, file, request) if group else None)
+            paths.append(read_path(group, file, request) if group else None)
         except NotApplicableError as error:
             paths.append(None)
             problems.append(error)

@@ -96,6 +96,7 @@ def _open_zarr(path: Path) -> Node:
 
 def _lay_out(nwbfile: Any) -> Node:
     import pynwb
+    from hdmf.build import BuildManager
 
     if not isinstance(nwbfile, pynwb.NWBFile):
         raise ThetaError(
@@ -103,11 +104,9 @@ def _lay_out(nwbfile: Any) -> Node:
             "NWBFile; spikeinterface objects go among the other sources."
         )
     # A manager of our own leaves no trace on the objects, so their first write is unaffected.
-    manager = nwbfile.read_io.manager.type_map if nwbfile.read_io else pynwb.get_type_map()
+    types = nwbfile.read_io.manager.type_map if nwbfile.read_io else pynwb.get_type_map()
     with warnings.catch_warnings(action="ignore"):
-        from hdmf.build import BuildManager
-
-        builder = BuildManager(manager).build(
+        builder = BuildManager(types).build(
             nwbfile, source=nwbfile.container_source, root=True, export=True
         )
     return BuilderNode(builder)

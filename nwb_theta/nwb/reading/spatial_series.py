@@ -1,7 +1,7 @@
 """Finding the animal's position among a file's series."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,8 @@ class Tracked:
     """One marker: a single series, or an x and a y series."""
 
     axes: tuple[Spatial, ...]
+    cm_per_value: float | None = None
+    """The user's scale, if it is meant for this marker."""
 
     @property
     def first(self) -> Spatial:
@@ -43,8 +45,8 @@ class Tracked:
     def is_planar(self) -> bool:
         return len(self.axes) > 1 or self.first.width > 1
 
-    def centimetres(self, cm_per_value: float | None, request: Request) -> Floats:
-        cm = np.hstack([axis.centimetres(cm_per_value, request) for axis in self.axes])
+    def centimetres(self, request: Request) -> Floats:
+        cm = np.hstack([axis.centimetres(self.cm_per_value, request) for axis in self.axes])
         return in_plane(cm, self.first.node.path, request)
 
 
@@ -95,7 +97,10 @@ def find_markers(file: Catalogue, request: Request) -> list[Tracked]:
             f"No position in the time analysed: it covers {spans}. "
             "Check --epoch, --start and --stop."
         )
-    return _paired(list({one.data.identity: one for one in reversed(timely)}.values())[::-1])
+    distinct: dict[object, Spatial] = {}
+    for one in timely:
+        distinct.setdefault(one.data.identity, one)
+    return _paired(list(distinct.values()))
 
 
 def _spatial(node: Node, file: Catalogue, request: Request) -> Spatial:
@@ -128,15 +133,27 @@ def _paired(series: list[Spatial]) -> list[Tracked]:
     ]
 
 
-def read_path(
-    markers: list[Tracked], cm_per_value: float | None, file: Catalogue, request: Request
-) -> Path:
+def with_scale(markers: list[Tracked], cm_per_value: float | None) -> list[Tracked]:
+    """A scale given for camera pixels says nothing about a series that has its own.
+
+    Only if all have their own does it replace that of the main series, and of those like it.
+    """
+    main = max(markers, key=lambda marker: marker.is_planar).first
+    meant = [marker for marker in markers if not marker.first.has_scale] or [
+        marker
+        for marker in markers
+        if marker.is_planar or marker.first.stated_scale == main.stated_scale
+    ]
+    return [replace(m, cm_per_value=cm_per_value) if m in meant else m for m in markers]
+
+
+def read_path(markers: list[Tracked], file: Catalogue, request: Request) -> Path:
     """Markers that follow one another are joined; of simultaneous ones, the best are taken."""
     parts, problems = [], []
     for rivals in _simultaneous(markers):
-        best = _preferred(rivals, cm_per_value)
+        best = _preferred(rivals)
         try:
-            paths = [marker.centimetres(cm_per_value, request) for marker in best]
+            paths = [marker.centimetres(request) for marker in best]
         except NotApplicableError as error:
             problems.append(error)
             continue
@@ -161,12 +178,13 @@ def _simultaneous(markers: list[Tracked]) -> list[list[Tracked]]:
     return groups
 
 
-def _preferred(rivals: list[Tracked], cm_per_value: float | None) -> list[Tracked]:
+def _preferred(rivals: list[Tracked]) -> list[Tracked]:
     def is_part(part: str) -> Callable[[Tracked], bool]:
         return lambda marker: part in words(marker.first.node.name)
 
     preferences: list[Callable[[Tracked], bool]] = [
-        lambda marker: bool(cm_per_value) or marker.first.has_scale,
+        lambda marker: marker.cm_per_value is not None,
+        lambda marker: marker.first.has_scale,
         lambda marker: marker.first.node.path.startswith("/processing"),
         lambda marker: "raw" not in words(marker.first.node.path),
         lambda marker: "confidence" not in marker.first.node,

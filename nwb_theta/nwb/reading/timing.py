@@ -8,7 +8,7 @@ import numpy as np
 
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Floats, Ints
-from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.intervals import Intervals, runs
 from nwb_theta.numerics.storage import Samples
 from nwb_theta.nwb.reading.nodes import Node
 from nwb_theta.nwb.reading.options import Request
@@ -114,13 +114,12 @@ class Timing:
         period = 1 / self.rate_hz
         rounding = float(np.spacing(np.abs(np.ravel(self.stamps[start : start + 1])[0] * 2.0)))
         allowed = max(period / 2, _JITTER_S, rounding if rounding < 0.01 else 0)
-        breaks = np.flatnonzero(~(np.abs(np.diff(times) - period) <= allowed)) + 1
+        irregular = np.r_[False, ~(np.abs(np.diff(times) - period) <= allowed), False]
+        times[irregular[:-1] & irregular[1:]] = np.nan  # fits neither neighbour
         # Of a burst of breaks, as in a run of NaN, only the first and the last bound a stretch.
-        apart = np.diff(breaks, prepend=-np.inf, append=np.inf) > 1
-        breaks = breaks[apart[:-1] | apart[1:]]
+        firsts, pasts = runs(irregular)
+        breaks = np.union1d(firsts, pasts - 1)
         kept = np.r_[0 : len(times) : _KNOT_SAMPLES, len(times) - 1, breaks - 1, breaks]
-        irregular = np.r_[False, np.abs(np.diff(times) - period) > allowed]
-        times = np.where(irregular & np.roll(irregular, -1), np.nan, times)
         return start + kept, times[kept], start + breaks
 
 
@@ -128,7 +127,15 @@ def _clock(samples: Ints, times: Floats) -> Clock:
     """Without the inner points that lie so near an end that their jitter would bend time."""
     keep = np.minimum(samples - samples[0], samples[-1] - samples) >= _KNOT_SAMPLES // 4
     keep[[0, -1]] = True
-    return Clock(float(times[0]), samples[keep], times[keep] - times[0])
+    clock = Clock(float(times[0]), samples[keep], times[keep] - times[0])
+    expected = np.diff(clock.samples) / clock.rate_hz
+    uneven = np.abs(np.diff(clock.elapsed_s) - expected) > 0.02 * expected + 3 * _JITTER_S
+    if uneven.any():
+        raise NotApplicableError(
+            f"The LFP's timestamps stall or change pace after {times[keep][uneven.argmax()]:.1f} s."
+            " If the samples are evenly spaced, --set lfp.rate_hz=RATE replaces the timestamps."
+        )
+    return clock
 
 
 def timing_of(series: Node, size: int, offset_s: float, rate_hz: float | None) -> Timing:
@@ -161,14 +168,6 @@ def report_timing(series: Node, timing: Timing, request: Request, parameter: str
         )
         request.choose(f"rate of {series.path}", f"{timing.rate_hz:g} Hz", reason)
         warn(f"{series.path} is read at {timing.rate_hz:g} Hz. {reason}")
-
-
-def overlap(spans: list[Intervals]) -> Intervals:
-    """The time that lies in more than one of these."""
-    seen = twice = Intervals.of([], [])
-    for span in spans:
-        twice, seen = twice | (seen & span), seen | span
-    return twice
 
 
 def describe_span(span: Intervals) -> str:
