@@ -19,7 +19,7 @@ def hann_spectra(windows: Floats, cycles_per_sample: Floats) -> Complexes:
     """(window, channel, time) -> (window, frequency, channel), without each window's mean."""
     length = windows.shape[-1]
     basis = np.exp(-2j * np.pi * np.outer(np.arange(length), cycles_per_sample))
-    basis *= hann(length, sym=False)[:, None]
+    basis *= hann(length)[:, None]
     real_basis = (basis - basis.mean(axis=0)).astype(np.complex64).view(np.float32)
     spectra = (windows.reshape(-1, length).astype(np.float32) @ real_basis).view(np.complex64)
     return spectra.reshape(*windows.shape[:2], -1).swapaxes(1, 2)

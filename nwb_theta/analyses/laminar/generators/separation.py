@@ -2,11 +2,13 @@
 
 import warnings
 from dataclasses import dataclass
+from itertools import compress
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 from scipy.optimize import linear_sum_assignment
+from scipy.signal import periodogram
 
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats
@@ -22,6 +24,9 @@ _EXCERPT_S = 2.0
 _PAD_S = 0.25
 _SAMPLED_RATE_HZ = 300.0  # closer samples add time to the fit, and little information
 _MIN_EPOCH_S = 5.0
+_SURVEYED = 5  # times the sample is searched for theta
+_THETA_HZ, _DELTA_HZ = (6.0, 10.0), (1.0, 4.0)
+_NEGLIGIBLE = 1e-3  # of the largest component's variance
 _ARTEFACT = 10.0  # times the median excerpt's peak
 
 
@@ -33,7 +38,9 @@ class GeneratorParameters(Section):
     fit_band_hz: Band = (30.0, 300.0)
     """The band that the ICA is fitted in. Coherent theta can defeat it, so that is left out."""
     sample_s: float = Field(200.0, ge=20)
-    """How much of the recording is fitted, in excerpts spread evenly over it."""
+    """How much of the recording is fitted, in excerpts spread evenly over its theta."""
+    min_theta_delta_ratio: float = Field(2.0, ge=0)
+    """The fit prefers excerpts with this much theta, as in the paper's exploration. 0 takes any."""
     pca_variance: float = Field(0.99, gt=0, le=1)
     """The share of that band's variance that PCA keeps."""
     max_components: int = Field(10, ge=1)
@@ -78,20 +85,19 @@ def separate_generators(
         lambda i: _infomax(samples[i], parameters, random_stream(seed, "infomax", i)),
         range(len(samples)),
     )
-    stability = np.min([best_match(loadings, other) for other, _ in epochs], axis=0)
     back_projected = np.var(broad @ unmixing.T, axis=0) * np.sum(loadings**2, axis=1)
     share = back_projected / broad.var(axis=0).sum()
-    kept = np.flatnonzero(
-        (share > parameters.min_variance) & (stability >= parameters.min_stability)
-    )
-    if not len(kept):
+    large = np.argsort(-share)[: np.sum(share > parameters.min_variance)]
+    stability = np.min([best_match(loadings[large], other) for other, _ in epochs], axis=0)
+    stable = stability >= parameters.min_stability
+    if not stable.any():
         raise NotApplicableError(
             f"None of {len(share)} independent components is both large and stable; the best "
-            f"stability is {stability.max():.2f}. If the probe moved, analyse one --epoch."
+            f"stability is {stability.max(initial=0):.2f}. If the probe moved, analyse one --epoch."
         )
-    kept = kept[np.argsort(-share[kept])]
+    kept = large[stable]
     similarity = best_match(loadings[kept], broad_loadings)
-    return Separation(loadings[kept], unmixing[kept], share[kept], stability[kept], similarity)
+    return Separation(loadings[kept], unmixing[kept], share[kept], stability[stable], similarity)
 
 
 def best_match(loadings: Floats, others: Floats) -> Floats:
@@ -114,15 +120,6 @@ def _sample(lfp: Signal, parameters: GeneratorParameters) -> tuple[Floats, Float
         )
     pad = round(max(_PAD_S, 3 / low) * lfp.rate_hz)
     step = max(int(lfp.rate_hz / _SAMPLED_RATE_HZ), 1)
-    blocks = [
-        b for b in lfp.grid.blocks(round(_EXCERPT_S * lfp.rate_hz)) if len(b) >= lfp.rate_hz / 2
-    ]
-    seconds, needed = sum(map(len, blocks)) / lfp.rate_hz, _MIN_EPOCH_S * parameters.epochs
-    if min(seconds, parameters.sample_s) < needed:
-        raise NotApplicableError(
-            f"Generators need {needed:.0f} s of LFP, and {min(seconds, parameters.sample_s):.0f} s "
-            "can be sampled. Analyse a longer time, or lower generators.epochs."
-        )
 
     def excerpt(block: Block) -> tuple[Floats, Floats]:
         volts = lfp.padded(block, pad)
@@ -130,14 +127,43 @@ def _sample(lfp: Signal, parameters: GeneratorParameters) -> tuple[Floats, Float
         filtered = analytic_block(volts, lfp.rate_hz, band).real[kept].astype(float)
         return volts[kept] - volts[kept].mean(axis=0, dtype=float), filtered
 
-    count = round(len(blocks) * min(parameters.sample_s / seconds, 1))
-    chosen = [blocks[i] for i in np.linspace(0, len(blocks) - 1, count).astype(int)]
-    excerpts = list(thread_map(excerpt, chosen))
+    excerpts = list(thread_map(excerpt, _excerpts(lfp, parameters)))
     # One large artefact would take over the variance, and with it the PCA.
     peaks = np.array([np.abs(filtered).max() for _, filtered in excerpts])
     clean = [excerpts[i] for i in np.flatnonzero(peaks <= _ARTEFACT * np.median(peaks))]
     broad, filtered = map(np.concatenate, zip(*clean, strict=True))
     return broad, filtered
+
+
+def _excerpts(lfp: Signal, parameters: GeneratorParameters) -> list[Block]:
+    """Spread evenly over the time with theta, or over all time if there is too little of that."""
+    every = lfp.grid.blocks(round(_EXCERPT_S * lfp.rate_hz))
+    blocks = [block for block in every if len(block) >= lfp.rate_hz / 2]
+    needed = _MIN_EPOCH_S * parameters.epochs
+
+    def seconds(some: list[Block]) -> float:
+        return sum(map(len, some)) / lfp.rate_hz
+
+    def spread(some: list[Block], at_most_s: float) -> list[Block]:
+        count = round(len(some) * min(at_most_s / seconds(some), 1))
+        return [some[i] for i in np.linspace(0, len(some) - 1, count).astype(int)]
+
+    def has_theta(block: Block) -> bool:
+        frequencies, power = periodogram(lfp.values[block.samples], lfp.rate_hz, "hann", axis=0)
+        theta, delta = (
+            power[(frequencies >= low) & (frequencies <= high)].sum()
+            for low, high in (_THETA_HZ, _DELTA_HZ)
+        )
+        return bool(theta >= parameters.min_theta_delta_ratio * delta)
+
+    if (available := min(seconds(blocks), parameters.sample_s)) < needed:
+        raise NotApplicableError(
+            f"Generators need {needed:.0f} s of LFP, and {available:.0f} s can be sampled. "
+            "Analyse a longer time, or lower generators.epochs."
+        )
+    surveyed = spread(blocks, _SURVEYED * parameters.sample_s)
+    with_theta = list(compress(surveyed, thread_map(has_theta, surveyed)))
+    return spread(with_theta if seconds(with_theta) >= needed else blocks, parameters.sample_s)
 
 
 def _infomax(
@@ -169,4 +195,7 @@ def _infomax(
     )
     loadings = ((axes * spread) @ np.linalg.inv(rotation)).T
     scale = np.take_along_axis(loadings, np.abs(loadings).argmax(axis=1)[:, None], axis=1)
-    return loadings / scale, rotation @ whitening * scale
+    # What little a negligible component holds is mostly leakage, so it would mimic a large one.
+    sizes = np.sum(loadings**2, axis=1) * np.sum(rotation**2, axis=1)
+    kept = sizes > _NEGLIGIBLE * sizes.max()
+    return (loadings / scale)[kept], (rotation @ whitening * scale)[kept]

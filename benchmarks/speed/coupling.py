@@ -1,0 +1,45 @@
+"""Comodulograms."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks.measuring import Measurement, seconds, speed_up
+from benchmarks.planted_rhythms import electrode
+from nwb_theta.analyses.laminar import CouplingParameters, measure_coupling
+from nwb_theta.numerics.parallel import working_with
+
+_SECONDS = 60
+_PEER_SURROGATES = 4
+
+
+def measure() -> Iterator[Measurement]:
+    with warnings.catch_warnings(action="ignore"):
+        from tensorpac import Pac
+
+    signal, parameters = electrode(_SECONDS, seed=0), CouplingParameters()
+    halves = np.array([-0.5, 0.5])
+    slow = parameters.phase_frequencies()[:, None] + parameters.phase_width_hz * halves
+    fast = (
+        parameters.amplitude_frequencies(np.inf)[:, None] + parameters.amplitude_width_hz * halves
+    )
+    volts, rate_hz = signal.values[:][None].astype(float), signal.rate_hz
+
+    def peer(method: int) -> Pac:
+        return Pac((2, method, 0), slow, fast, n_bins=parameters.phase_bins, verbose=False)
+
+    with working_with(jobs=1):
+        ours = seconds(lambda: measure_coupling({"lfp": signal}), repeats=3)
+    plain = seconds(lambda: peer(0).filterfit(rate_hz, volts, n_jobs=1, verbose=False))
+    few = seconds(
+        lambda: peer(2).filterfit(rate_hz, volts, n_perm=_PEER_SURROGATES, n_jobs=1, verbose=False)
+    )
+    yield speed_up(
+        f"A {len(slow)} × {len(fast)} comodulogram of {_SECONDS} simulated seconds with "
+        f"{parameters.surrogates} cut-and-swap surrogates, on one core, against tensorpac (timed "
+        f"with 0 and {_PEER_SURROGATES} surrogates, and scaled). Ours includes directionality",
+        ours,
+        plain + (few - plain) * parameters.surrogates / _PEER_SURROGATES,
+        at_least=10,
+    )

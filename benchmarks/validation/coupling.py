@@ -1,0 +1,219 @@
+"""Generators, synchrony and coupling."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.signal import resample_poly
+
+from benchmarks.measuring import RECORDINGS, Measurement, has_recordings, share
+from benchmarks.planted_rhythms import (
+    GAMMA,
+    PATHWAYS,
+    electrode,
+    planted_cycles,
+    running,
+    three_pathways,
+)
+from nwb_theta.analyses.laminar import (
+    Coupling,
+    CouplingParameters,
+    GeneratorParameters,
+    measure_coupling,
+    separate_generators,
+)
+from nwb_theta.analyses.laminar.coupling.gamma_profiles import gamma_by_phase
+from nwb_theta.analyses.laminar.coupling.levels import features_by_level
+from nwb_theta.analyses.laminar.coupling.parameters import SynchronyParameters
+from nwb_theta.analyses.laminar.coupling.rhythms import describe_rhythm
+from nwb_theta.analyses.laminar.coupling.sampling import ThetaSample
+from nwb_theta.analyses.laminar.coupling.spectra import measure_coherence
+from nwb_theta.analyses.laminar.coupling.synchrony import cycle_icpc, measure_synchrony, pairs_of
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.nwb.reading import Selection, open_recording
+from nwb_theta.pipeline.step import Context
+from nwb_theta.pipeline.steps.generators import generator_activity, generators
+from nwb_theta.simulate import Theta
+
+_ALPHA = 0.05
+_SECONDS = 90
+_ADRIFT = (30.0, 80.0)
+
+
+def measure() -> Iterator[Measurement]:
+    yield from _generators(seeds=6)
+    yield from _planted_leads(seeds=10)
+    yield from _no_coupling(seeds=60)
+    yield from _no_lead(seeds=60)
+    yield from _unrelated_signals(seeds=60)
+    yield from _harmonics(seeds=5)
+    if has_recordings():
+        yield from _real()
+
+
+def _own(signal: Signal, seed: int = 0) -> Coupling:
+    return measure_coupling({"lfp": signal}, seed=seed)
+
+
+def _generators(seeds: int) -> Iterator[Measurement]:
+    found = defaultdict(list)
+    for seed in range(seeds):
+        simulation = three_pathways(120, seed, flipped=seed % 2 == 1, desynchronised_s=())
+        context, truth = Context(simulation.recording, seed=seed), simulation.truth.layers
+        table, activity = generators(context), generator_activity(context).values[:]
+        lfp = simulation.recording.require_lfp().channels(table.electrode_ids.tolist())
+        broad = separate_generators(lfp, GeneratorParameters(fit_band_hz=(1, 300), min_stability=0))
+        for layer, label in PATHWAYS.items():
+            planted = truth.loadings[layer][table.electrode_ids]
+            r = np.corrcoef(planted, table.loading)[0, 1:]
+            found["loading"].append(r.max())
+            found["broad"].append(np.abs(np.corrcoef(planted, broad.loadings)[0, 1:]).max())
+            found["label"].append(table.label[r.argmax()] == label)
+            course = activity[:, r.argmax()]
+            found["course"].append(np.corrcoef(course, truth.time_courses[layer])[0, 1])
+    data = f"three simulated generators that share one theta, {seeds} seeds"
+    for key, what in (("loading", "loading"), ("course", "time course")):
+        worst = min(found[key])
+        yield Measurement(f"Lowest r of a {what}: {data}", f"{worst:.3f}", "≥ 0.95", worst >= 0.95)
+    yield Measurement("Lowest r of a loading when fitted at 1-300 Hz", f"{min(found['broad']):.2f}")
+    yield share("Generators given the right label", sum(found["label"]), 3 * seeds, 0.9)
+
+    simulation = three_pathways(120, 0, desynchronised_s=(_ADRIFT,))
+    activity, cycles = generator_activity(Context(simulation.recording)), planted_cycles(simulation)
+    rhythms = {
+        str(i): describe_rhythm(activity.column(i), cycles, CouplingParameters()) for i in range(3)
+    }
+    icpc = cycle_icpc(rhythms, pairs_of(list(rhythms), rhythms), list(rhythms)).icpc
+    adrift = Intervals.of(*_ADRIFT).contains(cycles.peak_time)
+    inside, outside = np.nanmean(icpc[adrift]), np.nanmean(icpc[~adrift])
+    yield Measurement(
+        "Mean icpc inside and outside a planted desynchronised stretch",
+        f"{inside:.2f} and {outside:.2f}",
+        "lower inside",
+        inside < outside,
+    )
+
+
+def _planted_leads(seeds: int) -> Iterator[Measurement]:
+    for lead_ms, what in ((50, "leads"), (-50, "lags")):
+        bursts = (replace(GAMMA, lead_ms=lead_ms),)
+        tables = [_own(electrode(240, seed, bursts=bursts), seed) for seed in range(seeds)]
+        slopes = np.array([table.peak_directionality[0] for table in tables])
+        clear = sum(table.jackknife_p_value[0] <= _ALPHA for table in tables)
+        yield Measurement(
+            f"Directionality when simulated gamma {what} theta by 50 ms, 240 s, {seeds} seeds",
+            f"{slopes.min():+.2f} to {slopes.max():+.2f}; {clear} significant by the jackknife",
+            "all negative" if lead_ms > 0 else "all positive",
+            bool(np.all(slopes * lead_ms < 0)),
+        )
+    hits = sum(
+        abs(t.peak_amplitude_frequency[0] - 80) <= 5 and t.p_value[0] <= _ALPHA for t in tables
+    )
+    yield share("Significant peaks within 5 Hz of the planted 80 Hz", hits, seeds, 0.9)
+
+
+def _no_coupling(seeds: int) -> Iterator[Measurement]:
+    plain = Theta(rise_share=0.5)
+    tables = [_own(electrode(_SECONDS, s, bursts=(), theta=plain), s) for s in range(seeds)]
+    data = f"simulated sinusoidal theta without gamma, {_SECONDS} s"
+    hits = {
+        f"Comodulograms with a significant cell: {data}": [t.comodulogram_p_values for t in tables],
+        "Directionality maps with a significant cell": [t.directionality_p_values for t in tables],
+    }
+    for what, maps in hits.items():
+        yield share(what, sum(np.any(p <= _ALPHA) for p in maps), seeds, high=0.1)
+    papers = sum(np.any(t.comodulogram > t.comodulogram_threshold) for t in tables)
+    yield share("Comodulograms with a cell above the paper's uncorrected threshold", papers, seeds)
+
+
+def _no_lead(seeds: int) -> Iterator[Measurement]:
+    plain = Theta(rise_share=0.5)
+    bursts = (replace(GAMMA, phase_deg=0),)
+    tables = [_own(electrode(_SECONDS, s, bursts=bursts, theta=plain), s) for s in range(seeds)]
+    what = "False leads where simulated gamma sits on theta's peak"
+    jackknife = sum(table.jackknife_p_value[0] <= _ALPHA for table in tables)
+    surrogates = sum(table.directionality_p_value[0] <= _ALPHA for table in tables)
+    yield share(f"{what}: jackknife_p_value", jackknife, seeds, high=0.1)
+    yield share(
+        f"{what}: directionality_p_value, whose surrogates lack coupling", surrogates, seeds
+    )
+
+
+def _unrelated_signals(seeds: int) -> Iterator[Measurement]:
+    """A hard null: each signal has theta at the same frequency, and gamma coupled to its own."""
+    hits = defaultdict(list)
+    coupling = CouplingParameters(amplitude_range_hz=(60, 100))
+    few = SynchronyParameters(lowest_level=0.5, levels=5, min_level_cycles=20)
+    for seed in range(seeds):
+        first = running(_SECONDS, seed)
+        signals = {"a": first.recording.require_lfp().channel(0)}
+        signals |= {name: electrode(_SECONDS, k * seeds + seed) for k, name in ((1, "b"), (2, "c"))}
+        cycles, grid = planted_cycles(first), signals["a"].grid
+        rhythms = {name: describe_rhythm(x, cycles, coupling) for name, x in signals.items()}
+        sample, pairs = ThetaSample.of(grid), [("a", "b"), ("a", "c"), ("b", "c")]
+
+        maps = measure_coupling({k: signals[k] for k in "ab"}, None, coupling, seed)
+        hits["coupling.p_value"] += [*(maps.p_value[1:3] <= _ALPHA)]
+        hits["coupling.jackknife_p_value"] += [*(maps.jackknife_p_value[1:3] <= _ALPHA)]
+        profiles = gamma_by_phase(signals, rhythms["a"].phase, sample, coupling, seed)
+        hits["gamma_profiles.p_value"] += [*(profiles.p_value[profiles.signal != "a"] <= _ALPHA)]
+        synchrony = measure_synchrony(rhythms, pairs, ["a", "b"], cycles, grid, few, seed)
+        hits["synchrony.p_value"] += [*(synchrony.p_value <= _ALPHA)]
+        icpc = cycle_icpc(rhythms, pairs_of("ab", rhythms), ["a", "b"]).icpc
+        levels = features_by_level(icpc, {"c": rhythms["c"]}, np.zeros(len(icpc), int), few, seed)
+        hits["synchrony_levels.p_value"] += [*(levels.p_value <= _ALPHA)]
+        coherence = measure_coherence(signals, pairs[:1], sample, seed=seed)
+        for name in ("threshold", "gaussian_threshold"):
+            hits[f"signal_coherence.{name}"] += [
+                *(coherence.coherence > getattr(coherence, name))[0]
+            ]
+    for name, flags in hits.items():
+        what = f"False positives of {name} between independent simulated signals, {seeds} seeds"
+        yield share(what, sum(flags), len(flags), high=1 if "gaussian" in name else 0.1)
+
+
+def _harmonics(seeds: int) -> Iterator[Measurement]:
+    for rise, amplitude in ((0.4, 350), (0.3, 350), (0.3, 1000)):
+        theta = Theta(rise_share=rise, amplitude_uv=amplitude)
+        tables = [_own(electrode(240, s, bursts=(), theta=theta), s) for s in range(seeds)]
+        false = [table for table in tables if table.p_value[0] <= _ALPHA]
+        flagged = sum(table.maybe_harmonic[0] for table in false)
+        peaks = sorted({float(table.peak_amplitude_frequency[0]) for table in false})
+        largest = max(table.modulation_index[0] for table in tables)
+        yield Measurement(
+            f"No gamma, and {amplitude} µV theta that rises for {rise:.0%} of its cycle, "
+            f"240 s, {seeds} seeds",
+            f"{len(false)} significant peaks (at {peaks} Hz), {flagged} flagged as harmonic; "
+            f"index up to {largest:.2g}",
+        )
+
+
+def _real() -> Iterator[Measurement]:
+    with open_recording(RECORDINGS / "tort_ca1.nwb", Selection()) as recording:
+        lfp = recording.require_lfp()
+        volts, rate_hz = lfp.channel(0).values[:], lfp.grid.rate_hz
+    tables = {
+        rate_hz * up / 5: _own(Signal.regular(resample_poly(volts, up, 5), rate_hz * up / 5))
+        for up in (5, 3, 4, 8)
+    }
+    table = tables[rate_hz]
+    peak, p = table.peak_amplitude_frequency[0], table.p_value[0]
+    yield Measurement(
+        "The peak of coupling in tort_ca1 (Scheffer-Teixeira et al. 2012)",
+        f"{table.peak_phase_frequency[0]:g} and {peak:g} Hz, "
+        f"index {table.modulation_index[0]:.4f}, p = {p:.2g}",
+        "70-90 Hz, p ≤ 0.05",
+        70 <= peak <= 90 and p <= _ALPHA,
+    )
+    change = max(
+        abs(t.modulation_index[0] / table.modulation_index[0] - 1) for t in tables.values()
+    )
+    peaks = sorted({float(t.peak_amplitude_frequency[0]) for t in tables.values()})
+    yield Measurement(
+        f"The same signal at {', '.join(f'{rate:g}' for rate in sorted(tables))} Hz",
+        f"the index changes by up to {change:.1%}; peaks at {peaks} Hz",
+        "≤ 5%",
+        change <= 0.05,
+    )

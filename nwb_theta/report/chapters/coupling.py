@@ -1,0 +1,174 @@
+"""Theta-gamma coupling and its direction (López-Madrona et al. 2020)."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.circular import bin_centres
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.chapters.generators import PAPERS, is_control, main_signals, short
+from nwb_theta.report.style import (
+    BAND_COLOURS,
+    DIVERGING,
+    GREY,
+    INK,
+    SEQUENTIAL,
+    colour_bar,
+    phase_axis,
+)
+
+_ALPHA = 0.05
+_SMALL = (4.0, 3.2)
+
+
+def plot_comodulogram(results: Results, ax: Axes, row: int = 0) -> None:
+    table = results["coupling"]
+    pair = table.iloc[row]
+    values = pair["comodulogram"].T * 1e3
+    image = ax.pcolormesh(*_axes(table), values, cmap=SEQUENTIAL, vmin=0, shading="nearest")
+    colour_bar(ax, image, "Modulation index (×10⁻³)")
+    doubt = "; harmonics?" if pair["maybe_harmonic"] and pair["p_value"] <= _ALPHA else ""
+    detail = f"{pair['peak_amplitude_frequency']:g} Hz, p = {pair['p_value']:.2g}{doubt}"
+    _finish_map(ax, table, pair, "white", detail)
+
+
+def plot_directionality(results: Results, ax: Axes, row: int = 0) -> None:
+    table = results["coupling"]
+    pair = table.iloc[row]
+    values = pair["masked_directionality"].T
+    # A map of noise is kept pale.
+    limit = np.nanmax([*np.abs(values).ravel(), 4 * pair["directionality_error"]])
+    image = ax.pcolormesh(
+        *_axes(table), values, cmap=DIVERGING, vmin=-limit, vmax=limit, shading="nearest"
+    )
+    colour_bar(ax, image, "Phase slope (+ theta leads)")
+    slope, error = pair["peak_directionality"], pair["directionality_error"]
+    leader = "theta leads" if slope > 0 else "gamma leads"
+    clear = pair["jackknife_p_value"] <= _ALPHA and pair["p_value"] <= _ALPHA
+    _finish_map(
+        ax, table, pair, INK, f"{slope:+.2f} ± {error:.2f}: {leader if clear else 'no lead'}"
+    )
+
+
+def _axes(table: pd.DataFrame) -> tuple[Floats, Floats]:
+    return table.attrs["phase_frequencies"], table.attrs["amplitude_frequencies"]
+
+
+def _finish_map(ax: Axes, table: pd.DataFrame, pair: pd.Series, colour: str, detail: str) -> None:
+    """Outline the significant coupling, mark its peak, and label."""
+    significant = pair["comodulogram_p_values"].T <= _ALPHA
+    if significant.any() and not significant.all() and min(significant.shape) > 1:
+        ax.contour(*_axes(table), significant, [0.5], colors=colour, linewidths=0.8)
+    ax.plot(pair["peak_phase_frequency"], pair["peak_amplitude_frequency"], "+", color=GREY)
+    title = f"{pair['amplitude_signal']}\n{detail}"
+    ax.set(xlabel="Phase frequency (Hz)", ylabel="Amplitude frequency (Hz)", title=title)
+
+
+def plot_pathway_specificity(results: Results, ax: Axes) -> None:
+    table = results["coupling"]
+    names = _sources(results)
+    peaks = table.pivot(index="amplitude_signal", columns="phase_signal", values="modulation_index")
+    values = peaks.loc[names, names].to_numpy() * 1e3
+    relative = values / values.max(axis=1, keepdims=True)
+    image = ax.imshow(relative, cmap=SEQUENTIAL, vmin=0, vmax=1, aspect="auto")
+    colour_bar(ax, image, "Share of the row's largest")
+    for (row, col), value in np.ndenumerate(values):
+        colour = INK if relative[row, col] > 0.6 else "white"
+        ax.text(col, row, f"{value:.3g}", ha="center", va="center", color=colour)
+    ax.set_xticks(range(len(names)), [short(name) for name in names])
+    ax.set_yticks(range(len(names)), [short(name) for name in names])
+    ax.set(xlabel="Theta phase of", ylabel="Gamma amplitude of", title="Peak index (×10⁻³)")
+
+
+def plot_gamma_profiles(results: Results, ax: Axes, signal: str) -> None:
+    table = results["gamma_profiles"]
+    for row in table[table["signal"] == signal].itertuples():
+        once = np.degrees(bin_centres(len(row.amplitude)))
+        degrees = np.r_[once, once + 360]
+        relative = np.tile(row.amplitude / row.amplitude.mean(), 2)
+        above = np.tile(row.amplitude > row.threshold, 2) & (row.p_value <= _ALPHA)
+        ax.plot(degrees, relative, color=BAND_COLOURS[row.band], label=row.band)
+        ax.plot(degrees[above], relative[above], ".", color=BAND_COLOURS[row.band])
+    phase_axis(ax, turns=2)
+    ax.margins(y=0.2)
+    ax.set(ylabel="Amplitude / mean", title=signal)
+    ax.legend(ncols=3, loc="lower center")
+
+
+def _sources(results: Results) -> list[str]:
+    names = results["coupling"]["phase_signal"].unique()
+    return [name for name in names if not name.startswith("electrode")]
+
+
+def _own_rows(results: Results) -> list[int]:
+    table = results["coupling"]
+    return [
+        row
+        for row, pair in enumerate(table.itertuples())
+        if pair.phase_signal == pair.amplitude_signal and not is_control(results, pair.phase_signal)
+    ]
+
+
+def _directed_rows(results: Results) -> list[int]:
+    slopes = results["coupling"]["peak_directionality"].to_numpy()
+    return [row for row in _own_rows(results) if np.isfinite(slopes[row])]
+
+
+def _methods(results: Results) -> str:
+    value = results.parameter
+    return (
+        f"Coupling was measured on {results['coupling'].attrs['duration']:.0f} s in which theta "
+        f"power exceeded {value('coupling.min_theta_delta_ratio'):g} times delta power "
+        "(López-Madrona et al. 2020). Tort's modulation index related waveform-based phase, in "
+        f"{value('coupling.phase_bins')} bins equalised by quadrant, to the amplitude in "
+        f"{value('coupling.amplitude_width_hz'):g} Hz bands. Directionality was the phase slope "
+        f"index from each signal to these amplitudes, over {value('coupling.slope_width_hz'):g} Hz "
+        f"in {value('coupling.segment_s'):g} s Hann segments, with a jackknife standard error. "
+        f"Maps were compared with {value('coupling.surrogates')} cut-and-swap surrogates by their "
+        "most extreme standardised cell."
+    )
+
+
+CHAPTER = Chapter(
+    "Theta-gamma coupling",
+    (
+        Figure(
+            "Comodulograms",
+            "Each signal's gamma against its own theta. The outline holds the cells that are "
+            "significant after correction for the whole map. Harmonics of a sharp theta wave show "
+            "as coupling too, mostly below 60 Hz.",
+            ("coupling",),
+            plot_comodulogram,
+            _own_rows,
+            _SMALL,
+        ),
+        Figure(
+            "Whose theta does each gamma follow?",
+            "If coupling is specific to a pathway, each generator's row peaks on the diagonal.",
+            ("coupling",),
+            lambda results, ax, _: plot_pathway_specificity(results, ax),
+            lambda results: [None] if len(_sources(results)) > 1 else [],
+        ),
+        Figure(
+            "Gamma along the reference's theta cycle",
+            "Two cycles are shown. Dots mark the bins above the surrogates' threshold.",
+            ("gamma_profiles",),
+            plot_gamma_profiles,
+            lambda results: main_signals(results, "gamma_profiles"),
+            _SMALL,
+        ),
+        Figure(
+            "Directionality",
+            "The phase slope, faded where coupling is weak. Blue: gamma's amplitude changes its "
+            "timing before theta does. Red: after. It shows order in time, not cause.",
+            ("coupling",),
+            plot_directionality,
+            _directed_rows,
+            _SMALL,
+        ),
+    ),
+    _methods,
+    PAPERS,
+)

@@ -1,0 +1,185 @@
+"""Pathway generators, their spectra and their coherence (López-Madrona et al. 2020)."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.style import BAND_COLOURS, GREY, INK, PALETTE, log_frequency_axis
+
+PAPERS = ("López-Madrona et al. 2020",)
+
+_PATHWAYS = {
+    "Schaffer": ("Sch", BAND_COLOURS["slow"]),
+    "lacunosum-moleculare": ("lm", BAND_COLOURS["medium"]),
+    "perforant path": ("PP", BAND_COLOURS["fast"]),
+}
+_OTHER_COLOURS = (PALETTE[2], PALETTE[4], PALETTE[5], GREY)
+_SMALL = (4.0, 3.0)
+
+
+def short(signal: str) -> str:
+    if signal in _PATHWAYS:
+        return _PATHWAYS[signal][0]
+    return signal.replace("reference", "ref").replace("generator", "gen").replace("electrode", "el")
+
+
+def signal_colour(signal: str) -> str:
+    if signal in _PATHWAYS:
+        return _PATHWAYS[signal][1]
+    number = signal.rpartition(" ")[2]
+    return _OTHER_COLOURS[int(number) % len(_OTHER_COLOURS)] if number.isdigit() else INK
+
+
+def is_control(results: Results, signal: str) -> bool:
+    """Whether it is the electrode under a generator, which is there only for comparison."""
+    return signal.startswith("electrode") and not results.parameter("synchrony.electrodes")
+
+
+def main_signals(results: Results, table: str) -> list[str]:
+    return [name for name in results[table]["signal"].unique() if not is_control(results, name)]
+
+
+def plot_loadings(results: Results, ax: Axes, kind: str = "loading") -> None:
+    """`kind` is "loading" or "csd_loading"."""
+    table = results["generators"]
+    for row in table.itertuples():
+        label = f"{row.signal} ({row.variance_share:.0%})"
+        values, depths = getattr(row, kind), table.attrs["depths"]
+        ax.plot(values, depths, ".-", color=signal_colour(row.signal), label=label)
+    ax.axvline(0, color=GREY, linewidth=0.6)
+    xlabel = "Voltage loading" if kind == "loading" else "CSD loading (1/mm²)"
+    ax.set(xlabel=xlabel, ylabel="Position along the shank (µm)")
+    ax.invert_yaxis()
+    if kind == "loading":
+        ax.legend(loc="upper right")
+
+
+def plot_spectra(results: Results, ax: Axes, signal: str) -> None:
+    table = results["signal_spectra"]
+    row = table[table["signal"] == signal].iloc[0]
+    curves = {
+        "power": ("all theta", signal_colour(signal), "-"),
+        "synchronised_power": ("high ICPC", PALETTE[5], "--"),
+        "desynchronised_power": ("low ICPC", GREY, ":"),
+    }
+    for name, (label, colour, style) in curves.items():
+        if name in row and np.isfinite(row[name]).any():
+            ax.plot(table.attrs["frequencies"], row[name] * 1e12, style, color=colour, label=label)
+    _power_axes(ax, signal)
+
+
+def plot_event_spectra(results: Results, ax: Axes, signal: str) -> None:
+    table = results["event_spectra"]
+    rows = table[table["signal"] == signal]
+    gated = rows["has_theta"].any()
+    rows = rows[rows["has_theta"]] if gated else rows
+    for when, colour in (("before", GREY), ("during", PALETTE[0]), ("after", INK)):
+        power = np.ma.masked_invalid(np.stack(rows[f"power_{when}"])).mean(axis=0)
+        ax.plot(table.attrs["frequencies"], power * 1e12, color=colour, label=when)
+    _power_axes(ax, f"{signal}: {len(rows)} events {'with' if gated else 'without'} theta")
+
+
+def _power_axes(ax: Axes, title: str) -> None:
+    log_frequency_axis(ax, "x")
+    ax.set(yscale="log", ylabel="Power (µV²/Hz)", title=title, xlim=(1, None))
+    ax.set_xticks([1, 2, 5, 10, 20, 50, 100, 200])
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.legend(loc="lower left")
+
+
+def plot_coherence(results: Results, ax: Axes, row: int) -> None:
+    table = results["signal_coherence"]
+    pair, frequencies = table.iloc[row], table.attrs["frequencies"]
+    names = pair["first_signal"], pair["second_signal"]
+    ax.plot(frequencies, pair["coherence"], color=PALETTE[2], label="coherence")
+    under = {_electrode_under(results, name) for name in names}
+    for raw in table.itertuples():
+        if {raw.first_signal, raw.second_signal} == under:
+            ax.plot(frequencies, raw.coherence, "--", color=GREY, label="their raw channels")
+    ax.plot(frequencies, pair["threshold"], color=INK, linewidth=0.7, label="95% of surrogates")
+    log_frequency_axis(ax, "x")
+    ax.set_xticks([1, 2, 5, 10, 20, 50, 100, 200])
+    ax.set(ylabel="Coherence", ylim=(0, 1), xlim=(1, None), title=" and ".join(map(short, names)))
+    ax.legend(loc="upper right")
+
+
+def _electrode_under(results: Results, signal: str) -> str | None:
+    if "generators" not in results:
+        return None
+    table = results["generators"]
+    return next((f"electrode {x}" for x in table["electrode"][table["signal"] == signal]), None)
+
+
+def _coherence_rows(results: Results) -> list[int]:
+    names = results["signal_coherence"]["first_signal"]
+    return [row for row, name in enumerate(names) if not is_control(results, name)]
+
+
+def _methods(results: Results) -> str:
+    value, text = results.parameter, ""
+    if "generators" in results:
+        low, high = value("generators.fit_band_hz")
+        text = (
+            f"Generators were separated by Infomax ICA of up to {value('generators.sample_s'):g} s "
+            f"of the laminar LFP, filtered at {low:g}-{high:g} Hz and reduced by PCA to "
+            f"{value('generators.pca_variance'):.0%} of its variance (at most "
+            f"{value('generators.max_components')} components). Those with over "
+            f"{value('generators.min_variance'):.0%} of the LFP's variance whose loading recurred "
+            f"in {value('generators.epochs')} epochs (cosine similarity ≥ "
+            f"{value('generators.min_stability'):g}) were kept (López-Madrona et al. 2020). "
+        )
+    if "signal_spectra" in results:
+        text += (
+            f"Spectra during theta were estimated in {value('spectra.window_s'):g} s windows with "
+            f"Slepian tapers (time-bandwidth product {value('spectra.time_bandwidth'):g}). "
+        )
+    if "signal_coherence" in results:
+        text += (
+            "Coherence was estimated by Welch's method and compared with "
+            f"{value('spectra.surrogates')} time-shifted surrogates."
+        )
+    return text.strip()
+
+
+CHAPTER = Chapter(
+    "Generators and spectra",
+    (
+        Figure(
+            "Loadings",
+            "Each generator's voltage and current along the probe, with its share of the variance. "
+            "A pathway shows as a local peak of current in the layer where it ends.",
+            ("generators",),
+            plot_loadings,
+            lambda results: ("loading", "csd_loading"),
+            (5.9, 4.2),
+        ),
+        Figure(
+            "Spectra during theta",
+            "Multitaper spectra, also apart for times when the theta rhythms are in step or not.",
+            ("signal_spectra",),
+            plot_spectra,
+            lambda results: main_signals(results, "signal_spectra"),
+            _SMALL,
+        ),
+        Figure(
+            "Coherence",
+            "Coherence that only the raw channels show comes from volume conduction. The "
+            "threshold holds for each frequency by itself.",
+            ("signal_coherence",),
+            plot_coherence,
+            _coherence_rows,
+            _SMALL,
+        ),
+        Figure(
+            "Spectra around events",
+            "Mean spectra just before each event, from its onset, and just after its end.",
+            ("event_spectra",),
+            plot_event_spectra,
+            lambda results: main_signals(results, "event_spectra"),
+            _SMALL,
+        ),
+    ),
+    _methods,
+    PAPERS,
+)

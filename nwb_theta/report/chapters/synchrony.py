@@ -1,0 +1,157 @@
+"""Synchrony between theta rhythms, and what goes with it (López-Madrona et al. 2020)."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from nwb_theta.numerics.circular import difference
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.chapters.generators import (
+    PAPERS,
+    is_control,
+    main_signals,
+    short,
+    signal_colour,
+)
+from nwb_theta.report.style import GREY, INK, colour
+
+_SMALL = (4.0, 3.2)
+_TIME_BINS = 120
+_SHORT_PREDICTORS = {
+    "rise_decay_asymmetry": "rise/\ndecay",
+    "peak_trough_asymmetry": "peak/\ntrough",
+}
+
+
+def plot_icpc_over_time(results: Results, ax: Axes) -> None:
+    cycles = results["cycles"]
+    times = cycles["peak_time"].to_numpy()
+    edges = np.linspace(times[0], times[-1], _TIME_BINS + 1)
+    means = cycles["icpc"].groupby(np.digitize(times, edges[1:-1])).mean()
+    ax.plot(times, cycles["icpc"], ".", color=GREY, markersize=1.5, rasterized=True)
+    ax.plot((edges[1:] + edges[:-1]) / 2, means.reindex(range(_TIME_BINS)), color=INK)
+    ax.set(xlabel="Time (s)", ylabel="ICPC", ylim=(0, 1.02))
+
+
+def plot_icpc_distribution(results: Results, ax: Axes) -> None:
+    cycles = results["cycles"]
+    pairs = np.stack(cycles["pair_icpc"]).T
+    for row, pair in enumerate(results["synchrony"].itertuples()):
+        values = pairs[row][~np.isnan(pairs[row])]
+        if pair.first_signal != "reference" and len(values):
+            style = ":" if is_control(results, pair.first_signal) else "-"
+            label = f"{short(pair.first_signal)}, {short(pair.second_signal)}"
+            ax.ecdf(values, linestyle=style, color=colour(row), label=label)
+    ax.set(xlabel="ICPC of a cycle", ylabel="Share of cycles below", xlim=(0, 1))
+    ax.legend(loc="upper left")
+
+
+def plot_phase_leads(results: Results, ax: Axes) -> None:
+    for row, pair in enumerate(results["synchrony"].itertuples()):
+        if not is_control(results, pair.first_signal):
+            label = f"{short(pair.second_signal)} − {short(pair.first_signal)}"
+            degrees = np.degrees(difference(pair.phase_lead, 0))
+            ax.plot(
+                [degrees] * 2, [0, pair.icpc], "o-", markevery=[1], color=colour(row), label=label
+            )
+    ax.set(xlabel="Phase lead (°)", ylabel="ICPC of the whole recording", ylim=(0, 1.35))
+    ax.set(xlim=(-190, 190), xticks=range(-180, 181, 90), yticks=np.linspace(0, 1, 6))
+    ax.legend(ncols=3, loc="upper center", fontsize="x-small", columnspacing=0.8)
+
+
+def plot_icpc_change(results: Results, ax: Axes) -> None:
+    constants = results["synchrony"].attrs
+    ax.plot(constants["lags"], constants["icpc_change"], ".-", color=INK)
+    ax.set(xlabel="Time between cycles (s)", ylabel="Mean change in ICPC", ylim=(0, None))
+
+
+def plot_levels(results: Results, ax: Axes, feature: str) -> None:
+    table = results["synchrony_levels"]
+    for row in table[table["feature"] == feature].itertuples():
+        label = f"{short(row.signal)}: r = {row.correlation:.2f}, p = {row.p_value:.2f}"
+        relative = row.mean / row.mean.mean()
+        ax.plot(table.attrs["levels"], relative, ".-", color=signal_colour(row.signal), label=label)
+    ax.set(xlabel="ICPC", ylabel="Relative to its mean", title=feature.replace("_", " "))
+    ax.legend(fontsize="x-small")
+
+
+def plot_unique_variance(results: Results, ax: Axes, response: str) -> None:
+    table = results["cycle_regressions"]
+    rows = table[table["response"] == response]
+    predictors, signals = (
+        list(rows["predictor"].unique()),
+        main_signals(results, "cycle_regressions"),
+    )
+    width = 0.8 / len(signals)
+    for index, signal in enumerate(signals):
+        own = rows[rows["signal"] == signal]
+        x = own["predictor"].map(predictors.index) + (index + 0.5) * width - 0.4
+        share = 100 * own["unique_variance"]
+        bars = ax.bar(x, share, width, color=signal_colour(signal), label=short(signal))
+        ax.bar_label(bars, ["+" if beta > 0 else "−" for beta in own["beta"]])
+    labels = [_SHORT_PREDICTORS.get(name, name.replace("_", "\n")) for name in predictors]
+    ax.set_xticks(range(len(predictors)), labels)
+    title = "ICPC" if response == "icpc" else response.replace("_", " ")
+    ax.set(ylabel="Unique variance (%)", title=title, ylim=(0, max(1.25 * ax.get_ylim()[1], 2)))
+    ax.legend(ncols=4, loc="upper center", fontsize="x-small", columnspacing=0.8)
+
+
+def _methods(results: Results) -> str:
+    text = ""
+    if "synchrony" in results:
+        text = (
+            "Theta synchrony was the inter-cycle phase clustering (ICPC) of one signal's phase at "
+            "three consecutive troughs of the signal with the strongest theta, averaged over "
+            "these pairs (López-Madrona et al. 2020). ICPC over the whole recording was compared "
+            f"with {results.parameter('synchrony.surrogates')} time-shifted surrogates. "
+        )
+    if "cycle_regressions" in results:
+        text += (
+            "Multiple regressions over cycles were fitted to ranks; a predictor's unique variance "
+            "is the loss in R² when it is left out."
+        )
+    return text.strip()
+
+
+CHAPTER = Chapter(
+    "Theta synchrony",
+    (
+        Figure(
+            "Synchrony over time",
+            "Each cycle's ICPC and its local mean. At 1 the theta rhythms keep their phase "
+            "differences over three cycles; over so short a time, even unrelated ones score high.",
+            ("cycles.icpc",),
+            plot_icpc_over_time,
+            panel_inches=(11.8, 2.6),
+        ),
+        Figure(
+            "Synchrony of each pair",
+            "Its distribution over cycles (dotted: the raw channels under the generators), the "
+            "mean phase differences, and the time over which synchrony changes.",
+            ("synchrony", "cycles.pair_icpc"),
+            lambda results, ax, plot: plot(results, ax),
+            lambda results: (plot_icpc_distribution, plot_phase_leads, plot_icpc_change),
+            _SMALL,
+        ),
+        Figure(
+            "Theta, gamma and coupling by synchrony",
+            "Means over the cycles at each level of ICPC. Noise in the phase of weak theta lowers "
+            "ICPC and coupling alike, so some rise is expected of any recording.",
+            ("synchrony_levels",),
+            plot_levels,
+            lambda results: list(results["synchrony_levels"]["feature"].unique()),
+            _SMALL,
+        ),
+        Figure(
+            "What explains synchrony and gamma power?",
+            "The variance over cycles that only this predictor explains, with the sign of its "
+            "coefficient. Gamma power that follows theta's asymmetry may be theta's harmonics.",
+            ("cycle_regressions",),
+            plot_unique_variance,
+            lambda results: list(results["cycle_regressions"]["response"].unique()),
+            _SMALL,
+        ),
+    ),
+    _methods,
+    PAPERS,
+)
