@@ -725,7 +725,7 @@ groups:
     doc: Events that were rejected as common to all channels.
     dtype: int32
   - name: immobile_duration
-    doc: The immobile or untracked time with LFP (s).
+    doc: 'The time searched: immobile, or untracked and without theta (s).'
     dtype: float32
   datasets:
   - name: peak_time

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nwb_theta.analyses.theta.states import band_ratio
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.filters import analytic_block, settling_samples
@@ -17,6 +18,9 @@ _TAIL = 0.995
 _NOISE_TAIL_OVER_MEDIAN = np.sqrt(np.log(1 - _TAIL) / np.log(0.5))  # a Rayleigh distribution's
 _DISTANT_UM = 150.0
 _MAX_WITNESSES = 8
+_THETA_DELTA_HZ = (6.0, 10.0), (2.0, 4.0)
+_THETA_WINDOW_S, _THETA_STEP_S = 2.0, 0.2
+_SHORTEST_REST_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,25 @@ def immobility(lfp: Lfp, position: Position | None, max_speed_cm_s: float) -> In
         raise NotApplicableError(
             f"The animal is never slower than {max_speed_cm_s:g} cm/s for half a second while "
             "there is LFP. Check the position's scale, or raise ripples.max_speed_cm_s."
+        )
+    return still
+
+
+def without_untracked_theta(
+    still: Intervals, lfp: Lfp, channel: int, position: Position | None, max_ratio: float
+) -> Intervals:
+    """Where nothing is tracked, theta is the sign that the animal is not at rest."""
+    untracked = (still - position.valid if position else still).at_least(_THETA_WINDOW_S)
+    if not untracked:
+        return still
+    ratio = band_ratio(lfp.within(untracked).channel(channel), *_THETA_DELTA_HZ, _THETA_WINDOW_S)
+    times = ratio.grid.decimated(round(_THETA_STEP_S * ratio.rate_hz)).times()
+    theta = Intervals.where(ratio.at(times) > max_ratio, times).widened(_THETA_STEP_S)
+    still = still - (theta & untracked)
+    if still.duration < _SHORTEST_REST_S:
+        raise NotApplicableError(
+            "The LFP has theta nearly throughout, and no tracking shows the animal at rest. To "
+            "search it all the same, raise ripples.max_theta_delta_ratio."
         )
     return still
 

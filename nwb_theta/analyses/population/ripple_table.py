@@ -27,6 +27,9 @@ class RippleParameters(Section):
     """Shorter events are dropped."""
     max_speed_cm_s: float = Field(2.0, gt=0)
     """The animal is immobile below this speed."""
+    max_theta_delta_ratio: float = Field(4.0, gt=0)
+    """Where there is no tracking, the animal counts as immobile unless 6-10 Hz power exceeds
+    2-4 Hz power by this factor, over 2 s."""
     electrodes: tuple[int, ...] = ()
     """Ids of the electrodes whose power is summed; the first gives amplitude and frequency.
     Default: that of --electrode, else the one with the largest ripples."""
@@ -67,7 +70,9 @@ class Ripples(Table):
     )
     source: str = constant("detected, or the name of the file's own table")
     n_artefacts: int = constant("Events that were rejected as common to all channels")
-    immobile_duration: float = constant("The immobile or untracked time with LFP", "s")
+    immobile_duration: float = constant(
+        "The time searched: immobile, or untracked and without theta", "s"
+    )
     lags: Floats | None = constant(
         "Time from each ripple's deepest trough", "s", dims=("lag",), optional=True
     )

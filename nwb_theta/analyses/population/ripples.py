@@ -6,7 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from nwb_theta.analyses.population.ripple_channels import RippleChannels, immobility, witnesses
+from nwb_theta.analyses.population.ripple_channels import (
+    RippleChannels,
+    immobility,
+    without_untracked_theta,
+    witnesses,
+)
 from nwb_theta.analyses.population.ripple_table import RippleParameters, Ripples
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Complexes, Floats
@@ -108,6 +113,9 @@ class _Search:
         band_hz, rate_hz = parameters.band_hz, lfp.grid.rate_hz
         lfp.require_bandwidth(band_hz[1], "the ripple band")
         still = immobility(lfp, position, parameters.max_speed_cm_s)
+        still = without_untracked_theta(
+            still, lfp, channels.detection[0], position, parameters.max_theta_delta_ratio
+        )
         sigma = parameters.smoothing_ms / 1000 * rate_hz
 
         def summed_rms(values: Floats) -> Floats:

@@ -11,7 +11,7 @@ from nwb_theta.analyses.population.ripple_channels import (
 )
 from nwb_theta.analyses.population.ripple_table import RippleParameters, Ripples
 from nwb_theta.analyses.population.ripples import adopt_ripples, detect_ripples
-from nwb_theta.errors import NotApplicableError, ThetaError
+from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.pipeline.step import Context, Step, shared
 from nwb_theta.recording import Events, Lfp
 
@@ -84,14 +84,18 @@ def _adopted(context: Context, source: str) -> Ripples:
     events, lfp = recording.events[source], recording.lfp
     inside = recording.window.covers(events.starts, events.stops)
     events = Events(events.starts[inside], events.stops[inside])
-    if lfp and lfp.bandwidth_hz >= parameters.band_hz[1]:
-        channels = _channels(context, lfp)
-        return adopt_ripples(events, source, lfp, channels, recording.position, parameters)
+    if lfp:
+        try:
+            channels = _channels(context, lfp)
+            return adopt_ripples(events, source, lfp, channels, recording.position, parameters)
+        except NotApplicableError as error:
+            warn(f"The ripples of '{source}' are not measured. {error}")
     return adopt_ripples(events, source, position=recording.position)
 
 
 def _channels(context: Context, lfp: Lfp) -> RippleChannels:
     parameters, ids = context.parameters(RippleParameters), lfp.electrodes.ids
+    lfp.require_bandwidth(parameters.band_hz[1], "the ripple band")
     reference = None
     if parameters.reference_electrode is not None:
         reference = channel_of(lfp, parameters.reference_electrode, "ripples.reference_electrode")
@@ -131,8 +135,9 @@ def _describe_detection(
     if untracked := int(np.isnan(found.speed).sum()):
         context.choose(
             "immobility",
-            "time without tracking counts as immobile",
-            f"{untracked} of {len(found)} ripples have no speed; --epoch limits the search",
+            "time without tracking counts as immobile unless it has theta",
+            f"{untracked} of {len(found)} ripples have no speed; --epoch limits the search, "
+            "and ripples.max_theta_delta_ratio sets the rule",
         )
     if not witnesses(lfp.electrodes, channels):
         context.choose(

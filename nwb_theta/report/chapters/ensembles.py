@@ -163,8 +163,8 @@ def _methods(results: Results) -> str:
         "Spikes of principal cells were counted between the rising zero crossings of theta. The "
         "spike probability change compares each cell's rate at each theta phase in a component's "
         "strong cycles with that in all cycles. Locking to the intrinsic mode function nearest to "
-        f"each component was tested against {value('locking.shifts')} shifts of the spikes to other "
-        f"cycles at the same theta phase (p < {value('locking.alpha')}). Strength was predicted "
+        f"each component was tested against {value('locking.shifts')} shifts of the spikes to "
+        f"other cycles at the same theta phase (p < {value('locking.alpha')}). Strength was predicted "
         f"from spike counts by linear regression with {value('ensembles.folds')}-fold "
         f"cross-validation, and tested against {value('ensembles.shifts')} circular shifts."
     )

@@ -9,6 +9,7 @@ from nwb_theta.report.style import GREY, INK, SEQUENTIAL, colour, colour_bar
 
 _THIRD, _WIDE = (4.0, 3.0), (5.9, 3.3)
 _CONTROLS = {"random": GREY, "matched": colour(5)}
+_P_VALUES = {"slope": "p_slope", "partial_correlation": "p_partial"}
 _COFIRING_QUANTILES = np.linspace(0, 0.98, 25)
 
 
@@ -49,23 +50,20 @@ def plot_ripple_times(results: Results, ax: Axes) -> None:
     ax.set(xlabel="Time (min)", ylabel="Ripples per second")
 
 
-def plot_reactivation(results: Results, ax: Axes) -> None:
-    """Equation 6 for each component, beside its controls."""
+def plot_reactivation(results: Results, ax: Axes, measure: str = "slope") -> None:
+    """Equation 6's "slope" or "partial_correlation" for each component, beside its controls."""
     table, controls = results["reactivation"], results["reactivation_controls"]
     for offset, (kind, fill) in zip((-0.2, 0.2), _CONTROLS.items(), strict=True):
         rows = controls[controls["control"] == kind]
         if len(rows):
-            low, high = np.nanquantile(np.stack(rows["slopes"]), [0.05, 0.95], axis=1)
-            places = rows["component"] + offset
-            ax.bar(places, high - low, 0.22, low, color=fill, label=f"{kind} cycles")
-            for place, top in zip(
-                places[rows["p_slope"] <= 0.05], high[rows["p_slope"] <= 0.05], strict=True
-            ):
-                ax.text(place, top, "*", ha="center")
-    ax.plot(table["component"], table["slope"], "o", color=INK, label="strong cycles")
+            low, high = np.nanquantile(np.stack(rows[f"{measure}s"]), [0.05, 0.95], axis=1)
+            places, exceeded = rows["component"] + offset, rows[_P_VALUES[measure]] <= 0.05
+            bars = ax.bar(places, high - low, 0.22, low, color=fill, label=f"{kind} cycles")
+            ax.bar_label(bars, np.where(exceeded, "*", ""))
+    ax.plot(table["component"], table[measure], "o", color=INK, label="strong cycles")
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     ax.set_xticks(table["component"], [f"tSC{c + 1}" for c in table["component"]])
-    ax.set(ylabel="Reactivation (slope)")
+    ax.set(ylabel=f"Reactivation ({measure.replace('_', ' ')})")
     ax.use_sticky_edges = False
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
@@ -138,6 +136,7 @@ CHAPTER = Chapter(
             "cycles of like speed and location. A star: the strong cycles exceed them (p ≤ 0.05).",
             ("reactivation",),
             plot_reactivation,
+            lambda results: list(_P_VALUES),
             panel_inches=_WIDE,
         ),
         Figure(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from nwb_theta.numerics.arrays import Ints
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
 from nwb_theta.report.style import GREY, INK, colour
@@ -37,15 +38,15 @@ def _measure_name(results: Results, measure: str, component: int) -> str:
 
 
 def _dots(
-    ax: Axes, rows: pd.DataFrame, places: pd.Series, columns: tuple[str, str], matched: bool
+    ax: Axes, rows: pd.DataFrame, places: Ints, columns: tuple[str, str], matched: bool
 ) -> None:
     """Effects with their intervals; matched ones just below the others."""
     if len(rows):
         effect, interval = columns
         ink, label = (colour(1), "matched") if matched else (INK, "all cycles")
-        places = places + (0.17 if matched else -0.17)
-        ax.hlines(places, *np.stack(rows[interval]).T, color=ink, linewidth=1.2)
-        ax.plot(rows[effect], places, "o", color=ink, markersize=3.5, label=label)
+        heights = places + (0.17 if matched else -0.17)
+        ax.hlines(heights, *np.stack(rows[interval]).T, color=ink, linewidth=1.2)
+        ax.plot(rows[effect], heights, "o", color=ink, markersize=3.5, label=label)
 
 
 def _label(ax: Axes, comparison: Comparison, names: list[str], xlabel: str) -> None:
@@ -63,7 +64,8 @@ def plot_stage_effects(results: Results, ax: Axes, comparison: Comparison) -> No
     rows = _rows(results["stage_effects"], comparison)
     places = np.arange(len(rows))
     _dots(ax, rows, places, ("effect", "interval"), matched=False)
-    _dots(ax, rows, places, ("matched_effect", "matched_interval"), matched=True)
+    tested = rows["p_matched"].notna().to_numpy()
+    _dots(ax, rows[tested], places[tested], ("matched_effect", "matched_interval"), matched=True)
     names = [_measure_name(results, row.measure, row.component) for row in rows.itertuples()]
     _label(ax, comparison, names, "Effect (baseline SD)")
 
@@ -116,8 +118,8 @@ def _methods(results: Results) -> str:
         "Measures of theta cycles were z-scored to the baseline stage and regressed on condition "
         "and, where it was tracked, speed. Controls matched cycles to within "
         f"{value('stages.match_speed_cm_s')} cm/s and, except between zones, "
-        f"{value('stages.match_distance_cm')} cm. Intervals and p-values came from a jackknife over "
-        f"{value('stages.block_s')} s blocks, or over trials, which allows for the correlation "
+        f"{value('stages.match_distance_cm')} cm. Intervals and p-values came from a jackknife "
+        f"over {value('stages.block_s')} s blocks, or trials, which allows for the correlation "
         "between neighbouring cycles. They are not corrected for multiple comparisons."
     )
 
