@@ -169,6 +169,16 @@ def module_names(path: str | os.PathLike[str]) -> list[str]:
         return our_modules(file)
 
 
+def is_results_file(path: Path) -> bool:
+    """Whether this is a file that `--output` wrote."""
+    with _reading(path) as file:
+        return has_results_identifier(file)
+
+
+def has_results_identifier(file: h5py.File) -> bool:
+    return (_field(file, "identifier") or "").endswith(RESULTS_FILE_SUFFIX)
+
+
 @contextmanager
 def _reading(path: Path) -> Iterator[h5py.File]:
     recover(path)

@@ -7,16 +7,8 @@ import h5py
 import numpy as np
 
 from nwb_theta.errors import ThetaError
-from nwb_theta.nwb.format import CONTENTS, MARKER, NAMESPACE, require_compatible, text
+from nwb_theta.nwb.format import CONTENTS, MARKER, require_compatible, text
 from nwb_theta.nwb.results import format_version, our_modules
-
-
-def specifications(file: h5py.File) -> h5py.Group | None:
-    """The group of cached schemas."""
-    place = file.attrs.get(".specloc")
-    if place is None:
-        return None
-    return file[place] if isinstance(place, h5py.Reference) else file.get(text(place))
 
 
 def foreign_module(name: str, holder: str) -> ThetaError:
@@ -59,17 +51,17 @@ def _contents(module: h5py.Group) -> Iterator[str]:
         yield from (f"{name}/{text(column)}" for column in columns)
 
 
-def _members(item: h5py.HLObject) -> list[h5py.HLObject]:
+def members(item: h5py.HLObject) -> list[h5py.HLObject]:
     """The object and all below it. Soft and external links are not followed."""
-    members = [item]
+    found = [item]
     if isinstance(item, h5py.Group):
-        item.visititems(lambda _, member: members.append(member))
-    return members
+        item.visititems(lambda _, member: found.append(member))
+    return found
 
 
 def _dependants(file: h5py.File, module: h5py.Group) -> Iterator[str]:
     """Whatever, outside the module, links or refers to something within."""
-    inside = {member.id for member in _members(module)}
+    inside = {member.id for member in members(module)}
     prefix = f"{module.name}/"
     links: list[tuple[str, Any]] = []
     file.visititems_links(lambda path, link: links.append((f"/{path}", link)))
@@ -102,7 +94,7 @@ def _references(item: h5py.HLObject) -> Iterator[h5py.Reference]:
 
 def delete(group: h5py.Group) -> None:
     """Delete a group, and free its strings, which HDF5 would otherwise keep for ever."""
-    for member in _members(group):
+    for member in members(group):
         for key in member.attrs:
             attribute = member.attrs.get_id(key)
             if _has_heap_strings(attribute):
@@ -116,12 +108,3 @@ def delete(group: h5py.Group) -> None:
 def _has_heap_strings(item: Any) -> bool:
     kind = h5py.check_string_dtype(item.dtype)
     return bool(kind and kind.length is None and item.shape is not None and all(item.shape))
-
-
-def delete_unused_schema(file: h5py.File) -> None:
-    cache = specifications(file)
-    used = any(text(x.attrs.get("namespace")) == NAMESPACE for x in _members(file))
-    if cache is not None and NAMESPACE in cache and not used:
-        delete(cache[NAMESPACE])
-        if not len(cache):
-            del file[cache.name], file.attrs[".specloc"]

@@ -4,7 +4,6 @@ An append through pynwb also raises the file's `nwb_version`, caches the newest 
 retypes its electrodes table, after which the pynwb that wrote the file can no longer read it.
 """
 
-import json
 import math
 import uuid
 from collections.abc import Callable
@@ -15,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nwb_theta.numerics.arrays import Ints
-from nwb_theta.nwb import schema
 from nwb_theta.nwb.format import (
     CONTENTS,
     FORMAT_VERSION,
@@ -23,10 +21,9 @@ from nwb_theta.nwb.format import (
     NAMESPACE,
     SOURCE_SERIES,
     VERSION,
-    text,
 )
 from nwb_theta.nwb.layout import MODULE_DESCRIPTION, FlatTable, Module, narrowed
-from nwb_theta.nwb.writing.deleting import delete, specifications
+from nwb_theta.nwb.writing.cached_schema import cache_schema
 from nwb_theta.tables import Series
 
 _COMMON = "hdmf-common"
@@ -40,7 +37,7 @@ def write_module(
 ) -> None:
     """`source` is the path of the LFP. `check` is called wherever it is safe to stop."""
     module = module.placed(lambda path: _ids_at(file, path))
-    _cache_schema(file)
+    cache_schema(file)
     group = file.require_group("processing").create_group(name)
     _mark(group, "core", "ProcessingModule", description=MODULE_DESCRIPTION)
     for table_name, table in module.tables.items():
@@ -71,23 +68,6 @@ def _is_local(file: h5py.File, path: str) -> bool:
 
 def _ids_at(file: h5py.File, path: str) -> Ints | None:
     return file[path]["id"][()] if _is_local(file, path) and "id" in file[path] else None
-
-
-def _cache_schema(file: h5py.File) -> None:
-    """Add our version beside any others. Readers use the newest, which describes them all."""
-    cache = specifications(file)
-    if cache is None:
-        cache = file.require_group("specifications")
-        file.attrs[".specloc"] = cache.ref
-    documents = {name: json.dumps(spec) for name, spec in schema.documents().items()}
-    versions = cache.require_group(NAMESPACE)
-    if VERSION in versions:
-        if {name: text(item[()]) for name, item in versions[VERSION].items()} == documents:
-            return
-        delete(versions[VERSION])
-    group = versions.create_group(VERSION)
-    for name, document in documents.items():
-        group[name] = document
 
 
 def _mark(item: h5py.HLObject, namespace: str, nwb_type: str, **attributes: Any) -> None:

@@ -47,13 +47,13 @@ class InMemory:
                 built[name] = _table(name, flat, targets, marks if name == MARKER else {})
             return built[name]
 
-        members = [*map(table, module.tables), *map(_time_series, module.series.values())]
-        added = ProcessingModule(
-            name=self.name, description=MODULE_DESCRIPTION, data_interfaces=members
-        )
+        for name in module.tables:
+            table(name)
+        members = [*built.values(), *map(_time_series, module.series.values())]
         if self.name in self.nwbfile.processing:
             self.nwbfile.processing.pop(self.name)
-        self.nwbfile.add_processing_module(added)
+        # pynwb wants a region's target to be in the file first, and `built` has that order.
+        self.nwbfile.create_processing_module(self.name, MODULE_DESCRIPTION).add(members)
         return read_containers(self.nwbfile, self.name)
 
     def _find(self, path: str) -> Any:

@@ -12,17 +12,16 @@ from typing import BinaryIO
 import h5py
 
 from nwb_theta.errors import ThetaError
-from nwb_theta.nwb.format import DEFAULT_NAME, NAMESPACE, require_compatible, require_valid_name
+from nwb_theta.nwb.format import DEFAULT_NAME, require_compatible, require_valid_name
 from nwb_theta.nwb.journal import commit, journal_of, settle
 from nwb_theta.nwb.layout import lay_out, local_path
 from nwb_theta.nwb.locking import is_at, locked
 from nwb_theta.nwb.results import Results, no_such_module, opened, our_modules, read_module
+from nwb_theta.nwb.writing.cached_schema import cached_versions, delete_unused_schema
 from nwb_theta.nwb.writing.deleting import (
     delete,
-    delete_unused_schema,
     foreign_module,
     require_deletable,
-    specifications,
 )
 from nwb_theta.nwb.writing.hdf5 import write_module
 from nwb_theta.nwb.writing.overlay import Overlay, overlaid
@@ -110,7 +109,7 @@ def _require_writable(file: h5py.File, name: str, overwrite: bool, holder: str) 
     if isinstance(file.get("processing", getlink=True), h5py.ExternalLink | h5py.SoftLink):
         raise ThetaError(f"The processing group of {holder} is a link. Use --output OUT.nwb.")
     # Readers apply the newest cached schema to every module, ours included.
-    for version in (specifications(file) or {}).get(NAMESPACE, ()):
+    for version in cached_versions(file):
         require_compatible(version, holder)
     if name not in list(file.get("processing", ())):
         return

@@ -13,11 +13,10 @@ import numpy as np
 from pynwb import NWBHDF5IO
 
 from nwb_theta.errors import ThetaError
-from nwb_theta.nwb.format import RESULTS_FILE_SUFFIX, text
 from nwb_theta.nwb.journal import append, settle, sync_folder
 from nwb_theta.nwb.layout import Module, lay_out
 from nwb_theta.nwb.locking import is_at, locked
-from nwb_theta.nwb.results import Results, opened, read_module
+from nwb_theta.nwb.results import Results, has_results_identifier, opened, read_module
 from nwb_theta.nwb.writing.deleting import require_deletable
 from nwb_theta.nwb.writing.hdf5 import storable, write_module
 from nwb_theta.nwb.writing.in_place import refusing, require_room
@@ -109,8 +108,7 @@ def _require_only_results(handle: BinaryIO, name: str, holder: str) -> None:
         raise refusal
     with opened(handle, holder) as file:
         data = {f"{place}/{x}" for place in _PLACES_FOR_DATA for x in file.get(place, ())}
-        is_results_file = text(file["identifier"][()]).endswith(RESULTS_FILE_SUFFIX)
-        if not is_results_file or data - {f"processing/{name}"}:
+        if not has_results_identifier(file) or data - {f"processing/{name}"}:
             raise refusal
         if data:
             require_deletable(file, name, holder)
