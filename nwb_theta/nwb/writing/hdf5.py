@@ -6,7 +6,8 @@ retypes its electrodes table, after which the pynwb that wrote the file can no l
 
 import math
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import h5py
@@ -24,6 +25,7 @@ from nwb_theta.nwb.format import (
 )
 from nwb_theta.nwb.layout import MODULE_DESCRIPTION, FlatTable, Module, narrowed
 from nwb_theta.nwb.writing.cached_schema import cache_schema
+from nwb_theta.nwb.writing.overlay import Overlay
 from nwb_theta.tables import Series
 
 _COMMON = "hdmf-common"
@@ -33,27 +35,61 @@ _SERIES_BLOCK = 2**18
 
 
 def write_module(
-    file: h5py.File, name: str, module: Module, source: str | None, check: Callable[[], None]
+    file: h5py.File, name: str, module: Module, source: str | None, overlay: Overlay
 ) -> None:
-    """`source` is the path of the LFP. `check` is called wherever it is safe to stop."""
+    """`source` is the path of the LFP, and `overlay` what `file` is open on.
+
+    The module is drafted in another file and then copied, because a copy has no unused bytes
+    within it. Only then can HDF5 give all of its space back when it is deleted.
+    """
     module = module.placed(lambda path: _ids_at(file, path))
+    references = list(_references(module, source if source and _is_local(file, source) else None))
     cache_schema(file)
-    group = file.require_group("processing").create_group(name)
-    _mark(group, "core", "ProcessingModule", description=MODULE_DESCRIPTION)
-    for table_name, table in module.tables.items():
-        _write_table(group.create_group(table_name), table)
-        check()
-    for table_name, table in module.tables.items():
+    with overlay.scratch() as scratch, h5py.File(scratch, "w") as draft:
+        _draft(draft, name, module, scratch.check)
+        for holder, attribute, _ in references:
+            draft[name][holder].attrs[attribute] = draft.ref
+        scratch.check()
+        file.copy(draft[name], file.require_group("processing"), name)
+    group = file["processing"][name]
+    for holder, attribute, target in references:
+        group[holder].attrs.modify(attribute, group[target].ref)
+
+
+def _references(module: Module, source: str | None) -> Iterator[tuple[str, str, str]]:
+    """The holder, attribute and target of each reference. They do not survive a copy."""
+    if source:
+        yield MARKER, SOURCE_SERIES, source
+    for name, table in module.tables.items():
         for key, column in table.columns.items():
             if column.target:
-                group[table_name][key].attrs["table"] = group[column.target].ref
-    marker = group[MARKER]
-    marker.attrs[FORMAT_VERSION] = VERSION
-    _dataset(marker, CONTENTS, np.array(module.contents()))
-    if source and _is_local(file, source):
-        marker.attrs[SOURCE_SERIES] = file[source].ref
-    for series in module.series.values():
-        _write_series(group.create_group(series.name), series, check)
+                yield f"{name}/{key}", "table", column.target
+            if column.ends is not None:
+                yield f"{name}/{key}_index", "target", f"{name}/{key}"
+
+
+def _draft(file: h5py.File, name: str, module: Module, check: Callable[[], None]) -> None:
+    with _new_group(file, name) as group:
+        _mark(group, "core", "ProcessingModule", description=MODULE_DESCRIPTION)
+        for key, table in module.tables.items():
+            with _new_group(group, key) as member:
+                _write_table(member, table)
+                if key == MARKER:
+                    member.attrs[FORMAT_VERSION] = VERSION
+                    _dataset(member, CONTENTS, np.array(module.contents()))
+            check()
+        for key, series in module.series.items():
+            with _new_group(group, key) as member:
+                _write_series(member, series, check)
+
+
+@contextmanager
+def _new_group(parent: h5py.Group, name: str) -> Iterator[h5py.Group]:
+    """A group with room to spare for names, so that its copy never has to move them."""
+    group, spare = parent.create_group(name), "~" * 32
+    group[spare] = h5py.SoftLink("/")
+    yield group
+    del group[spare]
 
 
 def _is_local(file: h5py.File, path: str) -> bool:
@@ -87,7 +123,7 @@ def _write_table(group: h5py.Group, table: FlatTable) -> None:
         if column.ends is not None:
             index = _dataset(group, f"{name}_index", column.ends.astype(np.uint64))
             description = f"Where each row's part of {name} ends."
-            _mark(index, _COMMON, "VectorIndex", description=description, target=values.ref)
+            _mark(index, _COMMON, "VectorIndex", description=description)
     for name, value in table.constants.items():
         if value.ndim:
             _dataset(group, name, value)

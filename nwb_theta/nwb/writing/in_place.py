@@ -44,13 +44,27 @@ class InPlace:
         module = lay_out(stored, recording)
         source = local_path(recording.lfp.origin) if recording.lfp else None
         with self.changing() as overlay:
-            # Space is reused only if the deletion and the writing share one open file.
+            # On closing, HDF5 gives back free space at the end of a file, and forgets any other.
+            if self._deleting_shrinks_file():
+                with h5py.File(overlay, "r+") as file:
+                    self.delete_module(file)
             with h5py.File(overlay, "r+") as file:
-                if self.name in file.get("processing", ()):
-                    delete(file["processing"][self.name])
-                write_module(file, self.name, module, source, overlay.check)
+                self.delete_module(file)
+                write_module(file, self.name, module, source, overlay)
             with h5py.File(overlay, "r") as file:
                 return read_module(file, self.name, self.path)
+
+    def delete_module(self, file: h5py.File) -> None:
+        if self.name in file.get("processing", ()):
+            delete(file["processing"][self.name])
+
+    def _deleting_shrinks_file(self) -> bool:
+        with Overlay(self.handle, self.path.resolve().parent) as trial:
+            with h5py.File(trial, "r+") as file:
+                self.delete_module(file)
+                freed = file.id.get_freespace()
+            change = trial.change()
+        return bool(change.old_size - change.new_size > 0.99 * freed)
 
     @contextmanager
     def changing(self) -> Iterator[Overlay]:
@@ -88,7 +102,7 @@ def remove(path: str | os.PathLike[str], name: str = DEFAULT_NAME) -> None:
                 raise no_such_module(name, path.name, our_modules(file))
             require_deletable(file, name, path.name)
         with target.changing() as overlay, h5py.File(overlay, "r+") as file:
-            delete(file["processing"][name])
+            target.delete_module(file)
             delete_unused_schema(file)
 
 

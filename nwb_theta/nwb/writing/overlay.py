@@ -23,16 +23,22 @@ class Overlay(io.RawIOBase):
 
     def __init__(self, file: BinaryIO, folder: Path) -> None:
         self._file, self._folder = file, folder
-        self._old_size = self._size = os.fstat(file.fileno()).st_size
+        self._old_size = self._size = file.seek(0, os.SEEK_END)
         self._position = 0
         self._pages: dict[int, bytearray] = {}
         self._spill: BinaryIO | None = None
         self._spilled: dict[int, int] = {}
-        self.failure: BaseException | None = None
+        self.failures: list[BaseException] = []
 
     def check(self) -> None:
-        if self.failure:
-            raise self.failure
+        if self.failures:
+            raise self.failures[0]
+
+    def scratch(self) -> "Overlay":
+        """An empty overlay, which fails together with this one."""
+        scratch = Overlay(io.BytesIO(), self._folder)
+        scratch.failures = self.failures
+        return scratch
 
     def change(self) -> Change:
         self.check()
@@ -62,11 +68,11 @@ class Overlay(io.RawIOBase):
             done += past - first
         self._position += done
         self._size = max(self._size, self._position)
-        if len(self._pages) * PAGE > _IN_MEMORY_BYTES and not self.failure:
+        if len(self._pages) * PAGE > _IN_MEMORY_BYTES and not self.failures:
             try:
                 self._spill_pages()
             except OSError as error:
-                self.failure = error
+                self.failures.append(error)
         return done
 
     def close(self) -> None:
@@ -109,7 +115,7 @@ def overlaid(file: BinaryIO, folder: Path) -> Iterator[Overlay]:
         if not in_main_thread or signal.getsignal(signal.SIGINT) != signal.default_int_handler:
             yield overlay
             return
-        signal.signal(signal.SIGINT, lambda *_: setattr(overlay, "failure", KeyboardInterrupt()))
+        signal.signal(signal.SIGINT, lambda *_: overlay.failures.append(KeyboardInterrupt()))
         try:
             yield overlay
         finally:

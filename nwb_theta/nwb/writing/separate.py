@@ -55,7 +55,7 @@ class SeparateFile:
             with h5py.File(overlay, "w") as file, NWBHDF5IO(file=file, mode="w") as io:
                 io.write(nwbfile)
             with h5py.File(overlay, "r+") as file:
-                write_module(file, self.name, module, None, overlay.check)
+                write_module(file, self.name, module, None, overlay)
             with h5py.File(overlay, "r") as file:
                 results = read_module(file, self.name, self.path)
             append(self.handle, overlay.change())
