@@ -13,14 +13,20 @@ if TYPE_CHECKING:
     from nwb_theta.nwb.results import Results, read
     from nwb_theta.nwb.writing import remove
     from nwb_theta.pipeline.annotate import annotate, repeat
+    from nwb_theta.pipeline.batch import batch
 
 __version__ = "0.1.0"
 __all__ = [
+    "TSC",
+    "DecodedSequence",
+    "GammaBasin",
     "NotApplicableError",
     "Results",
+    "ThetaCycleTable",
     "ThetaError",
     "ThetaWarning",
     "annotate",
+    "batch",
     "read",
     "remove",
     "repeat",
@@ -33,10 +39,13 @@ _HOMES = {
     "remove": "nwb.writing",
     "annotate": "pipeline.annotate",
     "repeat": "pipeline.annotate",
+    "batch": "pipeline.batch",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name not in _HOMES and name[:1].isupper():  # the pynwb class of any type in ndx-theta
+        return import_module(f"{__name__}.nwb.extension").extension_class(name)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
