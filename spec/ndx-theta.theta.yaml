@@ -221,6 +221,10 @@ groups:
   - name: reference
     doc: 'What theta was taken from: lfp, or spikes for pooled spiking.'
     dtype: text
+  - name: gamma_source
+    doc: Where the two bands were measured.
+    dtype: text
+    required: false
   datasets:
   - name: peak_time
     doc: The peak, where theta phase is 0 (s).

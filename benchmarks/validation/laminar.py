@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
+from benchmarks.speed.laminar import planted_phase
 from nwb_theta.analyses.laminar.basins import BasinParameters, find_basins
 from nwb_theta.analyses.spatial.glm_design import GlmParameters
 from nwb_theta.analyses.spatial.glm_maps import precession_by_gamma
 from nwb_theta.analyses.theta.decomposition import SiftParameters
-from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.numerics.circular import difference
-from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline.step import Context
@@ -105,8 +104,7 @@ def calibration() -> Measurement:
     for seed in range(CALIBRATION_SEEDS):
         simulation = simulate(scenario, 1000 + seed)
         theta = simulation.truth.theta
-        times = np.sort(np.r_[theta.troughs, theta.peak_times])
-        phase = ThetaPhase(times, theta.unwrapped_at(times), Intervals.always())
+        phase = planted_phase(theta)
         cycles = theta.start_times[theta.present], theta.stop_times[theta.present]
         column = probe(Context(simulation.recording))
         found = find_basins(column, phase, *cycles, BasinParameters(surrogates=39), seed)

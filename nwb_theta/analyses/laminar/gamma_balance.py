@@ -12,7 +12,7 @@ from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
 from nwb_theta.numerics.storage import Computed, allocate
 from nwb_theta.parameters import Band, Section
-from nwb_theta.tables import Table, column
+from nwb_theta.tables import Table, column, constant
 
 _RATE_HZ = 250.0  # ample for the power of a band 30 Hz wide
 _MIN_BASELINE_S = 5.0
@@ -48,6 +48,7 @@ class CycleGamma(Table):
     gamma_coefficient: Floats = column(
         "The balance of the cycle's mean gamma powers: -1 is medium alone, +1 is slow alone"
     )
+    gamma_source: str | None = constant("Where the two bands were measured", optional=True)
 
 
 @dataclass(frozen=True, eq=False)

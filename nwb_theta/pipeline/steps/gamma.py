@@ -1,6 +1,7 @@
 """The steps `gamma_balance` and `basins`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from nwb_theta.analyses.laminar.basins import BasinParameters, Basins, find_basins
 from nwb_theta.analyses.laminar.gamma_balance import (
@@ -83,12 +84,12 @@ def _check_balance(context: Context) -> None:
 
 
 def _run_balance(context: Context) -> Iterator[Stored]:
-    balance = gamma_balance(context)
-    yield balance.per_cycle
+    balance, source = gamma_balance(context), _gamma_sources(context)[2]
+    yield replace(balance.per_cycle, gamma_source=source)
     yield Series(
         "gamma_coefficient",
         "The balance of gamma power, from -1 for medium gamma alone to +1 for slow gamma alone "
-        f"(Guardamagna et al. 2023), with {_gamma_sources(context)[2]}.",
+        f"(Guardamagna et al. 2023), with {source}.",
         "dimensionless",
         balance.coefficient,
     )

@@ -1,0 +1,162 @@
+"""The GLM of spiking over position, theta phase and gamma balance."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from nwb_theta.analyses.spatial.field_table import GROUPS
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.style import GREY, INK, SEQUENTIAL, colour, colour_bar
+
+_EXAMPLES = 3
+_PROGRESS = np.linspace(0, 1, 21)
+_MODELS = {
+    "held_out_position": "Position",
+    "held_out_without_gamma": "+ phase",
+    "held_out": "+ gamma",
+}
+
+
+def plot_model_map(results: Results, ax: Axes, row: int) -> None:
+    models = results["glm"]
+    model = models.iloc[row]
+    _phase_by_position(ax, models.attrs["position"], model.rate, "Rate (Hz)")
+    ax.set(xlabel="Position (cm)", title=f"Unit {model.unit}, running {'→←'[model.direction < 0]}")
+
+
+def plot_group_map(results: Results, ax: Axes, item: tuple[str, int]) -> None:
+    group, level = item
+    fields, table = results["place_fields"], results["glm_precession"]
+    rows = [row for row in table.field[table.slope.map(_finite)] if fields.group.iloc[row] == group]
+    mean = np.mean([_field_maps(results, row) for row in rows], axis=0)
+    _phase_by_position(ax, _PROGRESS, mean[level], "Rate / field's mean", mean.max())
+    gamma = table.attrs["gamma_levels"][level]
+    state = "medium" if gamma < 0 else "slow" if gamma > 0 else "balanced"
+    ax.set(xlabel="Way through the field", xlim=(0, 1))
+    ax.set_title(f"{group.capitalize()} ({len(rows)}), {state} gamma ({gamma:g})")
+
+
+def plot_model_slopes(results: Results, ax: Axes) -> None:
+    table = results["glm_precession"]
+    levels, slopes = table.attrs["gamma_levels"], np.stack(table.slope)
+    groups = results["place_fields"].group.to_numpy()[table.field]
+    for number, group in enumerate(GROUPS):
+        if len(members := slopes[(groups == group) & table.slope.map(_finite)]):
+            low, middle, high = np.percentile(members, [25, 50, 75], axis=0)
+            ax.fill_between(levels, low, high, color=colour(number), alpha=0.2, linewidth=0)
+            ax.plot(levels, middle, "o-", color=colour(number), label=f"{group} ({len(members)})")
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    ax.set(xlabel="Gamma coefficient (-1 medium, +1 slow)", ylabel="Slope (cycles per field)")
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend()
+
+
+def plot_held_out(results: Results, ax: Axes) -> None:
+    models = results["glm"]
+    columns = [name for name in _MODELS if name in models]
+    gains = models[columns].dropna().to_numpy()
+    ax.plot(gains.T, color=GREY, linewidth=0.5, alpha=0.5)
+    if len(gains):
+        ax.plot(np.median(gains, axis=0), "o-", color=INK, linewidth=2)
+    labels = list(_MODELS.values())[: len(columns)]
+    if "speed_centres" in models.attrs:
+        labels[1] += ", speed"
+    ax.set_xticks(range(len(columns)), labels)
+    ax.set(xlim=(-0.3, len(columns) - 0.7), ylabel="Held-out gain (bits per spike)")
+
+
+def _phase_by_position(
+    ax: Axes, x: Floats, rates: Floats, label: str, highest: float | None = None
+) -> None:
+    twice = np.tile(rates, 2).T
+    degrees = (np.arange(len(twice)) + 0.5) * 720 / len(twice)
+    image = ax.pcolormesh(x, degrees, twice, cmap=SEQUENTIAL, vmin=0, vmax=highest)
+    ax.set(yticks=np.linspace(0, 720, 5), ylabel="Theta phase (°, 0 = peak)")
+    colour_bar(ax, image, label)
+
+
+def _finite(values: Floats) -> bool:
+    return bool(np.isfinite(values).all())
+
+
+def _field_maps(results: Results, row: int) -> Floats:
+    """A field's maps as (level, progress, phase), relative to their mean."""
+    field, models = results["place_fields"].iloc[row], results["glm"]
+    own = (models.unit == field.unit) & (models.direction == field.direction)
+    rates = models.rate_by_gamma[own].iloc[0]
+    inside = np.flatnonzero(np.isfinite(field.progress + rates[0, :, 0]))
+    inside = inside[np.argsort(field.progress[inside])]
+    resampled = np.apply_along_axis(
+        lambda values: np.interp(_PROGRESS, field.progress[inside], values), 1, rates[:, inside]
+    )
+    return resampled / resampled.mean()
+
+
+def _best_models(results: Results) -> list[int]:
+    models = results["glm"]
+    return np.argsort(-(models.held_out * models.n_spikes).to_numpy())[:_EXAMPLES].tolist()
+
+
+def _group_panels(results: Results) -> list[tuple[str, int]]:
+    table = results["glm_precession"]
+    present = set(results["place_fields"].group.iloc[table.field[table.slope.map(_finite)]])
+    order = np.argsort(table.attrs["gamma_levels"])
+    levels = dict.fromkeys(order[[0, len(order) // 2, -1]].tolist())
+    return [(group, level) for group in GROUPS[::-1] if group in present for level in levels]
+
+
+def _methods(results: Results) -> str:
+    models = results["glm"]
+    axes = [x for x in ("position", "phase", "gamma", "speed") if f"{x}_centres" in models.attrs]
+    sizes = " × ".join(str(len(models.attrs[f"{axis}_centres"])) for axis in axes)
+    whose = "theta cycle" if results.parameter("glm.gamma") == "cycle" else "time bin"
+    return (
+        f"Spiking in {results.parameter('glm.bin_ms'):g} ms bins during running was modelled for "
+        f"each unit and direction by logistic regression on {sizes} Gaussian basis functions of "
+        f"{' × '.join(axes)} (Guardamagna et al. 2023), with an L2 penalty of "
+        f"{results.parameter('glm.penalty'):g}. "
+        + (f"Gamma was the gamma coefficient of each {whose}. " if "gamma" in axes else "")
+        + ("The basis was chosen by AIC. " if "glm_basis_search" in results else "")
+        + f"Likelihoods were cross-validated in {results.parameter('glm.folds')} folds."
+    )
+
+
+CHAPTER = Chapter(
+    title="Spiking over position, phase and gamma",
+    figures=(
+        Figure(
+            "The best-predicted units",
+            "The modelled rate over two theta cycles. Precession tilts a field towards earlier "
+            "phases in the direction of running.",
+            ("glm",),
+            plot_model_map,
+            _best_models,
+            (4.0, 3.0),
+        ),
+        Figure(
+            "Fields by gamma balance",
+            "The mean modelled field of each group, from medium gamma to slow. Guardamagna et al. "
+            "found that precessing fields lose their tilt under slow gamma.",
+            ("glm_precession", "place_fields.group"),
+            plot_group_map,
+            _group_panels,
+            (4.0, 2.7),
+        ),
+        Figure(
+            "Precession in the models",
+            "The slope of each field's modelled map: median and quartiles by group.",
+            ("glm_precession", "place_fields.group"),
+            plot_model_slopes,
+        ),
+        Figure(
+            "What each covariate adds",
+            "Cross-validated likelihood over that of a constant rate, for each model and (black) "
+            "their median. A line falls where an axis adds more noise than the spikes can pay for.",
+            ("glm",),
+            plot_held_out,
+        ),
+    ),
+    methods=_methods,
+    papers=("Guardamagna et al. 2023",),
+)
