@@ -78,3 +78,11 @@ def repeat(
 ) -> None:
     """Make a run again from its stored provenance."""
     nwb_theta.repeat(file, name=name, new_name=new_name, output=output, jobs=jobs)
+
+
+@app.command(sort_key=8)
+def defaults() -> None:
+    """Print every parameter with its meaning and default, as a config file."""
+    from nwb_theta.pipeline.defaults import default_config
+
+    print(default_config(), end="")

@@ -72,6 +72,11 @@ def limits(field: FieldInfo) -> str:
     )
 
 
+def choices(field: FieldInfo) -> list[Any]:
+    literals = (part for part in _parts(field.annotation) if get_origin(part) is Literal)
+    return [word for part in literals for word in get_args(part)]
+
+
 def _flattened(source: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for name, value in source.items():
         if "." not in name and isinstance(value, Mapping):
@@ -104,9 +109,8 @@ def _as_meant(value: Any, field: FieldInfo) -> Any:
     """Accept a choice in any letter case, "none" for no value, and one item for a list of one."""
     parts = _parts(field.annotation)
     if isinstance(value, str):
-        choices = [word for part in parts if get_origin(part) is Literal for word in get_args(part)]
         meanings: dict[str, Any] = {"none": None} if type(None) in parts else {}
-        meanings |= {word.lower(): word for word in choices if isinstance(word, str)}
+        meanings |= {word.lower(): word for word in choices(field) if isinstance(word, str)}
         value = meanings.get(value.strip().lower(), value)
     if ... in parts and isinstance(value, str | int | float):
         return [value]

@@ -4,7 +4,9 @@ import io
 import math
 
 import matplotlib as mpl
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
+from matplotlib.ticker import LogFormatter, NullFormatter
 
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Figure
@@ -38,5 +40,16 @@ def png(figure: Figure, results: Results) -> tuple[bytes, float]:
         canvas = Canvas((columns * width, rows * height), layout="constrained")
         for number, arguments in enumerate(panels, start=1):
             figure.plot(results, canvas.add_subplot(rows, columns, number), *arguments)
+        for ax in canvas.axes:
+            _plain_ticks(ax)
         canvas.savefig(picture, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
     return picture.getvalue(), columns * width
+
+
+def _plain_ticks(ax: Axes) -> None:
+    """The usual labels of a logarithmic axis are formulas."""
+    for axis in (ax.xaxis, ax.yaxis):
+        if isinstance(axis.get_major_formatter(), LogFormatter):
+            axis.set_major_formatter("{x:g}")
+        if isinstance(axis.get_minor_formatter(), LogFormatter):
+            axis.set_minor_formatter(NullFormatter())

@@ -164,7 +164,7 @@ def unmix(
 
 
 def counterparts(strength: Floats, others: Floats) -> Floats:
-    """The columns of `others`, in the order in which they correlate most with those of `strength`."""
+    """The columns of `others`, ordered so that they correlate most with those of `strength`."""
     count = strength.shape[1]
     correlations = np.corrcoef(strength.T, others.T)[:count, count:]
     return others[:, linear_sum_assignment(np.abs(correlations), maximize=True)[1]]

@@ -45,7 +45,7 @@ def _tested(context: Context) -> SpectralComponents:
     p_values = burst_p_values(fitted, burst_free, draws, context.seed)
     if not np.any(p_values <= 0.05):
         warn(
-            "No spectral component differs from burst-free surrogates: noise may explain them all."
+            "No spectral component differs from burst-free surrogates: noise may explain them."
         )
     return replace(fitted, p_value=p_values)
 

@@ -131,8 +131,8 @@ def _methods(results: Results) -> str:
     table, used = results["tsc"], results.parameter
     frequencies = table.attrs["frequencies"]
     text = (
-        "Each cycle's spectral signature was the mean Morlet amplitude of the supra-theta signal at "
-        f"{frequencies[0]:g}-{frequencies[-1]:g} Hz ({used('signatures.wavelet_cycles')} cycles). "
+        "Each cycle's spectral signature was the mean Morlet amplitude of the supra-theta signal "
+        f"at {frequencies[0]:g}-{frequencies[-1]:g} Hz ({used('signatures.wavelet_cycles')} cycles). "
     )
     if "n_fitted" not in table.attrs:
         return f"{text}The components and thresholds were those of {used('tsc.from_file')}."
@@ -198,7 +198,7 @@ CHAPTER = Chapter(
         ),
         Figure(
             "Strength from cycle to cycle",
-            "A correlation that falls within a cycle or two means that each cycle is its own event.",
+            "A correlation that falls within a cycle or two means that cycles stand alone.",
             ("tsc.autocorrelation",),
             plot_strength_autocorrelation,
             panel_inches=_WIDE,

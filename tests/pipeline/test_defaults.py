@@ -1,0 +1,17 @@
+from pathlib import Path
+
+from nwb_theta.pipeline.config import load_sections
+from nwb_theta.pipeline.defaults import default_config
+from nwb_theta.pipeline.plan import all_sections
+
+PAGE = Path(__file__).parents[2] / "docs" / "parameters.toml"
+
+
+def test_the_manual_lists_the_present_defaults():
+    assert PAGE.read_text("utf-8") == default_config(), "nwb-theta defaults > docs/parameters.toml"
+    assert load_sections(all_sections(), PAGE, {}) == load_sections(all_sections(), None, {})
+
+
+def test_every_parameter_is_explained():
+    fields = [(kind, *field) for kind in all_sections() for field in kind.model_fields.items()]
+    assert [f"{kind.section}.{key}" for kind, key, field in fields if not field.description] == []
