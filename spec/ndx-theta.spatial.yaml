@@ -246,7 +246,7 @@ groups:
     - null
     quantity: '?'
   - name: locking_p_value
-    doc: Of the locking, by Rayleigh's test.
+    doc: Of the locking, by Rayleigh's test on the mean phase of each pass.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

@@ -12,7 +12,7 @@ from benchmarks.measuring import Measurement, has_recordings, real_copy, share
 from nwb_theta.analyses.spatial.cells import CellParameters, classify_cells
 from nwb_theta.analyses.spatial.field_table import GROUPS
 from nwb_theta.analyses.spatial.gamma_phases import compare_spike_phases
-from nwb_theta.analyses.spatial.gamma_state import GammaStateParameters, find_gamma_states
+from nwb_theta.analyses.spatial.gamma_state import GammaStateParameters
 from nwb_theta.analyses.spatial.linearize import TrackParameters
 from nwb_theta.analyses.spatial.pairs import measure_spike_pairs, relate_lag_to_distance
 from nwb_theta.analyses.spatial.precession import PrecessionParameters, phase_spikes
@@ -22,9 +22,8 @@ from nwb_theta.numerics.arrays import Floats
 from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.pipeline.step import Context
 from nwb_theta.pipeline.steps import fields as step
-from nwb_theta.pipeline.steps.gamma import gamma_balance
-from nwb_theta.pipeline.steps.gamma_state import gamma_state_tables
-from nwb_theta.pipeline.steps.theta import theta_cycles, theta_phase
+from nwb_theta.pipeline.steps.gamma_state import gamma_state_tables, gamma_states
+from nwb_theta.pipeline.steps.theta import theta_phase
 from nwb_theta.recording import Recording, Units
 from nwb_theta.simulate import Epoch, PlaceCells, Scenario, Simulation, simulate
 from nwb_theta.simulate.spiking import draw_spikes, theta_modulation, with_bursts
@@ -42,6 +41,7 @@ _FEW_SHUFFLES = GammaStateParameters(shuffles=199)
 def measure() -> Iterator[Measurement]:
     with warnings_to(lambda message: None):
         yield from _recovery()
+        yield from _without_lfp()
         yield from _by_gamma()
         yield from _information_null()
         yield from _phase_nulls()
@@ -83,6 +83,20 @@ def _recovery() -> Iterator[Measurement]:
         f"{len(error)}, {error.median():.1f} cm",
         "< 3 cm",
         error.median() < 3,
+    )
+
+
+def _without_lfp() -> Iterator[Measurement]:
+    cells = PlaceCells(code="precession", count=20)
+    recording = simulate(Scenario(place_cells=cells, interneurons=2)).recording
+    with_lfp, without = (
+        step.place_fields(_context(each)).to_dataframe()[["locking", "precession_slope"]].median()
+        for each in (recording, replace(recording, lfp=None))
+    )
+    yield Measurement(
+        "Median locking and slope against the LFP, then against pooled spiking (simulated, 20 "
+        "place cells, 2 interneurons)",
+        "; ".join(f"{locking:.2f}, {slope:.2f}" for locking, slope in (with_lfp, without)),
     )
 
 
@@ -149,15 +163,14 @@ def _phase_nulls() -> Iterator[Measurement]:
     why = "cells unrelated to the reference theta"
     yield _false_positives(f"precession_p_shuffle, {why}", unlocked.precession_p_shuffle)
     yield _false_positives(f"Kempter's test, {why}", unlocked.precession_p_value, False)
-    yield _false_positives(f"Rayleigh's test of locking, {why}", unlocked.locking_p_value, False)
+    yield _false_positives(f"Rayleigh's test of locking, {why}", unlocked.locking_p_value)
     yield from _gamma_nulls(context)
 
 
 def _gamma_nulls(context: Context) -> Iterator[Measurement]:
     """Sessions of the same fields, with random groups, and spikes at random running times."""
     fields, track, theta = step.place_fields(context), step.track(context), theta_phase(context)
-    coefficient, rng = gamma_balance(context).coefficient, np.random.default_rng(0)
-    states = find_gamma_states(coefficient, theta_cycles(context), track.running, _FEW_SHUFFLES)
+    states, rng = gamma_states(context), np.random.default_rng(0)
     real = step.field_spikes(context)
     phase_p, slope_p, group_p = [], [], []
     for seed in range(25):
@@ -175,7 +188,7 @@ def _gamma_nulls(context: Context) -> Iterator[Measurement]:
             compare_spike_phases(few, spread, theta, states, _FEW_SHUFFLES, seed).p_value
         )
         used = [phase_spikes(each, theta, PrecessionParameters()) for each in spikes]
-        pairs = measure_spike_pairs(few, used, track, theta, coefficient, _FEW_SHUFFLES)
+        pairs = measure_spike_pairs(few, used, track, theta, states, _FEW_SHUFFLES)
         timing = relate_lag_to_distance(pairs, few, _FEW_SHUFFLES, seed)
         slope_p.append(timing.p_value)
         group_p.append(timing.p_group)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -9,6 +11,7 @@ from nwb_theta.nwb.results import Results
 from nwb_theta.pipeline.step import Context
 from nwb_theta.pipeline.steps.fields import STEPS, place_fields
 from nwb_theta.pipeline.steps.gamma_state import gamma_state_tables
+from nwb_theta.recording import Units
 from nwb_theta.report.chapters import fields as fields_chapter
 from nwb_theta.report.chapters import gamma_state as gamma_state_chapter
 from nwb_theta.simulate import PlaceCells, Scenario, simulate
@@ -48,6 +51,21 @@ def test_planted_slopes_are_recovered_in_both_directions(slope):
     assert not (fields["group"][locking] == "precessing").any()
 
 
+def test_a_cell_is_not_locked_to_its_own_share_of_pooled_spiking():
+    cells = PlaceCells(count=1, code="rate", peak_rate_hz=30)
+    recording, other = (
+        simulate(Scenario(place_cells=cells, interneurons=3, lfp=False), seed).recording
+        for seed in (0, 1)
+    )
+
+    def locking(interneurons):
+        units = Units.from_spike_times([recording.units.spike_times[0], *interneurons])
+        return place_fields(Context(replace(recording, units=units))).locking.mean()
+
+    assert locking(recording.units.spike_times[1:]) > 0.15
+    assert locking(other.units.spike_times[1:]) < 0.12
+
+
 def test_precession_planted_under_medium_gamma_appears_there_alone(under_medium):
     results, planted = under_medium
     rows = results["fields_by_gamma"]
@@ -83,7 +101,7 @@ def test_spike_phases_and_field_shapes_are_those_planted(under_medium):
 
 
 def test_the_instantaneous_coefficient_does_not_distort_spike_phases():
-    context, _ = prepared(GammaStateParameters(timing="instant"), code="rate", count=30)
+    context, _ = prepared(GammaStateParameters(timing="instantaneous"), code="rate", count=30)
     phases = results_of(context)["spike_phases_by_gamma"].query("spike_kind == 'single'")
     assert phases["mean_phase"].values == pytest.approx(np.pi, abs=0.35)
 

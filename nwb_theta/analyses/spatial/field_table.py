@@ -76,7 +76,9 @@ class PlaceFields(Table):
     n_phase_spikes: Ints | None = column("The spikes behind the theta columns", optional=True)
     mean_phase: Floats | None = column("Their mean theta phase", "rad", optional=True)
     locking: Floats | None = column("The resultant length of their phases", optional=True)
-    locking_p_value: Floats | None = column("Of the locking, by Rayleigh's test", optional=True)
+    locking_p_value: Floats | None = column(
+        "Of the locking, by Rayleigh's test on the mean phase of each pass", optional=True
+    )
     phase_position_correlation: Floats | None = column(
         "Mardia's circular-linear correlation, from 0 to 1: the precession score", optional=True
     )

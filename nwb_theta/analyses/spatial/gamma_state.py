@@ -39,8 +39,8 @@ class GammaStateParameters(Section):
 
     section = "gamma_state"
 
-    timing: Literal["cycle", "instant"] = "cycle"
-    """A spike takes the mean gamma coefficient of its theta cycle, or that of its own moment as in
+    timing: Literal["cycle", "instantaneous"] = "cycle"
+    """A spike takes the gamma coefficient of its theta cycle, or that of its own moment as in
     the paper. The latter varies with theta phase, so each state then favours some phases."""
     share: float = Field(1 / 3, gt=0, lt=0.5)
     """The share of running with the lowest coefficient that is medium, and with the highest
@@ -81,12 +81,17 @@ def state_of(coefficients: Floats, bounds: Floats) -> Ints:
 
 
 def find_gamma_states(
-    coefficient: Signal, cycles: ThetaCycles, running: Intervals, parameters: GammaStateParameters
+    coefficient: Signal,
+    by_cycle: Floats,
+    cycles: ThetaCycles,
+    running: Intervals,
+    parameters: GammaStateParameters,
 ) -> GammaStates:
-    by_cycle = np.r_[coefficient.means(cycles.start_time, cycles.stop_time), np.nan]
+    """From the gamma coefficient over time, and that of each cycle."""
+    by_cycle = np.r_[by_cycle, np.nan]  # row -1 is outside any cycle
 
     def coefficient_at(times: Floats) -> Floats:
-        if parameters.timing == "instant":
+        if parameters.timing == "instantaneous":
             return coefficient.at(times)
         return by_cycle[cycles.index(times)]
 

@@ -59,17 +59,17 @@ class Occupancy:
 
     def shuffled_counts(
         self, train: Floats, block_s: float, shuffles: int, random: np.random.Generator
-    ) -> Floats:
+    ) -> Ints:
         """(shuffle, bin), with the spikes of each block of time rotated by a lag of its own."""
         blocks = max(round(self.ticks.size / TICKS_PER_S / block_s), 1)
         edges = np.linspace(0, self.ticks.size, blocks + 1).astype(np.int64)
         ticks = self.ticks_of(train)
         used, block = np.unique(np.searchsorted(edges, ticks, "right") - 1, return_inverse=True)
         starts, stops = edges[used], edges[used + 1]
-        lags = (random.random((shuffles, len(used))) * (stops - starts)).astype(np.int64)
+        lags = (random.random((len(used), shuffles)) * (stops - starts)[:, None]).astype(np.int64)
         return _count_rotated(ticks, block, starts, stops, lags, self.bins, len(self.seconds))
 
-    def rates(self, counts: Floats | Ints) -> Floats:
+    def rates(self, counts: Ints) -> Floats:
         """Hz from counts with bins last. Counts and time are smoothed apart."""
         enough = (self.seconds > 0) & (self.seconds >= self.min_seconds)
         return (self.kernel @ counts.T).T / np.where(enough, self.kernel @ self.seconds, np.nan)
@@ -78,13 +78,11 @@ class Occupancy:
 @numba.njit(cache=True, nogil=True)
 def _count_rotated(
     ticks: Ints, block: Ints, starts: Ints, stops: Ints, lags: Ints, bins: Ints, n_bins: int
-) -> Floats:
-    counts = np.zeros((len(lags), n_bins))
-    for shuffle in range(len(lags)):
-        for spike in range(len(ticks)):
-            own = block[spike]
-            tick = ticks[spike] + lags[shuffle, own]
-            if tick >= stops[own]:
-                tick -= stops[own] - starts[own]
-            counts[shuffle, bins[tick]] += 1
+) -> Ints:
+    counts = np.zeros((lags.shape[1], n_bins), np.int32)
+    for spike in range(len(ticks)):
+        own, start, stop = lags[block[spike]], starts[block[spike]], stops[block[spike]]
+        for shuffle in range(len(own)):
+            tick = ticks[spike] + own[shuffle]
+            counts[shuffle, bins[tick - (stop - start) * (tick >= stop)]] += 1
     return counts

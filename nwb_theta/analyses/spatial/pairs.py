@@ -13,6 +13,7 @@ from nwb_theta.analyses.spatial.fields import FieldSpikes
 from nwb_theta.analyses.spatial.gamma_state import (
     STATES,
     GammaStateParameters,
+    GammaStates,
     state_bounds,
     state_of,
 )
@@ -22,13 +23,13 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.circular import mean_vector, wrap
 from nwb_theta.numerics.intervals import containing
 from nwb_theta.numerics.parallel import random_stream
-from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.tables import Table, column, constant
 
 PAIRINGS = ("all", *GROUPS, "across")
 _STATES = ("all", *STATES)
 _MIN_CELLS = 5
+_MOMENTS = 16
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -83,7 +84,7 @@ def measure_spike_pairs(
     spikes: Sequence[FieldSpikes],
     track: Track,
     theta: ThetaPhase,
-    coefficient: Signal,
+    states: GammaStates,
     parameters: GammaStateParameters,
 ) -> SpikePairs:
     """`spikes` are those of each field that have a theta phase. The result may have no rows."""
@@ -91,7 +92,7 @@ def measure_spike_pairs(
     times = np.concatenate([spikes[row].times for row in main])
     owner = np.repeat(main, [len(spikes[row]) for row in main])
     cut = float(wrap(np.nan_to_num(np.angle(-mean_vector(theta.at(times))))))
-    cycle, cycle_states = _cycles_and_states(times, theta, cut, track, coefficient, parameters)
+    cycle, cycle_states = _cycles_and_states(times, theta, cut, track, states, parameters)
     first = (np.diff(cycle, prepend=-1) != 0) | (np.diff(owner, prepend=-1) != 0)
     first &= cycle >= 0
     owner, cycle, phase = owner[first], cycle[first], wrap(theta.at(times[first]) - cut)
@@ -129,14 +130,16 @@ def _cycles_and_states(
     theta: ThetaPhase,
     cut: float,
     track: Track,
-    coefficient: Signal,
+    states: GammaStates,
     parameters: GammaStateParameters,
 ) -> tuple[Ints, Ints]:
     """Which whole cycle of running holds each time, or -1; and each such cycle's state."""
     starts, stops = theta.turns(cut)
     running = track.running.covers(starts, stops)
     starts, stops = starts[running], stops[running]
-    means = coefficient.means(starts, stops)
+    # Cut at the least firing, these cycles straddle those of the cycles table.
+    moments = np.linspace(starts, stops, _MOMENTS + 2)[1:-1]
+    means = np.ma.masked_invalid(states.coefficient_at(moments)).mean(axis=0).filled(np.nan)
     return containing(times, starts, stops), state_of(means, state_bounds(means, parameters.share))
 
 

@@ -1,6 +1,6 @@
 """Phase locking and phase precession of each place field (Guardamagna et al. 2023)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -25,6 +25,7 @@ from nwb_theta.parameters import Section, Shuffles
 
 _MIN_SPIKES_PER_PART = 3
 _SHUFFLES_AT_ONCE = 100
+_BETWEEN_PASSES_S = 1.0
 
 
 class PrecessionParameters(Section):
@@ -77,15 +78,17 @@ def _cycle_numbers(theta: ThetaPhase, times: Floats, cut: float) -> Ints:
 def measure_precession(
     fields: PlaceFields,
     spikes: Sequence[FieldSpikes],
-    theta: ThetaPhase,
+    theta: ThetaPhase | Mapping[int, ThetaPhase],
     parameters: PrecessionParameters | None = None,
     seed: int = 0,
 ) -> PlaceFields:
-    """`fields` with its theta columns, from the spikes of each field."""
+    """`fields` with its theta columns, from each field's spikes and one theta, or one per unit."""
     parameters = parameters or PrecessionParameters()
-    used = [phase_spikes(each, theta, parameters) for each in spikes]
-    phases = [theta.at(each.times) for each in used]
-    lines = [fit_precession(each, theta, parameters) for each in used]
+    thetas = [theta if isinstance(theta, ThetaPhase) else theta[unit] for unit in fields.unit]
+    rows = range(len(fields))
+    used = [phase_spikes(spikes[row], thetas[row], parameters) for row in rows]
+    phases = [thetas[row].at(used[row].times) for row in rows]
+    lines = [fit_precession(used[row], thetas[row], parameters) for row in rows]
 
     def scores(row: int) -> tuple[float, ...]:
         if np.isnan(lines[row].slope):
@@ -93,12 +96,15 @@ def measure_precession(
         key = fields.unit[row], fields.direction[row] + 1, fields.field_rank[row]
         return (
             float(wrap(np.angle(mean_vector(phases[row])))),
-            *rayleigh(phases[row]),
+            abs(mean_vector(phases[row])),
+            _locking_p_value(used[row].times, phases[row]),
             circular_linear_correlation(used[row].progress, phases[row])[0],
-            _shuffle_test(used[row], theta, parameters, random_stream(seed, "precession", *key)),
+            _shuffle_test(
+                used[row], thetas[row], parameters, random_stream(seed, "precession", *key)
+            ),
         )
 
-    scored = np.reshape(list(thread_map(scores, range(len(used)), "Precession")), (-1, 5))
+    scored = np.reshape(list(thread_map(scores, rows, "Precession")), (-1, 5))
     mean_phase, locking, locking_p, correlation, shuffle_p = scored.T
     by_position = np.reshape(
         [
@@ -137,6 +143,12 @@ def _phase_by_position(progress: Floats, phases: Floats) -> Floats:
     parts = (phases[field_part(progress) == part] for part in range(FIELD_PARTS))
     means = [mean_vector(each) if len(each) >= _MIN_SPIKES_PER_PART else np.nan for each in parts]
     return wrap(np.angle(means))
+
+
+def _locking_p_value(times: Floats, phases: Floats) -> float:
+    """A rhythmic cell keeps its phase through a pass, locked or not, so each pass counts once."""
+    firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > _BETWEEN_PASSES_S)
+    return rayleigh(np.angle(np.add.reduceat(np.exp(1j * phases), firsts)))[1]
 
 
 def _shuffle_test(

@@ -2,6 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from nwb_theta.analyses.spatial.cells import CellParameters, Cells, classify_cells
 from nwb_theta.analyses.spatial.field_table import PlaceFields, TrackMaps
@@ -27,10 +30,14 @@ from nwb_theta.analyses.spatial.maps import (
 from nwb_theta.analyses.spatial.occupancy import Occupancy
 from nwb_theta.analyses.spatial.precession import PrecessionParameters, measure_precession
 from nwb_theta.analyses.spatial.track import Track
+from nwb_theta.analyses.theta.cycles import CycleParameters
+from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.parallel import thread_map
 from nwb_theta.pipeline.step import Context, Step, if_possible, shared
-from nwb_theta.pipeline.steps.theta import theta_phase
+from nwb_theta.pipeline.steps.theta import theta_cycles, theta_phase
 from nwb_theta.tables import Stored
 
 
@@ -138,7 +145,35 @@ def place_fields(context: Context) -> PlaceFields:
         warn(f"Place fields have no theta columns. {error}")
         return fields
     parameters = context.parameters(PrecessionParameters)
-    return measure_precession(fields, field_spikes(context), theta, parameters, context.seed)
+    by_unit = theta if theta_cycles(context).reference == "lfp" else _theta_of_others(context)
+    return measure_precession(fields, field_spikes(context), by_unit, parameters, context.seed)
+
+
+def _theta_of_others(context: Context) -> dict[int, ThetaPhase]:
+    """For each place cell, theta from the pooled spiking of the other units.
+
+    A cell would otherwise seem locked to its own spikes, and its precession would be flattened.
+    """
+    units, position = context.recording.require_units(), context.recording.position
+    parameters = context.parameters(CycleParameters)
+    unknown = replace(theta_phase(context), valid=Intervals.of([], []))
+
+    def without(unit: int) -> ThetaPhase:
+        others = tuple(t[:0] if i == unit else t for i, t in enumerate(units.spike_times))
+        try:
+            pooled = pool_spikes(replace(units, spike_times=others), position)
+            return find_spiking_cycles(pooled, parameters, position).phase
+        except NotApplicableError:
+            return unknown
+
+    wanted = np.unique(_bare_fields(context).unit).tolist()
+    found = dict(zip(wanted, thread_map(without, wanted, "Theta of other units"), strict=True))
+    if lacking := [str(units.ids[unit]) for unit in wanted if found[unit] is unknown]:
+        warn(
+            f"Pooled spiking has no theta rhythm without unit {' or '.join(lacking)}, so the theta "
+            "measures of their fields are NaN. --with OTHER.nwb adds an LFP."
+        )
+    return found
 
 
 def _check(context: Context) -> None:

@@ -4,6 +4,7 @@ from nwb_theta.analyses.spatial.fields import extents
 from nwb_theta.analyses.spatial.gamma_phases import compare_spike_phases
 from nwb_theta.analyses.spatial.gamma_state import (
     GammaStateParameters,
+    GammaStates,
     compare_fields_by_gamma,
     field_occupancy,
     find_gamma_states,
@@ -11,7 +12,7 @@ from nwb_theta.analyses.spatial.gamma_state import (
 from nwb_theta.analyses.spatial.pairs import measure_spike_pairs, relate_lag_to_distance
 from nwb_theta.analyses.spatial.precession import PrecessionParameters, phase_spikes
 from nwb_theta.errors import warn
-from nwb_theta.pipeline.step import Context
+from nwb_theta.pipeline.step import Context, shared
 from nwb_theta.pipeline.steps.fields import field_spikes, place_fields, rate_maps, track
 from nwb_theta.pipeline.steps.gamma import gamma_balance
 from nwb_theta.pipeline.steps.theta import theta_cycles, theta_phase
@@ -20,13 +21,24 @@ from nwb_theta.tables import Table
 GAMMA_STATE_SECTIONS = (GammaStateParameters,)
 
 
+@shared
+def gamma_states(context: Context) -> GammaStates:
+    balance = gamma_balance(context)
+    return find_gamma_states(
+        balance.coefficient,
+        balance.per_cycle.gamma_coefficient,
+        theta_cycles(context),
+        track(context).running,
+        context.parameters(GammaStateParameters),
+    )
+
+
 def gamma_state_tables(context: Context) -> list[Table]:
     """They refer to rows of `place_fields`, so the step that stores them needs `fields`."""
     parameters = context.parameters(GammaStateParameters)
     precession = context.parameters(PrecessionParameters)
     fields, spikes, path = place_fields(context), field_spikes(context), track(context)
-    theta, coefficient = theta_phase(context), gamma_balance(context).coefficient
-    states = find_gamma_states(coefficient, theta_cycles(context), path.running, parameters)
+    theta, states = theta_phase(context), gamma_states(context)
     observed = [context.recording.require_units().observed[unit] for unit in fields.unit]
     seconds = field_occupancy(extents(fields, rate_maps(context).bins), observed, path, states)
     tables: list[Table] = [
@@ -34,7 +46,7 @@ def gamma_state_tables(context: Context) -> list[Table]:
         compare_spike_phases(fields, spikes, theta, states, parameters, context.seed),
     ]
     used = [phase_spikes(each, theta, precession) for each in spikes]
-    pairs = measure_spike_pairs(fields, used, path, theta, coefficient, parameters)
+    pairs = measure_spike_pairs(fields, used, path, theta, states, parameters)
     if not len(pairs):
         warn("No two place cells fire in enough of the same theta cycles to measure their timing.")
         return tables

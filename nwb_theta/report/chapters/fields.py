@@ -237,5 +237,5 @@ CHAPTER = Chapter(
         ),
     ),
     _methods,
-    ("Guardamagna et al. 2023", "Kempter et al. 2012", "Skaggs et al. 1993"),
+    ("Guardamagna et al. 2023",),
 )
