@@ -41,7 +41,7 @@ def _maps(context: Context) -> RateMaps:
 
 
 @shared
-def _templates(context: Context) -> Templates:
+def decoding_templates(context: Context) -> Templates:
     fields.place_fields(context)  # says why, if there is no place cell
     return Templates.of(
         context.recording.require_units(),
@@ -69,7 +69,7 @@ def decoded_sequences(context: Context) -> DecodedSequences:
     """With the gamma columns where there is an LFP."""
     parameters = context.parameters(DecodingParameters)
     sequences = decode_sequences(
-        _templates(context),
+        decoding_templates(context),
         fields.track(context),
         theta_cycles(context),
         theta_phase(context),
@@ -82,7 +82,7 @@ def decoded_sequences(context: Context) -> DecodedSequences:
         context.choose(
             "start of sequences",
             f"theta phase {np.rad2deg(sequences.cut_phase):.0f}°",
-            f"the {len(_templates(context).units)} place cells fire least there; "
+            f"the {len(decoding_templates(context).units)} place cells fire least there; "
             "decoding.cut_phase_deg overrides it",
         )
     if lfp := if_possible(_gamma_lfp, context):
@@ -118,7 +118,7 @@ def _class_tables(context: Context, lfp: Signal) -> list[Table]:
         return []
     parameters, frame = context.parameters(DecodingParameters), sequences.to_dataframe()
     coding, phase_tests = gamma_phase_coding(
-        sequences, _templates(context), theta, lfp, parameters, context.seed
+        sequences, decoding_templates(context), theta, lfp, parameters, context.seed
     )
     precession, precession_tests = precession_by_class(
         sequences,

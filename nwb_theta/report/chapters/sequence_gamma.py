@@ -1,0 +1,151 @@
+"""Sequences under slow and fast gamma (Zheng et al. 2016, figures 4 to 7)."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.ndimage import gaussian_filter1d
+
+from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS, unit_ranks
+from nwb_theta.analyses.spatial.sequences.statistics import classed_forward
+from nwb_theta.numerics.circular import bin_centres
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.style import BAND_COLOURS, GREY, INK, PALETTE
+
+_RANKED = {
+    "slope": "Slope (rank)",
+    "x_span": "Path length (rank)",
+    "t_span": "Duration (rank)",
+    "accuracy": "Inaccuracy (rank)",
+}
+_GROUPINGS = {"cycle": "gamma cycle", "mock_cycle": "mock cycle", "place": "place field"}
+_PLACES = {-1: "early", 0: "middle", 1: "late"}
+_LEVEL_COLOURS = {-2: PALETTE[5], -1: PALETTE[0], 0: INK, 1: PALETTE[3], 2: PALETTE[1]}
+_POWER_BINS = 5
+_MIN_PER_POINT = 5
+
+
+def _p(results: Results, measure: str, test: str, gamma_class: str = "both") -> str:
+    tests = results["sequence_tests"].set_index(["measure", "test", "gamma_class"])["p_value"]
+    p = tests.get((measure, test, gamma_class), np.nan)
+    return "not tested" if np.isnan(p) else "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+
+
+def plot_measure_by_power(results: Results, ax: Axes, measure: str) -> None:
+    """The rank of slope, x_span, t_span or accuracy against that of each band's power."""
+    table = classed_forward(results["sequences"])
+    ranks = pd.Series(unit_ranks(table[measure].to_numpy()))
+    for band in BANDS:
+        power = unit_ranks(table[f"{band}_gamma_power"].to_numpy())
+        level = (np.minimum(power * _POWER_BINS // 1, _POWER_BINS - 1) + 0.5) / _POWER_BINS
+        mean, sem = ranks.groupby(level).mean(), ranks.groupby(level).sem()
+        ax.errorbar(mean.index, mean, sem, fmt="o-", color=BAND_COLOURS[band], label=band, ms=4)
+    ax.set(xlabel="Gamma power (rank)", ylabel=_RANKED[measure], xlim=(0, 1))
+    ax.set_title(f"Interaction: {_p(results, measure, 'power_interaction_clustered')}")
+    ax.margins(y=0.2)
+    ax.legend(ncols=2, loc="upper center")
+
+
+def plot_gamma_phases(results: Results, ax: Axes, item: tuple[str, str]) -> None:
+    """Spikes by gamma phase, for a gamma class and a grouping of `gamma_phase_coding`."""
+    (band, grouping), table = item, results["gamma_phase_coding"]
+    rows = table[(table["gamma_class"] == band) & (table["grouping"] == grouping)]
+    for row in rows[rows["n_spikes"] > 0].itertuples():
+        share = gaussian_filter1d(row.phase_counts / row.n_spikes, 1, mode="wrap")
+        degrees = np.rad2deg(bin_centres(len(share)))
+        label = _PLACES[row.level] if grouping.startswith("place") else str(row.level)
+        colour = _LEVEL_COLOURS[row.level]
+        ax.plot(np.r_[degrees, degrees + 360], np.tile(share, 2), color=colour, label=label)
+    tested = {
+        "cycle": ": shift " + _p(results, "gamma_phase_shift", "density_corrected", band),
+        "place": ": " + _p(results, "gamma_phase_by_place", "mardia_watson_wheeler", band),
+    }
+    name = _GROUPINGS.get(grouping, grouping.replace("_", " "))
+    ax.set_title(f"By {name}{tested.get(grouping, '')}")
+    ax.set(xlim=(0, 720), xticks=np.arange(0, 721, 180), ylim=(0, 1.25 * ax.get_ylim()[1]))
+    ax.set(xlabel=f"{band.capitalize()} gamma phase (°, 0 = trough)", ylabel="Share of spikes")
+    if rows["n_spikes"].any():
+        ax.legend(ncols=5, loc="upper center", handlelength=1, columnspacing=1)
+
+
+def plot_precession_by_class(results: Results, ax: Axes) -> None:
+    table = results["precession_by_gamma_class"]
+    slow, fast = (table[table["gamma_class"] == band].set_index("field") for band in BANDS)
+    clear = (slow["precession_p_value"] < 0.05) & (fast["precession_p_value"] < 0.05)
+    for chosen, colour, label in ((~clear, GREY, "other"), (clear, INK, "correlated in both")):
+        slopes = (each["precession_slope"][chosen] for each in (slow, fast))
+        ax.scatter(*slopes, s=12, color=colour, label=label)
+    ax.axline((0, 0), slope=1, color=GREY, linestyle=":", linewidth=1)
+    ax.set(xlabel="Slope in slow gamma (cycles/field)", ylabel="In fast gamma (cycles/field)")
+    ax.set_title(f"Paired t: {_p(results, 'precession_slope', 'paired_t')}")
+    ax.legend()
+
+
+def plot_gamma_cycle_count(results: Results, ax: Axes, band: str) -> None:
+    table = results["gamma_cycle_counts"]
+    rows = table[(table["gamma_class"] == band) & (table["n_sequences"] >= _MIN_PER_POINT)]
+    span, colour = rows["x_span"], BAND_COLOURS[band]
+    ax.errorbar(span, rows["mean_count"], rows["sem_count"], fmt="o-", color=colour, label="found")
+    ax.plot(span, rows["expected_count"], "--", color=GREY, label="from speed alone")
+    ax.set(xlabel="Path length (cm)", ylabel=f"{band.capitalize()} gamma cycles")
+    ax.set_title(f"Regression: {_p(results, 'gamma_cycles', 'x_span_regression', band)}")
+    ax.margins(y=0.2)
+    ax.legend(ncols=2, loc="upper center")
+
+
+def _methods(results: Results) -> str:
+    table = classed_forward(results["sequences"])
+    slow, fast = (
+        "{:g}-{:g} Hz, n = {:,}".format(
+            *results.parameter(f"decoding.{band}_gamma_hz"), (table["gamma_class"] == band).sum()
+        )
+        for band in BANDS
+    )
+    return (
+        f"Significant forward sequences were classed as slow gamma ({slow}) or fast gamma ({fast}) "
+        "if their wavelet power was above the median in that band and below it in the other. "
+        "Spikes took their gamma phase from the Hilbert transform, and its shift over successive "
+        "gamma cycles was compared with that in mock cycles (Zheng et al. 2016)."
+    )
+
+
+CHAPTER = Chapter(
+    "Sequences under slow and fast gamma",
+    (
+        Figure(
+            "Sequences against gamma power",
+            "Means with standard errors. In the paper, slope, path length and inaccuracy rise "
+            "with slow gamma and fall with fast gamma, by a few hundredths of a rank.",
+            ("sequence_tests",),
+            plot_measure_by_power,
+            lambda results: list(_RANKED),
+            (3.0, 2.7),
+        ),
+        Figure(
+            "Gamma phase of spikes",
+            "Gamma cycles are counted from the one with most spikes. Mock cycles show what the "
+            "rise and fall of firing produces without any gamma; the shift's test allows for it.",
+            ("gamma_phase_coding",),
+            plot_gamma_phases,
+            lambda results: [(band, grouping) for band in BANDS for grouping in _GROUPINGS],
+            (4.0, 2.7),
+        ),
+        Figure(
+            "Theta phase precession by gamma class",
+            "One point per field. Points below the diagonal precess more steeply in fast gamma.",
+            ("precession_by_gamma_class",),
+            plot_precession_by_class,
+        ),
+        Figure(
+            "Gamma cycles against path length",
+            "If each gamma cycle holds one place, longer paths take more cycles than running "
+            "speed alone predicts.",
+            ("gamma_cycle_counts",),
+            plot_gamma_cycle_count,
+            lambda results: BANDS,
+            (4.0, 2.8),
+        ),
+    ),
+    _methods,
+    ("Zheng et al. 2016",),
+)

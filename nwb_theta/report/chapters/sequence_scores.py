@@ -1,0 +1,113 @@
+"""Local and non-local decoding scores (Guardamagna et al. 2023, figures 6 and 7)."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from nwb_theta.analyses.spatial.gamma_state import STATES
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.chapters.fields import GROUP_COLOURS
+from nwb_theta.report.style import BAND_COLOURS, GREY, INK, PALETTE
+
+_MEASURES = {
+    "local_score": "Local score",
+    "nonlocal_score": "Non-local score",
+    "score_correlation": "r of the two scores over cycles",
+}
+_LAGGED = {
+    "local_with_local": ("local, local", PALETTE[0]),
+    "nonlocal_with_nonlocal": ("non-local, non-local", PALETTE[3]),
+    "local_with_nonlocal": ("local, non-local", INK),
+    "local_with_gamma": ("local, gamma", PALETTE[5]),
+    "nonlocal_with_gamma": ("non-local, gamma", PALETTE[1]),
+}
+
+
+def plot_scores_by_state(results: Results, ax: Axes, measure: str) -> None:
+    """local_score, nonlocal_score or score_correlation, for each group of cells."""
+    table = results["decoding_scores"]
+    states = [state for state in STATES if state in table["gamma_state"].values] or ["all"]
+    for index, (group, colour) in enumerate({"all": INK, **GROUP_COLOURS}.items()):
+        rows = table[table["group"] == group].set_index("gamma_state").reindex(states)
+        if rows[measure].notna().any():
+            places = np.arange(len(states)) + 0.05 * (index - 1.5)
+            errors = rows.get(measure.replace("_score", "_sem")) if "_score" in measure else None
+            ax.errorbar(places, rows[measure], errors, fmt="o-", color=colour, label=group, ms=4)
+    ax.set_xticks(range(len(states)), states)
+    ax.set(xlabel="Gamma state", ylabel=_MEASURES[measure], xlim=(-0.5, len(states) - 0.5))
+    if measure == "local_score" and ax.containers:
+        ax.legend(title="Cells", loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def plot_score_lags(results: Results, ax: Axes) -> None:
+    table = results["decoding_scores"]
+    row = table.iloc[0]
+    for name, (label, colour) in _LAGGED.items():
+        if np.isfinite(row[name]).any():
+            ax.plot(table.attrs["lags"], row[name], "o-", color=colour, label=label, ms=3)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.set(xlabel="Lag (theta cycles)", ylabel="Pearson's r", title=f"Cells: {row['group']}")
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def plot_score_divergence(results: Results, ax: Axes, score: str) -> None:
+    """The distance from the diagonal, for the local or the nonlocal score."""
+    table = results["score_divergence"]
+    rows = table[table["score"] == score]
+    in_states = rows[rows["gamma_state"].isin(["slow", "medium"])]
+    for row in (in_states if len(in_states) else rows.iloc[:1]).itertuples():
+        colour, levels = BAND_COLOURS.get(row.gamma_state, INK), table.attrs["levels"]
+        label = f"{row.gamma_state} (p = {row.p_value:.2g})"
+        ax.plot(levels, row.distance_by_level, "o-", color=colour, label=label, ms=4)
+        ax.plot(levels, row.shuffled_by_level, ":", color=colour)
+    ax.set(xlabel="Mean score of both groups (1 = highest)", ylabel="Distance from the diagonal")
+    ax.set(title=_MEASURES[f"{score}_score"], xlim=(0, 1), ylim=(0, None))
+    ax.legend(title="Gamma state")
+
+
+def _methods(results: Results) -> str:
+    window, spikes, band, slopes = (
+        results.parameter(f"scores.{key}")
+        for key in ("window_ms", "min_spikes", "band_cm", "slopes_cm_s")
+    )
+    return (
+        f"Each cycle was also decoded in {window:g} ms windows that held at least {spikes} spikes. "
+        f"Its local score is the summed probability in a band of {band:g} cm around the animal, and "
+        "its non-local score that outside this band and along the best line of "
+        f"{min(slopes):g}-{max(slopes):g} cm/s through the animal (Guardamagna et al. 2023)."
+    )
+
+
+CHAPTER = Chapter(
+    "Local and non-local coding",
+    (
+        Figure(
+            "Scores by gamma state and cell group",
+            "Means with standard errors. Scores are sums over the windows that have enough "
+            "spikes, so they also grow with firing, and a group scores less than all cells.",
+            ("decoding_scores",),
+            plot_scores_by_state,
+            lambda results: list(_MEASURES),
+            (4.0, 2.9),
+        ),
+        Figure(
+            "Scores over successive cycles",
+            "In the paper the local score persists for some cycles, the non-local one does not, "
+            "and the two are opposed within a cycle.",
+            ("decoding_scores",),
+            plot_score_lags,
+            panel_inches=(5.9, 3.0),
+        ),
+        Figure(
+            "Locking against precessing cells",
+            "Dotted lines pair the groups' cycles at random. Below them the groups code alike in "
+            "the same cycle; above them they take turns.",
+            ("score_divergence",),
+            plot_score_divergence,
+            lambda results: list(results["score_divergence"]["score"].unique()),
+            (4.0, 3.0),
+        ),
+    ),
+    _methods,
+    ("Guardamagna et al. 2023",),
+)

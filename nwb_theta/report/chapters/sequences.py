@@ -1,0 +1,179 @@
+"""Decoded theta sequences (Zheng et al. 2016, figures 2 and 3)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.style import GREY, PALETTE, SEQUENTIAL, colour_bar
+
+MEASURES = {
+    "slope": "Slope (cm/s)",
+    "x_span": "Path length (cm)",
+    "t_span": "Duration (s)",
+    "r2": "R²",
+}
+_AHEAD = "Ahead of the animal (cm)"
+_EXAMPLES = 6
+_REACH_CM = 60.0
+_MOST_AVERAGED = 3000
+_PHASE_BINS = 10
+
+
+def plot_decoding_error(results: Results, ax: Axes) -> None:
+    table = results["decoding_error"]
+    position, confusion = table["position"], np.stack(table["confusion"].to_list())
+    highest = np.quantile(confusion[confusion > 0], 0.95)
+    image = ax.pcolormesh(
+        position, position, confusion.T, cmap=SEQUENTIAL, vmin=0, vmax=highest, rasterized=True
+    )
+    error, chance = table.attrs["median_error"], table.attrs["chance_error"]
+    ax.set(xlabel="True position (cm)", ylabel="Decoded position (cm)", aspect=1)
+    ax.set_title(f"Median error {error:.1f} cm (chance {chance:.0f} cm)")
+    colour_bar(ax, image, "Share of windows")
+
+
+def _around_animal(table: pd.DataFrame) -> tuple[Floats, Iterator[Floats]]:
+    """An axis of distance ahead, and each row's posterior on it, with parallel arms summed."""
+    step = float(np.median(np.diff(table.attrs["positions"])))
+    axis = np.arange(-int(_REACH_CM / step), int(_REACH_CM / step) + 1) * step
+    return axis, (
+        posterior @ (np.rint(ahead / step)[:, None] == np.rint(axis / step))
+        for posterior, ahead in zip(table["posterior"], table["distance_ahead"], strict=True)
+    )
+
+
+def plot_sequence(results: Results, ax: Axes, row: int) -> None:
+    """One row of `sequences`: its posterior and its line."""
+    table = results["sequences"]
+    sequence, (axis, (posterior,)) = table.iloc[row], _around_animal(table.iloc[[row]])
+    times = table.attrs["window"] / 2 + table.attrs["step"] * np.arange(len(posterior))
+    image = ax.pcolormesh(1000 * times, axis, posterior.T, cmap=SEQUENTIAL, vmin=0)
+    span = np.array([0, sequence["t_span"]])
+    ax.axhline(0, color="white", linestyle=":", linewidth=1)
+    ax.plot(
+        1000 * (sequence["fit_start_time"] - sequence["start_time"] + span),
+        sequence["fit_start_ahead"] + sequence["slope"] * span,
+        color=PALETTE[5],
+    )
+    kind = "" if sequence["gamma_class"] == "none" else f", {sequence['gamma_class']} gamma"
+    ax.set(xlabel="Time in cycle (ms)", ylabel=_AHEAD, ylim=axis[[0, -1]])
+    ax.set_title(f"{sequence['start_time']:.1f} s{kind}: {sequence['slope']:.0f} cm/s")
+    colour_bar(ax, image, "Probability")
+
+
+def _examples(results: Results) -> list[int]:
+    table = results["sequences"][["slope", "x_span", "r2", "gamma_class"]]
+    in_view = (table["slope"] > 0) & (table["x_span"] < _REACH_CM)
+    best = table[in_view].sort_values("r2", ascending=False)
+    by_class = [best.index[best["gamma_class"] == band][: _EXAMPLES // 2] for band in BANDS]
+    return [row for rows in by_class for row in rows] or list(best.index[:_EXAMPLES])
+
+
+def _members(table: pd.DataFrame, gamma_class: str) -> pd.DataFrame:
+    if gamma_class == "all":
+        return table
+    return table[(table["gamma_class"] == gamma_class) & (table["slope"] > 0)]
+
+
+def plot_average_sequence(results: Results, ax: Axes, gamma_class: str = "all") -> None:
+    """The mean posterior around the animal: of all cycles, or of one class's forward sequences."""
+    members = _members(results["sequences"], gamma_class)
+    table = members.iloc[:: -(-len(members) // _MOST_AVERAGED)]
+    axis, posteriors = _around_animal(table)
+    shares = (np.arange(_PHASE_BINS) + 0.5) / _PHASE_BINS
+    mean = sum(each[(shares * len(each)).astype(int)] for each in posteriors) / len(table)
+    durations = table["stop_time"] - table["start_time"] - table.attrs["window"]
+    times = table.attrs["window"] / 2 + shares * durations.mean()
+    image = ax.pcolormesh(1000 * times, axis, np.transpose(mean), cmap=SEQUENTIAL, vmin=0)
+    ax.axhline(0, color="white", linestyle=":", linewidth=1)
+    kind = "All cycles" if gamma_class == "all" else f"{gamma_class.capitalize()} gamma sequences"
+    ax.set(xlabel="Time in the mean cycle (ms)", ylabel=_AHEAD, title=f"{kind} ({len(table):,})")
+    colour_bar(ax, image, "Mean probability")
+
+
+def _classes(results: Results) -> list[str]:
+    return [each for each in ("all", *BANDS) if len(_members(results["sequences"], each))]
+
+
+def plot_measure(results: Results, ax: Axes, measure: str) -> None:
+    """The distribution of slope, x_span, t_span or r2."""
+    table = results["sequences"]
+    values = table[measure]
+    if measure == "t_span":
+        step = table.attrs["step"]
+        edges = np.arange(0.5, values.max() / step + 1) * step
+    else:
+        edges = np.histogram_bin_edges(values, 30, tuple(values.quantile([0.01, 0.99])))
+    ax.hist(values, edges, color=GREY, label="all")
+    ax.hist(values[table["significant"]], edges, color=PALETTE[1], label="significant")
+    ordered = values[table["p_order"] < 0.05]
+    ax.hist(ordered, edges, histtype="step", color=PALETTE[0], lw=1.5, label="p_order < 0.05")
+    ax.set(xlabel=MEASURES[measure], ylabel="Sequences")
+    if measure == "slope":
+        ax.set_title(f"{np.mean(values > 0):.0%} run forward")
+    if measure == "r2":
+        ax.legend()
+
+
+def _methods(results: Results) -> str:
+    table = results["sequences"]
+    templates = "GLM maps" if results.parameter("decoding.templates") == "glm" else "rate maps"
+    return (
+        f"Theta cycles during running were cut at {np.rad2deg(table.attrs['cut_phase']):.0f}°, and "
+        f"the {len(table):,} with at least {results.parameter('decoding.min_active_cells')} active "
+        f"place cells were decoded from {templates} with a Poisson decoder and a flat prior, in "
+        f"{1000 * table.attrs['window']:g} ms windows at {1000 * table.attrs['step']:g} ms steps. "
+        "A line was fitted to each posterior, and tested against "
+        f"{results.parameter('decoding.shuffles')} circular shifts of its windows (Zheng et al. "
+        "2016); firing order was tested against as many permutations of the active cells."
+    )
+
+
+CHAPTER = Chapter(
+    "Theta sequences",
+    (
+        Figure(
+            "Decoding error",
+            "Position decoded with maps from other runs. Trust sequences only if this lies along "
+            "the diagonal, with an error well below their length.",
+            ("decoding_error",),
+            plot_decoding_error,
+            panel_inches=(4.6, 3.8),
+        ),
+        Figure(
+            "Single sequences",
+            "Forward sequences of the highest R², so not typical ones. The dotted line is the "
+            "animal in the middle of the cycle, and the solid one is the fit.",
+            ("sequences",),
+            plot_sequence,
+            _examples,
+            (4.0, 2.8),
+        ),
+        Figure(
+            "Average sequence",
+            "A sweep runs from behind the animal to ahead of it. Only the panel of all cycles is "
+            "evidence of one: the gamma classes are selected for running forward.",
+            ("sequences",),
+            plot_average_sequence,
+            _classes,
+            (4.0, 3.0),
+        ),
+        Figure(
+            "Measures of sequences",
+            "Zheng's rules of significance also admit a representation that stands still. "
+            "p_order is below 0.05 in about 5% of cycles if there is no sequence.",
+            ("sequences",),
+            plot_measure,
+            lambda results: list(MEASURES),
+            (3.0, 2.6),
+        ),
+    ),
+    _methods,
+    ("Zheng et al. 2016",),
+)
