@@ -66,6 +66,24 @@ def remove(
     print(f"Removed processing/{name} from {file}.")
 
 
+@app.command(sort_key=5)
+def batch(
+    *paths: str,
+    scheduler: Annotated[str | None, Parameter(help="A dask scheduler's address.")] = None,
+    workers: Annotated[int | None, Parameter(help="Files at once, without a scheduler.")] = None,
+    flags: Flags = _NO_FLAGS,
+) -> int:
+    """Annotate many files, or all those in some folders, skipping what is done."""
+    from nwb_theta.cli.outcomes import print_outcome, print_outcomes
+
+    options = vars(flags.options())
+    outcomes = nwb_theta.batch(
+        paths, scheduler=scheduler, workers=workers, on_outcome=print_outcome, **options
+    )
+    print_outcomes(outcomes)
+    return int(any(outcome.status == "failed" for outcome in outcomes))
+
+
 @app.command(sort_key=7)
 def repeat(
     file: Path,

@@ -15,7 +15,7 @@ from nwb_theta.numerics.parallel import available_cores
 from nwb_theta.nwb.format import DEFAULT_NAME, require_valid_name
 from nwb_theta.nwb.results import Results, module_names, read
 from nwb_theta.pipeline.batch_files import Job, find_jobs
-from nwb_theta.pipeline.options import Options, as_source
+from nwb_theta.pipeline.options import Options, as_source, step_names
 from nwb_theta.pipeline.record import recorded_run
 
 _BYTES_PER_WORKER = 3 * 2**30
@@ -90,7 +90,7 @@ def batch(
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
     """Refuse once what would fail for every file, and make paths fit for other processes."""
-    from nwb_theta.pipeline.annotate import annotate, step_names
+    from nwb_theta.pipeline.annotate import annotate
     from nwb_theta.pipeline.config import load_sections
     from nwb_theta.pipeline.plan import all_sections, plan
 

@@ -1,5 +1,7 @@
 """What the analyses see of a recording, in volts, centimetres and seconds."""
 
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.signal import Signal
 from nwb_theta.recording.lfp import LFP_RATE_HZ, Electrodes, Lfp
 from nwb_theta.recording.origin import Choice, Origin, Session
 from nwb_theta.recording.position import Position
@@ -11,10 +13,12 @@ __all__ = [
     "Choice",
     "Electrodes",
     "Events",
+    "Intervals",
     "Lfp",
     "Origin",
     "Position",
     "Recording",
     "Session",
+    "Signal",
     "Units",
 ]

@@ -1,17 +1,33 @@
 """Theta cycles and their spectral components (Lopes-dos-Santos et al. 2018)."""
 
+from nwb_theta.analyses.theta.burst_test import burst_free_signatures, burst_p_values
+from nwb_theta.analyses.theta.components import (
+    ComponentParameters,
+    ComponentStrengths,
+    SpectralComponents,
+    fit_components,
+)
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.cycles import CycleParameters, DetectedCycles, find_cycles
 from nwb_theta.analyses.theta.decomposition import Decomposition, SiftParameters, decompose
 from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.analyses.theta.signatures import SignatureParameters, spectral_signatures
 
 __all__ = [
+    "ComponentParameters",
+    "ComponentStrengths",
     "CycleParameters",
     "Decomposition",
     "DetectedCycles",
     "SiftParameters",
+    "SignatureParameters",
+    "SpectralComponents",
     "ThetaCycles",
     "ThetaPhase",
+    "burst_free_signatures",
+    "burst_p_values",
     "decompose",
     "find_cycles",
+    "fit_components",
+    "spectral_signatures",
 ]
