@@ -12,6 +12,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.intervals import Intervals, runs
 from nwb_theta.parameters import Section
 
+UNTIMED = "with a repeated or unknown time"
 _OUTLIER_WINDOW_S = 0.5
 _SHORTEST_FREEZE_S = 0.25
 _SHORTEST_STRETCH_S = 0.5
@@ -50,18 +51,18 @@ class Mended:
 def rising(times: Floats) -> Ints:
     """The samples to take, in order, for times that rise strictly."""
     known = np.flatnonzero(np.isfinite(times))
-    order = known[np.unique(times[known], return_index=True)[1]]
-    if len(order) > 1 and np.mean(np.diff(order) < -10) > 0.01:
+    steady = median_filter(times[known], 5, mode="nearest")  # one stray timestamp is no restart
+    if np.sum(steady < np.maximum.accumulate(steady) - 1) > 0.01 * len(known):
         raise NotApplicableError(
             "The position's clock restarts, so that it gives two places for one time. "
             "If only its timestamps are wrong, --set tracking.rate_hz=RATE replaces them."
         )
-    return order
+    return known[np.unique(times[known], return_index=True)[1]]
 
 
 def mend(times: Floats, xy_cm: Floats, parameters: TrackingParameters) -> Mended:
     order = rising(times)
-    faults = {"with a repeated or unknown time": len(times) - len(order)}
+    faults = {UNTIMED: len(times) - len(order)}
     times, xy_cm = times[order], xy_cm[order]
     good = np.flatnonzero(np.isfinite(xy_cm).all(axis=1))
     faults["lost"] = len(times) - len(good)

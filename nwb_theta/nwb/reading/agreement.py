@@ -51,19 +51,19 @@ def check_overlap(spans: dict[str, Intervals], sources: dict[str, str]) -> None:
             f"the {name.replace('lfp', 'LFP')} ({describe_span(spans[name])})"
             for name in (one, other)
         )
-        if not shared_s:
-            unix = [spans[name].starts[0] > _UNIX_TIME_S for name in (one, other)]
-            hint = " Only one of them is in Unix time." if unix[0] != unix[1] else ""
-            if sources[one] != sources[other]:
-                raise ThetaError(
-                    f"The clocks disagree: {both} share no time.{hint} "
-                    f"If they are of the same recording, align them with {_OFFSET}."
-                )
-            warn(f"No time is shared by {both}, so they cannot be analysed together.{hint}")
+        hint = ""
+        if (spans[one].starts[0] > _UNIX_TIME_S) != (spans[other].starts[0] > _UNIX_TIME_S):
+            hint = " Only one of them is in Unix time."
         elif longer_s > 200 * shorter_s:
-            warn(f"Are {both} both in seconds? One lasts {longer_s / shorter_s:.0f} times longer.")
-        elif shared_s < 0.5 * shorter_s:
-            warn(f"Only {shared_s:.0f} s are shared by {both}. Check that they are on one clock.")
+            hint = " Are both in seconds?"
+        if not shared_s and sources[one] != sources[other]:
+            raise ThetaError(
+                f"The clocks disagree: {both} share no time.{hint} "
+                f"If they are of the same recording, align them with {_OFFSET}."
+            )
+        if hint or shared_s < 0.5 * shorter_s:
+            amount = f"Only {shared_s:.0f} s are" if shared_s else "No time is"
+            warn(f"{amount} shared by {both}. Check that they are on one clock.{hint}")
 
 
 def _hull(intervals: Intervals) -> Intervals:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nwb_theta.errors import ThetaError
+from nwb_theta.errors import ThetaError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.nwb.reading.catalogue import listed, words
 from nwb_theta.nwb.reading.nodes import Node, as_text
@@ -32,6 +32,11 @@ class Columns:
         return {_key(c.name): c for c in self.node.children() if c.array is not None}
 
     @cached_property
+    def _pickled(self) -> set[str]:
+        """Those that the user has not been told of."""
+        return {child.name for child in self.node.children() if child.is_pickled}
+
+    @cached_property
     def ids(self) -> Ints:
         return self._columns["id"].integers()
 
@@ -40,6 +45,11 @@ class Columns:
 
     def present(self, *names: str) -> list[str]:
         """Those of these columns that exist, in this order, as the file spells them."""
+        for name in self._pickled.intersection(names):
+            self._pickled.remove(name)
+            warn(
+                f"The column {self.node.path}/{name} is pickled, which is unsafe to read: ignored."
+            )
         return [self._columns[_key(name)].name for name in names if _key(name) in self._columns]
 
     def require(self, name: str, parameter: str) -> str:

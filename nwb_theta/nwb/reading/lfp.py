@@ -110,7 +110,9 @@ def _report(
         )
     if faults.gaps:
         lost_s = recorded_s - usable.duration
-        amount = f"{lost_s:.1f} s in {len(faults.gaps)} places, from {faults.gaps.starts[0]:.1f} s"
+        amount = (
+            f"{lost_s:.1f} s, at " + listed(f"{start:.1f}" for start in faults.gaps.starts) + " s"
+        )
         reason = "Missing, saturated, or flat for longer than lfp.flat_ms."
         request.choose("LFP left out", amount, reason)
         if lost_s > 0.05 * recorded_s:

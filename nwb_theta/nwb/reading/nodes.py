@@ -56,6 +56,11 @@ class Node(ABC):
         """The same for every path to one object."""
         return self.path
 
+    @property
+    def is_pickled(self) -> bool:
+        """Such values count as absent: unpickling would run whatever code the file holds."""
+        return False
+
     def foreign_file(self, root: "Node") -> str | None:
         """The file that holds this object, if a link led out of the root's."""
         return None
@@ -165,10 +170,10 @@ class ZarrNode(Node):
         return self.item.attrs.get(name)
 
     def names(self) -> list[str]:
-        return list(self.item) if self.array is None else []
+        return [] if hasattr(self.item, "shape") else list(self.item)
 
     def child(self, name: str) -> Node | None:
-        if self.array is not None or name in (".", ".."):
+        if hasattr(self.item, "shape") or name in (".", ".."):
             return None
         if name in self.item:
             return ZarrNode(self.item[name], self._root)
@@ -185,12 +190,12 @@ class ZarrNode(Node):
 
     @property
     def array(self) -> Any:
-        """Pickled values count as absent: unpickling would run whatever code the file holds."""
-        if not hasattr(self.item, "shape"):
-            return None
-        codecs = [*(self.item.filters or []), self.item.compressor]
-        pickled = any(getattr(codec, "codec_id", "") == "pickle" for codec in codecs)
-        return None if pickled else self.item
+        return self.item if hasattr(self.item, "shape") and not self.is_pickled else None
+
+    @property
+    def is_pickled(self) -> bool:
+        codecs = [*(getattr(self.item, "filters", None) or ()), getattr(self.item, "compressor", 0)]
+        return any(getattr(codec, "codec_id", "") == "pickle" for codec in codecs)
 
 
 class BuilderNode(Node):

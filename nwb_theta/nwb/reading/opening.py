@@ -43,13 +43,14 @@ def open_recording(
     from `selection.others`. Nothing is written. Each guess is among the recording's `choices`, and
     a stream that cannot be used is `missing`, with the reason.
     """
-    if source is None and not selection.others:
+    sources = [one for one in (source, *selection.others) if one is not None]
+    if not sources:
         raise ThetaError("There is nothing to read. Give an NWB file, or other sources.")
     if selection.cm_per_unit is not None and not 0 < selection.cm_per_unit < math.inf:
         raise ThetaError(f"--cm-per-unit must be above 0, not {selection.cm_per_unit:g}.")
     with ExitStack() as stack:
         request = Request(selection, sections)
-        with _malformed_as(ThetaError, label_of(source or selection.others[0])):
+        with _malformed_as(ThetaError, listed(map(label_of, sources))):
             files, session = _open_files(source, request, stack)
             schedule = Schedule()
             for file in files:

@@ -11,7 +11,7 @@ from nwb_theta.nwb.reading.coordinates import extent
 from nwb_theta.nwb.reading.options import Request
 from nwb_theta.nwb.reading.spatial_series import Path, Tracked, find_markers, read_path, with_scale
 from nwb_theta.recording import Position
-from nwb_theta.recording.tracking import Mended, TrackingParameters, mend, rising
+from nwb_theta.recording.tracking import UNTIMED, Mended, TrackingParameters, mend, rising
 
 _FASTEST_CM_S = 250.0
 _SMALLEST_CM = 5.0
@@ -106,10 +106,12 @@ def _report_faults(mended: Mended, label: str, request: Request) -> None:
     if mended.faults:
         request.choose(
             "tracking faults",
-            ", ".join(f"{count} samples {kind}" for kind, count in mended.faults.items()),
-            f"Of {len(mended.times)}. They are bridged for up to tracking.max_gap_s, and beyond "
-            "that position is unknown. tracking.jump_cm and tracking.frozen_s define them.",
+            ", ".join(f"{count} {kind}" for kind, count in mended.faults.items()),
+            f"Of {len(mended.times)} samples. They are bridged for up to tracking.max_gap_s; "
+            "beyond that, position is unknown. See also tracking.jump_cm and tracking.frozen_s.",
         )
+    if mended.faults.get(UNTIMED, 0) > 0.2 * len(mended.times):
+        warn(f"Many timestamps of {label} repeat. --set tracking.rate_hz=RATE replaces them.")
     times = mended.times[request.window.contains(mended.times)]
     if len(times) and (share := np.mean(~mended.valid.contains(times))) > 0.2:
         warn(f"{share:.0%} of {label} is lost, frozen or jumping: position is unknown there.")
