@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.measuring import RECORDINGS, Measurement, has_recordings, share
 from nwb_theta.analyses.theta import SiftParameters
-from nwb_theta.analyses.theta.channel import survey_channels
+from nwb_theta.analyses.theta.channel import choose_channel
 from nwb_theta.analyses.theta.spiking import pool_spikes
 from nwb_theta.errors import NotApplicableError, warnings_to
 from nwb_theta.numerics.circular import mean_vector
@@ -99,7 +99,8 @@ def _without_theta() -> Iterator[Measurement]:
         for exponent in (0, 1, 2):
             spectra = np.fft.rfft(rng.standard_normal((60, int(duration_s * LFP_RATE_HZ))))
             noise = np.fft.irfft(spectra / np.arange(1, spectra.shape[1] + 1) ** (exponent / 2))
-            fooled += list(survey_channels(Lfp.from_array(noise.T, LFP_RATE_HZ)).has_theta)
+            channels = (Lfp.from_array(values, LFP_RATE_HZ) for values in noise)
+            fooled += [_accepts(partial(choose_channel, lfp)) for lfp in channels]
     yield share(
         "White, pink and brown noise of 5-120 s taken for theta",
         sum(fooled),
@@ -172,6 +173,5 @@ def _real_spiking() -> Iterator[Measurement]:
             spiking = pool_spikes(recording.require_units(), recording.position)
             yield Measurement(
                 f"{name}: theta of pooled spiking",
-                f"a peak at {spiking.peak_hz:.0f} Hz, {spiking.peak_height:.1f} times the spectrum "
-                f"beside it; {len(theta_cycles(_context(recording)))} cycles",
+                f"{spiking.evidence}; {len(theta_cycles(_context(recording)))} cycles",
             )

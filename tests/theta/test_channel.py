@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nwb_theta.analyses.theta.channel import ChannelParameters, survey_channels
+from nwb_theta.analyses.theta.channel import ChannelParameters, choose_channel, require_theta
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.filters import analytic_block
 from nwb_theta.recording import Electrodes, Lfp
@@ -25,7 +25,7 @@ def channel(gamma, seed):
 
 def best(*channels, **known):
     electrodes = replace(Electrodes.plain(len(channels)), **known)
-    return survey_channels(Lfp.from_array(np.transpose(channels), RATE, 0, electrodes)).best()[0]
+    return choose_channel(Lfp.from_array(np.transpose(channels), RATE, 0, electrodes))[0]
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_theta_in_a_tenth_of_the_time_is_enough():
 
 def test_the_user_can_insist():
     lfp = Lfp.from_array(noise(1, 0), RATE)
-    assert survey_channels(lfp, ChannelParameters(min_theta_peak=0)).best()[0] == 0
+    assert choose_channel(lfp, ChannelParameters(min_theta_peak=0))[0] == 0
 
 
 def test_flat_and_short_recordings_are_refused():
@@ -75,15 +75,24 @@ def test_flat_and_short_recordings_are_refused():
 
 def test_without_gamma_the_most_theta_wins():
     lfp = Lfp.from_array(np.c_[channel(2, 0), channel(1, 1) + THETA], RATE)
-    assert survey_channels(replace(lfp, bandwidth_hz=25)).best()[0] == 1
+    assert choose_channel(replace(lfp, bandwidth_hz=25))[0] == 1
 
 
-def test_only_excerpts_are_read():
-    lfp, read = Lfp.from_array(np.tile(channel(1, 0), 20), RATE), []
+@pytest.mark.parametrize("n_channels", [1, 20])
+def test_only_excerpts_are_read(n_channels):
+    lfp, starts = Lfp.from_array(np.tile(channel(1, 0), 5), RATE), []
 
-    def counting(samples, channels):
-        read.append(samples.stop - samples.start)
-        return lfp.read(samples, channels)
+    def read(samples, channels):
+        starts.append(samples.start)
+        return np.tile(lfp.read(samples, [0]), len(channels))
 
-    survey_channels(replace(lfp, read=counting))
-    assert sum(read) == 240 * RATE
+    choose_channel(replace(lfp, read=read, electrodes=Electrodes.plain(n_channels)))
+    assert len(set(starts)) == len(starts) == 60
+
+
+def test_a_given_channel_must_have_theta():
+    lfp = Lfp.from_array(np.c_[channel(1, 0), noise(1, 1), 0 * TIMES], RATE)
+    assert "8 Hz" in require_theta(lfp, 0, ChannelParameters())
+    for given, message in [(1, "Electrode 1 has no theta"), (2, "Electrode 2 is flat")]:
+        with pytest.raises(NotApplicableError, match=message):
+            require_theta(lfp, given, ChannelParameters())

@@ -1,6 +1,6 @@
 """The reference channel: the most gamma among good CA1 channels with theta."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
@@ -22,6 +22,7 @@ _MAINS_HZ = (50, 60)
 _MAINS_REACH_HZ = 3
 _FLOOR_HZ = (300, 450)
 _THETA_HZ = slice(5, 12)
+_MANY_CHANNELS = 16
 _NOISY = 5.0  # times the usual gamma/theta power of the other channels
 
 
@@ -38,91 +39,81 @@ class ChannelParameters(Section):
     """How many stretches of 4 s the channels are judged on."""
 
 
-@dataclass(frozen=True, eq=False)
-class ChannelSurvey:
-    """What excerpts show of each channel."""
-
-    electrodes: Electrodes
-    peak: ThetaPeak
-    has_theta: Bools
-    theta_power: Floats
-    gamma_power: Floats
-    """Without mains harmonics and the white noise floor; 0 if the LFP is too slow for gamma."""
-    parameters: ChannelParameters
-
-    def evidence(self, channel: int) -> str:
-        hz, height = self.peak.frequency_hz[channel], self.peak.height[channel]
-        return f"theta peak at {hz:.0f} Hz, {height:.1f} times the spectrum beside it"
-
-    def require_theta(self, channel: int) -> None:
-        if self.theta_power[channel] == 0:
-            raise NotApplicableError(
-                f"Electrode {self.electrodes.ids[channel]} is flat. Name another with --electrode."
-            )
-        if not self.has_theta[channel]:
-            raise self._no_theta(f"Electrode {self.electrodes.ids[channel]} has", channel)
-
-    def best(self) -> tuple[int, str]:
-        """The paper's choice, and the reason for it."""
-        good = ~self.electrodes.bad & (self.theta_power > 0)
-        if not good.any():
-            raise NotApplicableError(
-                "Every LFP channel is flat or marked bad, so there is no theta. Use --series for "
-                "another series, or --electrode to insist on a channel."
-            )
-        if not (good & self.has_theta).any():
-            raise self._no_theta("The LFP has", int(np.argmax(self.peak.height * good)))
-        eligible, region = self._nearest_ca1(good & self.has_theta)
-        if not self.gamma_power[eligible].any():
-            band, power = "theta", self.theta_power
-        else:
-            band, power = "gamma", self.gamma_power
-            noise = power[eligible] / self.theta_power[eligible]
-            usual = np.quantile(noise[noise > 0], 0.5, method="lower")
-            eligible[eligible] = noise <= _NOISY * usual
-        channel = int(np.argmax(np.where(eligible, power, -1)))
-        rule = f"the most {band} power of {eligible.sum()} good {region}channels with theta"
-        return channel, rule if eligible.sum() > 1 else f"the only good {region}channel with theta"
-
-    def _nearest_ca1(self, eligible: Bools) -> tuple[Bools, str]:
-        locations = np.char.lower(self.electrodes.location.astype(str))
-        for word, region in (("ca1", "CA1 "), ("hippocamp", "hippocampal ")):
-            if (named := eligible & (np.char.find(locations, word) >= 0)).any():
-                return named, region
-        return eligible, ""
-
-    def _no_theta(self, subject: str, channel: int) -> NotApplicableError:
-        needed = self.peak.needed(self.parameters.min_theta_peak)[channel]
-        return NotApplicableError(
-            f"{subject} no theta rhythm: its best spectral peak at 5-11 Hz is "
-            f"{self.peak.height[channel]:.1f} times the spectrum beside it, and {needed:.1f} is "
-            "needed. Choose a time with running or REM (--epoch, --start, --stop), or insist with "
-            "--set channel.min_theta_peak=0."
-        )
-
-
-def survey_channels(
+def choose_channel(
     lfp: Lfp, parameters: ChannelParameters | None = None, position: Position | None = None
-) -> ChannelSurvey:
-    """Measure theta and gamma on every channel, in excerpts."""
+) -> tuple[int, str]:
+    """The paper's choice, and the evidence for it."""
     parameters = parameters or ChannelParameters()
+    spectra = _spectra(lfp, range(len(lfp.electrodes)), parameters, position)
+    usual = np.median(spectra.mean(axis=1), axis=0).astype(float)
+    theta = usual[:, _THETA_HZ].sum(axis=1)
+    gamma = _gamma_power(usual, parameters.gamma_band_hz, lfp.bandwidth_hz)
+    good = ~lfp.electrodes.bad & (theta > 0)
+    if not good.any():
+        raise NotApplicableError(
+            "Every LFP channel is flat or marked bad, so there is no theta. Use --series for "
+            "another series, or --electrode to insist on a channel."
+        )
+    peak = theta_peak(spectra)
+    has_theta = good & peak.stands_out(parameters.min_theta_peak)
+    if not has_theta.any():
+        raise _no_theta("The LFP", peak, int(np.argmax(peak.height * good)), parameters)
+    eligible, region = _nearest_ca1(lfp.electrodes, has_theta)
+    band, power = "theta", theta
+    if gamma[eligible].any():
+        band, power = "gamma", gamma
+        noise = gamma[eligible] / theta[eligible]
+        eligible[eligible] = noise <= _NOISY * np.quantile(noise[noise > 0], 0.5, method="lower")
+    channel = int(np.argmax(np.where(eligible, power, -1)))
+    rule = f"the strongest in {band} of {eligible.sum()} good {region}channels with theta"
+    if eligible.sum() == 1:
+        rule = f"the only good {region}channel with theta"
+    return channel, f"{rule} ({peak.evidence(channel)})"
+
+
+def require_theta(
+    lfp: Lfp, channel: int, parameters: ChannelParameters, position: Position | None = None
+) -> str:
+    """The evidence that a given channel has theta. No other channel is read."""
+    spectra, name = _spectra(lfp, [channel], parameters, position), lfp.electrodes.ids[channel]
+    if not spectra.any():
+        raise NotApplicableError(f"Electrode {name} is flat. Name another with --electrode.")
+    peak = theta_peak(spectra)
+    if not peak.stands_out(parameters.min_theta_peak)[0]:
+        raise _no_theta(f"Electrode {name}", peak, 0, parameters)
+    return peak.evidence(0)
+
+
+def _spectra(
+    lfp: Lfp, channels: Sequence[int], parameters: ChannelParameters, position: Position | None
+) -> Floats:
     lfp.require_bandwidth(20, "finding theta cycles")
-    blocks = excerpts(lfp.grid, position, parameters.excerpts)
+    # Files are read in blocks longer than an excerpt, so neighbouring excerpts come almost free.
+    together = 1 if len(channels) <= _MANY_CHANNELS else 5
+    blocks = excerpts(lfp.grid, position, parameters.excerpts, together)
     if not blocks:
         raise NotApplicableError(
             f"The LFP has no unbroken stretch of {EXCERPT_S:g} s, which finding theta needs. "
             "Analyse a longer time."
         )
-    spectra = excerpt_spectra(lfp.channels(range(len(lfp.electrodes))), blocks)
-    peak = theta_peak(spectra)
-    usual = np.median(spectra.mean(axis=1), axis=0).astype(float)
-    return ChannelSurvey(
-        lfp.electrodes,
-        peak,
-        peak.stands_out(parameters.min_theta_peak),
-        usual[:, _THETA_HZ].sum(axis=1),
-        _gamma_power(usual, parameters.gamma_band_hz, lfp.bandwidth_hz),
-        parameters,
+    return excerpt_spectra(lfp.channels(channels), blocks)
+
+
+def _nearest_ca1(electrodes: Electrodes, eligible: Bools) -> tuple[Bools, str]:
+    locations = np.char.lower(electrodes.location.astype(str))
+    for word, region in (("ca1", "CA1 "), ("hippocamp", "hippocampal ")):
+        if (named := eligible & (np.char.find(locations, word) >= 0)).any():
+            return named, region
+    return eligible, ""
+
+
+def _no_theta(
+    subject: str, peak: ThetaPeak, channel: int, parameters: ChannelParameters
+) -> NotApplicableError:
+    return NotApplicableError(
+        f"{subject} has no theta rhythm: {peak.shortfall(channel, parameters.min_theta_peak)}. "
+        "Choose a time with running or REM (--epoch, --start, --stop), or insist with "
+        "--set channel.min_theta_peak=0."
     )
 
 

@@ -32,14 +32,24 @@ class ThetaPeak:
     """The height that noise does not reach in as much data."""
 
     def stands_out(self, min_height: float) -> Bools:
-        return self.height >= self.needed(min_height)
+        return self.height >= self._needed(min_height)
 
-    def needed(self, min_height: float) -> Floats:
+    def evidence(self, channel: int) -> str:
+        hz, height = self.frequency_hz[channel], self.height[channel]
+        return f"a peak at {hz:.0f} Hz, {height:.1f} times the spectrum beside it"
+
+    def shortfall(self, channel: int, min_height: float) -> str:
+        return (
+            f"its best spectral peak at 5-11 Hz is {self.height[channel]:.2f} times the spectrum "
+            f"beside it, and {self._needed(min_height)[channel]:.2f} is needed"
+        )
+
+    def _needed(self, min_height: float) -> Floats:
         return np.maximum(self.chance, min_height) if min_height else np.zeros_like(self.chance)
 
 
-def excerpts(grid: Grid, position: Position | None, at_most: int) -> list[Block]:
-    """Stretches of 4 s spread over the recording: those with running, if there are enough."""
+def excerpts(grid: Grid, position: Position | None, at_most: int, together: int = 1) -> list[Block]:
+    """Stretches of 4 s, in groups spread over the recording: of running, if there is enough."""
     size = 4 * round(grid.rate_hz * EXCERPT_S / 4)
     blocks = [block for block in grid.blocks(size) if len(block) == size]
     if position and blocks:
@@ -48,8 +58,10 @@ def excerpts(grid: Grid, position: Position | None, at_most: int) -> list[Block]
         running = np.flatnonzero(np.mean(speeds > _RUNNING_CM_S, axis=1) > 0.5)
         if len(running) >= _MOVING_EXCERPTS:
             blocks = [blocks[row] for row in running]
-    rows = np.linspace(0, len(blocks) - 1, min(at_most, len(blocks))).round().astype(int)
-    return [blocks[row] for row in rows]
+    if len(blocks) <= at_most:
+        return blocks
+    firsts = np.linspace(0, len(blocks) - together, max(at_most // together, 1)).astype(int)
+    return [block for first in firsts for block in blocks[first : first + together]]
 
 
 def long_enough(grid: Grid) -> Intervals:

@@ -34,8 +34,7 @@ class PooledSpiking:
     spike_times: Floats
     rate: Signal
     """In spikes/s."""
-    peak_hz: float
-    peak_height: float
+    evidence: str
 
     def theta(self, band_hz: tuple[float, float]) -> Signal:
         """The band-passed rate, inverted: like pyramidal-layer theta, it peaks at least firing."""
@@ -62,12 +61,10 @@ def pool_spikes(units: Units, position: Position | None = None) -> PooledSpiking
     peak = theta_peak(excerpt_spectra(rate, blocks))
     if not peak.stands_out(_MIN_PEAK)[0]:
         raise NotApplicableError(
-            f"Pooled spiking has no theta rhythm: its best spectral peak at 5-11 Hz is "
-            f"{peak.height[0]:.2f} times the spectrum beside it, and "
-            f"{peak.needed(_MIN_PEAK)[0]:.2f} is needed. Choose a time with running (--epoch), or "
-            "add an LFP (--with OTHER.nwb)."
+            f"Pooled spiking has no theta rhythm: {peak.shortfall(0, _MIN_PEAK)}. Choose a time "
+            "with running (--epoch), or add an LFP (--with OTHER.nwb)."
         )
-    return PooledSpiking(spikes, rate, float(peak.frequency_hz[0]), float(peak.height[0]))
+    return PooledSpiking(spikes, rate, peak.evidence(0))
 
 
 def _binned(spikes: Floats, grid: Grid) -> Signal:

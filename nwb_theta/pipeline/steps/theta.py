@@ -5,7 +5,7 @@ from importlib.metadata import version
 
 import numpy as np
 
-from nwb_theta.analyses.theta.channel import ChannelParameters, ChannelSurvey, survey_channels
+from nwb_theta.analyses.theta.channel import ChannelParameters, choose_channel, require_theta
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.cycles import CycleParameters, DetectedCycles, find_cycles
 from nwb_theta.analyses.theta.decomposition import Decomposition, SiftParameters, group_imfs, sift
@@ -21,6 +21,7 @@ from nwb_theta.numerics.sift.ensemble import VERSION
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.pipeline.step import Context, Step, if_possible, shared
 from nwb_theta.pipeline.steps.probe import PROBE_SECTIONS, layers, shanks
+from nwb_theta.recording import Electrodes
 from nwb_theta.tables import Series, Stored
 
 _PHASE_RATE_HZ = 125.0
@@ -30,37 +31,41 @@ _SIFT_KEYS = {"method", "ensembles", "noise_sd", "iterations", "masks_hz"}
 @shared
 def reference_channel(context: Context) -> int:
     """The LFP channel that theta is taken from."""
-    lfp = context.recording.require_lfp()
+    lfp, position = context.recording.require_lfp(), context.recording.position
+    parameters = context.parameters(ChannelParameters)
     _warn_of_running_without_lfp(context)
-    survey = survey_channels(lfp, context.parameters(ChannelParameters), context.recording.position)
-    channel, rule = _choose_channel(context, survey)
-    survey.require_theta(channel)
-    override = "" if context.electrode_id is not None else "; --electrode overrides it"
-    reason = f"{rule} ({survey.evidence(channel)}){override}"
+    if context.electrode_id is not None:
+        channel = _named_channel(lfp.electrodes, context.electrode_id)
+        reason = f"Named with --electrode ({require_theta(lfp, channel, parameters, position)})."
+    else:
+        if (pyramidal := _pyramidal_channel(context)) is not None:
+            evidence = require_theta(lfp, pyramidal, parameters, position)
+            channel, rule = pyramidal, f"the probe's pyramidal layer ({evidence})"
+        else:
+            channel, rule = choose_channel(lfp, parameters, position)
+        reason = f"It is {rule}. --electrode ID takes another."
     context.choose("electrode", str(lfp.electrodes.ids[channel]), reason)
     return channel
 
 
-def _choose_channel(context: Context, survey: ChannelSurvey) -> tuple[int, str]:
-    ids = survey.electrodes.ids
-    if context.electrode_id is None:
-        return _pyramidal_channel(context) or survey.best()
-    if context.electrode_id not in ids:
+def _named_channel(electrodes: Electrodes, electrode_id: int) -> int:
+    ids = electrodes.ids
+    if electrode_id not in ids:
         listed = ", ".join(map(str, ids)) if len(ids) <= 16 else f"{ids.min()} to {ids.max()}"
         raise ThetaError(
-            f"The LFP has no electrode {context.electrode_id}. Give --electrode one of {listed}."
+            f"The LFP has no electrode {electrode_id}. Give --electrode one of {listed}."
         )
-    channel = int(np.argmax(ids == context.electrode_id))
-    if survey.electrodes.bad[channel]:
-        warn(f"Electrode {context.electrode_id} is marked bad, and is used because you named it.")
-    return channel, "named with --electrode"
+    channel = int(np.argmax(ids == electrode_id))
+    if electrodes.bad[channel]:
+        warn(f"Electrode {electrode_id} is marked bad, and is used because you named it.")
+    return channel
 
 
-def _pyramidal_channel(context: Context) -> tuple[int, str] | None:
+def _pyramidal_channel(context: Context) -> int | None:
     """On a probe gamma is strongest far below the cell layer, where theta is upside down."""
     found = if_possible(layers, context)
     if found and found.pyramidal is not None:
-        return found.pyramidal, "the probe's pyramidal layer"
+        return found.pyramidal
     if if_possible(shanks, context):
         warn(
             "The probe's pyramidal layer was not found, so theta comes from the channel with the "
@@ -128,9 +133,8 @@ def _pooled_spiking(context: Context) -> PooledSpiking:
     context.choose(
         "theta reference",
         "pooled spiking",
-        f"{cause} The units' summed firing has a peak at {spiking.peak_hz:.0f} Hz, "
-        f"{spiking.peak_height:.1f} times the spectrum beside it. Phase 0 is the firing minimum. "
-        "This is a weaker reference than an LFP; cycles.reference overrides it",
+        f"{cause} The units' summed firing has {spiking.evidence}. Phase 0 is the firing minimum. "
+        "This is a weaker reference than an LFP; cycles.reference overrides it.",
     )
     return spiking
 

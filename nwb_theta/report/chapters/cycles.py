@@ -16,6 +16,7 @@ _ROLES = {
     "theta": ("Theta", colour(0)),
     "supra": ("Supra-theta", colour(3)),
 }
+_PANEL = (5.9, 3.2)
 _MIN_PER_BIN = 20
 _RATE_SMOOTHING_S = 0.012
 
@@ -61,7 +62,7 @@ def plot_trace(results: Results, ax: Axes) -> None:
         ax.axvspan(start, stop, color=colour(0), alpha=0.06 + 0.08 * (row % 2), lw=0)
     peaks = shown["peak_time"].to_numpy()
     ax.plot(peaks - origin, np.interp(peaks, time, theta), "o", color=INK, ms=3, label="Phase 0")
-    ax.set(xlim=time[[0, -1]] - origin, xlabel=f"Time after {origin:.0f} s (s)", ylabel=ylabel)
+    ax.set(xlim=time[[0, -1]] - origin, xlabel=f"Time (s) since {origin:.0f} s", ylabel=ylabel)
     _legend_above(ax)
 
 
@@ -74,7 +75,9 @@ def plot_imfs(results: Results, ax: Axes) -> None:
         ax.plot(part["frequency"], 1e6 * part["rms"], "o", color=shade, label=label)
     for imf in imfs[imfs["role"] == "theta"].itertuples():
         place = (imf.frequency, 1e6 * imf.rms)
-        ax.annotate(f"{imf.theta_share:.0%}", place, (5, 3), textcoords="offset points")
+        ax.annotate(
+            f"{imf.theta_share:.0%}", place, (0, 6), textcoords="offset points", ha="center", size=8
+        )
     log_frequency_axis(ax, "x")
     ax.set_xticks([1, 2, 5, 10, 20, 50, 100, 300])
     ax.set(ylim=(0, 1.15e6 * imfs["rms"].max()), ylabel="RMS of the IMF (µV)")
@@ -132,7 +135,9 @@ def plot_states(results: Results, ax: Axes) -> None:
         minutes, ratio = (part["peak_time"] - origin) / 60, part["theta_delta_ratio"]
         ax.plot(minutes, ratio, ".", ms=2, color=_STATE_COLOURS[state], rasterized=True)
         ax.plot([], [], "o", color=_STATE_COLOURS[state], label=state)
-    ax.set(yscale="log", xlabel=f"Time after {origin:.0f} s (min)", ylabel="Theta/delta power")
+    ax.set(yscale="log", xlabel=f"Time (min) since {origin:.0f} s", ylabel="Theta/delta power")
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter("")
     _legend_above(ax)
 
 
@@ -163,13 +168,14 @@ def _sift_methods(results: Results) -> str:
             f"noise of {value('sift.noise_sd'):g} SD; {value('sift.iterations')} iterations)"
         )
     leak = ", plus what the faster ones held below that band's upper edge"
+    factor = value("cycles.envelope_factor")
     return (
         f"The LFP was split into intrinsic mode functions by {method}. Theta was the sum of those "
         f"with a mean frequency of {_span(results, 'sift.theta_band_hz')} Hz or with over "
         f"{value('sift.straddling_share'):.0%} of the power in that band"
         f"{leak if value('sift.return_leaked_theta') else ''}. A cycle was two troughs "
         f"{_span(results, 'cycles.duration_ms')} ms apart around one peak, all exceeding "
-        f"{value('cycles.envelope_factor'):g} times the envelope of the low-frequency signal "
+        f"{'' if factor == 1 else f'{factor:g} times '}the envelope of the low-frequency signal "
         "(Lopes-dos-Santos et al. 2018)."
     )
 
@@ -197,7 +203,7 @@ CHAPTER = Chapter(
             "Each shaded band is one cycle. Theta should follow the slow wave of the raw trace.",
             ("cycles", "example_trace"),
             plot_trace,
-            panel_inches=(9.2, 3.2),
+            panel_inches=(12.0, 3.2),
         ),
         Figure(
             "Intrinsic mode functions",
@@ -205,6 +211,7 @@ CHAPTER = Chapter(
             "the power in the theta band, which often straddles two of them.",
             ("imfs",),
             plot_imfs,
+            panel_inches=_PANEL,
         ),
         Figure(
             "Candidate cycles",
@@ -212,18 +219,21 @@ CHAPTER = Chapter(
             "wherever theta is absent.",
             ("cycles", "cycle_rejections"),
             plot_rejections,
+            panel_inches=_PANEL,
         ),
         Figure(
             "Cycle frequency",
             "One over each cycle's duration. Theta gives a clear mode; chance waves spread out.",
             ("cycles",),
             plot_frequencies,
+            panel_inches=_PANEL,
         ),
         Figure(
             "Waveform asymmetry",
             "The share of each cycle spent rising, and above zero. A sinusoid has 0.5 for both.",
             ("cycles",),
             plot_asymmetries,
+            panel_inches=_PANEL,
         ),
         Figure(
             "Theta and running speed",
@@ -231,13 +241,14 @@ CHAPTER = Chapter(
             ("cycles",),
             plot_speed,
             items=_against_speed,
+            panel_inches=_PANEL,
         ),
         Figure(
             "Theta over the recording",
-            "One dot per cycle. Cycles with a ratio near or below 1 may be chance waves.",
+            "One dot per cycle. Cycles with a ratio below about 2 may be chance waves.",
             ("cycles", "imfs"),
             plot_states,
-            panel_inches=(9.2, 2.8),
+            panel_inches=(12.0, 2.8),
         ),
     ),
     _methods,
