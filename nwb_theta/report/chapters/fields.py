@@ -199,7 +199,7 @@ CHAPTER = Chapter(
             ("rate_maps_2d", "spatial_information"),
             plot_arena_map,
             _example_units,
-            (3.4, 2.8),
+            (4.0, 2.8),
         ),
         Figure(
             "Spatial information",
@@ -214,7 +214,7 @@ CHAPTER = Chapter(
             _THETA,
             plot_precession,
             _example_fields,
-            (3.4, 2.8),
+            (4.0, 2.8),
         ),
         Figure(
             "Theta scores",

@@ -138,7 +138,7 @@ CHAPTER = Chapter(
             ("spike_phases_by_gamma",),
             plot_spike_phases,
             _groups,
-            (3.6, 2.9),
+            (4.0, 3.0),
         ),
         Figure(
             "Spike timing against field distance",
@@ -147,7 +147,7 @@ CHAPTER = Chapter(
             ("pair_timing", "spike_pairs"),
             plot_lag_by_distance,
             _pairings,
-            (3.6, 2.9),
+            (4.0, 3.0),
         ),
         Figure(
             "Spike order within and across groups",
