@@ -382,8 +382,16 @@ groups:
     - row
     shape:
     - null
+  - name: directionality_frequency
+    doc: Where the phase signal is most coherent with the peak's amplitude (Hz).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
   - name: peak_directionality
-    doc: 'The phase slope index at the peak: positive if theta leads, negative if gamma does.'
+    doc: 'The phase slope index there: positive if theta leads, negative if gamma does.'
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

@@ -30,9 +30,10 @@ from nwb_theta.analyses.laminar.coupling.rhythms import describe_rhythm
 from nwb_theta.analyses.laminar.coupling.sampling import ThetaSample
 from nwb_theta.analyses.laminar.coupling.spectra import measure_coherence
 from nwb_theta.analyses.laminar.coupling.synchrony import cycle_icpc, measure_synchrony, pairs_of
+from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import Signal
-from nwb_theta.nwb.reading import Selection, open_recording
+from nwb_theta.nwb.reading import open_recording
 from nwb_theta.pipeline.step import Context
 from nwb_theta.pipeline.steps.generators import generator_activity, generators
 from nwb_theta.simulate import Theta
@@ -60,7 +61,7 @@ def _own(signal: Signal, seed: int = 0) -> Coupling:
 def _generators(seeds: int) -> Iterator[Measurement]:
     found = defaultdict(list)
     for seed in range(seeds):
-        simulation = three_pathways(120, seed, flipped=seed % 2 == 1, desynchronised_s=())
+        simulation = three_pathways(120, seed, flipped=seed % 2 == 1)
         context, truth = Context(simulation.recording, seed=seed), simulation.truth.layers
         table, activity = generators(context), generator_activity(context).values[:]
         lfp = simulation.recording.require_lfp().channels(table.electrode_ids.tolist())
@@ -191,9 +192,10 @@ def _harmonics(seeds: int) -> Iterator[Measurement]:
 
 
 def _real() -> Iterator[Measurement]:
-    with open_recording(RECORDINGS / "tort_ca1.nwb", Selection()) as recording:
+    with open_recording(RECORDINGS / "tort_ca1.nwb") as recording:
         lfp = recording.require_lfp()
         volts, rate_hz = lfp.channel(0).values[:], lfp.grid.rate_hz
+    yield _real_null(volts, rate_hz)
     tables = {
         rate_hz * up / 5: _own(Signal.regular(resample_poly(volts, up, 5), rate_hz * up / 5))
         for up in (5, 3, 4, 8)
@@ -217,3 +219,14 @@ def _real() -> Iterator[Measurement]:
         "≤ 5%",
         change <= 0.05,
     )
+
+
+def _real_null(volts: Floats, rate_hz: float) -> Measurement:
+    length = int(30 * rate_hz)
+    parts = volts[: len(volts) // length * length].reshape(-1, length)
+    signals = {str(i): Signal.regular(part, rate_hz) for i, part in enumerate(parts)}
+    parameters = CouplingParameters(phase_step_hz=2, amplitude_step_hz=20)
+    table = measure_coupling(signals, None, parameters)
+    maps = table.comodulogram_p_values[table.phase_signal != table.amplitude_signal]
+    what = "Comodulograms with a significant cell between different 30 s parts of tort_ca1"
+    return share(what, int(np.any(maps <= _ALPHA, axis=(1, 2)).sum()), len(maps), high=0.1)

@@ -71,7 +71,8 @@ def test_directionality_is_negative_when_gamma_leads(lead_ms, sign):
     assert np.sign(table.peak_directionality[0]) == sign
     assert max(table.jackknife_p_value[0], table.directionality_p_value[0]) <= 0.05
     peak = table.comodulogram[0].argmax()
-    assert table.masked_directionality[0].flat[peak] == pytest.approx(table.peak_directionality[0])
+    assert table.directionality_frequency[0] == 8
+    assert table.masked_directionality[0].flat[peak] == table.directionality[0].flat[peak]
     assert table.masked_directionality[0].flat[table.comodulogram[0].argmin()] == 0
 
 

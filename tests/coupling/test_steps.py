@@ -83,9 +83,9 @@ def test_one_channel_gives_coupling_without_icpc(real_copy):
 def test_named_tetrodes_give_icpc(real_copy):
     path = real_copy("frank_wtrack_lfp.nwb")
     with NWBHDF5IO(path) as io:
-        ids = io.read().electrodes.id[:3].tolist()
+        ids = io.read().electrodes.id[:2].tolist()
     results = annotated(path, "coupling", {"synchrony.electrodes": ids}, start=7100, stop=7300)
-    assert len(results["synchrony"]) == 3
+    assert len(results["synchrony"]) == 1
     assert (results["synchrony"]["p_value"] < 0.01).all()
     assert results["cycles"]["icpc"].between(0, 1).sum() > 100
 

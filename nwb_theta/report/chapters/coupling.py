@@ -29,6 +29,7 @@ def plot_comodulogram(results: Results, ax: Axes, row: int = 0) -> None:
     values = pair["comodulogram"].T * 1e3
     image = ax.pcolormesh(*_axes(table), values, cmap=SEQUENTIAL, vmin=0, shading="nearest")
     colour_bar(ax, image, "Modulation index (×10⁻³)")
+    ax.plot(pair["peak_phase_frequency"], pair["peak_amplitude_frequency"], "+", color=GREY)
     doubt = "; harmonics?" if pair["maybe_harmonic"] and pair["p_value"] <= _ALPHA else ""
     detail = f"{pair['peak_amplitude_frequency']:g} Hz, p = {pair['p_value']:.2g}{doubt}"
     _finish_map(ax, table, pair, "white", detail)
@@ -44,11 +45,12 @@ def plot_directionality(results: Results, ax: Axes, row: int = 0) -> None:
         *_axes(table), values, cmap=DIVERGING, vmin=-limit, vmax=limit, shading="nearest"
     )
     colour_bar(ax, image, "Phase slope (+ theta leads)")
+    ax.plot(pair["directionality_frequency"], pair["peak_amplitude_frequency"], "+", color=INK)
     slope, error = pair["peak_directionality"], pair["directionality_error"]
     leader = "theta leads" if slope > 0 else "gamma leads"
     clear = pair["jackknife_p_value"] <= _ALPHA and pair["p_value"] <= _ALPHA
     _finish_map(
-        ax, table, pair, INK, f"{slope:+.2f} ± {error:.2f}: {leader if clear else 'no lead'}"
+        ax, table, pair, INK, f"{slope:+.2f} ± {error:.2f}: {leader if clear else 'no clear lead'}"
     )
 
 
@@ -57,11 +59,10 @@ def _axes(table: pd.DataFrame) -> tuple[Floats, Floats]:
 
 
 def _finish_map(ax: Axes, table: pd.DataFrame, pair: pd.Series, colour: str, detail: str) -> None:
-    """Outline the significant coupling, mark its peak, and label."""
+    """Outline the significant coupling, and label."""
     significant = pair["comodulogram_p_values"].T <= _ALPHA
     if significant.any() and not significant.all() and min(significant.shape) > 1:
         ax.contour(*_axes(table), significant, [0.5], colors=colour, linewidths=0.8)
-    ax.plot(pair["peak_phase_frequency"], pair["peak_amplitude_frequency"], "+", color=GREY)
     title = f"{pair['amplitude_signal']}\n{detail}"
     ax.set(xlabel="Phase frequency (Hz)", ylabel="Amplitude frequency (Hz)", title=title)
 

@@ -44,15 +44,14 @@ def plot_loadings(results: Results, ax: Axes, kind: str = "loading") -> None:
     """`kind` is "loading" or "csd_loading"."""
     table = results["generators"]
     for row in table.itertuples():
-        label = f"{row.signal} ({row.variance_share:.0%})"
+        label = f"{short(row.signal)} ({row.variance_share:.0%})"
         values, depths = getattr(row, kind), table.attrs["depths"]
         ax.plot(values, depths, ".-", color=signal_colour(row.signal), label=label)
     ax.axvline(0, color=GREY, linewidth=0.6)
     xlabel = "Voltage loading" if kind == "loading" else "CSD loading (1/mm²)"
     ax.set(xlabel=xlabel, ylabel="Position along the shank (µm)")
     ax.invert_yaxis()
-    if kind == "loading":
-        ax.legend(loc="upper right")
+    ax.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
 def plot_spectra(results: Results, ax: Axes, signal: str) -> None:
@@ -96,12 +95,14 @@ def plot_coherence(results: Results, ax: Axes, row: int) -> None:
     under = {_electrode_under(results, name) for name in names}
     for raw in table.itertuples():
         if {raw.first_signal, raw.second_signal} == under:
-            ax.plot(frequencies, raw.coherence, "--", color=GREY, label="their raw channels")
-    ax.plot(frequencies, pair["threshold"], color=INK, linewidth=0.7, label="95% of surrogates")
+            ax.plot(frequencies, raw.coherence, "--", color=GREY, label="raw channels")
+    ax.plot(frequencies, pair["threshold"], color=INK, linewidth=0.7, label="threshold")
     log_frequency_axis(ax, "x")
     ax.set_xticks([1, 2, 5, 10, 20, 50, 100, 200])
-    ax.set(ylabel="Coherence", ylim=(0, 1), xlim=(1, None), title=" and ".join(map(short, names)))
-    ax.legend(loc="upper right")
+    ax.set(
+        ylabel="Coherence", ylim=(0, 1.12), xlim=(1, None), title=" and ".join(map(short, names))
+    )
+    ax.legend(ncols=3, loc="upper center", fontsize="x-small", columnspacing=0.8, borderpad=0)
 
 
 def _electrode_under(results: Results, signal: str) -> str | None:
@@ -148,7 +149,8 @@ CHAPTER = Chapter(
         Figure(
             "Loadings",
             "Each generator's voltage and current along the probe, with its share of the variance. "
-            "A pathway shows as a local peak of current in the layer where it ends.",
+            "A pathway shows as a local peak of current in the layer where it ends. Sch: Schaffer; "
+            "lm: lacunosum-moleculare; PP: perforant path.",
             ("generators",),
             plot_loadings,
             lambda results: ("loading", "csd_loading"),

@@ -39,9 +39,11 @@ def plot_icpc_distribution(results: Results, ax: Axes) -> None:
     for row, pair in enumerate(results["synchrony"].itertuples()):
         values = pairs[row][~np.isnan(pairs[row])]
         if pair.first_signal != "reference" and len(values):
-            style = ":" if is_control(results, pair.first_signal) else "-"
+            style, line = (
+                (":", GREY) if is_control(results, pair.first_signal) else ("-", colour(row))
+            )
             label = f"{short(pair.first_signal)}, {short(pair.second_signal)}"
-            ax.ecdf(values, linestyle=style, color=colour(row), label=label)
+            ax.ecdf(values, linestyle=style, color=line, label=label)
     ax.set(xlabel="ICPC of a cycle", ylabel="Share of cycles below", xlim=(0, 1))
     ax.legend(loc="upper left")
 
@@ -72,6 +74,7 @@ def plot_levels(results: Results, ax: Axes, feature: str) -> None:
         relative = row.mean / row.mean.mean()
         ax.plot(table.attrs["levels"], relative, ".-", color=signal_colour(row.signal), label=label)
     ax.set(xlabel="ICPC", ylabel="Relative to its mean", title=feature.replace("_", " "))
+    ax.locator_params("x", nbins=5)
     ax.legend(fontsize="x-small")
 
 

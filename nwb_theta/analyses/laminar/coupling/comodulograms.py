@@ -94,7 +94,9 @@ def measure_coupling(
                 "peak_phase_frequency": slow[peak[0]],
                 "peak_amplitude_frequency": fast[peak[1]],
                 **strength,
-                **_direction(slopes, np.s_[..., i, across], strength["comodulogram"], peak),
+                **_direction(
+                    slopes, np.s_[..., i, across], strength["comodulogram"], peak[1], slow
+                ),
             }
         )
     return Coupling(
@@ -154,17 +156,21 @@ def _strength(means: Floats, shares: Floats) -> tuple[tuple[Any, ...], dict[str,
 
 
 def _direction(
-    slopes: Slopes, pair: tuple[Any, ...], comodulogram: Floats, peak: tuple[int, ...]
+    slopes: Slopes, pair: tuple[Any, ...], comodulogram: Floats, column: int, slow: Floats
 ) -> dict[str, Any]:
-    maps = slopes.maps[pair]
+    """The columns of one pair, whose coupling peaks at the amplitude frequency `column`."""
+    maps, coherence = slopes.maps[pair], slopes.coherence[pair][:, column]
+    # Every phase band that holds theta gives nearly the same index, but only some have a slope.
+    cell = int(np.nan_to_num(coherence).argmax()), column
     p_values = corrected_p_values(maps, two_sided=True)
     relief = comodulogram - np.nanmin(comodulogram)
-    mask = relief / relief[peak] if relief[peak] > 0 else np.ones_like(relief)
+    mask = relief / np.nanmax(relief) if np.nanmax(relief) > 0 else np.ones_like(relief)
     return {
-        "peak_directionality": maps[0][peak],
-        "directionality_error": slopes.errors[pair][peak],
-        "jackknife_p_value": slopes.jackknife_p_values[pair][peak],
-        "directionality_p_value": p_values[peak],
+        "directionality_frequency": np.nan if np.isnan(maps[0][cell]) else slow[cell[0]],
+        "peak_directionality": maps[0][cell],
+        "directionality_error": slopes.errors[pair][cell],
+        "jackknife_p_value": slopes.jackknife_p_values[pair][cell],
+        "directionality_p_value": p_values[cell],
         "directionality": maps[0],
         "directionality_p_values": p_values,
         "masked_directionality": maps[0] * mask,

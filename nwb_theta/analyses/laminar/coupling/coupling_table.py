@@ -32,8 +32,11 @@ class Coupling(Table):
         "The share of the peak band's power that is locked to the theta wave", "fraction"
     )
     maybe_harmonic: Bools = column("Whether theta's own harmonics could explain the peak")
+    directionality_frequency: Floats = column(
+        "Where the phase signal is most coherent with the peak's amplitude", "Hz"
+    )
     peak_directionality: Floats = column(
-        "The phase slope index at the peak: positive if theta leads, negative if gamma does"
+        "The phase slope index there: positive if theta leads, negative if gamma does"
     )
     directionality_error: Floats = column("Its standard error, by the jackknife")
     jackknife_p_value: Floats = column("Two-sided, from that error: the test of a lead to rely on")

@@ -24,6 +24,8 @@ class Slopes:
     errors: Floats
     """By the jackknife. Unlike the surrogates, it leaves the coupling itself in place."""
     jackknife_p_values: Floats
+    coherence: Floats
+    """The mean over each band."""
 
 
 class DirectionalitySums:
@@ -69,13 +71,14 @@ class DirectionalitySums:
                 f"Directionality is NaN: only {self._windows} windows are mostly theta and free of "
                 "gaps. Analyse more time, or lower coupling.segment_s."
             )
-            return Slopes(np.full((2, *shape), np.nan), *np.full((2, *shape), np.nan))
+            return Slopes(np.full((2, *shape), np.nan), *np.full((3, *shape), np.nan))
         maps = self._maps(self._total)
         observed = replace(self._total, cross=self._total.cross[:1])
         without = [self._maps(observed - group)[0] for group in self._groups.values()]
         errors = np.std(without, axis=0) * np.sqrt(len(without) - 1)
         t = np.abs(maps[0]) / np.where(errors > 0, errors, np.nan)
-        return Slopes(maps, errors, 2 * stdtr(len(without) - 1, -t))
+        coherence = np.mean(np.abs(observed.coherency()[0, self._bands]) ** 2, axis=1)
+        return Slopes(maps, errors, 2 * stdtr(len(without) - 1, -t), coherence)
 
     def _maps(self, spectra: CrossSpectra) -> Floats:
         coherency = spectra.coherency()
