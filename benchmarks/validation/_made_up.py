@@ -1,5 +1,6 @@
 """A small NWB file, and made-up values for every table, to exercise storage without an analysis."""
 
+import hashlib
 from collections.abc import Collection
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -136,3 +137,37 @@ def made_up(
 def store(source: Any, stored: list[Stored], recording: Recording, **options: Any) -> Results:
     with open_destination(source, **options) as destination:
         return destination.write(stored, recording)
+
+
+def fingerprint(path: Path) -> dict[str, str]:
+    """Every object's attributes and values, by path. References are given by their targets."""
+
+    def shown(file: h5py.File, value: Any) -> Any:
+        array = np.asarray(value)
+        if array.dtype.kind != "O":
+            return array.dtype, array.shape, hashlib.sha256(array.tobytes()).hexdigest()
+        return [file[x].name if isinstance(x, h5py.Reference) else x for x in array.ravel()]
+
+    with h5py.File(path) as file:
+        names = ["/"]
+        file.visit(names.append)
+        return {
+            name: repr(
+                {key: shown(file, value) for key, value in file[name].attrs.items()}
+                | ({"": shown(file, file[name][()])} if hasattr(file[name], "shape") else {})
+            )
+            for name in names
+        }
+
+
+def new_faults(before: Path | None, after: Path) -> set[str]:
+    """The validation errors, and the findings that block an upload to DANDI, that a file gained."""
+    from nwbinspector import Importance, inspect_nwbfile, load_config
+
+    def faults(path: Path) -> set[str]:
+        found = inspect_nwbfile(
+            path, config=load_config("dandi"), importance_threshold=Importance.CRITICAL
+        )
+        return {f"{x.check_function_name} {x.location}: {x.message}" for x in found}
+
+    return faults(after) - (faults(before) if before else set())

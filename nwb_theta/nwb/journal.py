@@ -87,9 +87,11 @@ def append(file: BinaryIO, change: Change) -> None:
     sync(file)
 
 
-def recover(path: str | os.PathLike[str]) -> None:
-    """Settle a write that was cut short, if there was one."""
-    path = Path(path)
+def recover(source: object) -> None:
+    """Settle a write that was cut short, if the source is a file and there was one."""
+    if not isinstance(source, str | os.PathLike):
+        return
+    path = Path(source)
     if os.path.isfile(path) and os.path.exists(journal_of(path)):  # noqa: PTH110, PTH113 (never raise)
         try:
             with locked(path, writing=True) as file:
