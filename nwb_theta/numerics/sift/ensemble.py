@@ -86,7 +86,7 @@ def sift_in_blocks(signal: Signal, sift: BlockSift, n_imfs: int, sd: float) -> S
 
     blocks = signal.grid.blocks(_PADS_PER_BLOCK * pad)
     kept = allocate((signal.grid.size, n_imfs + 1))
-    overhang = np.empty((0, n_imfs + 1))
+    overhang: Floats = np.empty((0, n_imfs + 1))
     for block, imfs in zip(blocks, thread_map(sifted, blocks, "Sifting"), strict=True):
         if block.start > block.segment.start:
             imfs[:fade] += np.linspace(1, 0, fade)[:, None] * (overhang - imfs[:fade])
