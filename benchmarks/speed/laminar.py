@@ -40,14 +40,14 @@ def basins() -> Iterator[Measurement]:
             sd = 6 / (2 * np.pi * frequency)
             t = np.arange(-4 * sd, 4 * sd, 1 / rate_hz)
             wavelet = np.exp(2j * np.pi * frequency * t - t**2 / (2 * sd**2))
-            np.abs(fftconvolve(csd, wavelet, "same"))
+            np.abs(fftconvolve(csd, wavelet.astype(np.complex64), "same"))
 
     with working_with(jobs=1):
         find_basins(column, phase, starts[:200], stops[:200])  # compiles
         ours = seconds(lambda: find_basins(column, phase, starts, stops))
     yield speed_up(
         "Basins with 199 surrogates, 32 channels × 20 min on one core, against only the "
-        "`fftconvolve` of each CSD channel and frequency (timed on 1 of 30 channels)",
+        "`fftconvolve` of each CSD channel and frequency (in single precision; timed on 1 of 30 channels)",
         ours,
         len(column.inner) * seconds(convolve_one_channel),
         20,

@@ -18,7 +18,7 @@ from nwb_theta.numerics.circular import bin_centres
 from nwb_theta.numerics.wavelets import Morlet
 from nwb_theta.tables import Table, column, constant
 
-_PHASE_BINS = 24
+_PHASE_BINS = 18
 _VOICES_PER_OCTAVE = 12
 
 

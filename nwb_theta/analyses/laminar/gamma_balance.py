@@ -1,5 +1,6 @@
 """The balance between slow and medium gamma (Guardamagna et al. 2023, Equation 1)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,6 +57,8 @@ class GammaBalance:
     coefficient: Signal
     """From -1 (medium) to +1 (slow)."""
     per_cycle: CycleGamma
+    over: Callable[[Floats, Floats], Floats]
+    """(starts, stops) -> the coefficient of each span, as for a cycle; NaN if it meets a gap."""
 
 
 def measure_gamma_balance(
@@ -85,15 +88,18 @@ def measure_gamma_balance(
         values[block.samples] = _contrast(
             slow.rescaled(block.samples), medium.rescaled(block.samples)
         )
-    # The bands peak at different theta phases, so a cycle's powers are averaged before they are
-    # compared: most instants of a cycle hold only noise in one band or both.
-    means = (band.rescaled_means(cycle_starts, cycle_stops) for band in (slow, medium))
+
+    def over(starts: Floats, stops: Floats) -> Floats:
+        # The bands peak at different theta phases, so powers are averaged before they are
+        # compared: most instants of a cycle hold only noise in one band or both.
+        return _contrast(slow.rescaled_means(starts, stops), medium.rescaled_means(starts, stops))
+
     per_cycle = CycleGamma(
         slow_gamma_power=slow.z_scores(cycle_starts, cycle_stops),
         medium_gamma_power=medium.z_scores(cycle_starts, cycle_stops),
-        gamma_coefficient=_contrast(*means),
+        gamma_coefficient=over(cycle_starts, cycle_stops),
     )
-    return GammaBalance(Signal(values, grid), per_cycle)
+    return GammaBalance(Signal(values, grid), per_cycle, over)
 
 
 def _contrast(slow: Floats, medium: Floats) -> Floats:

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from nwb_theta.analyses.laminar.probe import CSD_UNIT, Probe
 from nwb_theta.analyses.laminar.profiles import RIPPLE_BAND_HZ, DepthProfiles, depth_profiles
-from nwb_theta.errors import ThetaError
+from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.circular import wrap
 from nwb_theta.numerics.intervals import Intervals
@@ -87,6 +87,8 @@ def find_layers(
     """Locate strata pyramidale, radiatum and lacunosum-moleculare. `still` is immobility."""
     parameters = parameters or LayerParameters()
     given = {name: _given(probe, parameters, name) for name in LAYER_NAMES}
+    if probe.lfp.grid.rate_hz <= 2 * RIPPLE_BAND_HZ[1]:
+        raise NotApplicableError("The LFP is too slow for ripples; resample it to 1250 Hz first.")
     profiles = depth_profiles(probe, parameters.survey_s, still)
     no_ripples = _lack_of_ripples(probe, profiles, parameters)
     pyramidal = given["pyramidal"] or no_ripples or _pyramidal(probe, profiles)

@@ -1,7 +1,7 @@
 """Which electrodes form a probe, judged from their positions alone."""
 
 from collections.abc import Iterator
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -22,7 +22,7 @@ class ProbeParameters(Section):
 
     section = "probe"
 
-    shank: str | None = None
+    shank: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
     """The shank to use, by the name that is printed. Default: the one with the clearest layers."""
     electrodes: tuple[int, ...] | None = Field(None, min_length=MIN_CONTACTS)
     """Electrode ids in order along the shank, for a file without positions."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -52,7 +52,9 @@ class GlmParameters(Section):
     """Basis functions from -1 to +1."""
     gamma_width: float = Field(0.4, ge=0.15)
     """Their width."""
-    gamma_levels: tuple[float, ...] = Field((-0.6, 0.0, 0.6), min_length=1, max_length=21)
+    gamma_levels: tuple[Annotated[float, Field(ge=-1, le=1)], ...] = Field(
+        (-0.6, 0.0, 0.6), min_length=1, max_length=21
+    )
     """The gamma coefficients at which maps are stored."""
     speed: bool = False
     """Add speed as a fourth axis. Maps are then averaged over the same speeds at each level."""

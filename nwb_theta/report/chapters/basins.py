@@ -20,6 +20,7 @@ from nwb_theta.report.style import (
 )
 
 _BANDS = ("slow", "medium", "fast")
+_SHORT = {"pyramidal": "pyr", "radiatum": "rad", "lacunosum": "l-m"}
 _MOST_BASINS = 6
 _WEAK_MODULATION = 0.05
 _MILLI_CSD = "mV/mm²"
@@ -143,8 +144,9 @@ def _depth_axis(results: Results, ax: Axes) -> None:
     depths.pop("", None)
     for layer, depth in depths.items():
         ax.axhline(depth, color=GREY, linewidth=0.6, linestyle=":")
-        place = ax.get_yaxis_transform()
-        ax.text(1, depth, layer, transform=place, ha="right", va="bottom", fontsize=7, color=INK)
+    ax.set_yticks(list(depths.values()), [_SHORT[layer] for layer in depths], minor=True)
+    ax.yaxis.remove_overlapping_locs = False
+    ax.tick_params("y", which="minor", left=False, labelleft=False, labelright=True, labelsize=8)
     flipped = len(depths) > 1 and depths.get("pyramidal") == max(depths.values())
     ends = contacts.depth.min(), contacts.depth.max()
     ax.set(ylim=ends if flipped else ends[::-1], ylabel="Position along the shank (µm)")
@@ -189,7 +191,7 @@ CHAPTER = Chapter(
         Figure(
             "Where the layers are",
             "Ripples should peak in the pyramidal layer, sharp waves have their sink (negative) in "
-            "radiatum, and theta peaks in lacunosum-moleculare. Crosses mark interpolated contacts.",
+            "radiatum, and theta peaks in lacunosum-moleculare. Crosses are interpolated.",
             ("probe_contacts",),
             plot_layer_profile,
             lambda results: [x for x in _PROFILES if results["probe_contacts"][x].notna().any()],

@@ -22,7 +22,8 @@ def plot_model_map(results: Results, ax: Axes, row: int) -> None:
     models = results["glm"]
     model = models.iloc[row]
     _phase_by_position(ax, models.attrs["position"], model.rate, "Rate (Hz)")
-    ax.set(xlabel="Position (cm)", title=f"Unit {model.unit}, running {'→←'[model.direction < 0]}")
+    arrow = "→" if model.direction > 0 else "←"
+    ax.set(xlabel="Position (cm)", title=f"Unit {model.unit}, running {arrow}")
 
 
 def plot_group_map(results: Results, ax: Axes, item: tuple[str, int]) -> None:
