@@ -6,7 +6,7 @@ import pytest
 
 from nwb_theta.analyses.spatial.information import skaggs_information
 from nwb_theta.analyses.spatial.linearize import linearize
-from nwb_theta.analyses.spatial.maps import MapParameters, compute_rate_maps
+from nwb_theta.analyses.spatial.maps import MapParameters, compute_arena_maps, compute_rate_maps
 from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import working_with
@@ -160,3 +160,30 @@ def test_shuffles_do_not_depend_on_the_number_of_jobs(simulation):
             return step.spatial_information(Context(simulation.recording)).map_p_value
 
     np.testing.assert_array_equal(p_values(1), p_values(2))
+
+
+def test_progress_rises_on_every_pass_through_a_maze_field(w_walk, w_graph, spikes_around):
+    units = Units.from_spike_times([spikes_around(w_walk, [215, 78], peak_hz=30)])
+    by_field = step.field_spikes(
+        Context(Recording(position=w_walk, units=units), {"track": w_graph})
+    )
+    assert len(by_field) == 2
+    for spikes in by_field:
+        elapsed, advance = np.diff(spikes.times), np.diff(spikes.progress)
+        assert (advance[(elapsed > 0.1) & (elapsed < 1)] > 0).all()
+
+
+def test_pooled_directions_share_a_map_and_count_their_evidence_once(simulation):
+    pooled = MapParameters(by_direction=False)
+    context = Context(simulation.recording, {"maps": pooled})
+    maps, information = step.rate_maps(context), step.spatial_information(context)
+    np.testing.assert_array_equal(maps.in_direction(1), maps.in_direction(-1))
+    np.testing.assert_array_equal(information.p_value, information.map_p_value[:, 0])
+
+
+def test_an_unsmoothed_arena_map_holds_every_spike(foraging):
+    units = Units.from_spike_times([poisson(5, 600)])
+    running, raw = foraging.faster_than(5), MapParameters(smoothing_cm=0, min_occupancy_s=0)
+    maps, occupancy = compute_arena_maps(foraging, running, units, raw)
+    spikes = maps.rate[np.isfinite(maps.rate)] @ occupancy.seconds
+    assert spikes == pytest.approx(running.contains(units.spike_times[0]).sum(), rel=0.01)

@@ -57,8 +57,11 @@ def plot_information(results: Results, ax: Axes) -> None:
         rate, bits = units["mean_rate"][chosen], units["bits_per_spike"][chosen]
         ax.scatter(rate, bits, s=16, color=colour, label=f"{kind} ({chosen.sum()})")
     ax.set(xlabel="Mean rate while running (Hz)", ylabel="Information (bits/spike)")
-    if (units["mean_rate"] > 0).any():
-        ax.set_xscale("log")
+    rates = np.r_[0.1, 10, units["mean_rate"][units["mean_rate"] > 0]]
+    ax.set(xlim=(rates.min() / 1.5, rates.max() * 1.5), ylim=(0, 1.1 * ax.get_ylim()[1]))
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter("")
     ax.legend(frameon=False, fontsize="small")
 
 
@@ -175,7 +178,7 @@ def _methods(results: Results) -> str:
         text += (
             f" From {value('precession.spikes')} spikes, each field's theta score was its "
             "circular-linear correlation of phase with position minus its phase locking "
-            f"(Guardamagna et al. 2023); fields were grouped at {bounds or 'its tertiles'}. "
+            f"(Guardamagna et al. 2023); fields were grouped at {bounds or 'the tertiles of that score'}. "
             "Precession slopes were fitted by circular-linear regression (Kempter et al. 2012) "
             f"within ±{value('precession.max_slope_cycles')} cycles per field."
         )
