@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -186,7 +187,8 @@ def _inputs(recording: Recording) -> Iterator[tuple[str, InputTable]]:
 
 
 def _stand_in(kind: str, ids: Ints, origin: Origin | None, columns: dict[str, Column]) -> FlatTable:
-    source = origin.other_source if origin and origin.other_source else "outside this file"
+    # Only the name: a shared file should not give away the user's folders.
+    source = PurePath(origin.other_source).name if origin and origin.other_source else "elsewhere"
     description = f"The {kind} that were analysed, with the ids of their source ({source})."
     return FlatTable(None, description, np.asarray(ids, np.int64), columns)
 

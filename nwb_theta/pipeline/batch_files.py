@@ -1,6 +1,7 @@
 """The recordings that a batch covers, and where the results of each go."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -23,7 +24,7 @@ def find_jobs(paths: Iterable[str | os.PathLike[str]], output: Path | None) -> l
     jobs: dict[Path | str, Job] = {}
     for given in map(as_source, paths):
         for source, place in _recordings(given):
-            stem = place.name.removesuffix(".zarr").removesuffix(".nwb")
+            stem = re.sub(r"(?i)(\.nwb)?(\.zarr)?$", "", place.name)
             target = output and output.absolute() / place.parent / f"{stem}_theta.nwb"
             same = Path(os.path.realpath(source)) if isinstance(source, Path) else source
             jobs.setdefault(same, Job(source, target))

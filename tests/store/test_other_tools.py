@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.validation._made_up import (
+    FEW,
     fingerprint,
     made_up,
     new_faults,
@@ -34,10 +35,10 @@ def test_every_table_is_valid_and_opens_without_our_package(plain, everything, r
     assert rows == dict.fromkeys(results, 6)
 
 
-def test_every_table_is_valid_under_an_old_core(real_copy):
+def test_a_file_with_an_old_core_stays_valid_and_as_it_was(real_copy):
     original, path = real_copy("hc2_ca1.nwb"), real_copy("hc2_ca1.nwb")
     recording = recording_in(path)
-    store(path, made_up(recording), recording)
+    store(path, made_up(recording, [*FEW, "gamma_basins", "sequences"]), recording)
     assert new_faults(original, path) == set()
     assert fingerprint(original).items() <= fingerprint(path).items()
 

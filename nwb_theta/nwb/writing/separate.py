@@ -1,12 +1,10 @@
 """Writing a small file of results that stands on its own."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
-from urllib.parse import urlsplit
 
 import h5py
 import numpy as np
@@ -16,6 +14,7 @@ from nwb_theta.errors import ThetaError
 from nwb_theta.nwb.journal import append, settle, sync_folder
 from nwb_theta.nwb.layout import Module, lay_out
 from nwb_theta.nwb.locking import is_at, locked
+from nwb_theta.nwb.reading.sources import is_url, label_of
 from nwb_theta.nwb.results import Results, has_results_identifier, opened, read_module
 from nwb_theta.nwb.writing.deleting import require_deletable
 from nwb_theta.nwb.writing.hdf5 import storable, write_module
@@ -116,9 +115,6 @@ def _require_only_results(handle: BinaryIO, name: str, holder: str) -> None:
 
 def source_label(source: Any) -> str:
     """A name for the source that is fit to be shared: no folders, password or access token."""
-    if isinstance(source, str) and "://" in source:
-        url = urlsplit(source)
-        return f"{url.scheme}://{url.netloc.rpartition('@')[2]}{url.path}"
-    if isinstance(source, str | os.PathLike):
-        return storable(Path(source).name)
-    return "a recording held in memory"
+    if source is None:
+        return "a recording held in memory"
+    return label_of(source) if is_url(source) else storable(Path(label_of(source)).name)
