@@ -69,7 +69,7 @@ class Session:
     ) -> tuple[Templates, Signal]:
         """An LFP of pure slow and fast gamma, and the spikes thinned to lock to the slow one.
 
-        From one cluster of spikes to the next, their slow gamma phase moves by `shift_deg`.
+        Their preferred phase moves by `shift_deg` in each slow gamma cycle.
         """
         templates, theta = decoding_templates(self.context), self.simulation.truth.theta
         times = np.arange(0, theta.stop_times[-1], 1 / _RATE_HZ)
@@ -80,7 +80,7 @@ class Session:
         spikes = templates.spikes
         cycle = np.maximum(np.searchsorted(theta.peak_times, spikes.times) - 1, 0)
         phase, at_trough = np.interp([spikes.times, theta.stop_times[cycle]], times, slow)
-        preferred = shift_deg / (360 + shift_deg) * (phase - at_trough)
+        preferred = shift_deg / 360 * (phase - at_trough)
         chance = np.exp(concentration * (np.cos(phase - preferred) - 1))
         kept = rng.random(len(phase)) < chance
         thinned = Spikes(spikes.times[kept], spikes.cells[kept], spikes.n_cells)

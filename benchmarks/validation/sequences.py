@@ -86,7 +86,7 @@ def _slopes(swept: list[Session]) -> Iterator[Measurement]:
     for band, speed in zip(("slow", "fast"), _SPEEDS_CM_S, strict=True):
         in_class = planted[classes == band]
         what = f"Sequences classed {band} in which that gamma was planted the stronger"
-        yield share(what, np.sum(in_class == speed), len(in_class), low=0.75)
+        yield share(what, np.sum(in_class == speed), len(in_class))
 
 
 def _single_cycles(swept: list[Session], still: list[Session]) -> Iterator[Measurement]:
@@ -127,7 +127,7 @@ def _class_tests(
     findings = (row for frame in frames for row in measure_tests(frame.to_dataframe()))
     for test, p_values in _by_test(findings).items():
         what = f"`{test}` p < 0.05 with no sweeps and unrelated gamma, 160 draws"
-        yield _rate(what, p_values, calibrated=test not in ("power_interaction", "wilcoxon"))
+        yield _rate(what, p_values, calibrated=test != "power_interaction")
 
     def precession(session: Session) -> tuple:
         spikes, theta = field_spikes(session.context), theta_phase(session.context)
@@ -136,7 +136,12 @@ def _class_tests(
     findings = (row for session in swept * 15 for row in precession(session)[1])
     for test, p_values in _by_test(findings).items():
         yield _rate(f"Theta phase by gamma class, `{test}`, unrelated gamma, 45 draws", p_values)
-    p_values = np.concatenate([precession(session)[0].precession_p_value for session in still * 3])
+    p_values = []
+    for session in still:
+        classes = rng.choice(["slow", "fast"], len(session.sequences))
+        halved = replace(session.sequences, gamma_class=classes)
+        inputs = field_spikes(session.context), theta_phase(session.context)
+        p_values += list(precession_by_class(halved, *inputs)[0].precession_p_value)
     yield _rate("`precession_p_value` < 0.05 in a class, no precession", p_values, False)
 
 
@@ -155,13 +160,13 @@ def _gamma_phase(swept: list[Session], rng: np.random.Generator) -> Iterator[Mea
     for name, concentration in (("spikes unrelated to gamma", 0.0), ("locked with no shift", 1.0)):
         for (measure, test), rows in slow_findings(80, concentration, 0).items():
             what = f"`{measure}`, `{test}` p < 0.05, {name}, 80 draws"
-            yield _rate(what, (row.p_value for row in rows), test == "density_corrected")
+            yield _rate(what, (row.p_value for row in rows), test == "circular_regression")
     for shift in (-45, 45):
         found = slow_findings(10, 1.0, shift)
-        for test in ("mock_cycles", "density_corrected"):
+        for test in ("mock_cycles", "circular_regression"):
             rows = found["gamma_phase_shift", test]
             estimate = np.rad2deg(np.mean([row.estimate for row in rows]))
-            hits, corrected = sum(row.p_value < 0.05 for row in rows), test == "density_corrected"
+            hits, corrected = sum(row.p_value < 0.05 for row in rows), test == "circular_regression"
             yield Measurement(
                 f"Planted slow gamma shift of {shift}° per cycle, pure gamma, `{test}`",
                 f"{estimate:.0f}°; p < 0.05 in {hits} of {len(rows)}",
@@ -179,9 +184,9 @@ def _gamma_phase_in_bursts() -> Iterator[Measurement]:
         context = session.context
         inputs = session.sequences, decoding_templates(context), theta_phase(context)
         _, findings = gamma_phase_coding(*inputs, context.recording.lfp.channel(0), _FEW_MOCKS)
-        row = next(row for row in findings if row.test == "density_corrected")
+        row = next(row for row in findings if row.test == "circular_regression")
         yield Measurement(
-            f"Planted shift of {shift}° in brief bursts amid noise, `density_corrected`",
+            f"Planted shift of {shift}° in brief bursts amid noise, `circular_regression`",
             f"{np.rad2deg(row.estimate):.0f}°, p = {row.p_value:.1g}",
             "within 15°",
             abs(np.rad2deg(row.estimate) - shift) < 15,

@@ -88,7 +88,7 @@ def decoded_sequences(context: Context) -> DecodedSequences:
     if lfp := if_possible(_gamma_lfp, context):
         sequences = classify_sequences(sequences, lfp, parameters)
     if balance := if_possible(gamma_balance, context):
-        coefficient = balance.coefficient.means(sequences.start_time, sequences.stop_time)
+        coefficient = balance.over(sequences.start_time, sequences.stop_time)
         sequences = replace(sequences, gamma_coefficient=coefficient)
     return sequences
 

@@ -57,7 +57,7 @@ def plot_gamma_phases(results: Results, ax: Axes, item: tuple[str, str]) -> None
         colour = _LEVEL_COLOURS[row.level]
         ax.plot(np.r_[degrees, degrees + 360], np.tile(share, 2), color=colour, label=label)
     tested = {
-        "cycle": ": shift " + _p(results, "gamma_phase_shift", "density_corrected", band),
+        "cycle": ": shift " + _p(results, "gamma_phase_shift", "circular_regression", band),
         "place": ": " + _p(results, "gamma_phase_by_place", "mardia_watson_wheeler", band),
     }
     name = _GROUPINGS.get(grouping, grouping.replace("_", " "))
@@ -105,7 +105,8 @@ def _methods(results: Results) -> str:
         f"Significant forward sequences were classed as slow gamma ({slow}) or fast gamma ({fast}) "
         "if their wavelet power was above the median in that band and below it in the other. "
         "Spikes took their gamma phase from the Hilbert transform, and its shift over successive "
-        "gamma cycles was compared with that in mock cycles (Zheng et al. 2016)."
+        "gamma cycles was compared with that in mock cycles (Zheng et al. 2016) and tested by "
+        "circular-linear regression on time, with sequences as the unit."
     )
 
 
@@ -124,7 +125,8 @@ CHAPTER = Chapter(
         Figure(
             "Gamma phase of spikes",
             "Gamma cycles are counted from the one with most spikes. Mock cycles show what the "
-            "rise and fall of firing produces without any gamma; the shift's test allows for it.",
+            "rise and fall of firing produces without any gamma; the shift is tested by a "
+            "regression that is free of this.",
             ("gamma_phase_coding",),
             plot_gamma_phases,
             lambda results: [(band, grouping) for band in BANDS for grouping in _GROUPINGS],

@@ -72,8 +72,8 @@ def _methods(results: Results) -> str:
     )
     return (
         f"Each cycle was also decoded in {window:g} ms windows that held at least {spikes} spikes. "
-        f"Its local score is the summed probability in a band of {band:g} cm around the animal, and "
-        "its non-local score that outside this band and along the best line of "
+        f"Its local score is the summed probability in a band of {band:g} cm around the animal, "
+        "and its non-local score that outside this band and along the best line of "
         f"{min(slopes):g}-{max(slopes):g} cm/s through the animal (Guardamagna et al. 2023)."
     )
 

@@ -20,6 +20,7 @@ from nwb_theta.numerics.watson_wheeler import MIN_SAMPLE, mardia_watson_wheeler
 from nwb_theta.tables import Table, column
 
 _FINE_BINS, _PHASE_BINS, _JOINT_BINS = 36, 18, 12
+_SHIFTS = np.deg2rad(np.arange(-120, 120.5, 0.5))
 _REACH = {"slow": 1, "fast": 2}
 """The gamma cycles analysed on each side of cycle 0. A cell must fire in one more than this."""
 
@@ -135,14 +136,10 @@ def phase_coding(
         measure = f"gamma_phase_by_{grouping}"
         findings.append(Finding(measure, "mardia_watson_wheeler", band, size, np.nan, *result))
     drifts, mock = _mock_control(spikes, parameters.bands_hz[band], reach, parameters.shuffles, rng)
-    real = tallies["cycle"]
-    if real.counts.sum(axis=(1, 2)).min() >= MIN_SAMPLE:
-        shifts = {
-            "mock_cycles": _against_mock(real.drift, drifts),
-            "density_corrected": _corrected_shift(spikes.layout.rows, cycles, phases, mock),
-        }
-        size = int(real.counts.sum())
-        findings += [Finding("gamma_phase_shift", k, band, size, *v) for k, v in shifts.items()]
+    shifts = {"circular_regression": (len(phases), *_regressed_shift(spikes.layout.rows, clock))}
+    if (sizes := tallies["cycle"].counts.sum(axis=(1, 2))).min() >= MIN_SAMPLE:
+        shifts["mock_cycles"] = (int(sizes.sum()), *_against_mock(tallies["cycle"].drift, drifts))
+    findings += [Finding("gamma_phase_shift", test, band, *row) for test, row in shifts.items()]
     return PhaseCoding(cut_bin, tallies | {"mock_cycle": mock}, findings)
 
 
@@ -169,23 +166,17 @@ def _against_mock(drift: float, mock_drifts: Floats) -> tuple[float, float, floa
     return drift, drift - usual, float(p_value(abs(drift - usual), np.abs(mock_drifts - usual)))
 
 
-def _corrected_shift(
-    sequences: Ints, cycles: Ints, phases: Floats, mock: Tally
-) -> tuple[float, float, float]:
-    """The step in preferred phase per gamma cycle, with its t and p over sequences.
+def _regressed_shift(sequences: Ints, clock: GammaClock) -> tuple[float, float, float]:
+    """The change in preferred phase per gamma cycle, with its t and p over sequences.
 
-    Firing rises towards cycle 0 and falls after it, which alone moves the mean phase. Mock cycles
-    have that trend and no other, so each spike is weighted by the inverse of their density.
+    Firing rises towards cycle 0 and falls after it, which alone moves the mean phase of numbered
+    cycles. Regressing phase on time needs no numbering, and is free of that.
     """
-    reach = len(mock.counts) // 2
-    kept = np.abs(cycles) <= reach
-    cycle, phase = cycles[kept], phases[kept]
-    density = mock.density[cycle + reach, bin_index(phase, _FINE_BINS)]
-    weights = 1 / np.fmax(density, 0.1 / _FINE_BINS)
-    vectors = weights * np.exp(1j * phase)
-    by_cycle = np.array([vectors[cycle == level].sum() for level in range(-reach, reach + 1)])
-    shift = np.angle(np.sum(by_cycle[1:] * by_cycle[:-1].conj()))
+    elapsed = clock.spikes - (clock.first + clock.last)[sequences] / 2
+    vectors = np.exp(1j * clock.phases)
+    moments, moment = np.unique(np.round(elapsed, 2), return_inverse=True)
+    summed = np.bincount(moment, vectors.real) + 1j * np.bincount(moment, vectors.imag)
+    shift = _SHIFTS[np.argmax(np.abs(np.exp(-1j * np.outer(_SHIFTS, moments)) @ summed))]
     leads = np.imag(vectors * vectors.sum().conjugate())
-    trends = leads * (cycle - np.average(cycle, weights=weights))
-    test = ttest_1samp(np.bincount(np.unique(sequences[kept], return_inverse=True)[1], trends), 0)
+    test = ttest_1samp(np.bincount(sequences, leads * (elapsed - elapsed.mean())), 0)
     return float(shift), float(test.statistic), float(test.pvalue)

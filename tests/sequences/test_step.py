@@ -1,0 +1,174 @@
+"""Sequences in simulated and real recordings."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import nwb_theta
+from benchmarks.validation._sweeps import Session
+from nwb_theta.analyses.spatial.layout import Layout
+from nwb_theta.analyses.spatial.sequences import (
+    DecodingParameters,
+    Templates,
+    decode_sequences,
+    decoding_error,
+)
+from nwb_theta.analyses.spatial.sequences.templates import View
+from nwb_theta.errors import NotApplicableError, ThetaWarning
+from nwb_theta.numerics.circular import difference
+from nwb_theta.numerics.parallel import working_with
+from nwb_theta.pipeline.steps.fields import track
+from nwb_theta.pipeline.steps.sequences import decoding_templates
+from nwb_theta.pipeline.steps.theta import theta_cycles, theta_phase
+from nwb_theta.report.chapters import sequence_gamma, sequence_scores, sequences
+from nwb_theta.report.drawing import png
+from nwb_theta.simulate import Epoch, PlaceCells, Scenario, Track
+
+W_TRACK = Path(__file__).parents[2] / "docs" / "examples" / "w-track.toml"
+SHORT = (Epoch(duration_s=90),)
+
+
+def decode_again(session, **parameters):
+    context = session.context
+    inputs = decoding_templates(context), track(context), theta_cycles(context)
+    return decode_sequences(*inputs, theta_phase(context), DecodingParameters(**parameters))
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize("speed", [500, 250])
+def test_planted_sweep_speeds_are_recovered(swept, speed, direction):
+    found = swept.sequences
+    chosen = (swept.planted_speeds == speed) & (found.direction == direction)
+    stays_on_track = np.abs(found.position - 100) < 65
+    for subset in (found.significant, stays_on_track):
+        assert np.median(found.slope[chosen & subset]) == pytest.approx(speed, rel=0.25)
+
+
+def test_p_order_is_calibrated_and_finds_sweeps(still, swept):
+    assert 0.03 <= np.mean(still.sequences.p_order < 0.05) <= 0.07
+    assert np.mean(swept.sequences.p_order[swept.planted_speeds == 500] < 0.05) > 0.5
+    assert np.mean(still.sequences.slope < 0) > 0.2  # backward sequences are kept
+
+
+def test_rows_are_disjoint_and_each_has_its_own_cycle(swept):
+    found, cycles = swept.sequences, theta_cycles(swept.context)
+    assert abs(difference(found.cut_phase, 0)) < np.deg2rad(20)
+    assert np.all(found.start_time[1:] >= found.stop_time[:-1])
+    assert np.all(np.diff(found.cycle) > 0)
+    peaks = cycles.peak_time[found.cycle]
+    assert np.all((found.start_time <= peaks) & (peaks < found.stop_time))
+
+
+def test_a_cut_at_the_very_peak_loses_no_cycle(swept):
+    found = decode_again(swept, cut_phase_deg=0, shuffles=19)
+    assert len(found) == pytest.approx(len(swept.sequences), rel=0.03)
+    assert np.all(np.diff(found.cycle) > 0)
+
+
+def test_the_stored_line_can_be_refitted_from_the_stored_posterior(swept, results_of):
+    table = results_of(swept)["sequences"]
+    rich = table[table["n_spikes"] >= 30]
+    whole = rich[np.isclose(rich["t_span"], 0.01 * (rich["posterior"].map(len) - 1))]
+    assert len(whole) > 20
+    for row in whole.itertuples():
+        assert row.posterior.dtype == np.float32
+        times = 0.01 * np.arange(len(row.posterior))
+        slope, start = np.polyfit(times, row.posterior @ row.distance_ahead, 1)
+        assert (row.slope, row.fit_start_ahead) == pytest.approx((slope, start), abs=0.1)
+        assert row.prediction_error == pytest.approx(start + slope * times.mean(), abs=0.5)
+        assert row.x_span == pytest.approx(abs(slope) * times[-1], abs=0.1)
+
+
+def test_results_do_not_depend_on_the_number_of_jobs(still):
+    with working_with(jobs=3):
+        again = decode_again(still)
+    for name in ("slope", "p_r2", "p_order", "nonlocal_score"):
+        np.testing.assert_array_equal(getattr(again, name), getattr(still.sequences, name))
+
+
+def test_sweeps_wrap_around_a_circular_track():
+    scenario = Scenario(
+        lfp=False, epochs=SHORT, track=Track(shape="circular"), place_cells=PlaceCells()
+    )
+    found = Session.of(scenario, seed=2).sequences
+    at_the_join = (found.position < 12) | (found.position > found.positions[-1] - 12)
+    assert at_the_join.sum() > 30
+    assert np.median(found.slope[at_the_join]) == pytest.approx(350, rel=0.25)
+    assert np.median(np.abs(found.prediction_error[at_the_join])) < 5
+
+
+def test_in_a_maze_both_arms_continue_the_stem():
+    starts, lengths = np.array([0.0, 40, 80]), np.full(3, 30.0)
+    bins = Layout(starts, lengths, np.array([[0, 1], [1, 2], [1, 3]])).bins(10)
+    outbound_and_inbound = np.stack([np.full((1, 9), 1.0), np.full((1, 9), 2.0)], axis=1)
+    templates = Templates(np.arange(1), None, (), bins, outbound_and_inbound)
+    at_fork = View(templates, origin=2, direction=1)
+    assert at_fork.bins_ahead.tolist() == [-20, -10, 0, 10, 20, 30, 10, 20, 30]
+    straight = at_fork.straightened(np.eye(9, dtype=np.float32))
+    assert straight.argmax(axis=1).tolist() == [0, 1, 2, 3, 4, 5, 3, 4, 5]
+    # Returning down one arm, the way into the other is outbound.
+    assert View(templates, 4, -1).rates_hz[0].tolist() == [2] * 6 + [1] * 3
+
+
+def test_the_glms_maps_can_be_the_templates():
+    scenario = Scenario(lfp=False, epochs=SHORT, place_cells=PlaceCells(count=30))
+    by_glm = Session.of(scenario, 2, DecodingParameters(templates="glm")).sequences
+    by_maps = Session.of(scenario, 2).sequences
+    assert not np.array_equal(by_glm.slope, by_maps.slope)
+    assert np.mean(by_glm.slope > 0) > 0.75
+
+
+def test_the_decoding_error_is_small_and_at_chance_for_unrelated_spikes(still, results_of):
+    assert results_of(still)["decoding_error"].attrs["median_error"] < 5
+    units, rng = still.context.recording.units, np.random.default_rng(0)
+    noise = replace(units, spike_times=tuple(np.sort(rng.uniform(0, 240, (len(units), 500)))))
+    with pytest.warns(ThetaWarning, match="decoded poorly"):
+        error = decoding_error(noise, np.ones(len(units), bool), track(still.context))
+    assert error.median_error > 0.8 * error.chance_error
+
+
+def test_without_lfp_there_is_no_gamma(still, results_of):
+    results = results_of(still)
+    assert set(results["sequences"]["gamma_class"]) == {"none"}
+    assert not {"slow_gamma_power", "gamma_coefficient"} & set(results["sequences"])
+    assert "sequence_tests" not in results
+    assert set(results["decoding_scores"]["gamma_state"]) == {"all"}
+
+
+def test_few_cells_warn_and_no_cycle_is_a_reason(swept):
+    with pytest.warns(ThetaWarning, match="60 place cells, fewer than decoding.min_cells"):
+        decode_again(swept, min_cells=61, shuffles=19)
+    limits = {"min_theta_delta_ratio": 1e9, "min_speed_cm_s": 400, "min_active_cells": 50}
+    for name, value in limits.items():
+        with pytest.raises(NotApplicableError, match=f"decoding.{name}"):
+            decode_again(swept, **{name: value})
+
+
+def test_every_figure_is_drawn(swept, results_of):
+    results = results_of(swept)
+    for chapter in (sequences, sequence_gamma, sequence_scores):
+        for figure in chapter.CHAPTER.figures:
+            assert figure.applies_to(results), figure.title
+            assert png(figure, results)[0].startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "most_error_cm"),
+    [
+        ("diba_track", {"epoch": "long", "cm_per_unit": 3}, 12),
+        ("kemere_track", {"start": 4430, "stop": 5297, "cm_per_unit": 0.45}, 20),
+        ("frank_rest_run_rest", {"epoch": "run", "config": W_TRACK}, 20),
+    ],
+)
+def test_real_recordings_are_decoded(real_copy, name, options, most_error_cm):
+    path = real_copy(f"{name}.nwb")
+    nwb_theta.annotate(path, steps="sequences", quiet=True, **options)
+    results = nwb_theta.read(path)
+    table = results["sequences"]
+    assert len(table) > 200
+    assert np.mean(table["slope"] > 0) > 0.5
+    assert results["decoding_error"].attrs["median_error"] < most_error_cm
+    np.testing.assert_allclose(np.concatenate(table["posterior"]).sum(axis=1), 1, atol=1e-5)
+    assert "40 ms windows" in sequences.CHAPTER.methods(results)
