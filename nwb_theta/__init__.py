@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from nwb_theta.errors import NotApplicableError, ThetaError, ThetaWarning
 
 if TYPE_CHECKING:
+    from nwb_theta.group import summarize
     from nwb_theta.nwb.results import Results, read
     from nwb_theta.nwb.writing import remove
     from nwb_theta.pipeline.annotate import annotate, repeat
@@ -30,6 +31,7 @@ __all__ = [
     "read",
     "remove",
     "repeat",
+    "summarize",
 ]
 
 # Imported at first use, so that `nwb-theta --help` does not wait for pynwb.
@@ -40,6 +42,7 @@ _HOMES = {
     "annotate": "pipeline.annotate",
     "repeat": "pipeline.annotate",
     "batch": "pipeline.batch",
+    "summarize": "group",
 }
 
 

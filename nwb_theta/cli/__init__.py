@@ -1,5 +1,6 @@
 """The `nwb-theta` command. Each command imports what it needs, so that `--help` is quick."""
 
+import io
 import sys
 from collections.abc import Sequence
 
@@ -13,6 +14,8 @@ REFUSED, BAD_USAGE, INTERRUPTED = 1, 2, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # µ and ° must not end a run in an ASCII locale
     try:
         command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=True)
     except CycloptsError:

@@ -1,7 +1,7 @@
 """Each command: its arguments, one call, and what it prints."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from cyclopts import App, Parameter
 
@@ -82,6 +82,35 @@ def batch(
     )
     print_outcomes(outcomes)
     return int(any(outcome.status == "failed" for outcome in outcomes))
+
+
+@app.command(sort_key=6)
+def summarize(
+    *paths: Path,
+    output: Annotated[Path, Parameter(alias="-o")] = Path("nwb-theta-summary"),
+    name: str = "theta",
+    animal_from: Literal["subject", "folder"] = "subject",
+    min_similarity: float = 0.7,
+) -> None:
+    """Write tidy tables, group statistics and a report across annotated files.
+
+    Parameters
+    ----------
+    paths
+        Annotated files, or folders of them.
+    output
+        The folder to write.
+    name
+        The processing module to read.
+    animal_from
+        Each file's subject id, or the name of its folder.
+    min_similarity
+        How alike two recordings' components must be to match.
+    """
+    summary = nwb_theta.summarize(
+        paths, output, name=name, animal_from=animal_from, min_similarity=min_similarity
+    )
+    print(f"Open {summary.report} in a browser. The tables are beside it.")
 
 
 @app.command(sort_key=7)

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from nwb_theta.errors import ThetaError
+from nwb_theta.errors import ThetaError, warn
 
 _LARGEST_BYTES = 2**20
 _MARKS = (
@@ -47,6 +47,7 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8-sig")
     except UnicodeDecodeError:
+        warn("The config file is not UTF-8, and is read as Windows-1252. Check any accented text.")
         return raw.decode("cp1252")
 
 

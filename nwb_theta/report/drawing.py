@@ -2,6 +2,7 @@
 
 import io
 import math
+from collections.abc import Callable, Sequence
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
@@ -11,6 +12,8 @@ from matplotlib.ticker import LogFormatter, NullFormatter
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Figure
 from nwb_theta.report.style import INK, PALETTE
+
+Panel = Callable[[Axes], object]
 
 _PAGE_INCHES = 12.5
 DOTS_PER_INCH = 144
@@ -31,15 +34,24 @@ _LOOK = {
 
 def png(figure: Figure, results: Results) -> tuple[bytes, float]:
     """The picture, and its width in inches."""
-    panels = [()] if figure.items is None else [(item,) for item in figure.items(results)]
-    width, height = figure.panel_inches
+
+    def panel(*item: object) -> Panel:
+        return lambda ax: figure.plot(results, ax, *item)
+
+    panels = [panel()] if figure.items is None else list(map(panel, figure.items(results)))
+    return panels_png(panels, figure.panel_inches)
+
+
+def panels_png(panels: Sequence[Panel], inches: tuple[float, float]) -> tuple[bytes, float]:
+    """Panels of one size, in as few rows as fit the page."""
+    width, height = inches
     rows = math.ceil(len(panels) / max(int(_PAGE_INCHES / width), 1))
     columns = math.ceil(len(panels) / rows)
     picture = io.BytesIO()
     with mpl.rc_context(_LOOK):
         canvas = Canvas((columns * width, rows * height), layout="constrained")
-        for number, arguments in enumerate(panels, start=1):
-            figure.plot(results, canvas.add_subplot(rows, columns, number), *arguments)
+        for number, panel in enumerate(panels, start=1):
+            panel(canvas.add_subplot(rows, columns, number))
         for ax in canvas.axes:
             _plain_ticks(ax)
         canvas.savefig(picture, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})

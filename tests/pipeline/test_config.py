@@ -28,11 +28,18 @@ def load(*settings, config=None):
     return load_sections(all_sections(), config, assignments(settings))
 
 
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("saved", SAVED.values(), ids=SAVED)
 def test_a_config_file_reads_the_same_however_it_was_saved(saved, tmp_path):
     (tmp_path / "lab.toml").write_bytes(saved)
     sift = load(config=tmp_path / "lab.toml")["sift"]
     assert (sift.ensembles, sift.method, sift.return_leaked_theta) == (48, "emd_mask", False)
+
+
+def test_a_guessed_code_page_is_reported(tmp_path):
+    (tmp_path / "lab.toml").write_bytes(SAVED["Windows-1252"])
+    with pytest.warns(match="Windows-1252"):
+        load(config=tmp_path / "lab.toml")
 
 
 def test_set_overrides_the_file_and_needs_no_quotes_or_brackets(tmp_path):

@@ -43,13 +43,12 @@ def test_the_demo_leaves_another_file_of_its_name_alone(tmp_path, capsys):
 def test_a_browser_shows_every_figure_without_the_network(demo):
     from playwright.sync_api import Error, sync_playwright
 
-    installed = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
+    names = ("chromium", "chromium-browser", "google-chrome")
+    installed = next(filter(None, map(shutil.which, names)), None)
     address, requests, errors = (demo / "demo.html").as_uri(), [], []
     with sync_playwright() as playwright:
         try:
-            browser = playwright.chromium.launch(
-                executable_path=next(filter(None, installed), None)
-            )
+            browser = playwright.chromium.launch(executable_path=installed)
         except Error:
             pytest.skip("Chromium is not installed")
         page = browser.new_page()

@@ -1,0 +1,145 @@
+"""From a list of files to a study's tables and report."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from nwb_theta import __version__
+from nwb_theta.errors import ThetaError, warn, warnings_to
+from nwb_theta.group import figures
+from nwb_theta.group.effects import recording_effects
+from nwb_theta.group.export import joined_tables, write_csv
+from nwb_theta.group.firing import firing_by_phase
+from nwb_theta.group.matching import match_components
+from nwb_theta.group.pooling import pooled_reactivation_controls, pooled_tests
+from nwb_theta.group.study import AnimalFrom, Member, load_study
+from nwb_theta.report.html import write_page
+from nwb_theta.report.papers import REFERENCES
+
+_PAGE = "summary.html"
+_OWN_TABLES = ("recordings", "components", "effects", "tests", "firing", "reactivation")
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """A study. A table is empty if no recording has what it needs."""
+
+    recordings: pd.DataFrame
+    components: pd.DataFrame
+    """Each recording's spectral components, and their match in the study."""
+    effects: pd.DataFrame
+    """Each recording's estimate of each effect."""
+    tests: pd.DataFrame
+    """Each effect over the study."""
+    firing: pd.DataFrame
+    """Equation 3 of Lopes-dos-Santos et al. 2018, by component and theta phase."""
+    reactivation: pd.DataFrame
+    """Their Equation 6 over all pairs of cells, against its controls."""
+    tables: Mapping[str, pd.DataFrame]
+    """The plain columns of each stored table, with the animal, day and file of each row."""
+    warnings: tuple[str, ...]
+    report: Path | None = None
+
+
+def summarize(
+    paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    name: str = "theta",
+    animal_from: AnimalFrom = "subject",
+    min_similarity: float = 0.7,
+) -> Summary:
+    """Tidy tables and group statistics across annotated files.
+
+    Parameters
+    ----------
+    paths
+        Annotated files, or folders to search at any depth.
+    output
+        A folder for the CSV files and the report. By default nothing is written.
+    name
+        The processing module to read in each file.
+    animal_from
+        Each file's subject id, or the name of its folder. The day is its session's start date.
+    min_similarity
+        Components match if their weights would give strengths that correlate this well.
+    """
+    if animal_from not in ("subject", "folder") or not 0 <= min_similarity < 1:
+        raise ThetaError("--animal-from is subject or folder; --min-similarity is from 0 to 1.")
+    folder = None if output is None else _checked(Path(output))
+    given = [paths] if isinstance(paths, str | os.PathLike) else paths
+    warnings: list[str] = []
+    with warnings_to(warnings.append):
+        members = load_study(map(Path, given), name, animal_from)
+        matched = match_components(members, min_similarity)
+        if len({member.animal for member in members}) < 3:
+            warn("With fewer than three animals, nothing is tested across animals.")
+    for message in warnings:
+        warn(message)
+    effects = recording_effects(members, matched)
+    summary = Summary(
+        recordings=pd.DataFrame(map(_described, members)),
+        components=matched,
+        effects=effects,
+        tests=pooled_tests(effects),
+        firing=firing_by_phase(members, matched),
+        reactivation=pooled_reactivation_controls(members, matched, effects),
+        tables=joined_tables(members, matched),
+        warnings=tuple(warnings),
+        report=folder and folder / _PAGE,
+    )
+    if folder:
+        _write(summary, members, folder, min_similarity)
+    return summary
+
+
+def _checked(folder: Path) -> Path:
+    in_use = folder.is_dir() and any(folder.iterdir()) and not (folder / _PAGE).exists()
+    if in_use or folder.is_file():
+        raise ThetaError(
+            f"{folder} is in use. Give -o a new folder, or that of an earlier summary."
+        )
+    return folder
+
+
+def _described(member: Member) -> dict[str, object]:
+    results = member.results
+    rows = results["provenance"]
+    done = rows["key"][(rows["kind"] == "step") & (rows["value"] == "done")]
+    counted = ("cycles", "place_fields", "sequences", "ripples")
+    counts = {name: len(results.get(name, ())) for name in counted}
+    warnings = int((rows["kind"] == "warning").sum())
+    return {**member.labels, **counts, "warnings": warnings, "steps": " ".join(done)}
+
+
+def _write(summary: Summary, members: list[Member], folder: Path, min_similarity: float) -> None:
+    tables = {name: getattr(summary, name) for name in _OWN_TABLES}
+    tables |= {f"stored_{name}": table for name, table in summary.tables.items()}
+    pictures = [
+        *figures.component_pictures(members, summary.components),
+        *figures.firing_pictures(summary.firing),
+        *figures.effect_pictures(summary.effects, summary.tests),
+    ]
+    values = {
+        "summary": summary,
+        "pictures": pictures,
+        "papers": REFERENCES,
+        "version": __version__,
+        "min_similarity": min_similarity,
+    }
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        write_page(folder / _PAGE, "study.html", values)
+        # Tables of an earlier summary must not pass for this one's.
+        for stale in [*folder.glob("stored_*.csv"), *(folder / f"{x}.csv" for x in _OWN_TABLES)]:
+            stale.unlink(missing_ok=True)
+        for name, table in tables.items():
+            if not table.empty:
+                write_csv(table, folder / f"{name}.csv")
+    except OSError as error:
+        raise ThetaError(
+            f"Cannot write into {folder}: {error.strerror}. Choose another."
+        ) from error
