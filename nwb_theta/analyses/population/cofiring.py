@@ -6,19 +6,23 @@ from scipy.sparse import csr_array
 
 from nwb_theta.numerics.arrays import Floats, Ints
 
+MIN_CELLS = 5
+MIN_PAIRS = MIN_CELLS * (MIN_CELLS - 1) // 2
+
 
 class Cofiring:
     """(window, cell) counts. Few cells fire in any window, so only those are visited."""
 
     def __init__(self, counts: Ints) -> None:
-        self._counts = csr_array(counts.astype(float))
+        self._shape, sparse = counts.shape, csr_array(counts.astype(float))
+        # Unsigned indices spare the kernel a test for negative ones.
+        self._rows = sparse.indptr.astype(np.uint64), sparse.indices.astype(np.uint32), sparse.data
         self.pairs = np.column_stack(np.triu_indices(counts.shape[1], 1))
 
     def __call__(self, windows: Ints | None = None) -> Floats:
         """Pearson's r of each pair over these windows; NaN if a count does not vary."""
-        counts = self._counts
-        windows = np.arange(counts.shape[0]) if windows is None else windows
-        return _correlations(counts.indptr, counts.indices, counts.data, counts.shape[1], windows)
+        windows = np.arange(self._shape[0]) if windows is None else windows
+        return _correlations(*self._rows, self._shape[1], windows)
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
@@ -27,10 +31,10 @@ def _correlations(bounds: Ints, cells: Ints, counts: Floats, n_cells: int, windo
     for window in windows:
         past = bounds[window + 1]
         for i in range(bounds[window], past):
-            sums[cells[i]] += counts[i]
-            row = products[cells[i]]
+            cell, count = cells[i], counts[i]
+            sums[cell] += count
             for j in range(i, past):
-                row[cells[j]] += counts[i] * counts[j]
+                products[cell, cells[j]] += count * counts[j]
     n = len(windows)
     spreads = np.sqrt(n * np.diag(products) - sums**2)
     found, pair = np.empty(n_cells * (n_cells - 1) // 2), 0
@@ -39,6 +43,24 @@ def _correlations(bounds: Ints, cells: Ints, counts: Floats, n_cells: int, windo
             found[pair] = (n * products[a, b] - sums[a] * sums[b]) / (spreads[a] * spreads[b])
             pair += 1
     return found
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def partial_slope(theta: Floats, pre: Floats, post: Floats) -> Floats:
+    """Equation 6's slope, the partial correlation and the slope's weight, over defined pairs."""
+    sums = np.zeros((4, 4))
+    for pair in range(len(theta)):
+        values = (1.0, pre[pair], theta[pair], post[pair])
+        if np.isfinite(values[1] + values[2] + values[3]):
+            for i in range(4):
+                for j in range(4):
+                    sums[i, j] += values[i] * values[j]
+    if sums[0, 0] < MIN_PAIRS:
+        return np.full(3, np.nan)
+    for given in range(2):  # take out the mean, then pre
+        sums = sums - np.outer(sums[given], sums[given]) / sums[given, given]
+    xx, xy, yy = sums[2, 2], sums[2, 3], sums[3, 3]
+    return np.array([xy / xx, xy / np.sqrt(xx * yy), xx])
 
 
 @numba.njit(cache=True, nogil=True)

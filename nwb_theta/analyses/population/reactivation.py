@@ -6,7 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from nwb_theta.analyses.population.activity import observed_together
-from nwb_theta.analyses.population.cofiring import Cofiring, draw_matches
+from nwb_theta.analyses.population.cofiring import (
+    MIN_CELLS,
+    MIN_PAIRS,
+    Cofiring,
+    draw_matches,
+    partial_slope,
+)
 from nwb_theta.analyses.population.reactivation_tables import (
     PairCofiring,
     Reactivation,
@@ -21,8 +27,6 @@ from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.recording import Units
 
-_MIN_CELLS = 5
-_MIN_PAIRS = _MIN_CELLS * (_MIN_CELLS - 1) // 2
 Draw = Callable[[np.random.Generator], Ints]
 
 
@@ -66,7 +70,7 @@ def measure_reactivation(
     sets = [np.flatnonzero(strong) for strong in counts.strong.T]
     sets = [rows if len(rows) >= parameters.min_cycles else rows[:0] for rows in sets]
     theta = np.column_stack([cofiring(rows) for rows in sets])
-    observed = np.array([_partial(values, pre, post) for values in theta.T])
+    observed = np.array([partial_slope(values, pre, post) for values in theta.T])
     usable = np.isfinite(observed[:, 0])
     _report_unusable(usable, parameters)
 
@@ -91,7 +95,7 @@ def measure_reactivation(
     def control(job: tuple[int, str, Draw]) -> Floats:
         rng = random_stream(seed, "reactivation", *job[:2])
         drawn = (cofiring(job[2](rng)) for _ in range(parameters.controls))
-        return np.array([_partial(values, pre, post) for values in drawn])
+        return np.array([partial_slope(values, pre, post) for values in drawn])
 
     jobs = [
         (int(component), kind, draw)
@@ -131,16 +135,16 @@ def _check(counts: RestRunRest, parameters: ReactivationParameters) -> None:
             "reactivation.pre and reactivation.post, and that the LFP covers them."
         )
     active = np.all([part.any(axis=0) for part in (counts.pre, counts.run, counts.post)], axis=0)
-    if active.sum() < _MIN_CELLS:
+    if active.sum() < MIN_CELLS:
         raise NotApplicableError(
             f"Only {active.sum()} principal cells fire in the run and in the ripples of both "
-            f"rests, and {_MIN_CELLS} are needed. Check that units were sorted across all three."
+            f"rests, and {MIN_CELLS} are needed. Check that units were sorted across all three."
         )
 
 
 def _report_unusable(usable: Bools, parameters: ReactivationParameters) -> None:
     lack = (
-        f"fewer than {parameters.min_cycles} strong cycles in the run, or fewer than {_MIN_CELLS} "
+        f"fewer than {parameters.min_cycles} strong cycles in the run, or fewer than {MIN_CELLS} "
         "cells that fire in them. Check reactivation.run."
     )
     if not usable.any():
@@ -153,7 +157,7 @@ def _report_unusable(usable: Bools, parameters: ReactivationParameters) -> None:
 def _over_pairs(predictors: Floats, response: Floats, pairs: Ints) -> Floats:
     """Each predictor's slope, error and degrees of freedom, leaving out one cell at a time."""
     known = np.isfinite(predictors.sum(axis=1) + response)
-    if known.sum() < _MIN_PAIRS:
+    if known.sum() < MIN_PAIRS:
         return np.full((3, predictors.shape[1]), np.nan)
     design = np.c_[predictors[known], np.ones(known.sum())]
     fit = regress(design, response[known], pairs[known])
@@ -163,19 +167,6 @@ def _over_pairs(predictors: Floats, response: Floats, pairs: Ints) -> Floats:
 def _stacked(fits: list[Floats]) -> Estimate:
     """The first predictor of each."""
     return Estimate(*np.array(fits)[..., 0].T)
-
-
-def _partial(theta: Floats, pre: Floats, post: Floats) -> Floats:
-    """Equation 6's slope, the partial correlation, and the slope's weight."""
-    values = np.array([theta, post, pre])
-    values = values.compress(np.isfinite(values.sum(axis=0)), axis=1)
-    if values.shape[1] < _MIN_PAIRS:
-        return np.full(3, np.nan)
-    values -= values.mean(axis=1, keepdims=True)
-    sums = values @ values.T
-    with np.errstate(divide="ignore", invalid="ignore"):
-        (xx, xy), (_, yy) = sums[:2, :2] - np.outer(sums[2, :2], sums[2, :2]) / sums[2, 2]
-        return np.array([xy / xx, xy / np.sqrt(xx * yy), xx])
 
 
 def _ways_to_draw(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from nwb_theta.analyses.theta.states import band_ratio
 from nwb_theta.errors import NotApplicableError
@@ -14,8 +15,8 @@ from nwb_theta.numerics.parallel import thread_map
 from nwb_theta.recording import Electrodes, Lfp, Position
 
 _PIECE_S, _SURVEY_S = 4.0, 240.0
-_TAIL = 0.995
-_NOISE_TAIL_OVER_MEDIAN = np.sqrt(np.log(1 - _TAIL) / np.log(0.5))  # a Rayleigh distribution's
+_TAIL = 0.998
+_SUSTAINED_S, _STEP = 0.012, 4
 _DISTANT_UM = 150.0
 _MAX_WITNESSES = 8
 _THETA_DELTA_HZ = (6.0, 10.0), (2.0, 4.0)
@@ -73,12 +74,13 @@ def candidate_channels(electrodes: Electrodes, reference: int | None = None) -> 
     return [c for c in good if "ca1" in electrodes.location[c].lower()] or good
 
 
-def ripple_excess(
+def ripple_prominence(
     lfp: Lfp, channels: list[int], still: Intervals, band_hz: tuple[float, float]
 ) -> Floats:
-    """How far each channel's largest ripple-band amplitudes exceed those of steady noise, in volts.
+    """How many times each channel's largest sustained ripple-band amplitudes exceed its median.
 
-    Mean power would favour a noisy channel. It reads a few minutes, spread over `still`.
+    Power itself would favour a channel with noise or large spikes. It reads a few minutes, spread
+    over `still`.
     """
     rate_hz = lfp.grid.rate_hz
     quiet = lfp.within(still.at_least(0.5))
@@ -86,11 +88,15 @@ def ripple_excess(
     pieces = pieces[:: int(np.ceil(quiet.grid.size / rate_hz / _SURVEY_S))]
     signal, pad = quiet.channels(channels), settling_samples(band_hz, rate_hz)
 
-    def envelope(piece: Block) -> Floats:
-        return np.abs(analytic_block(signal.padded(piece, pad), rate_hz, band_hz)[pad:-pad:8])
+    def sustained(piece: Block) -> Floats:
+        envelope = np.abs(
+            analytic_block(signal.padded(piece, pad), rate_hz, band_hz)[pad:-pad:_STEP]
+        )
+        return gaussian_filter1d(envelope, _SUSTAINED_S * rate_hz / _STEP, axis=0)[::2]
 
-    median, tail = np.quantile(np.vstack(list(thread_map(envelope, pieces))), [0.5, _TAIL], axis=0)
-    return tail - _NOISE_TAIL_OVER_MEDIAN * median
+    median, tail = np.quantile(np.vstack(list(thread_map(sustained, pieces))), [0.5, _TAIL], axis=0)
+    # On a nearly dead channel, any glitch would stand out.
+    return tail / np.maximum(median, max(np.median(median) / 4, 1e-12))
 
 
 def witnesses(electrodes: Electrodes, channels: RippleChannels) -> list[int]:

@@ -32,7 +32,7 @@ class RippleParameters(Section):
     2-4 Hz power by this factor, over 2 s."""
     electrodes: tuple[int, ...] = ()
     """Ids of the electrodes whose power is summed; the first gives amplitude and frequency.
-    Default: that of --electrode, else the one with the largest ripples."""
+    Default: that of --electrode, else the one with the clearest ripples."""
     reference_electrode: int | None = None
     """The id of a ripple-free electrode, which is subtracted first."""
     artefact_correlation: float = Field(0.8, gt=0, le=1)

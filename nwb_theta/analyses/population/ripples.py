@@ -28,6 +28,7 @@ _CORE_S = 0.05
 """Measured on each side of a peak; the rest lets the filter settle."""
 _EVENTS_AT_ONCE = 500
 _MAX_PASSES = 4
+_RELIABLE_REST_S = 60.0
 
 
 def detect_ripples(
@@ -42,6 +43,11 @@ def detect_ripples(
     without those found, until no more turn up.
     """
     search = _Search.of(lfp, channels, position, parameters)
+    if search.still.duration < _RELIABLE_REST_S:
+        warn(
+            f"The ripple threshold rests on only {search.still.duration:.0f} s of immobility, so "
+            "the events may be the peaks of noise or spikes. Look at their average in the report."
+        )
     artefacts = Intervals.of([], [])
     for _ in range(_MAX_PASSES):
         mean, sd = _mean_and_sd(search.power, search.still - artefacts.widened(_CORE_S))

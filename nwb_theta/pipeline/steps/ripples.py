@@ -6,7 +6,7 @@ from nwb_theta.analyses.population.ripple_channels import (
     RippleChannels,
     candidate_channels,
     immobility,
-    ripple_excess,
+    ripple_prominence,
     witnesses,
 )
 from nwb_theta.analyses.population.ripple_table import RippleParameters, Ripples
@@ -122,10 +122,10 @@ def _clearest(context: Context, lfp: Lfp, reference: int | None) -> tuple[int, s
     if len(candidates) == 1:
         return candidates[0], f"the only {kind}"
     still = immobility(lfp, context.recording.position, parameters.max_speed_cm_s)
-    excess = ripple_excess(lfp, candidates, still, parameters.band_hz)
-    return candidates[int(np.argmax(excess))], (
-        f"of {len(candidates)} {kind}, its ripple-band peaks stand highest above steady noise "
-        f"({1e6 * excess.max():.0f} µV)"
+    prominence = ripple_prominence(lfp, candidates, still, parameters.band_hz)
+    return candidates[int(np.argmax(prominence))], (
+        f"of {len(candidates)} {kind}, its ripple-band peaks stand out most "
+        f"({prominence.max():.1f} times the median)"
     )
 
 

@@ -164,8 +164,8 @@ def _methods(results: Results) -> str:
         "spike probability change compares each cell's rate at each theta phase in a component's "
         "strong cycles with that in all cycles. Locking to the intrinsic mode function nearest to "
         f"each component was tested against {value('locking.shifts')} shifts of the spikes to "
-        f"other cycles at the same theta phase (p < {value('locking.alpha')}). Strength was predicted "
-        f"from spike counts by linear regression with {value('ensembles.folds')}-fold "
+        f"other cycles at the same theta phase (p < {value('locking.alpha')}). Strength was "
+        f"predicted from spike counts by linear regression with {value('ensembles.folds')}-fold "
         f"cross-validation, and tested against {value('ensembles.shifts')} circular shifts."
     )
 
