@@ -43,7 +43,8 @@ def measure() -> Iterator[Measurement]:
         yield from _stable_cofiring()
         yield from _false_positives(_null_stages, 100)
         if has_recordings():
-            yield from _real()
+            yield from _real_ripples()
+            yield from _real_stages()
 
 
 def _ripples() -> Iterator[Measurement]:
@@ -260,7 +261,7 @@ def _null_stages(rng: np.random.Generator) -> PValues:
     yield "`stage_coupling.p_value`", change.p_value
 
 
-def _real() -> Iterator[Measurement]:
+def _real_ripples() -> Iterator[Measurement]:
     with real_copy("frank_rest_run_rest.nwb") as path:
         ripples = nwb_theta.annotate(path, steps=["ripples"], epoch="pre", quiet=True)["ripples"]
     what = "Ripples in the first rest of frank_rest_run_rest"
@@ -271,3 +272,22 @@ def _real() -> Iterator[Measurement]:
         f"{typical.frequency:.0f} Hz, {1e3 * typical.duration:.0f} ms, "
         f"{1e6 * typical.amplitude:.0f} µV",
     )
+
+
+def _real_stages() -> Iterator[Measurement]:
+    """Real cycles drift on every time scale. Here, random minutes of one run make two stages."""
+    with real_copy("frank_wtrack_lfp.nwb") as path:
+        quick = {"sift.ensembles": 16, "tsc.surrogates": 0}
+        table = nwb_theta.annotate(path, steps="tsc", parameters=quick, quiet=True)["cycles"]
+    table = table[table["state"] == "moving"]
+    times, speed = table["peak_time"].to_numpy(), table["speed"].to_numpy()
+    minute = ((times - times[0]) // 60).astype(int)
+    measures = {name: np.stack(table[name]) for name in ("tsc_strength", "amplitude")}
+
+    def null(rng: np.random.Generator) -> PValues:
+        stage = np.where(rng.permutation(minute.max() + 1)[minute] % 2, "a", "b")
+        contrasts = population.find_contrasts(population.StagedCycles(times, stage, "a", speed))
+        p_values = population.compare_stages(measures, contrasts).p_value
+        yield "`stage_effects.p_value`, between random minutes of frank_wtrack_lfp", p_values
+
+    yield from _false_positives(null, 100)

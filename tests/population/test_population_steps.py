@@ -7,8 +7,9 @@ import nwb_theta
 from nwb_theta.analyses.population import LockingParameters, StageParameters
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.errors import NotApplicableError, ThetaError, ThetaWarning
+from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps import ensembles, stages
+from nwb_theta.pipeline.steps import ensembles, reactivation, stages
 from nwb_theta.recording import Electrodes, Lfp
 from nwb_theta.report.chapters import ensembles as ensemble_figures
 from nwb_theta.report.chapters import ripples as ripple_figures
@@ -97,7 +98,7 @@ def test_every_figure_is_drawn(session, module):
 
 @pytest.fixture(scope="module")
 def tetrodes():
-    """LFP on the units' own two tetrodes, and the products that no test changes."""
+    """A recording with LFP on both of the units' tetrodes."""
     scenario = Scenario(
         epochs=(Epoch(duration_s=80),), ensembles=(Ensemble(rate_hz=3),), track=None
     )
@@ -148,8 +149,11 @@ def test_stages_from_options(tetrodes):
 
 
 def test_real_rests_without_lfp_in_the_run_are_refused(real_copy):
-    with pytest.raises(ThetaError, match=r"run \(from 3729 s to 4660 s\) has under 10 s"):
-        nwb_theta.annotate(real_copy("frank_rest_run_rest.nwb"), steps="reactivation", quiet=True)
+    with (
+        open_recording(real_copy("frank_rest_run_rest.nwb"), Selection()) as recording,
+        pytest.raises(NotApplicableError, match=r"run \(from 3729 s to 4660 s\) has under 10 s"),
+    ):
+        reactivation.STEPS[0].check(Context(recording))
 
 
 def test_real_stages_without_lfp(real_copy):

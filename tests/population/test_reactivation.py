@@ -62,9 +62,9 @@ def test_matching_removes_what_place_explains():
     half = counts.xy_cm[:, 0] > 0
     replayed = rng.choice(np.flatnonzero(half), len(counts.post))
     post = counts.post + rng.poisson(2 * models.place_rates(counts.xy_cm[replayed], 24))
-    counts = replace(counts, post=post, strong=counts.strong[:, :1] & half[:, None])
+    counts = replace(counts, post=post, strong=counts.strong & half[:, None])
     _, controls, _ = measure_reactivation(counts, QUICK)
-    p_values = dict(zip(controls.control, controls.p_partial, strict=True))
+    p_values = controls.to_dataframe().groupby("control")["p_partial"].median()
     assert p_values["random"] <= 0.01
     assert p_values["matched"] > 0.05
 

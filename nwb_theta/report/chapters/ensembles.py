@@ -80,7 +80,7 @@ def plot_preferred_phases(results: Results, ax: Axes, component: int) -> None:
     table = results["tsc_locking"]
     cells = table[(table["component"] == component) & (table["cycle_set"] == "strong")]
     locked = cells["preferred_phase"][cells["significant"]].to_numpy()
-    ax.hist(_two_turns(locked), 2 * _LOCKING_BINS, (0, 720), color=colour(component))
+    ax.hist(_two_turns(locked), 2 * _LOCKING_BINS, range=(0, 720), color=colour(component))
     ax.yaxis.get_major_locator().set_params(integer=True)
     ax.set(
         title=f"{_names(results)[component]}: {len(locked)} of {len(cells)} cells",

@@ -24,7 +24,7 @@ def _comparisons(table: pd.DataFrame) -> list[Comparison]:
 
 
 def _rows(table: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
-    return table[(table[_KEYS] == comparison).all(axis=1)]
+    return table[(table[_KEYS] == list(comparison)).all(axis=1)]
 
 
 def _component_name(results: Results, component: int) -> str:
