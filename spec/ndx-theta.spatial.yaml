@@ -989,7 +989,7 @@ groups:
     shape:
     - null
   - name: gamma_state
-    doc: all, medium, mixed or slow, by each cycle's mean coefficient.
+    doc: all, medium, mixed or slow, by each cycle's coefficient.
     dtype: text
     neurodata_type_inc: VectorData
     dims:

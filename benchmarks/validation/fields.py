@@ -13,7 +13,7 @@ from nwb_theta.analyses.spatial.cells import CellParameters, classify_cells
 from nwb_theta.analyses.spatial.field_table import GROUPS
 from nwb_theta.analyses.spatial.gamma_phases import compare_spike_phases
 from nwb_theta.analyses.spatial.gamma_state import GammaStateParameters
-from nwb_theta.analyses.spatial.linearize import TrackParameters
+from nwb_theta.analyses.spatial.linearization import TrackParameters
 from nwb_theta.analyses.spatial.pairs import measure_spike_pairs, relate_lag_to_distance
 from nwb_theta.analyses.spatial.precession import PrecessionParameters, phase_spikes
 from nwb_theta.analyses.theta.decomposition import SiftParameters
@@ -22,6 +22,7 @@ from nwb_theta.numerics.arrays import Floats
 from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.pipeline.step import Context
 from nwb_theta.pipeline.steps import fields as step
+from nwb_theta.pipeline.steps.gamma import gamma_balance
 from nwb_theta.pipeline.steps.gamma_state import gamma_state_tables, gamma_states
 from nwb_theta.pipeline.steps.theta import theta_phase
 from nwb_theta.recording import Recording, Units
@@ -188,7 +189,9 @@ def _gamma_nulls(context: Context) -> Iterator[Measurement]:
             compare_spike_phases(few, spread, theta, states, _FEW_SHUFFLES, seed).p_value
         )
         used = [phase_spikes(each, theta, PrecessionParameters()) for each in spikes]
-        pairs = measure_spike_pairs(few, used, track, theta, states, _FEW_SHUFFLES)
+        pairs = measure_spike_pairs(
+            few, used, track, theta, gamma_balance(context).over, _FEW_SHUFFLES
+        )
         timing = relate_lag_to_distance(pairs, few, _FEW_SHUFFLES, seed)
         slope_p.append(timing.p_value)
         group_p.append(timing.p_group)

@@ -3,7 +3,8 @@
 import importlib.util
 
 _NAMES = (
-    "cycles components basins generators coupling fields glm sequences ensembles ripples stages"
+    "cycles components basins generators coupling fields glm gamma_state sequences "
+    "ensembles ripples stages"
 )
 CHAPTERS = tuple(
     importlib.import_module(f"nwb_theta.report.chapters.{name}").CHAPTER

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
-from nwb_theta.analyses.spatial.linearize import TrackParameters
+from nwb_theta.analyses.spatial.linearization import TrackParameters
 from nwb_theta.recording import Position
 
 

@@ -5,7 +5,7 @@ import pynapple as nap
 import pytest
 
 from nwb_theta.analyses.spatial.information import skaggs_information
-from nwb_theta.analyses.spatial.linearize import linearize
+from nwb_theta.analyses.spatial.linearization import linearize
 from nwb_theta.analyses.spatial.maps import MapParameters, compute_arena_maps, compute_rate_maps
 from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.intervals import Intervals

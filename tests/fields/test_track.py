@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from nwb_theta.analyses.spatial.linearize import TrackParameters, linearize
+from nwb_theta.analyses.spatial.linearization import TrackParameters, linearize
 from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording import Position

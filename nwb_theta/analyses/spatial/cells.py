@@ -26,15 +26,15 @@ class CellParameters(Section):
 
     section = "cells"
 
-    max_rate_hz: float = Field(8.0, gt=0)
+    max_rate_hz: float = Field(default=8.0, gt=0)
     """A unit with a higher mean rate is an interneuron."""
-    max_autocorrelogram_mean_ms: float | None = Field(None, gt=0)
+    max_autocorrelogram_mean_ms: float | None = Field(default=None, gt=0)
     """If set, a slower unit is a principal cell only if the mean lag of its autocorrelogram is
     below this. The paper uses 8 but gives no window, and with 20 ms that rejects clear place
     cells, so by default the rate alone decides."""
-    autocorrelogram_window_ms: float = Field(20.0, gt=0, le=1000)
+    autocorrelogram_window_ms: float = Field(default=20.0, gt=0, le=1000)
     """The longest lag in that mean."""
-    burst_interval_ms: float = Field(7.0, gt=0)
+    burst_interval_ms: float = Field(default=7.0, gt=0)
     """A spike this close to another belongs to a burst."""
     use_file_types: bool = True
     """Whether the cell types in the units table come before the rule."""

@@ -22,13 +22,13 @@ class FieldParameters(Section):
 
     section = "fields"
 
-    threshold: float = Field(0.2, gt=0, lt=1)
+    threshold: float = Field(default=0.2, gt=0, lt=1)
     """A field is a stretch in which the rate exceeds this share of the map's peak."""
-    min_peak_rate_hz: float = Field(1.0, ge=0)
+    min_peak_rate_hz: float = Field(default=1.0, ge=0)
     """The least peak of a field."""
-    min_width_cm: float = Field(8.0, ge=0)
+    min_width_cm: float = Field(default=8.0, ge=0)
     """The least width of a field."""
-    min_spikes: int = Field(20, ge=1)
+    min_spikes: int = Field(default=20, ge=1)
     """The fewest spikes in a field."""
 
 

@@ -42,18 +42,18 @@ class GammaStateParameters(Section):
     timing: Literal["cycle", "instantaneous"] = "cycle"
     """A spike takes the gamma coefficient of its theta cycle, or that of its own moment as in
     the paper. The latter varies with theta phase, so each state then favours some phases."""
-    share: float = Field(1 / 3, gt=0, lt=0.5)
+    share: float = Field(default=1 / 3, gt=0, lt=0.5)
     """The share of running with the lowest coefficient that is medium, and with the highest
     that is slow. The rest is mixed."""
-    phase_bins: int = Field(18, ge=6, le=72)
+    phase_bins: int = Field(default=18, ge=6, le=72)
     """For the phase distributions of single spikes and bursts."""
     shuffles: Shuffles = 1000
     """For those distributions, and for the groups of cell pairs."""
-    min_shared_cycles: int = Field(5, ge=1)
+    min_shared_cycles: int = Field(default=5, ge=1)
     """The fewest theta cycles in which both cells of a pair fire."""
-    min_pairs: int = Field(10, ge=3)
+    min_pairs: int = Field(default=10, ge=3)
     """The fewest pairs behind a slope, or behind a mean at one distance."""
-    distance_bin_cm: float = Field(5.0, ge=1)
+    distance_bin_cm: float = Field(default=5.0, ge=1)
     """For the mean phase lag by distance between fields."""
 
 

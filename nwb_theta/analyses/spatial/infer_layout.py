@@ -17,7 +17,7 @@ _MIN_JUMPS = 3
 
 def infer_layout(times: Floats, values: Floats) -> Layout:
     """Straight without jumps, circular if they go from end to end, else a maze."""
-    low, length, elapsed = values.min(), np.ptp(values), np.diff(times)
+    low, length, elapsed = float(values.min()), float(np.ptp(values)), np.diff(times)
     jumped = (np.abs(np.diff(values)) > _JUMP_CM + _FAST_CM_S * elapsed) & (elapsed < _JUMP_S)
     jumps = np.c_[values[:-1][jumped], values[1:][jumped]]
     if len(jumps) < _MIN_JUMPS:

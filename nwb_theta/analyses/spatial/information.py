@@ -23,15 +23,15 @@ class PlaceCellParameters(Section):
 
     section = "place_cells"
 
-    min_mean_rate_hz: float = Field(0.3, ge=0)
+    min_mean_rate_hz: float = Field(default=0.3, ge=0)
     """The least mean rate while running, in a direction."""
-    min_peak_rate_hz: float = Field(1.0, ge=0)
+    min_peak_rate_hz: float = Field(default=1.0, ge=0)
     """The least peak of a map."""
-    alpha: float = Field(0.05, gt=0, le=1)
+    alpha: float = Field(default=0.05, gt=0, le=1)
     """The largest p-value of the spatial information."""
     shuffles: Shuffles = 1000
     """The number of shuffles behind that p-value."""
-    shuffle_block_s: float = Field(5.0, ge=0.5)
+    shuffle_block_s: float = Field(default=5.0, ge=0.5)
     """Spikes are rotated within blocks of this much running, which keeps bursts, theta rhythm
     and slow drift. It should be several times as long as a pass through a field."""
 

@@ -29,11 +29,11 @@ class MapParameters(Section):
 
     section = "maps"
 
-    bin_cm: float = Field(3.0, ge=0.5)
+    bin_cm: float = Field(default=3.0, ge=0.5)
     """The width of a bin. On a track it is adjusted so that whole bins fill each arm."""
-    smoothing_cm: float = Field(3.0, ge=0)
+    smoothing_cm: float = Field(default=3.0, ge=0)
     """The SD of the Gaussian that smooths spike counts and time, apart."""
-    min_occupancy_s: float = Field(0.05, ge=0)
+    min_occupancy_s: float = Field(default=0.05, ge=0)
     """A bin in which the animal ran for less has no rate."""
     by_direction: bool = True
     """One map per running direction. If false, both directions get the same, pooled map."""

@@ -1,6 +1,6 @@
 """Spike timing of cell pairs against their fields' distance (Guardamagna et al. 2023)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -13,7 +13,6 @@ from nwb_theta.analyses.spatial.fields import FieldSpikes
 from nwb_theta.analyses.spatial.gamma_state import (
     STATES,
     GammaStateParameters,
-    GammaStates,
     state_bounds,
     state_of,
 )
@@ -29,7 +28,6 @@ from nwb_theta.tables import Table, column, constant
 PAIRINGS = ("all", *GROUPS, "across")
 _STATES = ("all", *STATES)
 _MIN_CELLS = 5
-_MOMENTS = 16
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,7 +42,7 @@ class SpikePairs(Table):
 
     first_field: Ints = column("The field that the animal reaches first", refers_to="place_fields")
     second_field: Ints = column("The other field", refers_to="place_fields")
-    gamma_state: Texts = column("all, medium, mixed or slow, by each cycle's mean coefficient")
+    gamma_state: Texts = column("all, medium, mixed or slow, by each cycle's coefficient")
     distance: Floats = column("Between the fields' centres of mass, along the track", "cm")
     phase_lag: Floats = column("The mean lag; positive if the second cell fires later", "rad")
     n_cycles: Ints = column("The theta cycles in which both fire")
@@ -84,15 +82,15 @@ def measure_spike_pairs(
     spikes: Sequence[FieldSpikes],
     track: Track,
     theta: ThetaPhase,
-    states: GammaStates,
+    coefficient_over: Callable[[Floats, Floats], Floats],
     parameters: GammaStateParameters,
 ) -> SpikePairs:
     """`spikes` are those of each field that have a theta phase. The result may have no rows."""
-    main = np.flatnonzero(fields.field_rank == 1)
+    main = np.flatnonzero(fields.field_rank == 1).tolist()
     times = np.concatenate([spikes[row].times for row in main])
     owner = np.repeat(main, [len(spikes[row]) for row in main])
     cut = float(wrap(np.nan_to_num(np.angle(-mean_vector(theta.at(times))))))
-    cycle, cycle_states = _cycles_and_states(times, theta, cut, track, states, parameters)
+    cycle, cycle_states = _cycles_and_states(times, theta, cut, track, coefficient_over, parameters)
     first = (np.diff(cycle, prepend=-1) != 0) | (np.diff(owner, prepend=-1) != 0)
     first &= cycle >= 0
     owner, cycle, phase = owner[first], cycle[first], wrap(theta.at(times[first]) - cut)
@@ -130,16 +128,14 @@ def _cycles_and_states(
     theta: ThetaPhase,
     cut: float,
     track: Track,
-    states: GammaStates,
+    coefficient_over: Callable[[Floats, Floats], Floats],
     parameters: GammaStateParameters,
 ) -> tuple[Ints, Ints]:
     """Which whole cycle of running holds each time, or -1; and each such cycle's state."""
     starts, stops = theta.turns(cut)
     running = track.running.covers(starts, stops)
     starts, stops = starts[running], stops[running]
-    # Cut at the least firing, these cycles straddle those of the cycles table.
-    moments = np.linspace(starts, stops, _MOMENTS + 2)[1:-1]
-    means = np.ma.masked_invalid(states.coefficient_at(moments)).mean(axis=0).filled(np.nan)
+    means = coefficient_over(starts, stops)
     return containing(times, starts, stops), state_of(means, state_bounds(means, parameters.share))
 
 
@@ -206,7 +202,7 @@ def _slope(x: Floats, y: Floats, chosen: Bools) -> float:
 def _fit(x: Floats, y: Floats, units: Ints) -> tuple[float, float, float, float]:
     """Pairs that share a cell are not independent, so the jackknife leaves out cells."""
     slope = _slope(x, y, np.ones(len(x), bool))
-    correlation = slope * np.sqrt((x @ x) / (y @ y))
+    correlation = slope * float(np.sqrt((x @ x) / (y @ y)))
     without = np.array([_slope(x, y, (units != unit).all(axis=1)) for unit in np.unique(units)])
     if len(without) < _MIN_CELLS:
         return slope, np.nan, correlation, np.nan

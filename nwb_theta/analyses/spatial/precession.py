@@ -35,9 +35,9 @@ class PrecessionParameters(Section):
 
     spikes: Literal["single", "all"] = "single"
     """single leaves out the spikes of bursts, as Guardamagna et al. 2023 do."""
-    min_spikes: int = Field(15, ge=5)
+    min_spikes: int = Field(default=15, ge=5)
     """With fewer spikes of known phase, a field's measures are NaN."""
-    max_slope_cycles: float = Field(2.0, gt=0, le=10)
+    max_slope_cycles: float = Field(default=2.0, gt=0, le=10)
     """The steepest slope tried, either way, in cycles per field."""
     shuffles: Shuffles = 500
     """The number of permutations behind precession_p_shuffle."""

@@ -130,6 +130,7 @@ class Track:
         """
         position = float(self.position_at(time))
         heading = -1 if self.velocity_at(time) < 0 else 1
+        ahead: Floats
         if self.layout.maze:
             origins = self._unrolled_edges(time, int(self.layout.edge_of(position)), heading)
             ahead = (bins.centres + (origins - self.layout.starts)[bins.edge] - position) * heading

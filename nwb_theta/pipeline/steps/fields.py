@@ -19,7 +19,7 @@ from nwb_theta.analyses.spatial.information import (
     SpatialInformation,
     measure_spatial_information,
 )
-from nwb_theta.analyses.spatial.linearize import TrackParameters, linearize, require_running
+from nwb_theta.analyses.spatial.linearization import TrackParameters, linearize, require_running
 from nwb_theta.analyses.spatial.maps import (
     ArenaMaps,
     MapParameters,

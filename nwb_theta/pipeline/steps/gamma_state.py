@@ -46,7 +46,7 @@ def gamma_state_tables(context: Context) -> list[Table]:
         compare_spike_phases(fields, spikes, theta, states, parameters, context.seed),
     ]
     used = [phase_spikes(each, theta, precession) for each in spikes]
-    pairs = measure_spike_pairs(fields, used, path, theta, states, parameters)
+    pairs = measure_spike_pairs(fields, used, path, theta, gamma_balance(context).over, parameters)
     if not len(pairs):
         warn("No two place cells fire in enough of the same theta cycles to measure their timing.")
         return tables

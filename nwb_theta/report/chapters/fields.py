@@ -87,7 +87,7 @@ def plot_theta_scores(results: Results, ax: Axes) -> None:
     groups = ["none"] if (fields["group"] == "none").all() else list(GROUPS)
     ax.hist(
         [fields["theta_score"][fields["group"] == group] for group in groups],
-        np.linspace(-1, 1, 41),
+        np.linspace(-1, 1, 41).tolist(),
         stacked=True,
         color=[GROUP_COLOURS.get(group, INK) for group in groups],
         label=groups,
@@ -103,7 +103,7 @@ def plot_slopes(results: Results, ax: Axes) -> None:
     reach = max(slopes.abs().max(), 1.0)
     ax.hist(
         [slopes[significant], slopes[~significant]],
-        np.linspace(-reach, reach, 25),
+        np.linspace(-reach, reach, 25).tolist(),
         stacked=True,
         color=[PALETTE[0], GREY],
         label=["p < 0.05", "the rest"],
@@ -178,7 +178,7 @@ def _methods(results: Results) -> str:
         text += (
             f" From {value('precession.spikes')} spikes, each field's theta score was its "
             "circular-linear correlation of phase with position minus its phase locking "
-            f"(Guardamagna et al. 2023); fields were grouped at {bounds or 'the tertiles of that score'}. "
+            f"(Guardamagna et al. 2023); fields were grouped at {bounds or 'their tertiles'}. "
             "Precession slopes were fitted by circular-linear regression (Kempter et al. 2012) "
             f"within ±{value('precession.max_slope_cycles')} cycles per field."
         )

@@ -34,9 +34,9 @@ class TrackParameters(Section):
     edges: tuple[tuple[int, int], ...] = ()
     """A maze's arms, as [from, to] node numbers from 0. They are laid end to end in this order,
     and direction +1 runs from `from` to `to`."""
-    max_offset_cm: float = Field(20.0, gt=0)
+    max_offset_cm: float = Field(default=20.0, gt=0)
     """Farther than this from the midline, the animal is off the track."""
-    min_speed_cm_s: float = Field(5.0, ge=0)
+    min_speed_cm_s: float = Field(default=5.0, ge=0)
     """Slower movement is left out of maps, fields and decoding."""
 
     @model_validator(mode="after")
@@ -184,5 +184,5 @@ def _from_file(position: Position, linear: Floats, shape: str) -> _Projection:
     if shape == "auto":
         layout = infer_layout(times, values)
     else:
-        layout = Layout.line(np.ptp(values), values.min(), circular=shape == "circular")
+        layout = Layout.line(float(np.ptp(values)), values.min(), circular=shape == "circular")
     return _Projection(layout, linear, np.where(known, 0, np.inf), "the file's linearised position")
