@@ -24,7 +24,6 @@ _SEQUENCE_TESTS = {
     "wilcoxon": "mean of {} sequences",
 }
 _RANK_TESTS = ("mann_whitney", "wilcoxon")
-_INTERVAL_IN_ERRORS = 2 * stats.norm.ppf(0.975)
 
 
 def recording_effects(members: Sequence[Member], matched: pd.DataFrame) -> pd.DataFrame:
@@ -45,12 +44,18 @@ def recording_effects(members: Sequence[Member], matched: pd.DataFrame) -> pd.Da
     if not rows:
         return pd.DataFrame()
     effects = _with_one_speed_slope(pd.DataFrame(rows).dropna(subset="estimate"))
-    return effects[[*KEYS, "animal", "day", "file", "estimate", "standard_error", "weight", "n"]]
+    values = ["estimate", "standard_error", "degrees_of_freedom", "weight", "n"]
+    return effects[[*KEYS, "animal", "day", "file", *values]]
 
 
 def _row(*keys: str, estimate: float, n: int, error: float = np.nan, weight: float = 1.0) -> Row:
     values = {"estimate": estimate, "standard_error": error, "weight": weight, "n": n}
-    return dict(zip(KEYS, keys, strict=True)) | values
+    return dict(zip(KEYS, keys, strict=True)) | values | {"degrees_of_freedom": np.inf}
+
+
+def _error_of(interval: Floats) -> float:
+    """The normal error with this 95% interval, which allows for few degrees of freedom."""
+    return float(np.ptp(interval) / (2 * stats.norm.ppf(0.975)))
 
 
 def _contrast(row: Any) -> str:
@@ -69,8 +74,9 @@ def _stages(member: Member, matched: pd.DataFrame) -> Iterator[Row]:
         (weight, shared), (_, speed_squares) = row.design_covariance
         speed = {"slope": row.speed_slope, "shared": shared, "squares": speed_squares}
         error, n = row.standard_error, row.n_cycles
-        yield speed | _row("stages", *keys, estimate=row.effect, error=error, weight=weight, n=n)
-        error, n = row.matched_standard_error, row.n_matched
+        effect = _row("stages", *keys, estimate=row.effect, error=error, weight=weight, n=n)
+        yield effect | speed | {"degrees_of_freedom": row.degrees_of_freedom}
+        error, n = _error_of(row.matched_interval), row.n_matched
         yield _row("matched stages", *keys, estimate=row.matched_effect, error=error, n=n)
 
 
@@ -99,7 +105,7 @@ def _stage_coupling(member: Member, matched: pd.DataFrame) -> Iterator[Row]:
     for row in member.results["stage_coupling"].itertuples():
         analysis = "matched coupling" if row.matched else "coupling"
         keys = (analysis, f"{row.signal}, {row.band} gamma", _contrast(row), "")
-        yield _row(*keys, estimate=row.effect, error=row.standard_error, n=row.n_cycles)
+        yield _row(*keys, estimate=row.effect, error=_error_of(row.interval), n=row.n_cycles)
 
 
 def _reactivation(member: Member, matched: pd.DataFrame) -> Iterator[Row]:
@@ -116,7 +122,7 @@ def _reactivation(member: Member, matched: pd.DataFrame) -> Iterator[Row]:
             ("post minus pre co-firing", row.change_slope, row.change_interval),
         ):
             keys = ("reactivation", measure, "theta co-firing", names[row.component])
-            error = np.ptp(interval) / _INTERVAL_IN_ERRORS
+            error = _error_of(interval)
             yield _row(*keys, estimate=estimate, error=error, weight=weight, n=row.n_pairs)
 
 

@@ -45,7 +45,7 @@ def _plot_matches(name: str, rows: list[pd.DataFrame], ax: Axes) -> None:
         shade = GREY if doubtful else _colour_of(name)
         ax.plot(row.attrs["frequencies"], curve / np.abs(curve).max(), color=shade, linewidth=1)
     log_frequency_axis(ax, "x")
-    ax.set(title=f"{name} ({len(rows)} recordings)", ylabel="Amplitude (largest = 1)")
+    ax.set(title=f"{name} (n = {len(rows)})", ylabel="Amplitude (largest = 1)")
 
 
 def _colour_of(component: str) -> str:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from nwb_theta.group.effects import KEYS
 from nwb_theta.group.matching import component_names
@@ -32,11 +31,14 @@ def _pooled(group: pd.DataFrame) -> dict[str, float]:
     """The coefficient of one model with a term for each recording, and so each animal and day."""
     shares = (group["weight"] / group["weight"].sum()).to_numpy()
     estimate = shares @ group["estimate"].to_numpy()
-    error = np.sqrt(np.sum((shares * group["standard_error"].to_numpy()) ** 2))
+    variances = (shares * group["standard_error"].to_numpy()) ** 2
+    error = np.sqrt(variances.sum())
+    with np.errstate(divide="ignore", invalid="ignore"):  # Welch-Satterthwaite
+        freedom = error**4 / np.sum(variances**2 / group["degrees_of_freedom"].to_numpy())
     return {
         "estimate": estimate,
         "standard_error": error,
-        "p_pooled": 2 * stats.norm.sf(abs(estimate) / error) if error > 0 else np.nan,
+        "p_pooled": float(Estimate(estimate, error, freedom).p_value),
         "n": group["n"].sum(),
         "n_recordings": len(group),
     }

@@ -33,6 +33,18 @@ def test_the_demo_runs_every_step_and_draws_every_chapter(demo):
     assert not re.search(r"\b(None|nan)\b", methods)
 
 
+def test_a_study_of_one_recording_has_that_recordings_effects(demo, tmp_path):
+    with pytest.warns(match="fewer than three animals"):
+        tests = nwb_theta.summarize(demo, tmp_path / "summary").tests
+    results = nwb_theta.read(demo / "demo.nwb")
+    betas = tests.query("analysis == 'betas'")["estimate"]
+    assert sorted(betas) == pytest.approx(sorted(results.cycle_regressions["beta"]))
+    own = results.sequence_tests.query("measure == 'slope' and test == 'power_regression'")
+    pooled = tests.query("measure == 'slope' and term == 'slow gamma power'")
+    assert pooled["estimate"].item() == own.set_index("gamma_class").loc["slow", "estimate"] > 0
+    assert tests["p_animals"].isna().all()
+
+
 def test_the_demo_leaves_another_file_of_its_name_alone(tmp_path, capsys):
     (tmp_path / "demo.nwb").write_text("mine")
     assert main(["demo", str(tmp_path)]) == 1
