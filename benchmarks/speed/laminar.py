@@ -47,7 +47,8 @@ def basins() -> Iterator[Measurement]:
         ours = seconds(lambda: find_basins(column, phase, starts, stops))
     yield speed_up(
         "Basins with 199 surrogates, 32 channels × 20 min on one core, against only the "
-        "`fftconvolve` of each CSD channel and frequency (in single precision; timed on 1 of 30 channels)",
+        "`fftconvolve` of each CSD channel and frequency (single precision; "
+        "timed on 1 of 30 channels)",
         ours,
         len(column.inner) * seconds(convolve_one_channel),
         20,

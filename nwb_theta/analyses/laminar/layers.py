@@ -157,7 +157,7 @@ def _pyramidal(probe: Probe, profiles: DepthProfiles) -> _Finding:
     peak = int(np.argmax(np.where(probe.bad, -np.inf, sizes)))
     if peak not in probe.inner:
         return None, "ripples are largest at an end of the probe, so the layer may lie beyond it"
-    if sizes[peak] < 2 * np.median(sizes):
+    if sizes[peak] < 2 * sizes.min():
         return None, "ripple-band bursts are about as large on all contacts"
     return peak, f"{profiles.n_ripples} ripples are largest here, at {sizes[peak] * 1e6:.0f} µV"
 

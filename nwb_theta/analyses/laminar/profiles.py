@@ -53,6 +53,8 @@ class _Excerpt:
     theta_covariance: Complexes
     ripple_band: Floats
     """(bin, contact): amplitude."""
+    local_band: Floats
+    """The same without what all contacts share, such as muscle artefacts."""
     volts: Floats
     """(bin, contact)."""
 
@@ -105,7 +107,6 @@ def _sample(probe: Probe, survey_s: float, still: Intervals | None) -> list[Bloc
 
 def _describe(volts: Floats, rate_hz: float) -> _Excerpt:
     volts = volts - volts.mean(axis=0)
-    local = volts - volts.mean(axis=1, keepdims=True)  # without the reference's own signal
     taper = windows.hann(len(volts)).astype(np.float32)
     spectrum = fft.rfft(volts.T * taper)
     frequencies = fft.rfftfreq(len(volts), 1 / rate_hz)
@@ -114,8 +115,7 @@ def _describe(volts: Floats, rate_hz: float) -> _Excerpt:
         for low, high in (_THETA_HZ, _DELTA_HZ)
     )
     theta_power, delta_power = (np.var(band, axis=0).mean() for band in (theta, delta))
-    # Muscle artefacts reach all contacts alike, and ripples only a few.
-    local -= np.median(local[:, :: max(local.shape[1] // 8, 1)], axis=1, keepdims=True)
+    fast = analytic_block(volts, rate_hz, RIPPLE_BAND_HZ)
     width = round(_BIN_S * rate_hz)
 
     def binned(values: Floats) -> Floats:
@@ -126,7 +126,8 @@ def _describe(volts: Floats, rate_hz: float) -> _Excerpt:
         has_theta=bool(theta_power > _THETA_OVER_DELTA * delta_power),
         quiet=_pauses(slow),
         theta_covariance=theta @ theta.conj().T * (4 / (len(volts) * np.sum(taper**2))),
-        ripple_band=binned(np.abs(analytic_block(local, rate_hz, RIPPLE_BAND_HZ))),
+        ripple_band=binned(np.abs(fast)),
+        local_band=binned(np.abs(fast - fast.mean(axis=1, keepdims=True))),
         volts=slow,
     )
 
@@ -145,16 +146,15 @@ def _pauses(volts: Floats) -> Bools:
 
 def _ripples(probe: Probe, excerpts: list[_Excerpt]) -> tuple[Floats, Floats]:
     """Each ripple's amplitude and its slow deflection, as (ripple, contact)."""
-    sizes, waves = [], []
-    if excerpts:
-        floor = np.median(
-            np.concatenate([each.ripple_band[each.quiet][::4] for each in excerpts]), axis=0
-        )
-    margin = _FLANK_BINS + _HALF_WAVE_BINS
+    if not excerpts:
+        return np.empty((0, len(probe))), np.empty((0, len(probe)))
+    samples = [np.stack([x.ripple_band, x.local_band])[:, x.quiet][:, ::4] for x in excerpts]
+    floor, local_floor = np.median(np.concatenate(samples, axis=1), axis=1)
+    sizes, waves, margin = [], [], _FLANK_BINS + _HALF_WAVE_BINS
     for excerpt in excerpts:
-        band = excerpt.ripple_band
-        held = np.minimum(np.minimum(band[:-2], band[2:]), band[1:-1])
-        height = np.max((held / (floor + 1e-30))[:, ~probe.bad], axis=1)
+        band, local = excerpt.ripple_band, excerpt.local_band
+        held = np.minimum(np.minimum(local[:-2], local[2:]), local[1:-1])
+        height = np.max((held / (local_floor + 1e-30))[:, ~probe.bad], axis=1)
         for peak in find_peaks(height, _RIPPLE_OVER_MEDIAN, distance=_FLANK_BINS)[0] + 1:
             if margin <= peak < len(band) - margin and excerpt.quiet[peak]:
                 around = peak + np.arange(-_HALF_WAVE_BINS, _HALF_WAVE_BINS + 1)

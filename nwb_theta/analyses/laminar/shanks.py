@@ -136,7 +136,7 @@ def _why_no_probe(electrodes: Electrodes) -> str:
     if len(electrodes) == 1:
         return "The LFP has one channel, and this needs a laminar probe."
     if sizes.max() < MIN_CONTACTS:
-        cause = f"no electrode group has more than {sizes.max()} of its channels, as with tetrodes"
+        cause = f"its electrode groups have at most {sizes.max()} channel(s) each, like tetrodes"
     elif np.isnan(electrodes.depth_um).all():
         cause = "the electrodes table gives no depths"
     else:

@@ -142,7 +142,7 @@ def _depth_axis(results: Results, ax: Axes) -> None:
     contacts = results["probe_contacts"]
     depths = dict(zip(contacts.layer, contacts.depth, strict=True))
     depths.pop("", None)
-    for layer, depth in depths.items():
+    for depth in depths.values():
         ax.axhline(depth, color=GREY, linewidth=0.6, linestyle=":")
     ax.set_yticks(list(depths.values()), [_SHORT[layer] for layer in depths], minor=True)
     ax.yaxis.remove_overlapping_locs = False
