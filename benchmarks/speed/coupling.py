@@ -11,7 +11,7 @@ from nwb_theta.analyses.laminar import CouplingParameters, measure_coupling
 from nwb_theta.numerics.parallel import working_with
 
 _SECONDS = 60
-_PEER_SURROGATES = 4
+_PEER_SURROGATES = 20
 
 
 def measure() -> Iterator[Measurement]:
@@ -26,15 +26,14 @@ def measure() -> Iterator[Measurement]:
     )
     volts, rate_hz = signal.values[:][None].astype(float), signal.rate_hz
 
-    def peer(method: int) -> Pac:
-        return Pac((2, method, 0), slow, fast, n_bins=parameters.phase_bins, verbose=False)
+    def peer(surrogates: int) -> None:
+        method = (2, 2 if surrogates else 0, 0)  # Tort's index; swapped blocks; not normalised
+        pac = Pac(method, slow, fast, n_bins=parameters.phase_bins, verbose=False)
+        pac.filterfit(rate_hz, volts, n_perm=surrogates, n_jobs=1, random_state=0, verbose=False)
 
     with working_with(jobs=1):
         ours = seconds(lambda: measure_coupling({"lfp": signal}), repeats=3)
-    plain = seconds(lambda: peer(0).filterfit(rate_hz, volts, n_jobs=1, verbose=False))
-    few = seconds(
-        lambda: peer(2).filterfit(rate_hz, volts, n_perm=_PEER_SURROGATES, n_jobs=1, verbose=False)
-    )
+    plain, few = seconds(lambda: peer(0), repeats=2), seconds(lambda: peer(_PEER_SURROGATES))
     yield speed_up(
         f"A {len(slow)} × {len(fast)} comodulogram of {_SECONDS} simulated seconds with "
         f"{parameters.surrogates} cut-and-swap surrogates, on one core, against tensorpac (timed "

@@ -47,7 +47,7 @@ def measure() -> Iterator[Measurement]:
     yield from _generators(seeds=6)
     yield from _planted_leads(seeds=10)
     yield from _no_coupling(seeds=60)
-    yield from _no_lead(seeds=60)
+    yield from _no_lead(seeds=40)
     yield from _unrelated_signals(seeds=60)
     yield from _harmonics(seeds=5)
     if has_recordings():
@@ -130,10 +130,9 @@ def _no_coupling(seeds: int) -> Iterator[Measurement]:
 
 
 def _no_lead(seeds: int) -> Iterator[Measurement]:
-    plain = Theta(rise_share=0.5)
-    bursts = (replace(GAMMA, phase_deg=0),)
-    tables = [_own(electrode(_SECONDS, s, bursts=bursts, theta=plain), s) for s in range(seeds)]
-    what = "False leads where simulated gamma sits on theta's peak"
+    planted = {"bursts": (replace(GAMMA, phase_deg=0),), "theta": Theta(rise_share=0.5)}
+    tables = [_own(electrode(600, seed, **planted), seed) for seed in range(seeds)]
+    what = "False leads where simulated gamma sits on theta's peak, 600 s"
     jackknife = sum(table.jackknife_p_value[0] <= _ALPHA for table in tables)
     surrogates = sum(table.directionality_p_value[0] <= _ALPHA for table in tables)
     yield share(f"{what}: jackknife_p_value", jackknife, seeds, high=0.1)

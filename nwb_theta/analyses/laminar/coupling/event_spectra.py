@@ -57,7 +57,7 @@ def spectra_around(
             "LFP in the time analysed. Check spectra.events, or lower spectra.window_s."
         )
     first, whole = first[used], whole[used]
-    power = np.full((3, len(first), len(signals), len(frequencies)), np.nan, np.float32)
+    power: Floats = np.full((3, len(first), len(signals), len(frequencies)), np.nan, np.float32)
     for event, window in np.argwhere(whole):
         samples = slice(first[event, window], first[event, window] + length)
         values = np.stack([signal.values[samples] for signal in signals.values()])

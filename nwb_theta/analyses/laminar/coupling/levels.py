@@ -81,7 +81,7 @@ def _shifted(values: Ints, segment: Ints, rng: np.random.Generator) -> Ints:
         segment, return_index=True, return_inverse=True, return_counts=True
     )
     within = np.arange(len(values)) - firsts[which] + rng.integers(sizes)[which]
-    return values[firsts[which] + within % sizes[which]]
+    return values.take((firsts[which] + within % sizes[which]).astype(int))
 
 
 def _means(rhythm: Rhythm, groupings: list[list[Ints]], batch: int) -> dict[str, Floats]:

@@ -27,33 +27,33 @@ class CouplingParameters(Section):
     """The gamma band of the lacunosum-moleculare generator."""
     fast_gamma_hz: Band = (100.0, 150.0)
     """The gamma band of the perforant path generator."""
-    min_theta_delta_ratio: float = Field(4.0, ge=0)
+    min_theta_delta_ratio: float = Field(default=4.0, ge=0)
     """A cycle is used if theta power is this many times delta power in every signal."""
     phase_range_hz: Band = (4.0, 12.0)
     """The first and last phase frequency of the maps."""
-    phase_step_hz: float = Field(1.0, ge=0.25)
+    phase_step_hz: float = Field(default=1.0, ge=0.25)
     """The spacing of the phase frequencies."""
-    phase_width_hz: float = Field(4.0, ge=1)
+    phase_width_hz: float = Field(default=4.0, ge=1)
     """The width of each phase band."""
     amplitude_range_hz: Band = (30.0, 250.0)
     """The first and last amplitude frequency of the maps, as far as the LFP reaches."""
-    amplitude_step_hz: float = Field(5.0, ge=1)
+    amplitude_step_hz: float = Field(default=5.0, ge=1)
     """The spacing of the amplitude frequencies."""
-    amplitude_width_hz: float = Field(20.0, ge=4)
+    amplitude_width_hz: float = Field(default=20.0, ge=4)
     """The width of each amplitude band. Below twice theta's frequency it hides the coupling."""
-    phase_bins: int = Field(20, ge=4, le=120, multiple_of=4)
+    phase_bins: int = Field(default=20, ge=4, le=120, multiple_of=4)
     """Bins per theta cycle, a quarter of them in each quadrant."""
     surrogates: Shuffles = 100
     """Cut-and-swap surrogates of each map."""
     profile_surrogates: Shuffles = 1000
     """Surrogates of gamma amplitude by theta phase."""
-    segment_s: float = Field(2.0, ge=0.5, le=10)
+    segment_s: float = Field(default=2.0, ge=0.5, le=10)
     """The Hann segments of directionality, which overlap by half."""
-    slope_width_hz: float = Field(2.0, gt=0)
+    slope_width_hz: float = Field(default=2.0, gt=0)
     """The band over which directionality takes the phase slope."""
-    max_duration_s: float = Field(1200.0, ge=10)
+    max_duration_s: float = Field(default=1200.0, ge=10)
     """Maps and spectra use at most about this much theta, spread evenly over the recording."""
-    max_generators: int = Field(3, ge=0)
+    max_generators: int = Field(default=3, ge=0)
     """How many generators are analysed: the labelled ones first, then the largest."""
 
     @model_validator(mode="after")
@@ -116,13 +116,13 @@ class SynchronyParameters(Section):
     """The ids of two or more electrodes to compare. By default the generators are compared."""
     surrogates: Shuffles = 1000
     """Surrogates of ICPC over the whole recording."""
-    max_lag_cycles: int = Field(16, ge=1, le=1000)
+    max_lag_cycles: int = Field(default=16, ge=1, le=1000)
     """The longest lag at which the change in ICPC is measured."""
-    levels: int = Field(10, ge=3, le=100)
+    levels: int = Field(default=10, ge=3, le=100)
     """The number of equal ICPC bins that cycles are sorted into."""
-    lowest_level: float = Field(0.75, ge=0, lt=1)
+    lowest_level: float = Field(default=0.75, ge=0, lt=1)
     """Where the bins start. They end at 1."""
-    min_level_cycles: int = Field(80, ge=10)
+    min_level_cycles: int = Field(default=80, ge=10)
     """A bin with fewer cycles is left out."""
     level_surrogates: Shuffles = 100
     """Surrogates of each correlation with the ICPC level."""
@@ -139,17 +139,17 @@ class SpectraParameters(Section):
 
     section = "spectra"
 
-    window_s: float = Field(2.0, ge=0.5, le=10)
+    window_s: float = Field(default=2.0, ge=0.5, le=10)
     """The length of each window, also around events."""
-    time_bandwidth: float = Field(2.0, ge=1, le=20)
+    time_bandwidth: float = Field(default=2.0, ge=1, le=20)
     """Of the Slepian tapers: spectra are smoothed over ± this / window_s."""
-    max_frequency_hz: float = Field(250.0, ge=20)
+    max_frequency_hz: float = Field(default=250.0, ge=20)
     """Where the spectra end."""
     surrogates: Shuffles = 1000
     """Surrogates of coherence."""
-    low_icpc: float = Field(0.8, ge=0, le=1)
+    low_icpc: float = Field(default=0.8, ge=0, le=1)
     """Windows with a mean ICPC below this count as desynchronised."""
-    high_icpc: float = Field(0.95, ge=0, le=1)
+    high_icpc: float = Field(default=0.95, ge=0, le=1)
     """Windows with a mean ICPC above this count as synchronised."""
     events: str = ""
     """The name of an intervals table, such as light stimulation, to take spectra around."""

@@ -116,8 +116,8 @@ def theta_intervals(cycles: ThetaCycles, gate: Bools) -> Intervals:
 def _in_overall(
     rhythms: Mapping[str, Rhythm], pairs: Sequence[Pair], members: Sequence[str]
 ) -> Bools:
-    counted = pairs_of(members, rhythms)[: len(members) - 1]
-    return np.array([pair in counted for pair in pairs])
+    counted = [set(pair) for pair in pairs_of(members, rhythms)[: len(members) - 1]]
+    return np.array([set(pair) in counted for pair in pairs])
 
 
 def _phase_leads(first: Rhythm, second: Rhythm) -> Complexes:

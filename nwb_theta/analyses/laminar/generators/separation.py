@@ -37,19 +37,19 @@ class GeneratorParameters(Section):
 
     fit_band_hz: Band = (30.0, 300.0)
     """The band that the ICA is fitted in. Coherent theta can defeat it, so that is left out."""
-    sample_s: float = Field(200.0, ge=20)
+    sample_s: float = Field(default=200.0, ge=20)
     """How much of the recording is fitted, in excerpts spread evenly over its theta."""
-    min_theta_delta_ratio: float = Field(2.0, ge=0)
+    min_theta_delta_ratio: float = Field(default=2.0, ge=0)
     """The fit prefers excerpts with this much theta, as in the paper's exploration. 0 takes any."""
-    pca_variance: float = Field(0.99, gt=0, le=1)
+    pca_variance: float = Field(default=0.99, gt=0, le=1)
     """The share of that band's variance that PCA keeps."""
-    max_components: int = Field(10, ge=1)
+    max_components: int = Field(default=10, ge=1)
     """The most principal components kept. Electrode noise can hold more than 1% of the variance."""
-    min_variance: float = Field(0.01, ge=0, lt=1)
+    min_variance: float = Field(default=0.01, ge=0, lt=1)
     """A generator must carry more than this share of the LFP's variance."""
-    epochs: int = Field(4, ge=2, le=50)
+    epochs: int = Field(default=4, ge=2, le=50)
     """The number of consecutive parts that are fitted apart, to test stability."""
-    min_stability: float = Field(0.9, ge=0, le=1)
+    min_stability: float = Field(default=0.9, ge=0, le=1)
     """A generator's loading must recur in every part with at least this cosine similarity."""
     labels: tuple[Label, ...] = ()
     """One label for each generator, largest first, in place of those taken from the layers."""
