@@ -15,10 +15,17 @@ from nwb_theta.analyses.spatial.gamma_phases import compare_spike_phases
 from nwb_theta.analyses.spatial.gamma_state import GammaStateParameters
 from nwb_theta.analyses.spatial.linearization import TrackParameters
 from nwb_theta.analyses.spatial.pairs import measure_spike_pairs, relate_lag_to_distance
-from nwb_theta.analyses.spatial.precession import PrecessionParameters, phase_spikes
+from nwb_theta.analyses.spatial.precession import (
+    PrecessionParameters,
+    measure_precession,
+    phase_spikes,
+)
 from nwb_theta.analyses.theta.decomposition import SiftParameters
+from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import warnings_to
 from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.circular import TAU
+from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.pipeline.step import Context
 from nwb_theta.pipeline.steps import fields as step
@@ -26,8 +33,9 @@ from nwb_theta.pipeline.steps.gamma import gamma_balance
 from nwb_theta.pipeline.steps.gamma_state import gamma_state_tables, gamma_states
 from nwb_theta.pipeline.steps.theta import theta_phase
 from nwb_theta.recording import Recording, Units
-from nwb_theta.simulate import Epoch, PlaceCells, Scenario, Simulation, simulate
+from nwb_theta.simulate import PlaceCells, Scenario, Simulation, simulate
 from nwb_theta.simulate.spiking import draw_spikes, theta_modulation, with_bursts
+from nwb_theta.simulate.theta import plant_theta
 
 W_TRACK = Path(__file__).parents[2] / "docs" / "examples" / "w-track.toml"
 REAL = {
@@ -151,16 +159,20 @@ def _information_null() -> Iterator[Measurement]:
 
 def _phase_nulls() -> Iterator[Measurement]:
     scenario = Scenario(place_cells=PlaceCells(code="rate", count=300, peak_rate_hz=15))
-    recording = simulate(scenario).recording
+    simulation = simulate(scenario)
+    recording = simulation.recording
     context = _context(recording)
     locked = step.place_fields(context)
     yield _false_positives("precession_p_shuffle, locked cells", locked.precession_p_shuffle)
     yield _false_positives("Kempter's test, locked cells", locked.precession_p_value, False)
 
-    # Against the theta of another simulation, the same spikes have no preferred phase.
-    other = simulate(Scenario(track=None, epochs=(Epoch(),)), seed=1).recording
-    context = _context(replace(recording, lfp=other.lfp))
-    unlocked = step.place_fields(context)
+    # One unrelated theta per cell: cells that share passes and a reference err together.
+    rng, behaviour = np.random.default_rng(0), simulation.truth.behaviour
+    unrelated = {}
+    for unit in range(len(recording.units)):
+        troughs = plant_theta(scenario.theta, behaviour, rng).troughs
+        unrelated[unit] = ThetaPhase(troughs, TAU * np.arange(len(troughs)), Intervals.always())
+    unlocked = measure_precession(locked, step.field_spikes(context), unrelated)
     why = "cells unrelated to the reference theta"
     yield _false_positives(f"precession_p_shuffle, {why}", unlocked.precession_p_shuffle)
     yield _false_positives(f"Kempter's test, {why}", unlocked.precession_p_value, False)
