@@ -1612,8 +1612,8 @@ groups:
     shape:
     - null
   - name: estimate
-    doc: "The effect: a regression's coefficient, a mean, or a difference of means, in the measure's unit
-      or in ranks; NaN for a test of distributions."
+    doc: "The effect: a regression's coefficient, a mean, or a difference of means, in the measure's unit,
+      in ranks, or in radians per gamma cycle; NaN for distributions."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1629,7 +1629,8 @@ groups:
     shape:
     - null
   - name: p_value
-    doc: Two-sided, and not corrected for the number of tests.
+    doc: 'Two-sided, not corrected for the number of tests. Too small by design for power_interaction,
+      mock_cycles and gamma_phase_by_cycle: see the manual.'
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1843,7 +1844,7 @@ groups:
     - null
     quantity: '?'
   - name: gamma_coefficient
-    doc: The mean gamma balance, from -1 (medium gamma) to 1 (slow gamma).
+    doc: The balance of its mean gamma powers, from -1 (medium) to 1 (slow).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

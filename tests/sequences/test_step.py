@@ -18,7 +18,9 @@ from nwb_theta.analyses.spatial.sequences import (
 from nwb_theta.analyses.spatial.sequences.templates import View
 from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.circular import difference
+from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import working_with
+from nwb_theta.pipeline.step import Context
 from nwb_theta.pipeline.steps.fields import track
 from nwb_theta.pipeline.steps.sequences import decoding_templates
 from nwb_theta.pipeline.steps.theta import theta_cycles, theta_phase
@@ -95,7 +97,9 @@ def test_sweeps_wrap_around_a_circular_track():
     found = Session.of(scenario, seed=2).sequences
     at_the_join = (found.position < 12) | (found.position > found.positions[-1] - 12)
     assert at_the_join.sum() > 30
-    assert np.median(found.slope[at_the_join]) == pytest.approx(350, rel=0.25)
+    elsewhere = np.median(found.slope[~at_the_join])
+    assert elsewhere > 350 / 2
+    assert np.median(found.slope[at_the_join]) == pytest.approx(elsewhere, rel=0.15)
     assert np.median(np.abs(found.prediction_error[at_the_join])) < 5
 
 
@@ -127,6 +131,24 @@ def test_the_decoding_error_is_small_and_at_chance_for_unrelated_spikes(still, r
     with pytest.warns(ThetaWarning, match="decoded poorly"):
         error = decoding_error(noise, np.ones(len(units), bool), track(still.context))
     assert error.median_error > 0.8 * error.chance_error
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_nothing_crosses_a_gap_and_lost_units_do_no_harm(swept, results_of):
+    window = Intervals.of([0, 70.3], [60.1, 150])
+    recording = swept.context.recording.within(window)
+    whole, early = recording.units, recording.units.within(Intervals.of(0, 40))
+    units = replace(
+        whole,
+        spike_times=early.spike_times[:15] + whole.spike_times[15:],
+        observed=early.observed[:15] + whole.observed[15:],
+    )
+    context = Context(replace(recording, units=units), swept.context.sections)
+    results = results_of(replace(swept, context=context))
+    table = results["sequences"]
+    assert window.covers(table["start_time"].values, table["stop_time"].values).all()
+    assert table[["slope", "prediction_error", "slow_gamma_power"]].notna().all(axis=None)
+    assert results["decoding_error"].attrs["median_error"] < 5
 
 
 def test_without_lfp_there_is_no_gamma(still, results_of):

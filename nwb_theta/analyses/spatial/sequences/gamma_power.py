@@ -12,12 +12,14 @@ from nwb_theta.numerics.wavelets import Morlet
 
 BANDS = ("slow", "fast")
 _FREQUENCIES_PER_BAND = 9
+_MAX_STEP = 8  # samples; coarser steps blur the ends of a cycle
 
 
 def band_power(lfp: Signal, band_hz: tuple[float, float], starts: Floats, stops: Floats) -> Floats:
     """Wavelet power, z-scored over the recording at each frequency, averaged over the band and
     over each of the sorted, disjoint [start, stop)."""
-    bank = Morlet(tuple(np.linspace(*band_hz, _FREQUENCIES_PER_BAND)), lfp.rate_hz)
+    frequencies_hz = tuple(np.linspace(*band_hz, _FREQUENCIES_PER_BAND))
+    bank = Morlet(frequencies_hz, lfp.rate_hz, max_step=_MAX_STEP)
     n_slots = len(starts) + 1  # the first takes all time outside the intervals
 
     def sums_over(block: Block) -> Floats:

@@ -46,10 +46,11 @@ class SequenceTests(Table):
     n: Ints = column("The number of sequences, spikes or fields tested")
     estimate: Floats = column(
         "The effect: a regression's coefficient, a mean, or a difference of means, in the "
-        "measure's unit or in ranks; NaN for a test of distributions"
+        "measure's unit, in ranks, or in radians per gamma cycle; NaN for distributions"
     )
     statistic: Floats = column("t, U, W or χ²; for mock cycles, the shift beyond theirs")
-    p_value: Floats = column("Two-sided, and not corrected for the number of tests")
+    p_value: Floats = column("Two-sided, not corrected for the number of tests. Too small by design for "
+        "power_interaction, mock_cycles and gamma_phase_by_cycle: see the manual")
 
     @classmethod
     def of(cls, findings: Iterable[Finding]) -> "SequenceTests":

@@ -75,7 +75,7 @@ class DecodedSequences(Table):
         "The whole fast gamma cycles, trough to trough, in the sequence", "count", optional=True
     )
     gamma_coefficient: Floats | None = column(
-        "The mean gamma balance, from -1 (medium gamma) to 1 (slow gamma)", optional=True
+        "The balance of its mean gamma powers, from -1 (medium) to 1 (slow)", optional=True
     )
     local_score: Floats = column(_LOCAL.format("all place cells") + _IF_ENOUGH, "probability")
     nonlocal_score: Floats = column(_NONLOCAL.format("all place cells") + _IF_ENOUGH, "probability")
