@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from nwb_theta.errors import NotApplicableError, ThetaError, ThetaWarning
+from nwb_theta.version import __version__
 
 if TYPE_CHECKING:
     from nwb_theta.group import summarize
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from nwb_theta.pipeline.annotate import annotate, repeat
     from nwb_theta.pipeline.batch import batch
 
-__version__ = "0.1.0"
 __all__ = [
     "TSC",
     "DecodedSequence",
@@ -26,6 +26,7 @@ __all__ = [
     "ThetaCycleTable",
     "ThetaError",
     "ThetaWarning",
+    "__version__",
     "annotate",
     "batch",
     "read",
@@ -55,4 +56,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, "__version__"])
+    return sorted(__all__)

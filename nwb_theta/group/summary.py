@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from nwb_theta import __version__
 from nwb_theta.errors import ThetaError, warn, warnings_to
 from nwb_theta.group import figures
 from nwb_theta.group.effects import recording_effects
@@ -18,6 +17,7 @@ from nwb_theta.group.pooling import pooled_reactivation_controls, pooled_tests
 from nwb_theta.group.study import AnimalFrom, Member, load_study
 from nwb_theta.report.html import write_page
 from nwb_theta.report.papers import REFERENCES
+from nwb_theta.version import __version__
 
 _PAGE = "summary.html"
 _OWN_TABLES = ("recordings", "components", "effects", "tests", "firing", "reactivation")

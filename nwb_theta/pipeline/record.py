@@ -11,7 +11,6 @@ from urllib.parse import urlsplit
 import numpy as np
 import pandas as pd
 
-from nwb_theta import __version__
 from nwb_theta.errors import ThetaError
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline.observer import Observer
@@ -19,6 +18,7 @@ from nwb_theta.pipeline.options import Options, as_source, is_url
 from nwb_theta.pipeline.toml_text import literal, value_of
 from nwb_theta.provenance import Provenance
 from nwb_theta.recording import Choice
+from nwb_theta.version import __version__
 
 _PLAIN_OPTIONS = (
     "series",
