@@ -120,14 +120,14 @@ def precession_by_state() -> Iterator[Measurement]:
     shared = context_of(recording)
     fields = place_fields(shared)
     gamma_balance(shared)
-    for source in ("instantaneous", "cycle"):
+    for source, whose in (("cycle", "the default"), ("instantaneous", "the paper's")):
         sections = {**shared.sections, "glm": GlmParameters(gamma=source)}
         context = replace(shared, sections=sections, products=dict(shared.products))
         models = spiking_glm(context).models
         medium, _, slow = np.median(precession_by_gamma(models, fields).slope, axis=0)
         yield Measurement(
             f"Median GLM slope of {len(fields)} fields that precess only under medium gamma, "
-            f"glm.gamma={source}",
+            f"glm.gamma={source} ({whose})",
             f"{medium:.2f} under medium, {slow:.2f} under slow (cycles per field)",
             "below -0.3; within ±0.15",
             bool(medium < -0.3 and abs(slow) < 0.15),
@@ -160,7 +160,8 @@ def real_recordings() -> Iterator[Measurement]:
         placed = spatial_information(context).place_cell[models.unit]
         position, both = models.held_out_position[placed], models.held_out[placed]
         yield Measurement(
-            "Held-out GLM likelihood of place cells (Diba and Buzsáki; theta from pooled spikes)",
+            "Held-out GLM likelihood of place cells (Diba and Buzsáki; theta from pooled spikes, "
+            "which flatters phase)",
             f"median {np.median(position):.2f} bits per spike from position, {np.median(both):.2f} "
             f"with phase, which helps {np.sum(both > position)} of {placed.sum()} models",
         )

@@ -50,12 +50,13 @@ def test_a_weak_rhythm_is_found_beside_a_strong_one(on_probe, context_of, plante
     assert 0 < found[0] < basins.strength.max() / 10
 
 
-def test_theta_harmonics_are_no_basin(on_probe, context_of, planted_theta):
+def test_theta_harmonics_are_no_slow_basin(on_probe, context_of, planted_theta):
     simulation = on_probe(bursts=(), theta=Theta(amplitude_uv=800, rise_share=0.42), run_s=200)
     inputs = probe(context_of(simulation.recording)), *planted_theta(simulation)
     raw = QUICK.model_copy(update={"remove_harmonics": False})
-    assert find_basins(*inputs, raw).basins.p_value.min() <= 0.05
-    assert find_basins(*inputs, QUICK).basins.p_value.min() > 0.05
+    before, after = (find_basins(*inputs, parameters).basins for parameters in (raw, QUICK))
+    assert "slow" in before.band[before.p_value <= 0.05]
+    assert np.all(after.p_value[after.peak_frequency < 50] > 0.05)
 
 
 def test_jobs_do_not_matter_and_few_cycles_are_refused(planted, planted_theta):

@@ -69,7 +69,9 @@ def test_a_flat_probe_is_refused(context_of):
 
 def test_muscle_artefacts_are_not_taken_for_ripples(on_probe, context_of):
     lfp = on_probe(ripples=Ripples(rate_hz=0)).recording.lfp
-    chewing = np.random.default_rng(0).normal(0, 5e-4, lfp.grid.size) * (lfp.grid.times() % 1 < 0.06)
+    chewing = np.random.default_rng(0).normal(0, 5e-4, lfp.grid.size) * (
+        lfp.grid.times() % 1 < 0.06
+    )
     volts = lfp.read(slice(None), range(22)) + np.outer(chewing, np.hanning(24)[1:-1] * 0.2 + 0.9)
     recording = Recording(lfp=Lfp.from_array(volts, 1250, electrodes=lfp.electrodes))
     assert layers(context_of(recording)).found == {}

@@ -3,6 +3,8 @@
 from nwb_theta.analyses.spatial.cells import CellParameters, Cells, classify_cells
 from nwb_theta.analyses.spatial.field_table import PlaceFields
 from nwb_theta.analyses.spatial.fields import FieldParameters, find_place_fields, spikes_in_fields
+from nwb_theta.analyses.spatial.glm import SpikingGlm, fit_spiking_glm
+from nwb_theta.analyses.spatial.glm_design import GlmParameters
 from nwb_theta.analyses.spatial.information import (
     PlaceCellParameters,
     SpatialInformation,
@@ -17,17 +19,20 @@ __all__ = [
     "CellParameters",
     "Cells",
     "FieldParameters",
+    "GlmParameters",
     "MapParameters",
     "PlaceCellParameters",
     "PlaceFields",
     "PrecessionParameters",
     "RateMaps",
     "SpatialInformation",
+    "SpikingGlm",
     "Track",
     "TrackParameters",
     "classify_cells",
     "compute_rate_maps",
     "find_place_fields",
+    "fit_spiking_glm",
     "linearize",
     "measure_precession",
     "measure_spatial_information",

@@ -59,6 +59,11 @@ def _check(context: Context) -> None:
 
 def _run(context: Context) -> Iterator[Stored]:
     found = spiking_glm(context)
+    if theta_cycles(context).reference == "spikes":
+        warn(
+            "Theta comes from pooled spikes, each unit's own among them, so the GLM overstates "
+            "how much phase explains. --with OTHER.nwb adds an LFP."
+        )
     yield found.models
     if found.search:
         yield found.search

@@ -69,13 +69,13 @@ def plot_basin_by_depth(results: Results, ax: Axes, row: int) -> None:
 def plot_bands_by_depth(results: Results, ax: Axes, measure: str) -> None:
     table = results["gamma_by_depth"]
     for band in _BANDS:
-        strength, look = table[f"{band}_strength"], {"color": BAND_COLOURS[band], "label": band}
+        strength, colour = table[f"{band}_strength"], BAND_COLOURS[band]
         if measure == "strength":
-            ax.plot(100 * strength, table.depth, ".-", **look)
+            ax.plot(100 * strength, table.depth, ".-", color=colour, label=band)
         else:
             clear = table[strength > _WEAK_MODULATION]
             degrees = np.rad2deg(clear[f"{band}_phase"])
-            ax.plot(np.r_[degrees, degrees + 360], np.tile(clear.depth, 2), "o", ms=4, **look)
+            ax.plot(np.r_[degrees, degrees + 360], np.tile(clear.depth, 2), "o", ms=4, color=colour)
     if measure == "strength":
         ax.set_xlabel("Amplitude above its mean over phase (%)")
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
@@ -87,7 +87,7 @@ def plot_bands_by_depth(results: Results, ax: Axes, measure: str) -> None:
 def plot_gamma_balance(results: Results, ax: Axes, view: str) -> None:
     cycles = results["cycles"]
     if view == "distribution":
-        ax.hist(cycles.gamma_coefficient.dropna(), np.linspace(-1, 1, 41), color=GREY)
+        ax.hist(cycles.gamma_coefficient.dropna(), 40, (-1, 1), color=GREY)
         ax.set(xlabel="Gamma coefficient (-1 medium, +1 slow)", ylabel="Cycles", xlim=(-1, 1))
         return
     shown = cycles.iloc[:: len(cycles) // 5000 + 1]
