@@ -10,26 +10,26 @@ from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.grid import Block, Grid
 from nwb_theta.numerics.storage import allocate
 
-_BLOCK_SAMPLES = 2**15
-_CAPACITY_BYTES = 2 * 2**30
+Compute = Callable[[Block, list[int]], Floats]
+"""(block, rising channels) -> (channel, time)."""
 
 
 class BlockCache:
     """Blocks are fixed, so a sample's value does not depend on how it was asked for.
 
-    `compute(block, channels)` returns (channel, time). The least recently used blocks make room
-    when the temporary file is full.
+    The least recently used blocks make room when the temporary file is full.
     """
 
     def __init__(
         self,
         grid: Grid,
         channel_count: int,
-        compute: Callable[[Block, list[int]], Floats],
-        capacity_bytes: int = _CAPACITY_BYTES,
+        compute: Compute,
+        block_samples: int = 2**15,
+        capacity_bytes: int = 2**31,
     ) -> None:
         self._size, self._channel_count, self._compute = grid.size, channel_count, compute
-        self._blocks = grid.blocks(_BLOCK_SAMPLES)
+        self._blocks = grid.blocks(block_samples)
         self._starts = np.array([block.start for block in self._blocks])
         self._width = max(map(len, self._blocks), default=1)
         self._capacity = max(
@@ -54,6 +54,10 @@ class BlockCache:
             part = slice(low - block.start, high - block.start)
             result[low - start : high - start] = self._rows(index, part, wanted).T
         return result
+
+    def read_block(self, block: Block, channels: list[int]) -> Floats:
+        """As a `Compute`, for another cache to build on."""
+        return self.read(block.samples, channels).T
 
     def _rows(self, index: int, part: slice, channels: list[int]) -> Floats:
         with self._block_locks[index]:

@@ -13,6 +13,7 @@ _DRIFT = 0.003  # of a line's frequency: how far mains and the recording's clock
 _FLANKS_HZ = (1.5, 5.0)
 _LEAST_PROMINENCE = 3.0
 _FALSE_ALARMS = 1e-4
+_NEGLIGIBLE = 1e-9  # of a channel's power: below it lie the lines of rounding errors
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Spectra:
         distance = np.abs(self.frequencies_hz - frequency_hz)
         near = distance <= max(_DRIFT * frequency_hz, distance.min())
         flanks = (distance >= _FLANKS_HZ[0]) & (distance <= _FLANKS_HZ[1])
-        background = np.mean(self.power[flanks], axis=0)
+        background = np.mean(self.power[flanks], axis=0) + _NEGLIGIBLE * self.power.sum(axis=0)
         peaks = self.power[near].max(axis=0)
         return float(np.max(peaks / np.where(background > 0, background, np.inf)))
 

@@ -23,17 +23,17 @@ class TrackingParameters(Section):
 
     section: ClassVar[str] = "tracking"
 
-    speed_smoothing_s: float = Field(0.1, gt=0, le=10)
+    speed_smoothing_s: float = Field(default=0.1, gt=0, le=10)
     """The SD of the Gaussian that smooths velocity."""
-    jump_cm: float = Field(20.0, gt=0)
+    jump_cm: float = Field(default=20.0, gt=0)
     """A sample this far from its neighbours is a tracking error, or a teleport if it stays."""
-    max_gap_s: float = Field(0.5, ge=0, le=60)
+    max_gap_s: float = Field(default=0.5, ge=0, le=60)
     """Lost tracking is interpolated for this long; beyond it, position is unknown."""
-    frozen_s: float = Field(120.0, gt=0)
+    frozen_s: float = Field(default=120.0, gt=0)
     """Coordinates that stay exactly the same for this long are a stalled tracker, not rest."""
-    rate_hz: float | None = Field(None, gt=0)
+    rate_hz: float | None = Field(default=None, gt=0)
     """The true frame rate, where the file's rate or timestamps are wrong."""
-    min_confidence: float = Field(0.5, ge=0, le=1)
+    min_confidence: float = Field(default=0.5, ge=0, le=1)
     """Pose estimates with less confidence count as lost."""
 
 

@@ -165,6 +165,17 @@ def x_and_y_apart(file):
     del file[POSITION]
 
 
+def x_and_y_as_plain_series(file):
+    file[POSITION].attrs["neurodata_type"] = "TimeSeries"
+    del file[POSITION]["reference_frame"]
+    duplicate(file, POSITION, "processing/behavior/reward_position")
+    x_and_y_apart(file)
+
+
+def series_of_an_unused_led(file):
+    put(duplicate(file, POSITION, f"{POSITION}_led2"), "data", 0 * file[POSITION]["data"][:])
+
+
 def position_transposed(file):
     put(file[POSITION], "data", file[POSITION]["data"][:].T)
 
@@ -247,6 +258,8 @@ ASPECTS = {
         second_led_unused,
         one_series_per_led,
         x_and_y_apart,
+        x_and_y_as_plain_series,
+        series_of_an_unused_led,
         position_transposed,
         pose_estimates,
         direction_and_raw_pixels_beside,

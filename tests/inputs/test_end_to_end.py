@@ -57,6 +57,25 @@ def test_a_30_khz_copy_with_a_tone_gives_the_same_cycles(rewritten, clean_cycles
     assert share_matched(peaks, clean_cycles["peak_time"], 0.005) > 0.95
 
 
+@pytest.mark.parametrize("kind", ["memory", "zarr", "spikeinterface"])
+def test_other_kinds_of_source_give_the_same_cycles(
+    simulation, clean, clean_cycles, tmp_path, kind
+):
+    from hdmf_zarr import NWBZarrIO
+    from spikeinterface.core import NumpyRecording
+
+    source, options = simulation.to_nwbfile(), {}
+    if kind == "zarr":
+        with NWBZarrIO(str(tmp_path / "a.nwb.zarr"), "w") as io:
+            io.write(source)
+        source, options = tmp_path / "a.nwb.zarr", {"output": tmp_path / "out.nwb"}
+    if kind == "spikeinterface":
+        recording = NumpyRecording(clean.volts * 1e6, 1250.0)
+        source, options = None, {"output": tmp_path / "out.nwb", "others": recording}
+    cycles = cycles_of(source, **options)
+    assert_allclose(cycles["peak_time"], clean_cycles["peak_time"], rtol=0, atol=1e-3)
+
+
 def test_no_cycle_crosses_a_gap(rewritten):
     def drop_out(file):
         file[LFP]["data"][18_750:18_800] = 0

@@ -89,11 +89,14 @@ def test_a_damaged_file_never_gives_a_traceback_or_a_silent_misread(
         return
     finally:
         copy.unlink()
-    if found.lfp and not found.warnings and not path.endswith("starting_time"):
+    merely_earlier = path.endswith("starting_time") and kind == "scalar"
+    if found.warnings or merely_earlier:
+        return
+    if found.lfp:
         comparing.assert_same_lfp(found, clean)
-    if found.position and not found.warnings and not path.endswith("starting_time"):
+    if found.position:
         comparing.assert_same_position(found, clean)
-    if found.units and not found.warnings:
+    if found.units:
         comparing.assert_same_spikes(found, clean)
 
 
@@ -145,6 +148,17 @@ def test_depth_is_unknown_without_a_column_until_one_is_named(rewritten, clean):
     assert_same(load(path, {"lfp": {"depth_column": "dv"}}), clean)
     with pytest.raises(ThetaError, match=r"no column ap .*dv"):
         load(path, {"lfp": {"depth_column": "ap"}})
+
+
+def test_contact_numbers_in_place_of_depths_are_reported(rewritten):
+    numbered = rewritten(lambda file: add_column(file[ELECTRODES], "rel_y", [0.0, 1, 2, 3]))
+    assert load(numbered).warned("1 µm apart")
+
+
+def test_a_malformed_table_of_trials_does_not_stop_the_reading(rewritten, clean):
+    found = load(rewritten(lambda file: add_intervals(file, "trials", [1.0, 2.0], [3.0])))
+    assert_same(found, clean)
+    assert found.warned("/intervals/trials is malformed")
 
 
 def second_probe(file):

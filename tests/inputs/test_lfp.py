@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import resample_poly, welch
 
-from nwb_theta.errors import NotApplicableError, ThetaError, warnings_to
+from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.numerics.block_cache import BlockCache
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.line_noise import Notches
@@ -129,6 +129,14 @@ def test_one_series_per_epoch(rewritten, clean):
     assert_array_equal(found.volts, np.delete(clean.volts, np.s_[20_000:25_000], axis=0))
 
 
+def test_erratic_timestamps_are_left_out_and_reported(rewritten):
+    times = np.arange(50_000) / 1250
+    times[5000:10_000] += np.random.default_rng(0).uniform(0, 0.01, 5000)
+    found = load(rewritten(lambda file: stamp(file[LFP], times)))
+    assert_allclose(list(found.lfp.grid.intervals), [(0, 4), (8, 40)], atol=0.01)
+    assert found.warned("10% of")
+
+
 def test_unknown_timestamps_are_a_gap(rewritten):
     times = np.arange(50_000) / 1250
     times[10_000:12_500] = times[30_000] = np.nan
@@ -248,19 +256,24 @@ def test_gamma_at_60_hz_is_not_line_noise(rewritten):
     assert load(rewritten(with_signal(gamma, 1250))).choice("line noise") == "none"
 
 
-def test_values_do_not_depend_on_how_they_are_asked_for(rewritten):
+@pytest.mark.parametrize(("rate_hz", "duration_s"), [(1500, 60), (20_000, 12)])
+def test_values_do_not_depend_on_how_they_are_asked_for(rewritten, rate_hz, duration_s):
     rng = np.random.default_rng(1)
-    noise = with_signal(
-        lambda t: rng.normal(0, 1e-4, (len(t), 4)) + np.sin(377 * t)[:, None] / 1e4, 1500, 60
-    )
-    path = rewritten(noise)
+
+    def noise(times):
+        return 1e-4 * (rng.normal(size=(len(times), 4)) + np.sin(377 * times)[:, None])
+
+    path = rewritten(only_lfp, with_signal(noise, rate_hz, duration_s))
     whole = load(path)
     assert whole.choice("line noise") == "60 Hz"
     asks = [
-        (slice(*sorted(rng.integers(0, 75_000, 2))), rng.integers(0, 4, rng.integers(1, 4)))
+        (
+            slice(*sorted(rng.integers(0, 1250 * duration_s, 2))),
+            rng.integers(0, 4, rng.integers(1, 4)),
+        )
         for _ in range(30)
     ]
-    with warnings_to(print), open_recording(path) as recording, ThreadPoolExecutor(4) as pool:
+    with open_recording(path) as recording, ThreadPoolExecutor(4) as pool:
         answers = list(pool.map(lambda ask: recording.lfp.read(*ask), asks))
         assert recording.lfp.read(slice(5, 5), [0]).shape == (0, 1)
     for (samples, channels), answer in zip(asks, answers, strict=True):
@@ -270,7 +283,7 @@ def test_values_do_not_depend_on_how_they_are_asked_for(rewritten):
 def test_a_full_cache_makes_room():
     values = np.random.default_rng(0).normal(size=(100_000, 3)).astype("f4")
     cache = BlockCache(
-        Grid.regular(100_000, 1250), 3, lambda b, c: values[b.samples][:, c].T, 2**18
+        Grid.regular(100_000, 1250), 3, lambda b, c: values[b.samples][:, c].T, capacity_bytes=2**18
     )
     for channels in ([0, 1, 2], [1], [2, 0]):
         assert_array_equal(cache.read(slice(10, None), channels), values[10:, channels])

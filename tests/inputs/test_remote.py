@@ -11,9 +11,10 @@ import remfile.RemFile
 
 import nwb_theta
 from nwb_theta.errors import ThetaError
-from nwb_theta.nwb.reading import open_recording
+from nwb_theta.nwb.reading import open_recording, remote
 from tests.inputs.comparing import assert_same, load
 from tests.inputs.editing import put
+from tests.inputs.layouts import float_millivolts
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -79,12 +80,11 @@ def test_retries_are_bounded(server, answered):
     assert server.requests <= answered + 9
 
 
-def test_a_connection_lost_during_the_analysis_is_a_refusal(server, monkeypatch):
-    monkeypatch.setattr("nwb_theta.nwb.reading.remote._CACHE_BYTES", 1)
-    monkeypatch.setattr("nwb_theta.nwb.reading.sources._CHUNK_CACHE_BYTES", 0)
+def test_a_server_that_fails_during_the_analysis_is_a_refusal(server, rewritten, monkeypatch):
+    monkeypatch.setattr(remote, "_CACHE_BYTES", 2**18)
+    server.content = rewritten(float_millivolts).read_bytes()
     with open_recording(f"{server.url}/asset") as recording:
         server.fails = lambda _: True
-        monkeypatch.setattr(remfile.RemFile.RemFile, "_load_chunk", lambda *_, **__: 1 / 0)
         with pytest.raises(ThetaError, match="cannot be fetched"):
             recording.lfp.read(slice(None), [0])
 

@@ -76,6 +76,7 @@ def test_time_in_which_no_spikes_were_recorded_is_unobserved(rewritten):
         (lambda times: times + 1.7e9, "Only one of them is in Unix time"),
         (lambda times: times + 30, "Only 10 s are shared"),
         (lambda times: times * 1000, "seconds?"),
+        (lambda times: times * 30_000, "not samples"),
     ],
 )
 def test_spikes_on_another_clock_are_reported(rewritten, clock, message):

@@ -84,6 +84,9 @@ class Columns:
 
     def numbers(self, name: str) -> Floats:
         """NaN where a row holds anything but one number."""
+        values = self.column(name).read()
+        if values.shape == (len(self),) and values.dtype.kind in "iuf":
+            return values.astype(float)
         return np.array([_number(cell) for cell in self.cells(name)], dtype=float)
 
     def says(self, name: str, *values: str) -> Bools:

@@ -140,11 +140,11 @@ def midpoint(markers: list[Floats]) -> Floats | None:
 
     While a marker is hidden it keeps its place relative to the others, so the mean does not jump.
     """
-    seen = np.isfinite(markers).all(axis=2)
+    stack = np.array(markers)
+    seen = np.isfinite(stack.sum(axis=2))
     together = np.flatnonzero(seen.all(axis=0))
     if not len(together):
         return markers[0] if len(markers) == 1 else None
-    stack = np.array(markers)
     arms = stack[:, together] - stack[:, together].mean(axis=0)
     close = np.linalg.norm(arms, axis=2).max(axis=0) <= _MARKERS_APART_CM / 2
     if close.mean() < 0.5:

@@ -78,7 +78,8 @@ def find_voltages(file: Catalogue, request: Request) -> Voltages | None:
 
 def _usable(nodes: list[Node], file: Catalogue, request: Request) -> list[_Candidate]:
     """Each set of samples once, if it is sound and reaches into the time analysed."""
-    candidates, problems = {}, []
+    candidates: dict[object, _Candidate] = {}
+    problems = []
     for node in nodes:
         try:
             candidate = _candidate(node, file, request)
@@ -86,7 +87,7 @@ def _usable(nodes: list[Node], file: Catalogue, request: Request) -> list[_Candi
         except NotApplicableError as error:
             problems.append(str(error))
     if not candidates:
-        raise NotApplicableError(" ".join(problems[:3]))
+        raise NotApplicableError(problems[0])
     for problem in problems:
         warn(f"A series was passed over. {problem}")
     timely = [c for c in candidates.values() if c.timing.span & request.window]
@@ -140,7 +141,9 @@ def _choose(
     chains, reasons = _chains(candidates), []
     most_s = max(map(covered_s, chains))
     tests = {"that covers much of it": [covered_s(chain) > most_s / 10 for chain in chains]}
-    tests |= {text: [test(chain[0]) for chain in chains] for text, test in _PREFERENCES.items()}
+    tests |= {
+        text: [bool(test(chain[0])) for chain in chains] for text, test in _PREFERENCES.items()
+    }
     remaining = list(range(len(chains)))
     for text, passes in tests.items():
         if 0 < len(preferred := [i for i in remaining if passes[i]]) < len(remaining):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nwb_theta.errors import NotApplicableError
+from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.nwb.reading.catalogue import Catalogue, listed
 from nwb_theta.nwb.reading.columns import Columns, known
@@ -14,6 +14,7 @@ _TABLE = "general/extracellular_ephys/electrodes"
 _BAD = ("bad_electrode", "bad_channel", "bad", "is_bad", "is_bad_channel")
 _GOOD = ("valid_data", "good", "is_good", "good_channel", "valid")
 _STATUS = ("status", "channel_labels", "channel_quality", "quality")
+_SPACING_UM = (3, 500)
 # Each column that may give depth, in order of trust, with the one that goes across the shank.
 _AXES = {
     "rel_y": "rel_x",
@@ -108,6 +109,11 @@ def _geometry(table: Columns, rows: Ints, group: Texts, request: Request) -> tup
         if name != "rel_y" or scale != 1:
             reason = "It varies within a group. --set lfp.depth_column=NAME takes another column."
             request.choose("electrode depth", f"column {name}, in {unit}", reason)
+        if not _SPACING_UM[0] <= spacing * scale <= _SPACING_UM[1]:
+            warn(
+                f"By the column {name}, contacts lie {spacing * scale:g} µm apart. If that is not "
+                "so, name the right column with --set lfp.depth_column=NAME."
+            )
         across = table.present(_AXES.get(name.lower(), "rel_x"))
         return depth * scale, table.numbers(across[0])[rows] * scale if across else unknown
     return unknown, unknown

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nwb_theta.errors import ThetaError
+from nwb_theta.errors import ThetaError, warn
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading.catalogue import Catalogue, listed
@@ -13,6 +13,7 @@ from nwb_theta.nwb.reading.nodes import as_text
 from nwb_theta.nwb.reading.options import ClockParameters, Request
 from nwb_theta.recording import Events
 
+_INVALID = "invalid_times"
 _LABELS = (
     *("tags", "label", "labels", "name", "epoch_name", "epoch_type", "epoch", "session_type"),
     *("task", "task_name", "behavioral_paradigm", "environment", "condition", "state", "type"),
@@ -30,26 +31,26 @@ class Schedule:
     invalid: Intervals = field(default_factory=lambda: Intervals.of([], []))
 
     def add(self, file: Catalogue) -> None:
-        epochs: dict[str, Intervals] = {}
         for node in file.tables_with("id", "start_time", "stop_time"):
-            table = Columns(node)
-            starts, stops = (
-                np.ravel(table.column(name).read()).astype(float) + file.offset_s
-                for name in ("start_time", "stop_time")
-            )
-            if node.name == "invalid_times":
-                self.invalid |= Intervals.of(starts, stops)
-            elif "epoch" in node.name.lower():
-                labels = [
-                    found or {str(number)}
-                    for found, number in zip(_labels(table), table.ids, strict=True)
-                ]
-                epochs = _by_label(labels, starts, stops) | epochs
-            elif len(rows := np.flatnonzero(stops >= starts)):
-                rows = rows[np.argsort(starts[rows], kind="stable")]
-                self.events.setdefault(node.name, Events(starts[rows], stops[rows]))
-                self.states = _by_label(_labels(table), starts, stops) | self.states
-        self.epochs |= {tag: epoch for tag, epoch in epochs.items() if tag not in self.epochs}
+            try:
+                self._add_table(Columns(node), file.offset_s)
+            except (ValueError, KeyError, IndexError) as error:
+                if node.name == _INVALID:
+                    raise
+                warn(f"The table {file.describe([node])} is malformed, and ignored: {error}.")
+
+    def _add_table(self, table: Columns, offset_s: float) -> None:
+        name = table.node.name
+        starts, stops = (table.numbers(edge) + offset_s for edge in ("start_time", "stop_time"))
+        if name == _INVALID:
+            self.invalid |= Intervals.of(starts, stops)
+        elif "epoch" in name.lower():
+            labels = [tags or {str(i)} for tags, i in zip(_labels(table), table.ids, strict=True)]
+            self.epochs |= _by_label(labels, starts, stops) | self.epochs
+        elif len(rows := np.flatnonzero(stops >= starts)):
+            rows = rows[np.argsort(starts[rows], kind="stable")]
+            self.states |= _by_label(_labels(table), starts, stops) | self.states
+            self.events.setdefault(name, Events(starts[rows], stops[rows]))
 
     def window(self, request: Request) -> Intervals:
         selection = request.selection

@@ -19,7 +19,7 @@ from nwb_theta.nwb.reading.options import (
     require_at_most,
 )
 from nwb_theta.nwb.reading.timing import Timing
-from nwb_theta.nwb.reading.units import CELL_TYPE_COLUMNS, check_size
+from nwb_theta.nwb.reading.units import CELL_TYPE_COLUMNS, check_size, check_span
 from nwb_theta.nwb.reading.voltages import SLOWEST_LFP_HZ, Traces, Voltages
 from nwb_theta.recording import Electrodes, Origin, Units
 
@@ -103,11 +103,13 @@ def extractor_units(sorting: Any, request: Request) -> Units:
             "times, or pass one segment."
         )
     request.choose("units", label, "Given as an input.")
-    trains = [np.concatenate(parts) + _offset_s(request) for parts in zip(*by_segment, strict=True)]
+    by_unit = zip(*by_segment, strict=True)
+    trains = [np.sort(np.concatenate(parts)) + _offset_s(request) for parts in by_unit]
+    check_span(trains, request)
     column = request.parameters(UnitParameters).cell_type_column
     return Units(
         _ids(ids, "unit", request),
-        tuple(np.sort(train) for train in trains),
+        tuple(trains),
         (Intervals.always(),) * len(ids),
         _property(sorting, len(ids), *([column] if column else CELL_TYPE_COLUMNS)),
         _property(sorting, len(ids), "group_name", "group"),

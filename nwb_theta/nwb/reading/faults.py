@@ -119,7 +119,7 @@ def _blame(
     if not np.any(voters & ~bad):
         bad = dead  # With no channel to fall back on, cut the faults out instead.
     used = voters & ~bad if voters.any() else dead
-    return _merged(starts, stops, faulty[:, used].any(axis=1)), bad
+    return _merged(starts, stops, faulty[:, used].sum(axis=1) > 0), bad
 
 
 def _merged(starts: Floats, stops: Floats, which: Bools) -> Intervals:

@@ -9,15 +9,14 @@ from numpy.typing import NDArray
 
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools
-from nwb_theta.numerics.block_cache import BlockCache
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading.catalogue import listed
 from nwb_theta.nwb.reading.faults import Faults, cell_samples, faulty_cells, find_faults
 from nwb_theta.nwb.reading.hum import check_amplitude, choose_notches, survey
 from nwb_theta.nwb.reading.options import MAX_HOURS, LfpParameters, Request, require_at_most
-from nwb_theta.nwb.reading.rendering import Inspector, Renderer
-from nwb_theta.nwb.reading.timing import SHORTEST_STRETCH_S
+from nwb_theta.nwb.reading.rendering import Inspector, Resampler, reader
+from nwb_theta.nwb.reading.timing import SHORTEST_STRETCH_S, Timing
 from nwb_theta.nwb.reading.voltages import Stretch, Voltages
 from nwb_theta.recording import LFP_RATE_HZ, Lfp
 
@@ -27,38 +26,34 @@ _PASSBAND = 0.45  # of a sampling rate: anti-alias filters have begun to cut abo
 def prepare_lfp(voltages: Voltages, request: Request) -> Lfp:
     """Only the time analysed is looked at."""
     parameters = request.parameters(LfpParameters)
-    hours = sum(
-        min((traces.timing.span & request.window).duration, traces.timing.size / rate_hz)
-        for traces in voltages.series
-        for rate_hz in [traces.timing.rate_hz]
-    )
-    require_at_most(hours / 3600, MAX_HOURS, "hours of LFP", "Use --epoch, or --start and --stop.")
+    hours = sum(_seconds(traces.timing, request.window) for traces in voltages.series) / 3600
+    require_at_most(hours, MAX_HOURS, "hours of LFP", "Use --epoch, or --start and --stop.")
     stretches, doubled = _stretches(voltages, request)
     whole = _grid_over(stretches)
-    _require_time(whole.intervals & request.window, voltages, "has no second without a gap")
+    recorded = whole.intervals & request.window
+    _require_time(recorded, voltages, "has no second without a gap")
     faults = find_faults(stretches, request.window, voltages.electrodes.bad, parameters)
-    usable = ((whole.intervals & request.window) - faults.gaps - doubled).at_least(
-        SHORTEST_STRETCH_S
-    )
+    usable = (recorded - faults.gaps - doubled).at_least(SHORTEST_STRETCH_S)
     _require_time(usable, voltages, "is missing, flat or saturated throughout")
-    grid, origins = whole.within(usable)
-    _report(faults, (whole.intervals & request.window).duration, usable, voltages, request)
+    _report(faults, recorded.duration, usable, voltages, request)
 
+    grid, origins = whole.within(usable)
     bad = voltages.electrodes.bad | faults.bad
     slowest_hz = min(stretch.clock.rate_hz for stretch in stretches)
     bandwidth_hz = round(_PASSBAND * min(slowest_hz, LFP_RATE_HZ), 1)
     spectra, size = survey(stretches, grid.intervals, bad, bandwidth_hz)
     check_amplitude(size, voltages.label)
     holders = np.searchsorted(whole.offsets, origins, side="right") - 1
-    renderer = Renderer(
-        grid,
-        [stretches[holder] for holder in holders],
-        origins - whole.offsets[holders],
-        choose_notches(spectra, bandwidth_hz, request),
-        None if faults.complete else _watchman(bad, parameters),
-    )
-    read = BlockCache(grid, len(bad), renderer).read
+    watchman = None if faults.complete else _watchman(bad, parameters)
+    skipped = origins - whole.offsets[holders]
+    resampler = Resampler(grid, [stretches[i] for i in holders], skipped, watchman)
+    read = reader(resampler, len(bad), choose_notches(spectra, bandwidth_hz, request))
     return Lfp(grid, replace(voltages.electrodes, bad=bad), read, bandwidth_hz, voltages.origin)
+
+
+def _seconds(timing: Timing, window: Intervals) -> float:
+    """At most this much was recorded in the window."""
+    return min((timing.span & window).duration, timing.size / timing.rate_hz)
 
 
 def _stretches(voltages: Voltages, request: Request) -> tuple[list[Stretch], Intervals]:
@@ -75,6 +70,12 @@ def _stretches(voltages: Voltages, request: Request) -> tuple[list[Stretch], Int
             f"The clock of {voltages.label} runs backwards to {doubled.starts[0]:.1f} s, so that "
             "it gives two values for one time. If the samples are in fact evenly spaced, "
             "--set lfp.rate_hz=RATE replaces the timestamps."
+        )
+    kept = sum(int(np.ptp(stretch.clock.samples)) + 1 for stretch in stretches)
+    if 0 < (share := kept / sum(traces.timing.size for traces in voltages.series)) < 0.95:
+        warn(
+            f"{1 - share:.0%} of {voltages.label} is left out, as its timestamps are irregular "
+            "there. If the samples are evenly spaced, --set lfp.rate_hz=RATE replaces them."
         )
     if len(stretches) > 1:
         reason = "Its clock has gaps between them, which nothing is computed across."

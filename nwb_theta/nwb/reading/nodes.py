@@ -86,7 +86,7 @@ class Node(ABC):
         except (OSError, RuntimeError) as error:
             raise ThetaError(
                 f"{self.path} cannot be read ({error}). The file is damaged, or compressed with "
-                "a filter that is not installed; get a fresh copy, or repack it with gzip."
+                "a filter that is not installed: get a fresh copy, or pip install hdf5plugin."
             ) from error
 
     def read(self) -> NDArray[Any]:

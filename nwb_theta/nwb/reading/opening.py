@@ -1,7 +1,7 @@
 """Gathering a recording's streams from its sources."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -112,7 +112,7 @@ class _Search:
     sources: dict[str, str] = field(default_factory=dict)
 
     def first(
-        self, stream: Stream, readers: list[tuple[str, Callable[[], Found | None]]]
+        self, stream: Stream, readers: Sequence[tuple[str, Callable[[], Found | None]]]
     ) -> Found | None:
         problems = []
         for label, read in readers:

@@ -44,17 +44,17 @@ class LfpParameters(Section):
 
     line_noise: Literal["auto", "off", 50, 60] = "auto"
     """The mains frequency to remove with all its harmonics; auto removes the lines it detects."""
-    notch_width_percent: float = Field(1.0, ge=0.2, le=10)
+    notch_width_percent: float = Field(default=1.0, ge=0.2, le=10)
     """The width of each notch, as a share of its frequency."""
-    volts_per_unit: float | None = Field(None, gt=0)
+    volts_per_unit: float | None = Field(default=None, gt=0)
     """Volts per stored value, in place of the file's conversions."""
-    rate_hz: float | None = Field(None, gt=0)
+    rate_hz: float | None = Field(default=None, gt=0)
     """The true sampling rate, where the file's rate or timestamps are wrong."""
-    flat_ms: float = Field(15.0, ge=1, le=1000)
+    flat_ms: float = Field(default=15.0, ge=1, le=1000)
     """A value that does not change for this long is saturation or a dropout."""
-    bad_channel_percent: float = Field(1.0, ge=0, le=100)
+    bad_channel_percent: float = Field(default=1.0, ge=0, le=100)
     """A channel that alone is unusable for more of the time is bad; for less, it leaves gaps."""
-    screen_limit_gb: float = Field(1.0, ge=0)
+    screen_limit_gb: float = Field(default=1.0, ge=0)
     """Larger series are searched in full for unusable stretches only if spot checks find one."""
     depth_column: str | None = None
     """The column of the electrodes table that gives depth along the shank."""
@@ -71,7 +71,7 @@ class UnitParameters(Section):
     """The column that gives each unit's type."""
     ignore_labels: tuple[str, ...] = ("noise",)
     """Units with one of these in a quality column are left out."""
-    max_silence_s: float = Field(30.0, gt=0)
+    max_silence_s: float = Field(default=30.0, gt=0)
     """A busy population that falls silent for longer was not being recorded."""
 
 

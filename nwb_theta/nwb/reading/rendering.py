@@ -1,26 +1,31 @@
 """Stored samples to clean volts at the rate of the analyses, one block at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.block_cache import BlockCache, Compute
 from nwb_theta.numerics.grid import Block, Grid
 from nwb_theta.numerics.line_noise import Notches
 from nwb_theta.nwb.reading.voltages import WIDE_BAND_HZ, Stretch
 from nwb_theta.recording import LFP_RATE_HZ
 
-_MOST_VALUES = 2**24
+_MOST_VALUES = 2**23
+_CHANNELS_PER_FFT = 32
+_WIDE_BAND_BLOCK = 2**12
+_CONTEXT_BYTES = 2**28
 _DECIMATOR_REACH = 10  # output samples, in spikeinterface's filter
 
 Inspector = Callable[[Stretch, range, list[int], NDArray[Any]], None]
 
 
 @dataclass(frozen=True, eq=False)
-class Renderer:
+class Resampler:
     """Each segment of the grid is made from its own samples alone, mirrored at its ends."""
 
     grid: Grid
@@ -28,33 +33,23 @@ class Renderer:
     """The one that holds each segment."""
     skipped: Ints
     """How far into its stretch each segment starts, in samples of the grid."""
-    notches: Notches | None
     inspect: Inspector | None
     """Sees the stored values as they are read."""
 
     def __call__(self, block: Block, channels: list[int]) -> Floats:
         """(channel, time)."""
         segment = int(np.searchsorted(self.grid.offsets, block.start, side="right")) - 1
-        stretch, reach = self.stretches[segment], self.notches.reach if self.notches else 0
-        start = max(block.start - reach, block.segment.start)
-        stop = min(block.stop + reach, block.segment.stop)
+        stretch = self.stretches[segment]
 
         def positions_of(samples: Any) -> Floats:
             steps = np.subtract(samples, block.segment.start) + self.skipped[segment]
             return stretch.clock.positions(steps / LFP_RATE_HZ)
 
         first, last = np.rint(positions_of([block.segment.start, block.segment.stop - 1]))
-        own, positions = range(int(first), int(last) + 1), positions_of(np.arange(start, stop))
-        width = max(int(_MOST_VALUES / (np.ptp(positions) + 1)), 1)
-        volts = np.concatenate(
-            [
-                self._resampled(stretch, own, positions, group)
-                for group in _neighbours(channels, width)
-            ]
-        )
-        if self.notches:
-            return self.notches.remove(volts, block.start - start, stop - block.stop)
-        return volts
+        own = range(int(first), int(last) + 1)
+        positions = positions_of(np.arange(block.start, block.stop))
+        groups = _neighbours(channels, max(int(_MOST_VALUES / (np.ptp(positions) + 1)), 1))
+        return np.concatenate([self._resampled(stretch, own, positions, some) for some in groups])
 
     def _resampled(
         self, stretch: Stretch, own: range, positions: Floats, channels: list[int]
@@ -77,6 +72,29 @@ class Renderer:
         if factor > 1:
             volts = _decimated(volts, factor)
         return interpolate(volts, (positions - wanted.start) / factor, step)
+
+
+def reader(
+    resampler: Resampler, channel_count: int, notches: Notches | None
+) -> Callable[[slice, Sequence[int]], Floats]:
+    """`Lfp.read`. Wide-band data is costly, so it goes in short blocks, and none of it twice."""
+    cache = partial(BlockCache, resampler.grid, channel_count)
+    compute: Compute = resampler
+    if any(stretch.clock.rate_hz >= WIDE_BAND_HZ for stretch in resampler.stretches):
+        cache = partial(cache, block_samples=_WIDE_BAND_BLOCK)
+        if notches:
+            compute = cache(resampler, capacity_bytes=_CONTEXT_BYTES).read_block
+    return cache(partial(_without_hum, compute, notches) if notches else compute).read
+
+
+def _without_hum(compute: Compute, notches: Notches, block: Block, channels: list[int]) -> Floats:
+    start = max(block.start - notches.reach, block.segment.start)
+    stop = min(block.stop + notches.reach, block.segment.stop)
+    volts = np.ascontiguousarray(compute(Block(start, stop, block.segment), channels))
+    parts = np.array_split(volts, -(-len(volts) // _CHANNELS_PER_FFT))
+    return np.concatenate(
+        [notches.remove(x, block.start - start, stop - block.stop) for x in parts]
+    )
 
 
 def _neighbours(channels: list[int], width: int) -> list[list[int]]:

@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -31,6 +32,8 @@ def label_of(source: Any) -> str:
 
 def open_root(source: Any, stack: ExitStack) -> Node:
     """The root group of an NWB 2 file. `stack` closes it."""
+    with suppress(ImportError):
+        import_module("hdf5plugin")  # registers Blosc, Zstd and other filters
     label = label_of(source)
     if is_url(source):
         from nwb_theta.nwb.reading.remote import open_url

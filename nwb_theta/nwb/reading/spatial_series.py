@@ -9,17 +9,20 @@ from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading.catalogue import Catalogue, words
-from nwb_theta.nwb.reading.coordinates import Spatial, in_plane, midpoint
+from nwb_theta.nwb.reading.coordinates import Spatial, extent, in_plane, midpoint
 from nwb_theta.nwb.reading.nodes import Node
 from nwb_theta.nwb.reading.options import Request
 from nwb_theta.nwb.reading.timing import describe_span, timing_of
 from nwb_theta.recording.tracking import TrackingParameters
 
-_OTHER_NAMES = {
+_TYPES = ("SpatialSeries", "PoseEstimationSeries")
+_PLACES = {"position", "pos", "x", "y", "xy"}
+_QUALIFIERS = {"animal", "head", "linear", "linearized", "linearised", "cm"}
+_EYES = {"eye", "pupil", "gaze"}
+_MOTION = {
     *("direction", "heading", "orientation", "rotation", "angle", "compass", "hd"),
-    *("eye", "pupil", "gaze", "speed", "velocity", "acceleration", "error"),
+    *("speed", "velocity", "acceleration", "error"),
 }
-_OTHER_UNITS = ("rad", "deg")
 _BODY_PARTS = ("head", "neck", "centroid", "center", "centre", "body", "nose", "snout")
 _MOST_COLUMNS = 16
 _SLACK_S = 1.0  # consecutive series may overlap by a few frames
@@ -60,19 +63,30 @@ class Path:
 
 
 def spatial_series(file: Catalogue) -> list[Node]:
-    """Those that give a place, not a direction or a speed."""
-    types = ("SpatialSeries", "PoseEstimationSeries")
-    return [
+    """Those that give the animal's place; failing that, plain series that are named so."""
+    places = [node for node in file.series if not _is_something_else(node, file)]
+    typed = [
         node
-        for node in file.series
-        if node.text("neurodata_type") in types or "reference_frame" in node
-        if not _OTHER_NAMES & set(words("/".join(node.path.split("/")[-2:])))
-        if not ((data := node.child("data")) and _is_other_unit(data.text("unit").lower()))
+        for node in places
+        if node.text("neurodata_type") in _TYPES or "reference_frame" in node
+    ]
+    named = [(node, set(words(node.name))) for node in places]
+    return typed or [
+        node for node, name in named if name & _PLACES and name <= _PLACES | _QUALIFIERS
     ]
 
 
-def _is_other_unit(unit: str) -> bool:
-    return unit.startswith(_OTHER_UNITS) or "/s" in unit or "per sec" in unit
+def _is_something_else(node: Node, file: Catalogue) -> bool:
+    data, parent = node.child("data"), file.root.find(node.parent_path)
+    unit = data.text("unit").lower() if data else ""
+    own = set(words(node.name))
+    around = set(words(f"{parent.name} {parent.text('neurodata_type')}" if parent else ""))
+    return bool(
+        (own | around) & _EYES
+        or (own if "position" in around else own | around) & _MOTION
+        or unit.startswith(("rad", "deg"))
+        or "/s" in unit
+    )
 
 
 def find_markers(file: Catalogue, request: Request) -> list[Tracked]:
@@ -113,7 +127,7 @@ def _spatial(node: Node, file: Catalogue, request: Request) -> Spatial:
     timing = timing_of(node, width if transposed else size, file.offset_s, rate_hz)
     if timing.rate_hz < 2:
         raise NotApplicableError(
-            f"{node.path} has {timing.rate_hz:.2g} samples per second, too few for a speed. "
+            f"{node.path} is sampled at {timing.rate_hz:.2g} Hz, too slowly for a speed. "
             "If its clock is wrong, use --set tracking.rate_hz=RATE."
         )
     return Spatial(node, data, timing, transposed)
@@ -199,6 +213,8 @@ def _preferred(rivals: list[Tracked]) -> list[Tracked]:
 def _combined(
     markers: list[Tracked], paths: list[Floats], file: Catalogue, request: Request
 ) -> Path:
+    if moving := [i for i, path in enumerate(paths) if extent(path) > 0]:  # not an unused LED
+        markers, paths = [markers[i] for i in moving], [paths[i] for i in moving]
     nodes = [axis.node for marker in markers for axis in marker.axes]
     clocks = [axis.timing.times() for marker in markers for axis in marker.axes]
     if len(nodes) == 1:

@@ -95,7 +95,7 @@ class Timing:
         samples, times, breaks = (np.concatenate(part) for part in zip(*scans, strict=True))
         samples, unique = np.unique(samples, return_index=True)
         times = times[unique]
-        firsts = np.searchsorted(samples, np.r_[0, breaks])
+        firsts = np.searchsorted(samples, np.append(0, breaks))
         lasts = np.r_[firsts[1:], len(samples)] - 1
         long = times[lasts] - times[firsts] >= SHORTEST_STRETCH_S
         return [
@@ -151,7 +151,7 @@ def timing_of(series: Node, size: int, offset_s: float, rate_hz: float | None) -
                 f"{series.path} has {size} samples but {stamps.shape[0]} timestamps."
             )
         return Timing.stamped(stamps, offset_s)
-    start_s = float(np.ravel(start.read())[0]) + offset_s if start else np.nan
+    start_s = float(start.read().item()) + offset_s if start else np.nan
     stated = rate_hz or (start.number("rate", np.nan) if start else np.nan)
     if not (np.isfinite(start_s) and 0 < stated < np.inf):
         raise NotApplicableError(f"{series.path} has neither timestamps nor a start and a rate.")

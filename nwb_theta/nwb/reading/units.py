@@ -1,5 +1,6 @@
 """Sorted units, wherever a file keeps them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from nwb_theta.nwb.reading.columns import Columns
 from nwb_theta.nwb.reading.electrodes import electrodes_table, groups_of
 from nwb_theta.nwb.reading.nodes import Node
 from nwb_theta.nwb.reading.options import (
+    MAX_HOURS,
     MAX_SPIKES,
     MAX_UNITS,
     Request,
@@ -56,6 +58,7 @@ def read_units(file: Catalogue, request: Request) -> Units | None:
         warn(f"{share:.0%} of the spikes lie outside their units' obs_intervals, and are left out.")
     if not any(map(len, trains)):
         raise NotApplicableError(f"{file.describe([node])} holds no spikes that can be used.")
+    check_span(trains, request)
     chosen = parameters.cell_type_column
     columns = [table.require(chosen, "units.cell_type_column")] if chosen else CELL_TYPE_COLUMNS
     cell_type = _first_known([table.texts(name) for name in columns])
@@ -66,6 +69,16 @@ def read_units(file: Catalogue, request: Request) -> Units | None:
 def check_size(units: int, spikes: int) -> None:
     require_at_most(units, MAX_UNITS, "units", _SMALLER)
     require_at_most(spikes, MAX_SPIKES, "spikes", _SMALLER)
+
+
+def check_span(trains: Sequence[Floats], request: Request) -> None:
+    spiking = [train for train in trains if len(train)]
+    span = Intervals.of(min(train[0] for train in spiking), max(train[-1] for train in spiking))
+    if (hours := (span & request.window).duration / 3600) > MAX_HOURS:
+        raise NotApplicableError(
+            f"The spikes span {hours:,.0f} hours, more than the limit of {MAX_HOURS}. Their times "
+            "must be seconds, not samples; if they are, use --epoch, or --start and --stop."
+        )
 
 
 def _choose(file: Catalogue, request: Request) -> Node | None:
