@@ -49,8 +49,10 @@ class SequenceTests(Table):
         "measure's unit, in ranks, or in radians per gamma cycle; NaN for distributions"
     )
     statistic: Floats = column("t, U, W or χ²; for mock cycles, the shift beyond theirs")
-    p_value: Floats = column("Two-sided, not corrected for the number of tests. Too small by design for "
-        "power_interaction, mock_cycles and gamma_phase_by_cycle: see the manual")
+    p_value: Floats = column(
+        "Two-sided, not corrected for the number of tests. Too small by design for "
+        "power_interaction, mock_cycles and gamma_phase_by_cycle: see the manual"
+    )
 
     @classmethod
     def of(cls, findings: Iterable[Finding]) -> "SequenceTests":
