@@ -541,7 +541,8 @@ groups:
     - null
     - null
   - name: p_value
-    doc: Of slope; two-sided, allowing for pairs that share a cell.
+    doc: Of slope; two-sided, allowing for pairs that share a cell. Co-firing that both rests share
+      can make it small too, unlike p_change.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

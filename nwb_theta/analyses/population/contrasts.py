@@ -110,9 +110,10 @@ def label_stages(times: Floats, spans: Sequence[Span]) -> Texts:
 def find_contrasts(
     cycles: StagedCycles,
     trials: Events | None = None,
-    parameters: StageParameters = StageParameters(),  # noqa: B008
+    parameters: StageParameters | None = None,
 ) -> list[Contrast]:
     """Each stage against the baseline; within each, late against early trials, and the zones."""
+    parameters = parameters or StageParameters()
     by_time = ((cycles.times - cycles.times[0]) // parameters.block_s).astype(np.int64)
     zones = _zones(cycles, parameters)
     found = []
@@ -146,7 +147,8 @@ def _trial_numbers(times: Floats, inside: Bools, trials: Events | None) -> Ints:
     """Counted over the trials that have cycles in this stage; -1 outside them."""
     numbers = np.full(len(times), -1)
     if trials is not None:
-        bounds = np.searchsorted(times, np.c_[trials.starts, trials.stops])
+        firsts, pasts = (np.searchsorted(times, edge) for edge in (trials.starts, trials.stops))
+        bounds = zip(firsts, pasts, strict=True)
         members = (first + np.flatnonzero(inside[first:past]) for first, past in bounds)
         for number, rows in enumerate(filter(len, members)):
             numbers[rows] = number

@@ -22,13 +22,13 @@ class EnsembleParameters(Section):
 
     section = "ensembles"
 
-    folds: int = Field(10, ge=2, le=50)
+    folds: int = Field(default=10, ge=2, le=50)
     """Contiguous stretches of cycles, each predicted from the others."""
     shifts: Shuffles = 1000
     """Circular shifts of the spike counts across cycles."""
-    speed_bin_cm_s: float = Field(2.0, gt=0)
+    speed_bin_cm_s: float = Field(default=2.0, gt=0)
     """The width of the speed bins, from 1 cm/s, within which the model is fitted again."""
-    max_speed_cm_s: float | None = Field(None, gt=1)
+    max_speed_cm_s: float | None = Field(default=None, gt=1)
     """Where those bins end; 11 in the paper's mice. Default: every bin with enough cycles."""
 
 
@@ -87,13 +87,14 @@ def predict_strength(
     speed: Floats | None = None,
     information: Floats | None = None,
     units: Ints | None = None,
-    parameters: EnsembleParameters = EnsembleParameters(),  # noqa: B008
+    parameters: EnsembleParameters | None = None,
     seed: int = 0,
 ) -> tuple[Ensembles, EnsembleWeights]:
     """Fit (cycle, cell) counts to (cycle, component) strengths, with cycles in order of time.
 
     `speed` is per cycle; `information` and `units`, which labels the rows, are per cell.
     """
+    parameters = parameters or EnsembleParameters()
     n_cycles, n_cells = counts.shape
     if n_cycles < _cycles_needed(counts):
         raise NotApplicableError(
@@ -145,7 +146,8 @@ def speed_modulation(counts: Ints, speed: Floats) -> Floats:
     counts, speed = counts[np.isfinite(speed)], speed[np.isfinite(speed)]
     if not len(speed):
         return np.full(counts.shape[1], np.nan)
-    edges = np.linspace(*np.quantile(speed, [0.02, 0.98]), _BALANCING_BINS + 1)
+    slow, fast = np.quantile(speed, [0.02, 0.98])
+    edges = np.linspace(slow, fast, _BALANCING_BINS + 1)
     bins = np.digitize(speed, edges[1:-1])
     return _spearman(counts, speed, 1 / np.bincount(bins)[bins])
 

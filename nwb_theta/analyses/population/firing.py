@@ -28,15 +28,16 @@ _MIN_CELLS_TO_TEST = 6
 
 def firing_by_component(
     activity: CycleActivity,
-    parameters: FiringParameters = FiringParameters(),  # noqa: B008
+    parameters: FiringParameters | None = None,
     seed: int = 0,
 ) -> tuple[PopulationFiring, UnitFiring, FiringContrasts]:
     """Peak-triggered rates and the spike probability change, per cell and for the population."""
+    parameters = parameters or FiringParameters()
     strong, n_cells = activity.strong, len(activity.units)
     components = np.arange(strong.shape[1])
     triggered, at_peak, at_trough = _triggered_rates(activity, parameters)
     change = _PhaseChange(activity, parameters)
-    slices = [np.stack(list(activity.slices(c).values()), axis=1) for c in components]
+    slices = [np.stack(list(activity.slices(c).values()), axis=1) for c in components.tolist()]
     deciles = _DECILES * activity.strength.argsort(axis=0).argsort(axis=0) // len(strong)
     shifts = random_stream(seed, "firing").integers(1, len(strong), parameters.shifts)
     population = PopulationFiring(
@@ -125,7 +126,7 @@ class _PhaseChange:
         return p_value(scores[0], np.fmax.reduce(scores[1:], axis=1, keepdims=True))
 
     def _of_rows(self, sets: csr_array) -> Floats:
-        return self._change(sets @ self._population, sets @ self._seconds, self._fires.any(axis=0))
+        return self._change(sets @ self._population, sets @ self._seconds, self._fires.max(axis=0))
 
     def _change(self, worth: Floats, seconds: Floats, defined: Bools) -> Floats:
         """Smoothed over the phases at which the overall rate is above 0, from phase 0."""

@@ -14,9 +14,9 @@ class FiringParameters(Section):
 
     section = "firing"
 
-    lag_smoothing_ms: float = Field(10.0, gt=0, le=50)
+    lag_smoothing_ms: float = Field(default=10.0, gt=0, le=50)
     """The standard deviation of the Gaussian that smooths peak-triggered rates."""
-    phase_smoothing_deg: float = Field(24.0, gt=0, le=180)
+    phase_smoothing_deg: float = Field(default=24.0, gt=0, le=180)
     """The standard deviation of the Gaussian that smooths the spike probability change."""
     shifts: Shuffles = 1000
     """Circular shifts of the strong cycles, against which the population's change is tested."""

@@ -29,9 +29,9 @@ class LockingParameters(Section):
 
     shifts: Shuffles = 2000
     """Shifts of the spikes to other cycles, at the same theta phase."""
-    min_spikes: int = Field(100, ge=1)
+    min_spikes: int = Field(default=100, ge=1)
     """A cell needs more spikes than this in a set of cycles."""
-    alpha: float = Field(0.001, gt=0, lt=1)
+    alpha: float = Field(default=0.001, gt=0, lt=1)
     """A cell is locked below this p-value."""
     own_group: Literal["second_channel", "skip"] = "second_channel"
     """For cells on the reference channel's tetrode or shank: sift a second channel, or leave them
@@ -85,10 +85,11 @@ def spike_locking(
     activity: CycleActivity,
     sources: Sequence[PhaseSource],
     peak_frequencies_hz: Floats,
-    parameters: LockingParameters = LockingParameters(),  # noqa: B008
+    parameters: LockingParameters | None = None,
     seed: int = 0,
 ) -> SpikeLocking | None:
     """One row for each cell, component and set of cycles with enough spikes; None without any."""
+    parameters = parameters or LockingParameters()
     spikes = dict(zip(activity.units.tolist(), activity.spikes(_PHASE_BINS), strict=True))
     rows: list[dict[str, Any]] = []
     for source in sources:
@@ -97,7 +98,7 @@ def spike_locking(
             locking = _Locking(activity, spikes, source, imf, parameters, seed)
             sets = [
                 (component, label, chosen)
-                for component in np.flatnonzero(nearest == imf)
+                for component in np.flatnonzero(nearest == imf).tolist()
                 for label, chosen in _cycle_sets(activity, component).items()
             ]
             for found in thread_map(locking.rows, sets):
@@ -192,7 +193,7 @@ class _Locking:
         each ring has a new random order.
         """
         cycle, phase = (
-            np.concatenate([self._spikes[unit][part][mask] for unit, mask in inside.items()])
+            np.concatenate([self._spikes[u][part][mask] for u, mask in inside.items()], dtype=int)
             for part in (1, 2)
         )
         cell = np.repeat(np.arange(len(inside)), [mask.sum() for mask in inside.values()])

@@ -60,10 +60,11 @@ def ripple_counts(
 
 def measure_reactivation(
     counts: RestRunRest,
-    parameters: ReactivationParameters = ReactivationParameters(),  # noqa: B008
+    parameters: ReactivationParameters | None = None,
     seed: int = 0,
 ) -> tuple[Reactivation, ReactivationControls, PairCofiring]:
     """Equations 6 and 7, the controls of the first, and the co-firing that they rest on."""
+    parameters = parameters or ReactivationParameters()
     _check(counts, parameters)
     cofiring = Cofiring(counts.run)
     pre, post, pairs = Cofiring(counts.pre)(), Cofiring(counts.post)(), cofiring.pairs

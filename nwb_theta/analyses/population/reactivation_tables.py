@@ -22,17 +22,17 @@ class ReactivationParameters(Section):
     """The exploration. Default: the epoch, or else the bout, with the most movement."""
     post: Period | None = None
     """The rest after, chosen like `pre`."""
-    window_ms: float = Field(100.0, gt=0)
+    window_ms: float = Field(default=100.0, gt=0)
     """Spikes are counted in this window, centred on each ripple's peak."""
-    min_ripples: int = Field(20, ge=3)
+    min_ripples: int = Field(default=20, ge=3)
     """Each rest needs this many ripples."""
-    min_cycles: int = Field(20, ge=3)
+    min_cycles: int = Field(default=20, ge=3)
     """A component needs this many strong cycles in the run."""
     controls: Shuffles = 1000
     """Sets of cycles drawn for each kind of control."""
-    match_speed_cm_s: float = Field(0.5, gt=0)
+    match_speed_cm_s: float = Field(default=0.5, gt=0)
     """A matched cycle differs in speed by no more than this."""
-    match_distance_cm: float = Field(5.0, gt=0)
+    match_distance_cm: float = Field(default=5.0, gt=0)
     """A matched cycle is no further away than this."""
 
 
@@ -48,7 +48,10 @@ class Reactivation(Table):
     n_pairs: Ints = column("The pairs whose co-firing is defined in those and in both rests")
     slope: Floats = column("Of post co-firing on theta co-firing, given pre (Equation 6)", "r/r")
     slope_interval: Floats = column("Its 95% confidence interval", "r/r", dims=("bound",))
-    p_value: Floats = column("Of slope; two-sided, allowing for pairs that share a cell")
+    p_value: Floats = column(
+        "Of slope; two-sided, allowing for pairs that share a cell. Co-firing that both rests "
+        "share can make it small too, unlike p_change"
+    )
     partial_correlation: Floats = column("Of post with theta co-firing, given pre", "r")
     change_slope: Floats = column(
         "Of post minus pre on theta co-firing, given the other components' (Equation 7)", "r/r"

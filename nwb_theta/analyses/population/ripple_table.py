@@ -17,17 +17,17 @@ class RippleParameters(Section):
 
     band_hz: Band = (135.0, 250.0)
     """The ripple band."""
-    threshold_sd: float = Field(7.0, gt=0)
+    threshold_sd: float = Field(default=7.0, gt=0)
     """A ripple's power peaks this far above the mean of immobility."""
-    edge_sd: float = Field(2.0, ge=0)
+    edge_sd: float = Field(default=2.0, ge=0)
     """A ripple lasts while its power stays this far above the mean."""
-    smoothing_ms: float = Field(4.0, gt=0, le=50)
+    smoothing_ms: float = Field(default=4.0, gt=0, le=50)
     """The standard deviation of the Gaussian window of the root mean square."""
-    min_duration_ms: float = Field(15.0, ge=0)
+    min_duration_ms: float = Field(default=15.0, ge=0)
     """Shorter events are dropped."""
-    max_speed_cm_s: float = Field(2.0, gt=0)
+    max_speed_cm_s: float = Field(default=2.0, gt=0)
     """The animal is immobile below this speed."""
-    max_theta_delta_ratio: float = Field(4.0, gt=0)
+    max_theta_delta_ratio: float = Field(default=4.0, gt=0)
     """Where there is no tracking, the animal counts as immobile unless 6-10 Hz power exceeds
     2-4 Hz power by this factor, over 2 s."""
     electrodes: tuple[int, ...] = ()
@@ -35,7 +35,7 @@ class RippleParameters(Section):
     Default: that of --electrode, else the one with the clearest ripples."""
     reference_electrode: int | None = None
     """The id of a ripple-free electrode, which is subtracted first."""
-    artefact_correlation: float = Field(0.8, gt=0, le=1)
+    artefact_correlation: float = Field(default=0.8, gt=0, le=1)
     """An event is an artefact if its ripple-band waveform correlates above this with that of
     every distant channel. 1 keeps all events."""
     table: str | None = None

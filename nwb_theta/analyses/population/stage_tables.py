@@ -31,7 +31,7 @@ class StageParameters(Section):
     """The second fixed band."""
     trials: str | None = None
     """The intervals table that holds the trials. Default: trials, else the laps of the track."""
-    n_trials: int = Field(3, ge=3)
+    n_trials: int = Field(default=3, ge=3)
     """The first and the last this many trials of each stage are compared."""
     circles_cm: dict[str, tuple[tuple[float, float, PositiveFloat], ...]] = Field(
         default_factory=dict
@@ -41,11 +41,11 @@ class StageParameters(Section):
     """Zones, as name = [[x, y, x, y], ...] with opposite corners."""
     reference_zone: str | None = None
     """The zone that the others are compared with. Default: each with everywhere else."""
-    match_speed_cm_s: float = Field(0.5, gt=0)
+    match_speed_cm_s: float = Field(default=0.5, gt=0)
     """A matched cycle differs in speed by no more than this."""
-    match_distance_cm: float = Field(5.0, gt=0)
+    match_distance_cm: float = Field(default=5.0, gt=0)
     """A matched cycle is no further away than this. Zones are matched by speed alone."""
-    block_s: float = Field(15.0, gt=0)
+    block_s: float = Field(default=15.0, gt=0)
     """Cycles within a block of this length may be correlated in any way. Errors come from the
     differences between blocks."""
 

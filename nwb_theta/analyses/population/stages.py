@@ -54,7 +54,7 @@ def compare_coupling(
     rows = []
     for contrast in contrasts:
         for signal, coupling in couplings.items():
-            used = coupling.counts[contrast.rows].any(axis=1)
+            used = coupling.counts[contrast.rows].sum(axis=1) > 0
             for matched, weights in enumerate((used * 1.0, contrast.matched_weights(used))):
                 if contrast.enough_cycles(weights > 0) and contrast.enough_blocks(weights > 0):
                     names = {"signal": signal, "band": coupling.band, "matched": bool(matched)}

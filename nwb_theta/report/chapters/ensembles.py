@@ -81,7 +81,7 @@ def plot_preferred_phases(results: Results, ax: Axes, component: int) -> None:
     cells = table[(table["component"] == component) & (table["cycle_set"] == "strong")]
     locked = cells["preferred_phase"][cells["significant"]].to_numpy()
     ax.hist(_two_turns(locked), 2 * _LOCKING_BINS, range=(0, 720), color=colour(component))
-    ax.yaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params(axis="y", integer=True)
     ax.set(
         title=f"{_names(results)[component]}: {len(locked)} of {len(cells)} cells",
         xlabel="Signal phase (°, 0 = peak)",

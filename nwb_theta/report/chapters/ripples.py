@@ -133,7 +133,8 @@ CHAPTER = Chapter(
         Figure(
             "Reactivation",
             "Bars span the 5th to 95th percentile of the controls, which are random cycles or "
-            "cycles of like speed and location. A star: the strong cycles exceed them (p ≤ 0.05).",
+            "cycles of like speed and location. A star: the strong cycles exceed them (p ≤ 0.05). "
+            "A positive value alone may only be co-firing that both rests share.",
             ("reactivation",),
             plot_reactivation,
             lambda results: list(_P_VALUES),
