@@ -10,7 +10,7 @@ from nwb_theta.analyses.laminar.coupling.parameters import CouplingParameters, S
 from nwb_theta.analyses.laminar.coupling.regression import regress_cycles
 from nwb_theta.analyses.laminar.coupling.rhythms import describe_rhythm, rhythmic
 from nwb_theta.analyses.laminar.coupling.synchrony import cycle_icpc, measure_synchrony, pairs_of
-from nwb_theta.errors import NotApplicableError
+from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.circular import TAU, difference
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.signal import Signal
@@ -80,6 +80,8 @@ def test_icpc_is_gated_by_delta_in_either_signal(rhythms, cycles):
     icpc = cycle_icpc(rhythms, [("lfp", "ahead")], ["lfp", "ahead"]).icpc
     assert np.isnan(icpc[cycles.peak_time > 61]).all()
     assert np.mean(icpc[cycles.peak_time < 59] > 0.9) > 0.9
+    with pytest.warns(ThetaWarning, match="NaN throughout"):
+        cycle_icpc(rhythms, [("lfp", "delta")], ["lfp", "delta"])
 
 
 def test_icpc_does_not_span_a_gap(lfp, cycles):

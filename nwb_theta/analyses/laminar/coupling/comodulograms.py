@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
@@ -80,6 +80,7 @@ def measure_coupling(
         waveforms.add(phases, np.c_[gammas.real, gammas.imag, envelopes[mask] ** 2], cuts[:1])
         directions.add(traces.waves, envelopes, mask, random_stream(seed, "direction", piece.start))
 
+    _refuse_flat(list(signals), amplitudes)
     shares = _locked_shares(waveforms)
     slopes = directions.slopes((len(slow), len(signals), width))
     pairs = []
@@ -123,6 +124,13 @@ def _traces(
     return _Traces(np.column_stack(waves), np.column_stack(phases), np.column_stack(gammas))
 
 
+def _refuse_flat(names: list[str], amplitudes: BinSums) -> None:
+    totals = amplitudes.sums[:, 0].sum(axis=(0, 1)).reshape(len(names), -1).sum(axis=1)
+    phased = amplitudes.counts[:, 0].all(axis=1).reshape(len(names), -1).any(axis=1)
+    if flat := list(compress(names, ~(phased & (totals > 0)))):
+        raise NotApplicableError(f"The signal of {flat[0]} is flat during theta. Choose another.")
+
+
 def _locked_shares(waveforms: BinSums) -> Floats:
     """Harmonics keep their phase from cycle to cycle, so they survive averaging. Gamma does not."""
     real, imaginary, power = np.split(waveforms.sums[:, 0].astype(float), 3, axis=-1)
@@ -135,8 +143,6 @@ def _locked_shares(waveforms: BinSums) -> Floats:
 def _strength(means: Floats, shares: Floats) -> tuple[tuple[Any, ...], dict[str, Any]]:
     """The peak and the columns of one pair, from (cut, phase, amplitude, bin) mean amplitudes."""
     indices, vectors = modulation_index(means), modulation_vector(means[0])
-    if np.isnan(indices[0]).all():
-        raise NotApplicableError("A signal is flat during theta, so it has no coupling to measure.")
     peak = np.unravel_index(np.nanargmax(indices[0]), shares.shape)
     p_values = corrected_p_values(np.sqrt(indices))  # the root is less skewed under the null
     profile = means[0][peak]

@@ -12,7 +12,7 @@ _LANES = 16  # rows of whole vectors add up faster
 _TILE = 512  # samples whose amplitudes stay in the processor's cache over all shifts
 
 
-def bin_means(sums: Floats, counts: Floats) -> Floats:
+def bin_means(sums: Floats, counts: Floats | Ints) -> Floats:
     """NaN for an empty bin."""
     return sums / np.where(counts > 0, counts, np.nan)
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from nwb_theta.errors import NotApplicableError
-from nwb_theta.numerics.arrays import Bools, Ints
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.grid import Block, Grid
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import random_stream
@@ -40,7 +40,7 @@ class ThetaSample:
         theta = grid.intervals if theta is None else theta & grid.intervals
         pieces = [piece for segment in grid.segments for piece in _split(segment, grid.rate_hz)]
         ends = np.array([(piece.start, piece.stop - 1) for piece in pieces], int).reshape(-1, 2)
-        seconds = np.array([(theta & Intervals.of(*times)).duration for times in grid.times(ends)])
+        seconds = np.diff(_elapsed(theta, grid.times(ends)))[:, 0]
         usable = np.flatnonzero(seconds >= _MIN_PIECE_THETA_S)
         available = float(seconds[usable].sum())
         if available < MIN_THETA_S:
@@ -76,6 +76,15 @@ def common_grid(signals: Iterable[Signal]) -> Grid:
         if first.rate_hz != other.rate_hz or not all(same):
             raise ValueError("The signals must have the same sample times.")
     return first
+
+
+def _elapsed(intervals: Intervals, times: Floats) -> Floats:
+    """How much of the intervals lies before each time."""
+    if not intervals:
+        return np.zeros_like(times)
+    totals = np.r_[0, np.cumsum(intervals.stops - intervals.starts)]
+    edges = np.c_[intervals.starts, intervals.stops].ravel()
+    return np.interp(times, edges, np.repeat(totals, 2)[1:-1])
 
 
 def _split(segment: range, rate_hz: float) -> list[Block]:

@@ -12,7 +12,7 @@ from nwb_theta.analyses.laminar.coupling.rhythms import Rhythm, theta_in_all
 from nwb_theta.analyses.laminar.coupling.sampling import ThetaSample, draw_cuts
 from nwb_theta.analyses.laminar.coupling.waveform import working_step
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
-from nwb_theta.errors import NotApplicableError
+from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Complexes, Floats, Ints, Texts
 from nwb_theta.numerics.circular import mean_vector, wrap
 from nwb_theta.numerics.grid import Block, Grid
@@ -73,6 +73,11 @@ def cycle_icpc(
     )
     values = np.minimum(values, 1)
     overall = values[:, _in_overall(rhythms, pairs, members)].mean(axis=1)
+    if not gate.any():
+        warn(
+            f"icpc is NaN throughout: no cycle has theta well above delta in all of "
+            f"{', '.join(members)}. Choose other signals, or lower coupling.min_theta_delta_ratio."
+        )
     return CycleSynchrony(icpc=np.where(gate, overall, np.nan), pair_icpc=values)
 
 
