@@ -1,5 +1,6 @@
 """Rates, gaps, faults and line noise."""
 
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,6 +13,7 @@ from nwb_theta.numerics.block_cache import BlockCache
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.line_noise import Notches
 from nwb_theta.nwb.reading import faults, nodes, open_recording
+from nwb_theta.nwb.reading.timing import Timing
 from tests.inputs.comparing import assert_same_lfp, load
 from tests.inputs.editing import (
     ELECTRODES,
@@ -79,6 +81,14 @@ def test_wide_band_data_gives_its_lfp_without_aliases(rewritten, clean, rate_hz,
     assert found.lfp.grid.size == 12_500
 
 
+def test_raw_data_in_unix_time_with_dropped_packets_and_a_pause(rewritten):
+    times = np.delete(np.r_[0:150_000, 210_000:1_200_000], [50_000, 400_000, 1_048_576]) / 30_000.3
+    signal = with_signal(rhythms, 30_000, times=times)
+    found = load(rewritten(only_lfp, signal, lambda file: stamp(file[LFP], UNIX_S + times)))
+    assert_allclose(np.array(list(found.lfp.grid.intervals)) - UNIX_S, [(0, 5), (7, 40)], atol=1e-3)
+    assert error_from(rhythms, found, UNIX_S) < 5e-6
+
+
 def test_only_the_channels_asked_for_are_read(rewritten, monkeypatch):
     with open_recording(rewritten(with_signal(rhythms, 20_000, duration_s=5))) as recording:
         asked, read = [], nodes.Node.__getitem__
@@ -116,6 +126,21 @@ def test_nothing_leaks_across_a_gap(rewritten):
         {"lfp": {"line_noise": 50}},
     )
     assert np.abs(found.volts[:, 0] - step(found.lfp.grid.times())).max() < 1e-4
+
+
+def test_timestamps_are_never_held_whole():
+    class Stamps:
+        shape = (30_000_000,)
+
+        def __getitem__(self, samples):
+            return UNIX_S + np.arange(*samples.indices(self.shape[0])) / 30_000
+
+    tracemalloc.start()
+    (clock,) = Timing.stamped(Stamps()).clocks()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert clock.rate_hz == pytest.approx(30_000, rel=1e-9)
+    assert peak < 8 * Stamps.shape[0] / 5
 
 
 def test_one_series_per_epoch(rewritten, clean):
