@@ -46,7 +46,8 @@ cells of one shape.
 
 In pynwb, `nwbfile.processing["theta"]["cycles"]` is the table itself. Each type is also a class,
 as in `from nwb_theta import ThetaCycleTable`; import it before opening the file if you test with
-`isinstance`.
+`isinstance`. pynapple shows the tables with `start_time` as IntervalSets; in a file with several
+runs, under names such as `theta/cycles`.
 
 ## Versions
 

@@ -6,6 +6,7 @@ completes the change; while it exists, the change can be undone.
 
 import hashlib
 import os
+import shutil
 import struct
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -50,6 +51,8 @@ def commit(file: BinaryIO, path: Path, change: Change) -> None:
     journal = journal_of(path)
     with journal.open("x+b", buffering=0) as log:
         try:
+            with suppress(OSError):  # it holds pages of the file, for the same readers
+                shutil.copymode(path, journal)
             for part in _sealed(_journal_parts(file, change)):
                 write_at(log, log.tell(), part)
             sync(log)

@@ -18,7 +18,7 @@ if sys.platform == "win32":
     def _lock(file: BinaryIO, exclusive: bool) -> None:
         # Locks here are exclusive and bar reading, so writers lock one byte beyond any data.
         if exclusive:
-            file.seek(2**62)
+            file.seek(2**43)
             msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
 
 else:

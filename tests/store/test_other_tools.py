@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pynwb
 import pytest
 
 from benchmarks.validation._made_up import (
@@ -46,7 +47,7 @@ def test_a_file_with_an_old_core_stays_valid_and_as_it_was(real_copy):
 def test_a_file_that_caches_no_schema_stays_valid(few, recording, tmp_path):
     path = save(small_nwbfile(), tmp_path / "bare.nwb", cache_spec=False)
     store(path, few, recording)
-    assert new_faults(None, path) == set()
+    assert pynwb.validate(path=path) == []
 
 
 def test_pynapple_shows_the_cycles_with_their_columns(annotated):

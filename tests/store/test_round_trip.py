@@ -228,3 +228,24 @@ def test_a_malformed_result_never_reaches_the_file(plain, recording, few, change
     with pytest.raises(ValueError, match=message):
         store(plain, [*few, fields], recording)
     assert plain.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"libver": "latest", "track_order": True},
+        {"userblock_size": 512},
+        {"fs_strategy": "page", "fs_persist": True, "fs_page_size": 2**16},
+    ],
+    ids=["newest format", "MATLAB's header", "paged for the cloud"],
+)
+def test_other_kinds_of_hdf5_file(few, recording, tmp_path, options, assert_same):
+    with h5py.File(path := tmp_path / "kind.nwb", "w", **options) as file:
+        NWBHDF5IO(file=file, mode="w").write(small_nwbfile(), cache_spec=False)
+    before = fingerprint(path)
+    del before["/"]  # it gains the place of the cached schema
+    store(path, few, recording)
+    store(path, few, recording, overwrite=True)
+    assert_same(read(path), Results.from_stored(few, recording))
+    remove(path)
+    assert before.items() <= fingerprint(path).items()

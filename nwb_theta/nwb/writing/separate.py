@@ -1,5 +1,6 @@
 """Writing a small file of results that stands on its own."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -44,7 +45,8 @@ class SeparateFile:
     path: Path
     name: str
     source: str
-    replaces: bool
+    earlier: BinaryIO | None
+    """The file that is to be replaced."""
 
     def write(self, stored: Sequence[Stored], recording: Recording) -> Results:
         module = _on_copies(lay_out(stored, recording))
@@ -58,8 +60,9 @@ class SeparateFile:
             with h5py.File(overlay, "r") as file:
                 results = read_module(file, self.name, self.path)
             append(self.handle, overlay.change())
-            if final.exists() and not self.replaces:
+            if final.exists() and not self.earlier:
                 raise ThetaError(f"{self.path} appeared during the run. Choose another --output.")
+            _let_go(self.handle, self.earlier)
             _partial(final).replace(final)
             sync_folder(final.parent)
         return results
@@ -77,6 +80,19 @@ def _partial(path: Path) -> Path:
     return path.with_name(f"{path.name}.theta-partial")
 
 
+def _discard(handle: BinaryIO, partial: Path) -> None:
+    if not handle.closed and is_at(handle, partial):
+        _let_go(handle)
+        partial.unlink()
+
+
+def _let_go(*handles: BinaryIO | None) -> None:
+    """Windows cannot rename or delete an open file. Elsewhere the locks are kept to the end."""
+    for handle in handles:
+        if handle and os.name == "nt":
+            handle.close()
+
+
 @contextmanager
 def separate_file(path: Path, name: str, overwrite: bool, source: str) -> Iterator[SeparateFile]:
     if path.is_dir():
@@ -87,15 +103,16 @@ def separate_file(path: Path, name: str, overwrite: bool, source: str) -> Iterat
         with refusing(path):
             partial.touch()
         handle = stack.enter_context(locked(partial, writing=True))
-        stack.callback(lambda: is_at(handle, partial) and partial.unlink())
+        stack.callback(_discard, handle, partial)
         handle.truncate(0)
-        if replaces := path.exists():
+        earlier = None
+        if path.exists():
             if not overwrite:
                 raise ThetaError(f"{path} exists. Use --overwrite, or choose another --output.")
             earlier = stack.enter_context(locked(path, writing=True))
             settle(earlier, path)
             _require_only_results(earlier, name, path.name)
-        yield SeparateFile(handle, path, name, source, replaces)
+        yield SeparateFile(handle, path, name, source, earlier)
 
 
 def _require_only_results(handle: BinaryIO, name: str, holder: str) -> None:
