@@ -1629,8 +1629,8 @@ groups:
     shape:
     - null
   - name: p_value
-    doc: 'Two-sided, not corrected for the number of tests. Too small by design for power_interaction,
-      mock_cycles and gamma_phase_by_cycle: see the manual.'
+    doc: 'Two-sided, not corrected for the number of tests. Too small for power_interaction, mock_cycles
+      and gamma_phase_by_cycle: see the manual.'
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

@@ -30,7 +30,7 @@ _RECORDINGS = {
     "kemere_track": {"start": 4430, "stop": 5297, "cm_per_unit": 0.45},
     "frank_rest_run_rest": {"epoch": "run", "config": _W_TRACK},
 }
-_PAPERS_OWN = " (the paper's test, kept as it is)"
+_PAPERS_OWN = " (kept from the paper)"
 
 
 def measure() -> Iterator[Measurement]:

@@ -4,7 +4,7 @@ import importlib.util
 
 _NAMES = (
     "cycles components basins generators coupling fields glm gamma_state sequences "
-    "ensembles ripples stages"
+    "sequence_gamma sequence_scores ensembles ripples stages"
 )
 CHAPTERS = tuple(
     importlib.import_module(f"nwb_theta.report.chapters.{name}").CHAPTER

@@ -73,8 +73,8 @@ def plot_precession_by_class(results: Results, ax: Axes) -> None:
     slow, fast = (table[table["gamma_class"] == band].set_index("field") for band in BANDS)
     clear = (slow["precession_p_value"] < 0.05) & (fast["precession_p_value"] < 0.05)
     for chosen, colour, label in ((~clear, GREY, "other"), (clear, INK, "correlated in both")):
-        slopes = (each["precession_slope"][chosen] for each in (slow, fast))
-        ax.scatter(*slopes, s=12, color=colour, label=label)
+        in_slow, in_fast = (each["precession_slope"][chosen] for each in (slow, fast))
+        ax.scatter(in_slow, in_fast, s=12, color=colour, label=label)
     ax.axline((0, 0), slope=1, color=GREY, linestyle=":", linewidth=1)
     ax.set(xlabel="Slope in slow gamma (cycles/field)", ylabel="In fast gamma (cycles/field)")
     ax.set_title(f"Paired t: {_p(results, 'precession_slope', 'paired_t')}")

@@ -63,12 +63,8 @@ def decode_sequences(
     views = templates.views(cuts.position, cuts.direction)
     columns = _fitted_by_time(list(thread_map(measure, views, "Decoding sequences")))
     cuts = cuts[columns.pop("row")]
-    passed = significant(
-        *(columns[name] for name in ("r2", "p_r2", "p_residual")),
-        alpha=parameters.alpha,
-        flat=parameters.flat_fraction,
-    )
-    slope = columns["slope"]
+    slope, r2, p_r2, p_residual = (columns[x] for x in ("slope", "r2", "p_r2", "p_residual"))
+    passed = significant(r2, p_r2, p_residual, parameters.alpha, parameters.flat_fraction)
     return DecodedSequences(
         start_time=cuts.starts,
         stop_time=cuts.stops,

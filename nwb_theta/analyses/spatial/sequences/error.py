@@ -61,7 +61,7 @@ def decoding_error(
     starts = Grid.covering(track.running & spiking_span(units), 1 / window_s).times()
     folds = parameters.error_folds
     fold_of = np.arange(len(starts)) * folds * _BLOCKS_PER_FOLD // max(len(starts), 1) % folds
-    pairs = [np.empty((2, 0))]
+    pairs: list[Floats] = [np.empty((2, 0))]
     for fold in np.unique(fold_of):
         held_out = starts[fold_of == fold]
         during = ~Intervals.of(held_out, held_out + window_s + 1e-6)

@@ -12,7 +12,7 @@ from nwb_theta.numerics.wavelets import Morlet
 
 BANDS = ("slow", "fast")
 _FREQUENCIES_PER_BAND = 9
-_MAX_STEP = 8  # samples; coarser steps blur the ends of a cycle
+_MAX_STEP = 4  # samples; coarser steps blur the ends of a cycle
 
 
 def band_power(lfp: Signal, band_hz: tuple[float, float], starts: Floats, stops: Floats) -> Floats:

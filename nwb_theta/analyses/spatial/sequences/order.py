@@ -39,7 +39,7 @@ class ActiveCells:
 
     def total(self, values: Floats | Ints) -> Floats:
         """The sum over each cycle's cells."""
-        return np.bincount(self.layout.rows, values, len(self.layout))
+        return np.bincount(self.layout.rows, values, len(self.layout)).astype(float)
 
 
 def order_p_values(
@@ -81,6 +81,6 @@ def _permutation_p(lateness: Floats, distances: Floats, bounds: Ints, swaps: Int
             covariance = 0.0
             for cell in range(len(places)):
                 covariance += times[cell] * shuffled[cell]
-            as_large += abs(covariance) >= observed
+            as_large += int(abs(covariance) >= observed)
         p_values[cycle] = as_large / (len(swaps) + 1)
     return p_values

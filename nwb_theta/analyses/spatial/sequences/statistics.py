@@ -50,7 +50,7 @@ class SequenceTests(Table):
     )
     statistic: Floats = column("t, U, W or χ²; for mock cycles, the shift beyond theirs")
     p_value: Floats = column(
-        "Two-sided, not corrected for the number of tests. Too small by design for "
+        "Two-sided, not corrected for the number of tests. Too small for "
         "power_interaction, mock_cycles and gamma_phase_by_cycle: see the manual"
     )
 
