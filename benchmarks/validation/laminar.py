@@ -109,7 +109,7 @@ def calibration() -> Measurement:
         column = probe(Context(simulation.recording))
         found = find_basins(column, phase, *cycles, BasinParameters(surrogates=39), seed)
         rejected += np.any(found.basins.p_value <= 0.05)
-    what = "The same on 8 contacts, 50 s, with the planted phase"
+    what = "No bursts, 8 contacts, 50 s, the planted phase: runs with a basin at p ≤ 0.05"
     return share(what, rejected, CALIBRATION_SEEDS, 0.02, 0.09)
 
 

@@ -87,7 +87,7 @@ def plot_bands_by_depth(results: Results, ax: Axes, measure: str) -> None:
 def plot_gamma_balance(results: Results, ax: Axes, view: str) -> None:
     cycles = results["cycles"]
     if view == "distribution":
-        ax.hist(cycles.gamma_coefficient.dropna(), 40, (-1, 1), color=GREY)
+        ax.hist(cycles.gamma_coefficient.dropna(), 40, range=(-1, 1), color=GREY)
         ax.set(xlabel="Gamma coefficient (-1 medium, +1 slow)", ylabel="Cycles", xlim=(-1, 1))
         return
     shown = cycles.iloc[:: len(cycles) // 5000 + 1]
