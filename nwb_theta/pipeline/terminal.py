@@ -21,6 +21,7 @@ def printable(text: str) -> str:
 class _Terminal(Observer):
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
+        self._reasons: dict[str, str] = {}
         self._task = progress.add_task("reading", total=None)
         self._step, self._since = "reading", time.perf_counter()
 
@@ -49,12 +50,16 @@ class _Terminal(Observer):
 
     def foresaw(self, step: str, obstacle: str | None) -> None:
         if obstacle:
-            self._say("will not", "yellow", f"{step}: {obstacle}")
+            self._say("will not", "yellow", self._once(step, obstacle))
         else:
             self._say("will run", "green", step)
 
     def skipped(self, step: str, reason: str) -> None:
-        self._say("skipped", "yellow", f"{step}: {reason}")
+        self._say("skipped", "yellow", self._once(step, reason))
+
+    def _once(self, step: str, reason: str) -> str:
+        first = self._reasons.setdefault(reason, step)
+        return f"{step}: {reason}" if first == step else f"{step}: as for {first}."
 
 
 @contextmanager

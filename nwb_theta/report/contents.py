@@ -1,13 +1,37 @@
 """The report's chapters, in order."""
 
-import importlib.util
-
-_NAMES = (
-    "cycles components basins generators coupling fields glm gamma_state sequences "
-    "sequence_gamma sequence_scores ensembles ripples stages"
+from nwb_theta.report.chapters import (
+    basins,
+    components,
+    coupling,
+    cycles,
+    ensembles,
+    fields,
+    gamma_state,
+    generators,
+    glm,
+    ripples,
+    sequence_gamma,
+    sequence_scores,
+    sequences,
+    stages,
+    synchrony,
 )
-CHAPTERS = tuple(
-    importlib.import_module(f"nwb_theta.report.chapters.{name}").CHAPTER
-    for name in _NAMES.split()
-    if importlib.util.find_spec(f"nwb_theta.report.chapters.{name}")
+
+CHAPTERS = (
+    cycles.CHAPTER,
+    components.CHAPTER,
+    basins.CHAPTER,
+    generators.CHAPTER,
+    synchrony.CHAPTER,
+    coupling.CHAPTER,
+    fields.CHAPTER,
+    glm.CHAPTER,
+    gamma_state.CHAPTER,
+    sequences.CHAPTER,
+    sequence_gamma.CHAPTER,
+    sequence_scores.CHAPTER,
+    ensembles.CHAPTER,
+    ripples.CHAPTER,
+    stages.CHAPTER,
 )
