@@ -41,7 +41,8 @@ if pynwb.__version__.startswith(sys.argv[2] + "."):
     with pynwb.NWBHDF5IO(sys.argv[1], "r", load_namespaces=True) as io:
         nwbfile = io.read()
         items = [x for m in nwbfile.processing.values() for x in m.data_interfaces.values()]
-        print(len([x.to_dataframe(index=True) for x in items if x.namespace == "ndx-theta"]))
+        tables = [x for x in items if hasattr(x, "colnames") and not x.name.startswith("source_")]
+        print(len([x.to_dataframe(index=True) for x in tables]))
 """
 
 
