@@ -48,7 +48,7 @@ groups:
     shape:
     - null
   - name: contents
-    doc: Each table, column and series that the run wrote, so that additions are never deleted.
+    doc: Each table, field and series that the run wrote, so that additions are never deleted.
     dtype: text
     dims:
     - item

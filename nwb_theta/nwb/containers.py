@@ -19,7 +19,8 @@ from nwb_theta.nwb.format import (
     RESULTS_FILE_SUFFIX,
     require_compatible,
 )
-from nwb_theta.nwb.results import BOOKKEEPING, Results, Samples, cells, no_such_module, plain
+from nwb_theta.nwb.modules import no_such_module
+from nwb_theta.nwb.results import BOOKKEEPING, Results, Samples, cells, plain
 from nwb_theta.tables import as_dataframe
 
 HOLDER = "the NWBFile"

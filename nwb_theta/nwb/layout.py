@@ -54,8 +54,9 @@ class Module:
     """Those that some region refers to, as "units" or "electrodes"."""
 
     def contents(self) -> list[str]:
-        columns = [f"{name}/{x}" for name, table in self.tables.items() for x in table.columns]
-        return [*self.tables, *columns, *self.series]
+        tables = self.tables.items()
+        fields = [f"{name}/{key}" for name, x in tables for key in (*x.columns, *x.constants)]
+        return [*self.tables, *fields, *self.series]
 
     def target_ids(self, target: str) -> Ints:
         return (self.inputs[target].stand_in if target in self.inputs else self.tables[target]).ids
@@ -152,7 +153,7 @@ def _typed(values: Any, entry: Entry, table: str) -> NDArray[Any]:
     if entry.kind == "float" and array.dtype == np.float32 and array.ndim:
         return array
     dtype = {"float": np.float64, "int": np.int64, "bool": np.bool_}[entry.kind]
-    typed = array.astype(dtype)
+    typed: NDArray[Any] = array.astype(dtype)
     if entry.kind != "float" and not np.array_equal(typed, array):
         raise ValueError(f"{table}.{entry.name} is declared {entry.kind}, but holds other values")
     return typed

@@ -5,12 +5,15 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
 from nwb_theta.errors import ThetaError, warn
 
 _INSTEAD = "Use --output OUT.nwb to write the results elsewhere."
+_written: ContextVar[tuple[BinaryIO, ...]] = ContextVar("written", default=())
+"""The files that this run holds for writing. It may read them: earlier results, for instance."""
 
 if sys.platform == "win32":
     import msvcrt
@@ -32,7 +35,8 @@ else:
 def locked(path: Path, *, writing: bool) -> Iterator[BinaryIO]:
     """The unbuffered file, with no other writer; and when `writing`, with no reader either."""
     with _open(path, writing) as file:
-        if not _try_lock(file, path, exclusive=writing):
+        is_ours = not writing and any(is_at(held, path) for held in _written.get())
+        if not is_ours and not _try_lock(file, path, exclusive=writing):
             if writing and _try_lock(file, path, exclusive=False):
                 raise ThetaError(
                     f"{path.name} is open in another program, such as a notebook or a viewer. "
@@ -44,7 +48,11 @@ def locked(path: Path, *, writing: bool) -> Iterator[BinaryIO]:
             )
         if not is_at(file, path):
             raise ThetaError(f"{path.name} was just replaced by another program. Try again.")
-        yield file
+        token = _written.set((*_written.get(), file) if writing else _written.get())
+        try:
+            yield file
+        finally:
+            _written.reset(token)
 
 
 def is_at(file: BinaryIO, path: Path) -> bool:

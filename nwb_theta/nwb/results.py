@@ -3,12 +3,11 @@
 import os
 import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -21,15 +20,21 @@ from nwb_theta.nwb.format import (
     DEFAULT_NAME,
     FORMAT_VERSION,
     MARKER,
-    NAMESPACE,
     RESULTS_FILE_SUFFIX,
     SOURCE_SERIES,
     require_compatible,
     text,
 )
-from nwb_theta.nwb.journal import recover
 from nwb_theta.nwb.layout import lay_out, narrowed
-from nwb_theta.nwb.locking import locked
+from nwb_theta.nwb.modules import (
+    format_version,
+    has_results_identifier,
+    is_our_table,
+    no_such_module,
+    our_modules,
+    reading,
+    text_at,
+)
 from nwb_theta.recording import Recording
 from nwb_theta.tables import Series, Stored, as_dataframe
 
@@ -159,73 +164,21 @@ def read(source: "str | os.PathLike[str] | NWBFile", name: str = DEFAULT_NAME) -
         from nwb_theta.nwb.containers import read_containers
 
         return read_containers(source, name)
-    with _reading(Path(source)) as file:
-        return read_module(file, name, Path(source))
+    path = Path(source).expanduser()
+    with reading(path) as file:
+        return read_module(file, name, path)
 
 
 def module_names(path: str | os.PathLike[str]) -> list[str]:
     """The names of the modules that nwb-theta wrote into a file."""
-    with _reading(Path(path)) as file:
+    with reading(Path(path).expanduser()) as file:
         return our_modules(file)
 
 
 def is_results_file(path: Path) -> bool:
     """Whether this is a file that `--output` wrote."""
-    with _reading(path) as file:
+    with reading(path) as file:
         return has_results_identifier(file)
-
-
-def has_results_identifier(file: h5py.File) -> bool:
-    return (_field(file, "identifier") or "").endswith(RESULTS_FILE_SUFFIX)
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[h5py.File]:
-    recover(path)
-    with locked(path, writing=False) as handle, opened(handle, path.name) as file:
-        yield file
-
-
-@contextmanager
-def opened(handle: BinaryIO, holder: str) -> Iterator[h5py.File]:
-    """An NWB 2 file for reading, with HDF5's errors turned into refusals."""
-    try:
-        with h5py.File(handle, "r") as file:
-            if text(file.attrs.get("neurodata_type")) != "NWBFile" or "identifier" not in file:
-                raise ThetaError(
-                    f"{holder} is HDF5, but not NWB 2. Convert it first, with NeuroConv or pynwb."
-                )
-            yield file
-    except (OSError, KeyError, RuntimeError, OverflowError) as error:
-        if "signature not found" in str(error):
-            raise ThetaError(f"{holder} is not an NWB file. Check the path.") from None
-        fault = "truncated" if "truncated" in str(error) else f"damaged ({error})"
-        raise ThetaError(f"{holder} is {fault}. Copy or download it again.") from error
-
-
-def our_modules(file: h5py.File) -> list[str]:
-    processing = file.get("processing", {})
-    return [
-        name
-        for name in processing
-        if isinstance(processing.get(name, getlink=True), h5py.HardLink)
-        and _is_our_table(processing.get(f"{name}/{MARKER}"))
-    ]
-
-
-def _is_our_table(item: h5py.HLObject | None) -> bool:
-    return item is not None and text(item.attrs.get("namespace")) == NAMESPACE
-
-
-def format_version(module: h5py.Group) -> str:
-    return text(module[MARKER].attrs[FORMAT_VERSION])
-
-
-def no_such_module(name: str, holder: str, names: Sequence[str]) -> ThetaError:
-    if names:
-        remedy = f"It has {', '.join(map(repr, names))}; choose with --name."
-        return ThetaError(f"{holder} has no nwb-theta results named {name!r}. {remedy}")
-    return ThetaError(f"{holder} has no nwb-theta results. Run nwb-theta annotate on it first.")
 
 
 def read_module(file: h5py.File, name: str, path: Path) -> Results:
@@ -239,23 +192,19 @@ def read_module(file: h5py.File, name: str, path: Path) -> Results:
         if "/" not in key and key in module
     }
     return Results(
-        {key: _frame(item) for key, item in members.items() if _is_our_table(item)},
+        {key: _frame(item) for key, item in members.items() if is_our_table(item)},
         {
             key: partial(_read_series, path.absolute(), item.name, item.attrs["object_id"])
             for key, item in members.items()
             if "data" in item and "colnames" not in item.attrs
         },
-        (_field(file, "identifier") or "").removesuffix(RESULTS_FILE_SUFFIX),
-        _moment(_field(file, "session_start_time")),
-        _field(file, "general/session_id"),
-        _field(file, "general/subject/subject_id"),
+        (text_at(file, "identifier") or "").removesuffix(RESULTS_FILE_SUFFIX),
+        _moment(text_at(file, "session_start_time")),
+        text_at(file, "general/session_id"),
+        text_at(file, "general/subject/subject_id"),
         name,
         path,
     )
-
-
-def _field(file: h5py.File, path: str) -> str | None:
-    return text(np.ravel(file[path][()])[0]) if path in file else None
 
 
 def _moment(written: str | None) -> datetime | None:
@@ -276,7 +225,7 @@ def _frame(table: h5py.Group) -> pd.DataFrame:
 
 
 def _read_series(path: Path, place: str, object_id: str) -> Samples:
-    with _reading(path) as file:
+    with reading(path) as file:
         if place not in file or file[place].attrs["object_id"] != object_id:
             raise ThetaError(f"The results in {path.name} have been replaced. Read them again.")
         series = file[place]

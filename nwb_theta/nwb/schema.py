@@ -171,7 +171,7 @@ _MARKER_ATTRIBUTES: list[Spec] = [
 ]
 _MARKER_DATASET: Spec = {
     "name": CONTENTS,
-    "doc": "Each table, column and series that the run wrote, so that additions are never deleted.",
+    "doc": "Each table, field and series that the run wrote, so that additions are never deleted.",
     "dtype": "text",
     **_axes("item"),
 }

@@ -2,6 +2,7 @@
 
 import errno
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import h5py
@@ -115,6 +116,12 @@ def test_of_two_runs_at_once_one_succeeds(plain, few, recording):
     assert "cycles" in read(plain)
 
 
+def test_a_run_can_read_earlier_results_from_its_own_file(annotated):
+    with open_destination(annotated, name="second"), ThreadPoolExecutor(1) as elsewhere:
+        assert "tsc" in read(annotated)
+        assert "another nwb-theta run" in str(elsewhere.submit(read, annotated).exception())
+
+
 def test_of_two_runs_with_one_output_one_succeeds(plain, few, recording, tmp_path):
     with open_destination(plain, output=tmp_path / "out.nwb") as first:
         with refused(tmp_path, "another nwb-theta run"):
@@ -183,6 +190,13 @@ def test_a_link_into_the_module_protects_it(annotated, kind):
         target = file["processing/theta/cycles"]
         file["analysis/mine"] = h5py.SoftLink(target.name) if kind == "soft" else target
     with refused(annotated.parent, "/analysis/mine.*points into"):
+        remove(annotated)
+
+
+def test_a_dataset_added_to_a_table_protects_it(annotated):
+    with h5py.File(annotated, "r+") as file:
+        file["processing/theta/tsc/mine"] = [1.0]
+    with refused(annotated.parent, "also holds tsc/mine"):
         remove(annotated)
 
 

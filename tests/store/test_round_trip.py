@@ -9,6 +9,7 @@ import pytest
 from pynwb import NWBHDF5IO
 
 from benchmarks.validation._made_up import (
+    FEW,
     START,
     fingerprint,
     made_up,
@@ -134,7 +135,7 @@ def test_a_results_file_names_a_url_without_its_secrets(few, tmp_path):
 
 def test_overwriting_does_not_grow_the_file_and_removing_shrinks_it(plain, recording):
     stored, size, before = (
-        made_up(recording, WITH_REGIONS, 300),
+        made_up(recording, FEW, 300),
         plain.stat().st_size,
         fingerprint(plain),
     )

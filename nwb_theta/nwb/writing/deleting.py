@@ -7,8 +7,8 @@ import h5py
 import numpy as np
 
 from nwb_theta.errors import ThetaError
-from nwb_theta.nwb.format import CONTENTS, MARKER, require_compatible, text
-from nwb_theta.nwb.results import format_version, our_modules
+from nwb_theta.nwb.format import CONTENTS, MARKER, require_compatible
+from nwb_theta.nwb.modules import format_version, our_modules
 
 
 def foreign_module(name: str, holder: str) -> ThetaError:
@@ -45,10 +45,11 @@ def require_deletable(file: h5py.File, name: str, holder: str) -> None:
 
 
 def _contents(module: h5py.Group) -> Iterator[str]:
-    for name in module:
+    for name, item in module.items():
         yield name
-        columns = module[name].attrs.get("colnames", ()) if module.get(name) else ()
-        yield from (f"{name}/{text(column)}" for column in columns)
+        if isinstance(item, h5py.Group) and "colnames" in item.attrs:
+            implied = {"id", CONTENTS, *(f"{key}_index" for key in item)}
+            yield from (f"{name}/{key}" for key in item if key not in implied)
 
 
 def members(item: h5py.HLObject) -> list[h5py.HLObject]:

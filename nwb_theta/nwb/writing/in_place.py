@@ -16,7 +16,8 @@ from nwb_theta.nwb.format import DEFAULT_NAME, require_compatible, require_valid
 from nwb_theta.nwb.journal import commit, journal_of, settle
 from nwb_theta.nwb.layout import lay_out, local_path
 from nwb_theta.nwb.locking import is_at, locked
-from nwb_theta.nwb.results import Results, no_such_module, opened, our_modules, read_module
+from nwb_theta.nwb.modules import no_such_module, opened, our_modules
+from nwb_theta.nwb.results import Results, read_module
 from nwb_theta.nwb.writing.cached_schema import cached_versions, delete_unused_schema
 from nwb_theta.nwb.writing.deleting import (
     delete,
@@ -94,7 +95,7 @@ def in_place(path: Path, name: str, overwrite: bool) -> Iterator[InPlace]:
 
 def remove(path: str | os.PathLike[str], name: str = DEFAULT_NAME) -> None:
     """Delete a module that nwb-theta wrote, all or nothing."""
-    path = Path(path)
+    path = Path(path).expanduser()
     require_valid_name(name)
     with _claimed(path, name) as target:
         with opened(target.handle, path.name) as file:
