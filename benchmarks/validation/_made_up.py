@@ -170,4 +170,5 @@ def new_faults(before: Path | None, after: Path) -> set[str]:
         )
         return {f"{x.check_function_name} {x.location}: {x.message}" for x in found}
 
-    return faults(after) - (faults(before) if before else set())
+    found = faults(after)
+    return found - faults(before) if found and before else found

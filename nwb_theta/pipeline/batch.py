@@ -170,8 +170,6 @@ def _outcome(future: Any, job: Job) -> Outcome:
 
 def _perform(job: Job, options: dict[str, Any]) -> Outcome:
     """Runs on a worker, and again on another if that one is lost."""
-    from nwb_theta.pipeline.annotate import annotate
-
     started = time.perf_counter()
 
     def outcome(status: Any, detail: str) -> Outcome:
@@ -181,6 +179,8 @@ def _perform(job: Job, options: dict[str, Any]) -> Outcome:
     try:
         if not options.get("overwrite") and _is_done(job, name):
             return outcome("skipped", f"Has results named {name!r}; --overwrite replaces them.")
+        from nwb_theta.pipeline.annotate import annotate  # slow, and not needed to skip
+
         if job.output:
             job.output.parent.mkdir(parents=True, exist_ok=True)
         results = annotate(job.source, output=job.output, quiet=True, **options)

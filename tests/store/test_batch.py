@@ -103,16 +103,15 @@ def test_a_corrupt_file_and_a_killed_worker_stop_nothing_else(cluster, tmp_path,
     assert "cycles" in read(results / "day0_theta.nwb")
 
 
-def test_the_local_cluster_listens_only_on_loopback(tmp_path):
+def test_the_local_cluster_listens_only_on_loopback(annotated):
     addresses = set()
 
     def note_ports(_):
         for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
             addresses.update(x.laddr.ip for x in process.net_connections() if x.status == "LISTEN")
 
-    (outcome,) = batch(tmp_path / "absent.nwb", on_outcome=note_ports)
-    assert (outcome.status, addresses) == ("failed", {"127.0.0.1"})
-    assert "There is no file" in outcome.detail
+    (outcome,) = batch(annotated, on_outcome=note_ports)
+    assert (outcome.status, addresses) == ("skipped", {"127.0.0.1"})
 
 
 def test_folders_are_searched_and_keep_their_shape(tmp_path, annotated, few, recording):
