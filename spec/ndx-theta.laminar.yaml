@@ -680,7 +680,7 @@ groups:
     - row
     shape:
     - null
-  - name: mean
+  - name: feature_mean
     doc: The feature's mean at each level (V², Hz or none).
     dtype: float32
     neurodata_type_inc: VectorData
@@ -805,7 +805,7 @@ groups:
     - null
     - null
   - name: synchronised_power
-    doc: Over windows of high ICPC; NaN if there are none (V²/Hz).
+    doc: Over windows of high ICPC; NaN if under ten (V²/Hz).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -816,7 +816,7 @@ groups:
     - null
     quantity: '?'
   - name: desynchronised_power
-    doc: Over windows of low ICPC; NaN if there are none (V²/Hz).
+    doc: Over windows of low ICPC; NaN if under ten (V²/Hz).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -837,6 +837,10 @@ groups:
   neurodata_type_inc: DynamicTable
   default_name: signal_coherence
   doc: Coherence during theta, in pairs of signals (López-Madrona et al. 2020).
+  attributes:
+  - name: n_windows
+    doc: The windows averaged. By chance, coherence is about 1 over this.
+    dtype: int32
   datasets:
   - name: first_signal
     doc: The reference, a generator or an electrode.
@@ -929,7 +933,7 @@ groups:
     shape:
     - null
   - name: phase_lead
-    doc: The second's mean phase minus the first's (radians).
+    doc: The second's mean phase minus the first's, in [0, 2π) (radians).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -996,7 +1000,7 @@ groups:
     shape:
     - null
   - name: electrode
-    doc: Where its loading is largest.
+    doc: The working electrode where its loading is largest.
     dtype: int32
     neurodata_type_inc: DynamicTableRegion
     dims:
@@ -1024,7 +1028,8 @@ groups:
     - null
     - null
   - name: unmixing
-    doc: The weights that turn the electrodes' voltages into its activity (ratio).
+    doc: The weights that turn the voltages, with bad electrodes interpolated, into its activity
+      (ratio).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

@@ -130,9 +130,14 @@ def _no_coupling(seeds: int) -> Iterator[Measurement]:
 
 
 def _no_lead(seeds: int) -> Iterator[Measurement]:
-    planted = {"bursts": (replace(GAMMA, phase_deg=0),), "theta": Theta(rise_share=0.5)}
-    tables = [_own(electrode(600, seed, **planted), seed) for seed in range(seeds)]
-    what = "False leads where simulated gamma sits on theta's peak, 600 s"
+    near = CouplingParameters(amplitude_range_hz=(60, 100))
+    tables = []
+    for seed in range(seeds):
+        bursts = (replace(GAMMA, phase_deg=360 * seed / seeds),)
+        tables.append(
+            measure_coupling({"lfp": electrode(600, seed, bursts=bursts)}, None, near, seed)
+        )
+    what = "False leads where simulated gamma keeps one phase of theta, another in each run, 600 s"
     jackknife = sum(table.jackknife_p_value[0] <= _ALPHA for table in tables)
     surrogates = sum(table.directionality_p_value[0] <= _ALPHA for table in tables)
     yield share(f"{what}: jackknife_p_value", jackknife, seeds, high=0.1)
@@ -159,9 +164,9 @@ def _unrelated_signals(seeds: int) -> Iterator[Measurement]:
         hits["coupling.jackknife_p_value"] += [*(maps.jackknife_p_value[1:3] <= _ALPHA)]
         profiles = gamma_by_phase(signals, rhythms["a"].phase, sample, coupling, seed)
         hits["gamma_profiles.p_value"] += [*(profiles.p_value[profiles.signal != "a"] <= _ALPHA)]
-        synchrony = measure_synchrony(rhythms, pairs, ["a", "b"], cycles, grid, few, seed)
-        hits["synchrony.p_value"] += [*(synchrony.p_value <= _ALPHA)]
         icpc = cycle_icpc(rhythms, pairs_of("ab", rhythms), ["a", "b"]).icpc
+        synchrony = measure_synchrony(rhythms, pairs, ["a", "b"], icpc, cycles, grid, few, seed)
+        hits["synchrony.p_value"] += [*(synchrony.p_value <= _ALPHA)]
         levels = features_by_level(icpc, {"c": rhythms["c"]}, np.zeros(len(icpc), int), few, seed)
         hits["synchrony_levels.p_value"] += [*(levels.p_value <= _ALPHA)]
         coherence = measure_coherence(signals, pairs[:1], sample, seed=seed)

@@ -1,6 +1,8 @@
 """Cross-spectra over Hann windows, with surrogates that pair the windows wrongly."""
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -8,6 +10,8 @@ from scipy import fft
 from scipy.signal.windows import hann
 
 from nwb_theta.numerics.arrays import Complexes, Floats, Ints
+
+_BATCH = 100  # windows: enough that few shifts are near 0, few enough to share their power
 
 
 def windows_at(values: Floats, starts: Ints, length: int) -> Floats:
@@ -41,6 +45,18 @@ class CrossSpectra:
         every_cut = fft.ifft(fft.fft(first, axis=0) * fft.fft(second, axis=0).conj(), axis=0)
         powers = (np.sum(np.abs(x) ** 2, axis=0, dtype=float) for x in (first, second))
         return cls(every_cut[cuts], *powers)
+
+    @classmethod
+    def with_surrogates(
+        cls, first: Complexes, second: Complexes, count: int, rng: np.random.Generator
+    ) -> "CrossSpectra":
+        """The windows as they are paired, then cut and swapped within batches of neighbours."""
+        batches = np.array_split(np.arange(len(first)), max(len(first) // _BATCH, 1))
+        parts = (
+            cls.of(first[rows], second[rows], np.r_[0, rng.integers(len(rows), size=count)])
+            for rows in batches
+        )
+        return reduce(add, parts)
 
     def __add__(self, other: "CrossSpectra") -> "CrossSpectra":
         return CrossSpectra(

@@ -7,7 +7,7 @@ import pytest
 from scipy import signal as scipy_signal
 from scipy.stats import rankdata, zscore
 
-from nwb_theta.analyses.laminar.coupling.directionality import DirectionalitySums
+from nwb_theta.analyses.laminar.coupling.directionality import WindowSpectra
 from nwb_theta.analyses.laminar.coupling.modulation import (
     BinSums,
     modulation_index,
@@ -19,6 +19,7 @@ from nwb_theta.analyses.laminar.coupling.sampling import ThetaSample
 from nwb_theta.analyses.laminar.coupling.spectra import measure_coherence
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.familywise import corrected_p_values
+from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.multitaper import multitaper_power
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.subbands import Subbands
@@ -61,9 +62,9 @@ def test_the_phase_slope_matches_mne_connectivity(rng):
     rate, size = 100, 6000
     leader = rng.standard_normal(size)
     follower = np.roll(leader, 4) + rng.standard_normal(size)
-    sums = DirectionalitySums(CouplingParameters(phase_range_hz=(7, 8)), rate)
-    sums.add(leader[:, None], follower[:, None], np.ones(size, bool), rng)
-    ours = sums.slopes(()).maps[0, :, 0, 0]
+    sums = WindowSpectra(CouplingParameters(phase_range_hz=(7, 8)), rate)
+    sums.add(leader[:, None], follower[:, None], np.ones(size, bool))
+    ours = sums.slopes((), rng).maps[0, :, 0, 0]
 
     epochs = np.array([[leader[i : i + 200], follower[i : i + 200]] for i in range(0, 5801, 100)])
     bands = {"fmin": (5.9, 6.9), "fmax": (8.1, 9.1)}
@@ -92,6 +93,16 @@ def test_coherence_matches_scipy(rng):
     np.testing.assert_allclose(ours.frequencies, frequencies[1:])
     np.testing.assert_allclose(ours.coherence[0], theirs[1:], atol=1e-5)
     assert np.mean(ours.coherence > ours.threshold) > 0.95
+
+
+def test_brief_bouts_of_theta_do_not_raise_the_threshold_of_coherence(rng):
+    a, noise = rng.standard_normal((2, 120_000))
+    signals = {"a": Signal.regular(a, 100), "b": Signal.regular(a + noise, 100)}
+    starts = np.arange(5, 1200, 30)
+    sample = ThetaSample.of(signals["a"].grid, Intervals.of(starts + 0.1, starts + 1.9))
+    table = measure_coherence(signals, [("a", "b")], sample)
+    assert table.n_windows == 40
+    assert np.median(table.threshold) < 0.12 < 0.45 < np.median(table.coherence)
 
 
 def test_the_regression_matches_statsmodels(rng):

@@ -57,17 +57,33 @@ def test_a_rhythm_describes_the_planted_cycles(rhythms, cycles):
     assert rhythmic(rhythms) == ["lfp", "ahead", "unrelated"]
 
 
+def test_each_cycle_has_a_trough_and_a_wave_of_its_own(rhythms, lfp, cycles):
+    inverted = describe_rhythm(Signal(-lfp.values[:], lfp.grid), cycles, CouplingParameters())
+    assert np.mean(np.diff(rhythms["lfp"].troughs[:, 1]) == 0) < 0.01
+    assert np.mean(np.diff(inverted.theta_frequency) == 0) < 0.01
+
+
+@pytest.mark.parametrize(("harmonic", "expected"), [(0, 0.5), (0.2, 0.384), (-0.2, 0.616)])
+def test_narrow_peaks_show_in_the_asymmetry(lfp, cycles, harmonic, expected):
+    phase = TAU * 8 * lfp.grid.times()
+    wave = Signal(np.cos(phase) + harmonic * np.cos(2 * phase), lfp.grid)
+    found = describe_rhythm(wave, cycles, CouplingParameters()).peak_trough_asymmetry
+    assert np.nanmean(found) == pytest.approx(expected, abs=0.015)
+
+
 def test_cycles_with_larger_bursts_have_a_larger_index(simulation, rhythms, cycles):
     coupling = rhythms["lfp"].coupling
     sizes = simulation.truth.bursts[0].amplitudes[simulation.truth.theta.index(cycles.peak_time)]
     large = sizes > np.median(sizes)
     assert coupling.band == "medium"
     assert coupling.modulation_index(large) > 2 * coupling.modulation_index(~large)
+    assert coupling.only(large).modulation_index() == coupling.modulation_index(large)
 
 
 def test_icpc_tells_locked_from_unrelated_theta(rhythms, cycles, lfp):
     pairs = [("lfp", "ahead"), ("lfp", "unrelated")]
-    table = measure_synchrony(rhythms, pairs, ["lfp", "ahead"], cycles, lfp.grid)
+    icpc = cycle_icpc(rhythms, pairs, ["lfp", "ahead"]).icpc
+    table = measure_synchrony(rhythms, pairs, ["lfp", "ahead"], icpc, cycles, lfp.grid)
     assert table.in_overall.tolist() == [True, False]
     assert table.icpc[0] > 0.95 and table.icpc[1] < 0.3
     assert table.p_value[0] < 0.01 and table.p_value[1] > 0.05
@@ -121,6 +137,10 @@ def test_event_spectra_show_a_planted_change_and_respect_the_ends():
     expected = [[np.nan, 0.5, 0.5], [0.5, 0.125, 0.125], [0.5, 0.5, 0.5]]
     np.testing.assert_allclose(powers, expected, rtol=0.01)
     assert table.has_theta.tolist() == [False, True, True]
+    with pytest.warns(ThetaWarning, match="3 of 3 events are shorter"):
+        spectra_around(
+            {"lfp": Signal.regular(volts, RATE)}, replace(events, stops=events.starts + 1)
+        )
     with pytest.raises(NotApplicableError, match="no event"):
         spectra_around(
             {"lfp": Signal.regular(volts, RATE)}, replace(events, starts=events.starts + 99)

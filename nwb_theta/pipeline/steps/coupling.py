@@ -49,19 +49,20 @@ REFERENCE = "reference"
 
 
 def cycle_coupling(context: Context) -> dict[str, CycleCoupling]:
-    """The own coupling of the reference channel and of each generator, cycle by cycle."""
-    return {name: rhythm.coupling for name, rhythm in _source_rhythms(context).items()}
+    """The own coupling of the reference and of each generator, in each cycle with theta."""
+    gate = _theta_gate(context)
+    return {name: rhythm.coupling.only(gate) for name, rhythm in _source_rhythms(context).items()}
 
 
 @shared
-def theta_gate(context: Context) -> Bools:
+def _theta_gate(context: Context) -> Bools:
     """The cycles in which theta is well above delta in every source that has theta at all."""
     rhythms = _source_rhythms(context)
     return theta_in_all(rhythms[name] for name in rhythmic(rhythms))
 
 
 @shared
-def cycle_synchrony(context: Context) -> CycleSynchrony:
+def _cycle_synchrony(context: Context) -> CycleSynchrony:
     members = _members(context)
     return cycle_icpc(_rhythms(context), _pairs(context), members)
 
@@ -156,7 +157,7 @@ def _pairs(context: Context) -> list[Pair]:
 @shared
 def _sample(context: Context) -> ThetaSample:
     limit = context.parameters(CouplingParameters).max_duration_s
-    theta = theta_intervals(theta_cycles(context), theta_gate(context))
+    theta = theta_intervals(theta_cycles(context), _theta_gate(context))
     sample = ThetaSample.of(context.recording.require_lfp().grid, theta, limit)
     if sample.duration_s < sample.available_s - 1:
         context.choose(
@@ -192,7 +193,7 @@ def _further_tables(context: Context) -> Iterator[Callable[[], Table]]:
     )
     sources, sample, limit = _sources(context), _sample(context), lfp.bandwidth_hz
     signals, rhythms = sources | _electrodes(context), _rhythms(context)
-    per_cycle = if_possible(cycle_synchrony, context)
+    per_cycle = if_possible(_cycle_synchrony, context)
     icpc = per_cycle.icpc if per_cycle else None
     timed_icpc = None if icpc is None else (cycles.peak_time, icpc)
     featured = rhythms if _named_channels(context) else _source_rhythms(context)
@@ -206,7 +207,9 @@ def _further_tables(context: Context) -> Iterator[Callable[[], Table]]:
         members, synchrony = _members(context), context.parameters(SynchronyParameters)
         segment = lfp.grid.intervals.index(cycles.peak_time)
         yield lambda: per_cycle
-        yield lambda: measure_synchrony(rhythms, pairs, members, cycles, lfp.grid, synchrony, seed)
+        yield lambda: measure_synchrony(
+            rhythms, pairs, members, per_cycle.icpc, cycles, lfp.grid, synchrony, seed
+        )
         yield lambda: features_by_level(per_cycle.icpc, featured, segment, synchrony, seed)
     if spectra.events:
         events = context.recording.events[spectra.events]

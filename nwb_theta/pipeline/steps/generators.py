@@ -49,7 +49,7 @@ def _run(context: Context) -> Iterator[Stored]:
     yield generators(context)
     yield Series(
         "generator_activity",
-        "One column for each row of the generators table: its share of the LFP at its electrode.",
+        "One column for each row of the generators table: its voltage where its loading is 1.",
         "volts",
         generator_activity(context),
     )

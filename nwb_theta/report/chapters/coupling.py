@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.circular import bin_centres
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
@@ -24,6 +24,7 @@ _SMALL = (4.0, 3.2)
 
 
 def plot_comodulogram(results: Results, ax: Axes, row: int = 0) -> None:
+    """One row of the coupling table, with its significant cells outlined."""
     table = results["coupling"]
     pair = table.iloc[row]
     values = pair["comodulogram"].T * 1e3
@@ -31,11 +32,14 @@ def plot_comodulogram(results: Results, ax: Axes, row: int = 0) -> None:
     colour_bar(ax, image, "Modulation index (×10⁻³)")
     ax.plot(pair["peak_phase_frequency"], pair["peak_amplitude_frequency"], "+", color=GREY)
     doubt = "; harmonics?" if pair["maybe_harmonic"] and pair["p_value"] <= _ALPHA else ""
-    detail = f"{pair['peak_amplitude_frequency']:g} Hz, p = {pair['p_value']:.2g}{doubt}"
-    _finish_map(ax, table, pair, "white", detail)
+    detail = f"{pair['peak_amplitude_frequency']:g} Hz, p = {pair['p_value']:.3f}{doubt}"
+    significant = pair["comodulogram_p_values"] <= _ALPHA
+    _outline(ax, table, significant, "white")
+    _label_map(ax, pair, f"{detail}; all cells significant" if significant.all() else detail)
 
 
 def plot_directionality(results: Results, ax: Axes, row: int = 0) -> None:
+    """One row's masked directionality, with its strongest coupling outlined."""
     table = results["coupling"]
     pair = table.iloc[row]
     values = pair["masked_directionality"].T
@@ -49,25 +53,29 @@ def plot_directionality(results: Results, ax: Axes, row: int = 0) -> None:
     slope, error = pair["peak_directionality"], pair["directionality_error"]
     leader = "theta leads" if slope > 0 else "gamma leads"
     clear = pair["jackknife_p_value"] <= _ALPHA and pair["p_value"] <= _ALPHA
-    _finish_map(
-        ax, table, pair, INK, f"{slope:+.2f} ± {error:.2f}: {leader if clear else 'no clear lead'}"
-    )
+    if pair["p_value"] <= _ALPHA:
+        _outline(ax, table, pair["comodulogram"] > pair["modulation_index"] / 2, INK)
+    _label_map(ax, pair, f"{slope:+.2f} ± {error:.2f}: {leader if clear else 'no clear lead'}")
 
 
 def _axes(table: pd.DataFrame) -> tuple[Floats, Floats]:
     return table.attrs["phase_frequencies"], table.attrs["amplitude_frequencies"]
 
 
-def _finish_map(ax: Axes, table: pd.DataFrame, pair: pd.Series, colour: str, detail: str) -> None:
-    """Outline the significant coupling, and label."""
-    significant = pair["comodulogram_p_values"].T <= _ALPHA
-    if significant.any() and not significant.all() and min(significant.shape) > 1:
-        ax.contour(*_axes(table), significant, [0.5], colors=colour, linewidths=0.8)
-    title = f"{pair['amplitude_signal']}\n{detail}"
+def _outline(ax: Axes, table: pd.DataFrame, cells: Bools, colour: str) -> None:
+    if cells.any() and not cells.all() and min(cells.shape) > 1:
+        ax.contour(*_axes(table), cells.T, [0.5], colors=colour, linewidths=0.8)
+
+
+def _label_map(ax: Axes, pair: pd.Series, detail: str) -> None:
+    phase, amplitude = pair["phase_signal"], pair["amplitude_signal"]
+    name = phase if phase == amplitude else f"{short(phase)} theta, {short(amplitude)} gamma"
+    title = f"{name}\n{detail}"
     ax.set(xlabel="Phase frequency (Hz)", ylabel="Amplitude frequency (Hz)", title=title)
 
 
 def plot_pathway_specificity(results: Results, ax: Axes) -> None:
+    """The peak modulation index of each signal's gamma on each signal's theta."""
     table = results["coupling"]
     names = _sources(results)
     peaks = table.pivot(index="amplitude_signal", columns="phase_signal", values="modulation_index")
@@ -83,7 +91,8 @@ def plot_pathway_specificity(results: Results, ax: Axes) -> None:
     ax.set(xlabel="Theta phase of", ylabel="Gamma amplitude of", title="Peak index (×10⁻³)")
 
 
-def plot_gamma_profiles(results: Results, ax: Axes, signal: str) -> None:
+def plot_gamma_profiles(results: Results, ax: Axes, signal: str = "reference") -> None:
+    """One signal's gamma amplitudes along the reference's theta cycle."""
     table = results["gamma_profiles"]
     for row in table[table["signal"] == signal].itertuples():
         once = np.degrees(bin_centres(len(row.amplitude)))
@@ -162,8 +171,9 @@ CHAPTER = Chapter(
         ),
         Figure(
             "Directionality",
-            "The phase slope, faded where coupling is weak. Blue: gamma's amplitude changes its "
-            "timing before theta does. Red: after. It shows order in time, not cause.",
+            "The phase slope, faded where coupling is weak; the outline holds coupling above half "
+            "its peak. Blue: gamma's amplitude changes its timing before theta does. Red: after. "
+            "It shows order in time, not cause.",
             ("coupling",),
             plot_directionality,
             _directed_rows,

@@ -40,35 +40,38 @@ def main_signals(results: Results, table: str) -> list[str]:
     return [name for name in results[table]["signal"].unique() if not is_control(results, name)]
 
 
-def plot_loadings(results: Results, ax: Axes, kind: str = "loading") -> None:
-    """`kind` is "loading" or "csd_loading"."""
+def plot_generator_loadings(results: Results, ax: Axes, kind: str = "loading") -> None:
+    """Each generator's profile along the probe. `kind` is "loading" or "csd_loading"."""
     table = results["generators"]
+    depths = table.attrs["depths"]
     for row in table.itertuples():
         label = f"{short(row.signal)} ({row.variance_share:.0%})"
-        values, depths = getattr(row, kind), table.attrs["depths"]
-        ax.plot(values, depths, ".-", color=signal_colour(row.signal), label=label)
+        ax.plot(getattr(row, kind), depths, ".-", color=signal_colour(row.signal), label=label)
     ax.axvline(0, color=GREY, linewidth=0.6)
     xlabel = "Voltage loading" if kind == "loading" else "CSD loading (1/mm²)"
     ax.set(xlabel=xlabel, ylabel="Position along the shank (µm)")
-    ax.invert_yaxis()
+    ax.set_ylim(depths.max(), depths.min())
     ax.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
-def plot_spectra(results: Results, ax: Axes, signal: str) -> None:
+def plot_signal_spectra(results: Results, ax: Axes, signal: str = "reference") -> None:
+    """One signal's power spectrum during theta, also at high and low ICPC."""
     table = results["signal_spectra"]
     row = table[table["signal"] == signal].iloc[0]
     curves = {
-        "power": ("all theta", signal_colour(signal), "-"),
-        "synchronised_power": ("high ICPC", PALETTE[5], "--"),
-        "desynchronised_power": ("low ICPC", GREY, ":"),
+        "power": ("all theta", INK),
+        "synchronised_power": (f"ICPC > {results.parameter('spectra.high_icpc'):g}", PALETTE[0]),
+        "desynchronised_power": (f"ICPC < {results.parameter('spectra.low_icpc'):g}", PALETTE[3]),
     }
-    for name, (label, colour, style) in curves.items():
+    for name, (label, colour) in curves.items():
         if name in row and np.isfinite(row[name]).any():
-            ax.plot(table.attrs["frequencies"], row[name] * 1e12, style, color=colour, label=label)
+            power = row[name] * 1e12
+            ax.plot(table.attrs["frequencies"], power, color=colour, linewidth=1, label=label)
     _power_axes(ax, signal)
 
 
-def plot_event_spectra(results: Results, ax: Axes, signal: str) -> None:
+def plot_event_spectra(results: Results, ax: Axes, signal: str = "reference") -> None:
+    """One signal's mean spectra before, during and after the events."""
     table = results["event_spectra"]
     rows = table[table["signal"] == signal]
     gated = rows["has_theta"].any()
@@ -87,15 +90,18 @@ def _power_axes(ax: Axes, title: str) -> None:
     ax.legend(loc="lower left")
 
 
-def plot_coherence(results: Results, ax: Axes, row: int) -> None:
+def plot_signal_coherence(results: Results, ax: Axes, row: int = 0) -> None:
+    """One pair's coherence, with that of the raw channels under two generators."""
     table = results["signal_coherence"]
     pair, frequencies = table.iloc[row], table.attrs["frequencies"]
     names = pair["first_signal"], pair["second_signal"]
-    ax.plot(frequencies, pair["coherence"], color=PALETTE[2], label="coherence")
+    ax.plot(frequencies, pair["coherence"], color=PALETTE[2], linewidth=1, label="coherence")
     under = {_electrode_under(results, name) for name in names}
     for raw in table.itertuples():
         if {raw.first_signal, raw.second_signal} == under:
-            ax.plot(frequencies, raw.coherence, "--", color=GREY, label="raw channels")
+            ax.plot(
+                frequencies, raw.coherence, color=GREY, linewidth=1, zorder=1, label="raw channels"
+            )
     ax.plot(frequencies, pair["threshold"], color=INK, linewidth=0.7, label="threshold")
     log_frequency_axis(ax, "x")
     ax.set_xticks([1, 2, 5, 10, 20, 50, 100, 200])
@@ -137,7 +143,7 @@ def _methods(results: Results) -> str:
         )
     if "signal_coherence" in results:
         text += (
-            "Coherence was estimated by Welch's method and compared with "
+            "Coherence was estimated by Welch's method (Hann windows) and compared with "
             f"{value('spectra.surrogates')} time-shifted surrogates."
         )
     return text.strip()
@@ -152,7 +158,7 @@ CHAPTER = Chapter(
             "A pathway shows as a local peak of current in the layer where it ends. Sch: Schaffer; "
             "lm: lacunosum-moleculare; PP: perforant path.",
             ("generators",),
-            plot_loadings,
+            plot_generator_loadings,
             lambda results: ("loading", "csd_loading"),
             (5.9, 4.2),
         ),
@@ -160,7 +166,7 @@ CHAPTER = Chapter(
             "Spectra during theta",
             "Multitaper spectra, also apart for times when the theta rhythms are in step or not.",
             ("signal_spectra",),
-            plot_spectra,
+            plot_signal_spectra,
             lambda results: main_signals(results, "signal_spectra"),
             _SMALL,
         ),
@@ -169,7 +175,7 @@ CHAPTER = Chapter(
             "Coherence that only the raw channels show comes from volume conduction. The "
             "threshold holds for each frequency by itself.",
             ("signal_coherence",),
-            plot_coherence,
+            plot_signal_coherence,
             _coherence_rows,
             _SMALL,
         ),

@@ -24,6 +24,7 @@ _SHORT_PREDICTORS = {
 
 
 def plot_icpc_over_time(results: Results, ax: Axes) -> None:
+    """Each cycle's ICPC, and its local mean."""
     cycles = results["cycles"]
     times = cycles["peak_time"].to_numpy()
     edges = np.linspace(times[0], times[-1], _TIME_BINS + 1)
@@ -34,21 +35,24 @@ def plot_icpc_over_time(results: Results, ax: Axes) -> None:
 
 
 def plot_icpc_distribution(results: Results, ax: Axes) -> None:
-    cycles = results["cycles"]
-    pairs = np.stack(cycles["pair_icpc"]).T
+    """The cumulative distribution of each pair's ICPC over cycles."""
+    pairs, control = np.stack(results["cycles"]["pair_icpc"]).T, "raw channels"
     for row, pair in enumerate(results["synchrony"].itertuples()):
         values = pairs[row][~np.isnan(pairs[row])]
-        if pair.first_signal != "reference" and len(values):
-            style, line = (
-                (":", GREY) if is_control(results, pair.first_signal) else ("-", colour(row))
-            )
+        if pair.first_signal == "reference" or not len(values):
+            continue
+        if is_control(results, pair.first_signal):
+            ax.ecdf(values, linestyle=":", color=GREY, label=control)
+            control = ""  # one entry in the legend stands for all
+        else:
             label = f"{short(pair.first_signal)}, {short(pair.second_signal)}"
-            ax.ecdf(values, linestyle=style, color=line, label=label)
+            ax.ecdf(values, color=colour(row), label=label)
     ax.set(xlabel="ICPC of a cycle", ylabel="Share of cycles below", xlim=(0, 1))
     ax.legend(loc="upper left")
 
 
-def plot_phase_leads(results: Results, ax: Axes) -> None:
+def plot_theta_phase_leads(results: Results, ax: Axes) -> None:
+    """Each pair's mean difference in theta phase, and its ICPC over the whole recording."""
     for row, pair in enumerate(results["synchrony"].itertuples()):
         if not is_control(results, pair.first_signal):
             label = f"{short(pair.second_signal)} − {short(pair.first_signal)}"
@@ -61,24 +65,27 @@ def plot_phase_leads(results: Results, ax: Axes) -> None:
     ax.legend(ncols=3, loc="upper center", fontsize="x-small", columnspacing=0.8)
 
 
-def plot_icpc_change(results: Results, ax: Axes) -> None:
+def plot_icpc_by_lag(results: Results, ax: Axes) -> None:
+    """How much ICPC differs between cycles, against the time between them."""
     constants = results["synchrony"].attrs
     ax.plot(constants["lags"], constants["icpc_change"], ".-", color=INK)
     ax.set(xlabel="Time between cycles (s)", ylabel="Mean change in ICPC", ylim=(0, None))
 
 
-def plot_levels(results: Results, ax: Axes, feature: str) -> None:
+def plot_synchrony_levels(results: Results, ax: Axes, feature: str = "modulation_index") -> None:
+    """One feature of each signal at each level of ICPC."""
     table = results["synchrony_levels"]
     for row in table[table["feature"] == feature].itertuples():
         label = f"{short(row.signal)}: r = {row.correlation:.2f}, p = {row.p_value:.2f}"
-        relative = row.mean / row.mean.mean()
+        relative = row.feature_mean / row.feature_mean.mean()
         ax.plot(table.attrs["levels"], relative, ".-", color=signal_colour(row.signal), label=label)
     ax.set(xlabel="ICPC", ylabel="Relative to its mean", title=feature.replace("_", " "))
     ax.locator_params("x", nbins=5)
     ax.legend(fontsize="x-small")
 
 
-def plot_unique_variance(results: Results, ax: Axes, response: str) -> None:
+def plot_unique_variance(results: Results, ax: Axes, response: str = "icpc") -> None:
+    """The variance of a response over cycles that each predictor alone explains."""
     table = results["cycle_regressions"]
     rows = table[table["response"] == response]
     predictors, signals = (
@@ -108,6 +115,14 @@ def _methods(results: Results) -> str:
             "these pairs (López-Madrona et al. 2020). ICPC over the whole recording was compared "
             f"with {results.parameter('synchrony.surrogates')} time-shifted surrogates. "
         )
+    if "synchrony_levels" in results:
+        value = results.parameter
+        text += (
+            f"Cycles were sorted into {value('synchrony.levels')} bins of ICPC from "
+            f"{value('synchrony.lowest_level'):g} to 1. Over those with at least "
+            f"{value('synchrony.min_level_cycles')} cycles, each feature's mean was correlated "
+            f"with ICPC, against {value('synchrony.level_surrogates')} shifted surrogates. "
+        )
     if "cycle_regressions" in results:
         text += (
             "Multiple regressions over cycles were fitted to ranks; a predictor's unique variance "
@@ -133,7 +148,7 @@ CHAPTER = Chapter(
             "mean phase differences, and the time over which synchrony changes.",
             ("synchrony", "cycles.pair_icpc"),
             lambda results, ax, plot: plot(results, ax),
-            lambda results: (plot_icpc_distribution, plot_phase_leads, plot_icpc_change),
+            lambda results: (plot_icpc_distribution, plot_theta_phase_leads, plot_icpc_by_lag),
             _SMALL,
         ),
         Figure(
@@ -141,7 +156,7 @@ CHAPTER = Chapter(
             "Means over the cycles at each level of ICPC. Noise in the phase of weak theta lowers "
             "ICPC and coupling alike, so some rise is expected of any recording.",
             ("synchrony_levels",),
-            plot_levels,
+            plot_synchrony_levels,
             lambda results: list(results["synchrony_levels"]["feature"].unique()),
             _SMALL,
         ),

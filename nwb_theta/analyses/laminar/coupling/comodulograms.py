@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nwb_theta.analyses.laminar.coupling.coupling_table import Coupling
-from nwb_theta.analyses.laminar.coupling.directionality import DirectionalitySums, Slopes
+from nwb_theta.analyses.laminar.coupling.directionality import Slopes, WindowSpectra
 from nwb_theta.analyses.laminar.coupling.modulation import (
     BinSums,
     modulation_index,
@@ -16,11 +16,7 @@ from nwb_theta.analyses.laminar.coupling.modulation import (
 )
 from nwb_theta.analyses.laminar.coupling.parameters import CouplingParameters
 from nwb_theta.analyses.laminar.coupling.rows import columns_of
-from nwb_theta.analyses.laminar.coupling.sampling import (
-    ThetaSample,
-    common_grid,
-    draw_cuts,
-)
+from nwb_theta.analyses.laminar.coupling.sampling import ThetaSample, common_grid, draw_cuts
 from nwb_theta.analyses.laminar.coupling.waveform import waveform_phase, working_step
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Complexes, Floats
@@ -65,7 +61,7 @@ def measure_coupling(
     rows, width = len(signals) * len(slow), len(signals) * len(fast)
     amplitudes = BinSums(rows, 1 + parameters.surrogates, parameters.phase_bins, width)
     waveforms = BinSums(rows, 1, _WAVEFORM_BINS, 3 * width)
-    directions = DirectionalitySums(parameters, grid.rate_hz / step)
+    directions = WindowSpectra(parameters, grid.rate_hz / step)
 
     def filtered(piece: Block) -> _Traces:
         bands = [Subbands.of(signal, piece, step) for signal in signals.values()]
@@ -78,11 +74,11 @@ def measure_coupling(
         cuts = draw_cuts(len(phases), parameters.surrogates, seed, "comodulogram", piece)
         amplitudes.add(phases, envelopes[mask], cuts)
         waveforms.add(phases, np.c_[gammas.real, gammas.imag, envelopes[mask] ** 2], cuts[:1])
-        directions.add(traces.waves, envelopes, mask, random_stream(seed, "direction", piece.start))
+        directions.add(traces.waves, envelopes, mask)
 
     _refuse_flat(list(signals), amplitudes)
     shares = _locked_shares(waveforms)
-    slopes = directions.slopes((len(slow), len(signals), width))
+    slopes = directions.slopes((len(slow), len(signals), width), random_stream(seed, "direction"))
     pairs = []
     for (i, phase_name), (j, amplitude_name) in product(enumerate(signals), repeat=2):
         down = slice(i * len(slow), (i + 1) * len(slow))

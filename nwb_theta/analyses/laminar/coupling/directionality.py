@@ -8,11 +8,11 @@ from scipy.special import stdtr
 from nwb_theta.analyses.laminar.coupling.parameters import CouplingParameters
 from nwb_theta.analyses.laminar.coupling.sampling import MIN_WINDOWS, window_starts
 from nwb_theta.errors import warn
-from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.arrays import Bools, Complexes, Floats
 from nwb_theta.numerics.cross_spectra import CrossSpectra, hann_spectra, phase_slope, windows_at
 
 _GROUPS = 20  # that the jackknife leaves out in turn
-_RUN = 4  # neighbouring windows overlap, so they go into a group together
+_MIN_GROUP = 3  # windows; neighbours overlap, so they are left out together
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +28,8 @@ class Slopes:
     """The mean over each band."""
 
 
-class DirectionalitySums:
-    """Gathers the cross-spectra of signals and envelopes, piece by piece."""
+class WindowSpectra:
+    """Gathers the spectra of signals and envelopes in each window, piece by piece."""
 
     def __init__(self, parameters: CouplingParameters, rate_hz: float) -> None:
         reach = int(parameters.slope_width_hz / 2 * parameters.segment_s + 1e-9)
@@ -40,41 +40,32 @@ class DirectionalitySums:
         self._cycles_per_sample = frequencies / rate_hz
         self._length = round(parameters.segment_s * rate_hz)
         self._surrogates = parameters.surrogates
-        self._total: CrossSpectra | None = None
-        self._groups: dict[int, CrossSpectra] = {}
-        self._runs = 0
-        self._windows = 0
+        self._waves: list[Complexes] = []
+        self._envelopes: list[Complexes] = []
 
-    def add(self, waves: Floats, envelopes: Floats, theta: Bools, rng: np.random.Generator) -> None:
+    def add(self, waves: Floats, envelopes: Floats, theta: Bools) -> None:
         """One gap-free piece, as (time, signal) and (time, envelope)."""
         starts = window_starts(theta, self._length)
-        if not len(starts):
-            return
-        slow, fast = (
-            hann_spectra(windows_at(values, starts, self._length), self._cycles_per_sample)
-            for values in (waves, envelopes)
-        )
-        cuts = np.r_[0, rng.integers(len(starts), size=self._surrogates)]
-        piece = CrossSpectra.of(slow, fast, cuts)
-        self._total = piece + self._total if self._total else piece
-        self._windows += len(starts)
-        for first in range(0, len(starts), _RUN):
-            run = CrossSpectra.of(slow[first : first + _RUN], fast[first : first + _RUN], cuts[:1])
-            group = self._runs % _GROUPS
-            self._groups[group] = run + self._groups[group] if group in self._groups else run
-            self._runs += 1
+        if len(starts):
+            for spectra, values in ((self._waves, waves), (self._envelopes, envelopes)):
+                windows = windows_at(values, starts, self._length)
+                spectra.append(hann_spectra(windows, self._cycles_per_sample))
 
-    def slopes(self, shape: tuple[int, ...]) -> Slopes:
+    def slopes(self, shape: tuple[int, ...], rng: np.random.Generator) -> Slopes:
         """NaN of this shape if there were too few windows."""
-        if self._total is None or self._windows < MIN_WINDOWS:
+        if (count := sum(map(len, self._waves))) < MIN_WINDOWS:
             warn(
-                f"Directionality is NaN: only {self._windows} windows are mostly theta and free of "
+                f"Directionality is NaN: only {count} windows are mostly theta and free of "
                 "gaps. Analyse more time, or lower coupling.segment_s."
             )
             return Slopes(np.full((2, *shape), np.nan), *np.full((3, *shape), np.nan))
-        maps = self._maps(self._total)
-        observed = replace(self._total, cross=self._total.cross[:1])
-        without = [self._maps(observed - group)[0] for group in self._groups.values()]
+        slow, fast = np.concatenate(self._waves), np.concatenate(self._envelopes)
+        total = CrossSpectra.with_surrogates(slow, fast, self._surrogates, rng)
+        maps, observed = self._maps(total), replace(total, cross=total.cross[:1])
+        without = [
+            self._maps(observed - CrossSpectra.of(slow[rows], fast[rows], np.array([0])))[0]
+            for rows in np.array_split(np.arange(count), min(_GROUPS, count // _MIN_GROUP))
+        ]
         errors = np.std(without, axis=0) * np.sqrt(len(without) - 1)
         t = np.abs(maps[0]) / np.where(errors > 0, errors, np.nan)
         coherence = np.mean(np.abs(observed.coherency()[0, self._bands]) ** 2, axis=1)

@@ -8,12 +8,15 @@ import numpy as np
 from nwb_theta.analyses.laminar.coupling.parameters import CouplingParameters, SpectraParameters
 from nwb_theta.analyses.laminar.coupling.sampling import common_grid
 from nwb_theta.analyses.laminar.coupling.spectra import FREQUENCY, frequency_axis
-from nwb_theta.errors import NotApplicableError
+from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Texts
+from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.multitaper import multitaper_power
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.recording import Events
 from nwb_theta.tables import Table, column, constant
+
+_SLACK = 0.01  # of a window, for events whose timing is not exact
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,6 +59,7 @@ def spectra_around(
             f"There are no event spectra: no event is followed by {parameters.window_s:g} s of "
             "LFP in the time analysed. Check spectra.events, or lower spectra.window_s."
         )
+    _warn_of_mixed_windows(events, starts[used], parameters.window_s)
     first, whole = first[used], whole[used]
     power: Floats = np.full((3, len(first), len(signals), len(frequencies)), np.nan, np.float32)
     for event, window in np.argwhere(whole):
@@ -78,3 +82,18 @@ def spectra_around(
         has_theta=np.all(theta > gate.min_theta_delta_ratio * delta, axis=0),
         frequencies=frequencies,
     )
+
+
+def _warn_of_mixed_windows(events: Events, starts: Floats, window_s: float) -> None:
+    """`starts` has each event's three windows: before, during and after."""
+    inside = Intervals.of(events.starts, events.stops)
+    covered = (
+        times.covers(start + _SLACK * window_s, start + (1 - _SLACK) * window_s)
+        for times, start in zip((~inside, inside, ~inside), starts.T, strict=True)
+    )
+    if mixed := np.sum(~np.all(list(covered), axis=0)):
+        warn(
+            f"{mixed} of {len(starts)} events are shorter than {window_s:g} s or closer than that "
+            "to another, so their spectra mix event and baseline. Lower spectra.window_s, or name "
+            "a table with one row for each train."
+        )

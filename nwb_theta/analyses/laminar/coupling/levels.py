@@ -29,7 +29,9 @@ class SynchronyLevels(Table):
     feature: Texts = column(
         "theta_power, theta_frequency, a band's gamma_power, or the signal's own modulation_index"
     )
-    mean: Floats = column("The feature's mean at each level", "V², Hz or none", dims=("level",))
+    feature_mean: Floats = column(
+        "The feature's mean at each level", "V², Hz or none", dims=("level",)
+    )
     correlation: Floats = column("Pearson's r between these means and the levels")
     p_value: Floats = column("Two-sided, against surrogates that shift ICPC along the cycles")
     levels: Floats = constant("The centre of each ICPC bin with enough cycles", dims=("level",))
@@ -53,7 +55,7 @@ def features_by_level(
     if len(filled) < _MIN_LEVELS:
         raise NotApplicableError(
             f"Only {len(filled)} levels of ICPC hold {parameters.min_level_cycles} cycles, so "
-            "nothing is correlated with it. Analyse more time, or lower synchrony.levels."
+            "nothing is correlated with it. Lower synchrony.levels or synchrony.min_level_cycles."
         )
     centres = (edges[filled] + edges[filled + 1]) / 2
     rng = random_stream(seed, "synchrony levels")
@@ -67,7 +69,7 @@ def features_by_level(
                 {
                     "signal": name,
                     "feature": feature,
-                    "mean": means[0],
+                    "feature_mean": means[0],
                     "correlation": r[0],
                     "p_value": p_value(np.abs(r[0]), np.abs(r[1:])),
                 }

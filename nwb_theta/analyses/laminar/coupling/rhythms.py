@@ -1,18 +1,23 @@
 """One signal's own theta and gamma, described in each cycle of the cycle table."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nwb_theta.analyses.laminar.coupling.modulation import bin_means, modulation_index
 from nwb_theta.analyses.laminar.coupling.parameters import CouplingParameters
-from nwb_theta.analyses.laminar.coupling.waveform import QUADRANT, landmarks, working_step
+from nwb_theta.analyses.laminar.coupling.waveform import (
+    QUADRANT,
+    flank_midpoints,
+    landmarks,
+    working_step,
+)
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
-from nwb_theta.numerics.circular import bin_index
+from nwb_theta.numerics.circular import bin_index, mean_vector
 from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import thread_map
@@ -42,6 +47,11 @@ class CycleCoupling:
         sums, counts = (x[cycles].sum(axis=0, dtype=float) for x in (self.sums, self.counts))
         return float(modulation_index(bin_means(sums, counts)))
 
+    def only(self, cycles: Bools) -> "CycleCoupling":
+        """With the other cycles emptied."""
+        kept = cycles[:, None]
+        return replace(self, sums=self.sums * kept, counts=self.counts * kept)
+
 
 @dataclass(frozen=True, eq=False)
 class Rhythm:
@@ -49,7 +59,7 @@ class Rhythm:
 
     phase: ThetaPhase
     troughs: Floats
-    """(cycle, 3): the times of its own trough nearest the cycle's peak, and of those beside it."""
+    """(cycle, 3): the times of its own trough in this cycle, and of those beside it."""
     theta_power: Floats
     has_theta: Bools
     """Whether the cycle passes the theta/delta gate."""
@@ -70,11 +80,12 @@ def describe_rhythm(
     """`band` names the signal's gamma band; by default it is the most strongly modulated one."""
     gammas = parameters.gamma_bands(min(bandwidth_hz, signal.rate_hz / 2))
     traces = _traces(signal, parameters, gammas.values())
-    phase = _phase(traces)
+    phase, midpoints = _phase(traces)
     shape = (traces.grid.size, 2 + len(gammas))
     power = Signal(Computed(shape, lambda s: traces.values[s][:, _AMPLITUDES] ** 2), traces.grid)
     theta, delta, *gamma = power.means(cycles.start_time, cycles.stop_time).T
-    trough, rising, peak, falling, next_trough = _nearest(phase, cycles, 0, np.arange(-2, 3)).T
+    trough, peak, next_trough = _own_wave(phase, cycles, 0, np.array([-2, 0, 2])).T
+    rising, falling = (_following(midpoints, phase.times[1::2], x) for x in (trough, peak))
     period = next_trough - trough
     sums, counts = _sums_by_phase(traces, phase, cycles, parameters.phase_bins)
     couplings = {name: CycleCoupling(name, sums[i], counts) for i, name in enumerate(gammas)}
@@ -82,7 +93,7 @@ def describe_rhythm(
         band = max(couplings, key=lambda name: couplings[name].modulation_index())
     return Rhythm(
         phase=phase,
-        troughs=_nearest(phase, cycles, 2, np.array([-4, 0, 4])),
+        troughs=_own_wave(phase, cycles, 2, np.array([-4, 0, 4])),
         theta_power=theta,
         has_theta=theta > parameters.min_theta_delta_ratio * delta,
         theta_frequency=1 / period,
@@ -128,13 +139,15 @@ def _traces(
     return Signal(values, grid)
 
 
-def _phase(traces: Signal) -> ThetaPhase:
+def _phase(traces: Signal) -> tuple[ThetaPhase, Floats]:
+    """The phase, and the time of the flank's midpoint after each peak and trough."""
     pad = int(_LONGEST_WAVE_S * traces.rate_hz)
     times, peaks, segments = [], [], []
     for block in traces.grid.blocks(BLOCK_SAMPLES):
         start = max(block.start - 1, block.segment.start)
         values = traces.values[start : min(block.stop + pad, block.segment.stop)].T.copy()
         marks, is_peak = landmarks(values[_NARROW], values[_BROAD])
+        marks = np.c_[marks, flank_midpoints(values[_BROAD], marks[:, 1])]
         own = start + marks[:, 0] < block.stop - 1
         times.append(traces.grid.times(np.array([start])) + marks[own] / traces.rate_hz)
         peaks.append(is_peak[own])
@@ -147,13 +160,27 @@ def _phase(traces: Signal) -> ThetaPhase:
     half_turns = np.r_[0, np.cumsum(1 + skipped)] + (2 if is_peak[0] else 1)
     joined = (segment[1:] == segment[:-1]) & ~skipped
     valid = Intervals.of(marks[:-1, 0][joined], marks[1:, 0][joined])
-    return ThetaPhase(marks.ravel(), QUADRANT * (2 * half_turns[:, None] + [-1, 0]).ravel(), valid)
+    unwrapped = QUADRANT * (2 * half_turns[:, None] + [-1, 0])
+    return ThetaPhase(marks[:, :2].ravel(), unwrapped.ravel(), valid), marks[:, 2]
 
 
-def _nearest(phase: ThetaPhase, cycles: ThetaCycles, quadrant: int, offsets: Ints) -> Floats:
-    """The times of the landmarks at `offsets` from the one of this kind nearest to each peak."""
+def _following(midpoints: Floats, extremes: Floats, times: Floats) -> Floats:
+    """The midpoint that follows the extreme at each of `times`."""
+    rows = np.rint(np.interp(times, extremes, np.arange(len(extremes))))
+    return np.where(np.isnan(rows), np.nan, midpoints[np.nan_to_num(rows).astype(int)])
+
+
+def _own_wave(phase: ThetaPhase, cycles: ThetaCycles, quadrant: int, offsets: Ints) -> Floats:
+    """The times of the landmarks at `offsets` from each cycle's own landmark of this kind.
+
+    That is the one at the signal's usual lag from the cycle's peak. Were it simply the nearest,
+    a landmark halfway between two peaks would often serve both cycles, or neither.
+    """
     quadrants = np.interp(cycles.peak_time, phase.times, phase.unwrapped) / QUADRANT
-    centres = 4 * np.rint((quadrants - quadrant) / 4) + quadrant
+    known = quadrants[phase.valid.contains(cycles.peak_time)]
+    usual = np.angle(mean_vector(QUADRANT * known)) / QUADRANT
+    turns = np.rint((quadrants - usual) / 4) + np.rint((usual - quadrant) / 4)
+    centres = 4 * turns + quadrant
     wanted = QUADRANT * (centres[:, None] + offsets)
     times = np.interp(wanted, phase.unwrapped, phase.times, np.nan, np.nan)
     whole = phase.valid.covers(times[:, 0], times[:, -1]) & phase.valid.contains(cycles.peak_time)

@@ -9,18 +9,13 @@ from scipy.signal.windows import hann
 
 from nwb_theta.analyses.laminar.coupling.modulation import bin_means
 from nwb_theta.analyses.laminar.coupling.parameters import SpectraParameters
-from nwb_theta.analyses.laminar.coupling.sampling import (
-    MIN_WINDOWS,
-    ThetaSample,
-    draw_cuts,
-    window_starts,
-)
+from nwb_theta.analyses.laminar.coupling.sampling import MIN_WINDOWS, ThetaSample, window_starts
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Texts
 from nwb_theta.numerics.cross_spectra import CrossSpectra, windows_at
 from nwb_theta.numerics.familywise import gaussian_threshold
-from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.multitaper import multitaper_power
+from nwb_theta.numerics.parallel import random_stream
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.tables import Table, column, constant
 
@@ -37,10 +32,10 @@ class Spectra(Table):
     signal: Texts = column("The reference, a generator or an electrode")
     power: Floats = column("Over all windows", "V²/Hz", dims=FREQUENCY)
     synchronised_power: Floats | None = column(
-        "Over windows of high ICPC; NaN if there are none", "V²/Hz", dims=FREQUENCY, optional=True
+        "Over windows of high ICPC; NaN if under ten", "V²/Hz", dims=FREQUENCY, optional=True
     )
     desynchronised_power: Floats | None = column(
-        "Over windows of low ICPC; NaN if there are none", "V²/Hz", dims=FREQUENCY, optional=True
+        "Over windows of low ICPC; NaN if under ten", "V²/Hz", dims=FREQUENCY, optional=True
     )
     frequencies: Floats = constant("The frequency axis", "Hz", dims=FREQUENCY)
 
@@ -62,6 +57,7 @@ class Coherence(Table):
         "The paper's: that of a Gaussian fitted to them, which is too low", dims=FREQUENCY
     )
     frequencies: Floats = constant("The frequency axis", "Hz", dims=FREQUENCY)
+    n_windows: int = constant("The windows averaged. By chance, coherence is about 1 over this")
 
 
 def frequency_axis(
@@ -87,14 +83,14 @@ def power_spectra(
     length, frequencies, kept = frequency_axis(rate_hz, parameters, bandwidth_hz)
     mean_icpc = _running_mean(*(icpc or np.empty((2, 0))))
     sums, counts = np.zeros((3, len(signals), len(frequencies))), np.zeros((3, 1, 1))
-    for _, starts, windows in _windows(signals, sample, length):
+    for starts, windows in _windows(signals, sample, length):
         power = multitaper_power(windows, rate_hz, parameters.time_bandwidth)[..., kept]
         level = mean_icpc(starts, starts + parameters.window_s)
         high, low = level > parameters.high_icpc, level < parameters.low_icpc
         for row, chosen in enumerate((np.ones(len(starts), bool), high, low)):
             sums[row] += power[chosen].sum(axis=0)
             counts[row] += chosen.sum()
-    every, synchronised, desynchronised = bin_means(sums, counts)
+    every, synchronised, desynchronised = bin_means(sums, counts * (counts >= MIN_WINDOWS))
     return Spectra(
         signal=np.array(list(signals)),
         power=every,
@@ -112,33 +108,40 @@ def measure_coherence(
     seed: int = 0,
     bandwidth_hz: float = np.inf,
 ) -> Coherence:
-    """Welch's estimate. Surrogates shift one signal by whole windows within each piece."""
+    """Welch's estimate. Surrogates shift one signal by whole windows."""
     parameters = parameters or SpectraParameters()
     length, frequencies, kept = frequency_axis(sample.grid.rate_hz, parameters, bandwidth_hz)
     taper = hann(length, sym=False).astype(np.float32)
-    totals: dict[tuple[str, str], CrossSpectra] = {}
-    for piece, _, windows in _windows(signals, sample, length):
-        centred = windows - windows.mean(axis=-1, keepdims=True)
-        by_signal = fft.rfft(centred * taper)[..., kept, None].swapaxes(0, 1)
-        spectra = dict(zip(signals, by_signal, strict=True))
-        cuts = draw_cuts(len(windows), parameters.surrogates, seed, "coherence", piece)
-        for pair in pairs:
-            part = CrossSpectra.of(spectra[pair[0]], spectra[pair[1]], cuts)
-            totals[pair] = totals[pair] + part if pair in totals else part
-    values = np.stack([np.abs(totals[pair].coherency()[..., 0, 0]) ** 2 for pair in pairs], axis=1)
+    pieces = [
+        fft.rfft((windows - windows.mean(axis=-1, keepdims=True)) * taper)[..., kept].copy()
+        for _, windows in _windows(signals, sample, length)
+    ]
+    spectra = dict(zip(signals, np.concatenate(pieces).swapaxes(0, 1)[..., None], strict=True))
+
+    def measure(first: str, second: str) -> tuple[Floats, ...]:
+        rng = random_stream(seed, "coherence")
+        cross = CrossSpectra.with_surrogates(
+            spectra[first], spectra[second], parameters.surrogates, rng
+        )
+        values = np.abs(cross.coherency()[..., 0, 0]) ** 2
+        threshold = np.quantile(values, 0.95, axis=0, method="higher")
+        return values[0].copy(), threshold, gaussian_threshold(values[1:])
+
+    coherence, threshold, gaussian = np.stack([measure(*pair) for pair in pairs], axis=1)
     return Coherence(
         first_signal=np.array([first for first, _ in pairs]),
         second_signal=np.array([second for _, second in pairs]),
-        coherence=values[0],
-        threshold=np.quantile(values, 0.95, axis=0, method="higher"),
-        gaussian_threshold=gaussian_threshold(values[1:]),
+        coherence=coherence,
+        threshold=threshold,
+        gaussian_threshold=gaussian,
         frequencies=frequencies,
+        n_windows=sum(map(len, pieces)),
     )
 
 
 def _windows(
     signals: Mapping[str, Signal], sample: ThetaSample, length: int
-) -> Iterator[tuple[Block, Floats, Floats]]:
+) -> Iterator[tuple[Floats, Floats]]:
     """For each piece that has any: the windows' start times and (window, signal, time) values."""
     starts = [window_starts(sample.mask(piece), length) for piece in sample.pieces]
     if (count := sum(map(len, starts))) < MIN_WINDOWS:
@@ -149,7 +152,7 @@ def _windows(
     for piece, firsts in zip(sample.pieces, starts, strict=True):
         if len(firsts):
             values = np.column_stack([signal.values[piece.samples] for signal in signals.values()])
-            yield piece, sample.grid.times(piece.start + firsts), windows_at(values, firsts, length)
+            yield sample.grid.times(piece.start + firsts), windows_at(values, firsts, length)
 
 
 def _running_mean(times: Floats, values: Floats) -> Callable[[Floats, Floats], Floats]:

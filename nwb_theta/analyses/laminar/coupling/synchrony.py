@@ -48,7 +48,7 @@ class Synchrony(Table):
     second_signal: Texts = column("The other signal")
     in_overall: Bools = column("Whether the pair counts towards each cycle's icpc")
     icpc: Floats = column("Over the whole recording, from 0 to 1")
-    phase_lead: Floats = column("The second's mean phase minus the first's", "radians")
+    phase_lead: Floats = column("The second's mean phase minus the first's, in [0, 2π)", "radians")
     p_value: Floats = column("Of icpc, against surrogates that shift the second's phase")
     n_cycles: Ints = column("The cycles with theta in both")
     lags: Floats = constant("The mean time between cycles 1, 2, ... apart", "s", dims=("lag",))
@@ -67,35 +67,34 @@ def cycle_icpc(
     rhythms: Mapping[str, Rhythm], pairs: Sequence[Pair], members: Sequence[str]
 ) -> CycleSynchrony:
     """`icpc` averages the pairs of the strongest of `members` with each of the others."""
-    gate = theta_in_all(rhythms[name] for name in members)
     values = np.column_stack(
         [np.abs(_phase_leads(rhythms[a], rhythms[b]).mean(axis=1)) for a, b in pairs]
     )
     values = np.minimum(values, 1)
     overall = values[:, _in_overall(rhythms, pairs, members)].mean(axis=1)
-    if not gate.any():
+    if np.isnan(overall).all():
         warn(
             f"icpc is NaN throughout: no cycle has theta well above delta in all of "
             f"{', '.join(members)}. Choose other signals, or lower coupling.min_theta_delta_ratio."
         )
-    return CycleSynchrony(icpc=np.where(gate, overall, np.nan), pair_icpc=values)
+    return CycleSynchrony(icpc=overall, pair_icpc=values)
 
 
 def measure_synchrony(
     rhythms: Mapping[str, Rhythm],
     pairs: Sequence[Pair],
     members: Sequence[str],
+    icpc: Floats,
     cycles: ThetaCycles,
     grid: Grid,
     parameters: SynchronyParameters | None = None,
     seed: int = 0,
 ) -> Synchrony:
-    """ICPC over the whole recording, and the time scale on which the cycles' ICPC changes."""
+    """ICPC over the whole recording, and the time scale on which the cycles' `icpc` changes."""
     parameters = parameters or SynchronyParameters()
     leads = [_phase_leads(rhythms[a], rhythms[b])[:, 1] for a, b in pairs]
     leads = [lead[~np.isnan(lead)] for lead in leads]
     vectors = np.array([mean_vector(np.angle(lead)) for lead in leads])
-    icpc = cycle_icpc(rhythms, pairs, members).icpc
     lags, changes = _change_by_lag(icpc, cycles, grid.intervals, parameters.max_lag_cycles)
     p_values = [
         _p_value(rhythms[a], rhythms[b], cycles, grid, parameters.surrogates, seed)

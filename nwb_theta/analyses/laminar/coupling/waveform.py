@@ -8,6 +8,7 @@ from nwb_theta.numerics.circular import TAU, wrap
 from nwb_theta.numerics.grid import Grid
 
 _MIN_RATE_HZ = 150.0
+_FLANK_POINTS = 32
 QUADRANT = TAU / 4
 
 
@@ -38,6 +39,19 @@ def landmarks(narrow: Floats, broad: Floats) -> tuple[Floats, Bools]:
         marks[wave, 0] = start
         marks[wave, 1] = min(max(top + vertex, start + margin), stop - margin)
     return marks, positive[before[: len(marks)] + 1]
+
+
+def flank_midpoints(broad: Floats, extremes: Floats) -> Floats:
+    """Where `broad` is halfway from each extreme to the next, in samples; NaN after the last.
+
+    Unlike the zero crossings of a narrow band, these show how long peaks and troughs last.
+    """
+    samples, lengths = np.arange(len(broad)), np.diff(extremes)
+    along = (np.arange(_FLANK_POINTS) + 0.5) / _FLANK_POINTS
+    flanks = np.interp(extremes[:-1, None] + lengths[:, None] * along, samples, broad)
+    ends = np.interp(extremes, samples, broad)[:, None]
+    before = (flanks - (ends[:-1] + ends[1:]) / 2) * (ends[1:] - ends[:-1]) < 0
+    return np.r_[extremes[:-1] + lengths * before.mean(axis=1), np.nan][: len(extremes)]
 
 
 def waveform_phase(narrow: Floats, broad: Floats) -> Floats:

@@ -31,7 +31,9 @@ class Generators(Table):
     label: Texts = column("Schaffer, lacunosum-moleculare, perforant path or unlabelled")
     signal: Texts = column("What other tables call it: its label, or generator and its row")
     evidence: Texts = column("Why it has this label")
-    electrode: Ints = column("Where its loading is largest", refers_to="electrodes")
+    electrode: Ints = column(
+        "The working electrode where its loading is largest", refers_to="electrodes"
+    )
     loading: Floats = column(
         "Times the generator's activity, its voltage at each electrode, by depth",
         "ratio",
@@ -43,7 +45,9 @@ class Generators(Table):
         dims=("depth",),
     )
     unmixing: Floats = column(
-        "The weights that turn the electrodes' voltages into its activity", "ratio", dims=("depth",)
+        "The weights that turn the voltages, with bad electrodes interpolated, into its activity",
+        "ratio",
+        dims=("depth",),
     )
     variance_share: Floats = column(
         "Its variance over the LFP's. Correlated generators need not add up to 1", "fraction"

@@ -14,6 +14,7 @@ from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.filters import analytic_block
 from nwb_theta.numerics.grid import Block
+from nwb_theta.numerics.ica import principal_axes
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.parameters import Band, Section
@@ -172,19 +173,18 @@ def _infomax(
     """Loadings and unmixing rows, scaled so that the largest entry of each loading is +1."""
     from picard import picard
 
-    centred = sample - sample.mean(axis=0)
-    variances, axes = (x[..., ::-1] for x in np.linalg.eigh(centred.T @ centred / len(centred)))
+    mean, axes, variances = principal_axes(sample, parameters.max_components)
     if variances[0] <= 0:
         raise NotApplicableError("The probe's LFP is flat. Choose another with --series.")
     wanted = np.searchsorted(np.cumsum(variances), parameters.pca_variance * variances.sum()) + 1
     count = min(wanted, parameters.max_components, np.sum(variances > 1e-10 * variances[0]))
-    axes, spread = axes[:, :count], np.sqrt(variances[:count])
+    axes, spread = axes[:count].T, np.sqrt(variances[:count])
     whitening = (axes / spread).T
     start = np.linalg.qr(rng.standard_normal((count, count)))[0]
     # Gaussian noise components never settle, and the test of stability is what judges the rest.
     warnings.filterwarnings("ignore", "Picard did not converge", module="picard")
     _, rotation, _ = picard(
-        whitening @ centred.T,
+        whitening @ (sample - mean).T,
         ortho=False,
         extended=False,
         whiten=False,
