@@ -54,5 +54,6 @@ def planted_cycles(simulation: Simulation) -> ThetaCycles:
         theta_delta_ratio=unknown,
         state=np.full(len(peaks), "unknown"),
         speed=unknown,
+        exploring=np.ones(len(peaks), bool),
         reference="lfp",
     )

@@ -89,6 +89,7 @@ def steady_activity(
         theta_delta_ratio=blank,
         state=np.full(len(peaks), "unknown"),
         speed=blank,
+        exploring=np.ones(len(peaks), bool),
         reference="lfp",
     )
     ends = np.array([0, peaks[-1] + 1])

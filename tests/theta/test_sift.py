@@ -112,7 +112,7 @@ def test_imf_frequency_is_instantaneous_frequency_weighted_by_power(volts):
     analytic = hilbert(parts.imfs.values[:][:, :6], axis=0)
     hz = np.gradient(np.unwrap(np.angle(analytic), axis=0), axis=0) * RATE / (2 * np.pi)
     expected = np.average(hz, axis=0, weights=np.abs(analytic) ** 2)
-    np.testing.assert_allclose(parts.frequencies_hz[:6], expected, rtol=0.06)
+    np.testing.assert_allclose(parts.summary.frequency[:6], expected, rtol=0.06)
 
 
 def made_imfs(theta_in_second):

@@ -19,12 +19,6 @@ MIN_CYCLES = 100
 _MIN_OBSERVED_SHARE = 0.9
 
 
-def exploring(cycles: ThetaCycles) -> Bools:
-    """The cycles of movement; where none is tracked, all those of unknown state."""
-    untracked = bool(np.isnan(cycles.speed).all())
-    return cycles.state == ("unknown" if untracked else "moving")
-
-
 @dataclass(frozen=True, eq=False)
 class CycleActivity:
     """Spikes in theta cycles that run from one rising zero crossing to the next.

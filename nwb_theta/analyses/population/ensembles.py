@@ -8,13 +8,13 @@ from pydantic import Field
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.parallel import random_stream
+from nwb_theta.numerics.ranks import balanced_spearman, spearman
 from nwb_theta.numerics.shifted_regression import ShiftedRegression
 from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.parameters import Section, Shuffles
 from nwb_theta.tables import Table, column, constant
 
 _MIN_CYCLES, _MIN_CYCLES_PER_CELL = 100, 2
-_BALANCING_BINS = 8
 
 
 class EnsembleParameters(Section):
@@ -110,7 +110,7 @@ def predict_strength(
     own = _own(accuracy)
     within, n_bins = _within_speed_bins(counts, strength, speed, parameters, rng)
     spikes_shifted, speed_shifted = _with_speed(counts, strength, speed, parameters, rng)
-    weights, modulation = model.weights(strength), speed_modulation(counts, speed)
+    weights, modulation = model.weights(strength), balanced_spearman(counts, speed)
     ensembles = Ensembles(
         component=np.arange(strength.shape[1]),
         accuracy=own[0],
@@ -125,8 +125,8 @@ def predict_strength(
         speed_accuracy=spikes_shifted[1:].mean(axis=0),
         spike_accuracy=speed_shifted[1:].mean(axis=0),
         p_beyond_speed=p_value(spikes_shifted[0], spikes_shifted[1:]),
-        weight_speed_correlation=_spearman(weights, modulation),
-        weight_information_correlation=_spearman(weights, information),
+        weight_speed_correlation=spearman(weights, modulation),
+        weight_information_correlation=spearman(weights, information),
         n_cycles=n_cycles,
         n_speed_bins=n_bins,
     )
@@ -136,20 +136,6 @@ def predict_strength(
         speed_modulation=modulation,
         spatial_information=information,
     )
-
-
-def speed_modulation(counts: Ints, speed: Floats) -> Floats:
-    """Each cell's rank correlation with speed, with cycles weighted so that speed bins are equal.
-
-    This is the limit of drawing equally many cycles from each bin (Kemere et al. 2013).
-    """
-    counts, speed = counts[np.isfinite(speed)], speed[np.isfinite(speed)]
-    if not len(speed):
-        return np.full(counts.shape[1], np.nan)
-    slow, fast = np.quantile(speed, [0.02, 0.98])
-    edges = np.linspace(slow, fast, _BALANCING_BINS + 1)
-    bins = np.digitize(speed, edges[1:-1])
-    return _spearman(counts, speed, 1 / np.bincount(bins)[bins])
 
 
 def _cycles_needed(counts: Ints) -> int:
@@ -212,21 +198,3 @@ def _with_speed(
         _own(model.accuracy(strength, shifts, speed)),
         _own(model.accuracy(strength, np.zeros_like(shifts), speed, shifts)),
     )
-
-
-def _spearman(columns: Floats | Ints, other: Floats, weights: Floats | None = None) -> Floats:
-    """Each column's rank correlation with `other`, where that is known."""
-    known = np.isfinite(other)
-    if known.sum() < 3:
-        return np.full(columns.shape[1], np.nan)
-    shares = np.ones(known.sum()) if weights is None else weights[known]
-    shares = shares / shares.sum()
-
-    def centred_ranks(values: Floats) -> Floats:
-        level = np.unique(values, return_inverse=True)[1]
-        mass = np.bincount(level, shares)
-        ranks = (np.cumsum(mass) - mass / 2 - 0.5)[level]
-        return ranks / np.sqrt(shares @ ranks**2) if len(mass) > 1 else ranks * np.nan
-
-    target = shares * centred_ranks(other[known])
-    return np.array([target @ centred_ranks(values) for values in columns[known].T])

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from nwb_theta.analyses.population.activity import CycleActivity, lagged_spikes
+from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Bools, Complexes, Floats, Ints, Texts
 from nwb_theta.numerics.circular import mean_vector, wrap
 from nwb_theta.numerics.filters import analytic_block
@@ -62,7 +63,9 @@ class SpikeLocking(Table):
         "The rate around the signal's deepest trough in each cycle", "spikes/s", dims=("lag",)
     )
     electrode: Ints = column("Where the signal was taken from", refers_to="electrodes")
-    signal_frequency: Floats = column("The mean frequency of the IMF nearest the component", "Hz")
+    signal_frequency: Floats = column(
+        "The mean frequency of the supra-theta IMF nearest the component", "Hz"
+    )
     separation: Texts = column(
         "other group: the electrode is not on the cell's tetrode or shank. same group, or unknown: "
         "the cell's own waveform may leak into the signal and mimic locking"
@@ -77,6 +80,7 @@ class PhaseSource:
     channel: int
     imfs: Signal
     frequencies_hz: Floats
+    """Of the first IMFs: those above theta, since a component is never theta itself."""
     separation: dict[int, str]
     """By position among the recording's units; see `SpikeLocking.separation`."""
 
@@ -90,10 +94,12 @@ def spike_locking(
 ) -> SpikeLocking | None:
     """One row for each cell, component and set of cycles with enough spikes; None without any."""
     parameters = parameters or LockingParameters()
+    if parameters.alpha * (parameters.shifts + 1) <= 1:
+        warn("No p-value can be below locking.alpha with so few shifts. Raise locking.shifts.")
     spikes = dict(zip(activity.units.tolist(), activity.spikes(_PHASE_BINS), strict=True))
     rows: list[dict[str, Any]] = []
     for source in sources:
-        nearest = np.nanargmin(np.abs(source.frequencies_hz - peak_frequencies_hz[:, None]), axis=1)
+        nearest = np.argmin(np.abs(source.frequencies_hz - peak_frequencies_hz[:, None]), axis=1)
         for imf in np.unique(nearest):
             locking = _Locking(activity, spikes, source, imf, parameters, seed)
             sets = [

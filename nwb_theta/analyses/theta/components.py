@@ -53,14 +53,13 @@ class SpectralComponents(Table):
         "Strength is weights · (signature - mean_signature)", "1/V", dims=("frequency",)
     )
     threshold: Floats = column("Cycles above this strength are strong (Equation 1)", "SD")
-    pattern: Floats | None = column(
-        "The change in the signature per SD of strength", "V", dims=("frequency",), optional=True
+    pattern: Floats = column(
+        "The change in the fitted signatures per SD of strength", "V", dims=("frequency",)
     )
-    pattern_frequency: Floats | None = column(
-        "The peak of the pattern. Weights also cancel other components, so this lies nearer to "
-        "the oscillation's own frequency than peak_frequency does",
+    pattern_frequency: Floats = column(
+        "The peak of the pattern that lies uphill of peak_frequency. Weights also cancel other "
+        "components, so this is nearer to the oscillation's own frequency",
         "Hz",
-        optional=True,
     )
     skewness: Floats | None = column("Of strength over the fitted cycles", optional=True)
     p_value: Floats | None = column(
@@ -128,7 +127,7 @@ def fit_components(
         weights=weights,
         threshold=np.median(strength, axis=0) + parameters.threshold_sd * spread,
         pattern=pattern,
-        pattern_frequency=frequencies_hz[pattern.argmax(axis=1)],
+        pattern_frequency=frequencies_hz[list(map(_uphill, pattern, weights.argmax(axis=1)))],
         skewness=stats.skew(strength),
         reliability=_reliability(fitted, strength, rng),
         frequencies=frequencies_hz,
@@ -136,6 +135,16 @@ def fit_components(
         explained_variance=explained,
         n_fitted=len(fitted),
     )
+
+
+def _uphill(values: Floats, index: int) -> int:
+    """The local maximum above `index`. The largest of all can be slower activity, of more volts."""
+    while True:
+        first = max(index - 1, 0)
+        highest = first + int(values[first : index + 2].argmax())
+        if values[highest] <= values[index]:
+            return index
+        index = highest
 
 
 def fit_for_use(signatures: Floats, parameters: ComponentParameters) -> Bools:

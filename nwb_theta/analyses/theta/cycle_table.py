@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from nwb_theta.numerics.arrays import Floats, Ints, Texts
+from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.intervals import containing
 from nwb_theta.tables import Table, column, constant
 
@@ -34,6 +34,10 @@ class ThetaCycles(Table):
     theta_delta_ratio: Floats = column("Theta power over delta power around the cycle", "ratio")
     state: Texts = column("moving, still, REM, or unknown where there is no position")
     speed: Floats = column("The animal's mean speed; NaN where there is no position", "cm/s")
+    exploring: Bools = column(
+        "Whether the animal moves or, if no cycle is tracked, theta outweighs delta. The cycle "
+        "rules also pass chance waves in rest, and this leaves those out"
+    )
     reference: str = constant("What theta was taken from: lfp, or spikes for pooled spiking")
 
     def index(self, times: ArrayLike) -> Ints:

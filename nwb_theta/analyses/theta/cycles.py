@@ -44,6 +44,8 @@ class CycleParameters(Section):
     """The denominator of `theta_delta_ratio`, and of the ratio for REM."""
     ratio_window_s: Annotated[float, Field(ge=0.1, le=60)] = 1.0
     """Both powers are averaged over this time around the cycle's peak."""
+    min_theta_delta_ratio: NonNegativeFloat = 3.0
+    """If no cycle is tracked, those with this ratio count as exploring (Zheng et al. 2016)."""
     rem_band_hz: Band = (5.0, 9.0)
     """Theta in REM sleep (Guardamagna et al. 2023)."""
     rem_ratio: PositiveFloat = 2.0
@@ -123,6 +125,8 @@ def describe(
         "REM": rem.contains(peak.times),
         "moving": speed > parameters.moving_cm_s,
     }
+    state = np.select(list(states.values()), list(states), "still")
+    chance = theta_delta_ratio < parameters.min_theta_delta_ratio  # not the NaN of pooled spiking
     cycles = ThetaCycles(
         start_time=first.times,
         stop_time=last.times,
@@ -133,8 +137,9 @@ def describe(
         rise_decay_asymmetry=(peak.times - first.times) / durations,
         peak_trough_asymmetry=(peak.stops - peak.starts) / durations,
         theta_delta_ratio=theta_delta_ratio.astype(float),
-        state=np.select(list(states.values()), list(states), "still"),
+        state=state,
         speed=speed,
+        exploring=~chance if states["unknown"].all() else state == "moving",
         reference=reference,
     )
     return DetectedCycles(cycles, found.phase(), found.rejections())

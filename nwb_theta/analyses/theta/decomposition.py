@@ -73,8 +73,9 @@ class Decomposition:
     supra: Signal
 
     @property
-    def frequencies_hz(self) -> Floats:
-        return self.summary.frequency
+    def supra_frequencies_hz(self) -> Floats:
+        """Of the supra-theta IMFs, which are the first."""
+        return self.summary.frequency[self.summary.role == "supra"]
 
 
 def decompose(
@@ -89,8 +90,16 @@ def decompose(
     return group_imfs(sift(signal, parameters, seed), parameters)
 
 
-def sift(signal: Signal, parameters: SiftParameters, seed: int) -> Signal:
-    """The IMFs as (time, imf)."""
+def fastest_imfs(
+    signal: Signal, count: int, parameters: SiftParameters, seed: int
+) -> tuple[Signal, Floats]:
+    """The first IMFs of a whole sift, for less work, and their frequencies."""
+    imfs = sift(signal, parameters, seed, count)
+    return imfs, _measure(imfs, parameters)[0][:count]
+
+
+def sift(signal: Signal, parameters: SiftParameters, seed: int, n_imfs: int = 0) -> Signal:
+    """The IMFs as (time, imf). An EEMD stops after `n_imfs`; by default, once it is below theta."""
     if len(signal.values.shape) != 1:
         raise ValueError(f"The sift takes one channel, not an array of {signal.values.shape}.")
     if signal.rate_hz < _MIN_RATE_HZ:
@@ -103,7 +112,7 @@ def sift(signal: Signal, parameters: SiftParameters, seed: int) -> Signal:
         if masks[0] >= 0.5:
             raise NotApplicableError("Lower sift.masks_hz to below half the sampling rate.")
         return sift_in_blocks(signal, MaskSift(tuple(masks)), len(masks), sd)
-    n_imfs = round(np.log2(signal.rate_hz / _SLOWEST_IMF_HZ))
+    n_imfs = n_imfs or round(np.log2(signal.rate_hz / _SLOWEST_IMF_HZ))
     eemd = Eemd(n_imfs, parameters.ensembles, parameters.noise_sd, parameters.iterations, seed)
     method = eemd if parameters.method == "eemd" else ReferenceEemd(eemd)
     return sift_in_blocks(signal, method, n_imfs, sd)
@@ -111,12 +120,14 @@ def sift(signal: Signal, parameters: SiftParameters, seed: int) -> Signal:
 
 def group_imfs(imfs: Signal, parameters: SiftParameters) -> Decomposition:
     """Sum the IMFs into three signals, keeping theta whole."""
-    summary = _summarise(imfs, parameters)
+    frequency, rms, share = _measure(imfs, parameters)
+    role = _roles(frequency, share, parameters)
+    summary = ImfSummary(frequency=frequency, rms=rms, theta_share=share, role=role)
     pad = round(2 * imfs.rate_hz)
 
     def grouped(values: Floats) -> Floats:
         low, theta, supra = (
-            values[:, summary.role == role].sum(axis=1) for role in ("low", "theta", "supra")
+            values[:, role == part].sum(axis=1) for part in ("low", "theta", "supra")
         )
         if parameters.return_leaked_theta:
             leaked = _below(supra, parameters.theta_band_hz[1], imfs.rate_hz)
@@ -135,8 +146,11 @@ def _below(values: Floats, edge_hz: float, rate_hz: float) -> Floats:
     return fft.irfft(gain * fft.rfft(values, size), size)[: len(values)]
 
 
-def _summarise(imfs: Signal, parameters: SiftParameters) -> ImfSummary:
-    """From spectra: their centroid is the mean instantaneous frequency weighted by power."""
+def _measure(imfs: Signal, parameters: SiftParameters) -> tuple[Floats, Floats, Floats]:
+    """Frequency, RMS and share of theta, from spectra.
+
+    A spectrum's centroid is the mean instantaneous frequency weighted by power.
+    """
     size = round(_SPECTRUM_S * imfs.rate_hz)
     hz = fft.rfftfreq(size, 1 / imfs.rate_hz)
     in_band = (hz >= parameters.theta_band_hz[0]) & (hz <= parameters.theta_band_hz[1])
@@ -154,13 +168,8 @@ def _summarise(imfs: Signal, parameters: SiftParameters) -> ImfSummary:
     total, theta = powers[usual].sum(axis=0), thetas[usual].sum(axis=0)
     tiny = np.finfo(float).tiny
     frequency = moments[usual].sum(axis=0) / (total + tiny)
-    share = theta / (theta.sum() + tiny)
-    return ImfSummary(
-        frequency=frequency,
-        rms=np.sqrt(powers.sum(axis=0) / sum(map(len, blocks))),
-        theta_share=share,
-        role=_roles(frequency, share, parameters),
-    )
+    rms = np.sqrt(powers.sum(axis=0) / sum(map(len, blocks)))
+    return frequency, rms, theta / (theta.sum() + tiny)
 
 
 def _usual(power: Floats) -> Bools:

@@ -3,7 +3,7 @@
 from nwb_theta.analyses.laminar.component_csd import measure_component_csd
 from nwb_theta.analyses.theta.signatures import SignatureParameters
 from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps.components import component_strengths
+from nwb_theta.pipeline.steps.components import component_strengths, described_cycles
 from nwb_theta.pipeline.steps.probe import layers, probe
 from nwb_theta.pipeline.steps.theta import theta_cycles, theta_phase
 from nwb_theta.tables import Table
@@ -12,14 +12,15 @@ from nwb_theta.tables import Table
 def component_csd(context: Context) -> list[Table]:
     column, found = probe(context), layers(context).found
     cycles, wavelets = theta_cycles(context), context.parameters(SignatureParameters)
+    rows = described_cycles(context)
     return [
         measure_component_csd(
             column,
             found,
             theta_phase(context),
-            cycles.start_time,
-            cycles.stop_time,
-            component_strengths(context).tsc_strong,
+            cycles.start_time[rows],
+            cycles.stop_time[rows],
+            component_strengths(context).tsc_strong[rows],
             wavelets.band_hz,
             wavelets.wavelet_cycles,
         )

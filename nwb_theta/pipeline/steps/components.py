@@ -10,6 +10,7 @@ from nwb_theta.analyses.theta.components import (
     fit_components,
     fit_for_use,
 )
+from nwb_theta.analyses.theta.cycles import CycleParameters
 from nwb_theta.analyses.theta.signatures import SignatureParameters, spectral_signatures
 from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.numerics.arrays import Bools, Floats
@@ -34,21 +35,41 @@ def signatures(context: Context) -> Floats:
 
 
 @shared
+def described_cycles(context: Context) -> Bools:
+    """The cycles to average over: not the chance waves of rest, with their ripples."""
+    cycles = theta_cycles(context)
+    return _clear_cycles(context, np.ones(len(cycles), bool))[0]
+
+
+def _clear_cycles(context: Context, among: Bools) -> tuple[Bools, str]:
+    """Those of exploration or, as in sleep, those with clear theta; and which it is."""
+    cycles, ratio = theta_cycles(context), context.parameters(CycleParameters).min_theta_delta_ratio
+    if np.sum(among & (cycles.state == "moving")) >= FEWEST_CYCLES:
+        return among & cycles.exploring, "The paper fits on active exploration"
+    clear = among & (cycles.exploring | (cycles.theta_delta_ratio >= ratio))
+    if not clear.any():
+        raise NotApplicableError(
+            f"No cycle is known to be moving, or has {ratio:g} times as much theta as delta. Check "
+            "the position, or lower cycles.min_theta_delta_ratio."
+        )
+    return clear, (
+        f"Too few are known to be moving, so those with {ratio:g} times as much theta as delta are "
+        "used (cycles.min_theta_delta_ratio)"
+    )
+
+
+@shared
 def fitted_cycles(context: Context) -> Bools:
     cycles, parameters = theta_cycles(context), context.parameters(ComponentParameters)
     chosen, where = np.ones(len(cycles), bool), ""
     if (tag := parameters.fit_epoch) is not None:
         chosen, where = context.recording.epochs[tag].contains(cycles.peak_time), f" in {tag}"
-    moving = chosen & (cycles.state == "moving")
-    if moving.sum() >= FEWEST_CYCLES:
-        chosen, which, why = moving, "moving cycles", "The paper fits on active exploration"
-    else:
-        which, why = "cycles", "Too few cycles are known to be moving, so every state is used"
+    chosen, why = _clear_cycles(context, chosen)
     artefacts = np.flatnonzero(chosen)[~fit_for_use(signatures(context)[chosen], parameters)]
     chosen[artefacts] = False
     context.choose(
         "tSC fit",
-        f"{chosen.sum():,} {which}{where}",
+        f"{chosen.sum():,} cycles{where}",
         f"{why}; {len(artefacts)} are left out as artefacts. tsc.fit_epoch overrides it",
     )
     return chosen
@@ -89,6 +110,8 @@ def _borrowed(context: Context) -> SpectralComponents:
         peak_frequency=table["peak_frequency"].to_numpy(),
         weights=np.stack(table["weights"]),
         threshold=table["threshold"].to_numpy(),
+        pattern=np.stack(table["pattern"]),
+        pattern_frequency=table["pattern_frequency"].to_numpy(),
         frequencies=np.asarray(table.attrs["frequencies"]),
         mean_signature=np.asarray(table.attrs["mean_signature"]),
     )

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nwb_theta.analyses.population.activity import CycleActivity, cycle_activity, exploring
+from nwb_theta.analyses.population.activity import CycleActivity, cycle_activity
 from nwb_theta.analyses.population.ensembles import EnsembleParameters, predict_strength
 from nwb_theta.analyses.population.firing import firing_by_component
 from nwb_theta.analyses.population.firing_tables import FiringParameters
 from nwb_theta.analyses.population.locking import LockingParameters, PhaseSource, spike_locking
 from nwb_theta.analyses.population.phase_channels import most_alike, other_groups, separation
-from nwb_theta.analyses.theta.decomposition import SiftParameters, decompose
+from nwb_theta.analyses.theta.decomposition import SiftParameters, fastest_imfs
 from nwb_theta.errors import ThetaError, warn
 from nwb_theta.numerics.arrays import Bools
 from nwb_theta.numerics.intervals import Intervals
@@ -50,16 +50,17 @@ def _phase_sources(context: Context, activity: CycleActivity) -> list[PhaseSourc
         for unit in activity.units.tolist()
     }
     own = [unit for unit, how in apart.items() if how == "same group"]
-    sources = []
+    sources, supra_hz = [], parts.supra_frequencies_hz
     if own and context.parameters(LockingParameters).own_group == "skip":
         apart = {unit: how for unit, how in apart.items() if unit not in own}
     elif own and (second := _second_channel(context, len(own))) is not None:
         apart = {unit: how for unit, how in apart.items() if unit not in own}
         during = Intervals.of(activity.starts, activity.stops).widened(_SIFT_MARGIN_S)
         signal = lfp.within(during).channel(second)
-        other = decompose(signal, context.parameters(SiftParameters), context.seed + 1)
+        sifting = context.parameters(SiftParameters)
+        other = fastest_imfs(signal, len(supra_hz), sifting, context.seed + 1)
         moved = dict.fromkeys(own, "other group")
-        sources.append(PhaseSource(second, other.imfs, other.frequencies_hz, moved))
+        sources.append(PhaseSource(second, *other, moved))
     if doubtful := sum(how != "other group" for how in apart.values()):
         warn(
             f"{doubtful} cells may take their tSC phase from their own electrode, where spike "
@@ -67,7 +68,7 @@ def _phase_sources(context: Context, activity: CycleActivity) -> list[PhaseSourc
             "from no other group. The column tsc_locking.separation marks them."
         )
     if apart:
-        sources.append(PhaseSource(reference, parts.imfs, parts.frequencies_hz, apart))
+        sources.append(PhaseSource(reference, parts.imfs, supra_hz, apart))
     return sources
 
 
@@ -108,7 +109,7 @@ def _check(context: Context) -> None:
 
 
 def _run(context: Context) -> Iterator[Stored]:
-    activity = principal_activity(context, exploring(theta_cycles(context)))
+    activity = principal_activity(context, theta_cycles(context).exploring)
     information = np.full(len(context.recording.require_units()), np.nan)
     if (spatial := if_possible(fields.spatial_information, context)) is not None:
         information[spatial.unit] = spatial.bits_per_spike
@@ -122,9 +123,9 @@ def _run(context: Context) -> Iterator[Stored]:
         context.seed,
     )
     yield from firing_by_component(activity, context.parameters(FiringParameters), context.seed)
-    parameters, fitted = context.parameters(LockingParameters), components(context)
-    peaks_hz = (
-        fitted.peak_frequency if fitted.pattern_frequency is None else fitted.pattern_frequency
+    parameters, peaks_hz = (
+        context.parameters(LockingParameters),
+        components(context).pattern_frequency,
     )
     sources = _phase_sources(context, activity)
     if locking := spike_locking(activity, sources, peaks_hz, parameters, context.seed):

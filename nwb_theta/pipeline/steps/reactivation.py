@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nwb_theta.analyses.population.activity import exploring
 from nwb_theta.analyses.population.periods import Span, rest_run_rest
 from nwb_theta.analyses.population.reactivation import (
     RestRunRest,
@@ -51,7 +50,7 @@ def _run(context: Context) -> Iterator[Stored]:
         ripples(context).peak_time,
     )
     activity = principal_activity(
-        context, exploring(cycles) & run.intervals.contains(cycles.peak_time)
+        context, cycles.exploring & run.intervals.contains(cycles.peak_time)
     )
     before, after = (
         ripple_counts(units, activity.units, peaks[rest.intervals.contains(peaks)], parameters)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nwb_theta.analyses.population.activity import MIN_CYCLES, exploring
+from nwb_theta.analyses.population.activity import MIN_CYCLES
 from nwb_theta.analyses.population.contrasts import StagedCycles, find_contrasts, label_stages
 from nwb_theta.analyses.population.periods import (
     Span,
@@ -65,7 +65,7 @@ def _given_baseline(context: Context) -> Span | None:
 def _stages(context: Context) -> tuple[Texts, StagedCycles]:
     """Every cycle's stage, and the cycles of exploration that are compared."""
     cycles, position, spans = theta_cycles(context), context.recording.position, _spans(context)
-    times, used, given = cycles.peak_time, exploring(cycles), _given_baseline(context)
+    times, used, given = cycles.peak_time, cycles.exploring, _given_baseline(context)
     labels = label_stages(times, [s for s in spans if not given or s.label != given.label])
     if given:
         labels = np.where(given.intervals.contains(times), given.label, labels)

@@ -7,10 +7,7 @@ import numpy as np
 
 from nwb_theta.analyses.theta.burst_test import burst_free_signatures, burst_p_values
 from nwb_theta.analyses.theta.component_profiles import describe_components
-from nwb_theta.analyses.theta.components import (
-    ComponentParameters,
-    SpectralComponents,
-)
+from nwb_theta.analyses.theta.components import ComponentParameters, SpectralComponents
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.analyses.theta.signatures import SignatureParameters
 from nwb_theta.errors import warn
@@ -19,6 +16,7 @@ from nwb_theta.pipeline.steps.component_csd import component_csd
 from nwb_theta.pipeline.steps.components import (
     component_strengths,
     components,
+    described_cycles,
     fitted_cycles,
     require_inputs,
     signatures,
@@ -44,14 +42,13 @@ def _tested(context: Context) -> SpectralComponents:
     )
     p_values = burst_p_values(fitted, burst_free, draws, context.seed)
     if not np.any(p_values <= 0.05):
-        warn(
-            "No spectral component differs from burst-free surrogates: noise may explain them."
-        )
+        warn("No spectral component differs from burst-free surrogates: noise may explain them.")
     return replace(fitted, p_value=p_values)
 
 
 def _warn_of_other_scale(context: Context) -> None:
-    scale = np.median(signatures(context).mean(axis=0) / components(context).mean_signature)
+    here = signatures(context)[described_cycles(context)].mean(axis=0)
+    scale = np.median(here / components(context).mean_signature)
     if not 1 / _LARGEST_SCALE_CHANGE < scale < _LARGEST_SCALE_CHANGE:
         warn(
             f"Signatures here are {scale:.2g} times those that the components were fitted on, so "
@@ -78,6 +75,7 @@ def _run(context: Context) -> Iterator[Stored]:
         found,
         component_strengths(context),
         theta_cycles(context),
+        described_cycles(context),
         theta_phase(context),
         wavelets.spectrogram(raw),
         wavelets.spectrogram(parts.supra),
