@@ -463,7 +463,7 @@ groups:
     shape:
     - null
   - name: signal_frequency
-    doc: The mean frequency of the IMF nearest the component (Hz).
+    doc: The mean frequency of the supra-theta IMF nearest the component (Hz).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -851,7 +851,7 @@ groups:
     shape:
     - null
   - name: pattern
-    doc: The change in the signature per SD of strength (V).
+    doc: The change in the fitted signatures per SD of strength (V).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -860,17 +860,15 @@ groups:
     shape:
     - null
     - null
-    quantity: '?'
   - name: pattern_frequency
-    doc: The peak of the pattern. Weights also cancel other components, so this lies nearer to the
-      oscillation's own frequency than peak_frequency does (Hz).
+    doc: The peak of the pattern that lies uphill of peak_frequency. Weights also cancel other
+      components, so this is nearer to the oscillation's own frequency (Hz).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
     - row
     shape:
     - null
-    quantity: '?'
   - name: skewness
     doc: Of strength over the fitted cycles.
     dtype: float32

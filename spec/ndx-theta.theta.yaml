@@ -62,7 +62,7 @@ groups:
     shape:
     - null
   - name: pattern
-    doc: The change in the signature per SD of strength (V).
+    doc: The change in the fitted signatures per SD of strength (V).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -71,17 +71,15 @@ groups:
     shape:
     - null
     - null
-    quantity: '?'
   - name: pattern_frequency
-    doc: The peak of the pattern. Weights also cancel other components, so this lies nearer to the
-      oscillation's own frequency than peak_frequency does (Hz).
+    doc: The peak of the pattern that lies uphill of peak_frequency. Weights also cancel other
+      components, so this is nearer to the oscillation's own frequency (Hz).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
     - row
     shape:
     - null
-    quantity: '?'
   - name: skewness
     doc: Of strength over the fitted cycles.
     dtype: float32
@@ -133,7 +131,7 @@ groups:
     - null
     quantity: '?'
   - name: strength_by_phase
-    doc: Mean instantaneous strength, over all cycles (z-score).
+    doc: Mean instantaneous strength, over the cycles of exploration (z-score).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -168,7 +166,7 @@ groups:
     - null
     quantity: '?'
   - name: speed_correlation
-    doc: Pearson's r between strength and speed, over moving cycles.
+    doc: Of strength with speed over moving cycles, all speeds weighing alike (Spearman's ρ).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -196,7 +194,7 @@ groups:
     - null
     quantity: '?'
   - name: mean_amplitude_by_phase
-    doc: The raw LFP's mean wavelet amplitude in all cycles (V).
+    doc: The raw LFP's mean wavelet amplitude in all cycles of exploration (V).
     dtype: float32
     dims:
     - frequency
@@ -294,6 +292,15 @@ groups:
   - name: speed
     doc: The animal's mean speed; NaN where there is no position (cm/s).
     dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: exploring
+    doc: Whether the animal moves or, if no cycle is tracked, theta outweighs delta. The cycle rules
+      also pass chance waves in rest, and this leaves those out.
+    dtype: bool
     neurodata_type_inc: VectorData
     dims:
     - row
