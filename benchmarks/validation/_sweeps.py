@@ -6,7 +6,7 @@ import numpy as np
 
 from nwb_theta.analyses.spatial.information import PlaceCellParameters
 from nwb_theta.analyses.spatial.precession import PrecessionParameters
-from nwb_theta.analyses.spatial.sequences import DecodedSequences, Templates
+from nwb_theta.analyses.spatial.sequences import DecodedSequences, ScoreParameters, Templates
 from nwb_theta.analyses.spatial.sequences.decoder import Spikes
 from nwb_theta.analyses.spatial.sequences.gamma_power import accuracy, gamma_classes
 from nwb_theta.analyses.theta.decomposition import SiftParameters
@@ -24,6 +24,7 @@ _QUICK = (
     SiftParameters(ensembles=16, cache_gb=0),
     PlaceCellParameters(shuffles=99),
     PrecessionParameters(shuffles=19),
+    ScoreParameters(regroupings=3),
 )
 _RATE_HZ = 500.0
 

@@ -11,7 +11,8 @@ import nwb_theta
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
 from benchmarks.validation._sweeps import Session
 from nwb_theta.analyses.spatial.gamma_state import GammaStateParameters
-from nwb_theta.analyses.spatial.sequences import DecodingParameters, gamma_phase_coding
+from nwb_theta.analyses.spatial.sequences import DecodingParameters
+from nwb_theta.analyses.spatial.sequences.gamma import gamma_phase_coding
 from nwb_theta.analyses.spatial.sequences.precession import precession_by_class
 from nwb_theta.analyses.spatial.sequences.score_summary import score_divergence
 from nwb_theta.analyses.spatial.sequences.statistics import Finding, measure_tests
@@ -103,6 +104,8 @@ def _single_cycles(swept: list[Session], still: list[Session]) -> Iterator[Measu
         yield _rate(f"`{column}` < 0.05 with no sweeps", _pooled(still, column), calibrated=False)
     passed = _pooled(still, "significant")
     yield share("`significant` with no sweeps" + _PAPERS_OWN, passed.sum(), len(passed))
+    forward = _pooled(still, "slope") > 0
+    yield share("Sequences that run forward with no sweeps", forward.sum(), len(forward))
     planted = np.concatenate([session.planted_speeds for session in swept])
     for speed in _SPEEDS_CM_S:
         p_order = _pooled(swept, "p_order")[planted == speed]
@@ -160,7 +163,7 @@ def _gamma_phase(swept: list[Session], rng: np.random.Generator) -> Iterator[Mea
     for name, concentration in (("spikes unrelated to gamma", 0.0), ("locked with no shift", 1.0)):
         for (measure, test), rows in slow_findings(80, concentration, 0).items():
             what = f"`{measure}`, `{test}` p < 0.05, {name}, 80 draws"
-            yield _rate(what, (row.p_value for row in rows), test == "circular_regression")
+            yield _rate(what, (row.p_value for row in rows), test != "mardia_watson_wheeler")
     for shift in (-45, 45):
         found = slow_findings(10, 1.0, shift)
         for test in ("mock_cycles", "circular_regression"):
@@ -176,7 +179,6 @@ def _gamma_phase(swept: list[Session], rng: np.random.Generator) -> Iterator[Mea
 
 
 def _gamma_phase_in_bursts() -> Iterator[Measurement]:
-
     bursts = (replace(SLOW, phase_deg=180, width_ms=30), MEDIUM)
     for shift in (-45, 0):
         cells = PlaceCells(gamma_locking=1.5, gamma_shift_deg=shift)
@@ -212,7 +214,7 @@ def _scores(
             local_score_locking=np.roll(found.local_score_locking, lag),
             nonlocal_score_locking=np.roll(found.nonlocal_score_locking, lag),
         )
-        table = score_divergence(apart, GammaStateParameters(shuffles=199), draw)
+        table = score_divergence(apart, [], GammaStateParameters(shuffles=199), draw)
         p_values += list(table.p_value[table.gamma_state != "all"])
     yield _rate("`score_divergence` p < 0.05 with one group's scores shifted in time", p_values)
 
@@ -231,4 +233,6 @@ def _recordings() -> Iterator[Measurement]:
         )
         forward = (table["slope"] > 0).sum()
         yield share(f"{name}: sequences that run forward", forward, len(table), 0.5 * required)
-        yield share(f"{name}: `p_order` < 0.05", (table["p_order"] < 0.05).sum(), len(table))
+        p_order = table["p_order"][table["n_cells"] >= 4]
+        what = f"{name}: `p_order` < 0.05, of the sequences with the 4 cells that it needs"
+        yield share(what, (p_order < 0.05).sum(), len(p_order))

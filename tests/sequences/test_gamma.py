@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 from scipy.signal import fftconvolve
 
-from nwb_theta.analyses.spatial.sequences import DecodingParameters, gamma_phase_coding
+from nwb_theta.analyses.spatial.gamma_state import GammaStateParameters
+from nwb_theta.analyses.spatial.sequences import DecodingParameters
+from nwb_theta.analyses.spatial.sequences.gamma import gamma_phase_coding
 from nwb_theta.analyses.spatial.sequences.gamma_clock import (
     LEFT_OUT,
     GammaClock,
@@ -79,14 +81,8 @@ def test_cycles_count_from_the_fullest_without_incomplete_ones_or_brief_cells():
 def test_speed_explains_gamma_cycle_counts_only_when_it_causes_them():
     frame = pd.DataFrame({"x_span": [5.0, 5, 15, 15], "slow_gamma_cycles": [3.0, 3, 5, 5]})
     frame = frame.assign(gamma_class="slow", fast_gamma_cycles=9.0)
-    assert gamma_cycle_counts(frame.assign(speed=[10, 10, 30, 30])).expected_count.tolist() == [
-        3,
-        5,
-    ]
-    assert gamma_cycle_counts(frame.assign(speed=[10, 30, 10, 30])).expected_count.tolist() == [
-        4,
-        4,
-    ]
+    for speed, expected in (([10, 10, 30, 30], [3, 5]), ([10, 30, 10, 30], [4, 4])):
+        assert gamma_cycle_counts(frame.assign(speed=speed)).expected_count.tolist() == expected
 
 
 def test_faster_sweeps_under_slow_gamma_are_found(swept, results_of):
@@ -126,10 +122,11 @@ def test_locking_alone_is_no_shift(swept):
     rng = np.random.default_rng(0)
     templates, lfp = swept.locked_to_gamma(1.0, 0, rng)
     inputs = swept.sequences, templates, theta_phase(swept.context), lfp
-    table, findings = gamma_phase_coding(*inputs, DecodingParameters(shuffles=19))
+    table, findings = gamma_phase_coding(*inputs, DecodingParameters(shuffles=99))
     shift = next(row for row in findings if row.test == "circular_regression")
     assert abs(np.rad2deg(shift.estimate)) < 10
     assert shift.p_value > 0.01
+    assert next(row for row in findings if row.test == "mock_cycles").p_value > 0.05
     at_peak = table.mean_phase[(table.gamma_class == "slow") & (table.grouping == "place")]
     np.testing.assert_allclose(at_peak, np.pi, atol=0.3)
 
@@ -144,7 +141,7 @@ def test_groups_that_take_turns_lie_far_from_the_diagonal(swept):
         nonlocal_score_precessing=1 - score,
         gamma_coefficient=None,
     )
-    table = score_divergence(planted)
+    table = score_divergence(planted, [], GammaStateParameters())
     assert table.score.tolist() == ["local", "nonlocal"]
     np.testing.assert_allclose(table.distance, [0, 0.5 / np.sqrt(2)], atol=0.02)
     np.testing.assert_allclose(table.shuffled_distance, 1 / 3 / np.sqrt(2), atol=0.02)

@@ -8,14 +8,20 @@ import pytest
 
 import nwb_theta
 from benchmarks.validation._sweeps import Session
+from nwb_theta.analyses.spatial.gamma_state import GammaStateParameters
 from nwb_theta.analyses.spatial.layout import Layout
+from nwb_theta.analyses.spatial.maps import compute_rate_maps
 from nwb_theta.analyses.spatial.sequences import (
     DecodingParameters,
+    ScoreParameters,
     Templates,
     decode_sequences,
     decoding_error,
 )
+from nwb_theta.analyses.spatial.sequences.score_summary import summarize_scores
+from nwb_theta.analyses.spatial.sequences.scores import regroup
 from nwb_theta.analyses.spatial.sequences.templates import View
+from nwb_theta.analyses.spatial.track import Track as Course
 from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.circular import difference
 from nwb_theta.numerics.intervals import Intervals
@@ -24,6 +30,7 @@ from nwb_theta.pipeline.step import Context
 from nwb_theta.pipeline.steps.fields import track
 from nwb_theta.pipeline.steps.sequences import decoding_templates
 from nwb_theta.pipeline.steps.theta import theta_cycles, theta_phase
+from nwb_theta.recording import Units
 from nwb_theta.report.chapters import sequence_gamma, sequence_scores, sequences
 from nwb_theta.report.drawing import png
 from nwb_theta.simulate import Epoch, PlaceCells, Scenario, Track
@@ -59,14 +66,16 @@ def test_rows_are_disjoint_and_each_has_its_own_cycle(swept):
     assert abs(difference(found.cut_phase, 0)) < np.deg2rad(20)
     assert np.all(found.start_time[1:] >= found.stop_time[:-1])
     assert np.all(np.diff(found.cycle) > 0)
-    peaks = cycles.peak_time[found.cycle]
-    assert np.all((found.start_time <= peaks) & (peaks < found.stop_time))
+    falls = cycles.falling_zero_time[found.cycle]
+    assert np.all((found.start_time <= falls) & (falls < found.stop_time))
 
 
-def test_a_cut_at_the_very_peak_loses_no_cycle(swept):
-    found = decode_again(swept, cut_phase_deg=0, shuffles=19)
-    assert len(found) == pytest.approx(len(swept.sequences), rel=0.03)
-    assert np.all(np.diff(found.cycle) > 0)
+@pytest.mark.parametrize("cut_deg", [340, 20, 90])
+def test_the_cycle_of_a_sequence_does_not_depend_on_the_side_of_the_peak(swept, cut_deg):
+    found = decode_again(swept, cut_phase_deg=cut_deg, shuffles=19)
+    assert len(found) == pytest.approx(len(swept.sequences), rel=0.05)
+    peaks = theta_cycles(swept.context).peak_time[found.cycle]
+    assert np.abs(found.start_time - peaks).max() < 0.06
 
 
 def test_the_stored_line_can_be_refitted_from_the_stored_posterior(swept, results_of):
@@ -114,6 +123,50 @@ def test_in_a_maze_both_arms_continue_the_stem():
     assert straight.argmax(axis=1).tolist() == [0, 1, 2, 3, 4, 5, 3, 4, 5]
     # Returning down one arm, the way into the other is outbound.
     assert View(templates, 4, -1).rates_hz[0].tolist() == [2] * 6 + [1] * 3
+
+
+def test_sweeps_pass_through_a_fork_whichever_way_its_edges_point(still):
+    """Runs along the stem and alternate arms. The second arm's edge points towards the fork."""
+    layout = Layout(np.array([0.0, 100, 200]), np.full(3, 90.0), np.array([[0, 1], [1, 2], [3, 1]]))
+    theta, rng = theta_phase(still.context), np.random.default_rng(0)
+
+    def position(times, lead_cm=0):
+        lap, along = np.divmod(40 * times, 360)
+        out = np.clip(180 - np.abs(along + lead_cm - 180), 0.1, 179.9)
+        return np.select([out < 90, lap % 2 == 0], [out, out + 10], 380 - out)
+
+    times = np.arange(0, 240, 0.004)
+    lead_cm = 400 * 0.125 * np.nan_to_num(theta.at(times) / (2 * np.pi) - 0.5)
+    swept = position(times, lead_cm)
+    rates = (
+        25 * np.exp(-0.5 * (layout.distance(x, swept) / 9) ** 2) for x in layout.bins(4).centres
+    )
+    units = Units.from_spike_times([times[rng.random(len(times)) < 0.004 * hz] for hz in rates])
+    maze = Course.follow(layout, times[::8], position(times[::8]), Intervals.of(0, 240))
+    templates = Templates.of(units, compute_rate_maps(maze, units), np.ones(len(units), bool), 0.01)
+    parameters = DecodingParameters(cut_phase_deg=0, shuffles=19)
+    found = decode_sequences(templates, maze, theta_cycles(still.context), theta, parameters)
+    near_fork = layout.distance(found.position, 90) < 25
+    for edge in range(3):
+        for direction in (1, -1):
+            here = (layout.edge_of(found.position) == edge) & (found.direction == direction)
+            assert np.median(found.slope[near_fork & here]) == pytest.approx(400, rel=0.25)
+            assert abs(np.median(found.prediction_error[near_fork & here])) < 5
+
+
+def test_regrouping_levels_the_groups_of_cells():
+    cells = PlaceCells(count=80, locking_share=0.5, sweep_speeds_cm_s=(500, 500))
+    session = Session.of(Scenario(lfp=False, epochs=SHORT, place_cells=cells), seed=3)
+    inputs = decoding_templates(session.context), track(session.context)
+    groups = np.where(session.simulation.truth.place_cells.locking, "locking", "precessing")
+    theta = theta_cycles(session.context), theta_phase(session.context)
+    found = decode_sequences(*inputs, *theta, DecodingParameters(shuffles=19), None, groups)
+    regrouped = regroup(found, *inputs, groups, ScoreParameters(regroupings=5))
+    table = summarize_scores(found, regrouped, GammaStateParameters())
+    assert table.group.tolist() == ["all", "locking", "precessing"]
+    real, control = np.diff([table.nonlocal_score[1:], table.regrouped_nonlocal_score[1:]])
+    assert real > 0.3
+    assert abs(control) < real / 3
 
 
 def test_the_glms_maps_can_be_the_templates():

@@ -16,6 +16,7 @@ from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters, ScoreParameters
 from nwb_theta.analyses.spatial.sequences.precession import precession_by_class
 from nwb_theta.analyses.spatial.sequences.score_summary import score_divergence, summarize_scores
+from nwb_theta.analyses.spatial.sequences.scores import regroup
 from nwb_theta.analyses.spatial.sequences.statistics import (
     MIN_SEQUENCES,
     SequenceTests,
@@ -25,6 +26,7 @@ from nwb_theta.analyses.spatial.sequences.statistics import (
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
 from nwb_theta.analyses.spatial.sequences.templates import Templates
 from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.numerics.arrays import Texts
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.pipeline.step import Context, Step, if_possible, shared
 from nwb_theta.pipeline.steps import fields
@@ -58,10 +60,15 @@ def _gamma_lfp(context: Context) -> Signal:
         lfp = context.recording.require_lfp()
         highest_hz = max(*parameters.slow_gamma_hz, *parameters.fast_gamma_hz)
         lfp.require_bandwidth(highest_hz, "the gamma class of sequences")
-        return lfp.channel(reference_channel(context)).transformed(lambda values: values)
+        channel = lfp.channel(reference_channel(context))
+        return channel.transformed(lambda values: values)  # read once, for several passes
     except NotApplicableError as error:
         context.choose("gamma class of sequences", "none", str(error))
         raise
+
+
+def _unit_groups(context: Context) -> Texts:
+    return fields.place_fields(context).unit_groups(len(context.recording.require_units()))
 
 
 @shared
@@ -75,7 +82,7 @@ def decoded_sequences(context: Context) -> DecodedSequences:
         theta_phase(context),
         parameters,
         context.parameters(ScoreParameters),
-        fields.place_fields(context).unit_groups(len(context.recording.require_units())),
+        _unit_groups(context),
         context.seed,
     )
     if parameters.cut_phase_deg is None:
@@ -105,6 +112,22 @@ def _error(context: Context) -> DecodingError | None:
     except NotApplicableError as error:
         warn(str(error))
         return None
+
+
+def _score_tables(context: Context) -> tuple[Table | None, ...]:
+    sequences, states = decoded_sequences(context), context.parameters(GammaStateParameters)
+    regrouped = regroup(
+        sequences,
+        decoding_templates(context),
+        fields.track(context),
+        _unit_groups(context),
+        context.parameters(ScoreParameters),
+        context.seed,
+    )
+    return (
+        summarize_scores(sequences, regrouped, states),
+        score_divergence(sequences, regrouped, states, context.seed),
+    )
 
 
 def _class_tables(context: Context, lfp: Signal) -> list[Table]:
@@ -137,13 +160,8 @@ def _check(context: Context) -> None:
 
 
 def _run(context: Context) -> Iterator[Stored]:
-    sequences, states = decoded_sequences(context), context.parameters(GammaStateParameters)
-    yield sequences
-    summaries = (
-        _error(context),
-        summarize_scores(sequences, states),
-        score_divergence(sequences, states, context.seed),
-    )
+    yield decoded_sequences(context)
+    summaries = (_error(context), *_score_tables(context))
     yield from (table for table in summaries if table is not None)
     if lfp := if_possible(_gamma_lfp, context):
         yield from _class_tables(context, lfp)

@@ -31,7 +31,7 @@ def _p(results: Results, measure: str, test: str, gamma_class: str = "both") -> 
     return "not tested" if np.isnan(p) else "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
 
 
-def plot_measure_by_power(results: Results, ax: Axes, measure: str) -> None:
+def plot_sequences_by_gamma_power(results: Results, ax: Axes, measure: str) -> None:
     """The rank of slope, x_span, t_span or accuracy against that of each band's power."""
     table = classed_forward(results["sequences"])
     ranks = pd.Series(unit_ranks(table[measure].to_numpy()))
@@ -46,7 +46,7 @@ def plot_measure_by_power(results: Results, ax: Axes, measure: str) -> None:
     ax.legend(ncols=2, loc="upper center")
 
 
-def plot_gamma_phases(results: Results, ax: Axes, item: tuple[str, str]) -> None:
+def plot_spike_gamma_phase(results: Results, ax: Axes, item: tuple[str, str]) -> None:
     """Spikes by gamma phase, for a gamma class and a grouping of `gamma_phase_coding`."""
     (band, grouping), table = item, results["gamma_phase_coding"]
     rows = table[(table["gamma_class"] == band) & (table["grouping"] == grouping)]
@@ -68,7 +68,8 @@ def plot_gamma_phases(results: Results, ax: Axes, item: tuple[str, str]) -> None
         ax.legend(ncols=5, loc="upper center", handlelength=1, columnspacing=1)
 
 
-def plot_precession_by_class(results: Results, ax: Axes) -> None:
+def plot_precession_by_gamma_class(results: Results, ax: Axes) -> None:
+    """Each field's precession slope in fast against slow gamma sequences."""
     table = results["precession_by_gamma_class"]
     slow, fast = (table[table["gamma_class"] == band].set_index("field") for band in BANDS)
     clear = (slow["precession_p_value"] < 0.05) & (fast["precession_p_value"] < 0.05)
@@ -82,6 +83,7 @@ def plot_precession_by_class(results: Results, ax: Axes) -> None:
 
 
 def plot_gamma_cycle_count(results: Results, ax: Axes, band: str) -> None:
+    """Gamma cycles per theta cycle against path length, for the slow or the fast class."""
     table = results["gamma_cycle_counts"]
     rows = table[(table["gamma_class"] == band) & (table["n_sequences"] >= _MIN_PER_POINT)]
     span, colour = rows["x_span"], BAND_COLOURS[band]
@@ -118,7 +120,7 @@ CHAPTER = Chapter(
             "Means with standard errors. In the paper, slope, path length and inaccuracy rise "
             "with slow gamma and fall with fast gamma, by a few hundredths of a rank.",
             ("sequence_tests",),
-            plot_measure_by_power,
+            plot_sequences_by_gamma_power,
             lambda results: list(_RANKED),
             (3.0, 2.7),
         ),
@@ -128,15 +130,16 @@ CHAPTER = Chapter(
             "rise and fall of firing produces without any gamma; the shift is tested by a "
             "regression that is free of this.",
             ("gamma_phase_coding",),
-            plot_gamma_phases,
+            plot_spike_gamma_phase,
             lambda results: [(band, grouping) for band in BANDS for grouping in _GROUPINGS],
             (4.0, 2.7),
         ),
         Figure(
             "Theta phase precession by gamma class",
-            "One point per field. Points below the diagonal precess more steeply in fast gamma.",
+            "One point per field with enough spikes in both classes. Points below the diagonal "
+            "precess more steeply in fast gamma.",
             ("precession_by_gamma_class",),
-            plot_precession_by_class,
+            plot_precession_by_gamma_class,
         ),
         Figure(
             "Gamma cycles against path length",

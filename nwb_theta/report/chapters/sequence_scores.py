@@ -33,13 +33,16 @@ def plot_scores_by_state(results: Results, ax: Axes, measure: str) -> None:
             places = np.arange(len(states)) + 0.05 * (index - 1.5)
             errors = rows.get(measure.replace("_score", "_sem")) if "_score" in measure else None
             ax.errorbar(places, rows[measure], errors, fmt="o-", color=colour, label=group, ms=4)
+            if group != "all":
+                ax.plot(places, rows[f"regrouped_{measure}"], "_:", color=colour)
     ax.set_xticks(range(len(states)), states)
     ax.set(xlabel="Gamma state", ylabel=_MEASURES[measure], xlim=(-0.5, len(states) - 0.5))
-    if measure == "local_score" and ax.containers:
+    if measure == "score_correlation" and ax.containers:
         ax.legend(title="Cells", loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def plot_score_lags(results: Results, ax: Axes) -> None:
+    """The correlations of the scores, and of the gamma coefficient, over successive cycles."""
     table = results["decoding_scores"]
     row = table.iloc[0]
     for name, (label, colour) in _LAGGED.items():
@@ -66,15 +69,16 @@ def plot_score_divergence(results: Results, ax: Axes, score: str) -> None:
 
 
 def _methods(results: Results) -> str:
-    window, spikes, band, slopes = (
+    window, spikes, band, slopes, repeats = (
         results.parameter(f"scores.{key}")
-        for key in ("window_ms", "min_spikes", "band_cm", "slopes_cm_s")
+        for key in ("window_ms", "min_spikes", "band_cm", "slopes_cm_s", "regroupings")
     )
     return (
         f"Each cycle was also decoded in {window:g} ms windows that held at least {spikes} spikes. "
         f"Its local score is the summed probability in a band of {band:g} cm around the animal, "
         "and its non-local score that outside this band and along the best line of "
-        f"{min(slopes):g}-{max(slopes):g} cm/s through the animal (Guardamagna et al. 2023)."
+        f"{min(slopes):g}-{max(slopes):g} cm/s through the animal (Guardamagna et al. 2023). "
+        f"Groups of cells were compared with {repeats} random regroupings of the same cells."
     )
 
 
@@ -84,7 +88,8 @@ CHAPTER = Chapter(
         Figure(
             "Scores by gamma state and cell group",
             "Means with standard errors. Scores are sums over the windows that have enough "
-            "spikes, so they also grow with firing, and a group scores less than all cells.",
+            "spikes, so they also grow with firing, and a group scores less than all cells. "
+            "Dotted lines are for groups of the same sizes, dealt at random.",
             ("decoding_scores",),
             plot_scores_by_state,
             lambda results: list(_MEASURES),

@@ -12,7 +12,7 @@ from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
 from nwb_theta.report.style import GREY, PALETTE, SEQUENTIAL, colour_bar
 
-MEASURES = {
+_MEASURES = {
     "slope": "Slope (cm/s)",
     "x_span": "Path length (cm)",
     "t_span": "Duration (s)",
@@ -26,6 +26,7 @@ _PHASE_BINS = 10
 
 
 def plot_decoding_error(results: Results, ax: Axes) -> None:
+    """Decoded against true position, in held-out running."""
     table = results["decoding_error"]
     position, confusion = table["position"], np.stack(table["confusion"].to_list())
     highest = np.quantile(confusion[confusion > 0], 0.95)
@@ -93,7 +94,9 @@ def plot_average_sequence(results: Results, ax: Axes, gamma_class: str = "all") 
     image = ax.pcolormesh(1000 * times, axis, np.transpose(mean), cmap=SEQUENTIAL, vmin=0)
     ax.axhline(0, color="white", linestyle=":", linewidth=1)
     kind = "All cycles" if gamma_class == "all" else f"{gamma_class.capitalize()} gamma sequences"
-    ax.set(xlabel="Time in the mean cycle (ms)", ylabel=_AHEAD, title=f"{kind} ({len(table):,})")
+    ax.plot(1000 * times, axis[np.argmax(mean, axis=1)], ".", color=PALETTE[5])
+    ax.set(xlabel="Time in the mean cycle (ms)", ylabel=_AHEAD, ylim=2 / 3 * axis[[0, -1]])
+    ax.set_title(f"{kind} ({len(members):,})")
     colour_bar(ax, image, "Mean probability")
 
 
@@ -101,7 +104,7 @@ def _classes(results: Results) -> list[str]:
     return [each for each in ("all", *BANDS) if len(_members(results["sequences"], each))]
 
 
-def plot_measure(results: Results, ax: Axes, measure: str) -> None:
+def plot_sequence_measure(results: Results, ax: Axes, measure: str) -> None:
     """The distribution of slope, x_span, t_span or r2."""
     table = results["sequences"]
     values = table[measure]
@@ -114,7 +117,7 @@ def plot_measure(results: Results, ax: Axes, measure: str) -> None:
     ax.hist(values[table["significant"]], edges, color=PALETTE[1], label="significant")
     ordered = values[table["p_order"] < 0.05]
     ax.hist(ordered, edges, histtype="step", color=PALETTE[0], lw=1.5, label="p_order < 0.05")
-    ax.set(xlabel=MEASURES[measure], ylabel="Sequences")
+    ax.set(xlabel=_MEASURES[measure], ylabel="Sequences")
     if measure == "slope":
         ax.set_title(f"{np.mean(values > 0):.0%} run forward")
     if measure == "r2":
@@ -157,8 +160,9 @@ CHAPTER = Chapter(
         ),
         Figure(
             "Average sequence",
-            "A sweep runs from behind the animal to ahead of it. Only the panel of all cycles is "
-            "evidence of one: the gamma classes are selected for running forward.",
+            "A sweep runs from behind the animal to ahead of it; dots mark the most probable "
+            "place. Only the panel of all cycles is evidence of one: the gamma classes are "
+            "selected for running forward.",
             ("sequences",),
             plot_average_sequence,
             _classes,
@@ -167,10 +171,11 @@ CHAPTER = Chapter(
         Figure(
             "Measures of sequences",
             "Zheng's rules of significance also admit a representation that stands still. "
-            "p_order is below 0.05 in about 5% of cycles if there is no sequence.",
+            "Running alone makes most slopes positive. With no sequence, p_order is below 0.05 in "
+            "about 5% of cycles, and in fewer where few cells fire: it needs four.",
             ("sequences",),
-            plot_measure,
-            lambda results: list(MEASURES),
+            plot_sequence_measure,
+            lambda results: list(_MEASURES),
             (3.0, 2.6),
         ),
     ),

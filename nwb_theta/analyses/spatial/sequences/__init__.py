@@ -2,7 +2,7 @@
 
 from nwb_theta.analyses.spatial.sequences.detection import decode_sequences
 from nwb_theta.analyses.spatial.sequences.error import DecodingError, decoding_error
-from nwb_theta.analyses.spatial.sequences.gamma import classify_sequences, gamma_phase_coding
+from nwb_theta.analyses.spatial.sequences.gamma import classify_sequences
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters, ScoreParameters
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
 from nwb_theta.analyses.spatial.sequences.templates import Templates
@@ -16,5 +16,4 @@ __all__ = [
     "classify_sequences",
     "decode_sequences",
     "decoding_error",
-    "gamma_phase_coding",
 ]

@@ -34,10 +34,6 @@ class Cuts:
     def __getitem__(self, rows: Ints | Bools) -> "Cuts":
         return Cuts(*(getattr(self, field.name)[rows] for field in fields(self)))
 
-    @property
-    def middles(self) -> Floats:
-        return (self.starts + self.stops) / 2
-
 
 def least_firing_phase(
     spike_times: Floats, track: Track, cycles: ThetaCycles, theta: ThetaPhase
@@ -45,10 +41,8 @@ def least_firing_phase(
     """The theta phase with the fewest spikes in the cycles of running."""
     times = spike_times[track.running.contains(spike_times) & (cycles.index(spike_times) >= 0)]
     index = bin_index(theta.at(times), _PHASE_BINS)
-    counts, centres = (
-        np.bincount(index[index >= 0], minlength=_PHASE_BINS),
-        bin_centres(_PHASE_BINS),
-    )
+    counts = np.bincount(index[index >= 0], minlength=_PHASE_BINS)
+    centres = bin_centres(_PHASE_BINS)
     kernel = np.exp(np.cos(centres[:, None] - centres) / _SMOOTHING_RAD**2)
     return float(centres[np.argmin(kernel @ counts)])
 
@@ -64,15 +58,16 @@ def select_cuts(
     """The turns from `cut_phase` to the next that pass Zheng's criteria."""
     starts, stops = theta.turns(cut_phase)
     middles, duration_ms = (starts + stops) / 2, 1000 * (stops - starts)
-    # Each turn holds one peak. The margin settles whose it is when the cut is at the peak itself.
-    peaks = cycles.peak_time + 1e-6
-    cycle = np.minimum(np.searchsorted(peaks, starts), len(peaks) - 1)
+    # A turn straddles two cycles. Pairing by the peak would flip with cuts a little to either side
+    # of it, where most lie. The margin settles a cut at the zero crossing itself.
+    falls = cycles.falling_zero_time + 1e-6
+    cycle = np.minimum(np.searchsorted(falls, starts), len(falls) - 1)
     position, direction = track.position_at(middles), track.direction_at(middles)
     speed = np.abs(track.velocity_at(middles))
     shortest, longest = parameters.cycle_ms
     criteria = {
-        "belong to a valid cycle (decoding.cycle_ms)": (starts <= peaks[cycle])
-        & (peaks[cycle] < stops)
+        "belong to a valid cycle (decoding.cycle_ms)": (starts <= falls[cycle])
+        & (falls[cycle] < stops)
         & (duration_ms >= max(shortest, parameters.window_ms))
         & (duration_ms <= longest),
         "fall in running on the track (decoding.min_speed_cm_s)": track.valid.covers(starts, stops)

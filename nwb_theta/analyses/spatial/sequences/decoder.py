@@ -28,10 +28,6 @@ class Spikes:
         order = np.argsort(times, kind="stable")
         return cls(times[order], cells[order], len(trains))
 
-    def of_cells(self, wanted: Bools) -> "Spikes":
-        keep = wanted[self.cells]
-        return Spikes(self.times[keep], self.cells[keep], self.n_cells)
-
     def within(self, starts: Floats, stops: Floats) -> tuple[Ragged, Ints]:
         """The spikes of each [start, stop), and where they are in this train."""
         first = np.searchsorted(self.times, starts)

@@ -1,26 +1,24 @@
 """From spikes, maps and theta to the table of decoded sequences."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from nwb_theta.analyses.spatial.field_table import GROUPS
 from nwb_theta.analyses.spatial.sequences.cuts import Cuts, least_firing_phase, select_cuts
-from nwb_theta.analyses.spatial.sequences.decoder import Spikes, Windows, posterior
+from nwb_theta.analyses.spatial.sequences.decoder import Windows, posterior
 from nwb_theta.analyses.spatial.sequences.gamma_power import accuracy
 from nwb_theta.analyses.spatial.sequences.order import ActiveCells, order_p_values
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters, ScoreParameters
 from nwb_theta.analyses.spatial.sequences.regression import fit_lines, longest_stretch, significant
-from nwb_theta.analyses.spatial.sequences.scores import score_posteriors
+from nwb_theta.analyses.spatial.sequences.scores import score_columns
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
 from nwb_theta.analyses.spatial.sequences.templates import Templates, View
 from nwb_theta.analyses.spatial.track import Track
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError, warn
-from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
+from nwb_theta.numerics.arrays import Ints, Texts
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.ragged import Ragged
 
@@ -48,21 +46,19 @@ def decode_sequences(
     else:
         cut_phase = float(np.deg2rad(parameters.cut_phase_deg))
     cuts = select_cuts(templates, track, cycles, theta, cut_phase, parameters)
-    populations = _populations(templates, unit_groups, scoring)
 
     def measure(item: tuple[View, Ints]) -> Columns:
         view, rows = item
         batch = _Batch(view, cuts[rows], track)
         rng = random_stream(seed, "sequences", view.origin, view.direction + 1)
-        columns = batch.lines(parameters, rng) | batch.order(parameters.shuffles, rng)
-        for suffix, population in populations.items():
-            local, beyond = batch.scores(population, scoring)
-            columns |= {f"local_score{suffix}": local, f"nonlocal_score{suffix}": beyond}
-        return columns | {"row": rows}
+        return batch.lines(parameters, rng) | batch.order(parameters.shuffles, rng) | {"row": rows}
 
     views = templates.views(cuts.position, cuts.direction)
     columns = _fitted_by_time(list(thread_map(measure, views, "Decoding sequences")))
     cuts = cuts[columns.pop("row")]
+    groupings = [] if unit_groups is None else [unit_groups[templates.units]]
+    for scores in score_columns(templates, track, cuts.starts, cuts.stops, groupings, scoring):
+        columns |= scores
     slope, r2, p_r2, p_residual = (columns[x] for x in ("slope", "r2", "p_r2", "p_residual"))
     passed = significant(r2, p_r2, p_residual, parameters.alpha, parameters.flat_fraction)
     return DecodedSequences(
@@ -112,38 +108,12 @@ def _fitted_by_time(parts: list[Columns]) -> Columns:
 
 
 @dataclass(frozen=True, eq=False)
-class _Population:
-    """Cells that are scored together."""
-
-    members: Bools
-    spikes: Spikes
-    min_windows: int
-
-
-def _populations(
-    templates: Templates, unit_groups: Texts | None, scoring: ScoreParameters
-) -> Mapping[str, _Population]:
-    """By the suffix of their columns."""
-    everyone = np.ones(len(templates.units), bool)
-    populations = {"": _Population(everyone, templates.spikes, scoring.min_windows)}
-    if unit_groups is not None:
-        for group in GROUPS:
-            members = unit_groups[templates.units] == group
-            spikes = templates.spikes.of_cells(members)
-            populations[f"_{group}"] = _Population(members, spikes, scoring.min_group_windows)
-    return populations
-
-
-@dataclass(frozen=True, eq=False)
 class _Batch:
     """The cycles that share a view, and so their templates."""
 
     view: View
     cuts: Cuts
     track: Track
-
-    def _animal_ahead(self, times: Floats) -> Floats:
-        return self.view.ahead(self.track.position_at(times))
 
     def lines(self, parameters: DecodingParameters, rng: np.random.Generator) -> Columns:
         view, cuts = self.view, self.cuts
@@ -161,12 +131,13 @@ class _Batch:
         padded = np.r_[times, np.nan]  # a cycle may have no fitted window
         first, last = padded[layout.bounds[:-1]], padded[layout.bounds[1:] - 1]
         animal = view.ahead(cuts.position)
+        passing = view.ahead(self.track.position_at(windows.centres[fitted]))
         return {
             "slope": slope,
             "t_span": last - first,
             "fit_start_time": cuts.starts + first,
             "fit_start_ahead": centre + slope * (first - layout.means(times)) - animal,
-            "prediction_error": centre - layout.means(self._animal_ahead(windows.centres[fitted])),
+            "prediction_error": centre - layout.means(passing),
             "r2": lines.r2,
             "p_r2": lines.p_r2,
             "p_residual": lines.p_residual,
@@ -183,24 +154,3 @@ class _Batch:
             "n_spikes": active.total(active.n_spikes).astype(np.int64),
             "p_order": order_p_values(active, ahead, growth, shuffles, rng),
         }
-
-    def scores(self, population: _Population, scoring: ScoreParameters) -> Floats:
-        """(local or non-local, cycle)."""
-        view, cuts = self.view, self.cuts
-        windows = Windows.sliding(cuts.starts, cuts.stops, scoring.window_ms, scoring.step_ms)
-        counts = population.spikes.counts(windows.starts, windows.stops)
-        used = np.flatnonzero(np.diff(counts.indptr) >= scoring.min_spikes)
-        rows, centres = windows.layout.rows[used], windows.centres[used]
-        heard = cuts.heard[rows] & population.members
-        posteriors = posterior(counts[used], view.rates_hz, windows.length_s, heard)
-        layout, edge = Ragged.of_rows(rows, len(cuts.starts)), view.rearmost_cm - view.step_cm / 2
-        scores = score_posteriors(
-            view.straightened(posteriors),
-            view.step_cm,
-            self._animal_ahead(centres) - edge,
-            view.ahead(cuts.position) - edge,
-            centres - cuts.middles[rows],
-            layout,
-            scoring,
-        )
-        return np.where(layout.lengths >= population.min_windows, scores, np.nan)

@@ -53,10 +53,8 @@ def decoding_error(
     map_parameters: MapParameters | None = None,
 ) -> DecodingError:
     """Deal blocks of running into folds, and decode each with maps from the other folds."""
-    parameters, map_parameters = (
-        parameters or DecodingParameters(),
-        map_parameters or MapParameters(),
-    )
+    parameters = parameters or DecodingParameters()
+    map_parameters = map_parameters or MapParameters()
     window_s = parameters.error_window_ms / 1000
     starts = Grid.covering(track.running & spiking_span(units), 1 / window_s).times()
     folds = parameters.error_folds

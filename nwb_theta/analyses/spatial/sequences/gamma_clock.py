@@ -36,15 +36,12 @@ class GammaClock:
     first: Floats
     last: Floats
 
-    @classmethod
-    def mock(
-        cls, spikes: SequenceSpikes, band_hz: tuple[float, float], rng: np.random.Generator
-    ) -> "GammaClock":
-        """Each sequence cut into segments of one random gamma period, from a random phase."""
-        rows, size = spikes.layout.rows, len(spikes.layout)
-        periods, first = rng.uniform(1 / band_hz[1], 1 / band_hz[0], size), rng.random(size)
-        turns = first[rows] + spikes.since_start_s / periods[rows]
-        return cls(turns, first, first + spikes.duration_s / periods)
+    def mock(self, spikes: SequenceSpikes, rng: np.random.Generator) -> "GammaClock":
+        """Each sequence cut evenly, from a random phase, at the gamma period of a random one."""
+        rows, first = spikes.layout.rows, rng.random(len(spikes.layout))
+        rates_hz = rng.permutation((self.last - self.first) / spikes.duration_s)
+        turns = first[rows] + spikes.since_start_s * rates_hz[rows]
+        return GammaClock(turns, first, first + spikes.duration_s * rates_hz)
 
     @property
     def phases(self) -> Floats:

@@ -135,7 +135,7 @@ def phase_coding(
         size, result = sum(map(len, samples)), mardia_watson_wheeler(samples)
         measure = f"gamma_phase_by_{grouping}"
         findings.append(Finding(measure, "mardia_watson_wheeler", band, size, np.nan, *result))
-    drifts, mock = _mock_control(spikes, parameters.bands_hz[band], reach, parameters.shuffles, rng)
+    drifts, mock = _mock_control(spikes, clock, reach, parameters.shuffles, rng)
     shifts = {"circular_regression": (len(phases), *_regressed_shift(spikes.layout.rows, clock))}
     if (sizes := tallies["cycle"].counts.sum(axis=(1, 2))).min() >= MIN_SAMPLE:
         shifts["mock_cycles"] = (int(sizes.sum()), *_against_mock(tallies["cycle"].drift, drifts))
@@ -144,16 +144,12 @@ def phase_coding(
 
 
 def _mock_control(
-    spikes: SequenceSpikes,
-    band_hz: tuple[float, float],
-    reach: int,
-    repeats: int,
-    rng: np.random.Generator,
+    spikes: SequenceSpikes, real: GammaClock, reach: int, repeats: int, rng: np.random.Generator
 ) -> tuple[Floats, Tally]:
     """The drift in each repeat, and the mean tally."""
     drifts, counts = np.empty(repeats), np.zeros((2 * reach + 1, _FINE_BINS, _JOINT_BINS))
     for repeat in range(repeats):
-        clock = GammaClock.mock(spikes, band_hz, rng)
+        clock = real.mock(spikes, rng)
         levels = number_cycles(spikes, clock, reach)
         tally = Tally.of(levels, reach, clock.phases, spikes.theta_phase)
         drifts[repeat] = tally.drift
@@ -162,8 +158,9 @@ def _mock_control(
 
 
 def _against_mock(drift: float, mock_drifts: Floats) -> tuple[float, float, float]:
-    usual = np.nanmean(mock_drifts)
-    return drift, drift - usual, float(p_value(abs(drift - usual), np.abs(mock_drifts - usual)))
+    """One-sided: locking without any shift makes the drift smaller than in mock cycles."""
+    beyond = drift - np.nanmean(mock_drifts)
+    return drift, beyond, float(p_value(abs(drift), np.abs(mock_drifts)))
 
 
 def _regressed_shift(sequences: Ints, clock: GammaClock) -> tuple[float, float, float]:

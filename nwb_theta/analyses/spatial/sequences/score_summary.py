@@ -1,5 +1,6 @@
 """Decoding scores by gamma state and cell group (Guardamagna et al. 2023, Figures 6 and 7)."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,13 +13,13 @@ from nwb_theta.analyses.spatial.gamma_state import (
     state_bounds,
     state_of,
 )
+from nwb_theta.analyses.spatial.sequences.scores import SCORES
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.parallel import random_stream
 from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.tables import Table, column, constant
 
-SCORES = ("local", "nonlocal")
 MIN_CYCLES = 10
 _LAGS = np.arange(-5, 6)
 _LEVELS = 5
@@ -27,6 +28,10 @@ _STATE = "medium, mixed or slow by the sequence's gamma coefficient, or all"
 
 def _by_lag(first: str, second: str) -> Floats:
     return column(f"Pearson's r of {first} with {second} some cycles later", dims=("lag",))
+
+
+def _regrouped(measure: str, unit: str = "") -> Floats:
+    return column(f"The mean of {measure} when the cells are dealt into groups at random", unit)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,6 +53,10 @@ class ScoreSummary(Table):
     nonlocal_sem: Floats = column("Its standard error", "probability")
     difference_variance: Floats = column("The variance of local minus non-local score")
     score_correlation: Floats = column("Pearson's r of the two scores over cycles")
+    regrouped_local_score: Floats = _regrouped("local_score", "probability")
+    regrouped_nonlocal_score: Floats = _regrouped("nonlocal_score", "probability")
+    regrouped_difference_variance: Floats = _regrouped("difference_variance")
+    regrouped_score_correlation: Floats = _regrouped("score_correlation")
     local_with_local: Floats = _by_lag("the local score", "itself")
     nonlocal_with_nonlocal: Floats = _by_lag("the non-local score", "itself")
     local_with_nonlocal: Floats = _by_lag("the local score", "the non-local score")
@@ -70,7 +79,10 @@ class ScoreDivergence(Table):
     distance: Floats = column("The mean distance of the pair of scores from the diagonal")
     shuffled_distance: Floats = column("The same with the groups' cycles paired at random")
     p_value: Floats = column("Two-sided, of the distance against those shuffles")
-    distance_by_level: Floats = column("The distance by the pair's mean score", dims=("level",))
+    regrouped_distance: Floats = _regrouped("distance")
+    distance_by_level: Floats = column(
+        "The distance by the pair's mean score; NaN with under 10 cycles", dims=("level",)
+    )
     shuffled_by_level: Floats = column("The same in the shuffles", dims=("level",))
     levels: Floats = constant("The centre of each bin of mean score", dims=("level",))
 
@@ -88,32 +100,60 @@ def _stacked(rows: list[dict[str, Any]]) -> dict[str, Any]:
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
+def _mean(values: Iterable[float]) -> float:
+    known = [value for value in values if np.isfinite(value)]
+    return float(np.mean(known)) if known else np.nan
+
+
 def summarize_scores(
-    sequences: DecodedSequences, parameters: GammaStateParameters | None = None
+    sequences: DecodedSequences,
+    regrouped: Sequence[DecodedSequences],
+    parameters: GammaStateParameters,
 ) -> ScoreSummary | None:
     """One row for each state and group with 10 scored cycles; None if there is none."""
-    later, gamma = _later_rows(sequences), sequences.gamma_coefficient
-    gamma = np.full(len(sequences), np.nan) if gamma is None else gamma
-    rows = []
-    for state, members in _states(sequences, parameters or GammaStateParameters()).items():
+    later, rows = _later_rows(sequences), []
+    for state, members in _states(sequences, parameters).items():
         for group in ("all", *GROUPS):
-            local, beyond = (sequences.scores(score, group) for score in SCORES)
-            used = np.flatnonzero(members & np.isfinite(local))
+            used = np.flatnonzero(members & np.isfinite(sequences.scores("local", group)))
             if len(used) < MIN_CYCLES:
                 continue
-            row: dict[str, Any] = {"gamma_state": state, "group": group, "n_cycles": len(used)}
-            series = {"local": local, "nonlocal": beyond, "gamma": gamma}
-            for index, score in enumerate(SCORES):
-                values = series[score][used]
-                row[f"{score}_score"] = values.mean()
-                row[f"{score}_sem"] = values.std(ddof=1) / np.sqrt(len(used))
-                for other in list(series)[index:]:
-                    lagged = np.r_[series[other], np.nan][later[:, used]]
-                    row[f"{score}_with_{other}"] = [_pearson(values, each) for each in lagged]
-            row["difference_variance"] = np.var(local[used] - beyond[used], ddof=1)
-            row["score_correlation"] = _pearson(local[used], beyond[used])
-            rows.append(row)
+            measures = _measures(sequences, group, members)
+            controls = [_measures(each, group, members) for each in regrouped]
+            rows.append(
+                {"gamma_state": state, "group": group, "n_cycles": len(used), **measures}
+                | {f"regrouped_{key}": _mean(each[key] for each in controls) for key in measures}
+                | _over_cycles(sequences, group, used, later[:, used])
+            )
     return ScoreSummary(**_stacked(rows), lags=_LAGS) if rows else None
+
+
+def _measures(sequences: DecodedSequences, group: str, members: Bools) -> dict[str, float]:
+    pairs = np.stack([sequences.scores(score, group) for score in SCORES])
+    local, beyond = pairs[:, members & np.isfinite(pairs[0])]
+    enough = len(local) >= MIN_CYCLES
+    return {
+        "local_score": local.mean() if enough else np.nan,
+        "nonlocal_score": beyond.mean() if enough else np.nan,
+        "difference_variance": np.var(local - beyond, ddof=1) if enough else np.nan,
+        "score_correlation": _pearson(local, beyond),
+    }
+
+
+def _over_cycles(
+    sequences: DecodedSequences, group: str, used: Ints, later: Ints
+) -> dict[str, Any]:
+    """The standard errors and the lagged correlations."""
+    gamma = sequences.gamma_coefficient
+    series = {score: sequences.scores(score, group) for score in SCORES}
+    series["gamma"] = np.full(len(sequences), np.nan) if gamma is None else gamma
+    row: dict[str, Any] = {}
+    for index, score in enumerate(SCORES):
+        values = series[score][used]
+        row[f"{score}_sem"] = values.std(ddof=1) / np.sqrt(len(used))
+        for other in list(series)[index:]:
+            lagged = np.r_[series[other], np.nan][later]
+            row[f"{score}_with_{other}"] = [_pearson(values, each) for each in lagged]
+    return row
 
 
 def _later_rows(sequences: DecodedSequences) -> Ints:
@@ -132,23 +172,41 @@ def _pearson(first: Floats, second: Floats) -> float:
 
 
 def score_divergence(
-    sequences: DecodedSequences, parameters: GammaStateParameters | None = None, seed: int = 0
+    sequences: DecodedSequences,
+    regrouped: Sequence[DecodedSequences],
+    parameters: GammaStateParameters,
+    seed: int = 0,
 ) -> ScoreDivergence | None:
     """One row for each state and score with 10 cycles scored in both groups; None for none."""
-    parameters = parameters or GammaStateParameters()
     rows = []
     for state, members in _states(sequences, parameters).items():
         for score in SCORES:
-            pairs = np.stack([sequences.scores(score, g) for g in ("locking", "precessing")])
-            used = members & np.isfinite(pairs).all(axis=0)
-            if used.sum() < MIN_CYCLES:
+            pairs, *controls = (_pairs(each, score, members) for each in (sequences, *regrouped))
+            if not pairs.size:
                 continue
-            highest = np.maximum(np.nanmax(pairs, axis=1, keepdims=True), np.finfo(float).tiny)
             rng = random_stream(seed, "score divergence", state, score)
-            measures = _divergence(pairs[:, used] / highest, parameters.shuffles, rng)
-            rows.append({"gamma_state": state, "score": score, "n_cycles": used.sum(), **measures})
+            control = _mean(_off_diagonal(*each).mean() for each in controls if each.size)
+            rows.append(
+                {"gamma_state": state, "score": score, "n_cycles": pairs.shape[1]}
+                | _divergence(pairs, parameters.shuffles, rng)
+                | {"regrouped_distance": control}
+            )
     levels = (np.arange(_LEVELS) + 0.5) / _LEVELS
     return ScoreDivergence(**_stacked(rows), levels=levels) if rows else None
+
+
+def _pairs(sequences: DecodedSequences, score: str, members: Bools) -> Floats:
+    """(locking or precessing, cycle), over each group's highest; empty with too few cycles."""
+    pairs = np.stack([sequences.scores(score, group) for group in ("locking", "precessing")])
+    used = members & np.isfinite(pairs).all(axis=0)
+    if used.sum() < MIN_CYCLES:
+        return pairs[:, :0]
+    highest = np.maximum(np.nanmax(pairs, axis=1, keepdims=True), np.finfo(float).tiny)
+    return pairs[:, used] / highest
+
+
+def _off_diagonal(first: Floats, second: Floats) -> Floats:
+    return np.abs(first - second) / np.sqrt(2)
 
 
 def _divergence(pairs: Floats, shuffles: int, rng: np.random.Generator) -> dict[str, Any]:
@@ -157,18 +215,19 @@ def _divergence(pairs: Floats, shuffles: int, rng: np.random.Generator) -> dict[
     def by_level(partner: Floats) -> Floats:
         """The summed distance and the count at each level."""
         level = np.minimum((first + partner) * (_LEVELS / 2), _LEVELS - 1).astype(np.int64)
-        distance = np.abs(first - partner) / np.sqrt(2)
+        distance = _off_diagonal(first, partner)
         return np.array([np.bincount(level, weights, _LEVELS) for weights in (distance, None)])
 
     real = by_level(second)
     shuffled = np.array([by_level(rng.permutation(second)) for _ in range(shuffles)])
     distance, by_chance = real[0].sum() / len(first), shuffled[:, 0].sum(axis=1) / len(first)
     usual = by_chance.mean()
+    filled = np.where(real[1] >= MIN_CYCLES, 1.0, np.nan)
     with np.errstate(invalid="ignore"):
         return {
             "distance": distance,
             "shuffled_distance": usual,
             "p_value": p_value(abs(distance - usual), np.abs(by_chance - usual)),
-            "distance_by_level": np.divide(*real),
-            "shuffled_by_level": np.divide(*shuffled.sum(axis=0)),
+            "distance_by_level": np.divide(*real) * filled,
+            "shuffled_by_level": np.divide(*shuffled.sum(axis=0)) * filled,
         }

@@ -50,8 +50,8 @@ class SequenceTests(Table):
     )
     statistic: Floats = column("t, U, W or χ²; for mock cycles, the shift beyond theirs")
     p_value: Floats = column(
-        "Two-sided, not corrected for the number of tests. Too small for "
-        "power_interaction, mock_cycles and gamma_phase_by_cycle: see the manual"
+        "Not corrected for the number of tests, and two-sided except for mock_cycles. Too small "
+        "for power_interaction and gamma_phase_by_cycle: see the manual"
     )
 
     @classmethod

@@ -31,7 +31,7 @@ class DecodedSequences(Table):
     start_time: Floats = column("The cut at which the sequence begins", "s")
     stop_time: Floats = column("The next cut", "s")
     cycle: Ints = column(
-        "The cycle that shares its theta peak, and so most of its time", refers_to="cycles"
+        "The cycle whose falling zero crossing lies in the sequence", refers_to="cycles"
     )
     position: Floats = column("The animal's linear position in the middle of the sequence", "cm")
     direction: Ints = column("1 if the animal runs towards higher linear positions, else -1")
@@ -56,17 +56,18 @@ class DecodedSequences(Table):
         "By either of Zheng's rules. They admit a representation that stands still"
     )
     p_order: Floats = column(
-        "Two-sided p that the cells' firing order is unrelated to their fields, by permuting them"
+        "Two-sided p of the cells' firing order against their fields, by permuting the cells; "
+        "never below 0.05 with fewer than 4 of them"
     )
     gamma_class: Texts = column(
         "slow or fast if the sequence is significant and above the median power in that band "
         "only, else none; none throughout without LFP"
     )
     slow_gamma_power: Floats | None = column(
-        "Mean wavelet power in the slow gamma band", "SD over the recording", optional=True
+        "Mean wavelet power in decoding.slow_gamma_hz", "SD over the recording", optional=True
     )
     fast_gamma_power: Floats | None = column(
-        "Mean wavelet power in the fast gamma band", "SD over the recording", optional=True
+        "Mean wavelet power in decoding.fast_gamma_hz", "SD over the recording", optional=True
     )
     slow_gamma_cycles: Floats | None = column(
         "The whole slow gamma cycles, trough to trough, in the sequence", "count", optional=True
