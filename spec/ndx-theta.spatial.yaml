@@ -1436,6 +1436,38 @@ groups:
     - row
     shape:
     - null
+  - name: regrouped_local_score
+    doc: The mean of local_score when the cells are dealt into groups at random (probability).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: regrouped_nonlocal_score
+    doc: The mean of nonlocal_score when the cells are dealt into groups at random (probability).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: regrouped_difference_variance
+    doc: The mean of difference_variance when the cells are dealt into groups at random.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: regrouped_score_correlation
+    doc: The mean of score_correlation when the cells are dealt into groups at random.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
   - name: local_with_local
     doc: Pearson's r of the local score with itself some cycles later.
     dtype: float32
@@ -1547,8 +1579,16 @@ groups:
     - row
     shape:
     - null
+  - name: regrouped_distance
+    doc: The mean of distance when the cells are dealt into groups at random.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
   - name: distance_by_level
-    doc: The distance by the pair's mean score.
+    doc: The distance by the pair's mean score; NaN with under 10 cycles.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1629,7 +1669,7 @@ groups:
     shape:
     - null
   - name: p_value
-    doc: 'Two-sided, not corrected for the number of tests. Too small for power_interaction, mock_cycles
+    doc: 'Not corrected for the number of tests, and two-sided except for mock_cycles. Too small for power_interaction
       and gamma_phase_by_cycle: see the manual.'
     dtype: float32
     neurodata_type_inc: VectorData
@@ -1654,7 +1694,7 @@ groups:
     dtype: float32
   datasets:
   - name: cycle
-    doc: The cycle that shares its theta peak, and so most of its time.
+    doc: The cycle whose falling zero crossing lies in the sequence.
     dtype: int32
     neurodata_type_inc: DynamicTableRegion
     dims:
@@ -1791,7 +1831,8 @@ groups:
     shape:
     - null
   - name: p_order
-    doc: Two-sided p that the cells' firing order is unrelated to their fields, by permuting them.
+    doc: Two-sided p of the cells' firing order against their fields, by permuting the cells; never
+      below 0.05 with fewer than 4 of them.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1808,7 +1849,7 @@ groups:
     shape:
     - null
   - name: slow_gamma_power
-    doc: Mean wavelet power in the slow gamma band (SD over the recording).
+    doc: Mean wavelet power in decoding.slow_gamma_hz (SD over the recording).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1817,7 +1858,7 @@ groups:
     - null
     quantity: '?'
   - name: fast_gamma_power
-    doc: Mean wavelet power in the fast gamma band (SD over the recording).
+    doc: Mean wavelet power in decoding.fast_gamma_hz (SD over the recording).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
