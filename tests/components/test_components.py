@@ -9,6 +9,7 @@ from nwb_theta import NotApplicableError, ThetaError
 from nwb_theta.analyses.theta.components import ComponentParameters, fit_components
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.numerics.circular import difference
+from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.pipeline.step import Context
 from nwb_theta.pipeline.steps import tsc as step
 from nwb_theta.pipeline.steps.theta import theta_cycles
@@ -99,6 +100,36 @@ def test_an_artefact_takes_no_component():
     signatures[7] = 500
     strength = fit_components(signatures, FREQUENCIES, THREE).strengths(signatures).tsc_strength
     assert stats.pearsonr(strength[8:], sources[8:], axis=0).statistic.min() > 0.98
+
+
+def test_a_component_is_not_named_after_slower_activity_of_more_volts():
+    rng = np.random.default_rng(0)
+    shapes = np.exp(-0.5 * (np.log(FREQUENCIES / np.c_[[25, 70]]) / 0.2) ** 2)
+    slow, medium = rng.lognormal(0, 0.6, (2, 1500, 1))
+    signatures = (5 * slow + 1.5 * medium) * shapes[0] + medium * shapes[1]
+    fit = fit_components(signatures, FREQUENCIES, ComponentParameters(components=2))
+    assert list(fit.pattern_frequency) == [25, 70]
+
+
+@pytest.mark.parametrize("tracked", [True, False])
+def test_chance_cycles_of_rest_are_neither_fitted_nor_averaged(tracked):
+    epochs = (Epoch(duration_s=30), Epoch(tag="rest", duration_s=90, speed_cm_s=0))
+    recording = simulate(Scenario(epochs=epochs, track=None), 0).recording
+    recording = recording if tracked else replace(recording, position=None)
+
+    def described(recording):
+        context = Context(
+            recording, FAST_SIFT | {"tsc": THREE.model_copy(update={"surrogates": 0})}
+        )
+        return theta_cycles(context), *step.STEPS[0].run(context)
+
+    cycles, components, _, profiles = described(recording)
+    resting = cycles.peak_time > 31
+    assert cycles.exploring[resting].mean() < 0.15 < 0.9 < cycles.exploring[~resting].mean()
+    assert components.n_fitted <= cycles.exploring.sum()
+    alone = described(recording.within(Intervals.of(0, 30)))[3]
+    means = (table.mean_amplitude_by_phase.mean(axis=1)[20:] for table in (profiles, alone))
+    np.testing.assert_allclose(*means, rtol=0.06)
 
 
 def test_too_few_cycles_are_refused():

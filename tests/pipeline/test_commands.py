@@ -123,6 +123,7 @@ def test_components_of_one_file_are_applied_to_another(path, original, tmp_path)
     strengths = (np.stack(run.cycles["tsc_strength"]) for run in (fitted, applied))
     np.testing.assert_allclose(*strengths, atol=1e-4)
     assert "p_value" not in applied.tsc
+    assert list(applied.tsc["pattern_frequency"]) == list(fitted.tsc["pattern_frequency"])
 
 
 def test_help_imports_nothing_heavy():

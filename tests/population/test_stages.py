@@ -5,10 +5,17 @@ import pytest
 import statsmodels.api as sm
 
 from benchmarks.validation import _population_models as models
-from nwb_theta.analyses.population import StageParameters, compare_stages, find_contrasts
+from nwb_theta.analyses.population import (
+    StagedCycles,
+    StageParameters,
+    compare_stages,
+    find_contrasts,
+)
 from nwb_theta.analyses.population.contrasts import label_stages
 from nwb_theta.analyses.population.periods import Span
 from nwb_theta.analyses.population.stages import compare_coupling
+from nwb_theta.analyses.spatial.layout import Layout
+from nwb_theta.analyses.spatial.track import Track
 from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.intervals import Intervals
 
@@ -76,6 +83,22 @@ def test_late_trials_and_zones(rng):
         ["later", "goal", "start", 1],
     ]
     assert list(found.effect) == pytest.approx([2, 1], abs=0.3)
+
+
+def test_a_path_zone_does_not_reach_through_a_wall():
+    times = np.arange(4000) / 8
+    along = np.abs((23 * times) % 420 - 210).clip(0, 209.9)
+    corners = [0, 100, 110, 210]  # a U whose arms are 10 cm apart
+    xy = np.c_[
+        np.interp(along, corners, [0, 100, 100, 0]), np.interp(along, corners, [0, 0, 10, 10])
+    ]
+    layout = Layout(np.array([0.0, 100, 110]), np.diff(corners), np.array([[0, 1], [1, 2], [2, 3]]))
+    track = Track.follow(layout, times, along, Intervals.always())
+    cycles = StagedCycles(times[:-1], np.full(3999, "run"), "run", None, xy[:-1], track)
+    zones = StageParameters(paths_cm={"goal": ((0, 0, 20),), "off": ((50, 90, 20),)})
+    with pytest.warns(ThetaWarning, match="off is not compared"):
+        (goal,) = find_contrasts(cycles, parameters=zones)
+    assert along[goal.rows[goal.in_condition]].max() == pytest.approx(20, abs=0.2)
 
 
 def test_without_position_nothing_is_matched(cycles, noise):

@@ -9,6 +9,7 @@ import numpy as np
 
 from nwb_theta.analyses.population.periods import Span
 from nwb_theta.analyses.population.stage_tables import StageParameters
+from nwb_theta.analyses.spatial.track import Track
 from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.matching import expected_use, matches
@@ -28,6 +29,8 @@ class StagedCycles:
     baseline: str
     speed: Floats | None = None
     xy_cm: Floats | None = None
+    track: Track | None = None
+    """Needed for zones by path distance."""
 
     @property
     def stages(self) -> list[str]:
@@ -159,15 +162,29 @@ def _zones(cycles: StagedCycles, parameters: StageParameters) -> dict[str, Bools
     if (xy := cycles.xy_cm) is None:
         return {}
     zones = {}
-    for name in dict.fromkeys([*parameters.circles_cm, *parameters.boxes_cm]):
+    for name in parameters.zones:
         inside = np.zeros(len(xy), bool)
         for *centre, radius in parameters.circles_cm.get(name, ()):
             inside |= np.linalg.norm(xy - centre, axis=1) <= radius
         for box in parameters.boxes_cm.get(name, ()):
             low, high = np.sort(np.reshape(box, (2, 2)), axis=0)
             inside |= np.all((xy >= low) & (xy <= high), axis=1)
+        for x, y, reach in parameters.paths_cm.get(name, ()):
+            inside |= _within_reach(cycles, np.linalg.norm(xy - (x, y), axis=1), reach)
         zones[name] = inside
     return zones
+
+
+def _within_reach(cycles: StagedCycles, from_point_cm: Floats, reach_cm: float) -> Bools:
+    """Along the track, from the nearest place on it that the animal visited."""
+    if cycles.track is None:
+        raise ValueError("Zones in paths_cm need StagedCycles.track.")
+    along = cycles.track.position_at(cycles.times)
+    near = np.flatnonzero(np.isfinite(along) & (from_point_cm <= reach_cm))
+    if not len(near):
+        return np.zeros(len(along), bool)
+    origin = along[near[from_point_cm[near].argmin()]]
+    return cycles.track.layout.distance(origin, along) <= reach_cm
 
 
 def _zone_pairs(

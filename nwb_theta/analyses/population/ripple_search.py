@@ -95,6 +95,8 @@ class RippleSearch:
     def measured(self, table: Ripples, mean: float, sd: float) -> Ripples:
         """The table with sizes, frequencies and the average waveform."""
         readable = np.flatnonzero(self.readable(table.peak_time))
+        if not len(readable):
+            return replace(table, immobile_duration=self.still.duration)
         amplitude, frequency = np.full((2, len(table)), np.nan)
         lags, rate_hz = self.lags, self.lfp.grid.rate_hz
         core = np.flatnonzero(np.abs(lags) <= CORE_S)
@@ -112,19 +114,16 @@ class RippleSearch:
             aligned = core[ripple.real.argmin(axis=0)] + shown[:, None]
             for total, wave in zip(sums, (raw - raw.mean(axis=0), band.real), strict=True):
                 total += np.take_along_axis(wave, aligned, axis=0).sum(axis=1)
-        table = replace(
+        return replace(
             table,
             peak_power=(self.power.at(table.peak_time) - mean) / sd,
             amplitude=amplitude,
             frequency=frequency,
             electrode=np.full(len(table), self.channels.detection[0]),
             immobile_duration=self.still.duration,
-        )
-        if not len(readable):
-            return table
-        raw, filtered = sums / len(readable)
-        return replace(
-            table, lags=shown / rate_hz, mean_waveform=raw, mean_filtered_waveform=filtered
+            lags=shown / rate_hz,
+            mean_waveform=sums[0] / len(readable),
+            mean_filtered_waveform=sums[1] / len(readable),
         )
 
 

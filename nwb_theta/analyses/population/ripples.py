@@ -4,9 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nwb_theta.analyses.population.ripple_channels import (
-    RippleChannels,
-)
+from nwb_theta.analyses.population.ripple_channels import RippleChannels
 from nwb_theta.analyses.population.ripple_search import CORE_S, RippleSearch
 from nwb_theta.analyses.population.ripple_table import RippleParameters, Ripples
 from nwb_theta.errors import NotApplicableError, warn

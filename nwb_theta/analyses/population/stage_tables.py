@@ -24,7 +24,8 @@ class StageParameters(Section):
     """A stage's name, an epoch's tag, or [start, stop]. Default: tsc.fit_epoch, else a stage
     called baseline, else the first that is not a rest."""
     columns: tuple[str, ...] | None = None
-    """Columns of the cycle table to compare. Default: every measure that earlier steps added."""
+    """Columns of the cycle table to compare. Default: every measure that earlier steps added,
+    except pair_icpc."""
     slow_gamma_hz: Band = (22.0, 55.0)
     """The first fixed band."""
     mid_gamma_hz: Band = (60.0, 100.0)
@@ -39,6 +40,10 @@ class StageParameters(Section):
     """Zones, as name = [[x, y, radius], ...]."""
     boxes_cm: dict[str, tuple[tuple[float, float, float, float], ...]] = Field(default_factory=dict)
     """Zones, as name = [[x, y, x, y], ...] with opposite corners."""
+    paths_cm: dict[str, tuple[tuple[float, float, PositiveFloat], ...]] = Field(
+        default_factory=dict
+    )
+    """Zones, as name = [[x, y, reach], ...]: within that distance of the point along the track."""
     reference_zone: str | None = None
     """The zone that the others are compared with. Default: each with everywhere else."""
     match_speed_cm_s: float = Field(default=0.5, gt=0)
@@ -49,10 +54,14 @@ class StageParameters(Section):
     """Cycles within a block of this length may be correlated in any way. Errors come from the
     differences between blocks."""
 
+    @property
+    def zones(self) -> list[str]:
+        return list({**self.circles_cm, **self.boxes_cm, **self.paths_cm})
+
     @model_validator(mode="after")
     def _zone_exists(self) -> Self:
-        if self.reference_zone not in (None, *self.circles_cm, *self.boxes_cm):
-            raise ValueError("reference_zone must be a name in circles_cm or boxes_cm")
+        if self.reference_zone not in (None, *self.zones):
+            raise ValueError("reference_zone must be a name in circles_cm, boxes_cm or paths_cm")
         return self
 
 

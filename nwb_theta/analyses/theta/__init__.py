@@ -1,6 +1,5 @@
 """Theta cycles and their spectral components (Lopes-dos-Santos et al. 2018)."""
 
-from nwb_theta.analyses.theta.burst_test import burst_free_signatures, burst_p_values
 from nwb_theta.analyses.theta.components import (
     ComponentParameters,
     ComponentStrengths,
@@ -24,8 +23,6 @@ __all__ = [
     "SpectralComponents",
     "ThetaCycles",
     "ThetaPhase",
-    "burst_free_signatures",
-    "burst_p_values",
     "decompose",
     "find_cycles",
     "fit_components",

@@ -107,7 +107,7 @@ def fit_components(
 ) -> SpectralComponents:
     """PCA, then FastICA, of signatures given as (cycle, frequency) in order of time.
 
-    Noise gives plausible components too: see `burst_p_values`.
+    Noise gives plausible components too; the step `tsc` tests them against it.
     """
     parameters = parameters or ComponentParameters()
     fitted = signatures[fit_for_use(signatures, parameters)]

@@ -37,7 +37,7 @@ from nwb_theta.recording import Events
 from nwb_theta.tables import Entry, Stored, Table
 
 _BAND_ORDER = 2
-_NOT_BY_DEFAULT = ("speed", "tsc_strength")
+_NOT_BY_DEFAULT = ("speed", "tsc_strength", "pair_icpc")
 
 
 @shared
@@ -90,6 +90,7 @@ def _stages(context: Context) -> tuple[Texts, StagedCycles]:
         baseline,
         cycles.speed if tracked else None,
         tracked.xy_at(times) if tracked else None,
+        fields.track(context) if context.parameters(StageParameters).paths_cm else None,
     )
 
 
@@ -182,8 +183,10 @@ def _nothing_to_compare(context: Context) -> NotApplicableError:
 
 def _check(context: Context) -> None:
     parameters = context.parameters(StageParameters)
-    if zones := bool(parameters.circles_cm or parameters.boxes_cm):
+    if zones := parameters.zones:
         context.recording.require_position()
+    if parameters.paths_cm:
+        fields.track(context)
     labels = {span.label for span in (*_spans(context), _given_baseline(context)) if span}
     if _trials(context) is None and len(labels) < 2 and not zones:
         raise _nothing_to_compare(context)

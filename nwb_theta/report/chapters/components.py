@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.chapters.cycles import exploring_cycles
 from nwb_theta.report.style import (
     DIVERGING,
     GREY,
@@ -20,7 +21,7 @@ from nwb_theta.report.style import (
 
 
 def _label(results: Results, component: int) -> str:
-    return f"tSC{component + 1}, {results['tsc']['peak_frequency'][component]:.0f} Hz"
+    return f"tSC{component + 1}, {results['tsc']['pattern_frequency'][component]:.0f} Hz"
 
 
 def _curves(results: Results, column: str) -> Iterator[tuple[Floats, dict[str, Any]]]:
@@ -65,14 +66,14 @@ def plot_component_patterns(results: Results, ax: Axes) -> None:
 def plot_component_amplitude(results: Results, ax: Axes, component: int) -> None:
     """Amplitude by theta phase and frequency in one component's strong cycles."""
     table = results["tsc"]
-    usual = np.mean(table.attrs["mean_amplitude_by_phase"], axis=1, keepdims=True)
-    changes = 100 * (np.stack(table["amplitude_by_phase"]) / usual - 1)
-    reach = np.max(np.abs(changes[component]), initial=1, where=np.isfinite(changes[component]))
+    usual = np.asarray(table.attrs["mean_amplitude_by_phase"])
+    change = 100 * (table["amplitude_by_phase"][component] - usual) / usual.mean(axis=1)[:, None]
+    reach = np.max(np.abs(change), initial=1, where=np.isfinite(change))
     degrees = np.rad2deg(table.attrs["phases"])
     image = ax.pcolormesh(
         np.r_[degrees[-1] - 360, degrees, degrees + 360, degrees[0] + 720],
         table.attrs["frequencies"],
-        np.take(changes[component], np.arange(-1, 2 * len(degrees) + 1), axis=1, mode="wrap"),
+        np.take(change, np.arange(-1, 2 * len(degrees) + 1), axis=1, mode="wrap"),
         cmap=DIVERGING,
         vmin=-reach,
         vmax=reach,
@@ -85,9 +86,9 @@ def plot_component_amplitude(results: Results, ax: Axes, component: int) -> None
 
 
 def plot_component_strengths(results: Results, ax: Axes, component: int) -> None:
-    """One component's strength over all cycles, with its threshold."""
+    """One component's strength over the cycles of exploration, with its threshold."""
     row = results["tsc"].iloc[component]
-    strength = np.stack(results["cycles"]["tsc_strength"])[:, component]
+    strength = np.stack(exploring_cycles(results)["tsc_strength"])[:, component]
     ax.hist(strength, np.linspace(-4, 8, 61), color=colour(component))
     ax.axvline(row["threshold"], color=GREY, linestyle="--")
     notes = [f"{np.mean(strength > row['threshold']):.1%} strong"]
@@ -97,7 +98,7 @@ def plot_component_strengths(results: Results, ax: Axes, component: int) -> None
     ax.set(title=_label(results, component), xlabel="Strength (SD)", ylabel="Cycles")
 
 
-def plot_strength_by_phase(results: Results, ax: Axes) -> None:
+def plot_component_phases(results: Results, ax: Axes) -> None:
     """Each component's mean instantaneous strength by theta phase."""
     degrees = np.rad2deg(results["tsc"].attrs["phases"])
     for strength, style in _curves(results, "strength_by_phase"):
@@ -107,7 +108,7 @@ def plot_strength_by_phase(results: Results, ax: Axes) -> None:
     _legend(ax)
 
 
-def plot_strength_autocorrelation(results: Results, ax: Axes) -> None:
+def plot_component_autocorrelation(results: Results, ax: Axes) -> None:
     """How long each component's strength lasts."""
     for correlations, style in _curves(results, "autocorrelation"):
         ax.plot(np.arange(len(correlations)) + 1, correlations, **style)
@@ -115,11 +116,12 @@ def plot_strength_autocorrelation(results: Results, ax: Axes) -> None:
     _legend(ax)
 
 
-def plot_strength_by_speed(results: Results, ax: Axes) -> None:
+def plot_component_speed_modulation(results: Results, ax: Axes) -> None:
     """Each component's mean strength by running speed."""
     for strength, style in _curves(results, "strength_by_speed"):
         ax.plot(results["tsc"].attrs["speeds"], strength, marker=".", **style)
-    ax.set(xlabel="Speed (cm/s)", ylabel="Strength (SD)")
+    low, high = ax.get_ylim()  # on a tight scale, noise would look like modulation
+    ax.set(xlabel="Speed (cm/s)", ylabel="Strength (SD)", ylim=(min(low, -0.5), max(high, 0.5)))
     _legend(ax)
 
 
@@ -132,7 +134,8 @@ def _methods(results: Results) -> str:
     frequencies = table.attrs["frequencies"]
     text = (
         "Each cycle's spectral signature was the mean Morlet amplitude of the supra-theta signal "
-        f"at {frequencies[0]:g}-{frequencies[-1]:g} Hz ({used('signatures.wavelet_cycles')} cycles). "
+        f"at {frequencies[0]:g}-{frequencies[-1]:g} Hz ({used('signatures.wavelet_cycles'):g} "
+        "cycles). "
     )
     if "n_fitted" not in table.attrs:
         return f"{text}The components and thresholds were those of {used('tsc.from_file')}."
@@ -140,7 +143,7 @@ def _methods(results: Results) -> str:
         f"The signatures of {table.attrs['n_fitted']:,} cycles were reduced to {len(table)} "
         f"principal components ({table.attrs['explained_variance']:.0%} of the variance) and "
         "unmixed by FastICA into theta-nested spectral components (tSCs). Cycles more than "
-        f"{used('tsc.threshold_sd')} robust SDs above a component's median counted as strong."
+        f"{used('tsc.threshold_sd'):g} robust SDs above a component's median counted as strong."
     )
     if "p_value" in table:
         text += (
@@ -166,15 +169,15 @@ CHAPTER = Chapter(
         Figure(
             "What each component measures",
             "The part of the spectrum that rises with each strength. Read an oscillation's "
-            "frequency here, since weights also serve to cancel the other components.",
-            ("tsc.pattern",),
+            "frequency here, as the labels do, since weights also cancel the other components.",
+            ("tsc",),
             plot_component_patterns,
             panel_inches=_WIDE,
         ),
         Figure(
             "Amplitude by theta phase in strong cycles",
             "Red marks the frequency and theta phase at which a component's strong cycles have "
-            "more amplitude than the mean of all cycles. Two cycles are shown.",
+            "more amplitude than all cycles have, in percent of the mean at that frequency.",
             ("tsc.amplitude_by_phase",),
             plot_component_amplitude,
             _components,
@@ -193,21 +196,21 @@ CHAPTER = Chapter(
             "Strength by theta phase",
             "The phase at which each component is strongest, over two cycles.",
             ("tsc.strength_by_phase",),
-            plot_strength_by_phase,
+            plot_component_phases,
             panel_inches=_WIDE,
         ),
         Figure(
             "Strength from cycle to cycle",
             "A correlation that falls within a cycle or two means that cycles stand alone.",
             ("tsc.autocorrelation",),
-            plot_strength_autocorrelation,
+            plot_component_autocorrelation,
             panel_inches=_WIDE,
         ),
         Figure(
             "Strength by speed",
             "Means over equally filled bins of the moving cycles.",
             ("tsc.strength_by_speed",),
-            plot_strength_by_speed,
+            plot_component_speed_modulation,
             panel_inches=_WIDE,
         ),
     ),

@@ -25,6 +25,12 @@ def _from_spikes(results: Results) -> bool:
     return results["cycles"].attrs["reference"] == "spikes"
 
 
+def exploring_cycles(results: Results) -> pd.DataFrame:
+    """The cycles of exploration, or all if there is none."""
+    cycles = results["cycles"]
+    return cycles[cycles["exploring"]] if cycles["exploring"].any() else cycles
+
+
 def _frequency(cycles: pd.DataFrame) -> Floats:
     return 1 / (cycles["stop_time"] - cycles["start_time"]).to_numpy()
 
@@ -84,7 +90,7 @@ def plot_imfs(results: Results, ax: Axes) -> None:
     _legend_above(ax)
 
 
-def plot_frequencies(results: Results, ax: Axes) -> None:
+def plot_cycle_frequencies(results: Results, ax: Axes) -> None:
     """The distribution of cycle frequency in each state."""
     bins = np.histogram_bin_edges(_frequency(results["cycles"]), 36).tolist()
     for state, part in _by_state(results):
@@ -94,12 +100,12 @@ def plot_frequencies(results: Results, ax: Axes) -> None:
     _legend_above(ax)
 
 
-def plot_asymmetries(results: Results, ax: Axes) -> None:
-    """The distributions of both asymmetries."""
+def plot_cycle_asymmetries(results: Results, ax: Axes) -> None:
+    """The distributions of both asymmetries, during exploration."""
     labels = {"rise_decay_asymmetry": "Rising", "peak_trough_asymmetry": "Above zero"}
     bins = np.linspace(0, 1, 51).tolist()
     for index, (name, label) in enumerate(labels.items()):
-        shares = results["cycles"][name]
+        shares = exploring_cycles(results)[name]
         label = f"{label} (median {shares.median():.2f})"
         ax.hist(shares, bins, histtype="step", lw=1.5, color=colour(2 + index), label=label)
     ax.axvline(0.5, color=GREY, lw=0.8, ls=":")
@@ -108,13 +114,13 @@ def plot_asymmetries(results: Results, ax: Axes) -> None:
 
 
 def _against_speed(results: Results) -> list[str]:
-    tracked = results["cycles"]["speed"].notna().sum()
+    tracked = (results["cycles"]["state"] == "moving").sum()
     return ["frequency", "amplitude"] if tracked >= 3 * _MIN_PER_BIN else []
 
 
-def plot_speed(results: Results, ax: Axes, measure: str = "frequency") -> None:
+def plot_theta_by_speed(results: Results, ax: Axes, measure: str = "frequency") -> None:
     """The median and quartiles of "frequency" or "amplitude" in equally filled bins of speed."""
-    cycles = results["cycles"].dropna(subset="speed").sort_values("speed")
+    cycles = results["cycles"].query("state == 'moving'").sort_values("speed")
     if measure == "frequency":
         values, unit = _frequency(cycles), "Hz"
     else:
@@ -128,7 +134,7 @@ def plot_speed(results: Results, ax: Axes, measure: str = "frequency") -> None:
     ax.set(xlabel="Speed (cm/s)", ylabel=f"Cycle {measure} ({unit})")
 
 
-def plot_states(results: Results, ax: Axes) -> None:
+def plot_theta_delta_ratio(results: Results, ax: Axes) -> None:
     """Each cycle's theta/delta ratio over the recording, by state."""
     origin = np.floor(results["cycles"]["start_time"].min())
     for state, part in _by_state(results):
@@ -137,11 +143,10 @@ def plot_states(results: Results, ax: Axes) -> None:
         ax.plot([], [], "o", color=_STATE_COLOURS[state], label=state)
     ax.set(yscale="log", xlabel=f"Time (min) since {origin:.0f} s", ylabel="Theta/delta power")
     ax.yaxis.set_major_formatter("{x:g}")
-    ax.yaxis.set_minor_formatter("")
     _legend_above(ax)
 
 
-def plot_rejections(results: Results, ax: Axes) -> None:
+def plot_candidate_cycles(results: Results, ax: Axes) -> None:
     """What became of the candidate cycles."""
     rejections = results["cycle_rejections"]
     labels = ["kept", *rejections["reason"]]
@@ -191,7 +196,8 @@ def _methods(results: Results) -> str:
         detection = _sift_methods(results)
     return (
         f"{detection} Phase was interpolated linearly between troughs, zero crossings and peaks. "
-        f"This gave {len(results['cycles']):,} cycles."
+        f"This gave {len(results['cycles']):,} cycles, {results['cycles']['exploring'].sum():,} of "
+        "them in exploration."
     )
 
 
@@ -218,36 +224,37 @@ CHAPTER = Chapter(
             "Pairs of consecutive troughs, by the first rule that they broke. Many are rejected "
             "wherever theta is absent.",
             ("cycles", "cycle_rejections"),
-            plot_rejections,
+            plot_candidate_cycles,
             panel_inches=_PANEL,
         ),
         Figure(
             "Cycle frequency",
             "One over each cycle's duration. Theta gives a clear mode; chance waves spread out.",
             ("cycles",),
-            plot_frequencies,
+            plot_cycle_frequencies,
             panel_inches=_PANEL,
         ),
         Figure(
             "Waveform asymmetry",
-            "The share of each cycle spent rising, and above zero. A sinusoid has 0.5 for both.",
+            "The share of each cycle of exploration spent rising, and above zero. A sinusoid has "
+            "0.5 for both.",
             ("cycles",),
-            plot_asymmetries,
+            plot_cycle_asymmetries,
             panel_inches=_PANEL,
         ),
         Figure(
             "Theta and running speed",
-            "Median and quartiles of the cycles in equally filled bins of speed.",
+            "Median and quartiles of the moving cycles in equally filled bins of speed.",
             ("cycles",),
-            plot_speed,
+            plot_theta_by_speed,
             items=_against_speed,
             panel_inches=_PANEL,
         ),
         Figure(
             "Theta over the recording",
-            "One dot per cycle. Cycles with a ratio below about 2 may be chance waves.",
+            "One dot per cycle. Cycles with a ratio below about 3 may be chance waves.",
             ("cycles", "imfs"),
-            plot_states,
+            plot_theta_delta_ratio,
             panel_inches=(12.0, 2.8),
         ),
     ),

@@ -55,7 +55,7 @@ def plot_spike_probability_change(results: Results, ax: Axes) -> None:
     _legend_beside(ax)
 
 
-def plot_change_by_strength(results: Results, ax: Axes, component: int) -> None:
+def plot_firing_by_strength(results: Results, ax: Axes, component: int) -> None:
     """Equation 2 in each tenth of the cycles."""
     changes = results["tsc_firing"]["change_by_decile"]
     limit = np.nanmax(np.abs(np.stack(changes)))
@@ -75,7 +75,7 @@ def plot_change_by_strength(results: Results, ax: Axes, component: int) -> None:
         colour_bar(ax, image, "Change (%)")
 
 
-def plot_preferred_phases(results: Results, ax: Axes, component: int) -> None:
+def plot_locking_phases(results: Results, ax: Axes, component: int) -> None:
     """The mean phases of the cells that lock to a component's signal in its strong cycles."""
     table = results["tsc_locking"]
     cells = table[(table["component"] == component) & (table["cycle_set"] == "strong")]
@@ -108,7 +108,13 @@ def _with_locking(results: Results) -> list[int]:
     return sorted(set(table["component"][table["cycle_set"] == "strong"]))
 
 
-def plot_cross_prediction(results: Results, ax: Axes) -> None:
+def _with_locked_cells(results: Results) -> list[int]:
+    return sorted(
+        set(results["tsc_locking"].query("significant and cycle_set == 'strong'").component)
+    )
+
+
+def plot_ensemble_accuracy(results: Results, ax: Axes) -> None:
     """Each component's model, tested on every component."""
     accuracy, names = np.stack(results["ensembles"]["cross_accuracy"]), _names(results)
     limit = max(np.nanmax(np.abs(accuracy)), 0.1)
@@ -123,7 +129,7 @@ def plot_cross_prediction(results: Results, ax: Axes) -> None:
     colour_bar(ax, image, "Accuracy in held-out cycles (r)")
 
 
-def plot_speed_controls(results: Results, ax: Axes) -> None:
+def plot_ensemble_speed_controls(results: Results, ax: Axes) -> None:
     """The accuracy of models with speed as a regressor, and within speed bins."""
     table = results["ensembles"]
     models = {
@@ -162,9 +168,10 @@ def _methods(results: Results) -> str:
     return (
         "Spikes of principal cells were counted between the rising zero crossings of theta. The "
         "spike probability change compares each cell's rate at each theta phase in a component's "
-        "strong cycles with that in all cycles. Locking to the intrinsic mode function nearest to "
-        f"each component was tested against {value('locking.shifts')} shifts of the spikes to "
-        f"other cycles at the same theta phase (p < {value('locking.alpha')}). Strength was "
+        "strong cycles with that in all cycles. Locking to the supra-theta intrinsic mode function "
+        f"nearest to each component was tested against {value('locking.shifts')} shifts of the "
+        "spikes to other cycles "
+        f"at the same theta phase (p < {value('locking.alpha')}). Strength was "
         f"predicted from spike counts by linear regression with {value('ensembles.folds')}-fold "
         f"cross-validation, and tested against {value('ensembles.shifts')} circular shifts."
     )
@@ -192,7 +199,7 @@ CHAPTER = Chapter(
             "Firing by strength",
             "The spike probability change in each tenth of the cycles, from weakest to strongest.",
             ("tsc_firing",),
-            plot_change_by_strength,
+            plot_firing_by_strength,
             _components,
             _NARROW,
         ),
@@ -210,8 +217,8 @@ CHAPTER = Chapter(
             "Cells that lock to the component's signal beyond their locking to theta, of those "
             "with enough spikes in its strong cycles.",
             ("tsc_locking",),
-            plot_preferred_phases,
-            _with_locking,
+            plot_locking_phases,
+            _with_locked_cells,
             _NARROW,
         ),
         Figure(
@@ -219,14 +226,14 @@ CHAPTER = Chapter(
             "A strong diagonal means that each component has an ensemble of its own. A star marks "
             "p < 0.01 against circular shifts.",
             ("ensembles",),
-            plot_cross_prediction,
+            plot_ensemble_accuracy,
             panel_inches=_WIDE,
         ),
         Figure(
             "Is it only speed?",
             "Spikes tell more than speed does if spikes and speed beat speed with shifted spikes.",
             ("ensembles",),
-            plot_speed_controls,
+            plot_ensemble_speed_controls,
             panel_inches=_WIDE,
         ),
         Figure(

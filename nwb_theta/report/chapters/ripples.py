@@ -13,24 +13,20 @@ _P_VALUES = {"slope": "p_slope", "partial_correlation": "p_partial"}
 _COFIRING_QUANTILES = np.linspace(0, 0.98, 25)
 
 
-def _if_measured(results: Results) -> list[str]:
-    return ["ripples"] if "mean_waveform" in results["ripples"].attrs else []
-
-
-def plot_average_ripple(results: Results, ax: Axes, table: str = "ripples") -> None:
+def plot_average_ripple(results: Results, ax: Axes) -> None:
     """The mean LFP around each ripple's deepest trough."""
-    stored = results[table].attrs
+    stored = results["ripples"].attrs
     lags_ms = 1e3 * stored["lags"]
     ax.plot(lags_ms, 1e6 * stored["mean_waveform"], color=INK, linewidth=1.2, label="unfiltered")
     ax.plot(lags_ms, 1e6 * stored["mean_filtered_waveform"], linewidth=0.8, label="ripple band")
     ax.set(xlabel="Time from deepest trough (ms)", ylabel="LFP (µV)", xlim=lags_ms[[0, -1]])
-    ax.set(title=f"{results[table]['amplitude'].count():,} ripples")
+    ax.set(title=f"{results['ripples']['amplitude'].count():,} ripples")
     ax.legend(loc="lower left", handlelength=1)
 
 
-def plot_ripple_sizes(results: Results, ax: Axes, table: str = "ripples") -> None:
+def plot_ripple_sizes(results: Results, ax: Axes) -> None:
     """Each ripple's duration, frequency and amplitude."""
-    ripples = results[table].sort_values("amplitude")
+    ripples = results["ripples"].sort_values("amplitude")
     dots = ax.scatter(
         1e3 * ripples["duration"],
         ripples["frequency"],
@@ -44,15 +40,17 @@ def plot_ripple_sizes(results: Results, ax: Axes, table: str = "ripples") -> Non
 
 def plot_ripple_times(results: Results, ax: Axes) -> None:
     """The number of ripples over the session."""
-    minutes = results["ripples"]["peak_time"] / 60
-    counts, edges = np.histogram(minutes, 40)
+    times = results["ripples"]["peak_time"]
+    origin = np.floor(times.min())
+    counts, edges = np.histogram((times - origin) / 60, 40)
     ax.stairs(counts / np.diff(edges) / 60, edges, fill=True, color=colour(0))
-    ax.set(xlabel="Time (min)", ylabel="Ripples per second")
+    ax.set(xlabel=f"Time (min) since {origin:.0f} s", ylabel="Ripples per second")
 
 
 def plot_reactivation(results: Results, ax: Axes, measure: str = "slope") -> None:
     """Equation 6's "slope" or "partial_correlation" for each component, beside its controls."""
     table, controls = results["reactivation"], results["reactivation_controls"]
+    ax.use_sticky_edges = False
     for offset, (kind, fill) in zip((-0.2, 0.2), _CONTROLS.items(), strict=True):
         rows = controls[controls["control"] == kind]
         if len(rows):
@@ -64,7 +62,6 @@ def plot_reactivation(results: Results, ax: Axes, measure: str = "slope") -> Non
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     ax.set_xticks(table["component"], [f"tSC{c + 1}" for c in table["component"]])
     ax.set(ylabel=f"Reactivation ({measure.replace('_', ' ')})")
-    ax.use_sticky_edges = False
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
@@ -90,13 +87,15 @@ def _methods(results: Results) -> str:
         band = "-".join(f"{edge:g}" for edge in value("ripples.band_hz") or ())
         text = (
             f"Ripples were peaks of the root mean square of the {band} Hz LFP that rose "
-            f"{value('ripples.threshold_sd')} SD above its mean, while the animal was not moving "
-            f"faster than {value('ripples.max_speed_cm_s')} cm/s."
+            f"{value('ripples.threshold_sd'):g} SD above its mean, while the animal was not moving "
+            f"faster than {value('ripples.max_speed_cm_s'):g} cm/s."
         )
+        if artefacts := results["ripples"].attrs["n_artefacts"]:
+            text += f" {artefacts} events that were common to distant channels were rejected."
     if "reactivation" in results:
         text += (
             " Co-firing was the correlation of two principal cells' spike counts, in strong theta "
-            f"cycles or in {value('reactivation.window_ms')} ms windows on ripple peaks. "
+            f"cycles or in {value('reactivation.window_ms'):g} ms windows on ripple peaks. "
             "Reactivation was the slope of co-firing in the rest after the run on theta co-firing, "
             "controlling for the rest before it, and was compared with "
             f"{value('reactivation.controls')} sets of control cycles."
@@ -110,22 +109,20 @@ CHAPTER = Chapter(
         Figure(
             "The average ripple",
             "It should be a spindle of several waves. A single spike means artefacts.",
-            ("ripples",),
+            ("ripples.electrode",),
             plot_average_ripple,
-            _if_measured,
-            _THIRD,
+            panel_inches=_THIRD,
         ),
         Figure(
             "Ripple sizes",
             "One dot per ripple.",
-            ("ripples",),
+            ("ripples.electrode",),
             plot_ripple_sizes,
-            _if_measured,
-            _THIRD,
+            panel_inches=_THIRD,
         ),
         Figure(
             "When ripples occur",
-            "On the file's clock. Ripples gather in rest.",
+            "Ripples gather in rest.",
             ("ripples",),
             plot_ripple_times,
             panel_inches=_THIRD,

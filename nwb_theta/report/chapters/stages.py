@@ -28,12 +28,14 @@ def _rows(table: pd.DataFrame, comparison: Comparison) -> pd.DataFrame:
 
 
 def _component_name(results: Results, component: int) -> str:
-    return f"tSC{component + 1}, {results['baseline_tsc']['peak_frequency'][component]:.0f} Hz"
+    frequency = results["baseline_tsc"]["pattern_frequency"][component]
+    return f"baseline tSC{component + 1}, {frequency:.0f} Hz"
 
 
 def _measure_name(results: Results, measure: str, component: int) -> str:
     if measure == "baseline_tsc_strength":
         return _component_name(results, component)
+    measure = "theta amplitude" if measure == "amplitude" else measure
     return measure.replace("_", " ") + (f" {component + 1}" if component >= 0 else "")
 
 
@@ -92,7 +94,7 @@ def _components_by_speed(results: Results) -> list[int]:
     return list(range(len(results["baseline_tsc"]))) if moved and _stages(results) else []
 
 
-def plot_strength_by_speed(results: Results, ax: Axes, component: int) -> None:
+def plot_stage_strengths(results: Results, ax: Axes, component: int) -> None:
     """A component's strength against speed, in each stage."""
     cycles = results["cycles"]
     for number, stage in enumerate(_stages(results)):
@@ -117,9 +119,9 @@ def _methods(results: Results) -> str:
     return (
         "Measures of theta cycles were z-scored to the baseline stage and regressed on condition "
         "and, where it was tracked, speed. Controls matched cycles to within "
-        f"{value('stages.match_speed_cm_s')} cm/s and, except between zones, "
-        f"{value('stages.match_distance_cm')} cm. Intervals and p-values came from a jackknife "
-        f"over {value('stages.block_s')} s blocks, or trials, which allows for the correlation "
+        f"{value('stages.match_speed_cm_s'):g} cm/s and, except between zones, "
+        f"{value('stages.match_distance_cm'):g} cm. Intervals and p-values came from a jackknife "
+        f"over {value('stages.block_s'):g} s blocks, or trials, which allows for the correlation "
         "between neighbouring cycles. They are not corrected for multiple comparisons."
     )
 
@@ -129,10 +131,10 @@ CHAPTER = Chapter(
     (
         Figure(
             "Strength by speed and stage",
-            "Components fitted on the baseline. A stage effect is a gap between the lines at equal "
-            "speed.",
+            "These components are fitted on the baseline alone, so their numbers are their own. A "
+            "stage effect is a gap between the lines at equal speed.",
             ("stage_effects", "baseline_tsc"),
-            plot_strength_by_speed,
+            plot_stage_strengths,
             _components_by_speed,
             (2.5, 2.7),
         ),
