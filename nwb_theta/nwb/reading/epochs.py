@@ -66,12 +66,22 @@ class Schedule:
                     f"The epoch {selection.epoch} runs from {epoch.starts[0]:.1f} to "
                     f"{epoch.stops[-1]:.1f} s, outside --start and --stop. Change or drop them."
                 )
-        if (invalid := self.invalid & window) and (
-            request.parameters(ClockParameters).skip_invalid_times
-        ):
+        return self._valid(window, request)
+
+    def _valid(self, window: Intervals, request: Request) -> Intervals:
+        parameters = request.parameters(ClockParameters)
+        if (invalid := self.invalid & window) and parameters.skip_invalid_times:
             reason = "The file's invalid_times. --set clock.skip_invalid_times=false keeps them."
             request.choose("time left out", f"{invalid.duration:.1f} s", reason)
             window -= invalid
+        if skipped := Intervals.of(*np.reshape(parameters.skip_s, (-1, 2)).T) & window:
+            request.choose("time skipped", f"{skipped.duration:.1f} s", "Given by clock.skip_s.")
+            window -= skipped
+        if not window:
+            raise ThetaError(
+                "The file's invalid_times and clock.skip_s leave none of the time selected. "
+                "Select another, or use --set clock.skip_invalid_times=false."
+            )
         return window
 
     def _epoch(self, tag: str) -> Intervals:

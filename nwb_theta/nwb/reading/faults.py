@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import thread_map
+from nwb_theta.nwb.reading.artefacts import CHANNELS_WATCHED, Sizes, find_artefacts
 from nwb_theta.nwb.reading.options import LfpParameters
-from nwb_theta.nwb.reading.voltages import Stretch
+from nwb_theta.nwb.reading.voltages import Stretch, spread
 
 _MARGIN_S = 0.05  # amplifiers and the lab's own filters ring around a fault
 _FEWEST_FLAT_SAMPLES = 8
 _PIECE_VALUES = 2**22
+_SHORTEST_PIECE_S = 0.3  # room for one cell of the search for artefacts
 _SPOT_CHECKS = 16
 
 
@@ -26,6 +28,7 @@ class Faults:
     gaps: Intervals
     bad: Bools
     """Channels whose faults are theirs alone, and too many to cut out of all the others."""
+    artefacts: Intervals
     complete: bool
     """Whether every sample was looked at."""
 
@@ -39,6 +42,7 @@ class _Spans:
     faulty: Bools
     """(span, channel)."""
     searched_s: float
+    sizes: Sizes
 
 
 def cell_samples(rate_hz: float, parameters: LfpParameters) -> int:
@@ -63,38 +67,48 @@ def find_faults(
     stretches: list[Stretch], window: Intervals, marked_bad: Bools, parameters: LfpParameters
 ) -> Faults:
     channels = range(len(marked_bad))
+    good = np.flatnonzero(~marked_bad | marked_bad.all())
+    watched = good[spread(len(good), CHANNELS_WATCHED)]
     pieces = [
         (stretch, piece)
         for stretch in stretches
         for part in stretch.parts_within(window)
-        for piece in _split(part, len(channels))
+        for piece in _split(part, len(channels), stretch.clock.rate_hz)
     ]
 
     def search(item: tuple[Stretch, range]) -> _Spans:
         stretch, piece = item
         cell = cell_samples(stretch.clock.rate_hz, parameters)
-        faulty = faulty_cells(stretch.traces.read(slice(piece.start, piece.stop), channels), cell)
+        stored = stretch.traces.read(slice(piece.start, piece.stop), channels)
+        faulty = faulty_cells(stored, cell)
         changes = np.flatnonzero((faulty[1:] != faulty[:-1]).any(axis=1)) + 1
         edges = np.unique(np.r_[0, changes, len(faulty)])
         times = stretch.clock.times(piece.start + edges * cell)
         rows = faulty[edges[:-1]]
         some = rows.any(axis=1)
         searched_s = len(piece) / stretch.clock.rate_hz
-        return _Spans(times[:-1][some], times[1:][some], rows[some], searched_s)
+        sizes = Sizes.of(stored[:, watched], piece.start, stretch.clock)
+        return _Spans(times[:-1][some], times[1:][some], rows[some], searched_s, sizes)
+
+    def judge(found: list[_Spans]) -> Faults:
+        gaps, bad = _blame(found, marked_bad, parameters)
+        sizes = [spans.sizes for spans in found]
+        artefacts = find_artefacts(sizes, ~gaps, ~bad[watched], parameters)
+        return Faults(gaps, bad, artefacts, complete=len(found) == len(pieces))
 
     value_bytes = stretches[0].traces.read(slice(0, 1), [0]).itemsize
     gigabytes = sum(len(piece) for _, piece in pieces) * len(channels) * value_bytes / 1e9
-    if gigabytes > parameters.screen_limit_gb and len(pieces) > _SPOT_CHECKS:
-        some = [pieces[i] for i in np.linspace(0, len(pieces) - 1, _SPOT_CHECKS).astype(int)]
-        gaps, bad = _blame(list(thread_map(search, some)), marked_bad, parameters)
-        if not gaps:
-            return Faults(gaps, bad, complete=False)
-    found = list(thread_map(search, pieces, "Checking the LFP"))
-    return Faults(*_blame(found, marked_bad, parameters), complete=True)
+    if gigabytes > parameters.screen_limit_gb and not parameters.skip_artefacts:
+        some = [pieces[i] for i in spread(len(pieces), _SPOT_CHECKS)]
+        faults = judge(list(thread_map(search, some)))
+        if faults.complete or not faults.gaps:
+            return faults
+    return judge(list(thread_map(search, pieces, "Checking the LFP")))
 
 
-def _split(part: range, channel_count: int) -> list[range]:
+def _split(part: range, channel_count: int, rate_hz: float) -> list[range]:
     count = -(-len(part) * channel_count // _PIECE_VALUES)
+    count = max(min(count, int(len(part) / rate_hz / _SHORTEST_PIECE_S)), 1)
     edges = np.linspace(part.start, part.stop, count + 1).astype(int).tolist()
     return [range(*pair) for pair in pairwise(edges)]
 

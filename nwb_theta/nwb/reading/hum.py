@@ -9,7 +9,7 @@ from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.line_noise import Notches, Spectra, harmonics, periodogram
 from nwb_theta.nwb.reading.options import LfpParameters, Request
-from nwb_theta.nwb.reading.voltages import Stretch
+from nwb_theta.nwb.reading.voltages import Stretch, spread
 from nwb_theta.recording import LFP_RATE_HZ
 
 _MAINS_HZ = (50.0, 60.0)
@@ -39,17 +39,13 @@ def _excerpts(
     starts = [t for start, stop in usable for t in np.arange(start, stop - seconds + 1e-4, seconds)]
     good = np.flatnonzero(~bad | bad.all())
     fastest_hz = max(stretch.clock.rate_hz for stretch in stretches)
-    channels = good[_spread(len(good), int(_EXCERPT_VALUES / (seconds * fastest_hz)))].tolist()
+    channels = good[spread(len(good), int(_EXCERPT_VALUES / (seconds * fastest_hz)))].tolist()
     beginnings = [stretch.clock.start_s for stretch in stretches]
-    for start in np.array(starts)[_spread(len(starts), _EXCERPTS)]:
+    for start in np.array(starts)[spread(len(starts), _EXCERPTS)]:
         stretch = stretches[np.searchsorted(beginnings, start + seconds / 2) - 1]
         first = stretch.clock.samples_within(start, start).start
         samples = slice(first, first + round(seconds * stretch.clock.rate_hz))
         yield stretch.traces.in_volts(stretch.traces.read(samples, channels), channels)
-
-
-def _spread(count: int, most: int) -> list[int]:
-    return np.linspace(0, count - 1, min(count, max(most, 1))).astype(int).tolist()
 
 
 def check_amplitude(volts: float, label: str) -> None:

@@ -36,6 +36,8 @@ def prepare_lfp(voltages: Voltages, request: Request) -> Lfp:
     usable = (recorded - faults.gaps - doubled).at_least(SHORTEST_STRETCH_S)
     _require_time(usable, voltages, "is missing, flat or saturated throughout")
     _report(faults, recorded.duration, usable, voltages, request)
+    usable = _without_artefacts(usable, faults, request)
+    _require_time(usable, voltages, "has no second without an artefact")
 
     grid, origins = whole.within(usable)
     bad = voltages.electrodes.bad | faults.bad
@@ -111,16 +113,34 @@ def _report(
         )
     if faults.gaps:
         lost_s = recorded_s - usable.duration
-        amount = (
-            f"{lost_s:.1f} s, at " + listed(f"{start:.1f}" for start in faults.gaps.starts) + " s"
-        )
         reason = "Missing, saturated, or flat for longer than lfp.flat_ms."
-        request.choose("LFP left out", amount, reason)
+        request.choose("LFP left out", _amount(lost_s, faults.gaps), reason)
         if lost_s > 0.05 * recorded_s:
             warn(f"{lost_s / recorded_s:.0%} of the LFP is missing, flat or saturated: left out.")
     if not faults.complete:
         reason = "It is larger than lfp.screen_limit_gb; raise that to search it in full."
-        request.choose("search for faults in the LFP", "spot checks", reason)
+        request.choose("search for faults and artefacts in the LFP", "spot checks", reason)
+
+
+def _without_artefacts(usable: Intervals, faults: Faults, request: Request) -> Intervals:
+    """Only on request, for a seizure or an evoked response is as large as a knock."""
+    if not (found := faults.artefacts & usable):
+        return usable
+    if not request.parameters(LfpParameters).skip_artefacts:
+        warn(
+            f"The LFP has large artefacts, such as knocks or chewing, for "
+            f"{'' if faults.complete else 'at least '}{_amount(found.duration, found)}. They "
+            "distort gamma, coupling and ripples. --set lfp.skip_artefacts=true leaves them out."
+        )
+        return usable
+    kept = (usable - found).at_least(SHORTEST_STRETCH_S)
+    reason = "Beyond lfp.knock_factor or lfp.muscle_factor, on most channels."
+    request.choose("artefacts left out", _amount(usable.duration - kept.duration, found), reason)
+    return kept
+
+
+def _amount(seconds: float, places: Intervals) -> str:
+    return f"{seconds:.1f} s, at {listed(f'{start:.1f}' for start in places.starts)} s"
 
 
 def _watchman(bad: Bools, parameters: LfpParameters) -> Inspector:

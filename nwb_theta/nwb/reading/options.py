@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, TypeVar, cast
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from nwb_theta.errors import ThetaError
 from nwb_theta.numerics.intervals import Intervals
@@ -54,6 +54,12 @@ class LfpParameters(Section):
     """A value that does not change for this long is saturation or a dropout."""
     bad_channel_percent: float = Field(default=1.0, ge=0, le=100)
     """A channel that alone is unusable for more of the time is bad; for less, it leaves gaps."""
+    knock_factor: float = Field(default=4.0, gt=1)
+    """A swing this many times the usual one, on most channels at once, is an artefact."""
+    muscle_factor: float = Field(default=2.0, gt=1)
+    """So is high-frequency activity that stays this many times its usual size for over 1 s."""
+    skip_artefacts: bool = False
+    """Leave these artefacts out of the LFP. Otherwise they are analysed, with a warning."""
     screen_limit_gb: float = Field(default=1.0, ge=0)
     """Larger series are searched in full for unusable stretches only if spot checks find one."""
     depth_column: str | None = None
@@ -82,8 +88,17 @@ class ClockParameters(Section):
 
     skip_invalid_times: bool = True
     """Leave out the file's own `invalid_times`."""
+    skip_s: tuple[tuple[float, float], ...] = ()
+    """More time to leave out of every stream, as [[start, stop], ...] on the file's clock."""
     with_offset_s: float | None = None
     """Added to every time in the --with files. Without it, the files' clocks must agree."""
+
+    @field_validator("skip_s")
+    @classmethod
+    def _in_order(cls, spans: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+        if not all(start < stop for start, stop in spans):
+            raise ValueError("each start must come before its stop")
+        return spans
 
 
 SECTIONS: tuple[type[Section], ...] = (

@@ -59,3 +59,8 @@ class Voltages:
     electrodes: Electrodes
     origin: Origin
     label: str
+
+
+def spread(count: int, most: int) -> list[int]:
+    """At most so many of `count` indices, evenly spaced, and at least one."""
+    return np.linspace(0, count - 1, min(count, max(most, 1))).astype(int).tolist()

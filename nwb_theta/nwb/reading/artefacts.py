@@ -1,0 +1,69 @@
+"""Finding knocks and chewing: artefacts that are large, but do not saturate."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+
+from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.nwb.reading.options import LfpParameters
+from nwb_theta.nwb.reading.timing import Clock
+from nwb_theta.recording import LFP_RATE_HZ
+
+CHANNELS_WATCHED = 16
+_CELL_S = 0.25
+_MARGIN_S = 0.5
+_BOUT_CELLS = 9  # a run of ripples is over sooner
+_SWING_PERCENTILE = 75  # theta's, unless the animal nearly always rests
+
+
+@dataclass(frozen=True, eq=False)
+class Sizes:
+    """How large the voltage is in short cells of time, as (cell, channel) in stored units."""
+
+    starts: Floats
+    stops: Floats
+    swing: Floats
+    """From the lowest value to the highest."""
+    roughness: Floats
+    """The mean absolute second difference, which weighs muscle far above gamma."""
+
+    @classmethod
+    def of(cls, stored: NDArray[Any], first: int, clock: Clock) -> "Sizes":
+        """Of (time, channel) values that begin at the sample `first`."""
+        step = max(round(clock.rate_hz / LFP_RATE_HZ), 1)
+        cell = round(_CELL_S * clock.rate_hz / step)
+        count = len(stored) // (cell * step)
+        values = np.array(stored[: count * cell * step].T, np.float32, order="C")
+        with np.errstate(invalid="ignore", over="ignore"):  # such cells are gaps already
+            values = values.reshape(stored.shape[1], count, cell, step).mean(axis=3)
+            swing, roughness = np.ptp(values, axis=2), np.abs(np.diff(values, 2)).mean(axis=2)
+        edges = clock.times(first + np.arange(count + 1) * cell * step)
+        return cls(edges[:-1], edges[1:], swing.T, roughness.T)
+
+
+def find_artefacts(
+    parts: list[Sizes], sound: Intervals, good: Bools, parameters: LfpParameters
+) -> Intervals:
+    """Only what most channels share counts: sharp waves and dentate spikes are local."""
+    starts, stops, swing, roughness = (
+        np.concatenate([getattr(part, name) for part in parts])
+        for name in ("starts", "stops", "swing", "roughness")
+    )
+    kept = sound.covers(starts, stops)
+    if not (kept.any() and good.any()):
+        return Intervals.of([], [])
+    knocks = _excess(swing[kept][:, good], _SWING_PERCENTILE) > parameters.knock_factor
+    rough = _excess(roughness[kept][:, good], 50)
+    chewing = median_filter(rough, _BOUT_CELLS, mode="mirror") > parameters.muscle_factor
+    found = knocks | chewing
+    return Intervals.of(starts[kept][found], stops[kept][found]).widened(_MARGIN_S)
+
+
+def _excess(sizes: Floats, percentile: float) -> Floats:
+    """Each cell's size over its channel's usual one, on the median channel."""
+    usual = np.percentile(sizes, percentile, axis=0)
+    return np.median(sizes / np.where(usual > 0, usual, np.inf), axis=1)
