@@ -121,14 +121,20 @@ def _overwritten(folder: Path) -> Iterator[Measurement]:
 
 
 def _two_at_once(folder: Path) -> Iterator[Measurement]:
-    command = [*COMMAND, str(_short_session(folder / "contested.nwb")), "--steps", "cycles"]
-    pipes: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-    runs = [subprocess.Popen([*command, "--name", name], **pipes) for name in ("a", "b")]
-    errors = "".join(run.communicate()[1] for run in runs)
-    codes = sorted(run.returncode for run in runs)
-    clean = codes == [0, 1] and "Traceback" not in errors and "another" in errors
-    what = "Exit codes of two commands started together on one file"
-    yield Measurement(what, str(codes), "[0, 1], no traceback", clean)
+    path = _short_session(folder / "contested.nwb").resolve()
+    command = [*COMMAND, str(path), "--steps", "tsc", "--name"]
+    with psutil.Popen([*command, "first"], stdout=subprocess.DEVNULL) as first:
+        # Held still once its reader has the file open too, so that the runs surely overlap.
+        while first.poll() is None and sum(x.path == str(path) for x in first.open_files()) < 2:
+            time.sleep(0.01)
+        first.suspend()
+        second = subprocess.run([*command, "second"], capture_output=True, text=True)
+        first.resume()
+    codes = [first.returncode, second.returncode]
+    clean = "another" in second.stderr and "Traceback" not in second.stderr
+    what = "Exit codes of a command, and of a second one started on its file meanwhile"
+    met = codes == [0, 1] and clean and module_names(path) == ["first"]
+    yield Measurement(what, str(codes), "[0, 1], no traceback", met)
 
 
 def _huge(folder: Path) -> Iterator[Measurement]:
