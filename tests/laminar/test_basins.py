@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy.signal import fftconvolve
 
-from nwb_theta.analyses.laminar.basin_regions import split_at_valleys, wrapped_labels
+from nwb_theta.analyses.laminar.basin_regions import find_regions, split_at_valleys, wrapped_labels
 from nwb_theta.analyses.laminar.basins import BasinParameters, find_basins
 from nwb_theta.analyses.laminar.component_csd import measure_component_csd
 from nwb_theta.analyses.laminar.phase_amplitude import GroupedCycles, amplitude_by_phase
 from nwb_theta.errors import NotApplicableError
-from nwb_theta.numerics.circular import bin_index, difference
+from nwb_theta.numerics.circular import bin_centres, bin_index, difference
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import working_with
 from nwb_theta.numerics.wavelets import Morlet
@@ -36,6 +36,8 @@ def test_each_planted_rhythm_is_one_basin(planted, index, band):
     at_layer = found.by_depth.electrode == channel
     for phase in (basins.peak_phase[row], getattr(found.by_depth, f"{band}_phase")[at_layer]):
         assert abs(difference(phase, np.deg2rad(burst.phase_deg))) < np.deg2rad(30)
+    reached = basins.depths[basins.mask[row].any(axis=(1, 2))]
+    assert np.abs(reached - basins.peak_depth[row]).max() <= 350
     if band == "medium":
         assert basins.mask[row][..., 0].any() and basins.mask[row][..., -1].any()
 
@@ -54,9 +56,9 @@ def test_theta_harmonics_are_no_slow_basin(on_probe, context_of, planted_theta):
     simulation = on_probe(bursts=(), theta=Theta(amplitude_uv=800, rise_share=0.42), run_s=200)
     inputs = probe(context_of(simulation.recording)), *planted_theta(simulation)
     raw = QUICK.model_copy(update={"remove_harmonics": False})
-    before, after = (find_basins(*inputs, parameters).basins for parameters in (raw, QUICK))
-    assert "slow" in before.band[before.p_value <= 0.05]
-    assert np.all(after.p_value[after.peak_frequency < 50] > 0.05)
+    before, after = (find_basins(*inputs, parameters) for parameters in (raw, QUICK))
+    assert after.by_depth.slow_strength.max() < before.by_depth.slow_strength.max() / 2
+    assert np.all(after.basins.p_value[after.basins.peak_frequency < 50] > 0.05)
 
 
 def test_jobs_do_not_matter_and_few_cycles_are_refused(planted, planted_theta):
@@ -101,6 +103,14 @@ def test_regions_join_across_phase_zero_and_by_faces_only():
     labels = wrapped_labels(mask)
     assert 0 < labels[0, 0, 0] == labels[0, 0, 7] != labels[1, 1, 1]
     assert not labels[~mask].any()
+
+
+def test_falling_modulation_is_no_region_though_its_phase_drifts():
+    steps = np.arange(20.0)[None, :, None]
+    wave = np.cos(bin_centres(32) - 0.15 * steps)
+    falling, peaked = np.exp(-steps / 20), np.exp(-(((steps - 10) / 6) ** 2))
+    assert find_regions(falling * wave, 0, 1, "laplacian", 10).max() == -1
+    assert find_regions(peaked * wave, 0, 1, "laplacian", 10).max() == 0
 
 
 def test_a_region_is_cut_only_at_a_deep_valley():

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 
 Curvature = Literal["laplacian", "both_axes"]
+_REAL_RISE = 1.1  # less is a ripple on a slope
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +38,15 @@ class Modulation:
         return self.excess / np.maximum(self.mean, 1e-30)
 
 
-def find_regions(excess: Floats, threshold_sd: float, curvature: Curvature, min_bins: int) -> Ints:
+def find_regions(
+    excess: Floats, noise_floor: Floats, threshold_sd: float, curvature: Curvature, min_bins: int
+) -> Ints:
     """Connected bins of negative curvature that stand out from their frequency's other phases.
 
     Gives each bin's region, from 0, or -1 for none.
     """
-    high = excess > threshold_sd * np.sqrt(np.mean(excess**2, axis=-1, keepdims=True))
+    sd_over_phase = np.sqrt(np.mean(excess**2, axis=-1, keepdims=True))
+    high = excess > np.maximum(threshold_sd * sd_over_phase, noise_floor)
     labels = wrapped_labels(high & _concave(excess, curvature) & ~_theta_skirt(excess))
     large = np.bincount(labels.ravel()) >= min_bins
     large[0] = False
@@ -79,6 +83,10 @@ def _concave(excess: Floats, curvature: Curvature) -> Bools:
 
 
 def _theta_skirt(excess: Floats) -> Bools:
-    """Modulation that only falls from the lowest frequency on: theta's own waveform."""
-    falling = np.diff(excess, axis=1, append=-np.inf) < 0
+    """Modulation that only falls from the lowest frequency on: theta's own waveform.
+
+    Its phase drifts with frequency, so it is judged by its height over all phases.
+    """
+    height = excess.max(axis=2, keepdims=True)
+    falling = height <= _REAL_RISE * np.minimum.accumulate(height, axis=1)
     return np.logical_and.accumulate(falling, axis=1)

@@ -21,7 +21,7 @@ class GammaBasins(Table):
 
     band: Texts = column("slow, medium, fast or other, by the peak frequency")
     peak_frequency: Floats = column("Where amplitude most exceeds its mean over phase", "Hz")
-    peak_phase: Floats = column("The theta phase of that peak", "radians")
+    peak_phase: Floats = column("The theta phase of that peak", "rad")
     electrode: Ints = column("The electrode at that peak", refers_to="electrodes")
     peak_depth: Floats = column("That electrode's position along the shank", "µm")
     strength: Floats = column("How far amplitude exceeds its mean at that peak", _FRACTION)
@@ -33,7 +33,7 @@ class GammaBasins(Table):
     mask: Bools = column("The basin's bins", dims=("depth", "frequency", "phase"))
     depths: Floats = constant("The depth axis", "µm", dims=("depth",))
     frequencies: Floats = constant("The frequency axis", "Hz", dims=("frequency",))
-    phases: Floats = constant("The centres of the phase bins", "radians", dims=("phase",))
+    phases: Floats = constant("The centres of the phase bins", "rad", dims=("phase",))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,14 +48,12 @@ class GammaByDepth(Table):
     electrode: Ints = column("The contact's electrode", refers_to="electrodes")
     depth: Floats = column("Position along the shank", "µm")
     amplitude: Floats = column("Mean wavelet amplitude", CSD_UNIT, dims=("frequency", "phase"))
-    slow_strength: Floats = column("Slow gamma's amplitude above its mean, at its phase", _FRACTION)
-    slow_phase: Floats = column("The theta phase where slow gamma is largest", "radians")
-    medium_strength: Floats = column(
-        "Medium gamma's amplitude above its mean, at its phase", _FRACTION
-    )
-    medium_phase: Floats = column("The theta phase where medium gamma is largest", "radians")
-    fast_strength: Floats = column("Fast gamma's amplitude above its mean, at its phase", _FRACTION)
-    fast_phase: Floats = column("The theta phase where fast gamma is largest", "radians")
+    slow_strength: Floats = column("Slow gamma's largest excess over its mean", _FRACTION)
+    slow_phase: Floats = column("The theta phase where slow gamma is largest", "rad")
+    medium_strength: Floats = column("Medium gamma's largest excess over its mean", _FRACTION)
+    medium_phase: Floats = column("The theta phase where medium gamma is largest", "rad")
+    fast_strength: Floats = column("Fast gamma's largest excess over its mean", _FRACTION)
+    fast_phase: Floats = column("The theta phase where fast gamma is largest", "rad")
     frequencies: Floats = constant("The frequency axis", "Hz", dims=("frequency",))
-    phases: Floats = constant("The centres of the phase bins", "radians", dims=("phase",))
+    phases: Floats = constant("The centres of the phase bins", "rad", dims=("phase",))
     n_cycles: int = constant("The number of theta cycles averaged")

@@ -58,6 +58,9 @@ class BasinParameters(Section):
     """The SD of the Gaussian that smooths over frequency and phase."""
     threshold_sd: float = Field(1.0, ge=0)
     """A bin must exceed its frequency's mean over phase by this many SDs."""
+    min_z: float = Field(2.0, ge=0)
+    """And by this many SDs of the surrogates. With 0, as in the paper, basins spread through
+    contacts that hold only noise, and can join there."""
     curvature: Curvature = "laplacian"
     """What must be negative: the Laplacian, as in the paper, or the curvature along both axes."""
     split_below: float = Field(0.5, ge=0, lt=1)
@@ -118,7 +121,8 @@ def find_basins(
     highest = []
     for surrogate in _shifted(sums, parameters.surrogates, random_stream(seed, "basins")):
         excess = Modulation.of(surrogate, parameters.smoothing_bins).excess
-        highest.append(np.max(excess / scale, where=_regions(excess, parameters) >= 0, initial=0))
+        inside = _regions(excess, scale, parameters) >= 0
+        highest.append(np.max(excess / scale, where=inside, initial=0))
     return Basins(
         _describe(probe, axis, modulation, scale, np.array(highest), parameters),
         GammaByDepth(
@@ -133,8 +137,11 @@ def find_basins(
     )
 
 
-def _regions(excess: Floats, parameters: BasinParameters) -> Ints:
-    return find_regions(excess, parameters.threshold_sd, parameters.curvature, parameters.min_bins)
+def _regions(excess: Floats, scale: Floats, parameters: BasinParameters) -> Ints:
+    floor = parameters.min_z * scale
+    return find_regions(
+        excess, floor, parameters.threshold_sd, parameters.curvature, parameters.min_bins
+    )
 
 
 def _surrogate_sd(sums: PhaseSums, smoothing_bins: float) -> Floats:
@@ -177,7 +184,7 @@ def _describe(
     surrogate_z: Floats,
     parameters: BasinParameters,
 ) -> GammaBasins:
-    labels, z = _regions(modulation.excess, parameters), modulation.excess / scale
+    labels, z = _regions(modulation.excess, scale, parameters), modulation.excess / scale
     parts = [
         part
         for label in range(labels.max() + 1)

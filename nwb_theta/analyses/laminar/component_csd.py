@@ -40,7 +40,7 @@ class ComponentCsd(Table):
     )
     baseline: Floats = column("The same in all cycles", CSD_UNIT, dims=("frequency", "phase"))
     frequencies: Floats = constant("The frequency axis", "Hz", dims=("frequency",))
-    phases: Floats = constant("The centres of the phase bins", "radians", dims=("phase",))
+    phases: Floats = constant("The centres of the phase bins", "rad", dims=("phase",))
 
 
 def measure_component_csd(

@@ -77,7 +77,7 @@ class ProbeContacts(Table):
     )
     sharp_wave_csd: Floats = column("Mean CSD in ripples; sinks are negative", CSD_UNIT)
     theta_csd: Floats = column("The amplitude of theta in the CSD", CSD_UNIT)
-    theta_shift: Floats = column("How far the LFP's theta lags the pyramidal layer's", "radians")
+    theta_shift: Floats = column("How far the LFP's theta lags the pyramidal layer's", "rad")
     n_ripples: int = constant("The number of ripples behind the profiles")
 
 

@@ -59,7 +59,9 @@ def plot_basin_by_depth(results: Results, ax: Axes, row: int) -> None:
     table = results["gamma_basins"]
     inside = np.where(table["mask"].iloc[row], 1e3 * _modulation(results).excess, 0).max(axis=1)
     twice = np.tile(np.where(inside > 0, inside, np.nan), 2)
-    image = ax.pcolormesh(_degrees(twice), table.attrs["depths"], twice, cmap=f"{SEQUENTIAL}_r")
+    image = ax.pcolormesh(
+        _degrees(twice), table.attrs["depths"], twice, cmap=f"{SEQUENTIAL}_r", vmin=0
+    )
     phase_axis(ax, 2)
     _depth_axis(results, ax)
     colour_bar(ax, image, f"Amplitude above mean ({_MILLI_CSD})")
@@ -159,6 +161,7 @@ def _methods(results: Results) -> str:
     sentences = []
     if "gamma_by_depth" in results:
         harmonics = results.parameter("basins.remove_harmonics")
+        cut = results.parameter("basins.split_below")
         sentences.append(
             "The current source density (CSD) was the second spatial derivative of the LFP along "
             f"one shank{', less the second to fourth harmonics of theta' if harmonics else ''}. "
@@ -166,8 +169,12 @@ def _methods(results: Results) -> str:
             f"{results.parameter('basins.phase_bins')} bins of theta phase. Basins were connected "
             f"regions of at least {results.parameter('basins.min_bins')} bins with negative "
             f"curvature and an amplitude {results.parameter('basins.threshold_sd'):g} SD above the "
-            "mean over phase (Guardamagna et al. 2023). Each was tested against the highest basin "
-            f"in each of {results.parameter('basins.surrogates')} time-shifted surrogates."
+            "mean over phase (after Guardamagna et al. 2023) and "
+            f"{results.parameter('basins.min_z'):g} SD above time-shifted surrogates, leaving out "
+            "modulation that only fell from the lowest frequency on"
+            f"{', and cut at deep valleys over frequency' if cut else ''}. "
+            "Each was tested against the highest basin in each of "
+            f"{results.parameter('basins.surrogates')} surrogates."
         )
     if "cycles" in results and "gamma_coefficient" in results["cycles"]:
         sentences.append(
