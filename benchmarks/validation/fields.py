@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
-from nwb_theta.analyses.spatial.cells import CellParameters, classify_cells
 from nwb_theta.analyses.spatial.field_table import GROUPS
 from nwb_theta.analyses.spatial.gamma_phases import compare_spike_phases
 from nwb_theta.analyses.spatial.gamma_state import GammaStateParameters
@@ -172,7 +171,7 @@ def _phase_nulls() -> Iterator[Measurement]:
     for unit in range(len(recording.units)):
         troughs = plant_theta(scenario.theta, behaviour, rng).troughs
         unrelated[unit] = ThetaPhase(troughs, TAU * np.arange(len(troughs)), Intervals.always())
-    unlocked = measure_precession(locked, step.field_spikes(context), unrelated)
+    unlocked = measure_precession(locked, step.field_spikes(context), unrelated.get)
     why = "cells unrelated to the reference theta"
     yield _false_positives(f"precession_p_shuffle, {why}", unlocked.precession_p_shuffle)
     yield _false_positives(f"Kempter's test, {why}", unlocked.precession_p_value, False)
@@ -214,14 +213,19 @@ def _gamma_nulls(context: Context) -> Iterator[Measurement]:
 
 def _real() -> Iterator[Measurement]:
     graph = TrackParameters(**tomllib.loads(W_TRACK.read_text("utf-8"))["track"])
-    lost = total = 0
+    lags: dict[str, list[float]] = {}
     for name, selection in REAL.items():
         with real_copy(f"{name}.nwb") as path, open_recording(path, selection) as recording:
             context = Context(recording, {"track": graph} if name.startswith("frank") else {})
             fields, track = step.place_fields(context).to_dataframe(), step.track(context)
-            place_cell = step.spatial_information(context).place_cell
-            strict = classify_cells(recording.units, CellParameters(max_autocorrelogram_mean_ms=8))
-        lost, total = lost + np.sum(place_cell & ~strict.principal), total + place_cell.sum()
+            information, cells = step.spatial_information(context), step.cells(context)
+        place_cell = information.place_cell
+        tuned = (information.p_value <= 0.01) & (information.mean_rate > 0.3) & ~cells.interneuron
+        for kind, chosen in (
+            ("spatially tuned units under 8 Hz", tuned),
+            ("units of 8 Hz or more", cells.interneuron),
+        ):
+            lags.setdefault(kind, []).extend(cells.autocorrelogram_mean[chosen])
         yield Measurement(
             f"{name}: track, laps, place cells, fields",
             f"{track.shape} {track.length_cm:.0f} cm, {len(track.laps)}, {place_cell.sum()}, "
@@ -235,5 +239,6 @@ def _real() -> Iterator[Measurement]:
             significant = slopes[fields["precession_p_shuffle"] <= 0.05]
             what = f"{name}: the same among fields with precession_p_shuffle ≤ 0.05"
             yield share(what, (significant < 0).sum(), len(significant))
-    what = "Real place cells that the paper's 8 ms autocorrelogram rule rejects (20 ms window)"
-    yield share(what, lost, total)
+    for kind, values in lags.items():
+        what = f"Real {kind} that fail the autocorrelogram rule (its window was chosen on these)"
+        yield share(what, np.sum(np.array(values) > 0.008), len(values))

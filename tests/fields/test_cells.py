@@ -18,11 +18,13 @@ def units():
     return Units.from_spike_times([*trains, []])
 
 
-def test_rate_decides_and_the_autocorrelogram_on_request(units):
-    by_rate = classify_cells(units)
-    assert by_rate.cell_type.tolist() == ["principal", "principal", "interneuron", "unclassified"]
-    by_both = classify_cells(units, CellParameters(max_autocorrelogram_mean_ms=8))
-    assert by_both.principal.tolist() == [True, False, False, False]
+def test_rate_and_autocorrelogram_decide(units):
+    steady = np.cumsum(0.006 + np.random.default_rng(0).exponential(0.14, 2000))
+    units = Units.from_spike_times([units.spike_times[0], steady, *units.spike_times[2:]])
+    by_both = classify_cells(units).cell_type.tolist()
+    assert by_both == ["principal", "unclassified", "interneuron", "unclassified"]
+    by_rate = classify_cells(units, CellParameters(max_autocorrelogram_mean_ms=12))
+    assert by_rate.principal.tolist() == [True, True, False, False]
 
 
 def test_the_autocorrelogram_mean_is_that_of_all_pairs(units):

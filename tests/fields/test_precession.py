@@ -11,6 +11,7 @@ from nwb_theta.nwb.results import Results
 from nwb_theta.pipeline.step import Context
 from nwb_theta.pipeline.steps.fields import STEPS, place_fields
 from nwb_theta.pipeline.steps.gamma_state import gamma_state_tables
+from nwb_theta.pipeline.steps.glm import spiking_glm
 from nwb_theta.recording import Units
 from nwb_theta.report.chapters import fields as fields_chapter
 from nwb_theta.report.chapters import gamma_state as gamma_state_chapter
@@ -60,10 +61,14 @@ def test_a_cell_is_not_locked_to_its_own_share_of_pooled_spiking():
 
     def locking(interneurons):
         units = Units.from_spike_times([recording.units.spike_times[0], *interneurons])
-        return place_fields(Context(replace(recording, units=units))).locking.mean()
+        context = Context(replace(recording, units=units))
+        models = spiking_glm(context).models
+        by_phase = np.nansum(models.rate[models.unit == 0], axis=(0, 1))
+        modelled = abs(by_phase @ np.exp(1j * models.phases)) / by_phase.sum()
+        return place_fields(context).locking.mean(), modelled
 
-    assert locking(recording.units.spike_times[1:]) > 0.15
-    assert locking(other.units.spike_times[1:]) < 0.12
+    assert min(locking(recording.units.spike_times[1:])) > 0.15
+    assert max(locking(other.units.spike_times[1:])) < 0.12
 
 
 def test_precession_planted_under_medium_gamma_appears_there_alone(under_medium):
@@ -131,4 +136,4 @@ def draw(results):
 
 
 def test_every_figure_of_a_track_is_drawn(under_medium):
-    assert len(draw(under_medium[0])) == 11
+    assert len(draw(under_medium[0])) == 12

@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from nwb_theta.analyses.spatial.linearization import TrackParameters, linearize
+from nwb_theta.analyses.spatial.linearization import (
+    TrackParameters,
+    linearize,
+    warn_of_several_tracks,
+)
 from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording import Position
@@ -32,6 +36,17 @@ def test_a_straight_track_at_any_angle(angle):
     assert not track.direction_at(times[truth.speed_at(times) == 0]).any()
     assert len(track.laps) == len(truth.running)
     assert (np.diff(track.laps.direction) != 0).all()
+
+
+@pytest.mark.filterwarnings("error::nwb_theta.errors.ThetaWarning")
+def test_no_lap_spans_a_break_and_a_shortened_track_is_noticed():
+    times = np.r_[np.arange(0, 100, 0.02), np.arange(1005, 1100, 0.02)]
+    x = np.where(times < 500, 100, 60) * (1 + np.cos(times * np.pi / 5))
+    track = linearize(Position.from_tracking(times, np.c_[x, 0 * x]))
+    assert (track.laps.stop_time - track.laps.start_time).max() < 6
+    warn_of_several_tracks(track, {"early": Intervals.of(0, 50), "late": Intervals.of(50, 100)})
+    with pytest.warns(ThetaWarning, match="short 1-119 cm"):
+        warn_of_several_tracks(track, {"long": Intervals.of(0, 99), "short": Intervals.of(99, 2e3)})
 
 
 def test_a_circular_track_wraps():

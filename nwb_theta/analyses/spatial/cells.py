@@ -13,7 +13,7 @@ from nwb_theta.parameters import Section
 from nwb_theta.recording import Units
 from nwb_theta.tables import Table, column, constant
 
-_MIN_PAIRS = 10  # with fewer, the autocorrelogram's mean is uncertain by over 2 ms
+_MIN_PAIRS = 50  # with fewer, the autocorrelogram's mean is uncertain by over 0.4 ms
 _FILE_WORDS = {
     "unclassified": r"noise|artifact|artefact|\bmua\b|multi|\bnon|\bnot\b",
     "interneuron": r"interneuron|inhib|fast.?spik|narrow|basket|\b(p?int|inter|in|i|fs|pv|sst)\b",
@@ -28,12 +28,12 @@ class CellParameters(Section):
 
     max_rate_hz: float = Field(default=8.0, gt=0)
     """A unit with a higher mean rate is an interneuron."""
-    max_autocorrelogram_mean_ms: float | None = Field(default=None, gt=0)
-    """If set, a slower unit is a principal cell only if the mean lag of its autocorrelogram is
-    below this. The paper uses 8 but gives no window, and with 20 ms that rejects clear place
-    cells, so by default the rate alone decides."""
-    autocorrelogram_window_ms: float = Field(default=20.0, gt=0, le=1000)
-    """The longest lag in that mean."""
+    max_autocorrelogram_mean_ms: float = Field(default=8.0, gt=0)
+    """A slower unit is a principal cell unless the mean lag of its autocorrelogram exceeds this.
+    Set it to the window below to let the rate alone decide."""
+    autocorrelogram_window_ms: float = Field(default=12.0, gt=0, le=1000)
+    """The longest lag in that mean. The paper gives none. With 12, its 8 ms is the mean of an
+    autocorrelogram that is flat beyond 4 ms, and so divides cells that burst from the rest."""
     burst_interval_ms: float = Field(default=7.0, gt=0)
     """A spike this close to another belongs to a burst."""
     use_file_types: bool = True
@@ -55,7 +55,7 @@ class Cells(Table):
     cell_type: Texts = column("principal, interneuron or unclassified")
     source: Texts = column("What gave the type: user, file, or rule for rate and autocorrelogram")
     mean_rate: Floats = column("Over the time analysed in which the unit was observed", "Hz")
-    autocorrelogram_mean: Floats = column("The mean short lag; NaN with under 10 spike pairs", "s")
+    autocorrelogram_mean: Floats = column("The mean short lag; NaN with under 50 spike pairs", "s")
     burst_fraction: Floats = column("The share of spikes that belong to bursts", "fraction")
     burst_interval: float = constant("A spike this close to another belongs to a burst", "s")
 
@@ -81,7 +81,7 @@ def classify_cells(units: Units, parameters: CellParameters | None = None) -> Ce
         parameters.burst_interval_ms / 1e3,
     )
     lag = np.array([autocorrelogram_mean(train, window_s) for train in units.spike_times])
-    not_bursty = lag > (parameters.max_autocorrelogram_mean_ms or np.inf) / 1e3
+    not_bursty = lag > parameters.max_autocorrelogram_mean_ms / 1e3
     by_rule = np.select(
         [rate >= parameters.max_rate_hz, not_bursty | ~(rate > 0)],
         ["interneuron", "unclassified"],

@@ -26,7 +26,7 @@ class TrackMaps(Table):
     unit: Ints = column("The unit", refers_to="units")
     direction: Ints = column(_DIRECTION)
     rate: Floats = column("The smoothed rate; NaN where unvisited", "Hz", dims=("position",))
-    position: Floats = constant("The centre of each bin", "cm", dims=("position",))
+    positions: Floats = constant("The centre of each bin", "cm", dims=("position",))
     arm: Ints = constant("The edge of a maze that each bin lies on", dims=("position",))
     occupancy: Floats = constant(
         "Time spent running, in directions +1 and -1", "s", dims=("direction", "position")
@@ -39,7 +39,7 @@ class TrackMaps(Table):
             unit=np.repeat(np.arange(len(maps.rates_hz)), len(DIRECTIONS)),
             direction=np.tile(DIRECTIONS, len(maps.rates_hz)),
             rate=maps.rates_hz.reshape(-1, len(maps.bins)),
-            position=maps.bins.centres,
+            positions=maps.bins.centres,
             arm=maps.bins.edge,
             occupancy=np.array([each.seconds for each in maps.occupancy]),
             track_shape=track.shape,

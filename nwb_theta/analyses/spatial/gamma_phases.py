@@ -51,7 +51,7 @@ class SpikePhasesByGamma(Table):
     locking: Floats = column("Its resultant length")
     shuffled_locking: Floats = column("The mean of that with events at random times in the state")
     p_value: Floats = column("Of the locking, against those shuffles")
-    phase: Floats = constant("The centre of each phase bin", "rad", dims=("phase",))
+    phases: Floats = constant("The centre of each phase bin", "rad", dims=("phase",))
 
 
 def compare_spike_phases(
@@ -96,7 +96,7 @@ def compare_spike_phases(
         locking=np.abs(vectors),
         shuffled_locking=shuffled.mean(axis=0),
         p_value=p_value(np.abs(vectors), shuffled),
-        phase=bin_centres(n_bins),
+        phases=bin_centres(n_bins),
     )
 
 

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from nwb_theta.analyses.spatial.field_table import FIELD_PARTS, PlaceFields
 from nwb_theta.analyses.spatial.fields import Extent, FieldSpikes
+from nwb_theta.analyses.spatial.occupancy import TICKS_PER_S
 from nwb_theta.analyses.spatial.precession import (
     PrecessionParameters,
     field_part,
@@ -16,7 +17,6 @@ from nwb_theta.analyses.spatial.precession import (
     phase_spikes,
 )
 from nwb_theta.analyses.spatial.track import Track
-from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
@@ -24,13 +24,11 @@ from nwb_theta.numerics.circular import mean_vector
 from nwb_theta.numerics.circular_linear import circular_linear_correlation
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.numerics.signal import Signal
 from nwb_theta.parameters import Section, Shuffles
 from nwb_theta.tables import Table, column, constant
 
 STATES = ("medium", "mixed", "slow")
 """By rising gamma coefficient."""
-_TICKS_PER_S = 200.0
 _MIN_SECONDS = 10.0
 
 
@@ -81,26 +79,14 @@ def state_of(coefficients: Floats, bounds: Floats) -> Ints:
 
 
 def find_gamma_states(
-    coefficient: Signal,
-    by_cycle: Floats,
-    cycles: ThetaCycles,
-    running: Intervals,
-    parameters: GammaStateParameters,
+    coefficient_at: Callable[[Floats], Floats], running: Intervals, parameters: GammaStateParameters
 ) -> GammaStates:
-    """From the gamma coefficient over time, and that of each cycle."""
-    by_cycle = np.r_[by_cycle, np.nan]  # row -1 is outside any cycle
-
-    def coefficient_at(times: Floats) -> Floats:
-        if parameters.timing == "instantaneous":
-            return coefficient.at(times)
-        return by_cycle[cycles.index(times)]
-
-    ticks = Grid.covering(running, _TICKS_PER_S).times() + 0.5 / _TICKS_PER_S
+    ticks = Grid.covering(running, TICKS_PER_S).times() + 0.5 / TICKS_PER_S
     values = coefficient_at(ticks)
     known = np.isfinite(values)
-    if known.sum() < _MIN_SECONDS * _TICKS_PER_S:
+    if known.sum() < _MIN_SECONDS * TICKS_PER_S:
         raise NotApplicableError(
-            f"Only {known.sum() / _TICKS_PER_S:.0f} s of running on the track has theta cycles and "
+            f"Only {known.sum() / TICKS_PER_S:.0f} s of running on the track has theta cycles and "
             "a gamma coefficient. Check --epoch, and that the LFP covers the run."
         )
     bounds = state_bounds(values, parameters.share)
@@ -198,5 +184,5 @@ def field_occupancy(
         inside = np.isfinite(extent.progress)[tick_bins] & (direction == extent.direction)
         ticks = np.flatnonzero(inside)[seen.contains(states.ticks[inside])]
         parts = field_part(extent.progress_at(position[ticks]))
-        np.add.at(spent, (states.tick_states[ticks], parts), 1 / _TICKS_PER_S)
+        np.add.at(spent, (states.tick_states[ticks], parts), 1 / TICKS_PER_S)
     return seconds

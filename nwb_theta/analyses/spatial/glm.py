@@ -1,7 +1,8 @@
 """Spiking over position, theta phase and gamma balance (Guardamagna et al. 2023, Equations 2-7)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -39,22 +40,26 @@ class _Case:
 
     unit: int
     direction: int
-    design: Design
+    design: Callable[[], Design]
     units: Units
 
     def counts(self) -> tuple[Floats, Floats]:
-        return self.design.counts(self.units.spike_times[self.unit], self.units.observed[self.unit])
+        train, observed = self.units.spike_times[self.unit], self.units.observed[self.unit]
+        return self.design().counts(train, observed)
 
 
 def fit_spiking_glm(
     units: Units,
     track: Track,
     bins: Bins,
-    phase: ThetaPhase,
+    phase: ThetaPhase | Callable[[int], ThetaPhase],
     gamma_at: GammaAt | None = None,
     parameters: GlmParameters | None = None,
 ) -> SpikingGlm:
-    """Fit each unit in each running direction. Without `gamma_at` there is no gamma axis."""
+    """Fit each unit in each running direction, against one theta or one per unit.
+
+    Without `gamma_at` there is no gamma axis.
+    """
     parameters = parameters or GlmParameters()
     cases = list(_cases(units, track, bins, phase, gamma_at, parameters))
     if not cases:
@@ -70,7 +75,7 @@ def fit_spiking_glm(
     fields: dict[str, Any] = {key: np.array([row[key] for row in rows]) for key in rows[0]}
     fields |= {f"{axis.name}_centres": axis.centres for axis in axes}
     models = SpikingModels(
-        position=bins.centres,
+        positions=bins.centres,
         phases=axes[1].bins,
         gamma_levels=np.array(parameters.gamma_levels) if gamma_at else None,
         widths=np.array([axis.width for axis in axes]),
@@ -83,19 +88,23 @@ def _cases(
     units: Units,
     track: Track,
     bins: Bins,
-    phase: ThetaPhase,
+    phase: ThetaPhase | Callable[[int], ThetaPhase],
     gamma_at: GammaAt | None,
     parameters: GlmParameters,
 ) -> Iterator[_Case]:
     span = spiking_span(units)
-    designs = {
-        direction: Design.of(during, track, bins, phase, gamma_at, parameters)
-        for direction in DIRECTIONS
-        if (during := track.running_in(direction) & span)
-    }
-    for unit in range(len(units)):
-        for direction, design in designs.items():
-            case = _Case(unit, direction, design, units)
+    running = {direction: track.running_in(direction) & span for direction in DIRECTIONS}
+
+    @lru_cache(maxsize=len(DIRECTIONS))  # units with one theta share these
+    def design(direction: int, theta: ThetaPhase) -> Design:
+        return Design.of(running[direction], track, bins, theta, gamma_at, parameters)
+
+    for unit, train in enumerate(units.spike_times):
+        for direction in DIRECTIONS:
+            if running[direction].contains(train).sum() < parameters.min_spikes:
+                continue
+            theta = phase if isinstance(phase, ThetaPhase) else phase(unit)
+            case = _Case(unit, direction, partial(design, direction, theta), units)
             hits, trials = case.counts()
             if min(hits.sum(), (trials - hits).sum()) >= parameters.min_spikes:
                 yield case
@@ -140,7 +149,8 @@ def _rate_map(fit: Fit, bases: list[Floats], occupancy: Floats, bin_ms: float) -
     # The Poisson rate that leaves a time bin empty as often as the model does.
     rates = softplus(fit.log_odds(bases)).reshape(shape) * (1000 / bin_ms)
     mean = rates @ (occupancy.sum(axis=(0, 1)) / occupancy.sum())
-    return np.where(occupancy.any(axis=(1, 2))[:, None], mean, np.nan).astype(np.float32)
+    mean = mean.astype(np.float16).astype(np.float32)  # three digits, which compress well
+    return np.where(occupancy.any(axis=(1, 2))[:, None], mean, np.nan)
 
 
 def _held_out(

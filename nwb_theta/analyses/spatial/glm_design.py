@@ -121,7 +121,7 @@ def make_axes(bins: Bins, track: Track, with_gamma: bool, parameters: GlmParamet
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The time bins of one running direction, which all units share."""
+    """The time bins of one running direction."""
 
     starts: Floats
     stops: Floats

@@ -40,11 +40,11 @@ class SpikingModels(Table):
     rate_by_gamma: Floats | None = column(
         "The same at each gamma level", "Hz", dims=("level", "position", "phase"), optional=True
     )
-    position: Floats = constant("The centres of the position bins", "cm", dims=("position",))
-    phases: Floats = constant("The centres of the phase bins", "radians", dims=("phase",))
+    positions: Floats = constant("The centres of the position bins", "cm", dims=("position",))
+    phases: Floats = constant("The centres of the phase bins", "rad", dims=("phase",))
     gamma_levels: Floats | None = constant(_LEVELS, dims=("level",), optional=True)
     position_centres: Floats = constant("Of the basis functions", "cm", dims=("position_basis",))
-    phase_centres: Floats = constant("Of the basis functions", "radians", dims=("phase_basis",))
+    phase_centres: Floats = constant("Of the basis functions", "rad", dims=("phase_basis",))
     gamma_centres: Floats | None = constant(
         "Of the basis functions", dims=("gamma_basis",), optional=True
     )
@@ -84,6 +84,6 @@ class BasisSearch(Table):
     position_spacing: Floats = column("Between basis functions", "cm")
     position_width: Floats = column("Their width", "cm")
     phase_bases: Ints = column("Basis functions around the theta cycle")
-    phase_width: Floats = column("Their width", "radians")
+    phase_width: Floats = column("Their width", "rad")
     aic: Floats = column("Twice the effective parameters minus twice the log likelihood")
     chosen: Bools = column("Whether the stored models use this basis")

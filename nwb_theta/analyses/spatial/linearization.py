@@ -1,5 +1,6 @@
 """From tracking to position along a track. Two dimensions are never flattened without evidence."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -19,6 +20,7 @@ from nwb_theta.recording import Position
 MIN_RUNNING_S = 10.0
 _MIN_LENGTH_CM = 30.0
 _MAX_MEDIAN_OFFSET_CM = 6.0
+_SAME_REACH = 0.15  # of the track's length
 
 
 class TrackParameters(Section):
@@ -107,6 +109,21 @@ def require_running(position: Position, parameters: TrackParameters) -> Interval
             f"{running.duration:.0f} s. Check --epoch, --cm-per-unit and track.min_speed_cm_s."
         )
     return running
+
+
+def warn_of_several_tracks(track: Track, epochs: Mapping[str, Intervals]) -> None:
+    """A shortened or shifted track, or a rest box on its line, fits the same line."""
+    running, reach = track.running.contains(track.times), {}
+    for tag, epoch in epochs.items():
+        if (track.running & epoch).duration >= MIN_RUNNING_S:
+            visited = track.position_cm[running & epoch.contains(track.times)]
+            reach[tag] = np.quantile(visited, [0.01, 0.99])
+    if reach and np.ptp(list(reach.values()), axis=0).max() > _SAME_REACH * track.length_cm:
+        parts = ", ".join(f"{tag} {low:.0f}-{high:.0f} cm" for tag, (low, high) in reach.items())
+        warn(
+            f"The epochs cover different stretches of the track ({parts}), yet share their rate "
+            "maps. If they are different environments, choose one with --epoch."
+        )
 
 
 def _onto_shape(xy: Floats, running: Bools, parameters: TrackParameters) -> _Projection:

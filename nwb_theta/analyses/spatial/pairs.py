@@ -21,6 +21,7 @@ from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.circular import mean_vector, wrap
 from nwb_theta.numerics.intervals import containing
+from nwb_theta.numerics.jackknife import jackknife_error
 from nwb_theta.numerics.parallel import random_stream
 from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.tables import Table, column, constant
@@ -65,7 +66,7 @@ class PairTiming(Table):
     gamma_state: Texts = column("all, medium, mixed or slow")
     n_pairs: Ints = column("The pairs in spike_pairs")
     slope: Floats = column("Of the line through the origin; positive for forward order", "rad/cm")
-    slope_error: Floats = column("Its standard error, by leaving out each cell in turn", "rad/cm")
+    slope_error: Floats = column("Its standard error, for pairs that share cells", "rad/cm")
     correlation: Floats = column("Of lag with distance, taking each pair in both orders")
     p_value: Floats = column(
         "Of the slope against 0, by a two-sided t-test with that error. The animal's movement "
@@ -74,7 +75,7 @@ class PairTiming(Table):
     shuffled_slope: Floats = column("The mean slope with groups permuted among fields", "rad/cm")
     p_group: Floats = column("Of the slope against those permutations, two-sided")
     phase_lag: Floats = column("The mean lag at each distance", "rad", dims=("distance",))
-    distance: Floats = constant("The centre of each distance bin", "cm", dims=("distance",))
+    distances: Floats = constant("The centre of each distance bin", "cm", dims=("distance",))
 
 
 def measure_spike_pairs(
@@ -180,7 +181,7 @@ def relate_lag_to_distance(
         shuffled_slope=shuffled_slope,
         p_group=p_group,
         phase_lag=curves,
-        distance=(np.arange(n_bins) + 0.5) * parameters.distance_bin_cm,
+        distances=(np.arange(n_bins) + 0.5) * parameters.distance_bin_cm,
     )
 
 
@@ -200,13 +201,17 @@ def _slope(x: Floats, y: Floats, chosen: Bools) -> float:
 
 
 def _fit(x: Floats, y: Floats, units: Ints) -> tuple[float, float, float, float]:
-    """Pairs that share a cell are not independent, so the jackknife leaves out cells."""
+    """Pairs that share a cell are not independent, so the jackknife leaves out cells.
+
+    That leaves out each pair twice, so the variance from pairs alone is taken off once.
+    """
     slope = _slope(x, y, np.ones(len(x), bool))
     correlation = slope * float(np.sqrt((x @ x) / (y @ y)))
     without = np.array([_slope(x, y, (units != unit).all(axis=1)) for unit in np.unique(units)])
     if len(without) < _MIN_CELLS:
         return slope, np.nan, correlation, np.nan
-    error = np.sqrt((len(without) - 1) * without.var())
+    by_pairs = np.sum((x * (y - slope * x) / (x @ x - x * x)) ** 2)
+    error = np.sqrt(np.maximum(jackknife_error(without) ** 2 - by_pairs, by_pairs))
     return slope, error, correlation, 2 * stats.t.sf(abs(slope) / error, len(without) - 1)
 
 

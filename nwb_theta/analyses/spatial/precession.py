@@ -1,6 +1,6 @@
 """Phase locking and phase precession of each place field (Guardamagna et al. 2023)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -78,13 +78,13 @@ def _cycle_numbers(theta: ThetaPhase, times: Floats, cut: float) -> Ints:
 def measure_precession(
     fields: PlaceFields,
     spikes: Sequence[FieldSpikes],
-    theta: ThetaPhase | Mapping[int, ThetaPhase],
+    theta: ThetaPhase | Callable[[int], ThetaPhase],
     parameters: PrecessionParameters | None = None,
     seed: int = 0,
 ) -> PlaceFields:
     """`fields` with its theta columns, from each field's spikes and one theta, or one per unit."""
     parameters = parameters or PrecessionParameters()
-    thetas = [theta if isinstance(theta, ThetaPhase) else theta[unit] for unit in fields.unit]
+    thetas = [theta if isinstance(theta, ThetaPhase) else theta(unit) for unit in fields.unit]
     rows = range(len(fields))
     used = [phase_spikes(spikes[row], thetas[row], parameters) for row in rows]
     phases = [thetas[row].at(used[row].times) for row in rows]

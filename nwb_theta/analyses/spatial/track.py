@@ -17,6 +17,7 @@ DIRECTIONS = (1, -1)
 MAX_SPEED_CM_S = 500.0
 """A faster step is a jump between arms, or a teleport."""
 _SMOOTHING_S = 0.1
+_LONGEST_LAP_GAP_S = 3.0
 _END_ZONE = 0.1  # of a dead end's distance from the farthest node: 10 cm of the paper's 1 m
 
 
@@ -175,6 +176,9 @@ class Track:
             first, last = _between_ends(self.layout, position, dead_ends)
         else:
             first, last = _around(self.layout, position)
+        lost = np.r_[0, np.cumsum(np.diff(times) > _LONGEST_LAP_GAP_S)]
+        whole = lost[first] == lost[last]
+        first, last = first[whole], last[whole]
         arrival = self.layout.displacement(position[last - 1], position[last])
         return Laps(
             start_time=times[first],

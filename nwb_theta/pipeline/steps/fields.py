@@ -1,8 +1,9 @@
 """The step `fields`, and the track, cells, maps and fields that other steps share."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -19,7 +20,12 @@ from nwb_theta.analyses.spatial.information import (
     SpatialInformation,
     measure_spatial_information,
 )
-from nwb_theta.analyses.spatial.linearization import TrackParameters, linearize, require_running
+from nwb_theta.analyses.spatial.linearization import (
+    TrackParameters,
+    linearize,
+    require_running,
+    warn_of_several_tracks,
+)
 from nwb_theta.analyses.spatial.maps import (
     ArenaMaps,
     MapParameters,
@@ -35,7 +41,6 @@ from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.numerics.parallel import thread_map
 from nwb_theta.pipeline.step import Context, Step, if_possible, shared
 from nwb_theta.pipeline.steps.theta import theta_cycles, theta_phase
 from nwb_theta.tables import Stored
@@ -60,6 +65,7 @@ def track(context: Context) -> Track:
         f"{found.shape}, {found.length_cm:.0f} cm, {len(found.laps)} laps",
         f"{found.evidence}; override with track.shape, or track.nodes_cm and track.edges",
     )
+    warn_of_several_tracks(found, context.recording.epochs)
     return found
 
 
@@ -71,7 +77,7 @@ def cells(context: Context) -> Cells:
         "cell types",
         ", ".join(f"{count} {kind}" for kind, count in Counter(found.cell_type).most_common()),
         ", ".join(f"{count} {sources[source]}" for source, count in Counter(found.source).items())
-        + "; override with cells.principal_ids, cells.interneuron_ids or cells.max_rate_hz",
+        + "; override with cells.principal_ids, cells.interneuron_ids or the limits in cells",
     )
     return found
 
@@ -140,40 +146,48 @@ def place_fields(context: Context) -> PlaceFields:
     """At least one field. The theta columns are None if there is no theta reference."""
     fields = _bare_fields(context)
     try:
-        theta = theta_phase(context)
+        theta = theta_of_unit(context)
     except NotApplicableError as error:
         warn(f"Place fields have no theta columns. {error}")
         return fields
+    ids = context.recording.require_units().ids
+    if lacking := [str(ids[unit]) for unit in np.unique(fields.unit) if not theta(unit).valid]:
+        warn(
+            f"Pooled spiking has no theta rhythm without unit {' or '.join(lacking)}, so the theta "
+            "measures of their fields are NaN. --with OTHER.nwb adds an LFP."
+        )
     parameters = context.parameters(PrecessionParameters)
-    by_unit = theta if theta_cycles(context).reference == "lfp" else _theta_of_others(context)
-    return measure_precession(fields, field_spikes(context), by_unit, parameters, context.seed)
+    return measure_precession(fields, field_spikes(context), theta, parameters, context.seed)
 
 
-def _theta_of_others(context: Context) -> dict[int, ThetaPhase]:
-    """For each place cell, theta from the pooled spiking of the other units.
+@shared
+def theta_of_unit(context: Context) -> Callable[[int], ThetaPhase]:
+    """Theta from the LFP, or else from the pooled spiking of all other units.
 
     A cell would otherwise seem locked to its own spikes, and its precession would be flattened.
     """
+    theta = theta_phase(context)
+    if theta_cycles(context).reference == "lfp":
+        return lambda unit: theta
     units, position = context.recording.require_units(), context.recording.position
     parameters = context.parameters(CycleParameters)
-    unknown = replace(theta_phase(context), valid=Intervals.of([], []))
+    if not cells(context).interneuron.any():
+        warn(
+            "Theta comes from pooled spiking without interneurons, so it precesses along with the "
+            "place cells: distrust their slopes, even significant ones. --with OTHER.nwb adds an "
+            "LFP."
+        )
 
+    @cache
     def without(unit: int) -> ThetaPhase:
         others = tuple(t[:0] if i == unit else t for i, t in enumerate(units.spike_times))
         try:
             pooled = pool_spikes(replace(units, spike_times=others), position)
             return find_spiking_cycles(pooled, parameters, position).phase
         except NotApplicableError:
-            return unknown
+            return replace(theta, valid=Intervals.of([], []))
 
-    wanted = np.unique(_bare_fields(context).unit).tolist()
-    found = dict(zip(wanted, thread_map(without, wanted, "Theta of other units"), strict=True))
-    if lacking := [str(units.ids[unit]) for unit in wanted if found[unit] is unknown]:
-        warn(
-            f"Pooled spiking has no theta rhythm without unit {' or '.join(lacking)}, so the theta "
-            "measures of their fields are NaN. --with OTHER.nwb adds an LFP."
-        )
-    return found
+    return lambda unit: without(int(unit))
 
 
 def _check(context: Context) -> None:

@@ -1,7 +1,9 @@
 """The steps `gamma_balance` and `basins`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+
+import numpy as np
 
 from nwb_theta.analyses.laminar.basins import BasinParameters, Basins, find_basins
 from nwb_theta.analyses.laminar.gamma_balance import (
@@ -11,6 +13,7 @@ from nwb_theta.analyses.laminar.gamma_balance import (
 )
 from nwb_theta.analyses.laminar.layers import describe_contacts
 from nwb_theta.errors import warn
+from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.pipeline.step import Context, Step, if_possible, shared
@@ -35,6 +38,15 @@ def gamma_balance(context: Context) -> GammaBalance:
         cycles.stop_time,
         context.parameters(GammaBalanceParameters),
     )
+
+
+def coefficient_at(context: Context, timing: str) -> Callable[[Floats], Floats]:
+    """The gamma coefficient at any times: instantaneous, or else that of each time's cycle."""
+    balance, cycles = gamma_balance(context), theta_cycles(context)
+    if timing == "instantaneous":
+        return balance.coefficient.at
+    by_cycle = np.r_[balance.per_cycle.gamma_coefficient, np.nan]  # row -1 is outside any cycle
+    return lambda times: by_cycle[cycles.index(times)]
 
 
 @shared

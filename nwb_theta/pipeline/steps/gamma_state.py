@@ -14,7 +14,7 @@ from nwb_theta.analyses.spatial.precession import PrecessionParameters, phase_sp
 from nwb_theta.errors import warn
 from nwb_theta.pipeline.step import Context, shared
 from nwb_theta.pipeline.steps.fields import field_spikes, place_fields, rate_maps, track
-from nwb_theta.pipeline.steps.gamma import gamma_balance
+from nwb_theta.pipeline.steps.gamma import coefficient_at, gamma_balance
 from nwb_theta.pipeline.steps.theta import theta_cycles, theta_phase
 from nwb_theta.tables import Table
 
@@ -23,14 +23,9 @@ GAMMA_STATE_SECTIONS = (GammaStateParameters,)
 
 @shared
 def gamma_states(context: Context) -> GammaStates:
-    balance = gamma_balance(context)
-    return find_gamma_states(
-        balance.coefficient,
-        balance.per_cycle.gamma_coefficient,
-        theta_cycles(context),
-        track(context).running,
-        context.parameters(GammaStateParameters),
-    )
+    parameters = context.parameters(GammaStateParameters)
+    coefficient = coefficient_at(context, parameters.timing)
+    return find_gamma_states(coefficient, track(context).running, parameters)
 
 
 def gamma_state_tables(context: Context) -> list[Table]:
@@ -39,6 +34,11 @@ def gamma_state_tables(context: Context) -> list[Table]:
     precession = context.parameters(PrecessionParameters)
     fields, spikes, path = place_fields(context), field_spikes(context), track(context)
     theta, states = theta_phase(context), gamma_states(context)
+    if theta_cycles(context).reference == "spikes":
+        warn(
+            "By gamma state, theta comes from pooled spikes that include each cell's own, which "
+            "overstates locking. --set cycles.reference=lfp avoids that."
+        )
     observed = [context.recording.require_units().observed[unit] for unit in fields.unit]
     seconds = field_occupancy(extents(fields, rate_maps(context).bins), observed, path, states)
     tables: list[Table] = [

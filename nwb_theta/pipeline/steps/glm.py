@@ -10,10 +10,9 @@ from nwb_theta.analyses.spatial.glm_maps import precession_by_gamma, templates
 from nwb_theta.analyses.spatial.maps import RateMaps
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.pipeline.step import Context, Step, if_possible, shared
-from nwb_theta.pipeline.steps.fields import SECTIONS, place_fields, rate_maps, track
-from nwb_theta.pipeline.steps.gamma import BALANCE_SECTIONS, gamma_balance
+from nwb_theta.pipeline.steps.fields import SECTIONS, place_fields, rate_maps, theta_of_unit, track
+from nwb_theta.pipeline.steps.gamma import BALANCE_SECTIONS, coefficient_at, gamma_balance
 from nwb_theta.pipeline.steps.gamma_state import GAMMA_STATE_SECTIONS, gamma_state_tables
-from nwb_theta.pipeline.steps.theta import theta_cycles, theta_phase
 from nwb_theta.tables import Stored
 
 GLM_SECTIONS = (GlmParameters, *BALANCE_SECTIONS, *SECTIONS)
@@ -25,7 +24,7 @@ def spiking_glm(context: Context) -> SpikingGlm:
         context.recording.require_units(),
         track(context),
         rate_maps(context).bins,
-        theta_phase(context),
+        theta_of_unit(context),
         _gamma_at(context),
         context.parameters(GlmParameters),
     )
@@ -38,18 +37,24 @@ def glm_templates(context: Context) -> RateMaps:
 
 
 def _gamma_at(context: Context) -> GammaAt | None:
-    source = context.parameters(GlmParameters).gamma
-    if source == "none":
+    parameters = context.parameters(GlmParameters)
+    if parameters.gamma == "none":
         return None
     try:
-        balance = gamma_balance(context)
+        gamma_at = coefficient_at(context, parameters.gamma)
     except NotApplicableError as error:
         context.choose("GLM", "no gamma axis", f"There is no gamma coefficient. {error}")
         return None
-    if source == "instantaneous":
-        return balance.coefficient.at
-    by_cycle = np.r_[balance.per_cycle.gamma_coefficient, np.nan]  # row -1 is outside any cycle
-    return lambda times: by_cycle[theta_cycles(context).index(times)]
+    path = track(context)
+    seen = gamma_at(path.times[path.running.contains(path.times)])
+    if len(seen := seen[np.isfinite(seen)]):
+        low, high = np.percentile(seen, [1, 99])
+        if min(parameters.gamma_levels) < low or max(parameters.gamma_levels) > high:
+            warn(
+                f"98% of running has a gamma coefficient from {low:.2f} to {high:.2f}, so GLM "
+                "maps at levels beyond that rest on little data. Set glm.gamma_levels within it."
+            )
+    return gamma_at
 
 
 def _check(context: Context) -> None:
@@ -59,11 +64,6 @@ def _check(context: Context) -> None:
 
 def _run(context: Context) -> Iterator[Stored]:
     found = spiking_glm(context)
-    if theta_cycles(context).reference == "spikes":
-        warn(
-            "Theta comes from pooled spikes, each unit's own among them, so the GLM overstates "
-            "how much phase explains. --with OTHER.nwb adds an LFP."
-        )
     yield found.models
     if found.search:
         yield found.search

@@ -15,13 +15,13 @@ IN_FIELD = "Position in field (0 = entry, 1 = exit)"
 _EXAMPLES = 6
 
 
-def plot_population(results: Results, ax: Axes, direction: int) -> None:
+def plot_rate_maps(results: Results, ax: Axes, direction: int) -> None:
     """The maps of the cells with a field in one direction, ordered by their peaks."""
     fields, maps = results["place_fields"], results["rate_maps"]
     main = fields[(fields["direction"] == direction) & (fields["field_rank"] == 1)]
     by_unit = maps[maps["direction"] == direction].set_index("unit")["rate"]
     rates = np.stack(by_unit[main.sort_values("peak_position")["unit"]].to_list())
-    position = maps.attrs["position"]
+    position = maps.attrs["positions"]
     rows = np.arange(len(rates) + 1) + 0.5
     edges = np.interp(np.arange(len(position) + 1) - 0.5, np.arange(len(position)), position)
     scaled = rates / np.nanmax(rates, axis=1, keepdims=True)
@@ -45,7 +45,7 @@ def plot_arena_map(results: Results, ax: Axes, unit: int) -> None:
     colour_bar(ax, image, "Rate (Hz)")
 
 
-def plot_information(results: Results, ax: Axes) -> None:
+def plot_spatial_information(results: Results, ax: Axes) -> None:
     units = results["spatial_information"]
     interneuron = results["cells"]["cell_type"] == "interneuron"
     kinds = {
@@ -97,16 +97,16 @@ def plot_theta_scores(results: Results, ax: Axes) -> None:
     ax.legend(frameon=False, fontsize="small")
 
 
-def plot_slopes(results: Results, ax: Axes) -> None:
+def plot_precession_slopes(results: Results, ax: Axes) -> None:
     fields = _scored(results)
-    slopes, significant = fields["precession_slope"], fields["precession_p_shuffle"] < 0.05
+    slopes, significant = fields["precession_slope"], fields["precession_p_shuffle"] <= 0.05
     reach = max(slopes.abs().max(), 1.0)
     ax.hist(
         [slopes[significant], slopes[~significant]],
         np.linspace(-reach, reach, 25).tolist(),
         stacked=True,
         color=[PALETTE[0], GREY],
-        label=["p < 0.05", "the rest"],
+        label=["p ≤ 0.05", "the rest"],
     )
     ax.axvline(0, color=INK, linewidth=0.8)
     ax.set(xlabel="Precession slope (cycles per field)", ylabel="Fields")
@@ -117,7 +117,9 @@ def plot_slopes(results: Results, ax: Axes) -> None:
 
 def plot_phase_by_position(results: Results, ax: Axes) -> None:
     """Each group's mean phase through the field, relative to each field's own mean phase."""
-    for group, fields in _scored(results).groupby("group"):
+    by_group = dict(list(_scored(results).groupby("group")))
+    for group in (each for each in (*GROUPS, "none") if each in by_group):
+        fields = by_group[group]
         relative = np.stack(fields["phase_by_position"].to_list()).T - fields["mean_phase"].values
         mean = np.angle(np.nansum(np.exp(1j * relative), axis=1))
         mean[np.isnan(relative).all(axis=1)] = np.nan
@@ -157,20 +159,29 @@ def _methods(results: Results) -> str:
     value = results.parameter
     where = "along the track" if "rate_maps" in results else "in two dimensions"
     apart = ", for each direction," if "rate_maps" in results and value("maps.by_direction") else ""
-    text = (
+    text = ""
+    if (results["cells"]["source"] == "rule").any():
+        text = (
+            f"Units without a given type were putative principal cells if they fired below "
+            f"{value('cells.max_rate_hz'):g} Hz, unless the mean of their autocorrelogram up to "
+            f"{value('cells.autocorrelogram_window_ms'):g} ms exceeded "
+            f"{value('cells.max_autocorrelogram_mean_ms'):g} ms. "
+        )
+    text += (
         f"Rate maps were computed {where}{apart} from running faster than "
-        f"{value('track.min_speed_cm_s')} cm/s, in bins of {value('maps.bin_cm')} cm, with counts "
-        f"and occupancy smoothed apart (Gaussian SD {value('maps.smoothing_cm')} cm). Place cells "
-        f"were putative principal cells with a mean rate above "
-        f"{value('place_cells.min_mean_rate_hz')} Hz, a peak above "
-        f"{value('place_cells.min_peak_rate_hz')} Hz, and spatial information (Skaggs et al. 1993) "
-        f"at p ≤ {value('place_cells.alpha')} against {value('place_cells.shuffles')} rotations of "
-        f"their spikes within {value('place_cells.shuffle_block_s')} s blocks of running."
+        f"{value('track.min_speed_cm_s'):g} cm/s, in bins of {value('maps.bin_cm'):g} cm, with "
+        f"counts and occupancy smoothed apart (Gaussian SD {value('maps.smoothing_cm'):g} cm). "
+        "Place cells were putative principal cells with a mean rate above "
+        f"{value('place_cells.min_mean_rate_hz'):g} Hz, a peak above "
+        f"{value('place_cells.min_peak_rate_hz'):g} Hz, and spatial information (Skaggs et al. "
+        f"1993) at p ≤ {value('place_cells.alpha')} against {value('place_cells.shuffles')} "
+        f"rotations of their spikes within {value('place_cells.shuffle_block_s'):g} s blocks of "
+        "running."
     )
     if "place_fields" in results:
         text += (
-            f" Fields were stretches above {value('fields.threshold')} of the map's peak, at least "
-            f"{value('fields.min_width_cm')} cm wide and with at least "
+            f" Fields were stretches above {value('fields.threshold'):.0%} of the map's peak, at "
+            f"least {value('fields.min_width_cm'):g} cm wide and with at least "
             f"{value('fields.min_spikes')} spikes."
         )
     if "theta_score" in results.get("place_fields", ()):
@@ -180,8 +191,10 @@ def _methods(results: Results) -> str:
             "circular-linear correlation of phase with position minus its phase locking "
             f"(Guardamagna et al. 2023); fields were grouped at {bounds or 'their tertiles'}. "
             "Precession slopes were fitted by circular-linear regression (Kempter et al. 2012) "
-            f"within ±{value('precession.max_slope_cycles')} cycles per field."
+            f"within ±{value('precession.max_slope_cycles'):g} cycles per field."
         )
+        if "cycles" in results and results["cycles"].attrs.get("reference") == "spikes":
+            text += " Each cell's theta reference was the pooled spiking of the other units."
     return text
 
 
@@ -193,7 +206,7 @@ CHAPTER = Chapter(
             "Place cells along the track",
             "Each row is one cell's rate map, ordered by its peak. White lines divide maze arms.",
             ("place_fields", "rate_maps"),
-            plot_population,
+            plot_rate_maps,
             _directions,
         ),
         Figure(
@@ -208,7 +221,7 @@ CHAPTER = Chapter(
             "Spatial information",
             "Bits per spike are inflated at low rates, so place cells must also beat shuffles.",
             ("spatial_information", "cells"),
-            plot_information,
+            plot_spatial_information,
         ),
         Figure(
             "From precession to locking",
@@ -230,7 +243,7 @@ CHAPTER = Chapter(
             "Precession slopes",
             "A negative slope means ever earlier phases on the way through the field.",
             _THETA,
-            plot_slopes,
+            plot_precession_slopes,
         ),
         Figure(
             "Phase through the field",

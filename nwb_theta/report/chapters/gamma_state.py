@@ -17,23 +17,30 @@ _DODGE = dict(zip(STATES, (-0.18, 0, 0.18), strict=True))
 
 
 def plot_slopes_by_gamma(results: Results, ax: Axes) -> None:
+    _by_group_and_state(results, ax, "precession_slope", "Slope (cycles per field)")
+
+
+def plot_burst_fractions(results: Results, ax: Axes) -> None:
+    _by_group_and_state(results, ax, "burst_fraction", "Share of spikes in bursts")
+
+
+def _by_group_and_state(results: Results, ax: Axes, measure: str, label: str) -> None:
     rows = results["fields_by_gamma"]
     for state in STATES:
-        slopes = rows[rows["gamma_state"] == state].groupby("group")["precession_slope"]
-        summary = slopes.agg(["mean", "sem"]).reindex(GROUPS)
+        values = rows[rows["gamma_state"] == state].groupby("group")[measure]
+        summary = values.agg(["mean", "sem"]).reindex(GROUPS)
         places = np.arange(len(GROUPS)) + _DODGE[state]
         ax.errorbar(
             places, summary["mean"], summary["sem"], fmt="o", color=_COLOURS[state], label=state
         )
-    ax.set(xticks=range(len(GROUPS)), xticklabels=GROUPS, xlabel="Group of fields")
-    ax.set_ylabel("Slope (cycles per field)")
+    ax.set(xticks=range(len(GROUPS)), xticklabels=GROUPS, xlabel="Group of fields", ylabel=label)
     ax.axhline(0, color=INK, linewidth=0.6)
     _legend(ax)
 
 
-def plot_spike_phases(results: Results, ax: Axes, group: str) -> None:
+def plot_spike_phases_by_gamma(results: Results, ax: Axes, group: str) -> None:
     table = results["spike_phases_by_gamma"]
-    degrees = np.rad2deg(table.attrs["phase"])
+    degrees = np.rad2deg(table.attrs["phases"])
     for row in table[(table["group"] == group) & table["gamma_state"].isin(_EXTREMES)].itertuples():
         ax.plot(
             np.r_[degrees, degrees + 360],
@@ -47,7 +54,7 @@ def plot_spike_phases(results: Results, ax: Axes, group: str) -> None:
     ax.legend(frameon=False, fontsize="x-small", ncols=2, loc="upper center")
 
 
-def plot_field_shapes(results: Results, ax: Axes) -> None:
+def plot_field_shapes_by_gamma(results: Results, ax: Axes) -> None:
     rows = results["fields_by_gamma"].dropna(subset="centre_of_mass")
     for state, own in rows.groupby("gamma_state"):
         shapes = 100 * np.stack(own["field_shape"].to_list())
@@ -59,7 +66,7 @@ def plot_field_shapes(results: Results, ax: Axes) -> None:
 
 def plot_lag_by_distance(results: Results, ax: Axes, pairing: str) -> None:
     table = results["pair_timing"]
-    distance = table.attrs["distance"]
+    distance = table.attrs["distances"]
     rows = table[(table["pairing"] == pairing) & table["gamma_state"].isin(_EXTREMES)]
     reach = np.array([0, results["spike_pairs"]["distance"].quantile(0.95)])
     for row in rows.itertuples():
@@ -105,15 +112,20 @@ def _pairings(results: Results) -> list[str]:
 def _methods(results: Results) -> str:
     value = results.parameter
     timing = "of its theta cycle" if value("gamma_state.timing") == "cycle" else "at its time"
-    return (
+    text = (
         f"Each spike took the gamma coefficient {timing}. The lowest and highest "
-        f"{value('gamma_state.share') or 1 / 3:.0%} of running were the medium and the slow gamma "
+        f"{value('gamma_state.share'):.0%} of running were the medium and the slow gamma "
         "state. Phase distributions of single spikes and bursts were corrected for each state's "
         f"time at each phase, and compared with {value('gamma_state.shuffles')} placements at "
-        "random times within the state. For cell pairs that fired together in at least "
+        "random times within the state."
+    )
+    if "pair_timing" not in results:
+        return text
+    return (
+        f"{text} For cell pairs that fired together in at least "
         f"{value('gamma_state.min_shared_cycles')} theta cycles, the mean phase lag of their first "
-        "spikes was regressed on the distance between their fields, with errors from leaving out "
-        "each cell in turn (after Guardamagna et al. 2023)."
+        "spikes was regressed on the distance between their fields, with jackknife errors that "
+        "allow for shared cells (after Guardamagna et al. 2023)."
     )
 
 
@@ -127,16 +139,22 @@ CHAPTER = Chapter(
             plot_slopes_by_gamma,
         ),
         Figure(
+            "Bursts by gamma state",
+            "Mean ± SEM over fields. In the paper, precessing fields burst more.",
+            ("fields_by_gamma",),
+            plot_burst_fractions,
+        ),
+        Figure(
             "Field shape by gamma state",
             "Mean ± SEM over fields, each scaled to sum to 100%.",
             ("fields_by_gamma",),
-            plot_field_shapes,
+            plot_field_shapes_by_gamma,
         ),
         Figure(
             "Phases of single spikes and bursts",
             "Corrected for the time that each gamma state spends at each phase.",
             ("spike_phases_by_gamma",),
-            plot_spike_phases,
+            plot_spike_phases_by_gamma,
             _groups,
             (4.0, 3.0),
         ),

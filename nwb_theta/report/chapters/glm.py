@@ -7,7 +7,8 @@ from nwb_theta.analyses.spatial.field_table import GROUPS
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
-from nwb_theta.report.style import GREY, INK, SEQUENTIAL, colour, colour_bar
+from nwb_theta.report.chapters.fields import GROUP_COLOURS, IN_FIELD
+from nwb_theta.report.style import GREY, INK, SEQUENTIAL, colour_bar
 
 _EXAMPLES = 3
 _PROGRESS = np.linspace(0, 1, 21)
@@ -18,42 +19,42 @@ _MODELS = {
 }
 
 
-def plot_model_map(results: Results, ax: Axes, row: int) -> None:
+def plot_glm_map(results: Results, ax: Axes, row: int) -> None:
     models = results["glm"]
     model = models.iloc[row]
-    _phase_by_position(ax, models.attrs["position"], model.rate, "Rate (Hz)")
+    _phase_by_position(ax, models.attrs["positions"], model.rate, "Rate (Hz)")
     arrow = "→" if model.direction > 0 else "←"
     ax.set(xlabel="Position (cm)", title=f"Unit {model.unit}, running {arrow}")
 
 
-def plot_group_map(results: Results, ax: Axes, item: tuple[str, int]) -> None:
+def plot_glm_group_map(results: Results, ax: Axes, item: tuple[str, int]) -> None:
     group, level = item
     fields, table = results["place_fields"], results["glm_precession"]
     rows = [row for row in table.field[table.slope.map(_finite)] if fields.group.iloc[row] == group]
     mean = np.mean([_field_maps(results, row) for row in rows], axis=0)
     _phase_by_position(ax, _PROGRESS, mean[level], "Rate / field's mean", mean.max())
     gamma = table.attrs["gamma_levels"][level]
-    state = "medium" if gamma < 0 else "slow" if gamma > 0 else "balanced"
-    ax.set(xlabel="Way through the field", xlim=(0, 1))
+    state = "medium" if gamma < 0 else "slow" if gamma > 0 else "mixed"
+    ax.set(xlabel=IN_FIELD, xlim=(0, 1))
     ax.set_title(f"{group.capitalize()} ({len(rows)}), {state} gamma ({gamma:g})")
 
 
-def plot_model_slopes(results: Results, ax: Axes) -> None:
+def plot_glm_slopes(results: Results, ax: Axes) -> None:
     table = results["glm_precession"]
     levels, slopes = table.attrs["gamma_levels"], np.stack(table.slope)
     groups = results["place_fields"].group.to_numpy()[table.field]
-    for number, group in enumerate(GROUPS):
+    for group, colour in GROUP_COLOURS.items():
         if len(members := slopes[(groups == group) & table.slope.map(_finite)]):
             low, middle, high = np.percentile(members, [25, 50, 75], axis=0)
-            ax.fill_between(levels, low, high, color=colour(number), alpha=0.2, linewidth=0)
-            ax.plot(levels, middle, "o-", color=colour(number), label=f"{group} ({len(members)})")
+            ax.fill_between(levels, low, high, color=colour, alpha=0.2, linewidth=0)
+            ax.plot(levels, middle, "o-", color=colour, label=f"{group} ({len(members)})")
     ax.axhline(0, color=GREY, linewidth=0.6)
     ax.set(xlabel="Gamma coefficient (-1 medium, +1 slow)", ylabel="Slope (cycles per field)")
     if ax.get_legend_handles_labels()[0]:
-        ax.legend()
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, columnspacing=1)
 
 
-def plot_held_out(results: Results, ax: Axes) -> None:
+def plot_glm_likelihoods(results: Results, ax: Axes) -> None:
     models = results["glm"]
     columns = [name for name in _MODELS if name in models]
     gains = models[columns].dropna().to_numpy()
@@ -131,7 +132,7 @@ CHAPTER = Chapter(
             "The modelled rate over two theta cycles. Precession tilts a field towards earlier "
             "phases in the direction of running.",
             ("glm",),
-            plot_model_map,
+            plot_glm_map,
             _best_models,
             (4.0, 3.0),
         ),
@@ -140,7 +141,7 @@ CHAPTER = Chapter(
             "The mean modelled field of each group, from medium gamma to slow. Guardamagna et al. "
             "found that precessing fields lose their tilt under slow gamma.",
             ("glm_precession", "place_fields.group"),
-            plot_group_map,
+            plot_glm_group_map,
             _group_panels,
             (4.0, 2.7),
         ),
@@ -148,14 +149,14 @@ CHAPTER = Chapter(
             "Precession in the models",
             "The slope of each field's modelled map: median and quartiles by group.",
             ("glm_precession", "place_fields.group"),
-            plot_model_slopes,
+            plot_glm_slopes,
         ),
         Figure(
             "What each covariate adds",
             "Cross-validated likelihood over that of a constant rate, for each model and (black) "
             "their median. A line falls where an axis adds more noise than the spikes can pay for.",
             ("glm",),
-            plot_held_out,
+            plot_glm_likelihoods,
         ),
     ),
     methods=_methods,
