@@ -24,7 +24,7 @@ groups:
     shape:
     - null
   - name: peak_phase
-    doc: The theta phase of that peak (radians).
+    doc: The theta phase of that peak (rad).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -101,7 +101,7 @@ groups:
     shape:
     - null
   - name: phases
-    doc: The centres of the phase bins (radians).
+    doc: The centres of the phase bins (rad).
     dtype: float32
     dims:
     - phase
@@ -146,7 +146,7 @@ groups:
     - null
     - null
   - name: slow_strength
-    doc: Slow gamma's amplitude above its mean, at its phase (fraction of the mean over phase).
+    doc: Slow gamma's largest excess over its mean (fraction of the mean over phase).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -154,7 +154,7 @@ groups:
     shape:
     - null
   - name: slow_phase
-    doc: The theta phase where slow gamma is largest (radians).
+    doc: The theta phase where slow gamma is largest (rad).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -162,7 +162,7 @@ groups:
     shape:
     - null
   - name: medium_strength
-    doc: Medium gamma's amplitude above its mean, at its phase (fraction of the mean over phase).
+    doc: Medium gamma's largest excess over its mean (fraction of the mean over phase).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -170,7 +170,7 @@ groups:
     shape:
     - null
   - name: medium_phase
-    doc: The theta phase where medium gamma is largest (radians).
+    doc: The theta phase where medium gamma is largest (rad).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -178,7 +178,7 @@ groups:
     shape:
     - null
   - name: fast_strength
-    doc: Fast gamma's amplitude above its mean, at its phase (fraction of the mean over phase).
+    doc: Fast gamma's largest excess over its mean (fraction of the mean over phase).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -186,7 +186,7 @@ groups:
     shape:
     - null
   - name: fast_phase
-    doc: The theta phase where fast gamma is largest (radians).
+    doc: The theta phase where fast gamma is largest (rad).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -201,7 +201,7 @@ groups:
     shape:
     - null
   - name: phases
-    doc: The centres of the phase bins (radians).
+    doc: The centres of the phase bins (rad).
     dtype: float32
     dims:
     - phase
@@ -277,7 +277,7 @@ groups:
     shape:
     - null
   - name: phases
-    doc: The centres of the phase bins (radians).
+    doc: The centres of the phase bins (rad).
     dtype: float32
     dims:
     - phase
@@ -1142,7 +1142,7 @@ groups:
     shape:
     - null
   - name: theta_shift
-    doc: How far the LFP's theta lags the pyramidal layer's (radians).
+    doc: How far the LFP's theta lags the pyramidal layer's (rad).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

@@ -42,7 +42,7 @@ groups:
     shape:
     - null
   - name: autocorrelogram_mean
-    doc: The mean short lag; NaN with under 10 spike pairs (s).
+    doc: The mean short lag; NaN with under 50 spike pairs (s).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -92,7 +92,7 @@ groups:
     shape:
     - null
     - null
-  - name: position
+  - name: positions
     doc: The centre of each bin (cm).
     dtype: float32
     dims:
@@ -467,7 +467,7 @@ groups:
     - row
     shape:
     - null
-  - name: phase
+  - name: phases
     doc: The centre of each phase bin (rad).
     dtype: float32
     dims:
@@ -690,7 +690,7 @@ groups:
     - null
     - null
     quantity: '?'
-  - name: position
+  - name: positions
     doc: The centres of the position bins (cm).
     dtype: float32
     dims:
@@ -698,7 +698,7 @@ groups:
     shape:
     - null
   - name: phases
-    doc: The centres of the phase bins (radians).
+    doc: The centres of the phase bins (rad).
     dtype: float32
     dims:
     - phase
@@ -720,7 +720,7 @@ groups:
     shape:
     - null
   - name: phase_centres
-    doc: Of the basis functions (radians).
+    doc: Of the basis functions (rad).
     dtype: float32
     dims:
     - phase_basis
@@ -820,7 +820,7 @@ groups:
     shape:
     - null
   - name: phase_width
-    doc: Their width (radians).
+    doc: Their width (rad).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1058,7 +1058,7 @@ groups:
     shape:
     - null
   - name: slope_error
-    doc: Its standard error, by leaving out each cell in turn (rad/cm).
+    doc: Its standard error, for pairs that share cells (rad/cm).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1108,7 +1108,7 @@ groups:
     shape:
     - null
     - null
-  - name: distance
+  - name: distances
     doc: The centre of each distance bin (cm).
     dtype: float32
     dims:
