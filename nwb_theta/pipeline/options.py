@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from nwb_theta.errors import ThetaError
+from nwb_theta.nwb.labels import is_url
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,10 +57,6 @@ def _whole(value: object, at_least: int) -> bool:
 def step_names(steps: str | Sequence[str]) -> tuple[str, ...]:
     joined = steps if isinstance(steps, str) else ",".join(steps)
     return tuple(joined.lower().replace("-", "_").replace(",", " ").split())
-
-
-def is_url(source: object) -> bool:
-    return isinstance(source, str) and source.lower().startswith(("http://", "https://"))
 
 
 def as_source(source: Any) -> Any:

@@ -6,15 +6,15 @@ from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 import numpy as np
 import pandas as pd
 
 from nwb_theta.errors import ThetaError
+from nwb_theta.nwb.labels import is_url, label_of
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline.observer import Observer
-from nwb_theta.pipeline.options import Options, as_source, is_url
+from nwb_theta.pipeline.options import Options, as_source
 from nwb_theta.pipeline.toml_text import literal, value_of
 from nwb_theta.provenance import Provenance
 from nwb_theta.recording import Choice
@@ -113,8 +113,7 @@ def _asked(source: Any, options: Options) -> dict[str, Any]:
 def _place(source: Any, folder: Path) -> str:
     """Shared files should give away neither the user's folders nor a link's credentials."""
     if is_url(source):
-        parts = urlsplit(source)
-        return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="").geturl()
+        return label_of(source)
     if not isinstance(source, Path):
         return _IN_MEMORY + type(source).__name__
     try:

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.nwb.labels import label_of
 from nwb_theta.nwb.reading import extractors
 from nwb_theta.nwb.reading.agreement import check_overlap, require_same_session, spans_of
 from nwb_theta.nwb.reading.catalogue import Catalogue, listed
@@ -20,7 +21,7 @@ from nwb_theta.nwb.reading.nodes import Node
 from nwb_theta.nwb.reading.options import ClockParameters, Request, Selection, UnitParameters
 from nwb_theta.nwb.reading.position import read_position
 from nwb_theta.nwb.reading.session import read_session
-from nwb_theta.nwb.reading.sources import label_of, open_root
+from nwb_theta.nwb.reading.sources import open_root
 from nwb_theta.nwb.reading.spatial_series import spatial_series
 from nwb_theta.nwb.reading.units import read_units, units_tables, without_silences
 from nwb_theta.parameters import Section

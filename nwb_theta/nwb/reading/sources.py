@@ -6,28 +6,14 @@ from contextlib import ExitStack, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 import h5py
 
 from nwb_theta.errors import ThetaError
+from nwb_theta.nwb.labels import is_url, label_of
 from nwb_theta.nwb.reading.nodes import BuilderNode, Hdf5Node, Node, ZarrNode
 
 _CHUNK_CACHE_BYTES = 64 * 2**20
-
-
-def is_url(source: Any) -> bool:
-    return isinstance(source, str) and source.lower().startswith(("http://", "https://"))
-
-
-def label_of(source: Any) -> str:
-    """A name to print and store. A URL loses its password and query, which may be secret."""
-    if is_url(source):
-        parts = urlsplit(source)
-        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
-    if isinstance(source, str | os.PathLike):
-        return os.fspath(source)
-    return f"{type(source).__name__} {getattr(source, 'identifier', 'in memory')}"
 
 
 def open_root(source: Any, stack: ExitStack) -> Node:

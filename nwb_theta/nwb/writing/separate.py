@@ -13,10 +13,10 @@ from pynwb import NWBHDF5IO
 
 from nwb_theta.errors import ThetaError
 from nwb_theta.nwb.journal import append, settle, sync_folder
+from nwb_theta.nwb.labels import is_url, label_of
 from nwb_theta.nwb.layout import Module, lay_out
 from nwb_theta.nwb.locking import is_at, locked
 from nwb_theta.nwb.modules import has_results_identifier, opened
-from nwb_theta.nwb.reading.sources import is_url, label_of
 from nwb_theta.nwb.results import Results, read_module
 from nwb_theta.nwb.writing.deleting import require_deletable
 from nwb_theta.nwb.writing.hdf5 import storable, write_module
