@@ -964,7 +964,7 @@ groups:
     shape:
     - null
   - name: icpc_change
-    doc: The mean absolute difference in icpc between cycles that far apart.
+    doc: The mean absolute difference in icpc between cycles that far apart; NaN if few are.
     dtype: float32
     dims:
     - lag

@@ -187,10 +187,11 @@ def _harmonics(seeds: int) -> Iterator[Measurement]:
         flagged = sum(table.maybe_harmonic[0] for table in false)
         peaks = sorted({float(table.peak_amplitude_frequency[0]) for table in false})
         largest = max(table.modulation_index[0] for table in tables)
+        where = f" at {', '.join(f'{peak:g}' for peak in peaks)} Hz" if peaks else ""
         yield Measurement(
             f"No gamma, and {amplitude} µV theta that rises for {rise:.0%} of its cycle, "
             f"240 s, {seeds} seeds",
-            f"{len(false)} significant peaks (at {peaks} Hz), {flagged} flagged as harmonic; "
+            f"{len(false)} significant peaks{where}, {flagged} flagged as harmonic; "
             f"index up to {largest:.2g}",
         )
 

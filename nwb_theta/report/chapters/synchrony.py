@@ -17,6 +17,7 @@ from nwb_theta.report.style import GREY, INK, colour
 
 _SMALL = (4.0, 3.2)
 _TIME_BINS = 120
+_MIN_CYCLES = 5  # in a bin whose mean is drawn
 _SHORT_PREDICTORS = {
     "rise_decay_asymmetry": "rise/\ndecay",
     "peak_trough_asymmetry": "peak/\ntrough",
@@ -28,7 +29,8 @@ def plot_icpc_over_time(results: Results, ax: Axes) -> None:
     cycles = results["cycles"]
     times = cycles["peak_time"].to_numpy()
     edges = np.linspace(times[0], times[-1], _TIME_BINS + 1)
-    means = cycles["icpc"].groupby(np.digitize(times, edges[1:-1])).mean()
+    bins = cycles["icpc"].groupby(np.digitize(times, edges[1:-1]))
+    means = bins.mean().where(bins.count() >= _MIN_CYCLES)
     ax.plot(times, cycles["icpc"], ".", color=GREY, markersize=1.5, rasterized=True)
     ax.plot((edges[1:] + edges[:-1]) / 2, means.reindex(range(_TIME_BINS)), color=INK)
     ax.set(xlabel="Time (s)", ylabel="ICPC", ylim=(0, 1.02))

@@ -23,6 +23,8 @@ from nwb_theta.tables import Table, column, constant
 
 Pair = tuple[str, str]
 
+_MIN_LAG_PAIRS = 20
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CycleSynchrony(Table):
@@ -53,7 +55,8 @@ class Synchrony(Table):
     n_cycles: Ints = column("The cycles with theta in both")
     lags: Floats = constant("The mean time between cycles 1, 2, ... apart", "s", dims=("lag",))
     icpc_change: Floats = constant(
-        "The mean absolute difference in icpc between cycles that far apart", dims=("lag",)
+        "The mean absolute difference in icpc between cycles that far apart; NaN if few are",
+        dims=("lag",),
     )
 
 
@@ -162,6 +165,6 @@ def _change_by_lag(
         apart, change = times[lag:] - times[:-lag], np.abs(icpc[lag:] - icpc[:-lag])
         # Rows that are neighbours in the table may have a pause in theta between them.
         used = (segment[lag:] == segment[:-lag]) & (apart < 1.5 * lag * period) & ~np.isnan(change)
-        if used.any():
+        if used.sum() >= _MIN_LAG_PAIRS:
             lags[lag - 1], changes[lag - 1] = apart[used].mean(), change[used].mean()
     return lags, changes
