@@ -349,7 +349,7 @@ groups:
     shape:
     - null
   - name: preferred_phase
-    doc: The angle of that vector; 0 is the phase signal's own peak (radians).
+    doc: The angle of that vector; 0 is the phase signal's own peak (rad).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -636,7 +636,7 @@ groups:
     - null
     - null
   - name: preferred_phase
-    doc: The angle of the mean vector (radians).
+    doc: The angle of the mean vector (rad).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -933,7 +933,7 @@ groups:
     shape:
     - null
   - name: phase_lead
-    doc: The second's mean phase minus the first's, in [0, 2π) (radians).
+    doc: The second's mean phase minus the first's, in [0, 2π) (rad).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

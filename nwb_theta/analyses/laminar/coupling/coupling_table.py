@@ -23,7 +23,7 @@ class Coupling(Table):
     p_value: Floats = column("Of the peak, against surrogates, corrected for all cells of the map")
     vector_length: Floats = column("Canolty's vector length at the peak, over the mean amplitude")
     preferred_phase: Floats = column(
-        "The angle of that vector; 0 is the phase signal's own peak", "radians"
+        "The angle of that vector; 0 is the phase signal's own peak", "rad"
     )
     amplitude_by_phase: Floats = column(
         "At the peak: the mean amplitude in equal bins of phase from 0", "V", dims=("phase",)

@@ -39,7 +39,7 @@ class GammaProfiles(Table):
     threshold: Floats = column(
         "The 95th percentile of a Gaussian fit to each bin's surrogates", "V", dims=("phase",)
     )
-    preferred_phase: Floats = column("The angle of the mean vector", "radians")
+    preferred_phase: Floats = column("The angle of the mean vector", "rad")
     modulation_index: Floats = column("Tort's index, from 0 to 1")
     p_value: Floats = column("Of the index, against surrogates that shift theta phase")
 

@@ -50,7 +50,7 @@ class Synchrony(Table):
     second_signal: Texts = column("The other signal")
     in_overall: Bools = column("Whether the pair counts towards each cycle's icpc")
     icpc: Floats = column("Over the whole recording, from 0 to 1")
-    phase_lead: Floats = column("The second's mean phase minus the first's, in [0, 2π)", "radians")
+    phase_lead: Floats = column("The second's mean phase minus the first's, in [0, 2π)", "rad")
     p_value: Floats = column("Of icpc, against surrogates that shift the second's phase")
     n_cycles: Ints = column("The cycles with theta in both")
     lags: Floats = constant("The mean time between cycles 1, 2, ... apart", "s", dims=("lag",))
