@@ -66,8 +66,8 @@ def plot_component_patterns(results: Results, ax: Axes) -> None:
 def plot_component_amplitude(results: Results, ax: Axes, component: int) -> None:
     """Amplitude by theta phase and frequency in one component's strong cycles."""
     table = results["tsc"]
-    usual = np.asarray(table.attrs["mean_amplitude_by_phase"])
-    change = 100 * (table["amplitude_by_phase"][component] - usual) / usual.mean(axis=1)[:, None]
+    usual = np.mean(table.attrs["mean_amplitude_by_phase"], axis=1, keepdims=True)
+    change = 100 * (table["amplitude_by_phase"][component] / usual - 1)
     reach = np.max(np.abs(change), initial=1, where=np.isfinite(change))
     degrees = np.rad2deg(table.attrs["phases"])
     image = ax.pcolormesh(
@@ -177,7 +177,8 @@ CHAPTER = Chapter(
         Figure(
             "Amplitude by theta phase in strong cycles",
             "Red marks the frequency and theta phase at which a component's strong cycles have "
-            "more amplitude than all cycles have, in percent of the mean at that frequency.",
+            "more amplitude than that frequency's mean. Bursts that most cycles have show in every "
+            "panel.",
             ("tsc.amplitude_by_phase",),
             plot_component_amplitude,
             _components,

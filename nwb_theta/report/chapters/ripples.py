@@ -21,7 +21,7 @@ def plot_average_ripple(results: Results, ax: Axes) -> None:
     ax.plot(lags_ms, 1e6 * stored["mean_filtered_waveform"], linewidth=0.8, label="ripple band")
     ax.set(xlabel="Time from deepest trough (ms)", ylabel="LFP (µV)", xlim=lags_ms[[0, -1]])
     ax.set(title=f"{results['ripples']['amplitude'].count():,} ripples")
-    ax.legend(loc="lower left", handlelength=1)
+    ax.legend(handlelength=1)
 
 
 def plot_ripple_sizes(results: Results, ax: Axes) -> None:
