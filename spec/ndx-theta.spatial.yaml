@@ -1252,7 +1252,7 @@ groups:
     shape:
     - null
   - name: cut_phase
-    doc: The gamma phase at which cycles begin (radians).
+    doc: The gamma phase at which cycles begin (rad).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1268,7 +1268,7 @@ groups:
     shape:
     - null
   - name: mean_phase
-    doc: Their mean gamma phase, 0 at the trough (radians).
+    doc: Their mean gamma phase, 0 at the trough (rad).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1690,7 +1690,7 @@ groups:
     doc: The time from one window to the next (s).
     dtype: float32
   - name: cut_phase
-    doc: The theta phase at which sequences begin (radians).
+    doc: The theta phase at which sequences begin (rad).
     dtype: float32
   datasets:
   - name: cycle

@@ -247,3 +247,4 @@ def test_real_recordings_are_decoded(real_copy, name, options, most_error_cm):
     assert results["decoding_error"].attrs["median_error"] < most_error_cm
     np.testing.assert_allclose(np.concatenate(table["posterior"]).sum(axis=1), 1, atol=1e-5)
     assert "40 ms windows" in sequences.CHAPTER.methods(results)
+    assert "10 random regroupings" in sequence_scores.CHAPTER.methods(results)

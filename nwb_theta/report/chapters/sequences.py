@@ -94,7 +94,7 @@ def plot_average_sequence(results: Results, ax: Axes, gamma_class: str = "all") 
     image = ax.pcolormesh(1000 * times, axis, np.transpose(mean), cmap=SEQUENTIAL, vmin=0)
     ax.axhline(0, color="white", linestyle=":", linewidth=1)
     kind = "All cycles" if gamma_class == "all" else f"{gamma_class.capitalize()} gamma sequences"
-    ax.plot(1000 * times, axis[np.argmax(mean, axis=1)], ".", color=PALETTE[5])
+    ax.plot(1000 * times, np.dot(mean, axis) / np.sum(mean, axis=1), color=PALETTE[5])
     ax.set(xlabel="Time in the mean cycle (ms)", ylabel=_AHEAD, ylim=2 / 3 * axis[[0, -1]])
     ax.set_title(f"{kind} ({len(members):,})")
     colour_bar(ax, image, "Mean probability")
@@ -160,7 +160,7 @@ CHAPTER = Chapter(
         ),
         Figure(
             "Average sequence",
-            "A sweep runs from behind the animal to ahead of it; dots mark the most probable "
+            "A sweep runs from behind the animal to ahead of it; the solid line is the mean "
             "place. Only the panel of all cycles is evidence of one: the gamma classes are "
             "selected for running forward.",
             ("sequences",),

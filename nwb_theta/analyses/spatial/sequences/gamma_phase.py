@@ -77,9 +77,9 @@ class GammaPhaseCoding(Table):
     level: Ints = column(
         "The gamma cycle, 0 being that of most spikes; or -1, 0, 1 for early, middle, late cells"
     )
-    cut_phase: Floats = column("The gamma phase at which cycles begin", "radians")
+    cut_phase: Floats = column("The gamma phase at which cycles begin", "rad")
     n_spikes: Floats = column("The spikes; for mock cycles, their mean over repeats", "count")
-    mean_phase: Floats = column("Their mean gamma phase, 0 at the trough", "radians")
+    mean_phase: Floats = column("Their mean gamma phase, 0 at the trough", "rad")
     locking: Floats = column("The length of their mean phase vector", "fraction")
     phase_counts: Floats = column("Spikes in 20° bins from 0", "count", dims=("gamma_phase",))
     joint_counts: Floats = column(

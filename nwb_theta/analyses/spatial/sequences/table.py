@@ -100,7 +100,7 @@ class DecodedSequences(Table):
     positions: Floats = constant("The linear position of each bin", "cm", dims=("position",))
     window: float = constant("The length of a decoding window", "s")
     step: float = constant("The time from one window to the next", "s")
-    cut_phase: float = constant("The theta phase at which sequences begin", "radians")
+    cut_phase: float = constant("The theta phase at which sequences begin", "rad")
 
     def forward_in(self, gamma_class: str) -> Ints:
         """The rows of that class's forward sequences."""
