@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from cyclopts import Parameter
 
@@ -48,7 +48,7 @@ class Flags:
     def options(self) -> Options:
         from nwb_theta.pipeline.config import assignments
 
-        converted = {
+        converted: dict[str, Any] = {
             "steps": step_names(self.steps or ()),
             "others": tuple(map(as_source, self.others or ())),
             "parameters": assignments(self.assignments or ()),

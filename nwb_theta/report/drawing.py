@@ -3,10 +3,12 @@
 import io
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogFormatter, NullFormatter
 
 from nwb_theta.nwb.results import Results
@@ -16,13 +18,13 @@ from nwb_theta.report.style import INK, PALETTE
 Panel = Callable[[Axes], object]
 
 _PAGE_INCHES = 12.5
-DOTS_PER_INCH = 144
-_LOOK = {
+_DOTS_PER_INCH = 144
+_LOOK: dict[Any, Any] = {
     "font.size": 9.5,
     "axes.titlesize": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": mpl.cycler(color=PALETTE),
+    "axes.prop_cycle": cycler(color=PALETTE),
     "axes.edgecolor": INK,
     "legend.frameon": False,
     "legend.fontsize": 8.5,
@@ -54,7 +56,7 @@ def panels_png(panels: Sequence[Panel], inches: tuple[float, float]) -> tuple[by
             panel(canvas.add_subplot(rows, columns, number))
         for ax in canvas.axes:
             _plain_ticks(ax)
-        canvas.savefig(picture, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
+        canvas.savefig(picture, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
     return picture.getvalue(), columns * width
 
 

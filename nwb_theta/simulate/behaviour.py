@@ -96,7 +96,7 @@ def _laps(
     first: int, past: int, speed_cm_s: float, track: Track, rng: np.random.Generator
 ) -> list[tuple[slice, Floats]]:
     """The samples and speeds of each whole lap that fits."""
-    laps = []
+    laps: list[tuple[slice, Floats]] = []
     while True:
         first += int(track.pause_s * rng.uniform(0.5, 1.5) * TRACKING_RATE_HZ)
         duration = track.length_cm / (speed_cm_s * rng.lognormal(0, 0.2)) + _RAMP_S
