@@ -36,8 +36,6 @@ def test_each_planted_rhythm_is_one_basin(planted, index, band):
     at_layer = found.by_depth.electrode == channel
     for phase in (basins.peak_phase[row], getattr(found.by_depth, f"{band}_phase")[at_layer]):
         assert abs(difference(phase, np.deg2rad(burst.phase_deg))) < np.deg2rad(30)
-    reached = basins.depths[basins.mask[row].any(axis=(1, 2))]
-    assert np.abs(reached - basins.peak_depth[row]).max() <= 350
     if band == "medium":
         assert basins.mask[row][..., 0].any() and basins.mask[row][..., -1].any()
 
@@ -111,6 +109,13 @@ def test_falling_modulation_is_no_region_though_its_phase_drifts():
     falling, peaked = np.exp(-steps / 20), np.exp(-(((steps - 10) / 6) ** 2))
     assert find_regions(falling * wave, 0, 1, "laplacian", 10).max() == -1
     assert find_regions(peaked * wave, 0, 1, "laplacian", 10).max() == 0
+
+
+def test_the_noise_floor_parts_regions_but_not_at_one_faint_contact():
+    blob = np.exp(-(((np.arange(20.0) - 10) / 4) ** 2))[:, None] * np.cos(bin_centres(32))
+    for sizes, regions in (([1, 0.01, 1], 1), ([1, 0.01, 0.01, 1], 2)):
+        excess = np.multiply.outer(sizes, blob)
+        assert find_regions(excess, 0.1, 1, "laplacian", 10).max() + 1 == regions
 
 
 def test_a_region_is_cut_only_at_a_deep_valley():

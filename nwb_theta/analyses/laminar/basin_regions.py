@@ -46,7 +46,9 @@ def find_regions(
     Gives each bin's region, from 0, or -1 for none.
     """
     sd_over_phase = np.sqrt(np.mean(excess**2, axis=-1, keepdims=True))
-    high = excess > np.maximum(threshold_sd * sd_over_phase, noise_floor)
+    clear = excess > noise_floor
+    clear[1:-1] |= clear[:-2] & clear[2:]  # the CSD vanishes between a sink and its source
+    high = clear & (excess > threshold_sd * sd_over_phase)
     labels = wrapped_labels(high & _concave(excess, curvature) & ~_theta_skirt(excess))
     large = np.bincount(labels.ravel()) >= min_bins
     large[0] = False

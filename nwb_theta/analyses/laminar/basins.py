@@ -43,7 +43,7 @@ class BasinParameters(Section):
     section = "basins"
 
     state: Literal["auto", "moving", "still", "REM", "all"] = "auto"
-    """The cycles to use. auto: the moving ones, or all if there is no tracked movement."""
+    """The cycles to use. auto: the exploring ones, or all if there are none."""
     frequencies_hz: Band = (15.0, 250.0)
     """The range of the wavelets."""
     voices_per_octave: int = Field(10, ge=2, le=48)

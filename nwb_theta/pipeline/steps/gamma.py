@@ -84,9 +84,15 @@ def _baseline(context: Context) -> Intervals:
         running = position.faster_than(speed) & context.recording.require_lfp().grid.intervals
         if running.duration >= _MIN_RUNNING_S:
             return running
-    context.choose("gamma baseline", "all theta cycles", "no running is tracked during the LFP")
     cycles = theta_cycles(context)
-    return Intervals.of(cycles.start_time, cycles.stop_time)
+    baseline, which = Intervals.of(cycles.start_time, cycles.stop_time), "all"
+    exploring = Intervals.of(
+        cycles.start_time[cycles.exploring], cycles.stop_time[cycles.exploring]
+    )
+    if exploring.duration >= _MIN_RUNNING_S:
+        baseline, which = exploring, "the exploring"
+    context.choose("gamma baseline", f"{which} theta cycles", "no running is tracked in the LFP")
+    return baseline
 
 
 def _check_balance(context: Context) -> None:
@@ -117,12 +123,15 @@ def _check_basins(context: Context) -> None:
 def gamma_basins(context: Context) -> Basins:
     column, cycles = probe(context), theta_cycles(context)
     parameters = context.parameters(BasinParameters)
-    state = parameters.state
-    if state == "auto":
-        state = "moving" if "moving" in cycles.state else "all"
-        why = "the paper's come from running" if state == "moving" else "none is known to be moving"
-        context.choose("cycles for basins", state, f"{why}; --set basins.state=... chooses others")
-    used = (cycles.state == state) | (state == "all")
+    used = (cycles.state == parameters.state) | (parameters.state == "all")
+    if parameters.state == "auto":
+        used = cycles.exploring if cycles.exploring.any() else np.ones(len(cycles), bool)
+        context.choose(
+            "cycles for basins",
+            f"{used.sum():,} of {len(cycles):,}",
+            "the exploring ones if there are any, since the paper's come from running; "
+            "--set basins.state=... chooses others",
+        )
     starts, stops = cycles.start_time[used], cycles.stop_time[used]
     return find_basins(column, theta_phase(context), starts, stops, parameters, context.seed)
 
