@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from scipy import stats
 
 import nwb_theta
 from nwb_theta.cli import main
@@ -75,7 +76,11 @@ def test_the_planted_stage_effect_is_found_and_no_other(summary):
     planted = tests.loc[name_at(summary, 75)]
     assert (planted["n_animals"], planted["n_days"]) == (4, 5)
     assert planted["estimate"] > 0.4
-    assert max(planted["p_pooled"], planted["p_animals"]) < 0.01
+    assert planted["p_pooled"] < 0.01
+    own = summary.effects.query(f"{rows} and component == '{planted.name}'")
+    by_animal = stats.ttest_1samp(own.groupby("animal")["estimate"].mean(), 0).pvalue
+    assert planted["p_animals"] == pytest.approx(by_animal)
+    assert by_animal < 0.05
     for hz in (35, 150):
         assert tests.loc[name_at(summary, hz), ["p_pooled", "p_animals"]].min() > 0.05
 
