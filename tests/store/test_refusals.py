@@ -163,13 +163,20 @@ def their_column(nwbfile):
     return "theta", "also holds cycles/checked"
 
 
+def their_column_named_like_an_index(nwbfile):
+    nwbfile.processing["theta"]["cycles"].add_column("state_index", "Added", data=[1] * 6)
+    return "theta", "also holds cycles/state_index"
+
+
 def their_region(nwbfile):
     cycles = nwbfile.processing["theta"]["cycles"]
     nwbfile.add_unit_column("best_cycle", "Added", data=[0, 1, 2], table=cycles)
     return "theta", "best_cycle.*points into"
 
 
-@pytest.mark.parametrize("add", [their_module, their_table, their_column, their_region])
+@pytest.mark.parametrize(
+    "add", [their_module, their_table, their_column, their_column_named_like_an_index, their_region]
+)
 def test_what_others_added_is_never_deleted(annotated, add, few, recording):
     with NWBHDF5IO(annotated, "r+") as io:
         name, message = add(nwbfile := io.read())
@@ -206,6 +213,7 @@ def test_an_output_never_replaces_other_data(plain, annotated, few, recording, t
     for output, options, message in [
         (plain, {}, "the source itself"),
         (annotated, {}, "will not be replaced"),
+        (annotated, {"overwrite": False}, "will not be replaced"),
         (text, {}, "will not be replaced"),
         (results, {"name": "second"}, "will not be replaced"),
         (results, {"overwrite": False}, "exists. Use --overwrite"),
@@ -215,6 +223,15 @@ def test_an_output_never_replaces_other_data(plain, annotated, few, recording, t
         with refused(tmp_path, message):
             enter(plain, output=output, **({"overwrite": True} | options))
     assert "cycles" in store(plain, few, recording, output=results, overwrite=True)
+
+
+def test_an_output_never_replaces_added_columns_of_units(plain, few, recording, tmp_path):
+    output = store(plain, few, recording, output=tmp_path / "out.nwb").path
+    with NWBHDF5IO(output, "r+") as io:
+        (nwbfile := io.read()).add_unit_column("verdict", "Added", data=[1, 0, 1])
+        io.write(nwbfile)
+    with refused(tmp_path, "will not be replaced"):
+        enter(plain, output=output, overwrite=True)
 
 
 def with_version(path, version):

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from nwb_theta.errors import ThetaError
-from nwb_theta.nwb.format import CONTENTS, MARKER, require_compatible
+from nwb_theta.nwb.format import CONTENTS, MARKER, require_compatible, text
 from nwb_theta.nwb.modules import format_version, our_modules
 
 
@@ -48,8 +48,15 @@ def _contents(module: h5py.Group) -> Iterator[str]:
     for name, item in module.items():
         yield name
         if isinstance(item, h5py.Group) and "colnames" in item.attrs:
-            implied = {"id", CONTENTS, *(f"{key}_index" for key in item)}
-            yield from (f"{name}/{key}" for key in item if key not in implied)
+            yield from (f"{name}/{key}" for key in item if not _is_implied(item, key))
+
+
+def _is_implied(table: h5py.Group, key: str) -> bool:
+    """A user's column can have the name of a ragged column's index, such as `cycle_index`."""
+    if key in ("id", CONTENTS):
+        return True
+    indexes = key.endswith("_index") and key.removesuffix("_index") in table
+    return indexes and text(table[key].attrs.get("neurodata_type")) == "VectorIndex"
 
 
 def members(item: h5py.HLObject) -> list[h5py.HLObject]:

@@ -12,17 +12,17 @@ import numpy as np
 from pynwb import NWBHDF5IO
 
 from nwb_theta.errors import ThetaError
-from nwb_theta.nwb.journal import append, settle, sync_folder
+from nwb_theta.nwb.journal import append, recover, sync_folder
 from nwb_theta.nwb.labels import is_url, label_of
 from nwb_theta.nwb.layout import Module, lay_out
 from nwb_theta.nwb.locking import is_at, locked
 from nwb_theta.nwb.modules import has_results_identifier, opened
-from nwb_theta.nwb.results import Results, read_module
+from nwb_theta.nwb.results import Results, plain, read_module
 from nwb_theta.nwb.writing.deleting import require_deletable
 from nwb_theta.nwb.writing.hdf5 import storable, write_module
 from nwb_theta.nwb.writing.in_place import refusing, require_room
 from nwb_theta.nwb.writing.overlay import overlaid
-from nwb_theta.nwb.writing.session_copy import COPIED_TABLES, session_copy
+from nwb_theta.nwb.writing.session_copy import COPIED_COLUMNS, COPIED_TABLES, session_copy
 from nwb_theta.recording import Origin, Recording
 from nwb_theta.tables import Stored
 
@@ -108,11 +108,11 @@ def separate_file(path: Path, name: str, overwrite: bool, source: str) -> Iterat
         handle.truncate(0)
         earlier = None
         if path.exists():
+            recover(path)
+            earlier = stack.enter_context(locked(path, writing=overwrite))
+            _require_only_results(earlier, name, path.name)
             if not overwrite:
                 raise ThetaError(f"{path} exists. Use --overwrite, or choose another --output.")
-            earlier = stack.enter_context(locked(path, writing=True))
-            settle(earlier, path)
-            _require_only_results(earlier, name, path.name)
         yield SeparateFile(handle, path, name, source, earlier)
 
 
@@ -127,6 +127,10 @@ def _require_only_results(handle: BinaryIO, name: str, holder: str) -> None:
         data = {f"{place}/{x}" for place in _PLACES_FOR_DATA for x in file.get(place, ())}
         if not has_results_identifier(file) or data - {f"processing/{name}"}:
             raise refusal
+        for kind, place in COPIED_TABLES.items():
+            columns = plain(file[place].attrs["colnames"]).tolist() if place in file else ()
+            if set(columns) - COPIED_COLUMNS[kind]:
+                raise refusal
         if data:
             require_deletable(file, name, holder)
 

@@ -18,6 +18,10 @@ from nwb_theta.nwb.writing.in_memory import compressed
 from nwb_theta.recording import Electrodes, Recording, Session, Units
 
 COPIED_TABLES = {"electrodes": "/general/extracellular_ephys/electrodes", "units": "/units"}
+COPIED_COLUMNS = {
+    "electrodes": {"location", "group", "group_name", "rel_x", "rel_y"},
+    "units": {"spike_times", "obs_intervals", "group_name", "cell_type"},
+}
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
