@@ -7,6 +7,7 @@ from cyclopts import App, Parameter
 
 import nwb_theta
 from nwb_theta.cli.flags import Flags
+from nwb_theta.nwb.labels import as_path
 from nwb_theta.pipeline.options import as_source
 
 app = App(
@@ -19,12 +20,18 @@ app = App(
 _NO_FLAGS = Flags()
 
 
+def _say(text: str) -> None:
+    from nwb_theta.pipeline.terminal import Printer
+
+    Printer().out(text, highlight=False)
+
+
 @app.command(sort_key=0)
 def demo(folder: Path = Path("nwb-theta-demo"), /) -> None:
     """Simulate a recording, annotate it and write its report."""
     from nwb_theta.pipeline.demo import run_demo
 
-    print(f"Open {run_demo(folder)} in a browser.")
+    _say(f"Open {run_demo(as_path(folder))} in a browser.")
 
 
 @app.command(sort_key=1)
@@ -54,7 +61,7 @@ def report(
     """Write one self-contained HTML page of a file's results."""
     from nwb_theta.report import write_report
 
-    print(f"Open {write_report(file, output, name=name)} in a browser.")
+    _say(f"Open {write_report(file, output, name=name)} in a browser.")
 
 
 @app.command(sort_key=4)
@@ -63,7 +70,7 @@ def remove(
 ) -> None:
     """Delete the results of one run from a file."""
     nwb_theta.remove(file, name=name)
-    print(f"Removed processing/{name} from {file}.")
+    _say(f"Removed processing/{name} from {file}.")
 
 
 @app.command(sort_key=5)
@@ -110,7 +117,7 @@ def summarize(
     summary = nwb_theta.summarize(
         paths, output, name=name, animal_from=animal_from, min_similarity=min_similarity
     )
-    print(f"Open {summary.report} in a browser. The tables are beside it.")
+    _say(f"Open {summary.report} in a browser. The tables are beside it.")
 
 
 @app.command(sort_key=7)
@@ -120,7 +127,7 @@ def repeat(
     *,
     name: Annotated[str, Parameter(help="The module whose run to repeat.")] = "theta",
     new_name: Annotated[str, Parameter(help="The module to write.")] = "theta_repeated",
-    output: Annotated[Path | None, Parameter(help="Write a small new file instead.")] = None,
+    output: Annotated[Path | None, Parameter(alias="-o", help="A small new file instead.")] = None,
     jobs: Annotated[int | None, Parameter(help="Threads. Default: every core.")] = None,
 ) -> None:
     """Make a run again from its stored provenance."""
@@ -132,4 +139,4 @@ def defaults() -> None:
     """Print every parameter with its meaning and default, as a config file."""
     from nwb_theta.pipeline.defaults import default_config
 
-    print(default_config(), end="")
+    _say(default_config().removesuffix("\n"))

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from nwb_theta.pipeline.options import Options, as_source, step_names
+from nwb_theta.pipeline.options import Options, as_source, as_sources, step_names
 
 
 @Parameter(name="*")
@@ -34,7 +34,7 @@ class Flags:
     """The processing module to write."""
     overwrite: bool = False
     """Replace earlier results of that name."""
-    output: Path | None = None
+    output: Annotated[Path | None, Parameter(alias="-o")] = None
     """Leave the source alone and write a small file here (for batch: into this folder)."""
     config: Path | None = None
     """A TOML file of parameters."""
@@ -50,7 +50,8 @@ class Flags:
 
         converted: dict[str, Any] = {
             "steps": step_names(self.steps or ()),
-            "others": tuple(map(as_source, self.others or ())),
+            "others": as_sources(self.others or ()),
+            "config": as_source(self.config),
             "parameters": assignments(self.assignments or ()),
         }
         plain = {key: value for key, value in vars(self).items() if key != "assignments"}

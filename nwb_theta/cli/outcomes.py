@@ -4,18 +4,17 @@ from collections import Counter
 from collections.abc import Sequence
 
 from rich import box
-from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
 from nwb_theta.pipeline.batch import Outcome
-from nwb_theta.pipeline.terminal import printable
+from nwb_theta.pipeline.terminal import Printer, printable
 
 _STYLES = {"annotated": "green", "skipped": "yellow", "failed": "bold red"}
 
 
 def print_outcome(outcome: Outcome) -> None:
-    print(f"{outcome.status:<9} {printable(str(outcome.path))}", flush=True)
+    Printer().out(f"{outcome.status:<9} {printable(str(outcome.path))}", highlight=False)
 
 
 def print_outcomes(outcomes: Sequence[Outcome]) -> None:
@@ -35,4 +34,4 @@ def print_outcomes(outcomes: Sequence[Outcome]) -> None:
             f"{outcome.seconds:.0f}",
             Text(printable(outcome.detail)),
         )
-    Console().print(table)
+    Printer().print(table)

@@ -15,6 +15,7 @@ from nwb_theta.group.firing import firing_by_phase
 from nwb_theta.group.matching import match_components
 from nwb_theta.group.pooling import pooled_reactivation_controls, pooled_tests
 from nwb_theta.group.study import AnimalFrom, Member, load_study
+from nwb_theta.nwb.labels import as_path
 from nwb_theta.report.html import write_page
 from nwb_theta.report.papers import REFERENCES
 from nwb_theta.version import __version__
@@ -69,11 +70,11 @@ def summarize(
     """
     if animal_from not in ("subject", "folder") or not 0 <= min_similarity < 1:
         raise ThetaError("--animal-from is subject or folder; --min-similarity is from 0 to 1.")
-    folder = None if output is None else _checked(Path(output))
+    folder = None if output is None else _checked(as_path(output))
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     warnings: list[str] = []
     with warnings_to(warnings.append):
-        members = load_study(map(Path, given), name, animal_from)
+        members = load_study(map(as_path, given), name, animal_from)
         matched = match_components(members, min_similarity)
         if len({member.animal for member in members}) < 3:
             warn("With fewer than three animals, nothing is tested across animals.")

@@ -4,12 +4,15 @@ import math
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import IO, Any, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+
+from nwb_theta.errors import ThetaError
 
 _IN_MEMORY_BYTES = 32 * 2**20
 
@@ -42,25 +45,39 @@ class DiskArray:
     ) -> None:
         self.shape, self.dtype = shape, np.dtype(dtype)
         self._row_bytes = math.prod(shape[1:]) * self.dtype.itemsize
-        self._file = file or tempfile.TemporaryFile()  # noqa: SIM115
+        with _needing_room():
+            self._file = file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         self._lock = threading.Lock()
         weakref.finalize(self, self._file.close)
 
     def __getitem__(self, samples: slice) -> NDArray[Any]:
         start, stop, _ = samples.indices(self.shape[0])
         values = np.zeros((max(stop - start, 0), *self.shape[1:]), self.dtype)
+        left = values.reshape(-1).view(np.uint8)
         with self._lock:
             self._file.seek(start * self._row_bytes)
-            self._file.readinto(values.reshape(-1).view(np.uint8))  # type: ignore[attr-defined]
+            while count := self._file.readinto(left):  # type: ignore[attr-defined]
+                left = left[count:]
         return values
 
     def __setitem__(self, samples: slice, values: NDArray[Any]) -> None:
         start, _, _ = samples.indices(self.shape[0])
-        with self._lock:
+        left = np.ascontiguousarray(values, self.dtype).reshape(-1).view(np.uint8).data
+        with self._lock, _needing_room():
             self._file.seek(start * self._row_bytes)
-            self._file.write(
-                np.ascontiguousarray(values, self.dtype).reshape(-1).view(np.uint8).data
-            )
+            while left:
+                left = left[self._file.write(left) :]
+
+
+@contextmanager
+def _needing_room() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise ThetaError(
+            f"The temporary folder cannot hold the long signals: {error.strerror}. Free some space "
+            "in it, or name another in the environment variable TMPDIR."
+        ) from error
 
 
 def allocate(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any] | DiskArray:

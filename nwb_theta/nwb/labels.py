@@ -1,12 +1,28 @@
 """What kind of source something is, and what to call it."""
 
 import os
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
+
+from nwb_theta.errors import ThetaError
 
 
 def is_url(source: Any) -> bool:
     return isinstance(source, str) and source.lower().startswith(("http://", "https://"))
+
+
+def as_path(name: str | os.PathLike[str]) -> Path:
+    """A shell leaves ~ as it is within quotes and after =, and Python always does."""
+    try:
+        return Path(name).expanduser()
+    except RuntimeError:
+        raise ThetaError(f"{name} is in no known home folder. Yours is written ~/.") from None
+
+
+def is_zarr(path: Path) -> bool:
+    # Path.exists raises in a forbidden folder.
+    return any(os.path.exists(path / name) for name in (".zgroup", "zarr.json"))  # noqa: PTH110
 
 
 def label_of(source: Any) -> str:

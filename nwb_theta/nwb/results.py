@@ -25,6 +25,7 @@ from nwb_theta.nwb.format import (
     require_compatible,
     text,
 )
+from nwb_theta.nwb.labels import as_path
 from nwb_theta.nwb.layout import lay_out, narrowed
 from nwb_theta.nwb.modules import (
     format_version,
@@ -164,14 +165,14 @@ def read(source: "str | os.PathLike[str] | NWBFile", name: str = DEFAULT_NAME) -
         from nwb_theta.nwb.containers import read_containers
 
         return read_containers(source, name)
-    path = Path(source).expanduser()
+    path = as_path(source)
     with reading(path) as file:
         return read_module(file, name, path)
 
 
 def module_names(path: str | os.PathLike[str]) -> list[str]:
     """The names of the modules that nwb-theta wrote into a file."""
-    with reading(Path(path).expanduser()) as file:
+    with reading(as_path(path)) as file:
         return our_modules(file)
 
 

@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nwb_theta.errors import ThetaError
-from nwb_theta.nwb.results import Results, read
-from nwb_theta.pipeline.options import Options, as_source, step_names
+from nwb_theta.nwb.labels import as_path
+from nwb_theta.nwb.results import Results, module_names, read
+from nwb_theta.pipeline.options import Options, as_source, as_sources, step_names
 from nwb_theta.pipeline.record import recorded_run
 from nwb_theta.pipeline.run import run
 from nwb_theta.pipeline.terminal import observing
@@ -87,7 +87,7 @@ def annotate(
         epoch=epoch,
         start=start,
         stop=stop,
-        others=tuple(map(as_source, others if isinstance(others, list | tuple) else [others])),
+        others=as_sources(others),
         name=name,
         overwrite=overwrite,
         output=as_source(output),
@@ -113,7 +113,12 @@ def repeat(
 
     The results go beside the first ones as `new_name`, or to `output` under that name.
     """
-    source, asked = recorded_run(read(path, name)["provenance"], Path(path))
-    if source != Path(path) and output is None:
+    path = as_path(path)
+    source, asked = recorded_run(read(path, name)["provenance"], path)
+    if source != path and output is None:
         raise ThetaError("That run left its source alone. To do so again, add --output OUT.nwb.")
+    if output is None and new_name in module_names(path):
+        raise ThetaError(f"{path.name} has results named {new_name!r}. Choose a --new-name.")
+    if output is not None and as_path(output).exists():
+        raise ThetaError(f"{output} exists. Choose another --output.")
     return annotate(source, name=new_name, output=output, jobs=jobs, quiet=quiet, **asked)

@@ -15,7 +15,7 @@ from nwb_theta.numerics.parallel import available_cores
 from nwb_theta.nwb.format import DEFAULT_NAME, require_valid_name
 from nwb_theta.nwb.results import Results, module_names, read
 from nwb_theta.pipeline.batch_files import Job, find_jobs
-from nwb_theta.pipeline.options import Options, as_source, step_names
+from nwb_theta.pipeline.options import Options, as_source, as_sources, step_names
 from nwb_theta.pipeline.record import recorded_run
 
 _BYTES_PER_WORKER = 3 * 2**30
@@ -96,9 +96,7 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
 
     inspect.signature(annotate).bind(None, **options)
     options = {key: value for key, value in options.items() if key != "quiet"}
-    others = options.get("others", ())
-    others = others if isinstance(others, list | tuple) else [others]
-    options["others"] = [_absolute(other) for other in others]
+    options["others"] = [_absolute(other) for other in as_sources(options.get("others", ()))]
     options |= {key: _absolute(options.get(key)) for key in ("output", "config")}
     Options(**options)
     require_valid_name(options.get("name", DEFAULT_NAME))

@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import urlsplit
 
 from nwb_theta.errors import ThetaError
+from nwb_theta.nwb.labels import is_zarr
 from nwb_theta.nwb.results import is_results_file
 from nwb_theta.pipeline.options import as_source
 
@@ -44,7 +45,7 @@ def _recordings(given: Path | str) -> Iterator[tuple[Path | str, PurePosixPath |
     if isinstance(given, str):
         parts = [x for x in urlsplit(given).path.split("/") if x not in ("", "..", "download")]
         yield given, PurePosixPath(parts[-1] if parts else "recording")
-    elif given.is_dir() and not _is_zarr(given):
+    elif given.is_dir() and not is_zarr(given):
         yield from ((path.absolute(), path.relative_to(given)) for path in _within(given))
     else:
         yield given.absolute(), Path(given.name)
@@ -60,14 +61,10 @@ def _within(folder: Path) -> Iterator[Path]:
         if not path.is_dir():
             if path.suffix.lower() == ".nwb" and not _holds_only_results(path):
                 yield path
-        elif not _is_zarr(path):
+        elif not is_zarr(path):
             yield from () if path.is_symlink() else _within(path)
         elif ".nwb" in path.suffixes:
             yield path
-
-
-def _is_zarr(folder: Path) -> bool:
-    return any(os.path.exists(folder / name) for name in (".zgroup", "zarr.json"))  # noqa: PTH110
 
 
 def _holds_only_results(path: Path) -> bool:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from nwb_theta.errors import ThetaError
-from nwb_theta.nwb.labels import is_url
+from nwb_theta.nwb.labels import as_path, is_url
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,8 +59,13 @@ def step_names(steps: str | Sequence[str]) -> tuple[str, ...]:
     return tuple(joined.lower().replace("-", "_").replace(",", " ").split())
 
 
+def as_sources(sources: Any) -> tuple[Any, ...]:
+    """One source, or a list of them."""
+    return tuple(map(as_source, sources if isinstance(sources, list | tuple) else [sources]))
+
+
 def as_source(source: Any) -> Any:
     """A local name as a Path; a URL or an object as it is."""
     if isinstance(source, str | os.PathLike) and not is_url(source):
-        return Path(source).expanduser()
+        return as_path(source)
     return source

@@ -2,7 +2,7 @@
 
 import os
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,7 @@ _PACKAGES = (
     "numpy scipy numba scikit-learn statsmodels pandas python-picard emd track-linearization "
     "spikeinterface h5py hdmf pynwb"
 )
+_FILE_PARAMETERS = ("tsc.from_file",)
 _IN_MEMORY = "in memory: "
 
 
@@ -76,18 +77,22 @@ class Record:
     def provenance(
         self, source: Any, options: Options, sections: Mapping[str, Section]
     ) -> Provenance:
-        settings = {
-            "version": _versions(),
-            "option": {key: literal(value) for key, value in _asked(source, options).items()},
-            "parameter": {
-                f"{name}.{key}": literal(value)
-                for name, section in sections.items()
-                for key, value in section.model_dump(mode="json").items()
-            },
+        written = options.output or source
+        folder = written.parent if isinstance(written, Path) else Path.cwd()
+        parameters = {
+            f"{name}.{key}": value
+            for name, section in sections.items()
+            for key, value in section.model_dump(mode="json").items()
         }
-        rows = [(kind, *pair, "") for kind, pairs in settings.items() for pair in pairs.items()]
-        kind, key, value, reason = map(np.array, zip(*self._rows, *rows, strict=True))
-        return Provenance(kind=kind, key=key, value=value, reason=reason)
+        files = {key: as_source(parameters[key]) for key in _FILE_PARAMETERS if parameters.get(key)}
+        parameters |= {key: _place(file, folder) for key, file in files.items()}
+        inputs = [source, *options.others, *files.values()]
+        rows = [tuple(_relative(text, inputs, folder) for text in row) for row in self._rows]
+        rows += [("version", *pair, "") for pair in _versions().items()]
+        for kind, values in ("option", _asked(source, options, folder)), ("parameter", parameters):
+            rows += [(kind, key, literal(value), "") for key, value in values.items()]
+        kinds, keys, texts, reasons = map(np.array, zip(*rows, strict=True))
+        return Provenance(kind=kinds, key=keys, value=texts, reason=reasons)
 
 
 def _versions() -> dict[str, str]:
@@ -98,9 +103,7 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def _asked(source: Any, options: Options) -> dict[str, Any]:
-    written = options.output or source
-    folder = written.absolute().parent if isinstance(written, Path) else Path.cwd()
+def _asked(source: Any, options: Options, folder: Path) -> dict[str, Any]:
     plain = {key: np.asarray(getattr(options, key)).item() for key in _PLAIN_OPTIONS}
     return {
         "source": _place(source, folder) if options.output else None,
@@ -117,9 +120,19 @@ def _place(source: Any, folder: Path) -> str:
     if not isinstance(source, Path):
         return _IN_MEMORY + type(source).__name__
     try:
-        return Path(os.path.relpath(source, folder)).as_posix()
+        # From a linked folder, .. leads to the parent of the real one.
+        real = source.parent.resolve() / source.name
+        return Path(os.path.relpath(real, folder.resolve())).as_posix()
     except ValueError:  # on another Windows drive
         return source.absolute().as_posix()
+
+
+def _relative(text: str, inputs: Sequence[Any], folder: Path) -> str:
+    """Choices and warnings name the inputs as they were given."""
+    paths = [path for path in inputs if isinstance(path, Path) and path.is_absolute()]
+    for path in sorted(paths, key=str, reverse=True):  # a path before any that it starts with
+        text = text.replace(str(path), _place(path, folder))
+    return text
 
 
 def recorded_run(provenance: pd.DataFrame, path: Path) -> tuple[Any, dict[str, Any]]:
@@ -132,13 +145,16 @@ def recorded_run(provenance: pd.DataFrame, path: Path) -> tuple[Any, dict[str, A
     def found(place: str) -> Any:
         if place.startswith(_IN_MEMORY):
             raise ThetaError(f"An input of that run was {place}. Pass it to annotate again.")
-        return place if is_url(place) else path.parent / as_source(place)
+        return place if is_url(place) else path.parent / place
 
-    asked = of_kind("option")
+    asked, parameters = of_kind("option"), of_kind("parameter")
+    parameters |= {
+        key: str(found(parameters[key])) for key in _FILE_PARAMETERS if parameters.get(key)
+    }
     options = {key: asked.get(key) for key in _PLAIN_OPTIONS}
     options |= {
         "steps": tuple(asked["steps"]),
         "others": tuple(map(found, asked["others"])),
-        "parameters": of_kind("parameter"),
+        "parameters": parameters,
     }
     return found(asked["source"]) if asked["source"] else path, options

@@ -1,5 +1,6 @@
 """A run as the user sees it."""
 
+import os
 import re
 import time
 from collections.abc import Iterator
@@ -16,6 +17,14 @@ from nwb_theta.recording import Choice
 def printable(text: str) -> str:
     """Text from a file must not be able to steer the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+class Printer(Console):
+    """A run goes on when its reader, such as `head`, has left."""
+
+    def on_broken_pipe(self) -> None:
+        with open(os.devnull, "w") as nowhere:  # noqa: PTH123
+            os.dup2(nowhere.fileno(), self.file.fileno())
 
 
 class _Terminal(Observer):
@@ -68,7 +77,7 @@ def observing(quiet: bool) -> Iterator[Observer]:
     if quiet:
         yield Observer()
         return
-    console = Console()
+    console = Printer()
     columns = (
         SpinnerColumn(),
         TextColumn("{task.description}", markup=False),

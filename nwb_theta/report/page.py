@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from nwb_theta.errors import warn
+from nwb_theta.nwb.labels import as_path
 from nwb_theta.nwb.results import Results, read
 from nwb_theta.report.chapter import Chapter, Figure
 from nwb_theta.report.contents import CHAPTERS
@@ -31,15 +32,15 @@ def write_report(
 
     By default it goes beside the file, as FILE.html, or FILE.NAME.html for a name of your own.
     """
-    results = read(path, name)
+    results = read(path := as_path(path), name)
     suffix = ".html" if name == "theta" else f".{name}.html"
-    page = Path(path).with_suffix(suffix) if output is None else Path(output)
+    page = path.with_suffix(suffix) if output is None else as_path(output)
     require_page_name(page)
     sections = [section for chapter in CHAPTERS if (section := _section(chapter, results))]
     cited = dict.fromkeys(paper for section in sections for paper in section.chapter.papers)
     values = {
         "results": results,
-        "file": Path(path).name,
+        "file": path.name,
         "sections": sections,
         "papers": {paper: REFERENCES.get(paper, "") for paper in cited},
     }

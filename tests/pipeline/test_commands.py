@@ -1,21 +1,29 @@
+import os
 import shutil
 import subprocess
 import sys
+from functools import partial
+from types import SimpleNamespace
 
+import h5py
 import numpy as np
+import pynwb
 import pytest
 
 import nwb_theta
 from nwb_theta.cli import main
+from nwb_theta.numerics import storage
 from nwb_theta.simulate import Epoch, Scenario, Theta, simulate
 
+SCENARIO = Scenario(epochs=(Epoch(duration_s=45),))
 QUICK = ["--set", "sift.ensembles=16", "--set", "tsc.surrogates=0"]
+CYCLES = ["--steps", "cycles", *QUICK]
 
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     path = tmp_path_factory.mktemp("original") / "session.nwb"
-    return simulate(Scenario(epochs=(Epoch(duration_s=45),))).write(path)
+    return simulate(SCENARIO).write(path)
 
 
 @pytest.fixture
@@ -43,7 +51,7 @@ def test_annotate_then_remove(path, capsys):
 
 
 def test_a_second_run_needs_overwrite_or_a_name(path, capsys):
-    cycles = ("annotate", path, "--steps", "cycles", *QUICK)
+    cycles = ("annotate", path, *CYCLES)
     assert command(*cycles) == 0
     before = path.read_bytes()
     assert command(*cycles) == 1
@@ -124,6 +132,64 @@ def test_components_of_one_file_are_applied_to_another(path, original, tmp_path)
     np.testing.assert_allclose(*strengths, atol=1e-4)
     assert "p_value" not in applied.tsc
     assert list(applied.tsc["pattern_frequency"]) == list(fitted.tsc["pattern_frequency"])
+    assert applied.parameter("tsc.from_file") == path.name
+    assert str(tmp_path).encode() not in applied.path.read_bytes()
+    again = nwb_theta.repeat(applied.path, output=tmp_path / "again.nwb", quiet=True)
+    np.testing.assert_array_equal(*(np.stack(x.cycles["tsc_strength"]) for x in (applied, again)))
+
+
+def test_a_run_with_another_file_names_no_folder_and_repeats_after_a_move(path, tmp_path):
+    (study := tmp_path / "study" / "rat").mkdir(parents=True)
+    (link := tmp_path / "link").symlink_to(study)
+    main_file = shutil.copyfile(path, link / "séance 1.nwb")
+    other = path.rename(study.parent / "lfp.nwb")
+    with h5py.File(main_file, "r+") as file:
+        del file["processing/ecephys"]
+    assert command("annotate", main_file, "--with", other, *CYCLES) == 0
+    assert str(tmp_path).encode() not in main_file.read_bytes()
+    moved = study.parent.rename(tmp_path / "moved") / "rat" / main_file.name
+    assert command("repeat", moved) == 0
+    assert nwb_theta.read(moved, "theta_repeated").cycles.equals(nwb_theta.read(moved).cycles)
+    with pytest.raises(nwb_theta.ThetaError, match="--new-name"):
+        nwb_theta.repeat(moved)
+
+
+def test_an_nwbfile_is_annotated_before_its_first_write(tmp_path):
+    nwbfile = simulate(SCENARIO).to_nwbfile()
+    quick = {"sift.ensembles": 16}
+    results = nwb_theta.annotate(nwbfile, steps="cycles", parameters=quick, quiet=True)
+    with pynwb.NWBHDF5IO(tmp_path / "new.nwb", "w") as io:
+        io.write(nwbfile)
+    assert nwb_theta.read(tmp_path / "new.nwb").cycles.equals(results.cycles)
+    assert not pynwb.validate(path=tmp_path / "new.nwb")
+
+
+def test_a_tilde_is_the_home_folder(path, monkeypatch, capsys):
+    monkeypatch.setenv("HOME", str(path.parent))
+    assert command("annotate", "~/session.nwb", *CYCLES, "--output=~/out.nwb") == 0
+    assert command("summarize", "~/out.nwb", "--output=~/summary") == 0
+    assert (path.parent / "summary" / "summary.html").exists()
+    assert command("report", "~no-such-user/session.nwb") == 1
+    assert "home folder" in capsys.readouterr().err
+
+
+def test_a_run_outlives_the_reader_of_its_output(path, monkeypatch):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "w") as pipe, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", pipe)
+        assert command("annotate", path, *CYCLES) == 0
+    assert len(nwb_theta.read(path).cycles)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_a_full_temporary_folder_is_a_refusal(path, original, monkeypatch, capsys):
+    monkeypatch.setattr(storage, "_IN_MEMORY_BYTES", 0)
+    full = SimpleNamespace(TemporaryFile=partial(open, "/dev/full", "r+b"))
+    monkeypatch.setattr(storage, "tempfile", full)
+    assert command("annotate", path, *CYCLES, "--set", "sift.cache_gb=0") == 1
+    assert "TMPDIR" in capsys.readouterr().err
+    assert path.read_bytes() == original.read_bytes()
 
 
 def test_help_imports_nothing_heavy():

@@ -1,7 +1,6 @@
 """Where results go: into the recording's file, into a file of their own, or into an NWBFile."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 from nwb_theta.errors import ThetaError
 from nwb_theta.nwb.format import DEFAULT_NAME, require_valid_name
 from nwb_theta.nwb.journal import recover
+from nwb_theta.nwb.labels import is_url, is_zarr
 from nwb_theta.nwb.locking import locked
 from nwb_theta.nwb.results import Results
 from nwb_theta.nwb.writing.in_place import in_place, remove
@@ -37,8 +37,8 @@ def open_destination(
 ) -> Iterator[Destination]:
     """Refuse at once if the results could not be stored; else hold the locks until the end."""
     require_valid_name(name)
-    is_url = isinstance(source, str) and bool(re.match(r"\w\w+://", source))
-    path = Path(source) if isinstance(source, str | os.PathLike) and not is_url else None
+    remote = is_url(source)
+    path = Path(source) if isinstance(source, str | os.PathLike) and not remote else None
     with ExitStack() as stack:
         if output is not None:
             from nwb_theta.nwb.writing.separate import separate_file, source_label
@@ -50,8 +50,8 @@ def open_destination(
                 stack.enter_context(locked(path, writing=False))
             label = source_label(source)
             yield stack.enter_context(separate_file(Path(output), name, overwrite, label))
-        elif source is None or is_url or (path and path.is_dir()):
-            raise _needs_output(path, is_url)
+        elif source is None or remote or (path and path.is_dir()):
+            raise _needs_output(path, remote)
         elif path:
             yield stack.enter_context(in_place(path, name, overwrite))
         else:
@@ -60,8 +60,8 @@ def open_destination(
             yield in_memory(source, name, overwrite)
 
 
-def _needs_output(folder: Path | None, is_url: bool) -> ThetaError:
-    if folder and not any((folder / name).exists() for name in (".zgroup", "zarr.json")):
+def _needs_output(folder: Path | None, remote: bool) -> ThetaError:
+    if folder and not is_zarr(folder):
         return ThetaError(f"{folder} is a folder. Give one NWB file, or use nwb-theta batch.")
-    what = "a Zarr store" if folder else "a URL" if is_url else "a recording that has no file"
+    what = "a Zarr store" if folder else "a URL" if remote else "a recording that has no file"
     return ThetaError(f"Results cannot be written into {what}. Add --output OUT.nwb.")

@@ -14,16 +14,13 @@ import h5py
 from nwb_theta.errors import ThetaError
 from nwb_theta.nwb.format import DEFAULT_NAME, require_compatible, require_valid_name
 from nwb_theta.nwb.journal import commit, journal_of, settle
+from nwb_theta.nwb.labels import as_path
 from nwb_theta.nwb.layout import lay_out, local_path
 from nwb_theta.nwb.locking import is_at, locked
 from nwb_theta.nwb.modules import no_such_module, opened, our_modules
 from nwb_theta.nwb.results import Results, read_module
 from nwb_theta.nwb.writing.cached_schema import cached_versions, delete_unused_schema
-from nwb_theta.nwb.writing.deleting import (
-    delete,
-    foreign_module,
-    require_deletable,
-)
+from nwb_theta.nwb.writing.deleting import delete, foreign_module, require_deletable
 from nwb_theta.nwb.writing.hdf5 import write_module
 from nwb_theta.nwb.writing.overlay import Overlay, overlaid
 from nwb_theta.recording import Recording
@@ -95,7 +92,7 @@ def in_place(path: Path, name: str, overwrite: bool) -> Iterator[InPlace]:
 
 def remove(path: str | os.PathLike[str], name: str = DEFAULT_NAME) -> None:
     """Delete a module that nwb-theta wrote, all or nothing."""
-    path = Path(path).expanduser()
+    path = as_path(path)
     require_valid_name(name)
     with _claimed(path, name) as target:
         with opened(target.handle, path.name) as file:
@@ -150,7 +147,7 @@ def require_room(path: Path, remedy: str) -> None:
         with tempfile.TemporaryFile(dir=path.parent):
             usage = shutil.disk_usage(path.parent)
     except OSError as error:
-        cause = f"{path.name} cannot be made in {path.parent}: {error.strerror}."
+        cause = f"A file cannot be made in the folder {path.parent}: {error.strerror}."
         raise ThetaError(f"{cause} {remedy}") from None
     if usage.total and usage.free < _LEAST_FREE_BYTES:  # some network drives report no sizes
         raise ThetaError(f"The disk that holds {path.parent} is full. {remedy}")
