@@ -124,6 +124,8 @@ def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:
     ensembles = []
     for ensemble in scenario.ensembles:
         burst = bursts[ensemble.burst]
+        if not burst.amplitudes.any():
+            raise ThetaError("An ensemble needs theta. Make an epoch long enough for a whole lap.")
         planted = plant_ensemble(ensemble, len(trains), burst, theta, ripples, duration_s, rng)
         ensembles.append(planted)
         trains += planted.trains

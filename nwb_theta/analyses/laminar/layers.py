@@ -105,6 +105,16 @@ def find_layers(
     )
 
 
+def seems_inverted(probe: Probe, layers: Layers) -> bool:
+    """Sharp waves have a source in the pyramidal layer and their sink beside it, not the reverse."""
+    if layers.pyramidal is None:
+        return False
+    profiles, at = layers.profiles, probe.contact_of(layers.pyramidal)
+    distance = np.abs(probe.depth_um - probe.depth_um[at])
+    near = np.nan_to_num(profiles.sharp_wave_csd[distance <= _RADIATUM_UM[1]])
+    return bool(profiles.sharp_wave_t[at] < -_MIN_SINK_T and near.max() > -near.min())
+
+
 def describe_contacts(probe: Probe, layers: Layers) -> ProbeContacts:
     profiles = layers.profiles
     names = {channel: name for name, channel in layers.found.items()}

@@ -10,7 +10,7 @@ from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading.catalogue import Catalogue, listed
 from nwb_theta.nwb.reading.columns import Columns, known
 from nwb_theta.nwb.reading.nodes import as_text
-from nwb_theta.nwb.reading.options import ClockParameters, Request
+from nwb_theta.nwb.reading.options import ClockParameters, Request, Selection
 from nwb_theta.recording import Events
 
 _INVALID = "invalid_times"
@@ -52,8 +52,7 @@ class Schedule:
             self.states |= _by_label(_labels(table), starts, stops) | self.states
             self.events.setdefault(name, Events(starts[rows], stops[rows]))
 
-    def window(self, request: Request) -> Intervals:
-        selection = request.selection
+    def selected(self, selection: Selection) -> Intervals:
         start = -np.inf if selection.start is None else selection.start
         stop = np.inf if selection.stop is None else selection.stop
         if not start < stop:
@@ -66,10 +65,15 @@ class Schedule:
                     f"The epoch {selection.epoch} runs from {epoch.starts[0]:.1f} to "
                     f"{epoch.stops[-1]:.1f} s, outside --start and --stop. Change or drop them."
                 )
-        return self._valid(window, request)
+        return window
 
-    def _valid(self, window: Intervals, request: Request) -> Intervals:
-        parameters = request.parameters(ClockParameters)
+    def selected_epochs(self, request: Request) -> dict[str, Intervals]:
+        """Invalid time is missing from the streams, but does not split an epoch in two."""
+        selected = self.selected(request.selection)
+        return {tag: span & selected for tag, span in self.epochs.items() if span & request.window}
+
+    def window(self, request: Request) -> Intervals:
+        window, parameters = self.selected(request.selection), request.parameters(ClockParameters)
         if (invalid := self.invalid & window) and parameters.skip_invalid_times:
             reason = "The file's invalid_times. --set clock.skip_invalid_times=false keeps them."
             request.choose("time left out", f"{invalid.duration:.1f} s", reason)

@@ -26,6 +26,9 @@ _PASSBAND = 0.45  # of a sampling rate: anti-alias filters have begun to cut abo
 def prepare_lfp(voltages: Voltages, request: Request) -> Lfp:
     """Only the time analysed is looked at."""
     parameters = request.parameters(LfpParameters)
+    if parameters.invert:
+        request.choose("polarity of the LFP", "inverted", "Given by lfp.invert.")
+        voltages = voltages.inverted()
     hours = sum(_seconds(traces.timing, request.window) for traces in voltages.series) / 3600
     require_at_most(hours, MAX_HOURS, "hours of LFP", "Use --epoch, or --start and --stop.")
     stretches, doubled = _stretches(voltages, request)

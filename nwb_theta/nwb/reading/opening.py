@@ -58,8 +58,9 @@ def open_recording(
                 schedule.add(file)
             request.window = schedule.window(request)
             _require_named(files, request)
-        recording = Recording(epochs=schedule.epochs, events=schedule.events, session=session)
-        yield _with_streams(recording, files, request)
+        recording = _with_streams(files, request)
+        epochs = schedule.selected_epochs(request)
+        yield replace(recording, epochs=epochs, events=schedule.events, session=session)
 
 
 @contextmanager
@@ -137,7 +138,7 @@ class _Search:
         return found
 
 
-def _with_streams(recording: Recording, files: list[Catalogue], request: Request) -> Recording:
+def _with_streams(files: list[Catalogue], request: Request) -> Recording:
     search, others = _Search(request), request.selection.others
     lfp = search.first(
         "lfp",
@@ -162,7 +163,7 @@ def _with_streams(recording: Recording, files: list[Catalogue], request: Request
         if label not in search.sources.values():
             warn(f"No LFP, position or units were taken from {label}: it only fills in for those.")
     # The LFP is already cut to the window.
-    cut = replace(recording, position=position, units=units).within(request.window)
+    cut = Recording(position=position, units=units).within(request.window)
     recording = replace(cut, lfp=lfp, missing={**cut.missing, **search.missing})
     spans = spans_of(recording)
     check_overlap(spans, search.sources)

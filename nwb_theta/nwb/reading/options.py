@@ -48,6 +48,8 @@ class LfpParameters(Section):
     """The width of each notch, as a share of its frequency."""
     volts_per_unit: float | None = Field(default=None, gt=0)
     """Volts per stored value, in place of the file's conversions."""
+    invert: bool = False
+    """Turn the voltage upside down, where it was recorded so, as Neuralynx does by default."""
     rate_hz: float | None = Field(default=None, gt=0)
     """The true sampling rate, where the file's rate or timestamps are wrong."""
     flat_ms: float = Field(default=15.0, ge=1, le=1000)

@@ -1,7 +1,7 @@
 """Extracellular voltage as its source stores it: any rate, any scale, with its faults."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,10 @@ class Voltages:
     electrodes: Electrodes
     origin: Origin
     label: str
+
+    def inverted(self) -> "Voltages":
+        series = [replace(one, gains=-one.gains, offsets=-one.offsets) for one in self.series]
+        return replace(self, series=series)
 
 
 def spread(count: int, most: int) -> list[int]:

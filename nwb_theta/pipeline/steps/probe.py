@@ -4,10 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nwb_theta.analyses.laminar.layers import LAYER_NAMES, LayerParameters, Layers, find_layers
+from nwb_theta.analyses.laminar.layers import (
+    LAYER_NAMES,
+    LayerParameters,
+    Layers,
+    find_layers,
+    seems_inverted,
+)
 from nwb_theta.analyses.laminar.probe import Probe, dead_contacts
 from nwb_theta.analyses.laminar.shanks import ProbeParameters, find_shanks
-from nwb_theta.errors import NotApplicableError
+from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.pipeline.step import Context, Step, shared
 
 PROBE_SECTIONS = (ProbeParameters, LayerParameters)
@@ -49,6 +55,12 @@ def layers(context: Context) -> Layers:
             f"{name} layer",
             "not found" if channel is None else f"electrode {ids[channel]}",
             f"{survey.layers.evidence[name]}; --set layers.{name}=ID sets it",
+        )
+    if seems_inverted(survey.probe, survey.layers):
+        warn(
+            "Sharp waves have a sink in the pyramidal layer and a source beside it, so the LFP "
+            "seems inverted: every phase is then 180° off, and the layers may be wrong. "
+            "--set lfp.invert=true turns it over."
         )
     return survey.layers
 
