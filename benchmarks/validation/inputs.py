@@ -1,10 +1,6 @@
-"""Reading: line noise, wide-band data and large files."""
+"""Reading: line noise, artefacts and wide-band data."""
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,6 +11,7 @@ from scipy.signal import resample, welch
 import nwb_theta
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
 from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.line_noise import Spectra, periodogram
 from nwb_theta.nwb.reading import open_recording
 from nwb_theta.nwb.reading.options import LfpParameters
@@ -23,7 +20,7 @@ from nwb_theta.simulate import Epoch, Probe, Scenario, simulate
 _LFP = "processing/ecephys/LFP/LFP"
 _WIDE_HZ = 30_000
 _SEEDS = 100
-_QUICK_SIFT = 16
+_ARTEFACT_SEEDS = 20
 
 
 def measure() -> Iterator[Measurement]:
@@ -32,7 +29,7 @@ def measure() -> Iterator[Measurement]:
         yield _real_line_noise()
     with tempfile.TemporaryDirectory() as folder:
         yield _wide_band_cycles(Path(folder))
-        yield from _large_file(Path(folder))
+        yield from _artefacts(Path(folder))
 
 
 def _detection() -> Iterator[Measurement]:
@@ -73,21 +70,17 @@ def _real_line_noise() -> Measurement:
     )
 
 
-def _make_wide_band(path: Path, repeats: int = 1, copies: int = 1) -> None:
-    """The LFP at 30 kHz, under a 3 mV tone that would alias to 80 Hz; repeated, for bulk."""
+def _make_wide_band(path: Path) -> None:
+    """The LFP at 30 kHz, under a 3 mV tone that would alias to 80 Hz."""
     with h5py.File(path, "r+") as file:
         series = file[_LFP]
         attributes = dict(series["data"].attrs)
-        lfp = series["data"][:, : series["data"].shape[1] // copies].astype(np.float32)
+        lfp = series["data"][:].astype(np.float32)
         wide = resample(lfp, len(lfp) * _WIDE_HZ // 1250)
         tone = np.sin(2 * np.pi * 1330 * np.arange(len(wide)) / _WIDE_HZ)
         wide += 3e-3 / attributes["conversion"] * tone[:, None]
-        stored = np.tile(np.rint(wide).astype(np.int16), copies)
         del series["data"]
-        data = series.create_dataset("data", (len(stored) * repeats, stored.shape[1]), np.int16)
-        data.attrs.update(attributes)
-        for start in range(0, len(data), len(stored)):
-            data[start : start + len(stored)] = stored
+        series.create_dataset("data", data=np.rint(wide).astype(np.int16)).attrs.update(attributes)
         series["starting_time"].attrs["rate"] = float(_WIDE_HZ)
 
 
@@ -106,29 +99,33 @@ def _wide_band_cycles(folder: Path) -> Measurement:
     return share(what, matched, max(len(peaks), len(wide)), 0.95, 1)
 
 
-def _large_file(folder: Path) -> Iterator[Measurement]:
-    scenario = Scenario(epochs=(Epoch(duration_s=45),), track=None, probe=Probe(n_channels=64))
-    path = simulate(scenario).write(folder / "large.nwb")
-    with h5py.File(path, "r+") as file:
-        file["general/extracellular_ephys/electrodes/rel_y"][:] = np.nan  # tetrodes
-    _make_wide_band(path, repeats=60, copies=8)
-    size = path.stat().st_size
-    what = f"{size / 1e9:.1f} GB (simulated; 64 channels at 30 kHz for 45 min)"
-    start = time.process_time()
-    with open_recording(path):
-        yield Measurement(f"Opening {what}", f"{time.process_time() - start:.1f} CPU-s")
-    command = [sys.executable, "-m", "nwb_theta", "annotate", str(path), "--jobs", "2"]
-    command += ["--steps", "cycles", "--set", f"sift.ensembles={_QUICK_SIFT}"]
-    environment = os.environ | {"NWB_THETA_CACHE": str(folder / "cache")}
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=environment)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    peak_gb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    cpu_s = usage.ru_utime + usage.ru_stime
-    grown_mb = (path.stat().st_size - size) / 1e6
-    yield Measurement(
-        f"Peak memory of annotating its cycles in place, with {_QUICK_SIFT} ensemble members",
-        f"{peak_gb:.2f} GB, in {cpu_s:.0f} CPU-s; {grown_mb:.1f} MB added",
-        "< 2 GB",
-        process.returncode == 0 and peak_gb < 2,
+def _artefacts(folder: Path) -> Iterator[Measurement]:
+    epochs = (Epoch(duration_s=30), Epoch(tag="rest", duration_s=90, speed_cm_s=0))
+    false_alarms = knocks = bouts = 0
+    for seed in range(_ARTEFACT_SEEDS):
+        probe = Probe(n_channels=8, spacing_um=100) if seed % 2 else None
+        path = simulate(Scenario(epochs=epochs, probe=probe), seed).write(folder / f"{seed}.nwb")
+        false_alarms += len(_without_artefacts(path)) > 1
+        with h5py.File(path, "r+") as file:
+            data, since = file[_LFP]["data"], np.arange(3 * 1250) / 1250
+            knock = 4e-3 * np.exp(-since / 0.05) * np.sin(2 * np.pi * 25 * since)
+            muscle = np.random.default_rng(seed).normal(0, 2e-4, len(since))
+            for start_s, volts in ((10, knock), (60, muscle * np.sin(5 * np.pi * since) ** 4)):
+                added = np.rint(volts / data.attrs["conversion"]).astype(data.dtype)
+                data[start_s * 1250 : (start_s + 3) * 1250] += added[:, None]
+        kept = _without_artefacts(path)
+        knocks += not kept.contains(10 + since[:250]).any()
+        bouts += not kept.contains(60 + since).any()
+    what = "2 min of simulated running and rest with ripples, on one electrode or a probe"
+    yield share(
+        f"Artefacts found where there are none; {what}", false_alarms, _ARTEFACT_SEEDS, 0, 0.05
     )
+    yield share("A 4 mV knock added to it is left out", knocks, _ARTEFACT_SEEDS, 0.95, 1)
+    yield share(
+        "All of 3 s of chewing, at an SD of 200 µV, is left out", bouts, _ARTEFACT_SEEDS, 0.95, 1
+    )
+
+
+def _without_artefacts(path: Path) -> Intervals:
+    with open_recording(path, sections={"lfp": LfpParameters(skip_artefacts=True)}) as recording:
+        return recording.require_lfp().grid.intervals

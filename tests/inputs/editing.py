@@ -113,3 +113,21 @@ def as_wide_band(file, rate_hz=30_000, tone_hz=1330):
     file[LFP]["starting_time"].attrs["rate"] = float(rate_hz)
     file.move(LFP, "acquisition/ElectricalSeries")
     del file["processing/ecephys"]
+
+
+def with_artefacts(knocks_s=(), chewing_s=(), channels=slice(None)):
+    """A change that adds a ringing 4 mV knock, or 3 s of rhythmic muscle noise, at each time."""
+
+    def change(file):
+        times, volts = times_of(file[LFP]), volts_of(file[LFP])
+        added = np.zeros(len(times))
+        for start in knocks_s:
+            since = np.maximum(times - start, 0)
+            added += 4e-3 * np.exp(-since / 0.05) * np.sin(2 * np.pi * 25 * since)
+        muscle = np.random.default_rng(0).normal(0, 3e-4, len(times))
+        for start in chewing_s:
+            added += muscle * np.sin(5 * np.pi * times) ** 4 * (np.abs(times - start - 1.5) < 1.5)
+        volts[:, channels] += added[:, None]
+        put(file[LFP], "data", volts.astype("f4"), conversion=1.0)
+
+    return change

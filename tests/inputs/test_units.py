@@ -89,3 +89,15 @@ def test_spikes_on_another_clock_are_reported(rewritten, clock, message):
 def test_too_many_units_are_refused(rewritten):
     with pytest.raises(ThetaError, match="20,000 units are more than the limit of 10,000"):
         load(rewritten(lambda file: put(file["units"], "id", np.arange(20_000))))
+
+
+def test_repeated_ids_and_spikes_are_reported(rewritten, clean):
+    def repeat(file):
+        file["units/id"][1] = 0
+        spikes = file["units/spike_times"]
+        spikes[:] = np.repeat(spikes[::2], 2)[: len(spikes)]
+
+    found = load(rewritten(repeat))
+    for text in ("Ids repeat in /units", "share their time"):
+        assert found.warned(text)
+        assert not clean.warned(text)

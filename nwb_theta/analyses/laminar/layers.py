@@ -106,7 +106,7 @@ def find_layers(
 
 
 def seems_inverted(probe: Probe, layers: Layers) -> bool:
-    """Sharp waves have a source in the pyramidal layer and their sink beside it, not the reverse."""
+    """Upright sharp waves have a source in the pyramidal layer, and their sink beside it."""
     if layers.pyramidal is None:
         return False
     profiles, at = layers.profiles, probe.contact_of(layers.pyramidal)

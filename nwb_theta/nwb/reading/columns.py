@@ -40,6 +40,13 @@ class Columns:
     def ids(self) -> Ints:
         return self._columns["id"].integers()
 
+    def check_ids(self, rows: Ints | slice = slice(None)) -> None:
+        if len(np.unique(self.ids[rows])) < len(self.ids[rows]):
+            warn(
+                f"Ids repeat in {self.node.path}. Its rows are analysed apart, but options and "
+                "results name them by id and cannot tell them apart. Give each an id of its own."
+            )
+
     def __len__(self) -> int:
         return self._columns["id"].shape[0]
 

@@ -76,6 +76,7 @@ def locations_of(table: Columns, file: Catalogue) -> Texts:
 
 
 def read_electrodes(table: Columns, rows: Ints, file: Catalogue, request: Request) -> Electrodes:
+    table.check_ids(rows)
     ids, group = table.ids[rows], groups_of(table)[rows]
     bad, columns = _marked_bad(table)
     if bad[rows].any():

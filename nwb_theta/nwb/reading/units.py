@@ -41,6 +41,7 @@ def read_units(file: Catalogue, request: Request) -> Units | None:
     table = Columns(node)
     spikes = table.column("spike_times")
     check_size(len(table), spikes.shape[0])
+    table.check_ids()
     bounds = table.bounds("spike_times")
     ignored = _ignored(table, request)
     trains, observed, outside = [], _observed(table, file.offset_s), 0
@@ -59,6 +60,7 @@ def read_units(file: Catalogue, request: Request) -> Units | None:
     if not any(map(len, trains)):
         raise NotApplicableError(f"{file.describe([node])} holds no spikes that can be used.")
     check_span(trains, request)
+    _check_doubles(trains, table)
     chosen = parameters.cell_type_column
     columns = [table.require(chosen, "units.cell_type_column")] if chosen else CELL_TYPE_COLUMNS
     cell_type = _first_known([table.texts(name) for name in columns])
@@ -78,6 +80,16 @@ def check_span(trains: Sequence[Floats], request: Request) -> None:
         raise NotApplicableError(
             f"The spikes span {hours:,.0f} hours, more than the limit of {MAX_HOURS}. Their times "
             "must be seconds, not samples; if they are, use --epoch, or --start and --stop."
+        )
+
+
+def _check_doubles(trains: list[Floats], table: Columns) -> None:
+    doubled = [np.sum(np.diff(train) == 0) > 0.05 * len(train) for train in trains]
+    if any(doubled):
+        warn(
+            f"Many spikes of the units {listed(map(str, table.ids[doubled]))} share their time "
+            "with another, which inflates rates and bursts. Remove double spikes, or store the "
+            "times with more precision."
         )
 
 
