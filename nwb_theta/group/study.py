@@ -15,7 +15,7 @@ AnimalFrom = Literal["subject", "folder"]
 
 # Other arrays, such as posteriors, would fill the memory long before a study is complete.
 _ARRAYS_KEPT = {"tsc", "baseline_tsc", "tsc_unit_firing", "stage_effects", "reactivation"}
-_ARRAYS_KEPT |= {"reactivation_controls", "cofiring", "cycles"}
+_ARRAYS_KEPT |= {"reactivation_controls", "cofiring", "cycles", "stage_coupling"}
 _LISTED = 6
 
 

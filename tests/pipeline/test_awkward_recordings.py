@@ -11,10 +11,19 @@ from matplotlib.figure import Figure
 from scipy.signal import resample_poly
 
 import nwb_theta
-from nwb_theta.errors import ThetaError
+from nwb_theta.errors import ThetaError, ThetaWarning
 from nwb_theta.pipeline.plan import all_sections
 from nwb_theta.report.contents import CHAPTERS
-from nwb_theta.simulate import Epoch, PlaceCells, Probe, Ripples, Scenario, Track, simulate
+from nwb_theta.simulate import (
+    Ensemble,
+    Epoch,
+    PlaceCells,
+    Probe,
+    Ripples,
+    Scenario,
+    Track,
+    simulate,
+)
 from tests.inputs.editing import (
     ELECTRODES,
     LFP,
@@ -31,13 +40,14 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 SCENARIO = Scenario(
     epochs=(
         Epoch(tag="pre", duration_s=14, speed_cm_s=0),
-        Epoch(tag="run", duration_s=36),
+        Epoch(tag="run", duration_s=40),
         Epoch(tag="post", duration_s=14, speed_cm_s=0),
     ),
     track=Track(length_cm=120, pause_s=1),
     ripples=Ripples(rate_hz=1.5),
     probe=Probe(n_channels=12, spacing_um=80),
     place_cells=PlaceCells(count=14),
+    ensembles=(Ensemble(burst=1, count=6, cofiring=0.4, replay=0.4),),
     interneurons=1,
 )
 QUICK = {
@@ -75,7 +85,7 @@ def annotated(tmp_path_factory):
 
 
 def holes(file):
-    add_intervals(file, "invalid_times", np.arange(5.0, 60, 9), np.arange(5.4, 60, 9))
+    add_intervals(file, "invalid_times", np.arange(3.0, 66, 9), np.arange(3.4, 66, 9))
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +106,7 @@ def motionless(file):
 
 
 def open_field(file):
-    times = np.clip(times_of(file[POSITION]), 14, 50)
+    times = np.clip(times_of(file[POSITION]), 14, 54)
     file[POSITION]["data"][:] = 0.5 + 0.45 * np.c_[np.sin(0.7 * times), np.sin(0.43 * times + 1)]
 
 
@@ -160,7 +170,13 @@ def test_a_window_of_two_seconds_is_refused(annotated):
 def test_invalid_times_leave_every_step_possible(whole):
     assert done(whole) == set(records(whole, "step")["key"])
     cycles = whole["cycles"]
-    assert not np.any((cycles["start_time"] < 23.4) & (cycles["stop_time"] > 23))
+    assert not np.any((cycles["start_time"] < 21.4) & (cycles["stop_time"] > 21))
+
+
+def test_results_of_every_step_can_be_summarized(whole):
+    with pytest.warns(ThetaWarning):
+        summary = nwb_theta.summarize(whole.path)
+    assert {"stages", "coupling"} <= set(summary.effects["analysis"])
 
 
 def test_no_table_depends_on_the_number_of_jobs(annotated, whole):
