@@ -2,19 +2,27 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from pathlib import Path
 
 from rich import box
 from rich.table import Column, Table
 from rich.text import Text
 
+from nwb_theta.nwb.labels import label_of
 from nwb_theta.pipeline.batch import Outcome
 from nwb_theta.pipeline.terminal import Printer, printable
 
 _STYLES = {"annotated": "green", "skipped": "yellow", "failed": "bold red"}
 
 
+def _shown(source: Path | str) -> str:
+    if isinstance(source, Path) and source.is_relative_to(Path.cwd()):
+        source = source.relative_to(Path.cwd())
+    return printable(label_of(source))
+
+
 def print_outcome(outcome: Outcome) -> None:
-    Printer().out(f"{outcome.status:<9} {printable(str(outcome.path))}", highlight=False)
+    Printer().out(f"{outcome.status:<9} {_shown(outcome.path)}", highlight=False)
 
 
 def print_outcomes(outcomes: Sequence[Outcome]) -> None:
@@ -29,7 +37,7 @@ def print_outcomes(outcomes: Sequence[Outcome]) -> None:
     )
     for outcome in outcomes:
         table.add_row(
-            Text(printable(str(outcome.path))),
+            Text(_shown(outcome.path)),
             Text(outcome.status, _STYLES[outcome.status]),
             f"{outcome.seconds:.0f}",
             Text(printable(outcome.detail)),

@@ -33,7 +33,7 @@ results without this package.
 ## Reading
 
 ```python
-results = nwb_theta.read("session.nwb")
+results = nwb_theta.read("demo.nwb")
 results.cycles                           # a DataFrame; the same as results["cycles"]
 results.tsc.attrs["frequencies"]         # a constant
 results.series("theta_phase")            # times and values

@@ -12,6 +12,7 @@ import pytest
 
 from benchmarks.validation._made_up import fingerprint, store
 from nwb_theta import ThetaError, annotate, batch, read
+from nwb_theta.cli import main
 from nwb_theta.pipeline.batch_files import find_jobs
 from nwb_theta.simulate import Epoch, Scenario, simulate
 
@@ -69,7 +70,9 @@ def kill_one_at_work(workers, sizes):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs the modes of a process's open files")
-def test_a_corrupt_file_and_a_killed_worker_stop_nothing_else(cluster, tmp_path, assert_same):
+def test_a_corrupt_file_and_a_killed_worker_stop_nothing_else(
+    cluster, tmp_path, assert_same, capsys
+):
     (address, workers), study = cluster, tmp_path.resolve() / "study"
     good = [session(study / f"rat{seed % 2}" / f"day{seed}.nwb", seed) for seed in range(5)]
     (corrupt := study / "corrupt.nwb").write_bytes(cut := good[0].read_bytes()[:50_000])
@@ -93,8 +96,9 @@ def test_a_corrupt_file_and_a_killed_worker_stop_nothing_else(cluster, tmp_path,
         assert_same(read(path), annotate(single, quiet=True, **QUICK))
 
     written = [path.read_bytes() for path in good]
-    again = batch(good, scheduler=address, **QUICK)
-    assert [outcome.status for outcome in again] == ["skipped"] * 5
+    assert main(["batch", str(study), "--scheduler", address]) == 1
+    assert "1 failed, 5 skipped" in capsys.readouterr().out
+    assert main(["batch", str(good[0]), "--scheduler", address]) == 0
     assert [path.read_bytes() for path in good] == written
 
     results = tmp_path / "results"
