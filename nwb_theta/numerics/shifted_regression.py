@@ -6,6 +6,7 @@ products without any prediction being formed.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -82,7 +83,9 @@ class ShiftedRegression:
         return _Sums(_times(y, x), _times(z, x), _dot(y, y), _dot(y, z), _dot(z, z))
 
     def _correlations(self, sums: list[_Sums]) -> Floats:
-        total = _Sums(*map(sum, zip(*(vars(part).values() for part in sums), strict=True)))
+        total = _Sums(
+            *(reduce(np.add, (vars(part)[key] for part in sums)) for key in vars(sums[0]))
+        )
         n = len(self._x)
         tested = (self._tested(fold, part, total) for fold, part in enumerate(sums))
         p, pp, py = map(sum, zip(*tested, strict=True))

@@ -34,10 +34,10 @@ results without this package.
 
 ```python
 results = nwb_theta.read("demo.nwb")
-results.cycles                           # a DataFrame; the same as results["cycles"]
-results.tsc.attrs["frequencies"]         # a constant
-results.series("theta_phase")            # times and values
-results.parameter("sift.ensembles")      # the value that the run used
+results.cycles  # a DataFrame; the same as results["cycles"]
+results.tsc.attrs["frequencies"]  # a constant
+results.series("theta_phase")  # times and values
+results.parameter("sift.ensembles")  # the value that the run used
 ```
 
 In these DataFrames a region into units or electrodes gives their **ids**, and a region into another

@@ -17,7 +17,7 @@ class Figure:
     """Each is "table" or "table.column". Without them the figure is left out."""
     plot: Callable[..., object]
     items: Callable[[Results], Sequence[Any]] | None = None
-    """For small multiples: one panel per component, basin or example."""
+    """For small multiples: one panel per component, basin or example. A tuple is unpacked."""
     panel_inches: tuple[float, float] = (4.6, 3.2)
 
     def applies_to(self, results: Results) -> bool:

@@ -37,11 +37,12 @@ _LOOK: dict[Any, Any] = {
 def png(figure: Figure, results: Results) -> tuple[bytes, float]:
     """The picture, and its width in inches."""
 
-    def panel(*item: object) -> Panel:
-        return lambda ax: figure.plot(results, ax, *item)
+    def panel(item: object) -> Panel:
+        arguments = item if isinstance(item, tuple) else (item,)
+        return lambda ax: figure.plot(results, ax, *arguments)
 
-    panels = [panel()] if figure.items is None else list(map(panel, figure.items(results)))
-    return panels_png(panels, figure.panel_inches)
+    items = [()] if figure.items is None else figure.items(results)
+    return panels_png(list(map(panel, items)), figure.panel_inches)
 
 
 def panels_png(panels: Sequence[Panel], inches: tuple[float, float]) -> tuple[bytes, float]:

@@ -219,7 +219,7 @@ def _band_profiles(
     modulation: Modulation, frequencies: Floats, parameters: BasinParameters
 ) -> dict[str, Floats]:
     """Each band's strength and preferred phase at each depth; NaN for a band off the axis."""
-    profiles = {}
+    profiles: dict[str, Floats] = {}
     for band, (low, high) in parameters.bands.items():
         rows = (frequencies >= low) & (frequencies <= high)
         strength = phase = np.full(len(modulation.mean), np.nan)

@@ -1,6 +1,7 @@
 """Wavelet amplitude by theta phase, summed over groups of cycles."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -71,7 +72,8 @@ def amplitude_by_phase(
         if not used.any():
             return None
         groups, local = np.unique(cycles.groups[cycle[used]], return_inverse=True)
-        slots = np.full(len(block), len(groups) * n_bins, np.uint32)
+        # Unsigned, which spares the compiled loop its check for negative indices.
+        slots: Any = np.full(len(block), len(groups) * n_bins, np.uint32)
         slots[used] = local * n_bins + bins[used]
         padded = signal.padded(block, bank.pad)
         if remove_harmonics:

@@ -150,7 +150,7 @@ def _rate_map(fit: Fit, bases: list[Floats], occupancy: Floats, bin_ms: float) -
     rates = softplus(fit.log_odds(bases)).reshape(shape) * (1000 / bin_ms)
     mean = rates @ (occupancy.sum(axis=(0, 1)) / occupancy.sum())
     mean = mean.astype(np.float16).astype(np.float32)  # three digits, which compress well
-    return np.where(occupancy.any(axis=(1, 2))[:, None], mean, np.nan)
+    return np.where(occupancy.sum(axis=(1, 2))[:, None] > 0, mean, np.nan)
 
 
 def _held_out(

@@ -34,7 +34,7 @@ def precession_by_gamma(models: SpikingModels, fields: PlaceFields) -> ModelPrec
         _best_lines(models.rate_by_gamma[model], fields.progress[row], models.phases)
         for row, model in zip(rows, models_of, strict=True)
     ]
-    slope, resultant = np.moveaxis(lines, 1, 0)
+    slope, resultant = np.stack(lines, axis=1)
     return ModelPrecession(
         field=rows, slope=slope, resultant=resultant, gamma_levels=models.gamma_levels
     )

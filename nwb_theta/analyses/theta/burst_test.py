@@ -47,7 +47,8 @@ def burst_free_signatures(
         shift = placed_at - grid.times(np.array([block.start]))
         windows.append(np.stack([starts[rows], stops[rows]]) + shift)
     surrogate = decompose(Signal(np.concatenate(pieces), placed), sift, seed)
-    return spectral_signatures(surrogate.supra, *np.concatenate(windows, axis=1), wavelets)
+    placed_starts, placed_stops = np.concatenate(windows, axis=1)
+    return spectral_signatures(surrogate.supra, placed_starts, placed_stops, wavelets)
 
 
 def _excerpts(grid: Grid, starts: Floats, stops: Floats) -> list[tuple[Block, Ints]]:

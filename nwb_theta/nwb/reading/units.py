@@ -83,7 +83,7 @@ def check_span(trains: Sequence[Floats], request: Request) -> None:
         )
 
 
-def _check_doubles(trains: list[Floats], table: Columns) -> None:
+def _check_doubles(trains: Sequence[Floats], table: Columns) -> None:
     doubled = [np.sum(np.diff(train) == 0) > 0.05 * len(train) for train in trains]
     if any(doubled):
         warn(

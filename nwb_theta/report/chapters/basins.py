@@ -33,6 +33,7 @@ _PROFILES = {
 
 
 def plot_layer_profile(results: Results, ax: Axes, profile: str) -> None:
+    """ripple_amplitude, sharp_wave_csd, theta_csd or theta_shift along the probe."""
     contacts, (label, scale) = results["probe_contacts"], _PROFILES[profile]
     values = contacts[profile] * scale
     if profile == "theta_shift":
@@ -44,6 +45,7 @@ def plot_layer_profile(results: Results, ax: Axes, profile: str) -> None:
 
 
 def plot_basin_by_frequency(results: Results, ax: Axes, row: int) -> None:
+    """One row of `gamma_basins` by frequency and theta phase, at the depth of its peak."""
     table = results["gamma_basins"]
     basin, frequencies = table.iloc[row], table.attrs["frequencies"]
     depth = int(np.argmin(np.abs(table.attrs["depths"] - basin.peak_depth)))
@@ -56,6 +58,7 @@ def plot_basin_by_frequency(results: Results, ax: Axes, row: int) -> None:
 
 
 def plot_basin_by_depth(results: Results, ax: Axes, row: int) -> None:
+    """One row of `gamma_basins` by depth and theta phase."""
     table = results["gamma_basins"]
     inside = np.where(table["mask"].iloc[row], 1e3 * _modulation(results).excess, 0).max(axis=1)
     twice = np.tile(np.where(inside > 0, inside, np.nan), 2)
@@ -69,6 +72,7 @@ def plot_basin_by_depth(results: Results, ax: Axes, row: int) -> None:
 
 
 def plot_bands_by_depth(results: Results, ax: Axes, measure: str) -> None:
+    """Each gamma band's "strength" or "phase" along the probe."""
     table = results["gamma_by_depth"]
     for band in _BANDS:
         strength, colour = table[f"{band}_strength"], BAND_COLOURS[band]
@@ -87,6 +91,7 @@ def plot_bands_by_depth(results: Results, ax: Axes, measure: str) -> None:
 
 
 def plot_gamma_balance(results: Results, ax: Axes, view: str) -> None:
+    """The gamma coefficient's "distribution", or the two "powers" that it comes from."""
     cycles = results["cycles"]
     if view == "distribution":
         ax.hist(cycles.gamma_coefficient.dropna(), 40, range=(-1, 1), color=GREY)
@@ -102,6 +107,7 @@ def plot_gamma_balance(results: Results, ax: Axes, view: str) -> None:
 
 
 def plot_component_csd(results: Results, ax: Axes, row: int) -> None:
+    """One row of `tsc_csd`: how a layer's CSD amplitude changes in a component's cycles."""
     table = results["tsc_csd"]
     this = table.iloc[row]
     changes = 1e3 * (np.stack(table.amplitude) - np.stack(table.baseline))

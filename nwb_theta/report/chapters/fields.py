@@ -35,6 +35,7 @@ def plot_rate_maps(results: Results, ax: Axes, direction: int) -> None:
 
 
 def plot_arena_map(results: Results, ax: Axes, unit: int) -> None:
+    """One unit's rate map in two dimensions."""
     maps = results["rate_maps_2d"]
     rate = maps.set_index("unit")["rate"][unit]
     bits = results["spatial_information"].set_index("unit")["bits_per_spike"][unit]
@@ -46,6 +47,7 @@ def plot_arena_map(results: Results, ax: Axes, unit: int) -> None:
 
 
 def plot_spatial_information(results: Results, ax: Axes) -> None:
+    """Each unit's spatial information."""
     units = results["spatial_information"]
     interneuron = results["cells"]["cell_type"] == "interneuron"
     kinds = {
@@ -83,6 +85,7 @@ def plot_precession(results: Results, ax: Axes, row: int) -> None:
 
 
 def plot_theta_scores(results: Results, ax: Axes) -> None:
+    """The distribution of theta scores over fields, by group."""
     fields = _scored(results)
     groups = ["none"] if (fields["group"] == "none").all() else list(GROUPS)
     ax.hist(
@@ -98,6 +101,7 @@ def plot_theta_scores(results: Results, ax: Axes) -> None:
 
 
 def plot_precession_slopes(results: Results, ax: Axes) -> None:
+    """The distribution of precession slopes over fields."""
     fields = _scored(results)
     slopes, significant = fields["precession_slope"], fields["precession_p_shuffle"] <= 0.05
     reach = max(slopes.abs().max(), 1.0)

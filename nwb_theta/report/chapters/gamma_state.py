@@ -17,10 +17,12 @@ _DODGE = dict(zip(STATES, (-0.18, 0, 0.18), strict=True))
 
 
 def plot_slopes_by_gamma(results: Results, ax: Axes) -> None:
+    """Precession slope by group of fields and gamma state."""
     _by_group_and_state(results, ax, "precession_slope", "Slope (cycles per field)")
 
 
 def plot_burst_fractions(results: Results, ax: Axes) -> None:
+    """The share of spikes in bursts, by group of fields and gamma state."""
     _by_group_and_state(results, ax, "burst_fraction", "Share of spikes in bursts")
 
 
@@ -39,6 +41,7 @@ def _by_group_and_state(results: Results, ax: Axes, measure: str, label: str) ->
 
 
 def plot_spike_phases_by_gamma(results: Results, ax: Axes, group: str) -> None:
+    """One group's bursts and single spikes by theta phase, under slow and medium gamma."""
     table = results["spike_phases_by_gamma"]
     degrees = np.rad2deg(table.attrs["phases"])
     for row in table[(table["group"] == group) & table["gamma_state"].isin(_EXTREMES)].itertuples():
@@ -55,6 +58,7 @@ def plot_spike_phases_by_gamma(results: Results, ax: Axes, group: str) -> None:
 
 
 def plot_field_shapes_by_gamma(results: Results, ax: Axes) -> None:
+    """The mean shape of a field in each gamma state."""
     rows = results["fields_by_gamma"].dropna(subset="centre_of_mass")
     for state, own in rows.groupby("gamma_state"):
         shapes = 100 * np.stack(own["field_shape"].to_list())
@@ -65,6 +69,7 @@ def plot_field_shapes_by_gamma(results: Results, ax: Axes) -> None:
 
 
 def plot_lag_by_distance(results: Results, ax: Axes, pairing: str) -> None:
+    """Phase lag against distance between fields, for one pairing of `pair_timing`."""
     table = results["pair_timing"]
     distance = table.attrs["distances"]
     rows = table[(table["pairing"] == pairing) & table["gamma_state"].isin(_EXTREMES)]
@@ -81,6 +86,7 @@ def plot_lag_by_distance(results: Results, ax: Axes, pairing: str) -> None:
 
 
 def plot_pair_slopes(results: Results, ax: Axes) -> None:
+    """Phase lag per distance for each pairing and gamma state, beside its shuffle."""
     table = results["pair_timing"]
     for state in STATES:
         rows = table[table["gamma_state"] == state].set_index("pairing").reindex(PAIRINGS)

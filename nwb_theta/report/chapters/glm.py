@@ -20,6 +20,7 @@ _MODELS = {
 
 
 def plot_glm_map(results: Results, ax: Axes, row: int) -> None:
+    """One row of `glm`: its rate by position and theta phase."""
     models = results["glm"]
     model = models.iloc[row]
     _phase_by_position(ax, models.attrs["positions"], model.rate, "Rate (Hz)")
@@ -27,8 +28,8 @@ def plot_glm_map(results: Results, ax: Axes, row: int) -> None:
     ax.set(xlabel="Position (cm)", title=f"Unit {model.unit}, running {arrow}")
 
 
-def plot_glm_group_map(results: Results, ax: Axes, item: tuple[str, int]) -> None:
-    group, level = item
+def plot_glm_group_map(results: Results, ax: Axes, group: str, level: int) -> None:
+    """A group's mean map through the field, at the gamma level with that index."""
     fields, table = results["place_fields"], results["glm_precession"]
     rows = [row for row in table.field[table.slope.map(_finite)] if fields.group.iloc[row] == group]
     mean = np.mean([_field_maps(results, row) for row in rows], axis=0)
@@ -40,6 +41,7 @@ def plot_glm_group_map(results: Results, ax: Axes, item: tuple[str, int]) -> Non
 
 
 def plot_glm_slopes(results: Results, ax: Axes) -> None:
+    """Precession slope in the models' maps, against the gamma coefficient."""
     table = results["glm_precession"]
     levels, slopes = table.attrs["gamma_levels"], np.stack(table.slope)
     groups = results["place_fields"].group.to_numpy()[table.field]
@@ -55,6 +57,7 @@ def plot_glm_slopes(results: Results, ax: Axes) -> None:
 
 
 def plot_glm_likelihoods(results: Results, ax: Axes) -> None:
+    """What theta phase and gamma each add to the held-out likelihood."""
     models = results["glm"]
     columns = [name for name in _MODELS if name in models]
     gains = models[columns].dropna().to_numpy()

@@ -46,9 +46,9 @@ def plot_sequences_by_gamma_power(results: Results, ax: Axes, measure: str) -> N
     ax.legend(ncols=2, loc="upper center")
 
 
-def plot_spike_gamma_phase(results: Results, ax: Axes, item: tuple[str, str]) -> None:
+def plot_spike_gamma_phase(results: Results, ax: Axes, band: str, grouping: str) -> None:
     """Spikes by gamma phase, for a gamma class and a grouping of `gamma_phase_coding`."""
-    (band, grouping), table = item, results["gamma_phase_coding"]
+    table = results["gamma_phase_coding"]
     rows = table[(table["gamma_class"] == band) & (table["grouping"] == grouping)]
     for row in rows[rows["n_spikes"] > 0].itertuples():
         share = gaussian_filter1d(row.phase_counts / row.n_spikes, 1, mode="wrap")

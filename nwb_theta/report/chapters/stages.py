@@ -61,8 +61,11 @@ def _label(ax: Axes, comparison: Comparison, names: list[str], xlabel: str) -> N
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 0.98), ncols=2, borderpad=0)
 
 
-def plot_stage_effects(results: Results, ax: Axes, comparison: Comparison) -> None:
-    """Every measure's effect in one comparison."""
+def plot_stage_effects(
+    results: Results, ax: Axes, stage: str, condition: str, reference: str
+) -> None:
+    """Every measure's effect in one comparison, named as in `stage_effects`."""
+    comparison = stage, condition, reference
     rows = _rows(results["stage_effects"], comparison)
     places = np.arange(len(rows))
     _dots(ax, rows, places, ("effect", "interval"), matched=False)
@@ -72,8 +75,11 @@ def plot_stage_effects(results: Results, ax: Axes, comparison: Comparison) -> No
     _label(ax, comparison, names, "Effect (baseline SD)")
 
 
-def plot_stage_coupling(results: Results, ax: Axes, comparison: Comparison) -> None:
-    """The change in each signal's modulation index in one comparison."""
+def plot_stage_coupling(
+    results: Results, ax: Axes, stage: str, condition: str, reference: str
+) -> None:
+    """The change in each signal's modulation index in one comparison of `stage_coupling`."""
+    comparison = stage, condition, reference
     rows = _rows(results["stage_coupling"], comparison)
     places, names = pd.factorize(rows["signal"] + ", " + rows["band"])
     for matched in (False, True):
