@@ -9,7 +9,6 @@ from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.sift.kernel import Sifter
-from nwb_theta.numerics.sift.lanes import WIDTH
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.storage import allocate
 
@@ -19,6 +18,7 @@ VERSION = 2
 _PAD_S = 2.0
 _PADS_PER_BLOCK = 12
 _FADES_PER_PAD = 8
+_MEMBERS_PER_DRAW = 16
 
 BlockSift = Callable[[Floats, Block], Floats]
 """Takes a padded block in units of the signal's SD, and gives (imf, time) with the residue last."""
@@ -43,7 +43,7 @@ class Eemd:
 
     def __call__(self, values: Floats, block: Block) -> Floats:
         sifter = Sifter(len(values), self.n_imfs, self.iterations)
-        for first in range(0, self.members, WIDTH):
+        for first in range(0, self.members, _MEMBERS_PER_DRAW):
             noise = self._noise(block, len(values), first)
             sifter.add(values[:, None] + noise[:, : self.members - first])
         imfs = sifter.sums / np.float32(self.members)
@@ -53,14 +53,14 @@ class Eemd:
     def _noise(self, block: Block, length: int, first_member: int) -> Floats:
         """Drawn by place in the recording, so that blocks agree where they overlap."""
         pad = (length - len(block)) // 2
-        noise = np.empty((length, WIDTH // 2, 2), np.float32)
+        noise = np.empty((length, _MEMBERS_PER_DRAW // 2, 2), np.float32)
         for start in range(0, length, pad):
             place = (block.segment.start, block.start + start)
             stream = random_stream(self.seed, "sift", first_member, *place)
-            drawn = stream.standard_normal((min(pad, length - start), WIDTH // 2), np.float32)
+            drawn = stream.standard_normal((min(pad, length - start), noise.shape[1]), np.float32)
             noise[start : start + pad, :, 0] = self.noise_sd * drawn
         noise[..., 1] = -noise[..., 0]
-        return noise.reshape(length, WIDTH)
+        return noise.reshape(length, _MEMBERS_PER_DRAW)
 
 
 def typical_sd(signal: Signal) -> float:

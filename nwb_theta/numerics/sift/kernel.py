@@ -1,4 +1,4 @@
-"""The sift (Huang et al. 1998) of 16 signals side by side.
+"""The sift (Huang et al. 1998) of several signals side by side.
 
 An envelope is the cubic spline through the maxima, or the minima. Its tridiagonal system is
 eliminated in one pass forward in time, then solved and evaluated in one pass back. Every lane takes
@@ -117,7 +117,7 @@ def _subtract_mean_envelope(wave: Floats, tape: Floats) -> None:
 
 
 def _aligned(rows: int) -> Floats:
-    """Rows that each fill one cache line."""
+    """Rows that never straddle a cache line."""
     spare = np.empty((rows + 1) * WIDTH, np.float32)
     first = -spare.ctypes.data % (WIDTH * spare.itemsize) // spare.itemsize
     return spare[first : first + rows * WIDTH].reshape(rows, WIDTH)
@@ -158,7 +158,9 @@ class Sifter:
         self._tape = _aligned(_TAPE_ROWS * length)
 
     def add(self, signals: Floats) -> None:
-        """Sift (time, signal): at most `WIDTH` signals of at least two samples."""
-        used = signals.shape[1]
-        self._rest[:, :used], self._rest[:, used:] = signals, 0
-        _sift(self._rest, self._wave, self._tape, self._iterations, used, self.sums)
+        """Sift (time, signal): signals of at least two samples."""
+        for first in range(0, signals.shape[1], WIDTH):
+            some = signals[:, first : first + WIDTH]
+            used = some.shape[1]
+            self._rest[:, :used], self._rest[:, used:] = some, 0
+            _sift(self._rest, self._wave, self._tape, self._iterations, used, self.sums)

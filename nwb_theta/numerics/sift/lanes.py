@@ -1,7 +1,7 @@
-"""A numba type that holds one float32 of each of 16 signals, so that all are computed at once.
+"""A numba type that holds one float32 of each of several signals, so that all are computed at once.
 
-These are LLVM's portable vectors: one register with AVX-512, two with AVX2, four with NEON. numba
-does not vectorise the sift by itself, because each step depends on the one before.
+These are LLVM's portable vectors: one register with AVX-512 or AVX2, two with NEON. numba does not
+vectorise the sift by itself, because each step depends on the one before.
 """
 
 import operator
@@ -9,10 +9,15 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
-WIDTH = 16
+# The features that numba compiles for, and keys its cache by.
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+WIDTH = 16 if "+avx512f" in _FEATURES else 8
+"""Wider than a register, the sift's state spills to memory. No result depends on it."""
+
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 
