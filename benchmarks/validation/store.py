@@ -24,6 +24,7 @@ import psutil
 
 import nwb_theta
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
+from benchmarks.unwritten import as_results
 from benchmarks.validation import _made_up as fixtures
 from benchmarks.validation._made_up import fingerprint, made_up, new_faults, store
 from nwb_theta.nwb import journal
@@ -86,7 +87,7 @@ def _killed(folder: Path) -> Iterator[Measurement]:
     original = fixtures.save(fixtures.small_nwbfile(), folder / "original.nwb")
     for seed, action in enumerate(["a first write", "an overwrite"]):
         stored, whole = made_up(recording, fixtures.FEW, seed=seed), []
-        expected = nwb_theta.Results.from_stored(stored, recording).series("gapped").values
+        expected = as_results(stored, recording).series("gapped").values
         for step in itertools.count(1):
             shutil.copyfile(original, path)
             fork = multiprocessing.get_context("fork").Process

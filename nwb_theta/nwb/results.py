@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
@@ -26,7 +26,6 @@ from nwb_theta.nwb.format import (
     text,
 )
 from nwb_theta.nwb.labels import as_path
-from nwb_theta.nwb.layout import lay_out, narrowed
 from nwb_theta.nwb.modules import (
     format_version,
     has_results_identifier,
@@ -36,8 +35,7 @@ from nwb_theta.nwb.modules import (
     reading,
     text_at,
 )
-from nwb_theta.recording import Recording
-from nwb_theta.tables import Series, Stored, as_dataframe
+from nwb_theta.tables import as_dataframe
 
 if TYPE_CHECKING:
     from pynwb import NWBFile
@@ -73,23 +71,6 @@ class Results(Mapping[str, pd.DataFrame]):
     subject_id: str | None = None
     name: str = DEFAULT_NAME
     path: Path | None = None
-
-    @classmethod
-    def from_stored(cls, stored: Sequence[Stored], recording: Recording) -> "Results":
-        """What `read` would give once these results were written."""
-        module = lay_out(stored, recording)
-        tables = {}
-        for name, table in module.tables.items():
-            columns = {
-                key: cells(x.values, x.ends, module.target_ids(x.target) if x.target else None)
-                for key, x in table.columns.items()
-            }
-            tables[name] = as_dataframe(columns, table.constants)
-        series = {name: partial(_sampled, series) for name, series in module.series.items()}
-        if (session := recording.session) is None:
-            return cls(tables, series)
-        ids = session.details.get("session_id"), session.subject.get("subject_id")
-        return cls(tables, series, session.identifier, session.start_time, *ids)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self.tables:
@@ -137,10 +118,6 @@ class Results(Mapping[str, pd.DataFrame]):
         values = rows["value"][(rows["kind"] == "parameter") & (rows["key"] == key)]
         literal = next(iter(values), "")
         return tomllib.loads(f"value = {literal}")["value"] if literal else None
-
-
-def _sampled(series: Series) -> Samples:
-    return Samples(series.signal.grid.times(), narrowed(series.signal.values[:]))
 
 
 def cells(values: Any, ends: Ints | None, target_ids: Ints | None) -> Any:

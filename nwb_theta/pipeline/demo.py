@@ -36,6 +36,7 @@ SCENARIO = Scenario(
     interneurons=2,
     subject_id="demo",
 )
+_FOR_A_SHORT_SESSION = {"synchrony.min_level_cycles": 20, "ensembles.speed_bin_cm_s": 10}
 
 
 def run_demo(folder: Path) -> Path:
@@ -48,7 +49,7 @@ def run_demo(folder: Path) -> Path:
         simulation.write(path)
     except OSError as error:
         raise ThetaError(f"Cannot write {path}: {error}. Name another folder.") from error
-    annotate(path)
+    annotate(path, parameters=_FOR_A_SHORT_SESSION)
     return write_report(path)
 
 

@@ -4,13 +4,13 @@ import numpy as np
 import pynapple as nap
 import pytest
 
+from benchmarks.unwritten import as_results
 from nwb_theta.analyses.spatial.information import skaggs_information
 from nwb_theta.analyses.spatial.linearization import linearize
 from nwb_theta.analyses.spatial.maps import MapParameters, compute_arena_maps, compute_rate_maps
 from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import working_with
-from nwb_theta.nwb.results import Results
 from nwb_theta.pipeline.step import Context
 from nwb_theta.pipeline.steps import fields as step
 from nwb_theta.recording import Recording, Units
@@ -27,7 +27,7 @@ def simulation():
 
 def results_of(recording, *sections):
     context = Context(recording, {section.section: section for section in sections})
-    return Results.from_stored(list(step.STEPS[0].run(context)), recording)
+    return as_results(list(step.STEPS[0].run(context)), recording)
 
 
 def poisson(rate_hz, duration_s, seed=0):

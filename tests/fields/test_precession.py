@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from benchmarks.unwritten import as_results
 from nwb_theta.analyses.spatial.gamma_state import GammaStateParameters
 from nwb_theta.analyses.spatial.precession import PrecessionParameters
 from nwb_theta.analyses.theta.decomposition import SiftParameters
-from nwb_theta.nwb.results import Results
 from nwb_theta.pipeline.step import Context
 from nwb_theta.pipeline.steps.fields import STEPS, place_fields
 from nwb_theta.pipeline.steps.gamma_state import gamma_state_tables
@@ -27,7 +27,7 @@ def prepared(*sections, **cells):
 
 def results_of(context):
     stored = [*STEPS[0].run(context), *gamma_state_tables(context)]
-    return Results.from_stored(stored, context.recording)
+    return as_results(stored, context.recording)
 
 
 @pytest.fixture(scope="module")

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks.unwritten import as_results
 from benchmarks.validation._sweeps import Session
-from nwb_theta.nwb.results import Results
 from nwb_theta.pipeline.steps import fields, sequences, theta
 from nwb_theta.simulate import PlaceCells, Scenario
 from nwb_theta.simulate.bursts import MEDIUM, SLOW
@@ -38,7 +38,7 @@ def results_of():
         if id(session) not in kept:
             steps = (*theta.STEPS, *fields.STEPS, *sequences.STEPS)
             stored = [table for step in steps for table in step.run(session.context)]
-            kept[id(session)] = session, Results.from_stored(stored, session.context.recording)
+            kept[id(session)] = session, as_results(stored, session.context.recording)
         return kept[id(session)][1]
 
     return run

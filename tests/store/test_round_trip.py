@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from pynwb import NWBHDF5IO
 
+from benchmarks.unwritten import as_results
 from benchmarks.validation._made_up import (
     FEW,
     START,
@@ -19,7 +20,7 @@ from benchmarks.validation._made_up import (
     small_recording,
     store,
 )
-from nwb_theta import Results, ThetaError, read, remove
+from nwb_theta import ThetaError, read, remove
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.nwb.results import module_names
@@ -42,7 +43,7 @@ def named(stored, name):
 def test_every_table_comes_back_and_nothing_else_changes(plain, everything, recording, assert_same):
     before = fingerprint(plain)
     returned = store(plain, everything, recording)
-    expected = Results.from_stored(everything, recording)
+    expected = as_results(everything, recording)
     assert_same(returned, expected)
     assert_same(read(plain), expected)
     assert before.items() <= fingerprint(plain).items()
@@ -93,7 +94,7 @@ def test_regions_reach_the_right_units_and_electrodes(plain, place, tmp_path):
 
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_an_nwbfile_in_memory_gets_the_same_module(everything, recording, tmp_path, assert_same):
-    nwbfile, expected = small_nwbfile(), Results.from_stored(everything, recording)
+    nwbfile, expected = small_nwbfile(), as_results(everything, recording)
     store(nwbfile, made_up(recording, WITH_REGIONS, seed=1), recording)
     with pytest.raises(ThetaError, match="--overwrite"):
         store(nwbfile, everything, recording)
@@ -115,7 +116,7 @@ def test_a_results_file_stands_alone(plain, recording, tmp_path, assert_same):
     assert plain.read_bytes() == before
     plain.unlink()
     assert list(tmp_path.iterdir()) == [results.path]
-    assert_same(read(results.path), Results.from_stored(stored, recording))
+    assert_same(read(results.path), as_results(stored, recording))
     assert (results.identifier, results.subject_id) == ("made-up", "rat1")
     assert new_faults(None, results.path) == set()
     with NWBHDF5IO(results.path) as io:
@@ -159,14 +160,14 @@ def test_several_runs_live_in_one_file(annotated, recording, few, assert_same):
     assert module_names(annotated) == ["second", "theta"]
     remove(annotated)
     with NWBHDF5IO(annotated) as io:
-        assert_same(read(io.read(), "second"), Results.from_stored(other, recording))
+        assert_same(read(io.read(), "second"), as_results(other, recording))
     with pytest.raises(ThetaError, match="'second'; choose with --name"):
         read(annotated)
 
 
 def test_a_large_module_passes_through_the_disk(plain, few, recording, monkeypatch, assert_same):
     monkeypatch.setattr(overlay, "_IN_MEMORY_BYTES", 3 * 4096)
-    assert_same(store(plain, few, recording), Results.from_stored(few, recording))
+    assert_same(store(plain, few, recording), as_results(few, recording))
     assert list(plain.parent.iterdir()) == [plain]
 
 
@@ -179,13 +180,13 @@ def test_a_series_is_never_read_from_a_later_run(annotated, few, recording):
 
 def test_a_stored_phase_stays_below_a_whole_turn():
     phase = Series("phase", "", "radians", Signal.regular([2 * np.pi - 1e-12], 1.0))
-    assert float(Results.from_stored([phase], Recording()).series("phase").values[0]) < 2 * np.pi
+    assert float(as_results([phase], Recording()).series("phase").values[0]) < 2 * np.pi
 
 
 def test_frames_with_array_constants_work_in_pandas(annotated, recording, tmp_path):
     first = read(annotated).tsc
     same = read(shutil.copyfile(annotated, tmp_path / "copy.nwb")).tsc
-    other = Results.from_stored(made_up(recording, ["tsc"], seed=1), recording).tsc
+    other = as_results(made_up(recording, ["tsc"], seed=1), recording).tsc
     assert pd.concat([first, same]).attrs.keys() == first.attrs.keys()
     assert pd.concat([first, other]).attrs == {}
     assert len(first.merge(pickle.loads(pickle.dumps(same)), on="peak_frequency")) == 6
@@ -199,7 +200,7 @@ def test_parameters_are_parsed():
     rows = [("parameter", "a.band", "[6.0, 10.0]"), ("parameter", "a.no", ""), ("step", "b", "x")]
     kind, key, value = map(np.array, zip(*rows, strict=True))
     provenance = Provenance(kind=kind, key=key, value=value, reason=value)
-    results = Results.from_stored([provenance], Recording())
+    results = as_results([provenance], Recording())
     assert [results.parameter(x) for x in ("a.band", "a.no", "b")] == [[6.0, 10.0], None, None]
     with pytest.raises(AttributeError, match="what was skipped"):
         _ = results.cycles
@@ -247,6 +248,6 @@ def test_other_kinds_of_hdf5_file(few, recording, tmp_path, options, assert_same
     del before["/"]  # it gains the place of the cached schema
     store(path, few, recording)
     store(path, few, recording, overwrite=True)
-    assert_same(read(path), Results.from_stored(few, recording))
+    assert_same(read(path), as_results(few, recording))
     remove(path)
     assert before.items() <= fingerprint(path).items()

@@ -6,11 +6,11 @@ from matplotlib.figure import Figure
 from scipy.signal import resample_poly
 
 import nwb_theta
+from benchmarks.unwritten import as_results
 from nwb_theta.analyses.theta import CycleParameters, SiftParameters
 from nwb_theta.errors import NotApplicableError, ThetaError, ThetaWarning
 from nwb_theta.numerics import circular
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.nwb.results import Results
 from nwb_theta.pipeline.step import Context
 from nwb_theta.pipeline.steps import theta
 from nwb_theta.recording import Lfp, Recording
@@ -26,7 +26,7 @@ def context(recording, *sections, **options):
 
 
 def run(recording, *sections, **options):
-    return Results.from_stored(list(STEP.run(context(recording, *sections, **options))), recording)
+    return as_results(list(STEP.run(context(recording, *sections, **options))), recording)
 
 
 @pytest.fixture(scope="module")

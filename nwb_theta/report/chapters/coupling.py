@@ -158,8 +158,8 @@ CHAPTER = Chapter(
             "Whose theta does each gamma follow?",
             "If coupling is specific to a pathway, each generator's row peaks on the diagonal.",
             ("coupling",),
-            lambda results, ax, _: plot_pathway_specificity(results, ax),
-            lambda results: [None] if len(_sources(results)) > 1 else [],
+            plot_pathway_specificity,
+            lambda results: [()] if len(_sources(results)) > 1 else [],
         ),
         Figure(
             "Gamma along the reference's theta cycle",

@@ -146,12 +146,24 @@ CHAPTER = Chapter(
         ),
         Figure(
             "Synchrony of each pair",
-            "Its distribution over cycles (dotted: the raw channels under the generators), the "
-            "mean phase differences, and the time over which synchrony changes.",
+            "Its distribution over cycles. Dotted: the raw channels under the generators.",
             ("synchrony", "cycles.pair_icpc"),
-            lambda results, ax, plot: plot(results, ax),
-            lambda results: (plot_icpc_distribution, plot_theta_phase_leads, plot_icpc_by_lag),
-            _SMALL,
+            plot_icpc_distribution,
+            panel_inches=_SMALL,
+        ),
+        Figure(
+            "Which theta leads",
+            "The mean phase difference of each pair.",
+            ("synchrony", "cycles.pair_icpc"),
+            plot_theta_phase_leads,
+            panel_inches=_SMALL,
+        ),
+        Figure(
+            "How long synchrony lasts",
+            "The curve levels off at the time over which synchrony changes.",
+            ("synchrony", "cycles.pair_icpc"),
+            plot_icpc_by_lag,
+            panel_inches=_SMALL,
         ),
         Figure(
             "Theta, gamma and coupling by synchrony",

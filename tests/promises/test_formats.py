@@ -1,0 +1,81 @@
+"""A file of each released format version opens, whole."""
+
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from pynwb import NWBHDF5IO, validate
+
+import nwb_theta
+from nwb_theta.nwb.results import module_names
+from nwb_theta.nwb.schema import stored_types, table_classes
+from nwb_theta.report import write_report
+from tests.promises.new_format import CURRENT, FIXTURES
+
+OURS = {"id", "contents", "source_series"}
+
+
+@pytest.fixture(params=sorted(FIXTURES.glob("format-*.nwb")), ids=lambda path: path.stem)
+def released(request, tmp_path):
+    return Path(shutil.copyfile(request.param, tmp_path / request.param.name))
+
+
+def test_the_present_version_has_a_file_with_every_table_and_field():
+    """If this fails, the format has changed: raise its version, and save a new file."""
+    results = nwb_theta.read(CURRENT, "made_up")
+    saved = {(name, key) for name, table in results.items() for key in (*table, *table.attrs)}
+    assert saved == {(cls.name, entry.name) for cls in table_classes() for entry in cls.entries()}
+    assert len(results) == len(stored_types())
+
+
+@pytest.mark.parametrize("name", ["theta", "made_up"])
+def test_every_stored_value_is_read(released, name):
+    results = nwb_theta.read(released, name)
+    with h5py.File(released) as file:
+        module = file["processing"][name]
+        assert set(module) == {*results, *results.series_readers}
+        for key in results.series_readers:
+            np.testing.assert_array_equal(results.series(key).values, module[key]["data"])
+        for key, table in results.items():
+            for field, stored in module[key].items():
+                if field not in OURS and "target" not in stored.attrs:  # not a ragged index
+                    read = table[field] if field in table else [table.attrs[field]]
+                    flat = np.concatenate([np.ravel(cell) for cell in read])
+                    np.testing.assert_array_equal(flat, values_of(stored), f"{key}.{field}")
+
+
+def values_of(dataset):
+    values = np.ravel((dataset.asstr() if dataset.dtype.kind in "OS" else dataset)[()])
+    target = dataset.attrs.get("table")
+    return values if target is None else dataset.file[target]["id"][()][values]
+
+
+def test_pynwb_reads_and_validates_it_with_the_present_extension(released):
+    assert validate(path=released) == []
+    cycle_table = nwb_theta.ThetaCycleTable
+    with NWBHDF5IO(released) as io:
+        nwbfile = io.read()
+        assert isinstance(nwbfile.processing["theta"]["cycles"], cycle_table)
+        for name in ("theta", "made_up"):
+            opened, stored = nwb_theta.read(nwbfile, name), nwb_theta.read(released, name)
+            assert {k: x.shape for k, x in opened.items()} == {
+                k: x.shape for k, x in stored.items()
+            }
+
+
+def test_its_run_is_reported_and_can_be_repeated(released):
+    page = write_report(released).read_text("utf-8")
+    assert page.count("<figure") > 15
+    assert "could not be drawn" not in page
+    again = nwb_theta.repeat(released, quiet=True)
+    assert len(again.cycles) == pytest.approx(len(nwb_theta.read(released).cycles), rel=0.05)
+
+
+def test_its_results_can_be_replaced_and_removed(released):
+    nwb_theta.annotate(released, steps="cycles", overwrite=True, quiet=True)
+    assert "tsc" not in nwb_theta.read(released)
+    nwb_theta.remove(released, name="made_up")
+    assert module_names(released) == ["theta"]
+    assert validate(path=released) == []
