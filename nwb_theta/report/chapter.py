@@ -4,7 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from matplotlib.axes import Axes
+
 from nwb_theta.nwb.results import Results
+
+Panel = Callable[[Axes], object]
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,14 @@ class Figure:
             table in results and (not column or column in results[table])
             for table, _, column in wanted
         )
-        return stored and (self.items is None or len(self.items(results)) > 0)
+        return stored and bool(self.panels(results))
+
+    def panels(self, results: Results) -> list[Panel]:
+        def panel(item: object) -> Panel:
+            arguments = item if isinstance(item, tuple) else (item,)
+            return lambda ax: self.plot(results, ax, *arguments)
+
+        return list(map(panel, [()] if self.items is None else self.items(results)))
 
 
 @dataclass(frozen=True)

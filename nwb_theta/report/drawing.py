@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -12,10 +12,8 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogFormatter, NullFormatter
 
 from nwb_theta.nwb.results import Results
-from nwb_theta.report.chapter import Figure
+from nwb_theta.report.chapter import Figure, Panel
 from nwb_theta.report.style import INK, PALETTE
-
-Panel = Callable[[Axes], object]
 
 _PAGE_INCHES = 12.5
 _DOTS_PER_INCH = 144
@@ -36,13 +34,7 @@ _LOOK: dict[Any, Any] = {
 
 def png(figure: Figure, results: Results) -> tuple[bytes, float]:
     """The picture, and its width in inches."""
-
-    def panel(item: object) -> Panel:
-        arguments = item if isinstance(item, tuple) else (item,)
-        return lambda ax: figure.plot(results, ax, *arguments)
-
-    items = [()] if figure.items is None else figure.items(results)
-    return panels_png(list(map(panel, items)), figure.panel_inches)
+    return panels_png(figure.panels(results), figure.panel_inches)
 
 
 def panels_png(panels: Sequence[Panel], inches: tuple[float, float]) -> tuple[bytes, float]:

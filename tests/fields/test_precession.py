@@ -129,7 +129,7 @@ def draw(results):
     drawn = [figure for figure in figures if figure.applies_to(results)]
     for figure in drawn:
         ax = Figure().subplots()
-        figure.plot(results, ax, *(figure.items(results)[:1] if figure.items else ()))
+        figure.panels(results)[0](ax)
         assert ax.get_xlabel()
         assert ax.get_ylabel()
     return [figure.title for figure in drawn]

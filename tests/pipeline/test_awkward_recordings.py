@@ -157,8 +157,7 @@ def test_what_can_be_analysed_is_and_can_be_reported(
     for chapter in CHAPTERS:
         figures = [figure for figure in chapter.figures if figure.applies_to(results)]
         for figure in figures:
-            item = list(figure.items(results))[-1:] if figure.items else []
-            figure.plot(results, Figure().add_subplot(), *item)
+            figure.panels(results)[-1](Figure().add_subplot())
         assert not figures or not re.search(r"\b(None|nan)\b", chapter.methods(results))
 
 

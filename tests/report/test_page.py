@@ -23,7 +23,7 @@ def test_text_from_the_file_stays_text_and_the_methods_are_those_of_the_run(anno
     assert "<script" not in page
     assert "&lt;script&gt;" in page
     methods = page[page.index('<h2 id="methods"') : page.index("<details>")]
-    assert " 18 " in methods
+    assert "(18 members" in methods
     assert "Lopes-dos-Santos et al. 2018" in methods
     assert "Spectral components" not in page
 

@@ -108,9 +108,9 @@ def test_figures_are_drawn_from_stored_results(recording, reference, count):
     figures = [figure for figure in CHAPTER.figures if figure.applies_to(results)]
     assert len(figures) == count
     for figure in figures:
-        for item in [(x,) for x in figure.items(results)] if figure.items else [()]:
+        for panel in figure.panels(results):
             ax = Figure().subplots()
-            figure.plot(results, ax, *item)
+            panel(ax)
             assert ax.has_data()
             assert ax.get_xlabel()
 

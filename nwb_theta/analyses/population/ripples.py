@@ -14,6 +14,7 @@ from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
 from nwb_theta.recording import Events, Lfp, Position
 
 _MAX_PASSES = 4
+_MIN_REST_S = 5.0
 _RELIABLE_REST_S = 60.0
 
 
@@ -31,6 +32,11 @@ def detect_ripples(
     parameters = parameters or RippleParameters()
     channels = channels or RippleChannels()
     search = RippleSearch.of(lfp, channels, position, parameters)
+    if search.still.duration < _MIN_REST_S:
+        raise NotApplicableError(
+            f"A ripple threshold needs {_MIN_REST_S:g} s of immobility, and there are "
+            f"{search.still.duration:.1f} s. Include a rest, or raise ripples.max_speed_cm_s."
+        )
     if search.still.duration < _RELIABLE_REST_S:
         warn(
             f"The ripple threshold rests on only {search.still.duration:.0f} s of immobility, so "

@@ -35,7 +35,7 @@ def cache_schema(file: h5py.File) -> None:
     documents = {name: json.dumps(spec) for name, spec in schema.documents().items()}
     versions = cache.require_group(NAMESPACE)
     if VERSION in versions:
-        if {name: text(item[()]) for name, item in versions[VERSION].items()} == documents:
+        if set(versions[VERSION]) == set(documents):  # already cached, by us or by pynwb
             return
         delete(versions[VERSION])
     group = versions.create_group(VERSION)
