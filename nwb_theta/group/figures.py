@@ -12,7 +12,15 @@ from nwb_theta.group.matching import component_names
 from nwb_theta.group.study import Member
 from nwb_theta.report.drawing import panels_png
 from nwb_theta.report.html import Picture
-from nwb_theta.report.style import GREY, INK, PALETTE, colour, log_frequency_axis, phase_axis
+from nwb_theta.report.style import (
+    GREY,
+    INK,
+    PALETTE,
+    colour,
+    legend_beside,
+    log_frequency_axis,
+    phase_axis,
+)
 
 _ANALYSES = {
     "stages": ("Stages, trials and zones at equal speed", "Effect (baseline SD)"),
@@ -72,7 +80,7 @@ def _plot_firing(firing: pd.DataFrame, ax: Axes) -> None:
     ax.axhline(0, color=GREY, linewidth=0.6)
     phase_axis(ax)
     ax.set(ylabel="Spike probability change (%)")
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    legend_beside(ax)
 
 
 def effect_pictures(effects: pd.DataFrame, tests: pd.DataFrame) -> Iterator[Picture]:

@@ -35,3 +35,7 @@ def log_frequency_axis(ax: Axes, which: str = "y") -> None:
 
 def colour_bar(ax: Axes, image: ScalarMappable, label: str) -> None:
     ax.figure.colorbar(image, ax=ax, label=label, pad=0.02).outline.set_visible(False)
+
+
+def legend_beside(ax: Axes, title: str | None = None) -> None:
+    ax.legend(title=title, loc="center left", bbox_to_anchor=(1, 0.5))

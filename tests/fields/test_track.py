@@ -87,20 +87,6 @@ def test_distances_in_a_maze_follow_the_graph(w_walk, w_graph):
     assert track.running.duration > 0.95 * w_walk.times[-1]
 
 
-def test_the_path_takes_the_arm_that_the_animal_does(w_walk, w_graph):
-    track = linearize(w_walk, w_graph)
-    bins = track.layout.bins(3)
-    arms = []
-    for start, stop in zip(track.laps.start_time[:4], track.laps.stop_time[:4], strict=True):
-        for time in np.linspace(start, stop, 9)[1:-1]:
-            path, ahead = track.path_at(time, bins)
-            assert np.diff(ahead) == pytest.approx(3, abs=0.2)
-            soon = bins.index(track.position_at(time + 0.5))
-            assert ahead[path == soon] == pytest.approx(15, abs=3)
-        arms.append(set(bins.edge[path]))
-    assert arms == [{0, 1, 2}, {0, 1, 2}, {0, 3, 4}, {0, 3, 4}]
-
-
 def test_the_files_own_series_comes_first():
     position, truth = run_on()
     own = 500 - truth.position_at(position.times)

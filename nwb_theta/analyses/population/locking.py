@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from nwb_theta.analyses.population.activity import CycleActivity, lagged_spikes
+from nwb_theta.analyses.rows import columns_of
 from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Bools, Complexes, Floats, Ints, Texts
 from nwb_theta.numerics.circular import mean_vector, wrap
@@ -112,9 +113,7 @@ def spike_locking(
     if not rows:
         return None
     rows.sort(key=lambda row: (row["unit"], row["component"]))
-    return SpikeLocking(
-        **{key: np.array([row[key] for row in rows]) for key in rows[0]}, lags=_LAGS
-    )
+    return SpikeLocking(**columns_of(rows), lags=_LAGS)
 
 
 def _cycle_sets(activity: CycleActivity, component: int) -> dict[str, Bools]:

@@ -9,6 +9,7 @@ from nwb_theta.analyses.laminar.coupling.modulation import modulation_index
 from nwb_theta.analyses.laminar.coupling.rhythms import CycleCoupling
 from nwb_theta.analyses.population.contrasts import MIN_SIDE_CYCLES, Contrast
 from nwb_theta.analyses.population.stage_tables import StageCoupling, StageEffects
+from nwb_theta.analyses.rows import columns_of
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.jackknife import Estimate, jackknife_error, regress
@@ -37,7 +38,7 @@ def compare_stages(measures: Mapping[str, Floats], contrasts: Sequence[Contrast]
             f"No measure varies over at least {MIN_SIDE_CYCLES} cycles on both sides of a "
             "comparison. Check stages.columns and stages.baseline."
         )
-    table = StageEffects(**_by_column(rows))
+    table = StageEffects(**columns_of(rows))
     untested = np.isnan(table.p_value) & (table.comparison != "trials")
     if untested.any():
         warn(
@@ -59,11 +60,7 @@ def compare_coupling(
                 if contrast.enough_cycles(weights > 0) and contrast.enough_blocks(weights > 0):
                     names = {"signal": signal, "band": coupling.band, "matched": bool(matched)}
                     rows.append(names | _coupling_change(contrast, coupling, weights))
-    return StageCoupling(**_by_column(rows)) if rows else None
-
-
-def _by_column(rows: list[dict[str, Any]]) -> dict[str, Any]:
-    return {key: np.array([row[key] for row in rows]) for key in rows[0]}
+    return StageCoupling(**columns_of(rows)) if rows else None
 
 
 def _columns(measures: Mapping[str, Floats]) -> Iterator[tuple[str, int, Floats]]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from nwb_theta.analyses.rows import columns_of
 from nwb_theta.analyses.spatial.cells import spiking_span
 from nwb_theta.analyses.spatial.glm_design import Axis, Design, GammaAt, GlmParameters, make_axes
 from nwb_theta.analyses.spatial.glm_solver import Fit, fit_logistic, log_likelihood, softplus
@@ -72,7 +73,7 @@ def fit_spiking_glm(
         parameters, search = _select_basis(cases, track, bins, gamma_at is not None, parameters)
     axes = make_axes(bins, track, gamma_at is not None, parameters)
     rows = list(thread_map(lambda case: _model(case, axes, parameters), cases, "Spiking GLM"))
-    fields: dict[str, Any] = {key: np.array([row[key] for row in rows]) for key in rows[0]}
+    fields = columns_of(rows)
     fields |= {f"{axis.name}_centres": axis.centres for axis in axes}
     models = SpikingModels(
         positions=bins.centres,

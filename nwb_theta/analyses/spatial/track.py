@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 
-from nwb_theta.analyses.spatial.layout import Bins, Layout
+from nwb_theta.analyses.spatial.layout import Layout
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.intervals import Intervals, runs
 from nwb_theta.tables import Table, column
@@ -122,50 +122,6 @@ class Track:
             & Intervals.where(direction * self.velocity_cm_s > self.min_speed_cm_s, self.times)
             for direction in DIRECTIONS
         }
-
-    def path_at(self, time: float, bins: Bins) -> tuple[Ints, Floats]:
-        """The bins along the animal's way, in order, and how far ahead of it each lies, in cm.
-
-        At each fork of a maze, the way is the arm that the animal takes next, or came from last.
-        Ahead means in the direction of travel. `time` must lie within `valid`.
-        """
-        position = float(self.position_at(time))
-        heading = -1 if self.velocity_at(time) < 0 else 1
-        ahead: Floats
-        if self.layout.maze:
-            origins = self._unrolled_edges(time, int(self.layout.edge_of(position)), heading)
-            ahead = (bins.centres + (origins - self.layout.starts)[bins.edge] - position) * heading
-        else:
-            ahead = self.layout.displacement(position, bins.centres) * heading
-        order = np.argsort(ahead)[: np.isfinite(ahead).sum()]
-        return order, ahead[order]
-
-    @cached_property
-    def _edge_visits(self) -> tuple[Floats, Ints]:
-        """When the animal entered each edge that it went on to cross the middle of."""
-        edges = self.layout.edge_of(self.position_cm)
-        share = (self.position_cm - self.layout.starts[edges]) / self.layout.lengths[edges]
-        deep = np.flatnonzero((np.abs(share - 0.5) < 0.25) & self.valid.contains(self.times))
-        entered = deep[np.diff(edges[deep], prepend=-1) != 0]
-        return self.times[entered], edges[entered]
-
-    def _unrolled_edges(self, time: float, edge: int, heading: int) -> Floats:
-        """Where each edge starts if the way through `edge` is laid straight; NaN for the rest."""
-        layout, (times, visited) = self.layout, self._edge_visits
-        now = np.searchsorted(times, time)
-        origins = np.full(len(layout.starts), np.nan)
-        origins[edge] = layout.starts[edge]
-        ends = {heading: edge, -heading: edge}
-        for _ in layout.starts:  # one edge each way in turn, so that a loop is shared evenly
-            for way, last in ends.items():
-                linked = layout.follows[last] if way > 0 else layout.follows[:, last]
-                free = linked & np.isnan(origins)
-                if free.any():
-                    visits = visited[now:] if way == heading else visited[:now][::-1]
-                    ends[way] = chosen = np.r_[visits[free[visits]], np.flatnonzero(free)][0]
-                    step = layout.lengths[last] if way > 0 else -layout.lengths[chosen]
-                    origins[chosen] = origins[last] + step
-        return origins
 
     @cached_property
     def laps(self) -> Laps:

@@ -24,7 +24,6 @@ from nwb_theta.analyses.laminar.coupling.rhythms import (
     rhythmic,
     theta_in_all,
 )
-from nwb_theta.analyses.laminar.coupling.rows import stacked
 from nwb_theta.analyses.laminar.coupling.sampling import ThetaSample
 from nwb_theta.analyses.laminar.coupling.spectra import measure_coherence, power_spectra
 from nwb_theta.analyses.laminar.coupling.synchrony import (
@@ -36,6 +35,7 @@ from nwb_theta.analyses.laminar.coupling.synchrony import (
     theta_intervals,
 )
 from nwb_theta.analyses.laminar.generators.pathways import GAMMA_BANDS, UNLABELLED
+from nwb_theta.analyses.rows import stacked
 from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.numerics.arrays import Bools
 from nwb_theta.numerics.signal import Signal

@@ -15,6 +15,7 @@ from nwb_theta.report.style import (
     GREY,
     colour,
     colour_bar,
+    legend_beside,
     log_frequency_axis,
     phase_axis,
 )
@@ -42,7 +43,7 @@ def _curves(results: Results, column: str) -> Iterator[tuple[Floats, dict[str, A
 
 def _legend(ax: Axes) -> None:
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    legend_beside(ax)
 
 
 def plot_component_weights(results: Results, ax: Axes) -> None:

@@ -7,7 +7,15 @@ from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
-from nwb_theta.report.style import DIVERGING, GREY, INK, colour, colour_bar, phase_axis
+from nwb_theta.report.style import (
+    DIVERGING,
+    GREY,
+    INK,
+    colour,
+    colour_bar,
+    legend_beside,
+    phase_axis,
+)
 
 _NARROW, _WIDE = (2.5, 2.6), (5.9, 3.3)
 _LOCKING_BINS = 12
@@ -25,10 +33,6 @@ def _two_turns(phases: Floats) -> Floats:
     return np.rad2deg(np.r_[phases, phases + TAU])
 
 
-def _legend_beside(ax: Axes) -> None:
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-
-
 def plot_peak_triggered_rates(results: Results, ax: Axes) -> None:
     """The mean rate of principal cells around the peaks of each component's strong cycles."""
     table = results["tsc_firing"]
@@ -37,7 +41,7 @@ def plot_peak_triggered_rates(results: Results, ax: Axes) -> None:
     for component, name in enumerate(_names(results)):
         ax.plot(lags_ms, table["peak_triggered_rate"][component], c=colour(component), label=name)
     ax.set(xlabel="Time from theta peak (ms)", ylabel="Firing rate (z)", xlim=lags_ms[[0, -1]])
-    _legend_beside(ax)
+    legend_beside(ax)
 
 
 def plot_spike_probability_change(results: Results, ax: Axes) -> None:
@@ -52,7 +56,7 @@ def plot_spike_probability_change(results: Results, ax: Axes) -> None:
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     phase_axis(ax, turns=2)
     ax.set(ylabel="Spike probability change (%)")
-    _legend_beside(ax)
+    legend_beside(ax)
 
 
 def plot_firing_by_strength(results: Results, ax: Axes, component: int) -> None:
@@ -147,7 +151,7 @@ def plot_ensemble_speed_controls(results: Results, ax: Axes) -> None:
     ax.axhline(0, color=INK, linewidth=0.6)
     ax.set(ylabel="Accuracy in held-out cycles (r)")
     if table["joint_accuracy"].notna().any():
-        _legend_beside(ax)
+        legend_beside(ax)
     else:
         ax.set(title="No speed was tracked")
 

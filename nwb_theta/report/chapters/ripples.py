@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
-from nwb_theta.report.style import GREY, INK, SEQUENTIAL, colour, colour_bar
+from nwb_theta.report.style import GREY, INK, SEQUENTIAL, colour, colour_bar, legend_beside
 
 _THIRD, _WIDE = (4.0, 3.0), (5.9, 3.3)
 _CONTROLS = {"random": GREY, "matched": colour(5)}
@@ -62,7 +62,7 @@ def plot_reactivation(results: Results, ax: Axes, measure: str = "slope") -> Non
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     ax.set_xticks(table["component"], [f"tSC{c + 1}" for c in table["component"]])
     ax.set(ylabel=f"Reactivation ({measure.replace('_', ' ')})")
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    legend_beside(ax)
 
 
 def plot_cofiring_change(results: Results, ax: Axes) -> None:
@@ -77,7 +77,7 @@ def plot_cofiring_change(results: Results, ax: Axes) -> None:
             ax.plot(levels, means, color=colour(component), label=f"tSC{component + 1}")
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     ax.set(xlabel="Theta co-firing at least (r)", ylabel="Ripple co-firing, post − pre (r)")
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    legend_beside(ax)
 
 
 def _methods(results: Results) -> str:

@@ -7,7 +7,7 @@ from nwb_theta.analyses.spatial.gamma_state import STATES
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
 from nwb_theta.report.chapters.fields import GROUP_COLOURS
-from nwb_theta.report.style import BAND_COLOURS, GREY, INK, PALETTE
+from nwb_theta.report.style import BAND_COLOURS, GREY, INK, PALETTE, legend_beside
 
 _MEASURES = {
     "local_score": "Local score",
@@ -38,7 +38,7 @@ def plot_scores_by_state(results: Results, ax: Axes, measure: str) -> None:
     ax.set_xticks(range(len(states)), states)
     ax.set(xlabel="Gamma state", ylabel=_MEASURES[measure], xlim=(-0.5, len(states) - 0.5))
     if measure == "score_correlation" and ax.containers:
-        ax.legend(title="Cells", loc="center left", bbox_to_anchor=(1, 0.5))
+        legend_beside(ax, "Cells")
 
 
 def plot_score_lags(results: Results, ax: Axes) -> None:
@@ -50,7 +50,7 @@ def plot_score_lags(results: Results, ax: Axes) -> None:
             ax.plot(table.attrs["lags"], row[name], "o-", color=colour, label=label, ms=3)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set(xlabel="Lag (theta cycles)", ylabel="Pearson's r", title=f"Cells: {row['group']}")
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    legend_beside(ax)
 
 
 def plot_score_divergence(results: Results, ax: Axes, score: str) -> None:

@@ -15,9 +15,9 @@ from nwb_theta.analyses.laminar.coupling.modulation import (
     modulation_vector,
 )
 from nwb_theta.analyses.laminar.coupling.parameters import CouplingParameters
-from nwb_theta.analyses.laminar.coupling.rows import columns_of
 from nwb_theta.analyses.laminar.coupling.sampling import ThetaSample, common_grid, draw_cuts
 from nwb_theta.analyses.laminar.coupling.waveform import waveform_phase, working_step
+from nwb_theta.analyses.rows import columns_of
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Complexes, Floats
 from nwb_theta.numerics.circular import wrap

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from nwb_theta.analyses.laminar.coupling.rhythms import Rhythm
-from nwb_theta.analyses.laminar.coupling.rows import columns_of
+from nwb_theta.analyses.rows import columns_of
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.tables import Table, column

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nwb_theta.analyses.rows import columns_of
 from nwb_theta.analyses.spatial.field_table import GROUPS
 from nwb_theta.analyses.spatial.gamma_state import (
     STATES,
@@ -96,10 +97,6 @@ def _states(sequences: DecodedSequences, parameters: GammaStateParameters) -> di
     return members
 
 
-def _stacked(rows: list[dict[str, Any]]) -> dict[str, Any]:
-    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
-
-
 def _mean(values: Iterable[float]) -> float:
     known = [value for value in values if np.isfinite(value)]
     return float(np.mean(known)) if known else np.nan
@@ -124,7 +121,7 @@ def summarize_scores(
                 | {f"regrouped_{key}": _mean(each[key] for each in controls) for key in measures}
                 | _over_cycles(sequences, group, used, later[:, used])
             )
-    return ScoreSummary(**_stacked(rows), lags=_LAGS) if rows else None
+    return ScoreSummary(**columns_of(rows), lags=_LAGS) if rows else None
 
 
 def _measures(sequences: DecodedSequences, group: str, members: Bools) -> dict[str, float]:
@@ -192,7 +189,7 @@ def score_divergence(
                 | {"regrouped_distance": control}
             )
     levels = (np.arange(_LEVELS) + 0.5) / _LEVELS
-    return ScoreDivergence(**_stacked(rows), levels=levels) if rows else None
+    return ScoreDivergence(**columns_of(rows), levels=levels) if rows else None
 
 
 def _pairs(sequences: DecodedSequences, score: str, members: Bools) -> Floats:
