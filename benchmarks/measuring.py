@@ -43,9 +43,17 @@ def speed_up(what: str, ours_s: float, theirs_s: float, at_least: float) -> Meas
 
 def share(what: str, hits: int, total: int, low: float = 0.0, high: float = 1.0) -> Measurement:
     """A rate, such as false positives, and the range that it should lie in."""
-    target = f"{100 * low:g}-{100 * high:g}%" if (low, high) != (0, 1) else ""
+    target = _percent_range(low, high)
     met = bool(low <= hits / total <= high) if target else None
     return Measurement(what, f"{hits / total:.1%} ({hits} of {total})", target, met)
+
+
+def _percent_range(low: float, high: float) -> str:
+    if low == high:
+        return f"{100 * low:g}%"
+    if low == 0:
+        return f"≤ {100 * high:g}%" if high < 1 else ""
+    return f"≥ {100 * low:g}%" if high == 1 else f"{100 * low:g}-{100 * high:g}%"
 
 
 def has_recordings() -> bool:

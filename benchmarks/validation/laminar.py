@@ -74,7 +74,7 @@ def recovery() -> Iterator[Measurement]:
     setting = f"{SEEDS} seeds, 150 s, 22 contacts shuffled, half flipped, one dead"
     yield share(f"Layers within one contact ({setting})", right_layers, 3 * SEEDS, 1)
     yield share("Slow, medium and fast basins found at p ≤ 0.05", len(errors), 3 * SEEDS, 1)
-    limits = (("depth", " contacts", 1), ("frequency", "%", 15), ("phase", "°", 30))
+    limits = (("depth", " contact", 1), ("frequency", "%", 15), ("phase", "°", 30))
     for worst, (name, unit, limit) in zip(np.abs(errors).max(axis=0), limits, strict=True):
         what = f"Largest error of a basin's peak in {name}"
         yield Measurement(what, f"{worst:.0f}{unit}", f"≤ {limit}{unit}", bool(worst <= limit))

@@ -118,7 +118,7 @@ def _recovered(simulation: Simulation) -> Iterator[tuple[tuple[str, float, float
     model = tables["ensembles"]
     yield ("An ensemble's model predicts its component, r", 0.3, np.inf), model.accuracy[slow]
     others = np.abs(model.cross_accuracy[slow, [medium, fast]]).max()
-    yield ("The same model on the other planted components, largest |r|", 0, 0.1), others
+    yield ("The same model on the other planted components, largest absolute r", 0, 0.1), others
 
     rows = tables["tsc_locking"]
     own = (rows.component == slow) & (rows.cycle_set == "strong")

@@ -102,7 +102,7 @@ def test_spiking_stands_in_only_for_a_missing_lfp(recording):
         STEP.check(context(without, CycleParameters(reference="lfp")))
 
 
-@pytest.mark.parametrize(("reference", "count"), [("lfp", 7), ("spikes", 5)])
+@pytest.mark.parametrize(("reference", "count"), [("lfp", 7), ("spikes", 4)])
 def test_figures_are_drawn_from_stored_results(recording, reference, count):
     results = run(recording, CycleParameters(reference=reference))
     figures = [figure for figure in CHAPTER.figures if figure.applies_to(results)]

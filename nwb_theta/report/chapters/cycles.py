@@ -240,7 +240,8 @@ CHAPTER = Chapter(
             "0.5 for both.",
             ("cycles",),
             plot_cycle_asymmetries,
-            panel_inches=_PANEL,
+            lambda results: [] if _from_spikes(results) else [()],  # a narrow band has no shape
+            _PANEL,
         ),
         Figure(
             "Theta and running speed",

@@ -7,6 +7,7 @@ from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
 from nwb_theta.report.style import GREY, INK, SEQUENTIAL, colour, colour_bar, legend_beside
 
+_LEAST_MINUTES = 5  # narrower bins would turn one ripple into a high rate
 _THIRD, _WIDE = (4.0, 3.0), (5.9, 3.3)
 _CONTROLS = {"random": GREY, "matched": colour(5)}
 _P_VALUES = {"slope": "p_slope", "partial_correlation": "p_partial"}
@@ -42,7 +43,8 @@ def plot_ripple_times(results: Results, ax: Axes) -> None:
     """The number of ripples over the session."""
     times = results["ripples"]["peak_time"]
     origin = np.floor(times.min())
-    counts, edges = np.histogram((times - origin) / 60, 40)
+    minutes = (times - origin) / 60
+    counts, edges = np.histogram(minutes, 40, (0, max(minutes.max(), _LEAST_MINUTES)))
     ax.stairs(counts / np.diff(edges) / 60, edges, fill=True, color=colour(0))
     ax.set(xlabel=f"Time (min) since {origin:.0f} s", ylabel="Ripples per second")
 

@@ -69,8 +69,9 @@ def plot_sequence(results: Results, ax: Axes, row: int) -> None:
 
 
 def _examples(results: Results) -> list[int]:
-    table = results["sequences"][["slope", "x_span", "r2", "gamma_class"]]
-    in_view = (table["slope"] > 0) & (table["x_span"] < _REACH_CM)
+    table = results["sequences"][["slope", "x_span", "fit_start_ahead", "r2", "gamma_class"]]
+    first, last = table["fit_start_ahead"], table["fit_start_ahead"] + table["x_span"]
+    in_view = (table["slope"] > 0) & (np.maximum(-first, last) < 0.8 * _REACH_CM)
     best = table[in_view].sort_values("r2", ascending=False)
     by_class = [best.index[best["gamma_class"] == band][: _EXAMPLES // 2] for band in BANDS]
     return [row for rows in by_class for row in rows] or list(best.index[:_EXAMPLES])
