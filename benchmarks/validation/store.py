@@ -1,7 +1,8 @@
 """Safe writing, and reading the results in other tools.
 
 NWB_THETA_OLD_PYTHONS lists the interpreters of environments with an old pynwb, separated as in
-PATH, to be tried on the recordings that they wrote. pynwb 2.2 needs hdmf 3.4 and numpy 1.23.
+PATH, to be tried on the recordings that they wrote. pynwb 2.2 needs hdmf 3.4 and numpy 1.23, and
+pynwb 2.8 needs hdmf 3.
 """
 
 import itertools

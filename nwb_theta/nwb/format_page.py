@@ -33,6 +33,8 @@ results without this package.
 ## Reading
 
 ```python
+import nwb_theta
+
 results = nwb_theta.read("demo.nwb")
 results.cycles  # a DataFrame; the same as results["cycles"]
 results.tsc.attrs["frequencies"]  # a constant
