@@ -21,7 +21,7 @@ def match_components(members: Sequence[Member], min_similarity: float) -> pd.Dat
     fits = [member.results["tsc"] for member in members if "tsc" in member.results]
     if not fits:
         return pd.DataFrame()
-    template = max(fits, key=lambda fit: sum(_paired(other, fit)[2].sum() for other in fits))
+    template = max(fits, key=lambda fit: sum(_closeness(_paired(x, fit)[2]).sum() for x in fits))
     frames = []
     for member in members:
         for name in filter(member.results.__contains__, _TABLES):
@@ -50,8 +50,13 @@ def component_names(matched: pd.DataFrame, member: Member, table: str = "tsc") -
 
 def _paired(fit: pd.DataFrame, template: pd.DataFrame) -> tuple[Ints, Ints, Floats]:
     similarity = (_agreement(fit, template) + _agreement(template, fit).T) / 2
-    rows, partners = linear_sum_assignment(similarity, maximize=True)
+    rows, partners = linear_sum_assignment(_closeness(similarity), maximize=True)
     return rows, partners, similarity[rows, partners]
+
+
+def _closeness(similarity: Floats) -> Floats:
+    """Close matches come first. Noise has an arbitrary sign, so opposites are merely unlike."""
+    return np.maximum(similarity, 0) ** 4
 
 
 def _agreement(own: pd.DataFrame, other: pd.DataFrame) -> Floats:
