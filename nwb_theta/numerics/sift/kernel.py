@@ -33,6 +33,15 @@ class Knot(NamedTuple):
     offset: Any
 
 
+class Tail(NamedTuple):
+    """All that the next knot's equation needs of those before it. Two of these fit in registers."""
+
+    time: Any
+    value: Any
+    diagonal: Any
+    known: Any
+
+
 class Cubic(NamedTuple):
     """One span of an envelope, in powers of the time that remains until its `end`."""
 
@@ -45,13 +54,18 @@ class Cubic(NamedTuple):
 
 
 @_inlined
-def _next_knot(last: Knot, time: Any, value: Any) -> Knot:
+def _next_knot(last: Tail, time: Any, value: Any) -> Knot:
     width = time - last.time
     (rise,) = where(last.time > 0, (value - last.value,), (spread(0),))
     slope = rise / width
-    pivot = 1 / (2 * (last.width + width) - last.width * last.coupling)
-    offset = (slope - last.slope - last.width * last.offset) * pivot
-    return Knot(time, value, width, slope, width * pivot, offset)
+    pivot = 1 / (2 * width + last.diagonal)
+    return Knot(time, value, width, slope, width * pivot, (slope - last.known) * pivot)
+
+
+@_inlined
+def _tail(knot: Knot) -> Tail:
+    diagonal = knot.width * (2 - knot.coupling)
+    return Tail(knot.time, knot.value, diagonal, knot.slope + knot.width * knot.offset)
 
 
 @_inlined
@@ -63,7 +77,7 @@ def _span(knot: Knot, bend: Any) -> Cubic:
 
 
 @_inlined
-def _last_span(last: Knot, time: Any) -> Cubic:
+def _last_span(last: Tail, time: Any) -> Cubic:
     """The span that ends level at the last sample."""
     knot = _next_knot(last, time, last.value)
     return _span(knot, knot.offset / (knot.coupling - 2))
@@ -89,12 +103,13 @@ def _extrema(before: Any, value: Any, after: Any) -> tuple[Any, Any]:
 def _subtract_mean_envelope(wave: Floats, tape: Floats) -> None:
     """One sifting iteration, in place. Envelopes end level, at the height of their outer knots."""
     end, zero = len(wave) - 1, spread(0)
-    upper = lower = Knot(zero, load(wave, 0), zero, zero, zero, zero)
+    upper = lower = Tail(zero, load(wave, 0), zero, zero)
     for t in range(1, end):
         value = load(wave, t)
         is_peak, is_trough = _extrema(load(wave, t - 1), value, load(wave, t + 1))
         knot = _next_knot(where(is_peak, upper, lower), spread(t), value)
-        upper, lower = where(is_peak, knot, upper), where(is_trough, knot, lower)
+        tail = _tail(knot)
+        upper, lower = where(is_peak, tail, upper), where(is_trough, tail, lower)
         row = _TAPE_ROWS * t
         store(tape, row, knot.width)
         store(tape, row + 1, knot.slope)
