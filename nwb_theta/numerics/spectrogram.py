@@ -19,7 +19,7 @@ Members = Callable[[Block], tuple[Ints, Ints]]
 
 # Together these keep each mean over a tenth of a second within 1% of the exact transform's.
 _NODES_PER_BANDWIDTH = 6
-_MAX_STEP = 4
+_MAX_STEP = 2
 
 
 @dataclass(frozen=True, eq=False)
