@@ -74,7 +74,7 @@ def _planted() -> Iterator[Measurement]:
     )
     yield Measurement(
         "Time in chance cycles during a simulated rest without theta (the paper's rules; "
-        "select on `state` or `theta_delta_ratio`)",
+        "select on `exploring`)",
         f"{np.mean(chance):.0%}",
     )
     for source, vectors in (("the LFP", from_lfp), ("pooled spiking", from_spikes)):

@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogFormatter, NullFormatter
@@ -44,12 +45,12 @@ def panels_png(panels: Sequence[Panel], inches: tuple[float, float]) -> tuple[by
     columns = math.ceil(len(panels) / rows)
     picture = io.BytesIO()
     with mpl.rc_context(_LOOK):
-        canvas = Canvas((columns * width, rows * height), layout="constrained")
+        canvas = Canvas((columns * width, rows * height), _DOTS_PER_INCH, layout="constrained")
         for number, panel in enumerate(panels, start=1):
             panel(canvas.add_subplot(rows, columns, number))
         for ax in canvas.axes:
             _plain_ticks(ax)
-        canvas.savefig(picture, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+        FigureCanvasAgg(canvas).print_png(picture, metadata={"Software": None})  # draws only once
     return picture.getvalue(), columns * width
 
 
