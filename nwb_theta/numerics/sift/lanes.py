@@ -6,6 +6,7 @@ vectorise the sift by itself, because each step depends on the one before.
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -112,9 +113,10 @@ def _define(symbol: Any, result: _Vector, instruction: Callable[..., Any]) -> No
         return None
 
 
-_define(operator.add, _LANES, ir.IRBuilder.fadd)
-_define(operator.sub, _LANES, ir.IRBuilder.fsub)
-_define(operator.mul, _LANES, ir.IRBuilder.fmul)
+_FUSABLE = ("contract",)  # a product and a sum may become one instruction
+_define(operator.add, _LANES, partial(ir.IRBuilder.fadd, flags=_FUSABLE))
+_define(operator.sub, _LANES, partial(ir.IRBuilder.fsub, flags=_FUSABLE))
+_define(operator.mul, _LANES, partial(ir.IRBuilder.fmul, flags=_FUSABLE))
 _define(operator.truediv, _LANES, ir.IRBuilder.fdiv)
 _define(operator.and_, _MASK, ir.IRBuilder.and_)
 _define(operator.gt, _MASK, lambda builder, *pair: builder.fcmp_ordered(">", *pair))
