@@ -12,7 +12,7 @@ from nwb_theta.errors import NotApplicableError, ThetaError, ThetaWarning
 from nwb_theta.numerics import circular
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps import theta
+from nwb_theta.pipeline.steps import sifting, theta
 from nwb_theta.recording import Lfp, Recording
 from nwb_theta.report.chapters.cycles import CHAPTER
 from nwb_theta.simulate import Epoch, PlaceCells, Probe, Scenario, simulate
@@ -51,7 +51,7 @@ def test_a_second_run_does_not_sift_and_gives_the_same(recording, monkeypatch):
     def sift(*_):
         raise RuntimeError("sifted")
 
-    monkeypatch.setattr(theta, "sift", sift)
+    monkeypatch.setattr(sifting, "sift", sift)
     again = run(recording)
     assert all(again[name].equals(fresh[name]) for name in fresh)
     with pytest.raises(RuntimeError, match="sifted"):

@@ -5,11 +5,13 @@ sift adds skew of its own, so the surrogate is sifted again; and ICA seeks out s
 again to each draw of the surrogate's cycles.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import fft, stats
 
 from nwb_theta.analyses.theta.components import SpectralComponents, counterparts, unmix
-from nwb_theta.analyses.theta.decomposition import Decomposition, SiftParameters, decompose
+from nwb_theta.analyses.theta.decomposition import Decomposition
 from nwb_theta.analyses.theta.signatures import SignatureParameters, spectral_signatures
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.circular import TAU
@@ -31,7 +33,7 @@ def burst_free_signatures(
     parts: Decomposition,
     starts: Floats,
     stops: Floats,
-    sift: SiftParameters,
+    decompose: Callable[[Signal], Decomposition],
     wavelets: SignatureParameters,
     seed: int = 0,
 ) -> Floats:
@@ -46,7 +48,7 @@ def burst_free_signatures(
         pieces.append(slow + _scrambled(parts.supra.values[block.samples], rng))
         shift = placed_at - grid.times(np.array([block.start]))
         windows.append(np.stack([starts[rows], stops[rows]]) + shift)
-    surrogate = decompose(Signal(np.concatenate(pieces), placed), sift, seed)
+    surrogate = decompose(Signal(np.concatenate(pieces), placed))
     placed_starts, placed_stops = np.concatenate(windows, axis=1)
     return spectral_signatures(surrogate.supra, placed_starts, placed_stops, wavelets)
 

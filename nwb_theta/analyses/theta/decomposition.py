@@ -90,12 +90,8 @@ def decompose(
     return group_imfs(sift(signal, parameters, seed), parameters)
 
 
-def fastest_imfs(
-    signal: Signal, count: int, parameters: SiftParameters, seed: int
-) -> tuple[Signal, Floats]:
-    """The first IMFs of a whole sift, for less work, and their frequencies."""
-    imfs = sift(signal, parameters, seed, count)
-    return imfs, _measure(imfs, parameters)[0][:count]
+def imf_frequencies(imfs: Signal, parameters: SiftParameters) -> Floats:
+    return _measure(imfs, parameters)[0]
 
 
 def sift(signal: Signal, parameters: SiftParameters, seed: int, n_imfs: int = 0) -> Signal:

@@ -10,7 +10,7 @@ from nwb_theta.analyses.population.firing import firing_by_component
 from nwb_theta.analyses.population.firing_tables import FiringParameters
 from nwb_theta.analyses.population.locking import LockingParameters, PhaseSource, spike_locking
 from nwb_theta.analyses.population.phase_channels import most_alike, other_groups, separation
-from nwb_theta.analyses.theta.decomposition import SiftParameters, fastest_imfs
+from nwb_theta.analyses.theta.decomposition import SiftParameters, imf_frequencies
 from nwb_theta.errors import ThetaError, warn
 from nwb_theta.numerics.arrays import Bools
 from nwb_theta.numerics.intervals import Intervals
@@ -18,6 +18,7 @@ from nwb_theta.pipeline.step import Context, Step, if_possible
 from nwb_theta.pipeline.steps import fields
 from nwb_theta.pipeline.steps.components import component_strengths, components
 from nwb_theta.pipeline.steps.ripples import channel_of
+from nwb_theta.pipeline.steps.sifting import sifted
 from nwb_theta.pipeline.steps.theta import (
     decomposition,
     reference_channel,
@@ -57,10 +58,10 @@ def _phase_sources(context: Context, activity: CycleActivity) -> list[PhaseSourc
         apart = {unit: how for unit, how in apart.items() if unit not in own}
         during = Intervals.of(activity.starts, activity.stops).widened(_SIFT_MARGIN_S)
         signal = lfp.within(during).channel(second)
-        sifting = context.parameters(SiftParameters)
-        other = fastest_imfs(signal, len(supra_hz), sifting, context.seed + 1)
+        imfs = sifted(context, signal, context.seed + 1, len(supra_hz))
+        imfs_hz = imf_frequencies(imfs, context.parameters(SiftParameters))[: len(supra_hz)]
         moved = dict.fromkeys(own, "other group")
-        sources.append(PhaseSource(second, *other, moved))
+        sources.append(PhaseSource(second, imfs, imfs_hz, moved))
     if doubtful := sum(how != "other group" for how in apart.values()):
         warn(
             f"{doubtful} cells may take their tSC phase from their own electrode, where spike "

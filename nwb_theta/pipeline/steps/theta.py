@@ -1,31 +1,28 @@
 """The step `cycles`: the reference channel, its sift, and theta cycles and phase."""
 
 from collections.abc import Iterator
-from importlib.metadata import version
 
 import numpy as np
 
 from nwb_theta.analyses.theta.channel import ChannelParameters, choose_channel, require_theta
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.cycles import CycleParameters, DetectedCycles, find_cycles
-from nwb_theta.analyses.theta.decomposition import Decomposition, SiftParameters, group_imfs, sift
+from nwb_theta.analyses.theta.decomposition import Decomposition, SiftParameters
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.analyses.theta.rhythm import EXCERPT_S, long_enough
 from nwb_theta.analyses.theta.spiking import PooledSpiking, find_spiking_cycles, pool_spikes
 from nwb_theta.analyses.theta.trace import example_trace
 from nwb_theta.errors import NotApplicableError, ThetaError, warn
-from nwb_theta.numerics.cache import cached
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.grid import Grid
-from nwb_theta.numerics.sift.ensemble import VERSION
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.pipeline.step import Context, Step, if_possible, shared
 from nwb_theta.pipeline.steps.probe import PROBE_SECTIONS, layers, shanks
+from nwb_theta.pipeline.steps.sifting import decomposed
 from nwb_theta.recording import Electrodes
 from nwb_theta.tables import Series, Stored
 
 _PHASE_RATE_HZ = 125.0
-_SIFT_KEYS = {"method", "ensembles", "noise_sd", "iterations", "masks_hz"}
 
 
 @shared
@@ -105,14 +102,7 @@ def _reference_signal(context: Context) -> Signal:
 @shared
 def decomposition(context: Context) -> Decomposition:
     """The reference channel's IMFs and its low, theta and supra-theta signals."""
-    signal, parameters = _reference_signal(context), context.parameters(SiftParameters)
-    packages = ["numpy"] if parameters.method == "eemd" else ["numpy", "scipy", "emd"]
-    settings = parameters.model_dump_json(include=_SIFT_KEYS)
-    recipe = repr(("sift", VERSION, settings, context.seed, [version(name) for name in packages]))
-    imfs = cached(
-        signal, recipe, lambda: sift(signal, parameters, context.seed), parameters.cache_gb * 1e9
-    )
-    return group_imfs(imfs, parameters)
+    return decomposed(context, _reference_signal(context))
 
 
 def _from_spikes(context: Context) -> bool:

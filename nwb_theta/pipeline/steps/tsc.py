@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from nwb_theta.analyses.theta.burst_test import burst_free_signatures, burst_p_values
 from nwb_theta.analyses.theta.component_profiles import describe_components
 from nwb_theta.analyses.theta.components import ComponentParameters, SpectralComponents
-from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.analyses.theta.signatures import SignatureParameters
 from nwb_theta.errors import warn
 from nwb_theta.pipeline.step import Context, Step, if_possible
@@ -21,6 +21,7 @@ from nwb_theta.pipeline.steps.components import (
     require_inputs,
     signatures,
 )
+from nwb_theta.pipeline.steps.sifting import decomposed
 from nwb_theta.pipeline.steps.theta import decomposition, theta_cycles, theta_phase
 from nwb_theta.tables import Stored
 
@@ -36,7 +37,7 @@ def _tested(context: Context) -> SpectralComponents:
         decomposition(context),
         cycles.start_time[rows],
         cycles.stop_time[rows],
-        context.parameters(SiftParameters),
+        partial(decomposed, context),
         context.parameters(SignatureParameters),
         context.seed,
     )
