@@ -211,8 +211,8 @@ def _fit(x: Floats, y: Floats, units: Ints) -> tuple[float, float, float, float]
     if len(without) < _MIN_CELLS:
         return slope, np.nan, correlation, np.nan
     by_pairs = np.sum((x * (y - slope * x) / (x @ x - x * x)) ** 2)
-    error = np.sqrt(np.maximum(jackknife_error(without) ** 2 - by_pairs, by_pairs)).item()
-    return slope, error, correlation, 2 * stats.t.sf(abs(slope) / error, len(without) - 1)
+    error = np.sqrt(np.maximum(jackknife_error(without) ** 2 - by_pairs, by_pairs))
+    return slope, float(error), correlation, 2 * stats.t.sf(abs(slope) / error, len(without) - 1)
 
 
 def _against_shuffles(slope: float, shuffled: Floats) -> tuple[float, float]:
