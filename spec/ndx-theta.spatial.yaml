@@ -1359,6 +1359,77 @@ groups:
     - row
     shape:
     - null
+- neurodata_type_def: FieldByScoreTable
+  neurodata_type_inc: DynamicTable
+  default_name: fields_by_score
+  doc: The shape of each place field in the cycles with the highest local or non-local scores.
+  datasets:
+  - name: field
+    doc: The place field.
+    dtype: int32
+    neurodata_type_inc: DynamicTableRegion
+    dims:
+    - row
+    shape:
+    - null
+  - name: group
+    doc: The field's group.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: score
+    doc: 'The score that chose the cycles: local or nonlocal.'
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: decoded_from
+    doc: 'The cells behind it: locking, intermediate, precessing or all.'
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: occupancy
+    doc: Time spent running through the field in those cycles (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n_phase_spikes
+    doc: The spikes behind the shape.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: field_shape
+    doc: The rate in each seventh of the field, scaled to sum to 1 (fraction).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - part
+    shape:
+    - null
+    - null
+  - name: spread
+    doc: The SD of that shape along the field; 0.29 if it is flat (fraction).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
 - neurodata_type_def: DecodingScoreSummary
   neurodata_type_inc: DynamicTable
   default_name: decoding_scores

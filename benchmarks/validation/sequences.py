@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import nwb_theta
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
@@ -17,7 +18,7 @@ from nwb_theta.analyses.spatial.sequences.precession import precession_by_class
 from nwb_theta.analyses.spatial.sequences.score_summary import score_divergence
 from nwb_theta.analyses.spatial.sequences.statistics import Finding, measure_tests
 from nwb_theta.pipeline.steps.fields import field_spikes
-from nwb_theta.pipeline.steps.sequences import decoding_templates
+from nwb_theta.pipeline.steps.sequences import decoding_templates, fields_by_score
 from nwb_theta.pipeline.steps.theta import theta_phase
 from nwb_theta.simulate import Epoch, PlaceCells, Scenario
 from nwb_theta.simulate.bursts import MEDIUM, SLOW
@@ -206,6 +207,13 @@ def _scores(
             "higher with" if sign > 0 else "lower with",
             np.sign(with_ - without) == sign,
         )
+    with_, without = map(_widening, (swept, still))
+    yield Measurement(
+        "A field's `spread` in non-local cycles minus that in local ones, with and without sweeps",
+        f"{with_:.3f} and {without:.3f}",
+        "> 0.02, within ±0.01",
+        with_ > 0.02 and abs(without) < 0.01,
+    )
     p_values = []
     for draw, session in enumerate(swept * 30):
         found, lag = session.sequences, rng.integers(100, 1000)
@@ -217,6 +225,12 @@ def _scores(
         table = score_divergence(apart, [], GammaStateParameters(shuffles=199), draw)
         p_values += list(table.p_value[table.gamma_state != "all"])
     yield _rate("`score_divergence` p < 0.05 with one group's scores shifted in time", p_values)
+
+
+def _widening(sessions: list[Session]) -> float:
+    rows = pd.concat(fields_by_score(each.context).to_dataframe() for each in sessions)
+    spread = rows[rows["decoded_from"] == "all"].groupby("score")["spread"].mean()
+    return spread["nonlocal"] - spread["local"]
 
 
 def _recordings() -> Iterator[Measurement]:

@@ -88,6 +88,7 @@ from nwb_theta.report.chapters.sequence_gamma import (
     plot_spike_gamma_phase,
 )
 from nwb_theta.report.chapters.sequence_scores import (
+    plot_field_shapes_by_score,
     plot_score_divergence,
     plot_score_lags,
     plot_scores_by_state,
@@ -141,6 +142,7 @@ __all__ = [
     "plot_ensemble_weights",
     "plot_event_spectra",
     "plot_field_shapes_by_gamma",
+    "plot_field_shapes_by_score",
     "plot_firing_by_strength",
     "plot_gamma_balance",
     "plot_gamma_cycle_count",

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.unwritten import as_results
 from nwb_theta.analyses.spatial.gamma_state import GammaStateParameters
+from nwb_theta.analyses.spatial.pairs import _fit
 from nwb_theta.analyses.spatial.precession import PrecessionParameters
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.pipeline.step import Context
@@ -93,6 +94,13 @@ def test_pairs_are_ordered_where_precession_is_planted(under_medium):
     )
     ahead = (second["centre_position"] - first["centre_position"]) * first["direction"]
     assert ahead.values == pytest.approx(pairs["distance"].values, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:divide by zero")
+def test_pair_lags_that_lie_on_a_line_have_no_error():
+    cells = np.transpose(np.triu_indices(5, 1))
+    distances = 8.0 * np.diff(cells).ravel()
+    assert _fit(distances, distances / 16, cells) == (1 / 16, 0, 1, 0)
 
 
 def test_spike_phases_and_field_shapes_are_those_planted(under_medium):

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import nwb_theta
@@ -27,7 +28,7 @@ from nwb_theta.numerics.circular import difference
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import working_with
 from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps.fields import track
+from nwb_theta.pipeline.steps.fields import field_spikes, track
 from nwb_theta.pipeline.steps.sequences import decoding_templates
 from nwb_theta.pipeline.steps.theta import theta_cycles, theta_phase
 from nwb_theta.recording import Units
@@ -167,6 +168,31 @@ def test_regrouping_levels_the_groups_of_cells():
     real, control = np.diff([table.nonlocal_score[1:], table.regrouped_nonlocal_score[1:]])
     assert real > 0.3
     assert abs(control) < real / 3
+
+
+def test_fields_widen_in_nonlocal_cycles_only_where_sweeps_are_planted(swept, still, results_of):
+    def widening(session):
+        table = results_of(session)["fields_by_score"].query("decoded_from == 'all'")
+        return table.groupby("score")["spread"].mean().diff()["nonlocal"]
+
+    assert widening(swept) > 0.02
+    assert abs(widening(still)) < 0.01
+
+
+def test_field_shapes_count_the_spikes_and_the_time_of_the_chosen_cycles(still, results_of):
+    results = results_of(still)
+    found, field = results["sequences"], results["place_fields"].iloc[0]
+    chosen = found[found["local_score"] > found["local_score"].quantile(2 / 3)]
+    during = Intervals.of(chosen["start_time"], chosen["stop_time"])
+    row = results["fields_by_score"].query("score == 'local' and decoded_from == 'all'").iloc[0]
+    spikes = field_spikes(still.context)[0]
+    assert row["n_phase_spikes"] == during.contains(spikes.times[~spikes.in_burst]).sum() > 10
+    times, path = np.arange(0, 240, 0.001), track(still.context)
+    inside = pd.Series(path.position_at(times)).between(
+        *sorted(field[["entry_position", "exit_position"]])
+    )
+    spent = inside & (during & path.running_in(field["direction"])).contains(times)
+    assert row["occupancy"] == pytest.approx(spent.sum() / 1000, rel=0.02)
 
 
 def test_the_glms_maps_can_be_the_templates():

@@ -7,22 +7,20 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from nwb_theta.analyses.spatial.field_shape import PART_CENTRES, field_shapes, shape_column
 from nwb_theta.analyses.spatial.field_table import FIELD_PARTS, PlaceFields
-from nwb_theta.analyses.spatial.fields import Extent, FieldSpikes
-from nwb_theta.analyses.spatial.occupancy import TICKS_PER_S
+from nwb_theta.analyses.spatial.fields import FieldSpikes
+from nwb_theta.analyses.spatial.occupancy import TICKS_PER_S, tick_times
 from nwb_theta.analyses.spatial.precession import (
     PrecessionParameters,
-    field_part,
     fit_precession,
     phase_spikes,
 )
-from nwb_theta.analyses.spatial.track import Track
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError
-from nwb_theta.numerics.arrays import Floats, Ints, Texts
+from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.circular import mean_vector
 from nwb_theta.numerics.circular_linear import circular_linear_correlation
-from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.parameters import Section, Shuffles
 from nwb_theta.tables import Table, column, constant
@@ -69,6 +67,11 @@ class GammaStates:
         """Positions in STATES; -1 where the coefficient is unknown."""
         return state_of(self.coefficient_at(times), self.bounds)
 
+    @property
+    def ticks_by_state(self) -> Bools:
+        """(state, tick)"""
+        return self.tick_states == np.arange(len(STATES))[:, None]
+
 
 def state_bounds(coefficients: Floats, share: float) -> Floats:
     return np.nanquantile(coefficients, [share, 1 - share])
@@ -81,7 +84,7 @@ def state_of(coefficients: Floats, bounds: Floats) -> Ints:
 def find_gamma_states(
     coefficient_at: Callable[[Floats], Floats], running: Intervals, parameters: GammaStateParameters
 ) -> GammaStates:
-    ticks = Grid.covering(running, TICKS_PER_S).times() + 0.5 / TICKS_PER_S
+    ticks = tick_times(running)
     values = coefficient_at(ticks)
     known = np.isfinite(values)
     if known.sum() < _MIN_SECONDS * TICKS_PER_S:
@@ -113,9 +116,7 @@ class FieldsByGamma(Table):
     precession_rho: Floats = column("Kempter's signed correlation")
     locking: Floats = column("The resultant length of the spikes' theta phases")
     theta_score: Floats = column("The circular-linear correlation minus the locking")
-    field_shape: Floats = column(
-        "The rate in each seventh of the field, scaled to sum to 1", "fraction", dims=("part",)
-    )
+    field_shape: Floats = shape_column()
     centre_of_mass: Floats = column("Of that shape, from 0 at the entry to 1", "fraction")
     coefficient_bounds: Floats = constant(
         "The gamma coefficients that divide medium from mixed, and mixed from slow", dims=("bound",)
@@ -146,10 +147,7 @@ def compare_fields_by_gamma(
         for each, phase in zip(used, phases, strict=True)
     ]
     seconds = seconds.reshape(-1, FIELD_PARTS)
-    counts = [np.bincount(field_part(each.progress), minlength=FIELD_PARTS) for each in used]
-    with np.errstate(invalid="ignore"):
-        rates = np.array(counts) / np.where(seconds > 0, seconds, np.nan)
-        shape = rates / rates.sum(axis=1, keepdims=True)
+    shape = field_shapes(used, seconds)
     return FieldsByGamma(
         field=np.repeat(np.arange(len(fields)), len(STATES)),
         gamma_state=np.tile(STATES, len(fields)),
@@ -162,7 +160,7 @@ def compare_fields_by_gamma(
         locking=locking,
         theta_score=correlation - locking,
         field_shape=shape,
-        centre_of_mass=shape @ (np.arange(FIELD_PARTS) + 0.5) / FIELD_PARTS,
+        centre_of_mass=shape @ PART_CENTRES,
         coefficient_bounds=states.bounds,
     )
 
@@ -171,18 +169,3 @@ def spike_states(spikes: Sequence[FieldSpikes], states: GammaStates) -> list[Int
     """The state at each spike of each field, from one pass over the coefficient."""
     together = states.at(np.concatenate([each.times for each in spikes]))
     return np.split(together, np.cumsum([len(each) for each in spikes])[:-1])
-
-
-def field_occupancy(
-    extents: Sequence[Extent], observed: Sequence[Intervals], track: Track, states: GammaStates
-) -> Floats:
-    """Seconds by (field, state, part of the field), within each field's `observed` time."""
-    position, direction = track.position_at(states.ticks), track.direction_at(states.ticks)
-    tick_bins = extents[0].bins.index(position)
-    seconds = np.zeros((len(extents), len(STATES), FIELD_PARTS))
-    for extent, seen, spent in zip(extents, observed, seconds, strict=True):
-        inside = np.isfinite(extent.progress)[tick_bins] & (direction == extent.direction)
-        ticks = np.flatnonzero(inside)[seen.contains(states.ticks[inside])]
-        parts = field_part(extent.progress_at(position[ticks]))
-        np.add.at(spent, (states.tick_states[ticks], parts), 1 / TICKS_PER_S)
-    return seconds

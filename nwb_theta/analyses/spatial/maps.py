@@ -9,11 +9,10 @@ from scipy.spatial import KDTree
 
 from nwb_theta.analyses.spatial.cells import spiking_span
 from nwb_theta.analyses.spatial.layout import Bins
-from nwb_theta.analyses.spatial.occupancy import TICKS_PER_S, Occupancy
+from nwb_theta.analyses.spatial.occupancy import Occupancy, tick_times
 from nwb_theta.analyses.spatial.track import DIRECTIONS, Track
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints
-from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.parameters import Section
 from nwb_theta.recording import Position, Units
@@ -97,7 +96,7 @@ def compute_arena_maps(
     """Maps in two dimensions, and the occupancy of the visited bins."""
     parameters = parameters or MapParameters()
     running = running & spiking_span(units)
-    path = position.xy_at(Grid.covering(running, TICKS_PER_S).times() + 0.5 / TICKS_PER_S)
+    path = position.xy_at(tick_times(running))
     if not len(path):
         raise NotApplicableError("No spikes were recorded while the animal moved; check --epoch.")
     squares = np.floor(path / parameters.bin_cm).astype(np.int64)

@@ -14,6 +14,11 @@ from nwb_theta.numerics.intervals import Intervals
 TICKS_PER_S = 200.0
 
 
+def tick_times(during: Intervals) -> Floats:
+    """The middle of each tick."""
+    return Grid.covering(during, TICKS_PER_S).times() + 0.5 / TICKS_PER_S
+
+
 @dataclass(frozen=True, eq=False)
 class Occupancy:
     """Some intervals, joined end to end and cut into ticks, with the animal's bin at each tick."""
@@ -37,7 +42,7 @@ class Occupancy:
         min_seconds: float,
     ) -> "Occupancy":
         ticks = Grid.covering(during, TICKS_PER_S)
-        bins = bin_at(ticks.times() + 0.5 / TICKS_PER_S)
+        bins = bin_at(tick_times(during))
         seconds = np.bincount(bins, minlength=kernel.shape[0]) / TICKS_PER_S
         return cls(ticks, bins, kernel, seconds, min_seconds, bin_at)
 

@@ -8,10 +8,12 @@ from functools import cache
 import numpy as np
 
 from nwb_theta.analyses.spatial.cells import CellParameters, Cells, classify_cells
+from nwb_theta.analyses.spatial.field_shape import field_occupancy
 from nwb_theta.analyses.spatial.field_table import PlaceFields, TrackMaps
 from nwb_theta.analyses.spatial.fields import (
     FieldParameters,
     FieldSpikes,
+    extents,
     find_place_fields,
     spikes_in_fields,
 )
@@ -40,6 +42,7 @@ from nwb_theta.analyses.theta.cycles import CycleParameters
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
 from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.pipeline.step import Context, Step, if_possible, shared
 from nwb_theta.pipeline.steps.theta import theta_cycles, theta_phase
@@ -139,6 +142,13 @@ def field_spikes(context: Context) -> list[FieldSpikes]:
         context.recording.require_units(),
         cells(context),
     )
+
+
+def occupancy_of_fields(context: Context, ticks: Floats, chosen: Bools) -> Floats:
+    fields, units = _bare_fields(context), context.recording.require_units()
+    observed = [units.observed[unit] for unit in fields.unit]
+    stretches = extents(fields, rate_maps(context).bins)
+    return field_occupancy(stretches, observed, track(context), ticks, chosen)
 
 
 @shared

@@ -1,19 +1,17 @@
 """Spiking by gamma state and cell group, which the step `glm` stores."""
 
-from nwb_theta.analyses.spatial.fields import extents
 from nwb_theta.analyses.spatial.gamma_phases import compare_spike_phases
 from nwb_theta.analyses.spatial.gamma_state import (
     GammaStateParameters,
     GammaStates,
     compare_fields_by_gamma,
-    field_occupancy,
     find_gamma_states,
 )
 from nwb_theta.analyses.spatial.pairs import measure_spike_pairs, relate_lag_to_distance
 from nwb_theta.analyses.spatial.precession import PrecessionParameters, phase_spikes
 from nwb_theta.errors import warn
 from nwb_theta.pipeline.step import Context, shared
-from nwb_theta.pipeline.steps.fields import field_spikes, place_fields, rate_maps, track
+from nwb_theta.pipeline.steps.fields import field_spikes, occupancy_of_fields, place_fields, track
 from nwb_theta.pipeline.steps.gamma import coefficient_at, gamma_balance
 from nwb_theta.pipeline.steps.theta import theta_cycles, theta_phase
 from nwb_theta.tables import Table
@@ -39,8 +37,7 @@ def gamma_state_tables(context: Context) -> list[Table]:
             "By gamma state, theta comes from pooled spikes that include each cell's own, which "
             "overstates locking. --set cycles.reference=lfp avoids that."
         )
-    observed = [context.recording.require_units().observed[unit] for unit in fields.unit]
-    seconds = field_occupancy(extents(fields, rate_maps(context).bins), observed, path, states)
+    seconds = occupancy_of_fields(context, states.ticks, states.ticks_by_state)
     tables: list[Table] = [
         compare_fields_by_gamma(fields, spikes, seconds, theta, states, precession),
         compare_spike_phases(fields, spikes, theta, states, parameters, context.seed),

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from nwb_theta.analyses.spatial.gamma_state import GammaStateParameters
 from nwb_theta.analyses.spatial.maps import MapParameters, RateMaps
-from nwb_theta.analyses.spatial.precession import PrecessionParameters
+from nwb_theta.analyses.spatial.precession import PrecessionParameters, phase_spikes
 from nwb_theta.analyses.spatial.sequences.detection import decode_sequences
 from nwb_theta.analyses.spatial.sequences.error import DecodingError, decoding_error
 from nwb_theta.analyses.spatial.sequences.gamma import classify_sequences, gamma_phase_coding
@@ -15,6 +16,7 @@ from nwb_theta.analyses.spatial.sequences.gamma_cycles import gamma_cycle_counts
 from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters, ScoreParameters
 from nwb_theta.analyses.spatial.sequences.precession import precession_by_class
+from nwb_theta.analyses.spatial.sequences.score_fields import FieldsByScore, compare_fields_by_score
 from nwb_theta.analyses.spatial.sequences.score_summary import score_divergence, summarize_scores
 from nwb_theta.analyses.spatial.sequences.scores import regroup
 from nwb_theta.analyses.spatial.sequences.statistics import (
@@ -127,6 +129,19 @@ def _score_tables(context: Context) -> tuple[Table | None, ...]:
     return (
         summarize_scores(sequences, regrouped, states),
         score_divergence(sequences, regrouped, states, context.seed),
+        fields_by_score(context),
+    )
+
+
+def fields_by_score(context: Context) -> FieldsByScore | None:
+    theta, precession = theta_phase(context), context.parameters(PrecessionParameters)
+    return compare_fields_by_score(
+        decoded_sequences(context),
+        fields.place_fields(context),
+        [phase_spikes(each, theta, precession) for each in fields.field_spikes(context)],
+        fields.track(context).running,
+        partial(fields.occupancy_of_fields, context),
+        context.parameters(ScoreParameters),
     )
 
 

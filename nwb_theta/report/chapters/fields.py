@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from nwb_theta.analyses.spatial.field_table import FIELD_PARTS, GROUPS
-from nwb_theta.numerics.arrays import Floats
+from nwb_theta.analyses.spatial.field_shape import PART_CENTRES
+from nwb_theta.analyses.spatial.field_table import GROUPS
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
 from nwb_theta.report.style import GREY, INK, PALETTE, SEQUENTIAL, colour_bar
@@ -127,14 +127,18 @@ def plot_phase_by_position(results: Results, ax: Axes) -> None:
         relative = np.stack(fields["phase_by_position"].to_list()).T - fields["mean_phase"].values
         mean = np.angle(np.nansum(np.exp(1j * relative), axis=1))
         mean[np.isnan(relative).all(axis=1)] = np.nan
-        ax.plot(part_centres(), np.rad2deg(mean), "o-", color=GROUP_COLOURS.get(group), label=group)
+        ax.plot(PART_CENTRES, np.rad2deg(mean), "o-", color=GROUP_COLOURS.get(group), label=group)
     ax.set(xlim=(0, 1), xlabel=IN_FIELD, ylabel="Phase from the field's mean (°)")
     if ax.lines:
         ax.legend(frameon=False, fontsize="small")
 
 
-def part_centres() -> Floats:
-    return (np.arange(FIELD_PARTS) + 0.5) / FIELD_PARTS
+def draw_mean_shape(ax: Axes, rows: pd.DataFrame, colour: str, label: str) -> None:
+    """Mean ± SEM of the rows' `field_shape`."""
+    shapes = 100 * np.stack(rows["field_shape"].to_list())
+    error = shapes.std(axis=0) / np.sqrt(max(len(shapes) - 1, 1))
+    ax.errorbar(PART_CENTRES, shapes.mean(axis=0), error, color=colour, label=label)
+    ax.set(xlim=(0, 1), xlabel=IN_FIELD, ylabel="Share of the field's rate (%)")
 
 
 def _scored(results: Results) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from nwb_theta.analyses.spatial.gamma_state import STATES
 from nwb_theta.analyses.spatial.pairs import PAIRINGS
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
-from nwb_theta.report.chapters.fields import IN_FIELD, part_centres
+from nwb_theta.report.chapters.fields import draw_mean_shape
 from nwb_theta.report.style import BAND_COLOURS, GREY, INK, phase_axis
 
 _COLOURS = {**BAND_COLOURS, "mixed": GREY}
@@ -61,10 +61,8 @@ def plot_field_shapes_by_gamma(results: Results, ax: Axes) -> None:
     """The mean shape of a field in each gamma state."""
     rows = results["fields_by_gamma"].dropna(subset="centre_of_mass")
     for state, own in rows.groupby("gamma_state"):
-        shapes = 100 * np.stack(own["field_shape"].to_list())
-        error = shapes.std(axis=0) / np.sqrt(max(len(shapes) - 1, 1))
-        ax.errorbar(part_centres(), shapes.mean(axis=0), error, color=_COLOURS[state], label=state)
-    ax.set(xlim=(0, 1), ylim=(0, None), xlabel=IN_FIELD, ylabel="Share of the field's rate (%)")
+        draw_mean_shape(ax, own, _COLOURS[state], state)
+    ax.set_ylim(bottom=0)
     _legend(ax)
 
 

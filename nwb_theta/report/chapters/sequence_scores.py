@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from nwb_theta.analyses.spatial.gamma_state import STATES
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
-from nwb_theta.report.chapters.fields import GROUP_COLOURS
+from nwb_theta.report.chapters.fields import GROUP_COLOURS, draw_mean_shape
 from nwb_theta.report.style import BAND_COLOURS, GREY, INK, PALETTE, legend_beside
 
 _MEASURES = {
@@ -68,6 +68,21 @@ def plot_score_divergence(results: Results, ax: Axes, score: str) -> None:
     ax.legend(title="Gamma state")
 
 
+def plot_field_shapes_by_score(results: Results, ax: Axes, decoded_from: str = "all") -> None:
+    """The mean shape of a field in the cycles in which these cells score highest."""
+    rows = results["fields_by_score"].dropna(subset="spread")
+    for score, own in rows[rows["decoded_from"] == decoded_from].groupby("score"):
+        colour = _LAGGED[f"{score}_with_{score}"][1]
+        draw_mean_shape(ax, own, colour, _MEASURES[f"{score}_score"])
+    ax.set(ylim=(0, None), title=f"Decoded from {decoded_from} cells")
+    ax.legend(title="Cycles with a high", loc="lower center")
+
+
+def _decoded_groups(results: Results) -> list[str]:
+    shaped = set(results["fields_by_score"].dropna(subset="spread")["decoded_from"])
+    return [cells for cells in ("all", "locking", "precessing") if cells in shaped]
+
+
 def _methods(results: Results) -> str:
     window, spikes, band, slopes, repeats = (
         results.parameter(f"scores.{key}")
@@ -110,6 +125,15 @@ CHAPTER = Chapter(
             ("score_divergence",),
             plot_score_divergence,
             lambda results: list(results["score_divergence"]["score"].unique()),
+            (4.0, 3.0),
+        ),
+        Figure(
+            "Field shape by decoding score",
+            "Mean ± SEM over all fields. Sweeps flatten fields, since cells then fire away from "
+            "the animal. Without sweeps the two shapes are alike.",
+            ("fields_by_score",),
+            plot_field_shapes_by_score,
+            _decoded_groups,
             (4.0, 3.0),
         ),
     ),

@@ -85,5 +85,7 @@ class ScoreParameters(Section):
         default=(-7.5, -5.0, -2.5, 0.0, 2.5, 5.0, 7.5), min_length=1
     )
     """How far ahead of the animal those lines may pass in the middle of the cycle."""
+    high_share: float = Field(default=1 / 3, gt=0, lt=1)
+    """The share of cycles, those that score highest, in which the shape of fields is measured."""
     regroupings: int = Field(default=10, ge=1)
     """How often the cells are dealt at random into groups of the same sizes, as a control."""
