@@ -12,13 +12,15 @@ from typing import Any, Literal
 
 from nwb_theta.errors import ThetaError
 from nwb_theta.numerics.parallel import available_cores
-from nwb_theta.nwb.format import DEFAULT_NAME, require_valid_name
+from nwb_theta.nwb.format import require_valid_name
 from nwb_theta.nwb.results import Results, module_names, read
+from nwb_theta.parameters import Section
 from nwb_theta.pipeline.batch_files import Job, find_jobs
 from nwb_theta.pipeline.options import Options, as_source, as_sources, step_names
-from nwb_theta.pipeline.record import recorded_run
+from nwb_theta.pipeline.record import recorded_run, unmet_settings
 
 _BYTES_PER_WORKER = 3 * 2**30
+_REPLACING = "--overwrite replaces them"
 _LOOPBACK = "127.0.0.1"
 
 
@@ -91,20 +93,28 @@ def batch(
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
     """Refuse once what would fail for every file, and make paths fit for other processes."""
     from nwb_theta.pipeline.annotate import annotate
-    from nwb_theta.pipeline.config import load_sections
-    from nwb_theta.pipeline.plan import all_sections, plan
+    from nwb_theta.pipeline.plan import plan
 
     inspect.signature(annotate).bind(None, **options)
     options = {key: value for key, value in options.items() if key != "quiet"}
     options["others"] = [_absolute(other) for other in as_sources(options.get("others", ()))]
     options |= {key: _absolute(options.get(key)) for key in ("output", "config")}
-    Options(**options)
-    require_valid_name(options.get("name", DEFAULT_NAME))
-    plan(step_names(options.get("steps", ())))
-    load_sections(all_sections(), options["config"], options.get("parameters") or {})
+    options |= {"steps": step_names(options.get("steps", ()))}
+    options |= {"parameters": options.get("parameters") or {}}
+    asked = Options(**options)
+    require_valid_name(asked.name)
+    plan(asked.steps)
+    _sections(asked)
     if options["output"] and (options["output"].is_file() or options["output"].suffix == ".nwb"):
         raise ThetaError("In a batch, --output is a folder: each recording gets a file in it.")
     return options
+
+
+def _sections(asked: Options) -> dict[str, Section]:
+    from nwb_theta.pipeline.config import load_sections
+    from nwb_theta.pipeline.plan import all_sections
+
+    return load_sections(all_sections(), asked.config, asked.parameters)
 
 
 def _absolute(name: Any) -> Any:
@@ -168,17 +178,17 @@ def _outcome(future: Any, job: Job) -> Outcome:
 
 def _perform(job: Job, options: dict[str, Any]) -> Outcome:
     """Runs on a worker, and again on another if that one is lost."""
+    from nwb_theta.pipeline.annotate import annotate
+
     started = time.perf_counter()
 
     def outcome(status: Any, detail: str) -> Outcome:
         return Outcome(job.source, status, detail, time.perf_counter() - started)
 
-    name = options.get("name", DEFAULT_NAME)
+    asked = Options(output=job.output, **options)
     try:
-        if not options.get("overwrite") and _is_done(job, name):
-            return outcome("skipped", f"Has results named {name!r}; --overwrite replaces them.")
-        from nwb_theta.pipeline.annotate import annotate  # slow, and not needed to skip
-
+        if not asked.overwrite and _is_done(job, asked):
+            return outcome("skipped", f"Has results named {asked.name!r}; {_REPLACING}.")
         if job.output:
             job.output.parent.mkdir(parents=True, exist_ok=True)
         results = annotate(job.source, output=job.output, quiet=True, **options)
@@ -189,15 +199,23 @@ def _perform(job: Job, options: dict[str, Any]) -> Outcome:
         return outcome("failed", f"{type(error).__name__}: {error}")
 
 
-def _is_done(job: Job, name: str) -> bool:
-    written = job.output or job.source
+def _is_done(job: Job, asked: Options) -> bool:
+    """Results that were made in another way are refused: skipping would pass them off as these."""
+    written, name = job.output or job.source, asked.name
     if not isinstance(written, Path) or not written.is_file() or name not in module_names(written):
         return False
-    if job.output is None or not isinstance(job.source, Path):
-        return True
-    # A results file of the same name may be that of another folder's recording.
-    source, _ = recorded_run(read(written, name)["provenance"], written)
-    return isinstance(source, Path) and source.resolve() == job.source.resolve()
+    provenance = read(written, name)["provenance"]
+    if job.output and isinstance(job.source, Path):
+        # A results file of the same name may be that of another folder's recording.
+        source, _ = recorded_run(provenance, written)
+        if not isinstance(source, Path) or source.resolve() != job.source.resolve():
+            return False
+    if unmet := unmet_settings(provenance, job.source, asked, _sections(asked)):
+        raise ThetaError(
+            f"Its results named {name!r} were made without {', '.join(unmet)}. "
+            f"{_REPLACING}, and another --name keeps both."
+        )
+    return True
 
 
 def _summary(results: Results) -> str:

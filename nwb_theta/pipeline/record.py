@@ -3,6 +3,7 @@
 import os
 import platform
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -77,20 +78,11 @@ class Record:
     def provenance(
         self, source: Any, options: Options, sections: Mapping[str, Section]
     ) -> Provenance:
-        written = options.output or source
-        folder = written.parent if isinstance(written, Path) else Path.cwd()
-        parameters = {
-            f"{name}.{key}": value
-            for name, section in sections.items()
-            for key, value in section.model_dump(mode="json").items()
-        }
-        files = {key: as_source(parameters[key]) for key in _FILE_PARAMETERS if parameters.get(key)}
-        parameters |= {key: _place(file, folder) for key, file in files.items()}
-        inputs = [source, *options.others, *files.values()]
+        folder, parameters = _folder(source, options), _parameters(sections)
+        inputs = [source, *options.others, *_files(parameters).values()]
         rows = [tuple(_relative(text, inputs, folder) for text in row) for row in self._rows]
         rows += [("version", *pair, "") for pair in _versions().items()]
-        for kind, values in ("option", _asked(source, options, folder)), ("parameter", parameters):
-            rows += [(kind, key, literal(value), "") for key, value in values.items()]
+        rows += [(*setting, "") for setting in _settings(source, options, parameters)]
         kinds, keys, texts, reasons = map(np.array, zip(*rows, strict=True))
         return Provenance(kind=kinds, key=keys, value=texts, reason=reasons)
 
@@ -101,6 +93,33 @@ def _versions() -> dict[str, str]:
         for distribution in metadata.distributions(name=package):
             versions.setdefault(package, distribution.version)
     return versions
+
+
+def _folder(source: Any, options: Options) -> Path:
+    written = options.output or source
+    return written.parent if isinstance(written, Path) else Path.cwd()
+
+
+def _parameters(sections: Mapping[str, Section], given_only: bool = False) -> dict[str, Any]:
+    return {
+        f"{name}.{key}": value
+        for name, section in sections.items()
+        for key, value in section.model_dump(mode="json", exclude_unset=given_only).items()
+    }
+
+
+def _files(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: as_source(parameters[key]) for key in _FILE_PARAMETERS if parameters.get(key)}
+
+
+def _settings(
+    source: Any, options: Options, parameters: dict[str, Any]
+) -> list[tuple[str, str, str]]:
+    """The kind, key and value of each option and parameter, as they are stored."""
+    folder = _folder(source, options)
+    places = {key: _place(file, folder) for key, file in _files(parameters).items()}
+    kinds = {"option": _asked(source, options, folder), "parameter": parameters | places}
+    return [(kind, key, literal(value)) for kind in kinds for key, value in kinds[kind].items()]
 
 
 def _asked(source: Any, options: Options, folder: Path) -> dict[str, Any]:
@@ -138,16 +157,12 @@ def _relative(text: str, inputs: Sequence[Any], folder: Path) -> str:
 def recorded_run(provenance: pd.DataFrame, path: Path) -> tuple[Any, dict[str, Any]]:
     """The source and the options of the run whose results are in the file at `path`."""
 
-    def of_kind(kind: str) -> dict[str, Any]:
-        rows = provenance[provenance["kind"] == kind]
-        return dict(zip(rows["key"], map(value_of, rows["value"]), strict=True))
-
     def found(place: str) -> Any:
         if place.startswith(_IN_MEMORY):
             raise ThetaError(f"An input of that run was {place}. Pass it to annotate again.")
         return place if is_url(place) else path.parent / place
 
-    asked, parameters = of_kind("option"), of_kind("parameter")
+    asked, parameters = _of_kind(provenance, "option"), _of_kind(provenance, "parameter")
     parameters |= {
         key: str(found(parameters[key])) for key in _FILE_PARAMETERS if parameters.get(key)
     }
@@ -158,3 +173,23 @@ def recorded_run(provenance: pd.DataFrame, path: Path) -> tuple[Any, dict[str, A
         "parameters": parameters,
     }
     return found(asked["source"]) if asked["source"] else path, options
+
+
+def unmet_settings(
+    provenance: pd.DataFrame, source: Any, options: Options, sections: Mapping[str, Section]
+) -> list[str]:
+    """The settings given now that the recorded run did not have. A default asks for nothing."""
+    stored = {kind: _of_kind(provenance, kind) for kind in ("step", "option", "parameter")}
+    steps = [f"the step {step}" for step in options.steps if stored["step"].get(step) != "done"]
+    defaults = _settings(source, Options(output=options.output), {})
+    given = _settings(source, replace(options, steps=()), _parameters(sections, given_only=True))
+    return steps + [
+        f"{key} = {value or 'none'}"
+        for kind, key, value in given
+        if (kind, key, value) not in defaults and stored[kind].get(key) != value_of(value)
+    ]
+
+
+def _of_kind(provenance: pd.DataFrame, kind: str) -> dict[str, Any]:
+    rows = provenance[provenance["kind"] == kind]
+    return dict(zip(rows["key"], map(value_of, rows["value"]), strict=True))

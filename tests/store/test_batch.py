@@ -13,6 +13,7 @@ import pytest
 from benchmarks.validation._made_up import fingerprint, store
 from nwb_theta import ThetaError, annotate, batch, read
 from nwb_theta.cli import main
+from nwb_theta.pipeline.batch import _local_cluster
 from nwb_theta.pipeline.batch_files import find_jobs
 from nwb_theta.simulate import Epoch, Scenario, simulate
 
@@ -105,6 +106,37 @@ def test_a_corrupt_file_and_a_killed_worker_stop_nothing_else(
     for source, status in [(good[0], "annotated"), (good[0], "skipped"), (singles[0], "failed")]:
         assert batch(source, scheduler=address, output=results, **QUICK)[0].status == status
     assert "cycles" in read(results / "day0_theta.nwb")
+
+
+@pytest.fixture(scope="module")
+def done(tmp_path_factory):
+    """An annotated file, and a function that runs a batch on it."""
+    path = session(tmp_path_factory.mktemp("done") / "day.nwb", 0)
+    annotate(path, quiet=True, stop=18, **QUICK)
+    with _local_cluster(1) as local:
+        yield path, lambda **options: batch(path, scheduler=local, **options)[0]
+
+
+@pytest.mark.parametrize("options", [{}, QUICK, {"stop": 18.0, "jobs": 2}])
+def test_results_that_were_made_as_asked_are_skipped(done, options):
+    assert done[1](**options).status == "skipped"
+
+
+@pytest.mark.parametrize(
+    ("options", "unmet"),
+    [
+        ({"parameters": {"sift.ensembles": 32}}, "without sift.ensembles = 32."),
+        ({"steps": "cycles,tsc", "seed": 1}, "without the step tsc, seed = 1."),
+        ({"stop": 19}, "without stop = 19."),
+    ],
+)
+def test_results_that_were_made_otherwise_are_not_passed_off_as_done(done, options, unmet):
+    path, run = done
+    before = path.read_bytes()
+    outcome = run(**options)
+    assert outcome.status == "failed"
+    assert unmet in outcome.detail
+    assert path.read_bytes() == before
 
 
 def test_the_local_cluster_listens_only_on_loopback(annotated):
