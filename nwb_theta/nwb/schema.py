@@ -4,21 +4,25 @@ import functools
 import importlib
 import io
 import pkgutil
-from collections.abc import Iterator
+import tomllib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from nwb_theta import analyses, provenance
 from nwb_theta.nwb.format import CONTENTS, FORMAT_VERSION, MARKER, NAMESPACE, SOURCE_SERIES, VERSION
 from nwb_theta.tables import Entry, Table
 
 Spec = dict[str, Any]
+Item = TypeVar("Item")
 
 _PACKAGE = Path(__file__).parents[1]
 SPEC_FOLDER = _PACKAGE / "spec" if (_PACKAGE / "spec").is_dir() else _PACKAGE.parent / "spec"
 """Inside the package in a wheel, and beside it in a checkout."""
 
+_RELEASED_ORDER = Path(__file__).with_name("released_order.toml")
+_LATER_TYPES = "further"
 _DTYPES = {"float": "float32", "int": "int32", "bool": "bool", "text": "text"}  # or any wider
 _INTERVAL_COLUMNS = ("start_time", "stop_time")
 # pynwb makes each field an attribute of its table, and pynapple claims `start` and `end`.
@@ -44,21 +48,29 @@ class StoredType:
         return "TimeIntervals" if names.issuperset(_INTERVAL_COLUMNS) else "DynamicTable"
 
 
-def table_classes() -> Iterator[type[Table]]:
-    """Every result table in the package, in a fixed order."""
+def table_classes() -> list[type[Table]]:
+    """Every result table in the package, by name, so that moving one changes nothing."""
     found = pkgutil.walk_packages(analyses.__path__, f"{analyses.__name__}.")
-    for name in [*sorted(module.name for module in found), provenance.__name__]:
-        for member in vars(importlib.import_module(name)).values():
-            is_table = isinstance(member, type) and issubclass(member, Table)
-            if is_table and member.__module__ == name and hasattr(member, "name"):
-                yield member
+    classes = [
+        member
+        for name in [*(module.name for module in found), provenance.__name__]
+        for member in vars(importlib.import_module(name)).values()
+        if isinstance(member, type) and issubclass(member, Table)
+        if member.__module__ == name and hasattr(member, "name")
+    ]
+    return sorted(classes, key=lambda cls: cls.__name__)
 
 
 @functools.cache
 def stored_types() -> dict[str, StoredType]:
     """By type name."""
-    classes = list(table_classes())
+    classes = table_classes()
     additions = [cls for cls in classes if cls.nwb_type is None]
+    released = {
+        nwb_type: (subject, fields.split())
+        for subject, listed in tomllib.loads(_RELEASED_ORDER.read_text("utf-8")).items()
+        for nwb_type, fields in listed.items()
+    }
     types: dict[str, StoredType] = {}
     for cls in classes:
         if cls.nwb_type is None:
@@ -71,12 +83,17 @@ def stored_types() -> dict[str, StoredType]:
             if addition.name == cls.name
             for entry in addition.entries()
         ]
-        subject = cls.__module__.removeprefix(analyses.__name__).split(".")[1]
-        entries = (*cls.entries(), *added)
+        subject, order = released.get(cls.nwb_type, (_LATER_TYPES, []))
+        entries = _released_first([*cls.entries(), *added], order, lambda entry: entry.name)
         types[cls.nwb_type] = StoredType(
-            cls.nwb_type, cls.name, subject, cls.description(), entries
+            cls.nwb_type, cls.name, subject, cls.description(), tuple(entries)
         )
-    return types
+    return {name: types[name] for name in _released_first(list(types), list(released), str)}
+
+
+def _released_first(items: list[Item], order: list[str], name: Callable[[Item], str]) -> list[Item]:
+    places = {released: place for place, released in enumerate(order)}
+    return sorted(items, key=lambda item: places.get(name(item), len(places)))
 
 
 def faults(stored_type: StoredType) -> Iterator[str]:
