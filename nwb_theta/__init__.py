@@ -12,7 +12,8 @@ from nwb_theta.version import __version__
 
 if TYPE_CHECKING:
     from nwb_theta.group import summarize
-    from nwb_theta.nwb.results import Results, read
+    from nwb_theta.nwb.loading import read
+    from nwb_theta.nwb.results import Results
     from nwb_theta.nwb.writing import remove
     from nwb_theta.pipeline.annotate import annotate, repeat
     from nwb_theta.pipeline.batch import batch
@@ -38,7 +39,7 @@ __all__ = [
 # Imported at first use, so that `nwb-theta --help` does not wait for pynwb.
 _HOMES = {
     "Results": "nwb.results",
-    "read": "nwb.results",
+    "read": "nwb.loading",
     "remove": "nwb.writing",
     "annotate": "pipeline.annotate",
     "repeat": "pipeline.annotate",

@@ -3,28 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.signal import fftconvolve
 
 from benchmarks.measuring import Measurement, seconds, speed_up
-from nwb_theta.analyses.theta.signatures import SignatureParameters, spectral_signatures
-from nwb_theta.numerics.arrays import Floats
+from nwb_theta.analyses.components.signatures import spectral_signatures
 from nwb_theta.numerics.parallel import working_with
-from nwb_theta.recording import LFP_RATE_HZ
 from nwb_theta.simulate import Epoch, Scenario, simulate
-
-
-def plain_signatures(values: Floats, starts: Floats, stops: Floats) -> Floats:
-    """The definition: one convolution per frequency."""
-    first, past = (np.rint(times * LFP_RATE_HZ).astype(int) for times in (starts, stops))
-    columns = []
-    for hz in SignatureParameters().frequencies_hz:
-        sd = 5 / (2 * np.pi * hz) * LFP_RATE_HZ
-        lags = np.arange(-int(5 * sd), int(5 * sd) + 1)
-        envelope = np.exp(-0.5 * (lags / sd) ** 2)
-        wavelet = 2 * envelope / envelope.sum() * np.exp(2j * np.pi * hz * lags / LFP_RATE_HZ)
-        running = np.r_[0, np.cumsum(np.abs(fftconvolve(values.astype(float), wavelet, "same")))]
-        columns.append((running[past] - running[first]) / (past - first))
-    return np.transpose(columns)
+from scenarios.references import plain_signatures
 
 
 def measure() -> Iterator[Measurement]:

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.measuring import Measurement, seconds, speed_up
-from benchmarks.planted_rhythms import electrode
-from nwb_theta.analyses.laminar import CouplingParameters, measure_coupling
+from nwb_theta.analyses.coupling import CouplingParameters, measure_coupling
 from nwb_theta.numerics.parallel import working_with
+from scenarios.rhythms import electrode
 
 _SECONDS = 60
 _PEER_SURROGATES = 20

@@ -6,35 +6,20 @@ All on one thread, with simulated spikes.
 from collections.abc import Iterator
 
 import numpy as np
-from sklearn.linear_model import LinearRegression
-from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
 from benchmarks.measuring import Measurement, seconds, speed_up
-from benchmarks.validation import _population_models as models
 from nwb_theta.analyses import population
-from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.parallel import working_with
 from nwb_theta.numerics.shifted_regression import ShiftedRegression
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.recording import LFP_RATE_HZ, Lfp
+from scenarios import population as models
+from scenarios.references import refitted_accuracy
 
 _CYCLES, _CELLS, _COMPONENTS = 20_000, 100, 5
 _SHIFTS, _REFITTED = 1000, 3
-
-
-def refitted_accuracy(counts: Ints, strength: Floats, folds: list[slice]) -> Floats:
-    """The paper's model through scikit-learn, as (model, target); all targets in one fit."""
-    predicted = np.empty_like(strength)
-    for fold in folds:
-        train = np.ones(len(counts), bool)
-        train[fold] = False
-        scaler = StandardScaler().fit(counts[train])
-        targets = StandardScaler().fit_transform(strength[train])
-        model = LinearRegression().fit(scaler.transform(counts[train]), targets)
-        predicted[fold] = model.predict(scaler.transform(counts[fold]))
-    count = strength.shape[1]
-    return np.corrcoef(predicted.T, strength.T)[:count, count:]
 
 
 def measure() -> Iterator[Measurement]:

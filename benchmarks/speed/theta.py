@@ -16,8 +16,8 @@ from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.parallel import available_cores, working_with
 from nwb_theta.numerics.sift.emd_package import fixed_iterations
 from nwb_theta.numerics.signal import Signal
+from nwb_theta.pipeline.products.theta import theta_cycles
 from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps.theta import theta_cycles
 from nwb_theta.simulate import Epoch, Scenario, simulate
 
 _MEMBERS = 16

@@ -7,9 +7,9 @@ import numpy as np
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
 from nwb_theta import annotate
 from nwb_theta.errors import warnings_to
+from nwb_theta.pipeline.products.theta import theta_cycles
 from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps.theta import theta_cycles
-from nwb_theta.pipeline.steps.tsc import STEPS
+from nwb_theta.pipeline.steps.tsc import STEP
 from nwb_theta.simulate import Epoch, Scenario, simulate
 
 _PLANTED_SEEDS, _NULL_SEEDS = 8, 24
@@ -21,7 +21,7 @@ def _planted() -> Iterator[Measurement]:
     for seed in range(_PLANTED_SEEDS):
         simulation = simulate(Scenario(epochs=_EPOCHS), seed)
         context, truth = Context(simulation.recording, seed=seed), simulation.truth
-        components, strengths, _ = STEPS[0].run(context)
+        components, strengths, _ = STEP.run(context)
         rows = truth.theta.index(theta_cycles(context).peak_time)
         for burst in truth.bursts:
             r = np.corrcoef(burst.amplitudes[rows], strengths.tsc_strength.T)[0, 1:]
@@ -51,7 +51,7 @@ def _null() -> Iterator[Measurement]:
     for seed in range(_NULL_SEEDS):
         recording = simulate(Scenario(epochs=_EPOCHS, bursts=()), 100 + seed).recording
         with warnings_to(lambda message: None):
-            components = next(iter(STEPS[0].run(Context(recording, seed=seed))))
+            components = next(iter(STEP.run(Context(recording, seed=seed))))
         p_values += list(components.p_value)
         reliabilities += list(components.reliability)
     what = f"Components with `p_value` ≤ 0.05 when there are no bursts ({_NULL_SEEDS} seeds)"

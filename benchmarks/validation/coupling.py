@@ -8,7 +8,23 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from benchmarks.measuring import RECORDINGS, Measurement, has_recordings, share
-from benchmarks.planted_rhythms import (
+from nwb_theta.analyses.coupling import Coupling, CouplingParameters, measure_coupling
+from nwb_theta.analyses.coupling.gamma_profiles import gamma_by_phase
+from nwb_theta.analyses.coupling.levels import features_by_level
+from nwb_theta.analyses.coupling.parameters import SynchronyParameters
+from nwb_theta.analyses.coupling.rhythms import describe_rhythm
+from nwb_theta.analyses.coupling.sampling import ThetaSample
+from nwb_theta.analyses.coupling.spectra import measure_coherence
+from nwb_theta.analyses.coupling.synchrony import cycle_icpc, measure_synchrony, pairs_of
+from nwb_theta.analyses.laminar import GeneratorParameters, separate_generators
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.nwb.reading import open_recording
+from nwb_theta.pipeline.products.generators import generator_activity, generators
+from nwb_theta.pipeline.step import Context
+from nwb_theta.simulate import Theta
+from scenarios.rhythms import (
     GAMMA,
     PATHWAYS,
     electrode,
@@ -16,27 +32,6 @@ from benchmarks.planted_rhythms import (
     running,
     three_pathways,
 )
-from nwb_theta.analyses.laminar import (
-    Coupling,
-    CouplingParameters,
-    GeneratorParameters,
-    measure_coupling,
-    separate_generators,
-)
-from nwb_theta.analyses.laminar.coupling.gamma_profiles import gamma_by_phase
-from nwb_theta.analyses.laminar.coupling.levels import features_by_level
-from nwb_theta.analyses.laminar.coupling.parameters import SynchronyParameters
-from nwb_theta.analyses.laminar.coupling.rhythms import describe_rhythm
-from nwb_theta.analyses.laminar.coupling.sampling import ThetaSample
-from nwb_theta.analyses.laminar.coupling.spectra import measure_coherence
-from nwb_theta.analyses.laminar.coupling.synchrony import cycle_icpc, measure_synchrony, pairs_of
-from nwb_theta.numerics.arrays import Floats
-from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.numerics.signal import Signal
-from nwb_theta.nwb.reading import open_recording
-from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps.generators import generator_activity, generators
-from nwb_theta.simulate import Theta
 
 _ALPHA = 0.05
 _SECONDS = 90

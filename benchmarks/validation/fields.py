@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
-from nwb_theta.analyses.spatial.field_table import GROUPS
-from nwb_theta.analyses.spatial.gamma_phases import compare_spike_phases
-from nwb_theta.analyses.spatial.gamma_state import GammaStateParameters
-from nwb_theta.analyses.spatial.linearization import TrackParameters
-from nwb_theta.analyses.spatial.pairs import measure_spike_pairs, relate_lag_to_distance
-from nwb_theta.analyses.spatial.precession import (
+from nwb_theta.analyses.spatial.by_gamma.pairs import measure_spike_pairs, relate_lag_to_distance
+from nwb_theta.analyses.spatial.by_gamma.phases import compare_spike_phases
+from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters
+from nwb_theta.analyses.spatial.fields.precession import (
     PrecessionParameters,
     measure_precession,
     phase_spikes,
 )
+from nwb_theta.analyses.spatial.fields.table import GROUPS
+from nwb_theta.analyses.spatial.track.linearization import TrackParameters
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import warnings_to
@@ -26,11 +26,11 @@ from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading import Selection, open_recording
+from nwb_theta.pipeline.products import fields as products
+from nwb_theta.pipeline.products.gamma import gamma_balance
+from nwb_theta.pipeline.products.gamma_state import gamma_state_tables, gamma_states
+from nwb_theta.pipeline.products.theta import theta_phase
 from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps import fields as step
-from nwb_theta.pipeline.steps.gamma import gamma_balance
-from nwb_theta.pipeline.steps.gamma_state import gamma_state_tables, gamma_states
-from nwb_theta.pipeline.steps.theta import theta_phase
 from nwb_theta.recording import Recording, Units
 from nwb_theta.simulate import PlaceCells, Scenario, Simulation, simulate
 from nwb_theta.simulate.spiking import draw_spikes, theta_modulation, with_bursts
@@ -73,7 +73,7 @@ def _recovery() -> Iterator[Measurement]:
     for seed, slope in enumerate((-0.4, -0.7, -1.0)):
         cells = PlaceCells(code="precession", precession_slope=slope)
         simulation = simulate(Scenario(place_cells=cells), seed)
-        fields = step.place_fields(_context(simulation.recording)).to_dataframe()
+        fields = products.place_fields(_context(simulation.recording)).to_dataframe()
         centres = simulation.truth.place_cells.centres_cm[fields["unit"]]
         errors.append((fields["centre_position"] - centres).abs())
         slopes = fields["precession_slope"] * _PLANTED_WIDTH_CM / fields["width"]
@@ -98,7 +98,9 @@ def _without_lfp() -> Iterator[Measurement]:
     cells = PlaceCells(code="precession", count=20)
     recording = simulate(Scenario(place_cells=cells, interneurons=2)).recording
     with_lfp, without = (
-        step.place_fields(_context(each)).to_dataframe()[["locking", "precession_slope"]].median()
+        products.place_fields(_context(each))
+        .to_dataframe()[["locking", "precession_slope"]]
+        .median()
         for each in (recording, replace(recording, lfp=None))
     )
     yield Measurement(
@@ -148,11 +150,13 @@ def _information_null() -> Iterator[Measurement]:
     simulation, rng = simulate(Scenario(lfp=False)), np.random.default_rng(0)
     units = Units.from_spike_times([_untuned(simulation, 240, rng) for _ in range(600)])
     recording = replace(simulation.recording, units=units)
-    on_track = step.spatial_information(Context(recording))
+    on_track = products.spatial_information(Context(recording))
     what = "spatial information of bursty, rhythmic, drifting cells without fields"
     yield _false_positives(what, on_track.p_value)
     yield _false_positives("the same for each direction's map", on_track.map_p_value)
-    in_2d = step.spatial_information(Context(recording, {"track": TrackParameters(shape="open")}))
+    in_2d = products.spatial_information(
+        Context(recording, {"track": TrackParameters(shape="open")})
+    )
     yield _false_positives("the same in two dimensions", in_2d.p_value)
 
 
@@ -161,7 +165,7 @@ def _phase_nulls() -> Iterator[Measurement]:
     simulation = simulate(scenario)
     recording = simulation.recording
     context = _context(recording)
-    locked = step.place_fields(context)
+    locked = products.place_fields(context)
     yield _false_positives("precession_p_shuffle, locked cells", locked.precession_p_shuffle)
     yield _false_positives("Kempter's test, locked cells", locked.precession_p_value, False)
 
@@ -171,7 +175,7 @@ def _phase_nulls() -> Iterator[Measurement]:
     for unit in range(len(recording.units)):
         troughs = plant_theta(scenario.theta, behaviour, rng).troughs
         unrelated[unit] = ThetaPhase(troughs, TAU * np.arange(len(troughs)), Intervals.always())
-    unlocked = measure_precession(locked, step.field_spikes(context), unrelated.get)
+    unlocked = measure_precession(locked, products.field_spikes(context), unrelated.get)
     why = "cells unrelated to the reference theta"
     yield _false_positives(f"precession_p_shuffle, {why}", unlocked.precession_p_shuffle)
     yield _false_positives(f"Kempter's test, {why}", unlocked.precession_p_value, False)
@@ -181,9 +185,13 @@ def _phase_nulls() -> Iterator[Measurement]:
 
 def _gamma_nulls(context: Context) -> Iterator[Measurement]:
     """Sessions of the same fields, with random groups, and spikes at random running times."""
-    fields, track, theta = step.place_fields(context), step.track(context), theta_phase(context)
+    fields, track, theta = (
+        products.place_fields(context),
+        products.track(context),
+        theta_phase(context),
+    )
     states, rng = gamma_states(context), np.random.default_rng(0)
-    real = step.field_spikes(context)
+    real = products.field_spikes(context)
     phase_p, slope_p, group_p = [], [], []
     for seed in range(25):
         rows = np.flatnonzero(np.isin(fields.unit, rng.choice(300, 40, replace=False)))
@@ -217,8 +225,8 @@ def _real() -> Iterator[Measurement]:
     for name, selection in REAL.items():
         with real_copy(f"{name}.nwb") as path, open_recording(path, selection) as recording:
             context = Context(recording, {"track": graph} if name.startswith("frank") else {})
-            fields, track = step.place_fields(context).to_dataframe(), step.track(context)
-            information, cells = step.spatial_information(context), step.cells(context)
+            fields, track = products.place_fields(context).to_dataframe(), products.track(context)
+            information, cells = products.spatial_information(context), products.cells(context)
         place_cell = information.place_cell
         tuned = (information.p_value <= 0.01) & (information.mean_rate > 0.3) & ~cells.interneuron
         for kind, chosen in (

@@ -8,18 +8,18 @@ import numpy as np
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
 from benchmarks.speed.laminar import planted_phase
 from nwb_theta.analyses.laminar.basins import BasinParameters, find_basins
-from nwb_theta.analyses.spatial.glm_design import GlmParameters
-from nwb_theta.analyses.spatial.glm_maps import precession_by_gamma
+from nwb_theta.analyses.spatial.glm.design import GlmParameters
+from nwb_theta.analyses.spatial.glm.maps import precession_by_gamma
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.numerics.circular import difference
 from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.parameters import Section
+from nwb_theta.pipeline.products.fields import place_fields, spatial_information
+from nwb_theta.pipeline.products.gamma import gamma_balance, gamma_basins
+from nwb_theta.pipeline.products.glm import spiking_glm
+from nwb_theta.pipeline.products.probe import layers, probe
+from nwb_theta.pipeline.products.theta import theta_cycles
 from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps.fields import place_fields, spatial_information
-from nwb_theta.pipeline.steps.gamma import gamma_balance, gamma_basins
-from nwb_theta.pipeline.steps.glm import spiking_glm
-from nwb_theta.pipeline.steps.probe import layers, probe
-from nwb_theta.pipeline.steps.theta import theta_cycles
 from nwb_theta.recording import Recording
 from nwb_theta.simulate import Epoch, PlaceCells, Probe, Ripples, Scenario, Simulation, simulate
 

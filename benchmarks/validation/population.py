@@ -13,17 +13,18 @@ import numpy as np
 
 import nwb_theta
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
-from benchmarks.validation import _population_models as models
 from nwb_theta.analyses import population
-from nwb_theta.analyses.population.stages import compare_coupling
+from nwb_theta.analyses.stages.comparison import compare_coupling
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.errors import ThetaWarning
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.signal import Signal
+from nwb_theta.pipeline.products import components, theta
 from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps import components, ensembles, reactivation, stages, theta
+from nwb_theta.pipeline.steps import ensembles, reactivation, stages
 from nwb_theta.simulate import Ensemble, Epoch, Ripples, Scenario, Simulation, simulate
 from nwb_theta.simulate.bursts import FAST, MEDIUM, SLOW
+from scenarios import population as models
 
 PValues = Iterator[tuple[str, Floats]]
 _DRAWS = 99
@@ -111,7 +112,7 @@ def _recovered(simulation: Simulation) -> Iterator[tuple[tuple[str, float, float
     tables = {
         table.name: table
         for module in (ensembles, reactivation, stages)
-        for table in module.STEPS[0].run(context)
+        for table in module.STEP.run(context)
     }
     strength = components.component_strengths(context).tsc_strength
     slow, medium, fast = _following(context, simulation, strength)

@@ -10,18 +10,18 @@ import pandas as pd
 
 import nwb_theta
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
-from benchmarks.validation._sweeps import Session
-from nwb_theta.analyses.spatial.gamma_state import GammaStateParameters
+from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters
 from nwb_theta.analyses.spatial.sequences import DecodingParameters
 from nwb_theta.analyses.spatial.sequences.gamma import gamma_phase_coding
 from nwb_theta.analyses.spatial.sequences.precession import precession_by_class
 from nwb_theta.analyses.spatial.sequences.score_summary import score_divergence
 from nwb_theta.analyses.spatial.sequences.statistics import Finding, measure_tests
-from nwb_theta.pipeline.steps.fields import field_spikes
-from nwb_theta.pipeline.steps.sequences import decoding_templates, fields_by_score
-from nwb_theta.pipeline.steps.theta import theta_phase
+from nwb_theta.pipeline.products.fields import field_spikes
+from nwb_theta.pipeline.products.sequences import decoding_templates, fields_by_score
+from nwb_theta.pipeline.products.theta import theta_phase
 from nwb_theta.simulate import Epoch, PlaceCells, Scenario
 from nwb_theta.simulate.bursts import MEDIUM, SLOW
+from scenarios.sequences import Session
 
 _SPEEDS_CM_S = (500.0, 250.0)
 _END_CM = 35.0  # half of the longest planted sweep

@@ -25,13 +25,13 @@ import psutil
 
 import nwb_theta
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
-from benchmarks.unwritten import as_results
-from benchmarks.validation import _made_up as fixtures
-from benchmarks.validation._made_up import fingerprint, made_up, new_faults, store
 from nwb_theta.nwb import journal
-from nwb_theta.nwb.results import module_names
+from nwb_theta.nwb.loading import module_names
 from nwb_theta.pipeline.demo import SCENARIO
 from nwb_theta.simulate import Epoch, Scenario, simulate
+from scenarios import made_up as fixtures
+from scenarios.made_up import fingerprint, made_up, new_faults, store
+from scenarios.unwritten import as_results
 
 QUICK: dict[str, Any] = {"parameters": {"sift.ensembles": 16}, "quiet": True}
 COMMAND = [sys.executable, "-m", "nwb_theta", "annotate", "--set", "sift.ensembles=16"]

@@ -13,9 +13,9 @@ from nwb_theta.analyses.theta.spiking import pool_spikes
 from nwb_theta.errors import NotApplicableError, warnings_to
 from nwb_theta.numerics.circular import mean_vector
 from nwb_theta.nwb.reading import Selection, open_recording
+from nwb_theta.pipeline.products.components import component_strengths, components, signatures
+from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
 from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps.components import component_strengths, components, signatures
-from nwb_theta.pipeline.steps.theta import theta_cycles, theta_phase
 from nwb_theta.recording import LFP_RATE_HZ, Lfp, Recording, Units
 from nwb_theta.simulate import Epoch, PlaceCells, Scenario, Simulation, simulate
 

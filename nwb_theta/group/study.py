@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from nwb_theta.errors import ThetaError, warn
-from nwb_theta.nwb.results import Results, module_names, read
+from nwb_theta.nwb.loading import module_names, read
+from nwb_theta.nwb.results import Results
 
 AnimalFrom = Literal["subject", "folder"]
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from nwb_theta.errors import ThetaError
 from nwb_theta.nwb.labels import as_path
-from nwb_theta.nwb.results import Results, module_names, read
+from nwb_theta.nwb.loading import module_names, read
+from nwb_theta.nwb.results import Results
 from nwb_theta.pipeline.options import Options, as_source, as_sources, step_names
 from nwb_theta.pipeline.record import recorded_run
 from nwb_theta.pipeline.run import run

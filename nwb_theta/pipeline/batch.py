@@ -13,7 +13,8 @@ from typing import Any, Literal
 from nwb_theta.errors import ThetaError
 from nwb_theta.numerics.parallel import available_cores
 from nwb_theta.nwb.format import require_valid_name
-from nwb_theta.nwb.results import Results, module_names, read
+from nwb_theta.nwb.loading import module_names, read
+from nwb_theta.nwb.results import Results
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline.batch_files import Job, find_jobs
 from nwb_theta.pipeline.options import Options, as_source, as_sources, step_names

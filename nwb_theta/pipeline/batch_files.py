@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from nwb_theta.errors import ThetaError
 from nwb_theta.nwb.labels import is_zarr
-from nwb_theta.nwb.results import is_results_file
+from nwb_theta.nwb.loading import is_results_file
 from nwb_theta.pipeline.options import as_source
 
 

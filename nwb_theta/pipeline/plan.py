@@ -2,41 +2,33 @@
 
 import difflib
 from collections.abc import Sequence
+from importlib import import_module
 
 from nwb_theta.errors import ThetaError
 from nwb_theta.nwb import reading
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline.step import Step
-from nwb_theta.pipeline.steps import (
-    coupling,
-    ensembles,
-    fields,
-    gamma,
-    generators,
-    glm,
-    reactivation,
-    ripples,
-    sequences,
-    stages,
-    theta,
-    tsc,
-)
 
-STEPS = (
-    *theta.STEPS,
-    *tsc.STEPS,
-    *fields.STEPS,
-    *gamma.STEPS,
-    *glm.STEPS,
-    *sequences.STEPS,
-    *generators.STEPS,
-    *coupling.STEPS,
-    *ripples.STEPS,
-    *ensembles.STEPS,
-    *reactivation.STEPS,
-    *stages.STEPS,
+_NAMES = (
+    "cycles",
+    "tsc",
+    "fields",
+    "basins",
+    "gamma_balance",
+    "glm",
+    "sequences",
+    "generators",
+    "coupling",
+    "ripples",
+    "ensembles",
+    "reactivation",
+    "stages",
 )
-"""In the order in which they run."""
+"""In the order in which they run. Each has a file of its name in `steps/`."""
+
+STEPS: tuple[Step, ...] = tuple(
+    import_module(f"{__package__}.steps.{name}").STEP for name in _NAMES
+)
 
 
 def all_sections() -> tuple[type[Section], ...]:

@@ -36,8 +36,9 @@ def run(source: Any, options: Options, observer: Observer) -> Results:
             for step in steps:
                 with _required(step):
                     step.check(context)
-        for step in steps:
+        for done, step in enumerate(steps, start=1):
             _perform(step, context, record, required=bool(options.steps))
+            context.products.keep_for(f for later in steps[done:] for f in (later.check, later.run))
         stored = [result for results in context.stored.values() for result in results]
         if not any(isinstance(result, Table) for result in stored):
             raise _nothing_to_write(record.skips)

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.parameters import Section
+from nwb_theta.pipeline.shelf import Shelf
 from nwb_theta.recording import Choice, Recording
 from nwb_theta.tables import Stored
 
@@ -26,7 +27,7 @@ class Context:
     on_choice: Callable[[Choice], None] = lambda choice: None
     stored: dict[str, list[Stored]] = field(default_factory=dict)
     """The results of the steps that have run, by step."""
-    products: dict[Callable[..., Any], Any] = field(default_factory=dict)
+    products: Shelf = field(default_factory=Shelf)
 
     def parameters(self, section: type[SectionT]) -> SectionT:
         return cast(SectionT, self.sections.get(section.section) or section())
@@ -41,15 +42,7 @@ def shared(function: Callable[[Context], Product]) -> Callable[[Context], Produc
 
     @wraps(function)
     def once(context: Context) -> Product:
-        if function not in context.products:
-            try:
-                context.products[function] = function(context)
-            except NotApplicableError as error:
-                context.products[function] = error
-        product = context.products[function]
-        if isinstance(product, NotApplicableError):
-            raise product
-        return cast(Product, product)
+        return context.products.fetch(once, lambda: function(context))
 
     return once
 
@@ -74,3 +67,5 @@ class Step:
     """Raises NotApplicableError if the inputs rule the step out. Quick: `inspect` calls it."""
     run: Callable[[Context], Iterable[Stored]]
     """May also raise NotApplicableError, and then nothing of the step is stored."""
+    uses: tuple[str, ...] = ()
+    """Steps whose stored results it reads if they are in the run. It waits for those."""

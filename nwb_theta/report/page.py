@@ -7,7 +7,8 @@ from typing import Any
 
 from nwb_theta.errors import warn
 from nwb_theta.nwb.labels import as_path
-from nwb_theta.nwb.results import Results, read
+from nwb_theta.nwb.loading import read
+from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
 from nwb_theta.report.contents import CHAPTERS
 from nwb_theta.report.drawing import png

@@ -24,7 +24,7 @@ from nwb_theta.simulate import (
     Track,
     simulate,
 )
-from tests.inputs.editing import (
+from tests.nwb.reading.editing import (
     ELECTRODES,
     LFP,
     POSITION,

@@ -15,10 +15,15 @@ from nwb_theta.tables import Table
 RECORD = Path(__file__).parents[1] / "fixtures" / "public-interface.txt"
 PACKAGES = (
     "nwb_theta",
+    "nwb_theta.analyses.cells",
+    "nwb_theta.analyses.components",
+    "nwb_theta.analyses.coupling",
     "nwb_theta.analyses.laminar",
     "nwb_theta.analyses.population",
+    "nwb_theta.analyses.ripples",
     "nwb_theta.analyses.spatial",
     "nwb_theta.analyses.spatial.sequences",
+    "nwb_theta.analyses.stages",
     "nwb_theta.analyses.theta",
     "nwb_theta.group",
     "nwb_theta.recording",

@@ -7,9 +7,9 @@ every table and column.
 from pathlib import Path
 
 import nwb_theta
-from benchmarks.validation._made_up import made_up, recording_in, store
 from nwb_theta.nwb.format import VERSION
 from nwb_theta.simulate import Epoch, PlaceCells, Scenario, simulate
+from scenarios.made_up import made_up, recording_in, store
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 CURRENT = FIXTURES / f"format-{VERSION}.nwb"

@@ -9,7 +9,7 @@ import pytest
 from pynwb import NWBHDF5IO, validate
 
 import nwb_theta
-from nwb_theta.nwb.results import module_names
+from nwb_theta.nwb.loading import module_names
 from nwb_theta.nwb.schema import stored_types, table_classes
 from nwb_theta.report import write_report
 from tests.promises.new_format import CURRENT, FIXTURES

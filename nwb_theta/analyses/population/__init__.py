@@ -1,7 +1,7 @@
 """Spectral components and the population (Lopes-dos-Santos et al. 2018)."""
 
+from nwb_theta.analyses.moved import names_moved_from
 from nwb_theta.analyses.population.activity import CycleActivity, cycle_activity
-from nwb_theta.analyses.population.contrasts import StagedCycles, find_contrasts
 from nwb_theta.analyses.population.ensembles import (
     EnsembleParameters,
     Ensembles,
@@ -28,11 +28,6 @@ from nwb_theta.analyses.population.reactivation_tables import (
     ReactivationControls,
     ReactivationParameters,
 )
-from nwb_theta.analyses.population.ripple_channels import RippleChannels
-from nwb_theta.analyses.population.ripple_table import RippleParameters, Ripples
-from nwb_theta.analyses.population.ripples import detect_ripples
-from nwb_theta.analyses.population.stage_tables import StageEffects, StageParameters
-from nwb_theta.analyses.population.stages import compare_stages
 
 __all__ = [
     "CycleActivity",
@@ -49,20 +44,14 @@ __all__ = [
     "ReactivationControls",
     "ReactivationParameters",
     "RestRunRest",
-    "RippleChannels",
-    "RippleParameters",
-    "Ripples",
     "SpikeLocking",
-    "StageEffects",
-    "StageParameters",
-    "StagedCycles",
     "UnitFiring",
-    "compare_stages",
     "cycle_activity",
-    "detect_ripples",
-    "find_contrasts",
     "firing_by_component",
     "measure_reactivation",
     "predict_strength",
     "spike_locking",
 ]
+
+_moved, __getattr__ = names_moved_from(__name__)
+__all__ += _moved

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pydantic import Field
 
-from nwb_theta.analyses.population.periods import Period
+from nwb_theta.analyses.stages.periods import Period
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.parameters import Section, Shuffles
 from nwb_theta.tables import Table, column, constant

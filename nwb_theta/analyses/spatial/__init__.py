@@ -1,23 +1,25 @@
-"""Place fields, precession and decoded sequences (Zheng 2016, Guardamagna 2023)."""
+"""Tracks, place fields, precession and models of spiking (Zheng 2016, Guardamagna 2023)."""
 
-from nwb_theta.analyses.spatial.cells import CellParameters, Cells, classify_cells
-from nwb_theta.analyses.spatial.field_table import PlaceFields
-from nwb_theta.analyses.spatial.fields import FieldParameters, find_place_fields, spikes_in_fields
-from nwb_theta.analyses.spatial.glm import SpikingGlm, fit_spiking_glm
-from nwb_theta.analyses.spatial.glm_design import GlmParameters
-from nwb_theta.analyses.spatial.information import (
+from nwb_theta.analyses.moved import names_moved_from
+from nwb_theta.analyses.spatial.fields.detection import (
+    FieldParameters,
+    find_place_fields,
+    spikes_in_fields,
+)
+from nwb_theta.analyses.spatial.fields.information import (
     PlaceCellParameters,
     SpatialInformation,
     measure_spatial_information,
 )
-from nwb_theta.analyses.spatial.linearization import TrackParameters, linearize
-from nwb_theta.analyses.spatial.maps import MapParameters, RateMaps, compute_rate_maps
-from nwb_theta.analyses.spatial.precession import PrecessionParameters, measure_precession
-from nwb_theta.analyses.spatial.track import Track
+from nwb_theta.analyses.spatial.fields.maps import MapParameters, RateMaps, compute_rate_maps
+from nwb_theta.analyses.spatial.fields.precession import PrecessionParameters, measure_precession
+from nwb_theta.analyses.spatial.fields.table import PlaceFields
+from nwb_theta.analyses.spatial.glm.design import GlmParameters
+from nwb_theta.analyses.spatial.glm.fitting import SpikingGlm, fit_spiking_glm
+from nwb_theta.analyses.spatial.track.linearization import TrackParameters, linearize
+from nwb_theta.analyses.spatial.track.movement import Track
 
 __all__ = [
-    "CellParameters",
-    "Cells",
     "FieldParameters",
     "GlmParameters",
     "MapParameters",
@@ -29,7 +31,6 @@ __all__ = [
     "SpikingGlm",
     "Track",
     "TrackParameters",
-    "classify_cells",
     "compute_rate_maps",
     "find_place_fields",
     "fit_spiking_glm",
@@ -38,3 +39,6 @@ __all__ = [
     "measure_spatial_information",
     "spikes_in_fields",
 ]
+
+_moved, __getattr__ = names_moved_from(__name__)
+__all__ += _moved

@@ -4,10 +4,10 @@ import numpy as np
 
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
-from nwb_theta.nwb.reading.catalogue import Catalogue, listed
-from nwb_theta.nwb.reading.columns import Columns, known
-from nwb_theta.nwb.reading.nodes import Node
 from nwb_theta.nwb.reading.options import LfpParameters, Request
+from nwb_theta.nwb.reading.sources.catalogue import Catalogue, listed
+from nwb_theta.nwb.reading.sources.columns import Columns, known
+from nwb_theta.nwb.reading.sources.nodes import Node
 from nwb_theta.recording import Electrodes
 
 _TABLE = "general/extracellular_ephys/electrodes"

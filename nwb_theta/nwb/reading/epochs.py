@@ -7,10 +7,10 @@ import numpy as np
 from nwb_theta.errors import ThetaError, warn
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.nwb.reading.catalogue import Catalogue, listed
-from nwb_theta.nwb.reading.columns import Columns, known
-from nwb_theta.nwb.reading.nodes import as_text
 from nwb_theta.nwb.reading.options import ClockParameters, Request, Selection
+from nwb_theta.nwb.reading.sources.catalogue import Catalogue, listed
+from nwb_theta.nwb.reading.sources.columns import Columns, known
+from nwb_theta.nwb.reading.sources.nodes import as_text
 from nwb_theta.recording import Events
 
 _INVALID = "invalid_times"

@@ -11,19 +11,19 @@ from typing import Any, TypeVar
 from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.labels import label_of
-from nwb_theta.nwb.reading import extractors
 from nwb_theta.nwb.reading.agreement import check_overlap, require_same_session, spans_of
-from nwb_theta.nwb.reading.catalogue import Catalogue, listed
-from nwb_theta.nwb.reading.electrical_series import electrical_series, find_voltages
 from nwb_theta.nwb.reading.epochs import Schedule
-from nwb_theta.nwb.reading.lfp import prepare_lfp
-from nwb_theta.nwb.reading.nodes import Node
+from nwb_theta.nwb.reading.lfp.electrical_series import electrical_series, find_voltages
+from nwb_theta.nwb.reading.lfp.stream import prepare_lfp
 from nwb_theta.nwb.reading.options import ClockParameters, Request, Selection, UnitParameters
-from nwb_theta.nwb.reading.position import read_position
+from nwb_theta.nwb.reading.position.spatial_series import spatial_series
+from nwb_theta.nwb.reading.position.stream import read_position
 from nwb_theta.nwb.reading.session import read_session
-from nwb_theta.nwb.reading.sources import open_root
-from nwb_theta.nwb.reading.spatial_series import spatial_series
-from nwb_theta.nwb.reading.units import read_units, units_tables, without_silences
+from nwb_theta.nwb.reading.sources import extractors
+from nwb_theta.nwb.reading.sources.catalogue import Catalogue, listed
+from nwb_theta.nwb.reading.sources.files import open_root
+from nwb_theta.nwb.reading.sources.nodes import Node
+from nwb_theta.nwb.reading.units.table import read_units, units_tables, without_silences
 from nwb_theta.parameters import Section
 from nwb_theta.recording import Lfp, Recording, Session
 from nwb_theta.recording.recording import Stream

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from nwb_theta.errors import ThetaError
-from nwb_theta.nwb.reading.catalogue import Catalogue
-from nwb_theta.nwb.reading.nodes import Node, as_text
+from nwb_theta.nwb.reading.sources.catalogue import Catalogue
+from nwb_theta.nwb.reading.sources.nodes import Node, as_text
 from nwb_theta.recording import Session
 
 _TEXTS = ("session_id", "experiment_description", "lab", "institution", "protocol", "surgery")

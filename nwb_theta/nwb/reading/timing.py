@@ -10,8 +10,8 @@ from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.intervals import Intervals, runs
 from nwb_theta.numerics.storage import Samples
-from nwb_theta.nwb.reading.nodes import Node
 from nwb_theta.nwb.reading.options import Request
+from nwb_theta.nwb.reading.sources.nodes import Node
 
 SHORTEST_STRETCH_S = 1.0
 _JITTER_S = 0.0011  # timestamps are often rounded to milliseconds

@@ -16,9 +16,10 @@ from nwb_theta.nwb.format import DEFAULT_NAME, require_compatible, require_valid
 from nwb_theta.nwb.journal import commit, journal_of, settle
 from nwb_theta.nwb.labels import as_path
 from nwb_theta.nwb.layout import lay_out, local_path
+from nwb_theta.nwb.loading import read_module
 from nwb_theta.nwb.locking import is_at, locked
 from nwb_theta.nwb.modules import no_such_module, opened, our_modules
-from nwb_theta.nwb.results import Results, read_module
+from nwb_theta.nwb.results import Results
 from nwb_theta.nwb.writing.cached_schema import cached_versions, delete_unused_schema
 from nwb_theta.nwb.writing.deleting import delete, foreign_module, require_deletable
 from nwb_theta.nwb.writing.hdf5 import write_module

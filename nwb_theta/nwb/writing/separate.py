@@ -15,9 +15,10 @@ from nwb_theta.errors import ThetaError
 from nwb_theta.nwb.journal import append, recover, sync_folder
 from nwb_theta.nwb.labels import is_url, label_of
 from nwb_theta.nwb.layout import Module, lay_out
+from nwb_theta.nwb.loading import read_module
 from nwb_theta.nwb.locking import is_at, locked
 from nwb_theta.nwb.modules import has_results_identifier, opened
-from nwb_theta.nwb.results import Results, plain, read_module
+from nwb_theta.nwb.results import Results, plain
 from nwb_theta.nwb.writing.deleting import require_deletable
 from nwb_theta.nwb.writing.hdf5 import storable, write_module
 from nwb_theta.nwb.writing.in_place import refusing, require_room

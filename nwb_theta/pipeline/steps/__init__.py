@@ -1,1 +1,1 @@
-"""The step table, in running order."""
+"""One file per step: what it needs, what it calls and which tables it stores."""

@@ -4,46 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nwb_theta.analyses.population.periods import Span, rest_run_rest
 from nwb_theta.analyses.population.reactivation import (
     RestRunRest,
     measure_reactivation,
     ripple_counts,
 )
 from nwb_theta.analyses.population.reactivation_tables import ReactivationParameters
-from nwb_theta.analyses.population.ripple_table import RippleParameters
-from nwb_theta.errors import NotApplicableError
-from nwb_theta.pipeline.step import Context, Step, shared
-from nwb_theta.pipeline.steps import fields
-from nwb_theta.pipeline.steps.ensembles import principal_activity
-from nwb_theta.pipeline.steps.ripples import ripples
-from nwb_theta.pipeline.steps.theta import theta_cycles
+from nwb_theta.pipeline.products import fields
+from nwb_theta.pipeline.products.ensembles import principal_activity
+from nwb_theta.pipeline.products.reactivation import rest_and_run
+from nwb_theta.pipeline.products.ripples import ripples
+from nwb_theta.pipeline.products.theta import theta_cycles
+from nwb_theta.pipeline.step import Context, Step
 from nwb_theta.tables import Stored
-
-_SHORTEST_S = 10.0
-
-
-@shared
-def _periods(context: Context) -> tuple[Span, Span, Span]:
-    parameters, lfp = context.parameters(ReactivationParameters), context.recording.require_lfp()
-    context.recording.require_units()
-    spans = rest_run_rest(context.recording, parameters.pre, parameters.run, parameters.post)
-    for role, span in zip(("pre", "run", "post"), spans, strict=True):
-        needs_lfp = role == "run" or context.parameters(RippleParameters).table is None
-        if needs_lfp and (span.intervals & lfp.grid.intervals).duration < _SHORTEST_S:
-            raise NotApplicableError(
-                f"Reactivation needs LFP in a rest, a run and another rest, and {span} has under "
-                f"{_SHORTEST_S:g} s of it. If that is the wrong time, set reactivation.{role}."
-            )
-    for role, span in zip(("pre", "run", "post"), spans, strict=True):
-        reason = f"{span.reason}; reactivation.{role} takes an epoch's tag or [start, stop]"
-        context.choose(f"reactivation: {role}", str(span), reason)
-    return spans
 
 
 def _run(context: Context) -> Iterator[Stored]:
     parameters, recording = context.parameters(ReactivationParameters), context.recording
-    pre, run, post = _periods(context)
+    pre, run, post = rest_and_run(context)
     cycles, units, peaks = (
         theta_cycles(context),
         recording.require_units(),
@@ -71,4 +49,6 @@ def _run(context: Context) -> Iterator[Stored]:
 
 
 _SECTIONS = (*fields.SECTIONS, ReactivationParameters)
-STEPS = (Step("reactivation", ("tsc", "ripples"), _SECTIONS, _periods, _run),)
+
+
+STEP = Step("reactivation", ("tsc", "ripples"), _SECTIONS, rest_and_run, _run)

@@ -6,14 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from nwb_theta.analyses.theta.burst_test import burst_free_signatures, burst_p_values
-from nwb_theta.analyses.theta.component_profiles import describe_components
-from nwb_theta.analyses.theta.components import ComponentParameters, SpectralComponents
-from nwb_theta.analyses.theta.signatures import SignatureParameters
+from nwb_theta.analyses.components.burst_test import burst_free_signatures, burst_p_values
+from nwb_theta.analyses.components.profiles import describe_components
+from nwb_theta.analyses.components.signatures import SignatureParameters
+from nwb_theta.analyses.components.tsc import ComponentParameters, SpectralComponents
 from nwb_theta.errors import warn
-from nwb_theta.pipeline.step import Context, Step, if_possible
-from nwb_theta.pipeline.steps.component_csd import component_csd
-from nwb_theta.pipeline.steps.components import (
+from nwb_theta.pipeline.products.component_csd import component_csd
+from nwb_theta.pipeline.products.components import (
     component_strengths,
     components,
     described_cycles,
@@ -21,8 +20,9 @@ from nwb_theta.pipeline.steps.components import (
     require_inputs,
     signatures,
 )
-from nwb_theta.pipeline.steps.sifting import decomposed
-from nwb_theta.pipeline.steps.theta import decomposition, theta_cycles, theta_phase
+from nwb_theta.pipeline.products.sifting import decomposed
+from nwb_theta.pipeline.products.theta import decomposition, theta_cycles, theta_phase
+from nwb_theta.pipeline.step import Context, Step, if_possible
 from nwb_theta.tables import Stored
 
 _LARGEST_SCALE_CHANGE = 1.5
@@ -84,6 +84,4 @@ def _run(context: Context) -> Iterator[Stored]:
     yield from if_possible(component_csd, context) or []
 
 
-STEPS = (
-    Step("tsc", ("cycles",), (SignatureParameters, ComponentParameters), require_inputs, _run),
-)
+STEP = Step("tsc", ("cycles",), (SignatureParameters, ComponentParameters), require_inputs, _run)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from nwb_theta.analyses.spatial.field_shape import PART_CENTRES
-from nwb_theta.analyses.spatial.field_table import GROUPS
+from nwb_theta.analyses.spatial.fields.shape import PART_CENTRES
+from nwb_theta.analyses.spatial.fields.table import GROUPS
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
 from nwb_theta.report.style import GREY, INK, PALETTE, SEQUENTIAL, colour_bar

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from nwb_theta.analyses.spatial.field_table import GROUPS
-from nwb_theta.analyses.spatial.gamma_state import STATES
-from nwb_theta.analyses.spatial.pairs import PAIRINGS
+from nwb_theta.analyses.spatial.by_gamma.pairs import PAIRINGS
+from nwb_theta.analyses.spatial.by_gamma.states import STATES
+from nwb_theta.analyses.spatial.fields.table import GROUPS
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
 from nwb_theta.report.chapters.fields import draw_mean_shape

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from nwb_theta.analyses.spatial.field_table import GROUPS
+from nwb_theta.analyses.spatial.fields.table import GROUPS
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure

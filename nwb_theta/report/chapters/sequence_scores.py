@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from nwb_theta.analyses.spatial.gamma_state import STATES
+from nwb_theta.analyses.spatial.by_gamma.states import STATES
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
 from nwb_theta.report.chapters.fields import GROUP_COLOURS, draw_mean_shape

@@ -7,7 +7,7 @@ import numpy as np
 from nwb_theta.analyses.spatial.sequences.order import ActiveCells
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
 from nwb_theta.analyses.spatial.sequences.templates import Templates
-from nwb_theta.analyses.spatial.track import Track
+from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError

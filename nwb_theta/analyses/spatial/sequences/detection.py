@@ -14,7 +14,7 @@ from nwb_theta.analyses.spatial.sequences.regression import fit_lines, longest_s
 from nwb_theta.analyses.spatial.sequences.scores import score_columns
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
 from nwb_theta.analyses.spatial.sequences.templates import Templates, View
-from nwb_theta.analyses.spatial.track import Track
+from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError, warn

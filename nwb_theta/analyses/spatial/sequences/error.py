@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nwb_theta.analyses.spatial.cells import spiking_span
-from nwb_theta.analyses.spatial.layout import Bins
-from nwb_theta.analyses.spatial.maps import MapParameters, compute_rate_maps
+from nwb_theta.analyses.cells.cell_types import spiking_span
+from nwb_theta.analyses.spatial.fields.maps import MapParameters, compute_rate_maps
 from nwb_theta.analyses.spatial.sequences.decoder import posterior
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
 from nwb_theta.analyses.spatial.sequences.templates import Templates
-from nwb_theta.analyses.spatial.track import Track
+from nwb_theta.analyses.spatial.track.layout import Bins
+from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.grid import Grid

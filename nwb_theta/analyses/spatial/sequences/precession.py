@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from nwb_theta.analyses.spatial.fields import FieldSpikes
-from nwb_theta.analyses.spatial.precession import (
+from nwb_theta.analyses.spatial.fields.detection import FieldSpikes
+from nwb_theta.analyses.spatial.fields.precession import (
     PrecessionParameters,
     fit_precession,
     phase_spikes,

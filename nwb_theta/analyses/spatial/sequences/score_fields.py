@@ -6,14 +6,14 @@ from itertools import product
 
 import numpy as np
 
-from nwb_theta.analyses.spatial.field_shape import (
+from nwb_theta.analyses.spatial.fields.detection import FieldSpikes
+from nwb_theta.analyses.spatial.fields.occupancy import tick_times
+from nwb_theta.analyses.spatial.fields.shape import (
     PART_CENTRES,
     field_shapes,
     shape_column,
 )
-from nwb_theta.analyses.spatial.field_table import FIELD_PARTS, GROUPS, PlaceFields
-from nwb_theta.analyses.spatial.fields import FieldSpikes
-from nwb_theta.analyses.spatial.occupancy import tick_times
+from nwb_theta.analyses.spatial.fields.table import FIELD_PARTS, GROUPS, PlaceFields
 from nwb_theta.analyses.spatial.sequences.parameters import ScoreParameters
 from nwb_theta.analyses.spatial.sequences.score_summary import MIN_CYCLES
 from nwb_theta.analyses.spatial.sequences.scores import SCORES

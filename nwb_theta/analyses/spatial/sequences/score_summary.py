@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from nwb_theta.analyses.rows import columns_of
-from nwb_theta.analyses.spatial.field_table import GROUPS
-from nwb_theta.analyses.spatial.gamma_state import (
+from nwb_theta.analyses.spatial.by_gamma.states import (
     STATES,
     GammaStateParameters,
     state_bounds,
     state_of,
 )
+from nwb_theta.analyses.spatial.fields.table import GROUPS
 from nwb_theta.analyses.spatial.sequences.scores import SCORES
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts

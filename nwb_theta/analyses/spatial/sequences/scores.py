@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from nwb_theta.analyses.spatial.field_table import GROUPS
+from nwb_theta.analyses.spatial.fields.table import GROUPS
 from nwb_theta.analyses.spatial.sequences.decoder import Windows, posterior
 from nwb_theta.analyses.spatial.sequences.parameters import ScoreParameters
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
 from nwb_theta.analyses.spatial.sequences.templates import Templates, View
-from nwb_theta.analyses.spatial.track import Track
+from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.ragged import Ragged

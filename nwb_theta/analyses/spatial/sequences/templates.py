@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from nwb_theta.analyses.spatial.layout import Bins
-from nwb_theta.analyses.spatial.maps import RateMaps
+from nwb_theta.analyses.spatial.fields.maps import RateMaps
 from nwb_theta.analyses.spatial.sequences.decoder import Spikes
-from nwb_theta.analyses.spatial.track import DIRECTIONS
+from nwb_theta.analyses.spatial.track.layout import Bins
+from nwb_theta.analyses.spatial.track.movement import DIRECTIONS
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording import Units

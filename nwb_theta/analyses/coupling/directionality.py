@@ -1,0 +1,76 @@
+"""Cross-frequency directionality (Jiang et al. 2015): the phase slope from theta to an envelope."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import stdtr
+
+from nwb_theta.analyses.coupling.parameters import CouplingParameters
+from nwb_theta.analyses.coupling.sampling import MIN_WINDOWS, window_starts
+from nwb_theta.errors import warn
+from nwb_theta.numerics.arrays import Bools, Complexes, Floats
+from nwb_theta.numerics.cross_spectra import CrossSpectra, hann_spectra, phase_slope, windows_at
+
+_GROUPS = 20  # that the jackknife leaves out in turn
+_MIN_GROUP = 3  # windows; neighbours overlap, so they are left out together
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """Maps are (phase frequency, signal, envelope). Positive means that the signal leads."""
+
+    maps: Floats
+    """The observed map, then the surrogates'."""
+    errors: Floats
+    """By the jackknife. Unlike the surrogates, it leaves the coupling itself in place."""
+    jackknife_p_values: Floats
+    coherence: Floats
+    """The mean over each band."""
+
+
+class WindowSpectra:
+    """Gathers the spectra of signals and envelopes in each window, piece by piece."""
+
+    def __init__(self, parameters: CouplingParameters, rate_hz: float) -> None:
+        reach = int(parameters.slope_width_hz / 2 * parameters.segment_s + 1e-9)
+        offsets = np.arange(-reach, reach + 1) / parameters.segment_s
+        wanted = np.round(parameters.phase_frequencies()[:, None] + offsets, 9)
+        frequencies, bands = np.unique(wanted, return_inverse=True)
+        self._bands = bands.reshape(wanted.shape)
+        self._cycles_per_sample = frequencies / rate_hz
+        self._length = round(parameters.segment_s * rate_hz)
+        self._surrogates = parameters.surrogates
+        self._waves: list[Complexes] = []
+        self._envelopes: list[Complexes] = []
+
+    def add(self, waves: Floats, envelopes: Floats, theta: Bools) -> None:
+        """One gap-free piece, as (time, signal) and (time, envelope)."""
+        starts = window_starts(theta, self._length)
+        if len(starts):
+            for spectra, values in ((self._waves, waves), (self._envelopes, envelopes)):
+                windows = windows_at(values, starts, self._length)
+                spectra.append(hann_spectra(windows, self._cycles_per_sample))
+
+    def slopes(self, shape: tuple[int, ...], rng: np.random.Generator) -> Slopes:
+        """NaN of this shape if there were too few windows."""
+        if (count := sum(map(len, self._waves))) < MIN_WINDOWS:
+            warn(
+                f"Directionality is NaN: only {count} windows are mostly theta and free of "
+                "gaps. Analyse more time, or lower coupling.segment_s."
+            )
+            return Slopes(np.full((2, *shape), np.nan), *np.full((3, *shape), np.nan))
+        slow, fast = np.concatenate(self._waves), np.concatenate(self._envelopes)
+        total = CrossSpectra.with_surrogates(slow, fast, self._surrogates, rng)
+        maps, observed = self._maps(total), replace(total, cross=total.cross[:1])
+        without = [
+            self._maps(observed - CrossSpectra.of(slow[rows], fast[rows], np.array([0])))[0]
+            for rows in np.array_split(np.arange(count), min(_GROUPS, count // _MIN_GROUP))
+        ]
+        errors = np.std(without, axis=0) * np.sqrt(len(without) - 1)
+        t = np.abs(maps[0]) / np.where(errors > 0, errors, np.nan)
+        coherence = np.mean(np.abs(observed.coherency()[0, self._bands]) ** 2, axis=1)
+        return Slopes(maps, errors, 2 * stdtr(len(without) - 1, -t), coherence)
+
+    def _maps(self, spectra: CrossSpectra) -> Floats:
+        coherency = spectra.coherency()
+        return np.stack([phase_slope(coherency[:, band], axis=1) for band in self._bands], axis=1)

@@ -1,0 +1,106 @@
+"""Theta, gamma and their coupling at each level of theta synchrony."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from nwb_theta.analyses.coupling.modulation import bin_means, modulation_index
+from nwb_theta.analyses.coupling.parameters import SynchronyParameters
+from nwb_theta.analyses.coupling.rhythms import Rhythm
+from nwb_theta.analyses.rows import columns_of
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.arrays import Floats, Ints, Texts
+from nwb_theta.numerics.parallel import random_stream
+from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.tables import Table, column, constant
+
+_MIN_LEVELS = 3
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SynchronyLevels(Table):
+    """Features of each signal in cycles binned by their ICPC (López-Madrona et al. 2020)."""
+
+    name = "synchrony_levels"
+    nwb_type = "SynchronyLevelTable"
+
+    signal: Texts = column("The reference, a generator or an electrode")
+    feature: Texts = column(
+        "theta_power, theta_frequency, a band's gamma_power, or the signal's own modulation_index"
+    )
+    feature_mean: Floats = column(
+        "The feature's mean at each level", "V², Hz or none", dims=("level",)
+    )
+    correlation: Floats = column("Pearson's r between these means and the levels")
+    p_value: Floats = column("Two-sided, against surrogates that shift ICPC along the cycles")
+    levels: Floats = constant("The centre of each ICPC bin with enough cycles", dims=("level",))
+    level_cycles: Ints = constant("The cycles in each bin", dims=("level",))
+
+
+def features_by_level(
+    icpc: Floats,
+    rhythms: Mapping[str, Rhythm],
+    segment: Ints,
+    parameters: SynchronyParameters | None = None,
+    seed: int = 0,
+) -> SynchronyLevels:
+    """`segment` numbers the gap-free stretch of each cycle; surrogates stay within it."""
+    parameters = parameters or SynchronyParameters()
+    rows = np.flatnonzero(~np.isnan(icpc))
+    edges = np.linspace(parameters.lowest_level, 1, parameters.levels + 1)
+    level = np.searchsorted(edges[:-1], icpc[rows], side="right") - 1
+    sizes = np.bincount(level[level >= 0], minlength=parameters.levels)
+    filled = np.flatnonzero(sizes >= parameters.min_level_cycles)
+    if len(filled) < _MIN_LEVELS:
+        raise NotApplicableError(
+            f"Only {len(filled)} levels of ICPC hold {parameters.min_level_cycles} cycles, so "
+            "nothing is correlated with it. Lower synchrony.levels or synchrony.min_level_cycles."
+        )
+    centres = (edges[filled] + edges[filled + 1]) / 2
+    rng = random_stream(seed, "synchrony levels")
+    shifted = [_shifted(level, segment[rows], rng) for _ in range(parameters.level_surrogates)]
+    groupings = [[rows[levels == i] for i in filled] for levels in (level, *shifted)]
+    found = []
+    for name, rhythm in rhythms.items():
+        for feature, means in _means(rhythm, groupings, parameters.min_level_cycles).items():
+            r = np.corrcoef(centres, means)[0, 1:]
+            found.append(
+                {
+                    "signal": name,
+                    "feature": feature,
+                    "feature_mean": means[0],
+                    "correlation": r[0],
+                    "p_value": p_value(np.abs(r[0]), np.abs(r[1:])),
+                }
+            )
+    return SynchronyLevels(**columns_of(found), levels=centres, level_cycles=sizes[filled])
+
+
+def _shifted(values: Ints, segment: Ints, rng: np.random.Generator) -> Ints:
+    """Each segment's values, cut at a random place and swapped."""
+    _, firsts, which, sizes = np.unique(
+        segment, return_index=True, return_inverse=True, return_counts=True
+    )
+    within = np.arange(len(values)) - firsts[which] + rng.integers(sizes)[which]
+    return values.take((firsts[which] + within % sizes[which]).astype(int))
+
+
+def _means(rhythm: Rhythm, groupings: list[list[Ints]], batch: int) -> dict[str, Floats]:
+    """Each feature as (grouping, level)."""
+    features = {
+        "theta_power": rhythm.theta_power,
+        "theta_frequency": rhythm.theta_frequency,
+        **{f"{band}_gamma_power": power for band, power in rhythm.gamma_power.items()},
+    }
+    table = np.stack(list(features.values()))
+    means = np.array([[np.nanmean(table[:, rows], axis=1) for rows in g] for g in groupings])
+    indices = np.array([[_batched_index(rhythm, rows, batch) for rows in g] for g in groupings])
+    return dict(zip(features, means.transpose(2, 0, 1), strict=True), modulation_index=indices)
+
+
+def _batched_index(rhythm: Rhythm, rows: Ints, batch: int) -> float:
+    """The mean index over batches of equal size, so that its bias is the same at every level."""
+    batches = rows[: len(rows) // batch * batch].reshape(-1, batch).T
+    sums, counts = (x[batches].sum(axis=0) for x in (rhythm.coupling.sums, rhythm.coupling.counts))
+    return float(np.nanmean(modulation_index(bin_means(sums, counts))))

@@ -1,0 +1,170 @@
+"""Inter-cycle phase clustering (ICPC): how steady the phase between two theta rhythms is."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy import fft
+
+from nwb_theta.analyses.coupling.parameters import SynchronyParameters
+from nwb_theta.analyses.coupling.rhythms import Rhythm, theta_in_all
+from nwb_theta.analyses.coupling.sampling import ThetaSample, draw_cuts
+from nwb_theta.analyses.coupling.waveform import working_step
+from nwb_theta.analyses.theta.cycle_table import ThetaCycles
+from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.numerics.arrays import Bools, Complexes, Floats, Ints, Texts
+from nwb_theta.numerics.circular import mean_vector, wrap
+from nwb_theta.numerics.grid import Block, Grid
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.parallel import thread_map
+from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.tables import Table, column, constant
+
+Pair = tuple[str, str]
+
+_MIN_LAG_PAIRS = 20
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CycleSynchrony(Table):
+    """Each cycle's theta synchrony."""
+
+    name = "cycles"
+
+    icpc: Floats = column(
+        "Theta synchrony over this cycle and its two neighbours, from 0 to 1: the mean of the "
+        "synchrony table's pairs that are in_overall. NaN where theta is weak"
+    )
+    pair_icpc: Floats = column("The same for each row of the synchrony table", dims=("pair",))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Synchrony(Table):
+    """Inter-cycle phase clustering (ICPC) in pairs of signals (López-Madrona et al. 2020)."""
+
+    name = "synchrony"
+    nwb_type = "SynchronyTable"
+
+    first_signal: Texts = column("The signal at whose troughs the other's phase is read")
+    second_signal: Texts = column("The other signal")
+    in_overall: Bools = column("Whether the pair counts towards each cycle's icpc")
+    icpc: Floats = column("Over the whole recording, from 0 to 1")
+    phase_lead: Floats = column("The second's mean phase minus the first's, in [0, 2π)", "rad")
+    p_value: Floats = column("Of icpc, against surrogates that shift the second's phase")
+    n_cycles: Ints = column("The cycles with theta in both")
+    lags: Floats = constant("The mean time between cycles 1, 2, ... apart", "s", dims=("lag",))
+    icpc_change: Floats = constant(
+        "The mean absolute difference in icpc between cycles that far apart; NaN if few are",
+        dims=("lag",),
+    )
+
+
+def pairs_of(names: Sequence[str], rhythms: Mapping[str, Rhythm]) -> list[Pair]:
+    """All pairs, each with the stronger theta first. Those of the strongest signal lead."""
+    ordered = sorted(names, key=lambda name: -np.nanmedian(rhythms[name].theta_power))
+    return list(combinations(ordered, 2))
+
+
+def cycle_icpc(
+    rhythms: Mapping[str, Rhythm], pairs: Sequence[Pair], members: Sequence[str]
+) -> CycleSynchrony:
+    """`icpc` averages the pairs of the strongest of `members` with each of the others."""
+    values = np.column_stack(
+        [np.abs(_phase_leads(rhythms[a], rhythms[b]).mean(axis=1)) for a, b in pairs]
+    )
+    values = np.minimum(values, 1)
+    overall = values[:, _in_overall(rhythms, pairs, members)].mean(axis=1)
+    if np.isnan(overall).all():
+        warn(
+            f"icpc is NaN throughout: no cycle has theta well above delta in all of "
+            f"{', '.join(members)}. Choose other signals, or lower coupling.min_theta_delta_ratio."
+        )
+    return CycleSynchrony(icpc=overall, pair_icpc=values)
+
+
+def measure_synchrony(
+    rhythms: Mapping[str, Rhythm],
+    pairs: Sequence[Pair],
+    members: Sequence[str],
+    icpc: Floats,
+    cycles: ThetaCycles,
+    grid: Grid,
+    parameters: SynchronyParameters | None = None,
+    seed: int = 0,
+) -> Synchrony:
+    """ICPC over the whole recording, and the time scale on which the cycles' `icpc` changes."""
+    parameters = parameters or SynchronyParameters()
+    leads = [_phase_leads(rhythms[a], rhythms[b])[:, 1] for a, b in pairs]
+    leads = [lead[~np.isnan(lead)] for lead in leads]
+    vectors = np.array([mean_vector(np.angle(lead)) for lead in leads])
+    lags, changes = _change_by_lag(icpc, cycles, grid.intervals, parameters.max_lag_cycles)
+    p_values = [
+        _p_value(rhythms[a], rhythms[b], cycles, grid, parameters.surrogates, seed)
+        for a, b in pairs
+    ]
+    return Synchrony(
+        first_signal=np.array([first for first, _ in pairs]),
+        second_signal=np.array([second for _, second in pairs]),
+        in_overall=_in_overall(rhythms, pairs, members),
+        icpc=np.abs(vectors),
+        phase_lead=wrap(np.angle(vectors)),
+        p_value=np.array(p_values),
+        n_cycles=np.array([len(lead) for lead in leads]),
+        lags=lags,
+        icpc_change=changes,
+    )
+
+
+def theta_intervals(cycles: ThetaCycles, gate: Bools) -> Intervals:
+    return Intervals.of(cycles.start_time[gate], cycles.stop_time[gate])
+
+
+def _in_overall(
+    rhythms: Mapping[str, Rhythm], pairs: Sequence[Pair], members: Sequence[str]
+) -> Bools:
+    counted = [set(pair) for pair in pairs_of(members, rhythms)[: len(members) - 1]]
+    return np.array([set(pair) in counted for pair in pairs])
+
+
+def _phase_leads(first: Rhythm, second: Rhythm) -> Complexes:
+    """(cycle, 3) unit vectors at the first's troughs; NaN without theta in both."""
+    leads = np.exp(1j * (second.phase.at(first.troughs) - np.pi))
+    return np.where(theta_in_all([first, second])[:, None], leads, np.nan)
+
+
+def _p_value(
+    first: Rhythm, second: Rhythm, cycles: ThetaCycles, grid: Grid, surrogates: int, seed: int
+) -> float:
+    theta = theta_intervals(cycles, theta_in_all([first, second]))
+    try:
+        sample = ThetaSample.of(grid, theta & first.phase.valid & second.phase.valid)
+    except NotApplicableError:
+        return np.nan
+    step = working_step(grid)
+
+    def shifted_sums(piece: Block) -> Complexes:
+        times = grid.times(np.arange(piece.start, piece.stop, step))
+        mask = sample.mask(piece, step)
+        troughs = np.diff((first.phase.at(times) >= np.pi).astype(int), prepend=1)[mask] == 1
+        vectors = np.exp(1j * second.phase.at(times[mask]))
+        every_shift = fft.ifft(fft.fft(troughs).conj() * fft.fft(vectors))
+        return every_shift[draw_cuts(len(vectors), surrogates, seed, "icpc", piece)]
+
+    lengths = np.abs(sum(thread_map(shifted_sums, sample.pieces), np.zeros(1 + surrogates)))
+    return float(p_value(lengths[0], lengths[1:]))
+
+
+def _change_by_lag(
+    icpc: Floats, cycles: ThetaCycles, recorded: Intervals, max_lag: int
+) -> tuple[Floats, Floats]:
+    times, segment = cycles.peak_time, recorded.index(cycles.peak_time)
+    period = np.median(cycles.stop_time - cycles.start_time)
+    lags, changes = np.full((2, max_lag), np.nan)
+    for lag in range(1, min(max_lag + 1, len(times))):
+        apart, change = times[lag:] - times[:-lag], np.abs(icpc[lag:] - icpc[:-lag])
+        # Rows that are neighbours in the table may have a pause in theta between them.
+        used = (segment[lag:] == segment[:-lag]) & (apart < 1.5 * lag * period) & ~np.isnan(change)
+        if used.sum() >= _MIN_LAG_PAIRS:
+            lags[lag - 1], changes[lag - 1] = apart[used].mean(), change[used].mean()
+    return lags, changes

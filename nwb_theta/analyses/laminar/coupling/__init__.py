@@ -1,1 +1,0 @@
-"""Theta synchrony and theta-gamma coupling (López-Madrona et al. 2020)."""

@@ -1,0 +1,148 @@
+"""Finding and measuring sharp-wave ripples."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nwb_theta.analyses.ripples.channels import RippleChannels
+from nwb_theta.analyses.ripples.search import CORE_S, RippleSearch
+from nwb_theta.analyses.ripples.table import RippleParameters, Ripples
+from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.intervals import Intervals, runs
+from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
+from nwb_theta.recording import Events, Lfp, Position
+
+_MAX_PASSES = 4
+_MIN_REST_S = 5.0
+_RELIABLE_REST_S = 60.0
+
+
+def detect_ripples(
+    lfp: Lfp,
+    channels: RippleChannels | None = None,
+    position: Position | None = None,
+    parameters: RippleParameters | None = None,
+) -> Ripples:
+    """Ripples in immobility. The table has no rows if there are none.
+
+    Artefacts inflate the standard deviation and so hide ripples. The search is therefore repeated
+    without those found, until no more turn up.
+    """
+    parameters = parameters or RippleParameters()
+    channels = channels or RippleChannels()
+    search = RippleSearch.of(lfp, channels, position, parameters)
+    if search.still.duration < _MIN_REST_S:
+        raise NotApplicableError(
+            f"A ripple threshold needs {_MIN_REST_S:g} s of immobility, and there are "
+            f"{search.still.duration:.1f} s. Include a rest, or raise ripples.max_speed_cm_s."
+        )
+    if search.still.duration < _RELIABLE_REST_S:
+        warn(
+            f"The ripple threshold rests on only {search.still.duration:.0f} s of immobility, so "
+            "the events may be the peaks of noise or spikes. Look at their average in the report."
+        )
+    artefacts = Intervals.of([], [])
+    for _ in range(_MAX_PASSES):
+        mean, sd = _mean_and_sd(search.power, search.still - artefacts.widened(CORE_S))
+        events = _above(search.power, mean + parameters.edge_sd * sd)
+        events = events.at_least(parameters.min_duration_ms / 1000)
+        peaks, heights = _peaks(search.power, events)
+        keep = heights > mean + parameters.threshold_sd * sd
+        keep &= search.still.contains(peaks) & ~artefacts.contains(peaks) & search.readable(peaks)
+        common = np.zeros_like(keep)
+        common[keep] = search.common_to_all(peaks[keep])
+        keep &= ~common
+        if not common.any():
+            break
+        artefacts = artefacts | Intervals(events.starts[common], events.stops[common])
+    if len(artefacts) > keep.sum():
+        warn(
+            f"{len(artefacts)} ripple-band events were common to all channels and rejected, and "
+            f"{keep.sum()} kept. If all channels lie close together in the pyramidal layer, set "
+            "ripples.artefact_correlation=1."
+        )
+    events = Intervals(events.starts[keep], events.stops[keep])
+    table = _unmeasured(events, peaks[keep], position, "detected")
+    return replace(search.measured(table, mean, sd), n_artefacts=len(artefacts))
+
+
+def adopt_ripples(
+    events: Events,
+    source: str,
+    lfp: Lfp | None = None,
+    channels: RippleChannels | None = None,
+    position: Position | None = None,
+    parameters: RippleParameters | None = None,
+) -> Ripples:
+    """Ripples that were found elsewhere, measured wherever there is LFP. None is rejected."""
+    parameters = parameters or RippleParameters()
+    channels = channels or RippleChannels()
+    timed = np.isfinite(events.starts) & np.isfinite(events.stops)
+    merged = Intervals.of(events.starts[timed], events.stops[timed])
+    if len(merged) < len(timed):
+        warn(
+            f"The {len(timed)} rows of '{source}' became {len(merged)} ripples: rows that overlap "
+            "were joined, and rows without a duration dropped."
+        )
+    middles = (merged.starts + merged.stops) / 2
+    if lfp is None:
+        return _unmeasured(merged, middles, position, source)
+    search = RippleSearch.of(lfp, channels, position, parameters)
+    peaks, _ = _peaks(search.power, merged)
+    table = _unmeasured(merged, np.where(np.isnan(peaks), middles, peaks), position, source)
+    return search.measured(table, *_mean_and_sd(search.power, search.still))
+
+
+def _unmeasured(
+    events: Intervals, peaks: Floats, position: Position | None, source: str
+) -> Ripples:
+    unknown = np.full(len(events), np.nan)
+    return Ripples(
+        start_time=events.starts,
+        stop_time=events.stops,
+        peak_time=peaks,
+        duration=events.stops - events.starts,
+        peak_power=unknown,
+        amplitude=unknown,
+        frequency=unknown,
+        speed=position.speed_at(peaks) if position else unknown,
+        source=source,
+        n_artefacts=0,
+        immobile_duration=0.0,
+    )
+
+
+def _mean_and_sd(power: Signal, during: Intervals) -> tuple[float, float]:
+    sums = np.zeros(3)
+    for block in power.grid.blocks(BLOCK_SAMPLES):
+        inside = during.contains(power.grid.times(block.samples))
+        values = power.values[block.samples][inside].astype(float)
+        sums += len(values), values.sum(), values @ values
+    mean, square = sums[1:] / max(sums[0], 1)
+    if not square > mean**2:
+        raise NotApplicableError("The ripple channel is flat; choose another with --electrode.")
+    return float(mean), float(np.sqrt(square - mean**2))
+
+
+def _above(power: Signal, level: float) -> Intervals:
+    """Each stretch above the level, joined across blocks."""
+    bounds = []
+    for block in power.grid.blocks(BLOCK_SAMPLES):
+        overlapping = slice(block.start, min(block.stop + 1, block.segment.stop))
+        first, past = runs(power.values[overlapping] > level)
+        bounds.append([power.grid.times(block.start + edge) for edge in (first, past - 1)])
+    return Intervals.of(*np.hstack(bounds))
+
+
+def _peaks(power: Signal, events: Intervals) -> tuple[Floats, Floats]:
+    """The time and height of each event's maximum; NaN and -inf without samples."""
+    peaks, heights = np.full(len(events), np.nan), np.full(len(events), -np.inf)
+    for block in power.grid.blocks(BLOCK_SAMPLES):
+        times, values = power.grid.times(block.samples), power.values[block.samples]
+        event = events.index(times)
+        inside = np.flatnonzero(event >= 0)
+        np.maximum.at(heights, event[inside], values[inside])
+        highest = inside[values[inside] == heights[event[inside]]]
+        peaks[event[highest]] = times[highest]
+    return peaks, heights

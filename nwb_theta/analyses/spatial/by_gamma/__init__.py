@@ -1,0 +1,1 @@
+"""Spiking compared between gamma states (Guardamagna et al. 2023)."""

@@ -1,0 +1,127 @@
+"""Theta phases of single spikes and bursts, by gamma state (Guardamagna et al. 2023)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from nwb_theta.analyses.spatial.by_gamma.states import (
+    STATES,
+    GammaStateParameters,
+    GammaStates,
+    spike_states,
+)
+from nwb_theta.analyses.spatial.fields.detection import FieldSpikes
+from nwb_theta.analyses.spatial.fields.precession import field_part
+from nwb_theta.analyses.spatial.fields.table import FIELD_PARTS, GROUPS, PlaceFields
+from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.numerics.arrays import Floats, Ints, Texts
+from nwb_theta.numerics.circular import bin_centres, bin_index, wrap
+from nwb_theta.numerics.parallel import random_stream
+from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.tables import Table, column, constant
+
+KINDS = ("single", "burst")
+_MIN_EVENTS = 5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SpikePhasesByGamma(Table):
+    """Theta phases of single spikes and of bursts, by group of fields and gamma state.
+
+    A burst counts once, at its first spike. Each field with at least five events weighs the same.
+    """
+
+    name = "spike_phases_by_gamma"
+    nwb_type = "SpikePhaseByGammaTable"
+
+    group: Texts = column("locking, intermediate or precessing")
+    gamma_state: Texts = column("medium, mixed or slow")
+    spike_kind: Texts = column("single or burst")
+    n_fields: Ints = column("The fields averaged; with none, the measures are NaN")
+    density: Floats = column(
+        "The share of events in each seventh of the field and phase bin, corrected for the time "
+        "that this state spends at each phase",
+        "fraction",
+        dims=("part", "phase"),
+    )
+    probability: Floats = column("The same by phase alone", "fraction", dims=("phase",))
+    mean_phase: Floats = column("Of that distribution", "rad")
+    locking: Floats = column("Its resultant length")
+    shuffled_locking: Floats = column("The mean of that with events at random times in the state")
+    p_value: Floats = column("Of the locking, against those shuffles")
+    phases: Floats = constant("The centre of each phase bin", "rad", dims=("phase",))
+
+
+def compare_spike_phases(
+    fields: PlaceFields,
+    spikes: Sequence[FieldSpikes],
+    theta: ThetaPhase,
+    states: GammaStates,
+    parameters: GammaStateParameters,
+    seed: int = 0,
+) -> SpikePhasesByGamma:
+    n_bins = parameters.phase_bins
+    ticks = np.zeros((len(STATES), n_bins + 1))  # the last bin takes unknown phases
+    np.add.at(ticks, (states.tick_states, bin_index(theta.at(states.ticks), n_bins)), 1)
+    counts = np.array(
+        [
+            _count_events(each, at_spikes, theta, n_bins)
+            for each, at_spikes in zip(spikes, spike_states(spikes, states), strict=True)
+        ]
+    )
+    rows = list(product(GROUPS, range(len(STATES)), range(len(KINDS))))
+    density = np.full((len(rows), FIELD_PARTS, n_bins), np.nan)
+    shuffled = np.full((parameters.shuffles, len(rows)), np.nan)
+    n_fields = np.zeros(len(rows), int)
+    for row, (group, state, kind) in enumerate(rows):
+        own = counts[fields.groups == group, state, kind]
+        own = own[own.sum(axis=(1, 2)) >= _MIN_EVENTS]
+        n_fields[row] = len(own)
+        if len(own):
+            random = random_stream(seed, "spike phases", row)
+            time = ticks[state, :-1]
+            density[row] = _corrected(own, time).mean(axis=0)
+            shuffled[:, row] = _shuffled_locking(own, time, parameters.shuffles, random)
+    vectors = density.sum(axis=1) @ np.exp(1j * bin_centres(n_bins))
+    return SpikePhasesByGamma(
+        group=np.array([group for group, _, _ in rows]),
+        gamma_state=np.array([STATES[state] for _, state, _ in rows]),
+        spike_kind=np.array([KINDS[kind] for _, _, kind in rows]),
+        n_fields=n_fields,
+        density=density,
+        probability=density.sum(axis=1),
+        mean_phase=wrap(np.angle(vectors)),
+        locking=np.abs(vectors),
+        shuffled_locking=shuffled.mean(axis=0),
+        p_value=p_value(np.abs(vectors), shuffled),
+        phases=bin_centres(n_bins),
+    )
+
+
+def _count_events(spikes: FieldSpikes, states: Ints, theta: ThetaPhase, n_bins: int) -> Ints:
+    """By (state, kind, part of the field, phase bin)."""
+    phase = bin_index(theta.at(spikes.times), n_bins)
+    event = (~spikes.in_burst | spikes.opens_burst) & (states >= 0) & (phase >= 0)
+    counts = np.zeros((len(STATES), len(KINDS), FIELD_PARTS, n_bins), int)
+    where = np.array([states, spikes.in_burst, field_part(spikes.progress), phase])
+    np.add.at(counts, tuple(where[:, event]), 1)
+    return counts
+
+
+def _corrected(counts: Ints, time: Floats) -> Floats:
+    """Counts of (..., part, phase) over the time at each phase, scaled to sum to 1."""
+    rates = counts / np.maximum(time, 1)
+    return rates / rates.sum(axis=(-2, -1), keepdims=True)
+
+
+def _shuffled_locking(
+    counts: Ints, time: Floats, shuffles: int, random: np.random.Generator
+) -> Floats:
+    """Events put at random times within a state fall into its phase bins multinomially."""
+    total = np.zeros((shuffles, len(time)))
+    for events in counts.sum(axis=(1, 2)):
+        drawn = random.multinomial(events, time / time.sum(), (shuffles, 1))
+        total += _corrected(drawn, time)[:, 0]
+    return np.abs(total @ np.exp(1j * bin_centres(len(time)))) / len(counts)

@@ -1,0 +1,1 @@
+"""Rate maps, place fields and their phase precession."""

@@ -1,0 +1,188 @@
+"""Phase locking and phase precession of each place field (Guardamagna et al. 2023)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from nwb_theta.analyses.spatial.fields.detection import FieldSpikes
+from nwb_theta.analyses.spatial.fields.table import FIELD_PARTS, GROUPS, PlaceFields
+from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.numerics.arrays import Floats, Ints, Texts
+from nwb_theta.numerics.circular import TAU, difference, mean_vector, wrap
+from nwb_theta.numerics.circular_linear import (
+    CircularLine,
+    candidate_slopes,
+    circular_linear_correlation,
+    circular_linear_regression,
+    rayleigh,
+)
+from nwb_theta.numerics.parallel import random_stream, thread_map
+from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.parameters import Section, Shuffles
+
+_MIN_SPIKES_PER_PART = 3
+_SHUFFLES_AT_ONCE = 100
+_BETWEEN_PASSES_S = 1.0
+
+
+class PrecessionParameters(Section):
+    """How a field's spikes relate to theta phase."""
+
+    section = "precession"
+
+    spikes: Literal["single", "all"] = "single"
+    """single leaves out the spikes of bursts, as Guardamagna et al. 2023 do."""
+    min_spikes: int = Field(default=15, ge=5)
+    """With fewer spikes of known phase, a field's measures are NaN."""
+    max_slope_cycles: float = Field(default=2.0, gt=0, le=10)
+    """The steepest slope tried, either way, in cycles per field."""
+    shuffles: Shuffles = 500
+    """The number of permutations behind precession_p_shuffle."""
+    group_bounds: tuple[float, float] | None = None
+    """The two theta scores that divide the groups. By default they are this recording's
+    tertiles; fix them to compare recordings."""
+
+    @field_validator("group_bounds")
+    @classmethod
+    def _rising(cls, bounds: tuple[float, float] | None) -> tuple[float, float] | None:
+        if bounds and not -1 <= bounds[0] <= bounds[1] <= 1:
+            raise ValueError("must be [low, high] with -1 ≤ low ≤ high ≤ 1")
+        return bounds
+
+
+def phase_spikes(
+    spikes: FieldSpikes, theta: ThetaPhase, parameters: PrecessionParameters
+) -> FieldSpikes:
+    """The spikes that phase analyses use."""
+    wanted = ~spikes.in_burst | (parameters.spikes == "all")
+    return spikes.where(wanted & theta.valid.contains(spikes.times))
+
+
+def fit_precession(
+    spikes: FieldSpikes, theta: ThetaPhase, parameters: PrecessionParameters
+) -> CircularLine:
+    if len(spikes) < parameters.min_spikes:
+        return CircularLine()
+    phases = theta.at(spikes.times)
+    return circular_linear_regression(spikes.progress, phases, parameters.max_slope_cycles)
+
+
+def _cycle_numbers(theta: ThetaPhase, times: Floats, cut: float) -> Ints:
+    """A number for each turn of theta from the phase `cut` to the next."""
+    return np.floor((np.interp(times, theta.times, theta.unwrapped) - cut) / TAU).astype(np.int64)
+
+
+def measure_precession(
+    fields: PlaceFields,
+    spikes: Sequence[FieldSpikes],
+    theta: ThetaPhase | Callable[[int], ThetaPhase],
+    parameters: PrecessionParameters | None = None,
+    seed: int = 0,
+) -> PlaceFields:
+    """`fields` with its theta columns, from each field's spikes and one theta, or one per unit."""
+    parameters = parameters or PrecessionParameters()
+    thetas = [theta if isinstance(theta, ThetaPhase) else theta(unit) for unit in fields.unit]
+    rows = range(len(fields))
+    used = [phase_spikes(spikes[row], thetas[row], parameters) for row in rows]
+    phases = [thetas[row].at(used[row].times) for row in rows]
+    lines = [fit_precession(used[row], thetas[row], parameters) for row in rows]
+
+    def scores(row: int) -> tuple[float, ...]:
+        if np.isnan(lines[row].slope):
+            return (np.nan,) * 5
+        key = fields.unit[row], fields.direction[row] + 1, fields.field_rank[row]
+        return (
+            float(wrap(np.angle(mean_vector(phases[row])))),
+            abs(mean_vector(phases[row])),
+            _locking_p_value(used[row].times, phases[row]),
+            circular_linear_correlation(used[row].progress, phases[row])[0],
+            _shuffle_test(
+                used[row], thetas[row], parameters, random_stream(seed, "precession", *key)
+            ),
+        )
+
+    scored = np.reshape(list(thread_map(scores, rows, "Precession")), (-1, 5))
+    mean_phase, locking, locking_p, correlation, shuffle_p = scored.T
+    by_position = np.reshape(
+        [
+            _phase_by_position(each.progress, phase)
+            for each, phase in zip(used, phases, strict=True)
+        ],
+        (-1, FIELD_PARTS),
+    )
+    return replace(
+        fields,
+        n_phase_spikes=np.array([len(each) for each in used], int),
+        mean_phase=mean_phase,
+        locking=locking,
+        locking_p_value=locking_p,
+        phase_position_correlation=correlation,
+        theta_score=correlation - locking,
+        group=_groups(correlation - locking, fields.field_rank, parameters.group_bounds),
+        precession_slope=np.array([line.slope for line in lines]),
+        entry_phase=np.array([line.offset for line in lines]),
+        precession_rho=np.array([line.rho for line in lines]),
+        precession_p_value=np.array([line.p_value for line in lines]),
+        precession_p_shuffle=shuffle_p,
+        phase_by_position=by_position,
+        delta_phi=difference(by_position[:, 1:], by_position[:, :-1]),
+        spike_progress=[each.progress for each in used],
+        spike_phase=phases,
+    )
+
+
+def field_part(progress: Floats) -> Ints:
+    """Which seventh of the field."""
+    return np.minimum((progress * FIELD_PARTS).astype(np.int64), FIELD_PARTS - 1)
+
+
+def _phase_by_position(progress: Floats, phases: Floats) -> Floats:
+    parts = (phases[field_part(progress) == part] for part in range(FIELD_PARTS))
+    means = [mean_vector(each) if len(each) >= _MIN_SPIKES_PER_PART else np.nan for each in parts]
+    return wrap(np.angle(means))
+
+
+def _locking_p_value(times: Floats, phases: Floats) -> float:
+    """A rhythmic cell keeps its phase through a pass, locked or not, so each pass counts once."""
+    firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > _BETWEEN_PASSES_S)
+    return rayleigh(np.angle(np.add.reduceat(np.exp(1j * phases), firsts)))[1]
+
+
+def _shuffle_test(
+    spikes: FieldSpikes,
+    theta: ThetaPhase,
+    parameters: PrecessionParameters,
+    random: np.random.Generator,
+) -> float:
+    """Whether the best line fits better than with positions permuted among theta cycles.
+
+    The spikes of one cycle are not independent, so they move together. Cycles are cut opposite
+    the field's mean phase, where they split the fewest.
+    """
+    phases = theta.at(spikes.times)
+    cut = float(np.angle(-mean_vector(phases)))
+    _, firsts, sizes = np.unique(
+        _cycle_numbers(theta, spikes.times, cut), return_index=True, return_counts=True
+    )
+    vectors = (np.add.reduceat(np.exp(1j * phases), firsts) / sizes).astype(np.complex64)
+    progress = np.add.reduceat(spikes.progress, firsts) / sizes
+    slopes = candidate_slopes(progress, parameters.max_slope_cycles)
+    lines = np.exp(-1j * TAU * np.outer(progress, slopes)).astype(np.complex64)
+    shuffled = []
+    for done in range(0, parameters.shuffles, _SHUFFLES_AT_ONCE):
+        copies = np.tile(vectors, (min(_SHUFFLES_AT_ONCE, parameters.shuffles - done), 1))
+        shuffled.append(np.abs(random.permuted(copies, axis=1) @ lines).max(axis=1))
+    observed = np.abs(vectors @ lines).max() * (1 - 1e-5)  # a flat line ties with every shuffle
+    return float(p_value(observed, np.concatenate(shuffled)))
+
+
+def _groups(scores: Floats, ranks: Ints, bounds: tuple[float, float] | None) -> Texts:
+    """By the tertiles of the highest field of each map, unless bounds are given."""
+    main = scores[(ranks == 1) & np.isfinite(scores)]
+    if bounds is None and len(main) < len(GROUPS):
+        return np.full(len(scores), "none")
+    groups = np.array(GROUPS)[np.digitize(scores, bounds or np.quantile(main, [1 / 3, 2 / 3]))]
+    return np.where(np.isnan(scores), "none", groups)

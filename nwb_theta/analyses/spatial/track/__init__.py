@@ -1,0 +1,1 @@
+"""Tracks and mazes, and the animal's movement along them."""

@@ -1,0 +1,166 @@
+"""The animal's movement along a track: position, direction, running and laps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import gaussian_filter1d
+
+from nwb_theta.analyses.spatial.track.layout import Layout
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.intervals import Intervals, runs
+from nwb_theta.tables import Table, column
+
+DIRECTIONS = (1, -1)
+"""Towards higher and towards lower linear position: the order of every direction axis."""
+MAX_SPEED_CM_S = 500.0
+"""A faster step is a jump between arms, or a teleport."""
+_SMOOTHING_S = 0.1
+_LONGEST_LAP_GAP_S = 3.0
+_END_ZONE = 0.1  # of a dead end's distance from the farthest node: 10 cm of the paper's 1 m
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Laps(Table):
+    """Runs from one end of the track to another, or once around it."""
+
+    name = "laps"
+    nwb_type = "LapTable"
+
+    start_time: Floats = column("When the animal left one end", "s")
+    stop_time: Floats = column("When it reached another, or closed the loop", "s")
+    direction: Ints = column("+1 towards higher linear position, -1 towards lower, on arrival")
+    start_position: Floats = column("The linear position at the start", "cm")
+    stop_position: Floats = column("The linear position at the stop", "cm")
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Linear position over time. `follow` builds one."""
+
+    layout: Layout
+    times: Floats
+    position_cm: Floats
+    """NaN off the track."""
+    velocity_cm_s: Floats
+    """Along the track, positive in direction +1."""
+    valid: Intervals
+    """Tracked, on the track, and without jumps."""
+    min_speed_cm_s: float
+    shape: str = "straight"
+    """straight, circular or maze."""
+    evidence: str = ""
+    """Why the track is taken to have that shape."""
+
+    @classmethod
+    def follow(
+        cls,
+        layout: Layout,
+        times: Floats,
+        position_cm: Floats,
+        tracked: Intervals,
+        min_speed_cm_s: float = 5.0,
+        evidence: str = "",
+    ) -> "Track":
+        steps = layout.displacement(position_cm[:-1], position_cm[1:]) / np.diff(times)
+        sound = tracked.covers(times[:-1], times[1:]) & (np.abs(steps) < MAX_SPEED_CM_S)
+        firsts, pasts = runs(sound)
+        velocity = np.full(len(times), np.nan)
+        sigma = _SMOOTHING_S / np.median(np.diff(times))
+        for first, past in zip(firsts, pasts, strict=True):
+            smooth = gaussian_filter1d(steps[first:past], sigma, mode="nearest")
+            velocity[first : past + 1] = np.convolve(np.pad(smooth, 1, "edge"), [0.5, 0.5], "valid")
+        valid = Intervals.of(times[firsts], times[pasts])
+        shape = "maze" if layout.maze else "circular" if layout.circular else "straight"
+        return cls(layout, times, position_cm, velocity, valid, min_speed_cm_s, shape, evidence)
+
+    @property
+    def length_cm(self) -> float:
+        return self.layout.length_cm
+
+    @property
+    def circular(self) -> bool:
+        return self.layout.circular
+
+    def position_at(self, times: ArrayLike) -> Floats:
+        """Linear position; NaN outside `valid`."""
+        times = np.asarray(times, dtype=float)
+        before = np.clip(np.searchsorted(self.times, times, "right") - 1, 0, len(self.times) - 2)
+        first, second = self.position_cm[before], self.position_cm[before + 1]
+        share = (times - self.times[before]) / (self.times[before + 1] - self.times[before])
+        position = first + share * self.layout.displacement(first, second)
+        if self.circular:
+            position = self.layout.starts[0] + (position - self.layout.starts[0]) % self.length_cm
+        elif self.layout.maze:
+            same_edge = self.layout.edge_of(first) == self.layout.edge_of(second)
+            nearest = np.where(share < 0.5, first, second)
+            position = np.where(same_edge, first + share * (second - first), nearest)
+        return np.where(self.valid.contains(times), position, np.nan)
+
+    def velocity_at(self, times: ArrayLike) -> Floats:
+        velocity = np.interp(np.asarray(times, dtype=float), self.times, self.velocity_cm_s)
+        return np.where(self.valid.contains(times), velocity, np.nan)
+
+    def direction_at(self, times: ArrayLike) -> Ints:
+        """+1 or -1 while running, else 0."""
+        forward, backward = (self.running_in(each).contains(times) for each in DIRECTIONS)
+        return forward.astype(np.int64) - backward
+
+    def running_in(self, direction: int) -> Intervals:
+        return self._running[direction]
+
+    @cached_property
+    def running(self) -> Intervals:
+        """Faster than `min_speed_cm_s` along the track, either way."""
+        return self.running_in(1) | self.running_in(-1)
+
+    @cached_property
+    def _running(self) -> dict[int, Intervals]:
+        return {
+            direction: self.valid
+            & Intervals.where(direction * self.velocity_cm_s > self.min_speed_cm_s, self.times)
+            for direction in DIRECTIONS
+        }
+
+    @cached_property
+    def laps(self) -> Laps:
+        inside = np.flatnonzero(self.valid.contains(self.times))
+        times, position = self.times[inside], self.position_cm[inside]
+        dead_ends = np.bincount(self.layout.nodes.ravel())[self.layout.nodes] == 1
+        if dead_ends.sum() > 1:
+            first, last = _between_ends(self.layout, position, dead_ends)
+        else:
+            first, last = _around(self.layout, position)
+        lost = np.r_[0, np.cumsum(np.diff(times) > _LONGEST_LAP_GAP_S)]
+        whole = lost[first] == lost[last]
+        first, last = first[whole], last[whole]
+        arrival = self.layout.displacement(position[last - 1], position[last])
+        return Laps(
+            start_time=times[first],
+            stop_time=times[last],
+            direction=np.where(arrival < 0, -1, 1),
+            start_position=position[first],
+            stop_position=position[last],
+        )
+
+
+def _between_ends(layout: Layout, position: Floats, dead_ends: Bools) -> tuple[Ints, Ints]:
+    """The last sample at one dead end and the first at another."""
+    tips = np.c_[layout.starts, layout.starts + layout.lengths - 1e-9]
+    ends = tips[dead_ends]
+    reach = _END_ZONE * layout.distance(ends[:, None], tips.ravel()).max(axis=1)
+    sample, end = np.nonzero(layout.distance(position[:, None], ends) < reach)
+    changes = np.flatnonzero(np.diff(end))
+    return sample[changes], sample[changes + 1]
+
+
+def _around(layout: Layout, position: Floats) -> tuple[Ints, Ints]:
+    """Successive passes through the start of the first edge, in one direction."""
+    start, length = layout.starts[0], layout.lengths[0]
+    offset = layout.displacement(start, position)
+    near = np.abs(offset) < length / 4
+    crossings = np.flatnonzero(near[:-1] & near[1:] & ((offset[:-1] < 0) != (offset[1:] < 0))) + 1
+    forward = offset[crossings] >= 0
+    closed = np.flatnonzero(forward[:-1] == forward[1:])
+    return crossings[closed], crossings[closed + 1]

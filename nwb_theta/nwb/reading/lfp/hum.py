@@ -1,0 +1,79 @@
+"""What excerpts of the voltage tell: mains hum, and whether its size is believable."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nwb_theta.errors import warn
+from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.line_noise import Notches, Spectra, harmonics, periodogram
+from nwb_theta.nwb.reading.lfp.voltages import Stretch, spread
+from nwb_theta.nwb.reading.options import LfpParameters, Request
+from nwb_theta.recording import LFP_RATE_HZ
+
+_MAINS_HZ = (50.0, 60.0)
+_EXCERPT_S = 4.0
+_EXCERPTS = 24
+_EXCERPT_VALUES = 2**21
+_PLAUSIBLE_VOLTS = (5e-6, 1e-2)
+
+
+def survey(
+    stretches: list[Stretch], usable: Intervals, bad: Bools, bandwidth_hz: float
+) -> tuple[Spectra, float]:
+    """The spectra of the good channels, and their usual SD in volts."""
+    seconds = min(_EXCERPT_S, float(np.max(usable.stops - usable.starts)))
+    bins = int(bandwidth_hz * seconds)
+    powers, sizes = [], []
+    for volts in _excerpts(stretches, usable, bad, seconds):
+        powers.append(periodogram(volts.T, bins))
+        sizes.append(np.median(volts.std(axis=1, dtype=float)))
+    spectra = Spectra(np.arange(bins) / seconds, np.mean(powers, axis=0), len(powers))
+    return spectra, float(np.median(sizes))
+
+
+def _excerpts(
+    stretches: list[Stretch], usable: Intervals, bad: Bools, seconds: float
+) -> Iterator[Floats]:
+    starts = [t for start, stop in usable for t in np.arange(start, stop - seconds + 1e-4, seconds)]
+    good = np.flatnonzero(~bad | bad.all())
+    fastest_hz = max(stretch.clock.rate_hz for stretch in stretches)
+    channels = good[spread(len(good), int(_EXCERPT_VALUES / (seconds * fastest_hz)))].tolist()
+    beginnings = [stretch.clock.start_s for stretch in stretches]
+    for start in np.array(starts)[spread(len(starts), _EXCERPTS)]:
+        stretch = stretches[np.searchsorted(beginnings, start + seconds / 2) - 1]
+        first = stretch.clock.samples_within(start, start).start
+        samples = slice(first, first + round(seconds * stretch.clock.rate_hz))
+        yield stretch.traces.in_volts(stretch.traces.read(samples, channels), channels)
+
+
+def check_amplitude(volts: float, label: str) -> None:
+    if not _PLAUSIBLE_VOLTS[0] <= volts <= _PLAUSIBLE_VOLTS[1]:
+        warn(
+            f"{label} has an SD of {volts:.2g} V, where an LFP has about 0.0002 V, so every "
+            "amplitude may be wrong by one factor. --set lfp.volts_per_unit=X gives the true scale."
+        )
+
+
+def choose_notches(spectra: Spectra, bandwidth_hz: float, request: Request) -> Notches | None:
+    """The same filter serves every channel, so that differences between channels stay true."""
+    parameters = request.parameters(LfpParameters)
+    if parameters.line_noise == "off":
+        return None
+    if parameters.line_noise == "auto":
+        found = {mains: spectra.lines(mains, bandwidth_hz) for mains in _MAINS_HZ}
+        # 300 Hz is a multiple of both, so the sum over the lines decides.
+        lines = max(found.values(), key=lambda lines: sum(map(spectra.prominence, lines)))
+        evidence = "No narrow peak at a multiple of 50 or 60 Hz."
+        if lines:
+            strongest = max(map(spectra.prominence, lines))
+            evidence = f"Up to {strongest:.0f} times the power of neighbouring frequencies."
+    else:
+        lines, evidence = harmonics(parameters.line_noise, bandwidth_hz), "As configured."
+    request.choose(
+        "line noise removed",
+        ", ".join(f"{line:g}" for line in lines) + " Hz" if lines else "none",
+        f"{evidence} --set lfp.line_noise=50, 60 or off overrides this.",
+    )
+    return Notches.at(lines, LFP_RATE_HZ, parameters.notch_width_percent / 100) if lines else None

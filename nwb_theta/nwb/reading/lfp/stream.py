@@ -1,0 +1,163 @@
+"""From stored voltage to the LFP that the analyses see."""
+
+import threading
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.numerics.arrays import Bools
+from nwb_theta.numerics.grid import Grid
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.nwb.reading.lfp.faults import Faults, cell_samples, faulty_cells, find_faults
+from nwb_theta.nwb.reading.lfp.hum import check_amplitude, choose_notches, survey
+from nwb_theta.nwb.reading.lfp.rendering import Inspector, Resampler, reader
+from nwb_theta.nwb.reading.lfp.voltages import Stretch, Voltages
+from nwb_theta.nwb.reading.options import MAX_HOURS, LfpParameters, Request, require_at_most
+from nwb_theta.nwb.reading.sources.catalogue import listed
+from nwb_theta.nwb.reading.timing import SHORTEST_STRETCH_S, Timing
+from nwb_theta.recording import LFP_RATE_HZ, Lfp
+
+_PASSBAND = 0.45  # of a sampling rate: anti-alias filters have begun to cut above it
+
+
+def prepare_lfp(voltages: Voltages, request: Request) -> Lfp:
+    """Only the time analysed is looked at."""
+    parameters = request.parameters(LfpParameters)
+    if parameters.invert:
+        request.choose("polarity of the LFP", "inverted", "Given by lfp.invert.")
+        voltages = voltages.inverted()
+    hours = sum(_seconds(traces.timing, request.window) for traces in voltages.series) / 3600
+    require_at_most(hours, MAX_HOURS, "hours of LFP", "Use --epoch, or --start and --stop.")
+    stretches, doubled = _stretches(voltages, request)
+    whole = _grid_over(stretches)
+    recorded = whole.intervals & request.window
+    _require_time(recorded, voltages, "has no second without a gap")
+    faults = find_faults(stretches, request.window, voltages.electrodes.bad, parameters)
+    usable = (recorded - faults.gaps - doubled).at_least(SHORTEST_STRETCH_S)
+    _require_time(usable, voltages, "is missing, flat or saturated throughout")
+    _report(faults, recorded.duration, usable, voltages, request)
+    usable = _without_artefacts(usable, faults, request)
+    _require_time(usable, voltages, "has no second without an artefact")
+
+    grid, origins = whole.within(usable)
+    bad = voltages.electrodes.bad | faults.bad
+    slowest_hz = min(stretch.clock.rate_hz for stretch in stretches)
+    bandwidth_hz = round(_PASSBAND * min(slowest_hz, LFP_RATE_HZ), 1)
+    spectra, size = survey(stretches, grid.intervals, bad, bandwidth_hz)
+    check_amplitude(size, voltages.label)
+    holders = np.searchsorted(whole.offsets, origins, side="right") - 1
+    watchman = None if faults.complete else _watchman(bad, parameters)
+    skipped = origins - whole.offsets[holders]
+    resampler = Resampler(grid, [stretches[i] for i in holders], skipped, watchman)
+    read = reader(resampler, len(bad), choose_notches(spectra, bandwidth_hz, request))
+    return Lfp(grid, replace(voltages.electrodes, bad=bad), read, bandwidth_hz, voltages.origin)
+
+
+def _seconds(timing: Timing, window: Intervals) -> float:
+    """At most this much was recorded in the window."""
+    return min((timing.span & window).duration, timing.size / timing.rate_hz)
+
+
+def _stretches(voltages: Voltages, request: Request) -> tuple[list[Stretch], Intervals]:
+    """The gap-free parts in order, and the time that two of them claim."""
+    stretches = sorted(
+        (Stretch(traces, clock) for traces in voltages.series for clock in traces.timing.clocks()),
+        key=lambda stretch: stretch.clock.start_s,
+    )
+    starts = np.array([stretch.clock.start_s for stretch in stretches])
+    ends = starts + [stretch.clock.elapsed_s[-1] for stretch in stretches]
+    doubled = Intervals.of(starts[1:], np.minimum(np.maximum.accumulate(ends)[:-1], ends[1:]))
+    if doubled.at_least(SHORTEST_STRETCH_S):
+        raise NotApplicableError(
+            f"The clock of {voltages.label} runs backwards to {doubled.starts[0]:.1f} s, so that "
+            "it gives two values for one time. If the samples are in fact evenly spaced, "
+            "--set lfp.rate_hz=RATE replaces the timestamps."
+        )
+    kept = sum(int(np.ptp(stretch.clock.samples)) + 1 for stretch in stretches)
+    if 0 < (share := kept / sum(traces.timing.size for traces in voltages.series)) < 0.95:
+        warn(
+            f"{1 - share:.0%} of {voltages.label} is left out, as its timestamps are irregular "
+            "there. If the samples are evenly spaced, --set lfp.rate_hz=RATE replaces them."
+        )
+    if len(stretches) > 1:
+        reason = "Its clock has gaps between them, which nothing is computed across."
+        request.choose("LFP stretches", str(len(stretches)), reason)
+    return stretches, doubled
+
+
+def _grid_over(stretches: list[Stretch]) -> Grid:
+    """One segment per stretch, ending before the next one starts."""
+    starts = np.array([stretch.clock.start_s for stretch in stretches])
+    own = np.array([stretch.clock.elapsed_s[-1] for stretch in stretches]) * LFP_RATE_HZ + 1.01
+    room = np.diff(starts, append=np.inf) * LFP_RATE_HZ - 0.01
+    return Grid(LFP_RATE_HZ, starts, np.minimum(own, room).astype(np.int64))
+
+
+def _require_time(time: Intervals, voltages: Voltages, problem: str) -> None:
+    if not time.at_least(SHORTEST_STRETCH_S):
+        raise NotApplicableError(
+            f"In the time analysed, {voltages.label} {problem}. Name another series with --series, "
+            "or another time with --epoch, --start and --stop."
+        )
+
+
+def _report(
+    faults: Faults, recorded_s: float, usable: Intervals, voltages: Voltages, request: Request
+) -> None:
+    if (found := faults.bad & ~voltages.electrodes.bad).any():
+        request.choose(
+            "electrodes found bad",
+            listed(map(str, voltages.electrodes.ids[found])),
+            "Missing, flat or saturated when the others are not. "
+            "A higher lfp.bad_channel_percent keeps them, and leaves gaps in every channel.",
+        )
+    if faults.gaps:
+        lost_s = recorded_s - usable.duration
+        reason = "Missing, saturated, or flat for longer than lfp.flat_ms."
+        request.choose("LFP left out", _amount(lost_s, faults.gaps), reason)
+        if lost_s > 0.05 * recorded_s:
+            warn(f"{lost_s / recorded_s:.0%} of the LFP is missing, flat or saturated: left out.")
+    if not faults.complete:
+        reason = "It is larger than lfp.screen_limit_gb; raise that to search it in full."
+        request.choose("search for faults and artefacts in the LFP", "spot checks", reason)
+
+
+def _without_artefacts(usable: Intervals, faults: Faults, request: Request) -> Intervals:
+    """Only on request, for a seizure or an evoked response is as large as a knock."""
+    if not (found := faults.artefacts & usable):
+        return usable
+    if not request.parameters(LfpParameters).skip_artefacts:
+        warn(
+            f"The LFP has large artefacts, such as knocks or chewing, for "
+            f"{'' if faults.complete else 'at least '}{_amount(found.duration, found)}. They "
+            "distort gamma, coupling and ripples. --set lfp.skip_artefacts=true leaves them out."
+        )
+        return usable
+    kept = (usable - found).at_least(SHORTEST_STRETCH_S)
+    reason = "Beyond lfp.knock_factor or lfp.muscle_factor, on most channels."
+    request.choose("artefacts left out", _amount(usable.duration - kept.duration, found), reason)
+    return kept
+
+
+def _amount(seconds: float, places: Intervals) -> str:
+    return f"{seconds:.1f} s, at {listed(f'{start:.1f}' for start in places.starts)} s"
+
+
+def _watchman(bad: Bools, parameters: LfpParameters) -> Inspector:
+    """Warns, once, of a fault that the spot checks missed."""
+    once = threading.Lock()
+
+    def inspect(stretch: Stretch, held: range, channels: list[int], stored: NDArray[Any]) -> None:
+        cell = cell_samples(stretch.clock.rate_hz, parameters)
+        cells = np.flatnonzero(faulty_cells(stored, cell)[:, ~bad[channels]].any(axis=1))
+        if len(cells) and once.acquire(blocking=False):
+            warn(
+                "The LFP has missing, flat or saturated samples that spot checks did not find, as "
+                f"at {stretch.clock.times(held[cells[0] * cell]):.1f} s, and they were analysed. "
+                "To leave them out, run again with --set lfp.screen_limit_gb=1000."
+            )
+
+    return inspect

@@ -1,0 +1,1 @@
+"""Finding and cleaning position and speed."""

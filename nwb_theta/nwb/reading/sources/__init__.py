@@ -1,0 +1,1 @@
+"""Files, URLs and objects, seen through one interface."""

@@ -1,0 +1,136 @@
+"""spikeinterface Recordings and Sortings as inputs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.arrays import Floats, Ints, Texts
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.nwb.reading.lfp.voltages import SLOWEST_LFP_HZ, Traces, Voltages
+from nwb_theta.nwb.reading.options import (
+    MAX_CHANNELS,
+    ClockParameters,
+    LfpParameters,
+    Request,
+    UnitParameters,
+    require_at_most,
+)
+from nwb_theta.nwb.reading.sources.columns import known
+from nwb_theta.nwb.reading.timing import Timing
+from nwb_theta.nwb.reading.units.table import CELL_TYPE_COLUMNS, check_size, check_span
+from nwb_theta.recording import Electrodes, Origin, Units
+
+
+def is_recording(source: Any) -> bool:
+    return hasattr(source, "get_traces")
+
+
+def is_sorting(source: Any) -> bool:
+    return hasattr(source, "get_unit_spike_train")
+
+
+def extractor_voltages(recording: Any, request: Request) -> Voltages:
+    label, count = f"spikeinterface {type(recording).__name__}", recording.get_num_channels()
+    require_at_most(count, MAX_CHANNELS, "channels", "Pass a selection of them.")
+    if recording.get_sampling_frequency() < SLOWEST_LFP_HZ:
+        raise NotApplicableError(f"The {label} is sampled too slowly for theta.")
+    request.choose("LFP", label, "Given as an input.")
+    places = np.full((count, 2), np.nan)
+    if recording.has_channel_location():
+        places = recording.get_channel_locations()
+    bad = np.isin(_property(recording, count, "channel_labels"), ["dead", "noise"])
+    electrodes = Electrodes(
+        _ids(recording.get_channel_ids(), "electrode", request),
+        np.arange(count),
+        _property(recording, count, "group_name", "group"),
+        _property(recording, count, "brain_area"),
+        bad | (_property(recording, count, "bad_channel") == "True"),
+        places[:, 1].astype(float),
+        places[:, 0].astype(float),
+    )
+    series = [_traces(recording, index, request) for index in range(recording.get_num_segments())]
+    return Voltages(series, electrodes, Origin("", label), label)
+
+
+def _traces(recording: Any, segment: int, request: Request) -> Traces:
+    ids, offset_s = recording.get_channel_ids(), _offset_s(request)
+    rate_hz = request.parameters(LfpParameters).rate_hz
+    if recording.has_time_vector(segment) and not rate_hz:
+        timing = Timing.stamped(recording.get_times(segment), offset_s)
+    else:
+        size, start_s = recording.get_num_samples(segment), recording.get_start_time(segment)
+        timing = Timing(size, rate_hz or recording.get_sampling_frequency(), start_s + offset_s)
+
+    def read(samples: slice, channels: Sequence[int]) -> NDArray[Any]:
+        start, stop, _ = samples.indices(timing.size)
+        return np.asarray(recording.get_traces(segment, start, stop, ids[list(channels)]))
+
+    return Traces(read, timing, *_scale(recording, request))
+
+
+def _scale(recording: Any, request: Request) -> tuple[Floats, Floats]:
+    ones = np.ones(recording.get_num_channels())
+    if given := request.parameters(LfpParameters).volts_per_unit:
+        return ones * given, ones * 0
+    gains, offsets = recording.get_channel_gains(), recording.get_channel_offsets()
+    if gains is None:
+        reason = "The Recording has no gains. --set lfp.volts_per_unit=X overrides this."
+        request.choose("scale of the LFP", "microvolts", reason)
+    return (
+        1e-6 * ones * (1 if gains is None else gains),
+        1e-6 * ones * (0 if offsets is None else offsets),
+    )
+
+
+def extractor_units(sorting: Any, request: Request) -> Units:
+    label, ids = f"spikeinterface {type(sorting).__name__}", sorting.get_unit_ids()
+    check_size(len(ids), 0)
+    segments = range(sorting.get_num_segments())
+    by_segment = [
+        [sorting.get_unit_spike_train(unit, segment, return_times=True) for unit in ids]
+        for segment in segments
+    ]
+    pooled = [np.concatenate([np.empty(0), *trains]) for trains in by_segment]
+    spans = [(times.min(), times.max()) for times in pooled if len(times)]
+    if not spans:
+        raise NotApplicableError(f"The {label} holds no spikes.")
+    if len(Intervals.of(*np.transpose(spans))) < len(spans) > 1:
+        raise NotApplicableError(
+            f"The segments of the {label} overlap in time. Register a recording that has their "
+            "times, or pass one segment."
+        )
+    request.choose("units", label, "Given as an input.")
+    by_unit = zip(*by_segment, strict=True)
+    trains = [np.sort(np.concatenate(parts)) + _offset_s(request) for parts in by_unit]
+    check_span(trains, request)
+    column = request.parameters(UnitParameters).cell_type_column
+    return Units(
+        _ids(ids, "unit", request),
+        tuple(trains),
+        (Intervals.always(),) * len(ids),
+        _property(sorting, len(ids), *([column] if column else CELL_TYPE_COLUMNS)),
+        _property(sorting, len(ids), "group_name", "group"),
+        Origin("", label),
+    )
+
+
+def _offset_s(request: Request) -> float:
+    return request.parameters(ClockParameters).with_offset_s or 0.0
+
+
+def _ids(ids: NDArray[Any], what: str, request: Request) -> Ints:
+    try:
+        return np.asarray(ids).astype(np.int64)
+    except ValueError:
+        request.choose(f"{what} ids", "from 0, in order", "NWB needs whole numbers as ids.")
+        return np.arange(len(ids))
+
+
+def _property(extractor: Any, count: int, *names: str) -> Texts:
+    for name in names:
+        if (values := extractor.get_property(name)) is not None:
+            return np.array([known(str(value)) for value in values], dtype=str)
+    return np.full(count, "")

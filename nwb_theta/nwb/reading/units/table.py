@@ -1,0 +1,188 @@
+"""Sorted units, wherever a file keeps them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.numerics.arrays import Bools, Floats, Texts
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.nwb.reading.electrodes import electrodes_table, groups_of
+from nwb_theta.nwb.reading.options import (
+    MAX_HOURS,
+    MAX_SPIKES,
+    MAX_UNITS,
+    Request,
+    UnitParameters,
+    require_at_most,
+)
+from nwb_theta.nwb.reading.sources.catalogue import Catalogue, listed
+from nwb_theta.nwb.reading.sources.columns import Columns
+from nwb_theta.nwb.reading.sources.nodes import Node
+from nwb_theta.recording import Units
+
+CELL_TYPE_COLUMNS = ("cell_type", "putative_cell_type", "neuron_type", "unit_type", "cell_class")
+_QUALITY = ("quality", "KSLabel", "label", "cluster_group", "unit_quality", "curation_label")
+_GROUPS = ("group_name", "electrode_group_name", "tetrode", "shank", "shank_id", "group")
+_PEAK_IDS = ("peak_channel_id", "electrode_id")
+_SMALLER = "Name a curated table with --set units.table=PATH."
+_BUSY_UNITS, _BUSY_SPIKES = 5, 200
+
+
+def units_tables(file: Catalogue) -> list[Node]:
+    return [node for node in file.tables_with("id", "spike_times") if len(Columns(node))]
+
+
+def read_units(file: Catalogue, request: Request) -> Units | None:
+    parameters = request.parameters(UnitParameters)
+    if (node := _choose(file, request)) is None:
+        return None
+    table = Columns(node)
+    spikes = table.column("spike_times")
+    check_size(len(table), spikes.shape[0])
+    table.check_ids()
+    bounds = table.bounds("spike_times")
+    ignored = _ignored(table, request)
+    trains, observed, outside = [], _observed(table, file.offset_s), 0
+    for unit in range(len(table)):
+        if ignored[unit]:
+            trains.append(np.empty(0))
+            observed[unit] = Intervals.of([], [])
+            continue
+        train = np.ravel(spikes[bounds[unit] : bounds[unit + 1]]).astype(float) + file.offset_s
+        train = np.sort(train[np.isfinite(train)])
+        trains.append(train[observed[unit].contains(train)])
+        outside += len(train) - len(trains[-1])
+    if outside > 0.01 * spikes.shape[0]:
+        share = outside / spikes.shape[0]
+        warn(f"{share:.0%} of the spikes lie outside their units' obs_intervals, and are left out.")
+    if not any(map(len, trains)):
+        raise NotApplicableError(f"{file.describe([node])} holds no spikes that can be used.")
+    check_span(trains, request)
+    _check_doubles(trains, table)
+    chosen = parameters.cell_type_column
+    columns = [table.require(chosen, "units.cell_type_column")] if chosen else CELL_TYPE_COLUMNS
+    cell_type = _first_known([table.texts(name) for name in columns])
+    group = _groups(table, file)
+    return Units(table.ids, tuple(trains), tuple(observed), cell_type, group, file.origin(node))
+
+
+def check_size(units: int, spikes: int) -> None:
+    require_at_most(units, MAX_UNITS, "units", _SMALLER)
+    require_at_most(spikes, MAX_SPIKES, "spikes", _SMALLER)
+
+
+def check_span(trains: Sequence[Floats], request: Request) -> None:
+    spiking = [train for train in trains if len(train)]
+    span = Intervals.of(min(train[0] for train in spiking), max(train[-1] for train in spiking))
+    if (hours := (span & request.window).duration / 3600) > MAX_HOURS:
+        raise NotApplicableError(
+            f"The spikes span {hours:,.0f} hours, more than the limit of {MAX_HOURS}. Their times "
+            "must be seconds, not samples; if they are, use --epoch, or --start and --stop."
+        )
+
+
+def _check_doubles(trains: Sequence[Floats], table: Columns) -> None:
+    doubled = [np.sum(np.diff(train) == 0) > 0.05 * len(train) for train in trains]
+    if any(doubled):
+        warn(
+            f"Many spikes of the units {listed(map(str, table.ids[doubled]))} share their time "
+            "with another, which inflates rates and bursts. Remove double spikes, or store the "
+            "times with more precision."
+        )
+
+
+def _choose(file: Catalogue, request: Request) -> Node | None:
+    tables = units_tables(file)
+    if option := request.parameters(UnitParameters).table:
+        tables = file.named(option, tables)
+    best = [table for table in tables if table.path == "/units"] or tables
+    if len(best) > 1:
+        raise NotApplicableError(
+            f"Several tables could be the units: {file.describe(best)}. "
+            "Choose one with --set units.table=PATH."
+        )
+    if best:
+        others = file.describe(table for table in tables if table is not best[0])
+        reason = "Named by units.table." if option else "The file's only table of spike times."
+        if len(tables) > 1:
+            reason = f"The file's main table. --set units.table=PATH takes another: {others}."
+        request.choose("units", file.describe(best), reason)
+    return best[0] if best else None
+
+
+def _ignored(table: Columns, request: Request) -> Bools:
+    labels = [label.lower() for label in request.parameters(UnitParameters).ignore_labels]
+    marks = [table.says(name, *labels) for name in table.present(*_QUALITY)]
+    ignored = np.any([np.zeros(len(table), bool), *marks], axis=0)
+    if ignored.any():
+        reason = f"Labelled {listed(labels)} in the file; see units.ignore_labels."
+        request.choose("units left out", listed(map(str, table.ids[ignored])), reason)
+    return ignored
+
+
+def _observed(table: Columns, offset_s: float) -> list[Intervals]:
+    """A unit without intervals was always observed. A spike at an interval's very end counts."""
+    if not table.present("obs_intervals"):
+        return [Intervals.always()] * len(table)
+    cells = [cell.astype(float).reshape(-1, 2) + offset_s for cell in table.cells("obs_intervals")]
+    return [
+        Intervals.of(cell[:, 0], np.nextafter(cell[:, 1], np.inf)) or Intervals.always()
+        for cell in cells
+    ]
+
+
+def _first_known(options: list[Texts]) -> Texts:
+    result = options[0]
+    for option in options[1:]:
+        result = np.where(result == "", option, result)
+    return result
+
+
+def _groups(table: Columns, file: Catalogue) -> Texts:
+    """Each unit's tetrode or shank, by whichever link the file has."""
+    options = [np.array([t.name if t else "" for t in table.targets("electrode_group")], dtype=str)]
+    for name in table.present("electrodes", *_PEAK_IDS):
+        if (electrodes := electrodes_table(table.column(name), file)) is not None:
+            keys = range(len(electrodes)) if name == "electrodes" else electrodes.ids.tolist()
+            groups = dict(zip(keys, groups_of(electrodes).tolist(), strict=True))
+            firsts = [cell.flat[0] if cell.size else None for cell in table.cells(name)]
+            options.insert(0, np.array([groups.get(key, "") for key in firsts], dtype=str))
+    named = [name for name in table.present(*_GROUPS) if not any(table.targets(name))]
+    return _first_known(options + [table.texts(name) for name in named])
+
+
+def without_silences(units: Units, recorded: Intervals, request: Request) -> Units:
+    """Time in which other streams ran, but spikes were evidently not recorded, is unobserved.
+
+    It would otherwise dilute every rate map.
+    """
+    active = [train for train in units.spike_times if len(train)]
+    if len(active) < _BUSY_UNITS:
+        return units
+    longest_s = request.parameters(UnitParameters).max_silence_s
+    silent = Intervals.always()
+    for train in active:
+        silent &= _pauses(train, longest_s)
+    spiking_s = (~silent).duration
+    expected_s = _BUSY_SPIKES * spiking_s / sum(map(len, active))
+    anyone = Intervals.of(
+        np.concatenate([observed.starts for observed in units.observed]),
+        np.concatenate([observed.stops for observed in units.observed]),
+    )
+    unrecorded = (silent & recorded & anyone).at_least(max(longest_s, expected_s)).widened(-1e-3)
+    if not unrecorded:
+        return units
+    request.choose(
+        "time without spike data",
+        f"{unrecorded.duration:.0f} s, from {unrecorded.starts[0]:.1f} s",
+        f"None of {len(active)} units fires. A higher units.max_silence_s counts it as silence.",
+    )
+    return replace(units, observed=tuple(observed - unrecorded for observed in units.observed))
+
+
+def _pauses(train: Floats, longer_than_s: float) -> Intervals:
+    edges = np.r_[-np.inf, train, np.inf]
+    long = np.flatnonzero(np.diff(edges) > longer_than_s)
+    return Intervals.of(edges[long] + 1e-4, edges[long + 1] - 1e-4)

@@ -1,0 +1,27 @@
+"""Currents by layer in each component's strong cycles, which the step `tsc` stores."""
+
+from nwb_theta.analyses.components.signatures import SignatureParameters
+from nwb_theta.analyses.laminar.component_csd import measure_component_csd
+from nwb_theta.pipeline.products.components import component_strengths, described_cycles
+from nwb_theta.pipeline.products.probe import layers, probe
+from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
+from nwb_theta.pipeline.step import Context
+from nwb_theta.tables import Table
+
+
+def component_csd(context: Context) -> list[Table]:
+    column, found = probe(context), layers(context).found
+    cycles, wavelets = theta_cycles(context), context.parameters(SignatureParameters)
+    rows = described_cycles(context)
+    return [
+        measure_component_csd(
+            column,
+            found,
+            theta_phase(context),
+            cycles.start_time[rows],
+            cycles.stop_time[rows],
+            component_strengths(context).tsc_strong[rows],
+            wavelets.band_hz,
+            wavelets.wavelet_cycles,
+        )
+    ]

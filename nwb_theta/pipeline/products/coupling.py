@@ -1,0 +1,163 @@
+"""The signals that coupling and synchrony are measured on, and their rhythms.
+
+They are the sources (the reference channel and the generators) and some electrodes: those
+that the user names, or else the one under each generator, to show what the ICA has changed.
+"""
+
+from nwb_theta.analyses.coupling.parameters import (
+    CouplingParameters,
+    SynchronyParameters,
+)
+from nwb_theta.analyses.coupling.rhythms import (
+    CycleCoupling,
+    Rhythm,
+    describe_rhythm,
+    rhythmic,
+    theta_in_all,
+)
+from nwb_theta.analyses.coupling.sampling import ThetaSample
+from nwb_theta.analyses.coupling.synchrony import (
+    CycleSynchrony,
+    Pair,
+    cycle_icpc,
+    pairs_of,
+    theta_intervals,
+)
+from nwb_theta.analyses.laminar.generators.pathways import GAMMA_BANDS, UNLABELLED
+from nwb_theta.errors import NotApplicableError, ThetaError
+from nwb_theta.numerics.arrays import Bools
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.pipeline.products.generators import (
+    GENERATOR_SECTIONS,
+    generator_activity,
+    generators,
+)
+from nwb_theta.pipeline.products.theta import reference_channel, theta_cycles
+from nwb_theta.pipeline.step import Context, if_possible, shared
+
+COUPLING_SECTIONS = (*GENERATOR_SECTIONS, CouplingParameters, SynchronyParameters)
+REFERENCE = "reference"
+
+
+def cycle_coupling(context: Context) -> dict[str, CycleCoupling]:
+    """The own coupling of the reference and of each generator, in each cycle with theta."""
+    gate = _theta_gate(context)
+    return {name: rhythm.coupling.only(gate) for name, rhythm in source_rhythms(context).items()}
+
+
+@shared
+def _theta_gate(context: Context) -> Bools:
+    """The cycles in which theta is well above delta in every source that has theta at all."""
+    rhythms = source_rhythms(context)
+    return theta_in_all(rhythms[name] for name in rhythmic(rhythms))
+
+
+@shared
+def cycle_synchrony(context: Context) -> CycleSynchrony:
+    members = icpc_members(context)
+    return cycle_icpc(all_rhythms(context), signal_pairs(context), members)
+
+
+@shared
+def _generator_rows(context: Context) -> dict[str, int]:
+    """The generators that are analysed, by name."""
+    limit = context.parameters(CouplingParameters).max_generators
+    table = if_possible(generators, context) if limit else None
+    if table is None:
+        return {}
+    rows = sorted(range(len(table)), key=lambda row: table.label[row] == UNLABELLED)
+    chosen = {str(table.signal[row]): row for row in rows[:limit]}
+    if len(chosen) < len(table):
+        reason = f"of {len(table)}; --set coupling.max_generators=N takes more"
+        context.choose("generators for coupling", ", ".join(chosen), reason)
+    return chosen
+
+
+@shared
+def source_signals(context: Context) -> dict[str, Signal]:
+    reference = context.recording.require_lfp().channel(reference_channel(context))
+    rows = _generator_rows(context)
+    return {REFERENCE: reference} | {
+        name: generator_activity(context).column(row) for name, row in rows.items()
+    }
+
+
+def named_channels(context: Context) -> list[int]:
+    electrodes = context.recording.require_lfp().electrodes
+    ids, wanted = electrodes.ids.tolist(), context.parameters(SynchronyParameters).electrodes
+    working = electrodes.ids[~electrodes.bad].tolist()
+    if unknown := [id_ for id_ in wanted if id_ not in working]:
+        raise ThetaError(
+            f"synchrony.electrodes names {unknown}, which the LFP lacks or marks as bad. "
+            f"Choose among {working}."
+        )
+    return [ids.index(id_) for id_ in wanted]
+
+
+@shared
+def electrode_signals(context: Context) -> dict[str, Signal]:
+    lfp = context.recording.require_lfp()
+    channels = named_channels(context) or [
+        int(generators(context).electrode[row]) for row in _generator_rows(context).values()
+    ]
+    return {f"electrode {lfp.electrodes.ids[at]}": lfp.channel(at) for at in channels}
+
+
+def _described(context: Context, signals: dict[str, Signal]) -> dict[str, Rhythm]:
+    cycles, parameters = theta_cycles(context), context.parameters(CouplingParameters)
+    bandwidth = context.recording.require_lfp().bandwidth_hz
+    return {
+        name: describe_rhythm(signal, cycles, parameters, GAMMA_BANDS.get(name), bandwidth)
+        for name, signal in signals.items()
+    }
+
+
+@shared
+def source_rhythms(context: Context) -> dict[str, Rhythm]:
+    return _described(context, source_signals(context))
+
+
+@shared
+def all_rhythms(context: Context) -> dict[str, Rhythm]:
+    return source_rhythms(context) | _described(context, electrode_signals(context))
+
+
+@shared
+def icpc_members(context: Context) -> list[str]:
+    """The signals whose synchrony is each cycle's `icpc`."""
+    if named_channels(context):
+        return list(electrode_signals(context))
+    with_theta = [name for name in rhythmic(source_rhythms(context)) if name != REFERENCE]
+    labelled = [name for name in with_theta if name in GAMMA_BANDS]
+    members = labelled if len(labelled) > 1 else with_theta
+    remedy = "--set synchrony.electrodes=[ID,ID,...] compares electrodes"
+    if len(members) < 2:
+        context.choose("signals for icpc", "none", f"no two generators with theta; {remedy}")
+        raise NotApplicableError(f"ICPC needs two generators with theta; {remedy}.")
+    context.choose("signals for icpc", ", ".join(members), f"generators with theta; {remedy}")
+    return members
+
+
+@shared
+def signal_pairs(context: Context) -> list[Pair]:
+    rhythms, names = all_rhythms(context), list(_generator_rows(context))
+    with_reference = [(REFERENCE, name) for name in names]
+    return (
+        with_reference
+        + pairs_of(names, rhythms)
+        + pairs_of(list(electrode_signals(context)), rhythms)
+    )
+
+
+@shared
+def theta_sample(context: Context) -> ThetaSample:
+    limit = context.parameters(CouplingParameters).max_duration_s
+    theta = theta_intervals(theta_cycles(context), _theta_gate(context))
+    sample = ThetaSample.of(context.recording.require_lfp().grid, theta, limit)
+    if sample.duration_s < sample.available_s - 1:
+        context.choose(
+            "theta for coupling maps",
+            f"{sample.duration_s:.0f} s of {sample.available_s:.0f} s",
+            "spread evenly; --set coupling.max_duration_s=S takes more",
+        )
+    return sample

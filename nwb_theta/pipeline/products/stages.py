@@ -1,0 +1,142 @@
+"""The stages and trials of a recording, and its baseline."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from nwb_theta.analyses.components.signatures import SignatureParameters
+from nwb_theta.analyses.components.tsc import ComponentParameters, fit_components
+from nwb_theta.analyses.population.activity import MIN_CYCLES
+from nwb_theta.analyses.stages.contrasts import StagedCycles, label_stages
+from nwb_theta.analyses.stages.periods import (
+    Span,
+    bouts,
+    has_word,
+    is_rest,
+    movement,
+    named_span,
+)
+from nwb_theta.analyses.stages.tables import (
+    BaselineComponents,
+    StageParameters,
+)
+from nwb_theta.errors import NotApplicableError, ThetaError, warn
+from nwb_theta.numerics.arrays import Bools, Floats, Texts
+from nwb_theta.numerics.filters import envelope
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.pipeline.products import fields
+from nwb_theta.pipeline.products.components import signatures
+from nwb_theta.pipeline.products.theta import reference_channel, theta_cycles
+from nwb_theta.pipeline.step import Context, if_possible, shared
+from nwb_theta.recording import Events
+
+_BAND_ORDER = 2
+
+
+@shared
+def stage_spans(context: Context) -> list[Span]:
+    """The user's stages, else the epochs, else the bouts of movement, else the whole time."""
+    recording, periods = context.recording, context.parameters(StageParameters).periods
+    given = [
+        replace(named_span(period, recording.epochs, "stages.periods", name), label=name)
+        for name, period in periods.items()
+    ]
+    epochs = [Span(tag, times, "the file's epochs") for tag, times in recording.epochs.items()]
+    whole = Span("session", Intervals.always(), "no epochs or bouts of movement divide it")
+    return given or epochs or bouts(movement(recording)) or [whole]
+
+
+def given_baseline(context: Context) -> Span | None:
+    known = {**context.recording.epochs, **{s.label: s.intervals for s in stage_spans(context)}}
+    if (period := context.parameters(StageParameters).baseline) is not None:
+        return named_span(period, known, "stages.baseline", "baseline")
+    if (tag := context.parameters(ComponentParameters).fit_epoch) is not None:
+        return named_span(tag, known, "tsc.fit_epoch", tag)
+    return None
+
+
+def staged_cycles(context: Context) -> tuple[Texts, StagedCycles]:
+    """Every cycle's stage, and the cycles of exploration that are compared."""
+    cycles, position, spans = (
+        theta_cycles(context),
+        context.recording.position,
+        stage_spans(context),
+    )
+    times, used, given = cycles.peak_time, cycles.exploring, given_baseline(context)
+    labels = label_stages(times, [s for s in spans if not given or s.label != given.label])
+    if given:
+        labels = np.where(given.intervals.contains(times), given.label, labels)
+    sizes = {str(name): n for name, n in Counter(labels[used]).items() if name and n >= MIN_CYCLES}
+    if not sizes or (given and given.label not in sizes):
+        raise NotApplicableError(
+            f"{f'The baseline {given}' if given else 'Every stage'} has under {MIN_CYCLES} theta "
+            "cycles of exploration. Set stages.baseline or stages.periods."
+        )
+    context.choose(
+        "stages",
+        ", ".join(f"{name} ({n:,} cycles)" for name, n in sizes.items()),
+        f"{spans[0].reason}, where they hold {MIN_CYCLES} cycles of exploration; stages.periods "
+        "overrides it",
+    )
+    baseline, why = (given.label, given.reason) if given else _likely_baseline(list(sizes))
+    context.choose("baseline", baseline, f"{why}; stages.baseline takes a stage or [start, stop]")
+    tracked = position if np.isfinite(cycles.speed).any() else None
+    return labels, StagedCycles(
+        times,
+        np.where(used & np.isin(labels, list(sizes)), labels, ""),
+        baseline,
+        cycles.speed if tracked else None,
+        tracked.xy_at(times) if tracked else None,
+        fields.track(context) if context.parameters(StageParameters).paths_cm else None,
+    )
+
+
+def _likely_baseline(stages: list[str]) -> tuple[str, str]:
+    if named := [stage for stage in stages if has_word(stage, "baseline")]:
+        return named[0], "by its name"
+    if awake := [stage for stage in stages if not is_rest(stage)]:
+        return awake[0], "the first stage that is not a rest"
+    return stages[0], "the first stage"
+
+
+@shared
+def trial_events(context: Context) -> Events | None:
+    named, events = context.parameters(StageParameters).trials, context.recording.events
+    if named and named not in events:
+        raise ThetaError(
+            f"stages.trials names '{named}', but the file's intervals tables are: "
+            f"{', '.join(events) or 'none'}."
+        )
+    override = "stages.trials names another table"
+    if (name := named or "trials") in events:
+        context.choose("trials", f"the table '{name}'", override)
+        return events[name]
+    if (track := if_possible(fields.track, context)) is not None and len(track.laps):
+        context.choose("trials", "the laps", f"the file has no trials table; {override}")
+        return Events(track.laps.start_time, track.laps.stop_time)
+    return None
+
+
+def baseline_components(context: Context, baseline: Bools) -> BaselineComponents | None:
+    if (found := if_possible(signatures, context)) is None:
+        return None
+    frequencies = context.parameters(SignatureParameters).frequencies_hz
+    parameters = context.parameters(ComponentParameters)
+    try:
+        fitted = fit_components(found[baseline], frequencies, parameters, context.seed)
+    except NotApplicableError:
+        warn(
+            f"Spectral components are not compared: the baseline's {baseline.sum()} cycles are too "
+            "few to fit them. Choose a longer one with stages.baseline."
+        )
+        return None
+    return BaselineComponents(**vars(fitted))
+
+
+def band_amplitude(context: Context, band_hz: tuple[float, float]) -> Floats | None:
+    cycles, lfp = theta_cycles(context), context.recording.lfp
+    if lfp is None or cycles.reference != "lfp" or band_hz[1] > lfp.bandwidth_hz:
+        return None
+    amplitude = envelope(lfp.channel(reference_channel(context)), band_hz, _BAND_ORDER)
+    return amplitude.means(cycles.start_time, cycles.stop_time)

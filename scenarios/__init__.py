@@ -1,0 +1,1 @@
+"""Simulated inputs with known answers, shared by the tests and the benchmarks."""

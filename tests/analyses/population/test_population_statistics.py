@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+
+from nwb_theta.numerics.jackknife import jackknife_error, regress
+from nwb_theta.numerics.matching import expected_use, matches
+from nwb_theta.numerics.parallel import working_with
+from nwb_theta.numerics.shifted_regression import ShiftedRegression
+from scenarios.references import refitted_accuracy
+
+
+@pytest.fixture
+def spikes():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(0.7, (503, 12))
+    counts[:, 3] = 0
+    counts[40:, 4] = 0  # silent in one training set
+    speed = rng.gamma(4, 5, len(counts))
+    strength = counts[:, :3] @ rng.normal(size=(3, 3)) + rng.normal(size=(len(counts), 3))
+    return counts, strength + 0.05 * speed[:, None] + 7, speed
+
+
+@pytest.mark.parametrize("moved", ["no speed", "spikes", "speed"])
+def test_shifted_models_equal_refitted_ones(spikes, moved):
+    counts, strength, speed = spikes
+    model, shifts = ShiftedRegression(counts, 10), np.array([0, 1, 77, 502])
+    ours = model.accuracy(
+        strength,
+        0 * shifts if moved == "speed" else shifts,
+        None if moved == "no speed" else speed,
+        shifts,
+    )
+    for shift, accuracy in zip(shifts, ours, strict=True):
+        features = counts if moved == "no speed" else np.c_[counts, np.roll(speed, -shift)]
+        targets = strength if moved == "speed" else np.roll(strength, -shift, axis=0)
+        assert accuracy == pytest.approx(
+            refitted_accuracy(features, targets, model.folds), abs=1e-9
+        )
+
+
+def test_shifted_models_ignore_the_number_of_jobs(spikes):
+    counts, strength, speed = spikes
+    found = []
+    for jobs in (1, 3):
+        with working_with(jobs):
+            found.append(ShiftedRegression(counts, 10).accuracy(strength, np.arange(200), speed))
+    assert np.array_equal(*found)
+
+
+def test_weights_are_standardised_coefficients(spikes):
+    counts, strength, _ = spikes
+    counts = counts[:, :3]
+    fit = sm.OLS(
+        strength[:, 0] / strength[:, 0].std(), sm.add_constant(counts / counts.std(0))
+    ).fit()
+    assert ShiftedRegression(counts, 10).weights(strength)[:, 0] == pytest.approx(
+        fit.params[1:], abs=2e-3
+    )
+
+
+def test_regression_and_its_jackknife_match_statsmodels():
+    rng = np.random.default_rng(1)
+    design = sm.add_constant(rng.normal(size=(200, 2)))
+    response, weights = design @ [1, 2, 3] + rng.normal(size=200), rng.uniform(0.5, 2, 200)
+    groups = np.arange(200) // 17
+    ours = regress(design, response, groups, weights)
+    assert ours.value == pytest.approx(sm.WLS(response, design, weights).fit().params)
+    kept = [groups != group for group in np.unique(groups)]
+    refits = np.array([sm.WLS(response[k], design[k], weights[k]).fit().params for k in kept])
+    assert ours.standard_error == pytest.approx(np.sqrt((len(kept) - 1) * refits.var(axis=0)))
+
+
+def test_what_cannot_be_determined_is_nan():
+    x = np.arange(40.0)
+    assert np.isnan(regress(np.c_[x, 2 * x], x, np.arange(40) // 5).value).all()
+    one_group_decides = regress(np.c_[x < 5, np.ones(40)], x, np.arange(40) // 5)
+    assert one_group_decides.value[0] == pytest.approx(-20)
+    assert np.isnan(one_group_decides.p_value).all()
+
+
+def test_a_slow_drift_widens_the_error():
+    drift = np.sin(np.linspace(0, 6, 30))
+    assert jackknife_error(drift, serial=True) > 3 * jackknife_error(drift)
+
+
+def test_matches_are_those_within_both_limits():
+    rng = np.random.default_rng(2)
+    speed, xy = rng.uniform(0, 10, 500), rng.uniform(0, 40, (500, 2))
+    speed[[3, 300]] = xy[4, 0] = xy[301, 1] = np.nan
+    found = matches((speed[:100], speed[100:]), (xy[:100], xy[100:]), 0.5, 5)
+    near = np.linalg.norm(xy[:100, None] - xy[100:], axis=2) <= 5
+    allowed = near & (np.abs(speed[:100, None] - speed[100:]) <= 0.5)
+    assert [set(row) - {-1} for row in found] == [set(np.flatnonzero(row)) for row in allowed]
+    assert expected_use(found, 400).sum() == pytest.approx(allowed.any(axis=1).sum())

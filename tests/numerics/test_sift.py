@@ -1,0 +1,160 @@
+import subprocess
+import sys
+import tracemalloc
+
+import emd
+import numpy as np
+import pytest
+from scipy.signal import hilbert, welch
+
+from nwb_theta.analyses.theta.decomposition import SiftParameters, decompose, group_imfs, sift
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics import storage
+from nwb_theta.numerics.grid import Grid
+from nwb_theta.numerics.parallel import working_with
+from nwb_theta.numerics.sift import ensemble
+from nwb_theta.numerics.sift.emd_package import fixed_iterations
+from nwb_theta.numerics.sift.kernel import Sifter
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.simulate import Epoch, Scenario, simulate
+
+pytestmark = pytest.mark.filterwarnings("ignore:'where' used without 'out'")
+
+RATE = 1250.0
+QUICK = SiftParameters(ensembles=16)
+
+
+@pytest.fixture(scope="module")
+def volts():
+    scenario = Scenario(epochs=(Epoch(duration_s=30),), track=None)
+    return simulate(scenario, seed=3).recording.lfp.channel(0).values[:]
+
+
+def sifted(values, parameters=QUICK, seed=0):
+    return sift(Signal.regular(values, RATE), parameters, seed).values[:]
+
+
+def test_one_sift_matches_emd_away_from_the_ends(volts):
+    values = volts[:20_000] / volts.std()
+    sifter = Sifter(len(values), n_imfs=6, iterations=10)
+    sifter.add(values[:, None])
+    theirs = emd.sift.sift(values.astype(float), max_imfs=6, imf_opts=fixed_iterations(10))
+    errors = np.abs(sifter.sums.T - theirs)[4000:-4000]
+    assert np.median(errors, axis=0).max() < 1e-4
+    assert np.sqrt(np.mean(errors**2, axis=0)).max() < 0.01
+
+
+def test_signals_sifted_together_do_not_affect_each_other():
+    signals = np.random.default_rng(0).standard_normal((2000, 16))
+    together, apart = Sifter(2000, 5, 10), Sifter(2000, 5, 10)
+    together.add(signals)
+    for signal in signals.T:
+        apart.add(signal[:, None])
+    np.testing.assert_array_equal(together.sums, apart.sums)
+
+
+def test_imfs_stay_bounded_at_the_ends(volts):
+    sifter = Sifter(10_000, 8, 10)
+    sifter.add(volts[:10_000, None] / volts.std())
+    assert np.abs(sifter.sums).max() < 5
+
+
+@pytest.mark.parametrize("members", [1, 5, 18])
+def test_the_parts_sum_to_the_signal(volts, members):
+    values = volts[:6000] + 0.01
+    parts = decompose(Signal.regular(values, RATE), SiftParameters(ensembles=members))
+    np.testing.assert_allclose(parts.imfs.values[:].sum(axis=1), values, atol=1e-8)
+    total = parts.low.values[:] + parts.theta.values[:] + parts.supra.values[:]
+    np.testing.assert_allclose(total, values, atol=1e-8)
+
+
+def test_results_depend_on_the_seed_and_not_on_the_jobs(volts):
+    with working_with(jobs=1):
+        alone = sifted(volts)
+    with working_with(jobs=3):
+        np.testing.assert_array_equal(sifted(volts), alone)
+        assert not np.array_equal(sifted(volts, seed=1), alone)
+
+
+def test_blocks_leave_no_seam(volts, monkeypatch):
+    whole = sifted(volts[:30_000])
+    monkeypatch.setattr(ensemble, "_PADS_PER_BLOCK", 3)
+    errors = np.abs(sifted(volts[:30_000]) - whole) / volts.std()
+    assert errors[:, :6].max() < 0.02
+    assert errors.max() < 0.1
+
+
+def test_nothing_crosses_a_gap(volts):
+    grid = Grid(RATE, np.array([0.0, 100.0]), np.array([6000, 6000]))
+    values = volts[:12_000]
+    flipped = values * np.repeat([1, -1], 6000).astype(np.float32)
+    first, second = (sift(Signal(x, grid), QUICK, 0).values[:6000] for x in (values, flipped))
+    np.testing.assert_array_equal(first, second)
+
+
+def test_memory_does_not_grow_with_the_recording(volts, monkeypatch):
+    monkeypatch.setattr(storage, "_IN_MEMORY_BYTES", 0)
+    parameters = SiftParameters(ensembles=2, iterations=1)
+    sifted(volts[:2000], parameters)
+    peaks = []
+    for repeats in (2, 12):
+        signal = Signal.regular(np.tile(volts, repeats), RATE)
+        tracemalloc.start()
+        with working_with(jobs=1):
+            sift(signal, parameters, 0)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.1 * peaks[0]
+
+
+def test_imf_frequency_is_instantaneous_frequency_weighted_by_power(volts):
+    parts = decompose(Signal.regular(volts, RATE), QUICK)
+    analytic = hilbert(parts.imfs.values[:][:, :6], axis=0)
+    hz = np.gradient(np.unwrap(np.angle(analytic), axis=0), axis=0) * RATE / (2 * np.pi)
+    expected = np.average(hz, axis=0, weights=np.abs(analytic) ** 2)
+    np.testing.assert_allclose(parts.summary.frequency[:6], expected, rtol=0.06)
+
+
+def made_imfs(theta_in_second):
+    """IMFs of gamma, of 19 Hz with some of an 8 Hz theta, of the rest of theta, and of delta."""
+    gamma, beta, theta, delta = np.sin(
+        2 * np.pi * np.outer([60, 19, 8, 2], np.arange(20_000)) / RATE
+    )
+    rows = [gamma, 0.5 * beta + theta_in_second * theta, (1 - theta_in_second) * theta, delta]
+    return Signal.regular(np.transpose(rows).astype(np.float32), RATE), theta
+
+
+def test_theta_that_straddles_two_imfs_stays_whole():
+    imfs, _ = made_imfs(0.4)
+    assert list(group_imfs(imfs, QUICK).summary.role) == ["supra", "theta", "theta", "low"]
+    as_in_the_paper = group_imfs(imfs, SiftParameters(straddling_share=1))
+    assert list(as_in_the_paper.summary.role) == ["supra", "supra", "theta", "low"]
+
+
+@pytest.mark.parametrize(("returned", "left"), [(True, 0.0), (False, 0.1)])
+def test_leaked_theta_is_returned(returned, left):
+    imfs, theta = made_imfs(0.1)
+    parts = group_imfs(imfs, SiftParameters(return_leaked_theta=returned))
+    assert 2 * np.mean(parts.supra.values[:] * theta) == pytest.approx(left, abs=0.002)
+    hz, power = welch(parts.supra.values[:], RATE, nperseg=1250, scaling="spectrum")
+    assert np.sqrt(2 * power[hz == 19]) == pytest.approx(0.5, rel=0.01)
+
+
+@pytest.mark.parametrize("method", ["emd_eemd", "emd_mask"])
+def test_the_sifts_of_emd_find_the_same_theta(volts, method):
+    signal = Signal.regular(volts[:6000], RATE)
+    theirs = decompose(signal, SiftParameters(method=method, ensembles=3))
+    ours = decompose(signal, QUICK)
+    assert np.corrcoef(ours.theta.values[:], theirs.theta.values[:])[0, 1] > 0.95
+    np.testing.assert_allclose(theirs.imfs.values[:].sum(axis=1), volts[:6000], atol=1e-8)
+
+
+def test_emd_is_not_imported_unless_chosen():
+    code = "import sys, nwb_theta.pipeline.steps.cycles; sys.exit('emd' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("values", [np.empty(0), np.ones(5000), np.r_[np.arange(5000.0), np.nan]])
+def test_a_signal_without_content_is_refused(values):
+    with pytest.raises(NotApplicableError, match="empty, flat or not finite"):
+        decompose(Signal.regular(values, RATE))

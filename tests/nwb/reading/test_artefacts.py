@@ -1,0 +1,45 @@
+"""Knocks and chewing, and leaving time out."""
+
+import numpy as np
+import pytest
+
+from nwb_theta.errors import ThetaError
+from tests.nwb.reading.comparing import load
+from tests.nwb.reading.editing import add_intervals, as_wide_band, with_artefacts
+
+ARTEFACTS = with_artefacts(knocks_s=[8.1], chewing_s=[20])
+SKIP = {"lfp": {"skip_artefacts": True}}
+
+
+def test_theta_gamma_and_ripples_are_no_artefacts(clean):
+    assert not clean.warned("artefacts")
+
+
+def test_artefacts_are_reported_and_kept(rewritten, clean):
+    found = load(rewritten(ARTEFACTS))
+    assert found.warned("lfp.skip_artefacts=true")
+    assert found.lfp.grid.size == clean.lfp.grid.size
+
+
+@pytest.mark.parametrize("changes", [[ARTEFACTS], [ARTEFACTS, lambda f: as_wide_band(f, 20_000)]])
+def test_artefacts_are_left_out_on_request(rewritten, changes):
+    kept = load(rewritten(*changes), SKIP).lfp.grid.intervals
+    assert not kept.contains(np.r_[8.1, 8.3, 20:23:0.1]).any()
+    assert kept.duration > 33
+
+
+def test_a_large_event_on_one_channel_is_no_artefact(rewritten):
+    assert not load(rewritten(with_artefacts([8.1], channels=[2]))).warned("artefacts")
+
+
+def test_time_left_out_is_in_no_stream_and_splits_no_epoch(rewritten):
+    path = rewritten(lambda file: add_intervals(file, "invalid_times", [5.0], [7.0]))
+    found = load(path, {"clock": {"skip_s": [[20, 22]]}})
+    for kept in (found.lfp.grid.intervals, found.position.valid, found.units.observed[0]):
+        assert kept.contains([4, 6, 10, 21, 23]).tolist() == [True, False, True, False, True]
+    assert list(found.epochs["run"]) == [(0, 34)]
+
+
+def test_leaving_out_everything_is_refused(clean_path):
+    with pytest.raises(ThetaError, match="leave none of the time"):
+        load(clean_path, {"clock": {"skip_s": [[0, 20]]}}, start=5, stop=10)
