@@ -8,7 +8,7 @@ import dataclasses
 import functools
 import inspect
 import types
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import (
     TYPE_CHECKING,
@@ -23,6 +23,7 @@ from typing import (
 
 import numpy as np
 
+from nwb_theta.effects import Effect, StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.signal import Signal
 
@@ -51,6 +52,7 @@ def column(
     dims: tuple[str, ...] = (),
     refers_to: Target | None = None,
     optional: bool = False,
+    compared: bool = False,
 ) -> Any:
     """Declare a field with one entry per row.
 
@@ -58,8 +60,11 @@ def column(
     `dims` names the axes after the first; in a ragged column, those after each cell's ragged first
     axis. With `refers_to`, the values are row numbers of that result table, or positions in the
     recording's units or LFP channels. NWB has no way to refer to nothing, so -1 is not allowed.
+    A column of `cycles` that is `compared` is compared between task stages by default.
     """
-    return _declare(meaning, unit, optional, per_row=True, dims=dims, refers_to=refers_to)
+    return _declare(
+        meaning, unit, optional, per_row=True, dims=dims, refers_to=refers_to, compared=compared
+    )
 
 
 def constant(
@@ -89,6 +94,7 @@ class Entry:
     dims: tuple[str, ...]
     refers_to: Target | None
     optional: bool
+    compared: bool = False
 
     @property
     def description(self) -> str:
@@ -106,6 +112,8 @@ class Table:
     """Its name in the processing module."""
     nwb_type: ClassVar[str | None] = None
     """Its type in ndx-theta. None: these are further columns of the table called `name`."""
+    tests: ClassVar[tuple[StoredTest, ...]] = ()
+    """How its p-values read as effects."""
 
     def __post_init__(self) -> None:
         lengths = {entry.name: len(values) for entry, values in self.filled() if entry.per_row}
@@ -128,6 +136,14 @@ class Table:
             for field in dataclasses.fields(cls)
             if "entry" in field.metadata
         )
+
+    @classmethod
+    def effects(cls, tables: Mapping[str, "pd.DataFrame"]) -> Iterator[Effect]:
+        """This table's tests, if it is among the results of a run."""
+        if cls.tests and cls.name in tables:
+            units = {entry.name: entry.unit for entry in cls.entries()}
+            for test in cls.tests:
+                yield from test.read(cls.name, tables, units)
 
     def filled(self) -> list[tuple[Entry, Any]]:
         """Each column and constant that has values, with them."""

@@ -13,10 +13,10 @@ from pynwb import NWBHDF5IO, NWBFile
 from pynwb.ecephys import ElectricalSeries
 from pynwb.file import Subject
 
+from nwb_theta.analyses.catalogue import table_classes
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.nwb.results import Results
-from nwb_theta.nwb.schema import table_classes
 from nwb_theta.nwb.writing import open_destination
 from nwb_theta.recording import Electrodes, Lfp, Origin, Recording, Session, Units
 from nwb_theta.tables import Entry, Series, Stored

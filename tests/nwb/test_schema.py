@@ -10,12 +10,12 @@ from nwb_theta.nwb.format_page import format_page
 
 def test_the_committed_spec_is_the_generated_one():
     committed = {path.name: path.read_text("utf-8") for path in schema.SPEC_FOLDER.glob("*.yaml")}
-    assert committed == schema.spec_files(), "Run python -m nwb_theta.nwb.schema"
+    assert committed == schema.spec_files(), "Run python -m tools.regenerate"
 
 
 def test_the_manual_describes_the_present_format():
     page = Path(__file__).parents[2] / "docs" / "format.md"
-    assert page.read_text("utf-8") == format_page(), "Run python -m nwb_theta.nwb.format_page"
+    assert page.read_text("utf-8") == format_page(), "Run python -m tools.regenerate"
 
 
 def test_every_table_can_be_stored():

@@ -8,7 +8,7 @@ PAGE = Path(__file__).parents[2] / "docs" / "parameters.toml"
 
 
 def test_the_manual_lists_the_present_defaults():
-    assert PAGE.read_text("utf-8") == default_config(), "nwb-theta defaults > docs/parameters.toml"
+    assert PAGE.read_text("utf-8") == default_config(), "Run python -m tools.regenerate"
     assert load_sections(all_sections(), PAGE, {}) == load_sections(all_sections(), None, {})
 
 

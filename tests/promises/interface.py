@@ -1,4 +1,4 @@
-"""What programs may rely on, one line each. `python -m tests.promises.interface` records it."""
+"""What programs may rely on, one line each."""
 
 import dataclasses
 import inspect
@@ -61,7 +61,9 @@ def _members(name, value):
             found[f"{name}.{key}()"] = _arguments(method)
     if dataclasses.is_dataclass(value):
         fields = [field.name for field in dataclasses.fields(value)]
-        found[name] = [key for key in found[name] if key not in (*fields, "name", "nwb_type")]
+        found[name] = [
+            key for key in found[name] if key not in (*fields, "name", "nwb_type", "tests")
+        ]
         if issubclass(value, Table | Results):  # programs read these, and do not make them
             found[name] += fields
         else:
@@ -103,7 +105,7 @@ def _positional(words):
     return [word.rstrip("=") for word in words[: [*words, "*"].index("*")]]
 
 
-if __name__ == "__main__":
+def record():
     if RECORD.exists() and (broken := list(breaks(recorded(), present()))):
         raise SystemExit("\n".join(broken))
     lines = (" ".join([f"{name}:", *words]) + "\n" for name, words in present().items())

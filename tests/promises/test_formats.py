@@ -10,9 +10,9 @@ from pynwb import NWBHDF5IO, validate
 
 import nwb_theta
 from nwb_theta.nwb.loading import module_names
-from nwb_theta.nwb.schema import stored_types, table_classes
+from nwb_theta.nwb.schema import stored_types
 from nwb_theta.report import write_report
-from tests.promises.new_format import CURRENT, FIXTURES
+from tests.promises.new_format import CURRENT, FIXTURES, is_stale
 
 OURS = {"id", "contents", "source_series"}
 
@@ -23,11 +23,8 @@ def released(request, tmp_path):
 
 
 def test_the_present_version_has_a_file_with_every_table_and_field():
-    """If this fails, the format has changed: raise its version, and save a new file."""
-    results = nwb_theta.read(CURRENT, "made_up")
-    saved = {(name, key) for name, table in results.items() for key in (*table, *table.attrs)}
-    assert saved == {(cls.name, entry.name) for cls in table_classes() for entry in cls.entries()}
-    assert len(results) == len(stored_types())
+    assert not is_stale(), "Run python -m tools.regenerate"
+    assert len(nwb_theta.read(CURRENT, "made_up")) == len(stored_types())
 
 
 @pytest.mark.parametrize("name", ["theta", "made_up"])

@@ -10,7 +10,7 @@ def test_nothing_that_was_public_has_gone_or_changed():
 
 
 def test_whatever_is_public_was_made_so_on_purpose():
-    assert recorded() == present(), "Run python -m tests.promises.interface"
+    assert recorded() == present(), "Run python -m tools.regenerate"
 
 
 @pytest.mark.parametrize(

@@ -41,13 +41,18 @@ class CycleGamma(Table):
     name = "cycles"
 
     slow_gamma_power: Floats = column(
-        "Mean power in the slow band of the gamma coefficient", "SD from the mean in running"
+        "Mean power in the slow band of the gamma coefficient",
+        "SD from the mean in running",
+        compared=True,
     )
     medium_gamma_power: Floats = column(
-        "Mean power in the medium band of the gamma coefficient", "SD from the mean in running"
+        "Mean power in the medium band of the gamma coefficient",
+        "SD from the mean in running",
+        compared=True,
     )
     gamma_coefficient: Floats = column(
-        "The balance of the cycle's mean gamma powers: -1 is medium alone, +1 is slow alone"
+        "The balance of the cycle's mean gamma powers: -1 is medium alone, +1 is slow alone",
+        compared=True,
     )
     gamma_source: str | None = constant("Where the two bands were measured", optional=True)
 

@@ -9,6 +9,7 @@ from scipy.stats import rankdata
 
 from nwb_theta.analyses.coupling.rhythms import Rhythm
 from nwb_theta.analyses.rows import columns_of
+from nwb_theta.effects import StoredTest
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.tables import Table, column
@@ -25,6 +26,17 @@ class CycleRegressions(Table):
 
     name = "cycle_regressions"
     nwb_type = "CycleRegressionTable"
+    tests = (
+        StoredTest(
+            name="betas",
+            p=None,
+            kind="calibrated",
+            measure="{response} ({signal})",
+            term="{predictor}",
+            estimate="beta",
+            n="n_cycles",
+        ),
+    )
 
     response: Texts = column("icpc, or a band's gamma_power in this signal")
     signal: Texts = column("Whose theta gives the predictors. With response, it names the model")

@@ -34,7 +34,8 @@ class CycleSynchrony(Table):
 
     icpc: Floats = column(
         "Theta synchrony over this cycle and its two neighbours, from 0 to 1: the mean of the "
-        "synchrony table's pairs that are in_overall. NaN where theta is weak"
+        "synchrony table's pairs that are in_overall. NaN where theta is weak",
+        compared=True,
     )
     pair_icpc: Floats = column("The same for each row of the synchrony table", dims=("pair",))
 

@@ -1,10 +1,13 @@
 """Reactivation in ripples: the parameters and tables."""
 
 from dataclasses import dataclass
+from functools import partial
 
+import numpy as np
 from pydantic import Field
 
 from nwb_theta.analyses.stages.periods import Period
+from nwb_theta.effects import Row, StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.parameters import Section, Shuffles
 from nwb_theta.tables import Table, column, constant
@@ -36,12 +39,50 @@ class ReactivationParameters(Section):
     """A matched cycle is no further away than this."""
 
 
+def _slope_weight(row: Row) -> float:
+    """The sum of squares of theta co-firing, given that of the rest before."""
+    pairs = row.tables["cofiring"]
+    theta = np.stack(pairs["run_strong"])[:, row.component]
+    known = np.isfinite(theta + pairs["pre"] + pairs["post"]).to_numpy()
+    products = np.cov(theta[known], pairs["pre"].to_numpy()[known], bias=True) * known.sum()
+    return float(products[0, 0] - products[0, 1] ** 2 / products[1, 1])
+
+
+_of_a_slope = partial(
+    StoredTest,
+    where=lambda row: not np.isnan(row.slope),
+    analysis="reactivation",
+    term="theta co-firing",
+    component="component",
+    n="n_pairs",
+    weight=_slope_weight,
+)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Reactivation(Table):
     """How co-firing in each spectral component's strong cycles returns in later ripples."""
 
     name = "reactivation"
     nwb_type = "TSCReactivation"
+    tests = (
+        _of_a_slope(
+            name="reactivation, given the rest before",
+            p="p_value",
+            kind="paper",
+            measure="post co-firing, given pre",
+            estimate="slope",
+            interval="slope_interval",
+        ),
+        _of_a_slope(
+            name="reactivation, as a change",
+            p="p_change",
+            kind="calibrated",
+            measure="post minus pre co-firing",
+            estimate="change_slope",
+            interval="change_interval",
+        ),
+    )
 
     component: Ints = column("The component", refers_to="tsc")
     n_cycles: Ints = column("Its strong cycles in the run")

@@ -1,12 +1,14 @@
 """Comparisons between task stages, trials and zones: the parameters and tables."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
 from nwb_theta.analyses.components.tsc import SpectralComponents
 from nwb_theta.analyses.stages.periods import Period
+from nwb_theta.effects import Row, SpeedSlope, StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.parameters import Band, Section
 from nwb_theta.tables import Table, column
@@ -85,12 +87,13 @@ class CycleStages(Table):
         "SD from the baseline's mean",
         dims=("component",),
         optional=True,
+        compared=True,
     )
     slow_gamma_amplitude: Floats | None = column(
-        "The mean envelope in stages.slow_gamma_hz", "V", optional=True
+        "The mean envelope in stages.slow_gamma_hz", "V", optional=True, compared=True
     )
     mid_gamma_amplitude: Floats | None = column(
-        "The mean envelope in stages.mid_gamma_hz", "V", optional=True
+        "The mean envelope in stages.mid_gamma_hz", "V", optional=True, compared=True
     )
 
 
@@ -104,12 +107,61 @@ class _Compared(Table):
     n_reference_cycles: Ints = column("The reference's cycles")
 
 
+_COMPONENT_TABLES = {"tsc_strength": "tsc", "baseline_tsc_strength": "baseline_tsc"}
+
+
+def _contrast(row: Row) -> str:
+    within = "" if row.comparison == "stage" or not row.stage else f" in {row.stage}"
+    return f"{row.condition} minus {row.reference}{within}"
+
+
+_of_a_measure = partial(
+    StoredTest,
+    kind="calibrated",
+    measure="{measure}",
+    term=_contrast,
+    component="component",
+    component_of=lambda row: _COMPONENT_TABLES.get(row.measure, ""),
+)
+_of_coupling = partial(
+    StoredTest,
+    p="p_value",
+    kind="calibrated",
+    measure="{signal}, {band} gamma",
+    term=_contrast,
+    estimate="effect",
+    interval="interval",
+    n="n_cycles",
+)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StageEffects(_Compared):
     """How a measure of theta cycles differs between stages, trials or zones, at equal speed."""
 
     name = "stage_effects"
     nwb_type = "StageEffect"
+    tests = (
+        _of_a_measure(
+            name="stages",
+            p="p_value",
+            controls=("speed",),
+            estimate="effect",
+            error="standard_error",
+            degrees_of_freedom="degrees_of_freedom",
+            n="n_cycles",
+            weight=lambda row: row.design_covariance[0, 0],
+            speed_slope=lambda row: SpeedSlope(row.speed_slope, *row.design_covariance[:, 1]),
+        ),
+        _of_a_measure(
+            name="matched stages",
+            p="p_matched",
+            controls=("speed", "position"),
+            estimate="matched_effect",
+            interval="matched_interval",
+            n="n_matched",
+        ),
+    )
 
     measure: Texts = column("The column of the cycle table")
     component: Ints = column("The position along that column's second axis; -1 if it has none")
@@ -141,6 +193,14 @@ class StageCoupling(_Compared):
 
     name = "stage_coupling"
     nwb_type = "StageCoupling"
+    tests = (
+        _of_coupling(
+            name="coupling by stage", analysis="coupling", where=lambda row: not row.matched
+        ),
+        _of_coupling(
+            name="matched coupling", controls=("speed", "position"), where=lambda row: row.matched
+        ),
+    )
 
     signal: Texts = column("reference, or a generator")
     band: Texts = column("Its gamma band")

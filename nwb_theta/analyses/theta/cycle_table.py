@@ -24,14 +24,17 @@ class ThetaCycles(Table):
     amplitude: Floats = column(
         "Half the height of the peak above the mean of both troughs",
         "V, or spikes/s if the reference is spiking",
+        compared=True,
     )
     rise_decay_asymmetry: Floats = column(
-        "The share of the cycle spent rising; 0.5 is symmetric", "fraction"
+        "The share of the cycle spent rising; 0.5 is symmetric", "fraction", compared=True
     )
     peak_trough_asymmetry: Floats = column(
-        "The share of the cycle spent above zero; 0.5 is symmetric", "fraction"
+        "The share of the cycle spent above zero; 0.5 is symmetric", "fraction", compared=True
     )
-    theta_delta_ratio: Floats = column("Theta power over delta power around the cycle", "ratio")
+    theta_delta_ratio: Floats = column(
+        "Theta power over delta power around the cycle", "ratio", compared=True
+    )
     state: Texts = column("moving, still, REM, or unknown where there is no position")
     speed: Floats = column("The animal's mean speed; NaN where there is no position", "cm/s")
     exploring: Bools = column(

@@ -27,8 +27,6 @@ from nwb_theta.pipeline.products.theta import theta_cycles
 from nwb_theta.pipeline.step import Context, Step
 from nwb_theta.tables import Entry, Stored, Table
 
-_NOT_BY_DEFAULT = ("speed", "tsc_strength", "pair_icpc")
-
 
 def _comparable(entry: Entry) -> bool:
     """Angles have no linear mean."""
@@ -46,11 +44,7 @@ def _measures(context: Context, own: CycleStages) -> dict[str, Floats]:
         if _comparable(entry)
     }
     if (names := context.parameters(StageParameters).columns) is None:
-        return {
-            name: values
-            for name, (entry, values) in columns.items()
-            if entry.kind == "float" and not name.endswith("_time") and name not in _NOT_BY_DEFAULT
-        }
+        return {name: values for name, (entry, values) in columns.items() if entry.compared}
     if lacking := [name for name in names if name not in columns]:
         raise NotApplicableError(
             f"stages.columns names {', '.join(lacking)}, but the steps that ran left: "

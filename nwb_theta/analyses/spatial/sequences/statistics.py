@@ -9,6 +9,7 @@ from scipy import stats
 
 from nwb_theta.analyses.spatial.sequences.gamma_cycles import own_band
 from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS, unit_ranks
+from nwb_theta.effects import Row, StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.tables import Table, column
 
@@ -19,6 +20,37 @@ MIN_SEQUENCES = 10
 """Of each class, for any test that compares them."""
 RANKED_MEASURES = ("slope", "x_span", "t_span", "accuracy")
 _STRONGEST_SHARE = 0.2
+_POOLED_TERMS = {
+    "power_regression": "{} gamma power",
+    "power_interaction_clustered": "slow minus fast gamma power",
+    "x_span_regression": "x_span in {} gamma",
+    "x_span_interaction": "x_span, slow minus fast gamma",
+    "mann_whitney": "slow minus fast sequences",
+    "wilcoxon": "mean of {} sequences",
+}
+_RANK_TESTS = ("mann_whitney", "wilcoxon")
+
+
+def _pooled(test: str) -> StoredTest:
+    """Ranks are taken within each recording, so its weight is its size."""
+
+    def error(row: Row) -> float:
+        has_t = test not in _RANK_TESTS and row.statistic != 0
+        return abs(row.estimate / row.statistic) if has_t else np.nan
+
+    return StoredTest(
+        name=f"sequences: {test}",
+        p="p_value",
+        kind="paper",
+        where=lambda row: row.test == test,
+        analysis="sequences",
+        measure="{measure}",
+        term=lambda row: _POOLED_TERMS[test].format(row.gamma_class),
+        estimate="estimate",
+        error=error,
+        n="n",
+        weight="n",
+    )
 
 
 class Finding(NamedTuple):
@@ -39,6 +71,7 @@ class SequenceTests(Table):
 
     name = "sequence_tests"
     nwb_type = "SequenceTests"
+    tests = tuple(map(_pooled, _POOLED_TERMS))
 
     measure: Texts = column("What is tested: a column of sequences, or a measure of their spikes")
     test: Texts = column("The test, as listed in the manual")

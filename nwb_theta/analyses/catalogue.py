@@ -1,0 +1,37 @@
+"""Every result table and stored test in the package, found by looking."""
+
+import functools
+import importlib
+import pkgutil
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from nwb_theta import analyses, provenance
+from nwb_theta.effects import Effect, StoredTest
+from nwb_theta.tables import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@functools.cache
+def table_classes() -> tuple[type[Table], ...]:
+    """In order of name, so that moving one changes nothing."""
+    found = pkgutil.walk_packages(analyses.__path__, f"{analyses.__name__}.")
+    classes = [
+        member
+        for name in [*(module.name for module in found), provenance.__name__]
+        for member in vars(importlib.import_module(name)).values()
+        if isinstance(member, type) and issubclass(member, Table)
+        if member.__module__ == name and hasattr(member, "name")
+    ]
+    return tuple(sorted(classes, key=lambda cls: cls.__name__))
+
+
+def stored_tests() -> dict[str, StoredTest]:
+    return {test.name: test for cls in table_classes() for test in cls.tests}
+
+
+def effects_in(tables: Mapping[str, "pd.DataFrame"]) -> list[Effect]:
+    """Every test in the results of one run."""
+    return [effect for cls in table_classes() for effect in cls.effects(tables)]
