@@ -12,6 +12,7 @@ from pynwb import NWBHDF5IO
 
 from nwb_theta import ThetaError, ThetaWarning, read, remove
 from nwb_theta.nwb import locking
+from nwb_theta.nwb.format import VERSION
 from nwb_theta.nwb.writing import open_destination, recover
 from scenarios.made_up import save, small_nwbfile, store
 
@@ -237,7 +238,7 @@ def test_an_output_never_replaces_added_columns_of_units(plain, few, recording, 
 def with_version(path, version):
     with h5py.File(path, "r+") as file:
         file["processing/theta/provenance"].attrs["format_version"] = version
-        file["specifications/ndx-theta"].move("0.1.0", version)
+        file["specifications/ndx-theta"].move(VERSION, version)
 
 
 def test_a_later_minor_version_is_read_joined_and_replaced(annotated, few, recording):
@@ -245,7 +246,7 @@ def test_a_later_minor_version_is_read_joined_and_replaced(annotated, few, recor
     assert "cycles" in read(annotated)
     store(annotated, few, recording, overwrite=True)
     with h5py.File(annotated) as file:
-        assert list(file["specifications/ndx-theta"]) == ["0.1.0", "0.7.0"]
+        assert list(file["specifications/ndx-theta"]) == [VERSION, "0.7.0"]
 
 
 def test_another_major_version_is_left_alone(annotated):
