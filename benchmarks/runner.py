@@ -15,20 +15,35 @@ _VERDICTS = {True: "met", False: "**missed**", None: ""}
 
 
 def main(package: ModuleType, page: Path) -> None:
-    subjects = [m.name for m in pkgutil.iter_modules(package.__path__) if m.name[0] != "_"]
-    parser = argparse.ArgumentParser(f"python -m {package.__name__}")
+    arguments = parse(package, page, argparse.ArgumentParser(f"python -m {package.__name__}"))
+    for module in arguments.modules:
+        publish(module, module.measure(), page if arguments.write else None)
+
+
+def subjects_of(package: ModuleType) -> list[str]:
+    return [m.name for m in pkgutil.iter_modules(package.__path__) if m.name[0] != "_"]
+
+
+def parse(package: ModuleType, page: Path, parser: argparse.ArgumentParser) -> argparse.Namespace:
+    """The command line, with the module of each subject that it asks for in `modules`."""
+    subjects = subjects_of(package)
     parser.add_argument("subjects", nargs="*", help=f"default: all of {', '.join(subjects)}")
     parser.add_argument("--write", action="store_true", help=f"update docs/{page.name}")
     arguments = parser.parse_args()
     if unknown := set(arguments.subjects) - set(subjects):
         parser.error(f"no such subject: {', '.join(sorted(unknown))}")
-    for subject in arguments.subjects or subjects:
-        module = importlib.import_module(f"{package.__name__}.{subject}")
-        title = (module.__doc__ or subject).splitlines()[0].rstrip(".")
-        section = f"## {title} (`{subject}`)\n\n{_table(module.measure())}\n"
-        print(section, flush=True)
-        if arguments.write:
-            page.write_text(_with_section(page.read_text("utf-8"), subject, section), "utf-8")
+    wanted = arguments.subjects or subjects
+    arguments.modules = (importlib.import_module(f"{package.__name__}.{x}") for x in wanted)
+    return arguments
+
+
+def publish(module: ModuleType, measurements: Iterable[Measurement], page: Path | None) -> None:
+    subject = module.__name__.rpartition(".")[2]
+    title = (module.__doc__ or subject).splitlines()[0].rstrip(".")
+    section = f"## {title} (`{subject}`)\n\n{_table(measurements)}\n"
+    print(section, flush=True)
+    if page:
+        page.write_text(_with_section(page.read_text("utf-8"), subject, section), "utf-8")
 
 
 def _table(measurements: Iterable[Measurement]) -> str:

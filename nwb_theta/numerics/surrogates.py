@@ -1,5 +1,7 @@
 """Significance against surrogates."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,3 +17,28 @@ def p_value(observed: ArrayLike, surrogates: Floats) -> Floats:
     as_large = np.sum(surrogates >= observed, axis=0)
     drawn = np.sum(~np.isnan(surrogates), axis=0)
     return np.where(np.isnan(observed), np.nan, (as_large + 1) / (drawn + 1))
+
+
+def sequential_p_value(
+    observed: ArrayLike, draw: Callable[[int], Floats], most: int = 999, enough: int = 10
+) -> Floats:
+    """A p-value that stops drawing once it is clearly large (Besag and Clifford 1991).
+
+    `draw(n)` gives n more surrogates along its first axis. An observation is settled when `enough`
+    of them have been as large, and its p is then `enough` over the number drawn by that time. If
+    that never happens, p is as from `p_value` with all `most`. Either way it is valid, and under
+    the null a single observation takes about 55 draws in place of 999.
+    """
+    observed = np.asarray(observed)
+    found = np.full(observed.shape, np.nan)
+    as_large, valid = np.zeros(observed.shape, int), np.zeros(observed.shape, int)
+    unsettled, drawn = ~np.isnan(observed), 0
+    while drawn < most and unsettled.any():
+        surrogates = draw(size := min(max(2 * enough, drawn // 2), most - drawn))
+        drawn += size
+        for surrogate in surrogates:
+            as_large, valid = as_large + (surrogate >= observed), valid + ~np.isnan(surrogate)
+            settled = unsettled & (as_large == enough)
+            found = np.where(settled, enough / np.maximum(valid, 1), found)
+            unsettled = unsettled & ~settled
+    return np.where(unsettled, (as_large + 1) / (valid + 1), found)

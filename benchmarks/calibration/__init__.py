@@ -1,0 +1,1 @@
+"""False positives and power of every stored test: `python -m benchmarks.calibration`."""

@@ -1,0 +1,110 @@
+"""What a subject lists in its `TRIALS`, and how a trial becomes rates."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy import stats
+from threadpoolctl import threadpool_limits
+
+from benchmarks.measuring import Measurement
+from nwb_theta.analyses.catalogue import stored_tests
+from nwb_theta.effects import Effect
+from nwb_theta.errors import NotApplicableError, warnings_to
+from nwb_theta.numerics.parallel import available_cores, working_with
+from nwb_theta.tables import Table
+
+ALPHA = 0.05
+MAIN_DRAWS = 1000
+"""For the tests behind a paper's main claims."""
+
+Draw = Callable[[int], Iterable[Table]]
+"""From a seed to the tables of one simulated recording."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """Simulated recordings that put some stored tests to the proof."""
+
+    tests: tuple[str, ...]
+    """Names of `StoredTest`s."""
+    null: Draw
+    """Keeps the confounds of real recordings, and lacks only the effect."""
+    null_is: str
+    planted: Draw | None = None
+    planted_is: str = ""
+    draws: int = 200
+    planted_draws: int = 40
+    is_null: Callable[[Effect], bool] = lambda effect: True
+    """Which effects of a null recording are truly absent."""
+    is_planted: Callable[[Effect], bool] = lambda effect: True
+
+
+@dataclass(frozen=True)
+class Rate:
+    """The share of tests with p ≤ 0.05. Tests of one recording count as far as they vary apart."""
+
+    rejected: np.ndarray
+    tested: np.ndarray
+
+    @property
+    def value(self) -> float:
+        return float(self.rejected.sum() / self.tested.sum())
+
+    def interval(self, tail: float = 0.025) -> tuple[float, float]:
+        """Clopper-Pearson on the effective number of tests (Korn and Graubard 1998)."""
+        rate, size = self.value, float(len(self.tested))
+        if variance := np.sum((self.rejected - rate * self.tested) ** 2) / self.tested.sum() ** 2:
+            size = np.clip(rate * (1 - rate) / variance, size, self.tested.sum())
+        hits = rate * size
+        low = stats.beta.ppf(tail, hits, size - hits + 1) if rate > 0 else 0.0
+        high = stats.beta.isf(tail, hits + 1, size - hits) if rate < 1 else 1.0
+        return float(low), float(high)
+
+    def __str__(self) -> str:
+        low, high = self.interval()
+        return f"{self.value:.1%} ({100 * low:.1f}-{100 * high:.1f}, {len(self.tested):,} draws)"
+
+
+def calibrate(trial: Trial, share: float = 1.0) -> Iterator[Measurement]:
+    """A test fails if its rate is above 5% beyond chance, allowing for how many there are."""
+    declared = stored_tests()
+    tail = ALPHA / sum(test.kind == "calibrated" for test in declared.values())
+    false = _rates(trial.null, range(max(round(share * trial.draws), 2)), trial.is_null)
+    found: dict[str, Rate] = {}
+    if trial.planted:
+        seeds = range(10**6, 10**6 + max(round(share * trial.planted_draws), 2))
+        found = _rates(trial.planted, seeds, trial.is_planted)
+    for name in trial.tests:
+        what, result = f"{name}. Null: {trial.null_is}", f"false {false.get(name, 'untested')}"
+        if name in found:
+            what, result = f"{what}. Planted: {trial.planted_is}", f"{result}; power {found[name]}"
+        if declared[name].kind == "paper":
+            yield Measurement(what, result, "none: the paper's test")
+        else:
+            met = name in false and false[name].interval(tail)[0] <= ALPHA
+            yield Measurement(what, result, "false ≤ 5%", met)
+
+
+def _rates(draw: Draw, seeds: range, counts: Callable[[Effect], bool]) -> dict[str, Rate]:
+    tallies = defaultdict(list)
+    for effects in Parallel(available_cores())(delayed(_effects)(draw, seed) for seed in seeds):
+        p_values = defaultdict(list)
+        for effect in filter(counts, effects):
+            if np.isfinite(effect.p_value):
+                p_values[effect.test].append(effect.p_value)
+        for name, values in p_values.items():
+            tallies[name].append((np.sum(np.array(values) <= ALPHA), len(values)))
+    return {name: Rate(*np.transpose(tally)) for name, tally in tallies.items()}
+
+
+def _effects(draw: Draw, seed: int) -> list[Effect]:
+    with threadpool_limits(1), working_with(jobs=1), warnings_to(lambda message: None):
+        try:
+            tables = [table for table in draw(seed) if isinstance(table, Table) and len(table)]
+        except NotApplicableError:
+            return []
+    frames = {table.name: table.to_dataframe() for table in tables}
+    return [effect for table in tables for effect in table.effects(frames)]

@@ -1,0 +1,43 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from nwb_theta.analyses.catalogue import stored_tests, table_classes
+from nwb_theta.effects import StoredTest
+
+P_VALUE = re.compile(r"^p_|_p$|_p_values?$")
+
+
+@pytest.mark.parametrize("cls", table_classes(), ids=lambda cls: cls.__name__)
+def test_every_p_value_is_an_effect(cls):
+    """Those with further axes are maps, which show where the effect of their row lies."""
+    stored = {x.name for x in cls.entries() if P_VALUE.search(x.name) and not x.dims}
+    declared = {test.p for test in cls.tests if test.p}
+    assert stored <= declared <= {entry.name for entry in cls.entries()}
+
+
+def test_no_two_tests_share_a_name():
+    assert len(stored_tests()) == sum(len(cls.tests) for cls in table_classes())
+
+
+def test_rows_read_as_effects():
+    frame = pd.DataFrame({"band": ["slow", "fast"], "gain": [2.0, 3.0], "p_gain": [0.01, 0.2]})
+    frame["bounds"] = [np.array([0.04, 3.96]), np.array([0, 6])]
+    frame.attrs["n_cycles"] = 70
+    test = StoredTest(
+        name="gain",
+        p="p_gain",
+        kind="calibrated",
+        where=lambda row: row.band == "slow",
+        term="{band} gamma",
+        estimate="gain",
+        interval="bounds",
+        n="n_cycles",
+    )
+    (effect,) = test.read("gains", {"gains": frame}, {"gain": "cm"})
+    assert effect.key == ("gain", "", "slow gamma", -1, "")
+    assert (effect.estimate, effect.unit, effect.p_value, effect.n) == (2, "cm", 0.01, 70)
+    assert effect.error == pytest.approx(1, rel=1e-3)
+    assert not list(test.read("gains", {"gains": frame.drop(columns="p_gain")}, {}))
