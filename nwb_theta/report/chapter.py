@@ -50,3 +50,8 @@ class Chapter:
     """Sentences for a paper's methods, with the parameters that this run used."""
     papers: tuple[str, ...]
     """To cite, as "Zheng et al. 2016"."""
+    opening: Callable[[Results], str] | None = None
+    """One sentence on what the chapter shows for this recording, with its numbers.
+
+    It must cope with absent tables and columns, and may then be empty.
+    """

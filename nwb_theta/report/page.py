@@ -21,6 +21,7 @@ class _Section:
     chapter: Chapter
     pictures: list[Picture]
     methods: str
+    opening: str
 
 
 def write_report(
@@ -53,7 +54,8 @@ def _section(chapter: Chapter, results: Results) -> _Section | None:
     if not figures:
         return None
     pictures = [_picture(figure, results) for figure in figures]
-    return _Section(chapter, pictures, chapter.methods(results))
+    opening = chapter.opening(results) if chapter.opening else ""
+    return _Section(chapter, pictures, chapter.methods(results), opening)
 
 
 def _picture(figure: Figure, results: Results) -> Picture:
