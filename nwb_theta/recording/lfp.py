@@ -1,7 +1,7 @@
 """The local field potential and its electrodes."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,6 +58,9 @@ class Lfp:
     bandwidth_hz: float
     """The highest frequency that survived the file's own sampling rate."""
     origin: Origin | None = None
+    bridged: Mapping[int, Intervals] = field(default_factory=dict)
+    """By channel, the brief clips and losses whose samples are estimates. Sound channels lack
+    an entry. Theta is right across them, but the gamma within them was never recorded."""
 
     @classmethod
     def from_array(
@@ -83,6 +86,21 @@ class Lfp:
 
     def channel(self, channel: int) -> Signal:
         return self.channels([channel]).column(0)
+
+    def bridged_on(self, channels: Sequence[int]) -> Intervals:
+        """The time in which any of these channels is bridged."""
+        found = [self.bridged[channel] for channel in channels if channel in self.bridged]
+        starts, stops = [part.starts for part in found], [part.stops for part in found]
+        return Intervals.of(np.concatenate([[], *starts]), np.concatenate([[], *stops]))
+
+    def bridged_s(self, starts: Floats, stops: Floats, channels: Sequence[int]) -> Floats:
+        """For how many seconds of each [start, stop) any of these channels is bridged."""
+        bridged = self.bridged_on(channels)
+        if not bridged:
+            return np.zeros(len(starts))
+        edges = np.c_[bridged.starts, bridged.stops].ravel()
+        so_far = np.repeat(np.r_[0, np.cumsum(bridged.stops - bridged.starts)], 2)[1:-1]
+        return np.interp(stops, edges, so_far) - np.interp(starts, edges, so_far)
 
     def require_bandwidth(self, frequency_hz: float, purpose: str) -> None:
         if frequency_hz > self.bandwidth_hz:

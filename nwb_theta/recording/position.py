@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.recording.tracking import Mended, TrackingParameters, mend, speed
+from nwb_theta.recording.tracking import Mended, TrackingParameters, mend, mend_speed, speed
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,8 @@ class Position:
     valid: Intervals
     linear_cm: Floats | None = None
     """The file's own linearised position, if any. It alone may be NaN: off the track."""
+    located: bool = True
+    """False where the file gives only a speed, as on a wheel. `xy_cm` is then NaN throughout."""
 
     @classmethod
     def from_tracking(
@@ -35,6 +37,18 @@ class Position:
     def from_mended(cls, mended: Mended, parameters: TrackingParameters) -> "Position":
         speeds = speed(mended.times, mended.xy_cm, mended.valid, parameters.speed_smoothing_s)
         return cls(mended.times, mended.xy_cm, speeds, mended.valid)
+
+    @classmethod
+    def from_speed(
+        cls, times: ArrayLike, speed_cm_s: ArrayLike, parameters: TrackingParameters | None = None
+    ) -> "Position":
+        """A speed with no place. It may be lost at times, or negative for running backwards."""
+        times, speeds, valid = mend_speed(
+            np.asarray(times, dtype=float),
+            np.asarray(speed_cm_s, dtype=float),
+            parameters or TrackingParameters(),
+        )
+        return cls(times, np.full((len(times), 2), np.nan), speeds, valid, located=False)
 
     def interpolate(self, values: Floats, times: ArrayLike) -> Floats:
         """Values given per tracking sample, at other times; NaN where tracking is not valid."""

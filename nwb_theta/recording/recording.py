@@ -14,6 +14,7 @@ from nwb_theta.recording.units import Units
 
 Stream = Literal["lfp", "position", "units"]
 _NAMES: dict[Stream, str] = {"lfp": "LFP", "position": "position", "units": "sorted units"}
+_SPEED_ONLY = "The file has a speed but no position; --with OTHER.nwb takes that from another file."
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Recording:
 
     lfp: Lfp | None = None
     position: Position | None = None
+    """Gives the speed. It may lack a place: for that, use `require_position` or `located`."""
     units: Units | None = None
     epochs: Mapping[str, Intervals] = field(default_factory=dict)
     """By tag."""
@@ -48,6 +50,13 @@ class Recording:
         return self.lfp
 
     def require_position(self) -> Position:
+        """Where the animal was. A speed alone does not do."""
+        if not self.require_speed().located:
+            raise NotApplicableError(self.missing.get("position", _SPEED_ONLY))
+        return self.require_speed()
+
+    def require_speed(self) -> Position:
+        """How fast the animal ran, with or without a place."""
         if self.position is None:
             raise self._lacks("position")
         return self.position

@@ -1,5 +1,6 @@
 """Mending video tracking: lost, frozen and jumping samples, and a faulty clock."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -80,13 +81,36 @@ def mend(times: Floats, xy_cm: Floats, parameters: TrackingParameters) -> Mended
 def speed(times: Floats, xy_cm: Floats, valid: Intervals, smoothing_s: float) -> Floats:
     """Each valid stretch is smoothed on its own, on an even clock. Elsewhere it is 0."""
     result = np.zeros(len(times))
-    for start, stop in valid:
-        part = slice(np.searchsorted(times, start), np.searchsorted(times, stop, side="right"))
-        even, step = np.linspace(start, stop, part.stop - part.start, retstep=True)
+    for part, even, step in _even_clocks(times, valid):
         path = [np.interp(even, times[part], axis) for axis in xy_cm[part].T]
         velocity = gaussian_filter1d(np.gradient(path, step, axis=1), smoothing_s / step)
         result[part] = np.interp(times[part], even, np.hypot(*velocity))
     return result
+
+
+def mend_speed(
+    times: Floats, speeds: Floats, parameters: TrackingParameters
+) -> tuple[Floats, Floats, Intervals]:
+    """A measured speed, bridged and smoothed as one from position is: times, speeds, validity."""
+    order = rising(times)
+    order = order[np.isfinite(speeds[order])]
+    _require_samples(len(order))
+    times, speeds, result = times[order], speeds[order], np.zeros(len(order))
+    first, last = runs(~_gaps(times, parameters))
+    valid = Intervals(times[first], times[last]).at_least(_SHORTEST_STRETCH_S)
+    for part, even, step in _even_clocks(times, valid):
+        velocity = np.interp(even, times[part], speeds[part])
+        velocity = gaussian_filter1d(velocity, parameters.speed_smoothing_s / step)
+        result[part] = np.interp(times[part], even, np.abs(velocity))
+    return times, result, valid
+
+
+def _even_clocks(times: Floats, valid: Intervals) -> Iterator[tuple[slice, Floats, float]]:
+    """For each valid stretch: its samples, as many evenly spaced times, and their spacing."""
+    for start, stop in valid:
+        part = slice(np.searchsorted(times, start), np.searchsorted(times, stop, side="right"))
+        even, step = np.linspace(start, stop, part.stop - part.start, retstep=True)
+        yield part, even, float(step)
 
 
 def _require_samples(count: int) -> None:

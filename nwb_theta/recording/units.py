@@ -1,7 +1,7 @@
 """Sorted spike trains."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,12 @@ class Units:
     group: Texts
     """The tetrode or shank, as in `Electrodes.group`; empty if unknown."""
     origin: Origin | None = None
+    area: Texts = field(default_factory=lambda: np.array([], str))
+    """The brain area in the file's own words, such as "CA1" or "EC3"; empty if unknown."""
+
+    def __post_init__(self) -> None:
+        if not len(self.area):
+            object.__setattr__(self, "area", np.full(len(self.ids), ""))
 
     @classmethod
     def from_spike_times(cls, spike_times: Sequence[ArrayLike]) -> "Units":
