@@ -414,6 +414,35 @@ groups:
     - null
     - null
     quantity: '?'
+  - name: frequency
+    doc: One over the cycle's duration (Hz).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: theta_state
+    doc: 'Whether the cycle lies in a true theta state: running, REM sleep, or a run of cycles in which
+      theta clearly outweighs delta.'
+    dtype: bool
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: bridged
+    doc: Whether the reference channel was clipped or lost for a moment in the cycle, and bridged.
+      Theta is sound there, and gamma may not be.
+    dtype: bool
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: IntrinsicModeTable
   neurodata_type_inc: DynamicTable
   default_name: imfs

@@ -85,6 +85,14 @@ class Intervals:
         index = self.index(starts)
         return (index >= 0) & (stops <= np.r_[self.stops, -np.inf][index])
 
+    def time_in(self, starts: Floats, stops: Floats) -> Floats:
+        """How many seconds of each [start, stop) these intervals cover."""
+        if not self:
+            return np.zeros(len(starts))
+        edges = np.c_[self.starts, self.stops].ravel()
+        so_far = np.repeat(np.r_[0, np.cumsum(self.stops - self.starts)], 2)[1:-1]
+        return np.interp(stops, edges, so_far) - np.interp(starts, edges, so_far)
+
     def at_least(self, duration_s: float) -> "Intervals":
         """The intervals that last at least this long."""
         keep = self.stops - self.starts >= duration_s

@@ -95,12 +95,7 @@ class Lfp:
 
     def bridged_s(self, starts: Floats, stops: Floats, channels: Sequence[int]) -> Floats:
         """For how many seconds of each [start, stop) any of these channels is bridged."""
-        bridged = self.bridged_on(channels)
-        if not bridged:
-            return np.zeros(len(starts))
-        edges = np.c_[bridged.starts, bridged.stops].ravel()
-        so_far = np.repeat(np.r_[0, np.cumsum(bridged.stops - bridged.starts)], 2)[1:-1]
-        return np.interp(stops, edges, so_far) - np.interp(starts, edges, so_far)
+        return self.bridged_on(channels).time_in(starts, stops)
 
     def require_bandwidth(self, frequency_hz: float, purpose: str) -> None:
         if frequency_hz > self.bandwidth_hz:

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
-from nwb_theta.numerics.intervals import containing
+from nwb_theta.numerics.intervals import Intervals, containing
 from nwb_theta.tables import Table, column, constant
+
+_LONGEST_LAPSE_S = 0.5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -41,8 +44,36 @@ class ThetaCycles(Table):
         "Whether the animal moves or, if no cycle is tracked, theta outweighs delta. The cycle "
         "rules also pass chance waves in rest, and this leaves those out"
     )
+    frequency: Floats | None = column("One over the cycle's duration", "Hz", optional=True)
+    theta_state: Bools | None = column(
+        "Whether the cycle lies in a true theta state: running, REM sleep, or a run of cycles in "
+        "which theta clearly outweighs delta",
+        optional=True,
+    )
+    bridged: Bools | None = column(
+        "Whether the reference channel was clipped or lost for a moment in the cycle, and bridged. "
+        "Theta is sound there, and gamma may not be",
+        optional=True,
+    )
     reference: str = constant("What theta was taken from: lfp, or spikes for pooled spiking")
 
     def index(self, times: ArrayLike) -> Ints:
         """The row of the cycle that holds each time; -1 for none."""
         return containing(times, self.start_time, self.stop_time)
+
+    @property
+    def intact(self) -> Bools:
+        """The cycles whose gamma can be trusted: those that are not `bridged`."""
+        return np.ones(len(self), bool) if self.bridged is None else ~self.bridged
+
+    @property
+    def in_theta_state(self) -> Bools:
+        """`theta_state`, or `exploring` in a table without that column."""
+        return self.exploring if self.theta_state is None else self.theta_state
+
+    def theta_periods(self) -> Intervals:
+        """The time in true theta states, joined across a few waves that the rules rejected."""
+        rows, reach = self.in_theta_state, _LONGEST_LAPSE_S / 2
+        return Intervals.of(self.start_time[rows] - reach, self.stop_time[rows] + reach).widened(
+            -reach
+        )

@@ -10,7 +10,7 @@ from nwb_theta.analyses.theta.candidates import Candidates, CycleRejections
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.decomposition import Decomposition
 from nwb_theta.analyses.theta.phase import ThetaPhase
-from nwb_theta.analyses.theta.states import band_ratio, mean_speed, rem_sleep, strided
+from nwb_theta.analyses.theta.states import band_ratio, in_runs, mean_speed, rem_sleep, strided
 from nwb_theta.analyses.theta.waves import half_waves
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats
@@ -22,6 +22,7 @@ from nwb_theta.recording import Position
 
 _DRIFT_HZ = 0.5
 _LOW_TOP_HZ = 20.0
+_RUNNING_CM_S = 5.0  # the tracking of a resting animal jitters by less
 _FLAT = 0.01  # of the RMS of theta: in a dropout, the sift leaves waves of rounding error
 
 
@@ -127,6 +128,7 @@ def describe(
     }
     state = np.select(list(states.values()), list(states), "still")
     chance = theta_delta_ratio < parameters.min_theta_delta_ratio  # not the NaN of pooled spiking
+    clear = in_runs(first.times, last.times, ~chance)
     cycles = ThetaCycles(
         start_time=first.times,
         stop_time=last.times,
@@ -140,6 +142,8 @@ def describe(
         state=state,
         speed=speed,
         exploring=~chance if states["unknown"].all() else state == "moving",
+        frequency=1 / durations,
+        theta_state=(speed > _RUNNING_CM_S) | (state == "REM") | clear,
         reference=reference,
     )
     return DetectedCycles(cycles, found.phase(), found.rejections())

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.filters import analytic_block, settling_samples
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
@@ -14,6 +14,8 @@ _SLOW_RATE_HZ = 125.0
 _REM_WINDOW_S = 5.0
 _REM_STEP_S = 0.5
 _SPEED_POINTS = 5
+_RUN_WINDOW_S = 2.0
+_RUN_COVERAGE = 0.5
 
 BandHz = tuple[float, float]
 
@@ -54,6 +56,13 @@ def mean_speed(position: Position | None, starts: Floats, stops: Floats) -> Floa
         return np.full(len(starts), np.nan)
     shares = (np.arange(_SPEED_POINTS) + 0.5) / _SPEED_POINTS
     return position.speed_at(starts[:, None] + (stops - starts)[:, None] * shares).mean(axis=1)
+
+
+def in_runs(starts: Floats, stops: Floats, marked: Bools) -> Bools:
+    """The cycles around which marked ones fill half of 2 s. Chance waves come alone or in twos."""
+    middles, reach = (starts + stops) / 2, _RUN_WINDOW_S / 2
+    filled = Intervals.of(starts[marked], stops[marked])
+    return filled.time_in(middles - reach, middles + reach) >= _RUN_COVERAGE * _RUN_WINDOW_S
 
 
 def rem_sleep(

@@ -1,5 +1,7 @@
 """The reference channel, its sift, and theta cycles and phase."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nwb_theta.analyses.theta.channel import ChannelParameters, choose_channel, require_theta
@@ -126,7 +128,12 @@ def detected_cycles(context: Context) -> DetectedCycles:
     parameters, position = context.parameters(CycleParameters), context.recording.position
     if from_spikes(context):
         return find_spiking_cycles(pooled_spiking(context), parameters, position)
-    return find_cycles(decomposition(context), parameters, position)
+    found = find_cycles(decomposition(context), parameters, position)
+    cycles, channels = found.cycles, [reference_channel(context)]
+    seconds = context.recording.require_lfp().bridged_s(
+        cycles.start_time, cycles.stop_time, channels
+    )
+    return replace(found, cycles=replace(cycles, bridged=seconds > 0))
 
 
 @shared
