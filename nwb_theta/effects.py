@@ -62,6 +62,10 @@ class Effect:
     kind: Kind
     controls: tuple[str, ...]
     speed_slope: SpeedSlope | None = None
+    chance: float = 0.0
+    """What the estimate would be without the effect."""
+    interval: tuple[float, float] = (np.nan, np.nan)
+    """The 95% confidence interval of the estimate."""
 
     @property
     def key(self) -> tuple[str, str, str, int, str]:
@@ -90,6 +94,8 @@ class StoredTest:
     component: Number = None
     component_of: Words = "tsc"
     estimate: Number = None
+    chance: Number = None
+    """What the estimate would be without the effect, if not 0. NaN: it is never tested as such."""
     unit: Words | None = None
     """By default that of the column `estimate`."""
     error: Number = None
@@ -111,15 +117,20 @@ class StoredTest:
         if any(name not in frame and name not in frame.attrs for name in named):
             return
         of_whole_table = bool(named) and all(name in frame.attrs for name in named)
-        for number, values in enumerate([{}] if of_whole_table else frame.to_dict("records")):
+        rows: list[dict[str, Any]] = [{}] if of_whole_table else frame.to_dict("records")
+        for number, values in enumerate(rows):
             row = SimpleNamespace(**{"row": number, **frame.attrs, **values, "tables": tables})
             if self.where(row):
                 yield self._effect(table, row, units.get(str(self.estimate), ""))
 
     def _effect(self, table: str, row: Row, unit: str) -> Effect:
-        error = _number(self.error, row)
-        if self.interval is not None:
-            error = float(np.ptp(_value(self.interval, row, np.nan)) / (2 * _Z_95))
+        estimate, error = _number(self.estimate, row), _number(self.error, row)
+        freedom = _number(self.degrees_of_freedom, row, np.inf)
+        if self.interval is None:
+            low, high = confidence_interval(estimate, error, freedom)
+        else:
+            low, high = map(float, np.broadcast_to(_value(self.interval, row, np.nan), 2))
+            error = abs(high - low) / (2 * _Z_95)
         return Effect(
             test=self.name,
             table=table,
@@ -129,17 +140,27 @@ class StoredTest:
             component=int(_number(self.component, row, -1)),
             component_of=_words(self.component_of, row),
             item=_words(self.item, row),
-            estimate=_number(self.estimate, row),
+            estimate=estimate,
             error=error,
             unit=unit if self.unit is None else _words(self.unit, row),
             p_value=_number(self.p_value or self.p, row),
             n=_number(self.n, row),
-            degrees_of_freedom=_number(self.degrees_of_freedom, row, np.inf),
+            degrees_of_freedom=freedom,
             weight=_number(self.weight, row, 1.0),
             kind=self.kind,
             controls=self.controls,
             speed_slope=self.speed_slope(row) if self.speed_slope else None,
+            chance=_number(self.chance, row, 0.0),
+            interval=(low, high),
         )
+
+
+def confidence_interval(estimate: float, error: float, freedom: float) -> tuple[float, float]:
+    """Student's 95% interval."""
+    from scipy.special import stdtrit
+
+    margin = error * (_Z_95 if np.isinf(freedom) else float(stdtrit(freedom, 0.975)))
+    return estimate - margin, estimate + margin
 
 
 def _value(source: Number, row: Row, default: float) -> Any:
