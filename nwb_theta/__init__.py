@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from nwb_theta.nwb.writing import remove
     from nwb_theta.pipeline.annotate import annotate, repeat
     from nwb_theta.pipeline.batch import batch
+    from nwb_theta.viewer import Viewer, view
 
 __all__ = [
     "TSC",
@@ -27,6 +28,7 @@ __all__ = [
     "ThetaCycleTable",
     "ThetaError",
     "ThetaWarning",
+    "Viewer",
     "__version__",
     "annotate",
     "batch",
@@ -34,6 +36,7 @@ __all__ = [
     "remove",
     "repeat",
     "summarize",
+    "view",
 ]
 
 # Imported at first use, so that `nwb-theta --help` does not wait for pynwb.
@@ -45,6 +48,8 @@ _HOMES = {
     "repeat": "pipeline.annotate",
     "batch": "pipeline.batch",
     "summarize": "group",
+    "Viewer": "viewer",
+    "view": "viewer",
 }
 
 

@@ -1,5 +1,7 @@
 """Each command: its arguments, one call, and what it prints."""
 
+import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -62,6 +64,24 @@ def report(
     from nwb_theta.report import write_report
 
     _say(f"Open {write_report(file, output, name=name)} in a browser.")
+
+
+@app.command(sort_key=3.5)
+def view(
+    file: Path,
+    /,
+    *,
+    name: Annotated[str, Parameter(help="The processing module to show.")] = "theta",
+    finding: Annotated[str | None, Parameter(help="Open on the cycles behind this key.")] = None,
+    port: Annotated[int, Parameter(help="0 takes any free one.")] = 0,
+    no_browser: Annotated[bool, Parameter(help="Only print the page's address.")] = False,
+) -> None:
+    """Scroll through the raw data and its results in a browser."""
+    viewer = nwb_theta.view(file, name=name, finding=finding, port=port, browser=not no_browser)
+    with viewer, suppress(KeyboardInterrupt):
+        _say(f"Showing {file} at {viewer.url} until you press Ctrl-C.")
+        while True:
+            time.sleep(1)
 
 
 @app.command(sort_key=4)

@@ -1,0 +1,148 @@
+"""Serving the page to this computer alone."""
+
+import asyncio
+import os
+import threading
+import webbrowser
+from concurrent.futures import Future
+from contextlib import ExitStack
+from typing import Any, Self
+
+from bokeh.application import Application
+from bokeh.application.handlers import FunctionHandler
+from bokeh.resources import Resources
+from bokeh.server.tornado import BokehTornado
+from tornado.httpserver import HTTPServer
+from tornado.ioloop import IOLoop
+from tornado.netutil import bind_sockets
+from tornado.routing import Router
+from tornado.web import ErrorHandler
+
+from nwb_theta.errors import ThetaError
+from nwb_theta.nwb.format import DEFAULT_NAME
+from nwb_theta.nwb.labels import as_path
+from nwb_theta.viewer.page import Page
+from nwb_theta.viewer.session import open_session
+from nwb_theta.viewer.tours import tour_behind
+
+_LOOPBACK = "127.0.0.1"
+
+
+class Viewer:
+    """A running viewer, as `view` returns it. As a notebook cell's result it shows the page.
+
+    Attributes
+    ----------
+    url : str
+        The page's address, which only this computer can reach.
+    """
+
+    def __init__(self, url: str, resources: ExitStack) -> None:
+        self.url, self._resources = url, resources
+
+    def close(self) -> None:
+        """Stop serving the page and close the file, so that it can be annotated again."""
+        self._resources.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"Viewer at {self.url}"
+
+    def _repr_html_(self) -> str:
+        return f'<iframe src="{self.url}" width="100%" height="1020" style="border: 0"></iframe>'
+
+
+def view(
+    path: str | os.PathLike[str],
+    *,
+    name: str = DEFAULT_NAME,
+    finding: str | None = None,
+    port: int = 0,
+    browser: bool = False,
+) -> Viewer:
+    """Serve a page that shows the results beside the raw data, until it is closed.
+
+    The file is only read, a few seconds at a time. It cannot be annotated while it is open here.
+
+    Parameters
+    ----------
+    path
+        An annotated NWB file, or a separate results file whose source is where it was.
+    name
+        The processing module to show.
+    finding
+        The key of a row of `findings`. The page opens on the cycles or ripples behind it.
+    port
+        The port on this computer; by default any free one.
+    browser
+        Also open the page in the web browser.
+
+    Returns
+    -------
+    Viewer
+        It serves in the background. Close it, or use it in a `with` block.
+    """
+    with ExitStack() as stack:
+        session = stack.enter_context(open_session(as_path(path), name))
+        first = tour_behind(finding, session.results) if finding else None
+        try:
+            (socket,) = bind_sockets(port, _LOOPBACK)
+        except (OSError, OverflowError) as error:
+            raise ThetaError(f"Port {port} cannot be used ({error}). Leave out --port.") from None
+        stack.callback(socket.close)
+        url = f"http://{_LOOPBACK}:{socket.getsockname()[1]}/"
+        pages = Application(FunctionHandler(lambda document: Page(document, session, first)))
+        started: Future[Any] = Future()
+        thread = threading.Thread(
+            target=asyncio.run, args=[_serve(pages, socket, started)], daemon=True
+        )
+        thread.start()
+        stack.callback(thread.join)
+        stack.callback(started.result())
+        viewer = Viewer(url, stack.pop_all())
+    if browser:
+        webbrowser.open(viewer.url)
+    return viewer
+
+
+async def _serve(pages: Application, socket: Any, started: Future[Any]) -> None:
+    """`started` gets the function that stops it, from any thread."""
+    loop, stopped = asyncio.get_running_loop(), asyncio.Event()
+    try:
+        hosts = [f"{host}:{socket.getsockname()[1]}" for host in (_LOOPBACK, "localhost")]
+        site = _OfflineSite({"/": pages}, extra_websocket_origins=hosts, ico_path="none")
+        site.initialize(IOLoop.current())
+        server = HTTPServer(_OwnOriginOnly(site, hosts))
+        server.add_socket(socket)
+        site.start()
+    except Exception as error:
+        started.set_exception(error)
+        return
+    started.set_result(lambda: loop.call_soon_threadsafe(stopped.set))
+    await stopped.wait()
+    server.stop()
+    await server.close_all_connections()
+
+
+class _OfflineSite(BokehTornado):
+    def resources(self, absolute_url: Any = None) -> Resources:
+        """Bokeh's own scripts, even where BOKEH_RESOURCES asks for the network's."""
+        return Resources(mode="server", root_url="/")
+
+
+class _OwnOriginOnly(Router):
+    """Another web page could otherwise reach this port, through the user's own browser."""
+
+    def __init__(self, site: BokehTornado, hosts: list[str]) -> None:
+        self._site, self._hosts = site, hosts
+
+    def find_handler(self, request: Any, **options: Any) -> Any:
+        own = f"http://{request.host}"
+        if request.host in self._hosts and request.headers.get("Origin", own) == own:
+            return self._site.find_handler(request, **options)
+        return self._site.get_handler_delegate(request, ErrorHandler, {"status_code": 403})

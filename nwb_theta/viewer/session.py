@@ -1,0 +1,105 @@
+"""An annotated recording, open for viewing: its results, and the inputs that they came from."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nwb_theta.errors import ThetaError, warnings_to
+from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.nwb.format import MARKER, require_compatible
+from nwb_theta.nwb.modules import format_version, no_such_module, our_modules, reading
+from nwb_theta.nwb.reading import SECTIONS, Selection, open_recording
+from nwb_theta.pipeline.config import load_sections
+from nwb_theta.pipeline.record import recorded_run
+from nwb_theta.recording import Recording
+from nwb_theta.viewer.stored import Module
+
+_MOST_CONTACTS = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Session:
+    """What the page draws from."""
+
+    title: str
+    results: Module
+    recording: Recording
+    notice: str = ""
+    """Why raw data cannot be shown, if so."""
+
+    @cached_property
+    def span_s(self) -> tuple[float, float]:
+        lfp, position, units = self.recording.lfp, self.recording.position, self.recording.units
+        times = [
+            *((lfp.grid.intervals.starts[0], lfp.grid.intervals.stops[-1]) if lfp else ()),
+            *((position.valid.starts[0], position.valid.stops[-1]) if position else ()),
+            *(t[i] for t in (units.spike_times if units else ()) if len(t) for i in (0, -1)),
+        ]
+        for table in map(self.results.table, ("cycles", "ripples")):
+            times += [] if table.empty else [table["start_time"].min(), table["stop_time"].max()]
+        return float(min(times, default=0)), float(max(times, default=1))
+
+    @cached_property
+    def reference_channel(self) -> int:
+        """The channel that theta came from, else that of the ripples, else the first."""
+        rows, ripples = self.results.table(MARKER), self.results.table("ripples")
+        named = rows["value"][(rows["kind"] == "choice") & (rows["key"] == "electrode")]
+        ids = [str(id_) for id_ in self.recording.require_lfp().electrodes.ids]
+        wanted = [*named, *map(str, ripples.get("electrode", [])[:1])]
+        return next((ids.index(id_) for id_ in wanted if id_ in ids), 0)
+
+    @cached_property
+    def currents(self) -> tuple[Signal, Floats] | None:
+        """The probe's current source density as (time, contact), and those contacts' depths."""
+        contacts, lfp = self.results.table("probe_contacts"), self.recording.lfp
+        if contacts.empty or lfp is None:
+            return None
+        from nwb_theta.analyses.laminar.probe import Probe
+
+        contacts = contacts[:: -(-len(contacts) // _MOST_CONTACTS)]
+        channels = np.array([lfp.electrodes.ids.tolist().index(x) for x in contacts["electrode"]])
+        depths, bad = contacts["depth"].to_numpy(float), contacts["interpolated"].to_numpy()
+        probe = Probe(lfp, channels, depths, np.zeros(len(bad), bool)).without(bad)
+        return probe.csd(), probe.depth_um[probe.inner]
+
+    @cached_property
+    def unit_order(self) -> tuple[Ints, int]:
+        """The units by the place of their highest field, then the rest; and how many have one."""
+        units, fields = self.recording.require_units(), self.results.table("place_fields")
+        places = np.full(len(units), np.inf)
+        if not fields.empty:
+            peaks = fields.sort_values("peak_rate").groupby("unit")["peak_position"].last()
+            places = peaks.reindex(units.ids).fillna(np.inf).to_numpy()
+        return np.argsort(places, kind="stable"), int(np.isfinite(places).sum())
+
+
+@contextmanager
+def open_session(path: Path, name: str) -> Iterator[Session]:
+    """Without its source, a separate results file is still shown, with a notice."""
+    with ExitStack() as stack:
+        file = stack.enter_context(reading(path))
+        if name not in (names := our_modules(file)):
+            raise no_such_module(name, path.name, names)
+        require_compatible(format_version(file["processing"][name]), path.name)
+        results = Module(file["processing"][name])
+        try:
+            with warnings_to(lambda message: None):  # the run gave them, and stored them
+                source, asked = recorded_run(results.table(MARKER), path)
+                recording, notice = stack.enter_context(_inputs(source, asked)), ""
+        except ThetaError as error:
+            recording, notice = Recording(), f"The raw data cannot be shown. {error}"
+        yield Session(f"{path.name}: {name}", results, recording, notice)
+
+
+def _inputs(source: Any, asked: dict[str, Any]) -> Any:
+    keys = ("series", "position", "cm_per_unit", "others", "epoch", "start", "stop")
+    known = {f"{kind.section}.{key}" for kind in SECTIONS for key in kind.model_fields}
+    parameters = {key: value for key, value in asked["parameters"].items() if key in known}
+    selection = Selection(**{key: asked[key] for key in keys}, as_recorded=True)
+    return open_recording(source, selection, load_sections(SECTIONS, None, parameters))
