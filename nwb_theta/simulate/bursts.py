@@ -8,7 +8,7 @@ import numpy as np
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.simulate.behaviour import Behaviour, Epoch
-from nwb_theta.simulate.noise import MICROVOLT, add_wavelets, drifting
+from nwb_theta.simulate.noise import MICROVOLT, add_wavelets, drifting, slow_gain
 from nwb_theta.simulate.theta import PlantedTheta
 
 Layer = Literal["pyramidal", "radiatum", "lacunosum", "dentate"]
@@ -33,6 +33,11 @@ class Burst:
     """The correlation of log amplitude between neighbouring cycles."""
     speed_gain: float = 0.0
     """The change in log amplitude per 10 cm/s."""
+    position_gain: float = 0.0
+    """Its log amplitude is this much higher at the ends of the track, or at the walls of a box,
+    and this much lower in the middle."""
+    drift: float = 0.0
+    """The SD of a further change in log amplitude, over minutes."""
     lead_ms: float = 0.0
     """How long before theta its timing changes; negative if it follows theta."""
 
@@ -88,6 +93,10 @@ def plant_bursts(
         gains = np.array([dict(enumerate(epoch.burst_gains)).get(index, 1.0) for epoch in epochs])
         log_size = burst.spread * drifting(rng, count, burst.memory)
         log_size += burst.speed_gain * (speed - 30) / 10
+        if burst.position_gain:
+            log_size += burst.position_gain * behaviour.outlying_at(theta.peak_times)
+        if burst.drift:
+            log_size += np.log(slow_gain(rng, stops[-1], burst.drift)(theta.peak_times))
         amplitudes = burst.amplitude_uv * MICROVOLT * np.exp(log_size) * gains[epoch_of_cycle]
         # It keeps time with the theta of `lead_s` later, and stays at its phase on average.
         lead_s = burst.lead_ms / 1000

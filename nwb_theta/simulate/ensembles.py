@@ -31,6 +31,8 @@ class Ensemble:
     replay: float = 0.0
     """The chance that an assembly is active in a ripple after the last run."""
     assembly_size: int = 4
+    rate_drift: float = 0.0
+    """The SD of each cell's log rate, which changes over minutes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,6 @@ def plant_ensemble(
         events = activations[assembly]
         shared = np.repeat(events, rng.poisson(_SPIKES_PER_ACTIVATION, len(events)))
         shared += rng.normal(0, 0.015, len(shared))
-        own = draw_spikes(rate_hz, highest_hz, duration_s, rng)
+        own = draw_spikes(rate_hz, highest_hz, duration_s, rng, ensemble.rate_drift)
         trains.append(with_bursts(np.r_[own, shared], 0.2, rng))
     return PlantedEnsemble(first_unit + np.arange(ensemble.count), assemblies, tuple(trains))

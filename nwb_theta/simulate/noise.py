@@ -1,5 +1,7 @@
 """The random processes that the simulator is built from."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import fft
 from scipy.signal import lfilter
@@ -8,6 +10,8 @@ from nwb_theta.numerics.arrays import Floats
 from nwb_theta.recording import LFP_RATE_HZ
 
 MICROVOLT = 1e-6
+_DRIFT_STEP_S = 10.0
+_DRIFT_TIME_S = 120.0
 
 
 def coloured(rng: np.random.Generator, size: int, exponent: float = 1.5) -> Floats:
@@ -23,6 +27,14 @@ def drifting(rng: np.random.Generator, size: int, memory: float) -> Floats:
     """Gaussian values of unit SD, each correlated with the one before by `memory`."""
     steps = rng.standard_normal(size) * np.sqrt(1 - memory**2)
     return lfilter([1], [1, -memory], steps, zi=[memory * rng.standard_normal()])[0]
+
+
+def slow_gain(rng: np.random.Generator, duration_s: float, sd: float) -> Callable[[Floats], Floats]:
+    """A gain by time whose log has this SD, at most three times it, and changes over minutes."""
+    knots = np.arange(0, duration_s + _DRIFT_STEP_S, _DRIFT_STEP_S)
+    logs = np.clip(drifting(rng, len(knots), np.exp(-_DRIFT_STEP_S / _DRIFT_TIME_S)), -3, 3)
+    gains = np.exp(sd * logs)
+    return lambda times: np.interp(times, knots, gains)
 
 
 def add_wavelets(

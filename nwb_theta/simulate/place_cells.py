@@ -1,6 +1,6 @@
 """Place cells, and the code that orders their spikes within a theta cycle."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,10 +10,11 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.simulate.behaviour import Behaviour
 from nwb_theta.simulate.bursts import PlantedBurst
-from nwb_theta.simulate.spiking import draw_spikes, theta_modulation, with_bursts
+from nwb_theta.simulate.courses import MAZES, Points
+from nwb_theta.simulate.spiking import THETA_DEPTH, draw_spikes, theta_modulation, with_bursts
+from nwb_theta.simulate.sweeps import PlantedSweeps, Sweeps, plant_sweeps
 from nwb_theta.simulate.theta import PlantedTheta
 
-_THETA_DEPTH = 0.7
 _PHASE_CONCENTRATION = 2.0
 _FIELD_WIDTH_SD = 4.0
 
@@ -29,6 +30,8 @@ class PlaceCells:
     field. rate: spikes have no order within a cycle."""
     sweep_speeds_cm_s: tuple[float, float] = (350.0, 350.0)
     """When slow gamma dominates, and when medium gamma does."""
+    sweeps: Sweeps | None = None
+    """Sweeps by length and shape, in place of `sweep_speeds_cm_s`. Mazes and boxes need these."""
     precession_slope: float = -0.7
     """In cycles per field, taking a field to be 4 SD wide."""
     coded_under: Literal["any", "medium"] = "any"
@@ -45,6 +48,12 @@ class PlaceCells:
     peak_rate_hz: float = 25.0
     background_hz: float = 0.1
     burst_share: float = 0.2
+    coverage: Literal["even", "uneven"] = "even"
+    """uneven: fields lie at random, and on a track or maze they crowd towards the ends."""
+    variety: float = 0.0
+    """The SD over cells of the logs of field width, peak rate and background rate."""
+    rate_drift: float = 0.0
+    """The SD of each cell's log rate, which changes over minutes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +61,17 @@ class PlantedPlaceCells:
     """They are the recording's first units."""
 
     centres_cm: Floats
+    """Along the lap; NaN in a box."""
     directions: Ints
     """+1 or -1; 0 for both."""
     locking: Bools
     sweep_speeds_cm_s: Floats
     """Of the sweep from each planted cycle's peak to the next peak; NaN where there is none."""
     trains: tuple[Floats, ...]
+    centres_xy_cm: Floats
+    """(cell, 2), in the coordinates of the tracking."""
+    sweeps: PlantedSweeps | None
+    """Where the scenario has `Sweeps`."""
 
 
 def plant_place_cells(
@@ -70,17 +84,36 @@ def plant_place_cells(
 ) -> PlantedPlaceCells:
     length = behaviour.track.length_cm
     centres = rng.permutation((np.arange(cells.count) + rng.random(cells.count)) / cells.count)
+    if cells.coverage == "uneven":
+        centres = rng.beta(0.7, 0.7, cells.count)
     directions = rng.choice([-1, 1], cells.count) * cells.directional
     locking = rng.permutation(cells.count) < cells.locking_share * cells.count
     coded = (balance < 0) | (cells.coded_under == "any")
     sweeping = coded & behaviour.running.contains(theta.peak_times) & (cells.code == "sweeps")
     sweeps = np.where(sweeping, np.where(balance > 0, *cells.sweep_speeds_cm_s), np.nan)
-    code = _Code(cells, behaviour, theta, coded, sweeps, bursts)
+    planted = None
+    if cells.sweeps and cells.code == "sweeps":
+        planted = plant_sweeps(cells.sweeps, behaviour, theta, balance, rng)
+        planted = replace(planted, lengths_cm=planted.lengths_cm * coded)
+        periods = np.diff(theta.peak_times, append=np.inf)
+        sweeps = planted.saw_tooth_cm / periods + behaviour.speed_at(theta.stop_times)
+    points = _field_points(behaviour, centres * length, rng)
+    code = _Code(cells, behaviour, theta, coded, sweeps, bursts, planted)
     trains = tuple(
         with_bursts(code.spikes(*cell, rng), cells.burst_share, rng)
-        for cell in zip(centres * length, directions, locking, strict=True)
+        for cell in zip(centres * length, points, directions, locking, strict=True)
     )
-    return PlantedPlaceCells(centres * length, directions, locking, sweeps, trains)
+    along = centres * (np.nan if behaviour.track.shape == "box" else length)
+    xy = np.c_[points.real, points.imag]
+    return PlantedPlaceCells(along, directions, locking, sweeps, trains, xy, planted)
+
+
+def _field_points(behaviour: Behaviour, along_cm: Floats, rng: np.random.Generator) -> Points:
+    track, count = behaviour.track, len(along_cm)
+    if track.shape == "box":
+        return track.placed(track.length_cm * rng.uniform(-0.5, 0.5, (count, 2)) @ [1, 1j])
+    forked = track.shape in MAZES and track.shape != "L"
+    return track.points(along_cm, rng.choice([-1, 1], count) if forked else np.ones(count, int))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,32 +124,60 @@ class _Code:
     coded: Bools
     sweeps: Floats
     bursts: tuple[PlantedBurst, ...]
+    planted: PlantedSweeps | None
 
     def spikes(
-        self, centre: float, direction: int, locking: bool, rng: np.random.Generator
+        self, centre: float, point: complex, direction: int, locking: bool, rng: np.random.Generator
     ) -> Floats:
         cells = self.cells
         peak_hz = cells.peak_rate_hz * rng.uniform(0.6, 1.2)
+        sd_cm, background_hz = cells.field_sd_cm, cells.background_hz
+        if cells.variety:
+            usual = np.array([sd_cm, background_hz, peak_hz])
+            sd_cm, background_hz, peak_hz = usual * rng.lognormal(0, cells.variety, 3)
+        own = self.planted.of_one_cell(rng) if self.planted and not locking else None
+        in_plane = self.planted or self.behaviour.track.shape not in ("straight", "circular")
 
         def rate_hz(times: Floats) -> Floats:
             heading = self.behaviour.direction_at(times)
             active = np.flatnonzero((heading != 0) & (heading * direction >= 0))
-            rates = np.full(len(times), cells.background_hz)
-            rates[active] += peak_hz * self._drive(times[active], heading[active], centre, locking)
+            if in_plane:
+                drive = self._plane_drive(times[active], point, sd_cm, own)
+            else:
+                drive = self._drive(times[active], heading[active], centre, sd_cm, locking)
+            rates = np.full(len(times), background_hz)
+            rates[active] += peak_hz * drive
             return rates * self._gamma_gain(times) if cells.gamma_locking else rates
 
-        highest = cells.background_hz + peak_hz * _von_mises(np.zeros(1)).item()
+        timing = 1 + THETA_DEPTH if in_plane else _von_mises(np.zeros(1)).item()
+        highest = background_hz + peak_hz * timing
         highest *= _von_mises(np.zeros(1), cells.gamma_locking).item()
-        return draw_spikes(rate_hz, highest, self.behaviour.times[-1], rng)
+        return draw_spikes(rate_hz, highest, self.behaviour.times[-1], rng, cells.rate_drift)
 
-    def _drive(self, times: Floats, heading: Ints, centre: float, locking: bool) -> Floats:
+    def _plane_drive(
+        self, times: Floats, centre: complex, sd_cm: float, own: PlantedSweeps | None
+    ) -> Floats:
+        """The rate relative to the peak of a round field."""
+        if own is None:
+            points = self.behaviour.point_at(times)
+        else:
+            turns = self.theta.unwrapped_at(times) / TAU
+            cycle = np.maximum(turns.astype(int), 0)
+            ahead = np.nan_to_num(own.lengths_cm[cycle]) * own.sweeps.shape(turns % 1)
+            points = self.behaviour.point_at(times, ahead, own.angles[cycle], own.other_arm[cycle])
+        timing = theta_modulation(times, self.theta, THETA_DEPTH)
+        return np.exp(-0.5 * (np.abs(points - centre) / sd_cm) ** 2) * timing
+
+    def _drive(
+        self, times: Floats, heading: Ints, centre: float, sd_cm: float, locking: bool
+    ) -> Floats:
         """The rate relative to the field's peak."""
         cells, theta = self.cells, self.theta
         position = self.behaviour.position_at(times)
-        timing = theta_modulation(times, theta, _THETA_DEPTH)
+        timing = theta_modulation(times, theta, THETA_DEPTH)
         if cells.code == "sweeps" and not locking:
             position = self._swept(times, heading, position)
-        offset = self._offset(position, centre) / cells.field_sd_cm
+        offset = self._offset(position, centre) / sd_cm
         if cells.code == "precession" and not locking:
             preferred = np.pi + TAU * cells.precession_slope * heading * offset / _FIELD_WIDTH_SD
             precessing = _von_mises(theta.unwrapped_at(times) - preferred)

@@ -11,7 +11,7 @@ from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import random_stream
 from nwb_theta.numerics.signal import BLOCK_SAMPLES
 from nwb_theta.numerics.storage import allocate
-from nwb_theta.recording import LFP_RATE_HZ, Electrodes, Lfp
+from nwb_theta.recording import LFP_RATE_HZ, Electrodes
 from nwb_theta.simulate.bursts import Layer, PlantedBurst
 from nwb_theta.simulate.noise import MICROVOLT, coloured, drifting
 from nwb_theta.simulate.ripples import PlantedRipples
@@ -57,6 +57,8 @@ class Probe:
     """Contacts, counted from the top, that record nothing. The file does not mark them."""
     desynchronised_s: tuple[tuple[float, float], ...] = ()
     """Stretches in which each generator's theta wanders on its own."""
+    gain_sd: float = 0.0
+    """The SD of the contacts' gains, relative to their mean."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,7 @@ class PlantedLayers:
     loadings: dict[Layer, Floats]
     time_courses: dict[Layer, Floats]
     """Each generator's volts in its own layer, per sample."""
+    gains: Floats
 
 
 def generate(
@@ -103,29 +106,37 @@ def generate(
 
 
 def record(
-    courses: dict[Layer, Floats], probe: Probe | None, noise_uv: float, seed: int
-) -> tuple[Lfp, PlantedLayers]:
-    """What the probe sees, or without one, a single electrode in the pyramidal layer."""
+    courses: dict[Layer, Floats],
+    ripples: PlantedRipples,
+    probe: Probe | None,
+    noise_uv: float,
+    seed: int,
+) -> tuple[Floats, Electrodes, PlantedLayers]:
+    """The (sample, channel) volts of the probe, or of one electrode in the pyramidal layer."""
     rng = random_stream(seed, "probe")
     shank = probe or Probe(n_channels=1, top_um=0)
     contacts = rng.permutation(shank.n_channels) if shank.shuffled else np.arange(shank.n_channels)
     depth = shank.top_um + shank.spacing_um * contacts
     loadings = {layer: _loading(generator, depth) for layer, generator in _GENERATORS.items()}
-    mixing = np.array([*loadings.values(), np.ones(len(depth))], np.float32)
-    mixing[:, np.isin(contacts, shank.dead)] = 0
-
     grid = Grid.regular(len(courses["pyramidal"]), LFP_RATE_HZ)
     distant = 0.4 * noise_uv * MICROVOLT * coloured(rng, grid.size)
+    mixed = [*zip(courses.values(), loadings.values(), strict=True), (distant, np.ones(len(depth)))]
+    if probe and (reach := ripples.ripples.reach):
+        conducted = np.zeros(grid.size, np.float32)
+        ripples.add_oscillation(conducted)
+        mixed.append((conducted, reach * 0.5 ** np.abs(depth / 600) * (1 - loadings["pyramidal"])))
+    gains = random_stream(seed, "gains").normal(1, shank.gain_sd, shank.n_channels)[contacts]
+    mixing = np.array([gains * loading for _, loading in mixed], np.float32)
+    mixing[:, np.isin(contacts, shank.dead)] = 0
     volts = allocate((grid.size, len(depth)))
     for block in grid.blocks(BLOCK_SAMPLES):
-        sources = np.stack([source[block.samples] for source in (*courses.values(), distant)], 1)
+        sources = np.stack([source[block.samples] for source, _ in mixed], 1)
         sensor = rng.standard_normal((len(block), len(depth)), np.float32)
         volts[block.samples] = sources @ mixing + _SENSOR_NOISE_UV * MICROVOLT * sensor
 
-    electrodes = _electrodes(contacts, probe)
-    lfp = Lfp(grid, electrodes, lambda s, channels: volts[s][:, list(channels)], LFP_RATE_HZ / 2)
     nearest = {layer: int(np.abs(depth - g.depth_um).argmin()) for layer, g in _GENERATORS.items()}
-    return lfp, PlantedLayers(depth, nearest, loadings, courses)
+    layers = PlantedLayers(depth, nearest, loadings, courses, gains)
+    return volts, _electrodes(contacts, probe), layers
 
 
 def _loading(generator: _Generator, depth_um: Floats) -> Floats:

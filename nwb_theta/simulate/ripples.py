@@ -23,6 +23,14 @@ class Ripples:
     width_ms: float = 14.0
     """The SD of its Gaussian envelope."""
     sharp_wave_uv: float = 900.0
+    gap_s: float | None = None
+    """The shortest time between ripples; `rate_hz` is then the true rate. None drops those within
+    0.3 s of the one before, which nearly halves a rate of 2 Hz."""
+    spread: float = 0.25
+    """The SD of log size."""
+    reach: float = 0.0
+    """The share of a ripple that volume conduction carries out of the pyramidal layer. It halves
+    every 600 µm, so that the ripple is on every contact of a probe."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,17 +42,20 @@ class PlantedRipples:
     carrier_phases: Floats
 
     def add_to(self, pyramidal: Floats, radiatum: Floats) -> None:
-        ripples, volts = self.ripples, self.sizes * MICROVOLT
-        width_s = ripples.width_ms / 1000
+        self.add_oscillation(pyramidal)
+        volts = -self.ripples.sharp_wave_uv * (self.sizes * MICROVOLT)
+        add_wavelets(radiatum, self.times, volts, 1.4 * (self.ripples.width_ms / 1000))
+
+    def add_oscillation(self, signal: Floats) -> None:
+        ripples = self.ripples
         add_wavelets(
-            pyramidal,
+            signal,
             self.times,
-            ripples.amplitude_uv * volts,
-            width_s,
+            ripples.amplitude_uv * (self.sizes * MICROVOLT),
+            ripples.width_ms / 1000,
             ripples.frequency_hz,
             self.carrier_phases,
         )
-        add_wavelets(radiatum, self.times, -ripples.sharp_wave_uv * volts, 1.4 * width_s)
 
 
 def plant_ripples(
@@ -52,7 +63,12 @@ def plant_ripples(
 ) -> PlantedRipples:
     duration = behaviour.times[-1]
     times = np.sort(rng.uniform(0.5, duration - 0.5, rng.poisson(ripples.rate_hz * duration)))
-    times = times[np.diff(times, prepend=-np.inf) > _SHORTEST_INTERVAL_S]
+    if ripples.gap_s is None:
+        times = times[np.diff(times, prepend=-np.inf) > _SHORTEST_INTERVAL_S]
+    else:  # squeeze them together, and put a gap after each
+        times = times[: int((duration - 1) / max(ripples.gap_s, 1e-9))]
+        gaps = ripples.gap_s * np.arange(len(times))
+        times = 0.5 + (times - 0.5) * (1 - gaps.max(initial=0) / max(duration - 1, 1e-9)) + gaps
     times = times[~behaviour.running.widened(_CLEAR_OF_RUNS_S).contains(times)]
-    count = len(times)
-    return PlantedRipples(ripples, times, rng.lognormal(0, 0.25, count), rng.uniform(0, TAU, count))
+    sizes = rng.lognormal(0, ripples.spread, len(times))
+    return PlantedRipples(ripples, times, sizes, rng.uniform(0, TAU, len(times)))

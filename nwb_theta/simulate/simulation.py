@@ -9,9 +9,11 @@ import numpy as np
 
 from nwb_theta.errors import ThetaError
 from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import random_stream
-from nwb_theta.recording import LFP_RATE_HZ, Position, Recording, Session, Units
+from nwb_theta.recording import LFP_RATE_HZ, Lfp, Position, Recording, Session, Units
+from nwb_theta.simulate.artefacts import Artefacts, PlantedArtefacts, spoil
 from nwb_theta.simulate.behaviour import Behaviour, Epoch, Track, behave
 from nwb_theta.simulate.bursts import (
     FAST,
@@ -24,6 +26,7 @@ from nwb_theta.simulate.bursts import (
 )
 from nwb_theta.simulate.ensembles import Ensemble, PlantedEnsemble, plant_ensemble
 from nwb_theta.simulate.place_cells import PlaceCells, PlantedPlaceCells, plant_place_cells
+from nwb_theta.simulate.planted_cycles import PlantedCycles, planted_cycles
 from nwb_theta.simulate.probe import PlantedLayers, Probe, generate, record
 from nwb_theta.simulate.ripples import PlantedRipples, Ripples, plant_ripples
 from nwb_theta.simulate.spiking import interneuron
@@ -46,6 +49,7 @@ class Scenario:
     bursts: tuple[Burst, ...] = (SLOW, MEDIUM, FAST)
     ripples: Ripples = Ripples()
     probe: Probe | None = None
+    artefacts: Artefacts = Artefacts()
     lfp: bool = True
     noise_uv: float = 70.0
     """About the SD of the coloured noise in the pyramidal layer."""
@@ -69,6 +73,7 @@ class Truth:
     layers: PlantedLayers | None
     place_cells: PlantedPlaceCells | None
     ensembles: tuple[PlantedEnsemble, ...]
+    artefacts: PlantedArtefacts | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +82,30 @@ class Simulation:
 
     recording: Recording
     truth: Truth
+
+    def planted_cycles(self, bound_error_s: float = 0.0, seed: int = 0) -> PlantedCycles:
+        """The planted theta and gamma, as analyses take them. It needs no LFP.
+
+        Parameters
+        ----------
+        bound_error_s
+            The SD of an error added to the time of each peak and trough, as detection makes.
+        seed
+            Of those errors.
+
+        Returns
+        -------
+        PlantedCycles
+            `cycles`, `phase`, each cycle's `gamma` and `gamma_balance`, and `rows` into the truth.
+        """
+        truth = self.truth
+        speeds = truth.behaviour.speed_at(truth.theta.peak_times)
+        if self.recording.position is None:
+            speeds = np.full(len(speeds), np.nan)
+        rng = random_stream(seed, "bounds")
+        return planted_cycles(
+            truth.theta, truth.bursts, truth.gamma_balance, speeds, bound_error_s, rng
+        )
 
     def to_nwbfile(self) -> "NWBFile":
         from nwb_theta.simulate.nwbfile import to_nwbfile
@@ -103,13 +132,18 @@ def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:
     balance = gamma_balance(bursts, len(theta.peak_times))
     ripples = plant_ripples(scenario.ripples, behaviour, random_stream(seed, "ripples"))
 
-    lfp = layers = position = place_cells = None
+    lfp = layers = artefacts = position = place_cells = None
     if scenario.lfp:
         stretches = scenario.probe.desynchronised_s if scenario.probe else ()
         adrift = Intervals.of(*np.reshape(stretches, (-1, 2)).T)
         size = int(duration_s * LFP_RATE_HZ)
         courses = generate(theta, bursts, ripples, adrift, scenario.noise_uv, size, seed)
-        lfp, layers = record(courses, scenario.probe, scenario.noise_uv, seed)
+        volts, electrodes, layers = record(
+            courses, ripples, scenario.probe, scenario.noise_uv, seed
+        )
+        artefacts = spoil(volts, scenario.artefacts, behaviour, random_stream(seed, "artefacts"))
+        grid = Grid.regular(size, LFP_RATE_HZ)
+        lfp = Lfp(grid, electrodes, lambda s, which: volts[s][:, list(which)], LFP_RATE_HZ / 2)
     if scenario.track:
         tracked = behaviour.tracked_xy_cm(random_stream(seed, "tracking"))
         position = Position.from_tracking(behaviour.times, tracked)
@@ -138,7 +172,9 @@ def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:
         epochs=behaviour.epochs,
         session=_session(scenario, seed),
     )
-    truth = Truth(behaviour, theta, bursts, balance, ripples, layers, place_cells, tuple(ensembles))
+    truth = Truth(
+        behaviour, theta, bursts, balance, ripples, layers, place_cells, tuple(ensembles), artefacts
+    )
     return Simulation(recording, truth)
 
 
@@ -149,6 +185,15 @@ def _check(scenario: Scenario) -> None:
         raise ThetaError("Place cells need a track. Give the scenario one, or leave them out.")
     if scenario.place_cells and scenario.place_cells.gamma_locking and not scenario.bursts:
         raise ThetaError("Place cells can lock to gamma only if the scenario has a burst.")
+    cells, track = scenario.place_cells, scenario.track
+    linear = track is None or track.shape in ("straight", "circular")
+    if (
+        cells
+        and not linear
+        and cells.code != "rate"
+        and not (cells.code == "sweeps" and cells.sweeps)
+    ):
+        raise ThetaError("In a maze or box, give place cells `sweeps=Sweeps()` or the code `rate`.")
     if any(not 0 <= ensemble.burst < len(scenario.bursts) for ensemble in scenario.ensembles):
         raise ThetaError("An ensemble's `burst` must be a position in the scenario's `bursts`.")
 

@@ -5,8 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from nwb_theta.numerics.arrays import Floats
+from nwb_theta.simulate.noise import slow_gain
 from nwb_theta.simulate.theta import PlantedTheta
 
+THETA_DEPTH = 0.7
+"""How deeply theta modulates a place cell."""
 _REFRACTORY_S = 0.002
 
 
@@ -15,8 +18,16 @@ def draw_spikes(
     highest_hz: float,
     duration_s: float,
     rng: np.random.Generator,
+    drift: float = 0.0,
 ) -> Floats:
-    """An inhomogeneous Poisson train, by thinning one of the highest rate."""
+    """An inhomogeneous Poisson train, by thinning one of the highest rate.
+
+    `drift` is the SD of a further change in log rate, over minutes.
+    """
+    if drift:
+        gain = slow_gain(rng, duration_s, drift)
+        highest_hz *= gain(np.arange(duration_s + 1)).max()
+        return draw_spikes(lambda times: rate_hz(times) * gain(times), highest_hz, duration_s, rng)
     times = np.cumsum(rng.exponential(1 / highest_hz, int(1.1 * highest_hz * duration_s) + 50))
     times = times[times < duration_s]
     return times[rng.uniform(0, highest_hz, len(times)) < rate_hz(times)]

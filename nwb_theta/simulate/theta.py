@@ -1,6 +1,7 @@
 """The theta rhythm of the pyramidal layer, present while the animal is active."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +24,10 @@ class Theta:
     """The share of a cycle from trough to peak; 0.5 is a sinusoid."""
     period_jitter: float = 0.07
     """The SD of a cycle's duration, relative to its mean."""
+    period_memory: float = 0.5
+    """The correlation of that jitter between neighbouring cycles."""
+    speed_gain: float = 0.0
+    """The relative change in frequency per 10 cm/s; `frequency_hz` then holds at 30 cm/s."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +54,13 @@ class PlantedTheta:
 
     def unwrapped_at(self, times: ArrayLike) -> Floats:
         """Phase that is 2πk at the peak of cycle k."""
-        return np.interp(np.asarray(times), *self._landmarks())
+        return np.interp(np.asarray(times), *self.landmarks)
 
     def phase_at(self, times: ArrayLike) -> Floats:
         return wrap(self.unwrapped_at(times))
 
     def time_of(self, unwrapped: Floats) -> Floats:
-        return np.interp(unwrapped, *self._landmarks()[::-1])
+        return np.interp(unwrapped, *self.landmarks[::-1])
 
     def times_at_phase(self, phase: float) -> Floats:
         """When each cycle passes this phase."""
@@ -64,16 +69,23 @@ class PlantedTheta:
     def amplitude_at(self, times: ArrayLike) -> Floats:
         return np.interp(np.asarray(times), self.peak_times, self.amplitudes)
 
-    def _landmarks(self) -> tuple[Floats, Floats]:
+    @cached_property
+    def landmarks(self) -> tuple[Floats, Floats]:
+        """The times of troughs and peaks in turn, and their unwrapped phases."""
         times = np.r_[np.c_[self.start_times, self.peak_times].ravel(), self.troughs[-1]]
         return times, np.pi * (np.arange(len(times)) - 1.0)
 
 
 def plant_theta(theta: Theta, behaviour: Behaviour, rng: np.random.Generator) -> PlantedTheta:
     duration = behaviour.times[-1]
-    count = int(1.3 * duration * theta.frequency_hz) + 20
-    periods = np.exp(theta.period_jitter * drifting(rng, count, 0.5)) / theta.frequency_hz
+    pace = np.exp(theta.speed_gain * (np.abs(behaviour.velocity_cm_s) - 30) / 10)
+    count = int(1.3 * duration * theta.frequency_hz * pace.max()) + 20
+    jitter = theta.period_jitter * drifting(rng, count, theta.period_memory)
+    periods = np.exp(jitter) / theta.frequency_hz
     troughs = np.cumsum(periods) - periods[0] - rng.uniform(0, periods[0])
+    if theta.speed_gain:  # theta keeps a clock of its own, which runs faster with speed
+        clock = np.r_[0, np.cumsum(pace[1:] * np.diff(behaviour.times))]
+        troughs = troughs + np.interp(troughs, clock, behaviour.times - clock)
     troughs = troughs[: np.searchsorted(troughs, duration) + 1]
     peaks = troughs[:-1] + theta.rise_share * np.diff(troughs)
     active = behaviour.running.widened(_LINGER_S).contains(peaks)
