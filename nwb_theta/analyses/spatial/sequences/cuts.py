@@ -40,11 +40,28 @@ def least_firing_phase(
 ) -> float:
     """The theta phase with the fewest spikes in the cycles of running."""
     times = spike_times[track.running.contains(spike_times) & (cycles.index(spike_times) >= 0)]
-    index = bin_index(theta.at(times), _PHASE_BINS)
+    return quietest_phase(theta.at(times))
+
+
+def quietest_phase(phases: Floats) -> float:
+    """The trough of the smoothed histogram of these phases."""
+    index = bin_index(phases, _PHASE_BINS)
     counts = np.bincount(index[index >= 0], minlength=_PHASE_BINS)
     centres = bin_centres(_PHASE_BINS)
     kernel = np.exp(np.cos(centres[:, None] - centres) / _SMOOTHING_RAD**2)
     return float(centres[np.argmin(kernel @ counts)])
+
+
+def paired_turns(
+    cycles: ThetaCycles, theta: ThetaPhase, cut_phase: float
+) -> tuple[Floats, Floats, Ints]:
+    """The start and stop of each turn from `cut_phase`, and its row of `cycles` or -1."""
+    starts, stops = theta.turns(cut_phase)
+    # A turn straddles two cycles. Pairing by the peak would flip with cuts a little to either side
+    # of it, where most lie. The margin settles a cut at the zero crossing itself.
+    falls = cycles.falling_zero_time + 1e-6
+    cycle = np.minimum(np.searchsorted(falls, starts), len(falls) - 1)
+    return starts, stops, np.where((starts <= falls[cycle]) & (falls[cycle] < stops), cycle, -1)
 
 
 def select_cuts(
@@ -56,18 +73,13 @@ def select_cuts(
     parameters: DecodingParameters,
 ) -> Cuts:
     """The turns from `cut_phase` to the next that pass Zheng's criteria."""
-    starts, stops = theta.turns(cut_phase)
+    starts, stops, cycle = paired_turns(cycles, theta, cut_phase)
     middles, duration_ms = (starts + stops) / 2, 1000 * (stops - starts)
-    # A turn straddles two cycles. Pairing by the peak would flip with cuts a little to either side
-    # of it, where most lie. The margin settles a cut at the zero crossing itself.
-    falls = cycles.falling_zero_time + 1e-6
-    cycle = np.minimum(np.searchsorted(falls, starts), len(falls) - 1)
     position, direction = track.position_at(middles), track.direction_at(middles)
     speed = np.abs(track.velocity_at(middles))
     shortest, longest = parameters.cycle_ms
     criteria = {
-        "belong to a valid cycle (decoding.cycle_ms)": (starts <= falls[cycle])
-        & (falls[cycle] < stops)
+        "belong to a valid cycle (decoding.cycle_ms)": (cycle >= 0)
         & (duration_ms >= max(shortest, parameters.window_ms))
         & (duration_ms <= longest),
         "fall in running on the track (decoding.min_speed_cm_s)": track.valid.covers(starts, stops)
