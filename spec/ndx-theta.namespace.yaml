@@ -14,3 +14,4 @@ namespaces:
   - source: ndx-theta.spatial.yaml
   - source: ndx-theta.theta.yaml
   - source: ndx-theta.provenance.yaml
+  - source: ndx-theta.further.yaml

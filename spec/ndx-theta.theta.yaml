@@ -443,6 +443,55 @@ groups:
     shape:
     - null
     quantity: '?'
+  - name: sweep_length
+    doc: "The length of the sweep that holds the cycle's falling zero crossing; NaN outside running. One
+      cycle says little, so it is shrunk towards the mean at its speed. Never test a predictor on it:
+      speed, and all that follows speed, is built in. Use sweep_effects (cm)."
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: sweep_sd
+    doc: The SD of what that length may truly be (cm).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: sweep_angle
+    doc: In an open field, the sweep's angle from the heading, positive to the left (from x towards
+      y). It is shrunk towards 0, and uses no other cycle's side (rad).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: sweep_arm
+    doc: In a maze, the likeliest arm of sweep_forks that the sweep enters; -1 if it reaches no
+      fork, or no spike tells.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: sweep_arm_probability
+    doc: The probability of that arm, if all were equally likely beforehand (probability).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: IntrinsicModeTable
   neurodata_type_inc: DynamicTable
   default_name: imfs

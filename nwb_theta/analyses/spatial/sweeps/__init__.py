@@ -1,0 +1,1 @@
+"""Theta sweeps, measured from all cycles of a recording at once."""

@@ -1,0 +1,226 @@
+"""What the step `sweeps` stores."""
+
+from dataclasses import dataclass
+
+from nwb_theta.effects import Row, StoredTest
+from nwb_theta.numerics.arrays import Floats, Ints, Texts
+from nwb_theta.tables import Table, column, constant
+
+CONTROLS = ("speed", "position", "duration", "spike count")
+"""What `sweep_effects` holds equal."""
+
+
+def _is_all(row: Row) -> bool:
+    return row.factor == "all"
+
+
+def _is_level(row: Row) -> bool:
+    return row.factor != "all"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SweepLengths(Table):
+    """How far the place cells' code sweeps in a theta cycle, from one likelihood for a whole set
+    of cycles. The first row is all cycles of running. Levels are not matched for speed or place,
+    so compare them in sweep_effects."""
+
+    name = "sweeps"
+    nwb_type = "SweepTable"
+    tests = (
+        StoredTest(
+            name="sweep length",
+            p="p_value",
+            kind="calibrated",
+            where=_is_all,
+            measure="length",
+            estimate="length",
+            error="length_se",
+            n="n_cycles",
+        ),
+        StoredTest(
+            name="sweep length by level",
+            p="p_value",
+            kind="calibrated",
+            where=_is_level,
+            measure="length",
+            term="{factor}: {level}",
+            component="component",
+            estimate="length",
+            error="length_se",
+            n="n_cycles",
+        ),
+        StoredTest(
+            name="sweeps together",
+            p="p_together",
+            kind="calibrated",
+            where=lambda row: row.p_together >= 0,
+            controls=("speed", "duration"),
+            measure="shared variance",
+            term=lambda row: "" if _is_all(row) else f"{row.factor}: {row.level}",
+            estimate="shared_variance",
+            error="shared_variance_se",
+            n="n_cycles",
+        ),
+        StoredTest(
+            name="sweep alternation",
+            p="p_alternation",
+            kind="calibrated",
+            where=lambda row: row.p_alternation >= 0,
+            measure="alternation",
+            estimate="alternation",
+            error="alternation_se",
+            n="n_cycles",
+        ),
+    )
+
+    factor: Texts = column(
+        "What picks the cycles: all, speed, direction, gamma class, gamma balance, "
+        "strong component or synchrony"
+    )
+    level: Texts = column("Which of that factor's sets this is")
+    component: Ints = column("The row of the tsc table that is strong; -1 for other factors")
+    n_cycles: Ints = column("The cycles in the set")
+    n_spikes: Ints = column("The place cells' spikes in them")
+    speed: Floats = column("The animal's mean speed in them", "cm/s")
+    length: Floats = column(
+        "How far the best saw-tooth runs in one cycle, beyond the animal's own movement; "
+        "negative is backward",
+        "cm",
+    )
+    length_se: Floats = column(
+        "Its standard error over passes; 1.96 of these on each side hold the 95% interval", "cm"
+    )
+    p_value: Floats = column("Two-sided, against no sweep")
+    profile: Floats = column(
+        "The distance ahead at each of profile_phases, with no shape assumed. Only differences "
+        "count: the mean over spikes is set to 0",
+        "cm",
+        dims=("phase",),
+    )
+    profile_se: Floats = column("Its standard error", "cm", dims=("phase",))
+    shared_variance: Floats = column(
+        "The variance of length from one cycle to the next that different cells share, at equal "
+        "speed and duration. It is unbiased, so it can be negative. For all cycles and by gamma; "
+        "NaN if theta is from spikes",
+        "cm²",
+    )
+    shared_variance_se: Floats = column("Its standard error", "cm²")
+    length_sd: Floats = column("Its square root, or 0: the shared spread of length", "cm")
+    p_together: Floats = column("One-sided, against cells whose lengths each vary alone")
+    alternation: Floats | None = column(
+        "In an open field, the square of the sideways travel that changes side with each cycle. It "
+        "is unbiased, so it can be negative. First row only",
+        "cm²",
+        optional=True,
+    )
+    alternation_se: Floats | None = column("Its standard error", "cm²", optional=True)
+    swing: Floats | None = column(
+        "The angle to each side of the heading that this amounts to; NaN if the recording cannot "
+        "tell",
+        "rad",
+        optional=True,
+    )
+    p_alternation: Floats | None = column(
+        "One-sided, against sweeps whose side does not depend on that of the last", optional=True
+    )
+    profile_phases: Floats = constant(
+        "The theta phases of the profile, from the start of a sweep to its end",
+        "rad",
+        dims=("phase",),
+    )
+    cut_phase: float = constant("The theta phase at which a sweep begins", "rad")
+    n_cells: int = constant("The cells whose spikes are used")
+    n_passes: int = constant("The stretches of running that errors are taken over")
+    smoothing: float = constant("The SD of the kernel of the rate maps", "cm")
+    limit: str = constant("What this recording cannot tell, and why; empty if nothing")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SweepEffects(Table):
+    """How the length of a sweep changes with each measure of its theta cycle, at equal speed,
+    position, duration and spike count. Each predictor is fitted alone, and is exempt from its own
+    control."""
+
+    name = "sweep_effects"
+    nwb_type = "SweepEffectTable"
+    tests = (
+        StoredTest(
+            name="sweep effect",
+            p="p_value",
+            kind="calibrated",
+            controls=CONTROLS,
+            measure="length",
+            term="{predictor}",
+            component="component",
+            estimate="estimate",
+            error="se",
+            degrees_of_freedom="degrees_of_freedom",
+            n="n_cycles",
+        ),
+    )
+
+    predictor: Texts = column("The name of a column of cycles")
+    component: Ints = column("Its row of the tsc table; -1 if none")
+    estimate: Floats = column("The change in length for one SD of the predictor", "cm per SD")
+    se: Floats = column("Its standard error, over passes and their order in time", "cm per SD")
+    degrees_of_freedom: Floats = column("Of Student's t for that error")
+    p_value: Floats = column("Two-sided, and not corrected for the number of predictors")
+    predictor_sd: Floats = column("One SD over these cycles", "that of the predictor")
+    n_cycles: Ints = column("The cycles in which the predictor is known")
+    n_cells: Ints = column(
+        "The cells used. For a measure of the LFP, those on its electrode are left out if the "
+        "others suffice"
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SweepForks(Table):
+    """Which arm sweeps enter where a maze forks. A row is one way into a junction and one way out
+    of it. Edges are numbered as they lie along the linear position, from 0."""
+
+    name = "sweep_forks"
+    nwb_type = "SweepForkTable"
+
+    approach: Ints = column("The edge on which the animal nears the junction")
+    arm: Ints = column("The edge by which the arm leaves it")
+    n_cycles: Ints = column("The cycles whose sweep reaches past the junction")
+    taken: Floats = column("The share of them after which the animal took this arm", "fraction")
+    share: Floats = column("The share of their sweeps that enter this arm", "fraction")
+    share_se: Floats = column("Its standard error over passes", "fraction")
+    share_if_taken: Floats = column(
+        "That share where the animal then took this arm; NaN if it seldom did. Cells that fire "
+        "by route, and an animal that cuts the corner, raise it too",
+        "fraction",
+    )
+    share_if_taken_se: Floats = column("Its standard error over passes", "fraction")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CycleSweeps(Table):
+    """Each cycle's sweep."""
+
+    name = "cycles"
+
+    sweep_length: Floats = column(
+        "The length of the sweep that holds the cycle's falling zero crossing; NaN outside "
+        "running. One cycle says little, so it is shrunk towards the mean at its speed. Never test "
+        "a predictor on it: speed, and all that follows speed, is built in. Use sweep_effects",
+        "cm",
+    )
+    sweep_sd: Floats = column("The SD of what that length may truly be", "cm")
+    sweep_angle: Floats | None = column(
+        "In an open field, the sweep's angle from the heading, positive to the left (from x "
+        "towards y). It is shrunk towards 0, and uses no other cycle's side",
+        "rad",
+        optional=True,
+    )
+    sweep_arm: Ints | None = column(
+        "In a maze, the likeliest arm of sweep_forks that the sweep enters; -1 if it reaches no "
+        "fork, or no spike tells",
+        optional=True,
+    )
+    sweep_arm_probability: Floats | None = column(
+        "The probability of that arm, if all were equally likely beforehand",
+        "probability",
+        optional=True,
+    )
