@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import tracemalloc
@@ -5,6 +6,9 @@ import tracemalloc
 import emd
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.interpolate import CubicSpline
 from scipy.signal import hilbert, welch
 
 from nwb_theta.analyses.theta.decomposition import SiftParameters, decompose, group_imfs, sift
@@ -15,6 +19,7 @@ from nwb_theta.numerics.parallel import working_with
 from nwb_theta.numerics.sift import ensemble
 from nwb_theta.numerics.sift.emd_package import fixed_iterations
 from nwb_theta.numerics.sift.kernel import Sifter
+from nwb_theta.numerics.sift.lanes import WIDTH
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.simulate import Epoch, Scenario, simulate
 
@@ -44,13 +49,60 @@ def test_one_sift_matches_emd_away_from_the_ends(volts):
     assert np.sqrt(np.mean(errors**2, axis=0)).max() < 0.01
 
 
-def test_signals_sifted_together_do_not_affect_each_other():
-    signals = np.random.default_rng(0).standard_normal((2000, 16))
-    together, apart = Sifter(2000, 5, 10), Sifter(2000, 5, 10)
-    together.add(signals)
-    for signal in signals.T:
-        apart.add(signal[:, None])
-    np.testing.assert_array_equal(together.sums, apart.sums)
+def plain_iteration(values):
+    """One iteration by its definition, through scipy's splines."""
+    times, mean = np.arange(len(values)), 0
+    for signed in (values, -values):
+        at = 1 + np.flatnonzero((signed[1:-1] > signed[:-2]) & (signed[1:-1] >= signed[2:]))
+        heights = np.pad(values[at], 1, "edge") if len(at) else values[[0, 0]]
+        mean += CubicSpline(np.r_[0, at, times[-1]], heights, bc_type="clamped")(times) / 2
+    return values - mean
+
+
+@given(st.sampled_from([2, 3, 9, 63, 64, 65, 66, 129, 700]), st.integers(0, 3), st.integers(0, 99))
+def test_an_iteration_subtracts_the_mean_of_two_splines(length, kind, seed):
+    noise = np.random.default_rng(seed).standard_normal(length)
+    uneven = np.cumsum(noise * (np.sin(np.arange(length) / 9) > 0.8) + 0.01)
+    values = [noise, noise.round(), uneven, (-1.0) ** np.arange(length)][kind].astype(np.float32)
+    sifter = Sifter(length, n_imfs=1, iterations=1)
+    sifter.add(np.random.default_rng(0).standard_normal((length, 1)))  # must leave no trace
+    sifter.sums[:] = 0
+    sifter.add(values[:, None])
+    expected = plain_iteration(values.astype(float))
+    np.testing.assert_allclose(sifter.sums[0], expected, atol=1e-5 * (1 + np.abs(expected).max()))
+
+
+FORCED = """
+import sys
+from unittest.mock import patch
+import numba
+import numpy as np
+numba.njit(lambda: 0)()  # the compiler learns the true features first
+with patch("numba.core.codegen.get_host_cpu_features", lambda: sys.argv[1]):
+    from nwb_theta.numerics.sift import kernel
+sifter = kernel.Sifter(1001, 4, 2)
+sifter.add(np.random.default_rng(0).standard_normal((1001, 1)))
+np.savez(sys.argv[2], sums=sifter.sums, width=kernel.WIDTH)
+"""
+
+
+def test_every_vector_width_gives_the_same(tmp_path):
+    """The width that this processor lacks, and the registers of the oldest one of its family."""
+    cases = [("+avx512f" if WIDTH == 8 else "", {}), ("", {"NUMBA_CPU_NAME": "generic"})]
+    runs = [
+        subprocess.Popen(
+            [sys.executable, "-c", FORCED, features, tmp_path / f"{case}.npz"],
+            env=os.environ | settings | {"NUMBA_CACHE_DIR": str(tmp_path / str(case))},
+        )
+        for case, (features, settings) in enumerate(cases)
+    ]
+    sifter = Sifter(1001, 4, 2)
+    sifter.add(np.random.default_rng(0).standard_normal((1001, 1)))
+    assert [run.wait() for run in runs] == [0, 0]
+    other, oldest = (np.load(tmp_path / f"{case}.npz") for case in range(2))
+    assert {WIDTH, int(other["width"])} == {8, 16}
+    np.testing.assert_array_equal(other["sums"], sifter.sums)
+    np.testing.assert_allclose(oldest["sums"], sifter.sums, atol=1e-5)  # no fused multiply-add
 
 
 def test_imfs_stay_bounded_at_the_ends(volts):

@@ -31,7 +31,7 @@ class SiftParameters(Section):
     method: Literal["eemd", "emd_eemd", "emd_mask"] = "eemd"
     """Our compiled EEMD, or the EEMD or mask sift of the `emd` package (GPL, and far slower)."""
     ensembles: Annotated[int, Field(ge=1, le=10_000)] = 80
-    """Members of the ensemble (the paper: 100). They are sifted 8 or 16 at a time."""
+    """Members of the ensemble (the paper: 100)."""
     noise_sd: Annotated[float, Field(ge=0, le=10)] = 0.3
     """The white noise added to each member, in SDs of the signal."""
     iterations: Annotated[int, Field(ge=1, le=1000)] = 10

@@ -1,165 +1,170 @@
-"""The sift (Huang et al. 1998) of several signals side by side.
+"""The sift (Huang et al. 1998), with every pass in vectors of neighbouring samples or knots.
 
-An envelope is the cubic spline through the maxima, or the minima. Its tridiagonal system is
-eliminated in one pass forward in time, then solved and evaluated in one pass back. Every lane takes
-every step and keeps the outcome only where it has an extremum, so nothing branches on the data.
+An envelope is the cubic spline through the maxima, or the minima. It ends level, at the height of
+its outer knots. Only finding the knots and drawing the spline touch every sample, so slow IMFs,
+which have few knots, cost little.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import njit
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from nwb_theta.numerics.arrays import Floats
-from nwb_theta.numerics.sift.lanes import WIDTH, load, spread, store, where
+from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.sift.lanes import WIDTH, WORD, bits, counting, load, spread, store
 
-_compiled = njit(cache=True, nogil=True)
+_compiled = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 _inlined = njit(inline="always")
-_TAPE_ROWS = 4
+_REACH = 8
+"""The zeros on each side of the equations, of which the first is at this index."""
+_ONE = np.uint64(1)
 
 
-class Knot(NamedTuple):
-    """An extremum, and the span that leads to it from the one before.
+@_inlined
+def _append(marks: Any, first: int, times: Ints, count: int) -> int:
+    while marks:
+        times[np.uint64(count)] = first + np.int64(trailing_zeros(marks))
+        marks &= marks - _ONE
+        count += 1
+    return count
 
-    With `bend` for a sixth of the second derivative, the span starts with a bend of
-    `offset - coupling * (the bend at this knot)`.
+
+@_compiled
+def _find_extrema(wave: Floats, end: int, peaks: Ints, troughs: Ints) -> tuple[int, int]:
+    """Write the times of those before `end` from index 1 on. Gives the index after each's last."""
+    n_peaks = n_troughs = 1
+    rose = fell = np.uint64(0)
+    for first in range(0, end, WORD):
+        rises = falls = np.uint64(0)
+        for shift in range(0, WORD, WIDTH):
+            value, after = load(wave, first + shift), load(wave, first + shift + 1)
+            rises |= bits(after > value) << np.uint64(shift)
+            falls |= bits(value > after) << np.uint64(shift)
+        inside = ~np.uint64(0) >> np.uint64(max(first + WORD - end, 0))
+        n_peaks = _append((rises << _ONE | rose) & ~rises & inside, first, peaks, n_peaks)
+        n_troughs = _append((falls << _ONE | fell) & ~falls & inside, first, troughs, n_troughs)
+        rose, fell = rises >> np.uint64(WORD - 1), falls >> np.uint64(WORD - 1)
+    return n_peaks, n_troughs
+
+
+@_inlined
+def _close(equations: Floats, last: int) -> None:
+    for row in range(3):
+        store(equations[row], _REACH + last + 1, spread(0))
+
+
+@_compiled
+def _equations(times: Ints, values: Floats, last: int, equations: Floats) -> None:
+    """Each knot's `below * (bend before) + bend + above * (bend after) = known`.
+
+    A bend is a sixth of the second derivative.
     """
-
-    time: Any
-    value: Any
-    width: Any
-    slope: Any
-    coupling: Any
-    offset: Any
-
-
-class Tail(NamedTuple):
-    """All that the next knot's equation needs of those before it. Two of these fit in registers."""
-
-    time: Any
-    value: Any
-    diagonal: Any
-    known: Any
-
-
-class Cubic(NamedTuple):
-    """One span of an envelope, in powers of the time that remains until its `end`."""
-
-    end: Any
-    constant: Any
-    linear: Any
-    square: Any
-    cube: Any
-    first_bend: Any
-
-
-@_inlined
-def _next_knot(last: Tail, time: Any, value: Any) -> Knot:
-    width = time - last.time
-    (rise,) = where(last.time > 0, (value - last.value,), (spread(0),))
-    slope = rise / width
-    pivot = 1 / (2 * width + last.diagonal)
-    return Knot(time, value, width, slope, width * pivot, (slope - last.known) * pivot)
-
-
-@_inlined
-def _tail(knot: Knot) -> Tail:
-    diagonal = knot.width * (2 - knot.coupling)
-    return Tail(knot.time, knot.value, diagonal, knot.slope + knot.width * knot.offset)
-
-
-@_inlined
-def _span(knot: Knot, bend: Any) -> Cubic:
-    first_bend = knot.offset - knot.coupling * bend
-    linear = 0 - knot.slope - knot.width * (2 * bend + first_bend)
-    cube = (first_bend - bend) / knot.width
-    return Cubic(knot.time, knot.value, linear, 3 * bend, cube, first_bend)
-
-
-@_inlined
-def _last_span(last: Tail, time: Any) -> Cubic:
-    """The span that ends level at the last sample."""
-    knot = _next_knot(last, time, last.value)
-    return _span(knot, knot.offset / (knot.coupling - 2))
-
-
-@_inlined
-def _height(span: Cubic, time: Any) -> Any:
-    left = span.end - time
-    return span.constant + left * (span.linear + left * (span.square + left * span.cube))
-
-
-@_inlined
-def _mean_height(top: Cubic, bottom: Cubic, time: int) -> Any:
-    return 0.5 * (_height(top, time) + _height(bottom, time))
-
-
-@_inlined
-def _extrema(before: Any, value: Any, after: Any) -> tuple[Any, Any]:
-    return (value > before) & (value >= after), (before > value) & (after >= value)
+    below, above, known = equations[0], equations[1], equations[2]
+    for k in range(1, last, WIDTH):
+        time, value = load(times, k), load(values, k)
+        before, after = time - load(times, k - 1), load(times, k + 1) - time
+        turn = (load(values, k + 1) - value) * before - (value - load(values, k - 1)) * after
+        scale = 0.5 / (before + after)
+        store(below, _REACH + k, before * scale)
+        store(above, _REACH + k, after * scale)
+        store(known, _REACH + k, turn * scale / (before * after))
+    below[_REACH], above[_REACH], known[_REACH] = 0, 0.5, 0
+    below[_REACH + last], above[_REACH + last], known[_REACH + last] = 0.5, 0, 0
+    _close(equations, last)
 
 
 @_compiled
-def _subtract_mean_envelope(wave: Floats, tape: Floats) -> None:
-    """One sifting iteration, in place. Envelopes end level, at the height of their outer knots."""
-    end, zero = len(wave) - 1, spread(0)
-    upper = lower = Tail(zero, load(wave, 0), zero, zero)
-    for t in range(1, end):
-        value = load(wave, t)
-        is_peak, is_trough = _extrema(load(wave, t - 1), value, load(wave, t + 1))
-        knot = _next_knot(where(is_peak, upper, lower), spread(t), value)
-        tail = _tail(knot)
-        upper, lower = where(is_peak, tail, upper), where(is_trough, tail, lower)
-        row = _TAPE_ROWS * t
-        store(tape, row, knot.width)
-        store(tape, row + 1, knot.slope)
-        store(tape, row + 2, knot.coupling)
-        store(tape, row + 3, knot.offset)
-
-    after = load(wave, end)
-    top, bottom = _last_span(upper, spread(end)), _last_span(lower, spread(end))
-    store(wave, end, after - _mean_height(top, bottom, end))
-    for t in range(end - 1, 0, -1):
-        time, value, row = spread(t), load(wave, t), _TAPE_ROWS * t
-        is_peak, is_trough = _extrema(load(wave, t - 1), value, after)
-        width, slope = load(tape, row), load(tape, row + 1)
-        knot = Knot(time, value, width, slope, load(tape, row + 2), load(tape, row + 3))
-        span = _span(knot, where(is_peak, top, bottom).first_bend)
-        top, bottom = where(is_peak, span, top), where(is_trough, span, bottom)
-        store(wave, t, value - _mean_height(top, bottom, t))
-        after = value
-    store(wave, 0, load(wave, 0) - _mean_height(top, bottom, 0))
+def _reduce(equations: Floats, last: int, step: int, reduced: Floats) -> None:
+    """Cyclic reduction: tie each bend to those `2 * step` away, in place of those `step` away."""
+    below, above, known = equations[0], equations[1], equations[2]
+    new_below, new_above, new_known = reduced[0], reduced[1], reduced[2]
+    for k in range(_REACH, _REACH + last + 1, WIDTH):
+        left, right = load(below, k), load(above, k)
+        scale = 1 / (left * load(above, k - step) + right * load(below, k + step) - 1)
+        rest = left * load(known, k - step) + right * load(known, k + step) - load(known, k)
+        store(new_below, k, left * load(below, k - step) * scale)
+        store(new_above, k, right * load(above, k + step) * scale)
+        store(new_known, k, rest * scale)
+    _close(reduced, last)
 
 
-def _aligned(rows: int) -> Floats:
-    """Rows that never straddle a cache line."""
-    spare = np.empty((rows + 1) * WIDTH, np.float32)
-    first = -spare.ctypes.data % (WIDTH * spare.itemsize) // spare.itemsize
-    return spare[first : first + rows * WIDTH].reshape(rows, WIDTH)
+@_inlined
+def _solve(equations: Floats, last: int, spare: Floats) -> None:
+    """Leave the bends in `equations[2]`.
+
+    Each reduction squares the ties, which start at 1/4. After three they are about 3e-5, so what
+    one substitution leaves of them is below float32's rounding.
+    """
+    source, target = equations, spare
+    for level in range(3):
+        _reduce(source, last, 1 << level, target)
+        source, target = target, source
+    below, above, known, bends = spare[0], spare[1], spare[2], equations[2]
+    for k in range(_REACH, _REACH + last + 1, WIDTH):
+        ties = load(below, k) * load(known, k - 8) + load(above, k) * load(known, k + 8)
+        store(bends, k, load(known, k) - ties)
 
 
 @_compiled
-def _add_lanes(wave: Floats, used: int, sums: Floats) -> None:
-    for t in range(len(wave)):
-        total = sums[t]
-        for lane in range(used):
-            total += wave[t, lane]
-        sums[t] = total
+def _cubics(times: Ints, values: Floats, bends: Floats, last: int, cubics: Floats) -> None:
+    """The linear, square and cube terms of each span, in the time since its first knot."""
+    linear, square, cube = cubics[0], cubics[1], cubics[2]
+    for k in range(0, last, WIDTH):
+        width = load(times, k + 1) - load(times, k)
+        bend, following = load(bends, _REACH + k), load(bends, _REACH + k + 1)
+        per_sample = 1 / width
+        slope = (load(values, k + 1) - load(values, k)) * per_sample
+        store(linear, _REACH + k, slope - width * (2 * bend + following))
+        store(square, _REACH + k, 3 * bend)
+        store(cube, _REACH + k, (following - bend) * per_sample)
 
 
 @_compiled
-def _sift(
-    rest: Floats, wave: Floats, tape: Floats, iterations: int, used: int, sums: Floats
-) -> None:
-    for imf in range(len(sums) - 1):
-        for t in range(len(rest)):
-            store(wave, t, load(rest, t))
-        for _ in range(iterations):
-            _subtract_mean_envelope(wave, tape)
-        for t in range(len(rest)):
-            store(rest, t, load(rest, t) - load(wave, t))
-        _add_lanes(wave, used, sums[imf])
-    _add_lanes(rest, used, sums[-1])
+def _draw(times: Ints, values: Floats, cubics: Floats, last: int, envelope: Floats) -> None:
+    """Each span is drawn in whole vectors, and the next overwrites what runs past its end."""
+    linear, square, cube = cubics[0, _REACH:], cubics[1, _REACH:], cubics[2, _REACH:]
+    for k in range(last):
+        height, first, second, third = values[k], linear[k], square[k], cube[k]
+        time, stop, u = np.int64(times[k]), times[k + 1], counting()
+        while time < stop:
+            store(envelope, time, height + u * (first + u * (second + u * third)))
+            time, u = time + WIDTH, u + WIDTH
+    envelope[times[last]] = values[last]
+
+
+@_inlined
+def _envelope(wave: Floats, end: int, times: Ints, last: int, work: Floats, out: Floats) -> None:
+    values, equations, spare = work[0], work[1:4], work[4:]
+    times[last] = end
+    for k in range(last):
+        values[k] = wave[np.uint32(times[k])]
+    values[last] = values[last - 1]
+    values[0] = values[1]
+    _equations(times, values, last, equations)
+    _solve(equations, last, spare)
+    _cubics(times, values, equations[2], last, spare)
+    _draw(times, values, spare, last, out)
+
+
+@njit(cache=True, nogil=True)
+def _sift(samples: Floats, end: int, iterations: int, knots: Ints, work: Floats) -> None:
+    """Turn the first row of `samples` into its fastest IMF. The others take the envelopes."""
+    wave, upper, lower = samples[0], samples[1], samples[2]
+    for _ in range(iterations):
+        counts = _find_extrema(wave, end, knots[0], knots[1])
+        for side in range(2):
+            _envelope(wave, end, knots[side], counts[side], work, samples[1 + side])
+        for t in range(0, end + 1, WIDTH):
+            store(wave, t, load(wave, t) - 0.5 * (load(upper, t) + load(lower, t)))
+
+
+def _aligned(rows: int, length: int, dtype: type) -> Any:
+    """Zeros with room for vectors past the end, in rows that start on a cache line."""
+    size = rows * (length // WORD + 3) * WORD
+    spare: Any = np.zeros(size + 16, dtype)
+    first = -spare.ctypes.data % 64 // spare.itemsize
+    return spare[first : first + size].reshape(rows, -1)
 
 
 class Sifter:
@@ -169,13 +174,17 @@ class Sifter:
         self.sums = np.zeros((n_imfs + 1, length), np.float32)
         """(imf, time), fastest first. The last row is the residue."""
         self._iterations = iterations
-        self._rest, self._wave = _aligned(length), _aligned(length)
-        self._tape = _aligned(_TAPE_ROWS * length)
+        self._samples = _aligned(3, length, np.float32)
+        self._knots = _aligned(2, length // 2, np.int32)
+        self._work = _aligned(7, length // 2, np.float32)
 
     def add(self, signals: Floats) -> None:
         """Sift (time, signal): signals of at least two samples."""
-        for first in range(0, signals.shape[1], WIDTH):
-            some = signals[:, first : first + WIDTH]
-            used = some.shape[1]
-            self._rest[:, :used], self._rest[:, used:] = some, 0
-            _sift(self._rest, self._wave, self._tape, self._iterations, used, self.sums)
+        wave = self._samples[0, : self.sums.shape[1]]
+        for rest in np.array(signals.T, np.float32, order="C"):
+            for total in self.sums[:-1]:
+                wave[:] = rest
+                _sift(self._samples, len(wave) - 1, self._iterations, self._knots, self._work)
+                rest -= wave
+                total += wave
+            self.sums[-1] += rest

@@ -1,7 +1,7 @@
-"""A numba type that holds one float32 of each of several signals, so that all are computed at once.
+"""A numba type that holds several neighbouring float32 values, so that all are computed at once.
 
-These are LLVM's portable vectors: one register with AVX-512 or AVX2, two with NEON. numba does not
-vectorise the sift by itself, because each step depends on the one before.
+These are LLVM's portable vectors: one register with AVX-512 or AVX2, two with SSE or NEON. numba
+does not vectorise comparisons into bits, or stores that overlap, by itself.
 """
 
 import operator
@@ -12,12 +12,14 @@ from typing import Any
 from llvmlite import ir
 from numba import config, types
 from numba.core.codegen import get_host_cpu_features
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 # The features that numba compiles for, and keys its cache by.
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 WIDTH = 16 if "+avx512f" in _FEATURES else 8
-"""Wider than a register, the sift's state spills to memory. No result depends on it."""
+"""The values in a vector. No result depends on it."""
+WORD = 64
+"""The bits in the integer that `bits` gives."""
 
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
@@ -46,13 +48,14 @@ def _as_lanes(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
+def _address(context: Any, builder: Any, kind: Any, array: Any, first: Any) -> Any:
     data = context.make_array(kind)(context, builder, array).data
-    return builder.gep(builder.bitcast(data, _FLOATS.as_pointer()), [row])
+    vector = ir.VectorType(context.get_data_type(kind.dtype), WIDTH)
+    return builder.bitcast(builder.gep(data, [first]), vector.as_pointer())
 
 
-def _has_rows(array: Any) -> bool:
-    return array.dtype == types.float32 and array.layout == "C"
+def _holds(array: Any, *dtypes: Any) -> bool:
+    return array.dtype in dtypes and array.layout == "C"
 
 
 @intrinsic
@@ -64,53 +67,53 @@ def spread(typing: Any, number: Any) -> Any:
 
 
 @intrinsic
-def load(typing: Any, array: Any, row: Any) -> Any:
-    """A row of a contiguous float32 array of shape (rows, WIDTH). Bounds are not checked."""
-
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, *args), align=4)
-
-    return (_LANES(array, types.intp), emit) if _has_rows(array) else None
+def counting(typing: Any) -> Any:
+    """0, 1, 2 and so on."""
+    return _LANES(), lambda *_: _FLOATS([float(lane) for lane in range(WIDTH)])
 
 
 @intrinsic
-def store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
-    """The reverse of `load`."""
+def load(typing: Any, array: Any, first: Any) -> Any:
+    """`WIDTH` values of a contiguous float32 or int32 array, as floats. Bounds are not checked."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        values = builder.load(_address(context, builder, array, *args), align=4)
+        return builder.sitofp(values, _FLOATS) if array.dtype == types.int32 else values
+
+    return (_LANES(array, types.intp), emit) if _holds(array, types.float32, types.int32) else None
+
+
+@intrinsic
+def store(typing: Any, array: Any, first: Any, lanes: Any) -> Any:
+    """The reverse of `load`, for float32."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, array, *args[:2]), align=4)
 
-    return (types.void(array, types.intp, _LANES), emit) if _has_rows(array) else None
+    return (types.void(array, types.intp, _LANES), emit) if _holds(array, types.float32) else None
 
 
 @intrinsic
-def where(typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
-    """Lane by lane, one of two tuples of lanes."""
-
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        fields = [
-            builder.select(args[0], *(builder.extract_value(side, i) for side in args[1:]))
-            for i in range(len(chosen))
-        ]
-        return context.make_tuple(builder, chosen, fields)
-
-    return chosen(_MASK, chosen, chosen), emit
+def bits(typing: Any, mask: Any) -> Any:
+    """A comparison as an integer, whose lowest bit is the first lane."""
+    return types.uint64(_MASK), lambda context, builder, _, args: builder.zext(
+        builder.bitcast(args[0], ir.IntType(WIDTH)), ir.IntType(WORD)
+    )
 
 
 def _define(symbol: Any, result: _Vector, instruction: Callable[..., Any]) -> None:
-    @intrinsic
-    def apply(typing: Any, left: Any, right: Any) -> Any:
-        def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-            first = _as_lanes(context, builder, args[0], left)
-            return instruction(builder, first, _as_lanes(context, builder, args[1], right))
+    """An operator on two vectors, or on one and a number. `overload` takes seconds to compile."""
 
-        return result(left, right), emit
+    @type_callable(symbol)
+    def _(context: Any) -> Any:
+        return lambda left, right: result if _LANES in (left, right) else None
 
-    @overload(symbol)
-    def _(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        if isinstance(left, _Vector) or isinstance(right, _Vector):
-            return lambda left, right: apply(left, right)
-        return None
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sides = zip(args, signature.args, strict=True)
+        return instruction(builder, *(_as_lanes(context, builder, *side) for side in sides))
+
+    for kinds in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
+        lower_builtin(symbol, *kinds)(emit)
 
 
 _FUSABLE = ("contract",)  # a product and a sum may become one instruction
@@ -118,6 +121,4 @@ _define(operator.add, _LANES, partial(ir.IRBuilder.fadd, flags=_FUSABLE))
 _define(operator.sub, _LANES, partial(ir.IRBuilder.fsub, flags=_FUSABLE))
 _define(operator.mul, _LANES, partial(ir.IRBuilder.fmul, flags=_FUSABLE))
 _define(operator.truediv, _LANES, ir.IRBuilder.fdiv)
-_define(operator.and_, _MASK, ir.IRBuilder.and_)
 _define(operator.gt, _MASK, lambda builder, *pair: builder.fcmp_ordered(">", *pair))
-_define(operator.ge, _MASK, lambda builder, *pair: builder.fcmp_ordered(">=", *pair))
