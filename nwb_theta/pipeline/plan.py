@@ -12,6 +12,8 @@ from nwb_theta.pipeline.step import Step
 _NAMES = (
     "cycles",
     "tsc",
+    "track",
+    "cells",
     "fields",
     "basins",
     "gamma_balance",

@@ -1,13 +1,8 @@
-"""The track, cell types, rate maps and place fields."""
-
-from collections import Counter
-from collections.abc import Callable
-from dataclasses import replace
-from functools import cache
+"""Rate maps and place fields."""
 
 import numpy as np
 
-from nwb_theta.analyses.cells.cell_types import CellParameters, Cells, classify_cells
+from nwb_theta.analyses.cells.cell_types import CellParameters
 from nwb_theta.analyses.spatial.fields.detection import (
     FieldParameters,
     FieldSpikes,
@@ -33,55 +28,12 @@ from nwb_theta.analyses.spatial.fields.shape import field_occupancy
 from nwb_theta.analyses.spatial.fields.table import PlaceFields
 from nwb_theta.analyses.spatial.track.linearization import (
     TrackParameters,
-    linearize,
-    require_running,
-    warn_of_several_tracks,
 )
-from nwb_theta.analyses.spatial.track.movement import Track
-from nwb_theta.analyses.theta.cycles import CycleParameters
-from nwb_theta.analyses.theta.phase import ThetaPhase
-from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats
-from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
+from nwb_theta.pipeline.products.cells import cells, theta_of_unit
+from nwb_theta.pipeline.products.track import running_time, track
 from nwb_theta.pipeline.step import Context, if_possible, shared
-
-
-def running_time(context: Context) -> Intervals:
-    position = context.recording.require_position()
-    return require_running(position, context.parameters(TrackParameters))
-
-
-@shared
-def track(context: Context) -> Track:
-    running_time(context)
-    parameters = context.parameters(TrackParameters)
-    try:
-        found = linearize(context.recording.require_position(), parameters)
-    except NotApplicableError as error:
-        context.choose("track", "none, so maps are 2-D", str(error))
-        raise
-    context.choose(
-        "track",
-        f"{found.shape}, {found.length_cm:.0f} cm, {len(found.laps)} laps",
-        f"{found.evidence}; override with track.shape, or track.nodes_cm and track.edges",
-    )
-    warn_of_several_tracks(found, context.recording.epochs)
-    return found
-
-
-@shared
-def cells(context: Context) -> Cells:
-    found = classify_cells(context.recording.require_units(), context.parameters(CellParameters))
-    sources = {"user": "given", "file": "from the file", "rule": "by firing"}
-    context.choose(
-        "cell types",
-        ", ".join(f"{count} {kind}" for kind, count in Counter(found.cell_type).most_common()),
-        ", ".join(f"{count} {sources[source]}" for source, count in Counter(found.source).items())
-        + "; override with cells.principal_ids, cells.interneuron_ids or the limits in cells",
-    )
-    return found
 
 
 @shared
@@ -167,36 +119,6 @@ def place_fields(context: Context) -> PlaceFields:
         )
     parameters = context.parameters(PrecessionParameters)
     return measure_precession(fields, field_spikes(context), theta, parameters, context.seed)
-
-
-@shared
-def theta_of_unit(context: Context) -> Callable[[int], ThetaPhase]:
-    """Theta from the LFP, or else from the pooled spiking of all other units.
-
-    A cell would otherwise seem locked to its own spikes, and its precession would be flattened.
-    """
-    theta = theta_phase(context)
-    if theta_cycles(context).reference == "lfp":
-        return lambda unit: theta
-    units, position = context.recording.require_units(), context.recording.position
-    parameters = context.parameters(CycleParameters)
-    if not cells(context).interneuron.any():
-        warn(
-            "Theta comes from pooled spiking without interneurons, so it precesses along with the "
-            "place cells: distrust their slopes, even significant ones. --with OTHER.nwb adds an "
-            "LFP."
-        )
-
-    @cache
-    def without(unit: int) -> ThetaPhase:
-        others = tuple(t[:0] if i == unit else t for i, t in enumerate(units.spike_times))
-        try:
-            pooled = pool_spikes(replace(units, spike_times=others), position)
-            return find_spiking_cycles(pooled, parameters, position).phase
-        except NotApplicableError:
-            return replace(theta, valid=Intervals.of([], []))
-
-    return lambda unit: without(int(unit))
 
 
 SECTIONS = (

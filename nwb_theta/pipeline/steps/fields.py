@@ -7,7 +7,6 @@ from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.pipeline.products.fields import (
     SECTIONS,
     arena_maps,
-    cells,
     place_fields,
     rate_maps,
     running_time,
@@ -32,10 +31,7 @@ def _run(context: Context) -> Iterator[Stored]:
         except NotApplicableError as error:
             warn(str(error))
         yield TrackMaps.of(rate_maps(context), found)
-        if len(found.laps):
-            yield found.laps
     yield spatial_information(context)
-    yield cells(context)
 
 
-STEP = Step("fields", (), SECTIONS, _check, _run)
+STEP = Step("fields", ("track", "cells"), SECTIONS, _check, _run)

@@ -1,0 +1,58 @@
+"""The type of each unit, and the theta that it is measured against."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+from nwb_theta.analyses.cells.cell_types import CellParameters, Cells, classify_cells
+from nwb_theta.analyses.theta.cycles import CycleParameters
+from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
+from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
+from nwb_theta.pipeline.step import Context, shared
+
+
+@shared
+def cells(context: Context) -> Cells:
+    found = classify_cells(context.recording.require_units(), context.parameters(CellParameters))
+    sources = {"user": "given", "file": "from the file", "rule": "by firing"}
+    context.choose(
+        "cell types",
+        ", ".join(f"{count} {kind}" for kind, count in Counter(found.cell_type).most_common()),
+        ", ".join(f"{count} {sources[source]}" for source, count in Counter(found.source).items())
+        + "; override with cells.principal_ids, cells.interneuron_ids or the limits in cells",
+    )
+    return found
+
+
+@shared
+def theta_of_unit(context: Context) -> Callable[[int], ThetaPhase]:
+    """Theta from the LFP, or else from the pooled spiking of all other units.
+
+    A cell would otherwise seem locked to its own spikes, and its precession would be flattened.
+    """
+    theta = theta_phase(context)
+    if theta_cycles(context).reference == "lfp":
+        return lambda unit: theta
+    units, position = context.recording.require_units(), context.recording.position
+    parameters = context.parameters(CycleParameters)
+    if not cells(context).interneuron.any():
+        warn(
+            "Theta comes from pooled spiking without interneurons, so it precesses along with the "
+            "place cells: distrust their slopes, even significant ones. --with OTHER.nwb adds an "
+            "LFP."
+        )
+
+    @cache
+    def without(unit: int) -> ThetaPhase:
+        others = tuple(t[:0] if i == unit else t for i, t in enumerate(units.spike_times))
+        try:
+            pooled = pool_spikes(replace(units, spike_times=others), position)
+            return find_spiking_cycles(pooled, parameters, position).phase
+        except NotApplicableError:
+            return replace(theta, valid=Intervals.of([], []))
+
+    return lambda unit: without(int(unit))
