@@ -118,6 +118,7 @@ def summarize(
     name: str = "theta",
     animal_from: Literal["subject", "folder"] = "subject",
     min_similarity: float = 0.7,
+    sessions: Path | None = None,
 ) -> None:
     """Write tidy tables, group statistics and a report across annotated files.
 
@@ -133,9 +134,17 @@ def summarize(
         Each file's subject id, or the name of its folder.
     min_similarity
         How alike two recordings' components must be to match.
+    sessions
+        A CSV, TSV or xlsx sheet with the column file, and any of name, animal, day, condition and
+        other factors. Conditions are compared across animals.
     """
     summary = nwb_theta.summarize(
-        paths, output, name=name, animal_from=animal_from, min_similarity=min_similarity
+        paths,
+        output,
+        name=name,
+        animal_from=animal_from,
+        min_similarity=min_similarity,
+        sessions=sessions,
     )
     _say(f"Open {summary.report} in a browser. The tables are beside it.")
 

@@ -6,31 +6,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nwb_theta.analyses.catalogue import effects_in
+from nwb_theta.group.cycle_means import cycle_means
 from nwb_theta.group.matching import component_names
-from nwb_theta.group.study import Member
+from nwb_theta.group.member import Member
 
-KEYS = ["analysis", "measure", "term", "component"]
-_VALUES = ["estimate", "standard_error", "degrees_of_freedom", "weight", "n"]
+KEYS = ["analysis", "measure", "term", "component", "test", "kind", "controls", "unit"]
+"""What the recordings' effects must share to be pooled."""
+_VALUES = ["estimate", "standard_error", "degrees_of_freedom", "weight", "n", "chance", "p_value"]
 
 
 def recording_effects(members: Sequence[Member], matched: pd.DataFrame) -> pd.DataFrame:
-    rows = [member.labels | row for member in members for row in _rows(member, matched)]
-    if not rows:
+    stored = pd.DataFrame(x.labels | row for x in members for row in _rows(x, matched))
+    parts = [x for x in (_with_one_speed_slope(stored), cycle_means(members)) if not x.empty]
+    if not parts:
         return pd.DataFrame()
-    effects = _with_one_speed_slope(pd.DataFrame(rows).dropna(subset="estimate"))
-    return effects[[*KEYS, "animal", "day", "file", *_VALUES]]
+    return pd.concat(parts, ignore_index=True).reindex(
+        columns=[*KEYS, *members[0].labels, *_VALUES]
+    )
 
 
 def _rows(member: Member, matched: pd.DataFrame) -> Iterator[dict[str, Any]]:
-    """Without the effects of single items, and of components that match no other recording's."""
+    """Without the effects of components that match no other recording's."""
     names = {table: component_names(matched, member, table) for table in ("tsc", "baseline_tsc")}
-    for effect in effects_in(member.results):
+    for effect in member.effects:
         known = names.get(effect.component_of, {})
         component = "" if effect.component < 0 else known.get(effect.component)
-        if component is not None and not effect.item:
+        if component is not None and np.isfinite(effect.estimate):
             slope = effect.speed_slope._asdict() if effect.speed_slope else {}
-            yield vars(effect) | slope | {"component": component, "standard_error": effect.error}
+            words = {"component": component, "controls": ", ".join(effect.controls)}
+            yield vars(effect) | slope | words | {"standard_error": effect.error}
 
 
 def _with_one_speed_slope(effects: pd.DataFrame) -> pd.DataFrame:

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from nwb_theta.group.matching import component_names
-from nwb_theta.group.study import Member, scalar_columns
+from nwb_theta.group.member import Member, scalar_columns
 
 _FORMULA = re.compile(r"^(?=[\t\r\n]|\s*[=+\-@＝＋－＠])")
 # Some locales split a row at semicolons or tabs, which would start a new cell within the text.
 _FORMULA_AFTER_SPLIT = re.compile(r"(?<=[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
 _NOT_TIDY = {"example_trace", "tsc", "baseline_tsc"}
-_OWN_NAMES = {name: f"stored_{name}" for name in ("animal", "day", "file", "row")}
+_OWN_NAMES = {name: f"stored_{name}" for name in ("animal", "day", "file", "name", "row")}
 
 
 def joined_tables(members: Sequence[Member], matched: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -32,6 +32,20 @@ def joined_tables(members: Sequence[Member], matched: pd.DataFrame) -> dict[str,
             labels = pd.DataFrame(member.labels | {"row": range(len(table))})
             parts.setdefault(name, []).append(labels.join(plain.rename(columns=_OWN_NAMES)))
     return {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
+
+
+def with_factors(table: pd.DataFrame, members: Sequence[Member]) -> pd.DataFrame:
+    """The sheet's columns after each row's file and module, as session_NAME if NAME is taken."""
+    if table.empty or not members[0].factors:
+        return table
+    table, recordings = table.copy(), pd.MultiIndex.from_frame(table[["file", "name"]])
+    for place, factor in enumerate(members[0].factors, table.columns.get_loc("name") + 1):
+        levels = {(x.file, x.results.name): x.factors[factor] for x in members}
+        heading = factor
+        while heading in table:
+            heading = f"session_{heading}"
+        table.insert(place, heading, pd.Series(levels).reindex(recordings).to_numpy())
+    return table
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from textwrap import fill
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from nwb_theta.group.conditions import animal_means, levels_of
 from nwb_theta.group.effects import KEYS
 from nwb_theta.group.matching import component_names
-from nwb_theta.group.study import Member
+from nwb_theta.group.member import Member
+from nwb_theta.group.synchrony import ANALYSIS as ICPC_ANALYSIS
+from nwb_theta.group.testing import described, holds
 from nwb_theta.report.drawing import panels_png
 from nwb_theta.report.html import Picture
 from nwb_theta.report.style import (
@@ -29,7 +33,7 @@ _ANALYSES = {
     "sequences": ("Sequences against gamma power", "Slope (rank per rank)"),
     "betas": ("Regressions over cycles", "Beta (SD per SD of ranks)"),
 }
-_MOST_PANELS, _MOST_ROWS = 12, 20
+_MOST_PANELS, _MOST_ROWS, _MOST_COMPARED = 12, 20, 8
 
 
 def component_pictures(members: Sequence[Member], matched: pd.DataFrame) -> Iterator[Picture]:
@@ -85,7 +89,7 @@ def _plot_firing(firing: pd.DataFrame, ax: Axes) -> None:
 
 def effect_pictures(effects: pd.DataFrame, tests: pd.DataFrame) -> Iterator[Picture]:
     for analysis, (title, unit) in _ANALYSES.items() if len(tests) else ():
-        shown = tests[tests["analysis"] == analysis]
+        shown = tests[(tests["analysis"] == analysis) & (tests["condition"] == "")]
         if analysis == "sequences":  # its other effects each have a unit of their own
             shown = shown[shown["term"].str.endswith("power")]
         by_term = analysis in ("stages", "coupling")
@@ -99,7 +103,8 @@ def effect_pictures(effects: pd.DataFrame, tests: pd.DataFrame) -> Iterator[Pict
             yield Picture(
                 title,
                 "Each grey dot is an animal. The diamond and bar are their mean and its 95% "
-                "interval, blue if that excludes 0 (uncorrected). tests.csv has every effect.",
+                "interval, blue if a calibrated test survives the correction for its family. "
+                "A dagger marks a paper's own test. tests.csv has every effect.",
                 *panels_png(panels, (5.9, 1.0 + 0.27 * tallest)),
             )
 
@@ -110,12 +115,69 @@ def _plot_effects(
     for place, (_, test) in enumerate(tests.iterrows()):
         own = effects[(effects[KEYS] == test[KEYS]).all(axis=1)]
         animals = own.groupby(["animal", "day"])["estimate"].mean().groupby("animal").mean()
-        shade = PALETTE[0] if test["p_animals"] <= 0.05 else INK
+        shade = _shade(test)
         ax.plot(animals, np.full(len(animals), place + 0.22), ".", color=GREY)
         ax.plot([test["animal_low"], test["animal_high"]], [place, place], color=shade)
         ax.plot(test["animal_mean"], place, "D", color=shade, markersize=4)
     labels = tests["measure" if by_term else "term"] + " " + tests["component"]
+    labels += np.where(tests["kind"] == "paper", " †", "")
     ax.axvline(0, color=GREY, linewidth=0.6)
     ax.set_yticks(range(len(tests)), labels.str.replace("_", " ").str.strip())
     ax.set(title=heading.replace("_", " "), xlabel=unit, ylim=(len(tests) - 0.4, -0.6))
     ax.locator_params(axis="x", nbins=5)
+
+
+def _shade(test: pd.Series) -> str:
+    return PALETTE[0] if holds(test) else INK
+
+
+def condition_pictures(
+    members: Sequence[Member], effects: pd.DataFrame, tests: pd.DataFrame
+) -> Iterator[Picture]:
+    if tests.empty:
+        return
+    compared = tests[(tests["reference"] != "") & (tests["kind"] == "calibrated")]
+    for factor, rows in compared.groupby("factor", sort=False):
+        animals = animal_means(effects, levels_of(effects, members, factor))
+        rows = rows[rows["test"].isin(effects["test"])].sort_values(["p_corrected", "p_animals"])
+        panels = [
+            partial(_plot_difference, x, animals) for _, x in rows[:_MOST_COMPARED].iterrows()
+        ]
+        if panels:
+            yield Picture(
+                f"The clearest differences by {factor}",
+                "Each dot is an animal's value beyond chance, and a line joins its two conditions. "
+                "Blue: the difference survives the correction for its family. These were picked "
+                "for their p-values, so some look convincing by chance.",
+                *panels_png(panels, (3.1, 2.9)),
+            )
+
+
+def _plot_difference(test: pd.Series, animals: pd.DataFrame, ax: Axes) -> None:
+    levels = [test["reference"], test["condition"]]
+    own = animals.loc[tuple(test[KEYS]), levels]
+    ax.plot([0, 1], own.to_numpy().T, "o-", color=_shade(test), markersize=4, linewidth=0.8)
+    ax.set_xticks([0, 1], levels)
+    ax.set(xlim=(-0.4, 1.4), ylabel=fill(test["unit"], 26))
+    ax.set_title(fill(described(test), 36), fontsize=9)
+
+
+def predictor_pictures(tests: pd.DataFrame) -> Iterator[Picture]:
+    if tests.empty:
+        return
+    rows = tests[(tests["analysis"] == ICPC_ANALYSIS) & (tests["measure"] == "unique variance")]
+    contrasts = rows.groupby(["condition", "reference"], sort=False)
+    if panels := [partial(_plot_predictors, group) for _, group in contrasts][:_MOST_PANELS]:
+        yield Picture(
+            "What predicts theta synchrony over sessions",
+            "The variance of ICPC that each predictor alone explains, with its standard error over "
+            "animals. tests.csv tests their betas.",
+            *panels_png(panels, (4.6, 2.6)),
+        )
+
+
+def _plot_predictors(rows: pd.DataFrame, ax: Axes) -> None:
+    names = rows["term"].str.replace("_", " ")
+    ax.barh(names, 100 * rows["estimate"], xerr=100 * rows["animal_error"].fillna(0))
+    title = f"{rows['condition'].iloc[0]} and {rows['reference'].iloc[0]}"
+    ax.set(title=title, xlabel="Unique variance (%)")

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import ndimage
 
 from nwb_theta.group.matching import component_names
+from nwb_theta.group.member import Member
 from nwb_theta.group.pooling import across_animals
-from nwb_theta.group.study import Member
 from nwb_theta.numerics.arrays import Bools
 
 _ALPHA = 0.05
@@ -21,11 +21,8 @@ def firing_by_phase(members: Sequence[Member], matched: pd.DataFrame) -> pd.Data
     if cells.empty:
         return pd.DataFrame()
     fits = pd.concat([_equation_3(group) for _, group in cells.groupby("phase")])
-    recordings = cells.groupby(["component", "phase", "animal", "day", "file"], as_index=False)
-    tests = pd.DataFrame(
-        {"component": component, "phase": phase} | across_animals(group)
-        for (component, phase), group in recordings.mean().groupby(["component", "phase"])
-    )
+    recordings = cells.groupby(["component", "phase", *members[0].labels], as_index=False).mean()
+    tests = across_animals(recordings.assign(chance=0.0), ["component", "phase"]).reset_index()
     table = fits.merge(tests).sort_values(["component", "phase"], ignore_index=True)
     below = table["p_cells"] < _ALPHA / len(table)
     return table.assign(significant=below.groupby(table["component"]).transform(_in_long_runs))

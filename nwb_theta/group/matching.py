@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from nwb_theta.errors import warn
-from nwb_theta.group.study import Member, scalar_columns
+from nwb_theta.group.member import Member, scalar_columns
 from nwb_theta.numerics.arrays import Floats, Ints
 
 _TABLES = ("tsc", "baseline_tsc")
@@ -44,7 +44,8 @@ def component_names(matched: pd.DataFrame, member: Member, table: str = "tsc") -
     """The study's name for each matched row of one of the member's tables."""
     if matched.empty:
         return {}
-    rows = matched[(matched["file"] == member.file) & (matched["table"] == table)]
+    own = (matched["file"] == member.file) & (matched["name"] == member.results.name)
+    rows = matched[own & (matched["table"] == table)]
     return {row: name for row, name in zip(rows["row"], rows["component"], strict=True) if name}
 
 

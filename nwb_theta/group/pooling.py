@@ -1,104 +1,86 @@
 """From each recording's effects to the study's."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from nwb_theta.group.effects import KEYS
-from nwb_theta.group.matching import component_names
-from nwb_theta.group.study import Member
 from nwb_theta.numerics.jackknife import Estimate
-from nwb_theta.numerics.surrogates import p_value
 
-_FEWEST_FOR_A_TEST = 3
+FEWEST_ANIMALS = 3
 
 
 def pooled_tests(effects: pd.DataFrame) -> pd.DataFrame:
     """One row per effect, tested within these recordings, across days, and across animals."""
-    if effects.empty:
-        return pd.DataFrame()
-    rows = [
-        dict(zip(KEYS, keys, strict=True)) | _pooled(group) | across_animals(group)
-        for keys, group in effects.groupby(KEYS)
-    ]
-    tests = pd.DataFrame(rows)
-    family = tests.groupby(["analysis", "measure"])["p_animals"].transform("count")
-    return tests.assign(p_animals_bonferroni=np.minimum(tests["p_animals"] * family, 1))
+    return _within_recordings(effects).join(across_animals(effects, KEYS)).reset_index()
 
 
-def _pooled(group: pd.DataFrame) -> dict[str, float]:
-    """The coefficient of one model with a term for each recording, and so each animal and day."""
-    shares = (group["weight"] / group["weight"].sum()).to_numpy()
-    estimate = shares @ group["estimate"].to_numpy()
-    variances = (shares * group["standard_error"].to_numpy()) ** 2
-    error = np.sqrt(variances.sum())
-    with np.errstate(divide="ignore", invalid="ignore"):  # Welch-Satterthwaite
-        freedom = error**4 / np.sum(variances**2 / group["degrees_of_freedom"].to_numpy())
-    return {
-        "estimate": estimate,
-        "standard_error": error,
-        "p_pooled": float(Estimate(estimate, error, freedom).p_value),
-        "n": group["n"].sum(),
-        "n_recordings": len(group),
-    }
+def _within_recordings(effects: pd.DataFrame) -> pd.DataFrame:
+    """The coefficient of one model with a term for each recording, and so each animal and day.
+
+    Where a recording gives no error, the p-values are combined by Fisher's method.
+    """
+    shares = effects["weight"] / effects.groupby(KEYS)["weight"].transform("sum")
+    variances = (shares * effects["standard_error"]) ** 2
+    terms = effects[KEYS].assign(
+        estimate=shares * effects["estimate"],
+        chance=shares * effects["chance"],
+        variance=variances,
+        spread=variances**2 / effects["degrees_of_freedom"],
+        surprise=-2 * np.log(effects["p_value"].clip(lower=np.finfo(float).tiny)),
+        n=effects["n"],
+    )
+    grouped = terms.groupby(KEYS)
+    count = grouped.size()
+    sums = grouped.sum().where(grouped.count().eq(count, axis=0))
+    error = np.sqrt(sums["variance"])
+    freedom = sums["variance"] ** 2 / sums["spread"]  # Welch-Satterthwaite
+    from_errors = Estimate(sums["estimate"] - sums["chance"], error, freedom).p_value
+    from_tests = chdtrc(2 * count, sums["surprise"])
+    alone = (count == 1) & from_tests.notna()
+    return sums[["estimate", "chance"]].assign(
+        standard_error=error,
+        p_pooled=from_errors.where(from_errors.notna() & ~alone, from_tests),
+        n=sums["n"],
+        n_recordings=count,
+    )
 
 
-def across_animals(group: pd.DataFrame) -> dict[str, float]:
-    """t tests of the days' means, and of the animals' means of those."""
-    days = group.groupby(["animal", "day"])["estimate"].mean()
-    animals = days.groupby("animal").mean()
-    by_day, by_animal = _mean(days), _mean(animals)
-    return {
-        "n_days": len(days),
-        "p_days": float(by_day.p_value),
-        "n_animals": len(animals),
-        "animal_mean": float(by_animal.value),
-        "animal_low": float(by_animal.interval[0]),
-        "animal_high": float(by_animal.interval[1]),
-        "p_animals": float(by_animal.p_value),
-    }
+def across_animals(effects: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """t tests against chance of the days' means, and of the animals' means of those."""
+    days = day_means(effects.assign(excess=excess_of(effects, keys)), keys, ["estimate", "excess"])
+    animals = days.groupby([*keys, "animal"]).mean()
+    by_day, by_animal = (mean_of(x["excess"].groupby(keys)) for x in (days, animals))
+    mean = animals["estimate"].groupby(keys).mean()
+    low, high = (by_animal.interval - by_animal.value[:, None]).T
+    has_chance = effects["chance"].notna().groupby([effects[key] for key in keys]).all()
+    return pd.DataFrame(
+        {
+            "n_days": days.groupby(keys).size(),
+            "p_days": np.where(has_chance, by_day.p_value, np.nan),
+            "n_animals": animals.groupby(keys).size(),
+            "animal_mean": mean,
+            "animal_error": by_animal.standard_error,
+            "animal_low": mean + low,
+            "animal_high": mean + high,
+            "p_animals": np.where(has_chance, by_animal.p_value, np.nan),
+        }
+    )
 
 
-def _mean(values: pd.Series) -> Estimate:
-    error = values.sem() if len(values) >= _FEWEST_FOR_A_TEST else np.nan
-    return Estimate(*map(np.asarray, (values.mean(), error, len(values) - 1.0)))
+def excess_of(effects: pd.DataFrame, keys: list[str]) -> pd.Series:
+    """Each estimate less its value by chance, if every recording knows that."""
+    chance = effects["chance"]
+    known = chance.notna().groupby([effects[key] for key in keys]).transform("all")
+    return effects["estimate"] - chance.where(known, 0.0)
 
 
-def pooled_reactivation_controls(
-    members: Sequence[Member], matched: pd.DataFrame, effects: pd.DataFrame
-) -> pd.DataFrame:
-    """Equation 6 over all pairs, against the same with other cycles in every recording."""
-    frames = [
-        table.assign(file=member.file, component=table["component"].map(names))
-        for member in members
-        if (table := member.results.get("reactivation_controls")) is not None
-        and (names := component_names(matched, member))
-    ]
-    if not frames or effects.empty:
-        return pd.DataFrame()
-    slopes = effects[effects["measure"] == "post co-firing, given pre"]
-    controls = pd.concat(frames).merge(slopes, on=["file", "component"])
-    rows = []
-    for (component, control), group in controls.groupby(["component", "control"]):
-        draws = min(map(len, group["slopes"]))
-        drawn, weights = (
-            np.nan_to_num([cell[:draws] for cell in group[name]])
-            for name in ("slopes", "slope_weights")
-        )
-        null = np.sum(drawn * weights, axis=0) / np.where(weights.any(0), weights.sum(0), np.nan)
-        slope = np.average(group["estimate"], weights=group["weight"])
-        low, middle, high = np.nanquantile(null, [0.025, 0.5, 0.975])
-        rows.append(
-            {
-                "component": component,
-                "control": control,
-                "slope": slope,
-                "control_median": middle,
-                "control_low": low,
-                "control_high": high,
-                "p_value": float(p_value(slope, null)),
-                "n_recordings": len(group),
-            }
-        )
-    return pd.DataFrame(rows)
+def day_means(effects: pd.DataFrame, keys: list[str], columns: list[str]) -> pd.DataFrame:
+    return effects.groupby([*keys, "animal", "day"])[columns].mean()
+
+
+def mean_of(groups: "pd.core.groupby.SeriesGroupBy") -> Estimate:
+    """With no error for a group that is too small, or whose values are all the same."""
+    count, error = groups.count().to_numpy(), groups.sem().to_numpy()
+    error = np.where((count >= FEWEST_ANIMALS) & (error > 0), error, np.nan)
+    return Estimate(groups.mean().to_numpy(), error, count - 1.0)

@@ -1,110 +1,106 @@
-"""The annotated files of a study, with the animal and day of each."""
+"""The annotated files of a study, with the animal, day and condition of each."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 
 from nwb_theta.errors import ThetaError, warn
-from nwb_theta.nwb.loading import module_names, read
-from nwb_theta.nwb.results import Results
+from nwb_theta.group.duplicates import refuse_duplicates
+from nwb_theta.group.member import Member, load_member
+from nwb_theta.group.sheet import Session, file_of, read_sessions
+from nwb_theta.nwb.loading import module_names
 
 AnimalFrom = Literal["subject", "folder"]
 
-# Other arrays, such as posteriors, would fill the memory long before a study is complete.
-_ARRAYS_KEPT = {"tsc", "baseline_tsc", "tsc_unit_firing", "stage_effects", "reactivation"}
-_ARRAYS_KEPT |= {"reactivation_controls", "cofiring", "cycles", "stage_coupling"}
 _LISTED = 6
 
 
-@dataclass(frozen=True, eq=False)
-class Member:
-    """One recording."""
-
-    file: str
-    animal: str
-    day: str
-    results: Results
-
-    @property
-    def labels(self) -> dict[str, str]:
-        return {"animal": self.animal, "day": self.day, "file": self.file}
-
-
-def load_study(paths: Iterable[Path], name: str, animal_from: AnimalFrom) -> list[Member]:
-    members: dict[object, Member] = {}
-    for path in dict.fromkeys(_annotated(paths, name)):
-        results = read(path, name)
-        member = Member(
-            str(path), _animal(results, path, animal_from), _day(results), _slim(results)
-        )
-        first = members.setdefault((results.identifier, results.start_time, member.animal), member)
-        if first is not member and not path.samefile(first.file):
-            raise ThetaError(
-                f"{first.file} and {path} hold results of the same recording, which would count "
-                "twice. Name only one of them."
-            )
+def load_study(
+    paths: Sequence[Path], name: str, animal_from: AnimalFrom, sheet: Path | pd.DataFrame | None
+) -> list[Member]:
+    """The files that the sheet lists or, without one, all that have results called `name`."""
+    if sheet is None:
+        listed = [(path, Session(name=name)) for path in _annotated(paths, name)]
+    else:
+        listed = _listed(paths, name, sheet)
+    members = [_member(path, session, animal_from) for path, session in listed]
     if not members:
         raise ThetaError(f"No file has results named {name!r}. Run nwb-theta batch on them first.")
-    _warn_of_other_parameters([member.results for member in members.values()])
-    return list(members.values())
+    refuse_duplicates(members, [session.place for _, session in listed])
+    _warn_of_other_settings(members)
+    return members
 
 
-def _annotated(paths: Iterable[Path], name: str) -> Iterator[Path]:
-    """A file that was named must have results; one in a folder is left out with a warning."""
+def _listed(
+    paths: Sequence[Path], name: str, sheet: Path | pd.DataFrame
+) -> list[tuple[Path, Session]]:
+    sessions = [replace(x, name=x.name or name) for x in read_sessions(sheet)]
+    folder = sheet.parent if isinstance(sheet, Path) else Path.cwd()
+    files = _annotated(paths or [folder], None)
+    listed = [(file_of(session, files, folder), session) for session in sessions]
+    for path, session in listed:
+        if session.name not in (names := module_names(path)):
+            raise ThetaError(
+                f"{session.place}: {path.name} has no results named {session.name!r}; it has "
+                f"{', '.join(names) or 'none'}. The column name, or else --name, gives the module."
+            )
+    used = {path for path, _ in listed}
+    if others := [path.name for path in files if path not in used]:
+        warn(f"Left out, having no row in the sheet: {_some(others)}.")
+    return listed
+
+
+def _annotated(paths: Iterable[Path], name: str | None) -> list[Path]:
+    """Each once. A file that was named must have results; one in a folder is left out."""
+    files: dict[object, Path] = {}
     for given in paths:
-        if not given.is_dir():
-            yield given
+        for path in _within(given, name) if given.is_dir() else [given]:
+            status = path.stat() if path.exists() else None
+            same = (status.st_dev, status.st_ino) if status and status.st_ino else path.resolve()
+            files.setdefault(same, path)
+    return list(files.values())
+
+
+def _within(folder: Path, name: str | None) -> Iterator[Path]:
+    left_out = []
+    for path in sorted(folder.rglob("[!.]*.[nN][wW][bB]")):
+        try:
+            names = module_names(path)
+        except ThetaError as error:
+            warn(f"Left out: {error}")
             continue
-        left_out = []
-        for path in sorted(given.rglob("[!.]*.[nN][wW][bB]")):
-            try:
-                if name in module_names(path):
-                    yield path
-                else:
-                    left_out.append(path.name)
-            except ThetaError as error:
-                warn(f"Left out: {error}")
-        if left_out:
-            warn(f"Left out, having no results named {name!r}: {_some(left_out)}.")
+        if names and name in (None, *names):
+            yield path
+        else:
+            left_out.append(path.name)
+    if left_out and name:
+        warn(f"Left out, having no results named {name!r}: {_some(left_out)}.")
 
 
-def _animal(results: Results, path: Path, animal_from: AnimalFrom) -> str:
-    if animal_from == "folder":
-        return path.absolute().parent.name
-    if not results.subject_id:
+def _member(path: Path, session: Session, animal_from: AnimalFrom) -> Member:
+    member = load_member(path, session.name)
+    own = path.absolute().parent.name if animal_from == "folder" else member.animal
+    if not (animal := session.animal or own):
         raise ThetaError(
-            f"{path} has no subject_id, so its animal is unknown. Put each animal's files in one "
-            "folder, and add --animal-from folder."
+            f"{path} has no subject_id, so its animal is unknown. Give it in a sheet with "
+            "--sessions, or put each animal's files in one folder and add --animal-from folder."
         )
-    return results.subject_id
+    return replace(member, animal=animal, day=session.day or member.day, factors=session.factors)
 
 
-def _day(results: Results) -> str:
-    return str(results.start_time.date() if results.start_time else results.identifier)
-
-
-def scalar_columns(table: pd.DataFrame) -> pd.DataFrame:
-    plain = table[[name for name in table if not isinstance(table[name].iloc[0], np.ndarray)]]
-    plain.attrs = {}
-    return plain
-
-
-def _slim(results: Results) -> Results:
-    tables = {
-        name: table if name in _ARRAYS_KEPT else scalar_columns(table)
-        for name, table in results.items()
-    }
-    return replace(results, tables=tables)
-
-
-def _warn_of_other_parameters(runs: list[Results]) -> None:
-    rows = pd.concat([run["provenance"] for run in runs])
-    counts = rows[rows["kind"] == "parameter"].groupby("key")["value"].nunique()
-    if differing := list(counts.index[counts > 1]):
+def _warn_of_other_settings(members: Sequence[Member]) -> None:
+    versions = {member.recorded("version").get("nwb-theta", "unknown") for member in members}
+    if len(versions) > 1:
+        warn(
+            f"The files were annotated by different versions ({_some(sorted(versions))}), whose "
+            "defaults differ, and older ones lack some tests. To make them alike, run nwb-theta "
+            "batch --overwrite."
+        )
+    counts = pd.DataFrame(member.recorded("parameter") for member in members).nunique()
+    if differing := sorted(counts.index[counts > 1]):
         warn(f"The files were annotated with different values of {_some(differing)}.")
 
 

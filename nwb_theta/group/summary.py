@@ -9,12 +9,16 @@ import pandas as pd
 
 from nwb_theta.errors import ThetaError, warn, warnings_to
 from nwb_theta.group import figures
+from nwb_theta.group.conditions import compared_factors
 from nwb_theta.group.effects import recording_effects
-from nwb_theta.group.export import joined_tables, write_csv
+from nwb_theta.group.export import joined_tables, with_factors, write_csv
 from nwb_theta.group.firing import firing_by_phase
 from nwb_theta.group.matching import match_components
-from nwb_theta.group.pooling import pooled_reactivation_controls, pooled_tests
-from nwb_theta.group.study import AnimalFrom, Member, load_study
+from nwb_theta.group.member import Member
+from nwb_theta.group.pooling import FEWEST_ANIMALS
+from nwb_theta.group.reactivation import reactivation_by_condition
+from nwb_theta.group.study import AnimalFrom, load_study
+from nwb_theta.group.testing import described, holds, study_tests
 from nwb_theta.nwb.labels import as_path
 from nwb_theta.report.html import write_page
 from nwb_theta.report.papers import REFERENCES
@@ -26,15 +30,16 @@ _OWN_TABLES = ("recordings", "components", "effects", "tests", "firing", "reacti
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """A study. A table is empty if no recording has what it needs."""
+    """A study, as `summarize` returns it. A table is empty if no recording has what it needs."""
 
     recordings: pd.DataFrame
+    """Each recording's animal, day, condition and counts."""
     components: pd.DataFrame
     """Each recording's spectral components, and their match in the study."""
     effects: pd.DataFrame
     """Each recording's estimate of each effect."""
     tests: pd.DataFrame
-    """Each effect over the study."""
+    """Each effect over the study, in each condition, and between conditions."""
     firing: pd.DataFrame
     """Equation 3 of Lopes-dos-Santos et al. 2018, by component and theta phase."""
     reactivation: pd.DataFrame
@@ -43,6 +48,13 @@ class Summary:
     """The plain columns of each stored table, with the animal, day and file of each row."""
     warnings: tuple[str, ...]
     report: Path | None = None
+    """The page that was written, if any."""
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """The rows of `tests` in which conditions differ: calibrated, and corrected p ≤ 0.05."""
+        tests = self.tests
+        return tests if tests.empty else tests[(tests["reference"] != "") & holds(tests)]
 
 
 def summarize(
@@ -52,13 +64,15 @@ def summarize(
     name: str = "theta",
     animal_from: AnimalFrom = "subject",
     min_similarity: float = 0.7,
+    sessions: "str | os.PathLike[str] | pd.DataFrame | None" = None,
 ) -> Summary:
-    """Tidy tables and group statistics across annotated files.
+    """Test each effect across animals, and between conditions, from annotated files.
 
     Parameters
     ----------
     paths
-        Annotated files, or folders to search at any depth.
+        Annotated files, or folders to search at any depth. With `sessions` it may be empty, for
+        the sheet's own folder.
     output
         A folder for the CSV files and the report. By default nothing is written.
     name
@@ -67,28 +81,46 @@ def summarize(
         Each file's subject id, or the name of its folder. The day is its session's start date.
     min_similarity
         Components match if their weights would give strengths that correlate this well.
+    sessions
+        A CSV, TSV or xlsx file, or a DataFrame, with a row for each recording to use. It needs a
+        column `file`. It may have `name` (the module), `animal`, `day`, `condition` and further
+        factors, which override what the files say. The first condition listed is the reference.
+
+    Returns
+    -------
+    Summary
+        Its tables are those that `output` gets as CSV files.
+
+    Raises
+    ------
+    ThetaError
+        If a row of the sheet matches no file or several, or some data would count twice.
     """
     if animal_from not in ("subject", "folder") or not 0 <= min_similarity < 1:
         raise ThetaError("--animal-from is subject or folder; --min-similarity is from 0 to 1.")
     folder = None if output is None else _checked(as_path(output))
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
+    sheet = as_path(sessions) if isinstance(sessions, str | os.PathLike) else sessions
+    if folder and isinstance(sheet, Path):
+        _keep_out_of(folder, sheet)
     warnings: list[str] = []
     with warnings_to(warnings.append):
-        members = load_study(map(as_path, given), name, animal_from)
+        members = load_study(list(map(as_path, given)), name, animal_from, sheet)
+        factors = compared_factors(members)
         matched = match_components(members, min_similarity)
-        if len({member.animal for member in members}) < 3:
+        if len({member.animal for member in members}) < FEWEST_ANIMALS:
             warn("With fewer than three animals, nothing is tested across animals.")
     for message in warnings:
         warn(message)
     effects = recording_effects(members, matched)
     summary = Summary(
-        recordings=pd.DataFrame(map(_described, members)),
-        components=matched,
-        effects=effects,
-        tests=pooled_tests(effects),
+        recordings=with_factors(pd.DataFrame(map(_described, members)), members),
+        components=with_factors(matched, members),
+        effects=with_factors(effects, members),
+        tests=study_tests(members, effects, factors),
         firing=firing_by_phase(members, matched),
-        reactivation=pooled_reactivation_controls(members, matched, effects),
-        tables=joined_tables(members, matched),
+        reactivation=reactivation_by_condition(members, matched, effects),
+        tables={x: with_factors(y, members) for x, y in joined_tables(members, matched).items()},
         warnings=tuple(warnings),
         report=folder and folder / _PAGE,
     )
@@ -106,13 +138,20 @@ def _checked(folder: Path) -> Path:
     return folder
 
 
+def _keep_out_of(folder: Path, sheet: Path) -> None:
+    stem = sheet.stem.casefold()
+    if sheet.resolve().parent == folder.resolve() and (
+        stem in _OWN_TABLES or stem.startswith("stored_")
+    ):
+        raise ThetaError(f"The summary would write over the sheet {sheet}. Rename or move it.")
+
+
 def _described(member: Member) -> dict[str, object]:
     results = member.results
-    rows = results["provenance"]
-    done = rows["key"][(rows["kind"] == "step") & (rows["value"] == "done")]
+    done = [step for step, outcome in member.recorded("step").items() if outcome == "done"]
     counted = ("cycles", "place_fields", "sequences", "ripples")
     counts = {name: len(results.get(name, ())) for name in counted}
-    warnings = int((rows["kind"] == "warning").sum())
+    warnings = int((results["provenance"]["kind"] == "warning").sum())
     return {**member.labels, **counts, "warnings": warnings, "steps": " ".join(done)}
 
 
@@ -120,6 +159,8 @@ def _write(summary: Summary, members: list[Member], folder: Path, min_similarity
     tables = {name: getattr(summary, name) for name in _OWN_TABLES}
     tables |= {f"stored_{name}": table for name, table in summary.tables.items()}
     pictures = [
+        *figures.condition_pictures(members, summary.effects, summary.tests),
+        *figures.predictor_pictures(summary.tests),
         *figures.component_pictures(members, summary.components),
         *figures.firing_pictures(summary.firing),
         *figures.effect_pictures(summary.effects, summary.tests),
@@ -127,6 +168,7 @@ def _write(summary: Summary, members: list[Member], folder: Path, min_similarity
     values = {
         "summary": summary,
         "pictures": pictures,
+        "differences": [(described(row), row) for _, row in summary.differences.iterrows()],
         "papers": REFERENCES,
         "version": __version__,
         "min_similarity": min_similarity,

@@ -1,0 +1,73 @@
+"""Each recording's mean of each measure of its cycles, to compare between conditions."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nwb_theta.analyses.catalogue import table_classes
+from nwb_theta.group.member import Member
+
+ANALYSIS = "cycle means"
+
+_FEWEST_CYCLES = 30
+
+
+def cycle_means(members: Sequence[Member]) -> pd.DataFrame:
+    """Over exploring cycles, and moved to the study's mean speed along one slope for all."""
+    means = pd.DataFrame(member.labels | row for member in members for row in _rows(member))
+    if means.empty:
+        return means
+    alike = means.groupby(["measure", "term"])
+    slope = alike["shared"].transform("sum") / alike["squares"].transform("sum")
+    faster = means["speed"] - alike["speed"].transform("mean")
+    means["estimate"] -= (slope * faster).fillna(0)
+    return means.drop(columns=["shared", "squares", "speed"])
+
+
+def exploring_cycles(member: Member) -> pd.DataFrame:
+    cycles = member.results["cycles"]
+    cycles = cycles[cycles["exploring"]]
+    if "frequency" in cycles:
+        return cycles
+    return cycles.assign(frequency=1 / (cycles["stop_time"] - cycles["start_time"]))
+
+
+def _measures() -> dict[str, str]:
+    """With their units. One that is z-scored within its recording says nothing about another."""
+    entries = (x for cls in table_classes() if cls.name == "cycles" for x in cls.entries())
+    wanted = (x for x in entries if x.compared or x.name in ("speed", "frequency"))
+    return {x.name: x.unit for x in wanted if not x.dims and not x.unit.startswith("SD")}
+
+
+def _rows(member: Member) -> Iterator[dict[str, Any]]:
+    if "cycles" not in member.results:
+        return
+    cycles = exploring_cycles(member)
+    source = ", theta from spiking" if cycles.attrs.get("reference") == "spikes" else ""
+    for measure, unit in _measures().items():
+        if measure not in cycles or cycles[measure].count() < _FEWEST_CYCLES:
+            continue
+        values, speed = (cycles[name].to_numpy(float) for name in (measure, "speed"))
+        known = np.isfinite(values + speed)
+        controlled = measure != "speed" and known.sum() >= _FEWEST_CYCLES
+        known = known if controlled else np.isfinite(values)
+        values, speed = values[known], speed[known] if controlled else np.full(known.sum(), np.nan)
+        yield {
+            "test": ANALYSIS,
+            "analysis": ANALYSIS,
+            "measure": measure,
+            "term": ("mean at equal speed" if controlled else "mean") + source,
+            "component": "",
+            "kind": "calibrated",
+            "controls": "speed" if controlled else "",
+            "unit": unit,
+            "estimate": values.mean(),
+            "chance": np.nan,
+            "weight": 1.0,
+            "n": len(values),
+            "speed": speed.mean(),
+            "shared": (speed - speed.mean()) @ values,
+            "squares": speed.var() * len(speed),
+        }

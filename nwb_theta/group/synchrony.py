@@ -1,0 +1,72 @@
+"""What predicts ICPC over two conditions' sessions (López-Madrona et al. 2020, Figure 6d)."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nwb_theta.analyses.coupling.regression import ranked_regression
+from nwb_theta.group.cycle_means import exploring_cycles
+from nwb_theta.group.effects import KEYS
+from nwb_theta.group.member import Member
+from nwb_theta.group.pooling import across_animals
+
+ANALYSIS = "icpc over sessions"
+
+_UNITS = {"beta": "SD of ranks per SD of ranks", "unique variance": "fraction"}
+
+
+def icpc_predictors(
+    members: Sequence[Member], factor: str, condition: str, reference: str
+) -> pd.DataFrame:
+    """A ranked regression per animal over both conditions' cycles, tested across animals."""
+    sessions: dict[str, list[pd.DataFrame]] = {}
+    for member in members:
+        level = member.factors[factor]
+        if level in (condition, reference) and "icpc" in member.results.get("cycles", ()):
+            sessions.setdefault(member.animal, []).append(_cycles(member, level == condition))
+    fits = pd.DataFrame(
+        {"animal": animal, "day": ""} | row
+        for animal, frames in sessions.items()
+        for row in _rows(pd.concat(frames))
+    )
+    if fits.empty:
+        return fits
+    tests = across_animals(fits, KEYS).reset_index()
+    labels = {"condition": condition, "reference": reference, "design": "paired"}
+    return tests.assign(estimate=tests["animal_mean"], **labels).drop(columns=["n_days", "p_days"])
+
+
+def _cycles(member: Member, in_condition: bool) -> pd.DataFrame:
+    cycles = exploring_cycles(member)
+    columns = {
+        "icpc": cycles["icpc"],
+        "theta_power": cycles["amplitude"] ** 2,
+        "theta_frequency": cycles["frequency"],
+        "speed": cycles["speed"],
+        "session": np.full(len(cycles), in_condition),
+        "time": cycles["start_time"] - cycles["start_time"].min(),
+    }
+    return pd.DataFrame({name: np.asarray(values, float) for name, values in columns.items()})
+
+
+def _rows(cycles: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    predictors = {name: cycles[name].to_numpy() for name in cycles.columns.drop("icpc")}
+    fit = ranked_regression(cycles["icpc"].to_numpy(), predictors)
+    if fit is None or "session" not in fit.betas:
+        return
+    for measure, values in (("beta", fit.betas), ("unique variance", fit.unique_variances)):
+        for predictor, value in values.items():
+            yield {
+                "analysis": ANALYSIS,
+                "measure": measure,
+                "term": predictor,
+                "component": "",
+                "test": ANALYSIS,
+                "kind": "calibrated",
+                "controls": "the other predictors",
+                "unit": _UNITS[measure],
+                "estimate": value,
+                "chance": 0.0 if measure == "beta" else np.nan,  # a variance is never below 0
+            }

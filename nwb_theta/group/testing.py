@@ -1,0 +1,73 @@
+"""Every test of a study in one table, corrected within its family."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nwb_theta.group.conditions import condition_tests, levels_of
+from nwb_theta.group.effects import KEYS
+from nwb_theta.group.member import Member
+from nwb_theta.group.pooling import FEWEST_ANIMALS, pooled_tests
+from nwb_theta.group.synchrony import icpc_predictors
+from nwb_theta.numerics.multiplicity import holm
+
+_ALPHA = 0.05
+_CONTRAST = ["factor", "condition", "reference", "design"]
+
+
+def study_tests(
+    members: Sequence[Member], effects: pd.DataFrame, factors: Mapping[str, Sequence[str]]
+) -> pd.DataFrame:
+    """The rows of the whole study come first, with an empty `condition`."""
+    if effects.empty:
+        return pd.DataFrame()
+    parts = [pooled_tests(effects).assign(**dict.fromkeys(_CONTRAST, ""))]
+    for factor, order in factors.items():
+        parts += [x.assign(factor=factor) for x in _of_factor(members, effects, factor, order)]
+    tests = pd.concat(parts, ignore_index=True).fillna(dict.fromkeys(_CONTRAST, ""))
+    first = [*KEYS[:4], *_CONTRAST]
+    return corrected(tests[[*first, *tests.columns.drop(first)]])
+
+
+def _of_factor(
+    members: Sequence[Member], effects: pd.DataFrame, factor: str, order: Sequence[str]
+) -> Iterator[pd.DataFrame]:
+    yield from condition_tests(effects, levels_of(effects, members, factor), order)
+    for reference, condition in combinations(order, 2):
+        if len(table := icpc_predictors(members, factor, condition, reference)):
+            yield table
+
+
+def corrected(tests: pd.DataFrame) -> pd.DataFrame:
+    """A family is one analysis: over the study, within the conditions, or between them."""
+    p, is_difference = tests["p_animals"], tests["reference"] != ""
+    family = [tests["analysis"], tests["kind"], tests["factor"], is_difference]
+    terms = p.groupby([*family, tests["measure"]]).transform("count")
+    return tests.assign(
+        p_animals_bonferroni=np.minimum(p * terms, 1),
+        p_corrected=p.groupby(family).transform(lambda values: holm(values.to_numpy())),
+        note=["; ".join(_notes(row)) for row in tests.itertuples()],
+    )
+
+
+def _notes(test: Any) -> Iterator[str]:
+    if test.kind == "paper":
+        yield "the paper's own test, which may find effects that are not there"
+    if test.design == "unpaired" and np.isnan(test.animal_error):
+        yield f"too few animals for a test: each condition needs {FEWEST_ANIMALS} that differ"
+    elif test.n_animals < FEWEST_ANIMALS:
+        yield f"too few animals for a test: {FEWEST_ANIMALS} are needed"
+
+
+def holds(tests: Any) -> Any:
+    """Whether a row, or each row, is a conclusion: a calibrated test that survives correction."""
+    return (tests["kind"] == "calibrated") & (tests["p_corrected"] <= _ALPHA)
+
+
+def described(test: pd.Series) -> str:
+    """A row's effect in words."""
+    details = ", ".join(filter(None, test[["measure", "term", "component"]]))
+    return ": ".join(filter(None, (test["analysis"], details))).replace("_", " ")

@@ -1,0 +1,99 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from statsmodels.stats.multitest import multipletests
+
+from nwb_theta.group.member import Member
+from nwb_theta.group.testing import holds
+from nwb_theta.nwb.results import Results
+from scenarios.studies import BOTH, MIXED, PAIRED, UNPAIRED, members_of, table_of_tests
+
+
+def differences(members):
+    return table_of_tests(members).query("reference != ''")
+
+
+def animal_means(members):
+    rows = [(x.animal, x.factors["condition"], x.effects[0].estimate) for x in members]
+    return pd.DataFrame(rows).pivot_table(2, 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("design", "name", "n"),
+    [(PAIRED, "paired", 4), (MIXED, "paired", 3), (UNPAIRED, "unpaired", 9)],
+)
+def test_the_animal_is_the_unit_and_pairs_are_used(design, name, n):
+    members = members_of(design, seed=1, difference=2)
+    means = animal_means(members)
+    if name == "paired":
+        expected = stats.ttest_rel(means["novel"], means["familiar"], nan_policy="omit")
+    else:
+        groups = means["novel"].dropna(), means["familiar"].dropna()
+        expected = stats.ttest_ind(*groups, equal_var=False)
+    row = differences(members).squeeze()
+    assert list(row[["condition", "reference", "design", "n_animals"]]) == [*BOTH[::-1], name, n]
+    assert row["p_animals"] == pytest.approx(expected.pvalue)
+    assert (row["animal_low"], row["animal_high"]) == pytest.approx(expected.confidence_interval())
+
+
+@pytest.mark.parametrize("design", [PAIRED, UNPAIRED, MIXED])
+def test_animals_that_differ_make_no_false_differences(design):
+    rows = differences(members_of(design, seed=0, effects=400))
+    assert 0.02 < np.mean(rows["p_animals"] <= 0.05) < 0.085
+    assert list(rows["p_corrected"]) == pytest.approx(
+        multipletests(rows["p_animals"], method="holm")[1]
+    )
+
+
+@pytest.mark.parametrize("design", [PAIRED[:4], UNPAIRED[1:]])
+def test_too_few_animals_give_an_estimate_and_say_so(design):
+    row = differences(members_of(design, seed=0, difference=30)).squeeze()
+    assert row["estimate"] == pytest.approx(30, abs=10)
+    assert np.isnan(row["p_animals"])
+    assert "too few animals" in row["note"]
+
+
+def changed(members, **values):
+    return [replace(x, effects=[replace(x.effects[0], **values)]) for x in members]
+
+
+def test_a_papers_own_test_is_marked_and_is_no_conclusion():
+    members = members_of(PAIRED, seed=0, difference=30)
+    assert holds(differences(members)).all()
+    rows = differences(changed(members, kind="paper"))
+    assert not holds(rows).any()
+    assert rows["note"].str.contains("paper's own").all()
+
+
+def test_an_effect_is_tested_against_its_value_by_chance():
+    members = members_of(PAIRED, seed=0)
+    pooled = [table_of_tests(changed(members, chance=x)).iloc[0] for x in (0, 20, np.nan)]
+    assert pooled[0]["p_animals"] < 0.01 < 0.05 < pooled[1]["p_animals"]
+    assert pooled[1]["animal_low"] == pytest.approx(pooled[0]["animal_low"])
+    assert pooled[2][["p_animals", "p_days", "p_pooled"]].isna().all()
+
+
+def with_cycles(animal, condition, random, gain):
+    """Novel sessions are run faster, and frequency and synchrony follow speed."""
+    novel, starts = condition == "novel", np.arange(800) / 8
+    speed = random.normal(20 + 10 * novel, 5, len(starts))
+    follows = {"frequency": (8, 0.04, 0.3), "icpc": (0.3, 0.01, 0.05), "amplitude": (9, 0, 1)}
+    cycles = pd.DataFrame({"start_time": starts, "speed": speed, "exploring": True})
+    for name, (base, slope, sd) in follows.items():
+        cycles[name] = base + slope * speed + sd * random.normal(gain * novel, 1, len(starts))
+    results = Results({"cycles": cycles})
+    return Member(animal + condition, animal, condition, results, [], {"condition": condition})
+
+
+@pytest.mark.parametrize("gain", [0, 1])
+def test_a_difference_in_speed_is_not_taken_for_one_of_theta(gain):
+    random = np.random.default_rng(0)
+    rows = differences([with_cycles(x, y, random, gain) for x in "abcde" for y in BOTH])
+    rows = rows.set_index(["measure", "term"])
+    frequency, session = rows.loc["frequency", "mean at equal speed"], rows.loc["beta", "session"]
+    assert frequency["estimate"] == pytest.approx(0.3 * gain, abs=0.03)
+    assert holds(frequency) == holds(session) == gain
+    assert holds(rows.loc["speed", "mean"]) and holds(rows.loc["beta", "speed"])
