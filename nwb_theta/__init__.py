@@ -7,7 +7,13 @@ The public interface is what the `__all__` of this package, `simulate`, `report`
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from nwb_theta.errors import NotApplicableError, ThetaError, ThetaWarning
+from nwb_theta.errors import (
+    IncompleteRunError,
+    NotApplicableError,
+    ThetaError,
+    ThetaWarning,
+    WriteBlockedError,
+)
 from nwb_theta.version import __version__
 
 if TYPE_CHECKING:
@@ -23,12 +29,14 @@ __all__ = [
     "TSC",
     "DecodedSequence",
     "GammaBasin",
+    "IncompleteRunError",
     "NotApplicableError",
     "Results",
     "ThetaCycleTable",
     "ThetaError",
     "ThetaWarning",
     "Viewer",
+    "WriteBlockedError",
     "__version__",
     "annotate",
     "batch",

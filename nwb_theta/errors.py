@@ -1,9 +1,10 @@
 """Refusals and warnings. Each message names the cause and the remedy."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 
 class ThetaError(Exception):
@@ -12,6 +13,41 @@ class ThetaError(Exception):
 
 class NotApplicableError(ThetaError):
     """The recording cannot support an analysis: its step is skipped, unless it was named."""
+
+
+class WriteBlockedError(ThetaError):
+    """The final write was blocked. The user's file is as it was, and the results are in another.
+
+    Attributes
+    ----------
+    results : Results
+        What was saved. Its `path` says where.
+    """
+
+    def __init__(self, message: str, results: Any = None) -> None:
+        super().__init__(message)
+        self.results = results
+
+
+class IncompleteRunError(Exception):
+    """Some steps failed, and the results of the others were stored.
+
+    It is no `ThetaError`, since that promises an untouched file. Another run replaces these
+    results without `overwrite`.
+
+    Attributes
+    ----------
+    results : Results
+        What was stored.
+    failures : dict
+        The reason, by the name of each step that failed.
+    """
+
+    def __init__(
+        self, message: str, results: Any = None, failures: Mapping[str, str] | None = None
+    ) -> None:
+        super().__init__(message)
+        self.results, self.failures = results, dict(failures or {})
 
 
 class ThetaWarning(UserWarning):

@@ -16,6 +16,6 @@ class Provenance(Table):
     kind: Texts = column("version, option, parameter, choice, step or warning")
     key: Texts = column("The package, option, section.key, subject of the choice, or step")
     value: Texts = column(
-        "The value: options and parameters as in a config file; for a step, done or skipped"
+        "The value: options and parameters as in a config file; for a step, done, skipped or failed"
     )
-    reason: Texts = column("The evidence for a choice, or why a step was skipped")
+    reason: Texts = column("The evidence for a choice, or why a step was skipped or failed")

@@ -30,7 +30,9 @@ from nwb_theta.numerics.signal import Signal
 if TYPE_CHECKING:
     import pandas as pd
 
-Target = Literal["cycles", "tsc", "place_fields", "generators", "units", "electrodes"]
+Target = Literal[
+    "cycles", "tsc", "gamma_by_depth", "place_fields", "generators", "units", "electrodes"
+]
 Kind = Literal["float", "int", "bool", "text"]
 
 _KINDS: dict[Any, Kind] = {

@@ -121,7 +121,11 @@ def made_up(
         return values(entry, rows) if entry.per_row else values(entry)
 
     classes = [cls for cls in table_classes() if names is None or cls.name in names]
-    wanted = [{entry.name: entry for entry in cls.entries()} for cls in classes]
+    targets = {None, *sizes, *(cls.name for cls in classes)}
+    wanted = [
+        {x.name: x for x in cls.entries() if x.refers_to in targets or not x.optional}
+        for cls in classes
+    ]
     tables = [
         cls(**{key: field(entry) for key, entry in entries.items()})
         for cls, entries in zip(classes, wanted, strict=True)

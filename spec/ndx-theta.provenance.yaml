@@ -32,7 +32,7 @@ groups:
     shape:
     - null
   - name: value
-    doc: 'The value: options and parameters as in a config file; for a step, done or skipped.'
+    doc: 'The value: options and parameters as in a config file; for a step, done, skipped or failed.'
     dtype: text
     neurodata_type_inc: VectorData
     dims:
@@ -40,7 +40,7 @@ groups:
     shape:
     - null
   - name: reason
-    doc: The evidence for a choice, or why a step was skipped.
+    doc: The evidence for a choice, or why a step was skipped or failed.
     dtype: text
     neurodata_type_inc: VectorData
     dims:

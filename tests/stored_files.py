@@ -1,11 +1,32 @@
 """Fixtures: small files with made-up results."""
 
 import shutil
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
+from nwb_theta import ThetaError
+from nwb_theta.nwb.writing import open_destination
 from scenarios.made_up import FEW, made_up, save, small_nwbfile, small_recording, store
+
+
+@contextmanager
+def refused(folder, message):
+    """What happens within is refused, and changes no byte in the folder."""
+
+    def files():
+        return {path: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+
+    before = files()
+    with pytest.raises(ThetaError, match=message):
+        yield
+    assert files() == before
+
+
+def enter(source, **options):
+    with open_destination(source, **options):
+        pass
 
 
 @pytest.fixture(scope="session")

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from cyclopts import CycloptsError
 
 from nwb_theta.cli.commands import app
-from nwb_theta.errors import ThetaError, warnings_to
+from nwb_theta.errors import IncompleteRunError, ThetaError, warnings_to
 
-REFUSED, BAD_USAGE, INTERRUPTED = 1, 2, 130
+REFUSED, BAD_USAGE, INCOMPLETE, INTERRUPTED = 1, 2, 3, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,6 +26,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except ThetaError as error:
         _complain("Error", str(error))
         return REFUSED
+    except IncompleteRunError as error:
+        _complain("Incomplete", str(error))
+        return INCOMPLETE
     except KeyboardInterrupt:
         _complain("Interrupted", "a file holds either all of a run's results or none.")
         return INTERRUPTED

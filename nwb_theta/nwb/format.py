@@ -11,11 +11,15 @@ VERSION = "0.2.0"
 the others. Keep every part to one digit: hdmf picks the newest cached version by text order."""
 
 DEFAULT_NAME = "theta"
+MODULE_DESCRIPTION = "Theta cycles and what happens within them, written by nwb-theta."
 MARKER = "provenance"
 """The table that shows a processing module to be ours. It has these three further fields."""
 FORMAT_VERSION = "format_version"
 SOURCE_SERIES = "source_series"
 CONTENTS = "contents"
+
+FAILED = "failed"
+"""In the provenance: a step that ended in an error. Its run is replaced without --overwrite."""
 
 RESULTS_FILE_SUFFIX = "_nwb-theta"
 """The identifier of a separate results file is that of its recording, followed by this."""

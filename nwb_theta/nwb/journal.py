@@ -1,7 +1,7 @@
 """Changing part of a file, all or nothing.
 
-The pages to be overwritten are first saved in a journal beside the file. Deleting the journal
-completes the change; while it exists, the change can be undone.
+The pages to be overwritten are first saved in a journal beside the file. While it exists, a change
+that is not complete can be undone.
 """
 
 import hashlib
@@ -68,7 +68,8 @@ def commit(file: BinaryIO, path: Path, change: Change) -> None:
             if new != old:
                 write_at(file, offset, new)
         sync(file)
-        journal.unlink()
+        if change.new_size >= change.old_size:
+            journal.unlink()
     except BaseException as error:
         try:
             _roll_back(file, journal)
@@ -78,9 +79,22 @@ def commit(file: BinaryIO, path: Path, change: Change) -> None:
                 f"{journal.name} beside it, and run nwb-theta inspect on it once the disk works."
             ) from error
         raise
-    with suppress(OSError):  # the change is complete, and HDF5 ignores bytes past its own end
+    with suppress(OSError):  # the change is complete, and the next command would settle the rest
+        if change.new_size < change.old_size:
+            _finish(file, journal)
         sync_folder(journal.parent)
-        file.truncate(change.new_size)
+
+
+def _finish(file: BinaryIO, journal: Path) -> None:
+    """Give back the space that a complete change freed.
+
+    The journal goes last: without it, bytes past the end of a file count as someone else's.
+    """
+    sync(file)
+    with journal.open("rb") as log:
+        file.truncate(_header(log)[1])
+    sync(file)
+    journal.unlink()
 
 
 def append(file: BinaryIO, change: Change) -> None:
@@ -110,9 +124,11 @@ def settle(file: BinaryIO, path: Path) -> None:
         if not journal.exists():
             return
         # The file is not touched until its journal is sealed.
-        if not _is_sealed(journal) or _is_complete(file, journal):
-            sync(file)
+        if not _is_sealed(journal):
             journal.unlink()
+            return
+        if _is_complete(file, journal):
+            _finish(file, journal)
             return
         _roll_back(file, journal)
     except OSError as error:
@@ -180,13 +196,14 @@ def _is_complete(file: BinaryIO, journal: Path) -> bool:
     with journal.open("rb") as log:
         old_size, new_size, _ = _header(log)
     size, largest = os.fstat(file.fileno()).st_size, max(old_size, new_size)
-    matches, complete = old_size <= size <= largest, size == largest
+    matches, complete = old_size <= size <= largest or size == new_size, size in (largest, new_size)
     for offset, old, new in _pages(journal) if matches else ():
         now = read_at(file, offset, len(old))
+        old, new = old[: len(now)], new[: len(now)]
         complete &= now == new
         found, before, after = (np.frombuffer(page, np.uint8) for page in (now, old, new))
         matches &= bool(((found == before) | (found == after)).all())  # a page can be torn
-    if not matches:
+    if not matches or (size < old_size and not complete):
         raise ThetaError(
             f"{journal.name} is left from an interrupted write, but its file has been changed or "
             "replaced since, so nothing was undone. If the file opens, delete the journal."

@@ -1,6 +1,6 @@
 """Results laid out as NWB holds them, apart from any file or library."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any
@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.recording import Origin, Recording
 from nwb_theta.tables import Entry, Series, Stored, Table
-
-MODULE_DESCRIPTION = "Theta cycles and what happens within them, written by nwb-theta."
 
 
 @dataclass(frozen=True)
@@ -113,6 +111,21 @@ def lay_out(stored: Sequence[Stored], recording: Recording) -> Module:
     module = Module(tables, series, inputs)
     _check_regions(module)
     return module
+
+
+def require_storable(
+    new: Sequence[Stored], earlier: Sequence[Stored], recording: Recording
+) -> None:
+    """Raise now what `lay_out` would raise at the end, for the tables that `new` touches."""
+    stored, names = [*earlier, *new], {item.name for item in new}
+    while targets := _targets(item for item in stored if item.name in names) - names:
+        names |= targets
+    lay_out([item for item in stored if item.name in names], recording)
+
+
+def _targets(stored: Iterable[Stored]) -> set[str]:
+    tables = (item for item in stored if isinstance(item, Table))
+    return {entry.refers_to for x in tables for entry, _ in x.filled() if entry.refers_to}
 
 
 def _joined(parts: list[Table]) -> FlatTable:

@@ -27,6 +27,7 @@ from nwb_theta.nwb.modules import (
     our_modules,
     reading,
     text_at,
+    untyped_modules,
 )
 from nwb_theta.nwb.results import BOOKKEEPING, Results, Samples, cells, plain
 from nwb_theta.tables import as_dataframe
@@ -59,6 +60,11 @@ def is_results_file(path: Path) -> bool:
 
 
 def read_module(file: h5py.File, name: str, path: Path) -> Results:
+    if name in untyped_modules(file):
+        raise ThetaError(
+            f"The results named {name!r} in {path.name} lost their types and axes when they were "
+            "written. Annotate the file again, with --overwrite."
+        )
     if name not in (names := our_modules(file)):
         raise no_such_module(name, path.name, names)
     module = file["processing"][name]
@@ -68,6 +74,7 @@ def read_module(file: h5py.File, name: str, path: Path) -> Results:
         for key in plain(module[MARKER][CONTENTS]).tolist()
         if "/" not in key and key in module
     }
+    folder = path.resolve().parent
     return Results(
         {key: _frame(item) for key, item in members.items() if is_our_table(item)},
         {
@@ -75,10 +82,10 @@ def read_module(file: h5py.File, name: str, path: Path) -> Results:
             for key, item in members.items()
             if "data" in item and "colnames" not in item.attrs
         },
-        (text_at(file, "identifier") or "").removesuffix(RESULTS_FILE_SUFFIX),
-        _moment(text_at(file, "session_start_time")),
-        text_at(file, "general/session_id"),
-        text_at(file, "general/subject/subject_id"),
+        (text_at(file, "identifier", folder) or "").removesuffix(RESULTS_FILE_SUFFIX),
+        _moment(text_at(file, "session_start_time", folder)),
+        text_at(file, "general/session_id", folder),
+        text_at(file, "general/subject/subject_id", folder),
         name,
         path,
     )

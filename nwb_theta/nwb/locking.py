@@ -2,9 +2,11 @@
 
 import errno
 import os
+import struct
 import sys
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
@@ -12,6 +14,8 @@ from typing import BinaryIO
 from nwb_theta.errors import ThetaError, warn
 
 _INSTEAD = "Use --output OUT.nwb to write the results elsewhere."
+_BEYOND_DATA = 2**43
+_PATIENCE_S, _RETRY_S = 5.0, 0.05
 _written: ContextVar[tuple[BinaryIO, ...]] = ContextVar("written", default=())
 """The files that this run holds for writing. It may read them: earlier results, for instance."""
 
@@ -21,7 +25,7 @@ if sys.platform == "win32":
     def _lock(file: BinaryIO, exclusive: bool) -> None:
         # Locks here are exclusive and bar reading, so writers lock one byte beyond any data.
         if exclusive:
-            file.seek(2**43)
+            file.seek(_BEYOND_DATA)
             msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
 
 else:
@@ -31,21 +35,73 @@ else:
         fcntl.flock(file, (fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH) | fcntl.LOCK_NB)
 
 
+if sys.platform == "linux":
+    _RANGE = struct.Struct("hhqqi4x")  # struct flock: type, whence, start, length, process
+
+    def _on_flag(file: BinaryIO, command: int, kind: int) -> tuple[int, ...]:
+        """A run flags its file with a shared lock on one byte, which vanishes if it is killed."""
+        with suppress(OSError):  # the flag only makes refusals earlier and clearer
+            request = _RANGE.pack(kind, os.SEEK_SET, _BEYOND_DATA, 1, 0)
+            return _RANGE.unpack(fcntl.fcntl(file, command, request))
+        return (fcntl.F_UNLCK,)
+
+    def _is_flagged(file: BinaryIO) -> bool:
+        found = _on_flag(file, fcntl.F_OFD_GETLK, fcntl.F_WRLCK)
+        return found[:3] == (fcntl.F_RDLCK, os.SEEK_SET, _BEYOND_DATA)
+
+    def share(file: BinaryIO, path: Path) -> None:
+        """Turn the exclusive lock into a shared one, for the time of computing.
+
+        On an SMB share an exclusive lock fails all reads through other descriptors, ours too.
+        The shared one still keeps out writers, and other runs, which start with an exclusive one.
+        """
+        _release(file)
+        _on_flag(file, fcntl.F_OFD_SETLK, fcntl.F_RDLCK)
+        if not _try_lock(file, path, exclusive=False):
+            raise _being_written(path)
+
+    def unshare(file: BinaryIO, path: Path) -> None:
+        """Have the file alone again. A brief reader, such as a backup, is waited for."""
+        _release(file)
+        deadline = time.monotonic() + _PATIENCE_S
+        while not _try_lock(file, path, exclusive=True, quiet=True):
+            if time.monotonic() > deadline:
+                raise ThetaError(
+                    f"Another program opened {path.name} during the run, so nothing was written "
+                    "into it. Close it there and try again."
+                )
+            time.sleep(_RETRY_S)
+
+    def _release(file: BinaryIO) -> None:
+        # Over a network both kinds of lock are on ranges of bytes, and would clash.
+        _on_flag(file, fcntl.F_OFD_SETLK, fcntl.F_UNLCK)
+        with suppress(OSError):
+            fcntl.flock(file, fcntl.LOCK_UN)
+
+else:  # the lock bars no reading, and stays as it is
+
+    def _is_flagged(file: BinaryIO) -> bool:
+        return False
+
+    def share(file: BinaryIO, path: Path) -> None: ...
+
+    def unshare(file: BinaryIO, path: Path) -> None: ...
+
+
 @contextmanager
 def locked(path: Path, *, writing: bool) -> Iterator[BinaryIO]:
     """The unbuffered file, with no other writer; and when `writing`, with no reader either."""
     with _open(path, writing) as file:
         is_ours = not writing and any(is_at(held, path) for held in _written.get())
+        if not is_ours and _is_flagged(file):
+            raise _being_written(path)
         if not is_ours and not _try_lock(file, path, exclusive=writing):
             if writing and _try_lock(file, path, exclusive=False):
                 raise ThetaError(
                     f"{path.name} is open in another program, such as a notebook or a viewer. "
                     "Close it there (io.close(), or restart the kernel) and try again."
                 )
-            raise ThetaError(
-                f"{path.name} is being written by another nwb-theta run, or is open for writing "
-                "in another program, such as a notebook. Try again when that has finished."
-            )
+            raise _being_written(path)
         if not is_at(file, path):
             raise ThetaError(f"{path.name} was just replaced by another program. Try again.")
         token = _written.set((*_written.get(), file) if writing else _written.get())
@@ -53,6 +109,13 @@ def locked(path: Path, *, writing: bool) -> Iterator[BinaryIO]:
             yield file
         finally:
             _written.reset(token)
+
+
+def _being_written(path: Path) -> ThetaError:
+    return ThetaError(
+        f"{path.name} is being written by another nwb-theta run, or is open for writing "
+        "in another program, such as a notebook. Try again when that has finished."
+    )
 
 
 def is_at(file: BinaryIO, path: Path) -> bool:
@@ -75,12 +138,12 @@ def _open(path: Path, writing: bool) -> BinaryIO:
         raise ThetaError(f"{path.name} cannot be {action}: {error.strerror}. {remedy}") from None
 
 
-def _try_lock(file: BinaryIO, path: Path, exclusive: bool) -> bool:
+def _try_lock(file: BinaryIO, path: Path, exclusive: bool, quiet: bool = False) -> bool:
     try:
         _lock(file, exclusive)
     except OSError as error:
         if error.errno in (errno.EAGAIN, errno.EACCES):
             return False
-        if exclusive:
+        if exclusive and not quiet:
             warn(f"The file system of {path.name} has no locks. Keep other programs off the file.")
     return True

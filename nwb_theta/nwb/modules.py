@@ -1,5 +1,6 @@
 """Opening an NWB file with h5py, and finding the modules that nwb-theta wrote into it."""
 
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,13 +10,23 @@ import h5py
 import numpy as np
 
 from nwb_theta.errors import ThetaError
-from nwb_theta.nwb.format import FORMAT_VERSION, MARKER, NAMESPACE, RESULTS_FILE_SUFFIX, text
+from nwb_theta.nwb.format import (
+    FAILED,
+    FORMAT_VERSION,
+    MARKER,
+    MODULE_DESCRIPTION,
+    NAMESPACE,
+    RESULTS_FILE_SUFFIX,
+    text,
+)
 from nwb_theta.nwb.journal import recover
+from nwb_theta.nwb.links import local, values_at
 from nwb_theta.nwb.locking import locked
+from nwb_theta.nwb.superblock import require_closed
 
 
 def has_results_identifier(file: h5py.File) -> bool:
-    return (text_at(file, "identifier") or "").endswith(RESULTS_FILE_SUFFIX)
+    return (text_at(file, "identifier", Path()) or "").endswith(RESULTS_FILE_SUFFIX)
 
 
 @contextmanager
@@ -27,7 +38,8 @@ def reading(path: Path) -> Iterator[h5py.File]:
 
 @contextmanager
 def opened(handle: BinaryIO, holder: str) -> Iterator[h5py.File]:
-    """An NWB 2 file for reading, with HDF5's errors turned into refusals."""
+    """A whole NWB 2 file for reading, with HDF5's errors turned into refusals."""
+    require_closed(handle, holder)
     try:
         with h5py.File(handle, "r") as file:
             if text(file.attrs.get("neurodata_type")) != "NWBFile" or "identifier" not in file:
@@ -36,19 +48,49 @@ def opened(handle: BinaryIO, holder: str) -> Iterator[h5py.File]:
                 )
             yield file
     except (OSError, KeyError, RuntimeError, OverflowError) as error:
+        if not _is_from_hdf5(error):
+            raise
         if "signature not found" in str(error):
             raise ThetaError(f"{holder} is not an NWB file. Check the path.") from None
+        if "doesn't exist" in str(error) or "can't locate attribute" in str(error):
+            raise ThetaError(
+                f"{holder} lacks something that nwb-theta looked for ({error}). If its results "
+                "were edited, write new ones with --name."
+            ) from error
         fault = "truncated" if "truncated" in str(error) else f"damaged ({error})"
         raise ThetaError(f"{holder} is {fault}. Copy or download it again.") from error
 
 
-def our_modules(file: h5py.File) -> list[str]:
-    processing = file.get("processing", {})
-    return [
-        name
+def _is_from_hdf5(error: Exception) -> bool:
+    """A fault in our own code must not be reported as damage to the file."""
+    frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
+    return any(frame.f_globals.get("__name__", "").startswith("h5py") for frame in frames)
+
+
+def modules_in(file: h5py.File) -> dict[str, h5py.Group]:
+    """Every processing module that is not a link."""
+    processing = local(file, "processing") or {}
+    return {
+        name: processing[name]
         for name in processing
         if isinstance(processing.get(name, getlink=True), h5py.HardLink)
-        and is_our_table(processing.get(f"{name}/{MARKER}"))
+        and isinstance(processing[name], h5py.Group)
+    }
+
+
+def our_modules(file: h5py.File) -> list[str]:
+    """Those that a run wrote."""
+    return [name for name, x in modules_in(file).items() if is_our_table(local(x, MARKER))]
+
+
+def untyped_modules(file: h5py.File) -> list[str]:
+    """Those that nwb-theta 0.1 made in memory, and that pynwb then wrote without our types."""
+    return [
+        name
+        for name, module in modules_in(file).items()
+        if text(module.attrs.get("description")) == MODULE_DESCRIPTION
+        and local(module, f"{MARKER}/reason") is not None
+        and not is_our_table(module[MARKER])
     ]
 
 
@@ -60,6 +102,11 @@ def format_version(module: h5py.Group) -> str:
     return text(module[MARKER].attrs[FORMAT_VERSION])
 
 
+def has_failed_steps(module: h5py.Group) -> bool:
+    rows = zip(*(module[MARKER][key].asstr()[()] for key in ("kind", "value")), strict=True)
+    return ("step", FAILED) in rows
+
+
 def no_such_module(name: str, holder: str, names: Sequence[str]) -> ThetaError:
     if names:
         remedy = f"It has {', '.join(map(repr, names))}; choose with --name."
@@ -67,5 +114,7 @@ def no_such_module(name: str, holder: str, names: Sequence[str]) -> ThetaError:
     return ThetaError(f"{holder} has no nwb-theta results. Run nwb-theta annotate on it first.")
 
 
-def text_at(file: h5py.File, path: str) -> str | None:
-    return text(np.ravel(file[path][()])[0]) if path in file else None
+def text_at(file: h5py.File, path: str, folder: Path) -> str | None:
+    """`folder` is that of the file, where its external links start from."""
+    values = values_at(file, path, folder)
+    return None if values is None else text(np.ravel(values)[0])

@@ -4,14 +4,15 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from nwb_theta.errors import ThetaError
+from nwb_theta.errors import ThetaError, warn
 from nwb_theta.nwb.labels import as_path
 from nwb_theta.nwb.loading import module_names, read
 from nwb_theta.nwb.results import Results
 from nwb_theta.pipeline.options import Options, as_source, as_sources, step_names
-from nwb_theta.pipeline.record import recorded_run
+from nwb_theta.pipeline.record import other_version, recorded_run
 from nwb_theta.pipeline.run import run
 from nwb_theta.pipeline.terminal import observing
+from nwb_theta.version import __version__
 
 if TYPE_CHECKING:
     from pynwb import NWBFile
@@ -77,7 +78,10 @@ def annotate(
     Raises
     ------
     ThetaError
-        With the cause and the remedy. The file is as it was.
+        With the cause and the remedy. The file is as it was. If only the final write was blocked,
+        it is a `WriteBlockedError`, and the results are saved in a separate file.
+    IncompleteRunError
+        If some steps failed. The others are stored, and are in its `results`.
     """
     options = Options(
         steps=step_names(steps),
@@ -115,11 +119,18 @@ def repeat(
     The results go beside the first ones as `new_name`, or to `output` under that name.
     """
     path = as_path(path)
-    source, asked = recorded_run(read(path, name)["provenance"], path)
+    provenance = read(path, name)["provenance"]
+    source, asked = recorded_run(provenance, path)
     if source != path and output is None:
         raise ThetaError("That run left its source alone. To do so again, add --output OUT.nwb.")
     if output is None and new_name in module_names(path):
         raise ThetaError(f"{path.name} has results named {new_name!r}. Choose a --new-name.")
     if output is not None and as_path(output).exists():
         raise ThetaError(f"{output} exists. Choose another --output.")
+    if version := other_version(provenance):
+        warn(
+            f"That run was made by nwb-theta {version}, and this is {__version__}. Its parameters "
+            "are kept, but defaults differ between versions and newer parameters take today's, so "
+            "the results may differ. The changelog gives the way back for each."
+        )
     return annotate(source, name=new_name, output=output, jobs=jobs, quiet=quiet, **asked)

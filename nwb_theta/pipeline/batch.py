@@ -10,15 +10,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from nwb_theta.errors import ThetaError
+from nwb_theta.errors import IncompleteRunError, ThetaError
 from nwb_theta.numerics.parallel import available_cores
-from nwb_theta.nwb.format import require_valid_name
+from nwb_theta.nwb.format import FAILED, require_valid_name
 from nwb_theta.nwb.loading import module_names, read
 from nwb_theta.nwb.results import Results
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline.batch_files import Job, find_jobs
 from nwb_theta.pipeline.options import Options, as_source, as_sources, step_names
-from nwb_theta.pipeline.record import recorded_run, unmet_settings
+from nwb_theta.pipeline.record import recorded_run, steps_that, unmet_settings
 
 _BYTES_PER_WORKER = 3 * 2**30
 _REPLACING = "--overwrite replaces them"
@@ -194,7 +194,7 @@ def _perform(job: Job, options: dict[str, Any]) -> Outcome:
             job.output.parent.mkdir(parents=True, exist_ok=True)
         results = annotate(job.source, output=job.output, quiet=True, **options)
         return outcome("annotated", _summary(results))
-    except ThetaError as error:
+    except (ThetaError, IncompleteRunError) as error:
         return outcome("failed", str(error))
     except Exception as error:
         return outcome("failed", f"{type(error).__name__}: {error}")
@@ -206,6 +206,8 @@ def _is_done(job: Job, asked: Options) -> bool:
     if not isinstance(written, Path) or not written.is_file() or name not in module_names(written):
         return False
     provenance = read(written, name)["provenance"]
+    if steps_that(provenance, FAILED):
+        return False
     if job.output and isinstance(job.source, Path):
         # A results file of the same name may be that of another folder's recording.
         source, _ = recorded_run(provenance, written)
@@ -221,6 +223,6 @@ def _is_done(job: Job, asked: Options) -> bool:
 
 def _summary(results: Results) -> str:
     rows = results["provenance"]
-    done = rows["key"][(rows["kind"] == "step") & (rows["value"] == "done")]
+    done = steps_that(rows, "done")
     warnings = int((rows["kind"] == "warning").sum())
     return ", ".join(done) + (f"; {warnings} warning{'s' * (warnings > 1)}" if warnings else "")

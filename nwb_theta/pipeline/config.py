@@ -1,6 +1,7 @@
 """From a config file and `--set` to checked parameters, with all problems in one message."""
 
 import difflib
+import reprlib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
@@ -13,6 +14,12 @@ from nwb_theta.parameters import Section
 from nwb_theta.pipeline import toml_text
 
 _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 100
+_MOST_PROBLEMS = 20
+_MOST_VALUES = 100_000
+_DEEPEST = 8
+_LARGEST_INTEGER = 2**63 - 1
 
 
 def assignments(texts: Iterable[str]) -> dict[str, Any]:
@@ -39,10 +46,14 @@ def load_sections(
         for typed, value in _flattened(source):
             name = typed.strip().lower().replace("-", "_")
             section, _, key = name.partition(".")
+            if len(problems) >= _MOST_PROBLEMS:
+                break
             if name not in names:
                 problems.append(_unknown(typed, name, names))
             elif name in seen:
                 problems.append(f"{name} is given twice; keep one.")
+            elif excess := _excess(value):
+                problems.append(f"{name} {excess}.")
             else:
                 given[section][key] = _as_meant(value, kinds[section].model_fields[key])
             seen.add(name)
@@ -52,9 +63,10 @@ def load_sections(
         try:
             sections[name] = kind(**given[name])
         except ValidationError as error:
-            problems += [_explained(kind, given[name], detail) for detail in error.errors()]
+            details = error.errors()[:_MOST_PROBLEMS]
+            problems += [_explained(kind, given[name], detail) for detail in details]
     if problems:
-        raise ThetaError("\n".join(dict.fromkeys(problems)))
+        raise ThetaError("\n".join(list(dict.fromkeys(problems))[:_MOST_PROBLEMS]))
     return sections
 
 
@@ -78,11 +90,31 @@ def choices(field: FieldInfo) -> list[Any]:
 
 
 def _flattened(source: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    for name, value in source.items():
+    if not isinstance(source, Mapping):
+        kind = type(source).__name__
+        raise ThetaError(f'parameters takes a dict such as {{"sift.ensembles": 16}}, not {kind}.')
+    for name, value in ((str(name), value) for name, value in source.items()):
         if "." not in name and isinstance(value, Mapping):
-            yield from ((f"{name.strip()}.{key.strip()}", inner) for key, inner in value.items())
+            yield from (
+                (f"{name.strip()}.{str(key).strip()}", inner) for key, inner in value.items()
+            )
         else:
             yield name, value
+
+
+def _excess(value: Any) -> str | None:
+    """The limit that a value is past, if any."""
+    level = [value]
+    for _ in range(_DEEPEST + 1):
+        if any(isinstance(item, int) and abs(item) > _LARGEST_INTEGER for item in level):
+            return f"has a number past the limit of {_LARGEST_INTEGER:.0e}"
+        lists = [x for x in level if isinstance(x, list | tuple | Mapping)]
+        if sum(map(len, lists)) > _MOST_VALUES:
+            return f"has more than the limit of {_MOST_VALUES:,} values"
+        level = [item for x in lists for item in (x.values() if isinstance(x, Mapping) else x)]
+        if not level:
+            return None
+    return f"has lists nested more than {_DEEPEST} deep"
 
 
 def _unknown(typed: str, name: str, names: list[str]) -> str:
@@ -134,4 +166,4 @@ def _explained(kind: type[Section], given: Mapping[str, Any], detail: Mapping[st
     bounds = limits(kind.model_fields[key])
     if bounds and detail["type"].startswith(("greater_than", "less_than")):
         message = f"it must be {bounds}"
-    return f"{kind.section}.{key} = {given.get(key)!r}: {message.rstrip('.')}."
+    return f"{kind.section}.{key} = {_SHORT.repr(given.get(key))}: {message.rstrip('.')}."

@@ -36,8 +36,9 @@ class Options:
     def __post_init__(self) -> None:
         start, stop = self.start, self.stop
         rules = {
-            "--seed must be a whole number, 0 or more.": _whole(self.seed, at_least=0),
-            "--jobs must be 1 or more.": self.jobs is None or _whole(self.jobs, at_least=1),
+            "--seed must be a whole number, 0 or more, below 2⁶³.": _whole(self.seed, 0, 2**63 - 1),
+            "--jobs must be 1 or more, up to 4096.": self.jobs is None
+            or _whole(self.jobs, 1, 4096),
             "--cm-per-unit must be a number above 0.": (
                 self.cm_per_unit is None or 0 < self.cm_per_unit < math.inf
             ),
@@ -50,8 +51,8 @@ class Options:
             raise ThetaError("\n".join(problems))
 
 
-def _whole(value: object, at_least: int) -> bool:
-    return isinstance(value, Integral) and int(value) >= at_least
+def _whole(value: object, at_least: int, at_most: int) -> bool:
+    return isinstance(value, Integral) and at_least <= int(value) <= at_most
 
 
 def step_names(steps: str | Sequence[str]) -> tuple[str, ...]:

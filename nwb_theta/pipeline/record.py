@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from nwb_theta.errors import ThetaError
+from nwb_theta.nwb.format import FAILED
 from nwb_theta.nwb.labels import is_url, label_of
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline.observer import Observer
@@ -46,6 +47,8 @@ class Record:
         self.observer = observer
         self.step = "reading"
         self.skips: dict[str, str] = {}
+        self.failures: dict[str, str] = {}
+        self.errors: dict[str, Exception] = {}
         self._rows: list[tuple[str, str, str, str]] = []
 
     def chose(self, choice: Choice) -> None:
@@ -68,6 +71,11 @@ class Record:
         self.skips[self.step] = reason
         self._noted("step", self.step, "skipped", reason)
         self.observer.skipped(self.step, reason)
+
+    def failed(self, reason: str, error: Exception) -> None:
+        self.failures[self.step], self.errors[self.step] = reason, error
+        self._noted("step", self.step, FAILED, reason)
+        self.observer.failed(self.step, reason)
 
     def _noted(self, kind: str, key: str, value: str, reason: str = "") -> bool:
         is_new = (kind, key, value, reason) not in self._rows
@@ -173,6 +181,19 @@ def recorded_run(provenance: pd.DataFrame, path: Path) -> tuple[Any, dict[str, A
         "parameters": parameters,
     }
     return found(asked["source"]) if asked["source"] else path, options
+
+
+def other_version(provenance: pd.DataFrame) -> str | None:
+    """The version of nwb-theta that made the run, unless it is this one."""
+    rows = provenance[(provenance["kind"] == "version") & (provenance["key"] == "nwb-theta")]
+    return next((version for version in rows["value"] if version != __version__), None)
+
+
+def steps_that(provenance: pd.DataFrame, outcome: str) -> list[str]:
+    """Those that are done, skipped or failed."""
+    return list(
+        provenance["key"][(provenance["kind"] == "step") & (provenance["value"] == outcome)]
+    )
 
 
 def unmet_settings(

@@ -66,6 +66,9 @@ class _Terminal(Observer):
     def skipped(self, step: str, reason: str) -> None:
         self._say("skipped", "yellow", self._once(step, reason))
 
+    def failed(self, step: str, reason: str) -> None:
+        self._say("failed", "bold red", self._once(step, reason))
+
     def _once(self, step: str, reason: str) -> str:
         first = self._reasons.setdefault(reason, step)
         return f"{step}: {reason}" if first == step else f"{step}: as for {first}."

@@ -5,19 +5,23 @@ import json
 import re
 import tomllib
 from collections.abc import Mapping
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 from nwb_theta.errors import ThetaError, warn
 
 _LARGEST_BYTES = 2**20
+_DEEPEST = 8
+_MOST_CHARACTERS = 1000
+"""In a key or a number."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_STRING_OR_COMMENT = r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*"""
+_STRING_OR_COMMENT = r""""(?:\\.|[^"\\\n])*+"?|'[^'\n]*+'?|#.*"""
 _WORD_PROCESSED = str.maketrans({"“": '"', "”": '"', "‘": "'", "’": "'", "−": "-", "\xa0": " "})
 
 
@@ -31,7 +35,9 @@ def load(path: Path) -> dict[str, Any]:
         raise ThetaError(f"{path} is over 1 MB, so it is no config file. Check --config.")
     try:
         return _parse(re.sub(r"\r\n?", "\n", _decode(raw)).rstrip("\x1a"))
-    except (tomllib.TOMLDecodeError, UnicodeError, RecursionError) as error:
+    except ThetaError as error:
+        raise ThetaError(f"{path}: {error}") from None
+    except (tomllib.TOMLDecodeError, UnicodeError) as error:
         raise ThetaError(
             f"{path} is not valid TOML: {error}. It should hold [section] lines, each followed by "
             "key = value lines, with text in quotes."
@@ -53,6 +59,7 @@ def _decode(raw: bytes) -> str:
 
 def _parse(text: str) -> dict[str, Any]:
     """Valid TOML is taken as it is; only what fails is repaired."""
+    _require_modest(text)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:
@@ -62,6 +69,16 @@ def _parse(text: str) -> dict[str, Any]:
             text.translate(_WORD_PROCESSED),
         )
         return tomllib.loads(repaired)
+
+
+def _require_modest(text: str) -> None:
+    """The parser recurses into brackets, and takes minutes over a key with endless dots."""
+    bare = re.sub(_STRING_OR_COMMENT, "_", text)
+    steps = (1 if bracket in "[{" else -1 for bracket in re.findall(r"[\[\]{}]", bare))
+    if max(accumulate(steps), default=0) > _DEEPEST:
+        raise ThetaError(f"Brackets may be nested {_DEEPEST} deep at most. Check for stray ones.")
+    if any(len(word.strip()) > _MOST_CHARACTERS for word in re.split(r"[\[\]{},=\n]", bare)):
+        raise ThetaError(f"A key or number may have {_MOST_CHARACTERS:,} characters at most.")
 
 
 def value_of(text: str) -> Any:

@@ -129,3 +129,35 @@ def test_each_step_comes_after_its_needs_and_no_section_name_is_taken_twice():
     names = [step.name for step in STEPS]
     assert all(set(step.needs) <= set(names[:index]) for index, step in enumerate(STEPS))
     assert len({kind.section for kind in all_sections()}) == len(all_sections())
+
+
+@pytest.mark.parametrize(
+    ("text", "limit"),
+    [
+        ("clock.skip_s = " + "[" * 400 + "]" * 400, "nested 8 deep"),
+        ("clock.skip_s = " + "{a=" * 5000, "nested 8 deep"),
+        ("sift.ensembles = " + "9" * 5000, "1,000 characters"),
+        ("sift.ensembles = 0x" + "f" * 900, "past the limit"),
+        ("sift.noise_sd = " + "9" * 400, "past the limit"),
+        ("clock.skip_s = [[0, " + "9" * 400 + "]]", "past the limit"),
+        ("clock.skip_s = [" + "1," * 200_000 + "]", "100,000 values"),
+        ("a." * 400_000 + "a = 1", "1,000 characters"),
+        ("clock.skip_s" + ".a" * 400 + " = 1", "clock.skip_s"),
+    ],
+    ids=lambda text: text[:24],
+)
+def test_a_value_past_the_limits_is_refused_briefly(text, limit, tmp_path):
+    (tmp_path / "lab.toml").write_text(text)
+    with pytest.raises(ThetaError, match=limit) as refusal:
+        load(config=tmp_path / "lab.toml")
+    assert len(str(refusal.value)) < 1000
+    if text.startswith(("sift", "clock.skip_s =")):
+        with pytest.raises(ThetaError, match=limit):
+            load(text)
+
+
+def test_endless_unknown_keys_get_a_short_answer(tmp_path):
+    (tmp_path / "lab.toml").write_text("".join(f"key{i} = 1\n" for i in range(20_000)))
+    with pytest.raises(ThetaError) as refusal:
+        load(config=tmp_path / "lab.toml")
+    assert len(str(refusal.value).splitlines()) == 20

@@ -44,6 +44,8 @@ class Span:
         return float(self.intervals.stops[-1])
 
     def __str__(self) -> str:
+        if not self.intervals:
+            return f"{self.label} (no time at all)"
         start = f"{self.start:.0f} s" if np.isfinite(self.start) else "the start"
         stop = f"{self.stop:.0f} s" if np.isfinite(self.stop) else "the end"
         return f"{self.label} (from {start} to {stop})"
@@ -105,6 +107,12 @@ def rest_run_rest(
     # One tag, such as "sleep", may cover both rests.
     earlier = before.intervals & Intervals.of(-np.inf, middle.start)
     later = after.intervals & Intervals.of(middle.stop, np.inf)
+    for role, rest, word in (("pre", earlier, "before"), ("post", later, "after")):
+        if not rest and role not in given:
+            raise NotApplicableError(
+                f"Reactivation needs a rest {word} the run, {middle}, and neither the epochs nor "
+                f"the movement show one. To name one, --set reactivation.{role}=TAG."
+            )
     if not earlier or not later:
         raise ThetaError(
             f"Reactivation needs a rest before the run and one after it, but they are {before}, "

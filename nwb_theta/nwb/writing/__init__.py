@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
@@ -12,6 +12,7 @@ from nwb_theta.nwb.journal import recover
 from nwb_theta.nwb.labels import is_url, is_zarr
 from nwb_theta.nwb.locking import locked
 from nwb_theta.nwb.results import Results
+from nwb_theta.nwb.superblock import require_closed
 from nwb_theta.nwb.writing.in_place import in_place, remove
 from nwb_theta.recording import Recording
 from nwb_theta.tables import Stored
@@ -19,7 +20,7 @@ from nwb_theta.tables import Stored
 if TYPE_CHECKING:
     from pynwb import NWBFile
 
-__all__ = ["Destination", "open_destination", "recover", "remove"]
+__all__ = ["Destination", "open_destination", "recover", "remove", "require_whole"]
 
 
 class Destination(Protocol):
@@ -58,6 +59,13 @@ def open_destination(
             from nwb_theta.nwb.writing.in_memory import in_memory
 
             yield in_memory(source, name, overwrite)
+
+
+def require_whole(source: object) -> None:
+    """Refuse an input file that another program has not finished writing."""
+    if isinstance(source, Path) and os.path.isfile(source):  # noqa: PTH113 (never raises)
+        with suppress(OSError), source.open("rb") as file:  # the reader says what is wrong
+            require_closed(file, source.name)
 
 
 def _needs_output(folder: Path | None, remote: bool) -> ThetaError:

@@ -7,8 +7,28 @@ import h5py
 import numpy as np
 
 from nwb_theta.errors import ThetaError
-from nwb_theta.nwb.format import CONTENTS, MARKER, require_compatible, text
-from nwb_theta.nwb.modules import format_version, our_modules
+from nwb_theta.nwb.format import (
+    CONTENTS,
+    FORMAT_VERSION,
+    MARKER,
+    SOURCE_SERIES,
+    require_compatible,
+    text,
+)
+from nwb_theta.nwb.links import local
+from nwb_theta.nwb.modules import format_version, our_modules, untyped_modules
+from nwb_theta.nwb.schema import stored_types
+
+_STANDARD_ATTRIBUTES = {
+    *("colnames", "comments", "description", "namespace", "neurodata_type", "object_id"),
+    *(FORMAT_VERSION, SOURCE_SERIES),
+}
+_SERIES_MEMBERS = ("data", "starting_time", "timestamps")
+_UNTYPED_CONTENTS = (
+    "theta_phase gamma_coefficient generator_activity source_units source_units/group_name "
+    "source_electrodes source_electrodes/group_name source_electrodes/location"
+)
+"""What nwb-theta 0.1 wrote besides the tables of its schema."""
 
 
 def foreign_module(name: str, holder: str) -> ThetaError:
@@ -35,28 +55,46 @@ def refuse_dependants(dependants: list[str], name: str, holder: str) -> None:
 
 
 def require_deletable(file: h5py.File, name: str, holder: str) -> None:
-    if name not in our_modules(file):
+    if name in our_modules(file):
+        module = file["processing"][name]
+        require_compatible(format_version(module), holder)
+        written = set(module[MARKER][CONTENTS].asstr()[()])
+    elif name in untyped_modules(file):
+        module, written = file["processing"][name], _ever_written()
+    else:
         raise foreign_module(name, holder)
-    module = file["processing"][name]
-    require_compatible(format_version(module), holder)
-    written = set(module[MARKER][CONTENTS].asstr()[()])
     refuse_additions([x for x in _contents(module) if x not in written], name, holder)
     refuse_dependants(list(_dependants(file, module)), name, holder)
 
 
+def _ever_written() -> set[str]:
+    """For a module that has lost its list of contents."""
+    types = stored_types().values()
+    fields = {f"{x.name}/{entry.name}" for x in types for entry in x.entries}
+    return {*(x.name for x in types), *fields, *_UNTYPED_CONTENTS.split()}
+
+
 def _contents(module: h5py.Group) -> Iterator[str]:
-    for name, item in module.items():
+    """Its members, and their members and attributes, without those that NWB itself adds."""
+    yield from (f"the attribute {key}" for key in module.attrs if key not in _STANDARD_ATTRIBUTES)
+    for name in module:
+        if not isinstance(module.get(name, getlink=True), h5py.HardLink):
+            yield f"the link {name}"
+            continue
         yield name
-        if isinstance(item, h5py.Group) and "colnames" in item.attrs:
+        item = module[name]
+        yield from (f"{name}/{key}" for key in item.attrs if key not in _STANDARD_ATTRIBUTES)
+        if isinstance(item, h5py.Group):
             yield from (f"{name}/{key}" for key in item if not _is_implied(item, key))
 
 
 def _is_implied(table: h5py.Group, key: str) -> bool:
     """A user's column can have the name of a ragged column's index, such as `cycle_index`."""
-    if key in ("id", CONTENTS):
+    if key in (("id", CONTENTS) if "colnames" in table.attrs else _SERIES_MEMBERS):
         return True
     indexes = key.endswith("_index") and key.removesuffix("_index") in table
-    return indexes and text(table[key].attrs.get("neurodata_type")) == "VectorIndex"
+    index = local(table, key) if indexes else None
+    return index is not None and text(index.attrs.get("neurodata_type")) == "VectorIndex"
 
 
 def members(item: h5py.HLObject) -> list[h5py.HLObject]:
@@ -71,12 +109,12 @@ def _dependants(file: h5py.File, module: h5py.Group) -> Iterator[str]:
     """Whatever, outside the module, links or refers to something within."""
     inside = {member.id for member in members(module)}
     prefix = f"{module.name}/"
-    links: list[tuple[str, Any]] = []
-    file.visititems_links(lambda path, link: links.append((f"/{path}", link)))
-    for path, link in [("/", h5py.HardLink()), *links]:
-        if f"{path}/".startswith(prefix) or isinstance(link, h5py.ExternalLink):
+    paths = ["/"]
+    file.visit_links(lambda path: paths.append(f"/{path}"))
+    for path in paths:
+        if f"{path}/".startswith(prefix):
             continue
-        item = file.get(path)
+        item = local(file, path)
         if item is not None and (
             item.id in inside or any(_target(file, x) in inside for x in _references(item))
         ):

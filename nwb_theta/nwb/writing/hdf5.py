@@ -19,11 +19,13 @@ from nwb_theta.nwb.format import (
     CONTENTS,
     FORMAT_VERSION,
     MARKER,
+    MODULE_DESCRIPTION,
     NAMESPACE,
     SOURCE_SERIES,
     VERSION,
 )
-from nwb_theta.nwb.layout import MODULE_DESCRIPTION, FlatTable, Module, narrowed
+from nwb_theta.nwb.layout import FlatTable, Module, narrowed
+from nwb_theta.nwb.links import local
 from nwb_theta.nwb.writing.cached_schema import cache_schema
 from nwb_theta.nwb.writing.overlay import Overlay
 from nwb_theta.tables import Series
@@ -94,16 +96,12 @@ def _new_group(parent: h5py.Group, name: str) -> Iterator[h5py.Group]:
 
 def _is_local(file: h5py.File, path: str) -> bool:
     """A reference cannot reach an object behind an external link."""
-    parts = path.strip("/").split("/")
-    for depth in range(1, len(parts) + 1):
-        link = file.get("/".join(parts[:depth]), getlink=True)
-        if not isinstance(link, h5py.HardLink | h5py.SoftLink):
-            return False
-    return path in file and file[path].file == file and "neurodata_type" in file[path].attrs
+    return (item := local(file, path)) is not None and "neurodata_type" in item.attrs
 
 
 def _ids_at(file: h5py.File, path: str) -> Ints | None:
-    return file[path]["id"][()] if _is_local(file, path) and "id" in file[path] else None
+    ids = local(file, f"{path}/id") if _is_local(file, path) else None
+    return None if ids is None else ids[()]
 
 
 def _mark(item: h5py.HLObject, namespace: str, nwb_type: str, **attributes: Any) -> None:

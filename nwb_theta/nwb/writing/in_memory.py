@@ -15,8 +15,16 @@ from nwb_theta.errors import ThetaError
 from nwb_theta.numerics.arrays import Ints
 from nwb_theta.nwb.containers import HOLDER, our_modules, read_containers, written
 from nwb_theta.nwb.extension import extension_class
-from nwb_theta.nwb.format import CONTENTS, FORMAT_VERSION, MARKER, SOURCE_SERIES, VERSION
-from nwb_theta.nwb.layout import MODULE_DESCRIPTION, FlatTable, lay_out, local_path, narrowed
+from nwb_theta.nwb.format import (
+    CONTENTS,
+    FAILED,
+    FORMAT_VERSION,
+    MARKER,
+    MODULE_DESCRIPTION,
+    SOURCE_SERIES,
+    VERSION,
+)
+from nwb_theta.nwb.layout import FlatTable, lay_out, local_path, narrowed
 from nwb_theta.nwb.results import Results
 from nwb_theta.nwb.writing.deleting import foreign_module, refuse_additions, refuse_dependants
 from nwb_theta.nwb.writing.hdf5 import compression
@@ -78,12 +86,19 @@ def in_memory(nwbfile: Any, name: str, overwrite: bool) -> InMemory:
     if not isinstance(nwbfile, NWBFile):
         raise ThetaError(f"The source must be a path, a URL or an NWBFile, not {type(nwbfile)}.")
     if name in nwbfile.processing:
-        if name not in our_modules(nwbfile):
+        module = nwbfile.processing[name]
+        if name not in our_modules(nwbfile) and module.description != MODULE_DESCRIPTION:
             raise foreign_module(name, HOLDER)
-        if not overwrite:
+        if not overwrite and not _has_failed_steps(module):
             raise already_annotated(name, HOLDER)
-        _require_replaceable(nwbfile, nwbfile.processing[name])
+        _require_replaceable(nwbfile, module)
     return InMemory(nwbfile, name)
+
+
+def _has_failed_steps(module: ProcessingModule) -> bool:
+    table = module.data_interfaces.get(MARKER)
+    rows = () if table is None else zip(table["kind"][:], table["value"][:], strict=True)
+    return ("step", FAILED) in rows
 
 
 def _require_replaceable(nwbfile: NWBFile, module: ProcessingModule) -> None:
@@ -92,6 +107,8 @@ def _require_replaceable(nwbfile: NWBFile, module: ProcessingModule) -> None:
             f"The module {module.name!r} is already on disk, where pynwb cannot replace it. Close "
             "the file and annotate its path."
         )
+    if module.name not in our_modules(nwbfile):
+        raise foreign_module(module.name, HOLDER)
     held = module.data_interfaces
     columns = [f"{key}/{x}" for key, item in held.items() for x in getattr(item, "colnames", ())]
     ours = set(written(held[MARKER]))

@@ -1,5 +1,6 @@
 """Writing into the recording's own file."""
 
+import errno
 import os
 import shutil
 import tempfile
@@ -17,9 +18,16 @@ from nwb_theta.nwb.journal import commit, journal_of, settle
 from nwb_theta.nwb.labels import as_path
 from nwb_theta.nwb.layout import lay_out, local_path
 from nwb_theta.nwb.loading import read_module
-from nwb_theta.nwb.locking import is_at, locked
-from nwb_theta.nwb.modules import no_such_module, opened, our_modules
+from nwb_theta.nwb.locking import is_at, locked, share, unshare
+from nwb_theta.nwb.modules import (
+    has_failed_steps,
+    no_such_module,
+    opened,
+    our_modules,
+    untyped_modules,
+)
 from nwb_theta.nwb.results import Results
+from nwb_theta.nwb.superblock import require_closed, require_nothing_past_end
 from nwb_theta.nwb.writing.cached_schema import cached_versions, delete_unused_schema
 from nwb_theta.nwb.writing.deleting import delete, foreign_module, require_deletable
 from nwb_theta.nwb.writing.hdf5 import write_module
@@ -71,6 +79,7 @@ class InPlace:
         with refusing(self.path), overlaid(self.handle, self.path.resolve().parent) as overlay:
             self._require_unchanged()
             yield overlay
+            unshare(self.handle, self.path)
             self._require_unchanged()
             commit(self.handle, self.path, overlay.change())
 
@@ -81,6 +90,7 @@ class InPlace:
                 f"Another program changed or moved {self.path.name} during the run, so nothing "
                 "was written. Try again when it has finished."
             )
+        require_closed(self.handle, self.path.name)  # a network drive can be slow to show a change
 
 
 @contextmanager
@@ -92,7 +102,21 @@ def in_place(path: Path, name: str, overwrite: bool) -> Iterator[InPlace]:
 
 
 def remove(path: str | os.PathLike[str], name: str = DEFAULT_NAME) -> None:
-    """Delete a module that nwb-theta wrote, all or nothing."""
+    """Delete the results of one run from a file, all or nothing.
+
+    Parameters
+    ----------
+    path
+        An NWB file that no other program has open.
+    name
+        The processing module that the run wrote.
+
+    Raises
+    ------
+    ThetaError
+        If the module is not a run's, holds anything that the run did not write, or is pointed at
+        from elsewhere in the file. The file is as it was.
+    """
     path = as_path(path)
     require_valid_name(name)
     with _claimed(path, name) as target:
@@ -110,7 +134,19 @@ def _claimed(path: Path, name: str) -> Iterator[InPlace]:
     with locked(path, writing=True) as handle:
         require_room(journal_of(path), "Use --output to write the results elsewhere.")
         settle(handle, path)
-        yield InPlace(handle, path, name, _stamp(handle))
+        require_closed(handle, path.name)
+        require_nothing_past_end(handle, path.name)
+        with opened(handle, path.name) as file:
+            _require_own_groups(file, path.name)
+        stamp = _stamp(handle)
+        share(handle, path)
+        yield InPlace(handle, path, name, stamp)
+
+
+def _require_own_groups(file: h5py.File, holder: str) -> None:
+    for name in ("processing", "specifications"):
+        if isinstance(file.get(name, getlink=True), h5py.ExternalLink | h5py.SoftLink):
+            raise ThetaError(f"The {name} group of {holder} is a link. Use --output OUT.nwb.")
 
 
 def _stamp(handle: BinaryIO) -> tuple[int, int]:
@@ -119,16 +155,14 @@ def _stamp(handle: BinaryIO) -> tuple[int, int]:
 
 
 def _require_writable(file: h5py.File, name: str, overwrite: bool, holder: str) -> None:
-    if isinstance(file.get("processing", getlink=True), h5py.ExternalLink | h5py.SoftLink):
-        raise ThetaError(f"The processing group of {holder} is a link. Use --output OUT.nwb.")
     # Readers apply the newest cached schema to every module, ours included.
     for version in cached_versions(file):
         require_compatible(version, holder)
     if name not in list(file.get("processing", ())):
         return
-    if name not in our_modules(file):
+    if name not in (*our_modules(file), *untyped_modules(file)):
         raise foreign_module(name, holder)
-    if not overwrite:
+    if not overwrite and not has_failed_steps(file["processing"][name]):
         raise already_annotated(name, holder)
     require_deletable(file, name, holder)
 
@@ -159,7 +193,8 @@ def refusing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         raise ThetaError(
-            f"Writing {path.name} failed: {error.strerror or error}. Nothing was changed. Free "
-            "some space, or write to another disk with --output."
+            f"Writing {path.name} failed: {error.strerror or error}. Nothing was changed. "
+            f"{'Free some space' if is_full else 'Try again'}, or write elsewhere with --output."
         ) from error

@@ -16,14 +16,15 @@ from nwb_theta.nwb.journal import append, recover, sync_folder
 from nwb_theta.nwb.labels import is_url, label_of
 from nwb_theta.nwb.layout import Module, lay_out
 from nwb_theta.nwb.loading import read_module
-from nwb_theta.nwb.locking import is_at, locked
-from nwb_theta.nwb.modules import has_results_identifier, opened
+from nwb_theta.nwb.locking import is_at, locked, share, unshare
+from nwb_theta.nwb.modules import has_failed_steps, has_results_identifier, opened, text_at
 from nwb_theta.nwb.results import Results, plain
+from nwb_theta.nwb.superblock import read_superblock, require_nothing_past_end
 from nwb_theta.nwb.writing.deleting import require_deletable
 from nwb_theta.nwb.writing.hdf5 import storable, write_module
 from nwb_theta.nwb.writing.in_place import refusing, require_room
 from nwb_theta.nwb.writing.overlay import overlaid
-from nwb_theta.nwb.writing.session_copy import COPIED_COLUMNS, COPIED_TABLES, session_copy
+from nwb_theta.nwb.writing.session_copy import COPIED_COLUMNS, COPIED_TABLES, made_for, session_copy
 from nwb_theta.recording import Origin, Recording
 from nwb_theta.tables import Stored
 
@@ -64,6 +65,11 @@ class SeparateFile:
             append(self.handle, overlay.change())
             if final.exists() and not self.earlier:
                 raise ThetaError(f"{self.path} appeared during the run. Choose another --output.")
+            if self.earlier:
+                unshare(self.earlier, self.path)
+                _require_only_results(self.earlier, self.name, self.path.name)
+                if final.exists() and not is_at(self.earlier, final):
+                    raise ThetaError(f"{self.path} was replaced during the run. Try again.")
             _let_go(self.handle, self.earlier)
             _partial(final).replace(final)
             sync_folder(final.parent)
@@ -103,28 +109,52 @@ def separate_file(path: Path, name: str, overwrite: bool, source: str) -> Iterat
     require_room(partial, "Choose another --output.")
     with ExitStack() as stack:
         with refusing(path):
-            partial.touch()
+            if not os.path.lexists(partial):
+                partial.touch()
         handle = stack.enter_context(locked(partial, writing=True))
+        _require_leftover(handle, partial)
         stack.callback(_discard, handle, partial)
         handle.truncate(0)
         earlier = None
         if path.exists():
             recover(path)
-            earlier = stack.enter_context(locked(path, writing=overwrite))
-            _require_only_results(earlier, name, path.name)
-            if not overwrite:
+            earlier = stack.enter_context(locked(path, writing=True))
+            is_incomplete = _require_only_results(earlier, name, path.name)
+            if not overwrite and not (is_incomplete and _is_from(earlier, path.name, source)):
                 raise ThetaError(f"{path} exists. Use --overwrite, or choose another --output.")
+            share(earlier, path)
         yield SeparateFile(handle, path, name, source, earlier)
 
 
-def _require_only_results(handle: BinaryIO, name: str, holder: str) -> None:
+def _require_leftover(handle: BinaryIO, partial: Path) -> None:
+    """What has the temporary name must be empty, or the start of a results file, and no link."""
+    status = partial.lstat()
+    is_ours = not partial.is_symlink() and status.st_nlink == 1
+    if is_ours and status.st_size:
+        superblock = read_superblock(handle)
+        is_ours = superblock is not None
+        if superblock and superblock.end <= status.st_size:
+            with opened(handle, partial.name) as file:
+                is_ours = has_results_identifier(file)
+    if not is_ours:
+        raise ThetaError(f"{partial} is in the way. Move it, or choose another --output.")
+
+
+def _is_from(handle: BinaryIO, holder: str, source: str) -> bool:
+    with opened(handle, holder) as file:
+        return (text_at(file, "general/notes", Path()) or "").startswith(made_for(source))
+
+
+def _require_only_results(handle: BinaryIO, name: str, holder: str) -> bool:
+    """Returns whether any of their steps failed."""
     refusal = ThetaError(
         f"{holder} holds something other than nwb-theta's results named {name!r}, so it will not "
         "be replaced. Choose another --output."
     )
-    if not h5py.is_hdf5(handle.name):
+    if not read_superblock(handle):
         raise refusal
     with opened(handle, holder) as file:
+        require_nothing_past_end(handle, holder)
         data = {f"{place}/{x}" for place in _PLACES_FOR_DATA for x in file.get(place, ())}
         if not has_results_identifier(file) or data - {f"processing/{name}"}:
             raise refusal
@@ -134,6 +164,7 @@ def _require_only_results(handle: BinaryIO, name: str, holder: str) -> None:
                 raise refusal
         if data:
             require_deletable(file, name, holder)
+        return bool(data) and has_failed_steps(file["processing"][name])
 
 
 def source_label(source: Any) -> str:

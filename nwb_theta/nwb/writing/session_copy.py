@@ -25,13 +25,18 @@ COPIED_COLUMNS = {
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
+def made_for(source: str) -> str:
+    """How the notes of a results file begin."""
+    return f"Results of nwb-theta for {source},"
+
+
 def session_copy(recording: Recording, source: str) -> NWBFile:
     session = recording.session or Session(str(uuid.uuid4()), _EPOCH, _EPOCH)
     details = _arguments(NWBFile, session.details)
-    origin = f"Results of nwb-theta for {source}" + (
-        f", whose identifier is {session.identifier}."
+    origin = made_for(source) + (
+        f" whose identifier is {session.identifier}."
         if recording.session
-        else ", whose date is unknown: the start time is a placeholder."
+        else " whose date is unknown: the start time is a placeholder."
     )
     details |= {
         "session_description": details.get("session_description", origin),

@@ -148,7 +148,9 @@ def test_a_disk_error_restores_the_file_at_once(versions, tmp_path):
             break
         assert path.read_bytes() == old
         assert list(tmp_path.iterdir()) == [path]
-    assert step > 8
+    # An error while the freed space is given back comes after the change is complete.
+    assert step > (7 if len(new) < len(old) else 8)
+    assert not assert_old_or_new(path, old, new)
 
 
 @pytest.fixture

@@ -3,7 +3,6 @@
 import errno
 import shutil
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 
 import h5py
 import pytest
@@ -15,22 +14,7 @@ from nwb_theta.nwb import locking
 from nwb_theta.nwb.format import VERSION
 from nwb_theta.nwb.writing import open_destination, recover
 from scenarios.made_up import save, small_nwbfile, store
-
-
-@contextmanager
-def refused(folder, message):
-    def files():
-        return {path: path.read_bytes() for path in folder.iterdir() if path.is_file()}
-
-    before = files()
-    with pytest.raises(ThetaError, match=message):
-        yield
-    assert files() == before
-
-
-def enter(source, **options):
-    with open_destination(source, **options):
-        pass
+from tests.stored_files import enter, refused
 
 
 def test_earlier_results_need_overwrite(annotated):

@@ -1,0 +1,42 @@
+"""Saving a run's results elsewhere when they cannot be written where they belong."""
+
+import itertools
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from nwb_theta.errors import ThetaError, WriteBlockedError
+from nwb_theta.nwb.writing.separate import separate_file, source_label
+from nwb_theta.pipeline.options import Options
+from nwb_theta.recording import Recording
+from nwb_theta.tables import Stored
+
+
+def rescued(
+    blocked: ThetaError,
+    source: Any,
+    options: Options,
+    stored_at: Callable[[Path], Sequence[Stored]],
+    recording: Recording,
+) -> ThetaError:
+    """The error to raise, once the results are in the first folder that takes them."""
+    intended = options.output or source
+    if not isinstance(intended, Path):
+        return blocked
+    for path in _places(intended):
+        try:
+            with separate_file(path, options.name, False, source_label(source)) as destination:
+                results = destination.write(stored_at(path), recording)
+        except ThetaError:
+            continue
+        return WriteBlockedError(f"{blocked}\nThe results were saved in {path} instead.", results)
+    return blocked
+
+
+def _places(intended: Path) -> Iterator[Path]:
+    """Their names end like those of a batch's results, which `batch` passes over."""
+    for folder in (intended.parent, Path.cwd(), Path(tempfile.gettempdir())):
+        numbers = itertools.chain([""], itertools.count(2))
+        names = (folder / f"{intended.stem}_rescued{number}_theta.nwb" for number in numbers)
+        yield next(path for path in names if not path.exists())
