@@ -25,7 +25,7 @@ class SweepLengths(Table):
     so compare them in sweep_effects."""
 
     name = "sweeps"
-    nwb_type = "SweepTable"
+    nwb_type = "ThetaSweepTable"
     tests = (
         StoredTest(
             name="sweep length",
@@ -142,7 +142,7 @@ class SweepEffects(Table):
     control."""
 
     name = "sweep_effects"
-    nwb_type = "SweepEffectTable"
+    nwb_type = "ThetaSweepEffectTable"
     tests = (
         StoredTest(
             name="sweep effect",
@@ -179,7 +179,7 @@ class SweepForks(Table):
     of it. Edges are numbered as they lie along the linear position, from 0."""
 
     name = "sweep_forks"
-    nwb_type = "SweepForkTable"
+    nwb_type = "ThetaSweepForkTable"
 
     approach: Ints = column("The edge on which the animal nears the junction")
     arm: Ints = column("The edge by which the arm leaves it")
