@@ -10,6 +10,7 @@ from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import BLOCK_SAMPLES
+from nwb_theta.numerics.storage import DiskArray
 from nwb_theta.recording import LFP_RATE_HZ
 from nwb_theta.simulate.behaviour import Behaviour
 from nwb_theta.simulate.noise import MICROVOLT, slow_gain
@@ -42,14 +43,14 @@ class PlantedArtefacts:
 
 
 def spoil(
-    volts: Floats, artefacts: Artefacts, behaviour: Behaviour, rng: np.random.Generator
+    volts: Floats | DiskArray, artefacts: Artefacts, behaviour: Behaviour, rng: np.random.Generator
 ) -> PlantedArtefacts:
     """Add the artefacts to (sample, channel) volts, in place."""
-    grid = Grid.regular(len(volts), LFP_RATE_HZ)
+    grid = Grid.regular(volts.shape[0], LFP_RATE_HZ)
     chewing = _chewing(artefacts.chewing_share, behaviour, rng)
     band = butter(2, _MUSCLE_BAND_HZ, "bandpass", fs=LFP_RATE_HZ, output="sos")
     for start, stop in chewing:
-        bout = slice(int(start * LFP_RATE_HZ), min(int(stop * LFP_RATE_HZ), len(volts)))
+        bout = slice(int(start * LFP_RATE_HZ), min(int(stop * LFP_RATE_HZ), grid.size))
         bites = np.sin(TAU / 2 * _BITES_HZ * np.arange(bout.stop - bout.start) / LFP_RATE_HZ) ** 6
         muscle = sosfilt(band, rng.standard_normal(len(bites)))
         volts[bout] += (artefacts.chewing_uv * MICROVOLT * bites * muscle / muscle.std())[:, None]
@@ -59,9 +60,11 @@ def spoil(
             volts[block.samples] *= gain(grid.times(block.samples))[:, None]
     rail = np.inf
     if artefacts.clipped_share:
-        sizes = np.abs(volts[:: max(len(volts) // _RAIL_SAMPLES, 1)])
+        blocks, step = grid.blocks(BLOCK_SAMPLES), max(grid.size // _RAIL_SAMPLES, 1)
+        sizes = np.concatenate([np.abs(volts[block.samples][::step]) for block in blocks])
         rail = float(np.quantile(sizes, 1 - artefacts.clipped_share, axis=0).max())
-        np.clip(volts, -rail, rail, out=volts)
+        for block in blocks:
+            volts[block.samples] = np.clip(volts[block.samples], -rail, rail)
     return PlantedArtefacts(chewing, rail)
 
 

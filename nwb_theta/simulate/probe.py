@@ -10,7 +10,7 @@ from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import random_stream
 from nwb_theta.numerics.signal import BLOCK_SAMPLES
-from nwb_theta.numerics.storage import allocate
+from nwb_theta.numerics.storage import DiskArray, allocate
 from nwb_theta.recording import LFP_RATE_HZ, Electrodes
 from nwb_theta.simulate.bursts import Layer, PlantedBurst
 from nwb_theta.simulate.noise import MICROVOLT, coloured, drifting
@@ -111,7 +111,7 @@ def record(
     probe: Probe | None,
     noise_uv: float,
     seed: int,
-) -> tuple[Floats, Electrodes, PlantedLayers]:
+) -> tuple[Floats | DiskArray, Electrodes, PlantedLayers]:
     """The (sample, channel) volts of the probe, or of one electrode in the pyramidal layer."""
     rng = random_stream(seed, "probe")
     shank = probe or Probe(n_channels=1, top_um=0)
