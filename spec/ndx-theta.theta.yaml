@@ -217,11 +217,20 @@ groups:
   doc: Theta cycles, trough to trough, by the rules of Lopes-dos-Santos et al. 2018.
   attributes:
   - name: reference
-    doc: 'What theta was taken from: lfp, or spikes for pooled spiking.'
+    doc: 'What theta was taken from: lfp, spikes for pooled spiking, or table for the bounds alone.'
     dtype: text
   - name: gamma_source
     doc: Where the two bands were measured.
     dtype: text
+    required: false
+  - name: source
+    doc: The table that gave the bounds, if any.
+    dtype: text
+    required: false
+  - name: cut_phase
+    doc: The mean theta phase at which the rows of that table start. The other columns describe the
+      wave whose peak a row holds, from trough to trough (rad).
+    dtype: float32
     required: false
   datasets:
   - name: peak_time
@@ -441,6 +450,32 @@ groups:
     dims:
     - row
     shape:
+    - null
+    quantity: '?'
+  - name: landmark_times
+    doc: Every trough, zero crossing and peak, also between the cycles (s).
+    dtype: float32
+    dims:
+    - landmark
+    shape:
+    - null
+    quantity: '?'
+  - name: landmark_phases
+    doc: The unwrapped theta phase at each, which runs linearly between them (rad).
+    dtype: float32
+    dims:
+    - landmark
+    shape:
+    - null
+    quantity: '?'
+  - name: phase_intervals
+    doc: The start and stop of each stretch in which phase is known (s).
+    dtype: float32
+    dims:
+    - stretch
+    - bound
+    shape:
+    - null
     - null
     quantity: '?'
   - name: sweep_length

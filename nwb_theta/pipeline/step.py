@@ -3,13 +3,16 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import wraps
-from typing import TypeVar, cast
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline.shelf import Shelf
 from nwb_theta.recording import Choice, Recording
 from nwb_theta.tables import Stored
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SectionT = TypeVar("SectionT", bound=Section)
 Product = TypeVar("Product")
@@ -28,6 +31,8 @@ class Context:
     stored: dict[str, list[Stored]] = field(default_factory=dict)
     """The results of the steps that have run, by step."""
     products: Shelf = field(default_factory=Shelf)
+    given_cycles: "pd.DataFrame | None" = None
+    """Cycles to use in place of finding them. `start_time` and `stop_time` suffice."""
 
     def parameters(self, section: type[SectionT]) -> SectionT:
         return cast(SectionT, self.sections.get(section.section) or section())

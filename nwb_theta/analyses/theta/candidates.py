@@ -22,6 +22,26 @@ class CycleRejections(Table):
     reason: Texts = column("The rule. A candidate counts under the first that it breaks")
     n_candidates: Ints = column("The candidates that it rejected")
 
+    @classmethod
+    def of(cls, counts: Mapping[str, int]) -> "CycleRejections":
+        return cls(reason=np.array([*counts], str), n_candidates=np.array([*counts.values()], int))
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """Each cycle's wave, and its bounds. Those are the troughs, unless a lab gave others."""
+
+    landmarks: Floats
+    """(cycle, 5): the times of the trough, rise, peak, fall and trough."""
+    amplitude: Floats
+    starts: Floats
+    stops: Floats
+
+    @property
+    def peaks(self) -> Floats:
+        """Moved just inside bounds that are themselves cut at peaks."""
+        return np.clip(self.landmarks[:, 2], self.starts, np.nextafter(self.stops, -np.inf))
+
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
@@ -74,9 +94,11 @@ class Candidates:
         first, peak, last = self.first[keep], self.peak[keep], self.last[keep]
         return replace(self, first=first, peak=peak, last=last, rejected=rejected)
 
-    def rejections(self) -> CycleRejections:
-        reasons, counts = zip(*self.rejected.items(), strict=True)
-        return CycleRejections(reason=np.array(reasons), n_candidates=np.array(counts))
+    def shapes(self) -> Shapes:
+        first, peak, last = (self.waves[rows] for rows in (self.first, self.peak, self.last))
+        landmarks = np.c_[first.times, peak.starts, peak.times, peak.stops, last.times]
+        amplitude = (peak.heights - (first.heights + last.heights) / 2) / 2
+        return Shapes(landmarks, amplitude, first.times, last.times)
 
     def phase(self) -> ThetaPhase:
         """A quarter turn from each landmark to the next, and one turn in each cycle."""

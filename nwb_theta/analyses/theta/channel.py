@@ -1,4 +1,4 @@
-"""The reference channel: the most gamma among good CA1 channels with theta."""
+"""The reference channel: the most gamma among good CA1 channels with clear theta."""
 
 from collections.abc import Sequence
 from typing import Annotated
@@ -22,6 +22,8 @@ _MAINS_HZ = (50, 60)
 _MAINS_REACH_HZ = 3
 _FLOOR_HZ = (300, 450)
 _THETA_HZ = slice(5, 12)
+_ABOVE_HZ, _DELTA_HZ = slice(6, 11), slice(1, 5)
+_AMPLE_RATIO = 6.0  # of theta to delta: nearly every cycle is found, so more gains nothing
 _MANY_CHANNELS = 16
 _NOISY = 5.0  # times the usual gamma/theta power of the other channels
 
@@ -35,6 +37,9 @@ class ChannelParameters(Section):
     """Of the channels with theta, the one with the most power here is taken."""
     min_theta_peak: NonNegativeFloat = 2.0
     """A channel has theta if its spectral peak is this many times the valleys; 0 accepts any."""
+    min_relative_theta: Annotated[float, Field(ge=0, le=1)] = 0.6
+    """A channel with little theta over delta loses cycles, so it needs this share of the best
+    channel's ratio. 0: the paper's rule, by gamma alone."""
     excerpts: Annotated[int, Field(ge=4, le=1000)] = 60
     """How many stretches of 4 s the channels are judged on."""
 
@@ -42,7 +47,7 @@ class ChannelParameters(Section):
 def choose_channel(
     lfp: Lfp, parameters: ChannelParameters | None = None, position: Position | None = None
 ) -> tuple[int, str]:
-    """The paper's choice, and the evidence for it."""
+    """The paper's choice among the channels that are good for finding cycles, and its evidence."""
     parameters = parameters or ChannelParameters()
     spectra = _spectra(lfp, range(len(lfp.electrodes)), parameters, position)
     usual = np.median(spectra.mean(axis=1), axis=0).astype(float)
@@ -64,11 +69,21 @@ def choose_channel(
         band, power = "gamma", gamma
         noise = gamma[eligible] / theta[eligible]
         eligible[eligible] = noise <= _NOISY * np.quantile(noise[noise > 0], 0.5, method="lower")
-    channel = int(np.argmax(np.where(eligible, power, -1)))
-    rule = f"the strongest in {band} of {eligible.sum()} good {region}channels with theta"
-    if eligible.sum() == 1:
-        rule = f"the only good {region}channel with theta"
-    return channel, f"{rule} ({peak.evidence(channel)})"
+    ratio = usual[:, _ABOVE_HZ].sum(axis=1) / (usual[:, _DELTA_HZ].sum(axis=1) + 1e-30)
+    needed = min(parameters.min_relative_theta * ratio[eligible].max(), _AMPLE_RATIO)
+    clear = eligible & (ratio >= needed)
+    channel, papers = (int(np.argmax(np.where(among, power, -1))) for among in (clear, eligible))
+    kind = "theta" if clear.sum() == eligible.sum() else "clear theta"
+    rule = f"the strongest in {band} of {clear.sum()} good {region}channels with {kind}"
+    if clear.sum() == 1:
+        rule = f"the only good {region}channel with {kind}"
+    rule += f" ({peak.evidence(channel)})"
+    if papers != channel:
+        rule += (
+            f". Electrode {lfp.electrodes.ids[papers]} has more {band}, but would lose cycles: its "
+            f"theta is {ratio[papers]:.1f} times its delta, against {ratio[channel]:.1f}"
+        )
+    return channel, rule
 
 
 def require_theta(

@@ -1,26 +1,35 @@
 """The table that every other result hangs on: one row per theta cycle."""
 
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, fields
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.intervals import Intervals, containing
 from nwb_theta.tables import Table, column, constant
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _LONGEST_LAPSE_S = 0.5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ThetaCycles(Table):
-    """Theta cycles, trough to trough, by the rules of Lopes-dos-Santos et al. 2018."""
+    """Theta cycles, trough to trough, by the rules of Lopes-dos-Santos et al. 2018.
+
+    Each field is an array with one entry per cycle, or a constant of the table. docs/format.md
+    gives their meanings and units, and `to_dataframe` gives them as a DataFrame.
+    """
 
     name = "cycles"
     nwb_type = "ThetaCycleTable"
 
-    start_time: Floats = column("The first trough", "s")
-    stop_time: Floats = column("The second trough", "s")
+    start_time: Floats = column("The first trough, or the start in the table named by source", "s")
+    stop_time: Floats = column("The second trough, or the stop in the table named by source", "s")
     peak_time: Floats = column("The peak, where theta phase is 0", "s")
     rising_zero_time: Floats = column("The zero crossing before the peak", "s")
     falling_zero_time: Floats = column("The zero crossing after the peak", "s")
@@ -55,7 +64,56 @@ class ThetaCycles(Table):
         "Theta is sound there, and gamma may not be",
         optional=True,
     )
-    reference: str = constant("What theta was taken from: lfp, or spikes for pooled spiking")
+    reference: str = constant(
+        "What theta was taken from: lfp, spikes for pooled spiking, or table for the bounds alone"
+    )
+    source: str | None = constant("The table that gave the bounds, if any", optional=True)
+    cut_phase: float | None = constant(
+        "The mean theta phase at which the rows of that table start. The other columns describe "
+        "the wave whose peak a row holds, from trough to trough",
+        "rad",
+        optional=True,
+    )
+    landmark_times: Floats | None = constant(
+        "Every trough, zero crossing and peak, also between the cycles",
+        "s",
+        dims=("landmark",),
+        optional=True,
+    )
+    landmark_phases: Floats | None = constant(
+        "The unwrapped theta phase at each, which runs linearly between them",
+        "rad",
+        dims=("landmark",),
+        optional=True,
+    )
+    phase_intervals: Floats | None = constant(
+        "The start and stop of each stretch in which phase is known",
+        "s",
+        dims=("stretch", "bound"),
+        optional=True,
+    )
+
+    @classmethod
+    def from_dataframe(cls, frame: "pd.DataFrame") -> "ThetaCycles | None":
+        """The reverse of `to_dataframe`; None if a required column or constant is absent."""
+        values = {}
+        for entry in cls.entries():
+            if entry.per_row and entry.name in frame:
+                values[entry.name] = frame[entry.name].to_numpy(
+                    str if entry.kind == "text" else None
+                )
+            elif (value := frame.attrs.get(entry.name)) is not None:
+                values[entry.name] = np.asarray(value) if entry.dims else value
+        required = {field.name for field in fields(cls) if field.default is MISSING}
+        return cls(**values) if required <= values.keys() else None
+
+    def theta_phase(self) -> ThetaPhase:
+        """Phase at any time; only within the cycles, if the table has no `landmark_times`."""
+        times, phases, known = self.landmark_times, self.landmark_phases, self.phase_intervals
+        if times is None or phases is None or known is None:
+            within = self.rising_zero_time, self.peak_time, self.falling_zero_time
+            return ThetaPhase.through(np.c_[self.start_time, *within, self.stop_time], np.pi)
+        return ThetaPhase(times, phases, Intervals(*known.T))
 
     def index(self, times: ArrayLike) -> Ints:
         """The row of the cycle that holds each time; -1 for none."""
@@ -74,6 +132,5 @@ class ThetaCycles(Table):
     def theta_periods(self) -> Intervals:
         """The time in true theta states, joined across a few waves that the rules rejected."""
         rows, reach = self.in_theta_state, _LONGEST_LAPSE_S / 2
-        return Intervals.of(self.start_time[rows] - reach, self.stop_time[rows] + reach).widened(
-            -reach
-        )
+        periods = Intervals.of(self.start_time[rows], self.stop_time[rows])
+        return periods.widened(reach).widened(-reach)

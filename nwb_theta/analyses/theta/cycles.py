@@ -6,20 +6,27 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from nwb_theta.analyses.theta.candidates import Candidates, CycleRejections
+from nwb_theta.analyses.theta.candidates import Candidates, CycleRejections, Shapes
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.decomposition import Decomposition
 from nwb_theta.analyses.theta.phase import ThetaPhase
-from nwb_theta.analyses.theta.states import band_ratio, in_runs, mean_speed, rem_sleep, strided
+from nwb_theta.analyses.theta.states import (
+    REM_WINDOW_S,
+    band_ratio,
+    in_runs,
+    mean_speed,
+    rem_sleep,
+    strided,
+)
 from nwb_theta.analyses.theta.waves import half_waves
 from nwb_theta.errors import NotApplicableError
-from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.filters import envelope
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.numerics.signal import Signal
 from nwb_theta.parameters import Band, Section
 from nwb_theta.recording import Position
 
+CHANCE = "chance wave in rest"
 _DRIFT_HZ = 0.5
 _LOW_TOP_HZ = 20.0
 _RUNNING_CM_S = 5.0  # the tracking of a resting animal jitters by less
@@ -27,12 +34,17 @@ _FLAT = 0.01  # of the RMS of theta: in a dropout, the sift leaves waves of roun
 
 
 class CycleParameters(Section):
-    """What counts as a theta cycle, and the animal's state in it."""
+    """What counts as a theta cycle, and the animal's state in it.
+
+    The section `cycles` of the config file. docs/parameters.toml describes each field.
+    """
 
     section = "cycles"
 
     reference: Literal["auto", "lfp", "spikes"] = "auto"
-    """What theta is taken from. `auto`: the LFP, or pooled spiking where there is none."""
+    """What theta is taken from. `auto`: the LFP, or pooled spiking if no LFP has theta."""
+    table: str | None = None
+    """The name of an intervals table in the file, whose rows are taken as the cycles."""
     duration_ms: Band = (71.0, 200.0)
     """The shortest and longest cycle, trough to trough."""
     envelope_factor: NonNegativeFloat = 1.0
@@ -46,7 +58,10 @@ class CycleParameters(Section):
     ratio_window_s: Annotated[float, Field(ge=0.1, le=60)] = 1.0
     """Both powers are averaged over this time around the cycle's peak."""
     min_theta_delta_ratio: NonNegativeFloat = 3.0
-    """If no cycle is tracked, those with this ratio count as exploring (Zheng et al. 2016)."""
+    """Theta is clear from this ratio on (Zheng et al. 2016). Untracked, that is exploring."""
+    keep_chance_waves: bool = False
+    """Keep waves that pass the paper's rules although the animal is not known to move, and theta
+    outweighs delta neither by `min_theta_delta_ratio` nor, over 5 s, by `rem_ratio`."""
     rem_band_hz: Band = (5.0, 9.0)
     """Theta in REM sleep (Guardamagna et al. 2023)."""
     rem_ratio: PositiveFloat = 2.0
@@ -65,11 +80,58 @@ class CycleParameters(Section):
 
 @dataclass(frozen=True, eq=False)
 class DetectedCycles:
-    """The cycles, the phase that goes with them, and what was rejected."""
+    """The cycles, the phase that goes with them, and what was rejected.
+
+    Attributes
+    ----------
+    cycles : ThetaCycles
+        One row per cycle.
+    phase : ThetaPhase
+        Theta phase at any time.
+    rejections : CycleRejections
+        How many candidates each rule rejected.
+    """
 
     cycles: ThetaCycles
     phase: ThetaPhase
     rejections: CycleRejections
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """What is known of the brain's state at each cycle's peak, and of the animal's movement."""
+
+    theta_delta_ratio: Floats
+    lasting_theta: Bools
+    rem: Bools
+    position: Position | None
+
+    @classmethod
+    def of(
+        cls,
+        parts: Decomposition,
+        peaks: Floats,
+        position: Position | None,
+        parameters: CycleParameters,
+    ) -> "Surroundings":
+        slow, delta_hz = strided(parts.low, parts.theta), parameters.delta_band_hz
+        brief = band_ratio(slow, parameters.theta_band_hz, delta_hz, parameters.ratio_window_s)
+        lasting = band_ratio(slow, parameters.rem_band_hz, delta_hz, REM_WINDOW_S)
+        rem = Intervals.of([], [])
+        if position:
+            limits = parameters.rem_ratio, parameters.moving_cm_s, parameters.rem_immobile_s
+            rem = rem_sleep(lasting, position, *limits).at_least(parameters.rem_duration_s)
+        lasts = lasting.at(peaks) > parameters.rem_ratio
+        return cls(brief.at(peaks).astype(float), lasts, rem.contains(peaks), position)
+
+    @classmethod
+    def unknown(cls, count: int, position: Position | None) -> "Surroundings":
+        """Without an LFP."""
+        return cls(np.full(count, np.nan), np.zeros(count, bool), np.zeros(count, bool), position)
+
+    def __getitem__(self, rows: Bools) -> "Surroundings":
+        ratio, lasts, rem = self.theta_delta_ratio[rows], self.lasting_theta[rows], self.rem[rows]
+        return Surroundings(ratio, lasts, rem, self.position)
 
 
 def find_cycles(
@@ -77,73 +139,109 @@ def find_cycles(
     parameters: CycleParameters | None = None,
     position: Position | None = None,
 ) -> DetectedCycles:
-    """Find and describe the cycles of the theta signal, in every behavioural state."""
+    """Find and describe the cycles of the theta signal, in every behavioural state.
+
+    A cycle is two troughs 71-200 ms apart around one peak, all larger than the envelope of the
+    low-frequency signal. Noise passes those rules in a fifth of the time, so outside movement theta
+    must also outweigh delta.
+
+    Parameters
+    ----------
+    decomposition : Decomposition
+        One channel, from `decompose`.
+    parameters : CycleParameters, optional
+        By default the paper's.
+    position : Position, optional
+        Gives each cycle its speed and state. Without it the state is "unknown".
+
+    Returns
+    -------
+    DetectedCycles
+        The table of cycles, with times in s, and theta phase.
+
+    Raises
+    ------
+    NotApplicableError
+        If there is no cycle.
+
+    Examples
+    --------
+    >>> from nwb_theta.analyses.theta import decompose, find_cycles
+    >>> from nwb_theta.numerics.signal import Signal
+    >>> volts = 1e-3 * np.sin(2 * np.pi * 8 * np.arange(5000) / 1250)
+    >>> cycles = find_cycles(decompose(Signal.regular(volts, 1250))).cycles
+    >>> round(float(np.median(cycles.frequency)))
+    8
+    """
     parameters = parameters or CycleParameters()
-    low, slow = strided(decomposition.low), strided(decomposition.low, decomposition.theta)
-    waves = half_waves(decomposition.theta)
+    found = lfp_candidates(decomposition, parameters)
+    around = Surroundings.of(decomposition, found.shapes().peaks, position, parameters)
+    if not parameters.keep_chance_waves:
+        moving = mean_speed(position, found.starts, found.stops) > parameters.moving_cm_s
+        clear = around.theta_delta_ratio >= parameters.min_theta_delta_ratio
+        kept = moving | clear | around.lasting_theta | around.rem
+        found, around = found.without({CHANCE: ~kept}), around[kept]
+    return detected(found, "lfp", around, parameters)
+
+
+def lfp_candidates(parts: Decomposition, parameters: CycleParameters) -> Candidates:
+    """The waves that pass the paper's rules."""
+    low, waves, imfs = strided(parts.low), half_waves(parts.theta), parts.summary
     floor = parameters.envelope_factor * envelope(low, (_DRIFT_HZ, _LOW_TOP_HZ), 2).at(waves.times)
-    imfs = decomposition.summary
     floor = np.maximum(floor, _FLAT * imfs.rms[imfs.role == "theta"].max())
-    found = Candidates.among(waves, floor, low.grid.intervals, parameters.duration_s)
-    ratio = band_ratio(
-        slow, parameters.theta_band_hz, parameters.delta_band_hz, parameters.ratio_window_s
-    )
-    rem = _rem(slow, position, parameters) if position else Intervals.of([], [])
-    return describe(found, "lfp", ratio.at(waves.times[found.peak]), rem, position, parameters)
+    return Candidates.among(waves, floor, low.grid.intervals, parameters.duration_s)
 
 
-def _rem(slow: Signal, position: Position, parameters: CycleParameters) -> Intervals:
-    return rem_sleep(
-        slow,
-        position,
-        bands_hz=(parameters.rem_band_hz, parameters.delta_band_hz),
-        min_ratio=parameters.rem_ratio,
-        still_cm_s=parameters.moving_cm_s,
-        immobile_s=parameters.rem_immobile_s,
-    ).at_least(parameters.rem_duration_s)
-
-
-def describe(
-    found: Candidates,
-    reference: str,
-    theta_delta_ratio: Floats,
-    rem: Intervals,
-    position: Position | None,
-    parameters: CycleParameters,
+def detected(
+    found: Candidates, reference: str, around: Surroundings, parameters: CycleParameters
 ) -> DetectedCycles:
-    """Measure the candidates that are left."""
+    """The candidates that are left, as cycles."""
     if not len(found):
         counts = ", ".join(f"{count} {reason}" for reason, count in found.rejected.items() if count)
         raise NotApplicableError(
             f"No theta cycle was found (rejected: {counts or 'none'}). Choose a time with theta "
             "(--epoch, --start, --stop) or another channel (--electrode)."
         )
-    first, peak, last = (found.waves[rows] for rows in (found.first, found.peak, found.last))
-    durations = last.times - first.times
-    speed = mean_speed(position, first.times, last.times)
+    phase = found.phase()
+    cycles = describe(found.shapes(), phase, reference, around, parameters)
+    return DetectedCycles(cycles, phase, CycleRejections.of(found.rejected))
+
+
+def describe(
+    shapes: Shapes,
+    phase: ThetaPhase,
+    reference: str,
+    around: Surroundings,
+    parameters: CycleParameters,
+) -> ThetaCycles:
+    """The table of these waves."""
+    first, rise, peak, fall, last = shapes.landmarks.T
+    speed = mean_speed(around.position, shapes.starts, shapes.stops)
     states = {
         "unknown": np.isnan(speed),
-        "REM": rem.contains(peak.times),
+        "REM": around.rem,
         "moving": speed > parameters.moving_cm_s,
     }
     state = np.select(list(states.values()), list(states), "still")
-    chance = theta_delta_ratio < parameters.min_theta_delta_ratio  # not the NaN of pooled spiking
-    clear = in_runs(first.times, last.times, ~chance)
-    cycles = ThetaCycles(
-        start_time=first.times,
-        stop_time=last.times,
-        peak_time=peak.times,
-        rising_zero_time=peak.starts,
-        falling_zero_time=peak.stops,
-        amplitude=(peak.heights - (first.heights + last.heights) / 2) / 2,
-        rise_decay_asymmetry=(peak.times - first.times) / durations,
-        peak_trough_asymmetry=(peak.stops - peak.starts) / durations,
-        theta_delta_ratio=theta_delta_ratio.astype(float),
+    clear = ~(around.theta_delta_ratio < parameters.min_theta_delta_ratio)  # or NaN, without LFP
+    clear_run = in_runs(shapes.starts, shapes.stops, clear)
+    return ThetaCycles(
+        start_time=shapes.starts,
+        stop_time=shapes.stops,
+        peak_time=shapes.peaks,
+        rising_zero_time=rise,
+        falling_zero_time=fall,
+        amplitude=shapes.amplitude,
+        rise_decay_asymmetry=(peak - first) / (last - first),
+        peak_trough_asymmetry=(fall - rise) / (last - first),
+        theta_delta_ratio=around.theta_delta_ratio,
         state=state,
         speed=speed,
-        exploring=~chance if states["unknown"].all() else state == "moving",
-        frequency=1 / durations,
-        theta_state=(speed > _RUNNING_CM_S) | (state == "REM") | clear,
+        exploring=clear if states["unknown"].all() else state == "moving",
+        frequency=1 / (shapes.stops - shapes.starts),
+        theta_state=(speed > _RUNNING_CM_S) | (state == "REM") | clear_run,
         reference=reference,
+        landmark_times=phase.times,
+        landmark_phases=phase.unwrapped,
+        phase_intervals=np.c_[phase.valid.starts, phase.valid.stops],
     )
-    return DetectedCycles(cycles, found.phase(), found.rejections())

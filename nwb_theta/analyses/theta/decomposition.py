@@ -24,7 +24,10 @@ _LEAK_TAPER_HZ = 2.0
 
 
 class SiftParameters(Section):
-    """How the reference channel is split into intrinsic mode functions (IMFs)."""
+    """How the reference channel is split into intrinsic mode functions (IMFs).
+
+    The section `sift` of the config file. docs/parameters.toml describes each field.
+    """
 
     section = "sift"
 
@@ -63,10 +66,19 @@ class ImfSummary(Table):
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """`low + theta + supra` is the signal, and so is the sum of `imfs`."""
+    """One channel as the sum of its IMFs, and as `low + theta + supra`.
+
+    Attributes
+    ----------
+    imfs : Signal
+        (time, imf), fastest first. The last is the residue.
+    summary : ImfSummary
+        Each IMF's frequency and size, and which of the three signals it is part of.
+    low, theta, supra : Signal
+        What lies below, in and above the theta band, in the channel's unit.
+    """
 
     imfs: Signal
-    """(time, imf), fastest first. The last is the residue."""
     summary: ImfSummary
     low: Signal
     theta: Signal
@@ -85,6 +97,20 @@ def decompose(
 
     The sift's filter bank depends on the sampling rate; the paper's is 1250 Hz. Any signal has IMFs
     in the theta band, so this does not show that it has a theta rhythm.
+
+    Parameters
+    ----------
+    signal : Signal
+        One channel, as from ``Signal.regular(volts, rate_hz)`` or ``lfp.channel(0)``.
+    parameters : SiftParameters, optional
+        By default an ensemble sift (EEMD) of 80 members, the fewest that match the paper's 100.
+    seed : int
+        Of the noise that is added to each member.
+
+    Returns
+    -------
+    Decomposition
+        The three signals and the IMFs, on the signal's grid.
     """
     parameters = parameters or SiftParameters()
     return group_imfs(sift(signal, parameters, seed), parameters)

@@ -12,18 +12,40 @@ from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.storage import Computed
 
+_TOUCHING_S = 0.01  # some tools end a cycle one sample before the next
+
 
 @dataclass(frozen=True, eq=False)
 class ThetaPhase:
     """Phase that runs linearly between landmarks: 0 at peaks, π at troughs.
 
     It also covers waves that the cycle rules reject, so gate on the cycles where that matters.
+
+    Attributes
+    ----------
+    times : (landmark,) array
+        The troughs, zero crossings and peaks, in s.
+    unwrapped : (landmark,) array
+        The phase at each, in radians, rising strictly.
+    valid : Intervals
+        The time in which phase is known.
     """
 
     times: Floats
     unwrapped: Floats
-    """The phase at each landmark, rising strictly."""
     valid: Intervals
+
+    @classmethod
+    def through(cls, landmarks: Floats, cut: float) -> "ThetaPhase":
+        """One turn from `cut` in each row of (cycle, landmark) times, which divide it equally."""
+        starts, stops = landmarks[:, 0], landmarks[:, -1]
+        apart = starts[1:] - stops[:-1] > _TOUCHING_S
+        turns = np.arange(len(starts)) + np.r_[0, np.cumsum(apart)]
+        unwrapped = cut + TAU * (turns[:, None] + np.linspace(0, 1, landmarks.shape[1]))
+        own = np.ones(landmarks.shape, bool)
+        own[:-1, -1] = apart
+        valid = Intervals.of(starts[np.r_[True, apart]], np.nextafter(stops[own[:, -1]], np.inf))
+        return cls(landmarks[own], unwrapped[own], valid)
 
     def at(self, times: ArrayLike) -> Floats:
         """Radians in [0, 2π); NaN outside `valid`."""

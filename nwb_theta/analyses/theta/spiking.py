@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nwb_theta.analyses.theta.candidates import Candidates
-from nwb_theta.analyses.theta.cycles import CycleParameters, DetectedCycles, describe
+from nwb_theta.analyses.theta.cycles import CycleParameters, DetectedCycles, Surroundings, detected
 from nwb_theta.analyses.theta.rhythm import EXCERPT_S, excerpt_spectra, excerpts, theta_peak
 from nwb_theta.analyses.theta.states import band_power, mean_speed
 from nwb_theta.analyses.theta.waves import half_waves
@@ -101,8 +101,7 @@ def find_spiking_cycles(
             "not rhythmic": np.isnan(speed) & ~rhythmic,
         }
     )
-    no_ratio = np.full(len(found), np.nan)
-    return describe(found, "spikes", no_ratio, Intervals.of([], []), position, parameters)
+    return detected(found, "spikes", Surroundings.unknown(len(found), position), parameters)
 
 
 def _theta_excess(rate: Signal, band_hz: tuple[float, float]) -> Signal:

@@ -11,7 +11,7 @@ from nwb_theta.numerics.storage import allocate
 from nwb_theta.recording import Position
 
 _SLOW_RATE_HZ = 125.0
-_REM_WINDOW_S = 5.0
+REM_WINDOW_S = 5.0
 _REM_STEP_S = 0.5
 _SPEED_POINTS = 5
 _RUN_WINDOW_S = 2.0
@@ -66,24 +66,15 @@ def in_runs(starts: Floats, stops: Floats, marked: Bools) -> Bools:
 
 
 def rem_sleep(
-    signal: Signal,
-    position: Position,
-    *,
-    bands_hz: tuple[BandHz, BandHz],
-    min_ratio: float,
-    still_cm_s: float,
-    immobile_s: float,
+    ratio: Signal, position: Position, min_ratio: float, still_cm_s: float, immobile_s: float
 ) -> Intervals:
     """When theta outweighs delta in an animal that has long been still.
 
     Both are judged over 5 s, so that a twitch or a tracking glitch does not end a bout.
     """
-    times = signal.grid.decimated(round(_REM_STEP_S * signal.rate_hz)).times()
-    around = times[:, None] + np.linspace(-0.5, 0.5, 11) * _REM_WINDOW_S
+    times = ratio.grid.decimated(round(_REM_STEP_S * ratio.rate_hz)).times()
+    around = times[:, None] + np.linspace(-0.5, 0.5, 11) * REM_WINDOW_S
     is_still = np.mean(position.speed_at(around) <= still_cm_s, axis=1) > 0.5
-    still = Intervals.where(is_still, times) & signal.grid.intervals
+    still = Intervals.where(is_still, times) & ratio.grid.intervals
     asleep = Intervals.of(still.starts + immobile_s, still.stops)
-    if not asleep:
-        return asleep
-    ratio = band_ratio(signal, *bands_hz, _REM_WINDOW_S).at(times)
-    return asleep & Intervals.where(ratio > min_ratio, times)
+    return asleep & Intervals.where(ratio.at(times) > min_ratio, times)

@@ -15,7 +15,7 @@ from nwb_theta.analyses.theta.cycles import CycleParameters
 from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.nwb.loading import read
-from nwb_theta.pipeline.products.theta import decomposition, theta_cycles
+from nwb_theta.pipeline.products.theta import decomposition, require_lfp_theta, theta_cycles
 from nwb_theta.pipeline.step import Context, shared
 
 
@@ -119,6 +119,7 @@ def _borrowed(context: Context) -> SpectralComponents:
 
 def require_inputs(context: Context) -> None:
     recording, parameters = context.recording, context.parameters(ComponentParameters)
+    require_lfp_theta(context, "Components")
     highest_hz = context.parameters(SignatureParameters).band_hz[1]
     recording.require_lfp().require_bandwidth(highest_hz, "signatures.band_hz")
     if parameters.from_file is not None:

@@ -1,144 +1,141 @@
-"""The reference channel, its sift, and theta cycles and phase."""
+"""Theta cycles and phase: from the LFP, from pooled spiking, or from the user's own table."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from nwb_theta.analyses.theta.channel import ChannelParameters, choose_channel, require_theta
+from nwb_theta.analyses.theta.adoption import Bounds, adopt_cycles, adopt_without_lfp
+from nwb_theta.analyses.theta.candidates import CycleRejections
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.cycles import CycleParameters, DetectedCycles, find_cycles
-from nwb_theta.analyses.theta.decomposition import Decomposition
 from nwb_theta.analyses.theta.phase import ThetaPhase
-from nwb_theta.analyses.theta.rhythm import EXCERPT_S, long_enough
+from nwb_theta.analyses.theta.rhythm import long_enough
 from nwb_theta.analyses.theta.spiking import PooledSpiking, find_spiking_cycles, pool_spikes
-from nwb_theta.errors import NotApplicableError, ThetaError, warn
-from nwb_theta.numerics.signal import Signal
-from nwb_theta.pipeline.products.probe import layers, shanks
-from nwb_theta.pipeline.products.sifting import decomposed
+from nwb_theta.errors import NotApplicableError, ThetaError
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.pipeline.products.reference import decomposition, reference_channel, reference_signal
 from nwb_theta.pipeline.step import Context, if_possible, shared
-from nwb_theta.recording import Electrodes
+from nwb_theta.recording import Events
+
+__all__ = ["decomposition", "reference_channel", "reference_signal", "theta_cycles", "theta_phase"]
+"""What most steps need of theta, in one place."""
 
 
 @shared
-def reference_channel(context: Context) -> int:
-    """The LFP channel that theta is taken from."""
-    lfp, position = context.recording.require_lfp(), context.recording.position
-    parameters = context.parameters(ChannelParameters)
-    _warn_of_running_without_lfp(context)
-    if context.electrode_id is not None:
-        channel = _named_channel(lfp.electrodes, context.electrode_id)
-        reason = f"Named with --electrode ({require_theta(lfp, channel, parameters, position)})."
-    else:
-        if (pyramidal := _pyramidal_channel(context)) is not None:
-            evidence = require_theta(lfp, pyramidal, parameters, position)
-            channel, rule = pyramidal, f"the probe's pyramidal layer ({evidence})"
-        else:
-            channel, rule = choose_channel(lfp, parameters, position)
-        reason = f"It is {rule}. --electrode ID takes another."
-    context.choose("electrode", str(lfp.electrodes.ids[channel]), reason)
-    return channel
-
-
-def _named_channel(electrodes: Electrodes, electrode_id: int) -> int:
-    ids = electrodes.ids
-    if electrode_id not in ids:
-        listed = ", ".join(map(str, ids)) if len(ids) <= 16 else f"{ids.min()} to {ids.max()}"
-        raise ThetaError(
-            f"The LFP has no electrode {electrode_id}. Give --electrode one of {listed}."
-        )
-    channel = int(np.argmax(ids == electrode_id))
-    if electrodes.bad[channel]:
-        warn(f"Electrode {electrode_id} is marked bad, and is used because you named it.")
-    return channel
-
-
-def _pyramidal_channel(context: Context) -> int | None:
-    """On a probe gamma is strongest far below the cell layer, where theta is upside down."""
-    found = if_possible(layers, context)
-    if found and found.pyramidal is not None:
-        return found.pyramidal
-    if if_possible(shanks, context):
-        warn(
-            "The probe's pyramidal layer was not found, so theta comes from the channel with the "
-            "most gamma, whose phase may differ by up to 180°. Name the layer with --electrode."
-        )
-    return None
-
-
-def _warn_of_running_without_lfp(context: Context) -> None:
-    recording = context.recording
-    if recording.position is None:
-        return
-    moving = recording.position.faster_than(context.parameters(CycleParameters).moving_cm_s)
-    missed = moving - recording.require_lfp().grid.intervals
-    if missed.duration > moving.duration / 2:
-        remedy = " To take theta there from pooled spiking, choose that time alone with --epoch."
-        warn(
-            f"{missed.duration:.0f} s of the {moving.duration:.0f} s of movement have no LFP, and "
-            f"so no theta cycles.{remedy if recording.units else ''}"
-        )
-
-
-@shared
-def reference_signal(context: Context) -> Signal:
-    """The reference channel, read once, without the segments that are too short to sift."""
-    lfp, channel = context.recording.require_lfp(), reference_channel(context)
-    usable = long_enough(lfp.grid)
-    if short := lfp.grid.intervals - usable:
-        warn(
-            f"{short.duration:.1f} s of LFP, in stretches shorter than {EXCERPT_S:g} s, is too "
-            "short to sift and has no cycles."
-        )
-        lfp = lfp.within(usable)
-    return lfp.channel(channel).transformed(lambda values: values, label="Reading the LFP")
-
-
-@shared
-def decomposition(context: Context) -> Decomposition:
-    """The reference channel's IMFs and its low, theta and supra-theta signals."""
-    return decomposed(context, reference_signal(context))
-
-
-def from_spikes(context: Context) -> bool:
+def _why_not_lfp(context: Context) -> str:
+    """Why theta is not taken from the LFP; empty if it is, or if nothing else may stand in."""
     reference, recording = context.parameters(CycleParameters).reference, context.recording
     if reference != "auto":
-        return reference == "spikes"
-    return recording.lfp is None and recording.units is not None and context.electrode_id is None
+        return "cycles.reference is spikes." if reference == "spikes" else ""
+    if context.electrode_id is not None or (recording.units is None and not own_bounds(context)):
+        return ""
+    if recording.lfp is None:
+        return recording.missing.get("lfp", "No LFP.")
+    try:
+        reference_channel(context)
+    except NotApplicableError as error:
+        return str(error)
+    return ""
+
+
+def from_lfp(context: Context) -> bool:
+    return not _why_not_lfp(context)
+
+
+def require_lfp_theta(context: Context, purpose: str) -> None:
+    """Refuse what needs the cycles of an LFP, with the reason why there are none."""
+    context.recording.require_lfp()
+    if cause := _why_not_lfp(context):
+        raise NotApplicableError(f"{purpose} need theta from the LFP. {cause}")
 
 
 @shared
 def pooled_spiking(context: Context) -> PooledSpiking:
-    recording = context.recording
-    cause = "Set by cycles.reference." if recording.lfp else recording.missing.get("lfp", "No LFP.")
+    recording, cause = context.recording, _why_not_lfp(context)
     try:
-        spiking = pool_spikes(recording.require_units(), recording.position)
+        return pool_spikes(recording.require_units(), recording.position)
     except NotApplicableError as error:
-        raise NotApplicableError(str(error) if recording.lfp else f"{cause} {error}") from None
+        raise NotApplicableError(f"{cause} {error}") from None
+
+
+@shared
+def spiking_reference(context: Context) -> PooledSpiking:
+    spiking = pooled_spiking(context)
     context.choose(
         "theta reference",
         "pooled spiking",
-        f"{cause} The units' summed firing has {spiking.evidence}. Phase 0 is the firing minimum. "
-        "This is a weaker reference than an LFP; cycles.reference overrides it.",
+        f"{_why_not_lfp(context)} The units' summed firing has {spiking.evidence}. Phase 0 is the "
+        "firing minimum. This is a weaker reference than an LFP; cycles.reference overrides it.",
     )
     return spiking
+
+
+def own_bounds(context: Context) -> tuple[str, Events] | None:
+    """The name and rows of the user's own table of cycles, if there is one."""
+    if (frame := context.given_cycles) is not None:
+        bounds = (frame[name].to_numpy(float) for name in ("start_time", "stop_time"))
+        return "cycles", Events(*bounds)
+    name, events = context.parameters(CycleParameters).table, context.recording.events
+    if name and name not in events:
+        raise ThetaError(
+            f"cycles.table names '{name}', but the file's intervals tables are: "
+            f"{', '.join(events) or 'none'}."
+        )
+    return (name, events[name]) if name else None
+
+
+@shared
+def usable_bounds(context: Context) -> Bounds | None:
+    if (own := own_bounds(context)) is None:
+        return None
+    recording, (name, rows) = context.recording, own
+    lfp = long_enough(recording.require_lfp().grid) if from_lfp(context) else Intervals.always()
+    return Bounds.of(rows, name, recording.window, lfp)
+
+
+def _adopted(context: Context, bounds: Bounds) -> DetectedCycles:
+    parameters, position = context.parameters(CycleParameters), context.recording.position
+    if from_lfp(context):
+        found = adopt_cycles(bounds, decomposition(context), parameters, position)
+        evidence = "of the reference channel's theta"
+    elif spiking := if_possible(pooled_spiking, context):
+        cut = bounds.cut_phase(find_spiking_cycles(spiking, parameters, position).phase)
+        found = adopt_without_lfp(bounds, cut, parameters, position)
+        evidence = "of pooled spiking, for lack of an LFP with theta"
+    else:
+        found = adopt_without_lfp(bounds, np.pi, parameters, position)
+        evidence = "by assumption, since neither an LFP nor spiking shows theta"
+    context.choose(
+        "cycles",
+        f"{len(found.cycles):,} rows of the table '{bounds.source}'",
+        f"They are cut at {np.rad2deg(found.cycles.cut_phase or 0):.0f}° {evidence}. Phase 0 stays "
+        "at the peak.",
+    )
+    return found
 
 
 @shared
 def detected_cycles(context: Context) -> DetectedCycles:
     parameters, position = context.parameters(CycleParameters), context.recording.position
-    if from_spikes(context):
-        return find_spiking_cycles(pooled_spiking(context), parameters, position)
-    found = find_cycles(decomposition(context), parameters, position)
-    cycles, channels = found.cycles, [reference_channel(context)]
-    seconds = context.recording.require_lfp().bridged_s(
-        cycles.start_time, cycles.stop_time, channels
-    )
+    frame = context.given_cycles
+    if frame is not None and (whole := ThetaCycles.from_dataframe(frame)):
+        return DetectedCycles(whole, whole.theta_phase(), CycleRejections.of({}))
+    if bounds := usable_bounds(context):
+        found = _adopted(context, bounds)
+    elif from_lfp(context):
+        found = find_cycles(decomposition(context), parameters, position)
+    else:
+        found = find_spiking_cycles(spiking_reference(context), parameters, position)
+    if found.cycles.reference != "lfp":
+        return found
+    cycles, lfp = found.cycles, context.recording.require_lfp()
+    seconds = lfp.bridged_s(cycles.start_time, cycles.stop_time, [reference_channel(context)])
     return replace(found, cycles=replace(cycles, bridged=seconds > 0))
 
 
 @shared
 def theta_cycles(context: Context) -> ThetaCycles:
-    """The cycles of the LFP, or of pooled spiking where there is none."""
+    """The cycles of the LFP, or of pooled spiking where it has no theta, or the user's own."""
     return detected_cycles(context).cycles
 
 

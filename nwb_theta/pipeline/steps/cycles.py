@@ -15,21 +15,27 @@ from nwb_theta.pipeline.products.probe import PROBE_SECTIONS
 from nwb_theta.pipeline.products.theta import (
     decomposition,
     detected_cycles,
-    from_spikes,
-    pooled_spiking,
+    from_lfp,
     reference_channel,
     reference_signal,
+    spiking_reference,
+    usable_bounds,
 )
 from nwb_theta.pipeline.step import Context, Step
 from nwb_theta.tables import Series, Stored
 
 _PHASE_RATE_HZ = 125.0
+_ZERO_AT = {
+    "lfp": "the peak of the reference LFP",
+    "spikes": "the least pooled firing",
+    "table": "each cycle's peak_time",
+}
 
 
 def _phase_series(phase: ThetaPhase, reference: str) -> Series:
     below_a_turn = np.nextafter(np.float32(TAU), np.float32(0))
     samples = phase.on(Grid.covering(phase.valid, _PHASE_RATE_HZ))
-    zero = "the peak of the reference LFP" if reference == "lfp" else "the least pooled firing"
+    zero = _ZERO_AT[reference]
     return Series(
         "theta_phase",
         f"Theta phase in [0, 2π), 0 at {zero}, linear between peaks, zero crossings and troughs. "
@@ -40,7 +46,10 @@ def _phase_series(phase: ThetaPhase, reference: str) -> Series:
 
 
 def _check(context: Context) -> object:
-    return pooled_spiking(context) if from_spikes(context) else reference_channel(context)
+    bounds = usable_bounds(context)
+    if from_lfp(context):
+        return reference_channel(context)
+    return bounds or spiking_reference(context)
 
 
 def _run(context: Context) -> Iterator[Stored]:
@@ -49,11 +58,11 @@ def _run(context: Context) -> Iterator[Stored]:
     yield cycles
     yield _phase_series(detected.phase, cycles.reference)
     yield detected.rejections
-    if from_spikes(context):
-        spiking = pooled_spiking(context)
+    if cycles.reference == "spikes":
+        spiking = spiking_reference(context)
         theta = spiking.theta(context.parameters(CycleParameters).theta_band_hz)
         yield example_trace(cycles, spiking.rate, theta)
-    else:
+    elif cycles.reference == "lfp":
         parts = decomposition(context)
         yield parts.summary
         yield example_trace(cycles, reference_signal(context), parts.theta, parts.supra)

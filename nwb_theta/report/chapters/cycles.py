@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter1d
 
+from nwb_theta.analyses.theta.cycles import CHANCE
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
@@ -21,8 +22,12 @@ _MIN_PER_BIN = 20
 _RATE_SMOOTHING_S = 0.012
 
 
+def _reference(results: Results) -> str:
+    return str(results["cycles"].attrs.get("reference", "table"))
+
+
 def _from_spikes(results: Results) -> bool:
-    return results["cycles"].attrs["reference"] == "spikes"
+    return _reference(results) == "spikes"
 
 
 def exploring_cycles(results: Results) -> pd.DataFrame:
@@ -115,7 +120,8 @@ def plot_cycle_asymmetries(results: Results, ax: Axes) -> None:
 
 def _against_speed(results: Results) -> list[str]:
     tracked = (results["cycles"]["state"] == "moving").sum()
-    return ["frequency", "amplitude"] if tracked >= 3 * _MIN_PER_BIN else []
+    measures = ["frequency"] + ["amplitude"] * bool(results["cycles"]["amplitude"].notna().any())
+    return measures if tracked >= 3 * _MIN_PER_BIN else []
 
 
 def plot_theta_by_speed(results: Results, ax: Axes, measure: str = "frequency") -> None:
@@ -173,32 +179,65 @@ def _sift_methods(results: Results) -> str:
             f"noise of {value('sift.noise_sd'):g} SD; {value('sift.iterations')} iterations)"
         )
     leak = ", plus what the faster ones held below that band's upper edge"
-    factor = value("cycles.envelope_factor")
     return (
         f"The LFP was split into intrinsic mode functions by {method}. Theta was the sum of those "
         f"with a mean frequency of {_span(results, 'sift.theta_band_hz')} Hz or with over "
         f"{value('sift.straddling_share'):.0%} of the power in that band"
-        f"{leak if value('sift.return_leaked_theta') else ''}. A cycle was two troughs "
-        f"{_span(results, 'cycles.duration_ms')} ms apart around one peak, all exceeding "
-        f"{'' if factor == 1 else f'{factor:g} times '}the envelope of the low-frequency signal "
-        "(Lopes-dos-Santos et al. 2018)."
+        f"{leak if value('sift.return_leaked_theta') else ''}."
     )
 
 
-def _methods(results: Results) -> str:
+def _rules(results: Results) -> str:
+    stored, value = results["cycles"].attrs, results.parameter
+    if "source" in stored:
+        return (
+            f"Cycles were the rows of the table '{stored['source']}', cut at a theta phase of "
+            f"{np.rad2deg(stored['cut_phase']):.0f}°."
+        )
     if _from_spikes(results):
-        detection = (
+        return (
             "Theta was taken from the summed firing of all units, band-passed at "
             f"{_span(results, 'cycles.theta_band_hz')} Hz. A cycle was two firing maxima "
             f"{_span(results, 'cycles.duration_ms')} ms apart, with phase 0 at the minimum between."
         )
-    else:
-        detection = _sift_methods(results)
+    factor = value("cycles.envelope_factor")
+    text = (
+        f"A cycle was two troughs {_span(results, 'cycles.duration_ms')} ms apart around one peak, "
+        f"all exceeding {'' if factor == 1 else f'{factor:g} times '}the envelope of the "
+        "low-frequency signal (Lopes-dos-Santos et al. 2018)."
+    )
+    if "cycle_rejections" in results and CHANCE in set(results["cycle_rejections"]["reason"]):
+        text += (
+            " Outside movement, theta power had to exceed delta power "
+            f"{value('cycles.min_theta_delta_ratio'):g} times over "
+            f"{value('cycles.ratio_window_s'):g} s, or {value('cycles.rem_ratio'):g} times "
+            "over 5 s."
+        )
+    return text
+
+
+def _methods(results: Results) -> str:
+    sift = f"{_sift_methods(results)} " if _reference(results) == "lfp" else ""
+    landmarks = "bounds" if _reference(results) == "table" else "troughs, zero crossings and peaks"
     return (
-        f"{detection} Phase was interpolated linearly between troughs, zero crossings and peaks. "
+        f"{sift}{_rules(results)} Phase was interpolated linearly between {landmarks}. "
         f"This gave {len(results['cycles']):,} cycles, {results['cycles']['exploring'].sum():,} of "
         "them in exploration."
     )
+
+
+def _opening(results: Results) -> str:
+    if "cycles" not in results:
+        return ""
+    cycles = results["cycles"]
+    origin = {"lfp": "The LFP has", "spikes": "Pooled spiking has"}.get(_reference(results))
+    text = (
+        f"{origin or 'The table has'} {len(cycles):,} theta cycles, with a median frequency of "
+        f"{np.median(_frequency(cycles)):.1f} Hz"
+    )
+    if "bridged" in cycles and cycles["bridged"].any():
+        text += f"; {cycles['bridged'].mean():.0%} of them hold clipped or lost samples"
+    return f"{text}."
 
 
 CHAPTER = Chapter(
@@ -240,7 +279,7 @@ CHAPTER = Chapter(
             "0.5 for both.",
             ("cycles",),
             plot_cycle_asymmetries,
-            lambda results: [] if _from_spikes(results) else [()],  # a narrow band has no shape
+            lambda results: [()] if _reference(results) == "lfp" else [],  # only it has a shape
             _PANEL,
         ),
         Figure(
@@ -261,4 +300,5 @@ CHAPTER = Chapter(
     ),
     _methods,
     ("Lopes-dos-Santos et al. 2018",),
+    _opening,
 )

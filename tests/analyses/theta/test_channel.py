@@ -51,6 +51,15 @@ def test_bad_channels_and_other_regions_are_passed_over():
     assert best(*channels, location=location, bad=np.arange(4) == 2) == 1
 
 
+def test_a_channel_whose_delta_would_cost_cycles_is_passed_over():
+    delta = analytic_block(noise(0, 9), RATE, (1, 3)).real
+    lfp = Lfp.from_array(np.c_[channel(2, 0) + 1.5 * delta / delta.std(), channel(1, 1)], RATE)
+    chosen, reason = choose_channel(lfp)
+    assert chosen == 1
+    assert "Electrode 0 has more gamma" in reason
+    assert choose_channel(lfp, ChannelParameters(min_relative_theta=0))[0] == 0
+
+
 @pytest.mark.parametrize("exponent", [0, 1, 2])
 def test_noise_has_no_theta(exponent):
     with pytest.raises(NotApplicableError, match="no theta rhythm"):

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from bycycle.features import compute_shape_features
 
-from nwb_theta.analyses.theta import SiftParameters, decompose, find_cycles
+from nwb_theta.analyses.theta import CycleParameters, SiftParameters, decompose, find_cycles
 from nwb_theta.analyses.theta.candidates import Candidates
 from nwb_theta.analyses.theta.waves import half_waves
 from nwb_theta.numerics import circular
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.recording import Position
-from nwb_theta.simulate import Epoch, Scenario, simulate
+from nwb_theta.simulate import Epoch, Scenario, lifelike, simulate
 
 RATE = 1250.0
 QUICK = SiftParameters(ensembles=16)
@@ -147,6 +147,7 @@ def test_rem_is_lasting_theta_after_long_immobility():
     cycles = find_cycles(rhythms(1.0 * theta, 0.8 - 0.7 * theta, 250), position=position).cycles
     for start, stop, state in [(1, 19, "moving"), (22, 90, "still"), (104, 136, "REM")]:
         assert set(cycles.state[Intervals.of(start, stop).contains(cycles.peak_time)]) == {state}
+    assert cycles.theta_periods().covers(np.array([104.0]), np.array([136.0])).all()
 
 
 def test_a_dropout_has_no_cycles(simulation):
@@ -155,3 +156,21 @@ def test_a_dropout_has_no_cycles(simulation):
     cycles = find_cycles(decompose(Signal.regular(values, RATE), QUICK)).cycles
     assert len(cycles) > 50
     assert not Intervals.of(8.5, 23.5).contains(cycles.peak_time).any()
+
+
+@pytest.mark.parametrize("tracked", [True, False])
+def test_rest_has_few_cycles_and_no_theta_state_and_running_loses_none(tracked):
+    recording = simulate(lifelike(cells=0, run_s=20, rest_s=60, ripples_hz=1)).recording
+    parts, position = decompose(recording.lfp.channel(0), QUICK), recording.position
+    ours, papers = (
+        find_cycles(
+            parts, CycleParameters(keep_chance_waves=keep), position if tracked else None
+        ).cycles
+        for keep in (False, True)
+    )
+    rest, run = np.arange(21, 80, 0.01), np.arange(0, 20, 0.01)
+    run = run[position.speed_at(run) > 5]
+    assert np.mean(ours.index(rest) >= 0) < 0.05 < 0.1 < np.mean(papers.index(rest) >= 0)
+    np.testing.assert_array_equal(ours.index(run) >= 0, papers.index(run) >= 0)
+    periods = papers.theta_periods()
+    assert periods.contains(rest).mean() < 0.01 < 0.9 < periods.contains(run).mean()

@@ -93,12 +93,27 @@ def test_a_probe_gives_its_pyramidal_layer_unless_an_electrode_is_named():
         theta.reference_channel(context(recording, electrode_id=999))
 
 
-def test_spiking_stands_in_only_for_a_missing_lfp(recording):
+def test_spiking_stands_in_only_where_no_lfp_has_theta(recording):
     assert theta.theta_cycles(context(recording)).reference == "lfp"
     without = replace(recording, lfp=None)
     assert theta.theta_cycles(context(without)).reference == "spikes"
     with pytest.raises(NotApplicableError, match="no LFP"):
         STEP.check(context(without, CycleParameters(reference="lfp")))
+    noise = Lfp.from_array(np.random.default_rng(0).normal(0, 1e-4, 25_000), 1250)
+    partial = context(replace(recording, lfp=noise))
+    assert theta.theta_cycles(partial).reference == "spikes"
+    with pytest.raises(NotApplicableError, match=r"of movement have no LFP\. The LFP has no theta"):
+        theta.require_lfp_theta(partial, "Components")
+
+
+def test_cycles_that_a_bridge_touches_are_flagged(recording):
+    plain = theta.theta_cycles(context(recording))
+    bridged = {0: Intervals.of(plain.peak_time[::7], plain.peak_time[::7] + 0.001)}
+    cycles = theta.theta_cycles(
+        context(replace(recording, lfp=replace(recording.lfp, bridged=bridged)))
+    )
+    np.testing.assert_array_equal(np.flatnonzero(cycles.bridged), np.arange(0, len(plain), 7))
+    np.testing.assert_allclose(cycles.frequency * (cycles.stop_time - cycles.start_time), 1)
 
 
 @pytest.mark.parametrize(("reference", "count"), [("lfp", 7), ("spikes", 4)])
