@@ -37,7 +37,8 @@ groups:
     shape:
     - null
   - name: p_value
-    doc: Against circular shifts of the spike counts.
+    doc: "The paper's test, against circular shifts of the spike counts. It is also small where gamma
+      and firing merely both follow speed or place: see p_controlled."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -81,7 +82,7 @@ groups:
     shape:
     - null
   - name: p_within_speed
-    doc: Of within_speed_accuracy, against those shifts.
+    doc: "Of within_speed_accuracy, against those shifts: the paper's control, for speed alone."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -113,7 +114,7 @@ groups:
     shape:
     - null
   - name: p_beyond_speed
-    doc: Of joint_accuracy, against speed with shifted spikes.
+    doc: "Of joint_accuracy, against speed with shifted spikes: the paper's control, for speed alone."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -136,6 +137,34 @@ groups:
     - row
     shape:
     - null
+  - name: controlled_accuracy
+    doc: The accuracy, less that of circular shifts, once speed, place, heading, the cycle's
+      duration and slow drift are taken out of both spikes and strength (r).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: controlled_accuracy_se
+    doc: Its SD over those shifts (r).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: p_controlled
+    doc: Of controlled_accuracy, against those shifts.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: TSCEnsembleWeight
   neurodata_type_inc: DynamicTable
   default_name: ensemble_weights
@@ -275,7 +304,8 @@ groups:
     - null
     - null
   - name: p_phase
-    doc: Of the change, against circular shifts; two-sided, and corrected for all phases.
+    doc: "Of the change, against circular shifts; two-sided, and corrected for all phases. Like the paper's
+      test it holds nothing equal: see p_peak and p_trough."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -329,6 +359,66 @@ groups:
     - phase
     shape:
     - null
+  - name: peak_change
+    doc: Summed firing in the half cycle around theta's peak, in strong cycles minus the others, at
+      equal speed, place, heading, duration and drift (% of the mean).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: peak_interval
+    doc: Its 95% confidence interval (% of the mean).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
+    - null
+    quantity: '?'
+  - name: p_peak
+    doc: Of peak_change; two-sided.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: trough_change
+    doc: Summed firing in the half cycle around theta's trough, in strong cycles minus the others,
+      at equal speed, place, heading, duration and drift (% of the mean).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: trough_interval
+    doc: Its 95% confidence interval (% of the mean).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
+    - null
+    quantity: '?'
+  - name: p_trough
+    doc: Of trough_change; two-sided.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: TSCFiringContrast
   neurodata_type_inc: DynamicTable
   default_name: tsc_firing_contrasts
@@ -367,13 +457,43 @@ groups:
     shape:
     - null
   - name: p_value
-    doc: Wilcoxon's signed-rank test over cells, uncorrected.
+    doc: "The paper's Wilcoxon test over cells, which takes them as independent: see p_controlled."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
     - row
     shape:
     - null
+  - name: controlled_difference
+    doc: The same for summed firing in that half of the cycle, at equal speed, place, heading,
+      duration and drift (% of the mean).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: controlled_interval
+    doc: Its 95% confidence interval (% of the mean).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
+    - null
+    quantity: '?'
+  - name: p_controlled
+    doc: Of that difference; two-sided.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: TSCLocking
   neurodata_type_inc: DynamicTable
   default_name: tsc_locking
@@ -413,7 +533,8 @@ groups:
     shape:
     - null
   - name: coherence
-    doc: The mean vector length of their phases (0 to 1).
+    doc: The mean vector length of their phases, as in the paper. It is larger with fewer spikes, so
+      compare sets by ppc (0 to 1).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -486,6 +607,53 @@ groups:
     - lag
     shape:
     - null
+  - name: ppc
+    doc: 'Pairwise phase consistency: the mean cosine of the phase difference between two spikes of different
+      cycles. It is 0 without locking, however few the spikes (-1 to 1).'
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: n_population
+    doc: In the first row of each component and set, the number of their cells; 0 in the others.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: population_ppc
+    doc: The mean over the cells of this component and set of ppc, less its value under the shifts
+      (-1 to 1).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: population_ppc_se
+    doc: Its SD over the shifts, or its error over cells if that is larger (-1 to 1).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: p_population
+    doc: Of population_ppc, with all cells shifted together.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: TSCReactivation
   neurodata_type_inc: DynamicTable
   default_name: reactivation
@@ -497,6 +665,18 @@ groups:
   - name: n_post_ripples
     doc: The ripples of the rest after.
     dtype: int32
+  - name: overall_slope
+    doc: Of post minus pre co-firing on co-firing in all cycles of the run (r/r).
+    dtype: float32
+    required: false
+  - name: p_overall
+    doc: Of overall_slope; two-sided, allowing for pairs that share a cell.
+    dtype: float32
+    required: false
+  - name: n_overall_pairs
+    doc: The pairs behind overall_slope.
+    dtype: int32
+    required: false
   datasets:
   - name: component
     doc: The component.
@@ -541,8 +721,8 @@ groups:
     - null
     - null
   - name: p_value
-    doc: Of slope; two-sided, allowing for pairs that share a cell. Co-firing that both rests share
-      can make it small too, unlike p_change.
+    doc: Of the paper's slope; two-sided, allowing for pairs that share a cell. Co-firing that both
+      rests share can make it small too, unlike p_change.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -583,6 +763,14 @@ groups:
     - row
     shape:
     - null
+  - name: overall_interval
+    doc: Its 95% confidence interval (r/r).
+    dtype: float32
+    dims:
+    - bound
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: TSCReactivationControl
   neurodata_type_inc: DynamicTable
   default_name: reactivation_controls
@@ -606,7 +794,8 @@ groups:
     shape:
     - null
   - name: p_slope
-    doc: That a control's slope is as large as the component's.
+    doc: "That a control's slope is as large as the component's: the paper's test. Only the matched control
+      allows for components that prefer some places or speeds."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -988,7 +1177,8 @@ groups:
     shape:
     - null
   - name: standard_error
-    doc: Its jackknife error over blocks of time (baseline SD).
+    doc: Its jackknife error over blocks of time; between stages, widened for slow drift (baseline
+      SD).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

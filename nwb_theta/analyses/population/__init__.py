@@ -15,12 +15,8 @@ from nwb_theta.analyses.population.firing_tables import (
     PopulationFiring,
     UnitFiring,
 )
-from nwb_theta.analyses.population.locking import (
-    LockingParameters,
-    PhaseSource,
-    SpikeLocking,
-    spike_locking,
-)
+from nwb_theta.analyses.population.locking import PhaseSource, spike_locking
+from nwb_theta.analyses.population.locking_tables import LockingParameters, SpikeLocking
 from nwb_theta.analyses.population.reactivation import RestRunRest, measure_reactivation
 from nwb_theta.analyses.population.reactivation_tables import (
     PairCofiring,

@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from nwb_theta.analyses.components.tsc import ComponentStrengths
+from nwb_theta.analyses.population.confounds import Confounds
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.intervals import Intervals, containing
-from nwb_theta.recording import Units
+from nwb_theta.recording import Position, Units
 
 RISING_ZERO = 1.5 * np.pi
 MIN_CYCLES = 100
@@ -40,6 +42,16 @@ class CycleActivity:
     units: Ints
     """Each cell's position among the recording's units."""
     trains: tuple[Floats, ...]
+    position: Position | None = None
+
+    @cached_property
+    def confounds(self) -> Confounds:
+        """What the controlled tests hold equal."""
+        times, xy_cm, velocity = self.peak_times, None, None
+        if self.position is not None and self.position.located:
+            before, xy_cm, after = (self.position.xy_at(times + lag) for lag in (-0.2, 0, 0.2))
+            velocity = after - before
+        return Confounds.of(times, self.speed, self.stops - self.starts, xy_cm, velocity)
 
     @property
     def speed(self) -> Floats:
@@ -80,10 +92,29 @@ def cycle_activity(
     units: Units,
     cells: Bools,
     wanted: Bools,
+    position: Position | None = None,
 ) -> CycleActivity:
-    """The spikes of the units marked in `cells`, in the cycles marked in `wanted`.
+    """Count the spikes of some units in some theta cycles.
 
     A unit that was not observed is not silent, so cells and cycles are kept only where they meet.
+
+    Parameters
+    ----------
+    cycles, phase
+        Theta, as from `find_cycles`.
+    strengths
+        Each cycle's strength in each spectral component.
+    units
+        The recording's spike trains.
+    cells, wanted
+        True for each unit, and for each cycle, to use.
+    position
+        With it, the controlled tests also hold place and heading equal.
+
+    Returns
+    -------
+    CycleActivity
+        The input of `firing_by_component` and `spike_locking`.
     """
     starts, stops = phase.turns(RISING_ZERO)
     turn = containing(cycles.peak_time, starts, stops)
@@ -112,6 +143,7 @@ def cycle_activity(
         counts[np.ix_(shared, kept)],
         kept,
         tuple(units.spike_times[unit] for unit in kept),
+        position,
     )
 
 

@@ -36,31 +36,26 @@ def _correlations(bounds: Ints, cells: Ints, counts: Floats, n_cells: int, windo
             for j in range(i, past):
                 products[cell, cells[j]] += count * counts[j]
     n = len(windows)
-    spreads = np.sqrt(n * np.diag(products) - sums**2)
     found, pair = np.empty(n_cells * (n_cells - 1) // 2), 0
     for a in range(n_cells):
         for b in range(a + 1, n_cells):
-            found[pair] = (n * products[a, b] - sums[a] * sums[b]) / (spreads[a] * spreads[b])
+            spread = (n * products[a, a] - sums[a] ** 2) * (n * products[b, b] - sums[b] ** 2)
+            found[pair] = (n * products[a, b] - sums[a] * sums[b]) / np.sqrt(spread)
             pair += 1
     return found
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
 def partial_slope(theta: Floats, pre: Floats, post: Floats) -> Floats:
     """Equation 6's slope, the partial correlation and the slope's weight, over defined pairs."""
-    sums = np.zeros((4, 4))
-    for pair in range(len(theta)):
-        values = (1.0, pre[pair], theta[pair], post[pair])
-        if np.isfinite(values[1] + values[2] + values[3]):
-            for i in range(4):
-                for j in range(4):
-                    sums[i, j] += values[i] * values[j]
-    if sums[0, 0] < MIN_PAIRS:
+    values = np.array([pre, theta, post])
+    values = values[:, np.isfinite(values.sum(axis=0))]
+    if values.shape[1] < MIN_PAIRS:
         return np.full(3, np.nan)
-    for given in range(2):  # take out the mean, then pre
-        sums = sums - np.outer(sums[given], sums[given]) / sums[given, given]
-    xx, xy, yy = sums[2, 2], sums[2, 3], sums[3, 3]
-    return np.array([xy / xx, xy / np.sqrt(xx * yy), xx])
+    values -= values.mean(axis=1, keepdims=True)
+    sums = values @ values.T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        (xx, xy), (_, yy) = sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / sums[0, 0]
+        return np.array([xy / xx, xy / np.sqrt(xx * yy), xx])
 
 
 @numba.njit(cache=True, nogil=True)

@@ -1,10 +1,14 @@
 """Predicting each component's strength from the spike counts of principal cells."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from pydantic import Field
+from scipy.stats import rankdata
 
+from nwb_theta.analyses.population.confounds import CONTROLS, Confounds
+from nwb_theta.effects import StoredTest
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.parallel import random_stream
@@ -15,6 +19,7 @@ from nwb_theta.parameters import Section, Shuffles
 from nwb_theta.tables import Table, column, constant
 
 _MIN_CYCLES, _MIN_CYCLES_PER_CELL = 100, 2
+_USUAL_PERIOD_S = 0.125
 
 
 class EnsembleParameters(Section):
@@ -32,33 +37,80 @@ class EnsembleParameters(Section):
     """Where those bins end; 11 in the paper's mice. Default: every bin with enough cycles."""
 
 
+_of_a_model = partial(StoredTest, component="component", n="n_cycles", term="strength from spikes")
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Ensembles(Table):
     """How well spike counts predict each spectral component's strength, in held-out cycles."""
 
     name = "ensembles"
     nwb_type = "TSCEnsemble"
+    tests = (
+        _of_a_model(
+            name="ensembles",
+            p="p_controlled",
+            kind="calibrated",
+            controls=CONTROLS,
+            estimate="controlled_accuracy",
+            error="controlled_accuracy_se",
+        ),
+        _of_a_model(name="ensembles, uncontrolled", p="p_value", kind="paper", estimate="accuracy"),
+        _of_a_model(
+            name="ensembles within speed bins",
+            p="p_within_speed",
+            kind="paper",
+            controls=("speed",),
+            estimate="within_speed_accuracy",
+            chance="within_speed_control",
+        ),
+        _of_a_model(
+            name="ensembles beyond speed",
+            p="p_beyond_speed",
+            kind="paper",
+            controls=("speed",),
+            estimate="joint_accuracy",
+            chance="speed_accuracy",
+        ),
+    )
 
     component: Ints = column("The component that the model was fitted to", refers_to="tsc")
     accuracy: Floats = column("The correlation of predicted with actual strength", "r")
     accuracy_z: Floats = column("The same among circular shifts (Equation 4)", "SD")
-    p_value: Floats = column("Against circular shifts of the spike counts")
+    p_value: Floats = column(
+        "The paper's test, against circular shifts of the spike counts. It is also small where "
+        "gamma and firing merely both follow speed or place: see p_controlled"
+    )
     cross_accuracy: Floats = column(
         "This model's accuracy for each component", "r", dims=("component",)
     )
     cross_accuracy_z: Floats = column("The same among circular shifts", "SD", dims=("component",))
     within_speed_accuracy: Floats = column("The mean accuracy of models within speed bins", "r")
     within_speed_control: Floats = column("Its mean over circular shifts", "r")
-    p_within_speed: Floats = column("Of within_speed_accuracy, against those shifts")
+    p_within_speed: Floats = column(
+        "Of within_speed_accuracy, against those shifts: the paper's control, for speed alone"
+    )
     joint_accuracy: Floats = column("The accuracy from spikes and speed together", "r")
     speed_accuracy: Floats = column("The mean accuracy from speed and shifted spikes", "r")
     spike_accuracy: Floats = column("The mean accuracy from spikes and shifted speed", "r")
-    p_beyond_speed: Floats = column("Of joint_accuracy, against speed with shifted spikes")
+    p_beyond_speed: Floats = column(
+        "Of joint_accuracy, against speed with shifted spikes: the paper's control, for speed alone"
+    )
     weight_speed_correlation: Floats = column(
         "Of weight with speed modulation, over cells", "Spearman's ρ"
     )
     weight_information_correlation: Floats = column(
         "Of weight with spatial information, over cells", "Spearman's ρ"
+    )
+    controlled_accuracy: Floats | None = column(
+        "The accuracy, less that of circular shifts, once speed, place, heading, the cycle's "
+        "duration and slow drift are taken out of both spikes and strength",
+        "r",
+        optional=True,
+    )
+    controlled_accuracy_se: Floats | None = column("Its SD over those shifts", "r", optional=True)
+    p_controlled: Floats | None = column(
+        "Of controlled_accuracy, against those shifts", optional=True
     )
     n_cycles: int = constant("The cycles used")
     n_speed_bins: int = constant("The speed bins with enough cycles")
@@ -89,10 +141,42 @@ def predict_strength(
     units: Ints | None = None,
     parameters: EnsembleParameters | None = None,
     seed: int = 0,
+    confounds: Confounds | None = None,
 ) -> tuple[Ensembles, EnsembleWeights]:
-    """Fit (cycle, cell) counts to (cycle, component) strengths, with cycles in order of time.
+    """Predict each spectral component's strength from spike counts, in held-out cycles.
 
-    `speed` is per cycle; `information` and `units`, which labels the rows, are per cell.
+    Parameters
+    ----------
+    counts
+        Spikes as (cycle, cell), with the cycles in order of time.
+    strength
+        (cycle, component).
+    speed
+        Each cycle's, in cm/s. Without it the speed controls are NaN.
+    information
+        Each cell's spatial information in bits per spike, to relate the weights to.
+    units
+        Each cell's position among the recording's units, which labels its row.
+    parameters, seed
+        The folds and shifts, and the seed of those.
+    confounds
+        `CycleActivity.confounds`. Without it, `p_controlled` holds only speed and drift equal.
+
+    Returns
+    -------
+    Ensembles
+        A row per component. `p_controlled` is the test to rely on.
+    EnsembleWeights
+        A row per cell.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> strength = rng.normal(size=(600, 1))
+    >>> counts = rng.poisson(np.exp(0.5 * strength), size=(600, 8))
+    >>> models, weights = predict_strength(counts, strength)
+    >>> bool(models.accuracy[0] > 0.7), round(float(models.p_controlled[0]), 3)
+    (True, 0.001)
     """
     parameters = parameters or EnsembleParameters()
     n_cycles, n_cells = counts.shape
@@ -111,6 +195,8 @@ def predict_strength(
     within, n_bins = _within_speed_bins(counts, strength, speed, parameters, rng)
     spikes_shifted, speed_shifted = _with_speed(counts, strength, speed, parameters, rng)
     weights, modulation = model.weights(strength), balanced_spearman(counts, speed)
+    confounds = confounds or Confounds.of(np.arange(n_cycles) * _USUAL_PERIOD_S, speed)
+    beyond = _controlled(counts, strength, confounds, parameters, rng)
     ensembles = Ensembles(
         component=np.arange(strength.shape[1]),
         accuracy=own[0],
@@ -127,6 +213,9 @@ def predict_strength(
         p_beyond_speed=p_value(spikes_shifted[0], spikes_shifted[1:]),
         weight_speed_correlation=spearman(weights, modulation),
         weight_information_correlation=spearman(weights, information),
+        controlled_accuracy=beyond[0] - beyond[1:].mean(axis=0),
+        controlled_accuracy_se=beyond[1:].std(axis=0),
+        p_controlled=p_value(beyond[0], beyond[1:]),
         n_cycles=n_cycles,
         n_speed_bins=n_bins,
     )
@@ -149,6 +238,22 @@ def _shifts(n_cycles: int, parameters: EnsembleParameters, rng: np.random.Genera
 
 def _own(accuracy: Floats) -> Floats:
     return np.diagonal(accuracy, axis1=1, axis2=2)
+
+
+def _controlled(
+    counts: Ints,
+    strength: Floats,
+    confounds: Confounds,
+    parameters: EnsembleParameters,
+    rng: np.random.Generator,
+) -> Floats:
+    """Accuracies as (shift, component), on what the confounds leave unexplained.
+
+    Strengths are ranked: they spread more where gamma is strong, and shifts would not keep that.
+    """
+    ranks = confounds.removed(rankdata(strength, axis=0) / len(strength))
+    model = ShiftedRegression(confounds.removed(counts.astype(float)), parameters.folds)
+    return _own(model.accuracy(ranks, _shifts(len(counts), parameters, rng)))
 
 
 def _within_speed_bins(

@@ -7,6 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.sparse import csr_array
 
 from nwb_theta.analyses.population.activity import CycleActivity, lagged_spikes
+from nwb_theta.analyses.population.controlled_firing import LANDMARKS, LandmarkFiring, as_estimate
 from nwb_theta.analyses.population.firing_tables import (
     FiringContrasts,
     FiringParameters,
@@ -31,7 +32,24 @@ def firing_by_component(
     parameters: FiringParameters | None = None,
     seed: int = 0,
 ) -> tuple[PopulationFiring, UnitFiring, FiringContrasts]:
-    """Peak-triggered rates and the spike probability change, per cell and for the population."""
+    """Compare firing in each spectral component's strong cycles with that in all cycles.
+
+    Parameters
+    ----------
+    activity
+        From `cycle_activity`.
+    parameters, seed
+        The smoothing and the circular shifts, and the seed of those.
+
+    Returns
+    -------
+    PopulationFiring
+        A row per component: the mean over cells, by time from theta's peak and by theta phase.
+    UnitFiring
+        A row per cell and component.
+    FiringContrasts
+        A row per pair of components, at theta's peak and at its trough.
+    """
     parameters = parameters or FiringParameters()
     strong, n_cells = activity.strong, len(activity.units)
     components = np.arange(strong.shape[1])
@@ -40,6 +58,8 @@ def firing_by_component(
     slices = [np.stack(list(activity.slices(c).values()), axis=1) for c in components.tolist()]
     deciles = _DECILES * activity.strength.argsort(axis=0).argsort(axis=0) // len(strong)
     shifts = random_stream(seed, "firing").integers(1, len(strong), parameters.shifts)
+    controlled = LandmarkFiring(activity)
+    peak, trough = (as_estimate([controlled.change(at, c) for c in components]) for at in LANDMARKS)
     population = PopulationFiring(
         component=components,
         n_cycles=strong.sum(axis=0),
@@ -50,6 +70,12 @@ def firing_by_component(
         change_by_decile=np.array(
             [change.of_population(decile[:, None] == np.arange(_DECILES)) for decile in deciles.T]
         ),
+        peak_change=peak.value,
+        peak_interval=peak.interval,
+        p_peak=peak.p_value,
+        trough_change=trough.value,
+        trough_interval=trough.interval,
+        p_trough=trough.p_value,
         overall_triggered_rate=triggered[0],
         lags=_LAGS,
         phases=bin_centres(_PHASE_BINS),
@@ -63,7 +89,7 @@ def firing_by_component(
         spike_probability_change=change.of_cells(strong).reshape(-1, _PHASE_BINS),
         phases=population.phases,
     )
-    return population, per_unit, _contrasts({"peak": at_peak, "trough": at_trough})
+    return population, per_unit, _contrasts({"peak": at_peak, "trough": at_trough}, controlled)
 
 
 def _triggered_rates(
@@ -138,7 +164,7 @@ class _PhaseChange:
             return np.roll(change / weight, _FIRST_BIN, axis=-1)
 
 
-def _contrasts(rates: dict[str, Floats]) -> FiringContrasts:
+def _contrasts(rates: dict[str, Floats], controlled: LandmarkFiring) -> FiringContrasts:
     from scipy.stats import wilcoxon
 
     pairs = np.array(list(combinations(range(rates["peak"].shape[1]), 2)), int).reshape(-1, 2)
@@ -146,10 +172,14 @@ def _contrasts(rates: dict[str, Floats]) -> FiringContrasts:
     testable = np.sum(np.abs(differences) > 0, axis=1) >= _MIN_CELLS_TO_TEST
     p_values = np.full(len(differences), np.nan)
     p_values[testable] = [wilcoxon(row, method="approx").pvalue for row in differences[testable]]
+    change = as_estimate([controlled.change(at, *pair) for at in rates for pair in pairs])
     return FiringContrasts(
         component=np.tile(pairs[:, 0], len(rates)),
         other_component=np.tile(pairs[:, 1], len(rates)),
         landmark=np.repeat(list(rates), len(pairs)),
         difference=differences.mean(axis=1),
         p_value=p_values,
+        controlled_difference=change.value,
+        controlled_interval=change.interval,
+        p_controlled=change.p_value,
     )

@@ -1,9 +1,13 @@
 """Firing in each component's strong cycles: the parameters and tables."""
 
 from dataclasses import dataclass
+from functools import partial
 
+import numpy as np
 from pydantic import Field
 
+from nwb_theta.analyses.population.confounds import CONTROLS
+from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.parameters import Section, Shuffles
 from nwb_theta.tables import Table, column, constant
@@ -20,6 +24,37 @@ class FiringParameters(Section):
     """The standard deviation of the Gaussian that smooths the spike probability change."""
     shifts: Shuffles = 1000
     """Circular shifts of the strong cycles, against which the population's change is tested."""
+
+
+_CHANGE = (
+    "Summed firing in the half cycle around theta's {}, in strong cycles minus the others, at "
+    "equal speed, place, heading, duration and drift"
+)
+_PERCENT = "% of the mean"
+
+
+def _at(landmark: str) -> StoredTest:
+    return StoredTest(
+        name=f"firing at the {landmark}",
+        p=f"p_{landmark}",
+        kind="calibrated",
+        controls=CONTROLS,
+        analysis="firing",
+        measure=f"at the {landmark}",
+        term="strong cycles minus the others",
+        component="component",
+        estimate=f"{landmark}_change",
+        interval=f"{landmark}_interval",
+        n="n_cycles",
+    )
+
+
+_of_a_pair = partial(
+    StoredTest,
+    measure="at the {landmark}",
+    component="component",
+    item=lambda row: f"against tSC{row.other_component + 1}",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,6 +82,18 @@ class PopulationFiring(Table):
 
     name = "tsc_firing"
     nwb_type = "TSCFiring"
+    tests = (
+        _at("peak"),
+        _at("trough"),
+        StoredTest(
+            name="firing by phase",
+            p="p_phase",
+            p_value=lambda row: np.fmin.reduce(row.p_phase),
+            kind="paper",
+            component="component",
+            n="n_cycles",
+        ),
+    )
 
     component: Ints = column("The component", refers_to="tsc")
     n_cycles: Ints = column("Its strong cycles")
@@ -57,7 +104,8 @@ class PopulationFiring(Table):
         "The rate relative to that of all cycles (Equation 2)", "%", dims=("phase",)
     )
     p_phase: Floats = column(
-        "Of the change, against circular shifts; two-sided, and corrected for all phases",
+        "Of the change, against circular shifts; two-sided, and corrected for all phases. Like "
+        "the paper's test it holds nothing equal: see p_peak and p_trough",
         dims=("phase",),
     )
     change_by_slice: Floats = column(
@@ -68,6 +116,16 @@ class PopulationFiring(Table):
     change_by_decile: Floats = column(
         "The change in each tenth of cycles, by rising strength", "%", dims=("decile", "phase")
     )
+    peak_change: Floats | None = column(_CHANGE.format("peak"), _PERCENT, optional=True)
+    peak_interval: Floats | None = column(
+        "Its 95% confidence interval", _PERCENT, dims=("bound",), optional=True
+    )
+    p_peak: Floats | None = column("Of peak_change; two-sided", optional=True)
+    trough_change: Floats | None = column(_CHANGE.format("trough"), _PERCENT, optional=True)
+    trough_interval: Floats | None = column(
+        "Its 95% confidence interval", _PERCENT, dims=("bound",), optional=True
+    )
+    p_trough: Floats | None = column("Of trough_change; two-sided", optional=True)
     overall_triggered_rate: Floats = constant(
         "The peak-triggered rate in all cycles", "SD", dims=("lag",)
     )
@@ -82,9 +140,37 @@ class FiringContrasts(Table):
 
     name = "tsc_firing_contrasts"
     nwb_type = "TSCFiringContrast"
+    tests = (
+        _of_a_pair(
+            name="firing between components",
+            p="p_controlled",
+            kind="calibrated",
+            controls=CONTROLS,
+            estimate="controlled_difference",
+            interval="controlled_interval",
+        ),
+        _of_a_pair(
+            name="firing between components, over cells",
+            p="p_value",
+            kind="paper",
+            estimate="difference",
+        ),
+    )
 
     component: Ints = column("The first component", refers_to="tsc")
     other_component: Ints = column("The second component", refers_to="tsc")
     landmark: Texts = column("peak or trough")
     difference: Floats = column("The mean over cells of the first rate minus the second", "SD")
-    p_value: Floats = column("Wilcoxon's signed-rank test over cells, uncorrected")
+    p_value: Floats = column(
+        "The paper's Wilcoxon test over cells, which takes them as independent: see p_controlled"
+    )
+    controlled_difference: Floats | None = column(
+        "The same for summed firing in that half of the cycle, at equal speed, place, heading, "
+        "duration and drift",
+        _PERCENT,
+        optional=True,
+    )
+    controlled_interval: Floats | None = column(
+        "Its 95% confidence interval", _PERCENT, dims=("bound",), optional=True
+    )
+    p_controlled: Floats | None = column("Of that difference; two-sided", optional=True)

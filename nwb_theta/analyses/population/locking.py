@@ -1,77 +1,26 @@
 """The locking of spikes to each component's own oscillation, beyond their locking to theta."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numba
 import numpy as np
-from pydantic import Field
 
 from nwb_theta.analyses.population.activity import CycleActivity, lagged_spikes
+from nwb_theta.analyses.population.locking_tables import LockingParameters, SpikeLocking
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.errors import warn
-from nwb_theta.numerics.arrays import Bools, Complexes, Floats, Ints, Texts
+from nwb_theta.numerics.arrays import Bools, Complexes, Floats, Ints
 from nwb_theta.numerics.circular import mean_vector, wrap
 from nwb_theta.numerics.filters import analytic_block
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.surrogates import p_value
-from nwb_theta.parameters import Section, Shuffles
-from nwb_theta.tables import Table, column, constant
 
 _PHASE_BINS = 128  # about 1 ms each
 _LAGS = np.arange(-32, 33) * 0.0016
-
-
-class LockingParameters(Section):
-    """Spike locking to each component's signal (Lopes-dos-Santos et al. 2018)."""
-
-    section = "locking"
-
-    shifts: Shuffles = 2000
-    """Shifts of the spikes to other cycles, at the same theta phase."""
-    min_spikes: int = Field(default=100, ge=1)
-    """A cell needs more spikes than this in a set of cycles."""
-    alpha: float = Field(default=0.001, gt=0, lt=1)
-    """A cell is locked below this p-value."""
-    own_group: Literal["second_channel", "skip"] = "second_channel"
-    """For cells on the reference channel's tetrode or shank: sift a second channel, or leave them
-    out. If the LFP has no other group, they use the reference channel and are marked."""
-    second_electrode: int | None = None
-    """The id of that second channel. Default: the one most like the reference above 20 Hz."""
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class SpikeLocking(Table):
-    """A principal cell's locking to a spectral component's signal, in one set of cycles."""
-
-    name = "tsc_locking"
-    nwb_type = "TSCLocking"
-
-    unit: Ints = column("The cell", refers_to="units")
-    component: Ints = column("The component", refers_to="tsc")
-    cycle_set: Texts = column(
-        "strong; middle (above the median, but not strong); weak; or 'strong with tSC2' and so on "
-        "for cycles that are also strong in that component, counted from 1"
-    )
-    n_spikes: Ints = column("The cell's spikes in those cycles")
-    coherence: Floats = column("The mean vector length of their phases", "0 to 1")
-    preferred_phase: Floats = column("Their mean phase; 0 is the signal's peak", "rad")
-    p_value: Floats = column("Against shifts to other cycles of the set that keep theta phase")
-    significant: Bools = column("Whether p_value is below locking.alpha")
-    trough_triggered_rate: Floats = column(
-        "The rate around the signal's deepest trough in each cycle", "spikes/s", dims=("lag",)
-    )
-    electrode: Ints = column("Where the signal was taken from", refers_to="electrodes")
-    signal_frequency: Floats = column(
-        "The mean frequency of the supra-theta IMF nearest the component", "Hz"
-    )
-    separation: Texts = column(
-        "other group: the electrode is not on the cell's tetrode or shank. same group, or unknown: "
-        "the cell's own waveform may leak into the signal and mimic locking"
-    )
-    lags: Floats = constant("Time from the trough", "s", dims=("lag",))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +42,25 @@ def spike_locking(
     parameters: LockingParameters | None = None,
     seed: int = 0,
 ) -> SpikeLocking | None:
-    """One row for each cell, component and set of cycles with enough spikes; None without any."""
+    """Test whether spikes lock to each component's own oscillation, beyond their locking to theta.
+
+    Parameters
+    ----------
+    activity
+        From `cycle_activity`.
+    sources
+        The channels that give the cells their phases. A cell should not take them from its own
+        tetrode, where its waveform leaks into the signal.
+    peak_frequencies_hz
+        Each component's frequency. Its signal is the IMF nearest to that.
+    parameters, seed
+        The shifts and the fewest spikes, and the seed of the shifts.
+
+    Returns
+    -------
+    SpikeLocking or None
+        A row for each cell, component and set of cycles with enough spikes; None without any.
+    """
     parameters = parameters or LockingParameters()
     if parameters.alpha * (parameters.shifts + 1) <= 1:
         warn("No p-value can be below locking.alpha with so few shifts. Raise locking.shifts.")
@@ -113,7 +80,36 @@ def spike_locking(
     if not rows:
         return None
     rows.sort(key=lambda row: (row["unit"], row["component"]))
+    sets_of_cells = defaultdict(list)
+    for row in rows:
+        sets_of_cells[row["component"], row["cycle_set"]].append(row)
+    for cells in sets_of_cells.values():
+        _add_population(cells)
     return SpikeLocking(**columns_of(rows), lags=_LAGS)
+
+
+def _add_population(cells: list[dict[str, Any]]) -> None:
+    """Cells that fire together lock together by chance too, so each shift moves them all."""
+    by_shift = np.array([cell.pop("ppc_by_shift") for cell in cells])
+    excess = by_shift - by_shift[:, 1:].mean(axis=1, keepdims=True)
+    mean = excess.mean(axis=0)
+    between_cells = excess[:, 0].std() / np.sqrt(max(len(cells) - 1, 1))
+    for cell in cells:
+        cell["n_population"] = len(cells) if cell is cells[0] else 0
+        cell["population_ppc"] = mean[0]
+        cell["population_ppc_se"] = max(mean[1:].std(), between_cells)
+        cell["p_population"] = float(p_value(mean[0], mean[1:]))
+
+
+def _consistency(phases: Floats, cycles: Ints) -> float:
+    """Pairs within one cycle are left out, since the spikes of a burst agree by themselves."""
+    vectors, counts = np.exp(1j * phases), np.bincount(cycles)
+    within = np.bincount(cycles, vectors.real) ** 2 + np.bincount(cycles, vectors.imag) ** 2
+    return float((abs(vectors.sum()) ** 2 - within.sum()) / _pairs_across(counts))
+
+
+def _pairs_across(counts: Ints) -> int:
+    return max(int(counts.sum() ** 2 - counts @ counts), 1)
 
 
 def _cycle_sets(activity: CycleActivity, component: int) -> dict[str, Bools]:
@@ -166,6 +162,10 @@ class _Locking:
         rounds = list(self._shifted_lengths(chosen, inside, rng))
         controls = np.hstack([lengths[:, 1:] for lengths in rounds])
         p_values = p_value(rounds[0][:, 0], controls.T)
+        squares = dict(
+            zip(inside, np.c_[rounds[0][:, 0], controls].astype(float) ** 2, strict=True)
+        )
+        cycles = {unit: self._spikes[unit][1][mask] for unit, mask in inside.items()}
         return [
             {
                 "unit": unit,
@@ -174,6 +174,8 @@ class _Locking:
                 "n_spikes": mask.sum(),
                 "coherence": abs(vector := mean_vector(self._phases[unit][mask])),
                 "preferred_phase": wrap(np.angle(vector)),
+                "ppc": _consistency(self._phases[unit][mask], cycles[unit]),
+                "ppc_by_shift": squares[unit] / _pairs_across(np.bincount(cycles[unit])),
                 "p_value": p,
                 "significant": p < parameters.alpha,
                 "trough_triggered_rate": self._triggered_rate(unit, chosen),

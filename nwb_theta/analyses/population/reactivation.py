@@ -63,7 +63,25 @@ def measure_reactivation(
     parameters: ReactivationParameters | None = None,
     seed: int = 0,
 ) -> tuple[Reactivation, ReactivationControls, PairCofiring]:
-    """Equations 6 and 7, the controls of the first, and the co-firing that they rest on."""
+    """Test whether pairs of cells that fire together in a run do so in the ripples after it.
+
+    Parameters
+    ----------
+    counts
+        Spike counts in the ripples of both rests, and in the cycles of the run.
+    parameters, seed
+        The limits and the number of controls, and the seed of those.
+
+    Returns
+    -------
+    Reactivation
+        A row per component, with Equations 6 and 7 of Lopes-dos-Santos et al. 2018. Its constant
+        `p_overall` tests reactivation of the run as a whole.
+    ReactivationControls
+        Equation 6 with other cycles in place of each component's strong ones.
+    PairCofiring
+        The correlations that these rest on.
+    """
     parameters = parameters or ReactivationParameters()
     _check(counts, parameters)
     cofiring = Cofiring(counts.run)
@@ -78,6 +96,8 @@ def measure_reactivation(
     slope = _stacked([_over_pairs(np.c_[values, pre], post, pairs) for values in theta.T])
     change = np.full((3, len(sets)), np.nan)
     change[:, usable] = _over_pairs(theta[:, usable], post - pre, pairs)
+    run = cofiring()
+    overall = _stacked([_over_pairs(run[:, None], post - pre, pairs)])
     reactivation = Reactivation(
         component=np.arange(len(sets)),
         n_cycles=counts.strong.sum(axis=0),
@@ -91,6 +111,10 @@ def measure_reactivation(
         p_change=Estimate(*change).p_value,
         n_pre_ripples=len(counts.pre),
         n_post_ripples=len(counts.post),
+        overall_slope=float(overall.value[0]),
+        overall_interval=overall.interval[0],
+        p_overall=float(overall.p_value[0]),
+        n_overall_pairs=int(np.isfinite(run + pre + post).sum()),
     )
 
     def control(job: tuple[int, str, Draw]) -> Floats:
@@ -122,7 +146,7 @@ def measure_reactivation(
         same_group=(groups[:, 0] == groups[:, 1]) & (groups[:, 0] != ""),
         pre=pre,
         post=post,
-        run=cofiring(),
+        run=run,
         run_strong=theta,
     )
     return reactivation, controls, per_pair

@@ -82,6 +82,17 @@ class Reactivation(Table):
             estimate="change_slope",
             interval="change_interval",
         ),
+        StoredTest(
+            name="reactivation",
+            p="p_overall",
+            kind="calibrated",
+            controls=("the rest before",),
+            measure="post minus pre co-firing",
+            term="co-firing in all cycles",
+            estimate="overall_slope",
+            interval="overall_interval",
+            n="n_overall_pairs",
+        ),
     )
 
     component: Ints = column("The component", refers_to="tsc")
@@ -90,8 +101,8 @@ class Reactivation(Table):
     slope: Floats = column("Of post co-firing on theta co-firing, given pre (Equation 6)", "r/r")
     slope_interval: Floats = column("Its 95% confidence interval", "r/r", dims=("bound",))
     p_value: Floats = column(
-        "Of slope; two-sided, allowing for pairs that share a cell. Co-firing that both rests "
-        "share can make it small too, unlike p_change"
+        "Of the paper's slope; two-sided, allowing for pairs that share a cell. Co-firing that "
+        "both rests share can make it small too, unlike p_change"
     )
     partial_correlation: Floats = column("Of post with theta co-firing, given pre", "r")
     change_slope: Floats = column(
@@ -101,6 +112,38 @@ class Reactivation(Table):
     p_change: Floats = column("Of change_slope; two-sided, allowing for pairs that share a cell")
     n_pre_ripples: int = constant("The ripples of the rest before")
     n_post_ripples: int = constant("The ripples of the rest after")
+    overall_slope: float | None = constant(
+        "Of post minus pre co-firing on co-firing in all cycles of the run", "r/r", optional=True
+    )
+    overall_interval: Floats | None = constant(
+        "Its 95% confidence interval", "r/r", dims=("bound",), optional=True
+    )
+    p_overall: float | None = constant(
+        "Of overall_slope; two-sided, allowing for pairs that share a cell", optional=True
+    )
+    n_overall_pairs: int | None = constant("The pairs behind overall_slope", optional=True)
+
+
+def _against(control: str, statistic: str) -> StoredTest:
+    """Only matched cycles hold speed and place equal. The others ask the paper's question."""
+    own, drawn = {
+        "slope": ("slope", "slopes"),
+        "partial": ("partial_correlation", "partial_correlations"),
+    }[statistic]
+    return StoredTest(
+        name=f"reactivation against {control} cycles, {own.replace('_', ' ')}",
+        p=f"p_{statistic}",
+        kind="calibrated" if control == "matched" else "paper",
+        controls=("speed", "position") if control == "matched" else (),
+        where=lambda row: row.control == control,
+        component="component",
+        estimate=lambda row: (
+            row.tables["reactivation"][own][row.component] - np.nanmean(getattr(row, drawn))
+        ),
+        error=lambda row: np.nanstd(getattr(row, drawn)),
+        unit="r/r" if statistic == "slope" else "r",
+        n=lambda row: row.tables["reactivation"]["n_pairs"][row.component],
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -109,13 +152,21 @@ class ReactivationControls(Table):
 
     name = "reactivation_controls"
     nwb_type = "TSCReactivationControl"
+    tests = tuple(
+        _against(control, statistic)
+        for control in ("random", "shifted", "matched")
+        for statistic in ("slope", "partial")
+    )
 
     component: Ints = column("The component", refers_to="tsc")
     control: Texts = column(
         "random: as many cycles, drawn at random. matched: each replaced by one of like speed and "
         "location. shifted: the set moved circularly, which keeps its clustering in time"
     )
-    p_slope: Floats = column("That a control's slope is as large as the component's")
+    p_slope: Floats = column(
+        "That a control's slope is as large as the component's: the paper's test. Only the "
+        "matched control allows for components that prefer some places or speeds"
+    )
     p_partial: Floats = column("That a control's partial correlation is as large")
     slopes: Floats = column("Equation 6 for each draw", "r/r", dims=("draw",))
     partial_correlations: Floats = column("The same as correlations", "r", dims=("draw",))

@@ -9,6 +9,7 @@ from nwb_theta.analyses.coupling.modulation import modulation_index
 from nwb_theta.analyses.coupling.rhythms import CycleCoupling
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.analyses.stages.contrasts import MIN_SIDE_CYCLES, Contrast
+from nwb_theta.analyses.stages.drift import allowing_for_drift
 from nwb_theta.analyses.stages.tables import StageCoupling, StageEffects
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats
@@ -23,9 +24,20 @@ def standardised(values: Floats, baseline: Bools) -> Floats:
 
 
 def compare_stages(measures: Mapping[str, Floats], contrasts: Sequence[Contrast]) -> StageEffects:
-    """Equation 10 and its matched control, for each measure in each contrast.
+    """Compare measures of theta cycles between stages, trials or zones, at equal speed.
 
-    A measure has one value, or one row of values, per cycle. NaN cycles are left out.
+    Parameters
+    ----------
+    measures
+        By name: one value, or one row of values, per cycle. NaN cycles are left out.
+    contrasts
+        From `find_contrasts`.
+
+    Returns
+    -------
+    StageEffects
+        A row per contrast and measure, in SDs of the baseline: Equation 10 of Lopes-dos-Santos et
+        al. 2018, and the same between cycles matched for speed and place.
     """
     rows = [
         {"measure": name, "component": component, **row}
@@ -113,7 +125,13 @@ def _fit(contrast: Contrast, design: Floats, response: Floats, weights: Floats) 
         return _UNKNOWN
     # With a single group, `regress` gives the value and no error.
     blocks = contrast.blocks[used] * contrast.enough_blocks(used)
-    return regress(design[used], response[used], blocks, weights[used], contrast.serial)
+    design, response, weights = design[used], response[used], weights[used]
+    fit = regress(design, response, blocks, weights, contrast.serial)
+    apart_in_time = contrast.comparison == "stage" and contrast.parameters.allow_for_drift
+    if not apart_in_time or np.isnan(fit.standard_error[0]):
+        return fit
+    side, times = contrast.in_condition[used], contrast.cycles.times[contrast.rows[used]]
+    return allowing_for_drift(fit, response - design @ fit.value, weights, side, times, blocks)
 
 
 def _coupling_change(

@@ -115,7 +115,23 @@ def find_contrasts(
     trials: Events | None = None,
     parameters: StageParameters | None = None,
 ) -> list[Contrast]:
-    """Each stage against the baseline; within each, late against early trials, and the zones."""
+    """List the sets of cycles to compare.
+
+    Parameters
+    ----------
+    cycles
+        Each cycle's time, stage, speed and place.
+    trials
+        The task's trials, or laps. Without them, early and late trials are not compared.
+    parameters
+        The zones, and how many trials count as early and late.
+
+    Returns
+    -------
+    list
+        For `compare_stages`: each stage against the baseline; and within each stage, late against
+        early trials, and the zones.
+    """
     parameters = parameters or StageParameters()
     by_time = ((cycles.times - cycles.times[0]) // parameters.block_s).astype(np.int64)
     zones = _zones(cycles, parameters)

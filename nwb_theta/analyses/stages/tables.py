@@ -55,6 +55,9 @@ class StageParameters(Section):
     block_s: float = Field(default=15.0, gt=0)
     """Cycles within a block of this length may be correlated in any way. Errors come from the
     differences between blocks."""
+    allow_for_drift: bool = True
+    """Widen the error of a difference between stages by as much as the measure's slow wandering
+    within them could make it."""
 
     @property
     def zones(self) -> list[str]:
@@ -166,7 +169,10 @@ class StageEffects(_Compared):
     measure: Texts = column("The column of the cycle table")
     component: Ints = column("The position along that column's second axis; -1 if it has none")
     effect: Floats = column("Condition minus reference, given speed (Equation 10)", "baseline SD")
-    standard_error: Floats = column("Its jackknife error over blocks of time", "baseline SD")
+    standard_error: Floats = column(
+        "Its jackknife error over blocks of time; between stages, widened for slow drift",
+        "baseline SD",
+    )
     degrees_of_freedom: Floats = column("Of that error")
     interval: Floats = column("Its 95% confidence interval", "baseline SD", dims=("bound",))
     p_value: Floats = column("Of the effect; two-sided and uncorrected")

@@ -1,7 +1,8 @@
 """The principal cells' spikes by cycle, and the channels that give them a phase."""
 
 from nwb_theta.analyses.population.activity import CycleActivity, cycle_activity
-from nwb_theta.analyses.population.locking import LockingParameters, PhaseSource
+from nwb_theta.analyses.population.locking import PhaseSource
+from nwb_theta.analyses.population.locking_tables import LockingParameters
 from nwb_theta.analyses.population.phase_channels import most_alike, other_groups, separation
 from nwb_theta.analyses.theta.decomposition import SiftParameters, imf_frequencies
 from nwb_theta.errors import ThetaError, warn
@@ -31,6 +32,7 @@ def principal_activity(context: Context, wanted: Bools) -> CycleActivity:
         context.recording.require_units(),
         fields.cells(context).principal,
         wanted,
+        context.recording.position,
     )
 
 

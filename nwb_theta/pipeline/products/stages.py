@@ -38,8 +38,10 @@ _BAND_ORDER = 2
 def stage_spans(context: Context) -> list[Span]:
     """The user's stages, else the epochs, else the bouts of movement, else the whole time."""
     recording, periods = context.recording, context.parameters(StageParameters).periods
+    tables = {name: Intervals.of(x.starts, x.stops) for name, x in recording.events.items()}
+    known = {**tables, **recording.epochs}
     given = [
-        replace(named_span(period, recording.epochs, "stages.periods", name), label=name)
+        replace(named_span(period, known, "stages.periods", name), label=name)
         for name, period in periods.items()
     ]
     epochs = [Span(tag, times, "the file's epochs") for tag, times in recording.epochs.items()]
@@ -87,7 +89,7 @@ def staged_cycles(context: Context) -> tuple[Texts, StagedCycles]:
         np.where(used & np.isin(labels, list(sizes)), labels, ""),
         baseline,
         cycles.speed if tracked else None,
-        tracked.xy_at(times) if tracked else None,
+        tracked.xy_at(times) if tracked and tracked.located else None,
         fields.track(context) if context.parameters(StageParameters).paths_cm else None,
     )
 

@@ -7,7 +7,8 @@ import numpy as np
 from nwb_theta.analyses.population.ensembles import EnsembleParameters, predict_strength
 from nwb_theta.analyses.population.firing import firing_by_component
 from nwb_theta.analyses.population.firing_tables import FiringParameters
-from nwb_theta.analyses.population.locking import LockingParameters, spike_locking
+from nwb_theta.analyses.population.locking import spike_locking
+from nwb_theta.analyses.population.locking_tables import LockingParameters
 from nwb_theta.errors import warn
 from nwb_theta.pipeline.products import fields
 from nwb_theta.pipeline.products.components import components
@@ -42,6 +43,7 @@ def _run(context: Context) -> Iterator[Stored]:
         activity.units,
         context.parameters(EnsembleParameters),
         context.seed,
+        activity.confounds,
     )
     yield from firing_by_component(activity, context.parameters(FiringParameters), context.seed)
     parameters, peaks_hz = (

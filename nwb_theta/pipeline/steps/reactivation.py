@@ -43,7 +43,7 @@ def _run(context: Context) -> Iterator[Stored]:
         activity.units,
         units.group[activity.units],
         activity.speed,
-        tracked.xy_at(activity.peak_times) if tracked else None,
+        tracked.xy_at(activity.peak_times) if tracked and tracked.located else None,
     )
     yield from measure_reactivation(counts, parameters, context.seed)
 

@@ -96,6 +96,17 @@ def plot_locking_phases(results: Results, ax: Axes, component: int) -> None:
     )
 
 
+def plot_locking_by_strength(results: Results, ax: Axes, component: int) -> None:
+    """Each cell's pairwise phase consistency, in cycles with the component weak to strong."""
+    sets = ["weak", "middle", "strong"]
+    rows = results["tsc_locking"].query(f"component == {component}")
+    cells = rows.pivot(index="unit", columns="cycle_set", values="ppc").reindex(columns=sets)
+    ax.plot(sets, cells.T.to_numpy(), ".-", color=GREY, linewidth=0.5)
+    ax.plot(sets, cells.mean().to_numpy(), "o-", color=colour(component), linewidth=2)
+    ax.axhline(0, color=INK, linewidth=0.6)
+    ax.set(title=_names(results)[component], xlabel="Cycles", ylabel="Phase consistency")
+
+
 def plot_trough_triggered_rate(results: Results, ax: Axes, component: int) -> None:
     """The mean rate of principal cells around the troughs of a component's signal."""
     table = results["tsc_locking"]
@@ -123,8 +134,9 @@ def plot_ensemble_accuracy(results: Results, ax: Axes) -> None:
     accuracy, names = np.stack(results["ensembles"]["cross_accuracy"]), _names(results)
     limit = max(np.nanmax(np.abs(accuracy)), 0.1)
     image = ax.imshow(accuracy, cmap=DIVERGING, clim=(-limit, limit), aspect="auto")
+    p_values = results["ensembles"].get("p_controlled", np.ones(len(names)))
     for (row, column), r in np.ndenumerate(accuracy):
-        star = "*" if row == column and results["ensembles"]["p_value"][row] < 0.01 else ""
+        star = "*" if row == column and p_values[row] < 0.01 else ""
         ink = "white" if abs(r) > 0.6 * limit else INK
         ax.text(column, row, f"{r:z.2f}{star}", ha="center", va="center", color=ink)
     ax.set_xticks(range(len(names)), names)
@@ -141,18 +153,23 @@ def plot_ensemble_speed_controls(results: Results, ax: Axes) -> None:
         "spike_accuracy": ("spikes, shifted speed", colour(5)),
         "joint_accuracy": ("spikes and speed", colour(0)),
         "within_speed_accuracy": ("spikes, within speed bins", colour(1)),
+        "controlled_accuracy": ("at equal speed and place", INK),
     }
     for place, (column, (label, fill)) in enumerate(models.items()):
-        if table[column].notna().any():
+        if column in table and table[column].notna().any():
             ax.bar(
-                table["component"] + 0.2 * place - 0.3, table[column], 0.2, color=fill, label=label
+                table["component"] + 0.17 * (place - 2),
+                table[column],
+                0.17,
+                color=fill,
+                label=label,
             )
     ax.set_xticks(table["component"], _names(results))
     ax.axhline(0, color=INK, linewidth=0.6)
     ax.set(ylabel="Accuracy in held-out cycles (r)")
-    if table["joint_accuracy"].notna().any():
+    if ax.containers:
         legend_beside(ax)
-    else:
+    if table["joint_accuracy"].isna().all():
         ax.set(title="No speed was tracked")
 
 
@@ -177,13 +194,34 @@ def _methods(results: Results) -> str:
         "spikes to other cycles "
         f"at the same theta phase (p < {value('locking.alpha')}). Strength was "
         f"predicted from spike counts by linear regression with {value('ensembles.folds')}-fold "
-        f"cross-validation, and tested against {value('ensembles.shifts')} circular shifts."
+        f"cross-validation, and tested against {value('ensembles.shifts')} circular shifts, also "
+        "after regressing speed, place, heading, cycle duration and slow drift out of both. "
+        "Locking was measured as the pairwise phase consistency of spikes in different cycles."
+    )
+
+
+def _opening(results: Results) -> str:
+    if (table := results.get("ensembles")) is None or "p_controlled" not in table:
+        return ""
+    count = int(np.sum(table["p_controlled"] <= 0.05 / len(table)))
+    return (
+        f"At equal speed and place, the spikes of {len(results['ensemble_weights'])} principal "
+        f"cells predict the strength of {count} of {len(table)} components (best r = "
+        f"{table['controlled_accuracy'].max():.2f})."
     )
 
 
 CHAPTER = Chapter(
     "Spikes and spectral components",
     (
+        Figure(
+            "Is it only speed or place?",
+            "The black bar is what spikes predict once speed, place, heading and drift are taken "
+            "out. The others are the paper's controls, for speed alone.",
+            ("ensembles",),
+            plot_ensemble_speed_controls,
+            panel_inches=_WIDE,
+        ),
         Figure(
             "Firing around theta peaks",
             "The mean over principal cells, in each component's strong cycles.",
@@ -194,7 +232,7 @@ CHAPTER = Chapter(
         Figure(
             "Spike probability change",
             "Firing in strong cycles relative to all cycles. Thick: p ≤ 0.05 against circular "
-            "shifts, corrected for all phases.",
+            "shifts, corrected for all phases, with nothing held equal.",
             ("tsc_firing",),
             plot_spike_probability_change,
             panel_inches=_WIDE,
@@ -217,6 +255,15 @@ CHAPTER = Chapter(
             _NARROW,
         ),
         Figure(
+            "Locking by strength",
+            "Each grey line is a cell, and the thick one their mean. Pairwise phase consistency "
+            "is 0 without locking, however few the spikes.",
+            ("tsc_locking.ppc",),
+            plot_locking_by_strength,
+            _with_locking,
+            _NARROW,
+        ),
+        Figure(
             "Preferred phases",
             "Cells that lock to the component's signal beyond their locking to theta, of those "
             "with enough spikes in its strong cycles.",
@@ -228,16 +275,9 @@ CHAPTER = Chapter(
         Figure(
             "Predicting strength from spikes",
             "A strong diagonal means that each component has an ensemble of its own. A star marks "
-            "p < 0.01 against circular shifts.",
+            "p < 0.01 once speed, place and drift are taken out; the numbers still include those.",
             ("ensembles",),
             plot_ensemble_accuracy,
-            panel_inches=_WIDE,
-        ),
-        Figure(
-            "Is it only speed?",
-            "Spikes tell more than speed does if spikes and speed beat speed with shifted spikes.",
-            ("ensembles",),
-            plot_ensemble_speed_controls,
             panel_inches=_WIDE,
         ),
         Figure(
@@ -250,4 +290,5 @@ CHAPTER = Chapter(
     ),
     _methods,
     ("Lopes-dos-Santos et al. 2018",),
+    opening=_opening,
 )

@@ -120,6 +120,9 @@ def plot_stage_strengths(results: Results, ax: Axes, component: int) -> None:
         ax.legend()
 
 
+_DRIFT = "Between stages they were widened for slow drift, fitted as a random walk within stages. "
+
+
 def _methods(results: Results) -> str:
     value = results.parameter
     return (
@@ -128,7 +131,21 @@ def _methods(results: Results) -> str:
         f"{value('stages.match_speed_cm_s'):g} cm/s and, except between zones, "
         f"{value('stages.match_distance_cm'):g} cm. Intervals and p-values came from a jackknife "
         f"over {value('stages.block_s'):g} s blocks, or trials, which allows for the correlation "
-        "between neighbouring cycles. They are not corrected for multiple comparisons."
+        "between neighbouring cycles. "
+        + (_DRIFT if value("stages.allow_for_drift") else "")
+        + "They are not corrected for multiple comparisons."
+    )
+
+
+def _opening(results: Results) -> str:
+    if (table := results.get("stage_effects")) is None:
+        return ""
+    tested = table["p_matched"].dropna()
+    if tested.empty:
+        return "No comparison has enough cycles of like speed and place to be tested."
+    return (
+        f"Between cycles of like speed and place, {int(np.sum(tested <= 0.05 / len(tested)))} of "
+        f"{len(tested)} comparisons show a difference, after correction for their number."
     )
 
 
@@ -164,4 +181,5 @@ CHAPTER = Chapter(
     ),
     _methods,
     ("Lopes-dos-Santos et al. 2018",),
+    opening=_opening,
 )

@@ -1,0 +1,76 @@
+"""Taking out of each cycle's measures what behaviour and slow drift explain.
+
+Gamma and firing both follow speed and place, and both drift. That alone relates them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import orth
+
+from nwb_theta.numerics.arrays import Floats
+
+CONTROLS = ("speed", "position", "direction", "duration", "drift")
+
+_PLACE_CM = 12.0
+_DRIFT_S = 20.0
+_SPEED_KNOTS = 6
+_CYCLES_PER_TERM = 12
+"""Places and drift are described more coarsely where the cycles are too few for that."""
+
+
+@dataclass(frozen=True, eq=False)
+class Confounds:
+    """An orthonormal basis, as (cycle, term), for smooth functions of the confounds."""
+
+    basis: Floats
+
+    @classmethod
+    def of(
+        cls,
+        times: Floats,
+        speed: Floats,
+        durations: Floats | None = None,
+        xy_cm: Floats | None = None,
+        velocity: Floats | None = None,
+    ) -> "Confounds":
+        """Each has an entry per cycle. Unknown speeds and places count as a value of their own."""
+        budget = len(times) // _CYCLES_PER_TERM
+        n_drift = int(np.clip(np.ptp(times) / _DRIFT_S, 2, np.clip(budget // 4, 2, 200)))
+        terms = [np.ones((len(times), 1)), _tents(times, n_drift), _tents(speed, _SPEED_KNOTS)]
+        if durations is not None:
+            terms.append(_tents(durations, 4))
+        if xy_cm is not None and velocity is not None:
+            terms += _by_place(xy_cm, velocity, min(budget // 4, 100))
+        return cls(orth(np.hstack(terms), rcond=1e-6))
+
+    def removed(self, values: Floats) -> Floats:
+        """(cycle, measure) without its fit."""
+        return values - self.basis @ (self.basis.T @ values)
+
+
+def _tents(values: Floats, count: int) -> Floats:
+    """A basis for broken lines with their corners at quantiles."""
+    known = np.isfinite(values)
+    if not known.any():
+        return np.empty((len(values), 0))
+    knots = np.unique(np.quantile(values[known], np.linspace(0, 1, count)))
+    return np.nan_to_num(np.transpose([np.interp(values, knots, x) for x in np.eye(len(knots))]))
+
+
+def _by_place(xy_cm: Floats, velocity: Floats, most: int) -> list[Floats]:
+    """Bumps that cover the places visited, alone and times each part of the heading."""
+    known = np.isfinite(xy_cm + velocity).all(axis=1)
+    if not known.any():
+        return []
+    places = xy_cm[known]
+    distances = [np.linalg.norm(places - places[0], axis=1)]
+    nearest = distances[0]
+    while nearest.max() > _PLACE_CM / 2 and len(distances) < most:
+        distances.append(np.linalg.norm(places - places[nearest.argmax()], axis=1))
+        nearest = np.minimum(nearest, distances[-1])
+    width = max(_PLACE_CM / 2, nearest.max()) * 1.5
+    bumps = np.zeros((len(xy_cm), len(distances)))
+    bumps[known] = np.exp(-0.5 * (np.transpose(distances) / width) ** 2)
+    heading = np.nan_to_num(velocity / (np.linalg.norm(velocity, axis=1, keepdims=True) + 1e-9))
+    return [bumps, bumps * heading[:, :1], bumps * heading[:, 1:]]

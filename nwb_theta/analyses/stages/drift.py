@@ -1,0 +1,45 @@
+"""How much of a difference between two stages slow drift alone could make.
+
+Stages follow one another, so whatever wanders over minutes differs between them. The wandering
+within each stage tells how far: it is fitted as a random walk plus noise.
+"""
+
+import numpy as np
+from scipy.linalg import null_space
+
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.jackknife import Estimate
+
+_MOST_BLOCKS = 120
+_RATIOS = np.r_[0, np.logspace(-1, 4, 41)]
+"""Candidates for the walk's variance over the noise's, in the slowest wave that can be seen."""
+
+
+def allowing_for_drift(
+    fit: Estimate, residuals: Floats, weights: Floats, later: Bools, times: Floats, blocks: Ints
+) -> Estimate:
+    """`fit`, with the error of the difference widened. The arrays have an entry per cycle."""
+    rank = np.unique(blocks, return_inverse=True)[1]
+    coarse = rank // -(-(rank.max() + 1) // _MOST_BLOCKS)
+    block = np.unique(2 * coarse + later, return_inverse=True)[1]
+    size = np.bincount(block, weights)
+    mean, when, side = (np.bincount(block, weights * x) / size for x in (residuals, times, later))
+    sides = np.c_[side, 1 - side]
+    walk = -0.5 * np.abs(when[:, None] - when)
+    precision = size / np.sqrt(np.bincount(block, weights**2))
+    within = precision[:, None] * null_space((precision[:, None] * sides).T)
+    spreads, waves = np.linalg.eigh(within.T @ walk @ within)
+    slowest, squares = spreads[-1], (waves.T @ within.T @ mean) ** 2
+
+    variances = 1 + _RATIOS[:, None] * spreads / slowest
+    noise = np.mean(squares / variances, axis=1)
+    best = np.argmin(np.log(noise) + np.mean(np.log(variances), axis=1))  # restricted likelihood
+    difference = size * (sides @ (np.array([1, -1]) / (size @ sides)))
+    drift = _RATIOS[best] * noise[best] / slowest * (difference @ walk @ difference)
+    if not drift > 0:
+        return fit
+    seen = 1 - 1 / variances[best]
+    drift_freedom = max(seen @ seen - seen.sum() ** 2 / len(seen), 2)
+    total = fit.standard_error**2 + drift
+    freedom = total**2 / (fit.standard_error**4 / fit.degrees_of_freedom + drift**2 / drift_freedom)
+    return Estimate(fit.value, np.sqrt(total), freedom)

@@ -1,0 +1,97 @@
+"""Lifelike place cells and gamma that both follow speed, place and time, with no link unless asked.
+
+Each planted burst stands in for a spectral component, so nothing is sifted.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nwb_theta.analyses.components import ComponentStrengths
+from nwb_theta.analyses.population import CycleActivity, PhaseSource, RestRunRest, cycle_activity
+from nwb_theta.analyses.stages import StagedCycles
+from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.circular import TAU
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.simulate import Ensemble, lifelike, simulate
+
+STRONG_SD = 1.0
+GAMMA_HZ = 40.0
+
+
+def activity(
+    seed: int, rate_gain: float = 0.0, run_s: float = 400.0, drift: bool = True
+) -> CycleActivity:
+    """20 place cells. With `rate_gain`, four more cells fire with the first component."""
+    scenario = lifelike(run_s=run_s, lfp=False)
+    if rate_gain:
+        scenario = replace(scenario, ensembles=(Ensemble(count=4, rate_gain=rate_gain),))
+    if not drift:
+        scenario = replace(scenario, bursts=tuple(replace(x, drift=0) for x in scenario.bursts))
+    simulation = simulate(scenario, seed)
+    planted, units = simulation.planted_cycles(), simulation.recording.require_units()
+    amplitude = np.exp(0.4 * planted.gamma)  # skewed, as real strengths are
+    strengths = ComponentStrengths(tsc_strength=amplitude, tsc_strong=planted.gamma > STRONG_SD)
+    principal = np.arange(len(units)) < len(units) - scenario.interneurons
+    cycles, position = planted.cycles, simulation.recording.position
+    return cycle_activity(
+        cycles, planted.phase, strengths, units, principal, cycles.exploring, position
+    )
+
+
+def with_oscillation(
+    found: CycleActivity, seed: int, depth: float = 0.0
+) -> tuple[CycleActivity, PhaseSource]:
+    """Gamma mixed with a harmonic of theta. Spikes at gamma's peak are lost, to this depth."""
+    rng, rate_hz = np.random.default_rng(seed), 400.0
+    times = np.arange(0, found.stops[-1] + 1, 1 / rate_hz)
+    gamma = TAU * GAMMA_HZ * times + np.cumsum(rng.normal(0, 0.2, len(times)))
+    harmonic = np.cos(5 * np.interp(times, found.phase.times, found.phase.unwrapped))
+    signal = Signal.regular((np.cos(gamma) + 0.6 * harmonic)[:, None], rate_hz)
+    trains = tuple(
+        train[rng.random(len(train)) > depth * (1 + np.cos(np.interp(train, times, gamma))) / 2]
+        for train in found.trains
+    )
+    apart = dict.fromkeys(found.units.tolist(), "other group")
+    return replace(found, trains=trains), PhaseSource(0, signal, np.array([GAMMA_HZ]), apart)
+
+
+def rest_run_rest(
+    found: CycleActivity, seed: int, before: float, after: float, bound: float = 0.0
+) -> RestRunRest:
+    """Rests whose ripples hold the cells of one place, this strongly, on top of shared excitement.
+
+    `bound` adds assemblies that fire in the first component's strong cycles, and in later ripples.
+    """
+    rng, counts = np.random.default_rng(seed), found.counts
+    n_cycles, n_cells = counts.shape
+    following = rng.uniform(0, 0.6, n_cells)
+
+    def assemblies(size: int) -> Ints:
+        return rng.poisson(1.5 * (rng.random((size, 5)) < bound)[:, np.arange(n_cells) % 5])
+
+    def ripples(replay: float) -> Ints:
+        excitement = np.exp(following * rng.normal(size=(200, 1)) + rng.normal(0, 0.3, n_cells))
+        passes = rng.integers(n_cycles - 4, size=(200, 1)) + np.arange(4)
+        return rng.poisson(0.25 * excitement + replay * counts[passes].mean(axis=1))
+
+    run = counts + assemblies(n_cycles) * found.strong[:, :1]
+    post = ripples(after) + assemblies(200)
+    return RestRunRest(
+        ripples(before), run, post, found.strong, found.units, None, found.speed, _places(found)
+    )
+
+
+def two_stages(found: CycleActivity, seed: int) -> StagedCycles:
+    """The later stage keeps more of its fast cycles, and of those on one half of the track."""
+    times, xy_cm, rng = found.peak_times, _places(found), np.random.default_rng(seed)
+    later = times > np.median(times)
+    favoured = (found.speed > np.median(found.speed)) | (xy_cm[:, 0] > np.nanmedian(xy_cm[:, 0]))
+    kept = ~later | favoured | (rng.random(len(times)) < 0.3)
+    stage = np.where(kept, np.where(later, "later", "baseline"), "")
+    return StagedCycles(times, stage, "baseline", found.speed, xy_cm)
+
+
+def _places(found: CycleActivity) -> Floats:
+    assert found.position is not None
+    return found.position.xy_at(found.peak_times)
