@@ -1262,7 +1262,7 @@ groups:
     shape:
     - null
   - name: baseline_mean
-    doc: The measure's mean in the baseline, in its own unit.
+    doc: The measure's mean in the baseline (that of the measure).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1270,7 +1270,7 @@ groups:
     shape:
     - null
   - name: baseline_sd
-    doc: Its standard deviation there.
+    doc: Its standard deviation there (that of the measure).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1279,7 +1279,7 @@ groups:
     - null
   - name: design_covariance
     doc: 'Centred sums of products of condition (1 or 0) and speed: the weights of effect and speed_slope
-      when Equation 10 is pooled over recordings.'
+      when Equation 10 is pooled over recordings (cycles, times cm/s for each speed in the product).'
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

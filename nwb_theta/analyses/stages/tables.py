@@ -184,11 +184,12 @@ class StageEffects(_Compared):
     matched_standard_error: Floats = column("Its jackknife error", "baseline SD")
     matched_interval: Floats = column("Its 95% confidence interval", "baseline SD", dims=("bound",))
     p_matched: Floats = column("Of the matched effect; two-sided and uncorrected")
-    baseline_mean: Floats = column("The measure's mean in the baseline, in its own unit")
-    baseline_sd: Floats = column("Its standard deviation there")
+    baseline_mean: Floats = column("The measure's mean in the baseline", "that of the measure")
+    baseline_sd: Floats = column("Its standard deviation there", "that of the measure")
     design_covariance: Floats = column(
         "Centred sums of products of condition (1 or 0) and speed: the weights of effect and "
         "speed_slope when Equation 10 is pooled over recordings",
+        "cycles, times cm/s for each speed in the product",
         dims=("regressor", "other_regressor"),
     )
 

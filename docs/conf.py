@@ -1,0 +1,25 @@
+"""The manual: `sphinx-build -W docs site`. It needs no network, and runs the tutorials."""
+
+import os
+
+import nwb_theta
+
+project = html_title = "nwb-theta"
+release = nwb_theta.__version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["**/.ipynb_checkpoints"]
+
+myst_enable_extensions = ["deflist"]
+myst_heading_anchors = 3
+nb_execution_mode = os.environ.get("NWB_THETA_TUTORIALS", "force")
+nb_execution_timeout = 600
+nb_execution_in_temp = nb_execution_raise_on_error = nb_merge_streams = True
+nb_output_stderr = "remove"
+
+autodoc_typehints = "none"
+napoleon_google_docstring = napoleon_use_rtype = False
+napoleon_use_ivar = True
+
+html_theme = "pydata_sphinx_theme"
+html_theme_options = {"show_prev_next": True, "header_links_before_dropdown": 7}
+html_show_copyright = html_show_sourcelink = False
