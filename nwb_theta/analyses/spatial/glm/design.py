@@ -4,15 +4,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
+from nwb_theta.analyses.spatial.contrasts.controls import Controls
 from nwb_theta.analyses.spatial.track.layout import Bins
 from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.analyses.theta.phase import ThetaPhase
-from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU, bin_centres, bin_index, difference
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals, containing
@@ -22,9 +23,11 @@ GammaAt = Callable[[Floats], Floats]
 """The gamma coefficient at these times; NaN where there is none."""
 
 PHASE_BINS = 24
+GAMMA_AXIS = 2
 _GAMMA_BINS = 12
 _SPEED_BINS = 8
 _FOLD_BLOCK_S = 5.0
+_BEHAVIOUR_STEP_S = 0.1
 
 
 class GlmParameters(Section):
@@ -88,8 +91,7 @@ class Axis:
 
     @cached_property
     def basis(self) -> Floats:
-        basis = self.at(self.bins)
-        return np.where(basis > 1e-12, basis, 0)  # subnormal numbers are slow
+        return self.at(self.bins)
 
     def index(self, values: Floats) -> Ints:
         """The nearest bin along a straight axis; -1 for NaN."""
@@ -119,6 +121,18 @@ def make_axes(bins: Bins, track: Track, with_gamma: bool, parameters: GlmParamet
     return axes
 
 
+class Tally(NamedTuple):
+    """Some time bins, counted on the grid."""
+
+    whole: Floats
+    """Over every axis."""
+    by_fold: Floats
+    """(fold, every axis but gamma)."""
+    surprise: Floats
+    """The sum of `Design.surprise` over the same; `squares` is that of its square."""
+    squares: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """The time bins of one running direction."""
@@ -126,9 +140,13 @@ class Design:
     starts: Floats
     stops: Floats
     cells: Ints
-    """Where each falls in a flattened array of `shape`."""
+    """Where each falls in a flattened array of `shape`, which has the bins of each axis."""
     shape: tuple[int, ...]
-    """The folds, then the bins of each axis."""
+    fold_cells: Ints
+    """The same for `fold_shape`, which has the folds first and no gamma axis."""
+    fold_shape: tuple[int, ...]
+    surprise: Floats
+    """The gamma coefficient less what speed, place, time and phase predict, in SD; or 0."""
 
     @classmethod
     def of(
@@ -146,29 +164,58 @@ class Design:
         axes = make_axes(bins, track, gamma_at is not None, parameters)
         indices = [bins.index(track.position_at(times)), bin_index(phase.at(times), PHASE_BINS)]
         if gamma_at:
-            indices.append(axes[2].index(gamma_at(times)))
+            indices.append(axes[GAMMA_AXIS].index(gamma := gamma_at(times)))
         if parameters.speed:
             indices.append(axes[-1].index(np.abs(track.velocity_at(times))))
         known = np.min(indices, axis=0) >= 0
+        indices, sizes = [index[known] for index in indices], [len(axis.bins) for axis in axes]
+        shape, cells = tuple(sizes), np.ravel_multi_index(indices, sizes)
+        surprise = np.zeros(len(cells))
+        if gamma_at:
+            del indices[GAMMA_AXIS], sizes[GAMMA_AXIS]
+            if known.any():
+                step = round(_BEHAVIOUR_STEP_S / bin_s)
+                surprise = _surprise(gamma[known], times[known], indices[1], track, step)
         # Blocks, because neighbouring bins are alike; in short data, still two to each fold.
-        block = max(min(round(_FOLD_BLOCK_S / bin_s), known.sum() // (2 * parameters.folds)), 1)
-        folds = np.arange(known.sum()) // block % parameters.folds
-        shape = (parameters.folds, *(len(axis.bins) for axis in axes))
-        cells = np.ravel_multi_index((folds, *(index[known] for index in indices)), shape)
-        return cls(starts[known], starts[known] + bin_s, cells, shape)
+        block = max(min(round(_FOLD_BLOCK_S / bin_s), len(cells) // (2 * parameters.folds)), 1)
+        folds = np.arange(len(cells)) // block % parameters.folds
+        fold_shape = (parameters.folds, *sizes)
+        fold_cells = np.ravel_multi_index((folds, *indices), fold_shape)
+        starts = starts[known]
+        return cls(starts, starts + bin_s, cells, shape, fold_cells, fold_shape, surprise)
 
-    @cached_property
-    def trials(self) -> Floats:
-        return self._count(self.cells)
-
-    def counts(self, train: Floats, observed: Intervals) -> tuple[Floats, Floats]:
-        """The time bins with a spike and those that were observed, each counted over `shape`."""
+    def counts(self, train: Floats, observed: Intervals) -> tuple[Tally, Tally]:
+        """The time bins with a spike, and those that were observed."""
         spiking = np.unique(containing(train, self.starts, self.stops))
         spiking = spiking[spiking >= 0]
         if observed.covers(self.starts[:1], self.stops[-1:]).all():
-            return self._count(self.cells[spiking]), self.trials
+            return self._tally(spiking), self._all
         seen = observed.covers(self.starts, self.stops)
-        return self._count(self.cells[spiking[seen[spiking]]]), self._count(self.cells[seen])
+        return self._tally(spiking[seen[spiking]]), self._tally(seen)
 
-    def _count(self, cells: Ints) -> Floats:
-        return np.bincount(cells, minlength=math.prod(self.shape)).reshape(self.shape).astype(float)
+    @cached_property
+    def _all(self) -> Tally:
+        return self._tally(np.arange(len(self.cells)))
+
+    def _tally(self, chosen: Ints | Bools) -> Tally:
+        cells, surprise = self.fold_cells[chosen], self.surprise[chosen]
+        return Tally(
+            _count(self.cells[chosen], None, self.shape),
+            *(_count(cells, each, self.fold_shape) for each in (None, surprise, surprise**2)),
+        )
+
+
+def _count(cells: Ints, weights: Floats | None, shape: tuple[int, ...]) -> Floats:
+    return np.bincount(cells, weights, math.prod(shape)).reshape(shape).astype(np.float32)
+
+
+def _surprise(gamma: Floats, times: Floats, phase_bins: Ints, track: Track, step: int) -> Floats:
+    """Behaviour changes slowly, so its share is fitted to the mean of every `step` bins."""
+    stretch = np.arange(len(gamma)) // step
+    sizes = np.bincount(stretch)
+    means = np.bincount(stretch, gamma) / sizes
+    left = Controls.along(track, times[np.cumsum(sizes) - 1 - sizes // 2]).residuals(means)
+    surprise = gamma - (means - left)[stretch]
+    by_phase = np.bincount(phase_bins, surprise) / np.maximum(np.bincount(phase_bins), 1)
+    surprise -= by_phase[phase_bins]
+    return surprise / max(surprise.std(), 1e-6)

@@ -1,26 +1,40 @@
 """Spiking over position, theta phase and gamma balance (Guardamagna et al. 2023, Equations 2-7)."""
 
+import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from nwb_theta.analyses.cells.cell_types import spiking_span
-from nwb_theta.analyses.rows import columns_of
-from nwb_theta.analyses.spatial.glm.design import Axis, Design, GammaAt, GlmParameters, make_axes
-from nwb_theta.analyses.spatial.glm.solver import Fit, fit_logistic, log_likelihood, softplus
+from nwb_theta.analyses.spatial.glm.design import (
+    GAMMA_AXIS,
+    Axis,
+    Design,
+    GammaAt,
+    GlmParameters,
+    Tally,
+    make_axes,
+)
+from nwb_theta.analyses.spatial.glm.held_out import (
+    SETTLED_NATS,
+    cross_validate,
+    gamma_gain,
+    gamma_terms,
+)
+from nwb_theta.analyses.spatial.glm.solver import Fit, fit_logistic, softplus
 from nwb_theta.analyses.spatial.glm.tables import BasisSearch, SpikingModels
 from nwb_theta.analyses.spatial.track.layout import Bins
 from nwb_theta.analyses.spatial.track.movement import DIRECTIONS, Track
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError
-from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.parallel import thread_map
 from nwb_theta.recording import Units
 
-_GAMMA_AXIS = 2
+_GRID_CELLS_AT_ONCE = 200_000  # more would not stay in the processor's cache
 _CANDIDATES = {  # the paper's ranges
     "position_width_cm": (5.0, 8.0, 12.0, 20.0, 30.0),
     "phase_width_deg": (30.0, 45.0, 60.0, 90.0),
@@ -31,22 +45,44 @@ _CANDIDATES = {  # the paper's ranges
 
 @dataclass(frozen=True, eq=False)
 class SpikingGlm:
+    """The result of `fit_spiking_glm`.
+
+    Attributes
+    ----------
+    models
+        The table `glm`, with one row for each unit and direction.
+    search
+        The table `glm_basis_search`; None unless `GlmParameters.select_basis` is set.
+    """
+
     models: SpikingModels
     search: BasisSearch | None
 
 
 @dataclass(frozen=True, eq=False)
-class _Case:
-    """One unit in one direction."""
+class _Batch:
+    """Some units in one direction, which are fitted together."""
 
-    unit: int
+    members: Ints
     direction: int
-    design: Callable[[], Design]
+    design: Callable[[int], Design]
+    """Of a unit."""
     units: Units
+    min_spikes: int
 
-    def counts(self) -> tuple[Floats, Floats]:
-        train, observed = self.units.spike_times[self.unit], self.units.observed[self.unit]
-        return self.design().counts(train, observed)
+    def counts(self) -> tuple[Ints, Tally, Tally] | None:
+        """The units with enough spikes, their time bins with a spike, and those observed."""
+        kept = []
+        for unit in self.members:
+            train, observed = self.units.spike_times[unit], self.units.observed[unit]
+            hits, trials = self.design(unit).counts(train, observed)
+            spiking = hits.by_fold.sum()
+            if min(spiking, trials.by_fold.sum() - spiking) >= self.min_spikes:
+                kept.append((unit, *hits, *trials))
+        if not kept:
+            return None
+        members, *parts = map(np.array, zip(*kept, strict=True))
+        return members, Tally(*parts[: len(hits)]), Tally(*parts[len(hits) :])
 
 
 def fit_spiking_glm(
@@ -57,124 +93,142 @@ def fit_spiking_glm(
     gamma_at: GammaAt | None = None,
     parameters: GlmParameters | None = None,
 ) -> SpikingGlm:
-    """Fit each unit in each running direction, against one theta or one per unit.
+    """Model each unit's spiking over position, theta phase and gamma, in each running direction.
 
-    Without `gamma_at` there is no gamma axis.
+    Parameters
+    ----------
+    units
+        The spike trains. Those with under `parameters.min_spikes` in a direction are left out.
+    track
+        The animal's movement. Only running is modelled.
+    bins
+        The position bins, as in `RateMaps.bins`.
+    phase
+        One theta, or a function that gives the theta for a unit's row.
+    gamma_at
+        A function from times in s to the gamma coefficient, NaN where there is none. Without it
+        there is no gamma axis.
+    parameters
+        The bases and the penalty. The default bases are the paper's.
+
+    Returns
+    -------
+    SpikingGlm
+        The maps in Hz, the weights, and the held-out likelihoods.
+
+    Raises
+    ------
+    NotApplicableError
+        If no unit has enough spikes.
     """
     parameters = parameters or GlmParameters()
-    cases = list(_cases(units, track, bins, phase, gamma_at, parameters))
-    if not cases:
+    batches = list(_batches(units, track, bins, phase, gamma_at, parameters))
+    search = None
+    if parameters.select_basis:
+        parameters, search = _select_basis(batches, track, bins, gamma_at is not None, parameters)
+    axes = make_axes(bins, track, gamma_at is not None, parameters)
+    fitted = thread_map(lambda batch: _models(batch, axes, parameters), batches, "Spiking GLM")
+    if not (parts := [part for part in fitted if part]):
         raise NotApplicableError(
             f"No unit has {parameters.min_spikes} spikes in one running direction while theta "
             "phase is known. Check --epoch, or lower glm.min_spikes."
         )
-    search = None
-    if parameters.select_basis:
-        parameters, search = _select_basis(cases, track, bins, gamma_at is not None, parameters)
-    axes = make_axes(bins, track, gamma_at is not None, parameters)
-    rows = list(thread_map(lambda case: _model(case, axes, parameters), cases, "Spiking GLM"))
-    fields = columns_of(rows)
-    fields |= {f"{axis.name}_centres": axis.centres for axis in axes}
+    fields = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    order = np.lexsort((-fields["direction"], fields["unit"]))
+    fields = {name: values[order] for name, values in fields.items()}
+    if gamma_at:
+        terms = fields.pop("gamma_terms")
+        added, pooled = gamma_gain(terms, fields["unit"], fields["n_spikes"])
+        without = fields["held_out"]
+        fields |= {"held_out": without + added, "held_out_without_gamma": without, **pooled}
     models = SpikingModels(
         positions=bins.centres,
         phases=axes[1].bins,
         gamma_levels=np.array(parameters.gamma_levels) if gamma_at else None,
         widths=np.array([axis.width for axis in axes]),
-        **fields,
+        **(fields | {f"{axis.name}_centres": axis.centres for axis in axes}),
     )
     return SpikingGlm(models, search)
 
 
-def _cases(
+def _batches(
     units: Units,
     track: Track,
     bins: Bins,
     phase: ThetaPhase | Callable[[int], ThetaPhase],
     gamma_at: GammaAt | None,
     parameters: GlmParameters,
-) -> Iterator[_Case]:
-    span = spiking_span(units)
+) -> Iterator[_Batch]:
+    span, least = spiking_span(units), parameters.min_spikes
     running = {direction: track.running_in(direction) & span for direction in DIRECTIONS}
 
     @lru_cache(maxsize=len(DIRECTIONS))  # units with one theta share these
-    def design(direction: int, theta: ThetaPhase) -> Design:
+    def for_theta(direction: int, theta: ThetaPhase) -> Design:
         return Design.of(running[direction], track, bins, theta, gamma_at, parameters)
 
-    for unit, train in enumerate(units.spike_times):
-        for direction in DIRECTIONS:
-            if running[direction].contains(train).sum() < parameters.min_spikes:
-                continue
-            theta = phase if isinstance(phase, ThetaPhase) else phase(unit)
-            case = _Case(unit, direction, partial(design, direction, theta), units)
-            hits, trials = case.counts()
-            if min(hits.sum(), (trials - hits).sum()) >= parameters.min_spikes:
-                yield case
+    def design(direction: int, unit: int) -> Design:
+        return for_theta(direction, phase if isinstance(phase, ThetaPhase) else phase(unit))
+
+    axes = make_axes(bins, track, gamma_at is not None, parameters)
+    size = int(np.clip(_GRID_CELLS_AT_ONCE // math.prod(len(x.bins) for x in axes), 1, 16))
+    for direction, during in running.items():
+        active = np.flatnonzero([during.contains(x).sum() >= least for x in units.spike_times])
+        for first in range(0, len(active), size):
+            members = active[first : first + size]
+            yield _Batch(members, direction, partial(design, direction), units, least)
 
 
-def _model(case: _Case, axes: list[Axis], parameters: GlmParameters) -> dict[str, Any]:
-    """One row of the table."""
-    hits, trials = case.counts()
-    penalty, bases, names = parameters.penalty, [x.basis for x in axes], [x.name for x in axes]
-    fit = fit_logistic(hits.sum(axis=0), trials.sum(axis=0), bases, penalty)
-
-    def held_out_without(*dropped: int) -> float:
-        summed = tuple(axis + 1 for axis in dropped)
-        kept = [basis for axis, basis in enumerate(bases) if axis not in dropped]
-        return _held_out(hits.sum(axis=summed), trials.sum(axis=summed), kept, penalty)
-
-    occupancy = trials.sum(axis=0)
-    row = {
-        "unit": case.unit,
-        "direction": case.direction,
-        "n_spikes": int(hits.sum()),
-        "bias": fit.bias,
-        "weights": fit.weights.reshape(*fit.weights.shape[:2], -1).astype(np.float32),
-        "held_out": _held_out(hits, trials, bases, penalty, fit),
-        "held_out_position": held_out_without(*range(1, len(axes))),
-        "rate": _rate_map(fit, bases, occupancy, parameters.bin_ms),
+def _models(batch: _Batch, axes: list[Axis], parameters: GlmParameters) -> dict[str, Any]:
+    """Rows of the table. Each model starts from the one with an axis less."""
+    if (counts := batch.counts()) is None:
+        return {}
+    members, hits, trials = counts
+    penalty, bases = parameters.penalty, [axis.basis for axis in axes if axis.name != "gamma"]
+    further = tuple(range(3, 2 + len(bases)))
+    by_place = hits.by_fold.sum(axis=further), trials.by_fold.sum(axis=further)
+    place = cross_validate(*by_place, bases[:1], penalty)
+    shared = cross_validate(
+        hits.by_fold, trials.by_fold, bases, penalty, place.whole.extended(bases[1:])
+    )
+    fit, rows = shared.whole, {}
+    if len(bases) < len(axes):
+        rows["gamma_terms"] = gamma_terms(shared.folds, hits, trials, bases, penalty)
+        gamma, levels = axes[GAMMA_AXIS], np.array(parameters.gamma_levels)
+        start = fit.extended([gamma.basis])
+        start = replace(start, weights=np.moveaxis(start.weights, -1, 1 + GAMMA_AXIS))
+        bases = [axis.basis for axis in axes]
+        fit = fit_logistic(hits.whole, trials.whole, bases, penalty, start, SETTLED_NATS)
+        pooled = trials.whole.sum(axis=1 + GAMMA_AXIS, keepdims=True)
+        at_levels = ([*bases[:2], level[None], *bases[3:]] for level in gamma.at(levels))
+        maps = [_rate_maps(fit, each, pooled, parameters.bin_ms) for each in at_levels]
+        rows["rate_by_gamma"] = np.stack(maps, axis=1)
+    return rows | {
+        "unit": members,
+        "direction": np.full(len(members), batch.direction),
+        "n_spikes": hits.by_fold.reshape(len(members), -1).sum(axis=1).astype(np.int64),
+        "bias": fit.bias.astype(float),
+        "weights": fit.weights.reshape(*fit.weights.shape[:3], -1),
+        "held_out": shared.bits_per_spike,
+        "held_out_position": place.bits_per_spike,
+        "rate": _rate_maps(fit, bases, trials.whole, parameters.bin_ms),
     }
-    if "gamma" in names:
-        row["held_out_without_gamma"] = held_out_without(_GAMMA_AXIS)
-        pooled = occupancy.sum(axis=_GAMMA_AXIS, keepdims=True)
-        row["rate_by_gamma"] = [
-            _rate_map(fit, [*bases[:2], level[None], *bases[3:]], pooled, parameters.bin_ms)
-            for level in axes[_GAMMA_AXIS].at(np.array(parameters.gamma_levels))
-        ]
-    return row
 
 
-def _rate_map(fit: Fit, bases: list[Floats], occupancy: Floats, bin_ms: float) -> Floats:
-    """(position, phase), averaged over the further axes by how often their bins occur."""
-    shape = (*occupancy.shape[:2], -1)
-    occupancy = occupancy.reshape(shape)
+def _rate_maps(fit: Fit, bases: list[Floats], occupancy: Floats, bin_ms: float) -> Floats:
+    """(model, position, phase), averaged over the further axes by how often their bins occur."""
+    models, places, phases = occupancy.shape[:3]
+    occupancy = occupancy.reshape(models, places * phases, -1)
     # The Poisson rate that leaves a time bin empty as often as the model does.
-    rates = softplus(fit.log_odds(bases)).reshape(shape) * (1000 / bin_ms)
-    mean = rates @ (occupancy.sum(axis=(0, 1)) / occupancy.sum())
+    rates = softplus(fit.log_odds(bases)).reshape(occupancy.shape)
+    often = np.ones(places * phases, np.float32) @ occupancy
+    mean = rates @ (often / often.sum(axis=1, keepdims=True))[..., None] * (1000 / bin_ms)
     mean = mean.astype(np.float16).astype(np.float32)  # three digits, which compress well
-    return np.where(occupancy.sum(axis=(1, 2))[:, None] > 0, mean, np.nan)
-
-
-def _held_out(
-    hits: Floats, trials: Floats, bases: list[Floats], penalty: float, start: Fit | None = None
-) -> float:
-    """Bits per spike gained over a constant rate, by cross-validation over the first axis.
-
-    The problem is convex, so `start` saves steps and leaks nothing.
-    """
-    gain, all_hits, all_trials = 0.0, hits.sum(axis=0), trials.sum(axis=0)
-    for test_hits, test_trials in zip(hits, trials, strict=True):
-        seen_hits, seen_trials = all_hits - test_hits, all_trials - test_trials
-        if not 0 < seen_hits.sum() < seen_trials.sum():
-            return np.nan
-        start = fit_logistic(seen_hits, seen_trials, bases, penalty, start)
-        flat = np.log(seen_hits.sum() / (seen_trials - seen_hits).sum())
-        gain += log_likelihood(start.log_odds(bases), test_hits, test_trials)
-        gain -= log_likelihood(flat, test_hits.sum(), test_trials.sum())
-    return float(gain / np.log(2) / all_hits.sum())
+    visited = occupancy.reshape(models, places, -1).any(axis=2, keepdims=True)
+    return np.where(visited, mean.reshape(models, places, phases), np.nan)
 
 
 def _select_basis(
-    cases: list[_Case], track: Track, bins: Bins, with_gamma: bool, parameters: GlmParameters
+    batches: list[_Batch], track: Track, bins: Bins, with_gamma: bool, parameters: GlmParameters
 ) -> tuple[GlmParameters, BasisSearch]:
     """Lower the summed AIC by changing one setting at a time, until none helps."""
     tried: dict[GlmParameters, float] = {}
@@ -183,12 +237,14 @@ def _select_basis(
         if candidate not in tried:
             bases = [axis.basis for axis in make_axes(bins, track, with_gamma, candidate)]
 
-            def of_case(case: _Case) -> float:
-                hits, trials = (counts.sum(axis=0) for counts in case.counts())
-                fit = fit_logistic(hits, trials, bases, candidate.penalty)
-                return 2 * (fit.degrees_of_freedom - fit.log_likelihood)
+            def of_batch(batch: _Batch) -> float:
+                if (counts := batch.counts()) is None:
+                    return 0.0
+                hits, trials = counts[1].whole, counts[2].whole
+                fit = fit_logistic(hits, trials, bases, candidate.penalty, None, SETTLED_NATS)
+                return 2 * float(np.sum(fit.degrees_of_freedom - fit.log_likelihood))
 
-            tried[candidate] = sum(thread_map(of_case, cases, f"GLM basis {len(tried) + 1}"))
+            tried[candidate] = sum(thread_map(of_batch, batches, f"GLM basis {len(tried) + 1}"))
         return tried[candidate]
 
     best, previous = parameters, None

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.tables import Table, column, constant
 
@@ -17,6 +18,20 @@ class SpikingModels(Table):
 
     name = "glm"
     nwb_type = "SpikingModelTable"
+    tests = (
+        StoredTest(
+            name="glm: gamma gain",
+            p="gamma_gain_p",
+            kind="calibrated",
+            controls=("speed", "position", "direction", "time", "theta phase"),
+            analysis="glm",
+            measure="held-out likelihood",
+            term="gain from gamma",
+            estimate="gamma_gain",
+            interval="gamma_gain_interval",
+            n=lambda row: row.tables["glm"]["unit"].nunique(),
+        ),
+    )
 
     unit: Ints = column("The unit", refers_to="units")
     direction: Ints = column("+1 towards higher linear position, -1 towards lower")
@@ -27,7 +42,11 @@ class SpikingModels(Table):
         "log odds",
         dims=("position_basis", "phase_basis", "other_basis"),
     )
-    held_out: Floats = column("The cross-validated log likelihood of the whole model", _GAIN)
+    held_out: Floats = column(
+        "The cross-validated log likelihood with every covariate. Gamma enters it as a shrunken "
+        "linear term, less what behaviour predicts of it",
+        _GAIN,
+    )
     held_out_position: Floats = column("That of a model of position alone", _GAIN)
     held_out_without_gamma: Floats | None = column(
         "That of the model without its gamma axis", _GAIN, optional=True
@@ -55,6 +74,15 @@ class SpikingModels(Table):
         "Of the basis functions exp(-distance²/width²) of each modelled axis, in its own unit",
         dims=("axis",),
     )
+    gamma_gain: float | None = constant(
+        "What gamma adds to the held-out likelihood, pooled over units; NaN with under 5",
+        "bits per spike",
+        optional=True,
+    )
+    gamma_gain_interval: Floats | None = constant(
+        "Its 95% confidence interval", "bits per spike", dims=("bound",), optional=True
+    )
+    gamma_gain_p: float | None = constant("One-sided, by a t-test over units", optional=True)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -8,6 +8,7 @@ from sklearn.linear_model import LogisticRegression
 
 from nwb_theta.analyses.spatial.glm.design import GlmParameters
 from nwb_theta.analyses.spatial.glm.fitting import fit_spiking_glm
+from nwb_theta.analyses.spatial.glm.held_out import SETTLED_NATS
 from nwb_theta.analyses.spatial.glm.maps import precession_by_gamma, templates
 from nwb_theta.analyses.spatial.glm.solver import fit_logistic
 from nwb_theta.errors import NotApplicableError
@@ -15,7 +16,8 @@ from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.pipeline.products.fields import place_fields, rate_maps, track
 from nwb_theta.pipeline.products.glm import spiking_glm
 from nwb_theta.recording import Units
-from nwb_theta.simulate import Epoch, PlaceCells, Scenario, Track, simulate
+from nwb_theta.simulate import Epoch, PlaceCells, Scenario, Track, lifelike, simulate
+from scenarios.lifelike import planted_context
 
 
 def test_weights_match_scikit_learn():
@@ -71,9 +73,41 @@ def test_held_out_likelihood_rewards_only_what_was_planted(fit):
     models = fit().models
     assert np.all(models.held_out_position > 0.5)
     assert np.all(models.held_out_without_gamma > models.held_out_position + 0.3)
-    assert np.all(models.held_out < models.held_out_without_gamma)
+    assert models.held_out == pytest.approx(models.held_out_without_gamma, abs=0.02)
     untuned = Units.from_spike_times([np.random.default_rng(0).uniform(0, 240, 1200)])
     assert fit(untuned).models.held_out < 0
+
+
+@pytest.mark.parametrize("coded_under", ["medium", "any"])
+def test_gamma_gains_where_it_was_planted_and_costs_nothing_elsewhere(coded_under):
+    scenario = lifelike(lfp=False, sweeps=None, cells=12)
+    cells = replace(scenario.place_cells, code="precession", coded_under=coded_under)
+    simulation = simulate(replace(scenario, place_cells=cells))
+    context, planted = planted_context(simulation), simulation.planted_cycles()
+    balance = np.r_[planted.gamma_balance, np.nan]
+    inputs = simulation.recording.units, track(context), rate_maps(context).bins, planted.phase
+    models = fit_spiking_glm(*inputs, lambda times: balance[planted.cycles.index(times)]).models
+    gain = np.mean(models.held_out - models.held_out_without_gamma)
+    if coded_under == "medium":
+        assert min(gain, models.gamma_gain) > 0.002
+        assert models.gamma_gain_p < 0.01
+    else:
+        assert max(abs(gain), models.gamma_gain) < 0.001
+        assert models.gamma_gain_p > 0.05
+
+
+def test_models_fitted_together_are_those_fitted_alone():
+    rng = np.random.default_rng(0)
+    bases = [
+        np.exp(-(np.subtract.outer(np.arange(n), np.arange(0, n, 2)) ** 2) / 8) for n in (20, 8)
+    ]
+    trials = rng.poisson(40, (3, 20, 8))
+    field = np.exp(-((np.arange(20)[:, None] - 8) ** 2) / 6)
+    hits = rng.binomial(trials, np.multiply.outer([0.01, 0.2, 0.98], field))
+    together = fit_logistic(hits.astype("f4"), trials.astype("f4"), bases, 1.0, None, SETTLED_NATS)
+    for model in range(3):
+        alone = fit_logistic(hits[model].astype(float), trials[model].astype(float), bases, 1.0)
+        assert together.log_odds(bases)[model] == pytest.approx(alone.log_odds(bases), abs=0.05)
 
 
 def test_templates_agree_with_the_rate_maps(fit):

@@ -1,0 +1,1 @@
+"""Tests over a whole recording that hold behaviour equal, and the tables that store them."""
