@@ -589,6 +589,16 @@ groups:
   default_name: glm
   doc: Logistic models of spiking over position, theta phase and gamma balance (Guardamagna et al.
     2023), one per unit and running direction.
+  attributes:
+  - name: gamma_gain
+    doc: What gamma adds to the held-out likelihood, pooled over units; NaN with under 5 (bits per
+      spike).
+    dtype: float32
+    required: false
+  - name: gamma_gain_p
+    doc: One-sided, by a t-test over units.
+    dtype: float32
+    required: false
   datasets:
   - name: unit
     doc: The unit.
@@ -638,8 +648,9 @@ groups:
     - null
     - null
   - name: held_out
-    doc: The cross-validated log likelihood of the whole model (bits per spiking time bin, over a
-      constant rate).
+    doc: The cross-validated log likelihood with every covariate. Gamma enters it as a shrunken
+      linear term, less what behaviour predicts of it (bits per spiking time bin, over a constant
+      rate).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -749,6 +760,14 @@ groups:
     - axis
     shape:
     - null
+  - name: gamma_gain_interval
+    doc: Its 95% confidence interval (bits per spike).
+    dtype: float32
+    dims:
+    - bound
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: ModelPrecessionTable
   neurodata_type_inc: DynamicTable
   default_name: glm_precession

@@ -97,10 +97,11 @@ def gamma_gain(terms: Floats, units: Ints, n_spikes: Ints) -> tuple[Floats, dict
     unit = np.unique(units, return_inverse=True)[1]
     reward, cost, spikes = (np.bincount(unit, each) for each in (*terms.T, n_spikes))
     scale, pooled, p_value = np.ones(len(reward)), np.full(3, np.nan), np.nan
-    if len(reward) >= _MIN_UNITS and cost.min() > 0:
-        spread = np.sqrt(cost)  # of the reward, by chance
-        scores, freedom = reward / spread, len(reward) - 1
+    spread = np.sqrt(np.maximum(cost, np.finfo(float).tiny))  # of the reward, by chance
+    scores, freedom = reward / spread, len(reward) - 1
+    if freedom:
         scale = np.clip((scores.sum() - scores) / (spread.sum() - spread), 0, 1)
+    if len(reward) >= _MIN_UNITS:
         error = scores.std(ddof=1) / np.sqrt(len(scores))
         rewards = scores.mean() + error * stdtrit(freedom, [0.5, 0.025, 0.975])
         best = np.clip(rewards / spread.mean(), 0, 1)
