@@ -7,6 +7,7 @@ schema, the writer and the manual all read them from there, so each is written o
 import dataclasses
 import functools
 import inspect
+import re
 import types
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -101,6 +102,23 @@ class Entry:
     @property
     def description(self) -> str:
         return f"{self.meaning} ({self.unit})." if self.unit else f"{self.meaning}."
+
+    @property
+    def stored_unit(self) -> str:
+        """Every number has one. Text, flags and regions have none."""
+        if self.kind in ("text", "bool") or self.refers_to:
+            return ""
+        if self.unit:
+            return self.unit
+        if re.search(r"(^|_)p(_|$)", self.name):
+            return "probability"
+        return "count" if re.search(r"^n(_|$)|count", self.name) else "dimensionless"
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """Those of its dataset."""
+        unit = {"unit": self.stored_unit} if self.stored_unit else {}
+        return {"description": self.description, **unit}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

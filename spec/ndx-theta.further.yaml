@@ -7,6 +7,20 @@ groups:
     position, duration and spike count. Each predictor is fitted alone, and is exempt from its own
     control.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: predictor
     doc: The name of a column of cycles.
     dtype: text
@@ -23,6 +37,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: estimate
     doc: The change in length for one SD of the predictor (cm per SD).
     dtype: float32
@@ -31,6 +51,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm per SD
   - name: se
     doc: Its standard error, over passes and their order in time (cm per SD).
     dtype: float32
@@ -39,6 +65,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm per SD
   - name: degrees_of_freedom
     doc: Of Student's t for that error.
     dtype: float32
@@ -47,6 +79,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: p_value
     doc: Two-sided, and not corrected for the number of predictors.
     dtype: float32
@@ -55,6 +93,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: predictor_sd
     doc: One SD over these cycles (that of the predictor).
     dtype: float32
@@ -63,6 +107,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: that of the predictor
   - name: n_cycles
     doc: The cycles in which the predictor is known.
     dtype: int32
@@ -71,6 +121,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: n_cells
     doc: The cells used. For a measure of the LFP, those on its electrode are left out if the others
       suffice.
@@ -80,12 +136,32 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
 - neurodata_type_def: ThetaSweepForkTable
   neurodata_type_inc: DynamicTable
   default_name: sweep_forks
   doc: Which arm sweeps enter where a maze forks. A row is one way into a junction and one way out
     of it. Edges are numbered as they lie along the linear position, from 0.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: approach
     doc: The edge on which the animal nears the junction.
     dtype: int32
@@ -94,6 +170,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: arm
     doc: The edge by which the arm leaves it.
     dtype: int32
@@ -102,6 +184,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: n_cycles
     doc: The cycles whose sweep reaches past the junction.
     dtype: int32
@@ -110,6 +198,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: taken
     doc: The share of them after which the animal took this arm (fraction).
     dtype: float32
@@ -118,6 +212,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: share
     doc: The share of their sweeps that enter this arm (fraction).
     dtype: float32
@@ -126,6 +226,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: share_se
     doc: Its standard error over passes (fraction).
     dtype: float32
@@ -134,6 +240,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: share_if_taken
     doc: That share where the animal then took this arm; NaN if it seldom did. Cells that fire by
       route, and an animal that cuts the corner, raise it too (fraction).
@@ -143,6 +255,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: share_if_taken_se
     doc: Its standard error over passes (fraction).
     dtype: float32
@@ -151,6 +269,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
 - neurodata_type_def: ThetaSweepTable
   neurodata_type_inc: DynamicTable
   default_name: sweeps
@@ -174,6 +298,20 @@ groups:
     doc: What this recording cannot tell, and why; empty if nothing.
     dtype: text
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: factor
     doc: 'What picks the cycles: all, speed, direction, gamma class, gamma balance, strong component or
       synchrony.'
@@ -199,6 +337,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: n_cycles
     doc: The cycles in the set.
     dtype: int32
@@ -207,6 +351,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: n_spikes
     doc: The place cells' spikes in them.
     dtype: int32
@@ -215,6 +365,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: speed
     doc: The animal's mean speed in them (cm/s).
     dtype: float32
@@ -223,6 +379,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm/s
   - name: length
     doc: How far the best saw-tooth runs in one cycle, beyond the animal's own movement; negative is
       backward (cm).
@@ -232,6 +394,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: length_se
     doc: Its standard error over passes; 1.96 of these on each side hold the 95% interval (cm).
     dtype: float32
@@ -240,6 +408,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: p_value
     doc: Two-sided, against no sweep.
     dtype: float32
@@ -248,6 +422,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: profile
     doc: 'The distance ahead at each of profile_phases, with no shape assumed. Only differences count:
       the mean over spikes is set to 0 (cm).'
@@ -259,6 +439,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: profile_se
     doc: Its standard error (cm).
     dtype: float32
@@ -269,6 +455,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: shared_variance
     doc: The variance of length from one cycle to the next that different cells share, at equal
       speed and duration. It is unbiased, so it can be negative. For all cycles and by gamma; NaN if
@@ -279,6 +471,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm²
   - name: shared_variance_se
     doc: Its standard error (cm²).
     dtype: float32
@@ -287,6 +485,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm²
   - name: length_sd
     doc: 'Its square root, or 0: the shared spread of length (cm).'
     dtype: float32
@@ -295,6 +499,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: p_together
     doc: One-sided, against cells whose lengths each vary alone.
     dtype: float32
@@ -303,6 +513,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: alternation
     doc: In an open field, the square of the sideways travel that changes side with each cycle. It
       is unbiased, so it can be negative. First row only (cm²).
@@ -312,6 +528,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm²
     quantity: '?'
   - name: alternation_se
     doc: Its standard error (cm²).
@@ -321,6 +543,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm²
     quantity: '?'
   - name: swing
     doc: The angle to each side of the heading that this amounts to; NaN if the recording cannot
@@ -331,6 +559,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
     quantity: '?'
   - name: p_alternation
     doc: One-sided, against sweeps whose side does not depend on that of the last.
@@ -340,6 +574,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
   - name: profile_phases
     doc: The theta phases of the profile, from the start of a sweep to its end (rad).
@@ -348,3 +588,14 @@ groups:
     - phase
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The theta phases of the profile, from the start of a sweep to its end (rad).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad

@@ -5,8 +5,39 @@ groups:
   default_name: gamma_basins
   doc: Regions of depth, frequency and theta phase where the amplitude of the current source density
     is raised (Guardamagna et al. 2023), by falling z_score. Noise has such regions too, so select
-    by p_value.
+    by p_value. See Guardamagna et al. 2023, https://doi.org/10.1016/j.celrep.2023.112022
+  attributes:
+  - name: source_series
+    doc: The series that the LFP was read from, if in this file.
+    dtype:
+      target_type: TimeSeries
+      reftype: object
+    required: false
+  - name: source_cycles
+    doc: The theta cycles that were analysed, if in this file.
+    dtype:
+      target_type: TimeIntervals
+      reftype: object
+    required: false
+  - name: parameters
+    doc: The parameters that were used, as the text of a config file in TOML.
+    dtype: text
+    required: false
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: band
     doc: slow, medium, fast or other, by the peak frequency.
     dtype: text
@@ -15,6 +46,7 @@ groups:
     - row
     shape:
     - null
+    quantity: '?'
   - name: peak_frequency
     doc: Where amplitude most exceeds its mean over phase (Hz).
     dtype: float32
@@ -23,6 +55,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: peak_phase
     doc: The theta phase of that peak (rad).
     dtype: float32
@@ -31,6 +69,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
   - name: electrode
     doc: The electrode at that peak.
     dtype: int32
@@ -39,6 +83,7 @@ groups:
     - row
     shape:
     - null
+    quantity: '?'
   - name: peak_depth
     doc: That electrode's position along the shank (µm).
     dtype: float32
@@ -47,6 +92,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: µm
+    quantity: '?'
   - name: strength
     doc: How far amplitude exceeds its mean at that peak (fraction of the mean over phase).
     dtype: float32
@@ -55,6 +107,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction of the mean over phase
+    quantity: '?'
   - name: z_score
     doc: The basin's largest excess (SD of the surrogates).
     dtype: float32
@@ -63,6 +122,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD of the surrogates
+    quantity: '?'
   - name: p_value
     doc: The share of time-shifted surrogates with any basin of at least this z_score, which allows
       for the search over the whole map.
@@ -72,6 +138,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
   - name: mask
     doc: The basin's bins.
     dtype: bool
@@ -86,6 +159,7 @@ groups:
     - null
     - null
     - null
+    quantity: '?'
   - name: depths
     doc: The depth axis (µm).
     dtype: float32
@@ -93,6 +167,18 @@ groups:
     - depth
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The depth axis (µm).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: µm
+    quantity: '?'
   - name: frequencies
     doc: The frequency axis (Hz).
     dtype: float32
@@ -100,6 +186,18 @@ groups:
     - frequency
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The frequency axis (Hz).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
+    quantity: '?'
   - name: phases
     doc: The centres of the phase bins (rad).
     dtype: float32
@@ -107,6 +205,60 @@ groups:
     - phase
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The centres of the phase bins (rad).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
+    quantity: '?'
+  - name: amplitude
+    doc: The mean wavelet amplitude of the current source density, in which the basins lie (V/mm²).
+    dtype: float32
+    dims:
+    - depth
+    - frequency
+    - phase
+    shape:
+    - null
+    - null
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The mean wavelet amplitude of the current source density, in which the basins
+        lie (V/mm²).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V/mm²
+    quantity: '?'
+  - name: record
+    doc: 'How this result was made: the kind, key, value and reason of each option, guess, warning and
+      package version.'
+    dtype: text
+    dims:
+    - item
+    - field
+    shape:
+    - null
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: 'How this result was made: the kind, key, value and reason of each option, guess,
+        warning and package version.'
+    quantity: '?'
 - neurodata_type_def: GammaDepthTable
   neurodata_type_inc: DynamicTable
   default_name: gamma_by_depth
@@ -117,6 +269,20 @@ groups:
     doc: The number of theta cycles averaged.
     dtype: int32
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: electrode
     doc: The contact's electrode.
     dtype: int32
@@ -133,6 +299,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: µm
   - name: amplitude
     doc: Mean wavelet amplitude (V/mm²).
     dtype: float32
@@ -145,6 +317,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V/mm²
   - name: slow_strength
     doc: Slow gamma's largest excess over its mean (fraction of the mean over phase).
     dtype: float32
@@ -153,6 +331,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction of the mean over phase
   - name: slow_phase
     doc: The theta phase where slow gamma is largest (rad).
     dtype: float32
@@ -161,6 +345,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
   - name: medium_strength
     doc: Medium gamma's largest excess over its mean (fraction of the mean over phase).
     dtype: float32
@@ -169,6 +359,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction of the mean over phase
   - name: medium_phase
     doc: The theta phase where medium gamma is largest (rad).
     dtype: float32
@@ -177,6 +373,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
   - name: fast_strength
     doc: Fast gamma's largest excess over its mean (fraction of the mean over phase).
     dtype: float32
@@ -185,6 +387,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction of the mean over phase
   - name: fast_phase
     doc: The theta phase where fast gamma is largest (rad).
     dtype: float32
@@ -193,6 +401,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
   - name: frequencies
     doc: The frequency axis (Hz).
     dtype: float32
@@ -200,6 +414,17 @@ groups:
     - frequency
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The frequency axis (Hz).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: phases
     doc: The centres of the phase bins (rad).
     dtype: float32
@@ -207,12 +432,37 @@ groups:
     - phase
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The centres of the phase bins (rad).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
 - neurodata_type_def: ComponentCsdTable
   neurodata_type_inc: DynamicTable
   default_name: tsc_csd
   doc: The amplitude of the current source density by frequency and theta phase, for each spectral
     component and layer (Lopes-dos-Santos et al. 2018).
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: component
     doc: The component.
     dtype: int32
@@ -245,6 +495,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: amplitude
     doc: Mean wavelet amplitude in those cycles (V/mm²).
     dtype: float32
@@ -257,6 +513,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V/mm²
   - name: baseline
     doc: The same in all cycles (V/mm²).
     dtype: float32
@@ -269,6 +531,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V/mm²
   - name: frequencies
     doc: The frequency axis (Hz).
     dtype: float32
@@ -276,6 +544,17 @@ groups:
     - frequency
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The frequency axis (Hz).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: phases
     doc: The centres of the phase bins (rad).
     dtype: float32
@@ -283,6 +562,17 @@ groups:
     - phase
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The centres of the phase bins (rad).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
 - neurodata_type_def: CouplingTable
   neurodata_type_inc: DynamicTable
   default_name: coupling
@@ -292,6 +582,20 @@ groups:
     doc: The theta that the maps were computed on (s).
     dtype: float32
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: phase_signal
     doc: 'What gives the phase: the reference, a generator or an electrode.'
     dtype: text
@@ -316,6 +620,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: peak_amplitude_frequency
     doc: Where the comodulogram peaks (Hz).
     dtype: float32
@@ -324,6 +634,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: modulation_index
     doc: Tort's index at the peak, from 0 to 1.
     dtype: float32
@@ -332,6 +648,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: p_value
     doc: Of the peak, against surrogates, corrected for all cells of the map.
     dtype: float32
@@ -340,6 +662,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: vector_length
     doc: Canolty's vector length at the peak, over the mean amplitude.
     dtype: float32
@@ -348,6 +676,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: preferred_phase
     doc: The angle of that vector; 0 is the phase signal's own peak (rad).
     dtype: float32
@@ -356,6 +690,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
   - name: amplitude_by_phase
     doc: 'At the peak: the mean amplitude in equal bins of phase from 0 (V).'
     dtype: float32
@@ -366,6 +706,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V
   - name: harmonic_share
     doc: The share of the peak band's power that is locked to the theta wave (fraction).
     dtype: float32
@@ -374,6 +720,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: maybe_harmonic
     doc: Whether theta's own harmonics could explain the peak.
     dtype: bool
@@ -390,6 +742,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: peak_directionality
     doc: 'The phase slope index there: positive if theta leads, negative if gamma does.'
     dtype: float32
@@ -398,6 +756,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: directionality_error
     doc: Its standard error, by the jackknife.
     dtype: float32
@@ -406,6 +770,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: jackknife_p_value
     doc: 'Two-sided, from that error: the test of a lead to rely on.'
     dtype: float32
@@ -414,6 +784,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: directionality_p_value
     doc: Two-sided against surrogates, corrected for all cells. Coupling alone can make it small.
     dtype: float32
@@ -422,6 +798,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: comodulogram
     doc: Tort's index.
     dtype: float32
@@ -434,6 +816,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: comodulogram_p_values
     doc: Corrected for all cells of the map.
     dtype: float32
@@ -446,6 +834,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: comodulogram_threshold
     doc: "The paper's: the 95th percentile of a Gaussian fit to the surrogates, uncorrected."
     dtype: float32
@@ -458,6 +852,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: vector_length_map
     doc: Canolty's vector length over the mean amplitude.
     dtype: float32
@@ -470,6 +870,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: directionality
     doc: 'The phase slope index: positive if theta leads.'
     dtype: float32
@@ -482,6 +888,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: directionality_p_values
     doc: Two-sided, corrected for all cells.
     dtype: float32
@@ -494,6 +906,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: masked_directionality
     doc: directionality times the comodulogram rescaled to run from 0 to 1.
     dtype: float32
@@ -506,6 +924,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: phase_frequencies
     doc: The first axis of the maps (Hz).
     dtype: float32
@@ -513,6 +937,17 @@ groups:
     - phase_frequency
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The first axis of the maps (Hz).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: amplitude_frequencies
     doc: The second axis of the maps (Hz).
     dtype: float32
@@ -520,11 +955,36 @@ groups:
     - amplitude_frequency
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The second axis of the maps (Hz).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
 - neurodata_type_def: EventSpectrumTable
   neurodata_type_inc: DynamicTable
   default_name: event_spectra
   doc: Multitaper spectra around events (López-Madrona et al. 2020), per event and signal.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: onset
     doc: When the event starts (s).
     dtype: float32
@@ -533,6 +993,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
   - name: offset
     doc: When it stops (s).
     dtype: float32
@@ -541,6 +1007,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
   - name: signal
     doc: The reference, a generator or an electrode.
     dtype: text
@@ -559,6 +1031,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V²/Hz
   - name: power_during
     doc: In the window that starts at onset (V²/Hz).
     dtype: float32
@@ -569,6 +1047,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V²/Hz
   - name: power_after
     doc: In the window that starts at offset (V²/Hz).
     dtype: float32
@@ -579,6 +1063,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V²/Hz
   - name: has_theta
     doc: Whether this signal passes the theta/delta gate before and after.
     dtype: bool
@@ -594,11 +1084,36 @@ groups:
     - frequency
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The frequency axis (Hz).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
 - neurodata_type_def: GammaProfileTable
   neurodata_type_inc: DynamicTable
   default_name: gamma_profiles
   doc: Gamma amplitude along the reference's theta cycle (López-Madrona et al. 2020).
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: signal
     doc: The reference or a generator.
     dtype: text
@@ -625,6 +1140,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V
   - name: threshold
     doc: The 95th percentile of a Gaussian fit to each bin's surrogates (V).
     dtype: float32
@@ -635,6 +1156,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V
   - name: preferred_phase
     doc: The angle of the mean vector (rad).
     dtype: float32
@@ -643,6 +1170,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
   - name: modulation_index
     doc: Tort's index, from 0 to 1.
     dtype: float32
@@ -651,6 +1184,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: p_value
     doc: Of the index, against surrogates that shift theta phase.
     dtype: float32
@@ -659,11 +1198,31 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
 - neurodata_type_def: SynchronyLevelTable
   neurodata_type_inc: DynamicTable
   default_name: synchrony_levels
   doc: Features of each signal in cycles binned by their ICPC (López-Madrona et al. 2020).
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: signal
     doc: The reference, a generator or an electrode.
     dtype: text
@@ -690,6 +1249,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V², Hz or none
   - name: correlation
     doc: Pearson's r between these means and the levels.
     dtype: float32
@@ -698,6 +1263,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: p_value
     doc: Two-sided, against surrogates that shift ICPC along the cycles.
     dtype: float32
@@ -706,6 +1277,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: levels
     doc: The centre of each ICPC bin with enough cycles.
     dtype: float32
@@ -713,6 +1290,17 @@ groups:
     - level
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The centre of each ICPC bin with enough cycles.
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: level_cycles
     doc: The cycles in each bin.
     dtype: int32
@@ -720,11 +1308,36 @@ groups:
     - level
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The cycles in each bin.
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
 - neurodata_type_def: CycleRegressionTable
   neurodata_type_inc: DynamicTable
   default_name: cycle_regressions
   doc: Ranked multiple regressions over cycles (López-Madrona et al. 2020), one row per predictor.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: response
     doc: icpc, or a band's gamma_power in this signal.
     dtype: text
@@ -757,6 +1370,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD of ranks per SD of ranks
   - name: unique_variance
     doc: r2 minus that of the model without it (fraction).
     dtype: float32
@@ -765,6 +1384,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: r2
     doc: The variance that the whole model explains (fraction).
     dtype: float32
@@ -773,6 +1398,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: n_cycles
     doc: The cycles fitted.
     dtype: int32
@@ -781,11 +1412,31 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
 - neurodata_type_def: SignalSpectrumTable
   neurodata_type_inc: DynamicTable
   default_name: signal_spectra
   doc: Multitaper power spectra during theta (López-Madrona et al. 2020).
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: signal
     doc: The reference, a generator or an electrode.
     dtype: text
@@ -804,6 +1455,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V²/Hz
   - name: synchronised_power
     doc: Over windows of high ICPC; NaN if under ten (V²/Hz).
     dtype: float32
@@ -814,6 +1471,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V²/Hz
     quantity: '?'
   - name: desynchronised_power
     doc: Over windows of low ICPC; NaN if under ten (V²/Hz).
@@ -825,6 +1488,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V²/Hz
     quantity: '?'
   - name: frequencies
     doc: The frequency axis (Hz).
@@ -833,6 +1502,17 @@ groups:
     - frequency
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The frequency axis (Hz).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
 - neurodata_type_def: SignalCoherenceTable
   neurodata_type_inc: DynamicTable
   default_name: signal_coherence
@@ -842,6 +1522,20 @@ groups:
     doc: The windows averaged. By chance, coherence is about 1 over this.
     dtype: int32
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: first_signal
     doc: The reference, a generator or an electrode.
     dtype: text
@@ -868,6 +1562,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: threshold
     doc: The 95th percentile of the surrogates, at each frequency by itself.
     dtype: float32
@@ -878,6 +1578,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: gaussian_threshold
     doc: "The paper's: that of a Gaussian fitted to them, which is too low."
     dtype: float32
@@ -888,6 +1594,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: frequencies
     doc: The frequency axis (Hz).
     dtype: float32
@@ -895,11 +1607,36 @@ groups:
     - frequency
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The frequency axis (Hz).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
 - neurodata_type_def: SynchronyTable
   neurodata_type_inc: DynamicTable
   default_name: synchrony
   doc: Inter-cycle phase clustering (ICPC) in pairs of signals (López-Madrona et al. 2020).
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: first_signal
     doc: The signal at whose troughs the other's phase is read.
     dtype: text
@@ -932,6 +1669,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: phase_lead
     doc: The second's mean phase minus the first's, in [0, 2π) (rad).
     dtype: float32
@@ -940,6 +1683,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
   - name: p_value
     doc: Of icpc, against surrogates that shift the second's phase.
     dtype: float32
@@ -948,6 +1697,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: n_cycles
     doc: The cycles with theta in both.
     dtype: int32
@@ -956,6 +1711,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: lags
     doc: The mean time between cycles 1, 2, ... apart (s).
     dtype: float32
@@ -963,6 +1724,17 @@ groups:
     - lag
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The mean time between cycles 1, 2, ... apart (s).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
   - name: icpc_change
     doc: The mean absolute difference in icpc between cycles that far apart; NaN if few are.
     dtype: float32
@@ -970,11 +1742,37 @@ groups:
     - lag
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The mean absolute difference in icpc between cycles that far apart; NaN if few
+        are.
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
 - neurodata_type_def: GeneratorTable
   neurodata_type_inc: DynamicTable
   default_name: generators
   doc: Independent generators of the laminar LFP (López-Madrona et al. 2020), largest first.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: label
     doc: Schaffer, lacunosum-moleculare, perforant path or unlabelled.
     dtype: text
@@ -1017,6 +1815,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: ratio
   - name: csd_loading
     doc: Times its activity, its CSD; sinks are negative, and the ends NaN (1/mm²).
     dtype: float32
@@ -1027,6 +1831,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: 1/mm²
   - name: unmixing
     doc: The weights that turn the voltages, with bad electrodes interpolated, into its activity
       (ratio).
@@ -1038,6 +1848,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: ratio
   - name: variance_share
     doc: Its variance over the LFP's. Correlated generators need not add up to 1 (fraction).
     dtype: float32
@@ -1046,6 +1862,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: stability
     doc: The lowest cosine similarity of its loading in any epoch's own fit.
     dtype: float32
@@ -1054,6 +1876,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: broadband_similarity
     doc: The cosine similarity of its loading in a fit to the unfiltered LFP.
     dtype: float32
@@ -1062,6 +1890,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: depths
     doc: The depth axis (µm).
     dtype: float32
@@ -1069,6 +1903,17 @@ groups:
     - depth
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The depth axis (µm).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: µm
   - name: electrode_ids
     doc: The id of the electrode at each depth.
     dtype: int32
@@ -1076,6 +1921,17 @@ groups:
     - depth
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of the electrode at each depth.
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
 - neurodata_type_def: ProbeContactTable
   neurodata_type_inc: DynamicTable
   default_name: probe_contacts
@@ -1085,6 +1941,20 @@ groups:
     doc: The number of ripples behind the profiles.
     dtype: int32
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: electrode
     doc: The contact's electrode.
     dtype: int32
@@ -1101,6 +1971,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: µm
   - name: interpolated
     doc: Whether the contact is bad, and its signal interpolated.
     dtype: bool
@@ -1125,6 +2001,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V
   - name: sharp_wave_csd
     doc: Mean CSD in ripples; sinks are negative (V/mm²).
     dtype: float32
@@ -1133,6 +2015,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V/mm²
   - name: theta_csd
     doc: The amplitude of theta in the CSD (V/mm²).
     dtype: float32
@@ -1141,6 +2029,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V/mm²
   - name: theta_shift
     doc: How far the LFP's theta lags the pyramidal layer's (rad).
     dtype: float32
@@ -1149,3 +2043,9 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad

@@ -12,6 +12,20 @@ groups:
     doc: The speed bins with enough cycles.
     dtype: int32
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: component
     doc: The component that the model was fitted to.
     dtype: int32
@@ -28,6 +42,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r
   - name: accuracy_z
     doc: The same among circular shifts (Equation 4) (SD).
     dtype: float32
@@ -36,6 +56,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD
   - name: p_value
     doc: "The paper's test, against circular shifts of the spike counts. It is also small where gamma
       and firing merely both follow speed or place: see p_controlled."
@@ -45,6 +71,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: cross_accuracy
     doc: This model's accuracy for each component (r).
     dtype: float32
@@ -55,6 +87,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r
   - name: cross_accuracy_z
     doc: The same among circular shifts (SD).
     dtype: float32
@@ -65,6 +103,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD
   - name: within_speed_accuracy
     doc: The mean accuracy of models within speed bins (r).
     dtype: float32
@@ -73,6 +117,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r
   - name: within_speed_control
     doc: Its mean over circular shifts (r).
     dtype: float32
@@ -81,6 +131,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r
   - name: p_within_speed
     doc: "Of within_speed_accuracy, against those shifts: the paper's control, for speed alone."
     dtype: float32
@@ -89,6 +145,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: joint_accuracy
     doc: The accuracy from spikes and speed together (r).
     dtype: float32
@@ -97,6 +159,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r
   - name: speed_accuracy
     doc: The mean accuracy from speed and shifted spikes (r).
     dtype: float32
@@ -105,6 +173,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r
   - name: spike_accuracy
     doc: The mean accuracy from spikes and shifted speed (r).
     dtype: float32
@@ -113,6 +187,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r
   - name: p_beyond_speed
     doc: "Of joint_accuracy, against speed with shifted spikes: the paper's control, for speed alone."
     dtype: float32
@@ -121,6 +201,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: weight_speed_correlation
     doc: Of weight with speed modulation, over cells (Spearman's ρ).
     dtype: float32
@@ -129,6 +215,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Spearman's ρ
   - name: weight_information_correlation
     doc: Of weight with spatial information, over cells (Spearman's ρ).
     dtype: float32
@@ -137,6 +229,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Spearman's ρ
   - name: controlled_accuracy
     doc: The accuracy, less that of circular shifts, once speed, place, heading, the cycle's
       duration and slow drift are taken out of both spikes and strength (r).
@@ -146,6 +244,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r
     quantity: '?'
   - name: controlled_accuracy_se
     doc: Its SD over those shifts (r).
@@ -155,6 +259,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r
     quantity: '?'
   - name: p_controlled
     doc: Of controlled_accuracy, against those shifts.
@@ -164,12 +274,32 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
 - neurodata_type_def: TSCEnsembleWeight
   neurodata_type_inc: DynamicTable
   default_name: ensemble_weights
   doc: Each principal cell's weight in the models of spectral component strength.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: unit
     doc: The cell.
     dtype: int32
@@ -188,6 +318,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD of strength per SD of count
   - name: speed_modulation
     doc: The correlation of its count with speed, all speeds weighing alike (Spearman's ρ).
     dtype: float32
@@ -196,6 +332,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Spearman's ρ
   - name: spatial_information
     doc: Equation 5; NaN without a rate map (bits/spike).
     dtype: float32
@@ -204,11 +346,31 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: bits/spike
 - neurodata_type_def: TSCUnitFiring
   neurodata_type_inc: DynamicTable
   default_name: tsc_unit_firing
   doc: A principal cell's firing in the strong cycles of one spectral component.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: unit
     doc: The cell.
     dtype: int32
@@ -233,6 +395,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD of the cell's average over all cycles
   - name: rate_at_trough
     doc: The same at the following trough (SD).
     dtype: float32
@@ -241,6 +409,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD
   - name: spike_probability_change
     doc: The rate relative to that of all cycles (Equation 2) (%).
     dtype: float32
@@ -251,6 +425,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: '%'
   - name: phases
     doc: Theta phase (rad).
     dtype: float32
@@ -258,6 +438,17 @@ groups:
     - phase
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Theta phase (rad).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
 - neurodata_type_def: TSCFiring
   neurodata_type_inc: DynamicTable
   default_name: tsc_firing
@@ -267,6 +458,20 @@ groups:
     doc: The principal cells averaged.
     dtype: int32
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: component
     doc: The component.
     dtype: int32
@@ -283,6 +488,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: peak_triggered_rate
     doc: The smoothed rate (SD of each cell's average over all cycles).
     dtype: float32
@@ -293,6 +504,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD of each cell's average over all cycles
   - name: spike_probability_change
     doc: The rate relative to that of all cycles (Equation 2) (%).
     dtype: float32
@@ -303,6 +520,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: '%'
   - name: p_phase
     doc: "Of the change, against circular shifts; two-sided, and corrected for all phases. Like the paper's
       test it holds nothing equal: see p_peak and p_trough."
@@ -314,6 +537,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: change_by_slice
     doc: The change in cycles that are strong, above the median but not strong, and below it (%).
     dtype: float32
@@ -326,6 +555,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: '%'
   - name: change_by_decile
     doc: The change in each tenth of cycles, by rising strength (%).
     dtype: float32
@@ -338,6 +573,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: '%'
   - name: overall_triggered_rate
     doc: The peak-triggered rate in all cycles (SD).
     dtype: float32
@@ -345,6 +586,17 @@ groups:
     - lag
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The peak-triggered rate in all cycles (SD).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD
   - name: lags
     doc: Time from theta's peak (s).
     dtype: float32
@@ -352,6 +604,17 @@ groups:
     - lag
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Time from theta's peak (s).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
   - name: phases
     doc: Theta phase (rad).
     dtype: float32
@@ -359,6 +622,17 @@ groups:
     - phase
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Theta phase (rad).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
   - name: peak_change
     doc: Summed firing in the half cycle around theta's peak, in strong cycles minus the others, at
       equal speed, place, heading, duration and drift (% of the mean).
@@ -368,6 +642,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: '% of the mean'
     quantity: '?'
   - name: peak_interval
     doc: Its 95% confidence interval (% of the mean).
@@ -379,6 +659,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: '% of the mean'
     quantity: '?'
   - name: p_peak
     doc: Of peak_change; two-sided.
@@ -388,6 +674,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
   - name: trough_change
     doc: Summed firing in the half cycle around theta's trough, in strong cycles minus the others,
@@ -398,6 +690,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: '% of the mean'
     quantity: '?'
   - name: trough_interval
     doc: Its 95% confidence interval (% of the mean).
@@ -409,6 +707,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: '% of the mean'
     quantity: '?'
   - name: p_trough
     doc: Of trough_change; two-sided.
@@ -418,12 +722,32 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
 - neurodata_type_def: TSCFiringContrast
   neurodata_type_inc: DynamicTable
   default_name: tsc_firing_contrasts
   doc: The firing of principal cells at theta's peak or trough, compared between two components.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: component
     doc: The first component.
     dtype: int32
@@ -456,6 +780,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD
   - name: p_value
     doc: "The paper's Wilcoxon test over cells, which takes them as independent: see p_controlled."
     dtype: float32
@@ -464,6 +794,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: controlled_difference
     doc: The same for summed firing in that half of the cycle, at equal speed, place, heading,
       duration and drift (% of the mean).
@@ -473,6 +809,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: '% of the mean'
     quantity: '?'
   - name: controlled_interval
     doc: Its 95% confidence interval (% of the mean).
@@ -484,6 +826,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: '% of the mean'
     quantity: '?'
   - name: p_controlled
     doc: Of that difference; two-sided.
@@ -493,12 +841,32 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
 - neurodata_type_def: TSCLocking
   neurodata_type_inc: DynamicTable
   default_name: tsc_locking
   doc: A principal cell's locking to a spectral component's signal, in one set of cycles.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: unit
     doc: The cell.
     dtype: int32
@@ -532,6 +900,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: coherence
     doc: The mean vector length of their phases, as in the paper. It is larger with fewer spikes, so
       compare sets by ppc (0 to 1).
@@ -541,6 +915,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: 0 to 1
   - name: preferred_phase
     doc: Their mean phase; 0 is the signal's peak (rad).
     dtype: float32
@@ -549,6 +929,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
   - name: p_value
     doc: Against shifts to other cycles of the set that keep theta phase.
     dtype: float32
@@ -557,6 +943,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: significant
     doc: Whether p_value is below locking.alpha.
     dtype: bool
@@ -575,6 +967,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: spikes/s
   - name: electrode
     doc: Where the signal was taken from.
     dtype: int32
@@ -591,6 +989,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: separation
     doc: "other group: the electrode is not on the cell's tetrode or shank. same group, or unknown: the
       cell's own waveform may leak into the signal and mimic locking."
@@ -607,6 +1011,17 @@ groups:
     - lag
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Time from the trough (s).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
   - name: ppc
     doc: 'Pairwise phase consistency: the mean cosine of the phase difference between two spikes of different
       cycles. It is 0 without locking, however few the spikes (-1 to 1).'
@@ -616,6 +1031,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: -1 to 1
     quantity: '?'
   - name: n_population
     doc: In the first row of each component and set, the number of their cells; 0 in the others.
@@ -625,6 +1046,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
     quantity: '?'
   - name: population_ppc
     doc: The mean over the cells of this component and set of ppc, less its value under the shifts
@@ -635,6 +1062,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: -1 to 1
     quantity: '?'
   - name: population_ppc_se
     doc: Its SD over the shifts, or its error over cells if that is larger (-1 to 1).
@@ -644,6 +1077,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: -1 to 1
     quantity: '?'
   - name: p_population
     doc: Of population_ppc, with all cells shifted together.
@@ -653,6 +1092,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
 - neurodata_type_def: TSCReactivation
   neurodata_type_inc: DynamicTable
@@ -678,6 +1123,20 @@ groups:
     dtype: int32
     required: false
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: component
     doc: The component.
     dtype: int32
@@ -694,6 +1153,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: n_pairs
     doc: The pairs whose co-firing is defined in those and in both rests.
     dtype: int32
@@ -702,6 +1167,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: slope
     doc: Of post co-firing on theta co-firing, given pre (Equation 6) (r/r).
     dtype: float32
@@ -710,6 +1181,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r/r
   - name: slope_interval
     doc: Its 95% confidence interval (r/r).
     dtype: float32
@@ -720,6 +1197,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r/r
   - name: p_value
     doc: Of the paper's slope; two-sided, allowing for pairs that share a cell. Co-firing that both
       rests share can make it small too, unlike p_change.
@@ -729,6 +1212,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: partial_correlation
     doc: Of post with theta co-firing, given pre (r).
     dtype: float32
@@ -737,6 +1226,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r
   - name: change_slope
     doc: Of post minus pre on theta co-firing, given the other components' (Equation 7) (r/r).
     dtype: float32
@@ -745,6 +1240,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r/r
   - name: change_interval
     doc: Its 95% confidence interval (r/r).
     dtype: float32
@@ -755,6 +1256,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r/r
   - name: p_change
     doc: Of change_slope; two-sided, allowing for pairs that share a cell.
     dtype: float32
@@ -763,6 +1270,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: overall_interval
     doc: Its 95% confidence interval (r/r).
     dtype: float32
@@ -770,12 +1283,37 @@ groups:
     - bound
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Its 95% confidence interval (r/r).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r/r
     quantity: '?'
 - neurodata_type_def: TSCReactivationControl
   neurodata_type_inc: DynamicTable
   default_name: reactivation_controls
   doc: Reactivation with other cycles in place of a spectral component's strong ones.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: component
     doc: The component.
     dtype: int32
@@ -802,6 +1340,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: p_partial
     doc: That a control's partial correlation is as large.
     dtype: float32
@@ -810,6 +1354,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: slopes
     doc: Equation 6 for each draw (r/r).
     dtype: float32
@@ -820,6 +1370,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r/r
   - name: partial_correlations
     doc: The same as correlations (r).
     dtype: float32
@@ -830,6 +1386,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r
   - name: slope_weights
     doc: "The sum of squares of theta co-firing, given pre: each slope's weight when recordings are pooled."
     dtype: float32
@@ -840,11 +1402,31 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
 - neurodata_type_def: PairCofiring
   neurodata_type_inc: DynamicTable
   default_name: cofiring
   doc: The correlation between two principal cells' spike counts; NaN if either is silent.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: unit
     doc: The first cell.
     dtype: int32
@@ -877,6 +1459,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r
   - name: post
     doc: In the ripples of the rest after (r).
     dtype: float32
@@ -885,6 +1473,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r
   - name: run
     doc: In all theta cycles of the run (r).
     dtype: float32
@@ -893,6 +1487,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r
   - name: run_strong
     doc: In each component's strong cycles (r).
     dtype: float32
@@ -903,6 +1503,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r
 - neurodata_type_def: RippleTable
   neurodata_type_inc: TimeIntervals
   default_name: ripples
@@ -918,6 +1524,48 @@ groups:
     doc: 'The time searched: immobile, or untracked and without theta (s).'
     dtype: float32
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
+  - name: start_time
+    doc: The start (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
+  - name: stop_time
+    doc: The end (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
   - name: peak_time
     doc: The peak of ripple power; the middle where there is no LFP (s).
     dtype: float32
@@ -926,6 +1574,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
   - name: duration
     doc: From start to end (s).
     dtype: float32
@@ -934,6 +1588,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
   - name: peak_power
     doc: The root mean square at the peak (SD above the mean).
     dtype: float32
@@ -942,6 +1602,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD above the mean
   - name: amplitude
     doc: The peak of the ripple-band envelope (V).
     dtype: float32
@@ -950,6 +1616,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V
   - name: frequency
     doc: The mean frequency within 50 ms of the peak, by power (Hz).
     dtype: float32
@@ -958,6 +1630,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: speed
     doc: The animal's speed at the peak; NaN without position (cm/s).
     dtype: float32
@@ -966,6 +1644,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm/s
   - name: electrode
     doc: Where amplitude and frequency were measured.
     dtype: int32
@@ -982,6 +1666,17 @@ groups:
     - lag
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Time from each ripple's deepest trough (s).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
     quantity: '?'
   - name: mean_waveform
     doc: The average unfiltered LFP (V).
@@ -990,6 +1685,17 @@ groups:
     - lag
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The average unfiltered LFP (V).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V
     quantity: '?'
   - name: mean_filtered_waveform
     doc: The average ripple-band LFP (V).
@@ -998,6 +1704,17 @@ groups:
     - lag
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The average ripple-band LFP (V).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V
     quantity: '?'
 - neurodata_type_def: BaselineTSC
   neurodata_type_inc: DynamicTable
@@ -1013,6 +1730,20 @@ groups:
     dtype: int32
     required: false
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: peak_frequency
     doc: The frequency with the largest weight (Hz).
     dtype: float32
@@ -1021,6 +1752,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: weights
     doc: Strength is weights · (signature - mean_signature) (1/V).
     dtype: float32
@@ -1031,6 +1768,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: 1/V
   - name: threshold
     doc: Cycles above this strength are strong (Equation 1) (SD).
     dtype: float32
@@ -1039,6 +1782,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD
   - name: pattern
     doc: The change in the fitted signatures per SD of strength (V).
     dtype: float32
@@ -1049,6 +1798,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V
   - name: pattern_frequency
     doc: The peak of the pattern that lies uphill of peak_frequency. Weights also cancel other
       components, so this is nearer to the oscillation's own frequency (Hz).
@@ -1058,6 +1813,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: skewness
     doc: Of strength over the fitted cycles.
     dtype: float32
@@ -1066,6 +1827,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
   - name: p_value
     doc: The chance of such a skewness with the same theta and spectrum but no bursts.
@@ -1075,6 +1842,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
   - name: reliability
     doc: The correlation between its strengths as fitted on each of two halves of the cycles.
@@ -1084,6 +1857,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
   - name: frequencies
     doc: The frequency axis (Hz).
@@ -1092,6 +1871,17 @@ groups:
     - frequency
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The frequency axis (Hz).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: mean_signature
     doc: The mean signature of the fitted cycles (V).
     dtype: float32
@@ -1099,11 +1889,36 @@ groups:
     - frequency
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The mean signature of the fitted cycles (V).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V
 - neurodata_type_def: StageEffect
   neurodata_type_inc: DynamicTable
   default_name: stage_effects
   doc: How a measure of theta cycles differs between stages, trials or zones, at equal speed.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: comparison
     doc: stage, trials or zone.
     dtype: text
@@ -1144,6 +1959,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: n_reference_cycles
     doc: The reference's cycles.
     dtype: int32
@@ -1152,6 +1973,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: measure
     doc: The column of the cycle table.
     dtype: text
@@ -1168,6 +1995,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: effect
     doc: Condition minus reference, given speed (Equation 10) (baseline SD).
     dtype: float32
@@ -1176,6 +2009,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: baseline SD
   - name: standard_error
     doc: Its jackknife error over blocks of time; between stages, widened for slow drift (baseline
       SD).
@@ -1185,6 +2024,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: baseline SD
   - name: degrees_of_freedom
     doc: Of that error.
     dtype: float32
@@ -1193,6 +2038,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: interval
     doc: Its 95% confidence interval (baseline SD).
     dtype: float32
@@ -1203,6 +2054,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: baseline SD
   - name: p_value
     doc: Of the effect; two-sided and uncorrected.
     dtype: float32
@@ -1211,6 +2068,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: speed_slope
     doc: The change with speed; NaN without speed (baseline SD per cm/s).
     dtype: float32
@@ -1219,6 +2082,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: baseline SD per cm/s
   - name: n_matched
     doc: The cycles of the smaller side that have a match on the other.
     dtype: int32
@@ -1227,6 +2096,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: matched_effect
     doc: The effect between cycles of like speed and, except for zones, location (baseline SD).
     dtype: float32
@@ -1235,6 +2110,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: baseline SD
   - name: matched_standard_error
     doc: Its jackknife error (baseline SD).
     dtype: float32
@@ -1243,6 +2124,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: baseline SD
   - name: matched_interval
     doc: Its 95% confidence interval (baseline SD).
     dtype: float32
@@ -1253,6 +2140,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: baseline SD
   - name: p_matched
     doc: Of the matched effect; two-sided and uncorrected.
     dtype: float32
@@ -1261,6 +2154,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: baseline_mean
     doc: The measure's mean in the baseline (that of the measure).
     dtype: float32
@@ -1269,6 +2168,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: that of the measure
   - name: baseline_sd
     doc: Its standard deviation there (that of the measure).
     dtype: float32
@@ -1277,6 +2182,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: that of the measure
   - name: design_covariance
     doc: 'Centred sums of products of condition (1 or 0) and speed: the weights of effect and speed_slope
       when Equation 10 is pooled over recordings (cycles, times cm/s for each speed in the product).'
@@ -1290,11 +2201,31 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cycles, times cm/s for each speed in the product
 - neurodata_type_def: StageCoupling
   neurodata_type_inc: DynamicTable
   default_name: stage_coupling
   doc: How theta-gamma coupling differs between stages, trials or zones.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: comparison
     doc: stage, trials or zone.
     dtype: text
@@ -1335,6 +2266,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: n_reference_cycles
     doc: The reference's cycles.
     dtype: int32
@@ -1343,6 +2280,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: signal
     doc: reference, or a generator.
     dtype: text
@@ -1375,6 +2318,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: reference_modulation_index
     doc: The same in the reference.
     dtype: float32
@@ -1383,6 +2332,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: effect
     doc: The first minus the second.
     dtype: float32
@@ -1391,6 +2346,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: standard_error
     doc: Its jackknife error over blocks of time.
     dtype: float32
@@ -1399,6 +2360,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: interval
     doc: Its 95% confidence interval.
     dtype: float32
@@ -1409,6 +2376,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: p_value
     doc: Of the effect; two-sided and uncorrected.
     dtype: float32
@@ -1417,3 +2390,9 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability

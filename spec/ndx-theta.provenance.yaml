@@ -9,12 +9,26 @@ groups:
     doc: The version of ndx-theta in which this module was written.
     dtype: text
   - name: source_series
-    doc: The series that the LFP was read from, if it is in this file.
+    doc: The series that the LFP was read from, if in this file.
     dtype:
       target_type: TimeSeries
       reftype: object
     required: false
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: kind
     doc: version, option, parameter, choice, step or warning.
     dtype: text
@@ -54,3 +68,10 @@ groups:
     - item
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Each table, field and series that the run wrote, so that additions are never
+        deleted.

@@ -9,6 +9,20 @@ groups:
     doc: A spike this close to another belongs to a burst (s).
     dtype: float32
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: unit
     doc: The unit.
     dtype: int32
@@ -41,6 +55,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: autocorrelogram_mean
     doc: The mean short lag; NaN with under 50 spike pairs (s).
     dtype: float32
@@ -49,6 +69,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
   - name: burst_fraction
     doc: The share of spikes that belong to bursts (fraction).
     dtype: float32
@@ -57,6 +83,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
 - neurodata_type_def: TrackRateMapTable
   neurodata_type_inc: DynamicTable
   default_name: rate_maps
@@ -66,6 +98,20 @@ groups:
     doc: straight, circular or maze.
     dtype: text
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: unit
     doc: The unit.
     dtype: int32
@@ -82,6 +128,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: rate
     doc: The smoothed rate; NaN where unvisited (Hz).
     dtype: float32
@@ -92,6 +144,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: positions
     doc: The centre of each bin (cm).
     dtype: float32
@@ -99,6 +157,17 @@ groups:
     - position
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The centre of each bin (cm).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: arm
     doc: The edge of a maze that each bin lies on.
     dtype: int32
@@ -106,6 +175,17 @@ groups:
     - position
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The edge of a maze that each bin lies on.
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: occupancy
     doc: Time spent running, in directions +1 and -1 (s).
     dtype: float32
@@ -115,11 +195,36 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Time spent running, in directions +1 and -1 (s).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
 - neurodata_type_def: PlaceFieldTable
   neurodata_type_inc: DynamicTable
   default_name: place_fields
   doc: Place fields, each in one running direction, and how their spikes relate to theta.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: unit
     doc: The place cell.
     dtype: int32
@@ -136,6 +241,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: field_rank
     doc: 1 for the highest peak of this unit and direction, then 2 and so on.
     dtype: int32
@@ -144,6 +255,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: peak_position
     doc: The linear position of the highest rate (cm).
     dtype: float32
@@ -152,6 +269,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: centre_position
     doc: The linear position of the centre of mass (cm).
     dtype: float32
@@ -160,6 +283,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: entry_position
     doc: Where the animal enters the field (cm).
     dtype: float32
@@ -168,6 +297,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: exit_position
     doc: Where the animal leaves the field (cm).
     dtype: float32
@@ -176,6 +311,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: width
     doc: From entry to exit, along the track (cm).
     dtype: float32
@@ -184,6 +325,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: peak_rate
     doc: The highest rate (Hz).
     dtype: float32
@@ -192,6 +339,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: n_spikes
     doc: Spikes in the field while running in its direction.
     dtype: int32
@@ -200,6 +353,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: burst_fraction
     doc: The share of those that belong to bursts (fraction).
     dtype: float32
@@ -208,6 +367,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: progress
     doc: How far through the field each bin of rate_maps lies; NaN outside it (fraction).
     dtype: float32
@@ -218,6 +383,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: n_phase_spikes
     doc: The spikes behind the theta columns.
     dtype: int32
@@ -226,6 +397,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
     quantity: '?'
   - name: mean_phase
     doc: Their mean theta phase (rad).
@@ -235,6 +412,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
     quantity: '?'
   - name: locking
     doc: The resultant length of their phases.
@@ -244,6 +427,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
   - name: locking_p_value
     doc: Of the locking, by Rayleigh's test on the mean phase of each pass.
@@ -253,6 +442,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
   - name: phase_position_correlation
     doc: "Mardia's circular-linear correlation, from 0 to 1: the precession score."
@@ -262,6 +457,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
   - name: theta_score
     doc: That correlation minus the locking.
@@ -271,6 +472,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
   - name: group
     doc: locking, intermediate or precessing, by theta score; none without a score.
@@ -290,6 +497,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cycles per field
     quantity: '?'
   - name: entry_phase
     doc: That line's phase at the entry (rad).
@@ -299,6 +512,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
     quantity: '?'
   - name: precession_rho
     doc: Kempter's signed correlation.
@@ -308,6 +527,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
   - name: precession_p_value
     doc: Kempter's test of that correlation, which ignores that the slope was fitted.
@@ -317,6 +542,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
   - name: precession_p_shuffle
     doc: Of the line's fit, against positions permuted among theta cycles.
@@ -326,6 +557,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
   - name: phase_by_position
     doc: The mean phase in each seventh of the field (rad).
@@ -337,6 +574,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
     quantity: '?'
   - name: delta_phi
     doc: The change of mean phase from each seventh to the next; negative when precessing (rad).
@@ -348,6 +591,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
     quantity: '?'
   - name: spike_progress
     doc: How far through the field each of those spikes fell (fraction).
@@ -357,6 +606,12 @@ groups:
     - element
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
     quantity: '?'
   - name: spike_progress_index
     doc: Where each row's part of spike_progress ends.
@@ -370,6 +625,12 @@ groups:
     - element
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
     quantity: '?'
   - name: spike_phase_index
     doc: Where each row's part of spike_phase ends.
@@ -380,6 +641,20 @@ groups:
   default_name: spike_phases_by_gamma
   doc: Theta phases of single spikes and of bursts, by group of fields and gamma state.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: group
     doc: locking, intermediate or precessing.
     dtype: text
@@ -412,6 +687,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: density
     doc: The share of events in each seventh of the field and phase bin, corrected for the time that
       this state spends at each phase (fraction).
@@ -425,6 +706,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: probability
     doc: The same by phase alone (fraction).
     dtype: float32
@@ -435,6 +722,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: mean_phase
     doc: Of that distribution (rad).
     dtype: float32
@@ -443,6 +736,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
   - name: locking
     doc: Its resultant length.
     dtype: float32
@@ -451,6 +750,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: shuffled_locking
     doc: The mean of that with events at random times in the state.
     dtype: float32
@@ -459,6 +764,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: p_value
     doc: Of the locking, against those shuffles.
     dtype: float32
@@ -467,6 +778,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: phases
     doc: The centre of each phase bin (rad).
     dtype: float32
@@ -474,11 +791,36 @@ groups:
     - phase
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The centre of each phase bin (rad).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
 - neurodata_type_def: FieldByGammaTable
   neurodata_type_inc: DynamicTable
   default_name: fields_by_gamma
   doc: The precession and shape of each place field in each gamma state.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: field
     doc: The place field.
     dtype: int32
@@ -511,6 +853,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
   - name: n_phase_spikes
     doc: The spikes behind the other columns.
     dtype: int32
@@ -519,6 +867,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: burst_fraction
     doc: The share of all spikes that belong to bursts (fraction).
     dtype: float32
@@ -527,6 +881,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: precession_slope
     doc: Negative when precessing (cycles per field).
     dtype: float32
@@ -535,6 +895,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cycles per field
   - name: precession_rho
     doc: Kempter's signed correlation.
     dtype: float32
@@ -543,6 +909,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: locking
     doc: The resultant length of the spikes' theta phases.
     dtype: float32
@@ -551,6 +923,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: theta_score
     doc: The circular-linear correlation minus the locking.
     dtype: float32
@@ -559,6 +937,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: field_shape
     doc: The rate in each seventh of the field, scaled to sum to 1 (fraction).
     dtype: float32
@@ -569,6 +953,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: centre_of_mass
     doc: Of that shape, from 0 at the entry to 1 (fraction).
     dtype: float32
@@ -577,6 +967,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: coefficient_bounds
     doc: The gamma coefficients that divide medium from mixed, and mixed from slow.
     dtype: float32
@@ -584,6 +980,17 @@ groups:
     - bound
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The gamma coefficients that divide medium from mixed, and mixed from slow.
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
 - neurodata_type_def: SpikingModelTable
   neurodata_type_inc: DynamicTable
   default_name: glm
@@ -600,6 +1007,20 @@ groups:
     dtype: float32
     required: false
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: unit
     doc: The unit.
     dtype: int32
@@ -616,6 +1037,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: n_spikes
     doc: The time bins with a spike.
     dtype: int32
@@ -624,6 +1051,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: bias
     doc: "The constant term: twice the paper's h (log odds)."
     dtype: float32
@@ -632,6 +1065,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: log odds
   - name: weights
     doc: Twice the paper's α. The last axis runs over gamma's functions and, within each, speed's
       (log odds).
@@ -647,6 +1086,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: log odds
   - name: held_out
     doc: The cross-validated log likelihood with every covariate. Gamma enters it as a shrunken
       linear term, less what behaviour predicts of it (bits per spiking time bin, over a constant
@@ -657,6 +1102,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: bits per spiking time bin, over a constant rate
   - name: held_out_position
     doc: That of a model of position alone (bits per spiking time bin, over a constant rate).
     dtype: float32
@@ -665,6 +1116,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: bits per spiking time bin, over a constant rate
   - name: held_out_without_gamma
     doc: That of the model without its gamma axis (bits per spiking time bin, over a constant rate).
     dtype: float32
@@ -673,6 +1130,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: bits per spiking time bin, over a constant rate
     quantity: '?'
   - name: rate
     doc: The model's rate, averaged over gamma and speed; NaN where unvisited (Hz).
@@ -686,6 +1149,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: rate_by_gamma
     doc: The same at each gamma level (Hz).
     dtype: float32
@@ -700,6 +1169,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
     quantity: '?'
   - name: positions
     doc: The centres of the position bins (cm).
@@ -708,6 +1183,17 @@ groups:
     - position
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The centres of the position bins (cm).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: phases
     doc: The centres of the phase bins (rad).
     dtype: float32
@@ -715,6 +1201,17 @@ groups:
     - phase
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The centres of the phase bins (rad).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
   - name: gamma_levels
     doc: The gamma coefficient of each level; -1 is medium gamma, +1 is slow.
     dtype: float32
@@ -722,6 +1219,17 @@ groups:
     - level
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The gamma coefficient of each level; -1 is medium gamma, +1 is slow.
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
   - name: position_centres
     doc: Of the basis functions (cm).
@@ -730,6 +1238,17 @@ groups:
     - position_basis
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Of the basis functions (cm).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: phase_centres
     doc: Of the basis functions (rad).
     dtype: float32
@@ -737,6 +1256,17 @@ groups:
     - phase_basis
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Of the basis functions (rad).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
   - name: gamma_centres
     doc: Of the basis functions.
     dtype: float32
@@ -744,6 +1274,17 @@ groups:
     - gamma_basis
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Of the basis functions.
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
   - name: speed_centres
     doc: Of the basis functions (cm/s).
@@ -752,6 +1293,17 @@ groups:
     - speed_basis
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Of the basis functions (cm/s).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm/s
     quantity: '?'
   - name: widths
     doc: Of the basis functions exp(-distance²/width²) of each modelled axis, in its own unit.
@@ -760,6 +1312,18 @@ groups:
     - axis
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Of the basis functions exp(-distance²/width²) of each modelled axis, in its own
+        unit.
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: gamma_gain_interval
     doc: Its 95% confidence interval (bits per spike).
     dtype: float32
@@ -767,12 +1331,37 @@ groups:
     - bound
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Its 95% confidence interval (bits per spike).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: bits per spike
     quantity: '?'
 - neurodata_type_def: ModelPrecessionTable
   neurodata_type_inc: DynamicTable
   default_name: glm_precession
   doc: Phase precession in the GLM's map of each place field, at each gamma level.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: field
     doc: The place field.
     dtype: int32
@@ -792,6 +1381,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cycles per field
   - name: resultant
     doc: How well the map fits that line, 0 to 1.
     dtype: float32
@@ -802,6 +1397,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: gamma_levels
     doc: The gamma coefficient of each level; -1 is medium gamma, +1 is slow.
     dtype: float32
@@ -809,11 +1410,36 @@ groups:
     - level
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The gamma coefficient of each level; -1 is medium gamma, +1 is slow.
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
 - neurodata_type_def: BasisSearchTable
   neurodata_type_inc: DynamicTable
   default_name: glm_basis_search
   doc: The bases tried for the GLM, with Akaike's criterion summed over units and directions.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: position_spacing
     doc: Between basis functions (cm).
     dtype: float32
@@ -822,6 +1448,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: position_width
     doc: Their width (cm).
     dtype: float32
@@ -830,6 +1462,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: phase_bases
     doc: Basis functions around the theta cycle.
     dtype: int32
@@ -838,6 +1476,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: phase_width
     doc: Their width (rad).
     dtype: float32
@@ -846,6 +1490,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
   - name: aic
     doc: Twice the effective parameters minus twice the log likelihood.
     dtype: float32
@@ -854,6 +1504,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: chosen
     doc: Whether the stored models use this basis.
     dtype: bool
@@ -867,6 +1523,20 @@ groups:
   default_name: spatial_information
   doc: How much each unit's firing tells about position during running (Skaggs et al. 1993).
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: unit
     doc: The unit.
     dtype: int32
@@ -883,6 +1553,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: peak_rate
     doc: The highest rate in any of its maps (Hz).
     dtype: float32
@@ -891,6 +1567,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: bits_per_second
     doc: Information, averaged over maps by their time (bits/s).
     dtype: float32
@@ -899,6 +1581,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: bits/s
   - name: bits_per_spike
     doc: The same over the mean rate; NaN without spikes (bits).
     dtype: float32
@@ -907,6 +1595,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: bits
   - name: p_value
     doc: Of the information, against spikes rotated in blocks of running.
     dtype: float32
@@ -915,6 +1609,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: place_cell
     doc: A principal cell with significant information and a place map.
     dtype: bool
@@ -933,6 +1633,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: place_map
     doc: Whether each map of a place cell meets the criteria of rate and information.
     dtype: bool
@@ -948,6 +1654,20 @@ groups:
   default_name: rate_maps_2d
   doc: Firing rate by position in two dimensions, during movement.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: unit
     doc: The unit.
     dtype: int32
@@ -968,6 +1688,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: x
     doc: The centre of each bin along x (cm).
     dtype: float32
@@ -975,6 +1701,17 @@ groups:
     - x
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The centre of each bin along x (cm).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: y
     doc: The centre of each bin along y (cm).
     dtype: float32
@@ -982,6 +1719,17 @@ groups:
     - y
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The centre of each bin along y (cm).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
 - neurodata_type_def: SpikePairTable
   neurodata_type_inc: DynamicTable
   default_name: spike_pairs
@@ -991,6 +1739,20 @@ groups:
     doc: Cycles are cut here, opposite the spikes' mean phase (rad).
     dtype: float32
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: first_field
     doc: The field that the animal reaches first.
     dtype: int32
@@ -1023,6 +1785,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: phase_lag
     doc: The mean lag; positive if the second cell fires later (rad).
     dtype: float32
@@ -1031,6 +1799,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
   - name: n_cycles
     doc: The theta cycles in which both fire.
     dtype: int32
@@ -1039,11 +1813,31 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
 - neurodata_type_def: PairTimingTable
   neurodata_type_inc: DynamicTable
   default_name: pair_timing
   doc: How the phase lag of cell pairs grows with the distance between their fields.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: pairing
     doc: 'all; both fields locking, intermediate or precessing; or across: locking with precessing.'
     dtype: text
@@ -1068,6 +1862,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: slope
     doc: Of the line through the origin; positive for forward order (rad/cm).
     dtype: float32
@@ -1076,6 +1876,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad/cm
   - name: slope_error
     doc: Its standard error, for pairs that share cells (rad/cm).
     dtype: float32
@@ -1084,6 +1890,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad/cm
   - name: correlation
     doc: Of lag with distance, taking each pair in both orders.
     dtype: float32
@@ -1092,6 +1904,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: p_value
     doc: Of the slope against 0, by a two-sided t-test with that error. The animal's movement within
       a cycle gives a small positive slope even without a theta code.
@@ -1101,6 +1919,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: shuffled_slope
     doc: The mean slope with groups permuted among fields (rad/cm).
     dtype: float32
@@ -1109,6 +1933,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad/cm
   - name: p_group
     doc: Of the slope against those permutations, two-sided.
     dtype: float32
@@ -1117,6 +1947,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: phase_lag
     doc: The mean lag at each distance (rad).
     dtype: float32
@@ -1127,6 +1963,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
   - name: distances
     doc: The centre of each distance bin (cm).
     dtype: float32
@@ -1134,6 +1976,17 @@ groups:
     - distance
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The centre of each distance bin (cm).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
 - neurodata_type_def: DecodingErrorTable
   neurodata_type_inc: DynamicTable
   default_name: decoding_error
@@ -1152,6 +2005,20 @@ groups:
     doc: The place cells that were decoded.
     dtype: int32
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: position
     doc: The centre of the bin that the animal was in (cm).
     dtype: float32
@@ -1160,6 +2027,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: n_windows
     doc: The held-out windows of running there that have spikes.
     dtype: int32
@@ -1168,6 +2041,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: error
     doc: Their median distance to the most probable bin; NaN for none (cm).
     dtype: float32
@@ -1176,6 +2055,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: confusion
     doc: The share of them decoded to each bin (fraction).
     dtype: float32
@@ -1186,12 +2071,32 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
 - neurodata_type_def: GammaCycleCounts
   neurodata_type_inc: DynamicTable
   default_name: gamma_cycle_counts
   doc: Gamma cycles per theta cycle against decoded path length, in the forward sequences of each
     gamma class (Zheng et al. 2016, Figure 7).
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: gamma_class
     doc: 'slow or fast: the sequences, and the band that is counted.'
     dtype: text
@@ -1208,6 +2113,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: n_sequences
     doc: The sequences in the bin.
     dtype: int32
@@ -1216,6 +2127,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: mean_count
     doc: Their mean number of whole gamma cycles (count).
     dtype: float32
@@ -1224,6 +2141,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: sem_count
     doc: Its standard error; NaN for one sequence (count).
     dtype: float32
@@ -1232,6 +2155,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: expected_count
     doc: The number expected from running speed alone (count).
     dtype: float32
@@ -1240,12 +2169,32 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
 - neurodata_type_def: GammaPhaseCoding
   neurodata_type_inc: DynamicTable
   default_name: gamma_phase_coding
   doc: The gamma phase of spikes in the forward sequences of each gamma class, by gamma cycle and by
     place field (Zheng et al. 2016, Figures 5 and 6). Gamma phase is 0 at the trough.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: gamma_class
     doc: 'slow or fast: the sequences, and the band whose phase is taken.'
     dtype: text
@@ -1270,6 +2219,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: cut_phase
     doc: The gamma phase at which cycles begin (rad).
     dtype: float32
@@ -1278,6 +2233,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
   - name: n_spikes
     doc: The spikes; for mock cycles, their mean over repeats (count).
     dtype: float32
@@ -1286,6 +2247,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: mean_phase
     doc: Their mean gamma phase, 0 at the trough (rad).
     dtype: float32
@@ -1294,6 +2261,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
   - name: locking
     doc: The length of their mean phase vector (fraction).
     dtype: float32
@@ -1302,6 +2275,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: phase_counts
     doc: Spikes in 20° bins from 0 (count).
     dtype: float32
@@ -1312,6 +2291,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: joint_counts
     doc: Spikes in 30° bins from 0 (count).
     dtype: float32
@@ -1324,12 +2309,32 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
 - neurodata_type_def: GammaClassPrecession
   neurodata_type_inc: DynamicTable
   default_name: precession_by_gamma_class
   doc: Each place field's phase precession in the forward sequences of each gamma class (Zheng et
     al. 2016). The measures are NaN with too few spikes.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: field
     doc: The place field.
     dtype: int32
@@ -1354,6 +2359,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: precession_slope
     doc: Negative when precessing (cycles per field).
     dtype: float32
@@ -1362,6 +2373,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cycles per field
   - name: precession_rho
     doc: Kempter's signed correlation.
     dtype: float32
@@ -1370,6 +2387,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: precession_p_value
     doc: Kempter's test of that correlation, which ignores that the slope was fitted.
     dtype: float32
@@ -1378,11 +2401,31 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
 - neurodata_type_def: FieldByScoreTable
   neurodata_type_inc: DynamicTable
   default_name: fields_by_score
   doc: The shape of each place field in the cycles with the highest local or non-local scores.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: field
     doc: The place field.
     dtype: int32
@@ -1423,6 +2466,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
   - name: n_phase_spikes
     doc: The spikes behind the shape.
     dtype: int32
@@ -1431,6 +2480,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: field_shape
     doc: The rate in each seventh of the field, scaled to sum to 1 (fraction).
     dtype: float32
@@ -1441,6 +2496,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: spread
     doc: The SD of that shape along the field; 0.29 if it is flat (fraction).
     dtype: float32
@@ -1449,11 +2510,31 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
 - neurodata_type_def: DecodingScoreSummary
   neurodata_type_inc: DynamicTable
   default_name: decoding_scores
   doc: Local and non-local decoding scores by gamma state and cell group (Guardamagna et al. 2023).
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: gamma_state
     doc: medium, mixed or slow by the sequence's gamma coefficient, or all.
     dtype: text
@@ -1478,6 +2559,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: local_score
     doc: Their mean local score (probability).
     dtype: float32
@@ -1486,6 +2573,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: local_sem
     doc: Its standard error (probability).
     dtype: float32
@@ -1494,6 +2587,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: nonlocal_score
     doc: Their mean non-local score (probability).
     dtype: float32
@@ -1502,6 +2601,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: nonlocal_sem
     doc: Its standard error (probability).
     dtype: float32
@@ -1510,6 +2615,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: difference_variance
     doc: The variance of local minus non-local score.
     dtype: float32
@@ -1518,6 +2629,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: score_correlation
     doc: Pearson's r of the two scores over cycles.
     dtype: float32
@@ -1526,6 +2643,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: regrouped_local_score
     doc: The mean of local_score when the cells are dealt into groups at random (probability).
     dtype: float32
@@ -1534,6 +2657,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: regrouped_nonlocal_score
     doc: The mean of nonlocal_score when the cells are dealt into groups at random (probability).
     dtype: float32
@@ -1542,6 +2671,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: regrouped_difference_variance
     doc: The mean of difference_variance when the cells are dealt into groups at random.
     dtype: float32
@@ -1550,6 +2685,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: regrouped_score_correlation
     doc: The mean of score_correlation when the cells are dealt into groups at random.
     dtype: float32
@@ -1558,6 +2699,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: local_with_local
     doc: Pearson's r of the local score with itself some cycles later.
     dtype: float32
@@ -1568,6 +2715,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: nonlocal_with_nonlocal
     doc: Pearson's r of the non-local score with itself some cycles later.
     dtype: float32
@@ -1578,6 +2731,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: local_with_nonlocal
     doc: Pearson's r of the local score with the non-local score some cycles later.
     dtype: float32
@@ -1588,6 +2747,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: local_with_gamma
     doc: Pearson's r of the local score with the gamma coefficient some cycles later.
     dtype: float32
@@ -1598,6 +2763,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: nonlocal_with_gamma
     doc: Pearson's r of the non-local score with the gamma coefficient some cycles later.
     dtype: float32
@@ -1608,6 +2779,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: lags
     doc: Successive theta cycles (cycles).
     dtype: int32
@@ -1615,12 +2792,37 @@ groups:
     - lag
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Successive theta cycles (cycles).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cycles
 - neurodata_type_def: DecodingScoreDivergence
   neurodata_type_inc: DynamicTable
   default_name: score_divergence
   doc: How far the scores of locking and of precessing cells in the same cycle lie from being equal
     (Guardamagna et al. 2023, Figure 7). Each group's scores are first divided by their highest.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: gamma_state
     doc: medium, mixed or slow by the sequence's gamma coefficient, or all.
     dtype: text
@@ -1645,6 +2847,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: distance
     doc: The mean distance of the pair of scores from the diagonal.
     dtype: float32
@@ -1653,6 +2861,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: shuffled_distance
     doc: The same with the groups' cycles paired at random.
     dtype: float32
@@ -1661,6 +2875,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: p_value
     doc: Two-sided, of the distance against those shuffles.
     dtype: float32
@@ -1669,6 +2889,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
   - name: regrouped_distance
     doc: The mean of distance when the cells are dealt into groups at random.
     dtype: float32
@@ -1677,6 +2903,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: distance_by_level
     doc: The distance by the pair's mean score; NaN with under 10 cycles.
     dtype: float32
@@ -1687,6 +2919,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: shuffled_by_level
     doc: The same in the shuffles.
     dtype: float32
@@ -1697,6 +2935,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: levels
     doc: The centre of each bin of mean score.
     dtype: float32
@@ -1704,11 +2948,36 @@ groups:
     - level
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The centre of each bin of mean score.
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
 - neurodata_type_def: SequenceTests
   neurodata_type_inc: DynamicTable
   default_name: sequence_tests
   doc: Tests on the forward sequences of slow and fast gamma (Zheng et al. 2016), one per row.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: measure
     doc: 'What is tested: a column of sequences, or a measure of their spikes.'
     dtype: text
@@ -1741,6 +3010,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
   - name: estimate
     doc: "The effect: a regression's coefficient, a mean, or a difference of means, in the measure's unit,
       in ranks, or in radians per gamma cycle; NaN for distributions."
@@ -1750,6 +3025,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: statistic
     doc: t, U, W or χ²; for mock cycles, the shift beyond theirs.
     dtype: float32
@@ -1758,6 +3039,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: p_value
     doc: 'Not corrected for the number of tests, and two-sided except for mock_cycles. Too small for power_interaction
       and gamma_phase_by_cycle: see the manual.'
@@ -1767,22 +3054,102 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
 - neurodata_type_def: DecodedSequence
   neurodata_type_inc: TimeIntervals
   default_name: sequences
   doc: Theta cycles, cut at the phase of least firing, with the path decoded in each (Zheng et al.
-    2016) and its local and non-local scores (Guardamagna et al. 2023).
+    2016) and its local and non-local scores (Guardamagna et al. 2023). See Zheng et al. 2016,
+    https://doi.org/10.1016/j.neuron.2015.12.005
   attributes:
   - name: window
     doc: The length of a decoding window (s).
     dtype: float32
+    required: false
   - name: step
     doc: The time from one window to the next (s).
     dtype: float32
+    required: false
   - name: cut_phase
     doc: The theta phase at which sequences begin (rad).
     dtype: float32
+    required: false
+  - name: source_series
+    doc: The series that the LFP was read from, if in this file.
+    dtype:
+      target_type: TimeSeries
+      reftype: object
+    required: false
+  - name: source_cycles
+    doc: The theta cycles that were analysed, if in this file.
+    dtype:
+      target_type: TimeIntervals
+      reftype: object
+    required: false
+  - name: source_position
+    doc: The series that the animal's position was read from, if in this file.
+    dtype:
+      target_type: TimeSeries
+      reftype: object
+    required: false
+  - name: source_units
+    doc: The units whose spikes were decoded, if in this file.
+    dtype:
+      target_type: DynamicTable
+      reftype: object
+    required: false
+  - name: parameters
+    doc: The parameters that were used, as the text of a config file in TOML.
+    dtype: text
+    required: false
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
+  - name: start_time
+    doc: The cut at which the sequence begins (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
+  - name: stop_time
+    doc: The next cut (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
   - name: cycle
     doc: The cycle whose falling zero crossing lies in the sequence.
     dtype: int32
@@ -1791,6 +3158,7 @@ groups:
     - row
     shape:
     - null
+    quantity: '?'
   - name: position
     doc: The animal's linear position in the middle of the sequence (cm).
     dtype: float32
@@ -1799,6 +3167,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
+    quantity: '?'
   - name: direction
     doc: 1 if the animal runs towards higher linear positions, else -1.
     dtype: int32
@@ -1807,6 +3182,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+    quantity: '?'
   - name: speed
     doc: The animal's speed in the middle of the sequence (cm/s).
     dtype: float32
@@ -1815,6 +3197,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm/s
+    quantity: '?'
   - name: n_cells
     doc: The number of place cells that fired.
     dtype: int32
@@ -1823,6 +3212,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
+    quantity: '?'
   - name: n_spikes
     doc: The number of their spikes.
     dtype: int32
@@ -1831,6 +3227,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
+    quantity: '?'
   - name: slope
     doc: Of the fitted line, positive in the direction of travel (cm/s).
     dtype: float32
@@ -1839,6 +3242,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm/s
+    quantity: '?'
   - name: x_span
     doc: 'The length of the decoded path: |slope| × t_span (cm).'
     dtype: float32
@@ -1847,6 +3257,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
+    quantity: '?'
   - name: t_span
     doc: From the first fitted window's centre to the last one's (s).
     dtype: float32
@@ -1855,6 +3272,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
+    quantity: '?'
   - name: fit_start_time
     doc: The centre of the first fitted window (s).
     dtype: float32
@@ -1863,6 +3287,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
+    quantity: '?'
   - name: fit_start_ahead
     doc: The line's distance ahead of `position` at that time (cm).
     dtype: float32
@@ -1871,6 +3302,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
+    quantity: '?'
   - name: r2
     doc: The share of the posterior's variance that the line explains (fraction).
     dtype: float32
@@ -1879,6 +3317,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
+    quantity: '?'
   - name: prediction_error
     doc: The line's mean distance ahead of the animal (cm).
     dtype: float32
@@ -1887,6 +3332,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
+    quantity: '?'
   - name: accuracy
     doc: The ranks of slope and prediction error combined, from 0 (most accurate) to 1; NaN unless
       the sequence is significant and forward (rank).
@@ -1896,6 +3348,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rank
+    quantity: '?'
   - name: p_r2
     doc: R² against circularly shifted posteriors; liberal, see p_order.
     dtype: float32
@@ -1904,6 +3363,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
   - name: p_residual
     doc: The residuals against the same shuffles; liberal, see p_order.
     dtype: float32
@@ -1912,6 +3378,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
   - name: significant
     doc: By either of Zheng's rules. They admit a representation that stands still.
     dtype: bool
@@ -1920,6 +3393,7 @@ groups:
     - row
     shape:
     - null
+    quantity: '?'
   - name: p_order
     doc: Two-sided p of the cells' firing order against their fields, by permuting the cells; never
       below 0.05 with fewer than 4 of them.
@@ -1929,6 +3403,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
   - name: gamma_class
     doc: slow or fast if the sequence is significant and above the median power in that band only,
       else none; none throughout without LFP.
@@ -1938,6 +3419,7 @@ groups:
     - row
     shape:
     - null
+    quantity: '?'
   - name: slow_gamma_power
     doc: Mean wavelet power in decoding.slow_gamma_hz (SD over the recording).
     dtype: float32
@@ -1946,6 +3428,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD over the recording
     quantity: '?'
   - name: fast_gamma_power
     doc: Mean wavelet power in decoding.fast_gamma_hz (SD over the recording).
@@ -1955,6 +3443,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD over the recording
     quantity: '?'
   - name: slow_gamma_cycles
     doc: The whole slow gamma cycles, trough to trough, in the sequence (count).
@@ -1964,6 +3458,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
     quantity: '?'
   - name: fast_gamma_cycles
     doc: The whole fast gamma cycles, trough to trough, in the sequence (count).
@@ -1973,6 +3473,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
     quantity: '?'
   - name: gamma_coefficient
     doc: The balance of its mean gamma powers, from -1 (medium) to 1 (slow).
@@ -1982,6 +3488,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
   - name: local_score
     doc: The probability near the animal, summed over windows, decoded from all place cells; NaN
@@ -1992,6 +3504,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
   - name: nonlocal_score
     doc: The probability along the best forward line and not near the animal, summed over windows,
       decoded from all place cells; NaN with too few spikes (probability).
@@ -2001,6 +3520,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
   - name: local_score_locking
     doc: The probability near the animal, summed over windows, decoded from phase-locking cells; NaN
       with too few spikes (probability).
@@ -2010,6 +3536,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
   - name: nonlocal_score_locking
     doc: The probability along the best forward line and not near the animal, summed over windows,
@@ -2020,6 +3552,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
   - name: local_score_intermediate
     doc: The probability near the animal, summed over windows, decoded from intermediate cells; NaN
@@ -2030,6 +3568,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
   - name: nonlocal_score_intermediate
     doc: The probability along the best forward line and not near the animal, summed over windows,
@@ -2040,6 +3584,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
   - name: local_score_precessing
     doc: The probability near the animal, summed over windows, decoded from precessing cells; NaN
@@ -2050,6 +3600,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
   - name: nonlocal_score_precessing
     doc: The probability along the best forward line and not near the animal, summed over windows,
@@ -2060,6 +3616,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
   - name: posterior
     doc: One row per window, the first beginning at start_time, over the bins of `positions`
@@ -2072,9 +3634,17 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
   - name: posterior_index
     doc: Where each row's part of posterior ends.
     neurodata_type_inc: VectorIndex
+    quantity: '?'
   - name: distance_ahead
     doc: The distance along the track from `position` to each bin, positive in the direction of
       travel (cm).
@@ -2086,6 +3656,13 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
+    quantity: '?'
   - name: positions
     doc: The linear position of each bin (cm).
     dtype: float32
@@ -2093,11 +3670,83 @@ groups:
     - position
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The linear position of each bin (cm).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
+    quantity: '?'
+  - name: record
+    doc: 'How this result was made: the kind, key, value and reason of each option, guess, warning and
+      package version.'
+    dtype: text
+    dims:
+    - item
+    - field
+    shape:
+    - null
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: 'How this result was made: the kind, key, value and reason of each option, guess,
+        warning and package version.'
+    quantity: '?'
 - neurodata_type_def: LapTable
   neurodata_type_inc: TimeIntervals
   default_name: laps
   doc: Runs from one end of the track to another, or once around it.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
+  - name: start_time
+    doc: When the animal left one end (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
+  - name: stop_time
+    doc: When it reached another, or closed the loop (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
   - name: direction
     doc: +1 towards higher linear position, -1 towards lower, on arrival.
     dtype: int32
@@ -2106,6 +3755,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
   - name: start_position
     doc: The linear position at the start (cm).
     dtype: float32
@@ -2114,6 +3769,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
   - name: stop_position
     doc: The linear position at the stop (cm).
     dtype: float32
@@ -2122,3 +3783,9 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm

@@ -5,6 +5,20 @@ groups:
   default_name: cycle_rejections
   doc: How many candidate cycles (pairs of consecutive candidate troughs) each rule rejected.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: reason
     doc: The rule. A candidate counts under the first that it breaks.
     dtype: text
@@ -21,10 +35,19 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
 - neurodata_type_def: TSC
   neurodata_type_inc: DynamicTable
   default_name: tsc
-  doc: Theta-nested spectral components (Lopes-dos-Santos et al. 2018), by rising frequency.
+  doc: "Theta-nested spectral components (Lopes-dos-Santos et al. 2018), by rising frequency. A cycle's
+    signature is its spectrum above theta: the wavelet amplitude of the supra-theta LFP at each frequency,
+    averaged over the cycle. A component is a way in which signatures vary from cycle to cycle, and a
+    cycle's strength is how much of it that cycle has. See Lopes-dos-Santos et al. 2018, https://doi.org/10.1016/j.neuron.2018.09.031"
   attributes:
   - name: explained_variance
     doc: The components' share of the fitted signatures' variance (fraction).
@@ -34,7 +57,37 @@ groups:
     doc: The number of fitted cycles.
     dtype: int32
     required: false
+  - name: source_series
+    doc: The series that the LFP was read from, if in this file.
+    dtype:
+      target_type: TimeSeries
+      reftype: object
+    required: false
+  - name: source_cycles
+    doc: The theta cycles that were analysed, if in this file.
+    dtype:
+      target_type: TimeIntervals
+      reftype: object
+    required: false
+  - name: parameters
+    doc: The parameters that were used, as the text of a config file in TOML.
+    dtype: text
+    required: false
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: peak_frequency
     doc: The frequency with the largest weight (Hz).
     dtype: float32
@@ -43,6 +96,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
+    quantity: '?'
   - name: weights
     doc: Strength is weights · (signature - mean_signature) (1/V).
     dtype: float32
@@ -53,6 +113,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: 1/V
   - name: threshold
     doc: Cycles above this strength are strong (Equation 1) (SD).
     dtype: float32
@@ -61,6 +127,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD
+    quantity: '?'
   - name: pattern
     doc: The change in the fitted signatures per SD of strength (V).
     dtype: float32
@@ -71,6 +144,13 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V
+    quantity: '?'
   - name: pattern_frequency
     doc: The peak of the pattern that lies uphill of peak_frequency. Weights also cancel other
       components, so this is nearer to the oscillation's own frequency (Hz).
@@ -80,6 +160,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
+    quantity: '?'
   - name: skewness
     doc: Of strength over the fitted cycles.
     dtype: float32
@@ -88,6 +175,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
   - name: p_value
     doc: The chance of such a skewness with the same theta and spectrum but no bursts.
@@ -97,6 +190,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
   - name: reliability
     doc: The correlation between its strengths as fitted on each of two halves of the cycles.
@@ -106,6 +205,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
   - name: frequencies
     doc: The frequency axis (Hz).
@@ -114,6 +219,17 @@ groups:
     - frequency
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The frequency axis (Hz).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: mean_signature
     doc: The mean signature of the fitted cycles (V).
     dtype: float32
@@ -121,6 +237,18 @@ groups:
     - frequency
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The mean signature of the fitted cycles (V).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V
+    quantity: '?'
   - name: preferred_phase
     doc: The theta phase at which its strength is highest (rad).
     dtype: float32
@@ -129,6 +257,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
     quantity: '?'
   - name: strength_by_phase
     doc: Mean instantaneous strength, over the cycles of exploration (z-score).
@@ -140,6 +274,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: z-score
     quantity: '?'
   - name: amplitude_by_phase
     doc: The raw LFP's mean wavelet amplitude in its strong cycles (V).
@@ -153,6 +293,12 @@ groups:
     - null
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V
     quantity: '?'
   - name: autocorrelation
     doc: Of strength within unbroken runs of cycles, from a lag of one cycle.
@@ -164,6 +310,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
   - name: speed_correlation
     doc: Of strength with speed over moving cycles, all speeds weighing alike (Spearman's ρ).
@@ -173,6 +325,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Spearman's ρ
     quantity: '?'
   - name: strength_by_speed
     doc: Mean strength in equally filled bins of speed (SD).
@@ -184,6 +342,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD
     quantity: '?'
   - name: phases
     doc: The centres of the theta phase bins (rad).
@@ -192,6 +356,17 @@ groups:
     - phase
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The centres of the theta phase bins (rad).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
     quantity: '?'
   - name: mean_amplitude_by_phase
     doc: The raw LFP's mean wavelet amplitude in all cycles of exploration (V).
@@ -202,6 +377,17 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The raw LFP's mean wavelet amplitude in all cycles of exploration (V).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V
     quantity: '?'
   - name: speeds
     doc: The mean speed in each bin (cm/s).
@@ -210,15 +396,104 @@ groups:
     - speed
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The mean speed in each bin (cm/s).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm/s
+    quantity: '?'
+  - name: cycle_start_time
+    doc: The start of each cycle, in the order of the table of cycles (s).
+    dtype: float32
+    dims:
+    - cycle
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The start of each cycle, in the order of the table of cycles (s).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
+    quantity: '?'
+  - name: tsc_strength
+    doc: Each cycle's strength in each component; NaN for a cycle that was left out (SD over the
+      fitted cycles).
+    dtype: float32
+    dims:
+    - cycle
+    - component
+    shape:
+    - null
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Each cycle's strength in each component; NaN for a cycle that was left out (SD
+        over the fitted cycles).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD over the fitted cycles
+    quantity: '?'
+  - name: tsc_strong
+    doc: Whether that strength is above the component's threshold.
+    dtype: bool
+    dims:
+    - cycle
+    - component
+    shape:
+    - null
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Whether that strength is above the component's threshold.
+    quantity: '?'
+  - name: record
+    doc: 'How this result was made: the kind, key, value and reason of each option, guess, warning and
+      package version.'
+    dtype: text
+    dims:
+    - item
+    - field
+    shape:
+    - null
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: 'How this result was made: the kind, key, value and reason of each option, guess,
+        warning and package version.'
     quantity: '?'
 - neurodata_type_def: ThetaCycleTable
   neurodata_type_inc: TimeIntervals
   default_name: cycles
-  doc: Theta cycles, trough to trough, by the rules of Lopes-dos-Santos et al. 2018.
+  doc: Theta cycles, trough to trough, by the rules of Lopes-dos-Santos et al. 2018. See
+    Lopes-dos-Santos et al. 2018, https://doi.org/10.1016/j.neuron.2018.09.031
   attributes:
   - name: reference
     doc: 'What theta was taken from: lfp, spikes for pooled spiking, or table for the bounds alone.'
     dtype: text
+    required: false
   - name: gamma_source
     doc: Where the two bands were measured.
     dtype: text
@@ -232,7 +507,69 @@ groups:
       wave whose peak a row holds, from trough to trough (rad).
     dtype: float32
     required: false
+  - name: electrode_id
+    doc: The id of the electrode that theta was taken from (id).
+    dtype: int32
+    required: false
+  - name: source_series
+    doc: The series that the LFP was read from, if in this file.
+    dtype:
+      target_type: TimeSeries
+      reftype: object
+    required: false
+  - name: source_position
+    doc: The series that the animal's position was read from, if in this file.
+    dtype:
+      target_type: TimeSeries
+      reftype: object
+    required: false
+  - name: parameters
+    doc: The parameters that were used, as the text of a config file in TOML.
+    dtype: text
+    required: false
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
+  - name: start_time
+    doc: The first trough, or the start in the table named by source (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
+  - name: stop_time
+    doc: The second trough, or the stop in the table named by source (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
   - name: peak_time
     doc: The peak, where theta phase is 0 (s).
     dtype: float32
@@ -241,6 +578,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
+    quantity: '?'
   - name: rising_zero_time
     doc: The zero crossing before the peak (s).
     dtype: float32
@@ -249,6 +593,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
+    quantity: '?'
   - name: falling_zero_time
     doc: The zero crossing after the peak (s).
     dtype: float32
@@ -257,6 +608,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
+    quantity: '?'
   - name: amplitude
     doc: Half the height of the peak above the mean of both troughs (V, or spikes/s if the reference
       is spiking).
@@ -266,6 +624,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V, or spikes/s if the reference is spiking
+    quantity: '?'
   - name: rise_decay_asymmetry
     doc: The share of the cycle spent rising; 0.5 is symmetric (fraction).
     dtype: float32
@@ -274,6 +639,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
+    quantity: '?'
   - name: peak_trough_asymmetry
     doc: The share of the cycle spent above zero; 0.5 is symmetric (fraction).
     dtype: float32
@@ -282,6 +654,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
+    quantity: '?'
   - name: theta_delta_ratio
     doc: Theta power over delta power around the cycle (ratio).
     dtype: float32
@@ -290,6 +669,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: ratio
+    quantity: '?'
   - name: state
     doc: moving, still, REM, or unknown where there is no position.
     dtype: text
@@ -298,6 +684,7 @@ groups:
     - row
     shape:
     - null
+    quantity: '?'
   - name: speed
     doc: The animal's mean speed; NaN where there is no position (cm/s).
     dtype: float32
@@ -306,6 +693,13 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm/s
+    quantity: '?'
   - name: exploring
     doc: Whether the animal moves or, if no cycle is tracked, theta outweighs delta. The cycle rules
       also pass chance waves in rest, and this leaves those out.
@@ -315,6 +709,7 @@ groups:
     - row
     shape:
     - null
+    quantity: '?'
   - name: icpc
     doc: "Theta synchrony over this cycle and its two neighbours, from 0 to 1: the mean of the synchrony
       table's pairs that are in_overall. NaN where theta is weak."
@@ -324,6 +719,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
   - name: pair_icpc
     doc: The same for each row of the synchrony table.
@@ -335,6 +736,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
   - name: slow_gamma_power
     doc: Mean power in the slow band of the gamma coefficient (SD from the mean in running).
@@ -344,6 +751,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD from the mean in running
     quantity: '?'
   - name: medium_gamma_power
     doc: Mean power in the medium band of the gamma coefficient (SD from the mean in running).
@@ -353,6 +766,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD from the mean in running
     quantity: '?'
   - name: gamma_coefficient
     doc: "The balance of the cycle's mean gamma powers: -1 is medium alone, +1 is slow alone."
@@ -362,6 +781,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
   - name: stage
     doc: The task stage; empty if it is in none.
@@ -382,6 +807,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD from the baseline's mean
     quantity: '?'
   - name: slow_gamma_amplitude
     doc: The mean envelope in stages.slow_gamma_hz (V).
@@ -391,6 +822,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V
     quantity: '?'
   - name: mid_gamma_amplitude
     doc: The mean envelope in stages.mid_gamma_hz (V).
@@ -400,6 +837,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V
     quantity: '?'
   - name: tsc_strength
     doc: Strength in each row of the tsc table (SD over the fitted cycles).
@@ -411,6 +854,12 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD over the fitted cycles
     quantity: '?'
   - name: tsc_strong
     doc: Whether the strength is above that component's threshold.
@@ -431,6 +880,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
     quantity: '?'
   - name: theta_state
     doc: 'Whether the cycle lies in a true theta state: running, REM sleep, or a run of cycles in which
@@ -459,6 +914,17 @@ groups:
     - landmark
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Every trough, zero crossing and peak, also between the cycles (s).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
     quantity: '?'
   - name: landmark_phases
     doc: The unwrapped theta phase at each, which runs linearly between them (rad).
@@ -467,6 +933,17 @@ groups:
     - landmark
     shape:
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The unwrapped theta phase at each, which runs linearly between them (rad).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
     quantity: '?'
   - name: phase_intervals
     doc: The start and stop of each stretch in which phase is known (s).
@@ -477,6 +954,17 @@ groups:
     shape:
     - null
     - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The start and stop of each stretch in which phase is known (s).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
     quantity: '?'
   - name: sweep_length
     doc: "The length of the sweep that holds the cycle's falling zero crossing; NaN outside running. One
@@ -488,6 +976,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
     quantity: '?'
   - name: sweep_sd
     doc: The SD of what that length may truly be (cm).
@@ -497,6 +991,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
     quantity: '?'
   - name: sweep_angle
     doc: In an open field, the sweep's angle from the heading, positive to the left (from x towards
@@ -507,6 +1007,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
     quantity: '?'
   - name: sweep_arm
     doc: In a maze, the likeliest arm of sweep_forks that the sweep enters; -1 if it reaches no
@@ -517,6 +1023,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
   - name: sweep_arm_probability
     doc: The probability of that arm, if all were equally likely beforehand (probability).
@@ -526,12 +1038,50 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
+  - name: record
+    doc: 'How this result was made: the kind, key, value and reason of each option, guess, warning and
+      package version.'
+    dtype: text
+    dims:
+    - item
+    - field
+    shape:
+    - null
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: 'How this result was made: the kind, key, value and reason of each option, guess,
+        warning and package version.'
     quantity: '?'
 - neurodata_type_def: IntrinsicModeTable
   neurodata_type_inc: DynamicTable
   default_name: imfs
   doc: The intrinsic mode functions of the reference channel, fastest first, then the residue.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: frequency
     doc: Mean instantaneous frequency, weighted by squared amplitude (Hz).
     dtype: float32
@@ -540,6 +1090,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
   - name: rms
     doc: Root mean square about the local mean (V).
     dtype: float32
@@ -548,6 +1104,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V
   - name: theta_share
     doc: Its share of the channel's power in the theta band (fraction).
     dtype: float32
@@ -556,6 +1118,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
   - name: role
     doc: 'The signal that it is part of: supra, theta or low.'
     dtype: text
@@ -569,6 +1137,20 @@ groups:
   default_name: example_trace
   doc: A few seconds of the reference signal around a typical theta cycle, one row per sample.
   datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
   - name: time
     doc: The time of the sample (s).
     dtype: float32
@@ -577,6 +1159,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
   - name: raw
     doc: The reference channel, or the pooled firing rate (V, or spikes/s if the reference is
       spiking).
@@ -586,6 +1174,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V, or spikes/s if the reference is spiking
   - name: theta
     doc: The theta signal; from spiking, it peaks at least firing (V, or spikes/s if the reference
       is spiking).
@@ -595,6 +1189,12 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V, or spikes/s if the reference is spiking
   - name: supra_theta
     doc: The supra-theta signal (V).
     dtype: float32
@@ -603,4 +1203,10 @@ groups:
     - row
     shape:
     - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V
     quantity: '?'

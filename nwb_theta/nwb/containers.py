@@ -8,9 +8,10 @@ import pandas as pd
 from hdmf.common import DynamicTable, DynamicTableRegion, VectorIndex
 from hdmf.container import AbstractContainer
 from hdmf.data_utils import DataIO
-from pynwb import NWBFile, TimeSeries
+from pynwb import NWBFile, ProcessingModule, TimeSeries
 
 from nwb_theta.errors import ThetaError
+from nwb_theta.nwb.assembling import Found, assembled, chosen_module, is_result
 from nwb_theta.nwb.format import (
     CONTENTS,
     FORMAT_VERSION,
@@ -20,8 +21,7 @@ from nwb_theta.nwb.format import (
     require_compatible,
 )
 from nwb_theta.nwb.modules import no_such_module
-from nwb_theta.nwb.results import BOOKKEEPING, Results, Samples, cells, plain
-from nwb_theta.tables import as_dataframe
+from nwb_theta.nwb.results import Results, Samples, cells, plain
 
 HOLDER = "the NWBFile"
 
@@ -31,26 +31,35 @@ def is_ours(item: Any) -> bool:
 
 
 def our_modules(nwbfile: NWBFile) -> list[str]:
-    modules = nwbfile.processing.items()
-    return [name for name, module in modules if is_ours(module.data_interfaces.get(MARKER))]
+    """Those that a run wrote."""
+    return [name for name, module in nwbfile.processing.items() if _is_run(module)]
+
+
+def _is_run(module: ProcessingModule) -> bool:
+    return hasattr(module.data_interfaces.get(MARKER), CONTENTS)
 
 
 def read_containers(nwbfile: NWBFile, name: str) -> Results:
     if not isinstance(nwbfile, NWBFile):
-        raise ThetaError(f"Results are read from a path or an NWBFile, not {type(nwbfile)}.")
-    if name not in (names := our_modules(nwbfile)):
-        raise no_such_module(name, HOLDER.capitalize(), names)
-    held = nwbfile.processing[name].data_interfaces
-    require_compatible(getattr(held[MARKER], FORMAT_VERSION), HOLDER)
-    members = {key: held[key] for key in written(held[MARKER]) if key in held}
+        kind = type(nwbfile).__name__
+        raise ThetaError(f"Results are read from a path or an NWBFile, and this is a {kind}.")
+    modules, runs = nwbfile.processing, our_modules(nwbfile)
+    names = [key for key, x in modules.items() if any(map(is_ours, x.data_interfaces.values()))]
+    if (name := chosen_module(name, runs, names)) not in names:
+        raise no_such_module(name, "The NWBFile", names)
+    held = modules[name].data_interfaces
+    if name in runs:
+        require_compatible(getattr(held[MARKER], FORMAT_VERSION), HOLDER)
+    contents = written(held[MARKER]) if name in runs else []
     return Results(
-        {key: _frame(item) for key, item in members.items() if is_ours(item)},
-        {key: partial(_samples, x) for key, x in members.items() if isinstance(x, TimeSeries)},
+        assembled([_found(item) for item in held.values() if is_ours(item)], contents),
+        {x: partial(_samples, held[x]) for x in contents if isinstance(held.get(x), TimeSeries)},
         nwbfile.identifier.removesuffix(RESULTS_FILE_SUFFIX),
         nwbfile.session_start_time,
         nwbfile.session_id,
         nwbfile.subject.subject_id if nwbfile.subject else None,
         name,
+        is_run=name in runs,
     )
 
 
@@ -59,25 +68,43 @@ def written(marker: DynamicTable) -> list[str]:
     return plain(_values(getattr(marker, CONTENTS))).tolist()
 
 
+def frame_of(table: DynamicTable) -> pd.DataFrame:
+    """As `read` would give it."""
+    return _found(table).frame()
+
+
+def provenance_of(table: DynamicTable) -> pd.DataFrame:
+    """How one of our tables was made: from its own record, or from that of its run."""
+    if isinstance(table.parent, ProcessingModule) and _is_run(table.parent):
+        marker = table.parent.data_interfaces[MARKER]
+        if table.name in written(marker):
+            return frame_of(marker)
+    return assembled([_found(table)], [])[MARKER]
+
+
 def _values(data: Any) -> Any:
     data = data.data if isinstance(data, DataIO) else data
     return data[:] if hasattr(data, "__len__") and not isinstance(data, str) else data
 
 
-def _frame(table: DynamicTable) -> pd.DataFrame:
+def _found(table: DynamicTable) -> Found:
     columns = {}
     for name in table.colnames:
         column, ends = table[name], None
         if isinstance(column, VectorIndex):
             column, ends = column.target, _values(column.data)
-        ids = _values(column.table.id.data) if isinstance(column, DynamicTableRegion) else None
+        if name == "timeseries" or isinstance(column, VectorIndex):
+            continue
+        target = column.table if isinstance(column, DynamicTableRegion) else None
+        by_row = target is None or is_ours(target) or "start_time" in target.colnames
+        ids = None if by_row else _values(column.table.id.data)
         columns[name] = cells(_values(column.data), ends, ids)
-    constants = {
+    fields = {
         key: plain(_values(value))
         for key, value in table.fields.items()
-        if key not in BOOKKEEPING and not isinstance(value, AbstractContainer | dict)
+        if is_result(key) and not isinstance(value, AbstractContainer | dict)
     }
-    return as_dataframe(columns, constants)
+    return Found(table.name, table.neurodata_type, columns, fields)
 
 
 def _samples(series: TimeSeries) -> Samples:

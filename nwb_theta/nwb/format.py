@@ -18,6 +18,10 @@ FORMAT_VERSION = "format_version"
 SOURCE_SERIES = "source_series"
 CONTENTS = "contents"
 
+PARAMETERS = "parameters"
+RECORD = "record"
+"""These two stand in for the provenance in a result that was returned alone."""
+
 FAILED = "failed"
 """In the provenance: a step that ended in an error. Its run is replaced without --overwrite."""
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from nwb_theta.nwb.format import NAMESPACE, VERSION
-from nwb_theta.nwb.schema import StoredType, stored_types
+from nwb_theta.nwb.stored_types import StoredType, stored_types
 from nwb_theta.tables import Entry
 
 _ORDER = {"theta": 0, "laminar": 1, "spatial": 2, "population": 3, "further": 4, "provenance": 9}

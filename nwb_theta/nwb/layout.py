@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.nwb.main_types import MAIN_TYPES
 from nwb_theta.recording import Origin, Recording
 from nwb_theta.tables import Entry, Series, Stored, Table
 
@@ -21,6 +22,7 @@ class Column:
     """If it is ragged: where each row's values end."""
     target: str | None = None
     """If it is a region: a table of the module, or an absolute path in the file."""
+    unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class FlatTable:
     ids: Ints
     columns: dict[str, Column]
     constants: dict[str, Any] = field(default_factory=dict)
+    attributes: dict[str, dict[str, str]] = field(default_factory=dict)
+    """Those of each constant that is a dataset."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +106,7 @@ def lay_out(stored: Sequence[Stored], recording: Recording) -> Module:
     for item in stored:
         if isinstance(item, Table):
             parts.setdefault(item.name, []).append(item)
-    tables = {name: _joined(group) for name, group in parts.items() if any(map(len, group))}
+    tables = {name: joined(group) for name, group in parts.items() if any(map(len, group))}
     series = {x.name: x for x in stored if isinstance(x, Series) and x.signal.grid.size}
     if shared := set(tables) & set(series):
         raise ValueError(f"Both a table and a series: {shared}")
@@ -128,24 +132,30 @@ def _targets(stored: Iterable[Stored]) -> set[str]:
     return {entry.refers_to for x in tables for entry, _ in x.filled() if entry.refers_to}
 
 
-def _joined(parts: list[Table]) -> FlatTable:
+def joined(parts: list[Table]) -> FlatTable:
     name = parts[0].name
     typed = [part for part in parts if part.nwb_type]
     if len(typed) != 1:
         raise ValueError(f"{name} needs one typed table, and has {len(typed)}")
     base = typed[0]
-    table = FlatTable(base.nwb_type, base.description(), np.arange(len(base)), {})
+    main = MAIN_TYPES.get(str(base.nwb_type))
+    description = main.described(base.description()) if main else base.description()
+    table, scalars = FlatTable(base.nwb_type, description, np.arange(len(base)), {}), []
     for part in [base, *(part for part in parts if part is not base)]:
         for entry, values in part.filled():
             if entry.name in table.columns or entry.name in table.constants:
                 raise ValueError(f"{name}.{entry.name} is given twice")
             if not entry.per_row:
                 table.constants[entry.name] = _typed(values, entry, name)
+                if entry.dims:
+                    table.attributes[entry.name] = entry.attributes
+                else:  # an attribute can have no description of its own
+                    scalars.append(f"Attribute {entry.name}: {entry.description}")
             elif len(values) != len(base):
                 raise ValueError(f"{name}.{entry.name} has {len(values)} of {len(base)} rows")
             else:
                 table.columns[entry.name] = _column(values, entry, name)
-    return table
+    return replace(table, description="\n".join([description, *scalars]))
 
 
 def _column(values: Any, entry: Entry, table: str) -> Column:
@@ -154,7 +164,8 @@ def _column(values: Any, entry: Entry, table: str) -> Column:
         ends = np.cumsum([len(cell) for cell in values])
         filled = [cell for cell in values if len(cell)]
         values = np.concatenate(filled) if filled else np.empty((0,) * (1 + len(entry.dims)))
-    return Column(entry.description, _typed(values, entry, table), ends, entry.refers_to)
+    typed = _typed(values, entry, table)
+    return Column(entry.description, typed, ends, entry.refers_to, entry.stored_unit)
 
 
 def _typed(values: Any, entry: Entry, table: str) -> NDArray[Any]:

@@ -4,40 +4,71 @@ import os
 from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
 import pandas as pd
 
 from nwb_theta.errors import ThetaError
+from nwb_theta.nwb.assembling import Found, assembled, chosen_module, is_result
 from nwb_theta.nwb.format import (
     CONTENTS,
     DEFAULT_NAME,
     MARKER,
     RESULTS_FILE_SUFFIX,
     require_compatible,
+    text,
 )
 from nwb_theta.nwb.labels import as_path
+from nwb_theta.nwb.links import local, local_members, resolve, values_at
 from nwb_theta.nwb.modules import (
     format_version,
     has_results_identifier,
     is_our_table,
+    modules_in,
     no_such_module,
     our_modules,
     reading,
     text_at,
     untyped_modules,
 )
-from nwb_theta.nwb.results import BOOKKEEPING, Results, Samples, cells, plain
-from nwb_theta.tables import as_dataframe
+from nwb_theta.nwb.results import Results, Samples, cells, plain
 
 if TYPE_CHECKING:
     from pynwb import NWBFile
 
 
 def read(source: "str | os.PathLike[str] | NWBFile", name: str = DEFAULT_NAME) -> Results:
-    """The results in the processing module `name` of a file, or of an open NWBFile."""
+    """Read the results in one processing module.
+
+    Tables are found by their type, so the module may also be one that you built yourself. Each
+    gets the name that a run gives it, such as `cycles`, unless the module has several of its type.
+
+    Parameters
+    ----------
+    source
+        The path of an NWB file, or an NWBFile.
+    name
+        The processing module. It may be left out if the file's only results are in one of yours.
+
+    Returns
+    -------
+    Results
+        A DataFrame for each table. Series, such as theta phase, are read when they are asked for.
+
+    Examples
+    --------
+    >>> from datetime import UTC, datetime
+    >>> import nwb_theta, pynwb
+    >>> cycles = nwb_theta.ThetaCycleTable(name="my_cycles")
+    >>> cycles.add_row(start_time=1.0, stop_time=1.125)
+    >>> nwbfile = pynwb.NWBFile("A session", "day1", datetime.now(UTC))
+    >>> _ = nwbfile.create_processing_module("mine", "My own analysis").add(cycles)
+    >>> nwb_theta.read(nwbfile, "mine").cycles
+       start_time  stop_time
+    0         1.0      1.125
+    """
     if not isinstance(source, str | os.PathLike):
         from nwb_theta.nwb.containers import read_containers
 
@@ -65,21 +96,20 @@ def read_module(file: h5py.File, name: str, path: Path) -> Results:
             f"The results named {name!r} in {path.name} lost their types and axes when they were "
             "written. Annotate the file again, with --overwrite."
         )
-    if name not in (names := our_modules(file)):
+    modules, runs = modules_in(file), our_modules(file)
+    names = [key for key, x in modules.items() if any(map(is_our_table, local_members(x).values()))]
+    if (name := chosen_module(name, runs, names)) not in names:
         raise no_such_module(name, path.name, names)
-    module = file["processing"][name]
-    require_compatible(format_version(module), path.name)
-    members = {
-        key: module[key]
-        for key in plain(module[MARKER][CONTENTS]).tolist()
-        if "/" not in key and key in module
-    }
-    folder = path.resolve().parent
+    members, folder = local_members(modules[name]), path.resolve().parent
+    if name in runs:
+        require_compatible(format_version(modules[name]), path.name)
+    written = plain(members[MARKER][CONTENTS]).tolist() if name in runs else []
+    found = [_found(key, item, folder) for key, item in members.items() if is_our_table(item)]
     return Results(
-        {key: _frame(item) for key, item in members.items() if is_our_table(item)},
+        assembled(found, written),
         {
             key: partial(_read_series, path.absolute(), item.name, item.attrs["object_id"])
-            for key, item in members.items()
+            for key, item in ((key, members[key]) for key in written if key in members)
             if "data" in item and "colnames" not in item.attrs
         },
         (text_at(file, "identifier", folder) or "").removesuffix(RESULTS_FILE_SUFFIX),
@@ -88,6 +118,7 @@ def read_module(file: h5py.File, name: str, path: Path) -> Results:
         text_at(file, "general/subject/subject_id", folder),
         name,
         path,
+        is_run=name in runs,
     )
 
 
@@ -96,16 +127,43 @@ def _moment(written: str | None) -> datetime | None:
     return None if pd.isna(moment) else moment.to_pydatetime()
 
 
-def _frame(table: h5py.Group) -> pd.DataFrame:
-    names = plain(table.attrs["colnames"]).tolist()
-    columns = {}
-    for name in names:
-        column, index = table[name], table.get(f"{name}_index")
-        ids = table.file[column.attrs["table"]]["id"][()] if "table" in column.attrs else None
-        columns[name] = cells(column, None if index is None else index[()], ids)
-    arrays = {key: x for key, x in table.items() if "neurodata_type" not in x.attrs}
-    fields = {**table.attrs, **arrays}
-    return as_dataframe(columns, {x: plain(fields[x]) for x in fields if x not in BOOKKEEPING})
+def _found(name: str, table: h5py.Group, folder: Path) -> Found:
+    members = local_members(table)
+    # pynwb lists no columns for a table without rows.
+    listed = plain(table.attrs["colnames"]).tolist() or [
+        key for key, x in members.items() if text(x.attrs.get("neurodata_type")) == "VectorData"
+    ]
+    columns = {
+        key: _column(table, key, folder)
+        for key in listed
+        if key != "timeseries" and f"{key}_index_index" not in table
+    }
+    arrays = {
+        key: x
+        for key, x in members.items()
+        if isinstance(x, h5py.Dataset) and "neurodata_type" not in x.attrs
+    }
+    fields = {key: plain(x) for key, x in {**table.attrs, **arrays}.items() if is_result(key)}
+    return Found(name, text(table.attrs["neurodata_type"]), columns, fields)
+
+
+def _column(table: h5py.Group, name: str, folder: Path) -> Any:
+    column, index = local(table, name), local(table, f"{name}_index")
+    is_ragged = index is not None and "target" in index.attrs
+    ids = None
+    if column is not None and "table" in column.attrs:
+        target = table.file[column.attrs["table"]]
+        if not is_our_table(target) and "start_time" not in target:
+            ids = _linked(target, "id", folder)
+    return cells(_linked(table, name, folder), index[()] if is_ragged else None, ids)
+
+
+def _linked(group: h5py.Group, name: str, folder: Path) -> Any:
+    if (values := values_at(group, name, folder)) is None:
+        other = getattr(resolve(group, name), "filename", None)
+        fault = f"in {other}, which cannot be read. Put that file back" if other else "missing"
+        raise ThetaError(f"{group.name}/{name} is {fault}.")
+    return values
 
 
 def _read_series(path: Path, place: str, object_id: str) -> Samples:

@@ -11,6 +11,7 @@ import numpy as np
 
 from nwb_theta.errors import ThetaError
 from nwb_theta.nwb.format import (
+    CONTENTS,
     FAILED,
     FORMAT_VERSION,
     MARKER,
@@ -80,7 +81,11 @@ def modules_in(file: h5py.File) -> dict[str, h5py.Group]:
 
 def our_modules(file: h5py.File) -> list[str]:
     """Those that a run wrote."""
-    return [name for name, x in modules_in(file).items() if is_our_table(local(x, MARKER))]
+    return [name for name, x in modules_in(file).items() if _is_run(x)]
+
+
+def _is_run(module: h5py.Group) -> bool:
+    return is_our_table(local(module, MARKER)) and CONTENTS in module[MARKER]
 
 
 def untyped_modules(file: h5py.File) -> list[str]:

@@ -39,8 +39,16 @@ class Samples(NamedTuple):
 class Results(Mapping[str, pd.DataFrame]):
     """Each table by its stored name, with its constants in the DataFrame's `attrs`.
 
-    `results.cycles` is `results["cycles"]`. A column that refers to another of these tables holds
-    its row numbers; one that refers to units or electrodes holds their ids.
+    `results.cycles` is `results["cycles"]`, a pandas DataFrame. A column that refers to another of
+    these tables holds its row numbers; one that refers to units or electrodes holds their ids.
+    Times are in seconds on the file's clock, and phases in radians with 0 at theta's peak.
+
+    Attributes
+    ----------
+    identifier, start_time, session_id, subject_id
+        Of the recording; None where it does not say.
+    name, path
+        The processing module, and the file that holds it; None for an NWBFile in memory.
     """
 
     tables: Mapping[str, pd.DataFrame]
@@ -52,6 +60,8 @@ class Results(Mapping[str, pd.DataFrame]):
     subject_id: str | None = None
     name: str = DEFAULT_NAME
     path: Path | None = None
+    is_run: bool = True
+    """False for a module that someone built from our types, whose tables may lack any column."""
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self.tables:
@@ -83,6 +93,7 @@ class Results(Mapping[str, pd.DataFrame]):
         return "\n".join([f"Results {self.name!r} of {self.path or self.identifier}", *lines])
 
     def has_series(self, name: str) -> bool:
+        """Whether a series of this name, such as "theta_phase", is stored."""
         return name in self.series_readers
 
     def series(self, name: str) -> Samples:
@@ -106,7 +117,9 @@ def cells(values: Any, ends: Ints | None, target_ids: Ints | None) -> Any:
     values = plain(values)
     if target_ids is not None:
         values = np.asarray(target_ids, np.int64)[values.astype(np.int64)]
-    return values if ends is None else np.split(values, np.asarray(ends, np.int64)[:-1])
+    if ends is None:
+        return values
+    return np.split(values, np.asarray(ends, np.int64)[:-1])[: len(ends)]
 
 
 def plain(stored: Any) -> Any:

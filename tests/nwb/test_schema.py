@@ -1,11 +1,15 @@
+import doctest
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from hdmf.utils import get_docval
 
 import nwb_theta
+from nwb_theta.analyses.catalogue import table_classes
 from nwb_theta.nwb import schema
 from nwb_theta.nwb.format_page import format_page
+from nwb_theta.nwb.main_types import MAIN_TYPES
 
 
 def test_the_committed_spec_is_the_generated_one():
@@ -21,7 +25,7 @@ def test_the_manual_describes_the_present_format():
 def test_every_table_can_be_stored():
     types = schema.stored_types().values()
     assert [fault for stored in types for fault in schema.faults(stored)] == []
-    assert {cls.name for cls in schema.table_classes()} == {stored.name for stored in types}
+    assert {cls.name for cls in table_classes()} == {stored.name for stored in types}
 
 
 @pytest.mark.parametrize(
@@ -57,3 +61,28 @@ def test_the_types_are_pynwb_classes(name, parent):
 
 def test_an_unknown_type_is_no_attribute():
     assert not hasattr(nwb_theta, "NoSuchTable")
+
+
+def test_a_type_with_the_name_of_a_core_type_is_named():
+    clash = replace(schema.stored_types()["TSC"], nwb_type="SweepTable")
+    assert "NWB's own" in next(schema.faults(clash))
+
+
+def test_the_constructors_keep_their_released_arguments_in_order():
+    """`name=` could be left out. Any other may now be, and new ones must come after them all."""
+    released = Path(__file__).parents[1] / "fixtures" / "constructors-0.1.0.txt"
+    for nwb_type, _, words in (line.partition(":") for line in released.read_text().splitlines()):
+        arguments = get_docval(getattr(nwb_theta, nwb_type).__init__)
+        names = [word.rstrip("=") for word in words.split()]
+        assert [argument["name"] for argument in arguments][: len(names)] == names, nwb_type
+        required = {argument["name"] for argument in arguments if "default" not in argument}
+        assert required <= set(words.split()), nwb_type
+
+
+@pytest.mark.parametrize("nwb_type", MAIN_TYPES)
+def test_each_main_type_cites_its_paper_and_its_example_runs(nwb_type):
+    docstring = getattr(nwb_theta, nwb_type).__doc__
+    assert "https://doi.org/10." in docstring
+    example = doctest.DocTestParser().get_doctest(docstring, {}, nwb_type, None, 0)
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert (failed, tried > 2) == (0, True)

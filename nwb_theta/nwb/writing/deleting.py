@@ -17,7 +17,7 @@ from nwb_theta.nwb.format import (
 )
 from nwb_theta.nwb.links import local
 from nwb_theta.nwb.modules import format_version, our_modules, untyped_modules
-from nwb_theta.nwb.schema import stored_types
+from nwb_theta.nwb.stored_types import stored_types
 
 _STANDARD_ATTRIBUTES = {
     *("colnames", "comments", "description", "namespace", "neurodata_type", "object_id"),

@@ -26,6 +26,7 @@ from nwb_theta.nwb.format import (
 )
 from nwb_theta.nwb.layout import FlatTable, Module, narrowed
 from nwb_theta.nwb.links import local
+from nwb_theta.nwb.schema import CONTENTS_DESCRIPTION, ID_DESCRIPTION
 from nwb_theta.nwb.writing.cached_schema import cache_schema
 from nwb_theta.nwb.writing.overlay import Overlay
 from nwb_theta.tables import Series
@@ -78,7 +79,8 @@ def _draft(file: h5py.File, name: str, module: Module, check: Callable[[], None]
                 _write_table(member, table)
                 if key == MARKER:
                     member.attrs[FORMAT_VERSION] = VERSION
-                    _dataset(member, CONTENTS, np.array(module.contents()))
+                    contents = _dataset(member, CONTENTS, np.array(module.contents()))
+                    contents.attrs["description"] = CONTENTS_DESCRIPTION
             check()
         for key, series in module.series.items():
             with _new_group(group, key) as member:
@@ -114,17 +116,21 @@ def _write_table(group: h5py.Group, table: FlatTable) -> None:
     _mark(group, namespace, nwb_type or "DynamicTable", description=table.description)
     group.attrs["colnames"] = list(table.columns)
     _mark(_dataset(group, "id", table.ids), _COMMON, "ElementIdentifiers")
+    if table.nwb_type:  # MatNWB objects to an attribute that the schema does not have
+        group["id"].attrs["description"] = ID_DESCRIPTION
     for name, column in table.columns.items():
         values = _dataset(group, name, column.values)
         column_type = "DynamicTableRegion" if column.target else "VectorData"
         _mark(values, _COMMON, column_type, description=column.description)
+        if column.unit:
+            values.attrs["unit"] = column.unit
         if column.ends is not None:
             index = _dataset(group, f"{name}_index", column.ends.astype(np.uint64))
             description = f"Where each row's part of {name} ends."
             _mark(index, _COMMON, "VectorIndex", description=description)
     for name, value in table.constants.items():
         if value.ndim:
-            _dataset(group, name, value)
+            _dataset(group, name, value).attrs.update(table.attributes[name])
         else:
             group.attrs[name] = storable(value.item()) if value.dtype.kind == "U" else value
 

@@ -52,7 +52,7 @@ class InMemory:
             if name not in built:
                 flat = module.tables[name]
                 targets = {x.target: table(x.target) for x in flat.columns.values() if x.target}
-                built[name] = _table(name, flat, targets, marks if name == MARKER else {})
+                built[name] = container(name, flat, targets, marks if name == MARKER else {})
             return built[name]
 
         for name in module.tables:
@@ -129,9 +129,10 @@ def compressed(values: NDArray[Any]) -> Any:
     return H5DataIO(values, **options) if options else values
 
 
-def _table(
+def container(
     name: str, table: FlatTable, targets: dict[str, DynamicTable], marks: dict[str, Any]
 ) -> DynamicTable:
+    """`targets` are the tables that its regions point at, and `marks` its further fields."""
     cls = extension_class(table.nwb_type) if table.nwb_type else DynamicTable
     constants = {key: compressed(x) if x.ndim else x.item() for key, x in table.constants.items()}
     return cls(

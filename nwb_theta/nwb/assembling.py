@@ -1,0 +1,94 @@
+"""Results from the tables of one module, whether a run wrote it or someone built it by hand."""
+
+import tomllib
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nwb_theta.nwb.format import DEFAULT_NAME, MARKER, PARAMETERS, RECORD
+from nwb_theta.nwb.main_types import SOURCES
+from nwb_theta.nwb.results import BOOKKEEPING
+from nwb_theta.tables import as_dataframe
+
+_PROVENANCE_COLUMNS = ["kind", "key", "value", "reason"]
+_OF_CYCLES = ("tsc_strength", "tsc_strong")
+
+
+@dataclass(frozen=True)
+class Found:
+    """A table of one of our types."""
+
+    name: str
+    nwb_type: str
+    columns: Mapping[str, Any]
+    fields: Mapping[str, Any]
+    """Its other datasets and attributes."""
+
+    def frame(self) -> pd.DataFrame:
+        constants = {key: x for key, x in self.fields.items() if key not in (PARAMETERS, RECORD)}
+        return as_dataframe(self.columns, constants)
+
+
+def is_result(field: str) -> bool:
+    """pynwb shows the attributes of a dataset as fields too, such as `frequencies__unit`."""
+    return field not in BOOKKEEPING and field not in SOURCES and "__" not in field
+
+
+def chosen_module(name: str, runs: Collection[str], others: Sequence[str]) -> str:
+    """A file's only results need no name, if no run wrote them."""
+    return others[0] if name == DEFAULT_NAME and not runs and len(others) == 1 else name
+
+
+def assembled(found: Sequence[Found], written: Sequence[str]) -> dict[str, pd.DataFrame]:
+    """Each table under the name that a run gives its type, unless another has a claim to it.
+
+    `written` is what a run wrote into the module, if one did.
+    """
+    by_name = {table.name: table for table in found}
+    tables = {name: by_name.pop(name) for name in written if name in by_name}
+    if by_name:
+        from nwb_theta.nwb.stored_types import stored_types  # imports every analysis
+
+        usual = {nwb_type: stored.name for nwb_type, stored in stored_types().items()}
+        types = [table.nwb_type for table in found]
+        for name, table in by_name.items():
+            standard = usual.get(table.nwb_type, name)
+            is_free = types.count(table.nwb_type) == 1 and standard not in (*tables, *by_name)
+            tables[standard if is_free else name] = table
+    frames = {name: table.frame() for name, table in tables.items()}
+    if not written:
+        _join_strengths(frames)
+        frames[MARKER] = _provenance(found)
+    return frames
+
+
+def _join_strengths(frames: Mapping[str, pd.DataFrame]) -> None:
+    """Show the strengths that a TSC holds where a run stores them, if they are of these cycles."""
+    cycles, held = frames.get("cycles"), frames["tsc"].attrs if "tsc" in frames else {}
+    if cycles is not None and np.array_equal(cycles["start_time"], held.get("cycle_start_time", 0)):
+        for name in _OF_CYCLES:
+            if name in held and name not in cycles:
+                cycles[name] = list(np.array(held[name]))
+
+
+def _provenance(found: Sequence[Found]) -> pd.DataFrame:
+    rows = [
+        tuple(row) for table in found for row in np.asarray(table.fields.get(RECORD, ())).tolist()
+    ]
+    for table in found:
+        for line in str(table.fields.get(PARAMETERS, "")).splitlines():
+            key, _, value = line.removeprefix("# ").partition(" =")
+            if _is_toml(line) and "." in key:  # another tool may have put anything here
+                rows.append(("parameter", key, value.strip(), ""))
+    return pd.DataFrame(list(dict.fromkeys(rows)), columns=_PROVENANCE_COLUMNS, dtype=str)
+
+
+def _is_toml(line: str) -> bool:
+    try:
+        tomllib.loads(line)
+    except tomllib.TOMLDecodeError:
+        return False
+    return True
