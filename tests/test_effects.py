@@ -10,7 +10,10 @@ from nwb_theta.effects import StoredTest
 P_VALUE = re.compile(r"^p_|_p$|_p_values?$")
 
 
-@pytest.mark.parametrize("cls", table_classes(), ids=lambda cls: cls.__name__)
+TESTING = [cls for cls in table_classes() if cls.name != "findings"]  # those restate the others
+
+
+@pytest.mark.parametrize("cls", TESTING, ids=lambda cls: cls.__name__)
 def test_every_p_value_is_an_effect(cls):
     """Those with further axes are maps, which show where the effect of their row lies."""
     stored = {x.name for x in cls.entries() if P_VALUE.search(x.name) and not x.dims}

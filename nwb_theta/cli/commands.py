@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -20,6 +21,7 @@ app = App(
     default_parameter=Parameter(negative=()),
 )
 _NO_FLAGS = Flags()
+Verbose = Annotated[bool, Parameter(help="Print every choice with its evidence, and every step.")]
 
 
 def _say(text: str) -> None:
@@ -29,11 +31,11 @@ def _say(text: str) -> None:
 
 
 @app.command(sort_key=0)
-def demo(folder: Path = Path("nwb-theta-demo"), /) -> None:
+def demo(folder: Path = Path("nwb-theta-demo"), /, *, verbose: Verbose = False) -> None:
     """Simulate a recording, annotate it and write its report."""
     from nwb_theta.pipeline.demo import run_demo
 
-    _say(f"Open {run_demo(as_path(folder))} in a browser.")
+    _say(f"Open {run_demo(as_path(folder), verbose)} in a browser.")
 
 
 @app.command(sort_key=1)
@@ -42,14 +44,17 @@ def inspect(file: str, /, *, flags: Flags = _NO_FLAGS) -> None:
     from nwb_theta.pipeline.run import preview
     from nwb_theta.pipeline.terminal import observing
 
-    with observing(quiet=False) as observer:
+    with observing(quiet=False, verbose=True) as observer:
         preview(as_source(file), flags.options(), observer)
 
 
 @app.command(sort_key=2)
-def annotate(file: str, /, *, flags: Flags = _NO_FLAGS) -> None:
+def annotate(file: str, /, *, flags: Flags = _NO_FLAGS, verbose: Verbose = False) -> None:
     """Run every step that the file supports, and write the results into it."""
-    nwb_theta.annotate(file, **vars(flags.options()))
+    from nwb_theta.pipeline.terminal import next_commands, show
+
+    results = nwb_theta.annotate(file, verbose=verbose, **vars(flags.options()))
+    show(next_commands(results, str(as_path(flags.output or file)), ["report", "view"]))
 
 
 @app.command(sort_key=3)
@@ -59,11 +64,18 @@ def report(
     *,
     output: Annotated[Path | None, Parameter(alias="-o", help="Default: beside the file.")] = None,
     name: Annotated[str, Parameter(help="The processing module to show.")] = "theta",
+    figures: Annotated[
+        Literal["svg", "pdf"] | None, Parameter(help="Also save each figure in this format.")
+    ] = None,
 ) -> None:
     """Write one self-contained HTML page of a file's results."""
-    from nwb_theta.report import write_report
+    from nwb_theta.pipeline.terminal import progress_of
+    from nwb_theta.report.page import figures_folder, write_report
 
-    _say(f"Open {write_report(file, output, name=name)} in a browser.")
+    with progress_of("report") as on_progress:
+        page = write_report(file, output, name=name, figures=figures, on_progress=on_progress)
+    saved = f" The figures are in {figures_folder(page)}." if figures else ""
+    _say(f"Open {page} in a browser.{saved}")
 
 
 @app.command(sort_key=3.5)
@@ -99,13 +111,15 @@ def batch(
     scheduler: Annotated[str | None, Parameter(help="A dask scheduler's address.")] = None,
     workers: Annotated[int | None, Parameter(help="Files at once, without a scheduler.")] = None,
     flags: Flags = _NO_FLAGS,
+    verbose: Verbose = False,
 ) -> int:
     """Annotate many files, or all those in some folders, skipping what is done."""
     from nwb_theta.cli.outcomes import print_outcome, print_outcomes
 
     options = vars(flags.options())
+    on_outcome = partial(print_outcome, verbose=verbose)
     outcomes = nwb_theta.batch(
-        paths, scheduler=scheduler, workers=workers, on_outcome=print_outcome, **options
+        paths, scheduler=scheduler, workers=workers, on_outcome=on_outcome, **options
     )
     print_outcomes(outcomes)
     return int(any(outcome.status == "failed" for outcome in outcomes))
@@ -138,6 +152,9 @@ def summarize(
         A CSV, TSV or xlsx sheet with the column file, and any of name, animal, day, condition and
         other factors. Conditions are compared across animals.
     """
+    from nwb_theta.cli.study import summary_lines
+    from nwb_theta.pipeline.terminal import show
+
     summary = nwb_theta.summarize(
         paths,
         output,
@@ -146,6 +163,7 @@ def summarize(
         min_similarity=min_similarity,
         sessions=sessions,
     )
+    show(summary_lines(summary))
     _say(f"Open {summary.report} in a browser. The tables are beside it.")
 
 

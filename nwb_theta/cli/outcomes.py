@@ -21,8 +21,9 @@ def _shown(source: Path | str) -> str:
     return printable(label_of(source))
 
 
-def print_outcome(outcome: Outcome) -> None:
-    Printer().out(f"{outcome.status:<9} {_shown(outcome.path)}", highlight=False)
+def print_outcome(outcome: Outcome, verbose: bool = False) -> None:
+    log = [f"  {printable(line)}" for line in outcome.log if verbose]
+    Printer().out(f"{outcome.status:<9} {_shown(outcome.path)}", *log, sep="\n", highlight=False)
 
 
 def print_outcomes(outcomes: Sequence[Outcome]) -> None:

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from nwb_theta.group.conditions import animal_means, levels_of
+from nwb_theta.analyses.findings.questions import QUESTIONS
 from nwb_theta.group.effects import KEYS
+from nwb_theta.group.findings import effect_of
 from nwb_theta.group.matching import component_names
 from nwb_theta.group.member import Member
-from nwb_theta.group.synchrony import ANALYSIS as ICPC_ANALYSIS
-from nwb_theta.group.testing import described, holds
+from nwb_theta.group.testing import holds
 from nwb_theta.report.drawing import panels_png
 from nwb_theta.report.html import Picture
 from nwb_theta.report.style import (
@@ -33,7 +33,7 @@ _ANALYSES = {
     "sequences": ("Sequences against gamma power", "Slope (rank per rank)"),
     "betas": ("Regressions over cycles", "Beta (SD per SD of ranks)"),
 }
-_MOST_PANELS, _MOST_ROWS, _MOST_COMPARED = 12, 20, 8
+_MOST_PANELS, _MOST_ROWS, _MOST_PER_QUESTION = 12, 20, 4
 
 
 def component_pictures(members: Sequence[Member], matched: pd.DataFrame) -> Iterator[Picture]:
@@ -87,15 +87,41 @@ def _plot_firing(firing: pd.DataFrame, ax: Axes) -> None:
     legend_beside(ax)
 
 
+def finding_pictures(effects: pd.DataFrame, tests: pd.DataFrame) -> Iterator[Picture]:
+    if tests.empty:
+        return
+    whole = tests[tests["condition"] == ""]
+    pooled = [effect_of(test) for test in whole.itertuples()]
+    panels = []
+    for question in QUESTIONS:
+        if len(rows := whole[list(map(question.concerns, pooled))]):
+            rows = rows.sort_values("p_animals")[:_MOST_PER_QUESTION]
+            heading = fill(question.text, 36)
+            panels.append(
+                partial(
+                    _plot_effects, heading, rows, effects, ["measure", "term"], rows["unit"].iloc[0]
+                )
+            )
+    if panels:
+        yield Picture(
+            "The findings, animal by animal",
+            "The clearest tests of each question. Each grey dot is an animal. The diamond and bar "
+            "are their mean and its 95% interval.",
+            *panels_png(panels, (6.1, 2.0)),
+        )
+
+
 def effect_pictures(effects: pd.DataFrame, tests: pd.DataFrame) -> Iterator[Picture]:
     for analysis, (title, unit) in _ANALYSES.items() if len(tests) else ():
         shown = tests[(tests["analysis"] == analysis) & (tests["condition"] == "")]
         if analysis == "sequences":  # its other effects each have a unit of their own
             shown = shown[shown["term"].str.endswith("power")]
-        by_term = analysis in ("stages", "coupling")
-        groups = list(shown.groupby("term" if by_term else "measure"))[:_MOST_PANELS]
+        by, named = (
+            ("term", "measure") if analysis in ("stages", "coupling") else ("measure", "term")
+        )
+        groups = list(shown.groupby(by))[:_MOST_PANELS]
         panels = [
-            partial(_plot_effects, heading, rows[:_MOST_ROWS], effects, by_term, unit)
+            partial(_plot_effects, heading, rows[:_MOST_ROWS], effects, [named], unit)
             for heading, rows in groups
         ]
         if panels:
@@ -110,74 +136,23 @@ def effect_pictures(effects: pd.DataFrame, tests: pd.DataFrame) -> Iterator[Pict
 
 
 def _plot_effects(
-    heading: str, tests: pd.DataFrame, effects: pd.DataFrame, by_term: bool, unit: str, ax: Axes
+    heading: str, tests: pd.DataFrame, effects: pd.DataFrame, named: list[str], unit: str, ax: Axes
 ) -> None:
     for place, (_, test) in enumerate(tests.iterrows()):
         own = effects[(effects[KEYS] == test[KEYS]).all(axis=1)]
         animals = own.groupby(["animal", "day"])["estimate"].mean().groupby("animal").mean()
-        shade = _shade(test)
+        shade = shade_of(test)
         ax.plot(animals, np.full(len(animals), place + 0.22), ".", color=GREY)
         ax.plot([test["animal_low"], test["animal_high"]], [place, place], color=shade)
         ax.plot(test["animal_mean"], place, "D", color=shade, markersize=4)
-    labels = tests["measure" if by_term else "term"] + " " + tests["component"]
+    labels = tests[[*named, "component"]].agg(" ".join, axis=1)
     labels += np.where(tests["kind"] == "paper", " †", "")
-    ax.axvline(0, color=GREY, linewidth=0.6)
-    ax.set_yticks(range(len(tests)), labels.str.replace("_", " ").str.strip())
+    for chance in set(tests["animal_chance"].dropna()):
+        ax.axvline(chance, color=GREY, linewidth=0.6)
+    ax.set_yticks(range(len(tests)), [fill(x.replace("_", " ").strip(), 44) for x in labels])
     ax.set(title=heading.replace("_", " "), xlabel=unit, ylim=(len(tests) - 0.4, -0.6))
     ax.locator_params(axis="x", nbins=5)
 
 
-def _shade(test: pd.Series) -> str:
+def shade_of(test: pd.Series) -> str:
     return PALETTE[0] if holds(test) else INK
-
-
-def condition_pictures(
-    members: Sequence[Member], effects: pd.DataFrame, tests: pd.DataFrame
-) -> Iterator[Picture]:
-    if tests.empty:
-        return
-    compared = tests[(tests["reference"] != "") & (tests["kind"] == "calibrated")]
-    for factor, rows in compared.groupby("factor", sort=False):
-        animals = animal_means(effects, levels_of(effects, members, factor))
-        rows = rows[rows["test"].isin(effects["test"])].sort_values(["p_corrected", "p_animals"])
-        panels = [
-            partial(_plot_difference, x, animals) for _, x in rows[:_MOST_COMPARED].iterrows()
-        ]
-        if panels:
-            yield Picture(
-                f"The clearest differences by {factor}",
-                "Each dot is an animal's value beyond chance, and a line joins its two conditions. "
-                "Blue: the difference survives the correction for its family. These were picked "
-                "for their p-values, so some look convincing by chance.",
-                *panels_png(panels, (3.1, 2.9)),
-            )
-
-
-def _plot_difference(test: pd.Series, animals: pd.DataFrame, ax: Axes) -> None:
-    levels = [test["reference"], test["condition"]]
-    own = animals.loc[tuple(test[KEYS]), levels]
-    ax.plot([0, 1], own.to_numpy().T, "o-", color=_shade(test), markersize=4, linewidth=0.8)
-    ax.set_xticks([0, 1], levels)
-    ax.set(xlim=(-0.4, 1.4), ylabel=fill(test["unit"], 26))
-    ax.set_title(fill(described(test), 36), fontsize=9)
-
-
-def predictor_pictures(tests: pd.DataFrame) -> Iterator[Picture]:
-    if tests.empty:
-        return
-    rows = tests[(tests["analysis"] == ICPC_ANALYSIS) & (tests["measure"] == "unique variance")]
-    contrasts = rows.groupby(["condition", "reference"], sort=False)
-    if panels := [partial(_plot_predictors, group) for _, group in contrasts][:_MOST_PANELS]:
-        yield Picture(
-            "What predicts theta synchrony over sessions",
-            "The variance of ICPC that each predictor alone explains, with its standard error over "
-            "animals. tests.csv tests their betas.",
-            *panels_png(panels, (4.6, 2.6)),
-        )
-
-
-def _plot_predictors(rows: pd.DataFrame, ax: Axes) -> None:
-    names = rows["term"].str.replace("_", " ")
-    ax.barh(names, 100 * rows["estimate"], xerr=100 * rows["animal_error"].fillna(0))
-    title = f"{rows['condition'].iloc[0]} and {rows['reference'].iloc[0]}"
-    ax.set(title=title, xlabel="Unique variance (%)")

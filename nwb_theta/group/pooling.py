@@ -60,6 +60,7 @@ def across_animals(effects: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
             "p_days": np.where(has_chance, by_day.p_value, np.nan),
             "n_animals": animals.groupby(keys).size(),
             "animal_mean": mean,
+            "animal_chance": np.where(has_chance, mean - by_animal.value, np.nan),
             "animal_error": by_animal.standard_error,
             "animal_low": mean + low,
             "animal_high": mean + high,

@@ -2,16 +2,18 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 
 from nwb_theta.errors import ThetaError, warn, warnings_to
 from nwb_theta.group import figures
+from nwb_theta.group.condition_figures import condition_pictures, predictor_pictures
 from nwb_theta.group.conditions import compared_factors
 from nwb_theta.group.effects import recording_effects
 from nwb_theta.group.export import joined_tables, with_factors, write_csv
+from nwb_theta.group.findings import study_findings
 from nwb_theta.group.firing import firing_by_phase
 from nwb_theta.group.matching import match_components
 from nwb_theta.group.member import Member
@@ -25,7 +27,7 @@ from nwb_theta.report.papers import REFERENCES
 from nwb_theta.version import __version__
 
 _PAGE = "summary.html"
-_OWN_TABLES = ("recordings", "components", "effects", "tests", "firing", "reactivation")
+_OWN_TABLES = ("recordings", "components", "effects", "tests", "firing", "reactivation", "findings")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,8 @@ class Summary:
     warnings: tuple[str, ...]
     report: Path | None = None
     """The page that was written, if any."""
+    findings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The questions of a recording's findings, answered across animals."""
 
     @property
     def differences(self) -> pd.DataFrame:
@@ -113,11 +117,13 @@ def summarize(
     for message in warnings:
         warn(message)
     effects = recording_effects(members, matched)
+    tests = study_tests(members, effects, factors)
     summary = Summary(
         recordings=with_factors(pd.DataFrame(map(_described, members)), members),
         components=with_factors(matched, members),
         effects=with_factors(effects, members),
-        tests=study_tests(members, effects, factors),
+        tests=tests,
+        findings=study_findings(members, tests),
         firing=firing_by_phase(members, matched),
         reactivation=reactivation_by_condition(members, matched, effects),
         tables={x: with_factors(y, members) for x, y in joined_tables(members, matched).items()},
@@ -159,8 +165,9 @@ def _write(summary: Summary, members: list[Member], folder: Path, min_similarity
     tables = {name: getattr(summary, name) for name in _OWN_TABLES}
     tables |= {f"stored_{name}": table for name, table in summary.tables.items()}
     pictures = [
-        *figures.condition_pictures(members, summary.effects, summary.tests),
-        *figures.predictor_pictures(summary.tests),
+        *figures.finding_pictures(summary.effects, summary.tests),
+        *condition_pictures(members, summary.effects, summary.tests),
+        *predictor_pictures(summary.tests),
         *figures.component_pictures(members, summary.components),
         *figures.firing_pictures(summary.firing),
         *figures.effect_pictures(summary.effects, summary.tests),

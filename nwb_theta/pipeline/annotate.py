@@ -40,6 +40,7 @@ def annotate(
     seed: int = 0,
     jobs: int | None = None,
     quiet: bool = False,
+    verbose: bool = False,
 ) -> Results:
     """Describe every theta cycle of a recording, store the results in it, and return them.
 
@@ -74,6 +75,8 @@ def annotate(
         Results depend on the seed, and never on the number of threads (default: every core).
     quiet
         Print nothing. Choices and warnings are stored in the provenance either way.
+    verbose
+        Print every choice with its evidence, and every step, not only the main guesses.
 
     Raises
     ------
@@ -101,7 +104,7 @@ def annotate(
         seed=seed,
         jobs=jobs,
     )
-    with observing(quiet) as observer:
+    with observing(quiet, verbose) as observer:
         return run(as_source(source), options, observer)
 
 

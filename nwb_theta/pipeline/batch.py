@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from nwb_theta.attention import log_of
 from nwb_theta.errors import IncompleteRunError, ThetaError
 from nwb_theta.numerics.parallel import available_cores
 from nwb_theta.nwb.format import FAILED, require_valid_name
@@ -33,6 +34,8 @@ class Outcome:
     status: Literal["annotated", "skipped", "failed"]
     detail: str
     seconds: float
+    log: tuple[str, ...] = ()
+    """The run's choices and warnings, a line each."""
 
 
 def batch(
@@ -97,7 +100,7 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
     from nwb_theta.pipeline.plan import plan
 
     inspect.signature(annotate).bind(None, **options)
-    options = {key: value for key, value in options.items() if key != "quiet"}
+    options = {key: value for key, value in options.items() if key not in ("quiet", "verbose")}
     options["others"] = [_absolute(other) for other in as_sources(options.get("others", ()))]
     options |= {key: _absolute(options.get(key)) for key in ("output", "config")}
     options |= {"steps": step_names(options.get("steps", ()))}
@@ -183,8 +186,8 @@ def _perform(job: Job, options: dict[str, Any]) -> Outcome:
 
     started = time.perf_counter()
 
-    def outcome(status: Any, detail: str) -> Outcome:
-        return Outcome(job.source, status, detail, time.perf_counter() - started)
+    def outcome(status: Any, detail: str, log: tuple[str, ...] = ()) -> Outcome:
+        return Outcome(job.source, status, detail, time.perf_counter() - started, log)
 
     asked = Options(output=job.output, **options)
     try:
@@ -193,7 +196,7 @@ def _perform(job: Job, options: dict[str, Any]) -> Outcome:
         if job.output:
             job.output.parent.mkdir(parents=True, exist_ok=True)
         results = annotate(job.source, output=job.output, quiet=True, **options)
-        return outcome("annotated", _summary(results))
+        return outcome("annotated", _summary(results), tuple(log_of(results["provenance"])))
     except (ThetaError, IncompleteRunError) as error:
         return outcome("failed", str(error))
     except Exception as error:

@@ -6,6 +6,7 @@ import h5py
 
 from nwb_theta.errors import ThetaError
 from nwb_theta.pipeline.annotate import annotate
+from nwb_theta.pipeline.terminal import next_commands, progress_of, show
 from nwb_theta.report import write_report
 from nwb_theta.simulate import (
     Burst,
@@ -39,7 +40,7 @@ SCENARIO = Scenario(
 _FOR_A_SHORT_SESSION = {"synchrony.min_level_cycles": 20, "ensembles.speed_bin_cm_s": 10}
 
 
-def run_demo(folder: Path) -> Path:
+def run_demo(folder: Path, verbose: bool = False) -> Path:
     """Simulate, annotate and report in `folder`; return the report's path."""
     simulation, path = simulate(SCENARIO), folder / "demo.nwb"
     try:
@@ -49,8 +50,11 @@ def run_demo(folder: Path) -> Path:
         simulation.write(path)
     except OSError as error:
         raise ThetaError(f"Cannot write {path}: {error}. Name another folder.") from error
-    annotate(path, parameters=_FOR_A_SHORT_SESSION)
-    return write_report(path)
+    results = annotate(path, parameters=_FOR_A_SHORT_SESSION, verbose=verbose)
+    with progress_of("report") as on_progress:
+        page = write_report(path, on_progress=on_progress)
+    show(next_commands(results, str(path), ["view"]))
+    return page
 
 
 def _identifier(path: Path) -> str | None:

@@ -1,5 +1,6 @@
 """Following a run as it happens."""
 
+from nwb_theta.nwb.results import Results
 from nwb_theta.recording import Choice
 
 
@@ -21,3 +22,5 @@ class Observer:
     def skipped(self, step: str, reason: str) -> None: ...
 
     def failed(self, step: str, reason: str) -> None: ...
+
+    def concluded(self, results: Results) -> None: ...

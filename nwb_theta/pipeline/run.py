@@ -14,6 +14,7 @@ from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.nwb.results import Results
 from nwb_theta.nwb.writing import open_destination, recover, require_whole
 from nwb_theta.parameters import Section
+from nwb_theta.pipeline.concluding import findings
 from nwb_theta.pipeline.config import load_sections
 from nwb_theta.pipeline.observer import Observer
 from nwb_theta.pipeline.options import Options
@@ -37,6 +38,8 @@ def run(source: Any, options: Options, observer: Observer) -> Results:
         opened(source, options, sections, record) as context,
     ):
         stored = perform(steps, context, record, named=bool(options.steps))
+        record.started("findings")
+        stored += findings([*stored, record.provenance(source, options, sections)])
 
         def stored_at(output: Path | None) -> list[Stored]:
             return [*stored, record.provenance(source, replace(options, output=output), sections)]
@@ -47,6 +50,7 @@ def run(source: Any, options: Options, observer: Observer) -> Results:
         except ThetaError as blocked:
             raise rescued(blocked, source, options, stored_at, context.recording) from blocked
     observer.finished("writing", f"{len(results)} tables in processing/{options.name}")
+    observer.concluded(results)
     if record.failures:
         raise _incomplete(record, results) from next(iter(record.errors.values()))
     return results

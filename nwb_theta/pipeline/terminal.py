@@ -3,15 +3,27 @@
 import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
+from nwb_theta.analyses.findings.table import CANNOT_TELL, FOUND, NOT_FOUND, estimate_in_words
+from nwb_theta.attention import by_reason, command, is_key_guess, override_in
+from nwb_theta.numerics.parallel import OnProgress
+from nwb_theta.nwb.results import Results
 from nwb_theta.pipeline.observer import Observer
 from nwb_theta.recording import Choice
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_STYLES = {FOUND: "bold green", NOT_FOUND: "bold", CANNOT_TELL: "yellow"}
+_PURPOSES = {"report": "figures and methods", "view": "the raw data"}
+_MOST_KEYS = 6
 
 
 def printable(text: str) -> str:
@@ -27,19 +39,61 @@ class Printer(Console):
             os.dup2(nowhere.fileno(), self.file.fileno())
 
 
-class _Terminal(Observer):
+def labelled(label: str, style: str, text: str, detail: str = "") -> Text:
+    parts = (f"{label:<8} ", style), printable(text), (f"  {printable(detail)}".rstrip(), "dim")
+    return Text.assemble(*parts)
+
+
+def finding_lines(findings: "pd.DataFrame", verbose: bool) -> Iterator[Text]:
+    """Unless `verbose`, what cannot be told takes one line."""
+    is_open = findings["verdict"] == CANNOT_TELL
+    listed = findings if verbose else findings[~is_open]
+    width = max(map(len, listed["key"]), default=0)
+    for row in sorted(listed.itertuples(), key=lambda row: list(_STYLES).index(row.verdict)):
+        detail = estimate_in_words(row) + (f"  {row.limit}" if verbose else "")
+        text = f"{row.key:<{width}}  {row.question}"
+        yield labelled(f"{row.verdict:<11}", _STYLES[row.verdict], text, detail.strip())
+    if is_open.any() and not verbose:
+        keys = findings["key"][is_open]
+        text = ", ".join(keys) if len(keys) <= _MOST_KEYS else f"{len(keys)} questions"
+        yield labelled(CANNOT_TELL, _STYLES[CANNOT_TELL], text, "the report says why")
+
+
+def next_commands(results: Results, file: str, verbs: Sequence[str]) -> Iterator[Text]:
+    rows = results["findings"].itertuples() if "findings" in results else ()
+    found = [row.key for row in rows if row.verdict == FOUND]
+    for verb in verbs:
+        line = command(verb, file, results.name)
+        if verb == "view" and found:
+            line += f" --finding {found[0]}"
+        yield labelled("next", "bold", line, _PURPOSES[verb])
+
+
+def show(lines: Iterable[Text]) -> None:
+    console = Printer()
+    for line in lines:
+        console.print(line, soft_wrap=True)
+
+
+class _Quiet(Observer):
+    """Progress, the guesses that could change a result, warnings, and the findings."""
+
+    verbose = False
+
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
-        self._reasons: dict[str, str] = {}
+        self._skips: list[tuple[str, str]] = []
         self._task = progress.add_task("reading", total=None)
         self._step, self._since = "reading", time.perf_counter()
+        self._begun = self._since
 
     def _say(self, label: str, style: str, text: str, detail: str = "") -> None:
-        parts = (f"{label:<8} ", style), printable(text), (f"  {printable(detail)}".rstrip(), "dim")
-        self._progress.console.print(Text.assemble(*parts), soft_wrap=True)
+        self._progress.console.print(labelled(label, style, text, detail), soft_wrap=True)
 
     def chose(self, choice: Choice) -> None:
-        self._say("using", "cyan", f"{choice.subject}: {choice.value}", choice.reason)
+        if is_key_guess(choice.subject, choice.reason):
+            text = f"{choice.subject}: {choice.value}"
+            self._say("using", "cyan", text, override_in(choice.reason))
 
     def warned(self, message: str) -> None:
         self._say("warning", "bold yellow", message)
@@ -52,6 +106,38 @@ class _Terminal(Observer):
     def advanced(self, label: str, done: int, total: int) -> None:
         description = f"{self._step}: {label}"
         self._progress.update(self._task, description=description, completed=done, total=total)
+
+    def skipped(self, step: str, reason: str) -> None:
+        self._skips.append((step, reason))
+
+    def failed(self, step: str, reason: str) -> None:
+        self._say("failed", "bold red", f"{step}: {reason}")
+
+    def concluded(self, results: Results) -> None:
+        if not self.verbose:
+            for reason, steps in by_reason(self._skips).items():
+                self._say("skipped", "yellow", f"{', '.join(steps)}: {reason}")
+            detail = f"{time.perf_counter() - self._begun:.0f} s"
+            self._say(
+                "done", "green", f"{len(results)} tables in processing/{results.name}", detail
+            )
+        for line in (
+            finding_lines(results["findings"], self.verbose) if "findings" in results else ()
+        ):
+            self._progress.console.print(line, soft_wrap=True)
+
+
+class _Verbose(_Quiet):
+    """Every choice with its evidence, and every step as it ends."""
+
+    verbose = True
+
+    def __init__(self, progress: Progress) -> None:
+        super().__init__(progress)
+        self._reasons: dict[str, str] = {}
+
+    def chose(self, choice: Choice) -> None:
+        self._say("using", "cyan", f"{choice.subject}: {choice.value}", choice.reason)
 
     def finished(self, step: str, summary: str) -> None:
         seconds = time.perf_counter() - self._since
@@ -66,17 +152,14 @@ class _Terminal(Observer):
     def skipped(self, step: str, reason: str) -> None:
         self._say("skipped", "yellow", self._once(step, reason))
 
-    def failed(self, step: str, reason: str) -> None:
-        self._say("failed", "bold red", self._once(step, reason))
-
     def _once(self, step: str, reason: str) -> str:
         first = self._reasons.setdefault(reason, step)
         return f"{step}: {reason}" if first == step else f"{step}: as for {first}."
 
 
 @contextmanager
-def observing(quiet: bool) -> Iterator[Observer]:
-    """Print each choice, warning and step, with a progress bar on a terminal."""
+def observing(quiet: bool, verbose: bool = False) -> Iterator[Observer]:
+    """Print the run, with a progress bar on a terminal."""
     if quiet:
         yield Observer()
         return
@@ -89,4 +172,12 @@ def observing(quiet: bool) -> Iterator[Observer]:
     )
     hidden = not (console.is_terminal or console.is_jupyter)
     with Progress(*columns, console=console, transient=True, disable=hidden) as progress:
-        yield _Terminal(progress)
+        yield (_Verbose if verbose else _Quiet)(progress)
+
+
+@contextmanager
+def progress_of(work: str) -> Iterator[OnProgress]:
+    """A progress bar for work that is no run."""
+    with observing(quiet=False) as observer:
+        observer.started(work)
+        yield observer.advanced

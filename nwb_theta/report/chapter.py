@@ -10,6 +10,9 @@ from nwb_theta.nwb.results import Results
 
 Panel = Callable[[Axes], object]
 
+DEFEATS = (ValueError, LookupError, ArithmeticError, AttributeError, TypeError)
+"""Sparse results can defeat one figure or sentence; the rest of the report is worth having."""
+
 
 @dataclass(frozen=True)
 class Figure:

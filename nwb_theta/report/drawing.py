@@ -3,7 +3,8 @@
 import io
 import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
@@ -16,8 +17,11 @@ from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Figure, Panel
 from nwb_theta.report.style import INK, PALETTE
 
+Format = Literal["svg", "pdf"]
+
 _PAGE_INCHES = 12.5
 _DOTS_PER_INCH = 144
+_PRINT_DOTS_PER_INCH = 300
 _LOOK: dict[Any, Any] = {
     "font.size": 9.5,
     "axes.titlesize": 10,
@@ -30,7 +34,17 @@ _LOOK: dict[Any, Any] = {
     # Labels may come from the file, and a dollar sign in one is no formula.
     "text.parse_math": False,
     "text.usetex": False,
+    # Text stays text that a drawing program can edit.
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
 }
+
+
+@dataclass(frozen=True)
+class Drawing:
+    png: bytes
+    width_inches: float
+    vector: bytes = b""
 
 
 def png(figure: Figure, results: Results) -> tuple[bytes, float]:
@@ -39,11 +53,18 @@ def png(figure: Figure, results: Results) -> tuple[bytes, float]:
 
 
 def panels_png(panels: Sequence[Panel], inches: tuple[float, float]) -> tuple[bytes, float]:
+    drawing = drawn(panels, inches)
+    return drawing.png, drawing.width_inches
+
+
+def drawn(
+    panels: Sequence[Panel], inches: tuple[float, float], also: Format | None = None
+) -> Drawing:
     """Panels of one size, in as few rows as fit the page."""
     width, height = inches
     rows = math.ceil(len(panels) / max(int(_PAGE_INCHES / width), 1))
     columns = math.ceil(len(panels) / rows)
-    picture = io.BytesIO()
+    picture, vector = io.BytesIO(), io.BytesIO()
     with mpl.rc_context(_LOOK):
         canvas = Canvas((columns * width, rows * height), _DOTS_PER_INCH, layout="constrained")
         for number, panel in enumerate(panels, start=1):
@@ -51,7 +72,10 @@ def panels_png(panels: Sequence[Panel], inches: tuple[float, float]) -> tuple[by
         for ax in canvas.axes:
             _plain_ticks(ax)
         FigureCanvasAgg(canvas).print_png(picture, metadata={"Software": None})  # draws only once
-    return picture.getvalue(), columns * width
+        if also:
+            canvas.set_layout_engine(None)
+            canvas.savefig(vector, format=also, dpi=_PRINT_DOTS_PER_INCH)
+    return Drawing(picture.getvalue(), columns * width, vector.getvalue())
 
 
 def _plain_ticks(ax: Axes) -> None:

@@ -2,12 +2,14 @@
 
 import base64
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from nwb_theta.analyses.findings.table import estimate_in_words
 from nwb_theta.errors import ThetaError
 
 _PIXELS_PER_INCH = 92
@@ -23,12 +25,20 @@ class Picture:
     width_inches: float
 
     @property
+    def anchor(self) -> str:
+        return slug(self.title)
+
+    @property
     def source(self) -> str:
         return "data:image/png;base64," + base64.b64encode(self.png).decode()
 
     @property
     def width(self) -> int:
         return round(self.width_inches * _PIXELS_PER_INCH)
+
+
+def slug(title: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", title.lower().replace("'", "")).strip("-")
 
 
 def require_page_name(path: Path) -> None:
@@ -48,6 +58,7 @@ def write_page(path: Path, template: str, values: dict[str, Any]) -> Path:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["estimate"] = estimate_in_words
     page = environment.get_template(template).render(values)
     unfinished = path.with_name(f".{path.name}.{os.getpid()}")
     try:

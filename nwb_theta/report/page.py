@@ -1,27 +1,20 @@
 """The report of one run."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from nwb_theta.errors import warn
+from nwb_theta.analyses.findings import findings_of
+from nwb_theta.attention import command
+from nwb_theta.errors import ThetaError
+from nwb_theta.numerics.parallel import OnProgress
 from nwb_theta.nwb.labels import as_path
 from nwb_theta.nwb.loading import read
-from nwb_theta.nwb.results import Results
-from nwb_theta.report.chapter import Chapter, Figure
-from nwb_theta.report.contents import CHAPTERS
-from nwb_theta.report.drawing import png
-from nwb_theta.report.html import Picture, require_page_name, write_page
+from nwb_theta.report.drawing import Format
+from nwb_theta.report.html import require_page_name, write_page
+from nwb_theta.report.overview import at_a_glance, data_in_words, figures_of, of_the_run
 from nwb_theta.report.papers import REFERENCES
-
-
-@dataclass(frozen=True)
-class _Section:
-    chapter: Chapter
-    pictures: list[Picture]
-    methods: str
-    opening: str
+from nwb_theta.report.sections import Exhibit, attempt, sections_of
 
 
 def write_report(
@@ -29,57 +22,73 @@ def write_report(
     output: str | os.PathLike[str] | None = None,
     *,
     name: str = "theta",
+    figures: Format | None = None,
+    on_progress: OnProgress = lambda label, done, total: None,
 ) -> Path:
-    """Write one self-contained HTML page of the results stored as `name`, and return its path.
+    """Write one self-contained HTML page of a run: its findings, figures and methods.
 
-    By default it goes beside the file, as FILE.html, or FILE.NAME.html for a name of your own.
+    Parameters
+    ----------
+    path
+        An annotated file. It is only read.
+    output
+        The page. By default it goes beside the file, as FILE.html, or as FILE.NAME.html for a
+        name of your own.
+    name
+        The processing module to show.
+    figures
+        "svg" or "pdf" also saves each figure in that format, with text that can be edited, in the
+        folder PAGE-figures beside the page.
+    on_progress
+        Called after each figure with a label, the number drawn and their total.
+
+    Returns
+    -------
+    Path
+        That of the page.
     """
+    if figures not in (None, "svg", "pdf"):
+        raise ThetaError(f"Figures are saved as svg or pdf, not as {figures}.")
     results = read(path := as_path(path), name)
     suffix = ".html" if name == "theta" else f".{name}.html"
     page = path.with_suffix(suffix) if output is None else as_path(output)
     require_page_name(page)
-    sections = [section for chapter in CHAPTERS if (section := _section(chapter, results))]
+    sections = sections_of(results, figures, on_progress)
+    exhibits = [exhibit for section in sections for exhibit in section.exhibits]
+    findings = (
+        attempt(findings_of, results, "The table of findings")
+        if getattr(results, "is_run", True)
+        else None
+    )
     cited = dict.fromkeys(paper for section in sections for paper in section.chapter.papers)
     values = {
         "results": results,
         "file": path.name,
+        "view": command("view", path.name, name),
+        "glance": attempt(at_a_glance, results, "The first numbers") or [],
+        "findings": findings,
+        "anchors": {} if findings is None else figures_of(findings, exhibits),
         "sections": sections,
+        "data": data_in_words(results),
         "papers": {paper: REFERENCES.get(paper, "") for paper in cited},
     }
-    return write_page(page, "recording.html", values | _run(results))
+    write_page(page, "recording.html", values | of_the_run(results))
+    if figures:
+        _save(exhibits, figures_folder(page), figures)
+    return page
 
 
-def _section(chapter: Chapter, results: Results) -> _Section | None:
-    figures = [figure for figure in chapter.figures if figure.applies_to(results)]
-    if not figures:
-        return None
-    pictures = [_picture(figure, results) for figure in figures]
-    opening = chapter.opening(results) if chapter.opening else ""
-    return _Section(chapter, pictures, chapter.methods(results), opening)
+def figures_folder(page: Path) -> Path:
+    return page.with_name(f"{page.stem}-figures")
 
 
-def _picture(figure: Figure, results: Results) -> Picture:
+def _save(exhibits: Sequence[Exhibit], folder: Path, suffix: Format) -> None:
     try:
-        return Picture(figure.title, figure.how_to_read, *png(figure, results))
-    except (ValueError, LookupError, ArithmeticError) as error:
-        # Sparse results can defeat one figure; the rest of the report is still worth having.
-        problem = f"The figure '{figure.title}' could not be drawn: {error!r}."
-        warn(problem)
-        return Picture(figure.title, problem, b"", 0)
-
-
-def _run(results: Results) -> dict[str, Any]:
-    rows = list(results["provenance"].itertuples())
-    of_kind = {
-        kind: [row for row in rows if row.kind == kind]
-        for kind in ("choice", "warning", "step", "option", "parameter", "version")
-    }
-    return {
-        "choices": of_kind["choice"],
-        "warnings": of_kind["warning"],
-        "done": [row.key for row in of_kind["step"] if row.value == "done"],
-        "skipped": [row for row in of_kind["step"] if row.value == "skipped"],
-        "options": {row.key: row.value for row in of_kind["option"] if row.value not in ("", "[]")},
-        "parameters": of_kind["parameter"],
-        "versions": {row.key: row.value for row in of_kind["version"]},
-    }
+        folder.mkdir(exist_ok=True)
+        for exhibit in exhibits:
+            if exhibit.vector:
+                (folder / f"{exhibit.picture.anchor}.{suffix}").write_bytes(exhibit.vector)
+    except OSError as error:
+        raise ThetaError(
+            f"Cannot save figures in {folder}: {error.strerror}. Choose another place with -o."
+        ) from error

@@ -18,6 +18,7 @@ PACKAGES = (
     "nwb_theta.analyses.cells",
     "nwb_theta.analyses.components",
     "nwb_theta.analyses.coupling",
+    "nwb_theta.analyses.findings",
     "nwb_theta.analyses.laminar",
     "nwb_theta.analyses.population",
     "nwb_theta.analyses.ripples",

@@ -1,8 +1,13 @@
+import re
+
 import pytest
 
 import nwb_theta
 from nwb_theta.cli import main
+from nwb_theta.report import sharing
 from nwb_theta.report.contents import CHAPTERS
+from nwb_theta.report.drawing import drawn
+from nwb_theta.report.html import slug
 from nwb_theta.report.papers import REFERENCES
 from nwb_theta.simulate import Epoch, Scenario, simulate
 
@@ -17,9 +22,13 @@ def annotated(tmp_path_factory):
     return path
 
 
-def test_text_from_the_file_stays_text_and_the_methods_are_those_of_the_run(annotated):
-    assert main(["report", str(annotated)]) == 0
-    page = annotated.with_suffix(".html").read_text("utf-8")
+@pytest.fixture(scope="module")
+def page(annotated):
+    assert main(["report", str(annotated), "--figures", "svg"]) == 0
+    return annotated.with_suffix(".html").read_text("utf-8")
+
+
+def test_text_from_the_file_stays_text_and_the_methods_are_those_of_the_run(page):
     assert "<script" not in page
     assert "&lt;script&gt;" in page
     methods = page[page.index('<h2 id="methods"') : page.index("<details>")]
@@ -37,3 +46,30 @@ def test_a_report_never_takes_the_place_of_a_recording(annotated, capsys):
 
 def test_every_paper_cited_has_a_reference():
     assert {paper for chapter in CHAPTERS for paper in chapter.papers} <= set(REFERENCES)
+
+
+def test_the_page_opens_with_its_findings_and_folds_the_rest_away(page, annotated):
+    first_screen = page[: page.index("<nav>")]
+    assert f"{len(nwb_theta.read(annotated).cycles):,}</b> theta cycles" in first_screen
+    assert "cannot tell" in first_screen and "nwb-theta view session.nwb" in first_screen
+    assert re.sub(r"(?s)<details.*?</details>", "", page).count("<img") == 1 < page.count("<img")
+
+
+def test_each_figure_can_be_saved_to_edit(page, annotated):
+    saved = list((annotated.parent / "session-figures").glob("*.svg"))
+    assert len(saved) == page.count("<img")
+    assert all(b"<text" in path.read_bytes() for path in saved)
+    assert drawn([lambda ax: ax.plot([0, 1])], (2, 2), "pdf").vector.startswith(b"%PDF")
+
+
+def test_a_worker_draws_what_this_process_would(annotated, monkeypatch):
+    results, places = nwb_theta.read(annotated), [(0, 0), (0, 1)]
+    monkeypatch.setattr(sharing, "available_cores", lambda: 2)
+    monkeypatch.setattr(sharing, "_FIGURES_PER_WORKER", 1)
+    with sharing._begun(results, places, None) as futures:
+        assert futures[0, 1].result() == sharing._draw(results, (0, 1), None)
+
+
+def test_figures_differ_in_their_titles():
+    titles = [slug(figure.title) for chapter in CHAPTERS for figure in chapter.figures]
+    assert len(set(titles)) == len(titles)

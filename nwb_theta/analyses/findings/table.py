@@ -1,0 +1,59 @@
+"""The stored findings."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nwb_theta.numerics.arrays import Floats, Texts
+from nwb_theta.tables import Table, column
+
+FOUND, NOT_FOUND, CANNOT_TELL = "found", "not found", "cannot tell"
+
+_OWN_UNIT = "given by the column unit"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Findings(Table):
+    """One verdict for each question, from the calibrated tests in the other tables.
+
+    Where a question has several tests, such as one for each component, the row quotes the clearest.
+    """
+
+    name = "findings"
+    nwb_type = "ThetaFindings"
+
+    key: Texts = column("The question's short name")
+    question: Texts = column("What is asked")
+    verdict: Texts = column(
+        "found: p_corrected is at most 0.05; not found: every interval excludes the smallest "
+        "effect worth having; else cannot tell"
+    )
+    about: Texts = column("The component, band or measure whose estimate is quoted")
+    estimate: Floats = column("The size of the effect; NaN if there is none", _OWN_UNIT)
+    low: Floats = column("The lower end of its 95% interval, not corrected", _OWN_UNIT)
+    high: Floats = column("The upper end", _OWN_UNIT)
+    chance: Floats = column("What the estimate would be without the effect", _OWN_UNIT)
+    unit: Texts = column("The unit of the estimate")
+    p_value: Floats = column("Of the question, allowing for its tests by Simes's method")
+    p_corrected: Floats = column("The same, allowing for all questions by Holm's method")
+    n: Floats = column("How many cycles, cells or pairs the estimate rests on")
+    paper: Texts = column("Whose claim it is; empty for one of nwb-theta's own")
+    paper_value: Texts = column("What the paper reports, by its own measure")
+    source: Texts = column("The table behind it")
+    limit: Texts = column("What limits the answer")
+
+
+def estimate_in_words(finding: Any) -> str:
+    """Such as "11 (7.7 to 14) cm", for a row of the table."""
+    if not np.isfinite(finding.estimate):
+        return ""
+    has_interval = np.isfinite(finding.low + finding.high)
+    interval = f"({rounded(finding.low)} to {rounded(finding.high)})" if has_interval else ""
+    chance = f"; chance {rounded(finding.chance)}" if abs(finding.chance) > 0 else ""
+    return " ".join(filter(None, (rounded(finding.estimate), interval, finding.unit))) + chance
+
+
+def rounded(value: float) -> str:
+    """To two figures, and without an exponent where that is short."""
+    return f"{value:,.0f}" if abs(value) >= 99.5 else f"{value:.2g}"

@@ -1,0 +1,24 @@
+"""What `summarize` prints."""
+
+from collections.abc import Iterator
+
+from rich.text import Text
+
+from nwb_theta.analyses.findings.table import rounded
+from nwb_theta.group import Summary
+from nwb_theta.group.testing import described
+from nwb_theta.pipeline.terminal import finding_lines, labelled
+
+_MOST_DIFFERENCES = 8
+
+
+def summary_lines(summary: Summary) -> Iterator[Text]:
+    yield from finding_lines(summary.findings, verbose=False)
+    differences = summary.differences
+    for _, row in differences[:_MOST_DIFFERENCES].iterrows():
+        low, high = rounded(row["animal_low"]), rounded(row["animal_high"])
+        text = f"{described(row)}; {row['condition']} minus {row['reference']}"
+        size = f"{rounded(row['estimate'])} ({low} to {high}) {row['unit']}"
+        yield labelled("differs    ", "bold green", text, size)
+    if (more := len(differences) - _MOST_DIFFERENCES) > 0:
+        yield labelled("differs    ", "bold green", f"{more} more")

@@ -1,0 +1,60 @@
+"""The findings of a study: the questions of one recording, asked across animals."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from nwb_theta.analyses.findings.question import Question
+from nwb_theta.analyses.findings.questions import QUESTIONS
+from nwb_theta.analyses.findings.recording import named, why_untested
+from nwb_theta.analyses.findings.verdicts import judged
+from nwb_theta.effects import Effect
+from nwb_theta.group.member import Member
+from nwb_theta.group.pooling import FEWEST_ANIMALS
+
+
+def study_findings(members: Sequence[Member], tests: pd.DataFrame) -> pd.DataFrame:
+    """The same table as for a recording, with the animal as the unit."""
+    whole = tests if tests.empty else tests[tests["condition"] == ""]
+    effects = [effect_of(test) for test in whole.itertuples()]
+
+    def untested(question: Question) -> str:
+        if animals := max((x.n for x in effects if question.concerns(x)), default=0):
+            if animals >= FEWEST_ANIMALS:
+                return "It has no test across animals. See each recording's findings."
+            return f"{animals:.0f} of the {FEWEST_ANIMALS} animals needed have a result."
+        return Counter(why_untested(x.results, question) for x in members).most_common(1)[0][0]
+
+    questions = [replace(question, counted="animals") for question in QUESTIONS]
+    findings = judged(
+        questions, effects, untested=untested, about=lambda x: named(x, x.component_of)
+    )
+    return findings.to_dataframe()
+
+
+def effect_of(test: Any) -> Effect:
+    """A row of the study's tests. Its component has a name and no row: that is `component_of`."""
+    return Effect(
+        test=test.test,
+        table="tests",
+        analysis=test.analysis,
+        measure=test.measure,
+        term=test.term,
+        component=-1,
+        component_of=test.component,
+        item="",
+        estimate=test.animal_mean,
+        error=test.animal_error,
+        interval=(test.animal_low, test.animal_high),
+        chance=test.animal_chance,
+        unit=test.unit,
+        p_value=test.p_animals,
+        n=test.n_animals,
+        degrees_of_freedom=test.n_animals - 1,
+        weight=1.0,
+        kind=test.kind,
+        controls=(),
+    )

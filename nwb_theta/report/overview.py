@@ -1,0 +1,80 @@
+"""The report's first screen, and the sentences with which its methods begin and end."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from nwb_theta.attention import by_reason, is_key_guess, override_in
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.sections import Exhibit
+
+_COUNTED = {
+    "cycles": "theta cycles",
+    "tsc": "spectral components",
+    "gamma_basins": "gamma basins",
+    "generators": "generators",
+    "cells": "units",
+    "place_fields": "place fields",
+    "laps": "laps",
+    "ripples": "ripples",
+}
+BEST_FIGURES: dict[str, str] = {}
+"""For a finding's key, the title of the figure that shows it best."""
+
+
+def at_a_glance(results: Results) -> list[tuple[str, str]]:
+    """Numbers, each with its label."""
+    counts = [(f"{len(results[x]):,}", label) for x, label in _COUNTED.items() if x in results]
+    return [*counts[:1], *_of_theta(results), *counts[1:]]
+
+
+def _of_theta(results: Results) -> Iterator[tuple[str, str]]:
+    if (cycles := results.get("cycles")) is None:
+        return
+    durations = cycles["stop_time"] - cycles["start_time"]
+    yield f"{durations.sum() / 60:.1f} min", "in cycles"
+    yield f"{1 / durations.median():.1f} Hz", "median frequency"
+
+
+def of_the_run(results: Results) -> dict[str, Any]:
+    """The provenance, sorted for the page."""
+    rows = list(results["provenance"].itertuples())
+    of_kind = {
+        kind: [row for row in rows if row.kind == kind]
+        for kind in ("choice", "warning", "step", "option", "parameter", "version")
+    }
+    choices, steps = of_kind["choice"], of_kind["step"]
+    return {
+        "choices": choices,
+        "guesses": [(x, override_in(x.reason)) for x in choices if is_key_guess(x.key, x.reason)],
+        "warnings": of_kind["warning"],
+        "done": [row.key for row in steps if row.value == "done"],
+        "failed": [row for row in steps if row.value == "failed"],
+        "skipped": by_reason((row.key, row.reason) for row in steps if row.value == "skipped"),
+        "options": {row.key: row.value for row in of_kind["option"] if row.value not in ("", "[]")},
+        "parameters": of_kind["parameter"],
+        "versions": {row.key: row.value for row in of_kind["version"]},
+    }
+
+
+def figures_of(findings: pd.DataFrame, exhibits: Sequence[Exhibit]) -> dict[str, str]:
+    """The anchor of each answered finding's best figure, or else of one drawn from its table."""
+    anchors = {}
+    for finding in findings.dropna(subset="p_value").itertuples():
+        best = [x for x in exhibits if x.figure.title == BEST_FIGURES.get(finding.key)]
+        of_source = [
+            x for x in exhibits if finding.source in (y.partition(".")[0] for y in x.figure.needs)
+        ]
+        if fitting := best or of_source:
+            anchors[finding.key] = fitting[0].picture.anchor
+    return anchors
+
+
+def data_in_words(results: Results) -> str:
+    """What was analysed, for a paper's methods."""
+    counts = [f"{len(results[x]):,} {label}" for x, label in _COUNTED.items() if x in results]
+    if not counts:
+        return ""
+    listed = " and ".join(filter(None, (", ".join(counts[:-1]), counts[-1])))
+    return f"The analysis rests on {listed}."
