@@ -32,4 +32,6 @@ def label_of(source: Any) -> str:
         return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
-    return f"{type(source).__name__} {getattr(source, 'identifier', 'in memory')}"
+    name = getattr(source, "identifier", None) or getattr(source, "name", None)
+    is_pynwb = hasattr(source, "neurodata_type")
+    return f"{type(source).__name__} {name if is_pynwb else 'in memory'}"

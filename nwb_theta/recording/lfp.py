@@ -36,6 +36,8 @@ class Electrodes:
     lateral_um: Floats
     """Across the shank; NaN if unknown."""
     origin: Origin | None = None
+    names: Texts | None = None
+    """The ids as a spikeinterface Recording gives them, which need not be numbers."""
 
     @classmethod
     def plain(cls, count: int) -> "Electrodes":

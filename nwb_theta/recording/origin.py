@@ -14,6 +14,8 @@ class Origin:
     """Within its NWB file; empty if it came from none."""
     other_source: str | None = None
     """The file or object that holds it, if that is not the file being annotated."""
+    node: Any = field(default=None, compare=False, repr=False)
+    """The reader's handle on it, valid while the recording is open."""
 
 
 @dataclass(frozen=True)
@@ -38,3 +40,5 @@ class Session:
     """Further NWBFile arguments: session_description, session_id, experimenter, lab and so on."""
     subject: Mapping[str, Any] = field(default_factory=dict)
     """The arguments of its Subject."""
+    node: Any = field(default=None, compare=False, repr=False)
+    """The reader's handle on the file's root, valid while the recording is open."""

@@ -13,7 +13,7 @@ from nwb_theta.recording.position import Position
 from nwb_theta.recording.units import Units
 
 Stream = Literal["lfp", "position", "units"]
-_NAMES: dict[Stream, str] = {"lfp": "LFP", "position": "position", "units": "sorted units"}
+NAMES: dict[Stream, str] = {"lfp": "LFP", "position": "position", "units": "sorted units"}
 _SPEED_ONLY = "The file has a speed but no position; --with OTHER.nwb takes that from another file."
 
 
@@ -67,7 +67,7 @@ class Recording:
         return self.units
 
     def _lacks(self, stream: Stream) -> NotApplicableError:
-        absent = f"The file has no {_NAMES[stream]}; --with OTHER.nwb takes that from another file."
+        absent = f"The file has no {NAMES[stream]}; --with OTHER.nwb takes that from another file."
         return NotApplicableError(self.missing.get(stream, absent))
 
     def within(self, window: Intervals) -> "Recording":
@@ -81,7 +81,7 @@ class Recording:
             "units": units is not None and not any(map(len, units.spike_times)),
         }
         reasons = {
-            stream: f"No {_NAMES[stream]} in the time analysed; check --epoch, --start and --stop."
+            stream: f"No {NAMES[stream]} in the time analysed; check --epoch, --start and --stop."
             for stream, empty in emptied.items()
             if empty
         }

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -14,6 +14,7 @@ from nwb_theta.numerics.intervals import Intervals, runs
 from nwb_theta.parameters import Section
 
 UNTIMED = "with a repeated or unknown time"
+_FLYING_CM_S = 400.0
 _OUTLIER_WINDOW_S = 0.5
 _SHORTEST_FREEZE_S = 0.25
 _SHORTEST_STRETCH_S = 0.5
@@ -145,7 +146,11 @@ def _frozen(times: Floats, xy_cm: Floats, parameters: TrackingParameters) -> Boo
 def _outlying(times: Floats, xy_cm: Floats, parameters: TrackingParameters) -> Bools:
     size = 2 * int(np.clip(_OUTLIER_WINDOW_S / 2 / np.median(np.diff(times)), 1, 100)) + 1
     usual = np.stack([median_filter(axis, size, mode="nearest") for axis in xy_cm.T], axis=1)
-    return np.hypot(*(xy_cm - usual).T) > parameters.jump_cm
+    # Just before and after a teleport a fast animal is far from the median, but on its own path.
+    first, last = runs(_steps_cm(xy_cm) <= parameters.jump_cm / 2)
+    smooth = Intervals(times[first], np.nextafter(times[last], np.inf)).at_least(_OUTLIER_WINDOW_S)
+    on_a_path = smooth.contains(times)
+    return (np.hypot(*(xy_cm - usual).T) > parameters.jump_cm) & ~on_a_path
 
 
 def _gaps(times: Floats, parameters: TrackingParameters) -> Bools:
@@ -155,7 +160,22 @@ def _gaps(times: Floats, parameters: TrackingParameters) -> Bools:
 
 def _continuous(times: Floats, xy_cm: Floats, parameters: TrackingParameters) -> Intervals:
     """The stretches between long gaps and teleports."""
-    # While frames are missing, the animal may run on at a metre per second.
-    teleports = _steps_cm(xy_cm) > parameters.jump_cm + 100 * np.diff(times)
-    first, last = runs(~_gaps(times, parameters) & ~teleports)
+    first, last = runs(~_gaps(times, parameters) & ~_teleports(times, xy_cm, parameters))
     return Intervals(times[first], times[last]).at_least(_SHORTEST_STRETCH_S)
+
+
+def _teleports(times: Floats, xy_cm: Floats, parameters: TrackingParameters) -> Bools:
+    """The steps that are part of one. Resampling or smoothing spreads a jump over several."""
+
+    def too_far(first: Any, last: Any) -> Bools:
+        # While frames are missing, the animal may run on at a metre per second.
+        allowed_cm = parameters.jump_cm + 100 * (times[last] - times[first])
+        return np.hypot(*(xy_cm[last] - xy_cm[first]).T) > allowed_cm
+
+    teleports = too_far(slice(None, -1), slice(1, None))
+    first, last = runs(_steps_cm(xy_cm) > _FLYING_CM_S * np.diff(times))
+    # A wrong scale makes all running that fast, but not for so short a time.
+    spread = too_far(first, last) & (times[last] - times[first] < _SHORTEST_STRETCH_S)
+    for start, stop in zip(first[spread], last[spread], strict=True):
+        teleports[start:stop] = True
+    return teleports

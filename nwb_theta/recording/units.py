@@ -27,6 +27,8 @@ class Units:
     origin: Origin | None = None
     area: Texts = field(default_factory=lambda: np.array([], str))
     """The brain area in the file's own words, such as "CA1" or "EC3"; empty if unknown."""
+    names: Texts | None = None
+    """The ids as a spikeinterface Sorting gives them, which need not be numbers."""
 
     def __post_init__(self) -> None:
         if not len(self.area):

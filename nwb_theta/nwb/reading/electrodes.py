@@ -4,9 +4,10 @@ import numpy as np
 
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
+from nwb_theta.nwb.reading.limits import MAX_CHANNELS, MAX_ELECTRODES, require_at_most
 from nwb_theta.nwb.reading.options import LfpParameters, Request
 from nwb_theta.nwb.reading.sources.catalogue import Catalogue, listed
-from nwb_theta.nwb.reading.sources.columns import Columns, known
+from nwb_theta.nwb.reading.sources.columns import AREA_COLUMNS, Columns, first_known, known
 from nwb_theta.nwb.reading.sources.nodes import Node
 from nwb_theta.recording import Electrodes
 
@@ -33,7 +34,11 @@ _AXES = {
 def electrodes_table(region: Node, file: Catalogue) -> Columns | None:
     """The table that a region points into."""
     table = region.follow(region.attribute("table")) or file.root.find(_TABLE)
-    return Columns(table) if table and "id" in table else None
+    if table is None or "id" not in table:
+        return None
+    columns = Columns(table)
+    require_at_most(len(columns), MAX_ELECTRODES, "electrodes", "Export a copy with those in use.")
+    return columns
 
 
 def rows_of(series: Node, file: Catalogue) -> tuple[Columns, Ints]:
@@ -45,6 +50,7 @@ def rows_of(series: Node, file: Catalogue) -> tuple[Columns, Ints]:
             f"{series.path} does not name its electrodes as NWB 2.0 and later do. "
             "Export the file again with a current pynwb or MatNWB."
         )
+    require_at_most(region.size, MAX_CHANNELS, "channels", "Name another series with --series.")
     rows = region.integers()
     if np.any((rows < 0) | (rows >= len(table))):
         raise NotApplicableError(
@@ -64,13 +70,16 @@ def groups_of(table: Columns) -> Texts:
 
 def locations_of(table: Columns, file: Catalogue) -> Texts:
     """An electrode's own location, or else its group's."""
-    own = table.texts("location")
-    for column in table.present("brain_area", "brain_region", "structure_acronym"):
-        own = np.where(own == "", table.texts(column), own)
+    columns = filter(table.holds_text, table.present(*AREA_COLUMNS))
+    own = first_known([table.texts("location"), *map(table.texts, columns)])
+    if all(own):
+        return own
     names = groups_of(table).tolist()
     groups = {
         name: file.root.find(f"{table.node.parent_path}/{name}") for name in set(names) if name
     }
+    if not all(groups.values()):  # a table in memory, or in a linked file
+        groups |= {group.name: group for group in table.targets("group") if group}
     places = {name: known(group.text("location")) for name, group in groups.items() if group}
     return np.where(own == "", [places.get(name, "") for name in names], own)
 

@@ -1,5 +1,6 @@
 """A file's tables of intervals, and the time to analyse."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,6 +8,14 @@ import numpy as np
 from nwb_theta.errors import ThetaError, warn
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.nwb.reading.bounds import filled, report_open
+from nwb_theta.nwb.reading.limits import (
+    MAX_EPOCHS,
+    MAX_LABELS,
+    MAX_ROWS,
+    LimitError,
+    require_at_most,
+)
 from nwb_theta.nwb.reading.options import ClockParameters, Request, Selection
 from nwb_theta.nwb.reading.sources.catalogue import Catalogue, listed
 from nwb_theta.nwb.reading.sources.columns import Columns, known
@@ -26,31 +35,56 @@ class Schedule:
 
     epochs: dict[str, Intervals] = field(default_factory=dict)
     events: dict[str, Events] = field(default_factory=dict)
-    states: dict[str, Intervals] = field(default_factory=dict)
-    """The labels of other tables, such as sleep scoring: --epoch takes these too."""
     invalid: Intervals = field(default_factory=lambda: Intervals.of([], []))
+    _labelled: list[tuple[Columns, Floats, Floats]] = field(default_factory=list)
+    """The tables of `events`. --epoch takes their labels too, such as those of sleep scoring."""
 
-    def add(self, file: Catalogue) -> None:
+    def add(self, file: Catalogue, request: Request) -> None:
         for node in file.tables_with("id", "start_time", "stop_time"):
+            label = file.describe([node])
             try:
-                self._add_table(Columns(node), file.offset_s)
-            except (ValueError, KeyError, IndexError) as error:
+                self._add_table(Columns(node), file.offset_s, label, request)
+            except LimitError as error:
+                if node.name == _INVALID or _holds_epochs(node.name):
+                    raise
+                warn(f"The table {label} is ignored. {error}")
+            except (ValueError, LookupError) as error:
                 if node.name == _INVALID:
                     raise
-                warn(f"The table {file.describe([node])} is malformed, and ignored: {error}.")
+                warn(f"The table {label} is malformed, and ignored: {error}.")
 
-    def _add_table(self, table: Columns, offset_s: float) -> None:
+    def _add_table(self, table: Columns, offset_s: float, label: str, request: Request) -> None:
         name = table.node.name
-        starts, stops = (table.numbers(edge) + offset_s for edge in ("start_time", "stop_time"))
+        limit = MAX_EPOCHS if _holds_epochs(name) else MAX_ROWS
+        require_at_most(len(table), limit, f"rows in {label}")
+        given = table.numbers("start_time") + offset_s, table.numbers("stop_time") + offset_s
+        starts, stops = filled(*given)
+        report_open(given, (starts, stops), label, request)
+        if backwards := np.sum(stops < starts):
+            warn(f"{backwards} of the rows of {label} stop before they start, and are ignored.")
         if name == _INVALID:
             self.invalid |= Intervals.of(starts, stops)
-        elif "epoch" in name.lower():
+        elif _holds_epochs(name):
             labels = [tags or {str(i)} for tags, i in zip(_labels(table), table.ids, strict=True)]
             self.epochs |= _by_label(labels, starts, stops) | self.epochs
         elif len(rows := np.flatnonzero(stops >= starts)):
             rows = rows[np.argsort(starts[rows], kind="stable")]
-            self.states |= _by_label(_labels(table), starts, stops) | self.states
+            self._labelled.append((table, starts, stops))
             self.events.setdefault(name, Events(starts[rows], stops[rows]))
+
+    def close(self, recorded: Intervals) -> None:
+        """End with the recording whatever runs for ever."""
+        if not recorded:
+            return
+
+        def closed(starts: Floats, stops: Floats) -> tuple[Floats, Floats]:
+            starts = np.where(np.isinf(starts), np.minimum(recorded.starts[0], stops), starts)
+            return starts, np.where(np.isinf(stops), np.maximum(recorded.stops[-1], starts), stops)
+
+        self.events = {name: Events(*closed(x.starts, x.stops)) for name, x in self.events.items()}
+        for tag, span in self.epochs.items():
+            if np.isinf(span.duration):
+                self.epochs[tag] = Intervals.of(*closed(span.starts, span.stops))
 
     def selected(self, selection: Selection) -> Intervals:
         start = -np.inf if selection.start is None else selection.start
@@ -76,7 +110,7 @@ class Schedule:
         window, parameters = self.selected(request.selection), request.parameters(ClockParameters)
         if (invalid := self.invalid & window) and parameters.skip_invalid_times:
             reason = "The file's invalid_times. --set clock.skip_invalid_times=false keeps them."
-            request.choose("time left out", f"{invalid.duration:.1f} s", reason)
+            request.choose("time left out", _amount(invalid), reason)
             window -= invalid
         if skipped := Intervals.of(*np.reshape(parameters.skip_s, (-1, 2)).T) & window:
             request.choose("time skipped", f"{skipped.duration:.1f} s", "Given by clock.skip_s.")
@@ -90,7 +124,13 @@ class Schedule:
 
     def _epoch(self, tag: str) -> Intervals:
         tables = {name: Intervals.of(e.starts, e.stops) for name, e in self.events.items()}
-        choices = {k: v for k, v in (tables | self.states | self.epochs).items() if v}
+        if tag in self.epochs:
+            return self.epochs[tag]
+        states: dict[str, Intervals] = {}
+        for table, starts, stops in self._labelled:
+            with suppress(LimitError, ValueError):  # such labels are not offered
+                states = _by_label(_labels(table), starts, stops) | states
+        choices = {k: v for k, v in (tables | states | self.epochs).items() if v}
         similar = [name for name in choices if name.lower() == tag.lower()]
         if tag in choices or len(similar) == 1:
             return choices[tag if tag in choices else similar[0]]
@@ -100,9 +140,22 @@ class Schedule:
         raise ThetaError(f"There is no epoch {tag}. --epoch takes one of: {names}.")
 
 
+def _amount(time: Intervals) -> str:
+    ends = [f"all before {stop:.1f} s" for start, stop in time if np.isinf(start)]
+    ends += [f"all after {start:.1f} s" for start, stop in time if np.isinf(stop)]
+    seconds = sum(stop - start for start, stop in time if np.isfinite(stop - start))
+    return " and ".join([f"{seconds:.1f} s"] * (seconds > 0) + ends)
+
+
+def _holds_epochs(name: str) -> bool:
+    return "epoch" in name.lower()
+
+
 def _labels(table: Columns) -> list[set[str]]:
     labels: list[set[str]] = [set() for _ in range(len(table))]
     for name in table.present(*_LABELS):
+        column = table.column(name)
+        require_at_most(column.size, MAX_LABELS, f"labels in {column.path}")
         for row, cell in zip(labels, table.cells(name), strict=True):
             row.update(text for value in cell if (text := known(as_text(value))))
     return labels
@@ -113,5 +166,6 @@ def _by_label(labels: list[set[str]], starts: Floats, stops: Floats) -> dict[str
     for row, found in enumerate(labels):
         for label in sorted(found):
             rows.setdefault(label, []).append(row)
+    require_at_most(len(rows), MAX_EPOCHS, "different epoch tags")
     spans = {label: Intervals.of(starts[some], stops[some]) for label, some in rows.items()}
     return {label: span for label, span in spans.items() if span}

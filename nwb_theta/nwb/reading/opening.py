@@ -11,25 +11,28 @@ from typing import Any, TypeVar
 from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.labels import label_of
-from nwb_theta.nwb.reading.agreement import check_overlap, require_same_session, spans_of
+from nwb_theta.nwb.reading.agreement import check_overlap, spans_of
 from nwb_theta.nwb.reading.epochs import Schedule
 from nwb_theta.nwb.reading.lfp.electrical_series import electrical_series, find_voltages
 from nwb_theta.nwb.reading.lfp.stream import prepare_lfp
-from nwb_theta.nwb.reading.options import ClockParameters, Request, Selection, UnitParameters
+from nwb_theta.nwb.reading.options import Request, Selection, UnitParameters
 from nwb_theta.nwb.reading.position.spatial_series import spatial_series
+from nwb_theta.nwb.reading.position.speed_series import read_speed
 from nwb_theta.nwb.reading.position.stream import read_position
-from nwb_theta.nwb.reading.session import read_session
-from nwb_theta.nwb.reading.sources import extractors
+from nwb_theta.nwb.reading.session import with_metadata
 from nwb_theta.nwb.reading.sources.catalogue import Catalogue, listed
-from nwb_theta.nwb.reading.sources.files import open_root
+from nwb_theta.nwb.reading.sources.extractors import extractor_units, extractor_voltages
+from nwb_theta.nwb.reading.sources.gathering import Sources
+from nwb_theta.nwb.reading.sources.given import Inputs
 from nwb_theta.nwb.reading.sources.nodes import Node
 from nwb_theta.nwb.reading.units.table import read_units, units_tables, without_silences
 from nwb_theta.parameters import Section
-from nwb_theta.recording import Lfp, Recording, Session
-from nwb_theta.recording.recording import Stream
+from nwb_theta.recording import Lfp, Recording
+from nwb_theta.recording.recording import NAMES, Stream
 
 Found = TypeVar("Found")
-_MALFORMED = (KeyError, IndexError, TypeError, ValueError, AttributeError, OSError, RuntimeError)
+Reader = Callable[[Any, Request], Found | None]
+_UNFORESEEN = (LookupError, TypeError, ValueError, AttributeError, OSError, RuntimeError)
 
 
 @contextmanager
@@ -38,143 +41,154 @@ def open_recording(
     selection: Selection = Selection(),  # noqa: B008
     sections: Mapping[str, Section] = MappingProxyType({}),
 ) -> Iterator[Recording]:
-    """The recording in `source`, cut to the time selected. Its LFP can be read until the exit.
+    """Open a recording, cut to the time selected. Nothing is written or changed.
 
-    `source` is a path to HDF5 or Zarr, an http(s) URL, an NWBFile, or None to take everything
-    from `selection.others`. Nothing is written. Each guess is among the recording's `choices`, and
-    a stream that cannot be used is `missing`, with the reason.
+    Parameters
+    ----------
+    source
+        A path to HDF5 or Zarr, an http(s) or dandi:// address, or an NWBFile. With None, every
+        input comes from `selection`.
+    selection
+        The inputs and the time to analyse, where they are not to be found in the source.
+    sections
+        Parameters, by the name of their section. Those of `SECTIONS` are used.
+
+    Yields
+    ------
+    Recording
+        Its LFP can be read until the exit. Each guess is among its `choices`, and a stream that
+        cannot be used is `missing`, with the reason.
     """
-    sources = [one for one in (source, *selection.others) if one is not None]
-    if not sources:
+    inputs = Inputs.of(selection)
+    if source is None and not (inputs.files or inputs.objects or inputs.extractors):
         raise ThetaError("There is nothing to read. Give an NWB file, or other sources.")
     if selection.cm_per_unit is not None and not 0 < selection.cm_per_unit < math.inf:
         raise ThetaError(f"--cm-per-unit must be above 0, not {selection.cm_per_unit:g}.")
+    request, sources = Request(inputs.by_name(selection), sections), Sources(inputs)
+    label = listed(label_of(one) for one in (source, *inputs.files) if one is not None)
     with ExitStack() as stack:
-        request = Request(selection, sections)
-        with _malformed_as(ThetaError, listed(map(label_of, sources))):
-            files, session = _open_files(source, request, stack)
+        with _unforeseen_as(ThetaError, label or "An input", sources):
+            sources.open(source, request, stack)
             schedule = Schedule()
-            for file in files:
-                schedule.add(file)
+            for file in sources.with_intervals():
+                schedule.add(file, request)
             request.window = schedule.window(request)
-            _require_named(files, request)
-        recording = _with_streams(files, request)
+            _require_named(sources, request)
+        session = with_metadata(sources.session, selection.session)
+        recording, recorded = _with_streams(sources, request)
+        schedule.close(recorded)
         epochs = schedule.selected_epochs(request)
         yield replace(recording, epochs=epochs, events=schedule.events, session=session)
 
 
 @contextmanager
-def _malformed_as(refusal: type[ThetaError], label: str) -> Iterator[None]:
-    """A file can break the standard in more ways than can be listed; none ends in a traceback."""
+def _unforeseen_as(refusal: type[ThetaError], label: str, sources: Sources) -> Iterator[None]:
+    """Files vary in more ways than can be listed. None ends in a traceback, or is blamed."""
     try:
         yield
-    except _MALFORMED as error:
-        raise refusal(
-            f"{label} is damaged or departs from the NWB standard ({type(error).__name__}: "
-            f"{error}). pynwb-validate may say where."
-        ) from error
+    except _UNFORESEEN as error:
+        cause = sources.broken_links() or (
+            f"It is laid out in a way that nwb-theta does not know ({type(error).__name__}: "
+            f"{error}). If pynwb-validate finds no fault in it, please report this."
+        )
+        raise refusal(f"{label} could not be read. {cause}") from error
 
 
-def _open_files(
-    source: Any, request: Request, stack: ExitStack
-) -> tuple[list[Catalogue], Session | None]:
-    offset_s = request.parameters(ClockParameters).with_offset_s
-    files = [] if source is None else [Catalogue(open_root(source, stack), label_of(source))]
-    files += [
-        Catalogue(open_root(other, stack), label_of(other), False, offset_s or 0.0)
-        for other in request.selection.others
-        if not (extractors.is_recording(other) or extractors.is_sorting(other))
-    ]
-    sessions = [read_session(file) for file in files]
-    for file, session in zip(files[1:], sessions[1:], strict=True):
-        require_same_session(sessions[0], session, file.label, offset_s is not None)
-    return files, sessions[0] if sessions else None
-
-
-def _require_named(files: list[Catalogue], request: Request) -> None:
+def _require_named(sources: Sources, request: Request) -> None:
     """What the user names must exist: falling back on something else would hide a typing error."""
-    named: list[tuple[str, str | None, Callable[[Catalogue], list[Node]]]] = [
-        ("--series", request.selection.series, electrical_series),
-        ("--position", request.selection.position, spatial_series),
-        ("units.table", request.parameters(UnitParameters).table, units_tables),
+    named: list[tuple[Stream, str, str | None, Callable[[Catalogue], list[Node]]]] = [
+        ("lfp", "--series", request.selection.series, electrical_series),
+        ("position", "--position", request.selection.position, spatial_series),
+        ("units", "units.table", request.parameters(UnitParameters).table, units_tables),
     ]
-    for option, value, candidates in named:
+    for stream, option, value, candidates in named:
         pool = candidates if candidates is units_tables else lambda file: file.series
+        files = sources.searched_for(stream)
         if value and not any(file.named(value, pool(file)) for file in files):
             paths = listed(node.path for file in files for node in candidates(file))
-            raise ThetaError(f"{option} {value} was not found. Candidates: {paths or 'none'}.")
+            problem = f"{option} {value} was not found. Candidates: {paths or 'none'}."
+            raise ThetaError(f"{problem} {sources.broken_links()}".strip())
 
 
 @dataclass
 class _Search:
     """Takes each stream from the first source that has a usable one."""
 
+    sources: Sources
     request: Request
     missing: dict[Stream, str] = field(default_factory=dict)
-    sources: dict[str, str] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
 
     def first(
-        self, stream: Stream, readers: Sequence[tuple[str, Callable[[], Found | None]]]
+        self, stream: Stream, from_file: Reader[Found], from_extractor: Reader[Found] | None = None
     ) -> Found | None:
-        problems = []
+        readers: list[tuple[str, Callable[[], Found | None]]] = [
+            (file.label, partial(from_file, file, self.request))
+            for file in self.sources.searched_for(stream)
+        ]
+        if from_extractor:
+            extractors = self.sources.inputs.extractors.get(stream, ())
+            readers += [(label_of(x), partial(from_extractor, x, self.request)) for x in extractors]
+        found, problems = self._first_usable(stream, readers)
+        if found is None and problems:
+            self.missing.setdefault(stream, problems[0])
+        for problem in problems:
+            warn(problem)
+        return found
+
+    def _first_usable(
+        self, stream: Stream, readers: Sequence[tuple[str, Callable[[], Found | None]]]
+    ) -> tuple[Found | None, list[str]]:
+        problems: list[str] = []
         for label, read in readers:
-            made = len(self.request.choices)
+            made, what = len(self.request.choices), f"The {NAMES[stream]} of {label}"
             try:
-                with _malformed_as(NotApplicableError, f"The {stream} data of {label}"):
+                with _unforeseen_as(NotApplicableError, what, self.sources):
                     found = read()
             except NotApplicableError as error:
                 problems.append(str(error))
                 del self.request.choices[made:]
                 continue
             if found is not None:
-                self.sources[stream] = label
-                break
-        else:
-            found = None
-            if problems:
-                self.missing[stream] = problems[0]
-        for problem in problems:
-            warn(problem)
-        return found
+                self.labels[stream] = label
+                return found, problems
+        return None, problems
+
+    def explain_by_links(self) -> None:
+        """A stream that was not found may lie behind a broken link."""
+        if not (links := self.sources.broken_links()):
+            return
+        warn(f"Part of the file is out of reach. {links}")
+        for stream, name in NAMES.items():
+            reason = self.missing.get(stream, f"No {name} could be reached.")
+            if stream not in self.labels and links not in reason:
+                self.missing[stream] = f"{reason} {links}"
 
 
-def _with_streams(files: list[Catalogue], request: Request) -> Recording:
-    search, others = _Search(request), request.selection.others
-    lfp = search.first(
-        "lfp",
-        [(file.label, partial(_lfp, find_voltages, file, request)) for file in files]
-        + [
-            (label_of(other), partial(_lfp, extractors.extractor_voltages, other, request))
-            for other in filter(extractors.is_recording, others)
-        ],
-    )
-    position = search.first(
-        "position", [(file.label, partial(read_position, file, request)) for file in files]
-    )
-    units = search.first(
-        "units",
-        [(file.label, partial(read_units, file, request)) for file in files]
-        + [
-            (label_of(other), partial(extractors.extractor_units, other, request))
-            for other in filter(extractors.is_sorting, others)
-        ],
-    )
-    for label in map(label_of, others):
-        if label not in search.sources.values():
+def _with_streams(sources: Sources, request: Request) -> tuple[Recording, Intervals]:
+    """The streams, and the time that they span."""
+    search = _Search(sources, request)
+    lfp = search.first("lfp", partial(_lfp, find_voltages), partial(_lfp, extractor_voltages))
+    position = search.first("position", read_position) or search.first("position", read_speed)
+    units = search.first("units", read_units, extractor_units)
+    search.explain_by_links()
+    extractors = [one for some in sources.inputs.extractors.values() for one in some]
+    for label in map(label_of, [*sources.inputs.files, *extractors]):
+        if label not in search.labels.values():
             warn(f"No LFP, position or units were taken from {label}: it only fills in for those.")
     # The LFP is already cut to the window.
     cut = Recording(position=position, units=units).within(request.window)
     recording = replace(cut, lfp=lfp, missing={**cut.missing, **search.missing})
     spans = spans_of(recording)
-    check_overlap(spans, search.sources)
+    check_overlap(spans, search.labels)
+    recorded = Intervals.of([], [])
+    for span in spans.values():
+        recorded |= span
     if recording.units:
-        recorded = Intervals.of([], [])
-        for span in spans.values():
-            recorded |= span
         recording = replace(recording, units=without_silences(recording.units, recorded, request))
-    return replace(recording, choices=tuple(request.choices))
+    return replace(recording, choices=tuple(request.choices)), recorded
 
 
-def _lfp(find: Callable[[Any, Request], Any], source: Any, request: Request) -> Lfp | None:
+def _lfp(find: Reader[Any], source: Any, request: Request) -> Lfp | None:
     voltages = find(source, request)
     return prepare_lfp(voltages, request) if voltages else None

@@ -1,4 +1,4 @@
-"""What the user can say about the inputs, and the limits on them."""
+"""What the user can say about the inputs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,7 +6,6 @@ from typing import Any, ClassVar, Literal, TypeVar, cast
 
 from pydantic import Field, field_validator
 
-from nwb_theta.errors import ThetaError
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.parameters import Section
 from nwb_theta.recording import Choice
@@ -14,27 +13,30 @@ from nwb_theta.recording.tracking import TrackingParameters
 
 SectionT = TypeVar("SectionT", bound=Section)
 
-MAX_CHANNELS = 4096
-MAX_HOURS = 72
-MAX_UNITS = 10_000
-MAX_SPIKES = 200_000_000
-
 
 @dataclass(frozen=True)
 class Selection:
     """The inputs and the time to analyse. What is left out is found in the file."""
 
-    series: str | None = None
-    """The path or name of the LFP, or of the group that holds it; several, with commas."""
-    position: str | None = None
-    """The same for position."""
+    series: Any = None
+    """The path or name of the LFP, or of the group that holds it; several, with commas. Or the
+    object itself: an ElectricalSeries, its container, or a spikeinterface Recording."""
+    position: Any = None
+    """The same for position, or for a speed where there is no position."""
     cm_per_unit: float | None = None
     """Centimetres per stored value of position, in place of the file's unit and conversion."""
     others: tuple[Any, ...] = ()
-    """Paths, URLs, NWBFiles, or spikeinterface Recordings and Sortings with the missing inputs."""
+    """Files and spikeinterface objects, which supply what the source lacks; and pynwb's series
+    and tables, which take the place of the source's own."""
     epoch: str | None = None
     start: float | None = None
     stop: float | None = None
+    units: Any = None
+    """A Units table or a spikeinterface Sorting, in place of the source's units."""
+    session: Mapping[str, Any] | None = None
+    """Arguments of NWBFile, such as `session_start_time` and `subject`, for inputs without them."""
+    as_recorded: bool = False
+    """Only resample the LFP: seek no faults or hum, and read nothing until it is asked for."""
 
 
 class LfpParameters(Section):
@@ -54,6 +56,8 @@ class LfpParameters(Section):
     """The true sampling rate, where the file's rate or timestamps are wrong."""
     flat_ms: float = Field(default=15.0, ge=1, le=1000)
     """A value that does not change for this long is saturation or a dropout."""
+    bridge_ms: float = Field(default=50.0, ge=0, le=100)
+    """Clips and losses up to this long are bridged, and longer ones are gaps. 0 bridges none."""
     bad_channel_percent: float = Field(default=1.0, ge=0, le=100)
     """A channel that alone is unusable for more of the time is bad; for less, it leaves gaps."""
     knock_factor: float = Field(default=4.0, gt=1)
@@ -77,6 +81,10 @@ class UnitParameters(Section):
     """The path of the units table, where a file has several."""
     cell_type_column: str | None = None
     """The column that gives each unit's type."""
+    area_column: str | None = None
+    """The column that gives each unit's brain area."""
+    sort_restarts: bool = False
+    """Sort spike times together even if they restart in most units, as a reset clock does."""
     ignore_labels: tuple[str, ...] = ("noise",)
     """Units with one of these in a quality column are left out."""
     max_silence_s: float = Field(default=30.0, gt=0)
@@ -126,8 +134,3 @@ class Request:
     def choose(self, subject: str, value: str, reason: str) -> None:
         if (choice := Choice(subject, value, reason)) not in self.choices:
             self.choices.append(choice)
-
-
-def require_at_most(count: float, limit: int, what: str, remedy: str) -> None:
-    if count > limit:
-        raise ThetaError(f"{count:,.0f} {what} are more than the limit of {limit:,}. {remedy}")

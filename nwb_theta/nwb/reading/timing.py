@@ -1,6 +1,6 @@
 """When the samples of a series were taken."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,11 +10,13 @@ from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.intervals import Intervals, runs
 from nwb_theta.numerics.storage import Samples
+from nwb_theta.nwb.reading.limits import MAX_RATE_HZ
 from nwb_theta.nwb.reading.options import Request
 from nwb_theta.nwb.reading.sources.nodes import Node
 
 SHORTEST_STRETCH_S = 1.0
 _JITTER_S = 0.0011  # timestamps are often rounded to milliseconds
+_MOST_UNMATCHED = 3  # with more, samples may be missing anywhere, and not just at the end
 _KNOT_SAMPLES = 2**12
 _SCAN_SAMPLES = 2**20
 
@@ -59,6 +61,8 @@ class Timing:
     stamps: Samples | None = None
     stated_rate: float | None = None
     """The file's rate, if that was taken to be the period."""
+    surplus: int = 0
+    """How many more timestamps there are than samples. `size` counts the pairs."""
 
     @classmethod
     def stamped(cls, stamps: Samples, offset_s: float = 0.0) -> "Timing":
@@ -76,8 +80,8 @@ class Timing:
         """From the first sample to the last."""
         if self.stamps is None:
             return Intervals.of(self.start_s, self.start_s + (self.size - 1) / self.rate_hz)
-        ends = [self.stamps[:_KNOT_SAMPLES], self.stamps[max(self.size - _KNOT_SAMPLES, 0) :]]
-        times = np.concatenate(ends, axis=None, dtype=float) + self.start_s
+        last = max(self.size - _KNOT_SAMPLES, 0)
+        times = np.r_[self._stamps(0, _KNOT_SAMPLES), self._stamps(last, self.size)]
         times = times[np.isfinite(times)]
         return Intervals.of(times.min(), times.max()) if len(times) else Intervals.of([], [])
 
@@ -144,14 +148,19 @@ def timing_of(series: Node, size: int, offset_s: float, rate_hz: float | None) -
     if size < 2:
         raise NotApplicableError(f"{series.path} holds no samples.")
     if stamps is not None and stamps.shape and stamps.shape[0]:
+        if stamps.size != stamps.shape[0]:
+            raise NotApplicableError(f"The timestamps of {series.path} have several columns.")
         if rate_hz:
             return Timing(size, rate_hz, float(np.ravel(stamps[:1])[0]) + offset_s)
-        if stamps.shape[0] != size:
+        if abs(surplus := stamps.shape[0] - size) > _MOST_UNMATCHED:
             raise NotApplicableError(
-                f"{series.path} has {size} samples but {stamps.shape[0]} timestamps."
+                f"{series.path} has {size} samples but {stamps.shape[0]} timestamps. If the "
+                "samples are evenly spaced, --set lfp.rate_hz=RATE or tracking.rate_hz=RATE "
+                "replaces the timestamps."
             )
-        return Timing.stamped(stamps, offset_s)
-    start_s = float(start.read().item()) + offset_s if start else np.nan
+        paired = min(size, stamps.shape[0])
+        return replace(Timing.stamped(stamps, offset_s), size=paired, surplus=surplus)
+    start_s = float(start.read().item()) + offset_s if start and start.size == 1 else np.nan
     stated = rate_hz or (start.number("rate", np.nan) if start else np.nan)
     if not (np.isfinite(start_s) and 0 < stated < np.inf):
         raise NotApplicableError(f"{series.path} has neither timestamps nor a start and a rate.")
@@ -160,7 +169,25 @@ def timing_of(series: Node, size: int, offset_s: float, rate_hz: float | None) -
     return Timing(size, stated, start_s)
 
 
+def require_rate(series: Node, timing: Timing, slowest_hz: float, parameter: str) -> None:
+    if not slowest_hz <= timing.rate_hz <= MAX_RATE_HZ:
+        problem = f"and at least {slowest_hz:.0f} Hz are needed"
+        if timing.rate_hz > MAX_RATE_HZ:
+            problem = f"above the limit of {MAX_RATE_HZ:,} Hz"
+        raise NotApplicableError(
+            f"{series.path} is sampled at {timing.rate_hz:.3g} Hz, {problem}. "
+            f"If its clock is wrong, use --set {parameter}=RATE."
+        )
+
+
 def report_timing(series: Node, timing: Timing, request: Request, parameter: str) -> None:
+    if timing.surplus:
+        more, fewer = ("timestamps", "samples")[:: 1 if timing.surplus > 0 else -1]
+        request.choose(
+            f"length of {series.path}",
+            f"the first {timing.size} samples and timestamps",
+            f"Its {more} outnumber its {fewer} by {abs(timing.surplus)}, taken to be at the end.",
+        )
     if timing.stated_rate is not None:
         reason = (
             f"Its stated rate, {timing.stated_rate:g}, is too slow for a rate and was taken to "

@@ -58,6 +58,10 @@ def lfp_timestamps(file):
     stamp(file[LFP], times_of(file[LFP]))
 
 
+def one_timestamp_too_many(file):
+    stamp(file[LFP], np.r_[times_of(file[LFP]), 40.0])
+
+
 def lfp_period_as_rate(file):
     file[LFP]["starting_time"].attrs["rate"] = np.float32(1 / 1250)
 
@@ -165,6 +169,26 @@ def x_and_y_apart(file):
     del file[POSITION]
 
 
+def a_series_per_tracker_column(file):
+    x, y = file[POSITION]["data"][:].T
+    columns = {"X": x + 0.02, "Y": y + 0.01, "x": x - 0.02, "y": y - 0.01, "PX": 0 * x + 40}
+    for name, values in (columns | {"px": 0 * x + 12, "px_total": 0 * x + 52}).items():
+        put(duplicate(file, POSITION, POSITION.replace("position", name)), "data", values)
+    del file[POSITION]
+
+
+def xloc_and_yloc_of_two_leds(file):
+    for name, axis in zip("xy", file[POSITION]["data"][:].T, strict=True):
+        for led, shift in [("", 0.02), ("2", -0.02)]:
+            put(duplicate(file, POSITION, f"{POSITION}_{name}loc{led}"), "data", axis + shift)
+    del file[POSITION]
+
+
+def one_timestamp_too_few(file):
+    stamp(file[POSITION], times_of(file[POSITION]))
+    put(file[POSITION], "data", np.r_[file[POSITION]["data"], [[9, 9]]])
+
+
 def x_and_y_as_plain_series(file):
     file[POSITION].attrs["neurodata_type"] = "TimeSeries"
     del file[POSITION]["reference_frame"]
@@ -234,7 +258,7 @@ ASPECTS = {
         channel_conversion,
         compressed,
     ],
-    "clock": [lfp_timestamps, lfp_period_as_rate],
+    "clock": [lfp_timestamps, one_timestamp_too_many, lfp_period_as_rate],
     "neighbours": [
         spike_events_beside,
         raw_and_filtered_beside,
@@ -258,6 +282,9 @@ ASPECTS = {
         second_led_unused,
         one_series_per_led,
         x_and_y_apart,
+        a_series_per_tracker_column,
+        xloc_and_yloc_of_two_leds,
+        one_timestamp_too_few,
         x_and_y_as_plain_series,
         series_of_an_unused_led,
         position_transposed,

@@ -175,3 +175,59 @@ def test_a_linearised_series_on_its_own_clock_is_not_interpolated_over_the_wrap(
 
 def test_a_linearised_series_scaled_to_one_is_reported(rewritten, along_cm):
     assert load(rewritten(linearised(along_cm, 1 / 200))).warned("wrong scale")
+
+
+@pytest.mark.parametrize("rate_hz", [30, 400])
+def test_speed_is_right_up_to_a_teleport_however_it_was_resampled(rate_hz):
+    times = np.arange(0, 60, 1 / rate_hz)
+    x = np.interp(times, TIMES, 100 * TIMES % 300)
+    position = Position.from_tracking(times, np.c_[x, 0 * x])
+    assert len(position.valid) == 20
+    assert position.valid.duration > 59
+    assert_allclose(position.speed_cm_s[position.valid.contains(times)], 100, rtol=0.03)
+
+
+def only_speed(clean, scale=1.0, name="processing/behavior/speed", **attributes):
+    def change(file):
+        series = duplicate(file, POSITION, name)
+        series.attrs["neurodata_type"] = "TimeSeries"
+        del series["reference_frame"], file[POSITION]
+        put(series, "data", clean.position.speed_cm_s * scale, **attributes)
+
+    return change
+
+
+@pytest.mark.parametrize(
+    ("scale", "layout"),
+    [
+        (1, {"unit": "cm/s"}),
+        (-0.01, {"unit": "meters per second", "name": "acquisition/treadmill"}),
+        (1, {"unit": "cm/s", "conversion": 0.01}),
+        (2, {"unit": "m s-1", "conversion": 0.005}),
+    ],
+)
+def test_a_speed_without_a_position_tells_running_from_rest(rewritten, clean, scale, layout):
+    found = load(rewritten(only_speed(clean, scale, **layout)))
+    assert np.median(np.abs(found.position.speed_cm_s - clean.position.speed_cm_s)) < 0.5
+    running = clean.position.faster_than(5).duration
+    assert found.require_speed().faster_than(5).duration == pytest.approx(running, rel=0.03)
+    assert not found.warnings
+    with pytest.raises(NotApplicableError, match="a speed but no position"):
+        found.require_position()
+
+
+def test_a_speed_without_a_scale_asks_for_it(rewritten, clean):
+    path = rewritten(only_speed(clean, 4, unit="a.u."))
+    assert "--cm-per-unit" in load(path).missing["position"]
+    found = load(path, cm_per_unit=0.25).position
+    assert found.speed_cm_s.mean() == pytest.approx(clean.position.speed_cm_s.mean(), rel=0.01)
+
+
+def test_a_speed_serves_while_pixels_await_their_scale(rewritten, clean):
+    def both(file):
+        duplicate(file, POSITION, "acquisition/camera")["data"].attrs["unit"] = "pixels"
+
+    found = load(rewritten(both, only_speed(clean, unit="cm/s")))
+    assert found.position.faster_than(5)
+    with pytest.raises(NotApplicableError, match="--cm-per-unit"):
+        found.require_position()

@@ -1,9 +1,8 @@
-"""Several files, Zarr, objects in memory, and things that are not NWB."""
+"""Several files, objects in memory, and things that are not NWB."""
 
 import shutil
 
 import h5py
-import numcodecs
 import numpy as np
 import pynwb
 import pytest
@@ -78,19 +77,6 @@ def test_a_file_that_pynwb_has_open(clean_path, clean):
         assert_same(load(clean_path), clean)
 
 
-def test_zarr_is_read_without_unpickling(simulation, clean, tmp_path, monkeypatch):
-    from hdmf_zarr import NWBZarrIO
-
-    with NWBZarrIO(str(tmp_path / "a.nwb.zarr"), "w") as io:
-        io.write(simulation.to_nwbfile())
-    monkeypatch.setattr(numcodecs.Pickle, "decode", lambda *_: pytest.fail("unpickled"))
-    found = load(tmp_path / "a.nwb.zarr")
-    assert found.session == clean.session
-    assert found.warned("pickled")
-    object.__setattr__(found.units, "group", clean.units.group)
-    assert_same(found, clean)
-
-
 def test_spikeinterface_objects(rewritten, clean):
     from spikeinterface.core import NumpyRecording, NumpySorting
 
@@ -111,6 +97,7 @@ def test_spikeinterface_objects(rewritten, clean):
         assert (found.position is None) == (source is None)
     assert_array_equal(found.lfp.electrodes.depth_um, clean.lfp.electrodes.depth_um)
     assert found.units.ids.tolist() == list(range(0, 30, 3))
+    assert found.lfp.electrodes.names.tolist() == list("abcd")
     assert found.units.cell_type[0] == "pyramidal"
 
     halves = [bits[:20_000], bits[25_000:]]

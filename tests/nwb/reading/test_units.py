@@ -101,3 +101,89 @@ def test_repeated_ids_and_spikes_are_reported(rewritten, clean):
     for text in ("Ids repeat in /units", "share their time"):
         assert found.warned(text)
         assert not clean.warned(text)
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"location": ["EC", "unknown", *["CA3"] * 8]}, ["EC", "", "CA3"]),
+        ({"location": np.ones((10, 2))}, ["", "", ""]),
+        ({"peak_channel_id": [13, 10, *[99] * 8]}, ["CA1", "VISp", ""]),
+        (
+            {"electrodes": [2, 3, 0, 1, 2], "electrodes_index": [2, 3, *[5] * 8]},
+            ["CA1", "VISp", ""],
+        ),
+        (
+            {
+                "electrodes": [1, 2] * 10,
+                "electrodes_index": np.arange(2, 22, 2),
+                "waveform_mean": [[[0, 0], [-1, -5]], *[[[0, 0], [-5, -1]]] * 9],
+            },
+            ["CA1", "LP", "LP"],
+        ),
+        ({"brain_area": ["PFC", *[""] * 9], "peak_channel": [13] * 10}, ["PFC", "CA1", "CA1"]),
+    ],
+)
+def test_areas_along_a_probe(rewritten, columns, expected):
+    def link(file):
+        put(file[ELECTRODES], "id", [10, 11, 12, 13])
+        on_the_probe(file)
+        add_column(file[ELECTRODES], "location", ["VISp", "LP", "CA1", "CA1"])
+        for name, values in columns.items():
+            put(file["units"], name, values)
+
+    assert load(rewritten(link)).units.area[:3].tolist() == expected
+
+
+def on_the_probe(file):
+    groups = [file[ELECTRODES]["group"][0]] * 10
+    file["units/electrode_group"][:] = groups
+
+
+def test_the_area_of_a_tetrode_and_of_a_named_column(rewritten, clean):
+    def place(file):
+        on_the_probe(file)
+        add_column(file[ELECTRODES], "location", ["CA3"] * 4)
+        add_column(file["units"], "histology", ["DG"] * 10)
+
+    assert clean.choice("areas of the units") == "10 CA1"
+    path = rewritten(place)
+    assert load(path).choice("areas of the units") == "10 CA3"
+    assert load(path, {"units": {"area_column": "histology"}}).choice("areas") == "10 DG"
+
+
+def each_train(change, units=range(10)):
+    def rewrite(file):
+        trains = np.split(file["units/spike_times"][:], file["units/spike_times_index"][:-1])
+        changed = [change(train) if unit in units else train for unit, train in enumerate(trains)]
+        file["units/spike_times"][:] = np.concatenate(changed)
+
+    return rewrite
+
+
+@pytest.mark.parametrize("period_s", [20, 5])
+def test_a_clock_that_restarts_is_named(rewritten, period_s):
+    path = rewritten(each_train(lambda train: train % period_s))
+    assert "restart, from about" in load(path).missing["units"]
+    assert load(path, {"units": {"sort_restarts": True}}).warned("restart")
+
+
+def test_two_merged_clusters_are_sorted_with_a_warning(rewritten, clean):
+    found = load(rewritten(each_train(lambda train: np.r_[train[::2], train[1::2]], units=[4])))
+    assert_same_spikes(found, clean)
+    assert found.warned("units 4 restart")
+
+
+@pytest.mark.parametrize(
+    "disorder",
+    [
+        np.random.default_rng(0).permutation,
+        lambda train: np.roll(train, len(train) // 3),
+        lambda train: np.r_[np.delete(train, np.s_[::25]), train[::25]],
+    ],
+    ids=["shuffled", "parts swapped", "a few at the end"],
+)
+def test_mere_disorder_is_no_restart(rewritten, clean, disorder):
+    found = load(rewritten(each_train(disorder)))
+    assert_same_spikes(found, clean)
+    assert not found.warnings

@@ -12,11 +12,18 @@ from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.nwb.reading.electrodes import locations_of, read_electrodes, rows_of
 from nwb_theta.nwb.reading.lfp.voltages import SLOWEST_LFP_HZ, WIDE_BAND_HZ, Traces, Voltages
-from nwb_theta.nwb.reading.options import MAX_CHANNELS, LfpParameters, Request, require_at_most
+from nwb_theta.nwb.reading.limits import MAX_CHANNELS, require_at_most
+from nwb_theta.nwb.reading.options import LfpParameters, Request
 from nwb_theta.nwb.reading.sources.catalogue import Catalogue, words
 from nwb_theta.nwb.reading.sources.columns import Columns
 from nwb_theta.nwb.reading.sources.nodes import Node
-from nwb_theta.nwb.reading.timing import Timing, describe_span, report_timing, timing_of
+from nwb_theta.nwb.reading.timing import (
+    Timing,
+    describe_span,
+    report_timing,
+    require_rate,
+    timing_of,
+)
 from nwb_theta.recording import Electrodes
 
 _BANDS = {"theta", "gamma", "ripple", "delta", "beta", "phase", "envelope", "mua", "ap", "csd"}
@@ -65,7 +72,6 @@ def find_voltages(file: Catalogue, request: Request) -> Voltages | None:
         return None
     chosen, reason = _choose(_usable(nodes, file, request), file, request)
     first, label = chosen[0], file.describe(c.node for c in chosen)
-    require_at_most(len(first.rows), MAX_CHANNELS, "channels", "Name another with --series.")
     request.choose("LFP", label, "Named by --series." if option else reason)
     if first.is_derived and not option:
         warn(f"{label} is used as the LFP, but its name suggests a filtered band or other signal.")
@@ -102,24 +108,24 @@ def _usable(nodes: list[Node], file: Catalogue, request: Request) -> list[_Candi
 def _candidate(node: Node, file: Catalogue, request: Request) -> _Candidate:
     data = node.child("data")
     if data is None or data.array is None:
+        if f"{node.path}/data" in node.broken_links:
+            raise NotApplicableError(f"The samples of {node.path} are out of reach.")
         raise NotApplicableError(
-            f"The samples of {node.path} are out of reach: in a linked file that is not there, "
-            "or in an iterator. Restore that file, or write this one first."
+            f"The samples of {node.path} are absent, or in an iterator, which reading would use "
+            "up. Write the file first, and give its path."
         )
     if len(data.shape) not in (1, 2) or data.array.dtype.kind not in "iuf":
         raise NotApplicableError(f"{node.path} is not numbers by time and channel.")
     size, width = (*data.shape, 1)[:2]
-    table, rows = rows_of(node, file) if "electrodes" in node else (None, np.arange(width))
+    columns = min(size, width)
+    require_at_most(columns, MAX_CHANNELS, "channels", "Name another with --series.")
+    table, rows = rows_of(node, file) if "electrodes" in node else (None, np.arange(columns))
     transposed = width != len(rows) and size == len(rows)
     if not len(rows) or (width != len(rows) and not transposed):
         raise NotApplicableError(f"{node.path} has {width} channels but {len(rows)} electrodes.")
     rate_hz = request.parameters(LfpParameters).rate_hz
     timing = timing_of(node, width if transposed else size, file.offset_s, rate_hz)
-    if not SLOWEST_LFP_HZ <= timing.rate_hz <= 1e6:
-        raise NotApplicableError(
-            f"{node.path} is sampled at {timing.rate_hz:.3g} Hz, and theta needs at least "
-            f"{SLOWEST_LFP_HZ:.0f} Hz. If its clock is wrong, use --set lfp.rate_hz=RATE."
-        )
+    require_rate(node, timing, SLOWEST_LFP_HZ, "lfp.rate_hz")
     locations = "" if table is None else " ".join(set(locations_of(table, file)[rows]))
     return _Candidate(node, data, table, rows, locations, timing, transposed, _derived(node, file))
 

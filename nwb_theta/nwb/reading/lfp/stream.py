@@ -15,7 +15,8 @@ from nwb_theta.nwb.reading.lfp.faults import Faults, cell_samples, faulty_cells,
 from nwb_theta.nwb.reading.lfp.hum import check_amplitude, choose_notches, survey
 from nwb_theta.nwb.reading.lfp.rendering import Inspector, Resampler, reader
 from nwb_theta.nwb.reading.lfp.voltages import Stretch, Voltages
-from nwb_theta.nwb.reading.options import MAX_HOURS, LfpParameters, Request, require_at_most
+from nwb_theta.nwb.reading.limits import MAX_HOURS, require_at_most
+from nwb_theta.nwb.reading.options import LfpParameters, Request
 from nwb_theta.nwb.reading.sources.catalogue import listed
 from nwb_theta.nwb.reading.timing import SHORTEST_STRETCH_S, Timing
 from nwb_theta.recording import LFP_RATE_HZ, Lfp

@@ -1,24 +1,24 @@
 """One position series as coordinates in centimetres."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Floats
+from nwb_theta.nwb.reading.limits import MAX_FRAMES, require_at_most
 from nwb_theta.nwb.reading.options import Request
+from nwb_theta.nwb.reading.position.kinds import cm_per
 from nwb_theta.nwb.reading.sources.nodes import Node
 from nwb_theta.nwb.reading.timing import Timing, report_timing
 from nwb_theta.recording.tracking import TrackingParameters
 
-_CM_PER = {
-    **dict.fromkeys(["m", "meter", "metre"], 100.0),
-    **dict.fromkeys(["cm", "centimeter", "centimetre"], 1.0),
-    **dict.fromkeys(["mm", "millimeter", "millimetre"], 0.1),
-    **dict.fromkeys(["in", "inch", "inche"], 2.54),
-}
 _ARENA_CM = (20.0, 2000.0)
-_IMPOSSIBLE_CM_S = 500.0
+FASTEST_CM_S = 250.0
+IMPOSSIBLE_CM_S = 500.0
+_FINEST_HZ = 250.0  # encoders are often sampled with the voltage
 _MARKERS_APART_CM = 25.0
 _OVERRIDE = "--cm-per-unit X gives the centimetres per stored value."
 
@@ -47,17 +47,37 @@ class Spatial:
 
     @property
     def _cm_per_unit(self) -> float | None:
-        return _CM_PER.get(self.data.text("unit").lower().removesuffix("s"))
+        return cm_per(self.data.text("unit"))
+
+    @property
+    def _step(self) -> int:
+        """So many samples are averaged into one."""
+        return max(int(self.timing.rate_hz / _FINEST_HZ), 1)
+
+    def _averaged(self, values: NDArray[Any]) -> Floats:
+        count = self.timing.size // self._step
+        steps = values[: count * self._step].reshape(count, self._step, -1)
+        with np.errstate(invalid="ignore"):
+            return steps.mean(axis=1, dtype=float)
+
+    def times(self) -> Floats:
+        return self._averaged(self.timing.times())[:, 0]
+
+    def values(self, request: Request) -> Floats:
+        """As stored, (time, column); NaN where the tracker had no confidence."""
+        frames, what = self.timing.size // self._step, f"frames in {self.node.path}"
+        require_at_most(frames, MAX_FRAMES, what, "Name another series with --position.")
+        report_timing(self.node, self.timing, request, "tracking.rate_hz")
+        stored = self._averaged(self.data.read().T if self.transposed else self.data.read())
+        stored[~np.isfinite(stored)] = np.nan
+        confidence = self.node.child("confidence")
+        if confidence and confidence.shape == (self.data.size // self.width,):
+            least = request.parameters(TrackingParameters).min_confidence
+            stored[self._averaged(confidence.read())[:, 0] < least] = np.nan
+        return stored
 
     def centimetres(self, cm_per_value: float | None, request: Request) -> Floats:
-        """(time, column); NaN where the tracker had no confidence."""
-        report_timing(self.node, self.timing, request, "tracking.rate_hz")
-        stored = self.data.read().astype(float)
-        stored = (stored.T if self.transposed else stored).reshape(self.timing.size, -1)
-        stored[~np.isfinite(stored)] = np.nan
-        if (confidence := self.node.child("confidence")) and confidence.shape == (len(stored),):
-            least = request.parameters(TrackingParameters).min_confidence
-            stored[confidence.read() < least] = np.nan
+        stored = self.values(request)
         if cm_per_value:
             subject = f"scale of {self.node.path}"
             request.choose(subject, f"{cm_per_value:g} cm per value", "Given by --cm-per-unit.")
@@ -90,10 +110,11 @@ class Spatial:
 
     def _checked(self, cm: Floats) -> Floats:
         """Metres are NWB's default unit, and are often left standing over pixels or cm."""
-        lag = max(round(self.timing.rate_hz / 2), 1)
-        speeds = np.abs(cm[lag:, :2] - cm[:-lag, :2]).max(axis=1) * self.timing.rate_hz / lag
+        rate_hz = self.timing.rate_hz / self._step
+        lag = max(round(rate_hz / 2), 1)
+        speeds = np.abs(cm[lag:, :2] - cm[:-lag, :2]).max(axis=1) * rate_hz / lag
         speeds = speeds[np.isfinite(speeds)]
-        too_fast = len(speeds) and np.percentile(speeds, 75) > _IMPOSSIBLE_CM_S
+        too_fast = len(speeds) and np.percentile(speeds, 75) > IMPOSSIBLE_CM_S
         if too_fast or (self.width > 1 and extent(cm) > _ARENA_CM[1]):
             unit = self.data.text("unit")
             raise self._unscaled(f"would span {extent(cm) / 100:.0f} m if its unit were {unit}")

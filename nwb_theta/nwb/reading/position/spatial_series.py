@@ -1,5 +1,6 @@
 """Finding the animal's position among a file's series."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -10,21 +11,20 @@ from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading.options import Request
 from nwb_theta.nwb.reading.position.coordinates import Spatial, extent, in_plane, midpoint
-from nwb_theta.nwb.reading.sources.catalogue import Catalogue, words
+from nwb_theta.nwb.reading.position.kinds import EYES, SPEEDS, TURNING, is_speed
+from nwb_theta.nwb.reading.sources.catalogue import WORD, Catalogue, words
 from nwb_theta.nwb.reading.sources.nodes import Node
-from nwb_theta.nwb.reading.timing import describe_span, timing_of
+from nwb_theta.nwb.reading.timing import describe_span, require_rate, timing_of
 from nwb_theta.recording.tracking import TrackingParameters
 
 _TYPES = ("SpatialSeries", "PoseEstimationSeries")
 _PLACES = {"position", "pos", "x", "y", "xy"}
 _QUALIFIERS = {"animal", "head", "linear", "linearized", "linearised", "cm"}
-_EYES = {"eye", "pupil", "gaze"}
-_MOTION = {
-    *("direction", "heading", "orientation", "rotation", "angle", "compass", "hd"),
-    *("speed", "velocity", "acceleration", "error"),
-}
+_MOTION = {*TURNING, *SPEEDS, "acceleration", "error"}
+_AXIS = re.compile(r"(?:pos|position|loc|coord)?([xyz])(?:pos|position|loc|coord)?", re.IGNORECASE)
 _BODY_PARTS = ("head", "neck", "centroid", "center", "centre", "body", "nose", "snout")
 _MOST_COLUMNS = 16
+_SLOWEST_HZ = 2
 _SLACK_S = 1.0  # consecutive series may overlap by a few frames
 
 
@@ -82,10 +82,11 @@ def _is_something_else(node: Node, file: Catalogue) -> bool:
     own = set(words(node.name))
     around = set(words(f"{parent.name} {parent.text('neurodata_type')}" if parent else ""))
     return bool(
-        (own | around) & _EYES
+        (own | around) & EYES
         or (own if "position" in around else own | around) & _MOTION
         or unit.startswith(("rad", "deg"))
         or "/s" in unit
+        or is_speed(node)
     )
 
 
@@ -94,6 +95,12 @@ def find_markers(file: Catalogue, request: Request) -> list[Tracked]:
     nodes = spatial_series(file)
     if option := request.selection.position:
         nodes = file.named(option, nodes) or file.named(option, file.series)
+        nodes = [node for node in nodes if not is_speed(node)]
+    return _paired(timely_series(nodes, file, request))
+
+
+def timely_series(nodes: list[Node], file: Catalogue, request: Request) -> list[Spatial]:
+    """Each set of samples once, if it is sound and reaches into the time analysed."""
     series, problems = [], []
     for node in nodes:
         try:
@@ -114,7 +121,7 @@ def find_markers(file: Catalogue, request: Request) -> list[Tracked]:
     distinct: dict[object, Spatial] = {}
     for one in timely:
         distinct.setdefault(one.data.identity, one)
-    return _paired(list(distinct.values()))
+    return list(distinct.values())
 
 
 def _spatial(node: Node, file: Catalogue, request: Request) -> Spatial:
@@ -125,26 +132,29 @@ def _spatial(node: Node, file: Catalogue, request: Request) -> Spatial:
     transposed = 0 < size <= _MOST_COLUMNS < width
     rate_hz = request.parameters(TrackingParameters).rate_hz
     timing = timing_of(node, width if transposed else size, file.offset_s, rate_hz)
-    if timing.rate_hz < 2:
-        raise NotApplicableError(
-            f"{node.path} is sampled at {timing.rate_hz:.2g} Hz, too slowly for a speed. "
-            "If its clock is wrong, use --set tracking.rate_hz=RATE."
-        )
+    require_rate(node, timing, _SLOWEST_HZ, "tracking.rate_hz")
     return Spatial(node, data, timing, transposed)
 
 
 def _paired(series: list[Spatial]) -> list[Tracked]:
-    """Single columns whose paths differ only by x, y and z belong together."""
-    groups: dict[tuple[object, ...], list[Spatial]] = {}
+    """Single columns whose paths differ only by x, y and z belong together.
+
+    Where a letter occurs twice, its case tells two markers apart: Axona has X, Y, x and y.
+    """
+    groups: dict[object, list[tuple[str, Spatial]]] = {}
     for one in series:
-        parts = words(one.node.path)
-        rest = tuple(part for part in parts if part not in ("x", "y", "z"))
-        is_axis = one.width == 1 and len(rest) < len(parts)
-        groups.setdefault((*rest, one.timing.size) if is_axis else (one,), []).append(one)
-    return [
-        Tracked(tuple(sorted(group, key=lambda one: one.node.path.lower())))
-        for group in groups.values()
-    ]
+        parts = re.findall(WORD, one.node.path)
+        axes = [found[1] for part in parts if (found := _AXIS.fullmatch(part))]
+        rest = tuple(part.lower() for part in parts if not _AXIS.fullmatch(part))
+        key = (*rest, one.timing.size) if axes and one.width == 1 else one
+        groups.setdefault(key, []).append((axes[-1] if axes else "", one))
+    markers = []
+    for group in groups.values():
+        group.sort(key=lambda pair: pair[0].lower())
+        repeats = len({axis.lower() for axis, _ in group}) < len(group)
+        cases = [str.isupper, str.islower] if repeats else [lambda _: True]
+        markers += [tuple(one for axis, one in group if has_case(axis)) for has_case in cases]
+    return [Tracked(axes) for axes in markers if axes]
 
 
 def with_scale(markers: list[Tracked], cm_per_value: float | None) -> list[Tracked]:
@@ -164,7 +174,7 @@ def with_scale(markers: list[Tracked], cm_per_value: float | None) -> list[Track
 def read_path(markers: list[Tracked], file: Catalogue, request: Request) -> Path:
     """Markers that follow one another are joined; of simultaneous ones, the best are taken."""
     parts, problems = [], []
-    for rivals in _simultaneous(markers):
+    for rivals in simultaneous(markers):
         best = _preferred(rivals)
         try:
             paths = [marker.centimetres(request) for marker in best]
@@ -183,7 +193,7 @@ def read_path(markers: list[Tracked], file: Catalogue, request: Request) -> Path
     )
 
 
-def _simultaneous(markers: list[Tracked]) -> list[list[Tracked]]:
+def simultaneous(markers: list[Tracked]) -> list[list[Tracked]]:
     groups: list[list[Tracked]] = []
     for marker in sorted(markers, key=lambda marker: marker.span.starts[0]):
         if not groups or all((marker.span & m.span).duration < _SLACK_S for m in groups[-1]):
@@ -216,7 +226,7 @@ def _combined(
     if moving := [i for i, path in enumerate(paths) if extent(path) > 0]:  # not an unused LED
         markers, paths = [markers[i] for i in moving], [paths[i] for i in moving]
     nodes = [axis.node for marker in markers for axis in marker.axes]
-    clocks = [axis.timing.times() for marker in markers for axis in marker.axes]
+    clocks = [axis.times() for marker in markers for axis in marker.axes]
     if len(nodes) == 1:
         return Path(clocks[0], paths[0], nodes)
     one_clock = all(

@@ -7,7 +7,7 @@ import numpy as np
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.nwb.reading.options import Request
-from nwb_theta.nwb.reading.position.coordinates import extent
+from nwb_theta.nwb.reading.position.coordinates import FASTEST_CM_S, extent
 from nwb_theta.nwb.reading.position.spatial_series import (
     Path,
     Tracked,
@@ -19,7 +19,6 @@ from nwb_theta.nwb.reading.sources.catalogue import Catalogue, words
 from nwb_theta.recording import Position
 from nwb_theta.recording.tracking import UNTIMED, Mended, TrackingParameters, mend, rising
 
-_FASTEST_CM_S = 250.0
 _SMALLEST_CM = 5.0
 _RUNNING_CM_S = 10.0
 _CHECK_SCALE = "Check its scale (--cm-per-unit) and its clock."
@@ -60,8 +59,10 @@ def _paths(
     linear = [marker for marker in markers if not marker.is_planar]
     if named_linear := [marker for marker in linear if _is_linearised(marker)]:
         linear = named_linear
-    elif planar and not request.selection.position:
-        linear = []
+    elif planar:  # other single columns, such as pixel counts, only if they are named themselves
+        names = [name.strip(" /") for name in (request.selection.position or "").split(",")]
+        ends = tuple(f"/{name}" for name in names)
+        linear = [marker for marker in linear if marker.first.node.path.endswith(ends)]
     used = with_scale(planar + linear, request.selection.cm_per_unit)
     paths: list[Path | None] = []
     problems = []
@@ -127,7 +128,7 @@ def _check_plausible(position: Position, label: str) -> None:
     valid = position.valid.contains(position.times)
     if not valid.any():
         return
-    if (fast := np.percentile(position.speed_cm_s[valid], 99)) > _FASTEST_CM_S:
+    if (fast := np.percentile(position.speed_cm_s[valid], 99)) > FASTEST_CM_S:
         warn(f"By {label} the animal often runs at {fast:.0f} cm/s. {_CHECK_SCALE}")
     if (size := extent(position.xy_cm)) < _SMALLEST_CM:
         warn(f"By {label} the animal stays within {size:.2g} cm. {_CHECK_SCALE}")

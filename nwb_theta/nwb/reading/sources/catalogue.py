@@ -5,17 +5,20 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from nwb_theta.nwb.reading.limits import MAX_NESTING, MAX_OBJECTS, require_at_most
 from nwb_theta.nwb.reading.sources.nodes import Node
 from nwb_theta.recording import Origin
 
+WORD = r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+"
 _OUR_NAMESPACE = "ndx-theta"
 _SEARCHED = ("units", "intervals", "processing", "acquisition", "analysis")
 _MOST_NAMES = 12
+_FEWER = "Export a copy of the file with only the LFP, position, units and epochs."
 
 
 @dataclass(frozen=True, eq=False)
 class Catalogue:
-    """The series and tables of one file, each once, without those that nwb-theta wrote."""
+    """The series and tables of one file, each once, without the modules that a run wrote."""
 
     root: Node
     label: str
@@ -24,20 +27,19 @@ class Catalogue:
     """Added to its times, to bring them onto the main file's clock."""
 
     @cached_property
-    def _objects(self) -> list[Node]:
-        seen: set[Hashable] = set()
-        tops = [top for name in _SEARCHED if (top := self.root.child(name))]
-        return [node for top in tops for node in _walk(top, seen)]
+    def objects(self) -> list[Node]:
+        return walk([top for name in _SEARCHED if (top := self.root.child(name))])
 
     @cached_property
     def series(self) -> list[Node]:
-        return [node for node in self._objects if _is_series(node)]
+        return [node for node in self.objects if _is_series(node)]
 
     def tables_with(self, *columns: str) -> list[Node]:
-        return [node for node in self._objects if all(name in node for name in columns)]
+        return [node for node in self.objects if all(name in node for name in columns)]
 
     def origin(self, node: Node) -> Origin:
-        return Origin(node.path, node.foreign_file(self.root) if self.is_main else self.label)
+        other = node.foreign_file(self.root) if self.is_main else self.label
+        return Origin(node.path, other, node)
 
     def describe(self, nodes: Iterable[Node]) -> str:
         paths = listed(node.path for node in nodes)
@@ -68,17 +70,25 @@ def listed(names: Iterable[str]) -> str:
 
 def words(text: str) -> list[str]:
     """The lower-case words of a name in snake_case, CamelCase or prose."""
-    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", text)]
+    return [word.lower() for word in re.findall(WORD, text)]
 
 
 def _is_series(node: Node) -> bool:
     return "starting_time" in node or "timestamps" in node or "data" in node.names()
 
 
-def _walk(node: Node, seen: set[Hashable]) -> Iterator[Node]:
+def walk(tops: Iterable[Node]) -> list[Node]:
+    """The series and tables at or below these, each once."""
+    seen: set[Hashable] = set()
+    return [node for top in tops for node in _walk(top, seen)]
+
+
+def _walk(node: Node, seen: set[Hashable], depth: int = 0) -> Iterator[Node]:
     if node.array is not None or node.identity in seen:
         return
     seen.add(node.identity)
+    require_at_most(len(seen), MAX_OBJECTS, "groups, series and tables", _FEWER)
+    require_at_most(depth, MAX_NESTING, "levels of groups within groups", _FEWER)
     members = set(node.names())
     is_leaf = members & {"id", "starting_time", "timestamps"} or (
         (data := node.child("data")) and data.array is not None
@@ -86,8 +96,7 @@ def _walk(node: Node, seen: set[Hashable]) -> Iterator[Node]:
     if is_leaf:
         yield node
         return
-    children = node.children()
-    is_module = node.parent_path == "/processing"
-    if not (is_module and any(child.text("namespace") == _OUR_NAMESPACE for child in children)):
-        for child in children:
-            yield from _walk(child, seen)
+    marker = node.child("provenance") if node.parent_path == "/processing" else None
+    if marker is None or marker.text("namespace") != _OUR_NAMESPACE:
+        for child in node.children():
+            yield from _walk(child, seen, depth + 1)

@@ -1,5 +1,6 @@
 """The columns of a DynamicTable, whatever their spelling."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -10,15 +11,29 @@ from numpy.typing import NDArray
 
 from nwb_theta.errors import ThetaError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
+from nwb_theta.nwb.reading.limits import MAX_ROWS, require_at_most
 from nwb_theta.nwb.reading.sources.catalogue import listed, words
 from nwb_theta.nwb.reading.sources.nodes import Node, as_text
 
 _UNKNOWN = {"unknown", "none", "nan", "n/a", "na", "unspecified", "undefined"}
+_UNKNOWN |= {"?", "-", "not specified", "not available", "see electrode locations"}
+AREA_COLUMNS = (
+    *("brain_area", "brain_region", "area", "region", "location", "structure_acronym"),
+    *("ecephys_structure_acronym", "acronym", "structure", "brain_structure", "brain_location"),
+)
 
 
 def known(text: str) -> str:
     """Empty in place of the usual ways to say nothing."""
     return "" if text.lower() in _UNKNOWN else text
+
+
+def first_known(options: Sequence[Texts]) -> Texts:
+    """For each row, the first text that is not empty."""
+    result = options[0]
+    for option in options[1:]:
+        result = np.where(result == "", option, result)
+    return result
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,16 +86,24 @@ class Columns:
     def bounds(self, name: str) -> Ints:
         """Where each row starts in a column, ragged or not, and then where the last one ends."""
         index = self._columns.get(_key(f"{name}_index"))
-        ends = index.integers() if index else np.arange(len(self)) + 1
-        bounds = np.r_[0, ends]
-        size = self.column(name).shape[0]
-        if len(ends) != len(self) or np.any(np.diff(bounds) < 0) or bounds[-1] != size:
-            raise ValueError(f"the rows of {self.column(name).path} do not match its table")
-        return bounds
+        if index is None or index.size == len(self):
+            bounds = np.r_[0, index.integers()] if index else np.arange(len(self) + 1)
+            if np.all(np.diff(bounds) >= 0) and bounds[-1] == self.column(name).shape[0]:
+                return bounds
+        raise ValueError(f"the rows of {self.column(name).path} do not match its table")
+
+    def values(self, name: str) -> NDArray[Any]:
+        column = self.column(name)
+        require_at_most(column.size, MAX_ROWS, f"values in {column.path}")
+        return column.read()
+
+    def holds_text(self, name: str) -> bool:
+        first = np.ravel(self.column(name)[:1]) if self.column(name).shape else ()
+        return all(isinstance(value, str | bytes) for value in first)
 
     def cells(self, name: str) -> list[NDArray[Any]]:
         """Each row's values."""
-        values, bounds = self.column(name).read(), self.bounds(name)
+        values, bounds = self.values(name), self.bounds(name)
         return [values[start:stop] for start, stop in pairwise(bounds)]
 
     def texts(self, name: str) -> Texts:
@@ -91,7 +114,7 @@ class Columns:
 
     def numbers(self, name: str) -> Floats:
         """NaN where a row holds anything but one number."""
-        values = self.column(name).read()
+        values = self.values(name)
         if values.shape == (len(self),) and values.dtype.kind in "iuf":
             return values.astype(float)
         return np.array([_number(cell) for cell in self.cells(name)], dtype=float)
@@ -103,7 +126,8 @@ class Columns:
         """The objects that a column of references points at."""
         if not self.present(name):
             return [None] * len(self)
-        return [self.node.follow(cell[0]) if len(cell) else None for cell in self.cells(name)]
+        follow = self.column(name).follow  # a linked column refers into its own file
+        return [follow(cell[0]) if len(cell) else None for cell in self.cells(name)]
 
 
 def _key(name: str) -> str:

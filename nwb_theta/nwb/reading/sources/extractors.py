@@ -10,16 +10,11 @@ from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading.lfp.voltages import SLOWEST_LFP_HZ, Traces, Voltages
-from nwb_theta.nwb.reading.options import (
-    MAX_CHANNELS,
-    ClockParameters,
-    LfpParameters,
-    Request,
-    UnitParameters,
-    require_at_most,
-)
-from nwb_theta.nwb.reading.sources.columns import known
+from nwb_theta.nwb.reading.limits import MAX_CHANNELS, require_at_most
+from nwb_theta.nwb.reading.options import ClockParameters, LfpParameters, Request, UnitParameters
+from nwb_theta.nwb.reading.sources.columns import AREA_COLUMNS, known
 from nwb_theta.nwb.reading.timing import Timing
+from nwb_theta.nwb.reading.units.links import report_areas
 from nwb_theta.nwb.reading.units.table import CELL_TYPE_COLUMNS, check_size, check_span
 from nwb_theta.recording import Electrodes, Origin, Units
 
@@ -50,6 +45,7 @@ def extractor_voltages(recording: Any, request: Request) -> Voltages:
         bad | (_property(recording, count, "bad_channel") == "True"),
         places[:, 1].astype(float),
         places[:, 0].astype(float),
+        names=_names(recording.get_channel_ids()),
     )
     series = [_traces(recording, index, request) for index in range(recording.get_num_segments())]
     return Voltages(series, electrodes, Origin("", label), label)
@@ -106,7 +102,10 @@ def extractor_units(sorting: Any, request: Request) -> Units:
     by_unit = zip(*by_segment, strict=True)
     trains = [np.sort(np.concatenate(parts)) + _offset_s(request) for parts in by_unit]
     check_span(trains, request)
-    column = request.parameters(UnitParameters).cell_type_column
+    parameters = request.parameters(UnitParameters)
+    column, area_column = parameters.cell_type_column, parameters.area_column
+    areas = _property(sorting, len(ids), *([area_column] if area_column else AREA_COLUMNS))
+    report_areas(areas, "their properties", request)
     return Units(
         _ids(ids, "unit", request),
         tuple(trains),
@@ -114,6 +113,8 @@ def extractor_units(sorting: Any, request: Request) -> Units:
         _property(sorting, len(ids), *([column] if column else CELL_TYPE_COLUMNS)),
         _property(sorting, len(ids), "group_name", "group"),
         Origin("", label),
+        areas,
+        _names(ids),
     )
 
 
@@ -124,13 +125,18 @@ def _offset_s(request: Request) -> float:
 def _ids(ids: NDArray[Any], what: str, request: Request) -> Ints:
     try:
         return np.asarray(ids).astype(np.int64)
-    except ValueError:
-        request.choose(f"{what} ids", "from 0, in order", "NWB needs whole numbers as ids.")
+    except (ValueError, OverflowError):
+        reason = f"NWB needs whole numbers as ids. Their names, from {ids[0]} on, are kept too."
+        request.choose(f"{what} ids", "from 0, in order", reason)
         return np.arange(len(ids))
+
+
+def _names(ids: NDArray[Any]) -> Texts:
+    return np.array([str(one) for one in ids], str)
 
 
 def _property(extractor: Any, count: int, *names: str) -> Texts:
     for name in names:
-        if (values := extractor.get_property(name)) is not None:
+        if (values := extractor.get_property(name)) is not None and np.ndim(values) == 1:
             return np.array([known(str(value)) for value in values], dtype=str)
     return np.full(count, "")

@@ -4,16 +4,17 @@ pynwb refuses a whole file for one flaw anywhere in it. Reading below it needs o
 that are used to be sound, and no schema.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import Any
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from nwb_theta.errors import ThetaError
 from nwb_theta.numerics.arrays import Ints
+from nwb_theta.nwb.reading.limits import MAX_DATASET_MB, MAX_TEXT_ITEMS, require_at_most
 
 
 def as_text(value: Any) -> str:
@@ -22,6 +23,10 @@ def as_text(value: Any) -> str:
     if isinstance(value, bytes):
         return value.decode(errors="replace").strip()
     return "" if value is None else str(value).strip()
+
+
+def absent_file(name: str, where: str) -> str:
+    return f"is in the linked file {name}, which is not there. Put that file back {where}."
 
 
 class Node(ABC):
@@ -61,6 +66,11 @@ class Node(ABC):
         """Such values count as absent: unpickling would run whatever code the file holds."""
         return False
 
+    @property
+    def broken_links(self) -> dict[str, str]:
+        """The links met so far in the whole file that lead nowhere: by path, what is wrong."""
+        return {}
+
     def foreign_file(self, root: "Node") -> str | None:
         """The file that holds this object, if a link led out of the root's."""
         return None
@@ -77,6 +87,10 @@ class Node(ABC):
     def shape(self) -> tuple[int, ...]:
         return tuple(getattr(self.array, "shape", None) or ())
 
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
     def __contains__(self, name: str) -> bool:
         return self.child(name) is not None
 
@@ -85,12 +99,21 @@ class Node(ABC):
             return np.asarray(self.array[key])
         except (OSError, RuntimeError) as error:
             raise ThetaError(
-                f"{self.path} cannot be read ({error}). The file is damaged, or compressed with "
-                "a filter that is not installed: get a fresh copy, or pip install hdf5plugin."
+                f"{self.path} cannot be read ({error}). If it is compressed with Blosc, Zstd or "
+                "the like, pip install hdf5plugin. If not, it may be damaged: get a fresh copy."
             ) from error
 
     def read(self) -> NDArray[Any]:
-        return self[...]
+        megabytes = self.size * getattr(self.array.dtype, "itemsize", 8) / 1e6
+        require_at_most(megabytes, MAX_DATASET_MB, f"MB in {self.path}")
+        return self[:] if self.shape else self[...]
+
+    def texts(self) -> list[str]:
+        """The items of a small dataset; none for a group."""
+        if self.array is None:
+            return []
+        require_at_most(self.size, MAX_TEXT_ITEMS, f"items in {self.path}")
+        return [as_text(item) for item in np.ravel(self.read())]
 
     def integers(self) -> Ints:
         values = np.ravel(self.read())
@@ -110,132 +133,10 @@ class Node(ABC):
     def text(self, name: str) -> str:
         """An attribute or a small dataset; empty if there is none."""
         if (value := self.attribute(name)) is None and (child := self.child(name)):
-            value = None if child.array is None else child.read()
+            value = child.texts()
         return as_text(value)
 
     def number(self, name: str, default: float) -> float:
         """An attribute, with the decimals that its writer meant if it was stored as float32."""
         value = self.attribute(name)
         return default if value is None else float(as_text(value))
-
-
-class Hdf5Node(Node):
-    def attribute(self, name: str) -> Any:
-        return self.item.attrs.get(name)
-
-    def names(self) -> list[str]:
-        if not isinstance(self.item, h5py.Group):
-            return []
-        links = {name: self.item.get(name, getlink=True) for name in self.item}
-        return [name for name, link in links.items() if not isinstance(link, h5py.SoftLink)]
-
-    def child(self, name: str) -> Node | None:
-        if not isinstance(self.item, h5py.Group) or name not in self.item:
-            return None
-        leaves = isinstance(self.item.get(name, getlink=True), h5py.ExternalLink)
-        if leaves and self.item.file.driver == "fileobj":
-            return None  # HDF5 would look for the other file in this same stream.
-        item = self.item.get(name)
-        return None if item is None else Hdf5Node(item, f"{self.path}/{name}")
-
-    def foreign_file(self, root: Node) -> str | None:
-        return None if self.item.file == root.item.file else str(self.item.file.filename)
-
-    def follow(self, reference: Any) -> Node | None:
-        if not isinstance(reference, h5py.Reference) or not reference:
-            return None
-        try:
-            item = self.item.file[reference]
-        except (KeyError, ValueError, OSError):
-            return None
-        return Hdf5Node(item, item.name) if item.name else None
-
-    @property
-    def array(self) -> Any:
-        return self.item if isinstance(self.item, h5py.Dataset) else None
-
-    @property
-    def identity(self) -> Hashable:
-        return self.item.id
-
-
-class ZarrNode(Node):
-    """Zarr has neither links nor references: hdmf-zarr writes them as paths in attributes."""
-
-    def __init__(self, item: Any, root: Any) -> None:
-        super().__init__(item, f"/{item.path}".rstrip("/"))
-        self._root = root
-
-    def attribute(self, name: str) -> Any:
-        return self.item.attrs.get(name)
-
-    def names(self) -> list[str]:
-        return [] if hasattr(self.item, "shape") else list(self.item)
-
-    def child(self, name: str) -> Node | None:
-        if hasattr(self.item, "shape") or name in (".", ".."):
-            return None
-        if name in self.item:
-            return ZarrNode(self.item[name], self._root)
-        links = [link for link in self.attribute("zarr_link") or [] if link["name"] == name]
-        return self.follow(links[0]) if links else None
-
-    def follow(self, reference: Any) -> Node | None:
-        if not isinstance(reference, dict):
-            return None
-        target = reference.get("value", reference)
-        if target.get("source", ".") != "." or target["path"] not in self._root:
-            return None
-        return ZarrNode(self._root[target["path"]], self._root)
-
-    @property
-    def array(self) -> Any:
-        return self.item if hasattr(self.item, "shape") and not self.is_pickled else None
-
-    @property
-    def is_pickled(self) -> bool:
-        codecs = [*(getattr(self.item, "filters", None) or ()), getattr(self.item, "compressor", 0)]
-        return any(getattr(codec, "codec_id", "") == "pickle" for codec in codecs)
-
-
-class BuilderNode(Node):
-    """An NWBFile in memory, as hdmf would lay it out in a file."""
-
-    def __init__(self, item: Any) -> None:
-        super().__init__(item, item.path.removeprefix("root"))
-        self._array: Any = None
-
-    def attribute(self, name: str) -> Any:
-        return self.item.attributes.get(name)
-
-    def names(self) -> list[str]:
-        return [*self.item.groups, *self.item.datasets] if hasattr(self.item, "groups") else []
-
-    def child(self, name: str) -> Node | None:
-        if not hasattr(self.item, "groups"):
-            return None
-        members = {**self.item.groups, **self.item.datasets, **self.item.links}
-        return self.follow(members.get(name))
-
-    def follow(self, reference: Any) -> Node | None:
-        target = getattr(reference, "builder", reference)
-        return BuilderNode(target) if hasattr(target, "attributes") else None
-
-    @property
-    def array(self) -> Any:
-        if self._array is None and not hasattr(self.item, "groups"):
-            self._array = _unwrapped(self.item.data)
-        return self._array
-
-
-def _unwrapped(data: Any) -> Any:
-    """Values that can be sliced; None for an iterator, which reading would use up."""
-    from hdmf.data_utils import AbstractDataChunkIterator, DataIO
-
-    if isinstance(data, DataIO):
-        data = data.data
-    if data is None or isinstance(data, AbstractDataChunkIterator):
-        return None
-    if isinstance(data, list | tuple) and data and hasattr(data[0], "builder"):
-        return np.fromiter(data, object)
-    return data if getattr(data, "shape", None) else np.asarray(data)

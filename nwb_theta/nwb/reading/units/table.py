@@ -6,26 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from nwb_theta.errors import NotApplicableError, warn
-from nwb_theta.numerics.arrays import Bools, Floats, Texts
+from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.nwb.reading.electrodes import electrodes_table, groups_of
-from nwb_theta.nwb.reading.options import (
-    MAX_HOURS,
-    MAX_SPIKES,
-    MAX_UNITS,
-    Request,
-    UnitParameters,
-    require_at_most,
-)
+from nwb_theta.nwb.reading.bounds import filled, report_open
+from nwb_theta.nwb.reading.limits import MAX_HOURS, MAX_SPIKES, MAX_UNITS, require_at_most
+from nwb_theta.nwb.reading.options import Request, UnitParameters
 from nwb_theta.nwb.reading.sources.catalogue import Catalogue, listed
-from nwb_theta.nwb.reading.sources.columns import Columns
+from nwb_theta.nwb.reading.sources.columns import Columns, first_known
 from nwb_theta.nwb.reading.sources.nodes import Node
+from nwb_theta.nwb.reading.units.links import Links
+from nwb_theta.nwb.reading.units.restarts import check_restarts, restart_of
 from nwb_theta.recording import Units
 
 CELL_TYPE_COLUMNS = ("cell_type", "putative_cell_type", "neuron_type", "unit_type", "cell_class")
 _QUALITY = ("quality", "KSLabel", "label", "cluster_group", "unit_quality", "curation_label")
-_GROUPS = ("group_name", "electrode_group_name", "tetrode", "shank", "shank_id", "group")
-_PEAK_IDS = ("peak_channel_id", "electrode_id")
 _SMALLER = "Name a curated table with --set units.table=PATH."
 _BUSY_UNITS, _BUSY_SPIKES = 5, 200
 
@@ -40,18 +34,22 @@ def read_units(file: Catalogue, request: Request) -> Units | None:
         return None
     table = Columns(node)
     spikes = table.column("spike_times")
-    check_size(len(table), spikes.shape[0])
+    check_size(len(table), spikes.size)
     table.check_ids()
     bounds = table.bounds("spike_times")
     ignored = _ignored(table, request)
-    trains, observed, outside = [], _observed(table, file.offset_s), 0
+    trains, observed, outside = [], _observed(table, file, request), 0
+    restarts = {}
     for unit in range(len(table)):
         if ignored[unit]:
             trains.append(np.empty(0))
             observed[unit] = Intervals.of([], [])
             continue
         train = np.ravel(spikes[bounds[unit] : bounds[unit + 1]]).astype(float) + file.offset_s
-        train = np.sort(train[np.isfinite(train)])
+        train = train[np.isfinite(train)]
+        if restart := restart_of(train):
+            restarts[int(table.ids[unit])] = restart
+        train = np.sort(train)
         trains.append(train[observed[unit].contains(train)])
         outside += len(train) - len(trains[-1])
     if outside > 0.01 * spikes.shape[0]:
@@ -60,12 +58,21 @@ def read_units(file: Catalogue, request: Request) -> Units | None:
     if not any(map(len, trains)):
         raise NotApplicableError(f"{file.describe([node])} holds no spikes that can be used.")
     check_span(trains, request)
+    check_restarts(restarts, list(map(len, trains)), file.describe([node]), request)
     _check_doubles(trains, table)
     chosen = parameters.cell_type_column
     columns = [table.require(chosen, "units.cell_type_column")] if chosen else CELL_TYPE_COLUMNS
-    cell_type = _first_known([table.texts(name) for name in columns])
-    group = _groups(table, file)
-    return Units(table.ids, tuple(trains), tuple(observed), cell_type, group, file.origin(node))
+    cell_type = first_known([table.texts(name) for name in columns])
+    links = Links(table, file)
+    return Units(
+        table.ids,
+        tuple(trains),
+        tuple(observed),
+        cell_type,
+        links.groups,
+        file.origin(node),
+        links.areas(request),
+    )
 
 
 def check_size(units: int, spikes: int) -> None:
@@ -122,35 +129,19 @@ def _ignored(table: Columns, request: Request) -> Bools:
     return ignored
 
 
-def _observed(table: Columns, offset_s: float) -> list[Intervals]:
+def _observed(table: Columns, file: Catalogue, request: Request) -> list[Intervals]:
     """A unit without intervals was always observed. A spike at an interval's very end counts."""
     if not table.present("obs_intervals"):
         return [Intervals.always()] * len(table)
-    cells = [cell.astype(float).reshape(-1, 2) + offset_s for cell in table.cells("obs_intervals")]
+    cells = table.cells("obs_intervals")
+    given = [cell.astype(float).reshape(-1, 2).T + file.offset_s for cell in cells]
+    taken = [filled(*bounds) for bounds in given]
+    label = file.describe([table.column("obs_intervals")])
+    report_open(tuple(np.hstack(given)), tuple(np.hstack(taken)), label, request)
     return [
-        Intervals.of(cell[:, 0], np.nextafter(cell[:, 1], np.inf)) or Intervals.always()
-        for cell in cells
+        Intervals.of(starts, np.nextafter(stops, np.inf)) or Intervals.always()
+        for starts, stops in taken
     ]
-
-
-def _first_known(options: list[Texts]) -> Texts:
-    result = options[0]
-    for option in options[1:]:
-        result = np.where(result == "", option, result)
-    return result
-
-
-def _groups(table: Columns, file: Catalogue) -> Texts:
-    """Each unit's tetrode or shank, by whichever link the file has."""
-    options = [np.array([t.name if t else "" for t in table.targets("electrode_group")], dtype=str)]
-    for name in table.present("electrodes", *_PEAK_IDS):
-        if (electrodes := electrodes_table(table.column(name), file)) is not None:
-            keys = range(len(electrodes)) if name == "electrodes" else electrodes.ids.tolist()
-            groups = dict(zip(keys, groups_of(electrodes).tolist(), strict=True))
-            firsts = [cell.flat[0] if cell.size else None for cell in table.cells(name)]
-            options.insert(0, np.array([groups.get(key, "") for key in firsts], dtype=str))
-    named = [name for name in table.present(*_GROUPS) if not any(table.targets(name))]
-    return _first_known(options + [table.texts(name) for name in named])
 
 
 def without_silences(units: Units, recorded: Intervals, request: Request) -> Units:
