@@ -1,0 +1,220 @@
+"""The saw-tooth that best fits a recording, and the fit for any set of its cycles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from pydantic import Field
+
+from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
+from nwb_theta.analyses.spatial.sweeps.grounds import Arena, Ground, Routes
+from nwb_theta.analyses.spatial.sweeps.lattices import Lattice
+from nwb_theta.analyses.spatial.sweeps.model import Path, Reading
+from nwb_theta.analyses.spatial.sweeps.solving import Solution, Total, solve
+from nwb_theta.analyses.spatial.sweeps.turns import SHARES, SLICES, Turns, cut_turns
+from nwb_theta.analyses.spatial.track.movement import Track
+from nwb_theta.analyses.theta.cycle_table import ThetaCycles
+from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.parameters import Section
+from nwb_theta.recording import Position, Units
+
+_SMOOTHINGS_CM = (4.0, 6.0, 9.0, 13.0, 20.0)
+_PROBE_CM = 5.0
+_LEAST_SENSITIVITY = 0.05
+_PROFILE_ROUNDS = 4
+_LONGEST_PROFILE_STEP_CM = 10.0
+
+
+class SweepParameters(Section):
+    """Theta sweeps from all cycles at once. Cycles are cut and chosen by the section decoding."""
+
+    section = "sweeps"
+
+    smoothing_cm: float | None = Field(default=None, ge=2, le=50)
+    """The SD of the kernel of the rate maps. By default, the one that best predicts spikes in
+    passes that were held out."""
+    predictors: tuple[str, ...] | None = None
+    """The columns of cycles whose effect on length is measured. By default, those that exist of
+    gamma_coefficient, slow_gamma_power, medium_gamma_power, tsc_strength, icpc, speed and
+    frequency."""
+
+
+@dataclass(frozen=True, eq=False)
+class SweepFit:
+    """The model of a recording's sweeps, which `fit_sweeps` makes and the tables are read from.
+
+    Attributes
+    ----------
+    length
+        The `value` and `error` of the best saw-tooth's length, in cm, and its `p_value`.
+    cut_phase
+        The theta phase at which a sweep begins, in radians.
+    smoothing_cm
+        The SD of the maps' kernel.
+    turns
+        The turns of theta that were used, with their `starts`, `stops` and rows of `cycle`.
+    used
+        The positions among `units` of the cells.
+    """
+
+    units: Units
+    used: Ints
+    cycles: ThetaCycles
+    ground: Ground
+    turns: Turns
+    cut_phase: float
+    smoothing_cm: float
+    offset_cm: float
+    """How far ahead the middle of a sweep lies. On a track the maps absorb that, and it is 0."""
+    length: Solution
+
+    @property
+    def ahead_cm(self) -> Floats:
+        return self.offset_cm + self.length.value * SHARES
+
+    @cached_property
+    def reading(self) -> Reading:
+        path = Path(self.turns, self.ground.lattice, self.ahead_cm)
+        return Reading(path, path.maps(self.smoothing_cm))
+
+    def read(self, turns: Turns, ahead_cm: Floats, sideways: bool = False) -> Reading:
+        """Another path, with the fitted maps."""
+        return Reading(Path(turns, self.ground.lattice, ahead_cm, sideways), self.reading.maps)
+
+    @cached_property
+    def information(self) -> float:
+        """How fast the total pull falls per cm of length, with the maps held.
+
+        It is measured, since noise in the maps inflates what the model would predict.
+        """
+        shorter, longer = (
+            self.read(self.turns, self.ahead_cm + change * SHARES).length_pulls.sum()
+            for change in (-_PROBE_CM, _PROBE_CM)
+        )
+        least = _LEAST_SENSITIVITY * np.sum(self.reading.length_pulls**2)
+        return float(max((shorter - longer) / (2 * _PROBE_CM), least, 1e-12))
+
+    def length_in(self, turns: Turns) -> Solution:
+        """The best saw-tooth for some of the turns, with the maps of all."""
+
+        def pull(length_cm: float) -> Total:
+            reading = self.read(turns, self.offset_cm + length_cm * SHARES)
+            return Total.over(turns.passes[turns.spike_turn], reading.length_pulls)
+
+        return solve(pull, self.length.value)
+
+    def profile_in(self, turns: Turns, length_cm: float) -> tuple[Floats, Floats]:
+        """The distance ahead in each slice and its error, by Newton's method from a saw-tooth."""
+        sensitivity = self.information / max(np.sum(self.reading.length_pulls**2), 1e-12)
+        spikes = turns.counts.sum(axis=1)
+        shares, known = spikes / max(spikes.sum(), 1), np.where(spikes > 2, 1, np.nan)
+        index = turns.passes[turns.spike_turn] * SLICES + turns.spike_slice
+        ahead = self.offset_cm + length_cm * SHARES
+        for _ in range(_PROFILE_ROUNDS):
+            pulls = self.read(turns, ahead).pulls
+            curvature = sensitivity * np.bincount(turns.spike_slice, pulls**2, SLICES) + 1e-9
+            by_pass = np.bincount(index, pulls, (turns.passes.max() + 1) * SLICES)
+            steps = by_pass.reshape(-1, SLICES) / curvature
+            limit = _LONGEST_PROFILE_STEP_CM
+            ahead = ahead + np.clip(steps.sum(axis=0), -limit, limit)
+        errors = np.linalg.norm(steps - (steps @ shares)[:, None], axis=0)
+        return known * (ahead - ahead @ shares), known * errors
+
+
+def fit_sweeps(
+    units: Units,
+    cells: Bools,
+    where: Track | Position,
+    cycles: ThetaCycles,
+    theta: ThetaPhase,
+    parameters: SweepParameters | None = None,
+    cutting: DecodingParameters | None = None,
+) -> SweepFit:
+    """Find how far the cells' code sweeps in a theta cycle, from all cycles of running at once.
+
+    The model is ``rate = map(place + heading × length × u) × gain(u)``, where ``u`` runs from -½
+    to ½ through the cycle. For each length that is tried, the maps are made anew, and each pass is
+    judged with maps from other passes.
+
+    Parameters
+    ----------
+    units
+        The recording's spike trains.
+    cells
+        For each unit, whether to use it. Cells without a field add noise, but no bias.
+    where
+        A track or maze, or else the position in an open field.
+    cycles, theta
+        The theta cycles and their phase.
+    parameters
+        The maps' smoothing.
+    cutting
+        Where cycles are cut, and which are used: the same limits as for decoded sequences, except
+        that no cell need be active.
+
+    Returns
+    -------
+    SweepFit
+        Its `length` has the answer, in cm beyond the animal's own movement. Pass it to
+        `sweep_lengths`, `sweep_effects`, `sweep_forks` and `cycle_sweeps` for the tables.
+
+    Raises
+    ------
+    NotApplicableError
+        With no cell, under 50 cycles of running, or spikes in under 5 passes.
+
+    Examples
+    --------
+    >>> from nwb_theta.analyses.spatial import linearize
+    >>> from nwb_theta.simulate import lifelike, simulate
+    >>> session = simulate(lifelike(lfp=False, run_s=300), seed=1)
+    >>> units, theta = session.recording.units, session.planted_cycles()
+    >>> track = linearize(session.recording.position)
+    >>> fit = fit_sweeps(units, units.ids < 20, track, theta.cycles, theta.phase)
+    >>> fit.length.value > 15 and fit.length.p_value < 0.001
+    True
+    """
+    parameters, used = parameters or SweepParameters(), np.flatnonzero(cells)
+    if not len(used):
+        raise NotApplicableError(
+            "No unit may be a place cell. Check --epoch, and the limits in the section cells."
+        )
+    ground = Routes(where) if isinstance(where, Track) else Arena(where)
+    turns, cut = cut_turns(units, used, ground, cycles, theta, cutting or DecodingParameters())
+    still = Path(turns, ground.lattice, np.zeros(SLICES))
+    smoothing = parameters.smoothing_cm or _best_smoothing(still)
+    offset = _offset(still, smoothing) if isinstance(ground, Arena) else 0.0
+    length = _length(turns, ground.lattice, offset, smoothing)
+    return SweepFit(units, used, cycles, ground, turns, cut, smoothing, offset, length)
+
+
+def _best_smoothing(path: Path) -> float:
+    best, highest = _SMOOTHINGS_CM[0], -np.inf
+    for smoothing in _SMOOTHINGS_CM:
+        if (score := Reading(path, path.maps(smoothing)).log_likelihood) < highest:
+            break
+        best, highest = smoothing, score
+    return best
+
+
+def _offset(still: Path, smoothing_cm: float) -> float:
+    """How far ahead of the tracked point fields agree best across headings; 0 if unclear."""
+    turns, maps = still.turns, still.maps(smoothing_cm)
+
+    def pull(offset_cm: float) -> Total:
+        path = Path(turns, still.lattice, np.full(SLICES, offset_cm))
+        return Total.over(turns.passes[turns.spike_turn], Reading(path, maps).pulls)
+
+    found = solve(pull)
+    return found.value if found.p_value < 0.05 else 0.0
+
+
+def _length(turns: Turns, lattice: Lattice, offset_cm: float, smoothing_cm: float) -> Solution:
+    def pull(length_cm: float) -> Total:
+        path = Path(turns, lattice, offset_cm + length_cm * SHARES)
+        pulls = Reading(path, path.maps(smoothing_cm)).length_pulls
+        return Total.over(turns.passes[turns.spike_turn], pulls)
+
+    return solve(pull)

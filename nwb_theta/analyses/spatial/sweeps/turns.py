@@ -1,0 +1,170 @@
+"""The turns of theta in running, each in slices of phase: all that the model reads."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from nwb_theta.analyses.spatial.sequences.cuts import paired_turns, quietest_phase
+from nwb_theta.analyses.spatial.sequences.decoder import Spikes
+from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
+from nwb_theta.analyses.spatial.sweeps.grounds import Ground
+from nwb_theta.analyses.theta.cycle_table import ThetaCycles
+from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.arrays import Bools, Complexes, Floats, Ints
+from nwb_theta.numerics.circular import TAU
+from nwb_theta.recording import Units
+
+SLICES = 12
+SHARES = (np.arange(SLICES) + 0.5) / SLICES - 0.5
+"""How far through its turn each slice is, from -½ to ½: a saw-tooth of length 1."""
+FOLDS = 5
+"""Odd, so that runs to and fro are dealt evenly."""
+MIN_TURNS = 50
+MIN_PASSES = 5
+_LONGEST_PAUSE_S = 1.0
+_LONGEST_PASS = 64  # turns: about 8 s
+
+
+@dataclass(frozen=True, eq=False)
+class Turns:
+    """One entry per turn of theta, from the cut phase to the next, and one per spike in them."""
+
+    starts: Floats
+    stops: Floats
+    cycle: Ints
+    """Its row of the cycles table."""
+    passes: Ints
+    """The stretch of running that it belongs to. Passes are taken to be independent."""
+    speed: Floats
+    direction: Ints
+    heading: Complexes
+    places: Complexes
+    """(turn, slice): where the animal is on the lattice."""
+    seconds: Floats
+    """(turn, slice)."""
+    heard: Bools
+    """(turn, cell): whether the cell was being recorded."""
+    spike_turn: Ints
+    spike_slice: Ints
+    spike_cell: Ints
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, chosen: Bools) -> "Turns":
+        spikes = chosen[self.spike_turn]
+        parts = {
+            x.name: getattr(self, x.name)[spikes if x.name.startswith("spike_") else chosen]
+            for x in fields(self)
+        }
+        return Turns(**parts | {"spike_turn": (np.cumsum(chosen) - 1)[parts["spike_turn"]]})
+
+    @property
+    def n_cells(self) -> int:
+        return self.heard.shape[1]
+
+    @property
+    def folds(self) -> Ints:
+        return self.passes % FOLDS
+
+    @cached_property
+    def counts(self) -> Ints:
+        """Spikes as (slice, cell)."""
+        index = self.spike_slice * self.n_cells + self.spike_cell
+        return np.bincount(index, minlength=SLICES * self.n_cells).reshape(SLICES, -1)
+
+    @property
+    def followed(self) -> Bools:
+        """Whether the next entry is the very next turn, in the same direction."""
+        joined = self.stops[:-1] == self.starts[1:]
+        return np.r_[joined & (np.diff(self.direction) == 0), False]
+
+    def suffice(self, chosen: Bools) -> bool:
+        return chosen.sum() >= MIN_TURNS and len(np.unique(self.passes[chosen])) >= MIN_PASSES
+
+
+def cut_turns(
+    units: Units,
+    used: Ints,
+    ground: Ground,
+    cycles: ThetaCycles,
+    theta: ThetaPhase,
+    parameters: DecodingParameters,
+) -> tuple[Turns, float]:
+    """The turns that `sequences` would decode, however few cells fire in them; and the cut."""
+    spikes = Spikes.pooled([units.spike_times[unit] for unit in used])
+    if parameters.cut_phase_deg is None:
+        times = spikes.times[cycles.index(spikes.times) >= 0]
+        cut = quietest_phase(theta.at(times[ground.at(times).speed > parameters.min_speed_cm_s]))
+    else:
+        cut = float(np.deg2rad(parameters.cut_phase_deg))
+    starts, stops, cycle = _running_turns(ground, cycles, theta, cut, parameters)
+    middles = (starts + stops) / 2
+    motion = ground.at(middles)
+    phases = np.interp(starts, theta.times, theta.unwrapped)[:, None]
+    edges = np.interp(phases + np.linspace(0, TAU, SLICES + 1), theta.unwrapped, theta.times)
+    since_middle = (edges[:, :-1] + edges[:, 1:]) / 2 - middles[:, None]
+    layout, index = spikes.within(starts, stops)
+    slices = np.sum(spikes.times[index, None] >= edges[layout.rows, 1:-1], axis=1)
+    turns = Turns(
+        starts=starts,
+        stops=stops,
+        cycle=cycle,
+        passes=_passes(starts, stops, motion.direction),
+        speed=motion.speed,
+        direction=motion.direction,
+        heading=motion.heading,
+        places=motion.place[:, None] + (motion.heading * motion.speed)[:, None] * since_middle,
+        seconds=np.diff(edges),
+        heard=np.stack([units.observed[unit].contains(middles) for unit in used], axis=1),
+        spike_turn=layout.rows,
+        spike_slice=slices,
+        spike_cell=spikes.cells[index].astype(np.int64),
+    )
+    if len(firing := np.unique(turns.passes[turns.spike_turn])) < MIN_PASSES:
+        raise NotApplicableError(
+            f"The cells fire in {len(firing)} stretches of running with theta, and an error for "
+            f"sweeps needs {MIN_PASSES}. Check --epoch, --start and --stop."
+        )
+    return turns, cut
+
+
+def _running_turns(
+    ground: Ground,
+    cycles: ThetaCycles,
+    theta: ThetaPhase,
+    cut: float,
+    parameters: DecodingParameters,
+) -> tuple[Floats, Floats, Ints]:
+    starts, stops, cycle = paired_turns(cycles, theta, cut)
+    duration_ms, (shortest, longest) = 1000 * (stops - starts), parameters.cycle_ms
+    criteria = {
+        "belong to a valid cycle (decoding.cycle_ms)": (cycle >= 0)
+        & (duration_ms >= shortest)
+        & (duration_ms <= longest),
+        "fall in tracked running (decoding.min_speed_cm_s)": ground.valid.covers(starts, stops)
+        & (ground.at((starts + stops) / 2).speed > parameters.min_speed_cm_s),
+        "have enough theta over delta (decoding.min_theta_delta_ratio)": ~(
+            cycles.theta_delta_ratio[cycle] < parameters.min_theta_delta_ratio
+        ),
+    }
+    kept = np.ones(len(starts), bool)
+    for criterion, passes in criteria.items():
+        if (left := np.sum(kept & passes)) < MIN_TURNS:
+            raise NotApplicableError(
+                f"Sweeps need {MIN_TURNS} theta cycles: of the {kept.sum()} in question, {left} "
+                f"{criterion}. Check --epoch, or relax that limit."
+            )
+        kept &= passes
+    return starts[kept], stops[kept], cycle[kept]
+
+
+def _passes(starts: Floats, stops: Floats, direction: Ints) -> Ints:
+    """Runs without a pause or a reversal, the long ones in equal parts."""
+    opens = np.r_[True, (starts[1:] - stops[:-1] > _LONGEST_PAUSE_S) | (np.diff(direction) != 0)]
+    run = np.cumsum(opens) - 1
+    size, within = np.bincount(run)[run], np.arange(len(run)) - np.flatnonzero(opens)[run]
+    part = within * -(-size // _LONGEST_PASS) // size
+    return np.cumsum(opens | (np.diff(part, prepend=0) > 0)) - 1
