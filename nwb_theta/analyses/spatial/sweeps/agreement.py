@@ -5,12 +5,12 @@ Cells also share changes that are not of interest, and those can look alike wher
 active. The covariances of all the changes are therefore solved for together.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
+from nwb_theta.analyses.spatial.sweeps.model import Reading
 from nwb_theta.analyses.spatial.sweeps.scores import (
     GAIN,
     SHIFT,
@@ -20,7 +20,7 @@ from nwb_theta.analyses.spatial.sweeps.scores import (
     stretch,
 )
 from nwb_theta.analyses.spatial.sweeps.solving import Total
-from nwb_theta.analyses.spatial.sweeps.turns import SHARES
+from nwb_theta.analyses.spatial.sweeps.turns import SHARES, Turns
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.circular import TAU
 
@@ -32,27 +32,39 @@ _RHYTHM = (Change(False, np.cos(TAU * SHARES)), Change(False, np.sin(TAU * SHARE
 class Evidence:
     """The scores of a fit's turns, and what cells share in them."""
 
-    fit: SweepFit
+    reading: Reading
+    information: float
+    """How fast the total score of length falls per cm, as measured."""
+
+    @property
+    def turns(self) -> Turns:
+        return self.reading.path.turns
 
     @cached_property
     def along(self) -> Scores:
         """Of length. An error in a cycle's bounds shifts the sweep and the rhythm of firing."""
-        return score_turns(self.fit.reading, (stretch(self.fit), SHIFT, GAIN, *_RHYTHM))
+        return score_turns(self.reading, (stretch(self.reading), SHIFT, GAIN, *_RHYTHM))
 
     @cached_property
     def across(self) -> Scores:
         """Of the distance that a sweep travels to the left."""
-        reading = self.fit.read(self.fit.turns, self.fit.ahead_cm, sideways=True)
-        return score_turns(reading, (stretch(self.fit), SHIFT, GAIN))
+        reading = replace(self.reading, path=replace(self.reading.path, sideways=True))
+        return score_turns(reading, (stretch(self.reading), SHIFT, GAIN))
 
     @cached_property
     def sensitivity(self) -> float:
         """How much scores do respond to a change in the sweep, over what the model expects."""
-        return self.fit.information / max(float(self.along.responses[0].sum()), 1e-12)
+        return self.information / max(float(self.along.responses[0].sum()), 1e-12)
 
-    def explained(self, *columns: Floats) -> Floats:
+    @cached_property
+    def dispersion(self) -> float:
+        """How much more a cell's scores vary than those of Poisson spikes, as bursts make them."""
+        variance = np.sum(self.along.values[0] ** 2) / max(self.along.responses[0].sum(), 1e-12)
+        return max(float(variance), 1.0)
+
+    def explained(self, *columns: Floats | Bools) -> Floats:
         """Each turn's change in length, in cm, by a linear fit to these values of it."""
-        design = np.column_stack([np.ones(len(self.fit.turns)), *columns])
+        design = np.column_stack([np.ones(len(self.turns)), *columns])
         weights = self.sensitivity * self.along.responses[0].sum(axis=1)
         moments = self.along.values[0].sum(axis=1) @ design
         return design @ np.linalg.lstsq(design.T * weights @ design, moments)[0]
@@ -62,7 +74,7 @@ class Evidence:
 
         What a turn shares with its neighbours is taken off: speed, place and errors of tracking.
         """
-        turns, scores = self.fit.turns, self.along
+        turns, scores = self.turns, self.along
         known = self.sensitivity * self.explained(turns.speed, turns.stops - turns.starts, *sets)
         values = scores.values - scores.responses * known[:, None].astype(np.float32)
         same, following = self._products(scores, values, (0, 1))
@@ -72,7 +84,7 @@ class Evidence:
         return [self._mean(scores, terms, chosen & (neighbours > 0)) for chosen in sets]
 
     def shared_side(self) -> Total:
-        """The variance of sideways travel that cells share, in cm², whether or not it alternates."""
+        """The variance of sideways travel that cells share, in cm², alternating or not."""
         (terms,) = self._products(self.across, self.across.values, (0,))
         return self._mean(self.across, terms, np.ones(len(terms), bool))
 
@@ -83,7 +95,7 @@ class Evidence:
         error of heading, makes it agree with both, and more with the next.
         """
         following, second = self._products(self.across, self.across.values, (1, 2))
-        followed = self.fit.turns.followed
+        followed = self.turns.followed
         return self._mean(self.across, (second - following) / 2, followed & np.roll(followed, -1))
 
     def _products(self, scores: Scores, values: Floats, lags: tuple[int, ...]) -> list[Floats]:
@@ -102,7 +114,7 @@ class Evidence:
         return products
 
     def _mean(self, scores: Scores, terms: Floats, chosen: Bools) -> Total:
-        responses, turns = scores.responses[0], self.fit.turns
+        responses, turns = scores.responses[0], self.turns
         overlap = np.maximum(responses.sum(axis=1) ** 2 - np.sum(responses**2, axis=1), 0)
         if turns.n_cells < 2 or not turns.suffice(chosen) or not overlap[chosen].sum() > 0:
             return UNKNOWN

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
+from nwb_theta.analyses.spatial.sweeps.agreement import Evidence
 from nwb_theta.analyses.spatial.sweeps.grounds import Arena, Ground, Routes
 from nwb_theta.analyses.spatial.sweeps.lattices import Lattice
 from nwb_theta.analyses.spatial.sweeps.model import Path, Reading
@@ -20,7 +21,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.parameters import Section
 from nwb_theta.recording import Position, Units
 
-_SMOOTHINGS_CM = (4.0, 6.0, 9.0, 13.0, 20.0)
+_SMOOTHINGS_CM = (6.0, 9.0, 13.0, 20.0)
 _PROBE_CM = 5.0
 _LEAST_SENSITIVITY = 0.05
 _PROFILE_ROUNDS = 4
@@ -79,9 +80,14 @@ class SweepFit:
         path = Path(self.turns, self.ground.lattice, self.ahead_cm)
         return Reading(path, path.maps(self.smoothing_cm))
 
-    def read(self, turns: Turns, ahead_cm: Floats, sideways: bool = False) -> Reading:
+    @cached_property
+    def evidence(self) -> Evidence:
+        """What the cells say about each single turn."""
+        return Evidence(self.reading, self.information)
+
+    def read(self, turns: Turns, ahead_cm: Floats) -> Reading:
         """Another path, with the fitted maps."""
-        return Reading(Path(turns, self.ground.lattice, ahead_cm, sideways), self.reading.maps)
+        return Reading(Path(turns, self.ground.lattice, ahead_cm), self.reading.maps)
 
     @cached_property
     def information(self) -> float:

@@ -71,14 +71,9 @@ class Path:
 
         spikes = smooth(counts) + prior_s * mean_hz
         rates = spikes / (smooth(seconds) + prior_s) + _FLOOR * mean_hz
-        if TWICE:
-            # A second round, on what the first left over, takes out most of the kernel's blur.
-            rates *= spikes / (smooth(seconds * rates) + prior_s * mean_hz)
-            rates += _FLOOR * mean_hz
-        return rates.reshape(-1, turns.n_cells)
-
-
-TWICE = True
+        # A second round, on what the first left over, takes out most of the kernel's blur.
+        rates *= spikes / (smooth(seconds * rates) + prior_s * mean_hz)
+        return (rates + _FLOOR * mean_hz).reshape(-1, turns.n_cells)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
 from nwb_theta.analyses.spatial.sweeps.model import Reading
 from nwb_theta.analyses.spatial.sweeps.turns import SHARES, SLICES
 from nwb_theta.numerics.arrays import Floats
@@ -29,10 +28,10 @@ SHIFT = Change(True, np.ones(SLICES))
 GAIN = Change(False, np.ones(SLICES))
 
 
-def stretch(fit: SweepFit) -> Change:
+def stretch(reading: Reading) -> Change:
     """A longer sweep, about the phase at which a shift and a stretch look least alike."""
-    weights = fit.reading.pulls**2 + 1e-12
-    return Change(True, SHARES - np.average(SHARES[fit.turns.spike_slice], weights=weights))
+    shares, weights = SHARES[reading.path.turns.spike_slice], reading.pulls**2 + 1e-12
+    return Change(True, SHARES - np.average(shares, weights=weights))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,143 @@
+"""Which arm a sweep enters where a maze forks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
+from nwb_theta.analyses.spatial.sweeps.grounds import RUN_OUT_CM, Routes
+from nwb_theta.analyses.spatial.sweeps.scores import turn_gains
+from nwb_theta.analyses.spatial.sweeps.tables import SweepForks
+from nwb_theta.analyses.spatial.sweeps.turns import MIN_PASSES
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.jackknife import jackknife_error
+
+_FIRST_STRETCH_CM = 20.0
+_LONGEST_CHOICE_S = 10.0
+_SHARE_ROUNDS = 200
+_GROUPS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Fork:
+    """One way into a junction, and the turns whose sweep reaches past it."""
+
+    approach: int
+    arms: Ints
+    """Edges of the layout."""
+    turns: Ints
+    taken: Bools
+    """(turn, arm): whether the animal went that way next."""
+    probabilities: Floats
+    """(turn, arm): that the sweep did, if all arms were equally likely beforehand."""
+    heard: Bools
+    """Whether any cell fired in the part of the sweep that lies past the junction."""
+
+
+def find_forks(fit: SweepFit) -> Iterator[Fork]:
+    """Only arms that the animal runs out along have maps, and so can be told."""
+    if not isinstance(routes := fit.ground, Routes):
+        return
+    turns = fit.turns
+    lanes, along = turns.places[:, 0].imag.astype(int), turns.places.real - RUN_OUT_CM
+    beyond = along + fit.ahead_cm - routes.lengths_cm[lanes, None]
+    setting_out = along[:, 0] < _FIRST_STRETCH_CM
+    changes = np.flatnonzero(np.diff(lanes)) + 1
+    later = np.r_[changes, 0][np.searchsorted(changes, np.arange(len(lanes)), "right")]
+    soon = (later > 0) & (turns.starts[later] - turns.starts < _LONGEST_CHOICE_S)
+    next_lanes = np.where(soon, lanes[later], -1)
+    for lane in range(len(routes.lanes)):
+        exits = [
+            each
+            for each in routes.exits(lane)
+            if len(np.unique(turns.passes[setting_out & (lanes == each)])) >= MIN_PASSES
+        ]
+        chosen = (lanes == lane) & (beyond > 0).any(axis=1)
+        if len(exits) > 1 and len(np.unique(turns.passes[chosen])) >= MIN_PASSES:
+            yield Fork(
+                routes.lanes[lane].edges[-1],
+                np.array([routes.lanes[each].edges[0] for each in exits]),
+                np.flatnonzero(chosen),
+                next_lanes[chosen, None] == exits,
+                *_probabilities(fit, chosen, beyond[chosen], exits),
+            )
+
+
+def _probabilities(
+    fit: SweepFit, chosen: Bools, beyond_cm: Floats, exits: list[int]
+) -> tuple[Floats, Bools]:
+    turns, lattice, past = fit.turns[chosen], fit.ground.lattice, beyond_cm > 0
+    counts = np.zeros((*past.shape, turns.n_cells))
+    np.add.at(counts, (turns.spike_turn, turns.spike_slice, turns.spike_cell), 1)
+    counts *= past[..., None]
+    exposure = (turns.seconds * past)[..., None] * turn_gains(fit.reading) * turns.heard[:, None]
+    likelihoods = []
+    for lane in exits:
+        nodes, weights, _ = lattice.stencil(RUN_OUT_CM + beyond_cm + 1j * lane, np.ones(1, complex))
+        corners = fit.reading.maps[nodes + lattice.size * turns.folds[:, None]]
+        rates = np.sum(weights[..., None] * corners, axis=0)
+        likelihoods.append(np.sum(counts * np.log(rates) - exposure * rates, axis=(1, 2)))
+    odds = np.exp((likelihoods - np.max(likelihoods, axis=0)) / fit.evidence.dispersion).T
+    return odds / odds.sum(axis=1, keepdims=True), counts.any(axis=(1, 2))
+
+
+def sweep_forks(fit: SweepFit) -> SweepForks | None:
+    """The share of sweeps that enter each arm of each fork.
+
+    The part of a sweep that lies past a junction is read with the maps of each arm in turn. The
+    shares are those of the likeliest mixture, which needs no verdict on any one cycle.
+
+    Parameters
+    ----------
+    fit
+        From `fit_sweeps`.
+
+    Returns
+    -------
+    SweepForks or None
+        None where the animal has no choice of arms that it has run along five times each.
+    """
+    rows = []
+    for fork in find_forks(fit):
+        passes = fit.turns.passes[fork.turns]
+        shares, errors = _shares(fork.probabilities, passes)
+        for arm, taken in enumerate(fork.taken.T):
+            if_taken, errors_if_taken = _shares(fork.probabilities[taken], passes[taken])
+            rows.append(
+                {
+                    "approach": fork.approach,
+                    "arm": fork.arms[arm],
+                    "n_cycles": len(taken),
+                    "taken": taken.mean(),
+                    "share": shares[arm],
+                    "share_se": errors[arm],
+                    "share_if_taken": if_taken[arm],
+                    "share_if_taken_se": errors_if_taken[arm],
+                }
+            )
+    table: dict[str, Any] = {
+        name: np.array([x[name] for x in rows]) for row in rows for name in row
+    }
+    return SweepForks(**table) if rows else None
+
+
+def _shares(probabilities: Floats, passes: Ints) -> tuple[Floats, Floats]:
+    """The mixture's weights by expectation-maximisation, and their errors.
+
+    One made-up sweep into each arm keeps them off 0 and 1. Where the spikes say little, that
+    steadies them too, so an error is never less than what the likelihood's curvature allows.
+    """
+    count = probabilities.shape[1]
+    labels, order = np.unique(passes, return_inverse=True)
+    if len(labels) < MIN_PASSES:
+        return np.full(count, np.nan), np.full(count, np.nan)
+    kept = order % _GROUPS != np.arange(-1, min(len(labels), _GROUPS))[:, None]  # all, then fewer
+    shares = np.full((len(kept), count), 1 / count)
+    for _ in range(_SHARE_ROUNDS):
+        entering = shares * (kept / (shares @ probabilities.T) @ probabilities) + 1
+        shares = entering / entering.sum(axis=1, keepdims=True)
+    slopes = (probabilities / (probabilities @ shares[0])[:, None] - 1) / (1 - shares[0])
+    least = (np.sum(slopes**2, axis=0) + 12) ** -0.5  # 1/12 is the variance of a flat prior
+    return shares[0], np.maximum(jackknife_error(shares[1:]), least)

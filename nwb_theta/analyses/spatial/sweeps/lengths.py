@@ -1,0 +1,130 @@
+"""The table `sweeps`: length, profile and agreement, for all cycles and for sets of them."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from nwb_theta.analyses.spatial.sweeps.agreement import UNKNOWN
+from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
+from nwb_theta.analyses.spatial.sweeps.grounds import Arena
+from nwb_theta.analyses.spatial.sweeps.levels import GAMMA_FACTORS, Level, find_levels
+from nwb_theta.analyses.spatial.sweeps.solving import Total
+from nwb_theta.analyses.spatial.sweeps.tables import SweepLengths
+from nwb_theta.analyses.spatial.sweeps.turns import SHARES
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.circular import TAU, wrap
+
+_ALPHA = 0.05
+_ERRORS_FOR_POWER = 2.5  # an effect this many errors large is found four times in five
+_USUAL_LENGTH_CM = 15.0
+_USUAL_SPREAD_CM = 14.0
+_USUAL_SWING = np.deg2rad(30)  # Vollan et al. 2025
+
+
+def sweep_lengths(
+    fit: SweepFit,
+    columns: Mapping[str, Any] | None = None,
+    gamma_powers: tuple[Floats, Floats] | None = None,
+) -> SweepLengths:
+    """The sweep in all cycles of running, and by speed, direction, gamma, component and synchrony.
+
+    Parameters
+    ----------
+    fit
+        From `fit_sweeps`.
+    columns
+        Further columns of the cycles table, by name. `gamma_coefficient` and `icpc` each give
+        rows for their thirds, and `tsc_strong` a row for each component.
+    gamma_powers
+        Slow and fast gamma power in each of ``fit.turns``, for the classes of Zheng et al. 2016.
+
+    Returns
+    -------
+    SweepLengths
+        The first row is all cycles. A set of under 50 cycles or 5 passes has no row.
+    """
+    levels = find_levels(fit.turns, columns or {}, gamma_powers)
+    shared = _shared_variances(fit, levels)
+    rows = [_row(fit, *each) for each in zip(levels, shared, strict=True)]
+    table: dict[str, Any] = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    limits = list(_limits(fit, shared[0]))
+    if isinstance(fit.ground, Arena):
+        sides = _sides(fit)
+        table |= {
+            name: np.r_[value, np.full(len(rows) - 1, np.nan)] for name, value in sides.items()
+        }
+        if np.isnan(sides["swing"]):
+            limits.append("Too few cells fire together to tell whether sweeps alternate in side.")
+    return SweepLengths(
+        **table,
+        profile_phases=wrap(fit.cut_phase + TAU * (SHARES + 0.5)),
+        cut_phase=fit.cut_phase,
+        n_cells=len(fit.used),
+        n_passes=int(fit.turns.passes.max()) + 1,
+        smoothing=fit.smoothing_cm,
+        limit=" ".join(limits),
+    )
+
+
+def _row(fit: SweepFit, level: Level, shared: Total) -> dict[str, Any]:
+    turns = fit.turns[level.chosen]
+    length = fit.length if level.factor == "all" else fit.length_in(turns)
+    profile, profile_se = fit.profile_in(turns, length.value)
+    return {
+        "factor": level.factor,
+        "level": level.level,
+        "component": level.component,
+        "n_cycles": len(turns),
+        "n_spikes": len(turns.spike_turn),
+        "speed": turns.speed.mean(),
+        "length": length.value,
+        "length_se": length.error,
+        "p_value": length.p_value,
+        "profile": profile,
+        "profile_se": profile_se,
+        "shared_variance": shared.value,
+        "shared_variance_se": shared.error,
+        "length_sd": np.sqrt(np.maximum(shared.value, 0)),
+        "p_together": shared.p_positive,
+    }
+
+
+def _shared_variances(fit: SweepFit, levels: list[Level]) -> list[Total]:
+    """Theta from spikes puts their noise into the bounds that all cells share, so it gets none."""
+    found = [UNKNOWN] * len(levels)
+    for factor in ("all", *GAMMA_FACTORS) if fit.cycles.reference == "lfp" else ():
+        if rows := [row for row, level in enumerate(levels) if level.factor == factor]:
+            totals = fit.evidence.shared_length(*(levels[row].chosen for row in rows))
+            for row, total in zip(rows, totals, strict=True):
+                found[row] = total
+    return found
+
+
+def _sides(fit: SweepFit) -> dict[str, float]:
+    """There is a swing to give if it was found, or if one of the usual size would have been."""
+    found, length = fit.evidence.alternation(), fit.length
+    usual = (length.value * np.tan(_USUAL_SWING)) ** 2
+    telling = found.p_positive < _ALPHA or usual > _ERRORS_FOR_POWER * found.error
+    telling = telling and length.value > 0 and length.p_value < _ALPHA
+    return {
+        "alternation": found.value,
+        "alternation_se": found.error,
+        "swing": np.arctan2(np.sqrt(max(found.value, 0)), length.value) if telling else np.nan,
+        "p_alternation": found.p_positive,
+    }
+
+
+def _limits(fit: SweepFit, shared: Total) -> Iterator[str]:
+    if fit.length.p_value >= _ALPHA and _ERRORS_FOR_POWER * fit.length.error > _USUAL_LENGTH_CM:
+        yield (
+            f"With {len(fit.used)} cells and {len(fit.turns.spike_turn):,} spikes in "
+            f"{len(fit.turns):,} cycles, a sweep of {_USUAL_LENGTH_CM:g} cm could be missed."
+        )
+    if fit.cycles.reference != "lfp":
+        yield (
+            "Theta is from pooled spikes, which shortens sweeps and leaves no test of whether "
+            "cells sweep together."
+        )
+    elif not (shared.p_positive < _ALPHA or _ERRORS_FOR_POWER * shared.error < _USUAL_SPREAD_CM**2):
+        yield "Too few cells fire together to tell whether they agree on a cycle's length."

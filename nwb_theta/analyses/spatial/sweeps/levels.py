@@ -1,0 +1,59 @@
+"""The sets of cycles that get a row of their own."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS, gamma_classes
+from nwb_theta.analyses.spatial.sweeps.turns import Turns
+from nwb_theta.numerics.arrays import Bools, Floats
+
+GAMMA_FACTORS = ("gamma class", "gamma balance")
+_THIRDS = ("low", "middle", "high")
+
+
+class Level(NamedTuple):
+    factor: str
+    level: str
+    chosen: Bools
+    """By turn."""
+    component: int = -1
+
+
+def find_levels(
+    turns: Turns, columns: Mapping[str, Any], gamma_powers: tuple[Floats, Floats] | None
+) -> list[Level]:
+    """All turns, and then each set that exists and is large enough, but not nearly all of them."""
+    parts = [
+        each
+        for each in _candidates(turns, columns, gamma_powers)
+        if turns.suffice(each.chosen) and turns.suffice(~each.chosen)
+    ]
+    return [Level("all", "all", np.ones(len(turns), bool)), *parts]
+
+
+def _candidates(
+    turns: Turns, columns: Mapping[str, Any], gamma_powers: tuple[Floats, Floats] | None
+) -> Iterator[Level]:
+    yield from _thirds("speed", _THIRDS, turns.speed)
+    for direction in (1, -1):
+        yield Level("direction", f"{direction:+d}", turns.direction == direction)
+    if gamma_powers is not None:
+        everywhere = np.ones(len(turns))
+        classes = gamma_classes(*gamma_powers, everywhere > 0, everywhere)
+        yield from (Level("gamma class", band, classes == band) for band in BANDS)
+    if "gamma_coefficient" in columns:
+        coefficient = columns["gamma_coefficient"][turns.cycle]
+        yield from _thirds("gamma balance", ("medium", "mixed", "slow"), coefficient)
+    if "tsc_strong" in columns:
+        for component, strong in enumerate(columns["tsc_strong"][turns.cycle].T):
+            yield Level("strong component", "strong", strong, component)
+    if "icpc" in columns:
+        yield from _thirds("synchrony", _THIRDS, columns["icpc"][turns.cycle])
+
+
+def _thirds(factor: str, names: tuple[str, ...], values: Floats) -> Iterator[Level]:
+    if (known := np.isfinite(values)).any():
+        third = np.searchsorted(np.quantile(values[known], [1 / 3, 2 / 3]), values)
+        yield from (Level(factor, name, known & (third == n)) for n, name in enumerate(names))

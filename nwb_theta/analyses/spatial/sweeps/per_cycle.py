@@ -1,0 +1,88 @@
+"""Each cycle's sweep: what its own spikes say, weighed against what the other cycles do."""
+
+from typing import Any
+
+import numpy as np
+from scipy.stats import truncnorm
+
+from nwb_theta.analyses.spatial.sweeps.agreement import UNKNOWN
+from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
+from nwb_theta.analyses.spatial.sweeps.forks import find_forks
+from nwb_theta.analyses.spatial.sweeps.grounds import Arena
+from nwb_theta.analyses.spatial.sweeps.scores import Scores
+from nwb_theta.analyses.spatial.sweeps.solving import Total
+from nwb_theta.analyses.spatial.sweeps.tables import CycleSweeps
+from nwb_theta.numerics.arrays import Floats
+
+_WIDEST_SPREAD_CM = 25.0
+
+
+def cycle_sweeps(fit: SweepFit) -> CycleSweeps:
+    """The length of each cycle's sweep, its angle in an open field, and its arm at a fork.
+
+    A length is a posterior mean. The prior is the mean length at the cycle's speed, with the
+    spread that cells share. With ordinary numbers of cells it stays close to that prior, and
+    `sweep_sd` says so. Do not test a predictor on these values: use `sweep_effects`.
+
+    Parameters
+    ----------
+    fit
+        From `fit_sweeps`.
+
+    Returns
+    -------
+    CycleSweeps
+        One row per row of ``fit.cycles``, in cm and radians. NaN where the cycle was not used.
+    """
+    turns, evidence = fit.turns, fit.evidence
+    everywhere = np.ones(len(turns), bool)
+    shared = evidence.shared_length(everywhere)[0] if fit.cycles.reference == "lfp" else UNKNOWN
+    change, variance = _posterior(fit, evidence.along, evidence.explained(turns.speed), shared)
+    speeds = (turns.speed - turns.speed.mean()) / max(turns.speed.std(), 1e-9)
+    length = fit.length.value + change
+
+    def by_cycle(values: Any, missing: Any = np.nan) -> Any:
+        column = np.full(len(fit.cycles), missing)
+        column[turns.cycle] = values
+        return column
+
+    columns = {
+        "sweep_length": by_cycle(length),
+        "sweep_sd": by_cycle(np.sqrt(variance + fit.length.error**2 * (1 + speeds**2))),
+    }
+    if isinstance(fit.ground, Arena):
+        left, left_variance = _posterior(
+            fit, evidence.across, np.zeros(len(turns)), evidence.shared_side()
+        )
+        # A sweep that is shorter than the doubt about its side has no angle to speak of.
+        forward = np.maximum(np.abs(length), np.sqrt(left_variance))
+        columns["sweep_angle"] = by_cycle(np.arctan2(left, forward))
+    if forks := list(find_forks(fit)):
+        arm, probability = np.full(len(turns), -1), np.full(len(turns), np.nan)
+        for fork in forks:
+            rows, chances = fork.turns[fork.heard], fork.probabilities[fork.heard]
+            arm[rows], probability[rows] = fork.arms[chances.argmax(axis=1)], chances.max(axis=1)
+        columns |= {"sweep_arm": by_cycle(arm, -1), "sweep_arm_probability": by_cycle(probability)}
+    return CycleSweeps(**columns)
+
+
+def _posterior(
+    fit: SweepFit, scores: Scores, prior: Floats, spread: Total
+) -> tuple[Floats, Floats]:
+    """The mean and variance of each turn's first change."""
+    evidence = fit.evidence
+    information = evidence.sensitivity * scores.responses[0].sum(axis=1)
+    surprise = scores.values[0].sum(axis=1) - information * prior
+    trust = evidence.sensitivity / evidence.dispersion
+    variance = 1 / (trust * information + 1 / _expected_variance(spread))
+    return prior + variance * trust * surprise, variance
+
+
+def _expected_variance(measured: Total) -> float:
+    """Its mean under a flat prior on what is possible, so that doubt about it counts too."""
+    most = _WIDEST_SPREAD_CM**2
+    if not 0 < measured.error < 10 * most:
+        return most / 2
+    value = np.clip(measured.value, -3 * measured.error, most)
+    low, high = (np.array([0, most]) - value) / measured.error
+    return float(truncnorm.mean(low, high, value, measured.error))

@@ -1,0 +1,173 @@
+"""The table `sweep_effects`: how length changes with each measure of a cycle.
+
+A turn's score over its information is an unbiased, very noisy reading of its length. Those readings
+are regressed on each predictor, each weighted by its information.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
+from nwb_theta.analyses.spatial.sweeps.tables import SweepEffects
+from nwb_theta.analyses.spatial.sweeps.turns import SLICES
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.jackknife import regress
+
+PREDICTORS = (
+    "gamma_coefficient",
+    "slow_gamma_power",
+    "medium_gamma_power",
+    "tsc_strength",
+    "icpc",
+    "speed",
+    "frequency",
+)
+_OWN_CONTROL = {"speed": "speed", "frequency": "duration"}
+"""These two also take in no spikes from the electrode."""
+_PLACE_STEP_CM = 15.0
+_SPEED_KNOTS = 6
+_TURNS_PER_DRIFT_KNOT = 500
+_TURNS_PER_CONTROL = 3
+_MOST_LEFT_OUT = 0.5  # of the information
+
+
+def sweep_effects(
+    fit: SweepFit,
+    columns: Mapping[str, Any] | None = None,
+    on_electrode: Bools | None = None,
+    predictors: Sequence[str] | None = None,
+) -> SweepEffects | None:
+    """By how many cm a sweep changes per SD of each predictor, other things being equal.
+
+    Speed, place, duration, firing and slow drift are held equal; `speed` is exempt from the first
+    and `frequency` from the third. Errors come from leaving out each pass in turn, and grow if
+    neighbouring passes pull the same way.
+
+    Parameters
+    ----------
+    fit
+        From `fit_sweeps`.
+    columns
+        Measures by name, as (cycle,) or (cycle, component), with one row per row of
+        ``fit.cycles``. NaN is unknown. `speed` and `frequency` are always at hand.
+    on_electrode
+        For each unit, whether it was recorded on the LFP's tetrode or shank. Its spikes then leak
+        into gamma, so such cells are left out of the sweep, unless they hold over half of the
+        information. Their firing is held equal in either case.
+    predictors
+        Which measures to test. By default, those that exist of the gamma coefficient and powers,
+        `tsc_strength`, `icpc`, `speed` and `frequency`.
+
+    Returns
+    -------
+    SweepEffects or None
+        One row per predictor and component that varies over enough cycles; None for no row.
+    """
+    cycles = fit.cycles
+    known = {"speed": cycles.speed, "frequency": 1 / (cycles.stop_time - cycles.start_time)}
+    known |= columns or {}
+    near = np.zeros(len(fit.units), bool) if on_electrode is None else on_electrode
+    controls, scores = _controls(fit, near), fit.evidence.along
+    information = fit.evidence.sensitivity * scores.responses[0]
+    everyone, clean = np.ones(len(fit.used), bool), ~near[fit.used]
+    if information[:, ~clean].sum() > _MOST_LEFT_OUT * information.sum():
+        clean = everyone
+    rows = []
+    for name, component, values in _named(known, predictors):
+        cells = everyone if name in _OWN_CONTROL else clean
+        held = [each for key, each in controls.items() if key != _OWN_CONTROL.get(name)]
+        row = _slope(
+            values[fit.turns.cycle].astype(float),
+            np.column_stack(held),
+            scores.values[0] @ cells,
+            information @ cells,
+            fit.turns.passes,
+        )
+        if row:
+            rows.append({"predictor": name, "component": component, "n_cells": cells.sum(), **row})
+    table: dict[str, Any] = {
+        name: np.array([x[name] for x in rows]) for row in rows for name in row
+    }
+    return SweepEffects(**table) if rows else None
+
+
+def _named(
+    columns: Mapping[str, Any], names: Sequence[str] | None
+) -> Iterator[tuple[str, int, Floats]]:
+    if lacking := [name for name in names or () if name not in columns]:
+        raise NotApplicableError(
+            f"sweeps.predictors names {', '.join(lacking)}, but the steps that ran left: "
+            f"{', '.join(columns)}. Add the step that gives it to --steps."
+        )
+    for name in [x for x in PREDICTORS if x in columns] if names is None else names:
+        if columns[name].ndim == 1:
+            yield name, -1, columns[name]
+        else:
+            yield from ((name, *each) for each in enumerate(columns[name].T))
+
+
+def _controls(fit: SweepFit, on_electrode: Bools) -> dict[str, Floats]:
+    """A sweep straddles two cycles, so speed, duration and firing are taken over both spans."""
+    turns, cycles, count = fit.turns, fit.cycles, len(fit.turns)
+    starts, stops = cycles.start_time[turns.cycle], cycles.stop_time[turns.cycle]
+    durations = np.c_[turns.stops - turns.starts, stops - starts]
+    in_cycle, speed = fit.units.counts(starts, stops), cycles.speed[turns.cycle]
+    counts = np.c_[
+        np.bincount(turns.spike_turn, minlength=count),
+        in_cycle[:, fit.used].sum(axis=1),
+        in_cycle[:, on_electrode].sum(axis=1),
+    ]
+    lattice = fit.ground.lattice.coarser(_PLACE_STEP_CM)
+    nodes, weights, _ = lattice.stencil(turns.places[:, SLICES // 2], turns.heading)
+    visited, column = np.unique(nodes, return_inverse=True)
+    place = np.zeros((count, len(visited)))
+    place[np.arange(count), column.reshape(nodes.shape)] = weights
+    return {
+        "speed": np.c_[
+            _tents(turns.speed, _SPEED_KNOTS), np.where(np.isnan(speed), turns.speed, speed)
+        ],
+        "place": place,
+        "duration": np.c_[durations, 1 / durations],
+        # As rates: a count follows duration, and would bring its control back for `frequency`.
+        "firing": counts / durations[:, [0, 1, 1]],
+        "drift": _tents(turns.starts, 2 + count // _TURNS_PER_DRIFT_KNOT),
+    }
+
+
+def _tents(values: Floats, count: int) -> Floats:
+    """A basis for any broken line with corners at quantiles of the values."""
+    knots = np.quantile(values, np.linspace(0, 1, count))
+    return np.column_stack([np.interp(values, knots, peak) for peak in np.eye(count)])
+
+
+def _slope(
+    values: Floats, controls: Floats, scores: Floats, information: Floats, passes: Ints
+) -> dict[str, float] | None:
+    used = np.isfinite(values) & (information > 0)
+    if used.sum() < _TURNS_PER_CONTROL * controls.shape[1] or not (sd := values[used].std()):
+        return None
+    weights, controls = information[used].astype(float), controls[used]
+    both = np.c_[(values[used] - values[used].mean()) / sd, scores[used] / weights]
+    controls = controls / (np.sqrt(weights @ controls**2) + 1e-30)
+    weighted = controls.T * weights
+    fitted, _, rank, _ = np.linalg.lstsq(weighted @ controls, weighted @ both, 1e-10)
+    predictor, length = (both - controls @ fitted).T
+    if np.average(predictor**2, weights=weights) < 1e-6:  # it is one of its own controls
+        return None
+    found = regress(predictor[:, None], length, passes[used], weights, serial=True)
+    # The controls have taken up some noise, of turns that count as few if a few hold the weight.
+    effective = weights.sum() ** 2 / np.sum(weights**2)
+    allowance = np.sqrt(1 + rank / effective)
+    found = replace(found, standard_error=allowance * found.standard_error)
+    return {
+        "estimate": found.value[0],
+        "se": found.standard_error[0],
+        "degrees_of_freedom": found.degrees_of_freedom[0],
+        "p_value": found.p_value[0],
+        "predictor_sd": sd,
+        "n_cycles": used.sum(),
+    }

@@ -1,0 +1,120 @@
+"""Lifelike sessions with planted sweeps, analysed without an LFP so that many can be drawn."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nwb_theta.analyses.spatial.sweeps import (
+    SweepFit,
+    fit_sweeps,
+    sweep_effects,
+    sweep_lengths,
+)
+from nwb_theta.analyses.spatial.sweeps.tables import SweepEffects, SweepLengths
+from nwb_theta.analyses.spatial.track.linearization import TrackParameters, linearize
+from nwb_theta.analyses.spatial.track.movement import Track
+from nwb_theta.analyses.theta.cycle_table import ThetaCycles
+from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.recording import Position, Units
+from nwb_theta.simulate import Scenario, Simulation, lifelike, simulate
+
+_GRAPHS = {
+    "T": ([(0, 1), (0.6, 1), (1, 1), (1, -1)], [(0, 1), (1, 2), (1, 3)]),
+    "W": (
+        [(0, 1), (0.4, 1), (0.6, 1), (1, 1), (0.6, -1), (1, -1)],
+        [(0, 1), (1, 2), (2, 3), (1, 4), (4, 5)],
+    ),
+}
+"""Nodes, as a share of a route and its side; and edges."""
+
+
+@dataclass(frozen=True, eq=False)
+class Session:
+    """A simulation, and the theta that it is analysed with."""
+
+    simulation: Simulation
+    cycles: ThetaCycles
+    theta: ThetaPhase
+
+    @classmethod
+    def of(cls, seed: int, bound_error_s: float = 0.0, **traits: Any) -> "Session":
+        """`traits` are those of `lifelike`."""
+        return cls.from_scenario(lifelike(lfp=False, **traits), seed, bound_error_s)
+
+    @classmethod
+    def from_scenario(cls, scenario: Scenario, seed: int, bound_error_s: float = 0.0) -> "Session":
+        simulation = simulate(scenario, seed)
+        planted = simulation.planted_cycles(bound_error_s, seed)
+        return cls(simulation, planted.cycles, planted.phase)
+
+    def with_theta_from_spikes(self, interneurons: bool = True) -> "Session":
+        trains = self.units.spike_times[: None if interneurons else self.place_cells.sum()]
+        position = self.simulation.recording.position
+        pooled = pool_spikes(Units.from_spike_times(trains), position)
+        found = find_spiking_cycles(pooled, position=position)
+        return replace(self, cycles=found.cycles, theta=found.phase)
+
+    @property
+    def units(self) -> Units:
+        return self.simulation.recording.require_units()
+
+    @property
+    def place_cells(self) -> Bools:
+        return self.units.ids < len(self.simulation.truth.place_cells.trains)
+
+    @cached_property
+    def where(self) -> Track | Position:
+        """A maze gets its true graph."""
+        position, track = self.simulation.recording.position, self.simulation.truth.behaviour.track
+        if track.shape not in _GRAPHS:
+            return position if track.shape == "box" else linearize(position)
+        nodes, edges = _GRAPHS[track.shape]
+        shares, sides = np.transpose(nodes)
+        points = track.points(shares * track.length_cm, sides)
+        nodes_cm = tuple(zip(points.real, points.imag, strict=True))
+        return linearize(position, TrackParameters(nodes_cm=nodes_cm, edges=edges))
+
+    @cached_property
+    def fit(self) -> SweepFit:
+        return fit_sweeps(self.units, self.place_cells, self.where, self.cycles, self.theta)
+
+    def planted_rows(self, times: Floats) -> Ints:
+        """The planted cycle whose peak comes last before each time."""
+        return np.searchsorted(self.simulation.truth.theta.peak_times, times) - 1
+
+    @cached_property
+    def planted_cm(self) -> Floats:
+        """By turn of the fit: the best saw-tooth of the planted sweep, along the heading."""
+        planted, turns = self.simulation.truth.place_cells.sweeps, self.fit.turns
+        rows = self.planted_rows((turns.starts + turns.stops) / 2)
+        return np.nan_to_num(planted.saw_tooth_cm * np.cos(planted.angles))[rows]
+
+    @cached_property
+    def columns(self) -> dict[str, Floats]:
+        """The planted gamma of each cycle, under the names that the steps store."""
+        truth, rows = self.simulation.truth, self.planted_rows(self.cycles.falling_zero_time)
+        slow, medium = (burst.amplitudes[rows] ** 2 for burst in truth.bursts[:2])
+        return {
+            "gamma_coefficient": truth.gamma_balance[rows],
+            "slow_gamma_power": slow,
+            "medium_gamma_power": medium,
+        }
+
+    def lengths(self) -> SweepLengths:
+        return sweep_lengths(self.fit, self.columns)
+
+    def effects(self) -> SweepEffects:
+        return sweep_effects(self.fit, self.columns)
+
+    def leaky_effects(self, told: bool = True, tetrodes: int = 1) -> SweepEffects:
+        """Half of the variance of medium gamma power is leaked from the first tetrodes' spikes."""
+        own = np.isin(self.units.group, np.unique(self.units.group)[:tetrodes])
+        counts = self.units.counts(self.cycles.start_time, self.cycles.stop_time)
+        leak = counts[:, own & self.place_cells].sum(axis=1) ** 2.0
+        power = self.columns["medium_gamma_power"]
+        columns = {"medium_gamma_power": power / power.std() + leak / leak.std()}
+        return sweep_effects(self.fit, columns, own if told else None, list(columns))
