@@ -21,6 +21,7 @@ _NAMES = (
     "sequences",
     "generators",
     "coupling",
+    "sweeps",
     "ripples",
     "ensembles",
     "reactivation",

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
-from nwb_theta.analyses.spatial.sweeps.agreement import Evidence
+from nwb_theta.analyses.spatial.sweeps.evidence import Evidence
 from nwb_theta.analyses.spatial.sweeps.grounds import Arena, Ground, Routes
 from nwb_theta.analyses.spatial.sweeps.lattices import Lattice
 from nwb_theta.analyses.spatial.sweeps.model import Path, Reading
@@ -21,7 +21,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.parameters import Section
 from nwb_theta.recording import Position, Units
 
-_SMOOTHINGS_CM = (6.0, 9.0, 13.0, 20.0)
+_SMOOTHINGS_CM = (4.0, 6.0, 9.0, 13.0, 20.0)
 _PROBE_CM = 5.0
 _LEAST_SENSITIVITY = 0.05
 _PROFILE_ROUNDS = 4

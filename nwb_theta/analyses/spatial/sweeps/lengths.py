@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nwb_theta.analyses.spatial.sweeps.agreement import UNKNOWN
+from nwb_theta.analyses.spatial.sweeps.evidence import UNKNOWN
 from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
 from nwb_theta.analyses.spatial.sweeps.grounds import Arena
 from nwb_theta.analyses.spatial.sweeps.levels import GAMMA_FACTORS, Level, find_levels
@@ -16,6 +16,7 @@ from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.circular import TAU, wrap
 
 _ALPHA = 0.05
+_CLEARLY = 0.01  # a weak test that barely passes overstates its effect
 _ERRORS_FOR_POWER = 2.5  # an effect this many errors large is found four times in five
 _USUAL_LENGTH_CM = 15.0
 _USUAL_SPREAD_CM = 14.0
@@ -102,10 +103,10 @@ def _shared_variances(fit: SweepFit, levels: list[Level]) -> list[Total]:
 
 
 def _sides(fit: SweepFit) -> dict[str, float]:
-    """There is a swing to give if it was found, or if one of the usual size would have been."""
+    """There is a swing to give if it is clear, or if one of the usual size would have been."""
     found, length = fit.evidence.alternation(), fit.length
     usual = (length.value * np.tan(_USUAL_SWING)) ** 2
-    telling = found.p_positive < _ALPHA or usual > _ERRORS_FOR_POWER * found.error
+    telling = found.p_positive < _CLEARLY or usual > _ERRORS_FOR_POWER * found.error
     telling = telling and length.value > 0 and length.p_value < _ALPHA
     return {
         "alternation": found.value,

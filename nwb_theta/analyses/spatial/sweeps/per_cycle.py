@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import truncnorm
 
-from nwb_theta.analyses.spatial.sweeps.agreement import UNKNOWN
+from nwb_theta.analyses.spatial.sweeps.evidence import UNKNOWN
 from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
 from nwb_theta.analyses.spatial.sweeps.forks import find_forks
 from nwb_theta.analyses.spatial.sweeps.grounds import Arena
@@ -69,13 +69,10 @@ def cycle_sweeps(fit: SweepFit) -> CycleSweeps:
 def _posterior(
     fit: SweepFit, scores: Scores, prior: Floats, spread: Total
 ) -> tuple[Floats, Floats]:
-    """The mean and variance of each turn's first change."""
-    evidence = fit.evidence
-    information = evidence.sensitivity * scores.responses[0].sum(axis=1)
-    surprise = scores.values[0].sum(axis=1) - information * prior
-    trust = evidence.sensitivity / evidence.dispersion
-    variance = 1 / (trust * information + 1 / _expected_variance(spread))
-    return prior + variance * trust * surprise, variance
+    """The mean and variance of each turn's departure from the fit."""
+    score, information = (x.sum(axis=1) / fit.evidence.dispersion for x in scores)
+    variance = 1 / (information + 1 / _expected_variance(spread))
+    return prior + variance * (score - information * prior), variance
 
 
 def _expected_variance(measured: Total) -> float:

@@ -71,8 +71,7 @@ def sweep_effects(
     known = {"speed": cycles.speed, "frequency": 1 / (cycles.stop_time - cycles.start_time)}
     known |= columns or {}
     near = np.zeros(len(fit.units), bool) if on_electrode is None else on_electrode
-    controls, scores = _controls(fit, near), fit.evidence.along
-    information = fit.evidence.sensitivity * scores.responses[0]
+    controls, (scores, information) = _controls(fit, near), fit.evidence.along
     everyone, clean = np.ones(len(fit.used), bool), ~near[fit.used]
     if information[:, ~clean].sum() > _MOST_LEFT_OUT * information.sum():
         clean = everyone
@@ -83,7 +82,7 @@ def sweep_effects(
         row = _slope(
             values[fit.turns.cycle].astype(float),
             np.column_stack(held),
-            scores.values[0] @ cells,
+            scores @ cells,
             information @ cells,
             fit.turns.passes,
         )

@@ -1,0 +1,104 @@
+"""The evidence on single turns, and whether different cells agree on its length and its side.
+
+Agreement is read from products of different cells' scores alone, so that bursts and each cell's
+own noise drop out.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from nwb_theta.analyses.spatial.sweeps.model import Reading
+from nwb_theta.analyses.spatial.sweeps.scores import Scores, score_turns
+from nwb_theta.analyses.spatial.sweeps.solving import Total
+from nwb_theta.analyses.spatial.sweeps.turns import Turns
+from nwb_theta.numerics.arrays import Bools, Floats
+
+UNKNOWN = Total(np.nan, np.nan, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The scores of a fit's turns. Their information is scaled to what was measured."""
+
+    reading: Reading
+    information: float
+    """How fast the total score of length does fall per cm."""
+
+    @property
+    def turns(self) -> Turns:
+        return self.reading.path.turns
+
+    @cached_property
+    def _as_modelled(self) -> Scores:
+        return score_turns(self.reading)
+
+    def _scaled(self, scores: Scores) -> Scores:
+        sensitivity = self.information / max(self._as_modelled.information.sum(), 1e-12)
+        return Scores(scores.values, sensitivity * scores.information)
+
+    @cached_property
+    def along(self) -> Scores:
+        """Of length."""
+        return self._scaled(self._as_modelled)
+
+    @cached_property
+    def across(self) -> Scores:
+        """Of the distance that a sweep travels to the left."""
+        path = replace(self.reading.path, sideways=True)
+        return self._scaled(score_turns(replace(self.reading, path=path)))
+
+    @cached_property
+    def dispersion(self) -> float:
+        """The variance of scores over their information: above 1 by bursts and by noisy maps."""
+        return max(float(np.sum(self.along.values**2)) / self.information, 1.0)
+
+    def explained(self, *columns: Floats | Bools) -> Floats:
+        """Each turn's change in length, in cm, by a linear fit to these values of it."""
+        design = np.column_stack([np.ones(len(self.turns)), *columns])
+        scores, weights = (x.sum(axis=1) for x in self.along)
+        return design @ np.linalg.lstsq(design.T * weights @ design, scores @ design)[0]
+
+    def shared_length(self, *sets: Bools) -> list[Total]:
+        """The variance of length that cells share, in cm², within each set of turns.
+
+        What a turn shares with its neighbours is taken off: speed, place and errors of tracking.
+        """
+        turns, (values, information) = self.turns, self.along
+        known = self.explained(turns.speed, turns.stops - turns.starts, *sets)
+        values = values - information * known[:, None]
+        following = _products(values, 1) * turns.followed
+        neighbours = turns.followed.astype(int) + np.roll(turns.followed, 1)
+        usual = (following + np.roll(following, 1)) / np.maximum(neighbours, 1)
+        terms, overlap = _products(values, 0) - usual, _products(information, 0)
+        return [self._ratio(terms, overlap, chosen & (neighbours > 0)) for chosen in sets]
+
+    def shared_side(self) -> Total:
+        """The variance of sideways travel that cells share, in cm², alternating or not."""
+        terms, overlap = (_products(x, 0) for x in self.across)
+        return self._ratio(terms, overlap, np.ones(len(terms), bool))
+
+    def alternation(self) -> Total:
+        """The square of the sideways travel that changes side with each turn, in cm².
+
+        A turn then opposes the next and agrees with the one after. A bend in the path, or an
+        error of heading, makes it agree with both, and more with the next.
+        """
+        (values, information), followed = self.across, self.turns.followed
+        terms = _products(values, 2) - _products(values, 1)
+        overlap = _products(information, 2) + _products(information, 1)
+        return self._ratio(terms, overlap, followed & np.roll(followed, -1))
+
+    def _ratio(self, terms: Floats, overlap: Floats, chosen: Bools) -> Total:
+        turns = self.turns
+        firing = np.count_nonzero(turns.counts.sum(axis=0))
+        if firing < 2 or not turns.suffice(chosen) or not overlap[chosen].sum() > 0:
+            return UNKNOWN
+        return Total.over(turns.passes[chosen], terms[chosen]).scaled(1 / overlap[chosen].sum())
+
+
+def _products(values: Floats, lag: int) -> Floats:
+    """By turn: the sum over pairs of different cells, one in it and one `lag` turns later."""
+    early, late = values[: len(values) - lag], values[lag:]
+    return np.pad(early.sum(axis=1) * late.sum(axis=1) - np.vecdot(early, late), (0, lag))
