@@ -4,11 +4,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
+from nwb_theta.numerics.intervals import Intervals, runs
 from nwb_theta.numerics.signal import Signal
-from nwb_theta.simulate import Burst, Epoch, Probe, Scenario, Simulation, simulate
+from nwb_theta.recording import Lfp
+from nwb_theta.simulate import Burst, Epoch, Probe, Scenario, Simulation, lifelike, simulate
 from nwb_theta.simulate.bursts import MEDIUM, SLOW
+from nwb_theta.simulate.noise import coloured, drifting
 
 GAMMA = Burst(frequency_hz=80, phase_deg=90, amplitude_uv=60)
 DENTATE = Burst(frequency_hz=125, phase_deg=180, amplitude_uv=120, layer="dentate", width_ms=12)
@@ -17,6 +21,7 @@ PATHWAYS = {
     "lacunosum": "lacunosum-moleculare",
     "dentate": "perforant path",
 }
+_RATE_HZ = 500.0
 
 
 def running(seconds: float, seed: int, **planted: Any) -> Simulation:
@@ -38,22 +43,70 @@ def three_pathways(seconds: float, seed: int, **probe: Any) -> Simulation:
 
 def planted_cycles(simulation: Simulation) -> ThetaCycles:
     """The true cycles, in place of a sift."""
-    theta = simulation.truth.theta
-    kept = theta.present & (theta.start_times > 0)
-    starts, peaks, stops = theta.start_times[kept], theta.peak_times[kept], theta.stop_times[kept]
-    unknown = np.full(len(peaks), np.nan)
-    return ThetaCycles(
-        start_time=starts,
-        stop_time=stops,
-        peak_time=peaks,
-        rising_zero_time=(starts + peaks) / 2,
-        falling_zero_time=(peaks + stops) / 2,
-        amplitude=theta.amplitudes[kept],
-        rise_decay_asymmetry=(peaks - starts) / (stops - starts),
-        peak_trough_asymmetry=unknown,
-        theta_delta_ratio=unknown,
-        state=np.full(len(peaks), "unknown"),
-        speed=unknown,
-        exploring=np.ones(len(peaks), bool),
-        reference="lfp",
-    )
+    return simulation.planted_cycles().cycles
+
+
+def lifelike_lfp(run_s: float, seed: int, rest_s: float = 0, **planted: Any) -> Simulation:
+    """A lifelike session without spikes."""
+    scenario = lifelike(cells=0, run_s=run_s, rest_s=rest_s, ripples_hz=1)
+    return simulate(replace(scenario, **planted), seed)
+
+
+def clipped(simulation: Simulation, share: float) -> Simulation:
+    """With this share of the loudest channel's samples at the rails, and marked as bridged."""
+    lfp = simulation.recording.require_lfp()
+    volts, times = lfp.read(slice(None), range(len(lfp.electrodes))), lfp.grid.times()
+    rail = np.quantile(np.abs(volts[::7]), 1 - share, axis=0).max()
+    ends = [runs(np.abs(channel) >= rail) for channel in volts.T]
+    bridged = {
+        channel: Intervals.of(times[first], times[past - 1] + 1 / lfp.grid.rate_hz)
+        for channel, (first, past) in enumerate(ends)
+        if len(first)
+    }
+    cut = Lfp.from_array(np.clip(volts, -rail, rail), lfp.grid.rate_hz, electrodes=lfp.electrodes)
+    recording = replace(simulation.recording, lfp=replace(cut, bridged=bridged))
+    return replace(simulation, recording=recording)
+
+
+def modulated(theta_hz: float, depth: float, seconds: float = 40) -> Signal:
+    """An 80 Hz wave whose amplitude swings by `depth` with a theta that wanders a little."""
+    rng, size = np.random.default_rng(0), int(seconds * _RATE_HZ)
+    theta = np.cos(2 * np.pi * np.cumsum(theta_hz + 0.5 * drifting(rng, size, 0.99)) / _RATE_HZ)
+    gamma = (1 + depth * theta) * np.sin(2 * np.pi * 80.3 * np.arange(size) / _RATE_HZ)
+    return Signal.regular(1e-4 * (theta + 0.2 * gamma + rng.normal(0, 0.05, size)), _RATE_HZ)
+
+
+def pathway_signals(
+    seconds: float, seed: int, own_theta: bool = True, synchrony_gain: float = 0.0
+) -> tuple[dict[str, Signal], ThetaCycles]:
+    """Two pathways whose thetas wander about one rhythm, each with a gamma of its own.
+
+    At speed the thetas are larger and wander less, and gamma is larger and more deeply modulated.
+    Gamma also follows theta's size. One theta is twice as clean as the other.
+
+    With `own_theta` each gamma follows its pathway's theta, and otherwise the common rhythm.
+    `synchrony_gain` raises its log size and depth per SD of synchrony that speed does not explain.
+    """
+    simulation = simulate(lifelike(cells=0, run_s=seconds, lfp=False), seed)
+    theta, rng = simulation.truth.theta, np.random.default_rng([seed, 1])
+    peaks, times = theta.peak_times, np.arange(int(seconds * _RATE_HZ)) / _RATE_HZ
+
+    def in_time(per_cycle: np.ndarray) -> np.ndarray:
+        return PchipInterpolator(peaks, per_cycle)(np.clip(times, peaks[0], peaks[-1]))
+
+    speed = np.clip(simulation.truth.behaviour.speed_at(peaks), 0, 60) / 30 - 1
+    calm, common = drifting(rng, len(peaks), 0.9), theta.unwrapped_at(times)
+    signals = {}
+    for name, gamma_hz, noise in (("Schaffer", 45, 0.3), ("lacunosum-moleculare", 80, 0.15)):
+        own = common + in_time(
+            0.35 * np.exp(-0.4 * (speed + calm)) * drifting(rng, len(peaks), 0.6)
+        )
+        size = 0.25 * speed + 0.2 * drifting(rng, len(peaks), 0.8)
+        gain = synchrony_gain * calm + size
+        swing = in_time(np.clip(0.5 * np.exp(gain), 0, 1)) * np.cos(own if own_theta else common)
+        envelope = in_time(0.15 * np.exp(gain + 0.4 * drifting(rng, len(peaks), 0.3))) * (1 + swing)
+        carrier = 2 * np.pi * gamma_hz * times + np.cumsum(rng.normal(0, 0.15, len(times)))
+        wave = in_time(np.exp(size) * (theta.amplitudes > 0)) * np.cos(own)
+        volts = wave + envelope * np.cos(carrier) + noise * coloured(rng, len(times))
+        signals[name] = Signal.regular(3e-4 * volts, _RATE_HZ)
+    return signals, planted_cycles(simulation)

@@ -21,9 +21,8 @@ def measure() -> Iterator[Measurement]:
     signal, parameters = electrode(_SECONDS, seed=0), CouplingParameters()
     halves = np.array([-0.5, 0.5])
     slow = parameters.phase_frequencies()[:, None] + parameters.phase_width_hz * halves
-    fast = (
-        parameters.amplitude_frequencies(np.inf)[:, None] + parameters.amplitude_width_hz * halves
-    )
+    widths = parameters.amplitude_widths(8.0, np.inf)
+    fast = parameters.amplitude_frequencies(np.inf)[:, None] + widths[:, None] * halves
     volts, rate_hz = signal.values[:][None].astype(float), signal.rate_hz
 
     def peer(surrogates: int) -> None:

@@ -47,6 +47,13 @@ class CrossSpectra:
         return cls(every_cut[cuts], *powers)
 
     @classmethod
+    def paired(cls, first: Complexes, second: Complexes) -> "CrossSpectra":
+        """As `of` with the one cut 0, but faster."""
+        cross = first.transpose(1, 2, 0) @ second.transpose(1, 0, 2).conj()
+        own, other = (np.sum(np.abs(x) ** 2, axis=0, dtype=float) for x in (first, second))
+        return cls(cross[None], own[..., :, None], other[..., None, :])
+
+    @classmethod
     def with_surrogates(
         cls, first: Complexes, second: Complexes, count: int, rng: np.random.Generator
     ) -> "CrossSpectra":

@@ -1,11 +1,12 @@
 """Many narrow bands of one signal, each computed at a fraction of the sampling rate."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
-from nwb_theta.numerics.arrays import Complexes
+from nwb_theta.numerics.arrays import Complexes, Floats
 from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.signal import Signal
 
@@ -33,15 +34,21 @@ class Subbands:
 
     def analytic(self, band_hz: tuple[float, float]) -> Complexes:
         """The band's analytic signal. The gain is a half at its edges, on raised-cosine skirts."""
-        low, high = band_hz
-        skirt = min((high - low) / 4, low / 2, _MAX_SKIRT_HZ)
-        first = int((low - skirt) / self.resolution_hz)
-        band = self.spectrum[first : int((high + skirt) / self.resolution_hz) + 1]
-        frequencies = np.arange(first, first + len(band), dtype=np.float32) * self.resolution_hz
-        inside = np.minimum(frequencies - low, high - frequencies) / skirt
-        gain = 0.5 + 0.5 * np.sin(np.pi / 2 * np.clip(inside, -1, 1))
+        first, gain = _gain(band_hz, self.resolution_hz, len(self.spectrum))
+        band = self.spectrum[first : first + len(gain)]
         # Folding a spectrum onto fewer bins gives exactly every `step`th sample of its signal.
         offset = first % self.size
         folds = np.zeros(((offset + len(band)) // self.size + 1, self.size), np.complex64)
         folds.ravel()[offset : offset + len(band)] = band * gain
         return fft.ifft(folds.sum(axis=0), overwrite_x=True)[self.kept]
+
+
+@lru_cache(maxsize=256)
+def _gain(band_hz: tuple[float, float], resolution_hz: float, bins: int) -> tuple[int, Floats]:
+    """The band's first bin, and the gain from there on."""
+    low, high = band_hz
+    skirt = min((high - low) / 4, low / 2, _MAX_SKIRT_HZ)
+    first, past = int((low - skirt) / resolution_hz), int((high + skirt) / resolution_hz) + 1
+    frequencies = np.arange(first, min(past, bins), dtype=np.float32) * resolution_hz
+    inside = np.minimum(frequencies - low, high - frequencies) / skirt
+    return first, 0.5 + 0.5 * np.sin(np.pi / 2 * np.clip(inside, -1, 1))

@@ -1,6 +1,7 @@
 """Comodulograms within and between signals, with cut-and-swap surrogates."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import compress, product
 from typing import Any
@@ -9,28 +10,29 @@ import numpy as np
 
 from nwb_theta.analyses.coupling.coupling_table import Coupling
 from nwb_theta.analyses.coupling.directionality import Slopes, WindowSpectra
-from nwb_theta.analyses.coupling.modulation import (
-    BinSums,
-    modulation_index,
-    modulation_vector,
-)
+from nwb_theta.analyses.coupling.modulation import BinSums
 from nwb_theta.analyses.coupling.parameters import CouplingParameters
-from nwb_theta.analyses.coupling.sampling import ThetaSample, common_grid, draw_cuts
+from nwb_theta.analyses.coupling.sampling import ThetaSample, common_grid
+from nwb_theta.analyses.coupling.specificity import ThetaVectors
+from nwb_theta.analyses.coupling.strength import Strength, strength
+from nwb_theta.analyses.coupling.swaps import Groups, SwappedSums
 from nwb_theta.analyses.coupling.waveform import waveform_phase, working_step
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Complexes, Floats
-from nwb_theta.numerics.circular import wrap
-from nwb_theta.numerics.familywise import corrected_p_values, gaussian_threshold
+from nwb_theta.numerics.circular import TAU
+from nwb_theta.numerics.familywise import corrected_p_values
 from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.jackknife import Estimate
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.subbands import Subbands
 
 _WAVE_BAND_HZ = (0.5, 60.0)  # flat wherever a phase slope can be asked for
 _WAVEFORM_BINS = 64  # enough to follow theta's harmonics
-_HARMONIC_MARGIN = 0.1  # of the modulation's depth; errors in phase hide much of the locking
+_SURVEYED_PIECES = 8  # for theta's frequency
+_ALPHA = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,8 @@ class _Traces:
 
     waves: Floats
     """(time, signal)."""
+    thetas: Complexes
+    """(time, signal): the analytic signal over the whole range of the phase bands."""
     phases: Floats
     """(time, phase column)."""
     gammas: Complexes
@@ -51,78 +55,144 @@ def measure_coupling(
     parameters: CouplingParameters | None = None,
     seed: int = 0,
     bandwidth_hz: float = np.inf,
+    theta_hz: float | None = None,
 ) -> Coupling:
-    """Couple the phase of each named signal to the amplitude of each, during `theta` or always."""
+    """Measure how the theta phase of each signal modulates the gamma amplitude of each.
+
+    Parameters
+    ----------
+    signals
+        One-channel signals in volts, by name, with the same sample times.
+    theta
+        The time to use, in seconds; by default all. Leave out rest, whose sharp waves and ripples
+        read as coupling, and clipped cycles.
+    parameters
+        The bands and bins of the maps.
+    seed
+        Of the surrogates.
+    bandwidth_hz
+        The highest frequency that the signals hold, if they were resampled upwards.
+    theta_hz
+        Theta's frequency, which sets the width of the amplitude bands. By default it is measured
+        on the first signal.
+
+    Returns
+    -------
+    Coupling
+        One row for each ordered pair of signals, with maps of (phase frequency, amplitude
+        frequency). Read `p_gamma` and `modulation_depth` first.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_theta.numerics.signal import Signal
+    >>> rng, times = np.random.default_rng(0), np.arange(20_000) / 500
+    >>> theta = np.cos(2 * np.pi * np.cumsum(8 + 10 * rng.standard_normal(20_000)) / 500)
+    >>> gamma = 0.1 * (1 + 0.5 * theta) * np.sin(2 * np.pi * 80 * times)
+    >>> volts = 1e-4 * (theta + gamma + 0.05 * rng.standard_normal(20_000))
+    >>> table = measure_coupling({"ca1": Signal.regular(volts, 500)})
+    >>> float(table.p_gamma[0]), bool(75 <= table.gamma_frequency[0] <= 85)
+    (0.001, True)
+    """
     parameters = parameters or CouplingParameters()
     grid = common_grid(signals.values())
     sample, step = ThetaSample.of(grid, theta, parameters.max_duration_s), working_step(grid)
-    slow = parameters.phase_frequencies()
-    fast = parameters.amplitude_frequencies(min(bandwidth_hz, grid.rate_hz / 2))
-    rows, width = len(signals) * len(slow), len(signals) * len(fast)
-    amplitudes = BinSums(rows, 1 + parameters.surrogates, parameters.phase_bins, width)
-    waveforms = BinSums(rows, 1, _WAVEFORM_BINS, 3 * width)
-    directions = WindowSpectra(parameters, grid.rate_hz / step)
+    bandwidth_hz, rate_hz = min(bandwidth_hz, grid.rate_hz / 2), grid.rate_hz / step
+    theta_hz = theta_hz or theta_frequency(next(iter(signals.values())), sample, parameters)
+    slow, fast = parameters.phase_frequencies(), parameters.amplitude_frequencies(bandwidth_hz)
+    widths = parameters.amplitude_widths(theta_hz, bandwidth_hz)
+    rows, columns = len(signals) * len(slow), len(signals) * len(fast)
+    groups, rng = Groups(sample.duration_s, rate_hz), random_stream(seed, "comodulogram")
+    amplitudes = SwappedSums((rows, parameters.phase_bins, columns), groups, rng)
+    vectors = ThetaVectors(copy(groups), len(signals), columns)
+    waveforms = BinSums(rows, 1, _WAVEFORM_BINS, 3 * columns)
+    directions = WindowSpectra(parameters, rate_hz)
 
     def filtered(piece: Block) -> _Traces:
         bands = [Subbands.of(signal, piece, step) for signal in signals.values()]
-        return _traces(bands, slow, fast, parameters)
+        return _traces(bands, slow, fast, widths, parameters)
 
     every = thread_map(filtered, sample.pieces, "Comodulograms")
     for piece, traces in zip(sample.pieces, every, strict=True):
         mask, envelopes = sample.mask(piece, step), np.abs(traces.gammas)
         phases, gammas = traces.phases[mask], traces.gammas[mask]
-        cuts = draw_cuts(len(phases), parameters.surrogates, seed, "comodulogram", piece)
-        amplitudes.add(phases, envelopes[mask], cuts)
-        waveforms.add(phases, np.c_[gammas.real, gammas.imag, envelopes[mask] ** 2], cuts[:1])
+        amplitudes.add(phases, envelopes[mask])
+        vectors.add(traces.thetas[mask], envelopes[mask])
+        waveforms.add(phases, np.c_[gammas.real, gammas.imag, envelopes[mask] ** 2], np.array([0]))
         directions.add(traces.waves, envelopes, mask)
 
-    _refuse_flat(list(signals), amplitudes)
+    names, pairs = list(signals), list(product(range(len(signals)), repeat=2))
+    _refuse_flat(names, waveforms)
     shares = _locked_shares(waveforms)
-    slopes = directions.slopes((len(slow), len(signals), width), random_stream(seed, "direction"))
-    pairs = []
-    for (i, phase_name), (j, amplitude_name) in product(enumerate(signals), repeat=2):
-        down = slice(i * len(slow), (i + 1) * len(slow))
-        across = slice(j * len(fast), (j + 1) * len(fast))
-        peak, strength = _strength(amplitudes.means(down, across), shares[down, across])
-        pairs.append(
-            {
-                "phase_signal": phase_name,
-                "amplitude_signal": amplitude_name,
-                "peak_phase_frequency": slow[peak[0]],
-                "peak_amplitude_frequency": fast[peak[1]],
-                **strength,
-                **_direction(
-                    slopes, np.s_[..., i, across], strength["comodulogram"], peak[1], slow
-                ),
-            }
-        )
+    slopes = directions.slopes((len(slow), len(names), columns), random_stream(seed, "direction"))
+
+    def across(signal: int) -> slice:
+        return slice(signal * len(fast), (signal + 1) * len(fast))
+
+    def measured(pair: tuple[int, int]) -> Strength:
+        cells = slice(pair[0] * len(slow), (pair[0] + 1) * len(slow)), across(pair[1])
+        rng = random_stream(seed, "comodulogram", *pair)
+        return strength(amplitudes.versions(*cells), shares[cells], parameters.surrogates, rng)
+
+    found = dict(zip(pairs, thread_map(measured, pairs, "Surrogates of coupling"), strict=True))
+    table = [
+        {
+            "phase_signal": names[i],
+            "amplitude_signal": names[j],
+            "peak_phase_frequency": slow[pair.peak[0]],
+            "peak_amplitude_frequency": fast[pair.peak[1]],
+            "gamma_frequency": fast[pair.gamma_column],
+            **pair.columns,
+            **_specificity(vectors, (i, j), (found[i, i], found[j, j]), len(fast)),
+            **_direction(slopes, np.s_[..., i, across(j)], pair, slow),
+        }
+        for (i, j), pair in found.items()
+    ]
     return Coupling(
-        **columns_of(pairs),
+        **columns_of(table),
         phase_frequencies=slow,
         amplitude_frequencies=fast,
+        amplitude_widths=widths,
         duration=sample.duration_s,
     )
 
 
-def _traces(
-    signals: Sequence[Subbands], slow: Floats, fast: Floats, parameters: CouplingParameters
-) -> _Traces:
-    def around(bands: Subbands, centres: Floats, width: float) -> list[Complexes]:
-        return [bands.analytic((f - width / 2, f + width / 2)) for f in centres.tolist()]
+def theta_frequency(signal: Signal, sample: ThetaSample, parameters: CouplingParameters) -> float:
+    """The mean frequency in the range of the phase bands, weighted by power, in Hz."""
+    step, turn = working_step(sample.grid), 0j
+    low, high = parameters.phase_range_hz
+    for piece in sample.pieces[:: -(-len(sample.pieces) // _SURVEYED_PIECES)]:
+        wave = Subbands.of(signal, piece, step).analytic((low, high))
+        turn += np.sum((wave[1:] * wave[:-1].conj())[sample.mask(piece, step)[1:]])
+    return float(np.angle(turn) * sample.grid.rate_hz / step / TAU)
 
-    waves, phases, gammas = [], [], []
+
+def _traces(
+    signals: Sequence[Subbands],
+    slow: Floats,
+    fast: Floats,
+    widths: Floats,
+    parameters: CouplingParameters,
+) -> _Traces:
+    def around(bands: Subbands, centres: Floats, width: Floats | float) -> list[Complexes]:
+        edges = np.c_[centres - width / 2, centres + width / 2].tolist()
+        return [bands.analytic((low, high)) for low, high in edges]
+
+    waves, thetas, phases, gammas = [], [], [], []
     for bands in signals:
         broad = bands.analytic(parameters.waveform_band_hz).real
         narrows = around(bands, slow, parameters.phase_width_hz)
         waves.append(bands.analytic(_WAVE_BAND_HZ).real)
+        thetas.append(bands.analytic(parameters.phase_range_hz))
         phases += [waveform_phase(narrow.real, broad) for narrow in narrows]
-        gammas += around(bands, fast, parameters.amplitude_width_hz)
-    return _Traces(np.column_stack(waves), np.column_stack(phases), np.column_stack(gammas))
+        gammas += around(bands, fast, widths)
+    return _Traces(*map(np.column_stack, (waves, thetas, phases, gammas)))
 
 
-def _refuse_flat(names: list[str], amplitudes: BinSums) -> None:
-    totals = amplitudes.sums[:, 0].sum(axis=(0, 1)).reshape(len(names), -1).sum(axis=1)
-    phased = amplitudes.counts[:, 0].all(axis=1).reshape(len(names), -1).any(axis=1)
+def _refuse_flat(names: list[str], waveforms: BinSums) -> None:
+    power = np.split(waveforms.sums, 3, axis=-1)[2].sum(axis=(0, 1, 2))
+    totals = power.reshape(len(names), -1).sum(axis=1)
+    phased = waveforms.counts.reshape(len(names), -1).any(axis=1)
     if flat := list(compress(names, ~(phased & (totals > 0)))):
         raise NotApplicableError(f"The signal of {flat[0]} is flat during theta. Choose another.")
 
@@ -136,42 +206,38 @@ def _locked_shares(waveforms: BinSums) -> Floats:
     return np.maximum(locked / np.where(total > 0, total, np.nan), 0)
 
 
-def _strength(means: Floats, shares: Floats) -> tuple[tuple[Any, ...], dict[str, Any]]:
-    """The peak and the columns of one pair, from (cut, phase, amplitude, bin) mean amplitudes."""
-    indices, vectors = modulation_index(means), modulation_vector(means[0])
-    peak = np.unravel_index(np.nanargmax(indices[0]), shares.shape)
-    p_values = corrected_p_values(np.sqrt(indices))  # the root is less skewed under the null
-    profile = means[0][peak]
-    return peak, {
-        "modulation_index": indices[0][peak],
-        "p_value": p_values[peak],
-        "vector_length": np.abs(vectors[peak]),
-        "preferred_phase": wrap(np.angle(vectors[peak])),
-        "amplitude_by_phase": profile,
-        "harmonic_share": shares[peak],
-        "maybe_harmonic": shares[peak] > _HARMONIC_MARGIN * profile.std() / profile.mean(),
-        "comodulogram": indices[0],
-        "comodulogram_p_values": p_values,
-        "comodulogram_threshold": gaussian_threshold(indices[1:]),
-        "vector_length_map": np.abs(vectors),
+def _specificity(
+    vectors: ThetaVectors, signals: tuple[int, int], own: tuple[Strength, Strength], width: int
+) -> dict[str, Any]:
+    """NaN unless each of two signals has gamma that follows its own theta."""
+    (i, j), lost = signals, Estimate(*np.full(3, np.nan))
+    if i != j and all(each.columns["p_gamma"] <= _ALPHA for each in own):
+        columns = i * width + own[0].gamma_column, j * width + own[1].gamma_column
+        lost = vectors.specificity(signals, columns)
+    return {
+        "specificity": lost.value,
+        "specificity_interval": lost.interval,
+        "p_specificity": lost.p_value,
     }
 
 
 def _direction(
-    slopes: Slopes, pair: tuple[Any, ...], comodulogram: Floats, column: int, slow: Floats
+    slopes: Slopes, pair: tuple[Any, ...], coupling: Strength, slow: Floats
 ) -> dict[str, Any]:
-    """The columns of one pair, whose coupling peaks at the amplitude frequency `column`."""
+    column, comodulogram = coupling.gamma_column, coupling.columns["comodulogram"]
     maps, coherence = slopes.maps[pair], slopes.coherence[pair][:, column]
     # Every phase band that holds theta gives nearly the same index, but only some have a slope.
     cell = int(np.nan_to_num(coherence).argmax()), column
+    lead = Estimate(maps[0][cell], slopes.errors[pair][cell], np.asarray(slopes.degrees_of_freedom))
     p_values = corrected_p_values(maps, two_sided=True)
     relief = comodulogram - np.nanmin(comodulogram)
     mask = relief / np.nanmax(relief) if np.nanmax(relief) > 0 else np.ones_like(relief)
     return {
         "directionality_frequency": np.nan if np.isnan(maps[0][cell]) else slow[cell[0]],
-        "peak_directionality": maps[0][cell],
-        "directionality_error": slopes.errors[pair][cell],
-        "jackknife_p_value": slopes.jackknife_p_values[pair][cell],
+        "peak_directionality": lead.value,
+        "directionality_error": lead.standard_error,
+        "directionality_interval": lead.interval,
+        "jackknife_p_value": lead.p_value,
         "directionality_p_value": p_values[cell],
         "directionality": maps[0],
         "directionality_p_values": p_values,

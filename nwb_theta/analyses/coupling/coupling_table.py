@@ -1,11 +1,42 @@
 """The stored comodulograms and directionality maps."""
 
 from dataclasses import dataclass
+from functools import partial
 
+import numpy as np
+
+from nwb_theta.analyses.coupling.signal_names import PATHWAY_BANDS, item_for
+from nwb_theta.effects import Row, StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Texts
 from nwb_theta.tables import Table, column, constant
 
+DEPTH_UNIT = "fraction of the mean amplitude"
+
 _MAP = ("phase_frequency", "amplitude_frequency")
+_BOUND = ("bound",)
+
+
+def _is_own(row: Row) -> bool:
+    return bool(row.phase_signal == row.amplitude_signal)
+
+
+def _between_pathways(row: Row) -> bool:
+    return not _is_own(row) and {row.phase_signal, row.amplitude_signal} <= PATHWAY_BANDS.keys()
+
+
+def _pair_item(row: Row) -> str:
+    return "" if _is_own(row) and not item_for(row.phase_signal) else f"{row.phase_signal} theta"
+
+
+def _own_index_minus_this(row: Row) -> float:
+    table = row.tables["coupling"]
+    own = (table["phase_signal"] == row.amplitude_signal) & (
+        table["amplitude_signal"] == row.amplitude_signal
+    )
+    return float(table["modulation_index"][own].iloc[0] - row.modulation_index)
+
+
+_of_a_pair = partial(StoredTest, measure="{amplitude_signal}", item=_pair_item, n="duration")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -14,13 +45,73 @@ class Coupling(Table):
 
     name = "coupling"
     nwb_type = "CouplingTable"
+    tests = (
+        _of_a_pair(
+            name="gamma coupling",
+            p="p_gamma",
+            kind="calibrated",
+            controls=("theta's harmonics",),
+            estimate="modulation_depth",
+            interval="depth_interval",
+        ),
+        _of_a_pair(
+            name="modulation index",
+            p="p_value",
+            kind="paper",
+            estimate="modulation_index",
+            chance=lambda row: np.nan,
+        ),
+        _of_a_pair(
+            name="directionality",
+            p="jackknife_p_value",
+            kind="calibrated",
+            estimate="peak_directionality",
+            unit="phase slope index",
+            interval=lambda row: getattr(
+                row,
+                "directionality_interval",
+                row.peak_directionality + np.array([-2, 2]) * row.directionality_error,
+            ),
+        ),
+        _of_a_pair(
+            name="directionality against surrogates",
+            p="directionality_p_value",
+            kind="paper",
+            estimate="peak_directionality",
+        ),
+        StoredTest(
+            name="pathway specificity",
+            p="p_specificity",
+            kind="calibrated",
+            controls=("the quality of each theta",),
+            where=lambda row: _between_pathways(row) and row.phase_signal < row.amplitude_signal,
+            measure="{phase_signal} and {amplitude_signal}",
+            estimate="specificity",
+            interval="specificity_interval",
+            n="duration",
+        ),
+        StoredTest(
+            name="index on own theta",
+            p=None,
+            kind="paper",
+            where=lambda row: not _is_own(row) and row.amplitude_signal in PATHWAY_BANDS,
+            measure="{amplitude_signal}",
+            term="own minus {phase_signal}",
+            item=lambda row: item_for(row.phase_signal),
+            estimate=_own_index_minus_this,
+            n="duration",
+        ),
+    )
 
     phase_signal: Texts = column("What gives the phase: the reference, a generator or an electrode")
     amplitude_signal: Texts = column("What gives the amplitude")
     peak_phase_frequency: Floats = column("Where the comodulogram peaks", "Hz")
     peak_amplitude_frequency: Floats = column("Where the comodulogram peaks", "Hz")
     modulation_index: Floats = column("Tort's index at the peak, from 0 to 1")
-    p_value: Floats = column("Of the peak, against surrogates, corrected for all cells of the map")
+    p_value: Floats = column(
+        "The paper's test of the peak against surrogates, corrected for all cells of the map. "
+        "Theta's harmonics can make it small without any gamma: use p_gamma"
+    )
     vector_length: Floats = column("Canolty's vector length at the peak, over the mean amplitude")
     preferred_phase: Floats = column(
         "The angle of that vector; 0 is the phase signal's own peak", "rad"
@@ -32,16 +123,48 @@ class Coupling(Table):
         "The share of the peak band's power that is locked to the theta wave", "fraction"
     )
     maybe_harmonic: Bools = column("Whether theta's own harmonics could explain the peak")
+    gamma_frequency: Floats | None = column(
+        "The amplitude frequency of the highest cell that harmonics cannot explain",
+        "Hz",
+        optional=True,
+    )
+    p_gamma: Floats | None = column(
+        "Of that cell, against surrogates, corrected for all cells: the test to rely on",
+        optional=True,
+    )
+    modulation_depth: Floats | None = column(
+        "How far gamma's amplitude swings to each side of its mean over the theta cycle. Its cell "
+        "and phase are chosen on other data, so it is 0 on average without coupling",
+        DEPTH_UNIT,
+        optional=True,
+    )
+    depth_interval: Floats | None = column(
+        "Its 95% confidence interval", DEPTH_UNIT, dims=_BOUND, optional=True
+    )
+    specificity: Floats | None = column(
+        "The share of their depth of modulation that the two signals' gammas lose when they swap "
+        "thetas; NaN unless each is coupled to its own",
+        "fraction",
+        optional=True,
+    )
+    specificity_interval: Floats | None = column(
+        "Its 95% confidence interval", "fraction", dims=_BOUND, optional=True
+    )
+    p_specificity: Floats | None = column("Two-sided, by the jackknife", optional=True)
     directionality_frequency: Floats = column(
-        "Where the phase signal is most coherent with the peak's amplitude", "Hz"
+        "Where the phase signal is most coherent with the amplitude at gamma_frequency", "Hz"
     )
     peak_directionality: Floats = column(
         "The phase slope index there: positive if theta leads, negative if gamma does"
     )
     directionality_error: Floats = column("Its standard error, by the jackknife")
+    directionality_interval: Floats | None = column(
+        "Its 95% confidence interval", dims=_BOUND, optional=True
+    )
     jackknife_p_value: Floats = column("Two-sided, from that error: the test of a lead to rely on")
     directionality_p_value: Floats = column(
-        "Two-sided against surrogates, corrected for all cells. Coupling alone can make it small"
+        "The paper's test: two-sided against surrogates, corrected for all cells. Coupling alone "
+        "can make it small"
     )
     comodulogram: Floats = column("Tort's index", dims=_MAP)
     comodulogram_p_values: Floats = column("Corrected for all cells of the map", dims=_MAP)
@@ -57,4 +180,7 @@ class Coupling(Table):
     )
     phase_frequencies: Floats = constant("The first axis of the maps", "Hz", dims=_MAP[:1])
     amplitude_frequencies: Floats = constant("The second axis of the maps", "Hz", dims=_MAP[1:])
+    amplitude_widths: Floats | None = constant(
+        "The width of the band at each of those", "Hz", dims=_MAP[1:], optional=True
+    )
     duration: float = constant("The theta that the maps were computed on", "s")

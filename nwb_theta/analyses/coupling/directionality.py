@@ -1,15 +1,15 @@
 """Cross-frequency directionality (Jiang et al. 2015): the phase slope from theta to an envelope."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr
 
 from nwb_theta.analyses.coupling.parameters import CouplingParameters
 from nwb_theta.analyses.coupling.sampling import MIN_WINDOWS, window_starts
 from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Bools, Complexes, Floats
 from nwb_theta.numerics.cross_spectra import CrossSpectra, hann_spectra, phase_slope, windows_at
+from nwb_theta.numerics.jackknife import jackknife_error
 
 _GROUPS = 20  # that the jackknife leaves out in turn
 _MIN_GROUP = 3  # windows; neighbours overlap, so they are left out together
@@ -23,9 +23,9 @@ class Slopes:
     """The observed map, then the surrogates'."""
     errors: Floats
     """By the jackknife. Unlike the surrogates, it leaves the coupling itself in place."""
-    jackknife_p_values: Floats
     coherence: Floats
     """The mean over each band."""
+    degrees_of_freedom: float
 
 
 class WindowSpectra:
@@ -47,6 +47,8 @@ class WindowSpectra:
         """One gap-free piece, as (time, signal) and (time, envelope)."""
         starts = window_starts(theta, self._length)
         if len(starts):
+            # A window may reach into a ripple or a clipped cycle, whose amplitude must not count.
+            envelopes = np.where(theta[:, None], envelopes, envelopes[theta].mean(axis=0))
             for spectra, values in ((self._waves, waves), (self._envelopes, envelopes)):
                 windows = windows_at(values, starts, self._length)
                 spectra.append(hann_spectra(windows, self._cycles_per_sample))
@@ -58,18 +60,15 @@ class WindowSpectra:
                 f"Directionality is NaN: only {count} windows are mostly theta and free of "
                 "gaps. Analyse more time, or lower coupling.segment_s."
             )
-            return Slopes(np.full((2, *shape), np.nan), *np.full((3, *shape), np.nan))
+            return Slopes(np.full((2, *shape), np.nan), *np.full((2, *shape), np.nan), np.nan)
         slow, fast = np.concatenate(self._waves), np.concatenate(self._envelopes)
-        total = CrossSpectra.with_surrogates(slow, fast, self._surrogates, rng)
-        maps, observed = self._maps(total), replace(total, cross=total.cross[:1])
-        without = [
-            self._maps(observed - CrossSpectra.of(slow[rows], fast[rows], np.array([0])))[0]
-            for rows in np.array_split(np.arange(count), min(_GROUPS, count // _MIN_GROUP))
-        ]
-        errors = np.std(without, axis=0) * np.sqrt(len(without) - 1)
-        t = np.abs(maps[0]) / np.where(errors > 0, errors, np.nan)
+        maps = self._maps(CrossSpectra.with_surrogates(slow, fast, self._surrogates, rng))
+        groups = np.array_split(np.arange(count), min(_GROUPS, count // _MIN_GROUP))
+        parts = [CrossSpectra.paired(slow[rows], fast[rows]) for rows in groups]
+        observed = sum(parts[1:], parts[0])
+        errors = jackknife_error(np.concatenate([self._maps(observed - part) for part in parts]))
         coherence = np.mean(np.abs(observed.coherency()[0, self._bands]) ** 2, axis=1)
-        return Slopes(maps, errors, 2 * stdtr(len(without) - 1, -t), coherence)
+        return Slopes(maps, errors, coherence, len(parts) - 1)
 
     def _maps(self, spectra: CrossSpectra) -> Floats:
         coherency = spectra.coherency()

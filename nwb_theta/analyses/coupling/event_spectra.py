@@ -7,7 +7,9 @@ import numpy as np
 
 from nwb_theta.analyses.coupling.parameters import CouplingParameters, SpectraParameters
 from nwb_theta.analyses.coupling.sampling import common_grid
+from nwb_theta.analyses.coupling.signal_names import item_for
 from nwb_theta.analyses.coupling.spectra import FREQUENCY, frequency_axis
+from nwb_theta.effects import Row, StoredTest
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Texts
 from nwb_theta.numerics.intervals import Intervals
@@ -19,6 +21,39 @@ from nwb_theta.tables import Table, column, constant
 _SLACK = 0.01  # of a window, for events whose timing is not exact
 
 
+def _change_in_events(band: str, band_hz: tuple[float, float]) -> StoredTest:
+    """One effect for each signal, read from its first row. The paper tests it across animals."""
+
+    def decibels(row: Row) -> Floats:
+        table, frequencies = row.tables["event_spectra"], np.asarray(row.frequencies)
+        events = table[(table["signal"] == row.signal) & table["has_theta"]]
+        inside = (frequencies >= band_hz[0]) & (frequencies <= band_hz[1])
+        pairs = zip(events["power_during"], events["power_after"], strict=True)
+        ratios = np.array([on[inside].sum() / max(off[inside].sum(), 1e-30) for on, off in pairs])
+        return 10 * np.log10(ratios[ratios > 0])
+
+    def is_read(row: Row) -> bool:
+        return bool(row.onset == row.tables["event_spectra"]["onset"].iloc[0]) and count(row) > 1
+
+    def count(row: Row) -> int:
+        return len(decibels(row))
+
+    return StoredTest(
+        name=f"{band} power in events",
+        p=None,
+        kind="calibrated",
+        where=is_read,
+        measure="{signal}",
+        term="during minus after",
+        item=lambda row: item_for(row.signal),
+        estimate=lambda row: decibels(row).mean(),
+        unit="dB",
+        error=lambda row: decibels(row).std(ddof=1) / np.sqrt(count(row)),
+        degrees_of_freedom=lambda row: count(row) - 1,
+        n=count,
+    )
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class EventSpectra(Table):
     """Multitaper spectra around events (López-Madrona et al. 2020), per event and signal.
@@ -28,6 +63,7 @@ class EventSpectra(Table):
 
     name = "event_spectra"
     nwb_type = "EventSpectrumTable"
+    tests = (_change_in_events("theta", (6, 10)), _change_in_events("slow gamma", (30, 60)))
 
     onset: Floats = column("When the event starts", "s")
     offset: Floats = column("When it stops", "s")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from pydantic import Field
@@ -17,10 +18,15 @@ from nwb_theta.tables import Table, column, constant
 
 _RATE_HZ = 250.0  # ample for the power of a band 30 Hz wide
 _MIN_BASELINE_S = 5.0
+_TOLERATED_S = 0.003  # of bridged samples in a cycle: a quarter of one medium gamma wave
+_RINGING_S = 0.02
 
 
 class GammaBalanceParameters(Section):
-    """The gamma coefficient."""
+    """The gamma coefficient.
+
+    The bands and the clipping are those of Guardamagna et al. 2023 and of their code.
+    """
 
     section = "gamma_balance"
 
@@ -32,6 +38,14 @@ class GammaBalanceParameters(Section):
     """Power is z-scored over the time above this speed; without running, over the theta cycles."""
     clip_sd: float = Field(4.0, gt=0)
     """z-scores are clipped here before they are rescaled to [0, 1]."""
+
+    def within(self, bandwidth_hz: float) -> Self:
+        """With each band cut off at `bandwidth_hz`, if that leaves at least half of it."""
+        bands = {
+            key: (low, min(high, bandwidth_hz) if low + high <= 2 * bandwidth_hz else high)
+            for key, (low, high) in (("slow_hz", self.slow_hz), ("medium_hz", self.medium_hz))
+        }
+        return self.model_copy(update=bands)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -51,7 +65,8 @@ class CycleGamma(Table):
         compared=True,
     )
     gamma_coefficient: Floats = column(
-        "The balance of the cycle's mean gamma powers: -1 is medium alone, +1 is slow alone",
+        "The balance of the cycle's mean gamma powers: -1 is medium alone, +1 is slow alone. Like "
+        "the powers, it is NaN where over 3 ms of the cycle were clipped or lost",
         compared=True,
     )
     gamma_source: str | None = constant("Where the two bands were measured", optional=True)
@@ -59,6 +74,8 @@ class CycleGamma(Table):
 
 @dataclass(frozen=True, eq=False)
 class GammaBalance:
+    """The gamma coefficient as a series, for each cycle, and for any spans of time."""
+
     coefficient: Signal
     """From -1 (medium) to +1 (slow)."""
     per_cycle: CycleGamma
@@ -73,15 +90,37 @@ def measure_gamma_balance(
     cycle_starts: Floats,
     cycle_stops: Floats,
     parameters: GammaBalanceParameters | None = None,
+    bridged: Intervals | None = None,
 ) -> GammaBalance:
     """Compare slow gamma in one signal with medium gamma in another, or in the same.
 
     Each band's power is z-scored over `baseline`, clipped, and rescaled to [0, 1] by its extremes
     there. The coefficient is (slow - medium) / (slow + medium).
+
+    Parameters
+    ----------
+    slow_source, medium_source
+        One-channel signals with the same sample times. Their units cancel.
+    baseline
+        The time that power is standardised over, usually running. It needs 5 s.
+    cycle_starts, cycle_stops
+        In seconds, shape (cycle,).
+    parameters
+        The two bands.
+    bridged
+        Where either signal was clipped or lost. A span with over 3 ms of that gets NaN, since a
+        clip at theta's peak removes medium gamma and would read as a shift towards slow.
+
+    Returns
+    -------
+    GammaBalance
+        Coefficients from -1 (medium gamma alone) to +1 (slow alone).
     """
     parameters = parameters or GammaBalanceParameters()
+    bridged = bridged or Intervals.of([], [])
+    spoilt = bridged.at_least(_TOLERATED_S).widened(_RINGING_S)
     slow, medium = (
-        _BandPower.of(source, band_hz, baseline, parameters.clip_sd)
+        _BandPower.of(source, band_hz, baseline - spoilt, parameters.clip_sd)
         for source, band_hz in (
             (slow_source, parameters.slow_hz),
             (medium_source, parameters.medium_hz),
@@ -90,19 +129,25 @@ def measure_gamma_balance(
     grid = slow.power.grid
     values = allocate((grid.size,))
     for block in grid.blocks(BLOCK_SAMPLES):
-        values[block.samples] = _contrast(
-            slow.rescaled(block.samples), medium.rescaled(block.samples)
+        contrast = _contrast(slow.rescaled(block.samples), medium.rescaled(block.samples))
+        values[block.samples] = np.where(
+            spoilt.contains(grid.times(block.samples)), np.nan, contrast
         )
+
+    def if_intact(means: Floats, starts: Floats, stops: Floats) -> Floats:
+        return np.where(bridged.time_in(starts, stops) > _TOLERATED_S, np.nan, means)
 
     def over(starts: Floats, stops: Floats) -> Floats:
         # The bands peak at different theta phases, so powers are averaged before they are
         # compared: most instants of a cycle hold only noise in one band or both.
-        return _contrast(slow.rescaled_means(starts, stops), medium.rescaled_means(starts, stops))
+        means = (band.rescaled_means(starts, stops) for band in (slow, medium))
+        return if_intact(_contrast(*means), starts, stops)
 
+    cycles = cycle_starts, cycle_stops
     per_cycle = CycleGamma(
-        slow_gamma_power=slow.z_scores(cycle_starts, cycle_stops),
-        medium_gamma_power=medium.z_scores(cycle_starts, cycle_stops),
-        gamma_coefficient=over(cycle_starts, cycle_stops),
+        slow_gamma_power=if_intact(slow.z_scores(*cycles), *cycles),
+        medium_gamma_power=if_intact(medium.z_scores(*cycles), *cycles),
+        gamma_coefficient=over(*cycles),
     )
     return GammaBalance(Signal(values, grid), per_cycle, over)
 

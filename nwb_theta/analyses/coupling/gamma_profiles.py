@@ -6,20 +6,21 @@ from itertools import product
 
 import numpy as np
 
-from nwb_theta.analyses.coupling.modulation import (
-    BinSums,
-    modulation_index,
-    modulation_vector,
-)
+from nwb_theta.analyses.coupling.coupling_table import DEPTH_UNIT
+from nwb_theta.analyses.coupling.modulation import modulation_index, modulation_vector
 from nwb_theta.analyses.coupling.parameters import CouplingParameters
-from nwb_theta.analyses.coupling.sampling import ThetaSample, draw_cuts
+from nwb_theta.analyses.coupling.sampling import ThetaSample
+from nwb_theta.analyses.coupling.signal_names import item_for
+from nwb_theta.analyses.coupling.swaps import Groups, SwappedSums, recombined
 from nwb_theta.analyses.coupling.waveform import working_step
 from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Floats, Texts
 from nwb_theta.numerics.circular import wrap
 from nwb_theta.numerics.familywise import gaussian_threshold
 from nwb_theta.numerics.grid import Block
-from nwb_theta.numerics.parallel import thread_map
+from nwb_theta.numerics.held_out import held_out_length
+from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.subbands import Subbands
 from nwb_theta.numerics.surrogates import p_value
@@ -32,6 +33,18 @@ class GammaProfiles(Table):
 
     name = "gamma_profiles"
     nwb_type = "GammaProfileTable"
+    tests = (
+        StoredTest(
+            name="gamma profile",
+            p="p_value",
+            kind="paper",
+            measure="{signal}, {band} gamma",
+            item=lambda row: item_for(row.signal),
+            estimate=lambda row: getattr(row, "modulation_depth", np.nan),
+            unit=DEPTH_UNIT,
+            interval="depth_interval",
+        ),
+    )
 
     signal: Texts = column("The reference or a generator")
     band: Texts = column("slow, medium or fast gamma")
@@ -41,7 +54,18 @@ class GammaProfiles(Table):
     )
     preferred_phase: Floats = column("The angle of the mean vector", "rad")
     modulation_index: Floats = column("Tort's index, from 0 to 1")
-    p_value: Floats = column("Of the index, against surrogates that shift theta phase")
+    p_value: Floats = column(
+        "The paper's test of the index, against surrogates that shift theta phase. Theta's "
+        "harmonics can make it small in the slow band: see coupling.p_gamma"
+    )
+    modulation_depth: Floats | None = column(
+        "How far the amplitude swings to each side of its mean; 0 on average without coupling",
+        DEPTH_UNIT,
+        optional=True,
+    )
+    depth_interval: Floats | None = column(
+        "Its 95% confidence interval", DEPTH_UNIT, dims=("bound",), optional=True
+    )
 
 
 def gamma_by_phase(
@@ -56,7 +80,8 @@ def gamma_by_phase(
     grid, surrogates = sample.grid, parameters.profile_surrogates
     bands, step = parameters.gamma_bands(min(bandwidth_hz, grid.rate_hz / 2)), working_step(grid)
     rows = np.array(list(product(signals, bands)))
-    sums = BinSums(1, 1 + surrogates, parameters.phase_bins, len(rows))
+    rng, shape = random_stream(seed, "gamma profile"), (1, parameters.phase_bins, len(rows))
+    sums = SwappedSums(shape, Groups(sample.duration_s, grid.rate_hz / step), rng)
 
     def envelopes(piece: Block) -> Floats:
         spectra = [Subbands.of(signal, piece, step) for signal in signals.values()]
@@ -65,16 +90,19 @@ def gamma_by_phase(
     for piece, values in zip(sample.pieces, thread_map(envelopes, sample.pieces), strict=True):
         mask = sample.mask(piece, step)
         phases = phase.at(grid.times(np.arange(piece.start, piece.stop, step)[mask]))
-        cuts = draw_cuts(len(phases), surrogates, seed, "gamma profile", piece)
-        sums.add(phases[:, None], values[mask], cuts)
-    means = sums.means()[:, 0]
-    indices = modulation_index(means)
+        sums.add(phases[:, None], values[mask])
+    versions = sums.versions()
+    means, by_group = versions.observed[0], 2 * modulation_vector(versions.by_group)[:, 0]
+    indices, shares = modulation_index(means), versions.shares[:, :, 0]
+    depths = [held_out_length(vectors[:, None], versions.sizes) for vectors in by_group.T]
     return GammaProfiles(
         signal=rows[:, 0],
         band=rows[:, 1],
-        amplitude=means[0],
-        threshold=gaussian_threshold(means[1:]),
-        preferred_phase=wrap(np.angle(modulation_vector(means[0]))),
-        modulation_index=indices[0],
-        p_value=p_value(indices[0], indices[1:]),
+        amplitude=means,
+        threshold=gaussian_threshold(recombined(shares[:, 1:], surrogates, rng)),
+        preferred_phase=wrap(np.angle(modulation_vector(means))),
+        modulation_index=indices,
+        p_value=p_value(indices, modulation_index(recombined(shares, surrogates, rng))),
+        modulation_depth=np.array([depth.value for depth in depths]),
+        depth_interval=np.array([depth.interval for depth in depths]),
     )

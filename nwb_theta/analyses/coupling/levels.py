@@ -8,7 +8,9 @@ import numpy as np
 from nwb_theta.analyses.coupling.modulation import bin_means, modulation_index
 from nwb_theta.analyses.coupling.parameters import SynchronyParameters
 from nwb_theta.analyses.coupling.rhythms import Rhythm
+from nwb_theta.analyses.coupling.signal_names import item_for
 from nwb_theta.analyses.rows import columns_of
+from nwb_theta.effects import StoredTest
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.parallel import random_stream
@@ -24,6 +26,17 @@ class SynchronyLevels(Table):
 
     name = "synchrony_levels"
     nwb_type = "SynchronyLevelTable"
+    tests = (
+        StoredTest(
+            name="levels of synchrony",
+            p="p_value",
+            kind="paper",
+            measure="{feature} ({signal})",
+            item=lambda row: item_for(row.signal),
+            estimate="correlation",
+            n=lambda row: np.sum(row.level_cycles),
+        ),
+    )
 
     signal: Texts = column("The reference, a generator or an electrode")
     feature: Texts = column(
@@ -33,7 +46,10 @@ class SynchronyLevels(Table):
         "The feature's mean at each level", "V², Hz or none", dims=("level",)
     )
     correlation: Floats = column("Pearson's r between these means and the levels")
-    p_value: Floats = column("Two-sided, against surrogates that shift ICPC along the cycles")
+    p_value: Floats = column(
+        "The paper's test: two-sided, against surrogates that shift ICPC along the cycles. Speed "
+        "and theta's power can make it small: use cycle_regressions.p_value"
+    )
     levels: Floats = constant("The centre of each ICPC bin with enough cycles", dims=("level",))
     level_cycles: Ints = constant("The cycles in each bin", dims=("level",))
 
@@ -47,7 +63,8 @@ def features_by_level(
 ) -> SynchronyLevels:
     """`segment` numbers the gap-free stretch of each cycle; surrogates stay within it."""
     parameters = parameters or SynchronyParameters()
-    rows = np.flatnonzero(~np.isnan(icpc))
+    intact = np.all([rhythm.intact for rhythm in rhythms.values()], axis=0)
+    rows = np.flatnonzero(~np.isnan(icpc) & intact)
     edges = np.linspace(parameters.lowest_level, 1, parameters.levels + 1)
     level = np.searchsorted(edges[:-1], icpc[rows], side="right") - 1
     sizes = np.bincount(level[level >= 0], minlength=parameters.levels)

@@ -2,7 +2,6 @@
 
 import numba
 import numpy as np
-from scipy.special import xlogy
 
 from nwb_theta.numerics.arrays import Complexes, Floats, Ints
 from nwb_theta.numerics.circular import bin_centres, bin_index
@@ -17,14 +16,12 @@ def bin_means(sums: Floats, counts: Floats | Ints) -> Floats:
     return sums / np.where(counts > 0, counts, np.nan)
 
 
-def _shares(means: Floats) -> Floats:
-    return bin_means(means, means.sum(axis=-1, keepdims=True, dtype=float))
-
-
 def modulation_index(means: Floats) -> Floats:
     """The index of Tort et al. 2008, from the mean amplitude in each phase bin (last axis)."""
-    shares = _shares(means)
-    return np.maximum(1 + xlogy(shares, shares).sum(axis=-1) / np.log(means.shape[-1]), 0)
+    # Each term is positive and of second order, so single precision holds for a tiny index.
+    ratios = bin_means(means, means.mean(axis=-1, keepdims=True))
+    terms = ratios * np.log(np.maximum(ratios, 1e-30)) - (ratios - 1)
+    return np.maximum(terms.mean(axis=-1) / float(np.log(means.shape[-1])), 0)
 
 
 def modulation_vector(means: Floats) -> Complexes:
@@ -32,7 +29,8 @@ def modulation_vector(means: Floats) -> Complexes:
 
     Equal weights keep a wave that lingers in some phases from showing as coupling.
     """
-    return _shares(means) @ np.exp(1j * bin_centres(means.shape[-1]))
+    shares = bin_means(means, means.sum(axis=-1, keepdims=True, dtype=float))
+    return shares @ np.exp(1j * bin_centres(means.shape[-1]))
 
 
 class BinSums:
@@ -49,11 +47,12 @@ class BinSums:
         padded = np.zeros((len(values), self._padded.shape[-1]), np.float32)
         padded[:, : self._columns] = values
 
-        def add_row(row: int) -> None:
-            bins = bin_index(phases[:, row], self.counts.shape[-1])
-            _add_by_bin(bins, padded, cuts, self._padded[row], self.counts[row])
+        bins = bin_index(np.ascontiguousarray(phases.T), self.counts.shape[-1])
 
-        list(thread_map(add_row, range(len(self.counts))))
+        def add_row(row: int) -> None:
+            _add_by_bin(bins[row], padded, cuts, self._padded[row], self.counts[row])
+
+        list(thread_map(add_row, range(len(bins))))
 
     def means(self, phases: slice = slice(None), columns: slice = slice(None)) -> Floats:
         """(cut, phase, column, bin)."""

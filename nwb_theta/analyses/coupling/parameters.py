@@ -9,9 +9,16 @@ from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.parameters import Band, Section, Shuffles
 
+_PAPERS_WIDTH_HZ = 20.0
+_WIDTH_IN_THETAS = 3.0  # a sideband on each side, and room for theta's frequency to vary
+
 
 class CouplingParameters(Section):
-    """Theta-gamma coupling and its direction (López-Madrona et al. 2020)."""
+    """Theta-gamma coupling and its direction (López-Madrona et al. 2020).
+
+    The defaults are the paper's, except for the width of the amplitude bands. Give any field by
+    keyword, as in `CouplingParameters(amplitude_range_hz=(30, 120))`.
+    """
 
     section = "coupling"
 
@@ -39,12 +46,14 @@ class CouplingParameters(Section):
     """The first and last amplitude frequency of the maps, as far as the LFP reaches."""
     amplitude_step_hz: float = Field(default=5.0, ge=1)
     """The spacing of the amplitude frequencies."""
-    amplitude_width_hz: float = Field(default=20.0, ge=4)
-    """The width of each amplitude band. Below twice theta's frequency it hides the coupling."""
+    amplitude_width_hz: float | None = Field(default=None, ge=4)
+    """The width of each amplitude band; the paper's is 20. Default: three times theta's frequency,
+    and at least 20, since a narrower band cuts off the sidebands that carry the coupling."""
     phase_bins: int = Field(default=20, ge=4, le=120, multiple_of=4)
     """Bins per theta cycle, a quarter of them in each quadrant."""
     surrogates: Shuffles = 100
-    """Cut-and-swap surrogates of each map."""
+    """Cut-and-swap surrogates behind the paper's thresholds. The p-values of coupling draw up to
+    999, or this many if it is more."""
     profile_surrogates: Shuffles = 1000
     """Surrogates of gamma amplitude by theta phase."""
     segment_s: float = Field(default=2.0, ge=0.5, le=10)
@@ -60,7 +69,7 @@ class CouplingParameters(Section):
     def _bands_fit(self) -> Self:
         if self.phase_range_hz[0] <= max(self.phase_width_hz, self.slope_width_hz) / 2:
             raise ValueError("phase_range_hz must start above half of each width around it")
-        if self.amplitude_range_hz[0] <= self.amplitude_width_hz / 2:
+        if self.amplitude_range_hz[0] <= self._least_width_hz / 2:
             raise ValueError("amplitude_range_hz must start above half of amplitude_width_hz")
         if max(self.phase_range_hz[1] + self.phase_width_hz / 2, self.theta_band_hz[1]) > 30:
             raise ValueError("the phase bands must end by 30 Hz")
@@ -77,20 +86,39 @@ class CouplingParameters(Section):
         """Those whose whole band lies below `bandwidth_hz`."""
         low, high = self.amplitude_range_hz
         axis = _axis(
-            low, min(high, bandwidth_hz - self.amplitude_width_hz / 2), self.amplitude_step_hz
+            low, min(high, bandwidth_hz - self._least_width_hz / 2), self.amplitude_step_hz
         )
         if not len(axis):
             raise _too_slow(bandwidth_hz, "amplitude_range_hz")
         return axis
 
+    def amplitude_widths(self, theta_hz: float, bandwidth_hz: float) -> Floats:
+        """The width of the band at each amplitude frequency, in Hz.
+
+        No band is widened beyond the LFP's bandwidth, or below the lowest band's own edge, where
+        it would take in theta's harmonics.
+        """
+        centres, least = self.amplitude_frequencies(bandwidth_hz), self._least_width_hz
+        wanted = self.amplitude_width_hz or max(least, round(_WIDTH_IN_THETAS * theta_hz))
+        room = np.minimum(least + 2 * (centres - centres[0]), 2 * (bandwidth_hz - centres))
+        return np.minimum(wanted, room)
+
+    @property
+    def _least_width_hz(self) -> float:
+        return self.amplitude_width_hz or _PAPERS_WIDTH_HZ
+
     def gamma_bands(self, bandwidth_hz: float) -> dict[str, tuple[float, float]]:
-        """Those that lie below `bandwidth_hz`, by name."""
+        """By name, those that lie at least half below `bandwidth_hz`, cut off there."""
         bands = {
             "slow": self.slow_gamma_hz,
             "medium": self.medium_gamma_hz,
             "fast": self.fast_gamma_hz,
         }
-        reached = {name: band for name, band in bands.items() if band[1] <= bandwidth_hz}
+        reached = {
+            name: (low, min(high, bandwidth_hz))
+            for name, (low, high) in bands.items()
+            if (low + high) / 2 <= bandwidth_hz
+        }
         if not reached:
             raise _too_slow(bandwidth_hz, "slow_gamma_hz")
         return reached

@@ -2,49 +2,82 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
 
+from nwb_theta.analyses.coupling.modulation import bin_means
 from nwb_theta.analyses.coupling.rhythms import Rhythm
+from nwb_theta.analyses.coupling.signal_names import item_for
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.effects import StoredTest
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
+from nwb_theta.numerics.jackknife import Estimate, regress
 from nwb_theta.tables import Table, column
 
 _MIN_CYCLES = 50
+_BLOCK_CYCLES = 80  # about 10 s, over which cycles may depend on one another in any way
+_APART = 2
+_BLOCKS = (10, 40)
+_BETA_UNIT = "SD of ranks per SD of ranks"
+
+_of_a_beta = partial(
+    StoredTest,
+    kind="calibrated",
+    measure="{response} ({signal})",
+    term="{predictor}",
+    item=lambda row: item_for(row.signal),
+    estimate="beta",
+    interval="beta_interval",
+    n="n_cycles",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CycleRegressions(Table):
     """Ranked multiple regressions over cycles (López-Madrona et al. 2020), one row per predictor.
 
-    Neighbouring cycles are not independent, so the betas are tested across recordings, not here.
+    Neighbouring cycles are not independent, so errors come from blocks of them.
     """
 
     name = "cycle_regressions"
     nwb_type = "CycleRegressionTable"
     tests = (
-        StoredTest(
-            name="betas",
-            p=None,
-            kind="calibrated",
-            measure="{response} ({signal})",
-            term="{predictor}",
-            estimate="beta",
-            n="n_cycles",
+        _of_a_beta(name="betas", p=None, where=lambda row: row.predictor != "icpc"),
+        _of_a_beta(
+            name="gamma with synchrony",
+            p="p_value",
+            controls=("speed", "theta power", "theta frequency"),
+            where=lambda row: row.predictor == "icpc",
         ),
     )
 
-    response: Texts = column("icpc, or a band's gamma_power in this signal")
+    response: Texts = column(
+        "icpc; a band's gamma_power in this signal; or, in the signal's own band, own_gamma_power "
+        "or own_modulation_depth"
+    )
     signal: Texts = column("Whose theta gives the predictors. With response, it names the model")
-    predictor: Texts = column("theta_power, theta_frequency, an asymmetry of theta, or speed")
-    beta: Floats = column("The coefficient", "SD of ranks per SD of ranks")
+    predictor: Texts = column(
+        "theta_power, theta_frequency, an asymmetry of theta, speed, icpc two cycles before and "
+        "after, or weakest_theta_power, the lowest rank of any signal's"
+    )
+    beta: Floats = column("The coefficient", _BETA_UNIT)
     unique_variance: Floats = column("r2 minus that of the model without it", "fraction")
     r2: Floats = column("The variance that the whole model explains", "fraction")
     n_cycles: Ints = column("The cycles fitted")
+    beta_interval: Floats | None = column(
+        "The 95% confidence interval of beta, by the jackknife over blocks of cycles",
+        _BETA_UNIT,
+        dims=("bound",),
+        optional=True,
+    )
+    p_value: Floats | None = column(
+        "Two-sided, for the predictor icpc. NaN for the others, which are tested across animals",
+        optional=True,
+    )
 
 
 @dataclass(frozen=True)
@@ -53,6 +86,8 @@ class RankedFit:
     unique_variances: dict[str, float]
     r2: float
     n: int
+    estimate: Estimate
+    """The betas in their order, with errors that hold if the rows are in order of time."""
 
 
 def ranked_regression(response: Floats, predictors: Mapping[str, Floats]) -> RankedFit | None:
@@ -71,7 +106,9 @@ def ranked_regression(response: Floats, predictors: Mapping[str, Floats]) -> Ran
     names = [name for name, kept in zip(names, varies[1:], strict=True) if kept]
     if not names or not varies[0]:
         return None
-    correlations = np.corrcoef(rankdata(data[:, varies], axis=0), rowvar=False)
+    ranks = rankdata(data[:, varies], axis=0)
+    ranks = (ranks - ranks.mean(axis=0)) / ranks.std(axis=0)
+    correlations = ranks.T @ ranks / len(ranks)
 
     def fit(columns: Ints) -> tuple[Floats, float]:
         betas = np.linalg.pinv(correlations[np.ix_(columns, columns)]) @ correlations[0, columns]
@@ -80,16 +117,23 @@ def ranked_regression(response: Floats, predictors: Mapping[str, Floats]) -> Ran
     every = np.arange(1, len(correlations))
     betas, r2 = fit(every)
     unique = {name: r2 - fit(np.delete(every, i))[1] for i, name in enumerate(names)}
-    return RankedFit(dict(zip(names, betas.tolist(), strict=True)), unique, r2, len(data))
+    count = np.clip(len(data) // _BLOCK_CYCLES, *_BLOCKS)
+    blocks = np.arange(len(data)) * count // len(data)
+    blocked = regress(np.c_[ranks[:, 1:], np.ones(len(data))], ranks[:, 0], blocks, serial=True)
+    estimate = Estimate(betas, blocked.standard_error[:-1], blocked.degrees_of_freedom[:-1])
+    return RankedFit(dict(zip(names, betas.tolist(), strict=True)), unique, r2, len(data), estimate)
 
 
 def regress_cycles(
     rhythms: Mapping[str, Rhythm], speed: Floats, icpc: Floats | None = None
 ) -> CycleRegressions:
-    """For each signal: ICPC on its theta, and its gamma power on the asymmetry of its theta."""
+    """For each signal: ICPC on its theta, and its gamma on its theta's shape and on ICPC."""
     rows = []
+    # Noise in the phase of any weak theta lowers ICPC, and weak theta goes with weak gamma.
+    ranks = [rankdata(np.nan_to_num(rhythm.theta_power)) for rhythm in rhythms.values()]
+    others = {"weakest_theta_power": np.min(ranks, axis=0)} if len(ranks) > 1 else {}
     for name, rhythm in rhythms.items():
-        for response, values, predictors in _models(rhythm, icpc):
+        for response, values, predictors in _models(rhythm, icpc, others):
             if fit := ranked_regression(values, {**predictors, "speed": speed}):
                 rows += _rows(fit, response=response, signal=name)
     if not rows:
@@ -100,10 +144,21 @@ def regress_cycles(
     return CycleRegressions(**columns_of(rows))
 
 
-def _models(rhythm: Rhythm, icpc: Floats | None) -> Iterator[tuple[str, Floats, dict[str, Floats]]]:
+def _models(
+    rhythm: Rhythm, icpc: Floats | None, others: dict[str, Floats]
+) -> Iterator[tuple[str, Floats, dict[str, Floats]]]:
     power = {"theta_power": rhythm.theta_power}
     if icpc is not None:
-        yield "icpc", icpc, {**power, "theta_frequency": rhythm.theta_frequency}
+        theta = {**power, "theta_frequency": rhythm.theta_frequency}
+        yield "icpc", icpc, theta
+        around = _around(icpc)
+        own = {
+            "own_gamma_power": rhythm.gamma_power[rhythm.coupling.band],
+            "own_modulation_depth": rhythm.coupling.depths(rhythm.has_theta),
+        }
+        for response, values in own.items():
+            values = np.where(rhythm.has_theta & ~np.isnan(around), values, np.nan)
+            yield response, values, {"icpc": around, **theta, **others}
     shape = {
         "rise_decay_asymmetry": rhythm.rise_decay_asymmetry,
         "peak_trough_asymmetry": rhythm.peak_trough_asymmetry,
@@ -112,9 +167,26 @@ def _models(rhythm: Rhythm, icpc: Floats | None) -> Iterator[tuple[str, Floats, 
         yield f"{band}_gamma_power", np.where(rhythm.has_theta, gamma, np.nan), power | shape
 
 
+def _around(icpc: Floats) -> Floats:
+    """The mean ICPC of the nearest cycles on either side whose troughs are not this cycle's.
+
+    An error in a cycle's own phase lowers its ICPC and its coupling alike, without any link.
+    """
+    padded = np.pad(icpc, _APART, constant_values=np.nan)
+    sides = np.stack([padded[: -2 * _APART], padded[2 * _APART :]])
+    return bin_means(np.nansum(sides, axis=0), np.sum(~np.isnan(sides), axis=0))
+
+
 def _rows(fit: RankedFit, response: str, signal: str) -> list[dict[str, Any]]:
     model = {"response": response, "signal": signal, "r2": fit.r2, "n_cycles": fit.n}
     return [
-        {**model, "predictor": name, "beta": beta, "unique_variance": fit.unique_variances[name]}
-        for name, beta in fit.betas.items()
+        {
+            **model,
+            "predictor": name,
+            "beta": beta,
+            "unique_variance": fit.unique_variances[name],
+            "beta_interval": fit.estimate.interval[row],
+            "p_value": fit.estimate.p_value[row] if name == "icpc" else np.nan,
+        }
+        for row, (name, beta) in enumerate(fit.betas.items())
     ]

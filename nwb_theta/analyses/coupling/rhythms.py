@@ -17,7 +17,7 @@ from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
-from nwb_theta.numerics.circular import bin_index, mean_vector
+from nwb_theta.numerics.circular import bin_centres, bin_index, mean_vector
 from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import thread_map
@@ -47,6 +47,17 @@ class CycleCoupling:
         sums, counts = (x[cycles].sum(axis=0, dtype=float) for x in (self.sums, self.counts))
         return float(modulation_index(bin_means(sums, counts)))
 
+    def depths(self, cycles: Bools) -> Floats:
+        """How far each cycle's amplitude swings with the pattern that these cycles share.
+
+        As a fraction of the cycle's own mean, so that it does not follow gamma's power.
+        """
+        turns = np.exp(1j * bin_centres(self.sums.shape[1]))
+        total, samples = self.sums.sum(axis=1), self.counts.sum(axis=1)
+        vectors = self.sums @ turns / np.where(total > 0, total, np.nan)
+        vectors -= self.counts @ turns / np.maximum(samples, 1)  # a wave lingers in some phases
+        return 2 * (vectors * np.exp(-1j * np.angle(np.nansum(vectors[cycles])))).real
+
     def only(self, cycles: Bools) -> "CycleCoupling":
         """With the other cycles emptied."""
         kept = cycles[:, None]
@@ -62,7 +73,9 @@ class Rhythm:
     """(cycle, 3): the times of its own trough in this cycle, and of those beside it."""
     theta_power: Floats
     has_theta: Bools
-    """Whether the cycle passes the theta/delta gate."""
+    """Whether the cycle lies in a theta state, and passes the theta/delta gate."""
+    intact: Bools
+    """Whether its gamma was recorded whole. If not, it has no gamma power or coupling."""
     theta_frequency: Floats
     rise_decay_asymmetry: Floats
     peak_trough_asymmetry: Floats
@@ -76,8 +89,13 @@ def describe_rhythm(
     parameters: CouplingParameters,
     band: str | None = None,
     bandwidth_hz: float = np.inf,
+    intact: Bools | None = None,
 ) -> Rhythm:
-    """`band` names the signal's gamma band; by default it is the most strongly modulated one."""
+    """`band` names the signal's gamma band; by default it is the most strongly modulated one.
+
+    `intact` marks the cycles in which the signal is not clipped; by default as for the reference.
+    """
+    intact = cycles.intact if intact is None else intact
     gammas = parameters.gamma_bands(min(bandwidth_hz, signal.rate_hz / 2))
     traces = _traces(signal, parameters, gammas.values())
     phase, midpoints = _phase(traces)
@@ -88,18 +106,22 @@ def describe_rhythm(
     rising, falling = (_following(midpoints, phase.times[1::2], x) for x in (trough, peak))
     period = next_trough - trough
     sums, counts = _sums_by_phase(traces, phase, cycles, parameters.phase_bins)
-    couplings = {name: CycleCoupling(name, sums[i], counts) for i, name in enumerate(gammas)}
+    has_theta = cycles.in_theta_state & (theta > parameters.min_theta_delta_ratio * delta)
+    couplings = {
+        name: CycleCoupling(name, sums[i], counts).only(intact) for i, name in enumerate(gammas)
+    }
     if band not in couplings:
-        band = max(couplings, key=lambda name: couplings[name].modulation_index())
+        band = max(couplings, key=lambda name: couplings[name].modulation_index(has_theta))
     return Rhythm(
         phase=phase,
         troughs=_own_wave(phase, cycles, 2, np.array([-4, 0, 4])),
         theta_power=theta,
-        has_theta=theta > parameters.min_theta_delta_ratio * delta,
+        has_theta=has_theta,
+        intact=intact,
         theta_frequency=1 / period,
         rise_decay_asymmetry=(peak - trough) / period,
         peak_trough_asymmetry=(falling - rising) / period,
-        gamma_power=dict(zip(gammas, gamma, strict=True)),
+        gamma_power=dict(zip(gammas, np.where(intact, gamma, np.nan), strict=True)),
         coupling=couplings[band],
     )
 

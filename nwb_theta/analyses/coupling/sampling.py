@@ -18,6 +18,7 @@ MIN_WINDOWS = 10
 
 _PIECE_S = 30.0
 _MIN_PIECE_THETA_S = 0.5
+_RINGING_S = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +41,14 @@ class ThetaSample:
         theta = grid.intervals if theta is None else theta & grid.intervals
         pieces = [piece for segment in grid.segments for piece in _split(segment, grid.rate_hz)]
         ends = np.array([(piece.start, piece.stop - 1) for piece in pieces], int).reshape(-1, 2)
-        seconds = np.diff(_elapsed(theta, grid.times(ends)))[:, 0]
+        seconds = theta.time_in(*grid.times(ends).T)
         usable = np.flatnonzero(seconds >= _MIN_PIECE_THETA_S)
         available = float(seconds[usable].sum())
         if available < MIN_THETA_S:
             raise NotApplicableError(
-                f"Only {available:.0f} s have theta well above delta, and coupling needs "
-                f"{MIN_THETA_S:.0f} s. Analyse more time, or lower coupling.min_theta_delta_ratio."
+                f"Only {available:.0f} s are in a theta state with theta well above delta, and "
+                f"coupling needs {MIN_THETA_S:.0f} s. Analyse more time, or lower "
+                "coupling.min_theta_delta_ratio."
             )
         count = int(np.ceil(len(usable) * min(max_duration_s / available, 1)))
         chosen = usable[((np.arange(count) + 0.5) * len(usable) / count).astype(int)]
@@ -55,6 +57,11 @@ class ThetaSample:
     def mask(self, piece: Block, step: int = 1) -> Bools:
         """Whether each `step`th sample of the piece is in theta."""
         return self.theta.contains(self.grid.times(np.arange(piece.start, piece.stop, step)))
+
+
+def clear_of(bridged: Intervals, starts: Floats, stops: Floats) -> Bools:
+    """Whether each span is further from all bridged samples than a gamma filter rings."""
+    return bridged.time_in(starts - _RINGING_S, stops + _RINGING_S) == 0
 
 
 def window_starts(mask: Bools, length: int) -> Ints:
@@ -76,15 +83,6 @@ def common_grid(signals: Iterable[Signal]) -> Grid:
         if first.rate_hz != other.rate_hz or not all(same):
             raise ValueError("The signals must have the same sample times.")
     return first
-
-
-def _elapsed(intervals: Intervals, times: Floats) -> Floats:
-    """How much of the intervals lies before each time."""
-    if not intervals:
-        return np.zeros_like(times)
-    totals = np.r_[0, np.cumsum(intervals.stops - intervals.starts)]
-    edges = np.c_[intervals.starts, intervals.stops].ravel()
-    return np.interp(times, edges, np.repeat(totals, 2)[1:-1])
 
 
 def _split(segment: range, rate_hz: float) -> list[Block]:

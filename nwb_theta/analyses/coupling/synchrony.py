@@ -10,13 +10,18 @@ from scipy import fft
 from nwb_theta.analyses.coupling.parameters import SynchronyParameters
 from nwb_theta.analyses.coupling.rhythms import Rhythm, theta_in_all
 from nwb_theta.analyses.coupling.sampling import ThetaSample, draw_cuts
+from nwb_theta.analyses.coupling.signal_names import item_for
+from nwb_theta.analyses.coupling.swaps import group_count
 from nwb_theta.analyses.coupling.waveform import working_step
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
+from nwb_theta.effects import StoredTest
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Complexes, Floats, Ints, Texts
 from nwb_theta.numerics.circular import mean_vector, wrap
 from nwb_theta.numerics.grid import Block, Grid
+from nwb_theta.numerics.held_out import held_out_length
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.jackknife import Estimate
 from nwb_theta.numerics.parallel import thread_map
 from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.tables import Table, column, constant
@@ -24,6 +29,7 @@ from nwb_theta.tables import Table, column, constant
 Pair = tuple[str, str]
 
 _MIN_LAG_PAIRS = 20
+_TESTED_S = 300.0  # of theta, in which an ICPC of 0.1 stands far above its surrogates
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,6 +44,15 @@ class CycleSynchrony(Table):
         compared=True,
     )
     pair_icpc: Floats = column("The same for each row of the synchrony table", dims=("pair",))
+    signal_theta_power: Floats | None = column(
+        "Theta power in each of signal_names", "V²", dims=("signal",), optional=True
+    )
+    signal_theta_frequency: Floats | None = column(
+        "One over the duration of that signal's own wave", "Hz", dims=("signal",), optional=True
+    )
+    signal_names: Texts | None = constant(
+        "The signals whose synchrony is icpc", dims=("signal",), optional=True
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,6 +61,19 @@ class Synchrony(Table):
 
     name = "synchrony"
     nwb_type = "SynchronyTable"
+    tests = (
+        StoredTest(
+            name="theta synchrony",
+            p="p_value",
+            kind="calibrated",
+            measure=lambda row: " and ".join(sorted((row.first_signal, row.second_signal))),
+            item=lambda row: item_for(row.first_signal, row.second_signal),
+            estimate=lambda row: getattr(row, "held_out_icpc", np.nan),
+            unit="ICPC",
+            interval="icpc_interval",
+            n="n_cycles",
+        ),
+    )
 
     first_signal: Texts = column("The signal at whose troughs the other's phase is read")
     second_signal: Texts = column("The other signal")
@@ -54,6 +82,13 @@ class Synchrony(Table):
     phase_lead: Floats = column("The second's mean phase minus the first's, in [0, 2π)", "rad")
     p_value: Floats = column("Of icpc, against surrogates that shift the second's phase")
     n_cycles: Ints = column("The cycles with theta in both")
+    held_out_icpc: Floats | None = column(
+        "icpc with the phase lead taken from other data, so 0 on average for unrelated rhythms",
+        optional=True,
+    )
+    icpc_interval: Floats | None = column(
+        "Its 95% confidence interval", dims=("bound",), optional=True
+    )
     lags: Floats = constant("The mean time between cycles 1, 2, ... apart", "s", dims=("lag",))
     icpc_change: Floats = constant(
         "The mean absolute difference in icpc between cycles that far apart; NaN if few are",
@@ -81,7 +116,13 @@ def cycle_icpc(
             f"icpc is NaN throughout: no cycle has theta well above delta in all of "
             f"{', '.join(members)}. Choose other signals, or lower coupling.min_theta_delta_ratio."
         )
-    return CycleSynchrony(icpc=overall, pair_icpc=values)
+    return CycleSynchrony(
+        icpc=overall,
+        pair_icpc=values,
+        signal_theta_power=np.column_stack([rhythms[name].theta_power for name in members]),
+        signal_theta_frequency=np.column_stack([rhythms[name].theta_frequency for name in members]),
+        signal_names=np.array(members),
+    )
 
 
 def measure_synchrony(
@@ -99,6 +140,8 @@ def measure_synchrony(
     leads = [_phase_leads(rhythms[a], rhythms[b])[:, 1] for a, b in pairs]
     leads = [lead[~np.isnan(lead)] for lead in leads]
     vectors = np.array([mean_vector(np.angle(lead)) for lead in leads])
+    period = float(np.median(cycles.stop_time - cycles.start_time))
+    held_out = [_held_out(lead, period) for lead in leads]
     lags, changes = _change_by_lag(icpc, cycles, grid.intervals, parameters.max_lag_cycles)
     p_values = [
         _p_value(rhythms[a], rhythms[b], cycles, grid, parameters.surrogates, seed)
@@ -112,6 +155,8 @@ def measure_synchrony(
         phase_lead=wrap(np.angle(vectors)),
         p_value=np.array(p_values),
         n_cycles=np.array([len(lead) for lead in leads]),
+        held_out_icpc=np.array([each.value for each in held_out]),
+        icpc_interval=np.array([each.interval for each in held_out]),
         lags=lags,
         icpc_change=changes,
     )
@@ -134,12 +179,19 @@ def _phase_leads(first: Rhythm, second: Rhythm) -> Complexes:
     return np.where(theta_in_all([first, second])[:, None], leads, np.nan)
 
 
+def _held_out(leads: Complexes, period_s: float) -> Estimate:
+    groups = np.array_split(leads, group_count(len(leads) * period_s))
+    sizes = np.array([len(group) for group in groups], float)
+    means = np.array([group.sum() for group in groups]) / np.maximum(sizes, 1)
+    return held_out_length(means[:, None], sizes)
+
+
 def _p_value(
     first: Rhythm, second: Rhythm, cycles: ThetaCycles, grid: Grid, surrogates: int, seed: int
 ) -> float:
     theta = theta_intervals(cycles, theta_in_all([first, second]))
     try:
-        sample = ThetaSample.of(grid, theta & first.phase.valid & second.phase.valid)
+        sample = ThetaSample.of(grid, theta & first.phase.valid & second.phase.valid, _TESTED_S)
     except NotApplicableError:
         return np.nan
     step = working_step(grid)

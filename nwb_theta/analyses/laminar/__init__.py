@@ -1,6 +1,7 @@
 """What needs a probe: layers, currents, gamma basins and pathway generators."""
 
-from nwb_theta.analyses.laminar.basins import BasinParameters, Basins, find_basins
+from nwb_theta.analyses.laminar.basin_parameters import BasinParameters
+from nwb_theta.analyses.laminar.basins import Basins, find_basins
 from nwb_theta.analyses.laminar.component_csd import ComponentCsd, measure_component_csd
 from nwb_theta.analyses.laminar.generators.separation import (
     GeneratorParameters,

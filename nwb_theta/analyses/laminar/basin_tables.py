@@ -1,8 +1,12 @@
 """What is stored of gamma across depth, frequency and theta phase."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from nwb_theta.analyses.laminar.probe import CSD_UNIT
+from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.tables import Table, column, constant
 
@@ -18,6 +22,17 @@ class GammaBasins(Table):
 
     name = "gamma_basins"
     nwb_type = "GammaBasin"
+    tests = (
+        StoredTest(
+            name="each gamma basin",
+            p="p_value",
+            kind="calibrated",
+            measure="{band} gamma",
+            item="basin {row}",
+            estimate="strength",
+            chance=lambda row: np.nan,
+        ),
+    )
 
     band: Texts = column("slow, medium, fast or other, by the peak frequency")
     peak_frequency: Floats = column("Where amplitude most exceeds its mean over phase", "Hz")
@@ -31,6 +46,12 @@ class GammaBasins(Table):
         "allows for the search over the whole map"
     )
     mask: Bools = column("The basin's bins", dims=("depth", "frequency", "phase"))
+    amplitude_rows: Sequence[Ints] | None = column(
+        "The rows of gamma_by_depth that hold the amplitudes behind this basin, one per depth that "
+        "its mask covers",
+        refers_to="gamma_by_depth",
+        optional=True,
+    )
     depths: Floats = constant("The depth axis", "µm", dims=("depth",))
     frequencies: Floats = constant("The frequency axis", "Hz", dims=("frequency",))
     phases: Floats = constant("The centres of the phase bins", "rad", dims=("phase",))
@@ -56,4 +77,38 @@ class GammaByDepth(Table):
     fast_phase: Floats = column("The theta phase where fast gamma is largest", "rad")
     frequencies: Floats = constant("The frequency axis", "Hz", dims=("frequency",))
     phases: Floats = constant("The centres of the phase bins", "rad", dims=("phase",))
+    n_cycles: int = constant("The number of theta cycles averaged")
+    n_gain_artefacts: int | None = constant(
+        "The basins that were dropped because unequal gains could explain them", optional=True
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GammaBands(Table):
+    """For each gamma band, whether it has a basin, and how deeply theta modulates its currents."""
+
+    name = "gamma_bands"
+    nwb_type = "GammaBandTable"
+    tests = (
+        StoredTest(
+            name="gamma basins",
+            p="p_value",
+            kind="calibrated",
+            controls=("unequal gains",),
+            measure="{band} gamma",
+            estimate="modulation_depth",
+            interval="depth_interval",
+            n="n_cycles",
+        ),
+    )
+
+    band: Texts = column("slow, medium or fast")
+    p_value: Floats = column("That of the highest basin that peaks in the band; 1 without one")
+    modulation_depth: Floats = column(
+        "How far the band's amplitude swings to each side of its mean over the theta cycle, at the "
+        "contact where it swings most. Contact and phase are chosen on other data, so it is 0 on "
+        "average without modulation. NaN if unequal gains can explain it",
+        _FRACTION,
+    )
+    depth_interval: Floats = column("Its 95% confidence interval", _FRACTION, dims=("bound",))
     n_cycles: int = constant("The number of theta cycles averaged")

@@ -1,20 +1,19 @@
 """Gamma basins: where in depth, frequency and theta phase gamma is raised (Guardamagna 2023)."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
-from pydantic import Field
-from scipy import fft
 
-from nwb_theta.analyses.laminar.basin_regions import (
-    Curvature,
-    Modulation,
-    find_regions,
-    split_at_valleys,
+from nwb_theta.analyses.laminar.basin_parameters import MIN_CYCLES, BasinParameters
+from nwb_theta.analyses.laminar.basin_regions import Modulation, find_regions, split_at_valleys
+from nwb_theta.analyses.laminar.basin_surrogates import (
+    basin_p_values,
+    gain_floor,
+    shares_of_excess,
+    surrogate_sd,
 )
-from nwb_theta.analyses.laminar.basin_tables import GammaBasins, GammaByDepth
+from nwb_theta.analyses.laminar.basin_tables import GammaBands, GammaBasins, GammaByDepth
+from nwb_theta.analyses.laminar.gamma_bands import band_profiles, describe_bands
 from nwb_theta.analyses.laminar.phase_amplitude import (
     GroupedCycles,
     PhaseSums,
@@ -24,68 +23,27 @@ from nwb_theta.analyses.laminar.phase_amplitude import (
 from nwb_theta.analyses.laminar.probe import Probe
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError
-from nwb_theta.numerics.arrays import Floats, Ints
-from nwb_theta.numerics.circular import TAU, bin_centres
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.circular import bin_centres
 from nwb_theta.numerics.parallel import random_stream
-from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.wavelets import Morlet
-from nwb_theta.parameters import Band, Section, Shuffles
+from nwb_theta.recording import Lfp
 
-_MIN_CYCLES = 200
-_MAX_STRETCHES = 256
+_MAX_STRETCHES = 128
 _CYCLES_PER_STRETCH = 4  # at least
-_SURROGATES_AT_ONCE = 25
-
-
-class BasinParameters(Section):
-    """Gamma basins along a probe."""
-
-    section = "basins"
-
-    state: Literal["auto", "moving", "still", "REM", "all"] = "auto"
-    """The cycles to use. auto: the exploring ones, or all if there are none."""
-    frequencies_hz: Band = (15.0, 250.0)
-    """The range of the wavelets."""
-    voices_per_octave: int = Field(10, ge=2, le=48)
-    """Wavelets per octave."""
-    wavelet_cycles: float = Field(6.0, ge=3, le=20)
-    """σt = wavelet_cycles / (2πf). 6 is MATLAB's analytic Morlet, which the paper uses."""
-    remove_harmonics: bool = True
-    """Subtract theta's 2nd to 4th harmonics first, which mimic slow gamma. The paper does not."""
-    phase_bins: int = Field(32, ge=8, le=128)
-    """Bins per theta cycle."""
-    smoothing_bins: float = Field(1.5, gt=0, le=10)
-    """The SD of the Gaussian that smooths over frequency and phase."""
-    threshold_sd: float = Field(1.0, ge=0)
-    """A bin must exceed its frequency's mean over phase by this many SDs."""
-    min_z: float = Field(2.0, ge=0)
-    """And by this many SDs of the surrogates. With 0, as in the paper, basins spread through
-    contacts that hold only noise, and can join there."""
-    curvature: Curvature = "laplacian"
-    """What must be negative: the Laplacian, as in the paper, or the curvature along both axes."""
-    split_below: float = Field(0.5, ge=0, lt=1)
-    """Cut a basin where its height over frequency dips below this share of the peaks on each side.
-    0 never cuts, as in the paper."""
-    min_bins: int = Field(40, ge=1)
-    """Smaller basins are dropped."""
-    surrogates: Shuffles = 199
-    """Time-shifted surrogates behind `p_value`."""
-    slow_hz: Band = (20.0, 45.0)
-    """Slow gamma."""
-    medium_hz: Band = (60.0, 90.0)
-    """Medium gamma."""
-    fast_hz: Band = (120.0, 180.0)
-    """Fast gamma."""
-
-    @property
-    def bands(self) -> dict[str, tuple[float, float]]:
-        return {"slow": self.slow_hz, "medium": self.medium_hz, "fast": self.fast_hz}
+_CYCLES_PER_RUN = 300  # of a sample: long enough to fill the blocks that are transformed
+_CYCLES_FOR_GAINS = 600
+_CLEAR_Z = 5.0  # a dropped basin below this would have passed for noise anyway
 
 
 @dataclass(frozen=True, eq=False)
 class Basins:
+    """The basins, the map that they lie in, and one verdict for each gamma band."""
+
     basins: GammaBasins
     by_depth: GammaByDepth
+    bands: GammaBands | None = None
 
 
 def find_basins(
@@ -96,45 +54,95 @@ def find_basins(
     parameters: BasinParameters | None = None,
     seed: int = 0,
 ) -> Basins:
-    """Average the CSD's wavelet amplitude by theta phase over these cycles, and find its basins."""
+    """Find where in depth, frequency and theta phase the currents of gamma are raised.
+
+    Parameters
+    ----------
+    probe
+        From `find_shanks`.
+    phase
+        Theta's phase in the pyramidal layer.
+    cycle_starts, cycle_stops
+        The cycles to average over, in seconds and in order, shape (cycle,). It takes 200. Leave
+        out rest and clipped cycles.
+    parameters
+        The wavelets and thresholds.
+    seed
+        Of the surrogates.
+
+    Returns
+    -------
+    Basins
+        Noise has basins too: select them by `basins.p_value`.
+    """
     parameters = parameters or BasinParameters()
-    probe.lfp.require_bandwidth(parameters.frequencies_hz[1], "basins.frequencies_hz")
-    count = len(cycle_starts)
-    if count < _MIN_CYCLES:
+    frequencies = basin_frequencies(probe.lfp, parameters)
+    if len(cycle_starts) < MIN_CYCLES:
         raise NotApplicableError(
-            f"Basins need {_MIN_CYCLES} theta cycles, and there are {count}. "
+            f"Basins need {MIN_CYCLES} unclipped theta cycles, and there are {len(cycle_starts)}. "
             "Analyse a longer time, or --set basins.state=all."
         )
-    stretches = np.arange(count) * min(count // _CYCLES_PER_STRETCH, _MAX_STRETCHES) // count
-    frequencies = log_frequencies(parameters.frequencies_hz, parameters.voices_per_octave)
-    sums = amplitude_by_phase(
-        probe.csd(),
-        Morlet(frequencies, probe.lfp.grid.rate_hz, parameters.wavelet_cycles),
-        phase,
-        GroupedCycles(cycle_starts, cycle_stops, stretches),
-        parameters.phase_bins,
-        parameters.remove_harmonics,
+    bank = Morlet(frequencies, probe.lfp.grid.rate_hz, parameters.wavelet_cycles)
+    smoothing, axis = parameters.smoothing_bins, np.array(frequencies)
+
+    def summed(signal: Signal, most_cycles: int, most_stretches: int) -> PhaseSums:
+        rows = _spread(len(cycle_starts), most_cycles)
+        count = min(len(rows) // _CYCLES_PER_STRETCH, most_stretches)
+        stretches = np.arange(len(rows)) * count // len(rows)
+        cycles = GroupedCycles(cycle_starts[rows], cycle_stops[rows], stretches)
+        return amplitude_by_phase(
+            signal, bank, phase, cycles, parameters.phase_bins, parameters.remove_harmonics
+        )
+
+    sums = summed(probe.csd(), parameters.max_cycles, _MAX_STRETCHES)
+    amplitude, n_cycles = sums.mean(), min(len(cycle_starts), parameters.max_cycles)
+    modulation, shares = Modulation.of(amplitude, smoothing), shares_of_excess(sums, smoothing)
+    scale = surrogate_sd(shares)
+    floor = np.zeros_like(scale)
+    if parameters.gain_error:
+        volts = Modulation.of(summed(probe.signal, _CYCLES_FOR_GAINS, 1).mean(), smoothing)
+        floor = gain_floor(volts, probe.csd_weights, parameters.gain_error)
+
+    def in_a_basin(excess: Floats) -> Bools:
+        return (_regions(excess, scale, parameters) >= 0) & (excess > floor)
+
+    every = _parts(modulation.excess, scale, parameters)
+    raw_z = modulation.excess / scale
+    z = np.where(modulation.excess > floor, raw_z, 0)
+    parts = sorted((part for part in every if z[part].any()), key=lambda part: -z[part].max())
+    leaks = [part for part in every if not z[part].any() and raw_z[part].max() > _CLEAR_Z]
+    basins, artefacts = (
+        _describe(probe, axis, modulation, some, z, parameters) for some in (parts, leaks)
     )
-    amplitude, axis = sums.mean(), np.array(frequencies)
-    modulation = Modulation.of(amplitude, parameters.smoothing_bins)
-    scale = _surrogate_sd(sums, parameters.smoothing_bins)
-    highest = []
-    for surrogate in _shifted(sums, parameters.surrogates, random_stream(seed, "basins")):
-        excess = Modulation.of(surrogate, parameters.smoothing_bins).excess
-        inside = _regions(excess, scale, parameters) >= 0
-        highest.append(np.max(excess / scale, where=inside, initial=0))
-    return Basins(
-        _describe(probe, axis, modulation, scale, np.array(highest), parameters),
-        GammaByDepth(
-            electrode=probe.channels[probe.inner],
-            depth=probe.depth_um[probe.inner],
-            amplitude=amplitude.astype(np.float32),
-            frequencies=axis,
-            phases=bin_centres(parameters.phase_bins),
-            n_cycles=count,
-            **_band_profiles(modulation, axis, parameters),
-        ),
+    rng = random_stream(seed, "basins")
+    p_values = basin_p_values(basins.z_score, shares, scale, in_a_basin, parameters.surrogates, rng)
+    basins = replace(basins, p_value=p_values)
+    by_depth = GammaByDepth(
+        electrode=probe.channels[probe.inner],
+        depth=probe.depth_um[probe.inner],
+        amplitude=amplitude.astype(np.float32),
+        frequencies=axis,
+        phases=bin_centres(parameters.phase_bins),
+        n_cycles=n_cycles,
+        n_gain_artefacts=len(artefacts),
+        **band_profiles(modulation, axis, parameters.bands),
     )
+    bands = describe_bands(sums, basins, artefacts, parameters.bands, n_cycles)
+    return Basins(basins, by_depth, bands)
+
+
+def basin_frequencies(lfp: Lfp, parameters: BasinParameters) -> tuple[float, ...]:
+    """The wavelets' frequencies. An LFP that cuts them short must still hold an octave of them."""
+    low, high = parameters.frequencies_hz
+    lfp.require_bandwidth(min(high, 2 * low), "basins.frequencies_hz")
+    return log_frequencies((low, min(high, lfp.bandwidth_hz)), parameters.voices_per_octave)
+
+
+def _spread(count: int, most: int) -> Ints:
+    """At most this many of `count` rows, in runs spread evenly."""
+    rows = np.arange(min(count, most))
+    runs = -(-len(rows) // _CYCLES_PER_RUN)
+    return rows + (2 * (rows // _CYCLES_PER_RUN) + 1) * (count - len(rows)) // (2 * runs)
 
 
 def _regions(excess: Floats, scale: Floats, parameters: BasinParameters) -> Ints:
@@ -144,58 +152,28 @@ def _regions(excess: Floats, scale: Floats, parameters: BasinParameters) -> Ints
     )
 
 
-def _surrogate_sd(sums: PhaseSums, smoothing_bins: float) -> Floats:
-    """The SD of the excess over all possible shifts, as (depth, frequency, 1).
-
-    In these units a strong basin's surrogates do not drown out a weak basin elsewhere.
-    """
-    mean = sums.mean().mean(axis=-1, keepdims=True)
-    per_bin = sums.counts.sum(axis=0).mean(axis=-1, keepdims=True)
-    shares = (
-        Modulation.of((stretch - counts * mean) / per_bin, smoothing_bins).excess
-        for stretch, counts in zip(sums.sums, sums.counts, strict=True)
-    )
-    return np.sqrt(sum(np.mean(share**2, axis=-1, keepdims=True) for share in shares) + 1e-30)
-
-
-def _shifted(sums: PhaseSums, count: int, rng: np.random.Generator) -> Iterator[Floats]:
-    """Mean amplitudes after shifting each stretch of cycles by its own random part of a cycle.
-
-    All contacts and frequencies shift together, which keeps the correlations that shape regions.
-    A shift turns each harmonic over phase, so many surrogates are one matrix product.
-    """
-    n_stretches, n_channels, n_frequencies, n_bins = sums.sums.shape
-    both = np.concatenate([sums.sums, sums.counts], axis=1).reshape(n_stretches, -1, n_bins)
-    harmonics = np.ascontiguousarray(fft.rfft(both).transpose(2, 0, 1))
-    shifts = rng.integers(n_bins, size=(count, n_stretches)) * (TAU / n_bins)
-    for first in range(0, count, _SURROGATES_AT_ONCE):
-        angles = np.multiply.outer(np.arange(len(harmonics)), shifts[first:][:_SURROGATES_AT_ONCE])
-        turned = np.exp(1j * angles).astype(np.complex64) @ harmonics
-        for totals in fft.irfft(turned.transpose(1, 2, 0), n_bins):
-            totals = totals.reshape(n_channels + 1, n_frequencies, n_bins)
-            yield totals[:-1] / totals[-1]
+def _parts(excess: Floats, scale: Floats, parameters: BasinParameters) -> list[Bools]:
+    labels = _regions(excess, scale, parameters)
+    return [
+        part
+        for label in range(labels.max() + 1)
+        for part in split_at_valleys(labels == label, excess, parameters.split_below)
+        if part.sum() >= parameters.min_bins
+    ]
 
 
 def _describe(
     probe: Probe,
     frequencies: Floats,
     modulation: Modulation,
-    scale: Floats,
-    surrogate_z: Floats,
+    parts: list[Bools],
+    z: Floats,
     parameters: BasinParameters,
 ) -> GammaBasins:
-    labels, z = _regions(modulation.excess, scale, parameters), modulation.excess / scale
-    parts = [
-        part
-        for label in range(labels.max() + 1)
-        for part in split_at_valleys(labels == label, modulation.excess, parameters.split_below)
-        if part.sum() >= parameters.min_bins
-    ]
-    parts.sort(key=lambda part: -z[part].max())
-    masks = np.array(parts, bool).reshape(-1, *labels.shape)
-    z_scores = np.array([z[part].max() for part in parts], float)
+    """All but the p-values."""
+    masks = np.array(parts, bool).reshape(-1, *z.shape)
     peaks = [np.argmax(np.where(mask, modulation.excess, -np.inf)) for mask in masks]
-    depth, frequency, phase = np.unravel_index(np.array(peaks, int), labels.shape)
+    depth, frequency, phase = np.unravel_index(np.array(peaks, int), z.shape)
     peak_hz, bands = frequencies[frequency], parameters.bands
     phases = bin_centres(parameters.phase_bins)
     within = [(peak_hz >= low) & (peak_hz <= high) for low, high in bands.values()]
@@ -206,28 +184,11 @@ def _describe(
         electrode=probe.channels[probe.inner[depth]],
         peak_depth=probe.depth_um[probe.inner[depth]],
         strength=modulation.relative[depth, frequency, phase].astype(float),
-        z_score=z_scores,
-        p_value=p_value(z_scores, surrogate_z[:, None]),
+        z_score=np.array([z[part].max() for part in parts], float),
+        p_value=np.full(len(parts), np.nan),
         mask=masks,
+        amplitude_rows=[np.flatnonzero(mask.any(axis=(1, 2))) for mask in masks],
         depths=probe.depth_um[probe.inner],
         frequencies=frequencies,
         phases=phases,
     )
-
-
-def _band_profiles(
-    modulation: Modulation, frequencies: Floats, parameters: BasinParameters
-) -> dict[str, Floats]:
-    """Each band's strength and preferred phase at each depth; NaN for a band off the axis."""
-    profiles: dict[str, Floats] = {}
-    for band, (low, high) in parameters.bands.items():
-        rows = (frequencies >= low) & (frequencies <= high)
-        strength = phase = np.full(len(modulation.mean), np.nan)
-        if rows.any():
-            by_phase = Modulation(
-                *(x[:, rows].sum(1) for x in (modulation.excess, modulation.mean))
-            )
-            strength = by_phase.relative.max(axis=1).astype(float)
-            phase = bin_centres(parameters.phase_bins)[by_phase.excess.argmax(axis=1)]
-        profiles |= {f"{band}_strength": strength, f"{band}_phase": phase}
-    return profiles

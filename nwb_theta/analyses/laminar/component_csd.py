@@ -53,7 +53,28 @@ def measure_component_csd(
     band_hz: tuple[float, float] = (10.0, 200.0),
     wavelet_cycles: float = 5.0,
 ) -> ComponentCsd:
-    """`layers` gives each layer's LFP channel, and `strong` is (cycle, component)."""
+    """Show in which layer the currents of each spectral component flow.
+
+    Parameters
+    ----------
+    probe
+        From `find_shanks`.
+    layers
+        The LFP channel in each layer, as in `Layers.found`.
+    phase
+        Theta's phase in the pyramidal layer.
+    cycle_starts, cycle_stops
+        In seconds and in order, shape (cycle,).
+    strong
+        Whether each component is strong in each cycle, shape (cycle, component).
+    band_hz, wavelet_cycles
+        Of the wavelets; by default those of the spectral signatures.
+
+    Returns
+    -------
+    ComponentCsd
+        For each component and layer, the mean amplitude in V/mm² as (frequency, phase).
+    """
     contacts = {name: probe.contact_of(channel) for name, channel in layers.items()}
     contacts = {name: contact for name, contact in contacts.items() if contact in probe.inner}
     if not contacts:

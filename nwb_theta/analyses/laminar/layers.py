@@ -27,7 +27,10 @@ _Finding = tuple[int | None, str]
 
 
 class LayerParameters(Section):
-    """How the layers of CA1 are found on a probe."""
+    """How the layers of CA1 are found on a probe.
+
+    Each layer can be named by its electrode's id, and the others are then sought from it.
+    """
 
     section = "layers"
 
@@ -84,7 +87,22 @@ class ProbeContacts(Table):
 def find_layers(
     probe: Probe, parameters: LayerParameters | None = None, still: Intervals | None = None
 ) -> Layers:
-    """Locate strata pyramidale, radiatum and lacunosum-moleculare. `still` is immobility."""
+    """Locate strata pyramidale, radiatum and lacunosum-moleculare.
+
+    Parameters
+    ----------
+    probe
+        From `find_shanks`. It must cross CA1.
+    parameters
+        Can name any of the layers.
+    still
+        When the animal is immobile, in seconds. Most of the search for ripples is spent there.
+
+    Returns
+    -------
+    Layers
+        The LFP channel in each layer, the evidence for it, and the profiles along the probe.
+    """
     parameters = parameters or LayerParameters()
     given = {name: _given(probe, parameters, name) for name in LAYER_NAMES}
     if probe.lfp.grid.rate_hz <= 2 * RIPPLE_BAND_HZ[1]:
@@ -103,6 +121,25 @@ def find_layers(
         evidence={name: why for name, (_, why) in findings.items()},
         profiles=profiles,
     )
+
+
+def around_layers(probe: Probe, layers: Layers, most_contacts: int) -> Probe:
+    """The part of a long probe that holds CA1, and the dentate gyrus beyond its dendrites.
+
+    It is the whole probe if that is short enough, or if the pyramidal layer is unknown.
+    """
+    contacts = [probe.contact_of(channel) for channel in layers.found.values()]
+    if (
+        layers.pyramidal is None
+        or len(probe) <= most_contacts
+        or np.ptp(contacts) > most_contacts / 2
+    ):
+        return probe
+    pyramidal = probe.contact_of(layers.pyramidal)
+    towards_dendrites = np.sign(np.mean(contacts) - pyramidal)
+    first = round(pyramidal - most_contacts * (0.5 - towards_dendrites / 4))
+    first = int(np.clip(first, 0, len(probe) - most_contacts))
+    return probe.only(slice(first, first + most_contacts))
 
 
 def seems_inverted(probe: Probe, layers: Layers) -> bool:
@@ -197,7 +234,7 @@ def _lacunosum(
         return None, f"only {profiles.theta_s:.0f} s of the sample have theta"
     offset = probe.depth_um - probe.depth_um[pyramidal]
     shift = np.abs(np.angle(profiles.theta_covariance[pyramidal], deg=True))
-    allowed = _between(np.abs(offset), _LACUNOSUM_UM) & (shift > 90)
+    allowed = _between(np.abs(offset), _LACUNOSUM_UM) & (shift > 90) & profiles.theta_is_local
     if radiatum is not None:
         allowed &= offset * offset[radiatum] > offset[radiatum] ** 2
     peak = _peak(probe, profiles.theta_csd, allowed)

@@ -16,6 +16,7 @@ from nwb_theta.recording import Lfp
 MIN_CONTACTS = 5
 CSD_UNIT = "V/mm²"
 
+_ROUNDING_UM = 0.01
 _EXCERPTS = 24
 _NEIGHBOURS = 3  # on each side
 _QUIET = 0.2  # of the neighbours' amplitude
@@ -34,6 +35,8 @@ class Probe:
     bad: Bools
     """Contacts whose signal is interpolated."""
     shank: str = ""
+    csd_reach_um: float = 0.0
+    """A contact's CSD draws on those within this distance, and always on its two neighbours."""
 
     def __len__(self) -> int:
         return len(self.channels)
@@ -51,6 +54,20 @@ class Probe:
         """The contacts that have a CSD: all but the two ends."""
         return np.arange(1, len(self) - 1)
 
+    @property
+    def working_channels(self) -> Ints:
+        return self.channels[~self.bad]
+
+    @cached_property
+    def csd_weights(self) -> Floats:
+        """(inner contact, contact): turns volts into the CSD in V/mm²."""
+        return csd_matrix(self.depth_um, self.csd_reach_um)
+
+    def channels_behind(self, contacts: Sequence[int]) -> Ints:
+        """The channels that the CSD at these inner contacts draws on."""
+        weights = self.csd_weights[np.asarray(contacts) - 1] @ self._interpolation
+        return self.channels[weights.any(axis=0)]
+
     def contact_of(self, channel: int) -> int:
         return int(np.flatnonzero(self.channels == channel)[0])
 
@@ -64,7 +81,13 @@ class Probe:
         rows = (self.inner if contacts is None else np.asarray(contacts)) - 1
         if np.any((rows < 0) | (rows >= len(self) - 2)):
             raise ValueError("The contacts at the ends of a probe have no CSD.")
-        return self._mixed(csd_matrix(self.depth_um)[rows] @ self._interpolation)
+        return self._mixed(self.csd_weights[rows] @ self._interpolation)
+
+    def only(self, contacts: slice) -> "Probe":
+        """These contacts, less any bad ones at their ends."""
+        bad = self.bad[contacts]
+        channels, depth_um = self.channels[contacts], self.depth_um[contacts]
+        return replace(self, channels=channels, depth_um=depth_um, bad=bad).without(bad)
 
     def without(self, bad: Bools) -> "Probe":
         """With these contacts bad too. Bad ends are dropped: nothing lies beyond to go by."""
@@ -99,15 +122,20 @@ class Probe:
         return Signal(Computed(shape, lambda s: self.lfp.read(s, channels) @ mixing), self.lfp.grid)
 
 
-def csd_matrix(depth_um: Floats) -> Floats:
+def csd_matrix(depth_um: Floats, reach_um: float = 0.0) -> Floats:
     """Turns volts at each contact into the CSD at the inner ones, in V/mm².
 
-    The CSD is minus the second derivative over depth, so sinks are negative. Conductivity is
-    taken as uniform and left out.
+    The CSD is minus the second derivative over depth, so sinks are negative. It is that of a
+    parabola fitted to the contacts within `reach_um`; through three, that is the second
+    difference. Conductivity is taken as uniform and left out.
     """
-    steps_mm = np.diff(depth_um)[:, None] / 1000
-    slopes = np.diff(np.eye(len(depth_um)), axis=0) / steps_mm
-    return -np.diff(slopes, axis=0) / ((steps_mm[1:] + steps_mm[:-1]) / 2)
+    weights = np.zeros((len(depth_um) - 2, len(depth_um)))
+    for contact, row in enumerate(weights, start=1):
+        offsets_um = depth_um - depth_um[contact]
+        near = np.abs(offsets_um) <= reach_um + _ROUNDING_UM
+        near[contact - 1 : contact + 2] = True
+        row[near] = -2 * np.linalg.pinv(np.vander(offsets_um[near] / 1000, 3))[0]
+    return weights
 
 
 def dead_contacts(probe: Probe) -> Bools:

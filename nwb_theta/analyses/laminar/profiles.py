@@ -23,6 +23,7 @@ _THETA_OVER_DELTA = 2.0
 _RIPPLE_OVER_MEDIAN = 3.5  # held for 3 bins, which noise seldom does
 _FLANK_BINS = 16  # about one theta period, so that theta cancels out of the sharp wave
 _HALF_WAVE_BINS = 2
+_MAX_REACH_UM = 90.0  # a wider parabola flattens a layer's peak to the size of its flanks
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
@@ -37,6 +38,8 @@ class DepthProfiles:
     """The mean sharp-wave CSD over its standard error."""
     theta_csd: Floats
     """Amplitude."""
+    theta_is_local: Bools
+    """Whether theta's CSD is in phase with the voltage, as at a source but not on its flanks."""
     theta_covariance: Complexes
     """(contact, contact), of the analytic LFP."""
     n_ripples: int
@@ -70,7 +73,8 @@ def depth_profiles(probe: Probe, survey_s: float, still: Intervals | None = None
     )
     theta = [excerpt.theta_covariance for excerpt in excerpts if excerpt.has_theta]
     quiet = [excerpt for excerpt in excerpts if excerpt.quiet.any()]
-    to_csd = np.pad(csd_matrix(probe.depth_um), ((1, 1), (0, 0)), constant_values=np.nan)
+    weights = csd_matrix(probe.depth_um, min(probe.csd_reach_um, _MAX_REACH_UM))
+    to_csd = np.pad(weights, ((1, 1), (0, 0)), constant_values=np.nan)
     covariance = np.mean(theta, axis=0) if theta else np.full((len(probe),) * 2, np.nan, complex)
 
     sizes, waves = _ripples(probe, quiet)
@@ -83,6 +87,7 @@ def depth_profiles(probe: Probe, survey_s: float, still: Intervals | None = None
         sharp_wave_csd=waves.mean(axis=0),
         sharp_wave_t=waves.mean(axis=0) / (waves.std(axis=0, ddof=1) + 1e-30) * np.sqrt(count),
         theta_csd=np.sqrt(np.abs(np.sum(to_csd @ covariance * to_csd, axis=1))),
+        theta_is_local=np.diag(to_csd @ covariance).real > 0,
         theta_covariance=covariance,
         n_ripples=count,
         quiet_s=_BIN_S * sum(int(excerpt.quiet.sum()) for excerpt in quiet),

@@ -1,6 +1,7 @@
 """Which electrodes form a probe, judged from their positions alone."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Self
 
 import numpy as np
@@ -18,7 +19,10 @@ _BETWEEN_SHANKS_UM = 100.0
 
 
 class ProbeParameters(Section):
-    """Which contacts form the laminar probe."""
+    """Which contacts form the laminar probe, and how its CSD is taken.
+
+    By default they follow from the positions in the electrodes table.
+    """
 
     section = "probe"
 
@@ -30,6 +34,11 @@ class ProbeParameters(Section):
     """The distance between neighbours in `electrodes`."""
     csd_spacing_um: float = Field(50.0, gt=0)
     """Denser contacts are thinned to about this spacing: noise in a CSD grows as 1/spacing²."""
+    csd_reach_um: float = Field(100.0, ge=0)
+    """A contact's CSD is the curvature of a parabola through those within this distance. With 0 it
+    is the second difference, which on a dense probe magnifies small differences in gain."""
+    max_contacts: int = Field(40, ge=2 * MIN_CONTACTS)
+    """Of a longer probe, only this many contacts around the layers of CA1 are analysed."""
     bad_electrodes: tuple[int, ...] = ()
     """Ids of electrodes to interpolate, besides those that are marked or found to be dead."""
     find_dead: bool = True
@@ -45,7 +54,29 @@ class ProbeParameters(Section):
 
 
 def find_shanks(lfp: Lfp, parameters: ProbeParameters | None = None) -> list[Probe]:
-    """One column of every shank that is long and regular enough for a CSD. Reads no samples."""
+    """One column of every shank that is long and regular enough for a CSD. Reads no samples.
+
+    Parameters
+    ----------
+    lfp
+        Its electrodes give each channel's group, depth and lateral position, in µm.
+    parameters
+        Can give the order of the contacts, for a file without positions.
+
+    Returns
+    -------
+    list of Probe
+        Each thinned to about 50 µm between contacts. Without any, NotApplicableError says why.
+
+    Examples
+    --------
+    >>> from nwb_theta import simulate as sim
+    >>> shank = sim.Probe(n_channels=32, spacing_um=25)
+    >>> scenario = sim.Scenario(epochs=(sim.Epoch(duration_s=2),), track=None, probe=shank)
+    >>> (probe,) = find_shanks(sim.simulate(scenario).recording.lfp)
+    >>> len(probe), probe.spacing_um
+    (16, 50.0)
+    """
     parameters = parameters or ProbeParameters()
     electrodes = lfp.electrodes
     bad = electrodes.bad.copy()
@@ -54,7 +85,7 @@ def find_shanks(lfp: Lfp, parameters: ProbeParameters | None = None) -> list[Pro
         channels = _channels(electrodes, parameters.electrodes, "electrodes")
         depth_um = parameters.spacing_um * np.arange(len(channels))
         given = Probe(lfp, channels, depth_um, bad[channels])
-        return [_thinned(given, parameters.csd_spacing_um)]
+        return [_thinned(given, parameters)]
 
     columns = [
         Probe(lfp, channels, electrodes.depth_um[channels], bad[channels], name)
@@ -68,7 +99,7 @@ def find_shanks(lfp: Lfp, parameters: ProbeParameters | None = None) -> list[Pro
     if not named:
         names = ", ".join(repr(column.shank) for column in usable)
         raise ThetaError(f"probe.shank={parameters.shank!r} is none of the probes: {names}.")
-    return [_thinned(column, parameters.csd_spacing_um) for column in named]
+    return [_thinned(column, parameters) for column in named]
 
 
 def _channels(electrodes: Electrodes, ids: tuple[int, ...], key: str) -> Ints:
@@ -119,16 +150,14 @@ def _is_laminar(column: Probe) -> bool:
     )
 
 
-def _thinned(column: Probe, spacing_um: float) -> Probe:
+def _thinned(column: Probe, parameters: ProbeParameters) -> Probe:
     """Every nth contact, starting where that meets the fewest bad ones."""
-    step = min(round(spacing_um / column.spacing_um), int(np.sum(~column.bad)) // MIN_CONTACTS)
-    step = max(step, 1)
+    wanted = round(parameters.csd_spacing_um / column.spacing_um)
+    step = max(min(wanted, int(np.sum(~column.bad)) // MIN_CONTACTS), 1)
     kept = max(
         (slice(first, None, step) for first in range(step)), key=lambda s: sum(~column.bad[s])
     )
-    bad = column.bad[kept]
-    thin = Probe(column.lfp, column.channels[kept], column.depth_um[kept], bad, column.shank)
-    return thin.without(bad)
+    return replace(column.only(kept), csd_reach_um=parameters.csd_reach_um)
 
 
 def _why_no_probe(electrodes: Electrodes) -> str:

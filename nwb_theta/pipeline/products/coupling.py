@@ -15,7 +15,8 @@ from nwb_theta.analyses.coupling.rhythms import (
     rhythmic,
     theta_in_all,
 )
-from nwb_theta.analyses.coupling.sampling import ThetaSample
+from nwb_theta.analyses.coupling.sampling import MIN_THETA_S, ThetaSample
+from nwb_theta.analyses.coupling.signal_names import PATHWAY_BANDS, REFERENCE
 from nwb_theta.analyses.coupling.synchrony import (
     CycleSynchrony,
     Pair,
@@ -23,20 +24,21 @@ from nwb_theta.analyses.coupling.synchrony import (
     pairs_of,
     theta_intervals,
 )
-from nwb_theta.analyses.laminar.generators.pathways import GAMMA_BANDS, UNLABELLED
+from nwb_theta.analyses.laminar.generators.pathways import UNLABELLED
 from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.numerics.arrays import Bools
 from nwb_theta.numerics.signal import Signal
+from nwb_theta.pipeline.products.gamma import intact_cycles
 from nwb_theta.pipeline.products.generators import (
     GENERATOR_SECTIONS,
     generator_activity,
     generators,
 )
+from nwb_theta.pipeline.products.probe import probe
 from nwb_theta.pipeline.products.theta import reference_channel, theta_cycles
 from nwb_theta.pipeline.step import Context, if_possible, shared
 
 COUPLING_SECTIONS = (*GENERATOR_SECTIONS, CouplingParameters, SynchronyParameters)
-REFERENCE = "reference"
 
 
 def cycle_coupling(context: Context) -> dict[str, CycleCoupling]:
@@ -103,11 +105,22 @@ def electrode_signals(context: Context) -> dict[str, Signal]:
     return {f"electrode {lfp.electrodes.ids[at]}": lfp.channel(at) for at in channels}
 
 
+@shared
+def _intact(context: Context) -> Bools:
+    """The cycles in which no signal is clipped. A generator draws on every contact."""
+    channels = [reference_channel(context), *named_channels(context)]
+    if _generator_rows(context):
+        channels += probe(context).working_channels.tolist()
+    return intact_cycles(context, channels, "coupling")
+
+
 def _described(context: Context, signals: dict[str, Signal]) -> dict[str, Rhythm]:
     cycles, parameters = theta_cycles(context), context.parameters(CouplingParameters)
     bandwidth = context.recording.require_lfp().bandwidth_hz
     return {
-        name: describe_rhythm(signal, cycles, parameters, GAMMA_BANDS.get(name), bandwidth)
+        name: describe_rhythm(
+            signal, cycles, parameters, PATHWAY_BANDS.get(name), bandwidth, _intact(context)
+        )
         for name, signal in signals.items()
     }
 
@@ -128,7 +141,7 @@ def icpc_members(context: Context) -> list[str]:
     if named_channels(context):
         return list(electrode_signals(context))
     with_theta = [name for name in rhythmic(source_rhythms(context)) if name != REFERENCE]
-    labelled = [name for name in with_theta if name in GAMMA_BANDS]
+    labelled = [name for name in with_theta if name in PATHWAY_BANDS]
     members = labelled if len(labelled) > 1 else with_theta
     remedy = "--set synchrony.electrodes=[ID,ID,...] compares electrodes"
     if len(members) < 2:
@@ -152,7 +165,13 @@ def signal_pairs(context: Context) -> list[Pair]:
 @shared
 def theta_sample(context: Context) -> ThetaSample:
     limit = context.parameters(CouplingParameters).max_duration_s
-    theta = theta_intervals(theta_cycles(context), _theta_gate(context))
+    cycles, gate = theta_cycles(context), _theta_gate(context)
+    theta = theta_intervals(cycles, gate & _intact(context))
+    if theta.duration < MIN_THETA_S <= theta_intervals(cycles, gate).duration:
+        raise NotApplicableError(
+            f"Clipping or lost samples leave {theta.duration:.0f} s of theta whole, and coupling "
+            f"needs {MIN_THETA_S:.0f} s. Choose an --electrode that clips less."
+        )
     sample = ThetaSample.of(context.recording.require_lfp().grid, theta, limit)
     if sample.duration_s < sample.available_s - 1:
         context.choose(

@@ -1,6 +1,8 @@
 """Gamma balance and gamma basins."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +11,10 @@ from nwb_theta.analyses.coupling.gamma_balance import (
     GammaBalanceParameters,
     measure_gamma_balance,
 )
-from nwb_theta.analyses.laminar.basins import BasinParameters, Basins, find_basins
-from nwb_theta.numerics.arrays import Floats
+from nwb_theta.analyses.coupling.sampling import clear_of
+from nwb_theta.analyses.laminar.basin_parameters import BasinParameters
+from nwb_theta.analyses.laminar.basins import Basins, find_basins
+from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.pipeline.products.probe import PROBE_SECTIONS, layers, probe
@@ -21,19 +25,40 @@ BALANCE_SECTIONS = (GammaBalanceParameters, *PROBE_SECTIONS)
 _MIN_RUNNING_S = 10.0
 
 
+def intact_cycles(context: Context, channels: Sequence[int], purpose: str) -> Bools:
+    """The cycles that no clip or loss in these channels comes near."""
+    cycles, bridged = theta_cycles(context), context.recording.require_lfp().bridged_on(channels)
+    intact = clear_of(bridged, cycles.start_time, cycles.stop_time)
+    if not intact.all():
+        context.choose(
+            f"clipped cycles left out of {purpose}",
+            f"{np.sum(~intact):,} of {len(cycles):,}",
+            "clipping comes at one phase of theta, so it would read as modulation of gamma",
+        )
+    return intact
+
+
 @shared
 def gamma_balance(context: Context) -> GammaBalance:
     require_gamma_bands(context)
-    cycles = theta_cycles(context)
-    slow, medium, _ = gamma_sources(context)
-    return measure_gamma_balance(
-        slow,
-        medium,
+    cycles, lfp, sources = theta_cycles(context), context.recording.require_lfp(), _sources(context)
+    given = context.parameters(GammaBalanceParameters)
+    if (parameters := given.within(lfp.bandwidth_hz)) != given:
+        context.choose(
+            "bands of the gamma coefficient",
+            "{:g}-{:g} and {:g}-{:g} Hz".format(*parameters.slow_hz, *parameters.medium_hz),
+            "the LFP holds nothing higher; --series takes a faster one",
+        )
+    balance = measure_gamma_balance(
+        sources.slow,
+        sources.medium,
         _baseline(context),
         cycles.start_time,
         cycles.stop_time,
-        context.parameters(GammaBalanceParameters),
+        parameters,
+        lfp.bridged_on(sources.channels),
     )
+    return replace(balance, per_cycle=replace(balance.per_cycle, gamma_source=sources.words))
 
 
 def coefficient_at(context: Context, timing: str) -> Callable[[Floats], Floats]:
@@ -45,18 +70,24 @@ def coefficient_at(context: Context, timing: str) -> Callable[[Floats], Floats]:
     return lambda times: by_cycle[cycles.index(times)]
 
 
-@shared
-def gamma_sources(context: Context) -> tuple[Signal, Signal, str]:
-    """Where slow and medium gamma are measured, and that in words."""
+class _Sources(NamedTuple):
+    slow: Signal
+    medium: Signal
+    channels: list[int]
+    """All that the two draw on."""
+    words: str
+
+
+def _sources(context: Context) -> _Sources:
+    """Where slow and medium gamma are measured."""
     lfp = context.recording.require_lfp()
     ids = lfp.electrodes.ids
     found = if_possible(layers, context)
     if found and found.radiatum is not None and found.lacunosum is not None:
         column = probe(context)
-        slow, medium = (
-            column.csd([column.contact_of(channel)]).column(0)
-            for channel in (found.radiatum, found.lacunosum)
-        )
+        contacts = [column.contact_of(channel) for channel in (found.radiatum, found.lacunosum)]
+        slow, medium = (column.csd([contact]).column(0) for contact in contacts)
+        channels = column.channels_behind(contacts).tolist()
         source = (
             f"slow gamma from the CSD at electrode {ids[found.radiatum]} (radiatum), "
             f"medium from that at electrode {ids[found.lacunosum]} (lacunosum-moleculare)"
@@ -65,11 +96,12 @@ def gamma_sources(context: Context) -> tuple[Signal, Signal, str]:
     else:
         channel = reference_channel(context)
         slow = medium = lfp.channel(channel)
+        channels = [channel]
         source = f"both bands from the LFP of electrode {ids[channel]}"
         lack = "the probe lacks radiatum or lacunosum-moleculare" if found else "there is no probe"
         reason = f"{lack}, so the bands are not told apart by layer; --electrode chooses another"
     context.choose("gamma coefficient", source, reason)
-    return slow, medium, source
+    return _Sources(slow, medium, channels, source)
 
 
 def _baseline(context: Context) -> Intervals:
@@ -92,9 +124,9 @@ def _baseline(context: Context) -> Intervals:
 
 
 def require_gamma_bands(context: Context) -> None:
-    parameters = context.parameters(GammaBalanceParameters)
-    highest_hz = max(*parameters.slow_hz, *parameters.medium_hz)
-    context.recording.require_lfp().require_bandwidth(highest_hz, "the gamma coefficient")
+    lfp = context.recording.require_lfp()
+    parameters = context.parameters(GammaBalanceParameters).within(lfp.bandwidth_hz)
+    lfp.require_bandwidth(max(*parameters.slow_hz, *parameters.medium_hz), "the gamma coefficient")
 
 
 @shared
@@ -103,12 +135,32 @@ def gamma_basins(context: Context) -> Basins:
     parameters = context.parameters(BasinParameters)
     used = (cycles.state == parameters.state) | (parameters.state == "all")
     if parameters.state == "auto":
-        used = cycles.exploring if cycles.exploring.any() else np.ones(len(cycles), bool)
+        used = cycles.exploring if cycles.exploring.any() else cycles.in_theta_state
         context.choose(
             "cycles for basins",
             f"{used.sum():,} of {len(cycles):,}",
-            "the exploring ones if there are any, since the paper's come from running; "
-            "--set basins.state=... chooses others",
+            "the exploring ones, since the paper's come from running, or else those in a theta "
+            "state; --set basins.state=... chooses others",
         )
+    used = used & intact_cycles(context, column.working_channels.tolist(), "basins")
     starts, stops = cycles.start_time[used], cycles.stop_time[used]
-    return find_basins(column, theta_phase(context), starts, stops, parameters, context.seed)
+    found = find_basins(column, theta_phase(context), starts, stops, parameters, context.seed)
+    _tell_what_was_left_out(context, found, len(starts))
+    return found
+
+
+def _tell_what_was_left_out(context: Context, found: Basins, offered: int) -> None:
+    by_depth, parameters = found.by_depth, context.parameters(BasinParameters)
+    if (highest := context.recording.require_lfp().bandwidth_hz) < parameters.frequencies_hz[1]:
+        reason = "the LFP holds nothing higher; --series takes a faster one"
+        context.choose("frequencies of basins", f"up to {highest:.0f} Hz", reason)
+    if by_depth.n_cycles < offered:
+        reason = "spread evenly; --set basins.max_cycles=N takes more"
+        context.choose("sample for basins", f"{by_depth.n_cycles:,} of {offered:,} cycles", reason)
+    if by_depth.n_gain_artefacts:
+        context.choose(
+            "basins left out",
+            str(by_depth.n_gain_artefacts),
+            f"contacts whose gains differ by {parameters.gain_error:.0%} could make them out of "
+            "gamma from other layers; --set basins.gain_error=0 keeps them",
+        )

@@ -8,6 +8,7 @@ from nwb_theta.analyses.laminar.layers import (
     LAYER_NAMES,
     LayerParameters,
     Layers,
+    around_layers,
     find_layers,
     seems_inverted,
 )
@@ -26,6 +27,8 @@ _STILL_CM_S = 3.0
 class _Survey:
     probe: Probe
     layers: Layers
+    n_contacts: int
+    """Before a long probe was cut down to its layers."""
     dead_ids: list[int]
 
     @property
@@ -83,6 +86,13 @@ def _best_survey(context: Context) -> _Survey:
         f"{chosen.shank or 'one shank'}: {len(chosen)} contacts, {chosen.spacing_um:g} µm apart",
         f"{why}; --set probe.shank=NAME or probe.electrodes=[ID,...] chooses another",
     )
+    if len(chosen) < best.n_contacts:
+        context.choose(
+            "part of the probe",
+            f"electrodes {chosen.ids[0]} to {chosen.ids[-1]}",
+            f"the {len(chosen)} of its {best.n_contacts} contacts around the layers of CA1; "
+            "--set probe.max_contacts=N takes more",
+        )
     if best.dead_ids:
         context.choose(
             "dead contacts",
@@ -112,5 +122,9 @@ def _survey(context: Context, shank: Probe) -> _Survey:
     working = shank.without(dead)
     position = context.recording.position
     still = position.slower_than(_STILL_CM_S) if position else None
-    found = find_layers(working, context.parameters(LayerParameters), still)
-    return _Survey(working, found, shank.ids[dead].tolist())
+    parameters = context.parameters(LayerParameters)
+    found = find_layers(working, parameters, still)
+    part = around_layers(working, found, context.parameters(ProbeParameters).max_contacts)
+    if part is not working:
+        found = find_layers(part, parameters, still)
+    return _Survey(part, found, len(working), shank.ids[dead].tolist())

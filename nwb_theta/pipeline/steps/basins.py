@@ -1,6 +1,7 @@
 """The step `basins`: gamma by depth, frequency and theta phase."""
 
-from nwb_theta.analyses.laminar.basins import BasinParameters
+from nwb_theta.analyses.laminar.basin_parameters import BasinParameters
+from nwb_theta.analyses.laminar.basins import basin_frequencies
 from nwb_theta.analyses.laminar.layers import describe_contacts
 from nwb_theta.errors import warn
 from nwb_theta.pipeline.products.gamma import gamma_basins
@@ -11,16 +12,15 @@ from nwb_theta.tables import Stored
 
 def _check(context: Context) -> None:
     shanks(context)
-    highest_hz = context.parameters(BasinParameters).frequencies_hz[1]
-    context.recording.require_lfp().require_bandwidth(highest_hz, "basins.frequencies_hz")
+    basin_frequencies(context.recording.require_lfp(), context.parameters(BasinParameters))
 
 
 def _run(context: Context) -> list[Stored]:
     found = gamma_basins(context)
     if not any(found.basins.p_value <= 0.05):
         warn("No gamma basin differs from time-shifted surrogates: noise may explain them all.")
-    tables = found.basins, found.by_depth, describe_contacts(probe(context), layers(context))
-    return [table for table in tables if len(table)]
+    contacts = describe_contacts(probe(context), layers(context))
+    return [table for table in (found.basins, found.by_depth, found.bands, contacts) if table]
 
 
 STEP = Step(

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterator
 
-from nwb_theta.analyses.coupling.comodulograms import measure_coupling
+import numpy as np
+
+from nwb_theta.analyses.coupling.comodulograms import measure_coupling, theta_frequency
 from nwb_theta.analyses.coupling.coupling_table import Coupling
 from nwb_theta.analyses.coupling.event_spectra import spectra_around
 from nwb_theta.analyses.coupling.gamma_profiles import gamma_by_phase
@@ -13,10 +15,9 @@ from nwb_theta.analyses.coupling.parameters import (
     SynchronyParameters,
 )
 from nwb_theta.analyses.coupling.regression import regress_cycles
+from nwb_theta.analyses.coupling.signal_names import REFERENCE
 from nwb_theta.analyses.coupling.spectra import measure_coherence, power_spectra
-from nwb_theta.analyses.coupling.synchrony import (
-    measure_synchrony,
-)
+from nwb_theta.analyses.coupling.synchrony import measure_synchrony
 from nwb_theta.analyses.rows import stacked
 from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.pipeline.products.coupling import (
@@ -37,20 +38,24 @@ from nwb_theta.tables import Table
 
 
 def _coupling(context: Context) -> Coupling:
-    parameters, theta = context.parameters(CouplingParameters), theta_sample(context).theta
-    bandwidth = context.recording.require_lfp().bandwidth_hz
-    groups = [
-        source_signals(context),
-        *({name: x} for name, x in electrode_signals(context).items()),
-    ]
-    table = stacked(
-        [measure_coupling(g, theta, parameters, context.seed, bandwidth) for g in groups]
-    )
+    parameters, sample = context.parameters(CouplingParameters), theta_sample(context)
+    bandwidth, sources = context.recording.require_lfp().bandwidth_hz, source_signals(context)
+    theta_hz = theta_frequency(sources[REFERENCE], sample, parameters)
+    groups = [sources, *({name: x} for name, x in electrode_signals(context).items())]
+    shared = sample.theta, parameters, context.seed, bandwidth, theta_hz
+    table = stacked([measure_coupling(signals, *shared) for signals in groups])
+    if table.amplitude_frequencies[-1] < parameters.amplitude_frequencies(np.inf)[-1]:
+        context.choose(
+            "gamma for coupling",
+            f"up to {table.amplitude_frequencies[-1]:g} Hz, in the "
+            f"{' and '.join(parameters.gamma_bands(bandwidth))} bands",
+            f"the LFP holds nothing above {bandwidth:.0f} Hz; --series takes a faster one",
+        )
     doubtful = table.maybe_harmonic & (table.p_value <= 0.05)
     if names := ", ".join(dict.fromkeys(table.amplitude_signal[doubtful].tolist())):
         warn(
             f"Harmonics of a non-sinusoidal theta can explain the peak of coupling in: {names}. "
-            "See coupling.maybe_harmonic, and look for gamma in the raw trace."
+            "Use coupling.p_gamma and gamma_frequency, which leave such peaks out."
         )
     return table
 

@@ -1,12 +1,10 @@
 """The step `gamma_balance`: slow against medium gamma in each cycle."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from nwb_theta.pipeline.products.gamma import (
     BALANCE_SECTIONS,
     gamma_balance,
-    gamma_sources,
     require_gamma_bands,
 )
 from nwb_theta.pipeline.step import Context, Step
@@ -14,12 +12,12 @@ from nwb_theta.tables import Series, Stored
 
 
 def _run(context: Context) -> Iterator[Stored]:
-    balance, source = gamma_balance(context), gamma_sources(context)[2]
-    yield replace(balance.per_cycle, gamma_source=source)
+    balance = gamma_balance(context)
+    yield balance.per_cycle
     yield Series(
         "gamma_coefficient",
         "The balance of gamma power, from -1 for medium gamma alone to +1 for slow gamma alone "
-        f"(Guardamagna et al. 2023), with {source}.",
+        f"(Guardamagna et al. 2023), with {balance.per_cycle.gamma_source}.",
         "dimensionless",
         balance.coefficient,
     )

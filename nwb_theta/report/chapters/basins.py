@@ -8,6 +8,7 @@ from nwb_theta.analyses.laminar.basin_regions import Modulation
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.chapters.basin_words import methods, opening
 from nwb_theta.report.style import (
     BAND_COLOURS,
     DIVERGING,
@@ -160,47 +161,17 @@ def _depth_axis(results: Results, ax: Axes) -> None:
     ax.set(ylim=ends if flipped else ends[::-1], ylabel="Position along the shank (µm)")
 
 
-def _methods(results: Results) -> str:
-    def band(key: str) -> str:
-        return "{:g}-{:g} Hz".format(*results.parameter(key))
-
-    sentences = []
-    if "gamma_by_depth" in results:
-        harmonics = results.parameter("basins.remove_harmonics")
-        cut = results.parameter("basins.split_below")
-        sentences.append(
-            "The current source density (CSD) was the second spatial derivative of the LFP along "
-            f"one shank{', less the second to fourth harmonics of theta' if harmonics else ''}. "
-            f"Its Morlet amplitude ({band('basins.frequencies_hz')}) was averaged in "
-            f"{results.parameter('basins.phase_bins')} bins of theta phase. Basins were connected "
-            f"regions of at least {results.parameter('basins.min_bins')} bins with negative "
-            f"curvature and an amplitude {results.parameter('basins.threshold_sd'):g} SD above the "
-            "mean over phase (after Guardamagna et al. 2023) and "
-            f"{results.parameter('basins.min_z'):g} SD above time-shifted surrogates, leaving out "
-            "modulation that only fell from the lowest frequency on"
-            f"{', and cut at deep valleys over frequency' if cut else ''}. "
-            "Each was tested against the highest basin in each of "
-            f"{results.parameter('basins.surrogates')} surrogates."
-        )
-    if "cycles" in results and "gamma_coefficient" in results["cycles"]:
-        sentences.append(
-            f"Slow ({band('gamma_balance.slow_hz')}) and medium ({band('gamma_balance.medium_hz')})"
-            " gamma power were z-scored, clipped at "
-            f"±{results.parameter('gamma_balance.clip_sd'):g} SD and rescaled to [0, 1]. A cycle's "
-            "gamma coefficient was (slow - medium)/(slow + medium) of their means (after "
-            f"Guardamagna et al. 2023), with {results['cycles'].attrs['gamma_source']}."
-        )
-    if "tsc_csd" in results:
-        sentences.append(
-            "The wavelet amplitude of the current source density in each layer was averaged by "
-            "theta phase over each component's strong cycles (Lopes-dos-Santos et al. 2018)."
-        )
-    return " ".join(sentences)
-
-
 CHAPTER = Chapter(
     title="Layers and gamma",
     figures=(
+        Figure(
+            "Gamma basins by frequency",
+            "Each significant basin, outlined, at the contact of its peak, over two theta cycles.",
+            ("gamma_basins",),
+            plot_basin_by_frequency,
+            _significant,
+            (4.0, 3.2),
+        ),
         Figure(
             "Where the layers are",
             "Ripples should peak in the pyramidal layer, sharp waves have their sink (negative) in "
@@ -209,14 +180,6 @@ CHAPTER = Chapter(
             plot_layer_profile,
             lambda results: [x for x in _PROFILES if results["probe_contacts"][x].notna().any()],
             (3.0, 3.6),
-        ),
-        Figure(
-            "Gamma basins by frequency",
-            "Each significant basin, outlined, at the contact of its peak, over two theta cycles.",
-            ("gamma_basins",),
-            plot_basin_by_frequency,
-            _significant,
-            (4.0, 3.2),
         ),
         Figure(
             "Gamma basins by depth",
@@ -252,6 +215,7 @@ CHAPTER = Chapter(
             (4.0, 2.4),
         ),
     ),
-    methods=_methods,
+    methods=methods,
+    opening=opening,
     papers=("Guardamagna et al. 2023",),
 )

@@ -30,12 +30,23 @@ def plot_comodulogram(results: Results, ax: Axes, row: int = 0) -> None:
     values = pair["comodulogram"].T * 1e3
     image = ax.pcolormesh(*_axes(table), values, cmap=SEQUENTIAL, vmin=0, shading="nearest")
     colour_bar(ax, image, "Modulation index (×10⁻³)")
-    ax.plot(pair["peak_phase_frequency"], pair["peak_amplitude_frequency"], "+", color=GREY)
-    doubt = "; harmonics?" if pair["maybe_harmonic"] and pair["p_value"] <= _ALPHA else ""
-    detail = f"{pair['peak_amplitude_frequency']:g} Hz, p = {pair['p_value']:.3f}{doubt}"
+    frequency, p = _gamma_peak(pair)
+    column = int(np.abs(_axes(table)[1] - frequency).argmin())
+    ax.plot(_axes(table)[0][np.nan_to_num(values[column]).argmax()], frequency, "+", color=GREY)
+    detail = f"{frequency:g} Hz, p = {p:.3f}"
+    if pair["maybe_harmonic"] and pair["p_value"] <= _ALPHA:
+        detail += f"; harmonics at {pair['peak_amplitude_frequency']:g} Hz?"
     significant = pair["comodulogram_p_values"] <= _ALPHA
     _outline(ax, table, significant, "white")
     _label_map(ax, pair, f"{detail}; all cells significant" if significant.all() else detail)
+
+
+def _gamma_peak(pair: pd.Series) -> tuple[float, float]:
+    """Its frequency and p-value. Older files have only the peak that may be a harmonic."""
+    return (
+        pair.get("gamma_frequency", pair["peak_amplitude_frequency"]),
+        pair.get("p_gamma", pair["p_value"]),
+    )
 
 
 def plot_directionality(results: Results, ax: Axes, row: int = 0) -> None:
@@ -49,11 +60,12 @@ def plot_directionality(results: Results, ax: Axes, row: int = 0) -> None:
         *_axes(table), values, cmap=DIVERGING, vmin=-limit, vmax=limit, shading="nearest"
     )
     colour_bar(ax, image, "Phase slope (+ theta leads)")
-    ax.plot(pair["directionality_frequency"], pair["peak_amplitude_frequency"], "+", color=INK)
+    frequency, p = _gamma_peak(pair)
+    ax.plot(pair["directionality_frequency"], frequency, "+", color=INK)
     slope, error = pair["peak_directionality"], pair["directionality_error"]
     leader = "theta leads" if slope > 0 else "gamma leads"
-    clear = pair["jackknife_p_value"] <= _ALPHA and pair["p_value"] <= _ALPHA
-    if pair["p_value"] <= _ALPHA:
+    clear = pair["jackknife_p_value"] <= _ALPHA and p <= _ALPHA
+    if p <= _ALPHA:
         _outline(ax, table, pair["comodulogram"] > pair["modulation_index"] / 2, INK)
     _label_map(ax, pair, f"{slope:+.2f} ± {error:.2f}: {leader if clear else 'no clear lead'}")
 
@@ -126,18 +138,40 @@ def _directed_rows(results: Results) -> list[int]:
     return [row for row in _own_rows(results) if np.isfinite(slopes[row])]
 
 
-def _methods(results: Results) -> str:
-    value = results.parameter
+def _opening(results: Results) -> str:
+    if "coupling" not in results:
+        return ""
+    pair = results["coupling"].iloc[0]
+    frequency, p = _gamma_peak(pair)
+    duration = f"{results['coupling'].attrs['duration']:.0f} s of theta"
+    if not p <= _ALPHA:
+        return f"In {duration}, no gamma band of the reference follows theta beyond chance."
+    depth = f" by ±{pair['modulation_depth']:.0%}" if "modulation_depth" in pair else ""
     return (
-        f"Coupling was measured on {results['coupling'].attrs['duration']:.0f} s in which theta "
+        f"In {duration}, the reference's amplitude at {frequency:g} Hz swings{depth} over the "
+        f"theta cycle (p = {p:.2g})."
+    )
+
+
+def _methods(results: Results) -> str:
+    value, constants = results.parameter, results["coupling"].attrs
+    surrogates = value("coupling.surrogates")
+    if "amplitude_widths" in constants:
+        width = f"up to {max(constants['amplitude_widths']):g}"
+        theta = "unclipped theta states"
+        test = f"up to {max(surrogates, 999)} cut-and-swap surrogates, drawn sequentially,"
+    else:
+        width, theta = f"{value('coupling.amplitude_width_hz'):g}", "cycles"
+        test = f"{surrogates} cut-and-swap surrogates"
+    return (
+        f"Coupling was measured on {constants['duration']:.0f} s of {theta} in which theta "
         f"power exceeded {value('coupling.min_theta_delta_ratio'):g} times delta power "
         "(López-Madrona et al. 2020). Tort's modulation index related waveform-based phase, in "
-        f"{value('coupling.phase_bins')} bins equalised by quadrant, to the amplitude in "
-        f"{value('coupling.amplitude_width_hz'):g} Hz bands. Directionality was the phase slope "
+        f"{value('coupling.phase_bins')} bins equalised by quadrant, to the amplitude in bands "
+        f"{width} Hz wide. Directionality was the phase slope "
         f"index from each signal to these amplitudes, over {value('coupling.slope_width_hz'):g} Hz "
         f"in {value('coupling.segment_s'):g} s Hann segments, with a jackknife standard error. "
-        f"Maps were compared with {value('coupling.surrogates')} cut-and-swap surrogates by their "
-        "most extreme standardised cell."
+        f"Maps were compared with {test} by their most extreme standardised cell."
     )
 
 
@@ -148,7 +182,7 @@ CHAPTER = Chapter(
             "Comodulograms",
             "Each signal's gamma against its own theta. The outline holds the cells that are "
             "significant after correction for the whole map. Harmonics of a sharp theta wave show "
-            "as coupling too, mostly below 60 Hz.",
+            "as coupling too, mostly below 60 Hz; the cross is the peak that they cannot explain.",
             ("coupling",),
             plot_comodulogram,
             _own_rows,
@@ -182,4 +216,5 @@ CHAPTER = Chapter(
     ),
     _methods,
     PAPERS,
+    _opening,
 )

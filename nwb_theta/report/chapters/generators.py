@@ -123,6 +123,14 @@ def _coherence_rows(results: Results) -> list[int]:
     return [row for row, name in enumerate(names) if not is_control(results, name)]
 
 
+def _opening(results: Results) -> str:
+    if "generators" not in results:
+        return "No generators were separated, so these are the spectra of single electrodes."
+    labels = results["generators"]["label"]
+    named = ", ".join(labels[labels != "unlabelled"]) or "none"
+    return f"The LFP holds {len(labels)} stable generators. Pathways, by their position: {named}."
+
+
 def _methods(results: Results) -> str:
     value, text = results.parameter, ""
     if "generators" in results:
@@ -190,4 +198,5 @@ CHAPTER = Chapter(
     ),
     _methods,
     PAPERS,
+    _opening,
 )

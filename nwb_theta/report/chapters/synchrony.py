@@ -1,6 +1,7 @@
 """Synchrony between theta rhythms, and what goes with it (López-Madrona et al. 2020)."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from nwb_theta.numerics.circular import difference
@@ -18,9 +19,11 @@ from nwb_theta.report.style import GREY, INK, colour
 _SMALL = (4.0, 3.2)
 _TIME_BINS = 120
 _MIN_CYCLES = 5  # in a bin whose mean is drawn
+_OWN = {"own_gamma_power": "gamma power", "own_modulation_depth": "coupling"}
 _SHORT_PREDICTORS = {
     "rise_decay_asymmetry": "rise/\ndecay",
     "peak_trough_asymmetry": "peak/\ntrough",
+    "weakest_theta_power": "weakest\ntheta",
 }
 
 
@@ -108,6 +111,32 @@ def plot_unique_variance(results: Results, ax: Axes, response: str = "icpc") -> 
     ax.legend(ncols=4, loc="upper center", fontsize="x-small", columnspacing=0.8)
 
 
+def _plot_gamma_with_synchrony(results: Results, ax: Axes) -> None:
+    rows = _with_synchrony(results)
+    for y, row in enumerate(rows.itertuples()):
+        ax.plot(row.beta_interval, [y, y], color=signal_colour(row.signal))
+        ax.plot(row.beta, y, "o", color=signal_colour(row.signal))
+    labels = [f"{short(row.signal)}: {_OWN[row.response]}" for row in rows.itertuples()]
+    ax.axvline(0, color=GREY, linewidth=0.6)
+    ax.set_yticks(range(len(rows)), labels)
+    ax.set(xlabel="Change per SD of ICPC (SD of ranks)", ylim=(len(rows) - 0.5, -0.5))
+
+
+def _with_synchrony(results: Results) -> pd.DataFrame:
+    table = results["cycle_regressions"]
+    return table[table["predictor"] == "icpc"]
+
+
+def _opening(results: Results) -> str:
+    icpc = results["cycles"].get("icpc") if "cycles" in results else None
+    if icpc is None or icpc.isna().all():
+        return "Synchrony needs two theta signals, and was not measured here."
+    return (
+        f"The theta rhythms keep in step with a median ICPC of {icpc.median():.2f}; "
+        f"{(icpc.dropna() < 0.8).mean():.0%} of {icpc.count():,} cycles fall below 0.8."
+    )
+
+
 def _methods(results: Results) -> str:
     text = ""
     if "synchrony" in results:
@@ -130,12 +159,26 @@ def _methods(results: Results) -> str:
             "Multiple regressions over cycles were fitted to ranks; a predictor's unique variance "
             "is the loss in R² when it is left out."
         )
+        if len(_with_synchrony(results)):
+            text += (
+                " Each signal's gamma power and depth of modulation were regressed on the ICPC two "
+                "cycles before and after, given speed and theta's power and frequency, with "
+                "jackknife errors over blocks of cycles."
+            )
     return text.strip()
 
 
 CHAPTER = Chapter(
     "Theta synchrony",
     (
+        Figure(
+            "Does gamma go with synchrony?",
+            "Each signal's gamma power and coupling against ICPC, with 95% intervals, at equal "
+            "speed and equal power and frequency of theta. Right of 0: stronger in synchrony.",
+            ("cycle_regressions",),
+            _plot_gamma_with_synchrony,
+            lambda results: [()] if len(_with_synchrony(results)) else [],
+        ),
         Figure(
             "Synchrony over time",
             "Each cycle's ICPC and its local mean. At 1 the theta rhythms keep their phase "
@@ -167,8 +210,8 @@ CHAPTER = Chapter(
         ),
         Figure(
             "Theta, gamma and coupling by synchrony",
-            "Means over the cycles at each level of ICPC. Noise in the phase of weak theta lowers "
-            "ICPC and coupling alike, so some rise is expected of any recording.",
+            "Means over the cycles at each level of ICPC. As in the paper, speed and theta's "
+            "power are not held equal, so some rise is expected of any recording.",
             ("synchrony_levels",),
             plot_synchrony_levels,
             lambda results: list(results["synchrony_levels"]["feature"].unique()),
@@ -180,10 +223,15 @@ CHAPTER = Chapter(
             "coefficient. Gamma power that follows theta's asymmetry may be theta's harmonics.",
             ("cycle_regressions",),
             plot_unique_variance,
-            lambda results: list(results["cycle_regressions"]["response"].unique()),
+            lambda results: [
+                name
+                for name in results["cycle_regressions"]["response"].unique()
+                if name not in _OWN
+            ],
             _SMALL,
         ),
     ),
     _methods,
     PAPERS,
+    _opening,
 )

@@ -66,6 +66,7 @@ def test_a_desynchronised_stretch_lowers_icpc(laminar):
 @pytest.mark.parametrize("chapter", CHAPTERS, ids=lambda chapter: chapter.title)
 def test_every_figure_is_drawn(laminar, chapter):
     assert "None" not in chapter.methods(laminar)
+    assert any(character.isdigit() for character in chapter.opening(laminar))
     for figure in chapter.figures:
         assert figure.applies_to(laminar)
         assert png(figure, laminar)[0].startswith(b"\x89PNG")

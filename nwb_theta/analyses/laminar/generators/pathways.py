@@ -13,7 +13,6 @@ from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.tables import Table, column, constant
 
 UNLABELLED: Label = "unlabelled"
-GAMMA_BANDS = {"Schaffer": "slow", "lacunosum-moleculare": "medium", "perforant path": "fast"}
 
 _LAYER_LABELS: dict[str, Label] = {"radiatum": "Schaffer", "lacunosum": "lacunosum-moleculare"}
 _REACH_UM = 100.0
@@ -65,12 +64,12 @@ def describe_generators(
 ) -> Generators:
     """`labels` replaces the labels that the layers would give."""
     loadings = separation.loadings
-    csd = loadings @ csd_matrix(probe.depth_um).T
+    csd = loadings @ probe.csd_weights.T
     if labels:
         findings = _given(labels, len(loadings))
     else:
         depths = {name: probe.depth_um[probe.contact_of(at)] for name, at in layers.found.items()}
-        findings = label_pathways(loadings, probe.depth_um, depths)
+        findings = label_pathways(loadings, probe.depth_um, depths, probe.csd_reach_um)
     names = [label for label, _ in findings]
     return Generators(
         label=np.array(names),
@@ -89,24 +88,27 @@ def describe_generators(
 
 
 def label_pathways(
-    loadings: Floats, depth_um: Floats, layers_um: dict[str, float]
+    loadings: Floats, depth_um: Floats, layers_um: dict[str, float], csd_reach_um: float = 0.0
 ) -> list[tuple[Label, str]]:
     """A label and its evidence for each loading. Of rivals for a label, the first one has it."""
     findings: list[tuple[Label, str]] = []
-    for loading in loadings:
-        label, why = _pathway(loading, depth_um, layers_um)
+    currents = loadings @ csd_matrix(depth_um, csd_reach_um).T
+    for loading, csd in zip(loadings, currents, strict=True):
+        label, why = _pathway(loading, csd, depth_um, layers_um)
         if label != UNLABELLED and any(label == taken for taken, _ in findings):
             label, why = UNLABELLED, f"{why}, but a larger generator is labelled {label}"
         findings.append((label, why))
     return findings
 
 
-def _pathway(loading: Floats, depth_um: Floats, layers_um: dict[str, float]) -> tuple[Label, str]:
+def _pathway(
+    loading: Floats, csd: Floats, depth_um: Floats, layers_um: dict[str, float]
+) -> tuple[Label, str]:
     if np.ptp(loading) < _MIN_RELIEF * np.abs(loading).max():
         return UNLABELLED, "its loading is nearly flat, as from a distant source"
     if not layers_um:
         return UNLABELLED, "no layer was found"
-    current = depth_um[1 + np.abs(csd_matrix(depth_um) @ loading).argmax()]
+    current = depth_um[1 + np.abs(csd).argmax()]
     layer = min(layers_um, key=lambda name: abs(layers_um[name] - current))
     distance = abs(layers_um[layer] - current)
     why = f"its CSD peaks {distance:.0f} µm from the {layer} layer"

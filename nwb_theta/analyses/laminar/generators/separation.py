@@ -32,7 +32,10 @@ _ARTEFACT = 10.0  # times the median excerpt's peak
 
 
 class GeneratorParameters(Section):
-    """Pathway generators by independent component analysis (López-Madrona et al. 2020)."""
+    """Pathway generators by independent component analysis (López-Madrona et al. 2020).
+
+    The defaults fit the gamma band, and keep what is large and recurs throughout the recording.
+    """
 
     section = "generators"
 
@@ -78,7 +81,22 @@ class Separation:
 def separate_generators(
     lfp: Signal, parameters: GeneratorParameters | None = None, seed: int = 0
 ) -> Separation:
-    """Unmix a (time, contact) LFP, and keep the components that are large and stable."""
+    """Unmix a (time, contact) LFP, and keep the components that are large and stable.
+
+    Parameters
+    ----------
+    lfp
+        Volts as (time, contact), such as `Probe.signal`. It takes 20 s.
+    parameters
+        The band of the fit, and what counts as large and stable.
+    seed
+        Of where the fits start.
+
+    Returns
+    -------
+    Separation
+        Loadings and unmixing weights as (generator, contact). Its `activity` gives time courses.
+    """
     parameters = parameters or GeneratorParameters()
     broad, filtered = _sample(lfp, parameters)
     samples = [filtered, broad, *np.array_split(filtered, parameters.epochs)]

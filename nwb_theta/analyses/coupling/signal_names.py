@@ -1,0 +1,14 @@
+"""What the tables call their signals."""
+
+REFERENCE = "reference"
+PATHWAY_BANDS = {"Schaffer": "slow", "lacunosum-moleculare": "medium", "perforant path": "fast"}
+"""Each pathway's own gamma band."""
+
+
+def item_for(*signals: str) -> str:
+    """The `item` of an effect: empty if the signals mean the same in every recording.
+
+    An electrode's id or a generator's number does not, so such effects are not pooled.
+    """
+    comparable = set(signals) <= {REFERENCE, *PATHWAY_BANDS}
+    return "" if comparable else ", ".join(signals)

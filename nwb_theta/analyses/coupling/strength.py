@@ -1,0 +1,99 @@
+"""How strong the coupling in a comodulogram is, and whether chance or harmonics explain it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nwb_theta.analyses.coupling.modulation import modulation_index, modulation_vector
+from nwb_theta.analyses.coupling.swaps import Versions, recombined
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.circular import bin_centres, wrap
+from nwb_theta.numerics.familywise import gaussian_threshold
+from nwb_theta.numerics.held_out import held_out_length
+from nwb_theta.numerics.surrogates import sequential_p_value
+
+_HARMONIC_MARGIN = 0.1  # of the modulation's depth; errors in phase hide much of the locking
+_PILOT = 100  # surrogates that give each cell's spread
+_MOST_SURROGATES = 999  # what a p-value of 0.001 takes
+_AT_ONCE = 100
+_HARMONICS = np.arange(1, 4)  # a band 30 Hz wide cannot vary faster within a theta cycle
+
+
+@dataclass(frozen=True, eq=False)
+class Strength:
+    """Of one signal's gamma on one signal's theta."""
+
+    columns: dict[str, Any]
+    """Of the coupling table."""
+    peak: tuple[int, int]
+    gamma_column: int
+    """The amplitude frequency of the highest cell that harmonics cannot explain."""
+
+
+def strength(
+    versions: Versions, locked: Floats, surrogates: int, rng: np.random.Generator
+) -> Strength:
+    """`locked` is the part of each cell's power that is locked to the theta wave."""
+    means, shares = versions.observed, versions.shares
+    indices, vectors = modulation_index(means), modulation_vector(means)
+    p_values = _corrected_p_values(shares, max(surrogates, _MOST_SURROGATES), rng)
+    harmonic = locked > _HARMONIC_MARGIN * means.std(axis=-1) / means.mean(axis=-1)
+    # A harmonic is one in every phase band, but shows its locking only in those that hold theta.
+    sound = ~harmonic[np.nan_to_num(indices).argmax(axis=0), np.arange(indices.shape[1])]
+    peak, gamma = (_highest(np.where(allowed, indices, 0)) for allowed in (True, sound))
+    depths = 2 * modulation_vector(versions.by_group)
+    merit = np.broadcast_to(sound, indices.shape).ravel()
+    depth = held_out_length(depths.reshape(len(depths), -1), versions.sizes, merit)
+    all_cut, batches = shares[:, 1:].copy(), np.diff(np.r_[0:surrogates:_AT_ONCE, surrogates])
+    papers = np.concatenate([modulation_index(recombined(all_cut, n, rng)) for n in batches])
+    known = 1.0 if sound.any() else np.nan
+    columns = {
+        "modulation_index": indices[peak],
+        "p_value": p_values[peak],
+        "vector_length": np.abs(vectors[peak]),
+        "preferred_phase": wrap(np.angle(vectors[peak])),
+        "amplitude_by_phase": means[peak],
+        "harmonic_share": locked[peak],
+        "maybe_harmonic": harmonic[peak],
+        "modulation_depth": known * depth.value,
+        "depth_interval": known * depth.interval,
+        "p_gamma": known * p_values[gamma],
+        "comodulogram": indices,
+        "comodulogram_p_values": p_values,
+        "comodulogram_threshold": gaussian_threshold(papers),
+        "vector_length_map": np.abs(vectors),
+    }
+    return Strength(columns, peak, gamma[1] if sound.any() else peak[1])
+
+
+def _highest(values: Floats) -> tuple[int, int]:
+    row, column = np.unravel_index(np.nan_to_num(values).argmax(), values.shape)
+    return int(row), int(column)
+
+
+def _corrected_p_values(shares: Floats, most: int, rng: np.random.Generator) -> Floats:
+    """Each standardised cell against the most extreme cell of each surrogate map.
+
+    Cells are compared by the size of their first harmonics over phase. That is what the root of
+    the index measures too, at a tenth of the cost.
+    """
+    angles = np.outer(_HARMONICS, bin_centres(shares.shape[-1]))
+    waves = np.r_[np.cos(angles), np.sin(angles)].astype(np.float32)
+    flat = shares.reshape(*shares.shape[:2], -1, shares.shape[-1])
+    harmonics = waves @ flat.swapaxes(2, 3)
+
+    def sizes(sums: Floats) -> Floats:
+        return np.sqrt(np.einsum("...hc,...hc->...c", sums, sums))
+
+    pilot = sizes(recombined(harmonics, _PILOT, rng))
+    centre, spread = pilot.mean(axis=0), pilot.std(axis=0)
+
+    def scores(sums: Floats) -> Floats:
+        return (sizes(sums) - centre) / np.where(spread > 0, spread, np.inf)
+
+    def extremes(count: int) -> Floats:
+        return np.fmax.reduce(scores(recombined(harmonics, count, rng)), axis=1)
+
+    observed = scores(harmonics[:, 0].sum(axis=0))
+    return sequential_p_value(observed, extremes, most).reshape(shares.shape[2:4])

@@ -1,0 +1,64 @@
+"""Slow, medium and fast gamma along the probe, each taken as a whole band."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from nwb_theta.analyses.laminar.basin_regions import Modulation
+from nwb_theta.analyses.laminar.basin_tables import GammaBands, GammaBasins
+from nwb_theta.analyses.laminar.phase_amplitude import PhaseSums
+from nwb_theta.analyses.rows import columns_of
+from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.circular import bin_centres
+from nwb_theta.numerics.held_out import held_out_length
+
+Bands = Mapping[str, tuple[float, float]]
+
+_GROUPS = 20
+_ALPHA = 0.05
+
+
+def band_profiles(modulation: Modulation, frequencies: Floats, bands: Bands) -> dict[str, Floats]:
+    """Each band's strength and preferred phase at each depth; NaN for a band off the axis."""
+    profiles: dict[str, Floats] = {}
+    for band, rows in _rows(frequencies, bands).items():
+        strength = phase = np.full(len(modulation.mean), np.nan)
+        if rows.any():
+            excess, mean = (x[:, rows].sum(axis=1) for x in (modulation.excess, modulation.mean))
+            strength = Modulation(excess, mean).relative.max(axis=1).astype(float)
+            phase = bin_centres(excess.shape[-1])[excess.argmax(axis=1)]
+        profiles |= {f"{band}_strength": strength, f"{band}_phase": phase}
+    return profiles
+
+
+def describe_bands(
+    sums: PhaseSums, basins: GammaBasins, artefacts: GammaBasins, bands: Bands, n_cycles: int
+) -> GammaBands | None:
+    """One row for each band on the frequency axis. The groups of `sums` are in order of time."""
+    groups = np.array_split(np.arange(len(sums.sums)), _GROUPS)
+    amplitude = np.nan_to_num([sums.mean(group) for group in groups])
+    sizes = np.array([sums.counts[group].sum() for group in groups], float)
+    turns, found = np.exp(1j * bin_centres(amplitude.shape[-1])), []
+    for band, rows in _rows(basins.frequencies, bands).items():
+        if rows.any():
+            by_phase = amplitude[:, :, rows].sum(axis=2)
+            totals = by_phase.sum(axis=-1)
+            vectors = 2 * by_phase @ turns / np.maximum(totals, 1e-30)
+            depth = held_out_length(vectors, sizes, merit=totals.mean(axis=0))
+            p_value = basins.p_value[basins.band == band].min(initial=1)
+            known = np.nan if p_value > _ALPHA and band in artefacts.band else 1.0
+            found.append(
+                {
+                    "band": band,
+                    "p_value": p_value,
+                    "modulation_depth": known * depth.value,
+                    "depth_interval": known * depth.interval,
+                }
+            )
+    return GammaBands(**columns_of(found), n_cycles=n_cycles) if found else None
+
+
+def _rows(frequencies: Floats, bands: Bands) -> dict[str, Bools]:
+    return {
+        name: (frequencies >= low) & (frequencies <= high) for name, (low, high) in bands.items()
+    }

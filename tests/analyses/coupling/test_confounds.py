@@ -1,0 +1,118 @@
+"""What real recordings add to theta must not read as gamma."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from nwb_theta.analyses.coupling import CouplingParameters, measure_coupling
+from nwb_theta.analyses.coupling.regression import regress_cycles
+from nwb_theta.analyses.coupling.rhythms import describe_rhythm
+from nwb_theta.analyses.coupling.synchrony import cycle_icpc, pairs_of
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.held_out import held_out_length
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.pipeline.products.coupling import source_signals, theta_sample
+from nwb_theta.pipeline.products.gamma import gamma_balance
+from nwb_theta.pipeline.products.theta import theta_cycles
+from nwb_theta.simulate import Theta
+from scenarios.lifelike import planted_context
+from scenarios.rhythms import GAMMA, clipped, electrode, lifelike_lfp, modulated, pathway_signals
+
+NEAR = CouplingParameters(phase_range_hz=(7, 9), amplitude_range_hz=(30, 100), surrogates=19)
+
+
+def test_clipping_is_no_coupling():
+    context = planted_context(clipped(lifelike_lfp(240, 0, bursts=()), 0.06))
+    signals, cycles = source_signals(context), theta_cycles(context)
+    assert measure_coupling(signals, cycles.theta_periods()).p_gamma[0] <= 0.05
+    assert measure_coupling(signals, theta_sample(context).theta).p_gamma[0] > 0.05
+
+
+def test_an_lfp_that_clips_in_every_cycle_is_refused_for_that():
+    with pytest.raises(NotApplicableError, match="Clipping"):
+        theta_sample(planted_context(clipped(lifelike_lfp(60, 0), 0.4)))
+
+
+def test_cycles_outside_a_theta_state_are_not_used():
+    simulation = lifelike_lfp(60, 0)
+    cycles, lfp = simulation.planted_cycles().cycles, simulation.recording.lfp.channel(0)
+    early = cycles.peak_time < 30
+    used = describe_rhythm(lfp, replace(cycles, theta_state=early), NEAR).has_theta
+    assert used[early].mean() > 0.5 and not used[~early].any()
+
+
+def test_a_clipped_cycle_has_no_gamma_balance_but_a_lost_sample_does_no_harm():
+    simulation = lifelike_lfp(40, 0)
+    peaks = simulation.planted_cycles().cycles.peak_time[[20, 60]]
+    bridged = {0: Intervals.of(peaks, peaks + np.array([0.0016, 0.01]))}
+    lfp = replace(simulation.recording.lfp, bridged=bridged)
+    recording = replace(simulation.recording, lfp=lfp)
+    balance = gamma_balance(planted_context(replace(simulation, recording=recording)))
+    assert np.flatnonzero(np.isnan(balance.per_cycle.gamma_coefficient)).tolist() == [60]
+    assert np.isnan(balance.coefficient.at(peaks)).tolist() == [False, True]
+
+
+def test_gamma_is_found_beside_larger_harmonics():
+    sharp = Theta(rise_share=0.25, amplitude_uv=1500)
+    alone, beside = (
+        measure_coupling({"lfp": electrode(60, 0, bursts=bursts, theta=sharp)}, None, NEAR)
+        for bursts in ((), (replace(GAMMA, amplitude_uv=25),))
+    )
+    assert alone.p_value[0] <= 0.01 and not alone.p_gamma[0] <= 0.05
+    assert beside.maybe_harmonic[0] and beside.p_gamma[0] == 0.001
+    assert beside.gamma_frequency[0] == pytest.approx(80, abs=10)
+
+
+def test_the_same_modulation_gives_the_same_index_under_slow_and_fast_theta():
+    def measured(theta_hz, width_hz=None):
+        signal = modulated(theta_hz, depth=0.6)
+        parameters = NEAR.model_copy(update={"amplitude_width_hz": width_hz})
+        table = measure_coupling({"lfp": signal}, None, parameters)
+        return table.comodulogram[0].max(axis=0)[table.amplitude_frequencies == 80].item()
+
+    assert measured(10) == pytest.approx(measured(7), rel=0.1)
+    assert measured(10, 20) < 0.6 * measured(7)
+
+
+def test_the_depth_is_the_planted_one():
+    table = measure_coupling({"lfp": modulated(8, depth=0.3)}, None, NEAR)
+    assert table.modulation_depth[0] == pytest.approx(0.3, abs=0.03)
+
+
+def test_a_slow_lfp_keeps_the_bands_that_it_holds():
+    parameters = CouplingParameters()
+    assert parameters.gamma_bands(90) == {"slow": (30, 60), "medium": (60, 90)}
+    centres, widths = parameters.amplitude_frequencies(112), parameters.amplitude_widths(10, 112)
+    assert (widths.min(), widths.max()) == (20, 30)
+    assert (centres - widths / 2).min() == 20 and (centres + widths / 2).max() <= 112
+
+
+@pytest.mark.parametrize("own_theta", [False, True])
+def test_specificity_needs_gamma_that_follows_its_own_theta(own_theta):
+    signals, cycles = pathway_signals(120, 0, own_theta)
+    table = measure_coupling(signals, cycles.theta_periods(), NEAR)
+    frames = {"coupling": table.to_dataframe()}
+    (effect,) = (x for x in table.effects(frames) if x.test == "pathway specificity")
+    assert (effect.p_value <= 0.01 and effect.estimate > 0.05) == own_theta
+
+
+@pytest.mark.parametrize("gain", [0, 0.4])
+def test_gamma_goes_with_synchrony_only_beyond_what_speed_explains(gain):
+    signals, cycles = pathway_signals(400, 0, synchrony_gain=gain)
+    rhythms = {name: describe_rhythm(signal, cycles, NEAR) for name, signal in signals.items()}
+    icpc = cycle_icpc(rhythms, pairs_of(list(signals), rhythms), list(signals)).icpc
+    power = rhythms["Schaffer"].gamma_power["slow"]
+    assert np.nanmean(power[icpc > np.nanmedian(icpc)]) > 1.15 * np.nanmean(power[icpc < 0.95])
+    table = regress_cycles(rhythms, cycles.speed, icpc)
+    assert (table.p_value[table.predictor == "icpc"] <= 0.01).tolist() == [gain > 0] * 4
+
+
+@pytest.mark.parametrize(("length", "candidates"), [(0, 1), (0, 40), (2, 40)])
+def test_a_held_out_length_is_unbiased_and_its_interval_covers(length, candidates):
+    rng = np.random.default_rng(0)
+    vectors = rng.standard_normal((400, 20, candidates, 2)) @ [1, 1j]
+    vectors[..., 0] += length
+    found = [held_out_length(each, np.ones(20)) for each in vectors]
+    assert np.mean([each.value for each in found]) == pytest.approx(length, abs=0.06)
+    assert np.mean([x.interval[0] < length < x.interval[1] for x in found]) > 0.9
