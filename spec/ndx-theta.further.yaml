@@ -190,6 +190,84 @@ groups:
     - row
     shape:
     - null
+- neurodata_type_def: GammaBandTable
+  neurodata_type_inc: DynamicTable
+  default_name: gamma_bands
+  doc: For each gamma band, whether it has a basin, and how deeply theta modulates its currents.
+  attributes:
+  - name: n_cycles
+    doc: The number of theta cycles averaged.
+    dtype: int32
+  datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
+  - name: band
+    doc: slow, medium or fast.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: p_value
+    doc: That of the highest basin that peaks in the band; 1 without one.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+  - name: modulation_depth
+    doc: How far the band's amplitude swings to each side of its mean over the theta cycle, at the
+      contact where it swings most. Contact and phase are chosen on other data, so it is 0 on
+      average without modulation. NaN if unequal gains can explain it (fraction of the mean over
+      phase).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction of the mean over phase
+  - name: depth_interval
+    doc: Its 95% confidence interval (fraction of the mean over phase).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction of the mean over phase
 - neurodata_type_def: ThetaSweepEffectTable
   neurodata_type_inc: DynamicTable
   default_name: sweep_effects

@@ -217,6 +217,20 @@ groups:
       required: false
       default_value: rad
     quantity: '?'
+  - name: amplitude_rows
+    doc: The rows of gamma_by_depth that hold the amplitudes behind this basin, one per depth that
+      its mask covers.
+    dtype: int32
+    neurodata_type_inc: DynamicTableRegion
+    dims:
+    - element
+    shape:
+    - null
+    quantity: '?'
+  - name: amplitude_rows_index
+    doc: Where each row's part of amplitude_rows ends.
+    neurodata_type_inc: VectorIndex
+    quantity: '?'
   - name: amplitude
     doc: The mean wavelet amplitude of the current source density, in which the basins lie (V/mm²).
     dtype: float32
@@ -268,6 +282,10 @@ groups:
   - name: n_cycles
     doc: The number of theta cycles averaged.
     dtype: int32
+  - name: n_gain_artefacts
+    doc: The basins that were dropped because unequal gains could explain them.
+    dtype: int32
+    required: false
   datasets:
   - name: id
     doc: The id of each row.
@@ -655,7 +673,8 @@ groups:
       required: false
       default_value: dimensionless
   - name: p_value
-    doc: Of the peak, against surrogates, corrected for all cells of the map.
+    doc: "The paper's test of the peak against surrogates, corrected for all cells of the map. Theta's
+      harmonics can make it small without any gamma: use p_gamma."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -735,7 +754,7 @@ groups:
     shape:
     - null
   - name: directionality_frequency
-    doc: Where the phase signal is most coherent with the peak's amplitude (Hz).
+    doc: Where the phase signal is most coherent with the amplitude at gamma_frequency (Hz).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -791,7 +810,8 @@ groups:
       required: false
       default_value: probability
   - name: directionality_p_value
-    doc: Two-sided against surrogates, corrected for all cells. Coupling alone can make it small.
+    doc: "The paper's test: two-sided against surrogates, corrected for all cells. Coupling alone can
+      make it small."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -966,6 +986,154 @@ groups:
       dtype: text
       required: false
       default_value: Hz
+  - name: gamma_frequency
+    doc: The amplitude frequency of the highest cell that harmonics cannot explain (Hz).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
+    quantity: '?'
+  - name: p_gamma
+    doc: 'Of that cell, against surrogates, corrected for all cells: the test to rely on.'
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
+  - name: modulation_depth
+    doc: How far gamma's amplitude swings to each side of its mean over the theta cycle. Its cell
+      and phase are chosen on other data, so it is 0 on average without coupling (fraction of the
+      mean amplitude).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction of the mean amplitude
+    quantity: '?'
+  - name: depth_interval
+    doc: Its 95% confidence interval (fraction of the mean amplitude).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction of the mean amplitude
+    quantity: '?'
+  - name: specificity
+    doc: The share of their depth of modulation that the two signals' gammas lose when they swap
+      thetas; NaN unless each is coupled to its own (fraction).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
+    quantity: '?'
+  - name: specificity_interval
+    doc: Its 95% confidence interval (fraction).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction
+    quantity: '?'
+  - name: p_specificity
+    doc: Two-sided, by the jackknife.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
+  - name: directionality_interval
+    doc: Its 95% confidence interval.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+    quantity: '?'
+  - name: amplitude_widths
+    doc: The width of the band at each of those (Hz).
+    dtype: float32
+    dims:
+    - amplitude_frequency
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The width of the band at each of those (Hz).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
+    quantity: '?'
 - neurodata_type_def: EventSpectrumTable
   neurodata_type_inc: DynamicTable
   default_name: event_spectra
@@ -1191,7 +1359,8 @@ groups:
       required: false
       default_value: dimensionless
   - name: p_value
-    doc: Of the index, against surrogates that shift theta phase.
+    doc: "The paper's test of the index, against surrogates that shift theta phase. Theta's harmonics
+      can make it small in the slow band: see coupling.p_gamma."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1204,6 +1373,39 @@ groups:
       dtype: text
       required: false
       default_value: probability
+  - name: modulation_depth
+    doc: How far the amplitude swings to each side of its mean; 0 on average without coupling
+      (fraction of the mean amplitude).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction of the mean amplitude
+    quantity: '?'
+  - name: depth_interval
+    doc: Its 95% confidence interval (fraction of the mean amplitude).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction of the mean amplitude
+    quantity: '?'
 - neurodata_type_def: SynchronyLevelTable
   neurodata_type_inc: DynamicTable
   default_name: synchrony_levels
@@ -1270,7 +1472,8 @@ groups:
       required: false
       default_value: dimensionless
   - name: p_value
-    doc: Two-sided, against surrogates that shift ICPC along the cycles.
+    doc: "The paper's test: two-sided, against surrogates that shift ICPC along the cycles. Speed and
+      theta's power can make it small: use cycle_regressions.p_value."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1339,7 +1542,8 @@ groups:
       required: false
       default_value: The id of each row.
   - name: response
-    doc: icpc, or a band's gamma_power in this signal.
+    doc: icpc; a band's gamma_power in this signal; or, in the signal's own band, own_gamma_power or
+      own_modulation_depth.
     dtype: text
     neurodata_type_inc: VectorData
     dims:
@@ -1355,7 +1559,8 @@ groups:
     shape:
     - null
   - name: predictor
-    doc: theta_power, theta_frequency, an asymmetry of theta, or speed.
+    doc: theta_power, theta_frequency, an asymmetry of theta, speed, icpc two cycles before and
+      after, or weakest_theta_power, the lowest rank of any signal's.
     dtype: text
     neurodata_type_inc: VectorData
     dims:
@@ -1418,6 +1623,39 @@ groups:
       dtype: text
       required: false
       default_value: count
+  - name: beta_interval
+    doc: The 95% confidence interval of beta, by the jackknife over blocks of cycles (SD of ranks
+      per SD of ranks).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD of ranks per SD of ranks
+    quantity: '?'
+  - name: p_value
+    doc: Two-sided, for the predictor icpc. NaN for the others, which are tested across animals.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
 - neurodata_type_def: SignalSpectrumTable
   neurodata_type_inc: DynamicTable
   default_name: signal_spectra
@@ -1754,6 +1992,38 @@ groups:
       dtype: text
       required: false
       default_value: dimensionless
+  - name: held_out_icpc
+    doc: icpc with the phase lead taken from other data, so 0 on average for unrelated rhythms.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+    quantity: '?'
+  - name: icpc_interval
+    doc: Its 95% confidence interval.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+    quantity: '?'
 - neurodata_type_def: GeneratorTable
   neurodata_type_inc: DynamicTable
   default_name: generators

@@ -774,7 +774,8 @@ groups:
       default_value: SD from the mean in running
     quantity: '?'
   - name: gamma_coefficient
-    doc: "The balance of the cycle's mean gamma powers: -1 is medium alone, +1 is slow alone."
+    doc: "The balance of the cycle's mean gamma powers: -1 is medium alone, +1 is slow alone. Like the
+      powers, it is NaN where over 3 ms of the cycle were clipped or lost."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1044,6 +1045,54 @@ groups:
       dtype: text
       required: false
       default_value: probability
+    quantity: '?'
+  - name: signal_theta_power
+    doc: Theta power in each of signal_names (V²).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - signal
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: V²
+    quantity: '?'
+  - name: signal_theta_frequency
+    doc: One over the duration of that signal's own wave (Hz).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - signal
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
+    quantity: '?'
+  - name: signal_names
+    doc: The signals whose synchrony is icpc.
+    dtype: text
+    dims:
+    - signal
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The signals whose synchrony is icpc.
     quantity: '?'
   - name: record
     doc: 'How this result was made: the kind, key, value and reason of each option, guess, warning and
