@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _COULD_CHANGE_RESULTS = re.compile(
     r"electrode|LFP|position|units|theta reference|polarity.*|scale of .*|track|environments?"
-    r"|pyramidal layer|cell types|time left out|reactivation: run"
+    r"|pyramidal layer|cell types|areas|time left out|reactivation: run"
 )
 _NO_GUESS = re.compile(r"(the|the file's) only|given by|as asked|found in the time", re.IGNORECASE)
 _OVERRIDE = re.compile(r"--set [\w.]+|--[a-z][a-z-]+|\b[a-z_]{3,}\.[a-z_]{3,}\b")

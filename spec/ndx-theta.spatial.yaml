@@ -3,7 +3,7 @@ groups:
 - neurodata_type_def: CellTypeTable
   neurodata_type_inc: DynamicTable
   default_name: cells
-  doc: The putative type of every unit, with the evidence.
+  doc: The putative type of every unit with the evidence, its brain area, and its theta locking.
   attributes:
   - name: burst_interval
     doc: A spike this close to another belongs to a burst (s).
@@ -89,6 +89,85 @@ groups:
       dtype: text
       required: false
       default_value: fraction
+  - name: area
+    doc: The brain area, in the file's words; empty if unknown.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: analysed
+    doc: 'Whether its area is among those analysed: by default the hippocampus, or unknown.'
+    dtype: bool
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: theta_phase
+    doc: The mean theta phase of its spikes; 0 is the peak (rad).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: rad
+    quantity: '?'
+  - name: theta_ppc
+    doc: 'Pairwise phase consistency: the mean cosine of the phase difference between spikes of different
+      2 s blocks. It is 0 without locking, however few the spikes.'
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+    quantity: '?'
+  - name: theta_p
+    doc: Of the locking, by Rayleigh's test on the summed phase vector of each 2 s block.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
+  - name: theta_spikes
+    doc: The spikes behind the theta columns.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+    quantity: '?'
 - neurodata_type_def: TrackRateMapTable
   neurodata_type_inc: DynamicTable
   default_name: rate_maps

@@ -2,6 +2,7 @@
 
 from nwb_theta.report.chapters import (
     basins,
+    cells,
     components,
     coupling,
     cycles,
@@ -16,6 +17,7 @@ from nwb_theta.report.chapters import (
     sequences,
     stages,
     synchrony,
+    track,
 )
 
 CHAPTERS = (
@@ -25,6 +27,8 @@ CHAPTERS = (
     generators.CHAPTER,
     synchrony.CHAPTER,
     coupling.CHAPTER,
+    track.CHAPTER,
+    cells.CHAPTER,
     fields.CHAPTER,
     glm.CHAPTER,
     gamma_state.CHAPTER,

@@ -4,8 +4,10 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from nwb_theta.analyses.cells.areas import HIPPOCAMPUS, in_areas
+from nwb_theta.effects import StoredTest
 from nwb_theta.errors import ThetaError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.intervals import Intervals
@@ -22,7 +24,7 @@ _FILE_WORDS = {
 
 
 class CellParameters(Section):
-    """Cell types, where the file gives none, and bursts."""
+    """The brain areas to analyse, cell types where the file gives none, and bursts."""
 
     section = "cells"
 
@@ -42,14 +44,39 @@ class CellParameters(Section):
     """Ids in the units table that are principal cells, whatever the file or the rule says."""
     interneuron_ids: tuple[int, ...] = ()
     """The same for interneurons."""
+    areas: tuple[str, ...] = Field(default=(HIPPOCAMPUS,), min_length=1)
+    """The areas whose units are analysed, in the file's words. hippocampus stands for CA1 to CA4
+    and the dentate gyrus, and all for every area. Units of unknown area are always analysed, and so
+    are those named above."""
+
+    @field_validator("areas", mode="before")
+    @classmethod
+    def _from_text(cls, value: object) -> object:
+        return value.split(",") if isinstance(value, str) else value
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Cells(Table):
-    """The putative type of every unit, with the evidence."""
+    """The putative type of every unit with the evidence, its brain area, and its theta locking.
+
+    One row per unit, in the order of the units table. The theta columns need a theta reference, and
+    are NaN for a unit that fires in fewer than five 2 s blocks of theta. If theta comes from pooled
+    spiking, each unit is measured against the other units.
+    """
 
     name = "cells"
     nwb_type = "CellTypeTable"
+    tests = (
+        StoredTest(
+            name="theta_locking",
+            p="theta_p",
+            kind="calibrated",
+            controls=("bursts", "theta asymmetry"),
+            item="unit {unit}",
+            estimate="theta_ppc",
+            n="theta_spikes",
+        ),
+    )
 
     unit: Ints = column("The unit", refers_to="units")
     cell_type: Texts = column("principal, interneuron or unclassified")
@@ -58,22 +85,74 @@ class Cells(Table):
     autocorrelogram_mean: Floats = column("The mean short lag; NaN with under 50 spike pairs", "s")
     burst_fraction: Floats = column("The share of spikes that belong to bursts", "fraction")
     burst_interval: float = constant("A spike this close to another belongs to a burst", "s")
+    area: Texts | None = column(
+        "The brain area, in the file's words; empty if unknown", optional=True
+    )
+    analysed: Bools | None = column(
+        "Whether its area is among those analysed: by default the hippocampus, or unknown",
+        optional=True,
+    )
+    theta_phase: Floats | None = column(
+        "The mean theta phase of its spikes; 0 is the peak", "rad", optional=True
+    )
+    theta_ppc: Floats | None = column(
+        "Pairwise phase consistency: the mean cosine of the phase difference between spikes of "
+        "different 2 s blocks. It is 0 without locking, however few the spikes",
+        optional=True,
+    )
+    theta_p: Floats | None = column(
+        "Of the locking, by Rayleigh's test on the summed phase vector of each 2 s block",
+        optional=True,
+    )
+    theta_spikes: Ints | None = column("The spikes behind the theta columns", optional=True)
+
+    @property
+    def taken(self) -> Bools:
+        """`analysed`, or every unit if the table lacks that column."""
+        return np.ones(len(self), bool) if self.analysed is None else self.analysed
 
     @property
     def principal(self) -> Bools:
-        return self.cell_type == "principal"
+        """The principal cells of the areas analysed."""
+        return (self.cell_type == "principal") & self.taken
 
     @property
     def interneuron(self) -> Bools:
-        return self.cell_type == "interneuron"
+        """The interneurons of the areas analysed."""
+        return (self.cell_type == "interneuron") & self.taken
 
     def in_burst(self, train: Floats) -> Bools:
-        """For each spike of a unit's whole train."""
+        """Whether each spike of a unit's whole train, in sorted seconds, belongs to a burst."""
         return _in_burst(train, self.burst_interval)
 
 
 def classify_cells(units: Units, parameters: CellParameters | None = None) -> Cells:
-    """The user's types, else the file's, else the paper's rule."""
+    """Tell principal cells from interneurons, and hippocampal units from others.
+
+    A type comes from the user, else from the file, else from the rule of Guardamagna et al. 2023:
+    a unit that fires at 8 Hz or more is an interneuron, and a slower one that bursts is a principal
+    cell.
+
+    Parameters
+    ----------
+    units
+        Spike times in s, with the file's types and areas where it has them.
+    parameters
+        The limits of the rule, types given by id, and the areas to analyse.
+
+    Returns
+    -------
+    Cells
+        One row per unit, without the theta columns, which the step `cells` adds.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from nwb_theta.recording import Units
+    >>> units = Units.from_spike_times([np.arange(0, 60, 1.0), np.arange(0, 60, 0.05)])
+    >>> classify_cells(units).cell_type.tolist()
+    ['principal', 'interneuron']
+    """
     parameters = parameters or CellParameters()
     rate = _mean_rates(units)
     window_s, burst_s = (
@@ -102,6 +181,8 @@ def classify_cells(units: Units, parameters: CellParameters | None = None) -> Ce
             [_in_burst(t, burst_s).mean() if len(t) else np.nan for t in units.spike_times]
         ),
         burst_interval=burst_s,
+        area=units.area,
+        analysed=in_areas(units.area, parameters.areas) | (by_user != ""),
     )
 
 

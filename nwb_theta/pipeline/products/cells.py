@@ -5,19 +5,26 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
-from nwb_theta.analyses.cells.cell_types import CellParameters, Cells, classify_cells
+from nwb_theta.analyses.cells.cell_types import Cells
+from nwb_theta.analyses.cells.theta_locking import (
+    against_lfp,
+    against_other_units,
+    warn_of_inversion,
+    with_theta_locking,
+)
 from nwb_theta.analyses.theta.cycles import CycleParameters
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
+from nwb_theta.pipeline.products.areas import analysed_units, classified_units
+from nwb_theta.pipeline.products.theta import pooled_spiking, theta_cycles, theta_phase
 from nwb_theta.pipeline.step import Context, shared
 
 
 @shared
 def cells(context: Context) -> Cells:
-    found = classify_cells(context.recording.require_units(), context.parameters(CellParameters))
+    found = classified_units(context)
     sources = {"user": "given", "file": "from the file", "rule": "by firing"}
     context.choose(
         "cell types",
@@ -25,6 +32,18 @@ def cells(context: Context) -> Cells:
         ", ".join(f"{count} {sources[source]}" for source, count in Counter(found.source).items())
         + "; override with cells.principal_ids, cells.interneuron_ids or the limits in cells",
     )
+    return found
+
+
+def locked_cells(context: Context) -> Cells:
+    """`cells`, with each unit's locking to theta."""
+    found, cycles, units = cells(context), theta_cycles(context), context.recording.require_units()
+    if cycles.reference == "spikes":
+        band_hz = context.parameters(CycleParameters).theta_band_hz
+        vectors = against_other_units(pooled_spiking(context).rate, found.taken, band_hz)
+        return with_theta_locking(found, units, cycles, vectors)
+    found = with_theta_locking(found, units, cycles, against_lfp(cycles, theta_phase(context)))
+    warn_of_inversion(found)
     return found
 
 
@@ -37,7 +56,7 @@ def theta_of_unit(context: Context) -> Callable[[int], ThetaPhase]:
     theta = theta_phase(context)
     if theta_cycles(context).reference == "lfp":
         return lambda unit: theta
-    units, position = context.recording.require_units(), context.recording.position
+    units, position = analysed_units(context), context.recording.position
     parameters = context.parameters(CycleParameters)
     if not cells(context).interneuron.any():
         warn(

@@ -13,6 +13,7 @@ from nwb_theta.analyses.theta.rhythm import long_enough
 from nwb_theta.analyses.theta.spiking import PooledSpiking, find_spiking_cycles, pool_spikes
 from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.pipeline.products.areas import analysed_units
 from nwb_theta.pipeline.products.reference import decomposition, reference_channel, reference_signal
 from nwb_theta.pipeline.step import Context, if_possible, shared
 from nwb_theta.recording import Events
@@ -53,7 +54,7 @@ def require_lfp_theta(context: Context, purpose: str) -> None:
 def pooled_spiking(context: Context) -> PooledSpiking:
     recording, cause = context.recording, _why_not_lfp(context)
     try:
-        return pool_spikes(recording.require_units(), recording.position)
+        return pool_spikes(analysed_units(context), recording.position)
     except NotApplicableError as error:
         raise NotApplicableError(f"{cause} {error}") from None
 

@@ -19,6 +19,7 @@ MAX_SPEED_CM_S = 500.0
 _SMOOTHING_S = 0.1
 _LONGEST_LAP_GAP_S = 3.0
 _END_ZONE = 0.1  # of a dead end's distance from the farthest node: 10 cm of the paper's 1 m
+_AT_THE_START = 0.02  # of a loop
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,7 +38,12 @@ class Laps(Table):
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """Linear position over time. `follow` builds one."""
+    """Linear position over time, with direction, running and laps. `linearize` builds one.
+
+    Positions are in cm along the edges of `layout`, and times in s on the file's clock. `times`,
+    `position_cm` and `velocity_cm_s` have one entry per tracking sample; the methods that end in
+    `_at` give them at any times. Each field's meaning is given beside it.
+    """
 
     layout: Layout
     times: Floats
@@ -52,6 +58,10 @@ class Track:
     """straight, circular or maze."""
     evidence: str = ""
     """Why the track is taken to have that shape."""
+    midlines: tuple[Floats, ...] = ()
+    """For each edge, evenly spaced (point, 2) along it, in the coordinates of the tracking."""
+    kind: str = ""
+    """Of a maze with a graph in the plane: W, T, Y, L, plus, figure-8, loop or other."""
 
     @classmethod
     def follow(
@@ -63,6 +73,7 @@ class Track:
         min_speed_cm_s: float = 5.0,
         evidence: str = "",
     ) -> "Track":
+        """A track from linear positions (cm) at rising times (s), believed within `tracked`."""
         steps = layout.displacement(position_cm[:-1], position_cm[1:]) / np.diff(times)
         sound = tracked.covers(times[:-1], times[1:]) & (np.abs(steps) < MAX_SPEED_CM_S)
         firsts, pasts = runs(sound)
@@ -133,7 +144,11 @@ class Track:
         else:
             first, last = _around(self.layout, position)
         lost = np.r_[0, np.cumsum(np.diff(times) > _LONGEST_LAP_GAP_S)]
-        whole = lost[first] == lost[last]
+        # A corridor that teleports takes the animal from end to end unseen.
+        steps = self.layout.distance(position[:-1], position[1:])
+        seen = np.r_[0, np.cumsum(steps * self.valid.covers(times[:-1], times[1:]))]
+        run = seen[last] - seen[first] >= self.layout.distance(position[first], position[last]) / 2
+        whole = (lost[first] == lost[last]) & run
         first, last = first[whole], last[whole]
         arrival = self.layout.displacement(position[last - 1], position[last])
         return Laps(
@@ -162,5 +177,10 @@ def _around(layout: Layout, position: Floats) -> tuple[Ints, Ints]:
     near = np.abs(offset) < length / 4
     crossings = np.flatnonzero(near[:-1] & near[1:] & ((offset[:-1] < 0) != (offset[1:] < 0))) + 1
     forward = offset[crossings] >= 0
+    if len(crossings):  # a recording may begin or end right at that place
+        ways = np.where(forward[[0, -1]], 1, -1) * [1, -1] * offset[[0, -1]]
+        begins, ends = ((ways >= 0) & (ways < _AT_THE_START * layout.length_cm)).tolist()
+        crossings = np.r_[[0] * begins, crossings, [len(offset) - 1] * ends].astype(np.int64)
+        forward = np.pad(forward, (int(begins), int(ends)), "edge")
     closed = np.flatnonzero(forward[:-1] == forward[1:])
     return crossings[closed], crossings[closed + 1]

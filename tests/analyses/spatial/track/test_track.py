@@ -7,7 +7,6 @@ from pydantic import ValidationError
 from nwb_theta.analyses.spatial.track.linearization import (
     TrackParameters,
     linearize,
-    warn_of_several_tracks,
 )
 from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.intervals import Intervals
@@ -39,14 +38,11 @@ def test_a_straight_track_at_any_angle(angle):
 
 
 @pytest.mark.filterwarnings("error::nwb_theta.errors.ThetaWarning")
-def test_no_lap_spans_a_break_and_a_shortened_track_is_noticed():
+def test_no_lap_spans_a_break():
     times = np.r_[np.arange(0, 100, 0.02), np.arange(1005, 1100, 0.02)]
     x = np.where(times < 500, 100, 60) * (1 + np.cos(times * np.pi / 5))
     track = linearize(Position.from_tracking(times, np.c_[x, 0 * x]))
     assert (track.laps.stop_time - track.laps.start_time).max() < 6
-    warn_of_several_tracks(track, {"early": Intervals.of(0, 50), "late": Intervals.of(50, 100)})
-    with pytest.warns(ThetaWarning, match="short 1-119 cm"):
-        warn_of_several_tracks(track, {"long": Intervals.of(0, 99), "short": Intervals.of(99, 2e3)})
 
 
 def test_a_circular_track_wraps():
@@ -61,9 +57,8 @@ def test_a_circular_track_wraps():
     assert not track.running_in(-1)
 
 
-@pytest.mark.parametrize("path", ["foraging", "w_walk"])
-def test_two_dimensions_are_flattened_only_on_request(path, request):
-    position = request.getfixturevalue(path)
+def test_an_open_field_is_flattened_only_on_request(foraging):
+    position = foraging
     with pytest.raises(NotApplicableError, match=r"track\.nodes_cm"):
         linearize(position)
     assert linearize(position, TrackParameters(shape="straight", max_offset_cm=99)).length_cm > 80
@@ -73,8 +68,27 @@ def test_a_square_loop_is_not_a_circle():
     times = np.arange(0, 100, 0.02)
     circle = np.c_[np.cos(times), np.sin(times)]
     square = 40 * circle / np.abs(circle).max(axis=1, keepdims=True)
-    with pytest.raises(NotApplicableError, match="neither"):
-        linearize(Position.from_tracking(times, square))
+    track = linearize(Position.from_tracking(times, square))
+    assert (track.shape, track.kind, len(track.layout.starts)) == ("maze", "loop", 4)
+    assert track.length_cm == pytest.approx(320, abs=5)
+    assert len(track.laps) in (14, 15)
+    assert (track.laps.direction == 1).all()
+
+
+@pytest.mark.parametrize("shape", ["auto", "straight"])
+@pytest.mark.parametrize("dark_s", [0, 2])
+@pytest.mark.parametrize("columns", ["linear", "plane", "both"])
+def test_a_corridor_that_teleports_has_forward_laps_only(shape, dark_s, columns):
+    times = np.arange(0, 12 * (5 + dark_s), 0.02)
+    x = 40 * (times % (5 + dark_s))
+    x[x >= 200] = np.nan
+    position = Position.from_tracking(times, np.c_[x, x * (0 if columns == "linear" else 0.01)])
+    if columns != "plane":
+        position = replace(position, linear_cm=x)
+    track = linearize(position, TrackParameters(shape=shape))
+    assert track.laps.direction.tolist() == [1] * 12
+    assert not track.running_in(-1)
+    assert track.circular == (shape == "auto" and columns == "linear" and not dark_s)
 
 
 def test_distances_in_a_maze_follow_the_graph(w_walk, w_graph):

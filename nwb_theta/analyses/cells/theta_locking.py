@@ -1,0 +1,123 @@
+"""How strongly each unit's spikes keep to a phase of theta."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nwb_theta.analyses.cells.cell_types import Cells
+from nwb_theta.analyses.theta.cycle_table import ThetaCycles
+from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.errors import warn
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.circular import difference, mean_vector, wrap
+from nwb_theta.numerics.filters import analytic, analytic_block, settling_samples
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.recording import Units
+
+Vectors = NDArray[np.complex128]
+SpikeVectors = Callable[[int, Floats], Vectors]
+"""From a unit and all its spike times to exp(i × phase) at each, with NaN for no phase.
+
+Spikes at random times must give a mean of 0.
+"""
+
+_BLOCK_S = 2.0  # by then a cell's own rhythm and its bursts have lost step with theta
+_MIN_BLOCKS = 5
+_SAMPLES_PER_CYCLE = 32
+_FILTER_ORDER = 2
+_LEAST_OTHERS = 0.05  # of the unit's own part of the pooled rhythm
+_NEAR_PEAK = np.deg2rad(60)
+_MIN_VOTERS = 3
+_MIN_AGREEMENT = 0.5
+
+
+def against_lfp(cycles: ThetaCycles, phase: ThetaPhase) -> SpikeVectors:
+    """An asymmetric cycle dwells on some phases, so its own mean vector is taken off each spike."""
+    shares = (np.arange(_SAMPLES_PER_CYCLE) + 0.5) / _SAMPLES_PER_CYCLE
+    times = cycles.start_time[:, None] + np.outer(cycles.stop_time - cycles.start_time, shares)
+    dwelling = np.r_[np.exp(1j * phase.at(times)).mean(axis=1), np.nan]
+    return lambda unit, train: np.exp(1j * phase.at(train)) - dwelling[cycles.index(train)]
+
+
+def against_other_units(rate: Signal, pooled: Bools, band_hz: tuple[float, float]) -> SpikeVectors:
+    """The phase of the pooled `rate` without the unit itself, 0 at the least firing.
+
+    The filter is linear, so a unit's part is subtracted at its spikes.
+    """
+
+    pad = settling_samples(band_hz, rate.rate_hz)
+    of_all = analytic(rate, band_hz, _FILTER_ORDER)
+    impulse = rate.rate_hz * (np.arange(-2 * pad, 2 * pad + 1) == 0)
+    response = analytic_block(impulse, rate.rate_hz, band_hz, _FILTER_ORDER)[2 * pad : 3 * pad]
+
+    def vectors(unit: int, train: Floats) -> Vectors:
+        samples, own = rate.grid.index(train), np.zeros(len(train), complex)
+        if pooled[unit]:
+            own[samples >= 0] = _own_part(samples[samples >= 0], response)
+        others = of_all.at(train) - own
+        others[np.abs(others) <= _LEAST_OTHERS * np.abs(own)] = np.nan
+        return -np.exp(1j * np.angle(others))
+
+    return vectors
+
+
+def _own_part(samples: Ints, response: Vectors) -> Vectors:
+    """At each spike, the filter's response to all of them. Backwards in time it is conjugate."""
+    own = np.full(len(samples), response[0], complex)
+    first = np.arange(len(samples))
+    for apart in range(1, len(samples)):
+        first = first[first + apart < len(samples)]
+        first = first[samples[first + apart] - samples[first] < len(response)]
+        if not len(first):
+            break
+        later = response[samples[first + apart] - samples[first]]
+        own[first + apart] += later
+        own[first] += later.conj()
+    return own
+
+
+def with_theta_locking(
+    cells: Cells, units: Units, cycles: ThetaCycles, vectors: SpikeVectors
+) -> Cells:
+    """The table with its theta columns, from the spikes in cycles of a theta state."""
+    counted = np.r_[cycles.in_theta_state, False]
+    rows = []
+    for unit, train in enumerate(units.spike_times):
+        found = vectors(unit, train)
+        kept = counted[cycles.index(train)] & np.isfinite(found)
+        rows.append(_locking(train[kept], found[kept]))
+    n_spikes, phase, ppc, p_value = np.reshape(rows, (-1, 4)).T
+    return replace(
+        cells, theta_spikes=n_spikes.astype(int), theta_phase=phase, theta_ppc=ppc, theta_p=p_value
+    )
+
+
+def _locking(times: Floats, vectors: Vectors) -> tuple[float, float, float, float]:
+    """Spikes of one block are not independent, so only pairs from different blocks count."""
+    _, firsts, counts = np.unique(times // _BLOCK_S, return_index=True, return_counts=True)
+    if len(counts) < _MIN_BLOCKS:
+        return len(times), np.nan, np.nan, np.nan
+    sums = np.add.reduceat(vectors, firsts)
+    total, within = abs(sums.sum()) ** 2, np.sum(np.abs(sums) ** 2)
+    ppc = (total - within) / (len(times) ** 2 - np.sum(counts**2))
+    p_value = max(np.exp(-total / within), np.finfo(np.float32).tiny)
+    return len(times), float(wrap(np.angle(sums.sum()))), ppc, p_value
+
+
+def warn_of_inversion(cells: Cells) -> None:
+    """Principal cells fire least near the peak of the pyramidal layer's theta."""
+    assert cells.theta_p is not None and cells.theta_phase is not None
+    voters = cells.principal & (cells.theta_p <= 0.05)
+    if voters.sum() < _MIN_VOTERS:
+        return
+    mean = mean_vector(cells.theta_phase[voters])
+    if abs(mean) >= _MIN_AGREEMENT and abs(difference(np.angle(mean), 0)) <= _NEAR_PEAK:
+        warn(
+            f"The {voters.sum()} theta-locked principal cells fire most near the peak of theta (at "
+            f"{np.rad2deg(wrap(np.angle(mean))):.0f}°), not near its trough. The LFP may be "
+            "inverted, or from another layer or area, and every phase is then about 180° off. "
+            "Nothing was changed: --set lfp.invert=true turns it over, and --electrode takes "
+            "another channel."
+        )

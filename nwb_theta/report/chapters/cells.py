@@ -1,0 +1,105 @@
+"""Each unit's type and its locking to theta."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.style import GREY, INK, PALETTE, phase_axis
+
+_ELSEWHERE = "other area"
+_COLOURS = {
+    "principal": PALETTE[0],
+    "interneuron": PALETTE[3],
+    "unclassified": PALETTE[1],
+    _ELSEWHERE: GREY,
+}
+
+
+def _by_kind(cells: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    kinds = np.where(cells.get("analysed", True), cells["cell_type"], _ELSEWHERE)
+    return {kind: cells[kinds == kind] for kind in _COLOURS if (kinds == kind).any()}
+
+
+def plot_theta_locking(results: Results, ax: Axes) -> None:
+    """Each unit's preferred phase and how strongly it keeps to it."""
+    for kind, cells in _by_kind(results["cells"]).items():
+        locked, colour = cells["theta_p"] <= 0.05, _COLOURS[kind]
+        ax.scatter(
+            np.rad2deg(cells["theta_phase"]),
+            cells["theta_ppc"],
+            s=20,
+            facecolors=np.where(locked, colour, "white"),
+            edgecolors=colour,
+        )
+        ax.plot([], [], "o", color=colour, label=f"{kind} ({locked.sum()} of {len(cells)})")
+    ax.axhline(0, color=INK, linewidth=0.8)
+    phase_axis(ax)
+    ax.set_ylabel("Pairwise phase consistency")
+    ax.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def plot_cell_types(results: Results, ax: Axes) -> None:
+    """The two measures behind the rule for cell types, with its limits."""
+    for kind, cells in _by_kind(results["cells"]).items():
+        lag_ms = 1000 * cells["autocorrelogram_mean"]
+        ax.scatter(cells["mean_rate"], lag_ms, s=20, color=_COLOURS[kind], label=kind)
+    limits = {"cells.max_rate_hz": ax.axvline, "cells.max_autocorrelogram_mean_ms": ax.axhline}
+    for key, draw in limits.items():
+        if (limit := results.parameter(key)) is not None:
+            draw(limit, color=INK, linewidth=0.8, linestyle=":")
+    rates = np.r_[0.1, 10, results["cells"].query("autocorrelogram_mean > 0")["mean_rate"]]
+    ax.set_xlim(rates.min() / 1.5, rates.max() * 1.5)
+    ax.set(xscale="log", xlabel="Mean rate (Hz)", ylabel="Mean lag of autocorrelogram (ms)")
+    ax.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def _opening(results: Results) -> str:
+    if "cells" not in results:
+        return ""
+    cells = results["cells"]
+    kinds = ", ".join(f"{len(rows)} {kind}" for kind, rows in _by_kind(cells).items())
+    if "theta_p" not in cells:
+        return f"There are {len(cells)} units ({kinds})."
+    return f"{(cells['theta_p'] <= 0.05).sum()} of {len(cells)} units lock to theta ({kinds})."
+
+
+def _methods(results: Results) -> str:
+    cells, text = results["cells"], ""
+    if "analysed" in cells and not cells["analysed"].all():
+        areas = ", ".join(sorted(set(cells["area"][~cells["analysed"]])))
+        text = f"Units of {areas} were left out of the hippocampal analyses. "
+    if "theta_p" in cells:
+        text += (
+            "Theta locking was the pairwise phase consistency between spikes of different 2 s "
+            "blocks, tested by Rayleigh's statistic on the blocks' summed phase vectors."
+        )
+    return text.strip()
+
+
+CHAPTER = Chapter(
+    "Cells",
+    (
+        Figure(
+            "Theta locking",
+            "Each point is a unit; filled ones are locked at p ≤ 0.05. Against the pyramidal "
+            "layer's theta, principal cells fire most near the trough, at 180°.",
+            ("cells.theta_ppc",),
+            plot_theta_locking,
+            panel_inches=(6.4, 3.2),
+        ),
+        Figure(
+            "Cell types",
+            "Where the file gives no type, units right of the dotted line are interneurons, and "
+            "slower ones that burst (below the other line) are principal cells. Units with too few "
+            "close spikes for a lag are not drawn.",
+            ("cells",),
+            plot_cell_types,
+            panel_inches=(6.4, 3.2),
+        ),
+    ),
+    _methods,
+    (),
+    _opening,
+)
