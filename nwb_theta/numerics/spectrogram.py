@@ -20,6 +20,7 @@ Members = Callable[[Block], tuple[Ints, Ints]]
 # Together these keep each mean over a tenth of a second within 1% of the exact transform's.
 _NODES_PER_BANDWIDTH = 6
 _MAX_STEP = 2
+_COARSER = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +34,21 @@ class Spectrogram:
     signal: Signal
     frequencies_hz: Floats
     cycles: float
+    coarse: bool = False
+    """Half the wavelets at half the rate, which is enough for means over many cycles."""
 
     @cached_property
     def _bank(self) -> Morlet:
+        thinning = _COARSER if self.coarse else 1
         nodes = [self.frequencies_hz[0]]
         for frequency, following in zip(
             self.frequencies_hz[1:], [*self.frequencies_hz[2:], np.inf], strict=True
         ):
-            if following > nodes[-1] * (1 + 1 / (_NODES_PER_BANDWIDTH * self.cycles)):
+            if following > nodes[-1] * (1 + thinning / (_NODES_PER_BANDWIDTH * self.cycles)):
                 nodes.append(frequency)
-        return Morlet(tuple(map(float, nodes)), self.signal.rate_hz, self.cycles, _MAX_STEP)
+        return Morlet(
+            tuple(map(float, nodes)), self.signal.rate_hz, self.cycles, thinning * _MAX_STEP
+        )
 
     @cached_property
     def _from_nodes(self) -> Floats:

@@ -6,20 +6,22 @@ again to each draw of the surrogate's cycles.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
-from scipy import fft, stats
+from scipy import fft
 
 from nwb_theta.analyses.components.signatures import SignatureParameters, spectral_signatures
-from nwb_theta.analyses.components.tsc import SpectralComponents, counterparts, unmix
+from nwb_theta.analyses.components.tsc import SpectralComponents, counterparts
 from nwb_theta.analyses.theta.decomposition import Decomposition
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.grid import Block, Grid
 from nwb_theta.numerics.ica import principal_axes, project
-from nwb_theta.numerics.parallel import random_stream
+from nwb_theta.numerics.parallel import random_stream, thread_map
+from nwb_theta.numerics.quick_ica import quick_rotation
 from nwb_theta.numerics.signal import Signal
-from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.numerics.surrogates import sequential_p_value
 
 _EXCERPT_S = 20.0
 _EDGE_S = 0.25
@@ -27,6 +29,7 @@ _POOL_CYCLES = 3000
 _MOST_EXCERPTS = 40
 _CYCLES_PER_DRAW = 4  # neighbours share their slowest wavelets, so they are drawn together
 _KEPT_AXES = 30
+_ITERATIONS = 40
 
 
 def burst_free_signatures(
@@ -73,25 +76,42 @@ def _scrambled(values: Floats, rng: np.random.Generator) -> Floats:
     return fft.irfft(turned, len(values)).astype(np.float32)
 
 
-def burst_p_values(
-    components: SpectralComponents, burst_free: Floats, draws: int = 99, seed: int = 0
-) -> Floats:
+def tested_for_bursts(
+    components: SpectralComponents, burst_free: Floats, most_draws: int = 999, seed: int = 0
+) -> SpectralComponents:
     """Each fitted component's skewness against that of its counterpart in burst-free cycles."""
     if components.skewness is None or components.n_fitted is None:
         raise ValueError("These components carry no skewness. Take them from fit_components.")
-    rng = random_stream(seed, "burst test")
     mean, axes, _ = principal_axes(burst_free, _KEPT_AXES)
-    pool = project(burst_free, mean, axes)
-    size = min(components.n_fitted, len(pool))
-    null = np.empty((draws, len(components)))
-    for row in null:
+    pool, weights = project(burst_free, mean, axes), axes @ components.weights.T
+    size, null = min(components.n_fitted, len(pool)), []
+
+    def skewness(number: int) -> Floats:
         # The first resampling stands for the pool's own error, the second for the recording's.
-        draw = _resampled(_resampled(pool, len(pool), rng), size, rng)
-        _, weights, _ = unmix(draw, len(components), restarts=1, rng=rng, iterations=40)
-        row[:] = stats.skew(counterparts(draw @ (axes @ components.weights.T), draw @ weights.T))
-    return p_value(components.skewness, null)
+        rng = random_stream(seed, "burst test", number)
+        rows = _resampled(_resampled(np.arange(len(pool)), len(pool), rng), size, rng)
+        return _unmixed_skewness(pool[rows], weights, rng)
+
+    def draw(count: int) -> Floats:
+        null.extend(thread_map(skewness, range(len(null), len(null) + count)))
+        return np.array(null[-count:])
+
+    # No skewness is below 0, which gives 1 at once.
+    p_values = sequential_p_value(components.skewness * components.above_theta, draw, most_draws)
+    return replace(components, p_value=p_values, chance_skewness=np.mean(null, axis=0))
 
 
-def _resampled(rows: Floats, size: int, rng: np.random.Generator) -> Floats:
+def _unmixed_skewness(draw: Floats, weights: Floats, rng: np.random.Generator) -> Floats:
+    """Of the draw's own components, in the order of those that `weights` gives."""
+    draw = draw - draw.mean(axis=0)
+    variances, axes = np.linalg.eigh(draw.T @ draw / len(draw))
+    largest = slice(-weights.shape[1], None)
+    white = draw @ (axes[:, largest] / np.sqrt(variances[largest]))
+    turn = quick_rotation(white, rng.standard_normal((white.shape[1],) * 2), _ITERATIONS)
+    sources = counterparts(draw @ weights, white @ turn.T)
+    return np.abs(np.mean(sources * sources * sources, axis=0))
+
+
+def _resampled(rows: Ints, size: int, rng: np.random.Generator) -> Ints:
     firsts = rng.integers(len(rows), size=-(-size // _CYCLES_PER_DRAW))
     return rows[(firsts[:, None] + np.arange(_CYCLES_PER_DRAW)).ravel()[:size] % len(rows)]

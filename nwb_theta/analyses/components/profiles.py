@@ -3,21 +3,26 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from nwb_theta.analyses.components.tsc import ComponentStrengths, SpectralComponents
+from nwb_theta.analyses.components.modulation import Nesting, speed_slopes, stretches
+from nwb_theta.analyses.components.tsc import ComponentStrengths, SpectralComponents, is_above_theta
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import bin_centres, bin_index, wrap
 from nwb_theta.numerics.grid import Block, Grid
 from nwb_theta.numerics.parallel import thread_map
 from nwb_theta.numerics.ranks import balanced_spearman
 from nwb_theta.numerics.spectrogram import Spectrogram
+from nwb_theta.recording import Position
 from nwb_theta.tables import Table, column, constant
 
 _PHASE_BINS = 24
+_PHASE_STRETCHES = 40
 _LONGEST_LAG = 16
 _SPEED_BINS = 8
 _FEWEST_PAIRS = 30
@@ -31,6 +36,39 @@ class ComponentProfiles(Table):
     """Each component by theta phase, lag and speed."""
 
     name = "tsc"
+    tests = (
+        StoredTest(
+            name="component nesting",
+            p="p_nesting",
+            kind="calibrated",
+            where=is_above_theta,
+            component="row",
+            estimate="nesting_depth",
+            error="nesting_se",
+            chance="chance_nesting",
+            n="n_averaged",
+        ),
+        StoredTest(
+            name="component speed",
+            p="p_speed",
+            kind="calibrated",
+            controls=("position", "duration"),
+            where=is_above_theta,
+            component="row",
+            estimate="speed_slope",
+            interval="speed_slope_interval",
+            n="n_moving",
+        ),
+        StoredTest(
+            name="component speed correlation",
+            p=None,
+            kind="paper",
+            where=is_above_theta,
+            component="row",
+            estimate="speed_correlation",
+            n="n_moving",
+        ),
+    )
 
     preferred_phase: Floats = column("The theta phase at which its strength is highest", "rad")
     strength_by_phase: Floats = column(
@@ -45,13 +83,35 @@ class ComponentProfiles(Table):
         "Of strength within unbroken runs of cycles, from a lag of one cycle", dims=("lag",)
     )
     speed_correlation: Floats | None = column(
-        "Of strength with speed over moving cycles, all speeds weighing alike",
+        "Of strength with speed over moving cycles, all speeds weighing alike. This is the paper's "
+        "measure, which place and cycle duration confound: see speed_slope",
         "Spearman's ρ",
         optional=True,
     )
     strength_by_speed: Floats | None = column(
         "Mean strength in equally filled bins of speed", "SD", dims=("speed",), optional=True
     )
+    nesting_depth: Floats | None = column(
+        "The amplitude of the first harmonic of strength_by_phase", "z-score", optional=True
+    )
+    nesting_se: Floats | None = column("Its standard error", "z-score", optional=True)
+    chance_nesting: Floats | None = column(
+        "The depth that noise alone would give on average", "z-score", optional=True
+    )
+    p_nesting: Floats | None = column(
+        "The chance of such a depth if strength did not follow theta phase", optional=True
+    )
+    speed_slope: Floats | None = column(
+        "The change in strength with speed, at equal place and cycle duration",
+        "SD per 10 cm/s",
+        optional=True,
+    )
+    speed_slope_interval: Floats | None = column(
+        "Its 95% confidence interval", "SD per 10 cm/s", dims=("bound",), optional=True
+    )
+    p_speed: Floats | None = column("Of speed_slope; two-sided", optional=True)
+    n_averaged: int | None = constant("The cycles in the averages by phase", optional=True)
+    n_moving: int | None = constant("The moving ones among them", optional=True)
     phases: Floats = constant("The centres of the theta phase bins", "rad", dims=("phase",))
     mean_amplitude_by_phase: Floats = constant(
         "The raw LFP's mean wavelet amplitude in all cycles of exploration",
@@ -71,23 +131,29 @@ def describe_components(
     phase: ThetaPhase,
     raw: Spectrogram,
     supra: Spectrogram,
+    position: Position | None = None,
 ) -> ComponentProfiles:
     """Over the cycles marked in `used`."""
     in_cycles = partial(_in_cycles, cycles, used, phase)
-    by_phase = _strength_by_phase(components, in_cycles, supra)
-    amplitudes = _amplitude_by_phase(strengths, in_cycles, raw)
+    by_phase, by_stretch = _strength_by_phase(
+        components, in_cycles, supra, stretches(used, _PHASE_STRETCHES)
+    )
+    nesting, amplitudes = Nesting.of(by_stretch), _amplitude_by_phase(strengths, in_cycles, raw)
     starts, stops = cycles.start_time[used], cycles.stop_time[used]
-    speeds, by_speed, speed_correlation = _by_speed(strengths.tsc_strength, cycles)
+    moving = used & (cycles.state == "moving")
     return ComponentProfiles(
         preferred_phase=wrap(np.angle(by_phase @ np.exp(1j * bin_centres(_PHASE_BINS)))),
         strength_by_phase=by_phase,
         amplitude_by_phase=amplitudes[1:],
         autocorrelation=_autocorrelation(strengths.tsc_strength[used], starts, stops),
-        speed_correlation=speed_correlation,
-        strength_by_speed=by_speed,
+        nesting_depth=nesting.depth,
+        nesting_se=nesting.error,
+        chance_nesting=nesting.chance,
+        p_nesting=np.where(components.above_theta, nesting.p_value, 1.0),
+        n_averaged=int(used.sum()),
         phases=bin_centres(_PHASE_BINS),
         mean_amplitude_by_phase=amplitudes[0],
-        speeds=speeds,
+        **_by_speed(strengths.tsc_strength, cycles, moving, position),
     )
 
 
@@ -102,19 +168,26 @@ def _in_cycles(
 
 
 def _strength_by_phase(
-    components: SpectralComponents, in_cycles: _InCycles, supra: Spectrogram
-) -> Floats:
-    def moments(block: Block) -> Floats:
-        samples, _, bins = in_cycles(block, supra.signal.grid)
-        values = supra.projections(components.weights, block)[samples].T.astype(float)
-        return np.array(
-            [[np.bincount(bins, row**power, _PHASE_BINS) for row in values] for power in range(3)]
-        )
+    components: SpectralComponents, in_cycles: _InCycles, supra: Spectrogram, stretch: Ints
+) -> tuple[Floats, Floats]:
+    """Mean z-scores as (component, phase), and as (component, stretch, phase)."""
+    shape = (3, len(components), stretch.max() + 1, _PHASE_BINS)
 
-    totals = np.sum(list(thread_map(moments, supra.blocks, "Strength by phase")), axis=0)
-    count, total, squares = totals.sum(axis=2, keepdims=True)
+    def moments(block: Block) -> Floats:
+        samples, rows, bins = in_cycles(block, supra.signal.grid)
+        if not len(samples):
+            return np.zeros(shape)
+        values = supra.projections(components.weights, block)[samples].T.astype(float)
+        cells, size = stretch[rows] * _PHASE_BINS + bins, shape[2] * shape[3]
+        sums = [[np.bincount(cells, row**power, size) for row in values] for power in range(3)]
+        return np.reshape(sums, shape)
+
+    totals = sum(thread_map(moments, supra.blocks, "Strength by phase"), np.zeros(shape))
+    count, total, squares = totals.sum(axis=(2, 3), keepdims=True)
     mean = total / count
-    return (totals[1] / totals[0] - mean) / np.sqrt(squares / count - mean**2)
+    scores = (totals[1] - mean * totals[0]) / np.sqrt(squares / count - mean**2)
+    filled = np.where(totals[0] > 0, totals[0], np.nan)
+    return scores.sum(axis=1) / totals[0].sum(axis=1), scores / filled
 
 
 def _amplitude_by_phase(
@@ -151,14 +224,20 @@ def _autocorrelation(strength: Floats, starts: Floats, stops: Floats) -> Floats:
 
 
 def _by_speed(
-    strength: Floats, cycles: ThetaCycles
-) -> tuple[Floats, Floats, Floats] | tuple[None, None, None]:
-    moving = np.flatnonzero(cycles.state == "moving")
-    if len(moving) < _FEWEST_PAIRS:
-        return None, None, None
-    bins = np.array_split(moving[np.argsort(cycles.speed[moving])], _SPEED_BINS)
-    return (
-        np.array([cycles.speed[rows].mean() for rows in bins]),
-        np.transpose([strength[rows].mean(axis=0) for rows in bins]),
-        balanced_spearman(strength[moving], cycles.speed[moving]),
-    )
+    strength: Floats, cycles: ThetaCycles, moving: Bools, position: Position | None
+) -> dict[str, Any]:
+    """The fields of `ComponentProfiles` that need movement."""
+    rows = np.flatnonzero(moving)
+    if len(rows) < _FEWEST_PAIRS:
+        return {}
+    bins = np.array_split(rows[np.argsort(cycles.speed[rows])], _SPEED_BINS)
+    slopes = speed_slopes(strength, cycles, moving, position)
+    return {
+        "speeds": np.array([cycles.speed[some].mean() for some in bins]),
+        "strength_by_speed": np.transpose([strength[some].mean(axis=0) for some in bins]),
+        "speed_correlation": balanced_spearman(strength[rows], cycles.speed[rows]),
+        "speed_slope": slopes.value,
+        "speed_slope_interval": slopes.interval,
+        "p_speed": slopes.p_value,
+        "n_moving": len(rows),
+    }

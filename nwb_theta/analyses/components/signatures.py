@@ -15,12 +15,15 @@ from nwb_theta.parameters import Band, Section
 
 
 class SignatureParameters(Section):
-    """The wavelet transform behind each cycle's spectral signature."""
+    """The wavelet transform behind each cycle's spectral signature.
+
+    The section `signatures` of the config file. docs/parameters.toml describes each field.
+    """
 
     section = "signatures"
 
     band_hz: Band = (10.0, 200.0)
-    """The lowest and highest frequency."""
+    """The lowest and highest frequency. The default ends where a slowly sampled LFP does."""
     step_hz: Annotated[float, Field(ge=0.25, le=20)] = 1.0
     """The spacing of the frequency axis."""
     wavelet_cycles: Annotated[float, Field(ge=4, le=30)] = 5.0
@@ -30,14 +33,22 @@ class SignatureParameters(Section):
     def frequencies_hz(self) -> Floats:
         return np.arange(self.band_hz[0], self.band_hz[1] + self.step_hz / 2, self.step_hz)
 
-    def spectrogram(self, signal: Signal) -> Spectrogram:
+    def up_to(self, highest_hz: float) -> "SignatureParameters":
+        """The same, with no frequency above this."""
+        low, high = self.band_hz
+        steps = np.floor((highest_hz - low) / self.step_hz + 1e-9)
+        return self.model_copy(
+            update={"band_hz": (low, min(high, float(low + steps * self.step_hz)))}
+        )
+
+    def spectrogram(self, signal: Signal, coarse: bool = False) -> Spectrogram:
         if self.band_hz[1] >= signal.rate_hz / 2 or self.band_hz[0] < 1:
             raise NotApplicableError(
                 f"signatures.band_hz must lie between 1 Hz and {signal.rate_hz / 2:g} Hz."
             )
         if len(self.frequencies_hz) < 4:
             raise NotApplicableError("Widen signatures.band_hz, or lower signatures.step_hz.")
-        return Spectrogram(signal, self.frequencies_hz, self.wavelet_cycles)
+        return Spectrogram(signal, self.frequencies_hz, self.wavelet_cycles, coarse)
 
 
 def spectral_signatures(
@@ -46,9 +57,21 @@ def spectral_signatures(
     stop_times: ArrayLike,
     parameters: SignatureParameters | None = None,
 ) -> Floats:
-    """The signatures of sorted cycles that do not overlap, as (cycle, frequency).
+    """Each cycle's spectral signature: its mean Morlet amplitude at each frequency.
 
-    A cycle that the signal does not cover gives NaN.
+    Parameters
+    ----------
+    supra : Signal
+        The supra-theta signal, from `decompose`.
+    start_times, stop_times : (cycle,) array
+        In s. The cycles are sorted, and do not overlap.
+    parameters : SignatureParameters, optional
+        By default the paper's 10-200 Hz in steps of 1 Hz. Its `frequencies_hz` is the axis.
+
+    Returns
+    -------
+    (cycle, frequency) array
+        In the signal's unit: a sinusoid gives its amplitude. NaN for a cycle that meets a gap.
     """
     starts, stops = np.asarray(start_times, dtype=float), np.asarray(stop_times, dtype=float)
     grid = supra.grid

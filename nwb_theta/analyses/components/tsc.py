@@ -1,6 +1,6 @@
 """Theta-nested spectral components (tSCs) of the cycles' spectral signatures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -8,20 +8,27 @@ from pydantic import Field
 from scipy import stats
 from scipy.optimize import linear_sum_assignment
 
+from nwb_theta.effects import Row, StoredTest
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.ica import principal_axes, project, rotation
+from nwb_theta.numerics.jackknife import jackknife_error
 from nwb_theta.numerics.parallel import random_stream
 from nwb_theta.parameters import Section
 from nwb_theta.tables import Table, column, constant
 
 FEWEST_CYCLES = 100
-_RESTARTS = 8
+_RESTARTS, _ITERATIONS = 8, 200
+_ERROR_STRETCHES = 20
+_HARMONICS = 2.25
 _CYCLES_PER_STRETCH = 50
 
 
 class ComponentParameters(Section):
-    """Spectral components, and which cycles they are fitted on."""
+    """Spectral components, and which cycles they are fitted on.
+
+    The section `tsc` of the config file. docs/parameters.toml describes each field.
+    """
 
     section = "tsc"
 
@@ -37,18 +44,45 @@ class ComponentParameters(Section):
     """Apply the components of this annotated file, and fit none."""
     from_name: str = "theta"
     """The module in `from_file`."""
-    surrogates: Annotated[int, Field(ge=0, le=100_000)] = 99
-    """Draws of burst-free cycles for `p_value`; 0 leaves it out."""
+    surrogates: Annotated[int, Field(ge=0, le=100_000)] = 999
+    """The most draws of burst-free cycles for `p_value`; 0 leaves it out."""
+
+
+def is_above_theta(row: Row) -> bool:
+    return not getattr(row, "near_theta", False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SpectralComponents(Table):
-    """Theta-nested spectral components (Lopes-dos-Santos et al. 2018), by rising frequency."""
+    """Theta-nested spectral components (Lopes-dos-Santos et al. 2018), by rising frequency.
+
+    Each field is an array with one row per component, or a constant of the table. docs/format.md
+    gives their meanings and units. Name a component by its `pattern_frequency`.
+    """
 
     name = "tsc"
     nwb_type = "TSC"
+    tests = (
+        StoredTest(
+            name="component bursts",
+            p="p_value",
+            kind="calibrated",
+            controls=("theta", "spectrum"),
+            where=is_above_theta,
+            component="row",
+            estimate="skewness",
+            unit="skewness",
+            error="skewness_se",
+            chance=lambda row: getattr(row, "chance_skewness", np.nan),
+            n="n_fitted",
+        ),
+    )
 
-    peak_frequency: Floats = column("The frequency with the largest weight", "Hz")
+    peak_frequency: Floats = column(
+        "The frequency with the largest weight, which orders the rows. It can lie far from the "
+        "oscillation: name the component by pattern_frequency",
+        "Hz",
+    )
     weights: Floats = column(
         "Strength is weights · (signature - mean_signature)", "1/V", dims=("frequency",)
     )
@@ -70,6 +104,15 @@ class SpectralComponents(Table):
         "The correlation between its strengths as fitted on each of two halves of the cycles",
         optional=True,
     )
+    skewness_se: Floats | None = column(
+        "The standard error of skewness, over stretches of time", optional=True
+    )
+    chance_skewness: Floats | None = column("The mean skewness without bursts", optional=True)
+    near_theta: Bools | None = column(
+        "Whether pattern_frequency is too low to be told from theta's own waveform. If so, p_value "
+        "and p_nesting are 1",
+        optional=True,
+    )
     frequencies: Floats = constant("The frequency axis", "Hz", dims=("frequency",))
     mean_signature: Floats = constant(
         "The mean signature of the fitted cycles", "V", dims=("frequency",)
@@ -79,15 +122,27 @@ class SpectralComponents(Table):
     )
     n_fitted: int | None = constant("The number of fitted cycles", optional=True)
 
+    @property
+    def above_theta(self) -> Bools:
+        """The components that are not `near_theta`."""
+        return np.ones(len(self), bool) if self.near_theta is None else ~self.near_theta
+
+    def beside_theta(self, theta_hz: float) -> "SpectralComponents":
+        """The same with `near_theta`: uneven theta has energy up to its second harmonic."""
+        return replace(self, near_theta=self.pattern_frequency <= _HARMONICS * theta_hz)
+
     def strengths(self, signatures: Floats) -> "ComponentStrengths":
-        """Apply the components to signatures on the same frequency axis."""
+        """Apply the components to (cycle, frequency) signatures on the same frequency axis."""
         strength = project(signatures, self.mean_signature, self.weights)
         return ComponentStrengths(tsc_strength=strength, tsc_strong=strength > self.threshold)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ComponentStrengths(Table):
-    """Each cycle's strength in each component."""
+    """Each cycle's strength in each component.
+
+    Both fields are (cycle, component) arrays, which are stored as columns of `cycles`.
+    """
 
     name = "cycles"
 
@@ -105,9 +160,33 @@ def fit_components(
     parameters: ComponentParameters | None = None,
     seed: int = 0,
 ) -> SpectralComponents:
-    """PCA, then FastICA, of signatures given as (cycle, frequency) in order of time.
+    """Unmix the cycles' signatures into spectral components, by PCA and then FastICA.
 
     Noise gives plausible components too; the step `tsc` tests them against it.
+
+    Parameters
+    ----------
+    signatures : (cycle, frequency) array
+        From `spectral_signatures`, in order of time. Rows of NaN and artefacts are left out.
+    frequencies_hz : (frequency,) array
+        Their axis.
+    parameters : ComponentParameters, optional
+        By default five components, as in the paper.
+    seed : int
+        Of FastICA's starts. The best of eight is kept, so the result hardly depends on it.
+
+    Returns
+    -------
+    SpectralComponents
+        Its method `strengths` gives each cycle's strength in each.
+
+    Examples
+    --------
+    >>> hz = np.arange(10.0, 201)
+    >>> bursts = np.exp(-8 * np.log(hz / np.array([[35], [80]])) ** 2)
+    >>> signatures = np.random.default_rng(0).lognormal(0, 0.5, (2000, 2)) @ bursts
+    >>> fit_components(signatures, hz, ComponentParameters(components=2)).pattern_frequency
+    array([35., 80.])
     """
     parameters = parameters or ComponentParameters()
     fitted = signatures[fit_for_use(signatures, parameters)]
@@ -130,11 +209,17 @@ def fit_components(
         pattern_frequency=frequencies_hz[list(map(_uphill, pattern, weights.argmax(axis=1)))],
         skewness=stats.skew(strength),
         reliability=_reliability(fitted, strength, rng),
+        skewness_se=_skewness_error(strength),
         frequencies=frequencies_hz,
         mean_signature=mean,
         explained_variance=explained,
         n_fitted=len(fitted),
     )
+
+
+def _skewness_error(strength: Floats) -> Floats:
+    parts = np.array_split(np.arange(len(strength)), _ERROR_STRETCHES)
+    return jackknife_error(np.array([stats.skew(np.delete(strength, rows, 0)) for rows in parts]))
 
 
 def _uphill(values: Floats, index: int) -> int:
@@ -157,7 +242,7 @@ def fit_for_use(signatures: Floats, parameters: ComponentParameters) -> Bools:
 
 
 def unmix(
-    data: Floats, count: int, restarts: int, rng: np.random.Generator, iterations: int = 200
+    data: Floats, count: int, restarts: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats, float]:
     """The mean, the unmixing rows with their long tails positive, and their share of variance."""
     mean, axes, variances = principal_axes(data, count)
@@ -167,7 +252,7 @@ def unmix(
         )
     whitening = axes / np.sqrt(variances[:count, None])
     white = project(data, mean, whitening)
-    turn = rotation(white, restarts, rng, iterations)
+    turn = rotation(white, restarts, rng, _ITERATIONS)
     signs = np.where(np.mean((white @ turn.T) ** 3, axis=0) < 0, -1, 1)
     return mean, signs[:, None] * turn @ whitening, float(variances[:count].sum() / variances.sum())
 

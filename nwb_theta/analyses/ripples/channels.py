@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from nwb_theta.analyses.ripples.table import RippleParameters
 from nwb_theta.analyses.theta.states import band_ratio
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats
@@ -17,6 +18,9 @@ from nwb_theta.recording import Electrodes, Lfp, Position
 _PIECE_S, _SURVEY_S = 4.0, 240.0
 _TAIL = 0.998
 _SUSTAINED_S, _STEP = 0.012, 4
+BROADBAND = 0.5
+"""An event is no ripple if its amplitude in `band_above` is this share of that in the band."""
+_CLEAR_OF_RIPPLES_HZ = 50.0
 _DISTANT_UM = 150.0
 _MAX_WITNESSES = 8
 _THETA_DELTA_HZ = (6.0, 10.0), (2.0, 4.0)
@@ -26,12 +30,18 @@ _SHORTEST_REST_S = 10.0
 
 @dataclass(frozen=True)
 class RippleChannels:
-    """Positions among the LFP's channels."""
+    """The channels in which ripples are sought, as positions among the LFP's channels.
+
+    Attributes
+    ----------
+    detection : tuple of int
+        Their power is summed. The first gives amplitude and frequency.
+    reference : int, optional
+        A channel that is free of ripples, which is subtracted from the others.
+    """
 
     detection: tuple[int, ...] = (0,)
-    """Their power is summed. The first gives amplitude and frequency."""
     reference: int | None = None
-    """Free of ripples, and subtracted from the others."""
 
 
 def immobility(lfp: Lfp, position: Position | None, max_speed_cm_s: float) -> Intervals:
@@ -74,13 +84,39 @@ def candidate_channels(electrodes: Electrodes, reference: int | None = None) -> 
     return [c for c in good if "ca1" in electrodes.location[c].lower()] or good
 
 
+def clearest_channel(
+    lfp: Lfp, position: Position | None, reference: int | None, parameters: RippleParameters
+) -> tuple[int, str]:
+    """The channel whose ripples stand out most, and the evidence for it."""
+    candidates = candidate_channels(lfp.electrodes, reference)
+    in_ca1 = "ca1" in lfp.electrodes.location[candidates[0]].lower()
+    kind = "good channel" + ("" if len(candidates) == 1 else "s") + (" in CA1" if in_ca1 else "")
+    if len(candidates) == 1:
+        return candidates[0], f"the only {kind}"
+    still = immobility(lfp, position, parameters.max_speed_cm_s)
+    prominence = ripple_prominence(lfp, candidates, still, parameters.band_hz)
+    return candidates[int(np.argmax(prominence))], (
+        f"of {len(candidates)} {kind}, its ripple-band peaks stand out most "
+        f"({prominence.max():.1f} times the median)"
+    )
+
+
+def band_above(lfp: Lfp, band_hz: tuple[float, float]) -> tuple[float, float] | None:
+    """An equally wide band, which muscle and spikes fill and ripples do not; if the LFP has it."""
+    low, high = (
+        band_hz[1] + _CLEAR_OF_RIPPLES_HZ,
+        2 * band_hz[1] - band_hz[0] + _CLEAR_OF_RIPPLES_HZ,
+    )
+    return (low, high) if high <= lfp.bandwidth_hz else None
+
+
 def ripple_prominence(
     lfp: Lfp, channels: list[int], still: Intervals, band_hz: tuple[float, float]
 ) -> Floats:
     """How many times each channel's largest sustained ripple-band amplitudes exceed its median.
 
-    Power itself would favour a channel with noise or large spikes. It reads a few minutes, spread
-    over `still`.
+    Power itself would favour a channel with noise or large spikes. Chewing is left out. It reads a
+    few minutes, spread over `still`.
     """
     rate_hz = lfp.grid.rate_hz
     quiet = lfp.within(still.at_least(0.5))
@@ -88,13 +124,19 @@ def ripple_prominence(
     pieces = pieces[:: int(np.ceil(quiet.grid.size / rate_hz / _SURVEY_S))]
     signal, pad = quiet.channels(channels), settling_samples(band_hz, rate_hz)
 
-    def sustained(piece: Block) -> Floats:
-        envelope = np.abs(
-            analytic_block(signal.padded(piece, pad), rate_hz, band_hz)[pad:-pad:_STEP]
-        )
-        return gaussian_filter1d(envelope, _SUSTAINED_S * rate_hz / _STEP, axis=0)[::2]
+    bands = [band for band in (band_hz, band_above(lfp, band_hz)) if band]
 
-    median, tail = np.quantile(np.vstack(list(thread_map(sustained, pieces))), [0.5, _TAIL], axis=0)
+    def sustained(piece: Block) -> Floats:
+        values = signal.padded(piece, pad)
+        envelopes = [
+            np.abs(analytic_block(values, rate_hz, band)[pad:-pad:_STEP]) for band in bands
+        ]
+        return gaussian_filter1d(envelopes, _SUSTAINED_S * rate_hz / _STEP, axis=1)[:, ::2]
+
+    amplitudes = np.hstack(list(thread_map(sustained, pieces)))
+    median = np.median(amplitudes[0], axis=0)
+    broadband = np.any(amplitudes[1:] > BROADBAND * amplitudes[0], axis=0)
+    tail = np.quantile(np.where(broadband, median, amplitudes[0]), _TAIL, axis=0)
     # On a nearly dead channel, any glitch would stand out.
     return tail / np.maximum(median, max(np.median(median) / 4, 1e-12))
 

@@ -1,6 +1,6 @@
 """Finding and measuring sharp-wave ripples."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
 from nwb_theta.recording import Events, Lfp, Position
 
 _MAX_PASSES = 4
+_MEDIAN_SAMPLES = 10**6
+_SILENT = 0.01  # of the mean power: a dropout
 _MIN_REST_S = 5.0
 _RELIABLE_REST_S = 60.0
 
@@ -24,10 +26,39 @@ def detect_ripples(
     position: Position | None = None,
     parameters: RippleParameters | None = None,
 ) -> Ripples:
-    """Ripples in immobility. The table has no rows if there are none.
+    """Find sharp-wave ripples while the animal is immobile.
 
-    Artefacts inflate the standard deviation and so hide ripples. The search is therefore repeated
-    without those found, until no more turn up.
+    A ripple is a peak of power at 135-250 Hz that is 7 SD above the mean of immobility, or 8 times
+    its median if that is lower. Artefacts inflate the SD and so hide ripples, so the search is
+    repeated without those found, until no more turn up.
+
+    Parameters
+    ----------
+    lfp : Lfp
+        In volts, as from ``Lfp.from_array(volts, rate_hz)``. Its other channels tell artefacts.
+    channels : RippleChannels, optional
+        Where to look. By default in the first channel.
+    position : Position, optional
+        Untracked time counts as immobile unless it has theta.
+    parameters : RippleParameters, optional
+        The band, the threshold and what counts as immobile.
+
+    Returns
+    -------
+    Ripples
+        One row per ripple, with times in s; no rows if there are none.
+
+    Raises
+    ------
+    NotApplicableError
+        With under 5 s of immobility, or an LFP that is flat or too slow for the band.
+
+    Examples
+    --------
+    >>> from nwb_theta.simulate import lifelike, simulate
+    >>> rest = simulate(lifelike(cells=0, run_s=0, rest_s=70))
+    >>> len(detect_ripples(rest.recording.lfp)) == len(rest.truth.ripples.times)
+    True
     """
     parameters = parameters or RippleParameters()
     channels = channels or RippleChannels()
@@ -44,27 +75,32 @@ def detect_ripples(
         )
     artefacts = Intervals.of([], [])
     for _ in range(_MAX_PASSES):
-        mean, sd = _mean_and_sd(search.power, search.still - artefacts.widened(CORE_S))
-        events = _above(search.power, mean + parameters.edge_sd * sd)
+        usual = _Usual.of(search.power, search.still - artefacts.widened(CORE_S))
+        edge, threshold = (
+            usual.level(sds, parameters.robust_threshold)
+            for sds in (parameters.edge_sd, parameters.threshold_sd)
+        )
+        events = _above(search.power, edge)
         events = events.at_least(parameters.min_duration_ms / 1000)
         peaks, heights = _peaks(search.power, events)
-        keep = heights > mean + parameters.threshold_sd * sd
+        keep = heights > threshold
         keep &= search.still.contains(peaks) & ~artefacts.contains(peaks) & search.readable(peaks)
-        common = np.zeros_like(keep)
-        common[keep] = search.common_to_all(peaks[keep])
-        keep &= ~common
-        if not common.any():
+        false = np.zeros_like(keep)
+        false[keep] = search.are_artefacts(peaks[keep])
+        keep &= ~false
+        if not false.any():
             break
-        artefacts = artefacts | Intervals(events.starts[common], events.stops[common])
-    if len(artefacts) > keep.sum():
+        artefacts = artefacts | Intervals(events.starts[false], events.stops[false])
+    if len(artefacts) > keep.sum() > 0:
         warn(
-            f"{len(artefacts)} ripple-band events were common to all channels and rejected, and "
-            f"{keep.sum()} kept. If all channels lie close together in the pyramidal layer, set "
-            "ripples.artefact_correlation=1."
+            f"{len(artefacts)} ripple-band events were rejected as broadband or common to all "
+            f"channels, and {keep.sum()} kept. If all channels lie close together in the pyramidal "
+            "layer, set ripples.artefact_correlation=1."
         )
     events = Intervals(events.starts[keep], events.stops[keep])
     table = _unmeasured(events, peaks[keep], position, "detected")
-    return replace(search.measured(table, mean, sd), n_artefacts=len(artefacts))
+    table = search.measured(table, usual.mean, usual.sd)
+    return replace(table, n_artefacts=len(artefacts), threshold=(threshold - usual.mean) / usual.sd)
 
 
 def adopt_ripples(
@@ -91,7 +127,8 @@ def adopt_ripples(
     search = RippleSearch.of(lfp, channels, position, parameters)
     peaks, _ = _peaks(search.power, merged)
     table = _unmeasured(merged, np.where(np.isnan(peaks), middles, peaks), position, source)
-    return search.measured(table, *_mean_and_sd(search.power, search.still))
+    usual = _Usual.of(search.power, search.still)
+    return search.measured(table, usual.mean, usual.sd)
 
 
 def _unmeasured(
@@ -113,16 +150,33 @@ def _unmeasured(
     )
 
 
-def _mean_and_sd(power: Signal, during: Intervals) -> tuple[float, float]:
-    sums = np.zeros(3)
-    for block in power.grid.blocks(BLOCK_SAMPLES):
-        inside = during.contains(power.grid.times(block.samples))
-        values = power.values[block.samples][inside].astype(float)
-        sums += len(values), values.sum(), values @ values
-    mean, square = sums[1:] / max(sums[0], 1)
-    if not square > mean**2:
-        raise NotApplicableError("The ripple channel is flat; choose another with --electrode.")
-    return float(mean), float(np.sqrt(square - mean**2))
+@dataclass(frozen=True)
+class _Usual:
+    """The distribution of ripple-band power."""
+
+    mean: float
+    sd: float
+    median: float
+
+    @classmethod
+    def of(cls, power: Signal, during: Intervals) -> "_Usual":
+        sums, some, step = np.zeros(3), [], power.grid.size // _MEDIAN_SAMPLES + 1
+        for block in power.grid.blocks(BLOCK_SAMPLES):
+            inside = during.contains(power.grid.times(block.samples))
+            values = power.values[block.samples][inside].astype(float)
+            sums += len(values), values.sum(), values @ values
+            some.append(values[::step].copy())
+        mean, square = sums[1:] / max(sums[0], 1)
+        if not square > mean**2:
+            raise NotApplicableError("The ripple channel is flat; choose another with --electrode.")
+        sampled = np.concatenate(some)
+        median = np.median(sampled[sampled > _SILENT * mean])
+        return cls(float(mean), float(np.sqrt(square - mean**2)), float(median))
+
+    def level(self, sds: float, robust: bool) -> float:
+        """Among sparse ripples the SD is about the median, which frequent ones hardly move."""
+        papers = self.mean + sds * self.sd
+        return min(papers, (1 + sds) * self.median) if robust else papers
 
 
 def _above(power: Signal, level: float) -> Intervals:

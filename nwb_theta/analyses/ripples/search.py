@@ -7,7 +7,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from nwb_theta.analyses.ripples.channels import (
+    BROADBAND,
     RippleChannels,
+    band_above,
     immobility,
     without_untracked_theta,
     witnesses,
@@ -25,6 +27,7 @@ _WINDOW_S = 0.12
 """Read on each side of a peak."""
 CORE_S = 0.05
 """Measured on each side of a peak; the rest lets the filter settle."""
+_ALIKE = 0.5
 _EVENTS_AT_ONCE = 500
 
 
@@ -81,16 +84,29 @@ class RippleSearch:
             raw = signal.at(peaks[rows] + self.lags[:, None])
             yield rows, raw, analytic_block(raw, signal.rate_hz, self.parameters.band_hz)
 
-    def common_to_all(self, peaks: Floats) -> Bools:
-        common = np.zeros(len(peaks), bool)
-        others = witnesses(self.lfp.electrodes, self.channels)
-        if others and self.parameters.artefact_correlation < 1:
-            for rows, _, band in self.around(peaks, [self.channels.detection[0], *others]):
-                core = band.real[np.abs(self.lags) <= CORE_S / 2].astype(float)
-                core /= np.maximum(np.linalg.norm(core, axis=0), np.finfo(float).tiny)
-                correlations = np.sum(core[..., :1] * core[..., 1:], axis=0)
-                common[rows] = correlations.min(axis=1) > self.parameters.artefact_correlation
-        return common
+    def are_artefacts(self, peaks: Floats) -> Bools:
+        """Which peaks are broadband, or have one waveform and size on all distant channels."""
+        found = np.zeros(len(peaks), bool)
+        if self.parameters.artefact_correlation == 1:
+            return found
+        others, core = (
+            witnesses(self.lfp.electrodes, self.channels),
+            np.abs(self.lags) <= CORE_S / 2,
+        )
+        above_hz, rate_hz = band_above(self.lfp, self.parameters.band_hz), self.lfp.grid.rate_hz
+        for rows, raw, band in self.around(peaks, [self.channels.detection[0], *others]):
+            waves = band.real[core].astype(float)
+            sizes = np.maximum(np.linalg.norm(waves, axis=0), np.finfo(np.float32).tiny)
+            if above_hz:
+                above = analytic_block(raw[..., 0], rate_hz, above_hz).real[core]
+                found[rows] = np.linalg.norm(above, axis=0) > BROADBAND * sizes[:, 0]
+            if others:
+                # A ripple keeps its waveform far along a probe, but not its size.
+                waves /= sizes
+                correlations = np.sum(waves[..., :1] * waves[..., 1:], axis=0)
+                shared = correlations.min(axis=1) > self.parameters.artefact_correlation
+                found[rows] |= shared & (sizes[:, 1:].min(axis=1) > _ALIKE * sizes[:, 0])
+        return found
 
     def measured(self, table: Ripples, mean: float, sd: float) -> Ripples:
         """The table with sizes, frequencies and the average waveform."""

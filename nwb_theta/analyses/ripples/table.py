@@ -11,7 +11,10 @@ from nwb_theta.tables import Table, column, constant
 
 
 class RippleParameters(Section):
-    """Ripple detection (Lopes-dos-Santos et al. 2018, after Csicsvari et al. 1998)."""
+    """Ripple detection (Lopes-dos-Santos et al. 2018, after Csicsvari et al. 1998).
+
+    The section `ripples` of the config file. docs/parameters.toml describes each field.
+    """
 
     section = "ripples"
 
@@ -21,6 +24,9 @@ class RippleParameters(Section):
     """A ripple's power peaks this far above the mean of immobility."""
     edge_sd: float = Field(default=2.0, ge=0)
     """A ripple lasts while its power stays this far above the mean."""
+    robust_threshold: bool = True
+    """Frequent ripples raise the mean and SD, and so hide each other. This keeps a level of k SD
+    from rising above k + 1 times the median. False: the paper's threshold."""
     smoothing_ms: float = Field(default=4.0, gt=0, le=50)
     """The standard deviation of the Gaussian window of the root mean square."""
     min_duration_ms: float = Field(default=15.0, ge=0)
@@ -37,7 +43,8 @@ class RippleParameters(Section):
     """The id of a ripple-free electrode, which is subtracted first."""
     artefact_correlation: float = Field(default=0.8, gt=0, le=1)
     """An event is an artefact if its ripple-band waveform correlates above this with that of
-    every distant channel. 1 keeps all events."""
+    every distant channel, and is at least half as large there. 1 keeps all events, also those
+    that are as strong above the ripple band as in it."""
     table: str | None = None
     """The name of an intervals table in the file, whose rows are taken in place of detection."""
 
@@ -52,7 +59,11 @@ class RippleParameters(Section):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Ripples(Table):
-    """Sharp-wave ripples, by the method of Lopes-dos-Santos et al. 2018 or from the file."""
+    """Sharp-wave ripples, by the method of Lopes-dos-Santos et al. 2018 or from the file.
+
+    Each field is an array with one entry per ripple, or a constant of the table. docs/format.md
+    gives their meanings and units, and `to_dataframe` gives them as a DataFrame.
+    """
 
     name = "ripples"
     nwb_type = "RippleTable"
@@ -69,9 +80,14 @@ class Ripples(Table):
         "Where amplitude and frequency were measured", refers_to="electrodes", optional=True
     )
     source: str = constant("detected, or the name of the file's own table")
-    n_artefacts: int = constant("Events that were rejected as common to all channels")
+    n_artefacts: int = constant(
+        "Events that were rejected as broadband, or as alike on all channels"
+    )
     immobile_duration: float = constant(
         "The time searched: immobile, or untracked and without theta", "s"
+    )
+    threshold: float | None = constant(
+        "The level that detection asked of peak_power", "SD above the mean", optional=True
     )
     lags: Floats | None = constant(
         "Time from each ripple's deepest trough", "s", dims=("lag",), optional=True

@@ -18,7 +18,6 @@ _PEAK_HZ = range(5, 12)
 _LOWEST_HZ, _HIGHEST_HZ = 2, 16
 _CHANCE_SDS = 4.5
 _MOVING_EXCERPTS = 10
-_RUNNING_CM_S = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +47,20 @@ class ThetaPeak:
         return np.maximum(self.chance, min_height) if min_height else np.zeros_like(self.chance)
 
 
-def excerpts(grid: Grid, position: Position | None, at_most: int, together: int = 1) -> list[Block]:
+def excerpts(
+    grid: Grid,
+    position: Position | None,
+    at_most: int,
+    together: int = 1,
+    running_cm_s: float = 5.0,
+) -> list[Block]:
     """Stretches of 4 s, in groups spread over the recording: of running, if there is enough."""
     size = 4 * round(grid.rate_hz * EXCERPT_S / 4)
     blocks = [block for block in grid.blocks(size) if len(block) == size]
     if position and blocks:
         starts = grid.times(np.array([block.start for block in blocks]))
         speeds = position.speed_at(starts[:, None] + np.linspace(0, EXCERPT_S, 9))
-        running = np.flatnonzero(np.mean(speeds > _RUNNING_CM_S, axis=1) > 0.5)
+        running = np.flatnonzero(np.mean(speeds > running_cm_s, axis=1) > 0.5)
         if len(running) >= _MOVING_EXCERPTS:
             blocks = [blocks[row] for row in running]
     if len(blocks) <= at_most:

@@ -22,6 +22,8 @@ _RATE_HZ = 250.0
 _LONGEST_SILENCE_S = 5.0
 _MIN_PEAK = 1.3
 _EXCERPTS = 1000
+_FEWEST_SPIKES = 5
+_RUNNING_CM_S = (5.0, 10.0)  # a weak rhythm may show only in faster running
 _FILTER_ORDER = 2
 _LOCAL_WINDOW_S = 8.0
 _FLANKS_HZ = ((3.0, 5.0), (11.0, 15.0))
@@ -53,18 +55,26 @@ def pool_spikes(units: Units, position: Position | None = None) -> PooledSpiking
         observed |= intervals
     active = Intervals.of(spikes[breaks[:-1]], spikes[breaks[1:]]) & observed
     rate = _binned(spikes, Grid.covering(active.at_least(EXCERPT_S), _RATE_HZ))
-    blocks = excerpts(rate.grid, position, _EXCERPTS)
-    if not blocks:
+    peak = None
+    for speed_cm_s in _RUNNING_CM_S if position else _RUNNING_CM_S[:1]:
+        blocks = excerpts(rate.grid, position, _EXCERPTS, running_cm_s=speed_cm_s)
+        if blocks := [block for block in blocks if _has_a_spectrum(rate.values[block.samples])]:
+            peak = theta_peak(excerpt_spectra(rate, blocks))
+            if peak.stands_out(_MIN_PEAK)[0]:
+                return PooledSpiking(spikes, rate, peak.evidence(0))
+    if peak is None:
         raise NotApplicableError(
             "There are too few spikes to take theta from. --with OTHER.nwb adds an LFP."
         )
-    peak = theta_peak(excerpt_spectra(rate, blocks))
-    if not peak.stands_out(_MIN_PEAK)[0]:
-        raise NotApplicableError(
-            f"Pooled spiking has no theta rhythm: {peak.shortfall(0, _MIN_PEAK)}. Choose a time "
-            "with running (--epoch), or add an LFP (--with OTHER.nwb)."
-        )
-    return PooledSpiking(spikes, rate, peak.evidence(0))
+    raise NotApplicableError(
+        f"Pooled spiking has no theta rhythm: {peak.shortfall(0, _MIN_PEAK)}. Choose a time "
+        "with running (--epoch), or add an LFP (--with OTHER.nwb)."
+    )
+
+
+def _has_a_spectrum(rate: Floats) -> bool:
+    """Two lone spikes have a spectrum of deep valleys, which would outweigh all other excerpts."""
+    return bool(np.count_nonzero(rate.reshape(2, -1), axis=1).min() >= _FEWEST_SPIKES)
 
 
 def _binned(spikes: Floats, grid: Grid) -> Signal:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from nwb_theta.analyses.components.selection import clear_cycles, least_bridged
 from nwb_theta.analyses.components.signatures import SignatureParameters, spectral_signatures
 from nwb_theta.analyses.components.tsc import (
-    FEWEST_CYCLES,
     ComponentParameters,
     ComponentStrengths,
     SpectralComponents,
@@ -12,59 +12,78 @@ from nwb_theta.analyses.components.tsc import (
     fit_for_use,
 )
 from nwb_theta.analyses.theta.cycles import CycleParameters
-from nwb_theta.errors import NotApplicableError, ThetaError
+from nwb_theta.errors import ThetaError, warn
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.nwb.loading import read
-from nwb_theta.pipeline.products.theta import decomposition, require_lfp_theta, theta_cycles
+from nwb_theta.pipeline.products.theta import (
+    decomposition,
+    reference_channel,
+    require_lfp_theta,
+    theta_cycles,
+)
 from nwb_theta.pipeline.step import Context, shared
+
+_NARROWEST_TOP_HZ = 45.0
+
+
+@shared
+def wavelets(context: Context) -> SignatureParameters:
+    """The signatures' parameters, with the default band narrowed to what the LFP holds."""
+    asked, lfp = context.parameters(SignatureParameters), context.recording.require_lfp()
+    used, why = asked, ""
+    if context.parameters(ComponentParameters).from_file is not None:
+        used, why = asked.up_to(_borrowed(context).frequencies[-1]), "That of tsc.from_file"
+    elif asked.band_hz == SignatureParameters().band_hz:
+        lfp.require_bandwidth(_NARROWEST_TOP_HZ, "unmixing gamma")
+        used = asked.up_to(lfp.bandwidth_hz)
+        why = "The file's sampling rate allows no more, so faster components cannot be seen"
+    lfp.require_bandwidth(used.band_hz[1], "signatures.band_hz")
+    if used.band_hz != asked.band_hz:
+        band = "{:g}-{:g} Hz".format(*used.band_hz)
+        context.choose("signature band", band, f"{why}. signatures.band_hz sets it")
+    return used
 
 
 @shared
 def signatures(context: Context) -> Floats:
-    """(cycle, frequency)."""
+    """(cycle, frequency), on the axis of `wavelets`."""
     require_inputs(context)
-    cycles = theta_cycles(context)
-    if cycles.reference != "lfp":
-        raise NotApplicableError("Components need cycles of the LFP; set cycles.reference=lfp.")
-    return spectral_signatures(
-        decomposition(context).supra,
-        cycles.start_time,
-        cycles.stop_time,
-        context.parameters(SignatureParameters),
-    )
+    cycles, supra = theta_cycles(context), decomposition(context).supra
+    return spectral_signatures(supra, cycles.start_time, cycles.stop_time, wavelets(context))
 
 
 @shared
 def described_cycles(context: Context) -> Bools:
-    """The cycles to average over: not the chance waves of rest, with their ripples."""
-    cycles = theta_cycles(context)
-    return _clear_cycles(context, np.ones(len(cycles), bool))[0]
+    """The cycles to average over: not those of rest, with their ripples, nor clipped ones."""
+    clear, _ = _clear(context, np.ones(len(theta_cycles(context)), bool))
+    return least_bridged(clear, _bridged_s(context))
 
 
-def _clear_cycles(context: Context, among: Bools) -> tuple[Bools, str]:
-    """Those of exploration or, as in sleep, those with clear theta; and which it is."""
-    cycles, ratio = theta_cycles(context), context.parameters(CycleParameters).min_theta_delta_ratio
-    if np.sum(among & (cycles.state == "moving")) >= FEWEST_CYCLES:
-        return among & cycles.exploring, "The paper fits on active exploration"
-    clear = among & (cycles.exploring | (cycles.theta_delta_ratio >= ratio))
-    if not clear.any():
-        raise NotApplicableError(
-            f"No cycle is known to be moving, or has {ratio:g} times as much theta as delta. Check "
-            "the position, or lower cycles.min_theta_delta_ratio."
-        )
-    return clear, (
-        f"Too few are known to be moving, so those with {ratio:g} times as much theta as delta are "
-        "used (cycles.min_theta_delta_ratio)"
-    )
+def _clear(context: Context, among: Bools) -> tuple[Bools, str]:
+    ratio = context.parameters(CycleParameters).min_theta_delta_ratio
+    return clear_cycles(theta_cycles(context), among, ratio)
+
+
+def _bridged_s(context: Context) -> Floats:
+    cycles, lfp = theta_cycles(context), context.recording.require_lfp()
+    return lfp.bridged_s(cycles.start_time, cycles.stop_time, [reference_channel(context)])
 
 
 @shared
 def fitted_cycles(context: Context) -> Bools:
     cycles, parameters = theta_cycles(context), context.parameters(ComponentParameters)
-    chosen, where = np.ones(len(cycles), bool), ""
+    among, where = np.ones(len(cycles), bool), ""
     if (tag := parameters.fit_epoch) is not None:
-        chosen, where = context.recording.epochs[tag].contains(cycles.peak_time), f" in {tag}"
-    chosen, why = _clear_cycles(context, chosen)
+        among, where = context.recording.epochs[tag].contains(cycles.peak_time), f" in {tag}"
+    (clear, why), bridged_s = _clear(context, among), _bridged_s(context)
+    chosen = least_bridged(clear, bridged_s)
+    if n_bridged := np.sum(clear & ~chosen):
+        why += f"; {n_bridged:,} are left out for clipped or lost samples"
+    if (longest_s := bridged_s[chosen].max()) > 0:
+        warn(
+            "Too few cycles are free of clipped or lost samples, so the components also rest on "
+            f"cycles with up to {1e3 * longest_s:.1f} ms of them. Try another --electrode."
+        )
     artefacts = np.flatnonzero(chosen)[~fit_for_use(signatures(context)[chosen], parameters)]
     chosen[artefacts] = False
     context.choose(
@@ -79,11 +98,13 @@ def fitted_cycles(context: Context) -> Bools:
 def components(context: Context) -> SpectralComponents:
     """Fitted here, or taken from another file."""
     parameters = context.parameters(ComponentParameters)
-    if parameters.from_file is not None:
-        return _borrowed(context)
-    found = signatures(context)
-    frequencies = context.parameters(SignatureParameters).frequencies_hz
-    return fit_components(found[fitted_cycles(context)], frequencies, parameters, context.seed)
+    if parameters.from_file is None:
+        fitted = signatures(context)[fitted_cycles(context)]
+        found = fit_components(fitted, wavelets(context).frequencies_hz, parameters, context.seed)
+    else:
+        found = _borrowed(context)
+    cycles = theta_cycles(context)
+    return found.beside_theta(1 / float(np.median(cycles.stop_time - cycles.start_time)))
 
 
 @shared
@@ -120,11 +141,8 @@ def _borrowed(context: Context) -> SpectralComponents:
 def require_inputs(context: Context) -> None:
     recording, parameters = context.recording, context.parameters(ComponentParameters)
     require_lfp_theta(context, "Components")
-    highest_hz = context.parameters(SignatureParameters).band_hz[1]
-    recording.require_lfp().require_bandwidth(highest_hz, "signatures.band_hz")
-    if parameters.from_file is not None:
-        _borrowed(context)
-    elif parameters.fit_epoch is not None and parameters.fit_epoch not in recording.epochs:
+    wavelets(context)
+    if parameters.from_file is None and parameters.fit_epoch not in (None, *recording.epochs):
         raise ThetaError(
             f"tsc.fit_epoch is {parameters.fit_epoch!r}, but the epochs in the time analysed are: "
             f"{', '.join(recording.epochs) or 'none'}."

@@ -4,9 +4,8 @@ import numpy as np
 
 from nwb_theta.analyses.ripples.channels import (
     RippleChannels,
-    candidate_channels,
-    immobility,
-    ripple_prominence,
+    band_above,
+    clearest_channel,
     witnesses,
 )
 from nwb_theta.analyses.ripples.detection import adopt_ripples, detect_ripples
@@ -26,14 +25,19 @@ def ripples(context: Context) -> Ripples:
         channels = _channels(context, lfp)
         found = detect_ripples(lfp, channels, recording.position, parameters)
         _describe_detection(context, lfp, channels, found)
-    if not len(found):
+    if len(found):
+        return found
+    if source:
+        raise NotApplicableError(f"The table '{source}' has no ripple in the time analysed.")
+    if found.n_artefacts:
         raise NotApplicableError(
-            f"The table '{source}' has no ripple in the time analysed."
-            if source
-            else f"No ripple reaches {parameters.threshold_sd:g} SD. Choose a channel in the "
-            "pyramidal layer with ripples.electrodes, or lower ripples.threshold_sd."
+            f"All {found.n_artefacts} ripple-band events were rejected as artefacts: they are "
+            "broadband, or alike on distant channels. ripples.artefact_correlation=1 keeps them."
         )
-    return found
+    raise NotApplicableError(
+        f"No ripple reaches {parameters.threshold_sd:g} SD. Choose a channel in the pyramidal "
+        "layer with ripples.electrodes, or lower ripples.threshold_sd."
+    )
 
 
 def channel_of(lfp: Lfp, electrode_id: int, option: str) -> int:
@@ -99,27 +103,12 @@ def _channels(context: Context, lfp: Lfp) -> RippleChannels:
         detection = [channel_of(lfp, context.electrode_id, "--electrode")]
         why = "named by --electrode; --set ripples.electrodes=[ID] chooses another for ripples"
     else:
-        channel, why = _clearest(context, lfp, reference)
+        channel, why = clearest_channel(lfp, context.recording.position, reference, parameters)
         detection, why = [channel], f"{why}; --set ripples.electrodes=[ID] chooses another"
     named = " + ".join(f"electrode {ids[channel]}" for channel in detection)
     minus = "" if reference is None else f", referenced to electrode {ids[reference]}"
     context.choose("ripple channel", named + minus, why)
     return RippleChannels(tuple(detection), reference)
-
-
-def _clearest(context: Context, lfp: Lfp, reference: int | None) -> tuple[int, str]:
-    parameters = context.parameters(RippleParameters)
-    candidates = candidate_channels(lfp.electrodes, reference)
-    in_ca1 = "ca1" in lfp.electrodes.location[candidates[0]].lower()
-    kind = "good channel" + ("" if len(candidates) == 1 else "s") + (" in CA1" if in_ca1 else "")
-    if len(candidates) == 1:
-        return candidates[0], f"the only {kind}"
-    still = immobility(lfp, context.recording.position, parameters.max_speed_cm_s)
-    prominence = ripple_prominence(lfp, candidates, still, parameters.band_hz)
-    return candidates[int(np.argmax(prominence))], (
-        f"of {len(candidates)} {kind}, its ripple-band peaks stand out most "
-        f"({prominence.max():.1f} times the median)"
-    )
 
 
 def _describe_detection(
@@ -133,8 +122,11 @@ def _describe_detection(
             "and ripples.max_theta_delta_ratio sets the rule",
         )
     if not witnesses(lfp.electrodes, channels):
+        broadband = band_above(lfp, context.parameters(RippleParameters).band_hz)
         context.choose(
-            "ripple artefacts", "not rejected", "no good channel is distant enough to compare with"
+            "ripple artefacts",
+            "rejected only if broadband" if broadband else "not rejected",
+            "no good channel is distant enough to compare with",
         )
     if others := _ripple_tables(context):
         context.choose(

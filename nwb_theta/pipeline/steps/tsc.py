@@ -1,15 +1,15 @@
 """The step `tsc`: the components, tested and described."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from nwb_theta.analyses.components.burst_test import burst_free_signatures, burst_p_values
+from nwb_theta.analyses.components.burst_test import burst_free_signatures, tested_for_bursts
 from nwb_theta.analyses.components.profiles import describe_components
 from nwb_theta.analyses.components.signatures import SignatureParameters
 from nwb_theta.analyses.components.tsc import ComponentParameters, SpectralComponents
+from nwb_theta.analyses.components.verdict import more_than_noise
 from nwb_theta.errors import warn
 from nwb_theta.pipeline.products.component_csd import component_csd
 from nwb_theta.pipeline.products.components import (
@@ -19,6 +19,7 @@ from nwb_theta.pipeline.products.components import (
     fitted_cycles,
     require_inputs,
     signatures,
+    wavelets,
 )
 from nwb_theta.pipeline.products.sifting import decomposed
 from nwb_theta.pipeline.products.theta import decomposition, theta_cycles, theta_phase
@@ -38,13 +39,10 @@ def _tested(context: Context) -> SpectralComponents:
         cycles.start_time[rows],
         cycles.stop_time[rows],
         partial(decomposed, context),
-        context.parameters(SignatureParameters),
+        wavelets(context),
         context.seed,
     )
-    p_values = burst_p_values(fitted, burst_free, draws, context.seed)
-    if not np.any(p_values <= 0.05):
-        warn("No spectral component differs from burst-free surrogates: noise may explain them.")
-    return replace(fitted, p_value=p_values)
+    return tested_for_bursts(fitted, burst_free, draws, context.seed)
 
 
 def _warn_of_other_scale(context: Context) -> None:
@@ -63,24 +61,29 @@ def _run(context: Context) -> Iterator[Stored]:
     else:
         found = components(context)
         _warn_of_other_scale(context)
-    if np.any(found.peak_frequency == found.frequencies[0]):
-        warn(
-            f"tSC1 peaks at the lowest frequency, {found.frequencies[0]:g} Hz, so it may be theta "
-            "that leaked into the supra-theta signal."
+    for row in np.flatnonzero(~found.above_theta):
+        context.choose(
+            f"tSC{row + 1}",
+            "taken for theta's own waveform",
+            f"At {found.pattern_frequency[row]:.0f} Hz it lies within theta's second harmonic, so "
+            "it is stored but not tested. A higher signatures.band_hz leaves such activity out",
         )
-    wavelets, parts = context.parameters(SignatureParameters), decomposition(context)
+    parts = decomposition(context)
     raw = parts.imfs.transformed(lambda imfs: imfs.sum(axis=1))
-    yield found
-    yield component_strengths(context)
-    yield describe_components(
+    profiles = describe_components(
         found,
         component_strengths(context),
         theta_cycles(context),
         described_cycles(context),
         theta_phase(context),
-        wavelets.spectrogram(raw),
-        wavelets.spectrogram(parts.supra),
+        wavelets(context).spectrogram(raw, coarse=True),
+        wavelets(context).spectrogram(parts.supra, coarse=True),
+        context.recording.position,
     )
+    if not more_than_noise(found.p_value, profiles.p_nesting).any():
+        tried = "comes in bursts or " if found.p_value is not None else ""
+        warn(f"No spectral component {tried}is nested in theta: noise may explain them.")
+    yield from (found, component_strengths(context), profiles)
     yield from if_possible(component_csd, context) or []
 
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from nwb_theta.numerics.arrays import Floats
+from nwb_theta.analyses.components.verdict import more_than_noise
+from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
 from nwb_theta.report.chapters.cycles import exploring_cycles
@@ -25,11 +26,18 @@ def _label(results: Results, component: int) -> str:
     return f"tSC{component + 1}, {results['tsc']['pattern_frequency'][component]:.0f} Hz"
 
 
+def _supported(results: Results) -> Bools:
+    """The components that noise does not explain; all, if neither test is stored."""
+    table = results["tsc"]
+    tests = [table[name].to_numpy() for name in ("p_value", "p_nesting") if name in table]
+    return more_than_noise(*tests) if tests else np.ones(len(table), bool)
+
+
 def _curves(results: Results, column: str) -> Iterator[tuple[Floats, dict[str, Any]]]:
     """Each component's values and line style: dashed if noise could explain it."""
     table = results["tsc"]
     for component, values in enumerate(table[column]):
-        doubtful = "p_value" in table and table["p_value"][component] > 0.05
+        doubtful = not _supported(results)[component]
         yield (
             values,
             {
@@ -39,6 +47,10 @@ def _curves(results: Results, column: str) -> Iterator[tuple[Floats, dict[str, A
                 "linewidth": 1.1 if doubtful else 2,
             },
         )
+
+
+def _p(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
 def _legend(ax: Axes) -> None:
@@ -93,7 +105,11 @@ def plot_component_strengths(results: Results, ax: Axes, component: int) -> None
     ax.hist(strength, 60, range=(-4, 8), color=colour(component))
     ax.axvline(row["threshold"], color=GREY, linestyle="--")
     notes = [f"{np.mean(strength > row['threshold']):.1%} strong"]
-    notes += [f"p = {row['p_value']:.2g}"] if "p_value" in row else []
+    tests = {"p_value": "bursts", "p_nesting": "nesting"}
+    if row.get("near_theta"):
+        notes.append("too near theta to test")
+    else:
+        notes += [f"{name} {_p(row[column])}" for column, name in tests.items() if column in row]
     notes += [f"reliability {row['reliability']:.2f}"] if "reliability" in row else []
     ax.text(1, 1, "\n".join(notes), transform=ax.transAxes, ha="right", va="top", fontsize=8)
     ax.set(title=_label(results, component), xlabel="Strength (SD)", ylabel="Cycles")
@@ -148,11 +164,34 @@ def _methods(results: Results) -> str:
     )
     if "p_value" in table:
         text += (
-            f" Each component's skewness was tested against {used('tsc.surrogates')} draws of "
-            "cycles from a surrogate with the same theta and spectrum but random supra-theta "
+            f" Each component's skewness was tested against up to {used('tsc.surrogates')} draws "
+            "of cycles from a surrogate with the same theta and spectrum but random supra-theta "
             "phases, sifted and unmixed in the same way."
         )
+    if "p_nesting" in table:
+        text += (
+            " Nesting was the first harmonic of instantaneous strength over theta phase, tested "
+            "across stretches of time (Hotelling's T²)."
+        )
+    if "speed_slope" in table:
+        text += (
+            " Strength was regressed on speed at equal place and cycle frequency, with jackknife "
+            "errors over stretches of time."
+        )
     return text
+
+
+def _opening(results: Results) -> str:
+    if "tsc" not in results or not {"p_value", "p_nesting"} & set(results["tsc"]):
+        return ""
+    table = results["tsc"]
+    found = sorted(table["pattern_frequency"][_supported(results)])
+    if not found:
+        return f"Noise may explain all {len(table)} components."
+    return (
+        f"Of {len(table)} components, {len(found)} come in bursts or follow theta phase, at "
+        f"{', '.join(f'{hz:.0f}' for hz in found)} Hz."
+    )
 
 
 _WIDE = (5.9, 3.1)
@@ -160,19 +199,19 @@ CHAPTER = Chapter(
     "Spectral components",
     (
         Figure(
-            "Components",
-            "A cycle's strength is its signature times these weights. Noise alone gives such "
-            "curves too: dashed components do not differ from burst-free surrogates (p > 0.05).",
+            "What each component measures",
+            "The part of the spectrum that rises with each strength; its peak names the component. "
+            "Noise gives such curves too: dashed ones neither come in bursts nor follow theta.",
             ("tsc",),
-            plot_component_weights,
+            plot_component_patterns,
             panel_inches=_WIDE,
         ),
         Figure(
-            "What each component measures",
-            "The part of the spectrum that rises with each strength. Read an oscillation's "
-            "frequency here, as the labels do, since weights also cancel the other components.",
+            "Components",
+            "A cycle's strength is its signature times these weights. They also cancel the other "
+            "components, so their peaks can lie far from the oscillations.",
             ("tsc",),
-            plot_component_patterns,
+            plot_component_weights,
             panel_inches=_WIDE,
         ),
         Figure(
@@ -218,4 +257,5 @@ CHAPTER = Chapter(
     ),
     _methods,
     ("Lopes-dos-Santos et al. 2018",),
+    _opening,
 )

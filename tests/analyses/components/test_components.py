@@ -3,17 +3,25 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from sklearn.decomposition import FastICA
+from scipy.signal import resample_poly
+from sklearn.decomposition import PCA, FastICA, fastica
 
 from nwb_theta import NotApplicableError, ThetaError
+from nwb_theta.analyses.components.modulation import speed_slopes
+from nwb_theta.analyses.components.selection import least_bridged
+from nwb_theta.analyses.components.signatures import SignatureParameters
 from nwb_theta.analyses.components.tsc import ComponentParameters, fit_components
+from nwb_theta.analyses.theta.cycles import CycleParameters
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.numerics.circular import difference
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.quick_ica import quick_rotation
+from nwb_theta.pipeline.products.components import components as fitted_components
 from nwb_theta.pipeline.products.theta import theta_cycles
 from nwb_theta.pipeline.step import Context
 from nwb_theta.pipeline.steps import tsc as step
-from nwb_theta.simulate import Epoch, Scenario, simulate
+from nwb_theta.recording import Lfp
+from nwb_theta.simulate import Epoch, Scenario, lifelike, simulate
 
 FREQUENCIES = np.arange(10.0, 201)
 FAST_SIFT = {"sift": SiftParameters(ensembles=16)}
@@ -52,7 +60,7 @@ def test_each_planted_burst_is_one_significant_and_reliable_component(planted):
     found = correlations.argmax(axis=1)
     assert correlations.max(axis=1).min() >= 0.8
     assert len(set(found)) == 3
-    assert components.p_value[found].max() <= 0.05
+    assert components.p_value[found].max() == 0.001
     assert components.reliability[found].min() > 0.8
     planted_hz = [burst.frequency_hz for burst in bursts]
     np.testing.assert_allclose(components.pattern_frequency[found], planted_hz, rtol=0.12)
@@ -68,12 +76,85 @@ def test_profiles_show_the_planted_phase_memory_and_speed(planted):
     assert abs(difference(profiles.preferred_phase[fast], np.deg2rad(130))) < np.deg2rad(40)
     assert profiles.autocorrelation[slow, 0] > 0.6 > 0.4 > profiles.autocorrelation[fast, 0]
     assert profiles.speed_correlation[medium] > 0.25 > abs(profiles.speed_correlation[fast])
+    assert profiles.p_speed[medium] < 0.001 < profiles.p_speed[fast]
+    assert profiles.speed_slope[medium] > 0
+    assert profiles.p_nesting[[slow, medium, fast]].max() < 0.001
 
 
 def test_noise_gives_components_that_are_flagged():
     with pytest.warns(match="noise may explain"):
         _, _, components, *_ = run(Scenario(epochs=(Epoch(duration_s=100),), bursts=()))
     assert components.p_value.min() > 0.05
+
+
+def test_a_burst_in_every_cycle_is_nested_and_gets_no_warning(recwarn):
+    steady = replace(Scenario().bursts[1], spread=0.0)
+    scenario = Scenario(epochs=(Epoch(duration_s=40),), bursts=(steady,))
+    _, _, components, _, profiles = run(scenario, surrogates=0)
+    nearest = np.abs(components.pattern_frequency - steady.frequency_hz).argmin()
+    assert profiles.p_nesting[nearest] < 0.001
+    assert profiles.nesting_depth[nearest] > 4 * profiles.chance_nesting[nearest]
+    assert not recwarn.list
+
+
+def test_uneven_theta_is_not_taken_for_a_component():
+    with pytest.warns(match="noise may explain"):
+        _, _, components, _, profiles = run(replace(lifelike(cells=0, run_s=80), bursts=()))
+    leak = components.skewness.argmax()
+    assert components.skewness[leak] > 1.5
+    assert np.flatnonzero(components.near_theta).tolist() == [leak]
+    assert components.p_value[leak] == profiles.p_nesting[leak] == 1
+
+
+def test_gamma_that_follows_only_place_does_not_follow_speed():
+    simulation = simulate(lifelike(cells=0, lfp=False), seed=3)
+    cycles, position = simulation.planted_cycles().cycles, simulation.recording.position
+    noise = np.random.default_rng(0).standard_normal(len(cycles))
+    by_place = noise + simulation.truth.behaviour.outlying_at(cycles.peak_time)
+    strength = np.c_[by_place, by_place + 0.02 * cycles.speed]
+    slopes = speed_slopes(strength, cycles, cycles.state == "moving", position)
+    np.testing.assert_allclose(slopes.value, [0, 0.2], atol=0.05)
+    assert speed_slopes(strength, cycles, cycles.state == "moving", None).p_value[0] < 0.001
+
+
+def test_bridged_cycles_take_no_component():
+    recording = simulate(Scenario(epochs=(Epoch(duration_s=80),), bursts=())).recording
+    volts = recording.lfp.channel(0).values[:].copy()
+    kinks = np.arange(1000, len(volts) - 1000, 1900)
+    volts[kinks] += 1e-3
+    lfp = Lfp.from_array(volts, 1250)
+    marked = replace(lfp, bridged={0: Intervals.of(kinks / 1250, (kinks + 1) / 1250)})
+    careless, careful = (
+        fitted_components(Context(replace(recording, lfp=each), FAST_SIFT))
+        for each in (lfp, marked)
+    )
+    assert careful.skewness[1:].max() < 0.7 < 1.2 < careless.skewness[1:].max()
+    assert careful.n_fitted > 0.85 * careless.n_fitted
+
+
+def test_if_every_cycle_is_bridged_the_briefest_are_used():
+    seconds = np.linspace(1e-3, 1e-2, 1000)
+    assert np.flatnonzero(least_bridged(np.ones(1000, bool), seconds)).tolist() == [*range(300)]
+
+
+def test_a_slow_lfp_gets_the_band_that_it_allows(context_of):
+    recording = simulate(Scenario(epochs=(Epoch(duration_s=40),))).recording
+    slow = resample_poly(resample_poly(recording.lfp.channel(0).values[:], 1, 5), 5, 1)
+    recording = replace(recording, lfp=replace(Lfp.from_array(slow, 1250), bandwidth_hz=112.5))
+    context = context_of(recording)
+    assert fitted_components(context).frequencies[-1] == 112
+    assert np.abs(fitted_components(context).pattern_frequency - 75).min() <= 8
+    assert context.choices["signature band"].value == "10-112 Hz"
+    with pytest.raises(NotApplicableError, match="nothing above 112 Hz"):
+        step.STEP.check(context_of(recording, SignatureParameters(band_hz=(10, 150))))
+
+
+def test_the_quick_ica_follows_scikit_learn():
+    _, signatures = mixed_signatures()
+    white = PCA(3, whiten=True).fit_transform(signatures)
+    start = np.random.default_rng(0).standard_normal((3, 3))
+    theirs = fastica(white, whiten=False, w_init=start, tol=1e-4)[1]
+    np.testing.assert_allclose(quick_rotation(white, start, 200), theirs, atol=2e-3)
 
 
 def test_the_fit_agrees_with_scikit_learn_and_across_seeds():
@@ -118,9 +199,9 @@ def test_chance_cycles_of_rest_are_neither_fitted_nor_averaged(tracked):
     recording = recording if tracked else replace(recording, position=None)
 
     def described(recording):
-        context = Context(
-            recording, FAST_SIFT | {"tsc": THREE.model_copy(update={"surrogates": 0})}
-        )
+        untested = THREE.model_copy(update={"surrogates": 0})
+        every_wave = CycleParameters(keep_chance_waves=True)
+        context = Context(recording, FAST_SIFT | {"tsc": untested, "cycles": every_wave})
         return theta_cycles(context), *step.STEP.run(context)
 
     cycles, components, _, profiles = described(recording)

@@ -12,7 +12,7 @@ from nwb_theta.pipeline.step import Context
 from nwb_theta.recording import Electrodes, Events, Lfp, Recording
 from nwb_theta.report.chapters.ripples import CHAPTER
 from nwb_theta.report.drawing import png
-from nwb_theta.simulate import Epoch, Probe, Ripples, Scenario, simulate
+from nwb_theta.simulate import Artefacts, Epoch, Probe, Ripples, Scenario, lifelike, simulate
 
 SLEEP = Scenario(
     epochs=(Epoch(tag="sleep", duration_s=240, speed_cm_s=0),),
@@ -45,6 +45,30 @@ def test_a_sleep_only_recording_gets_its_ripples(sleep):
     assert found.n_artefacts == 0
 
 
+@pytest.mark.filterwarnings("ignore:.*rejected as broadband")
+@pytest.mark.parametrize("rate_hz", [0.1, 0.5, 2])
+def test_ripples_are_found_at_any_rate_on_one_channel_with_chewing(rate_hz):
+    scenario = lifelike(cells=0, run_s=0, rest_s=200, ripples_hz=rate_hz)
+    rest = simulate(replace(scenario, artefacts=Artefacts(chewing_share=0.03)), seed=1)
+    assert min(recall_and_precision(run(rest.recording), rest.truth.ripples.times)) >= 0.9
+
+
+def test_the_papers_threshold_stays_and_misses_frequent_ripples():
+    rest = simulate(lifelike(cells=0, run_s=0, rest_s=70, ripples_hz=2))
+    found = run(rest.recording, robust_threshold=False)
+    assert found.threshold == pytest.approx(7)
+    assert recall_and_precision(found, rest.truth.ripples.times)[0] < 0.5
+
+
+def test_ripples_that_reach_every_channel_are_kept_unless_their_size_is_the_same_too():
+    scenario = lifelike(cells=0, run_s=0, rest_s=70)
+    rest = simulate(replace(scenario, probe=SLEEP.probe))
+    assert min(recall_and_precision(run(rest.recording), rest.truth.ripples.times)) >= 0.9
+    wire = rest.recording.lfp.channel(rest.truth.layers.channels["pyramidal"]).values[:]
+    with pytest.raises(NotApplicableError, match="events were rejected as artefacts"):
+        run(Recording(lfp=Lfp.from_array(np.outer(wire, [1, 0.8, 1.2]), 1250)))
+
+
 def test_sizes_are_those_planted(sleep):
     found, planted = run(sleep.recording), sleep.truth.ripples
     sizes = planted.sizes[np.abs(found.peak_time[:, None] - planted.times).argmin(axis=1)]
@@ -72,14 +96,15 @@ def chewing(sleep):
     return Lfp.from_array(volts, 1250, electrodes=sleep.recording.lfp.electrodes), times
 
 
-@pytest.mark.filterwarnings("ignore:.*common to all channels")
+@pytest.mark.filterwarnings("ignore:.*rejected as broadband")
 def test_common_artefacts_are_rejected_and_hide_no_ripples(sleep, chewing):
     lfp, times = chewing
     channels = RippleChannels((sleep.truth.layers.channels["pyramidal"],))
     found = detect_ripples(lfp, channels)
     assert min(recall_and_precision(found, sleep.truth.ripples.times)) >= 0.9
     assert found.n_artefacts >= 0.9 * len(times)
-    naive = detect_ripples(lfp, channels, parameters=RippleParameters(artefact_correlation=1))
+    papers = RippleParameters(artefact_correlation=1, robust_threshold=False)
+    naive = detect_ripples(lfp, channels, parameters=papers)
     assert max(recall_and_precision(naive, sleep.truth.ripples.times)) < 0.5
 
 

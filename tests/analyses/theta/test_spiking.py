@@ -58,3 +58,8 @@ def test_cycles_need_movement_and_observation():
     cycles = find_spiking_cycles(pool_spikes(units, position), position=position).cycles
     assert len(cycles) > 900
     assert Intervals.of([0, 52], [50, 121]).covers(cycles.start_time, cycles.stop_time).all()
+
+
+def test_nearly_silent_stretches_make_no_rhythm():
+    with pytest.raises(NotApplicableError, match="no theta rhythm"):
+        pool_spikes(firing(1 + 50 * (np.sin(TIMES / 5) > 0)))
