@@ -1518,11 +1518,15 @@ groups:
     doc: detected, or the name of the file's own table.
     dtype: text
   - name: n_artefacts
-    doc: Events that were rejected as common to all channels.
+    doc: Events that were rejected as broadband, or as alike on all channels.
     dtype: int32
   - name: immobile_duration
     doc: 'The time searched: immobile, or untracked and without theta (s).'
     dtype: float32
+  - name: threshold
+    doc: The level that detection asked of peak_power (SD above the mean).
+    dtype: float32
+    required: false
   datasets:
   - name: id
     doc: The id of each row.
@@ -1745,7 +1749,8 @@ groups:
       required: false
       default_value: The id of each row.
   - name: peak_frequency
-    doc: The frequency with the largest weight (Hz).
+    doc: 'The frequency with the largest weight, which orders the rows. It can lie far from the oscillation:
+      name the component by pattern_frequency (Hz).'
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1900,6 +1905,46 @@ groups:
       dtype: text
       required: false
       default_value: V
+  - name: skewness_se
+    doc: The standard error of skewness, over stretches of time.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+    quantity: '?'
+  - name: chance_skewness
+    doc: The mean skewness without bursts.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+    quantity: '?'
+  - name: near_theta
+    doc: Whether pattern_frequency is too low to be told from theta's own waveform. If so, p_value
+      and p_nesting are 1.
+    dtype: bool
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: StageEffect
   neurodata_type_inc: DynamicTable
   default_name: stage_effects

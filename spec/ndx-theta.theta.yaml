@@ -57,6 +57,14 @@ groups:
     doc: The number of fitted cycles.
     dtype: int32
     required: false
+  - name: n_averaged
+    doc: The cycles in the averages by phase.
+    dtype: int32
+    required: false
+  - name: n_moving
+    doc: The moving ones among them.
+    dtype: int32
+    required: false
   - name: source_series
     doc: The series that the LFP was read from, if in this file.
     dtype:
@@ -89,7 +97,8 @@ groups:
       required: false
       default_value: The id of each row.
   - name: peak_frequency
-    doc: The frequency with the largest weight (Hz).
+    doc: 'The frequency with the largest weight, which orders the rows. It can lie far from the oscillation:
+      name the component by pattern_frequency (Hz).'
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -318,7 +327,8 @@ groups:
       default_value: dimensionless
     quantity: '?'
   - name: speed_correlation
-    doc: Of strength with speed over moving cycles, all speeds weighing alike (Spearman's ρ).
+    doc: "Of strength with speed over moving cycles, all speeds weighing alike. This is the paper's measure,
+      which place and cycle duration confound: see speed_slope (Spearman's ρ)."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -407,6 +417,153 @@ groups:
       dtype: text
       required: false
       default_value: cm/s
+    quantity: '?'
+  - name: skewness_se
+    doc: The standard error of skewness, over stretches of time.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+    quantity: '?'
+  - name: chance_skewness
+    doc: The mean skewness without bursts.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+    quantity: '?'
+  - name: near_theta
+    doc: Whether pattern_frequency is too low to be told from theta's own waveform. If so, p_value
+      and p_nesting are 1.
+    dtype: bool
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: nesting_depth
+    doc: The amplitude of the first harmonic of strength_by_phase (z-score).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: z-score
+    quantity: '?'
+  - name: nesting_se
+    doc: Its standard error (z-score).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: z-score
+    quantity: '?'
+  - name: chance_nesting
+    doc: The depth that noise alone would give on average (z-score).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: z-score
+    quantity: '?'
+  - name: p_nesting
+    doc: The chance of such a depth if strength did not follow theta phase.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
+  - name: speed_slope
+    doc: The change in strength with speed, at equal place and cycle duration (SD per 10 cm/s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD per 10 cm/s
+    quantity: '?'
+  - name: speed_slope_interval
+    doc: Its 95% confidence interval (SD per 10 cm/s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD per 10 cm/s
+    quantity: '?'
+  - name: p_speed
+    doc: Of speed_slope; two-sided.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
   - name: cycle_start_time
     doc: The start of each cycle, in the order of the table of cycles (s).

@@ -106,5 +106,9 @@ def _effects(draw: Draw, seed: int) -> list[Effect]:
             tables = [table for table in draw(seed) if isinstance(table, Table) and len(table)]
         except NotApplicableError:
             return []
-    frames = {table.name: table.to_dataframe() for table in tables}
+    frames = {}
+    for table in tables:  # several may hold columns of one stored table
+        own = table.to_dataframe()
+        frame = frames.setdefault(table.name, own)
+        frame[list(own)], frame.attrs = own, frame.attrs | own.attrs
     return [effect for table in tables for effect in table.effects(frames)]

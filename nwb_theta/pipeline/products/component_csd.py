@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from nwb_theta.analyses.components.signatures import SignatureParameters
 from nwb_theta.analyses.laminar.component_csd import measure_component_csd
 from nwb_theta.errors import NotApplicableError
-from nwb_theta.pipeline.products.components import component_strengths, described_cycles
+from nwb_theta.pipeline.products.components import component_strengths, described_cycles, wavelets
 from nwb_theta.pipeline.products.gamma import intact_cycles
 from nwb_theta.pipeline.products.probe import layers, probe
 from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
@@ -15,7 +14,7 @@ from nwb_theta.tables import Table
 
 def component_csd(context: Context) -> list[Table]:
     column, found = probe(context), layers(context).found
-    cycles, wavelets = theta_cycles(context), context.parameters(SignatureParameters)
+    cycles, bank = theta_cycles(context), wavelets(context)
     rows = np.zeros(len(cycles), bool)
     rows[described_cycles(context)] = True
     rows &= intact_cycles(context, column.working_channels.tolist(), "the components' currents")
@@ -29,7 +28,7 @@ def component_csd(context: Context) -> list[Table]:
             cycles.start_time[rows],
             cycles.stop_time[rows],
             component_strengths(context).tsc_strong[rows],
-            wavelets.band_hz,
-            wavelets.wavelet_cycles,
+            bank.band_hz,
+            bank.wavelet_cycles,
         )
     ]

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from nwb_theta.analyses.components.signatures import SignatureParameters
 from nwb_theta.analyses.components.tsc import ComponentParameters, fit_components
 from nwb_theta.analyses.population.activity import MIN_CYCLES
 from nwb_theta.analyses.stages.contrasts import StagedCycles, label_stages
@@ -26,7 +25,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Texts
 from nwb_theta.numerics.filters import envelope
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.pipeline.products import fields
-from nwb_theta.pipeline.products.components import signatures
+from nwb_theta.pipeline.products.components import signatures, wavelets
 from nwb_theta.pipeline.products.theta import reference_channel, theta_cycles
 from nwb_theta.pipeline.step import Context, if_possible, shared
 from nwb_theta.recording import Events
@@ -123,7 +122,7 @@ def trial_events(context: Context) -> Events | None:
 def baseline_components(context: Context, baseline: Bools) -> BaselineComponents | None:
     if (found := if_possible(signatures, context)) is None:
         return None
-    frequencies = context.parameters(SignatureParameters).frequencies_hz
+    frequencies = wavelets(context).frequencies_hz
     parameters = context.parameters(ComponentParameters)
     try:
         fitted = fit_components(found[baseline], frequencies, parameters, context.seed)
