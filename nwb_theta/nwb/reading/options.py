@@ -59,7 +59,8 @@ class LfpParameters(Section):
     bridge_ms: float = Field(default=50.0, ge=0, le=100)
     """Clips and losses up to this long are bridged, and longer ones are gaps. 0 bridges none."""
     bad_channel_percent: float = Field(default=1.0, ge=0, le=100)
-    """A channel that alone is unusable for more of the time is bad; for less, it leaves gaps."""
+    """A channel that alone is unusable for more of the time, or bridged for ten times more, is
+    bad. For less, it leaves gaps."""
     knock_factor: float = Field(default=4.0, gt=1)
     """A swing this many times the usual one, on most channels at once, is an artefact."""
     muscle_factor: float = Field(default=2.0, gt=1)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.intervals import Intervals, runs
 from nwb_theta.numerics.storage import Samples
+from nwb_theta.nwb.reading.clock import Clock
 from nwb_theta.nwb.reading.limits import MAX_RATE_HZ
 from nwb_theta.nwb.reading.options import Request
 from nwb_theta.nwb.reading.sources.nodes import Node
@@ -18,36 +18,8 @@ SHORTEST_STRETCH_S = 1.0
 _JITTER_S = 0.0011  # timestamps are often rounded to milliseconds
 _MOST_UNMATCHED = 3  # with more, samples may be missing anywhere, and not just at the end
 _KNOT_SAMPLES = 2**12
+_SHORTEST_RUN = 16
 _SCAN_SAMPLES = 2**20
-
-
-@dataclass(frozen=True, eq=False)
-class Clock:
-    """A gap-free run of samples. Between the listed ones, time passes evenly."""
-
-    start_s: float
-    samples: Ints
-    elapsed_s: Floats
-    """Since `start_s`: small numbers, which keep the precision that Unix times lack."""
-
-    @property
-    def rate_hz(self) -> float:
-        return float((self.samples[-1] - self.samples[0]) / self.elapsed_s[-1])
-
-    @property
-    def stop_s(self) -> float:
-        return float(self.start_s + self.elapsed_s[-1] + 1 / self.rate_hz)
-
-    def times(self, samples: Any) -> Floats:
-        return self.start_s + np.interp(samples, self.samples, self.elapsed_s)
-
-    def positions(self, elapsed_s: Any) -> Floats:
-        """Fractional sample numbers."""
-        return np.interp(elapsed_s, self.elapsed_s, self.samples)
-
-    def samples_within(self, start_s: float, stop_s: float) -> range:
-        first, last = self.positions(np.array([start_s, stop_s]) - self.start_s)
-        return range(int(first), int(np.ceil(last)) + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,35 +62,47 @@ class Timing:
             return self.start_s + np.arange(self.size) / self.rate_hz
         return self._stamps(0, self.size)
 
-    def clocks(self) -> list[Clock]:
-        """The runs between gaps. Timestamps are read in blocks, and only a few are kept."""
+    def clocks(self, bridge_s: float = 0.0) -> list[Clock]:
+        """The stretches between gaps of more than `bridge_s`.
+
+        Timestamps are read in blocks, and only a few are kept.
+        """
         if self.stamps is None:
             ends = np.array([0, self.size - 1])
             return [Clock(self.start_s, ends, ends / self.rate_hz)]
-        scans = [self._scan(start) for start in range(0, self.size - 1, _SCAN_SAMPLES)]
+        blocks = range(0, self.size - 1, _SCAN_SAMPLES)
+        scans = [self._scan(start, bridge_s > 0) for start in blocks]
         samples, times, breaks = (np.concatenate(part) for part in zip(*scans, strict=True))
         samples, unique = np.unique(samples, return_index=True)
         times = times[unique]
         firsts = np.searchsorted(samples, np.append(0, breaks))
         lasts = np.r_[firsts[1:], len(samples)] - 1
-        long = times[lasts] - times[firsts] >= SHORTEST_STRETCH_S
+        sound = (samples[lasts] - samples[firsts] >= _SHORTEST_RUN) & (times[lasts] > times[firsts])
+        firsts, lasts = firsts[sound], lasts[sound]
+        lost = np.rint((times[firsts[1:]] - times[lasts[:-1]]) * self.rate_hz).astype(np.int64) - 1
+        unused = samples[firsts[1:]] - samples[lasts[:-1]] - 1
+        joins = (lost >= np.maximum(unused, 1)) & (lost <= bridge_s * self.rate_hz)
+        shifts = np.r_[0, np.cumsum(np.where(joins, lost - unused, 0))]
         return [
-            _clock(samples[first : last + 1], times[first : last + 1])
-            for first, last in zip(firsts[long], lasts[long], strict=True)
+            _clock(samples, times, firsts[some], lasts[some], shifts[some] - shifts[some[0]])
+            for some in np.split(np.arange(len(firsts)), np.flatnonzero(~joins) + 1)
+            if len(some) and times[lasts[some[-1]]] - times[firsts[some[0]]] >= SHORTEST_STRETCH_S
         ]
 
     def _stamps(self, start: int, stop: int) -> Floats:
         assert self.stamps is not None
         return np.ravel(self.stamps[start : min(stop, self.size)]).astype(float) + self.start_s
 
-    def _scan(self, start: int) -> tuple[Ints, Floats, Ints]:
+    def _scan(self, start: int, strict: bool) -> tuple[Ints, Floats, Ints]:
         """Some samples with their times, and the samples that follow a gap."""
         assert self.stamps is not None
         times = self._stamps(start, start + _SCAN_SAMPLES + 1)
         period = 1 / self.rate_hz
         rounding = float(np.spacing(np.abs(np.ravel(self.stamps[start : start + 1])[0] * 2.0)))
-        allowed = max(period / 2, _JITTER_S, rounding if rounding < 0.01 else 0)
-        irregular = np.r_[False, ~(np.abs(np.diff(times) - period) <= allowed), False]
+        delays = np.diff(times) - period
+        jitter_s = 0 if strict and _is_exact(delays, period) else _JITTER_S
+        allowed = max(period / 2, jitter_s, rounding if rounding < 0.01 else 0)
+        irregular = np.r_[False, ~(np.abs(delays) <= allowed), False]
         times[irregular[:-1] & irregular[1:]] = np.nan  # fits neither neighbour
         # Of a burst of breaks, as in a run of NaN, only the first and the last bound a stretch.
         firsts, pasts = runs(irregular)
@@ -127,11 +111,26 @@ class Timing:
         return start + kept, times[kept], start + breaks
 
 
-def _clock(samples: Ints, times: Floats) -> Clock:
-    """Without the inner points that lie so near an end that their jitter would bend time."""
-    keep = np.minimum(samples - samples[0], samples[-1] - samples) >= _KNOT_SAMPLES // 4
+def _is_exact(delays: Floats, period: float) -> bool:
+    """Whether timestamps are fine enough to show the loss of a single sample."""
+    if period > 0.9e-3 or np.any(delays < -period / 2):  # rounding to ms can look like a loss
+        return False
+    return bool(np.mean(np.abs(delays) > period / 4) < 0.01)
+
+
+def _clock(samples: Ints, times: Floats, firsts: Ints, lasts: Ints, shifts: Ints) -> Clock:
+    """Of the runs from `firsts` to `lasts` among the listed samples, each renumbered by a shift."""
+    listed = np.arange(firsts[0], lasts[-1] + 1)
+    run = np.searchsorted(firsts, listed, side="right") - 1
+    numbers = samples[listed] + shifts[run]
+    # Points that lie close to another would bend time by their jitter.
+    keep = (listed <= lasts[run]) & (samples[listed] % _KNOT_SAMPLES == 0)
+    keep &= np.minimum(numbers - numbers[0], numbers[-1] - numbers) >= _KNOT_SAMPLES // 4
     keep[[0, -1]] = True
-    clock = Clock(float(times[0]), samples[keep], times[keep] - times[0])
+    origins, times = samples[firsts], times[listed]
+    parts = np.array([origins + shifts, origins, samples[lasts] - origins + 1])
+    joined = parts if len(firsts) > 1 else None
+    clock = Clock(float(times[0]), numbers[keep], times[keep] - times[0], joined)
     expected = np.diff(clock.samples) / clock.rate_hz
     uneven = np.abs(np.diff(clock.elapsed_s) - expected) > 0.02 * expected + 3 * _JITTER_S
     if uneven.any():

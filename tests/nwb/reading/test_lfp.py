@@ -31,6 +31,8 @@ from tests.nwb.reading.editing import (
     with_signal,
 )
 
+UNBRIDGED = {"lfp": {"bridge_ms": 0}}
+
 
 def rhythms(times):
     return 3e-4 * np.sin(2 * np.pi * 8 * times) + 1e-4 * np.sin(2 * np.pi * 143 * times + 1)
@@ -106,7 +108,8 @@ def test_a_drifting_jittering_unix_clock_with_gaps(rewritten):
     times = np.r_[times[:30_000], times[30_010:60_000], times[70_000:]]
     jitter = np.random.default_rng(0).uniform(-1e-5, 1e-5, len(times))
     signal = with_signal(rhythms, 1500, times=times)
-    found = load(rewritten(only_lfp, signal, lambda f: stamp(f[LFP], UNIX_S + times + jitter)))
+    path = rewritten(only_lfp, signal, lambda f: stamp(f[LFP], UNIX_S + times + jitter))
+    found = load(path, UNBRIDGED)
     assert_allclose(found.lfp.grid.starts - UNIX_S, times[[0, 30_000, 59_990]], atol=2e-5)
     assert error_from(rhythms, found, UNIX_S) < 2e-6
 
@@ -125,7 +128,7 @@ def test_nothing_leaks_across_a_gap(rewritten):
 
     found = load(
         rewritten(with_signal(step, 1500, times=times), lambda file: stamp(file[LFP], times)),
-        {"lfp": {"line_noise": 50}},
+        {"lfp": {"line_noise": 50, "bridge_ms": 10}},
     )
     assert np.abs(found.volts[:, 0] - step(found.lfp.grid.times())).max() < 1e-4
 
@@ -167,8 +170,9 @@ def test_erratic_timestamps_are_left_out_and_reported(rewritten):
 def test_unknown_timestamps_are_a_gap(rewritten):
     times = np.arange(50_000) / 1250
     times[10_000:12_500] = times[30_000] = np.nan
-    found = load(rewritten(lambda file: stamp(file[LFP], times)))
-    assert_allclose(list(found.lfp.grid.intervals), [(0, 8), (10, 24), (24.0008, 40)])
+    path = rewritten(lambda file: stamp(file[LFP], times))
+    assert_allclose(list(load(path).lfp.grid.intervals), [(0, 8), (10, 40)])
+    assert_allclose(list(load(path, UNBRIDGED).lfp.grid.intervals)[1:], [(10, 24), (24.0008, 40)])
 
 
 @pytest.mark.parametrize(
@@ -202,7 +206,7 @@ def test_a_sample_at_the_rail_is_saturation(rewritten):
     def saturate(file):
         file[LFP]["data"][25_000, 1] = 32767
 
-    found = load(rewritten(saturate))
+    found = load(rewritten(saturate), UNBRIDGED)
     assert_allclose(list(found.lfp.grid.intervals), [(0, 19.95), (20.05, 40)], atol=0.02)
 
 

@@ -9,8 +9,8 @@ from scipy.ndimage import median_filter
 
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.nwb.reading.clock import Clock
 from nwb_theta.nwb.reading.options import LfpParameters
-from nwb_theta.nwb.reading.timing import Clock
 from nwb_theta.recording import LFP_RATE_HZ
 
 CHANNELS_WATCHED = 16

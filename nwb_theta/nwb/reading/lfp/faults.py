@@ -1,30 +1,37 @@
-"""Finding where voltage is missing, saturated or flat."""
+"""Deciding what becomes of spoilt samples: a bridge, a gap, or a bad channel."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.arrays import Bools
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import thread_map
 from nwb_theta.nwb.reading.lfp.artefacts import CHANNELS_WATCHED, Sizes, find_artefacts
+from nwb_theta.nwb.reading.lfp.spoilt import LOST, Spoilt, kinds_of, patched, suspects
 from nwb_theta.nwb.reading.lfp.voltages import Stretch, spread
 from nwb_theta.nwb.reading.options import LfpParameters
 
 _MARGIN_S = 0.05  # amplifiers and the lab's own filters ring around a fault
 _FEWEST_FLAT_SAMPLES = 8
+_CROWD_S = 0.25  # where half of this time is spoilt, too little is left to bridge from
+_MOST_BRIDGED = 10  # times lfp.bad_channel_percent
 _PIECE_VALUES = 2**22
 _SHORTEST_PIECE_S = 0.3  # room for one cell of the search for artefacts
 _SPOT_CHECKS = 16
+_NO_TIME = Intervals.of([], [])
 
 
 @dataclass(frozen=True, eq=False)
 class Faults:
-    """What to leave out."""
+    """What to bridge, and what to leave out."""
 
+    stretches: list[Stretch]
+    """Those that were searched, now with their bridges."""
+    bridged: list[Intervals]
+    """By channel."""
     gaps: Intervals
     bad: Bools
     """Channels whose faults are theirs alone, and too many to cut out of all the others."""
@@ -34,33 +41,18 @@ class Faults:
 
 
 @dataclass(frozen=True, eq=False)
-class _Spans:
-    """The spans in which one set of channels is faulty."""
+class _Found:
+    """In one piece of a stretch."""
 
-    starts: Floats
-    stops: Floats
-    faulty: Bools
-    """(span, channel)."""
+    stretch: Stretch
+    spoilt: dict[int, Spoilt]
+    """By channel."""
     searched_s: float
     sizes: Sizes
 
 
 def cell_samples(rate_hz: float, parameters: LfpParameters) -> int:
     return max(round(parameters.flat_ms * rate_hz / 1000), _FEWEST_FLAT_SAMPLES)
-
-
-def faulty_cells(stored: NDArray[Any], cell: int) -> Bools:
-    """For each `cell` samples of each channel: is one not finite or at a rail, or all the same?"""
-    if len(stored) < cell:
-        return np.zeros((0, stored.shape[1]), bool)
-    whole = stored[: len(stored) // cell * cell].reshape(-1, cell, stored.shape[1])
-    parts = [whole, stored[None, -cell:]] if len(stored) % cell else [whole]
-    low = np.concatenate([part.min(axis=1) for part in parts])
-    high = np.concatenate([part.max(axis=1) for part in parts])
-    if stored.dtype.kind == "f":
-        return (low == high) | ~np.isfinite(low) | ~np.isfinite(high)
-    rails = np.iinfo(stored.dtype)
-    return (low == high) | (low <= rails.min + 1) | (high == rails.max)
 
 
 def find_faults(
@@ -76,32 +68,35 @@ def find_faults(
         for piece in _split(part, len(channels), stretch.clock.rate_hz)
     ]
 
-    def search(item: tuple[Stretch, range]) -> _Spans:
+    def search(item: tuple[Stretch, range]) -> _Found:
         stretch, piece = item
         cell = cell_samples(stretch.clock.rate_hz, parameters)
-        stored = stretch.traces.read(slice(piece.start, piece.stop), channels)
-        faulty = faulty_cells(stored, cell)
-        changes = np.flatnonzero((faulty[1:] != faulty[:-1]).any(axis=1)) + 1
-        edges = np.unique(np.r_[0, changes, len(faulty)])
-        times = stretch.clock.times(piece.start + edges * cell)
-        rows = faulty[edges[:-1]]
-        some = rows.any(axis=1)
-        searched_s = len(piece) / stretch.clock.rate_hz
-        sizes = Sizes.of(stored[:, watched], piece.start, stretch.clock)
-        return _Spans(times[:-1][some], times[1:][some], rows[some], searched_s, sizes)
+        stored = stretch.read(piece, channels)
+        spoilt, shown = {}, stored[:, watched]
+        for channel in suspects(stored, cell).tolist():
+            if (kinds := kinds_of(stored[:, channel], cell)).any():
+                spoilt[channel] = Spoilt.of(kinds, piece.start)
+                if channel in watched:
+                    shown[:, watched == channel] = patched(stored[:, channel], kinds == LOST)[
+                        :, None
+                    ]
+        sizes = Sizes.of(shown, piece.start, stretch.clock)
+        return _Found(stretch, spoilt, len(piece) / stretch.clock.rate_hz, sizes)
 
-    def judge(found: list[_Spans]) -> Faults:
-        gaps, bad = _blame(found, marked_bad, parameters)
-        sizes = [spans.sizes for spans in found]
-        artefacts = find_artefacts(sizes, ~gaps, ~bad[watched], parameters)
-        return Faults(gaps, bad, artefacts, complete=len(found) == len(pieces))
+    def judge(found: list[_Found]) -> Faults:
+        mended, brief, long = _sort_out(stretches, found, len(channels), parameters)
+        searched_s = sum(one.searched_s for one in found)
+        gaps, bad = _blame(brief, long, searched_s, marked_bad, parameters)
+        artefacts = find_artefacts([one.sizes for one in found], ~gaps, ~bad[watched], parameters)
+        return Faults(mended, brief, gaps, bad, artefacts, complete=len(found) == len(pieces))
 
     value_bytes = stretches[0].traces.read(slice(0, 1), [0]).itemsize
     gigabytes = sum(len(piece) for _, piece in pieces) * len(channels) * value_bytes / 1e9
     if gigabytes > parameters.screen_limit_gb and not parameters.skip_artefacts:
-        some = [pieces[i] for i in spread(len(pieces), _SPOT_CHECKS)]
-        faults = judge(list(thread_map(search, some)))
-        if faults.complete or not faults.gaps:
+        found = list(thread_map(search, [pieces[i] for i in spread(len(pieces), _SPOT_CHECKS)]))
+        faults = judge(found)
+        unusable = faults.bad | (marked_bad & ~marked_bad.all())
+        if faults.complete or all(unusable[list(one.spoilt)].all() for one in found):
             return faults
     return judge(list(thread_map(search, pieces, "Checking the LFP")))
 
@@ -113,28 +108,81 @@ def _split(part: range, channel_count: int, rate_hz: float) -> list[range]:
     return [range(*pair) for pair in pairwise(edges)]
 
 
+def _sort_out(
+    stretches: list[Stretch], found: list[_Found], channel_count: int, parameters: LfpParameters
+) -> tuple[list[Stretch], list[Intervals], list[Intervals]]:
+    """The stretches with their bridges; and by channel, the time bridged and the time beyond it."""
+    parts: dict[Stretch, dict[int, list[Spoilt]]] = defaultdict(lambda: defaultdict(list))
+    for one in found:
+        for channel, spoilt in one.spoilt.items():
+            parts[one.stretch][channel].append(spoilt)
+    mended = []
+    brief: list[list[Intervals]] = [[] for _ in range(channel_count)]
+    long: list[list[Intervals]] = [[] for _ in range(channel_count)]
+    for stretch in stretches:
+        lost, own, bridges = Spoilt.lost(*stretch.clock.lost), parts[stretch], {}
+        shared = _by_length(lost, stretch, parameters)
+        for channel in range(channel_count) if lost else own:
+            outcome = shared
+            if channel in own:
+                outcome = _by_length(Spoilt.joined([*own[channel], lost]), stretch, parameters)
+            bridges[channel] = outcome[0]
+            brief[channel].append(outcome[1])
+            long[channel].append(outcome[2])
+        mended.append(replace(stretch, bridges=bridges))
+    return mended, list(map(_union, brief)), list(map(_union, long))
+
+
+def _by_length(
+    spoilt: Spoilt, stretch: Stretch, parameters: LfpParameters
+) -> tuple[Spoilt, Intervals, Intervals]:
+    """The runs to bridge, their time, and the time of the rest."""
+    clock, runs = stretch.clock, Intervals.of(spoilt.firsts, spoilt.pasts)
+    middles, reach = (runs.starts + runs.stops) / 2, _CROWD_S / 2 * clock.rate_hz
+    is_long = runs.stops - runs.starts > parameters.bridge_ms / 1000 * clock.rate_hz
+    is_long |= runs.time_in(middles - reach, middles + reach) > reach
+    starts, stops = clock.times(runs.starts), clock.times(runs.stops - 1) + 1 / clock.rate_hz
+    return (
+        spoilt.select(~is_long[runs.index(spoilt.firsts)]),
+        Intervals.of(starts[~is_long], stops[~is_long]),
+        Intervals.of(starts[is_long], stops[is_long]),
+    )
+
+
 def _blame(
-    found: list[_Spans], marked_bad: Bools, parameters: LfpParameters
+    brief: list[Intervals],
+    long: list[Intervals],
+    searched_s: float,
+    marked_bad: Bools,
+    parameters: LfpParameters,
 ) -> tuple[Intervals, Bools]:
     """Gaps for the faults that most channels share or that are rare; bad channels for the rest."""
-    starts = np.concatenate([spans.starts for spans in found])
-    stops = np.concatenate([spans.stops for spans in found])
-    faulty = np.concatenate([spans.faulty for spans in found])
-    searched_s = sum(spans.searched_s for spans in found)
-
-    def share_lost(which: Bools) -> float:
-        return _merged(starts, stops, which).duration / searched_s
-
-    dead = np.array([share_lost(which) > 0.99 for which in faulty.T])
+    dead = np.array([time.widened(_MARGIN_S).duration > 0.99 * searched_s for time in long])
     voters = ~dead & (~marked_bad | marked_bad.all())
-    shared = faulty[:, voters].sum(axis=1) > voters.sum() / 2
-    own = np.array([share_lost(which & ~shared) for which in faulty.T])
-    bad = dead | (own > parameters.bad_channel_percent / 100)
+    limit_s = searched_s * parameters.bad_channel_percent / 100
+    shared = _on_most([long[channel] for channel in np.flatnonzero(voters)]).widened(_MARGIN_S)
+    own_s = np.array([(time - shared).widened(_MARGIN_S).duration if time else 0 for time in long])
+    bridged_s = np.array([time.duration for time in brief])
+    usual_s = np.median(bridged_s[voters]) if voters.any() else 0
+    bad = dead | (own_s > limit_s) | (bridged_s - usual_s > _MOST_BRIDGED * limit_s)
     if not np.any(voters & ~bad):
         bad = dead  # With no channel to fall back on, cut the faults out instead.
     used = voters & ~bad if voters.any() else dead
-    return _merged(starts, stops, faulty[:, used].sum(axis=1) > 0), bad
+    return _union([long[channel] for channel in np.flatnonzero(used)]).widened(_MARGIN_S), bad
 
 
-def _merged(starts: Floats, stops: Floats, which: Bools) -> Intervals:
-    return Intervals.of(starts[which] - _MARGIN_S, stops[which] + _MARGIN_S)
+def _union(times: list[Intervals]) -> Intervals:
+    if len(times) < 2:
+        return times[0] if times else _NO_TIME
+    starts, stops = [time.starts for time in times], [time.stops for time in times]
+    return Intervals.of(np.concatenate(starts), np.concatenate(stops))
+
+
+def _on_most(times: list[Intervals]) -> Intervals:
+    """The time that more than half of these cover."""
+    starts = np.sort(np.concatenate([[], *(time.starts for time in times)]))
+    stops = np.sort(np.concatenate([[], *(time.stops for time in times)]))
+    edges = np.union1d(starts, stops)
+    covering = np.searchsorted(starts, edges, "right") - np.searchsorted(stops, edges, "right")
+    most = np.flatnonzero(covering > len(times) / 2)
+    return Intervals.of(edges[most], edges[most + 1])

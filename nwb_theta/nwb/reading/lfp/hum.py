@@ -44,8 +44,9 @@ def _excerpts(
     for start in np.array(starts)[spread(len(starts), _EXCERPTS)]:
         stretch = stretches[np.searchsorted(beginnings, start + seconds / 2) - 1]
         first = stretch.clock.samples_within(start, start).start
-        samples = slice(first, first + round(seconds * stretch.clock.rate_hz))
-        yield stretch.traces.in_volts(stretch.traces.read(samples, channels), channels)
+        past = min(first + round(seconds * stretch.clock.rate_hz), stretch.clock.samples[-1] + 1)
+        samples = range(first, past)
+        yield stretch.in_volts(stretch.read(samples, channels), samples, channels)
 
 
 def check_amplitude(volts: float, label: str) -> None:

@@ -19,6 +19,7 @@ _MOST_VALUES = 2**23
 _CHANNELS_PER_FFT = 32
 _WIDE_BAND_BLOCK = 2**12
 _CONTEXT_BYTES = 2**28
+_BRIDGE_CONTEXT_S = 0.25
 _DECIMATOR_REACH = 10  # output samples, in spikeinterface's filter
 
 Inspector = Callable[[Stretch, range, list[int], NDArray[Any]], None]
@@ -62,10 +63,13 @@ class Resampler:
         margin = (reach(step) + _DECIMATOR_REACH) * factor
         wanted = range(round(positions[0]) - margin, round(positions[-1]) + margin + 1)
         held = range(max(wanted.start, own.start), min(wanted.stop, own.stop))
-        stored = stretch.traces.read(slice(held.start, held.stop), channels)
+        context = round(_BRIDGE_CONTEXT_S * rate_hz) if stretch.bridges else 0
+        seen = range(max(held.start - context, own.start), min(held.stop + context, own.stop))
+        stored = stretch.read(seen, channels)
         if self.inspect:
-            self.inspect(stretch, held, channels, stored)
-        volts = stretch.traces.in_volts(stored, channels)
+            self.inspect(stretch, seen, channels, stored)
+        volts = stretch.in_volts(stored, seen, channels)
+        volts = volts[:, held.start - seen.start : held.stop - seen.start]
         if held != wanted:
             lacking = (held.start - wanted.start, wanted.stop - held.stop)
             volts = np.pad(volts, [(0, 0), lacking], mode="reflect")

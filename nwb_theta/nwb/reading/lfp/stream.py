@@ -11,16 +11,18 @@ from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.nwb.reading.lfp.faults import Faults, cell_samples, faulty_cells, find_faults
+from nwb_theta.nwb.reading.lfp.faults import Faults, cell_samples, find_faults
 from nwb_theta.nwb.reading.lfp.hum import check_amplitude, choose_notches, survey
 from nwb_theta.nwb.reading.lfp.rendering import Inspector, Resampler, reader
+from nwb_theta.nwb.reading.lfp.spoilt import faulty_cells
 from nwb_theta.nwb.reading.lfp.voltages import Stretch, Voltages
-from nwb_theta.nwb.reading.limits import MAX_HOURS, require_at_most
+from nwb_theta.nwb.reading.limits import MAX_HOURS, MAX_STRETCHES, require_at_most
 from nwb_theta.nwb.reading.options import LfpParameters, Request
 from nwb_theta.nwb.reading.sources.catalogue import listed
 from nwb_theta.nwb.reading.timing import SHORTEST_STRETCH_S, Timing
 from nwb_theta.recording import LFP_RATE_HZ, Lfp
 
+_EVEN = "If the samples are evenly spaced, --set lfp.rate_hz=RATE replaces the timestamps."
 _PASSBAND = 0.45  # of a sampling rate: anti-alias filters have begun to cut above it
 
 
@@ -36,6 +38,13 @@ def prepare_lfp(voltages: Voltages, request: Request) -> Lfp:
     whole = _grid_over(stretches)
     recorded = whole.intervals & request.window
     _require_time(recorded, voltages, "has no second without a gap")
+    slowest_hz = min(stretch.clock.rate_hz for stretch in stretches)
+    bandwidth_hz = round(_PASSBAND * min(slowest_hz, LFP_RATE_HZ), 1)
+    if request.selection.as_recorded:
+        resampler = _resampler(whole, recorded - doubled, stretches, None)
+        read = reader(resampler, len(voltages.electrodes), None)
+        return Lfp(resampler.grid, voltages.electrodes, read, bandwidth_hz, voltages.origin)
+
     faults = find_faults(stretches, request.window, voltages.electrodes.bad, parameters)
     usable = (recorded - faults.gaps - doubled).at_least(SHORTEST_STRETCH_S)
     _require_time(usable, voltages, "is missing, flat or saturated throughout")
@@ -43,18 +52,30 @@ def prepare_lfp(voltages: Voltages, request: Request) -> Lfp:
     usable = _without_artefacts(usable, faults, request)
     _require_time(usable, voltages, "has no second without an artefact")
 
-    grid, origins = whole.within(usable)
     bad = voltages.electrodes.bad | faults.bad
-    slowest_hz = min(stretch.clock.rate_hz for stretch in stretches)
-    bandwidth_hz = round(_PASSBAND * min(slowest_hz, LFP_RATE_HZ), 1)
-    spectra, size = survey(stretches, grid.intervals, bad, bandwidth_hz)
-    check_amplitude(size, voltages.label)
-    holders = np.searchsorted(whole.offsets, origins, side="right") - 1
     watchman = None if faults.complete else _watchman(bad, parameters)
+    resampler = _resampler(whole, usable, faults.stretches, watchman)
+    spectra, size = survey(faults.stretches, resampler.grid.intervals, bad, bandwidth_hz)
+    check_amplitude(size, voltages.label)
+    lfp = Lfp(
+        resampler.grid,
+        replace(voltages.electrodes, bad=bad),
+        reader(resampler, len(bad), choose_notches(spectra, bandwidth_hz, request)),
+        bandwidth_hz,
+        voltages.origin,
+        {i: kept for i, time in enumerate(faults.bridged) if time and (kept := time & usable)},
+    )
+    _report_bridges(lfp, request)
+    return lfp
+
+
+def _resampler(
+    whole: Grid, time: Intervals, stretches: list[Stretch], inspect: Inspector | None
+) -> Resampler:
+    grid, origins = whole.within(time)
+    holders = np.searchsorted(whole.offsets, origins, side="right") - 1
     skipped = origins - whole.offsets[holders]
-    resampler = Resampler(grid, [stretches[i] for i in holders], skipped, watchman)
-    read = reader(resampler, len(bad), choose_notches(spectra, bandwidth_hz, request))
-    return Lfp(grid, replace(voltages.electrodes, bad=bad), read, bandwidth_hz, voltages.origin)
+    return Resampler(grid, [stretches[i] for i in holders], skipped, inspect)
 
 
 def _seconds(timing: Timing, window: Intervals) -> float:
@@ -64,24 +85,27 @@ def _seconds(timing: Timing, window: Intervals) -> float:
 
 def _stretches(voltages: Voltages, request: Request) -> tuple[list[Stretch], Intervals]:
     """The gap-free parts in order, and the time that two of them claim."""
-    stretches = sorted(
-        (Stretch(traces, clock) for traces in voltages.series for clock in traces.timing.clocks()),
-        key=lambda stretch: stretch.clock.start_s,
-    )
+    bridge_s = request.parameters(LfpParameters).bridge_ms / 1000
+    stretches = [
+        Stretch(traces, clock)
+        for traces in voltages.series
+        for clock in traces.timing.clocks(bridge_s)
+    ]
+    stretches.sort(key=lambda stretch: stretch.clock.start_s)
+    require_at_most(len(stretches), MAX_STRETCHES, "stretches of LFP between gaps", _EVEN)
     starts = np.array([stretch.clock.start_s for stretch in stretches])
     ends = starts + [stretch.clock.elapsed_s[-1] for stretch in stretches]
     doubled = Intervals.of(starts[1:], np.minimum(np.maximum.accumulate(ends)[:-1], ends[1:]))
     if doubled.at_least(SHORTEST_STRETCH_S):
         raise NotApplicableError(
             f"The clock of {voltages.label} runs backwards to {doubled.starts[0]:.1f} s, so that "
-            "it gives two values for one time. If the samples are in fact evenly spaced, "
-            "--set lfp.rate_hz=RATE replaces the timestamps."
+            f"it gives two values for one time. {_EVEN}"
         )
     kept = sum(int(np.ptp(stretch.clock.samples)) + 1 for stretch in stretches)
     if 0 < (share := kept / sum(traces.timing.size for traces in voltages.series)) < 0.95:
         warn(
             f"{1 - share:.0%} of {voltages.label} is left out, as its timestamps are irregular "
-            "there. If the samples are evenly spaced, --set lfp.rate_hz=RATE replaces them."
+            f"there. {_EVEN}"
         )
     if len(stretches) > 1:
         reason = "Its clock has gaps between them, which nothing is computed across."
@@ -117,13 +141,37 @@ def _report(
         )
     if faults.gaps:
         lost_s = recorded_s - usable.duration
-        reason = "Missing, saturated, or flat for longer than lfp.flat_ms."
+        reason = "Missing, saturated or flat for longer than lfp.bridge_ms."
         request.choose("LFP left out", _amount(lost_s, faults.gaps), reason)
         if lost_s > 0.05 * recorded_s:
             warn(f"{lost_s / recorded_s:.0%} of the LFP is missing, flat or saturated: left out.")
     if not faults.complete:
         reason = "It is larger than lfp.screen_limit_gb; raise that to search it in full."
         request.choose("search for faults and artefacts in the LFP", "spot checks", reason)
+
+
+def _report_bridges(lfp: Lfp, request: Request) -> None:
+    used = {
+        channel: time for channel, time in lfp.bridged.items() if not lfp.electrodes.bad[channel]
+    }
+    if not used:
+        return
+    channel = max(used, key=lambda channel: used[channel].duration)
+    worst, share = used[channel], used[channel].duration / lfp.grid.intervals.duration
+    what = "clips and losses" if len(worst) > 1 else "clip or loss"
+    where = f"electrode {lfp.electrodes.ids[channel]}"
+    request.choose(
+        "LFP bridged",
+        f"{len(worst):,} {what}, {100 * share:.2g}% of the time, on {where}"
+        + f"; no more on {len(used) - 1} others" * (len(used) > 1),
+        f"They last a median of {1000 * np.median(worst.stops - worst.starts):.2g} ms, and are "
+        "estimated from their surroundings. --set lfp.bridge_ms=0 makes them gaps.",
+    )
+    if share > 0.01:
+        warn(
+            f"{share:.1%} of the LFP on {where} is clipped or lost, and was bridged. Theta is "
+            "right across that, but its gamma was not recorded: see the cycles' column bridged."
+        )
 
 
 def _without_artefacts(usable: Intervals, faults: Faults, request: Request) -> Intervals:

@@ -1,7 +1,7 @@
 """Extracellular voltage as its source stores it: any rate, any scale, with its faults."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.nwb.reading.timing import Clock, Timing
+from nwb_theta.nwb.reading.clock import Clock
+from nwb_theta.nwb.reading.lfp.bridging import bridged
+from nwb_theta.nwb.reading.lfp.spoilt import Spoilt
+from nwb_theta.nwb.reading.timing import Timing
 from nwb_theta.recording import Electrodes, Origin
 
 WIDE_BAND_HZ = 10_000.0
@@ -45,6 +48,31 @@ class Stretch:
 
     traces: Traces
     clock: Clock
+    bridges: Mapping[int, Spoilt] = field(default_factory=dict)
+    """By channel, the samples that are to be estimated."""
+
+    def read(self, samples: range, channels: Sequence[int]) -> NDArray[Any]:
+        """Stored values as (time, channel), with straight lines across what the clock lost."""
+        if self.clock.runs is None:
+            return self.traces.read(slice(samples.start, samples.stop), channels)
+        before, after, share = self.clock.stored(samples)
+        stored = self.traces.read(slice(before[0], after[-1] + 1), channels)
+        if len(stored) == len(samples) and not share.any():
+            return stored
+        values, lost = stored[before - before[0]], np.flatnonzero(share)
+        weights = share[lost, None]
+        with np.errstate(invalid="ignore"):
+            values[lost] = values[lost] * (1 - weights) + stored[after[lost] - before[0]] * weights
+        return values
+
+    def in_volts(self, stored: NDArray[Any], samples: range, channels: Sequence[int]) -> Floats:
+        """What `read` gave, as (channel, time) and bridged."""
+        volts = self.traces.in_volts(stored, channels)
+        for row, channel in zip(volts, channels, strict=True):
+            if channel in self.bridges and (kinds := self.bridges[channel].within(samples)).any():
+                sign = np.sign(self.traces.gains[channel])  # the rails are those of stored values
+                row[:] = sign * bridged(sign * row, kinds, self.clock.rate_hz)
+        return volts
 
     def parts_within(self, window: Intervals) -> list[range]:
         span = Intervals.of(self.clock.start_s, self.clock.stop_s)

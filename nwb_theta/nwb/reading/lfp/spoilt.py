@@ -1,0 +1,141 @@
+"""Finding the samples of a channel that are clipped, missing or flat."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.intervals import runs
+
+LOST = 2
+"""A kind of sample. The others are 0, sound, and 1 and -1, at the upper and the lower rail."""
+
+_FEWEST_CLIPS = 5
+_RAIL_EXCESS = 3
+_RAIL_BAND = 0.01
+_JUMP_STEPS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Spoilt:
+    """Runs of samples, each from a first to just before a past."""
+
+    firsts: Ints
+    pasts: Ints
+    kinds: NDArray[np.int8]
+
+    @classmethod
+    def lost(cls, firsts: Ints, pasts: Ints) -> "Spoilt":
+        return cls(firsts, pasts, np.full(len(firsts), LOST, np.int8))
+
+    @classmethod
+    def of(cls, kinds: NDArray[np.int8], first: int) -> "Spoilt":
+        """From the kind of each sample, starting with the sample `first`."""
+        edges = np.flatnonzero(np.diff(kinds, prepend=0, append=0))
+        some = kinds[edges[:-1]] != 0
+        return cls(first + edges[:-1][some], first + edges[1:][some], kinds[edges[:-1]][some])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Spoilt"]) -> "Spoilt":
+        fields = zip(*((part.firsts, part.pasts, part.kinds) for part in parts), strict=True)
+        return cls(*map(np.concatenate, fields))
+
+    def __len__(self) -> int:
+        return len(self.firsts)
+
+    def select(self, which: Bools) -> "Spoilt":
+        return Spoilt(self.firsts[which], self.pasts[which], self.kinds[which])
+
+    def within(self, samples: range) -> NDArray[np.int8]:
+        """The kind of each of these samples. Where runs overlap, the later one counts."""
+        near = self.select((self.pasts > samples.start) & (self.firsts < samples.stop))
+        firsts = np.maximum(near.firsts, samples.start) - samples.start
+        lengths = np.minimum(near.pasts, samples.stop) - samples.start - firsts
+        places = np.repeat(firsts - np.cumsum(lengths) + lengths, lengths) + np.arange(
+            lengths.sum()
+        )
+        kinds = np.zeros(len(samples), np.int8)
+        kinds[places] = np.repeat(near.kinds, lengths)
+        return kinds
+
+
+def faulty_cells(stored: NDArray[Any], cell: int) -> Bools:
+    """For each `cell` samples of each channel: is one not finite or at a rail, or all the same?"""
+    return _faulty(*_extremes(stored, cell))
+
+
+def suspects(stored: NDArray[Any], cell: int) -> Ints:
+    """The channels of (time, channel) values that are worth a look at every sample."""
+    low, high = _extremes(stored, cell)
+    if not len(low):
+        return np.empty(0, int)
+    returns = np.maximum(
+        (low == low.min(axis=0)).sum(axis=0), (high == high.max(axis=0)).sum(axis=0)
+    )
+    return np.flatnonzero(_faulty(low, high).any(axis=0) | (returns >= _FEWEST_CLIPS))
+
+
+def _extremes(stored: NDArray[Any], cell: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    if len(stored) < cell:
+        return stored[:0], stored[:0]
+    whole = stored[: len(stored) // cell * cell].reshape(-1, cell, stored.shape[1])
+    parts = [whole, stored[None, -cell:]] if len(stored) % cell else [whole]
+    low = np.concatenate([part.min(axis=1) for part in parts])
+    return low, np.concatenate([part.max(axis=1) for part in parts])
+
+
+def _faulty(low: NDArray[Any], high: NDArray[Any]) -> Bools:
+    if low.dtype.kind == "f":
+        return (low == high) | ~np.isfinite(low) | ~np.isfinite(high)
+    ends = np.iinfo(low.dtype)
+    return (low == high) | (low <= ends.min + 1) | (high >= ends.max - 1)
+
+
+def kinds_of(stored: NDArray[Any], cell: int) -> NDArray[np.int8]:
+    """The kind of each sample of one channel. `cell` equal values in a row are lost."""
+    values = stored.astype(float)
+    finite = np.isfinite(values)
+    values[~finite] = np.nan
+    kinds = np.where(finite, 0, LOST).astype(np.int8)
+    steps = np.abs(np.diff(values))
+    first, last = runs(steps == 0)
+    flat = last - first + 1 >= cell
+    kinds |= Spoilt.lost(first[flat], last[flat] + 1).within(range(len(values)))
+    if not (moving := steps > 0).any():
+        return kinds
+    # A rail that is reached and left in one leap marks a loss, and says nothing of the voltage.
+    leaps = np.r_[True, ~(steps <= _JUMP_STEPS * steps[moving].mean()), True]
+    for side, end in zip((-1, 1), _ends(stored.dtype), strict=True):
+        first, past = runs(_at_rail(side * values, side * end))
+        rails = Spoilt(first, past, np.where(leaps[first] & leaps[past], LOST, side).astype("i1"))
+        found = rails.within(range(len(values)))
+        kinds = np.where(found != 0, found, kinds)
+    return kinds
+
+
+def _ends(dtype: np.dtype[Any]) -> tuple[float, float]:
+    """Converters often stop one short of their type's extremes."""
+    if dtype.kind == "f":
+        return -np.inf, np.inf
+    return np.iinfo(dtype).min + 1, np.iinfo(dtype).max - 1
+
+
+def _at_rail(values: Floats, end: float) -> Bools:
+    """The upper rail is the type's end, or a highest value far commoner than those just below."""
+    top = np.nanmax(values)
+    at_top = values == top
+    if top >= end or len(runs(at_top)[0]) < _FEWEST_CLIPS:
+        return values >= end
+    below = values[values < top]
+    near = below >= min(top - _RAIL_BAND * (top - below.min()), below.max())
+    return at_top & (at_top.sum() >= _RAIL_EXCESS * near.sum())
+
+
+def patched(values: NDArray[Any], lost: Bools) -> Floats:
+    """A copy of one channel, with straight lines across what is lost."""
+    result, known = values.astype(float), np.flatnonzero(~lost)
+    result[lost] = np.interp(np.flatnonzero(lost), known, result[known]) if len(known) else 0
+    return result
