@@ -27,6 +27,7 @@ def environments(context: Context) -> list[Environment]:
         position,
         context.recording.epochs,
         parameters.min_speed_cm_s,
+        units=context.recording.units,
         graph=parameters.graph,
         pooled=parameters.environment == "all",
     )
@@ -46,7 +47,7 @@ def environment(context: Context) -> Environment:
         context.choose(
             "environment",
             f"{number} of {len(found)}, {_described(chosen, context)}",
-            "The animal covers other ground at other times, which the spatial analyses leave out. "
+            "The animal covers other ground at other times, or its cells map it anew. "
             "track.environment takes another, or all to pool them.",
         )
     for other, each in enumerate(found, start=1):

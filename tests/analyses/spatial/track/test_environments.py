@@ -9,7 +9,7 @@ from nwb_theta.analyses.spatial.track.linearization import TrackParameters
 from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.pipeline.products.track import running_time, track
-from nwb_theta.recording import Position, Recording
+from nwb_theta.recording import Position, Recording, Units
 from nwb_theta.report.chapters.track import CHAPTER
 from nwb_theta.report.drawing import png
 from nwb_theta.simulate import lifelike, simulate
@@ -37,7 +37,7 @@ def stays_in(recording):
     starts = position.times[:: STAY_S * 50]
     return [
         [round((each.during & Intervals.of(t, t + STAY_S)).duration / STAY_S, 1) for t in starts]
-        for each in find_environments(position, recording.epochs, 5)
+        for each in find_environments(position, recording.epochs, 5, units=recording.units)
     ]
 
 
@@ -64,6 +64,18 @@ def test_one_environment_within_another_needs_a_mark(shape, smaller_cm, marks):
 def test_visits_to_one_environment_are_one(shape):
     visits = (path(shape, seed, at=(seed, -seed)) for seed in range(3))
     assert stays_in(one_after_another(*visits, gap_s=100, tags="abc")) == [[1, 1, 1]]
+
+
+@pytest.mark.parametrize("shape", ["straight", "box"])
+def test_two_rooms_with_the_same_coordinates_are_told_by_their_cells(shape):
+    twice = simulate(lifelike(shape=shape, run_s=2 * STAY_S, lfp=False)).recording
+    epochs = {"a": Intervals.of(0, STAY_S), "b": Intervals.of(STAY_S, 2 * STAY_S)}
+    assert stays_in(replace(twice, epochs=epochs))[0][:2] == [1, 1]
+    trains = twice.units.spike_times
+    swapped = zip(trains, trains[:20][::-1] + trains[20:], strict=True)
+    remapped = Units.from_spike_times([np.r_[a[a < STAY_S], b[b >= STAY_S]] for a, b in swapped])
+    found = stays_in(replace(twice, epochs=epochs, units=remapped))
+    assert sorted(stays[:2] for stays in found) == [[0, 1], [1, 0]]
 
 
 def test_sleep_elsewhere_is_left_out():
