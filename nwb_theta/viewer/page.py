@@ -83,7 +83,8 @@ class Page:
 
     def centre(self, time_s: float, zoom: float = 1.0) -> None:
         half_s = float(np.clip(zoom * np.ptp(self.shown), SHORTEST_S, LONGEST_S)) / 2
-        time_s = float(np.clip(time_s, *self.session.span_s))
+        first_s, last_s = self.session.span_s
+        time_s = float(max(min(time_s, last_s - half_s), first_s + half_s))
         self.show(time_s - half_s, time_s + half_s)
 
     def start_tour(self) -> None:

@@ -29,13 +29,12 @@ def cycle_scatter(cycles: pd.DataFrame, on_selection: Callable[[Ints], None]) ->
     plot = figure(
         width=350,
         height=290,
-        tools="box_select,lasso_select,tap,wheel_zoom,reset",
+        tools="box_select,tap",
         active_drag="box_select",
-        toolbar_location="above",
+        toolbar_location=None,
         title=f"{len(shown):,} of {len(cycles):,} cycles. Drag to pick",
         name="scatter plot",
     )
-    plot.toolbar.logo = None
 
     def draw(*_: object) -> None:
         source.data = {"x": shown[x.value].to_numpy(), "y": shown[y.value].to_numpy()}

@@ -115,7 +115,7 @@ async def _serve(pages: Application, socket: Any, started: Future[Any]) -> None:
     loop, stopped = asyncio.get_running_loop(), asyncio.Event()
     try:
         hosts = [f"{host}:{socket.getsockname()[1]}" for host in (_LOOPBACK, "localhost")]
-        site = _OfflineSite({"/": pages}, extra_websocket_origins=hosts, ico_path="none")
+        site = _OfflineSite({"/": pages}, extra_websocket_origins=hosts)
         site.initialize(IOLoop.current())
         server = HTTPServer(_OwnOriginOnly(site, hosts))
         server.add_socket(socket)

@@ -1,12 +1,13 @@
 """An annotated recording, open for viewing: its results, and the inputs that they came from."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from nwb_theta.errors import ThetaError, warnings_to
@@ -91,6 +92,10 @@ def open_session(path: Path, name: str) -> Iterator[Session]:
         try:
             with warnings_to(lambda message: None):  # the run gave them, and stored them
                 source, asked = recorded_run(results.table(MARKER), path)
+                # HDF5 gives a file the settings of its first opener. With pynwb's, a notebook can
+                # still open it while the viewer runs.
+                with suppress(OSError):
+                    stack.enter_context(h5py.File(source if isinstance(source, Path) else path))
                 recording, notice = stack.enter_context(_inputs(source, asked)), ""
         except ThetaError as error:
             recording, notice = Recording(), f"The raw data cannot be shown. {error}"

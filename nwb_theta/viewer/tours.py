@@ -31,10 +31,11 @@ class Tour:
     table: str = "cycles"
     by: str | None = None
     falling: bool = True
+    where: str = ""
 
     def rows(self, results: Module, conditions: str = "") -> Ints:
         table = results.table(self.table)
-        table = table[matching(table, conditions)]
+        table = table[matching(table, f"{self.where}, {conditions}")]
         if self.by is not None:
             table = table[self.by].dropna().sort_values(ascending=not self.falling, kind="stable")
         return table.index.to_numpy()
@@ -43,8 +44,10 @@ class Tour:
 def tours_of(results: Module) -> list[Tour]:
     """Those that these results allow."""
     components = results.table("tsc").get("pattern_frequency", ())
+    exploring = np.any(results.table("cycles").get("exploring", False))
     every = [
-        Tour("Cycles, in time"),
+        *([Tour("Cycles of exploration, in time", where="exploring = true")] if exploring else []),
+        Tour("All cycles, in time"),
         *(
             Tour(f"Strongest in tSC{n} ({hz:.0f} Hz)", by=f"tsc_strength_{n}")
             for n, hz in enumerate(components, start=1)

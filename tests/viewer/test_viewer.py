@@ -1,3 +1,4 @@
+import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from http.client import HTTPConnection
@@ -90,7 +91,7 @@ def test_every_finding_leads_to_cycles(tmp_path):
 
 def test_a_separate_results_file_is_shown_with_its_source_or_without(tmp_path):
     scenario = Scenario(
-        epochs=(Epoch(duration_s=8), Epoch(duration_s=15, speed_cm_s=0)), probe=Probe()
+        epochs=(Epoch(duration_s=20), Epoch(duration_s=5, speed_cm_s=0)), probe=Probe()
     )
     source, output = simulate(scenario).write(tmp_path / "raw.nwb"), tmp_path / "results.nwb"
     nwb_theta.annotate(source, steps="cycles", output=output, quiet=True)
@@ -100,7 +101,7 @@ def test_a_separate_results_file_is_shown_with_its_source_or_without(tmp_path):
     source.unlink()
     with open_session(output, "theta") as session:
         assert "raw.nwb" in session.notice
-        assert Page(Document(), session).details.text.startswith("Row 0 of cycles")
+        assert "peak_time" in Page(Document(), session).details.text
 
 
 def test_a_file_that_is_being_annotated_is_refused(path, capsys):
@@ -149,9 +150,9 @@ def test_in_a_browser_keys_clicks_and_the_scatter_lead_to_cycles(path, tab):
     with nwb_theta.view(path) as viewer:
         page.goto(viewer.url)
         row = page.locator("pre")
-        expect(row).to_contain_text("Row 0 of cycles", timeout=30_000)
+        expect(row).to_contain_text(f"Row {cycles.exploring.idxmax()} of cycles", timeout=30_000)
         expect(row).to_contain_text(MARKUP)
-        page.get_by_label("Step through").select_option(index=2)
+        page.get_by_label("Step through").select_option(index=3)
         expect(row).to_contain_text(f"Row {strongest[0]} of cycles")
         page.keyboard.press("n")
         expect(row).to_contain_text(f"Row {strongest[1]} of cycles")
@@ -166,7 +167,7 @@ def test_in_a_browser_keys_clicks_and_the_scatter_lead_to_cycles(path, tab):
         page.mouse.down()
         page.mouse.move(x + 140, y + 10, steps=4)
         page.mouse.up()
-        expect(page.get_by_text(f"of {len(cycles)} cycles")).to_have_count(0)
-        expect(page.get_by_text("1 of ")).to_be_visible()
+        status = page.get_by_text(re.compile(r"^1 of \d+ cycles$"))
+        assert 0 < int(status.inner_text().split()[2]) < len(cycles)
         assert [url for url in tab.requests if not url.startswith((viewer.url, "data:"))] == []
         assert tab.errors == []

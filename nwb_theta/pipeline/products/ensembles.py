@@ -9,7 +9,7 @@ from nwb_theta.errors import ThetaError, warn
 from nwb_theta.numerics.arrays import Bools
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.pipeline.products import fields
-from nwb_theta.pipeline.products.components import component_strengths
+from nwb_theta.pipeline.products.components import component_strengths, described_cycles
 from nwb_theta.pipeline.products.ripples import channel_of
 from nwb_theta.pipeline.products.sifting import sifted
 from nwb_theta.pipeline.products.theta import (
@@ -24,14 +24,14 @@ _SIFT_MARGIN_S = 2.0
 
 
 def principal_activity(context: Context, wanted: Bools) -> CycleActivity:
-    """The principal cells' spikes in these cycles."""
+    """The principal cells' spikes in these cycles, less those that clipping touches."""
     return cycle_activity(
         theta_cycles(context),
         theta_phase(context),
         component_strengths(context),
         context.recording.require_units(),
         fields.cells(context).principal,
-        wanted,
+        wanted & described_cycles(context),
         context.recording.position,
     )
 

@@ -25,7 +25,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Texts
 from nwb_theta.numerics.filters import envelope
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.pipeline.products import fields
-from nwb_theta.pipeline.products.components import signatures, wavelets
+from nwb_theta.pipeline.products.components import described_cycles, signatures, wavelets
 from nwb_theta.pipeline.products.theta import reference_channel, theta_cycles
 from nwb_theta.pipeline.step import Context, if_possible, shared
 from nwb_theta.recording import Events
@@ -65,6 +65,8 @@ def staged_cycles(context: Context) -> tuple[Texts, StagedCycles]:
         stage_spans(context),
     )
     times, used, given = cycles.peak_time, cycles.exploring, given_baseline(context)
+    if not cycles.intact.all():  # clipping differs between stages, and so would gamma
+        used = used & described_cycles(context)
     labels = label_stages(times, [s for s in spans if not given or s.label != given.label])
     if given:
         labels = np.where(given.intervals.contains(times), given.label, labels)
