@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 from scipy.special import erfc
 
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.circular import TAU, mean_vector, wrap
 
 _SLOPES_PER_TURN = 20  # the resultant's lobes are about one turn per range of x wide
+_NEWTON_STEPS = 3
 _TINY = 1e-12
 
 
@@ -60,15 +60,20 @@ def circular_linear_regression(x: Floats, angles: Floats, max_slope: float = 2.0
     if len(x) < 3 or np.ptp(x) == 0:
         return CircularLine()
 
-    def residual(slope: float) -> complex:
-        return mean_vector(angles - TAU * slope * x)
-
-    slopes = candidate_slopes(x, max_slope)
-    best = int(np.argmax(np.abs(np.exp(-1j * TAU * np.outer(slopes, x)) @ np.exp(1j * angles))))
-    bracket = slopes[max(best - 1, 0)], slopes[min(best + 1, len(slopes) - 1)]
-    slope = float(minimize_scalar(lambda a: -abs(residual(a)), bounds=bracket).x)
+    slopes, turns = candidate_slopes(x, max_slope), TAU * (x - x.mean())
+    # Single precision finds the lobe many times faster, and Newton's method then finds its top.
+    left = (angles - np.outer(slopes, turns)).astype(np.float32)
+    best = int(np.argmax(np.hypot(np.cos(left).sum(axis=1), np.sin(left).sum(axis=1))))
+    low, slope, high = slopes[[max(best - 1, 0), best, min(best + 1, len(slopes) - 1)]]
+    powers = np.array([np.ones(len(x)), -1j * turns, -(turns**2)])
+    for _ in range(_NEWTON_STEPS):
+        total, first, second = powers @ np.exp(1j * (angles - slope * turns))
+        bend = abs(first) ** 2 + (total.conjugate() * second).real
+        if bend < 0:
+            slope = min(max(slope - (total.conjugate() * first).real / bend, low), high)
+    slope = float(slope)
     rho, p_value = _circular_correlation(angles, TAU * abs(slope) * x)
-    fit = residual(slope)
+    fit = mean_vector(angles - TAU * slope * x)
     return CircularLine(slope, float(wrap(np.angle(fit))), abs(fit), rho, p_value)
 
 
