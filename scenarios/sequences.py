@@ -19,6 +19,7 @@ from nwb_theta.pipeline.products.sequences import decoded_sequences, decoding_te
 from nwb_theta.pipeline.step import Context
 from nwb_theta.simulate import Scenario, Simulation, simulate
 from nwb_theta.simulate.noise import drifting
+from nwb_theta.simulate.theta import PlantedTheta
 
 _QUICK = (
     SiftParameters(ensembles=16, cache_gb=0),
@@ -68,22 +69,32 @@ class Session:
     def locked_to_gamma(
         self, concentration: float, shift_deg: float, rng: np.random.Generator
     ) -> tuple[Templates, Signal]:
-        """An LFP of pure slow and fast gamma, and the spikes thinned to lock to the slow one.
+        planted = decoding_templates(self.context), self.simulation.truth.theta
+        return locked_to_gamma(*planted, concentration, shift_deg, rng)
 
-        Their preferred phase moves by `shift_deg` in each slow gamma cycle.
-        """
-        templates, theta = decoding_templates(self.context), self.simulation.truth.theta
-        times = np.arange(0, theta.stop_times[-1], 1 / _RATE_HZ)
-        slow, fast = (
-            TAU * np.cumsum(hz * (1 + 0.1 * drifting(rng, len(times), 0.98))) / _RATE_HZ
-            for hz in (40, 80)
-        )
-        spikes = templates.spikes
-        cycle = np.maximum(np.searchsorted(theta.peak_times, spikes.times) - 1, 0)
-        phase, at_trough = np.interp([spikes.times, theta.stop_times[cycle]], times, slow)
-        preferred = shift_deg / 360 * (phase - at_trough)
-        chance = np.exp(concentration * (np.cos(phase - preferred) - 1))
-        kept = rng.random(len(phase)) < chance
-        thinned = Spikes(spikes.times[kept], spikes.cells[kept], spikes.n_cells)
-        lfp = Signal.regular((np.cos(slow) + np.cos(fast)).astype(np.float32), _RATE_HZ)
-        return replace(templates, spikes=thinned), lfp
+
+def locked_to_gamma(
+    templates: Templates,
+    theta: PlantedTheta,
+    concentration: float,
+    shift_deg: float,
+    rng: np.random.Generator,
+) -> tuple[Templates, Signal]:
+    """An LFP of pure slow and fast gamma, and the spikes thinned to lock to the slow one.
+
+    Their preferred phase moves by `shift_deg` in each slow gamma cycle.
+    """
+    times = np.arange(0, theta.stop_times[-1], 1 / _RATE_HZ)
+    slow, fast = (
+        TAU * np.cumsum(hz * (1 + 0.1 * drifting(rng, len(times), 0.98))) / _RATE_HZ
+        for hz in (40, 80)
+    )
+    spikes = templates.spikes
+    cycle = np.maximum(np.searchsorted(theta.peak_times, spikes.times) - 1, 0)
+    phase, at_trough = np.interp([spikes.times, theta.stop_times[cycle]], times, slow)
+    preferred = shift_deg / 360 * (phase - at_trough)
+    chance = np.exp(concentration * (np.cos(phase - preferred) - 1))
+    kept = rng.random(len(phase)) < chance
+    thinned = Spikes(spikes.times[kept], spikes.cells[kept], spikes.n_cells)
+    lfp = Signal.regular((np.cos(slow) + np.cos(fast)).astype(np.float32), _RATE_HZ)
+    return replace(templates, spikes=thinned), lfp

@@ -10,6 +10,11 @@ from nwb_theta.analyses.spatial.fields.detection import (
     find_place_fields,
     spikes_in_fields,
 )
+from nwb_theta.analyses.spatial.fields.effects import (
+    FieldEffects,
+    field_effects,
+    with_further_measures,
+)
 from nwb_theta.analyses.spatial.fields.information import (
     PlaceCellParameters,
     SpatialInformation,
@@ -32,7 +37,8 @@ from nwb_theta.analyses.spatial.track.linearization import (
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.pipeline.products.cells import cells, theta_of_unit
-from nwb_theta.pipeline.products.track import running_time, track
+from nwb_theta.pipeline.products.theta import theta_cycles
+from nwb_theta.pipeline.products.track import main_position, running_time, track
 from nwb_theta.pipeline.step import Context, if_possible, shared
 
 
@@ -45,7 +51,7 @@ def rate_maps(context: Context) -> RateMaps:
 @shared
 def arena_maps(context: Context) -> tuple[ArenaMaps, Occupancy]:
     return compute_arena_maps(
-        context.recording.require_position(),
+        main_position(context),
         running_time(context),
         context.recording.require_units(),
         context.parameters(MapParameters),
@@ -118,7 +124,20 @@ def place_fields(context: Context) -> PlaceFields:
             "measures of their fields are NaN. --with OTHER.nwb adds an LFP."
         )
     parameters = context.parameters(PrecessionParameters)
-    return measure_precession(fields, field_spikes(context), theta, parameters, context.seed)
+    fields = measure_precession(fields, field_spikes(context), theta, parameters, context.seed)
+    units, cycles = context.recording.require_units(), theta_cycles(context)
+    return with_further_measures(fields, rate_maps(context), units, cycles, theta)
+
+
+def effects_of_fields(context: Context) -> FieldEffects | None:
+    return field_effects(
+        spatial_information(context),
+        cells(context).principal,
+        context.parameters(PlaceCellParameters).alpha,
+        if_possible(place_fields, context),
+        context.parameters(PrecessionParameters).max_slope_cycles,
+        context.seed,
+    )
 
 
 SECTIONS = (

@@ -1,5 +1,10 @@
 """Spiking by gamma state and cell group, which the step `glm` stores."""
 
+from nwb_theta.analyses.spatial.by_gamma.effects import (
+    FieldSpiking,
+    GammaStateEffects,
+    gamma_state_effects,
+)
 from nwb_theta.analyses.spatial.by_gamma.pairs import measure_spike_pairs, relate_lag_to_distance
 from nwb_theta.analyses.spatial.by_gamma.phases import compare_spike_phases
 from nwb_theta.analyses.spatial.by_gamma.states import (
@@ -29,6 +34,20 @@ def gamma_states(context: Context) -> GammaStates:
     parameters = context.parameters(GammaStateParameters)
     coefficient = coefficient_at(context, parameters.timing)
     return find_gamma_states(coefficient, track(context).running, parameters)
+
+
+def effects_of_gamma_state(context: Context) -> GammaStateEffects | None:
+    spiking = FieldSpiking(
+        place_fields(context),
+        field_spikes(context),
+        track(context),
+        theta_phase(context),
+        context.parameters(PrecessionParameters),
+    )
+    balance, share = gamma_balance(context), context.parameters(GammaStateParameters).share
+    return gamma_state_effects(
+        spiking, theta_cycles(context), balance.per_cycle, balance.over, share
+    )
 
 
 def gamma_state_tables(context: Context) -> list[Table]:

@@ -5,15 +5,19 @@ from functools import partial
 
 import numpy as np
 
+from nwb_theta.analyses.spatial.contrasts.estimate import Contrast
 from nwb_theta.analyses.spatial.fields.maps import RateMaps
 from nwb_theta.analyses.spatial.fields.precession import PrecessionParameters, phase_spikes
+from nwb_theta.analyses.spatial.sequences.cautions import cautions
+from nwb_theta.analyses.spatial.sequences.cuts import survey_cuts
 from nwb_theta.analyses.spatial.sequences.detection import decode_sequences
 from nwb_theta.analyses.spatial.sequences.gamma import classify_sequences
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters, ScoreParameters
+from nwb_theta.analyses.spatial.sequences.pooled_order import spike_order
 from nwb_theta.analyses.spatial.sequences.score_fields import FieldsByScore, compare_fields_by_score
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
 from nwb_theta.analyses.spatial.sequences.templates import Templates
-from nwb_theta.errors import NotApplicableError
+from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Texts
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.pipeline.products import fields
@@ -79,12 +83,21 @@ def decoded_sequences(context: Context) -> DecodedSequences:
             f"the {len(decoding_templates(context).units)} place cells fire least there; "
             "decoding.cut_phase_deg overrides it",
         )
+    for caution in cautions(sequences):
+        warn(caution)
     if lfp := if_possible(gamma_lfp, context):
         sequences = classify_sequences(sequences, lfp, parameters)
     if balance := if_possible(gamma_balance, context):
         coefficient = balance.over(sequences.start_time, sequences.stop_time)
         sequences = replace(sequences, gamma_coefficient=coefficient)
     return sequences
+
+
+def pooled_order(context: Context) -> Contrast:
+    templates, cut_phase = decoding_templates(context), decoded_sequences(context).cut_phase
+    inputs = templates, fields.track(context), theta_cycles(context), theta_phase(context)
+    survey = survey_cuts(*inputs, cut_phase, context.parameters(DecodingParameters))
+    return spike_order(templates, survey.running)
 
 
 def fields_by_score(context: Context) -> FieldsByScore | None:

@@ -7,6 +7,7 @@ from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.pipeline.products.fields import (
     SECTIONS,
     arena_maps,
+    effects_of_fields,
     place_fields,
     rate_maps,
     running_time,
@@ -32,6 +33,8 @@ def _run(context: Context) -> Iterator[Stored]:
             warn(str(error))
         yield TrackMaps.of(rate_maps(context), found)
     yield spatial_information(context)
+    if effects := effects_of_fields(context):
+        yield effects
 
 
 STEP = Step("fields", ("track", "cells"), SECTIONS, _check, _run)

@@ -9,7 +9,11 @@ from nwb_theta.pipeline.products.fields import (
     track,
 )
 from nwb_theta.pipeline.products.gamma import gamma_balance
-from nwb_theta.pipeline.products.gamma_state import GAMMA_STATE_SECTIONS, gamma_state_tables
+from nwb_theta.pipeline.products.gamma_state import (
+    GAMMA_STATE_SECTIONS,
+    effects_of_gamma_state,
+    gamma_state_tables,
+)
 from nwb_theta.pipeline.products.glm import GLM_SECTIONS, spiking_glm
 from nwb_theta.pipeline.step import Context, Step, if_possible
 from nwb_theta.tables import Stored
@@ -32,6 +36,8 @@ def _run(context: Context) -> Iterator[Stored]:
         yield precession
     try:
         yield from gamma_state_tables(context)
+        if effects := effects_of_gamma_state(context):
+            yield effects
     except NotApplicableError as error:
         warn(f"Spiking was not compared between gamma states. {error}")
 

@@ -8,6 +8,12 @@ from nwb_theta.analyses.spatial.fields.shape import PART_CENTRES
 from nwb_theta.analyses.spatial.fields.table import GROUPS
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.chapters.field_properties import measured_properties, plot_theta_score_against
+from nwb_theta.report.chapters.spatial_effects import (
+    effect_in_words,
+    effect_rows,
+    p_of,
+)
 from nwb_theta.report.style import GREY, INK, PALETTE, SEQUENTIAL, colour_bar
 
 GROUP_COLOURS = dict(zip(GROUPS, (PALETTE[2], GREY, PALETTE[4]), strict=True))
@@ -114,7 +120,11 @@ def plot_precession_slopes(results: Results, ax: Axes) -> None:
     )
     ax.axvline(0, color=INK, linewidth=0.8)
     ax.set(xlabel="Precession slope (cycles per field)", ylabel="Fields")
-    ax.set_title(f"{(slopes < 0).sum()} of {len(slopes)} are negative")
+    title = f"{(slopes < 0).sum()} of {len(slopes)} are negative"
+    if len(pooled := effect_rows(results, "field_effects", measure="precession_slope")):
+        ax.axvline(pooled["estimate"].iloc[0], color=INK, linestyle="--", label="all together")
+        title += f"; together {p_of(pooled)}"
+    ax.set_title(title)
     ax.locator_params(axis="y", integer=True)
     ax.legend(frameon=False, fontsize="small")
 
@@ -163,6 +173,16 @@ def _example_units(results: Results) -> list[int]:
     return cells.nlargest(_EXAMPLES, "bits_per_second")["unit"].tolist()
 
 
+def _opening(results: Results) -> str:
+    if "spatial_information" not in results:
+        return ""
+    place_cell = results["spatial_information"]["place_cell"]
+    text = f"{place_cell.sum()} of {len(place_cell)} units are place cells."
+    if slope := effect_in_words(effect_rows(results, "field_effects", measure="precession_slope")):
+        text += f" Through their fields, theta phase changes by {slope}."
+    return text
+
+
 def _methods(results: Results) -> str:
     value = results.parameter
     where = "along the track" if "rate_maps" in results else "in two dimensions"
@@ -201,6 +221,10 @@ def _methods(results: Results) -> str:
             "Precession slopes were fitted by circular-linear regression (Kempter et al. 2012) "
             f"within ±{value('precession.max_slope_cycles'):g} cycles per field."
         )
+        if "field_effects" in results:
+            text += (
+                " One slope for all fields was tested by mirroring each cell's fields at random."
+            )
         if "cycles" in results and results["cycles"].attrs.get("reference") == "spikes":
             text += " Each cell's theta reference was the pooled spiking of the other units."
     return text
@@ -259,7 +283,17 @@ CHAPTER = Chapter(
             _THETA,
             plot_phase_by_position,
         ),
+        Figure(
+            "What the theta score goes with",
+            "One point for the highest field of each map. Correlations are at equal spike count. "
+            "In the paper the score has little to do with any property of the field or the cell.",
+            (*_THETA, "field_effects"),
+            plot_theta_score_against,
+            measured_properties,
+            (3.1, 2.6),
+        ),
     ),
     _methods,
     ("Guardamagna et al. 2023",),
+    _opening,
 )

@@ -5,15 +5,46 @@ from matplotlib.axes import Axes
 
 from nwb_theta.analyses.spatial.by_gamma.pairs import PAIRINGS
 from nwb_theta.analyses.spatial.by_gamma.states import STATES
+from nwb_theta.analyses.spatial.fields.shape import PART_CENTRES
 from nwb_theta.analyses.spatial.fields.table import GROUPS
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
-from nwb_theta.report.chapters.fields import draw_mean_shape
+from nwb_theta.report.chapters.fields import IN_FIELD, draw_mean_shape
+from nwb_theta.report.chapters.spatial_effects import (
+    draw_by_group,
+    effect_in_words,
+    effect_rows,
+    p_of,
+)
 from nwb_theta.report.style import BAND_COLOURS, GREY, INK, phase_axis
 
 _COLOURS = {**BAND_COLOURS, "mixed": GREY}
 _EXTREMES = ("medium", "slow")
 _DODGE = dict(zip(STATES, (-0.18, 0, 0.18), strict=True))
+_EFFECTS = "gamma_state_effects"
+_CONTRASTED = {
+    "precession_slope": "Precession slope",
+    "pair_slope": "Lag per distance",
+    "field_position": "Place of spikes in the field",
+    "single_phase": "Phase of single spikes",
+    "burst_phase": "Phase of bursts",
+    "burst_locking": "Locking of bursts",
+}
+
+
+def plot_gamma_state_effect(results: Results, ax: Axes, measure: str) -> None:
+    """Slow minus medium gamma in one measure of `gamma_state_effects`, for each group."""
+    draw_by_group(ax, effect_rows(results, _EFFECTS, measure=measure), _CONTRASTED[measure])
+
+
+def plot_gamma_through_field(results: Results, ax: Axes) -> None:
+    """Each band's power in the cycles of the spikes in each seventh of a field."""
+    for band in _EXTREMES:
+        p = p_of(effect_rows(results, _EFFECTS, measure=f"{band}_gamma_power"))
+        power = results[_EFFECTS].attrs[f"{band}_power_by_part"]
+        ax.plot(PART_CENTRES, power, "o-", color=_COLOURS[band], label=f"{band} ({p})")
+    ax.set(xlim=(0, 1), xlabel=IN_FIELD, ylabel="Gamma power (SD)")
+    _legend(ax)
 
 
 def plot_slopes_by_gamma(results: Results, ax: Axes) -> None:
@@ -113,6 +144,13 @@ def _pairings(results: Results) -> list[str]:
     return [pairing for pairing in ("all", "locking", "precessing") if pairing in fitted]
 
 
+def _opening(results: Results) -> str:
+    rows = effect_rows(results, _EFFECTS, measure="precession_slope", among="all fields")
+    if not (change := effect_in_words(rows)):
+        return ""
+    return f"At equal behaviour, the precession slope in slow minus medium gamma is {change}."
+
+
 def _methods(results: Results) -> str:
     value = results.parameter
     timing = "of its theta cycle" if value("gamma_state.timing") == "cycle" else "at its time"
@@ -123,6 +161,11 @@ def _methods(results: Results) -> str:
         f"time at each phase, and compared with {value('gamma_state.shuffles')} placements at "
         "random times within the state."
     )
+    if _EFFECTS in results:
+        text += (
+            " The states were compared over all fields by regression, given speed, position, "
+            "direction, time, spike count and cycle duration, with errors over blocks of time."
+        )
     if "pair_timing" not in results:
         return text
     return (
@@ -136,6 +179,24 @@ def _methods(results: Results) -> str:
 CHAPTER = Chapter(
     "Place cells by gamma state",
     (
+        Figure(
+            "Slow against medium gamma, at equal behaviour",
+            "Slow minus medium, with 95% intervals; filled where p < 0.05, uncorrected. In the "
+            "paper, precessing fields have a flatter (higher) slope, more orderly pairs and "
+            "earlier spikes in slow gamma. The plain means in the other figures hold nothing "
+            "equal.",
+            (_EFFECTS,),
+            plot_gamma_state_effect,
+            lambda results: [x for x in _CONTRASTED if x in results[_EFFECTS]["measure"].values],
+            (4.0, 2.2),
+        ),
+        Figure(
+            "Gamma through the field",
+            "In the paper medium gamma rises and slow gamma falls. The curves are plain means; "
+            "their slopes are tested at equal speed and place.",
+            (_EFFECTS,),
+            plot_gamma_through_field,
+        ),
         Figure(
             "Precession by gamma state",
             "Mean ± SEM over fields. In the paper, precessing fields steepen under medium gamma.",
@@ -165,7 +226,8 @@ CHAPTER = Chapter(
         Figure(
             "Spike timing against field distance",
             "Dots are means over pairs. A rising line means that cells fire in the order of their "
-            "fields within a theta cycle; movement alone gives a shallow one.",
+            "fields within a theta cycle; movement alone gives a shallow one. A steeper line does "
+            "not mean a faster sweep.",
             ("pair_timing", "spike_pairs"),
             plot_lag_by_distance,
             _pairings,
@@ -181,4 +243,5 @@ CHAPTER = Chapter(
     ),
     _methods,
     ("Guardamagna et al. 2023",),
+    _opening,
 )

@@ -8,6 +8,9 @@ from nwb_theta.numerics.arrays import Floats
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
 from nwb_theta.report.chapters.fields import GROUP_COLOURS, IN_FIELD
+from nwb_theta.report.chapters.spatial_effects import (
+    p_in_words,
+)
 from nwb_theta.report.style import GREY, INK, SEQUENTIAL, colour_bar
 
 _EXAMPLES = 3
@@ -30,14 +33,13 @@ def plot_glm_map(results: Results, ax: Axes, row: int) -> None:
 
 def plot_glm_group_map(results: Results, ax: Axes, group: str, level: int) -> None:
     """A group's mean map through the field, at the gamma level with that index."""
-    fields, table = results["place_fields"], results["glm_precession"]
-    rows = [row for row in table.field[table.slope.map(_finite)] if fields.group.iloc[row] == group]
-    mean = np.mean([_field_maps(results, row) for row in rows], axis=0)
+    table, maps = results["glm_precession"], _field_maps(results, group)
+    mean = maps.mean(axis=0)
     _phase_by_position(ax, _PROGRESS, mean[level], "Rate / field's mean", mean.max())
     gamma = table.attrs["gamma_levels"][level]
     state = "medium" if gamma < 0 else "slow" if gamma > 0 else "mixed"
     ax.set(xlabel=IN_FIELD, xlim=(0, 1))
-    ax.set_title(f"{group.capitalize()} ({len(rows)}), {state} gamma ({gamma:g})")
+    ax.set_title(f"{group.capitalize()} ({len(maps)}), {state} gamma ({gamma:g})")
 
 
 def plot_glm_slopes(results: Results, ax: Axes) -> None:
@@ -69,6 +71,25 @@ def plot_glm_likelihoods(results: Results, ax: Axes) -> None:
         labels[1] += ", speed"
     ax.set_xticks(range(len(columns)), labels)
     ax.set(xlim=(-0.3, len(columns) - 0.7), ylabel="Held-out gain (bits per spike)")
+    if gain := _gamma_gain(results):
+        ax.set_title(f"Gamma adds {gain}")
+
+
+def _gamma_gain(results: Results) -> str:
+    pooled = results["glm"].attrs
+    if np.isnan(pooled.get("gamma_gain_p", np.nan)):
+        return ""
+    return f"{abs(pooled['gamma_gain']):.4f} bits per spike ({p_in_words(pooled['gamma_gain_p'])})"
+
+
+def _opening(results: Results) -> str:
+    if "glm" not in results:
+        return ""
+    models = results["glm"]
+    with_phase = models.get("held_out_without_gamma", models["held_out"])
+    helped = (with_phase > models["held_out_position"]).sum()
+    text = f"Theta phase helps to predict held-out spikes in {helped} of {len(models)} models."
+    return f"{text} Gamma adds {gain}." if (gain := _gamma_gain(results)) else text
 
 
 def _phase_by_position(
@@ -85,17 +106,22 @@ def _finite(values: Floats) -> bool:
     return bool(np.isfinite(values).all())
 
 
-def _field_maps(results: Results, row: int) -> Floats:
-    """A field's maps as (level, progress, phase), relative to their mean."""
-    field, models = results["place_fields"].iloc[row], results["glm"]
-    own = (models.unit == field.unit) & (models.direction == field.direction)
-    rates = models.rate_by_gamma[own].iloc[0]
-    inside = np.flatnonzero(np.isfinite(field.progress + rates[0, :, 0]))
-    inside = inside[np.argsort(field.progress[inside])]
-    resampled = np.apply_along_axis(
-        lambda values: np.interp(_PROGRESS, field.progress[inside], values), 1, rates[:, inside]
+def _field_maps(results: Results, group: str) -> Floats:
+    """A group's maps as (field, level, progress, phase), each relative to its field's mean."""
+    table, models = results["glm_precession"], results["glm"]
+    fields = results["place_fields"].iloc[table.field[table.slope.map(_finite)]]
+    by_model = dict(
+        zip(zip(models.unit, models.direction, strict=True), models.rate_by_gamma, strict=True)
     )
-    return resampled / resampled.mean()
+    maps = []
+    for field in fields[fields.group == group].itertuples():
+        rates = by_model[field.unit, field.direction]
+        inside = np.flatnonzero(np.isfinite(field.progress + rates[0, :, 0]))
+        inside = inside[np.argsort(field.progress[inside])]
+        shares = [np.interp(_PROGRESS, field.progress[inside], x) for x in np.eye(len(inside))]
+        resampled = np.transpose(shares) @ rates[:, inside]
+        maps.append(resampled / resampled.mean())
+    return np.array(maps)
 
 
 def _best_models(results: Results) -> list[int]:
@@ -124,6 +150,12 @@ def _methods(results: Results) -> str:
         + (f"Gamma was the gamma coefficient of each {whose}. " if "gamma" in axes else "")
         + ("The basis was chosen by AIC. " if "glm_basis_search" in results else "")
         + f"Likelihoods were cross-validated in {results.parameter('glm.folds')} folds."
+        + (
+            " The gain from gamma was that of a shrunken term, linear in the part of the "
+            "coefficient that speed, position, time and phase did not predict, tested over units."
+            if "gamma_gain" in models.attrs
+            else ""
+        )
     )
 
 
@@ -157,11 +189,13 @@ CHAPTER = Chapter(
         Figure(
             "What each covariate adds",
             "Cross-validated likelihood over that of a constant rate, for each model and (black) "
-            "their median. A line falls where an axis adds more noise than the spikes can pay for.",
+            "their median. Gamma's step is beyond what speed and place tell of it, and is small "
+            "even where it is real.",
             ("glm",),
             plot_glm_likelihoods,
         ),
     ),
     methods=_methods,
     papers=("Guardamagna et al. 2023",),
+    opening=_opening,
 )

@@ -5,11 +5,19 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter1d
 
+from nwb_theta.analyses.spatial.sequences.effects import BEHAVIOUR, BY_CLASS, BY_POWER
 from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS, unit_ranks
 from nwb_theta.analyses.spatial.sequences.statistics import classed_forward
 from nwb_theta.numerics.circular import bin_centres
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.chapters.spatial_effects import (
+    draw_by_group,
+    draw_effects,
+    effect_in_words,
+    effect_rows,
+    p_of,
+)
 from nwb_theta.report.style import BAND_COLOURS, GREY, INK, PALETTE
 
 _RANKED = {
@@ -18,6 +26,11 @@ _RANKED = {
     "t_span": "Duration (rank)",
     "accuracy": "Inaccuracy (rank)",
 }
+_COMPARED = {
+    "x_span": ("Path length", "cm"),
+    "slope": ("Slope", "cm/s"),
+    "prediction_error": ("Distance ahead", "cm"),
+}
 _GROUPINGS = {"cycle": "gamma cycle", "mock_cycle": "mock cycle", "place": "place field"}
 _PLACES = {-1: "early", 0: "middle", 1: "late"}
 _LEVEL_COLOURS = {-2: PALETTE[5], -1: PALETTE[0], 0: INK, 1: PALETTE[3], 2: PALETTE[1]}
@@ -25,10 +38,63 @@ _POWER_BINS = 5
 _MIN_PER_POINT = 5
 
 
+def _controlled(
+    results: Results, measure: str, test: str, gamma_class: str = "both"
+) -> pd.DataFrame:
+    """The row's controlled columns, named as in a table of effects. Format 0.1.0 has none."""
+    rows = effect_rows(
+        results, "sequence_tests", measure=measure, test=test, gamma_class=gamma_class
+    )
+    if "p_controlled" not in rows:
+        return rows[:0]
+    return rows.assign(
+        estimate=rows["estimate_controlled"],
+        standard_error=rows["error_controlled"],
+        p_value=rows["p_controlled"],
+        estimate_unit=_COMPARED.get(measure, ("", ""))[1],
+    ).dropna(subset="estimate")
+
+
 def _p(results: Results, measure: str, test: str, gamma_class: str = "both") -> str:
-    tests = results["sequence_tests"].set_index(["measure", "test", "gamma_class"])["p_value"]
-    p = tests.get((measure, test, gamma_class), np.nan)
-    return "not tested" if np.isnan(p) else "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+    return p_of(_controlled(results, measure, test, gamma_class))
+
+
+def plot_class_contrast(results: Results, ax: Axes, measure: str) -> None:
+    """Slow minus fast gamma sequences in one measure, as it stands and at equal behaviour."""
+    row = _controlled(results, measure, "mann_whitney")
+    plain = effect_rows(results, "sequence_tests", measure=measure, test="mann_whitney")
+    uncontrolled = row.assign(estimate=plain["estimate"], standard_error=np.nan, p_value=np.nan)
+    draw_effects(ax, pd.concat([row, uncontrolled]), ["controlled", "plain"], _COMPARED[measure][0])
+
+
+def _selected(results: Results, measure: str) -> pd.DataFrame:
+    return effect_rows(results, "sequence_effects", measure=measure, contrast=BY_POWER)
+
+
+def plot_other_selections(results: Results, ax: Axes, measure: str) -> None:
+    """The interaction of gamma band and power in backward, all, flat and steep sequences."""
+    draw_by_group(ax, _selected(results, measure), _COMPARED[measure][0])
+
+
+def plot_behaviour_by_class(results: Results, ax: Axes, measure: str) -> None:
+    """speed, acceleration, jerk, position or start_time in the sequences of each gamma class."""
+    table = classed_forward(results["sequences"]).dropna(subset=measure)
+    for band in BANDS:
+        ax.ecdf(table[measure][table["gamma_class"] == band], color=BAND_COLOURS[band], label=band)
+    name = measure.removeprefix("start_").capitalize()
+    ax.set(xlabel=f"{name} ({BEHAVIOUR[measure]})", ylabel="Share of sequences below")
+    ax.set_title(p_of(effect_rows(results, "sequence_effects", measure=measure, contrast=BY_CLASS)))
+    ax.legend()
+
+
+def plot_rates_by_class(results: Results, ax: Axes) -> None:
+    """Each place cell's rate in fast against slow gamma sequences."""
+    rates = results["precession_by_gamma_class"].groupby("gamma_class")["cell_rate"]
+    ax.scatter(*(rates.get_group(band) for band in BANDS), s=12, color=INK)
+    ax.axline((0, 0), slope=1, color=GREY, linestyle=":", linewidth=1)
+    ax.set(xlabel="Rate in slow gamma (Hz)", ylabel="In fast gamma (Hz)")
+    rows = effect_rows(results, "sequence_effects", measure="rate", contrast=BY_CLASS)
+    ax.set_title(f"Summed rate, controlled: {p_of(rows)}")
 
 
 def plot_sequences_by_gamma_power(results: Results, ax: Axes, measure: str) -> None:
@@ -78,7 +144,7 @@ def plot_precession_by_gamma_class(results: Results, ax: Axes) -> None:
         ax.scatter(in_slow, in_fast, s=12, color=colour, label=label)
     ax.axline((0, 0), slope=1, color=GREY, linestyle=":", linewidth=1)
     ax.set(xlabel="Slope in slow gamma (cycles/field)", ylabel="In fast gamma (cycles/field)")
-    ax.set_title(f"Paired t: {_p(results, 'precession_slope', 'paired_t')}")
+    ax.set_title(f"All fields, controlled: {_p(results, 'precession_slope', 'paired_t')}")
     ax.legend()
 
 
@@ -90,9 +156,15 @@ def plot_gamma_cycle_count(results: Results, ax: Axes, band: str) -> None:
     ax.errorbar(span, rows["mean_count"], rows["sem_count"], fmt="o-", color=colour, label="found")
     ax.plot(span, rows["expected_count"], "--", color=GREY, label="from speed alone")
     ax.set(xlabel="Path length (cm)", ylabel=f"{band.capitalize()} gamma cycles")
-    ax.set_title(f"Regression: {_p(results, 'gamma_cycles', 'x_span_regression', band)}")
+    ax.set_title(f"At equal duration: {_p(results, 'gamma_cycles', 'x_span_regression', band)}")
     ax.margins(y=0.2)
     ax.legend(ncols=2, loc="upper center")
+
+
+def _opening(results: Results) -> str:
+    if not (longer := effect_in_words(_controlled(results, "x_span", "mann_whitney"))):
+        return ""
+    return f"At equal behaviour, the path length in slow minus fast gamma sequences is {longer}."
 
 
 def _methods(results: Results) -> str:
@@ -108,7 +180,12 @@ def _methods(results: Results) -> str:
         "if their wavelet power was above the median in that band and below it in the other. "
         "Spikes took their gamma phase from the Hilbert transform, and its shift over successive "
         "gamma cycles was compared with that in mock cycles (Zheng et al. 2016) and tested by "
-        "circular-linear regression on time, with sequences as the unit."
+        "circular-linear regression on time."
+    ) + (
+        " Each comparison was made by regression, given speed, acceleration, jerk, position, "
+        "direction, time, spike count and cycle duration, with errors over blocks of time."
+        if "p_controlled" in results.get("sequence_tests", ())
+        else ""
     )
 
 
@@ -116,9 +193,20 @@ CHAPTER = Chapter(
     "Sequences under slow and fast gamma",
     (
         Figure(
+            "Slow against fast gamma, at equal behaviour",
+            "Slow minus fast gamma sequences. The controlled difference, with its 95% interval, is "
+            "at equal speed, place, time, spike count and cycle duration; filled if p < 0.05. The "
+            "plain one is the paper's, which found paths 2 cm longer in slow gamma.",
+            ("sequence_tests.p_controlled",),
+            plot_class_contrast,
+            lambda results: [x for x in _COMPARED if len(_controlled(results, x, "mann_whitney"))],
+            (4.0, 1.7),
+        ),
+        Figure(
             "Sequences against gamma power",
-            "Means with standard errors. In the paper, slope, path length and inaccuracy rise "
-            "with slow gamma and fall with fast gamma, by a few hundredths of a rank.",
+            "Plain means with standard errors; p is controlled. In the paper, slope, path length "
+            "and inaccuracy rise with slow gamma and fall with fast gamma, by a few hundredths of "
+            "a rank.",
             ("sequence_tests",),
             plot_sequences_by_gamma_power,
             lambda results: list(_RANKED),
@@ -144,13 +232,38 @@ CHAPTER = Chapter(
         Figure(
             "Gamma cycles against path length",
             "If each gamma cycle holds one place, longer paths take more cycles than running "
-            "speed alone predicts.",
+            "speed alone predicts. A longer theta cycle holds more of both, so the test is at "
+            "equal duration.",
             ("gamma_cycle_counts",),
             plot_gamma_cycle_count,
             lambda results: BANDS,
             (4.0, 2.8),
         ),
+        Figure(
+            "Backward, flat and steep sequences",
+            "How much more the measure's rank rises with slow gamma power than with fast, at equal "
+            "behaviour, with 95% intervals. Slopes count by their size.",
+            ("sequence_effects",),
+            plot_other_selections,
+            lambda results: [x for x in ("slope", "x_span") if len(_selected(results, x))],
+            (4.0, 2.2),
+        ),
+        Figure(
+            "Behaviour by gamma class",
+            "Where the classes differ here, a plain comparison of their sequences misleads.",
+            ("sequence_tests.p_controlled",),
+            plot_behaviour_by_class,
+            lambda results: ["speed", "acceleration", "position", "start_time"],
+            (3.0, 2.5),
+        ),
+        Figure(
+            "Firing rate by gamma class",
+            "One point per place cell. In the paper the same cells fire in both classes.",
+            ("precession_by_gamma_class.cell_rate",),
+            plot_rates_by_class,
+        ),
     ),
     _methods,
     ("Zheng et al. 2016",),
+    _opening,
 )

@@ -1,12 +1,19 @@
 """Local and non-local decoding scores (Guardamagna et al. 2023, figures 6 and 7)."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
-from nwb_theta.analyses.spatial.by_gamma.states import STATES
+from nwb_theta.analyses.spatial.by_gamma.states import SLOW_MINUS_MEDIUM, STATES
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
 from nwb_theta.report.chapters.fields import GROUP_COLOURS, draw_mean_shape
+from nwb_theta.report.chapters.spatial_effects import (
+    draw_by_group,
+    effect_in_words,
+    effect_rows,
+    p_in_words,
+)
 from nwb_theta.report.style import BAND_COLOURS, GREY, INK, PALETTE, legend_beside
 
 _MEASURES = {
@@ -14,6 +21,7 @@ _MEASURES = {
     "nonlocal_score": "Non-local score",
     "score_correlation": "r of the two scores over cycles",
 }
+_CONTRASTED = _MEASURES | {"difference_variance": "Variance of their difference"}
 _LAGGED = {
     "local_with_local": ("local, local", PALETTE[0]),
     "nonlocal_with_nonlocal": ("non-local, non-local", PALETTE[3]),
@@ -21,6 +29,16 @@ _LAGGED = {
     "local_with_gamma": ("local, gamma", PALETTE[5]),
     "nonlocal_with_gamma": ("non-local, gamma", PALETTE[1]),
 }
+
+
+def _by_state(results: Results, measure: str, **wanted: str) -> pd.DataFrame:
+    wanted |= {"measure": measure, "contrast": SLOW_MINUS_MEDIUM}
+    return effect_rows(results, "sequence_effects", **wanted)
+
+
+def plot_score_effect(results: Results, ax: Axes, measure: str) -> None:
+    """Slow minus medium gamma in one measure of the scores, for each group of cells."""
+    draw_by_group(ax, _by_state(results, measure), _CONTRASTED[measure])
 
 
 def plot_scores_by_state(results: Results, ax: Axes, measure: str) -> None:
@@ -60,7 +78,8 @@ def plot_score_divergence(results: Results, ax: Axes, score: str) -> None:
     in_states = rows[rows["gamma_state"].isin(["slow", "medium"])]
     for row in (in_states if len(in_states) else rows.iloc[:1]).itertuples():
         colour, levels = BAND_COLOURS.get(row.gamma_state, INK), table.attrs["levels"]
-        label = f"{row.gamma_state} (p = {row.p_value:.2g})"
+        calibrated = "distance_error" in table  # format 0.1.0 shuffled across places
+        label = f"{row.gamma_state} ({p_in_words(row.p_value if calibrated else np.nan)})"
         ax.plot(levels, row.distance_by_level, "o-", color=colour, label=label, ms=4)
         ax.plot(levels, row.shuffled_by_level, ":", color=colour)
     ax.set(xlabel="Mean score of both groups (1 = highest)", ylabel="Distance from the diagonal")
@@ -83,6 +102,14 @@ def _decoded_groups(results: Results) -> list[str]:
     return [cells for cells in ("all", "locking", "precessing") if cells in shaped]
 
 
+def _opening(results: Results) -> str:
+    if not (
+        change := effect_in_words(_by_state(results, "nonlocal_score", among="all cells"), False)
+    ):
+        return ""
+    return f"At equal behaviour, the non-local score in slow minus medium gamma is {change}."
+
+
 def _methods(results: Results) -> str:
     window, spikes, band, slopes, repeats = (
         results.parameter(f"scores.{key}")
@@ -101,8 +128,18 @@ CHAPTER = Chapter(
     "Local and non-local coding",
     (
         Figure(
+            "Scores at equal behaviour",
+            "Slow minus medium gamma, at equal speed, place, time, spike count and cycle duration, "
+            "with 95% intervals; filled where p < 0.05, uncorrected. In the paper, precessing "
+            "cells code more non-locally in slow gamma.",
+            ("sequence_effects",),
+            plot_score_effect,
+            lambda results: [each for each in _CONTRASTED if len(_by_state(results, each))],
+            (3.1, 2.2),
+        ),
+        Figure(
             "Scores by gamma state and cell group",
-            "Means with standard errors. Scores are sums over the windows that have enough "
+            "Plain means with standard errors. Scores are sums over the windows that have enough "
             "spikes, so they also grow with firing, and a group scores less than all cells. "
             "Dotted lines are for groups of the same sizes, dealt at random.",
             ("decoding_scores",),
@@ -120,8 +157,8 @@ CHAPTER = Chapter(
         ),
         Figure(
             "Locking against precessing cells",
-            "Dotted lines pair the groups' cycles at random. Below them the groups code alike in "
-            "the same cycle; above them they take turns.",
+            "Dotted lines pair cycles of one place, direction and duration. Below them the groups "
+            "code alike in the same cycle; above them they take turns.",
             ("score_divergence",),
             plot_score_divergence,
             lambda results: list(results["score_divergence"]["score"].unique()),
@@ -139,4 +176,5 @@ CHAPTER = Chapter(
     ),
     _methods,
     ("Guardamagna et al. 2023",),
+    _opening,
 )

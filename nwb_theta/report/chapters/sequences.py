@@ -10,6 +10,10 @@ from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.chapters.spatial_effects import (
+    effect_in_words,
+    effect_rows,
+)
 from nwb_theta.report.style import GREY, PALETTE, SEQUENTIAL, colour_bar
 
 _MEASURES = {
@@ -120,9 +124,42 @@ def plot_sequence_measure(results: Results, ax: Axes, measure: str) -> None:
     ax.hist(ordered, edges, histtype="step", color=PALETTE[0], lw=1.5, label="p_order < 0.05")
     ax.set(xlabel=_MEASURES[measure], ylabel="Sequences")
     if measure == "slope":
-        ax.set_title(f"{np.mean(values > 0):.0%} run forward")
+        noise = "" if table.attrs.get("slopes_resolved", True) else "; mostly noise"
+        ax.set_title(f"{np.mean(values > 0):.0%} run forward{noise}")
     if measure == "r2":
         ax.legend()
+
+
+def plot_decoded_cycles(results: Results, ax: Axes) -> None:
+    """Where on the track the decoded cycles lie, among all cycles of running."""
+    about = results["sequences"].attrs
+    for name, colour, label in (("running", GREY, "running"), ("decoded", PALETTE[0], "decoded")):
+        counts = about[f"{name}_by_position"]
+        ax.fill_between(
+            about["positions"],
+            counts,
+            step="mid",
+            color=colour,
+            lw=0,
+            label=f"{label} ({counts.sum():,})",
+        )
+    ax.set(xlabel="Linear position (cm)", ylabel="Theta cycles", ylim=(0, 1.2 * ax.get_ylim()[1]))
+    ax.set_title(f"{about['removed_few_cells']:,} had too few active cells")
+    ax.legend(ncols=2, loc="upper center")
+
+
+def _opening(results: Results) -> str:
+    if "sequences" not in results:
+        return ""
+    table = results["sequences"]
+    text = f"{len(table):,} theta cycles were decoded."
+    if order := effect_in_words(
+        effect_rows(results, "sequence_effects", measure="spike_order"), False
+    ):
+        text += f" Beyond what running gives, spike lags and field distances correlate by {order}."
+    if not table.attrs.get("slopes_resolved", True):
+        text += " The slopes of single sequences cannot be told from noise."
+    return text
 
 
 def _methods(results: Results) -> str:
@@ -136,12 +173,34 @@ def _methods(results: Results) -> str:
         "A line was fitted to each posterior, and tested against "
         f"{results.parameter('decoding.shuffles')} circular shifts of its windows (Zheng et al. "
         "2016); firing order was tested against as many permutations of the active cells."
+    ) + (
+        " Over all cycles of running, the time lag of spike pairs within a cycle was correlated "
+        "with the distance of their fields, less the part due to running, measured between "
+        "cycles."
+        if "sequence_effects" in results
+        else ""
     )
 
 
 CHAPTER = Chapter(
     "Theta sequences",
     (
+        Figure(
+            "Average sequence",
+            "A sweep runs from behind the animal to ahead of it; the solid line is the mean "
+            "place. Only the panel of all cycles is evidence of one: the gamma classes are "
+            "selected for running forward.",
+            ("sequences",),
+            plot_average_sequence,
+            _classes,
+            (4.0, 3.0),
+        ),
+        Figure(
+            "Which cycles are decoded",
+            "A cycle needs several active cells, so sequences come from where fields overlap.",
+            ("sequences.slope_by_spikes",),
+            plot_decoded_cycles,
+        ),
         Figure(
             "Decoding error",
             "Position decoded with maps from other runs. Trust sequences only if this lies along "
@@ -160,16 +219,6 @@ CHAPTER = Chapter(
             (4.0, 2.8),
         ),
         Figure(
-            "Average sequence",
-            "A sweep runs from behind the animal to ahead of it; the solid line is the mean "
-            "place. Only the panel of all cycles is evidence of one: the gamma classes are "
-            "selected for running forward.",
-            ("sequences",),
-            plot_average_sequence,
-            _classes,
-            (4.0, 3.0),
-        ),
-        Figure(
             "Measures of sequences",
             "Zheng's rules of significance also admit a representation that stands still. "
             "Running alone makes most slopes positive. With no sequence, p_order is below 0.05 in "
@@ -182,4 +231,5 @@ CHAPTER = Chapter(
     ),
     _methods,
     ("Zheng et al. 2016",),
+    _opening,
 )

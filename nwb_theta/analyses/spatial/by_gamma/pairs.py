@@ -1,13 +1,13 @@
 """Spike timing of cell pairs against their fields' distance (Guardamagna et al. 2023)."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 from scipy import stats
 from scipy.sparse import csr_array
 
+from nwb_theta.analyses.spatial.by_gamma.pair_tables import PairTiming, SpikePairs
 from nwb_theta.analyses.spatial.by_gamma.states import (
     STATES,
     GammaStateParameters,
@@ -18,64 +18,16 @@ from nwb_theta.analyses.spatial.fields.detection import FieldSpikes
 from nwb_theta.analyses.spatial.fields.table import GROUPS, PlaceFields
 from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.analyses.theta.phase import ThetaPhase
-from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import mean_vector, wrap
 from nwb_theta.numerics.intervals import containing
 from nwb_theta.numerics.jackknife import jackknife_error
 from nwb_theta.numerics.parallel import random_stream
 from nwb_theta.numerics.surrogates import p_value
-from nwb_theta.tables import Table, column, constant
 
 PAIRINGS = ("all", *GROUPS, "across")
 _STATES = ("all", *STATES)
 _MIN_CELLS = 5
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class SpikePairs(Table):
-    """The theta phase lag between two cells' first spikes in a cycle, by gamma state.
-
-    Each cell takes part with its highest field in each direction.
-    """
-
-    name = "spike_pairs"
-    nwb_type = "SpikePairTable"
-
-    first_field: Ints = column("The field that the animal reaches first", refers_to="place_fields")
-    second_field: Ints = column("The other field", refers_to="place_fields")
-    gamma_state: Texts = column("all, medium, mixed or slow, by each cycle's coefficient")
-    distance: Floats = column("Between the fields' centres of mass, along the track", "cm")
-    phase_lag: Floats = column("The mean lag; positive if the second cell fires later", "rad")
-    n_cycles: Ints = column("The theta cycles in which both fire")
-    cut_phase: float = constant("Cycles are cut here, opposite the spikes' mean phase", "rad")
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class PairTiming(Table):
-    """How the phase lag of cell pairs grows with the distance between their fields.
-
-    Measures are NaN with too few pairs.
-    """
-
-    name = "pair_timing"
-    nwb_type = "PairTimingTable"
-
-    pairing: Texts = column(
-        "all; both fields locking, intermediate or precessing; or across: locking with precessing"
-    )
-    gamma_state: Texts = column("all, medium, mixed or slow")
-    n_pairs: Ints = column("The pairs in spike_pairs")
-    slope: Floats = column("Of the line through the origin; positive for forward order", "rad/cm")
-    slope_error: Floats = column("Its standard error, for pairs that share cells", "rad/cm")
-    correlation: Floats = column("Of lag with distance, taking each pair in both orders")
-    p_value: Floats = column(
-        "Of the slope against 0, by a two-sided t-test with that error. The animal's movement "
-        "within a cycle gives a small positive slope even without a theta code"
-    )
-    shuffled_slope: Floats = column("The mean slope with groups permuted among fields", "rad/cm")
-    p_group: Floats = column("Of the slope against those permutations, two-sided")
-    phase_lag: Floats = column("The mean lag at each distance", "rad", dims=("distance",))
-    distances: Floats = constant("The centre of each distance bin", "cm", dims=("distance",))
 
 
 def measure_spike_pairs(
@@ -87,14 +39,11 @@ def measure_spike_pairs(
     parameters: GammaStateParameters,
 ) -> SpikePairs:
     """`spikes` are those of each field that have a theta phase. The result may have no rows."""
-    main = np.flatnonzero(fields.field_rank == 1).tolist()
-    times = np.concatenate([spikes[row].times for row in main])
-    owner = np.repeat(main, [len(spikes[row]) for row in main])
-    cut = float(wrap(np.nan_to_num(np.angle(-mean_vector(theta.at(times))))))
-    cycle, cycle_states = _cycles_and_states(times, theta, cut, track, coefficient_over, parameters)
-    first = (np.diff(cycle, prepend=-1) != 0) | (np.diff(owner, prepend=-1) != 0)
-    first &= cycle >= 0
-    owner, cycle, phase = owner[first], cycle[first], wrap(theta.at(times[first]) - cut)
+    cut, starts, stops = running_turns(fields, spikes, track, theta)
+    means = coefficient_over(starts, stops)
+    cycle_states = state_of(means, state_bounds(means, parameters.share))
+    owner, cycle, times = first_spikes(fields, spikes, starts, stops)
+    phase = wrap(theta.at(times) - cut)
 
     centres = fields.centre_position
     ahead = fields.direction[:, None] * track.layout.displacement(centres[:, None], centres)
@@ -124,20 +73,27 @@ def measure_spike_pairs(
     )
 
 
-def _cycles_and_states(
-    times: Floats,
-    theta: ThetaPhase,
-    cut: float,
-    track: Track,
-    coefficient_over: Callable[[Floats, Floats], Floats],
-    parameters: GammaStateParameters,
-) -> tuple[Ints, Ints]:
-    """Which whole cycle of running holds each time, or -1; and each such cycle's state."""
+def running_turns(
+    fields: PlaceFields, spikes: Sequence[FieldSpikes], track: Track, theta: ThetaPhase
+) -> tuple[float, Floats, Floats]:
+    """The phase opposite the spikes' mean, and the whole turns of running that begin there."""
+    times = np.concatenate([spikes[row].times for row in np.flatnonzero(fields.field_rank == 1)])
+    cut = float(wrap(np.nan_to_num(np.angle(-mean_vector(theta.at(times))))))
     starts, stops = theta.turns(cut)
     running = track.running.covers(starts, stops)
-    starts, stops = starts[running], stops[running]
-    means = coefficient_over(starts, stops)
-    return containing(times, starts, stops), state_of(means, state_bounds(means, parameters.share))
+    return cut, starts[running], stops[running]
+
+
+def first_spikes(
+    fields: PlaceFields, spikes: Sequence[FieldSpikes], starts: Floats, stops: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """The field, cycle and time of the first spike of each highest field in each cycle."""
+    main = np.flatnonzero(fields.field_rank == 1)
+    times = np.concatenate([spikes[row].times for row in main])
+    owner = np.repeat(main, [len(spikes[row]) for row in main])
+    cycle = containing(times, starts, stops)
+    first = (cycle >= 0) & ((np.diff(cycle, prepend=-1) != 0) | (np.diff(owner, prepend=-1) != 0))
+    return owner[first], cycle[first], times[first]
 
 
 def relate_lag_to_distance(
@@ -163,8 +119,8 @@ def relate_lag_to_distance(
             continue
         measures[row, :4] = _fit(x[own], y[own], fields.unit[ends[own]])
         if pairing != "all":
-            slopes = [_slope(x, y, _paired(pairing, labels[ends])) for labels in permuted]
-            measures[row, 4:] = _against_shuffles(slopes[0], np.array(slopes[1:]))
+            slopes = _slopes_by_labels(x, y, ends, pairing, permuted)
+            measures[row, 4:] = _against_shuffles(slopes[0], slopes[1:])
         bins = distance_bin[index[own]]
         counts = np.bincount(bins, minlength=n_bins)
         enough = np.where(counts >= parameters.min_pairs, counts, np.nan)
@@ -195,9 +151,16 @@ def _paired(pairing: str, groups: Ints) -> Bools:
     return (first == GROUPS.index(pairing)) & (first == second)
 
 
-def _slope(x: Floats, y: Floats, chosen: Bools) -> float:
-    spread = (x * x) @ chosen
-    return float((x * y) @ chosen / spread) if spread > 0 else np.nan
+def _slopes_by_labels(x: Floats, y: Floats, ends: Ints, pairing: str, labels: Ints) -> Floats:
+    """The pairing's slope for each row of `labels`, which is (shuffle, field)."""
+    sides = (0, 2) if pairing == "across" else (GROUPS.index(pairing),) * 2
+    first, second = (np.ascontiguousarray(side == labels.T, np.float32) for side in sides)
+    shape, both_ways = (len(first),) * 2, (ends.ravel(), ends[:, ::-1].ravel())
+    products, spread = (
+        np.sum(first * (csr_array((each, both_ways), shape) @ second), axis=0, dtype=float)
+        for each in np.repeat([x * y, x * x], 2, axis=1).astype(np.float32)
+    )
+    return products / np.where(spread > 0, spread, np.nan)
 
 
 def _fit(x: Floats, y: Floats, units: Ints) -> tuple[float, float, float, float]:
@@ -205,9 +168,11 @@ def _fit(x: Floats, y: Floats, units: Ints) -> tuple[float, float, float, float]
 
     That leaves out each pair twice, so the variance from pairs alone is taken off once.
     """
-    slope = _slope(x, y, np.ones(len(x), bool))
+    slope = float(x @ y / (x @ x))
     correlation = slope * float(np.sqrt((x @ x) / (y @ y)))
-    without = np.array([_slope(x, y, (units != unit).all(axis=1)) for unit in np.unique(units)])
+    cell = np.unique(units, return_inverse=True)[1].ravel()
+    products, spread = (x @ z - np.bincount(cell, np.repeat(x * z, 2)) for z in (y, x))
+    without = products / np.where(spread > 1e-9 * (x @ x), spread, np.nan)
     if len(without) < _MIN_CELLS:
         return slope, np.nan, correlation, np.nan
     by_pairs = np.sum((x * (y - slope * x) / (x @ x - x * x)) ** 2)

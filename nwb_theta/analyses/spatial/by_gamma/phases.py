@@ -16,6 +16,7 @@ from nwb_theta.analyses.spatial.fields.detection import FieldSpikes
 from nwb_theta.analyses.spatial.fields.precession import field_part
 from nwb_theta.analyses.spatial.fields.table import FIELD_PARTS, GROUPS, PlaceFields
 from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.circular import bin_centres, bin_index, wrap
 from nwb_theta.numerics.parallel import random_stream
@@ -35,6 +36,20 @@ class SpikePhasesByGamma(Table):
 
     name = "spike_phases_by_gamma"
     nwb_type = "SpikePhaseByGammaTable"
+    tests = (
+        StoredTest(
+            name="gamma state: theta locking",
+            p="p_value",
+            kind="calibrated",
+            analysis="gamma state",
+            measure="theta locking of {spike_kind} events",
+            term="{gamma_state} gamma, {group} fields",
+            estimate="locking",
+            chance="shuffled_locking",
+            unit="resultant length",
+            n="n_fields",
+        ),
+    )
 
     group: Texts = column("locking, intermediate or precessing")
     gamma_state: Texts = column("medium, mixed or slow")

@@ -27,6 +27,7 @@ from nwb_theta.tables import Table, column, constant
 
 STATES = ("medium", "mixed", "slow")
 """By rising gamma coefficient."""
+SLOW_MINUS_MEDIUM = "slow minus medium gamma"
 _MIN_SECONDS = 10.0
 
 
@@ -79,6 +80,15 @@ def state_bounds(coefficients: Floats, share: float) -> Floats:
 
 def state_of(coefficients: Floats, bounds: Floats) -> Ints:
     return np.where(np.isnan(coefficients), -1, np.digitize(coefficients, bounds))
+
+
+def extreme_states(coefficients: Floats, share: float) -> tuple[Ints, Bools]:
+    """The rows that are medium or slow, and which of those are slow."""
+    if not np.isfinite(coefficients).any():
+        return np.zeros(0, np.int64), np.zeros(0, bool)
+    states = state_of(coefficients, state_bounds(coefficients, share))
+    rows = np.flatnonzero(np.isin(states, [STATES.index("medium"), STATES.index("slow")]))
+    return rows, states[rows] == STATES.index("slow")
 
 
 def find_gamma_states(

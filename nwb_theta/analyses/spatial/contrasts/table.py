@@ -71,7 +71,8 @@ def effect_test(
 ) -> StoredTest:
     """The rows with these measures and, if any are given, contrasts.
 
-    Those that are not `tested` have no p-value of their own, and are tested across recordings.
+    Those that are not `tested` have no p-value of their own. The paper tests them across
+    recordings, and they can be off 0 by construction.
     """
 
     def chosen(row: Row) -> bool:
@@ -80,7 +81,7 @@ def effect_test(
     return StoredTest(
         name=f"{analysis}: {name}",
         p="p_value" if tested else None,
-        kind="calibrated",
+        kind="calibrated" if tested else "paper",
         controls=controls,
         where=chosen,
         analysis=analysis,

@@ -88,6 +88,22 @@ def extents(fields: PlaceFields, bins: Bins) -> list[Extent]:
 def spikes_in_fields(
     fields: PlaceFields, bins: Bins, track: Track, units: Units, cells: Cells
 ) -> list[FieldSpikes]:
+    """Collect the spikes that each field's cell fires while the animal runs through the field.
+
+    Parameters
+    ----------
+    fields
+        From `find_place_fields`.
+    bins
+        Those of the maps in which the fields were found.
+    track, units, cells
+        As for `find_place_fields`.
+
+    Returns
+    -------
+    list of FieldSpikes
+        For each row of `fields`: the `times` in s, and the `progress` from 0 at the entry to 1.
+    """
     return [
         extent.spikes(units.spike_times[unit], track, cells)
         for unit, extent in zip(fields.unit, extents(fields, bins), strict=True)
@@ -117,7 +133,26 @@ def find_place_fields(
     cells: Cells,
     parameters: FieldParameters | None = None,
 ) -> PlaceFields:
-    """Every field of the maps marked in `place_map` (unit, direction), without theta columns."""
+    """Find the stretches of track in which place cells fire (Guardamagna et al. 2023).
+
+    Parameters
+    ----------
+    maps
+        From `compute_rate_maps`.
+    place_map
+        (unit, direction): the maps to search, such as `SpatialInformation.place_map`.
+    track, units
+        The movement and the spike trains behind the maps.
+    cells
+        From `classify_cells`; it says which spikes belong to bursts.
+    parameters
+        What counts as a field. The threshold of 20% of the peak is the paper's.
+
+    Returns
+    -------
+    PlaceFields
+        One row for each field, with positions in cm. `measure_precession` adds the theta columns.
+    """
     parameters = parameters or FieldParameters()
     found: list[_Field] = []
     for unit, side in np.argwhere(place_map):

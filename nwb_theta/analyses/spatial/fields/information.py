@@ -8,6 +8,7 @@ from pydantic import Field
 from scipy.special import xlogy
 
 from nwb_theta.analyses.spatial.fields.occupancy import Occupancy
+from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.surrogates import p_value
@@ -45,6 +46,18 @@ class SpatialInformation(Table):
 
     name = "spatial_information"
     nwb_type = "SpatialInformationTable"
+    tests = (
+        StoredTest(
+            name="fields: spatial information",
+            p="p_value",
+            kind="calibrated",
+            analysis="fields",
+            measure="spatial information",
+            item="unit {unit}",
+            estimate="bits_per_spike",
+            chance=lambda row: np.nan,
+        ),
+    )
 
     unit: Ints = column("The unit", refers_to="units")
     mean_rate: Floats = column("The mean rate while running", "Hz")
@@ -74,7 +87,26 @@ def measure_spatial_information(
     parameters: PlaceCellParameters | None = None,
     seed: int = 0,
 ) -> SpatialInformation:
-    """`occupancy` has one entry per map: `RateMaps.occupancy`, or that of an arena."""
+    """Measure how much each unit tells about position, and decide which are place cells.
+
+    Parameters
+    ----------
+    occupancy
+        One for each map: `RateMaps.occupancy`, or that of an arena.
+    units
+        The spike trains.
+    principal
+        For each unit, whether it is a principal cell. No other can be a place cell.
+    parameters
+        The criteria, whose defaults are those of Guardamagna et al. 2023, and the shuffle.
+    seed
+        For the shuffles.
+
+    Returns
+    -------
+    SpatialInformation
+        One row for each unit, with Skaggs information in bits per second and per spike.
+    """
     parameters = parameters or PlaceCellParameters()
 
     def measure(unit: int) -> tuple[Floats, Floats]:

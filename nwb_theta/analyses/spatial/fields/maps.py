@@ -40,16 +40,24 @@ class MapParameters(Section):
 
 @dataclass(frozen=True, eq=False)
 class RateMaps:
-    """The maps of every unit along a track."""
+    """The maps of every unit along a track, from `compute_rate_maps`.
+
+    Attributes
+    ----------
+    bins
+        Their `centres` and `widths` are in cm of linear position.
+    rates_hz
+        (unit, direction, bin), with direction +1 first. NaN where a unit was not seen.
+    occupancy
+        For each direction; its `seconds` are the time of running in each bin.
+    """
 
     bins: Bins
     rates_hz: Floats
-    """(unit, direction, bin), directions as in DIRECTIONS. NaN where a unit was not seen."""
     occupancy: tuple[Occupancy, ...]
-    """By direction."""
 
     def in_direction(self, direction: int) -> Floats:
-        """(unit, bin)."""
+        """The rates in Hz as (unit, bin), for direction +1 or -1."""
         return self.rates_hz[:, DIRECTIONS.index(direction)]
 
 
@@ -72,7 +80,33 @@ def compute_rate_maps(
     parameters: MapParameters | None = None,
     during: Intervals | None = None,
 ) -> RateMaps:
-    """Maps from all running, or from the running `during` some time. The bins are the same."""
+    """Compute each unit's firing rate along the track, in each running direction.
+
+    Parameters
+    ----------
+    track
+        The animal's movement, from `linearize`. Only running counts.
+    units
+        The spike trains. A unit's time is limited to its observation intervals.
+    parameters
+        The bins and the smoothing. The default of 3 cm for both is well under a field's width.
+    during
+        Use only the running in this time. The bins stay the same, so maps can be compared.
+
+    Returns
+    -------
+    RateMaps
+        With `rates_hz` as (unit, direction, bin).
+
+    Examples
+    --------
+    >>> from nwb_theta.analyses.spatial import compute_rate_maps, linearize
+    >>> from nwb_theta.simulate import lifelike, simulate
+    >>> recording = simulate(lifelike(cells=5, run_s=60, lfp=False)).recording
+    >>> maps = compute_rate_maps(linearize(recording.position), recording.units)
+    >>> maps.rates_hz.shape[:2]  # five place cells and three interneurons
+    (8, 2)
+    """
     parameters = parameters or MapParameters()
     _require_size(track.length_cm / parameters.bin_cm, _MAX_TRACK_BINS)
     bins = track.layout.bins(parameters.bin_cm)

@@ -14,7 +14,6 @@ from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.circular import TAU, difference, mean_vector, wrap
 from nwb_theta.numerics.circular_linear import (
     CircularLine,
-    candidate_slopes,
     circular_linear_correlation,
     circular_linear_regression,
     rayleigh,
@@ -24,7 +23,7 @@ from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.parameters import Section, Shuffles
 
 _MIN_SPIKES_PER_PART = 3
-_SHUFFLES_AT_ONCE = 100
+_SLOPES_PER_CYCLE = 16
 _BETWEEN_PASSES_S = 1.0
 
 
@@ -39,8 +38,8 @@ class PrecessionParameters(Section):
     """With fewer spikes of known phase, a field's measures are NaN."""
     max_slope_cycles: float = Field(default=2.0, gt=0, le=10)
     """The steepest slope tried, either way, in cycles per field."""
-    shuffles: Shuffles = 500
-    """The number of permutations behind precession_p_shuffle."""
+    shuffles: Shuffles = 1000
+    """The number of surrogates behind precession_p_shuffle."""
     group_bounds: tuple[float, float] | None = None
     """The two theta scores that divide the groups. By default they are this recording's
     tertiles; fix them to compare recordings."""
@@ -82,7 +81,28 @@ def measure_precession(
     parameters: PrecessionParameters | None = None,
     seed: int = 0,
 ) -> PlaceFields:
-    """`fields` with its theta columns, from each field's spikes and one theta, or one per unit."""
+    """Measure how the spikes of each place field lock to theta, and how they precess.
+
+    Parameters
+    ----------
+    fields
+        From `find_place_fields`.
+    spikes
+        Those of each field, from `spikes_in_fields`.
+    theta
+        One theta, or a function that gives the theta for a unit's row.
+    parameters
+        By default bursts are left out, as in Guardamagna et al. 2023, and slopes lie within ±2
+        cycles per field, since a steep enough line fits anything.
+    seed
+        For the surrogates.
+
+    Returns
+    -------
+    PlaceFields
+        A copy of `fields` with the theta columns: phases in radians with 0 at the peak, and slopes
+        in cycles per field. They are NaN for a field with too few spikes.
+    """
     parameters = parameters or PrecessionParameters()
     thetas = [theta if isinstance(theta, ThetaPhase) else theta(unit) for unit in fields.unit]
     rows = range(len(fields))
@@ -157,26 +177,34 @@ def _shuffle_test(
     parameters: PrecessionParameters,
     random: np.random.Generator,
 ) -> float:
-    """Whether the best line fits better than with positions permuted among theta cycles.
+    """Whether the best line fits better than with phases mirrored about their mean at random.
 
-    The spikes of one cycle are not independent, so they move together. Cycles are cut opposite
-    the field's mean phase, where they split the fewest.
+    Permuting positions would not do: locking is weaker at a field's edges, where a slope is most
+    easily made. The spikes of one cycle are not independent, so they are mirrored together. Cycles
+    are cut opposite the field's mean phase, where they split the fewest.
     """
     phases = theta.at(spikes.times)
     cut = float(np.angle(-mean_vector(phases)))
     _, firsts, sizes = np.unique(
         _cycle_numbers(theta, spikes.times, cut), return_index=True, return_counts=True
     )
-    vectors = (np.add.reduceat(np.exp(1j * phases), firsts) / sizes).astype(np.complex64)
+    vectors = np.add.reduceat(np.exp(1j * (phases - cut)), firsts) / sizes
     progress = np.add.reduceat(spikes.progress, firsts) / sizes
-    slopes = candidate_slopes(progress, parameters.max_slope_cycles)
-    lines = np.exp(-1j * TAU * np.outer(progress, slopes)).astype(np.complex64)
-    shuffled = []
-    for done in range(0, parameters.shuffles, _SHUFFLES_AT_ONCE):
-        copies = np.tile(vectors, (min(_SHUFFLES_AT_ONCE, parameters.shuffles - done), 1))
-        shuffled.append(np.abs(random.permuted(copies, axis=1) @ lines).max(axis=1))
-    observed = np.abs(vectors @ lines).max() * (1 - 1e-5)  # a flat line ties with every shuffle
-    return float(p_value(observed, np.concatenate(shuffled)))
+    most, size = parameters.max_slope_cycles, len(vectors)
+    slopes = np.linspace(0, most, int(np.ceil(most * _SLOPES_PER_CYCLE)) + 1)
+    angles = (TAU * np.outer(progress - progress.mean(), slopes)).astype(np.float32)
+    lines = np.c_[np.cos(angles), np.sin(angles)]
+    bits = random.integers(256, size=(1 + parameters.shuffles, -(-size // 8)), dtype=np.uint8)
+    bits[0] = 0  # the observation
+    mirrored = np.unpackbits(bits, axis=1, count=size).astype(np.float32)
+    turning = vectors.imag.astype(np.float32)[:, None] * lines
+    kept_cos, kept_sin = np.split(vectors.real @ lines, 2)
+    cos, sin = np.split(turning.sum(axis=0) - 2 * (mirrored @ turning), 2, axis=1)
+    # A slope and its opposite share these sums, and differ in the sign of the sines.
+    fits = np.maximum(*(np.hypot(kept_cos + x * sin, cos - x * kept_sin) for x in (1, -1))).max(
+        axis=1
+    )
+    return float(p_value(fits[0] * (1 - 1e-5), fits[1:]))
 
 
 def _groups(scores: Floats, ranks: Ints, bounds: tuple[float, float] | None) -> Texts:

@@ -7,6 +7,7 @@ import numpy as np
 
 from nwb_theta.analyses.spatial.fields.maps import RateMaps
 from nwb_theta.analyses.spatial.track.movement import DIRECTIONS, Track
+from nwb_theta.effects import Kind, StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.tables import Table, column, constant
 
@@ -14,6 +15,20 @@ GROUPS = ("locking", "intermediate", "precessing")
 """By rising theta score."""
 FIELD_PARTS = 7
 _DIRECTION = "+1 towards higher linear position, -1 towards lower"
+
+
+def _field_test(name: str, p: str, estimate: str, kind: Kind = "calibrated") -> StoredTest:
+    return StoredTest(
+        name=f"fields: {name}",
+        p=p,
+        kind=kind,
+        analysis="fields",
+        measure=name,
+        item="field {row}",
+        estimate=estimate,
+        chance=lambda row: np.nan if estimate == "locking" else 0,
+        n="n_phase_spikes",
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,6 +70,11 @@ class PlaceFields(Table):
 
     name = "place_fields"
     nwb_type = "PlaceFieldTable"
+    tests = (
+        _field_test("locking of a field", "locking_p_value", "locking"),
+        _field_test("precession of a field", "precession_p_shuffle", "precession_slope"),
+        _field_test("Kempter's test", "precession_p_value", "precession_rho", "paper"),
+    )
 
     unit: Ints = column("The place cell", refers_to="units")
     direction: Ints = column(_DIRECTION)
@@ -94,10 +114,13 @@ class PlaceFields(Table):
     entry_phase: Floats | None = column("That line's phase at the entry", "rad", optional=True)
     precession_rho: Floats | None = column("Kempter's signed correlation", optional=True)
     precession_p_value: Floats | None = column(
-        "Kempter's test of that correlation, which ignores that the slope was fitted", optional=True
+        "The paper's (Kempter's) test of that correlation. It ignores that the slope was fitted: "
+        "use precession_p_shuffle",
+        optional=True,
     )
     precession_p_shuffle: Floats | None = column(
-        "Of the line's fit, against positions permuted among theta cycles", optional=True
+        "Of the line's fit, against the phases of each theta cycle mirrored at random",
+        optional=True,
     )
     phase_by_position: Floats | None = column(
         "The mean phase in each seventh of the field", "rad", dims=("part",), optional=True
@@ -108,6 +131,15 @@ class PlaceFields(Table):
         dims=("step",),
         optional=True,
     )
+    rate_delta_phi_correlation: Floats | None = column(
+        "Pearson's r of delta_phi with the rate; NaN with under 4 steps", optional=True
+    )
+    ppc_moving: Floats | None = column(
+        "The pairwise phase consistency of all the cell's spikes while the animal moves; NaN with "
+        "under 20",
+        optional=True,
+    )
+    ppc_rem: Floats | None = column("The same in REM sleep", optional=True)
     spike_progress: Sequence[Floats] | None = column(
         "How far through the field each of those spikes fell", "fraction", optional=True
     )

@@ -71,7 +71,8 @@ class SpikingModels(Table):
         "Of the basis functions", "cm/s", dims=("speed_basis",), optional=True
     )
     widths: Floats = constant(
-        "Of the basis functions exp(-distance²/width²) of each modelled axis, in its own unit",
+        "Of the basis functions exp(-distance²/width²) of each modelled axis",
+        "that of the axis",
         dims=("axis",),
     )
     gamma_gain: float | None = constant(

@@ -16,6 +16,12 @@ from nwb_theta.numerics.circular import bin_centres, bin_index
 
 _PHASE_BINS = 36
 _SMOOTHING_RAD = np.deg2rad(20)
+_CRITERIA = {
+    "invalid": "belong to a valid cycle (decoding.cycle_ms)",
+    "not_running": "fall in running on the track (decoding.min_speed_cm_s)",
+    "weak_theta": "have enough theta over delta (decoding.min_theta_delta_ratio)",
+    "few_cells": "have enough active place cells (decoding.min_active_cells)",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,42 +70,53 @@ def paired_turns(
     return starts, stops, np.where((starts <= falls[cycle]) & (falls[cycle] < stops), cycle, -1)
 
 
-def select_cuts(
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What Zheng's criteria leave of the turns of theta."""
+
+    running: Cuts
+    """Those that pass every criterion but that of active cells."""
+    active: Bools
+    """Which of them pass that too."""
+    counts: dict[str, int]
+    """The turns, and how many each criterion removed, by the names of their constants."""
+
+
+def survey_cuts(
     templates: Templates,
     track: Track,
     cycles: ThetaCycles,
     theta: ThetaPhase,
     cut_phase: float,
     parameters: DecodingParameters,
-) -> Cuts:
-    """The turns from `cut_phase` to the next that pass Zheng's criteria."""
+) -> Survey:
+    """Apply the criteria to the turns from `cut_phase` to the next."""
     starts, stops, cycle = paired_turns(cycles, theta, cut_phase)
     middles, duration_ms = (starts + stops) / 2, 1000 * (stops - starts)
     position, direction = track.position_at(middles), track.direction_at(middles)
     speed = np.abs(track.velocity_at(middles))
     shortest, longest = parameters.cycle_ms
-    criteria = {
-        "belong to a valid cycle (decoding.cycle_ms)": (cycle >= 0)
+    passing = {
+        "invalid": (cycle >= 0)
         & (duration_ms >= max(shortest, parameters.window_ms))
         & (duration_ms <= longest),
-        "fall in running on the track (decoding.min_speed_cm_s)": track.valid.covers(starts, stops)
+        "not_running": track.valid.covers(starts, stops)
         & (speed > parameters.min_speed_cm_s)
         & templates.mapped(position, direction),
-        "have enough theta over delta (decoding.min_theta_delta_ratio)": (
-            cycles.theta_delta_ratio[cycle] >= parameters.min_theta_delta_ratio
-        )
+        # A ratio that is not known is no reason to remove a cycle.
+        "weak_theta": ~(cycles.theta_delta_ratio[cycle] < parameters.min_theta_delta_ratio)
         | (cycles.reference != "lfp"),
-        "have enough active place cells (decoding.min_active_cells)": (
-            ActiveCells.within(templates.spikes, starts, stops).layout.lengths
-            >= parameters.min_active_cells
-        ),
+        "few_cells": ActiveCells.within(templates.spikes, starts, stops).layout.lengths
+        >= parameters.min_active_cells,
     }
-    kept = np.ones(len(starts), bool)
-    for criterion, passes in criteria.items():
+    kept, counts = np.ones(len(starts), bool), {"n_turns": len(starts)}
+    for name, passes in passing.items():
         if not (kept & passes).any():
             raise NotApplicableError(
                 f"No theta cycle can be decoded: of the {kept.sum()} in question, none is found "
-                f"to {criterion}. Check --epoch, or relax that limit."
+                f"to {_CRITERIA[name]}. Check --epoch, or relax that limit."
             )
-        kept &= passes
-    return Cuts(starts, stops, cycle, position, direction, speed, templates.heard(middles))[kept]
+        counts[f"removed_{name}"] = int(np.sum(kept & ~passes))
+        running, kept = kept, kept & passes
+    every = Cuts(starts, stops, cycle, position, direction, speed, templates.heard(middles))
+    return Survey(every[running], kept[running], counts)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,6 +12,7 @@ from nwb_theta.numerics.ragged import Ragged
 
 _LEAST_LOG = -60.0  # keeps float32 clear of subnormal numbers, which are slow
 _ROUNDING = 1e-6
+_BURST_S = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,16 @@ class Spikes:
         cells = np.repeat(np.arange(len(trains), dtype=np.int32), [len(t) for t in trains])
         order = np.argsort(times, kind="stable")
         return cls(times[order], cells[order], len(trains))
+
+    @cached_property
+    def onsets(self) -> Floats:
+        """When each spike's burst began. Its later spikes only repeat what the first one said."""
+        order = np.argsort(self.cells, kind="stable")
+        times, onsets = self.times[order], np.empty(len(order))
+        opens = np.diff(times, prepend=-np.inf) > _BURST_S
+        opens |= np.diff(self.cells[order], prepend=-1) != 0
+        onsets[order] = times[opens][np.cumsum(opens) - 1]
+        return onsets
 
     def within(self, starts: Floats, stops: Floats) -> tuple[Ragged, Ints]:
         """The spikes of each [start, stop), and where they are in this train."""
@@ -65,18 +77,25 @@ class Windows:
 
 
 def posterior(
-    counts: csr_array | Floats, rates_hz: Floats, window_s: float, heard: Bools | None = None
+    counts: csr_array | Floats,
+    rates_hz: Floats,
+    window_s: float,
+    heard: Bools | None = None,
+    heard_rows: Ints | None = None,
 ) -> Floats:
     """P(position | spikes) as float32 (window, bin), from (window, cell) and (cell, bin).
 
     Rates must be positive. A bin whose rate is NaN was never visited, and has probability 0.
-    Where `heard` (window, cell) is False, that cell's silence is no evidence.
+    Where `heard` (window, cell) is False, that cell's silence is no evidence. With `heard_rows`,
+    windows share the rows of `heard`, and it gives each window's.
     """
     visited = np.isfinite(rates_hz).all(axis=0)
     rates = np.where(visited, rates_hz, 1).astype(np.float32)
-    expected = rates.sum(axis=0) if heard is None or heard.all() else heard @ rates
+    everyone = heard is None or heard.all()
+    expected = rates.sum(axis=0, dtype=float) if everyone else heard @ rates.astype(float)
+    expected = np.where(visited, window_s * expected, np.inf).astype(np.float32)
     logs = counts @ np.log(rates)
-    logs -= np.where(visited, np.float32(window_s) * expected, np.float32(np.inf))
+    logs -= expected if everyone or heard_rows is None else expected[heard_rows]
     logs -= logs.max(axis=1, keepdims=True)
     likelihood = np.exp(np.maximum(logs, _LEAST_LOG, out=logs), dtype=np.float32)
     likelihood[:, ~visited] = 0

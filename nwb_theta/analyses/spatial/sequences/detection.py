@@ -5,12 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from nwb_theta.analyses.spatial.sequences.cuts import Cuts, least_firing_phase, select_cuts
+from nwb_theta.analyses.spatial.sequences.cuts import Cuts, least_firing_phase, survey_cuts
 from nwb_theta.analyses.spatial.sequences.decoder import Windows, posterior
 from nwb_theta.analyses.spatial.sequences.gamma_power import accuracy
 from nwb_theta.analyses.spatial.sequences.order import ActiveCells, order_p_values
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters, ScoreParameters
-from nwb_theta.analyses.spatial.sequences.regression import fit_lines, longest_stretch, significant
+from nwb_theta.analyses.spatial.sequences.regression import (
+    fit_lines,
+    longest_stretch,
+    significant,
+    weighted_slopes,
+)
 from nwb_theta.analyses.spatial.sequences.scores import score_columns
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
 from nwb_theta.analyses.spatial.sequences.templates import Templates, View
@@ -18,11 +23,13 @@ from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError, warn
-from nwb_theta.numerics.arrays import Ints, Texts
+from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.ragged import Ragged
 
 Columns = dict[str, Any]
+_RESOLVED_SHARE = 0.2  # four times chance, so that most cycles that pass do have an order
+_CHANGE_S = 0.1
 
 
 def decode_sequences(
@@ -35,9 +42,37 @@ def decode_sequences(
     unit_groups: Texts | None = None,
     seed: int = 0,
 ) -> DecodedSequences:
-    """Decode, fit, test and score every theta cycle of running. Backward sequences are kept.
+    """Decode the path that place cells represent in each theta cycle of running.
 
-    With `unit_groups`, one of GROUPS or none per unit, each group of cells gets scores too.
+    A line is fitted to each cycle's posterior and tested (Zheng et al. 2016), and the cycle gets
+    its local and non-local scores (Guardamagna et al. 2023). Backward sequences are kept.
+
+    Parameters
+    ----------
+    templates
+        The place cells' spikes and maps, from `Templates.of`.
+    track
+        The animal's movement, from `linearize`.
+    cycles, theta
+        The theta cycles, and the phase at any time.
+    parameters, scoring
+        The windows and criteria of the two papers. The defaults are theirs.
+    unit_groups
+        For each unit of the recording: locking, intermediate, precessing or none. With it, each
+        group of cells gets scores too.
+    seed
+        For the shuffles.
+
+    Returns
+    -------
+    DecodedSequences
+        One row for each decoded cycle, without the gamma columns: `classify_sequences` adds them.
+        Look at `slopes_resolved` before you use single slopes.
+
+    Raises
+    ------
+    NotApplicableError
+        If no cycle passes the criteria. The message names the one that removed the last.
     """
     parameters, scoring = parameters or DecodingParameters(), scoring or ScoreParameters()
     _check_cells(len(templates.units), parameters)
@@ -45,7 +80,8 @@ def decode_sequences(
         cut_phase = least_firing_phase(templates.spikes.times, track, cycles, theta)
     else:
         cut_phase = float(np.deg2rad(parameters.cut_phase_deg))
-    cuts = select_cuts(templates, track, cycles, theta, cut_phase, parameters)
+    survey = survey_cuts(templates, track, cycles, theta, cut_phase, parameters)
+    cuts = survey.running[survey.active]
 
     def measure(item: tuple[View, Ints]) -> Columns:
         view, rows = item
@@ -61,6 +97,7 @@ def decode_sequences(
         columns |= scores
     slope, r2, p_r2, p_residual = (columns[x] for x in ("slope", "r2", "p_r2", "p_residual"))
     passed = significant(r2, p_r2, p_residual, parameters.alpha, parameters.flat_fraction)
+    ordered, bins = float(np.mean(columns["p_order"] < 0.05)), templates.bins
     return DecodedSequences(
         start_time=cuts.starts,
         stop_time=cuts.stops,
@@ -76,8 +113,21 @@ def decode_sequences(
         window=parameters.window_ms / 1000,
         step=parameters.step_ms / 1000,
         cut_phase=cut_phase,
-        **columns,
+        removed_no_line=int(survey.active.sum()) - len(slope),
+        running_by_position=np.bincount(bins.index(survey.running.position), None, len(bins)),
+        decoded_by_position=np.bincount(bins.index(cuts.position), None, len(bins)),
+        ordered_share=ordered,
+        slopes_resolved=ordered >= _RESOLVED_SHARE,
+        **(columns | survey.counts | _changes_of_speed(track, (cuts.starts + cuts.stops) / 2)),
     )
+
+
+def _changes_of_speed(track: Track, times: Floats) -> Columns:
+    before, now, after = (np.abs(track.velocity_at(times + x * _CHANGE_S)) for x in (-1, 0, 1))
+    return {
+        "acceleration": (after - before) / (2 * _CHANGE_S),
+        "jerk": (after - 2 * now + before) / _CHANGE_S**2,
+    }
 
 
 def _check_cells(count: int, parameters: DecodingParameters) -> None:
@@ -124,9 +174,14 @@ class _Batch:
         fitted = longest_stretch(windows.layout, np.diff(counts.indptr) > 0)
         layout = Ragged.of_rows(rows[fitted], len(cuts.starts))
         times = windows.layout.places[fitted] * parameters.step_ms / 1000 + windows.length_s / 2
-        lines = fit_lines(
-            view.straightened(posteriors[fitted]), times, layout, parameters.shuffles, rng
-        )
+        straight = view.straightened(posteriors[fitted])
+        lines = fit_lines(straight, times, layout, parameters.shuffles, rng)
+        # Firing peaks in mid-cycle, so the spikes of the outer windows lie inside their centres.
+        spikes = view.templates.spikes
+        inside, index = spikes.within(windows.starts[fitted], windows.stops[fitted])
+        fired = inside.means(spikes.onsets[index]) - cuts.starts[layout.rows]
+        places = straight @ (np.arange(straight.shape[1]) * view.step_cm)
+        least_s = parameters.step_ms / 1000
         slope, centre = lines.slope * view.step_cm, view.rearmost_cm + lines.centre * view.step_cm
         padded = np.r_[times, np.nan]  # a cycle may have no fitted window
         first, last = padded[layout.bounds[:-1]], padded[layout.bounds[1:] - 1]
@@ -134,6 +189,7 @@ class _Batch:
         passing = view.ahead(self.track.position_at(windows.centres[fitted]))
         return {
             "slope": slope,
+            "slope_by_spikes": weighted_slopes(fired, places, inside.lengths, layout, least_s),
             "t_span": last - first,
             "fit_start_time": cuts.starts + first,
             "fit_start_ahead": centre + slope * (first - layout.means(times)) - animal,

@@ -52,7 +52,33 @@ def decoding_error(
     parameters: DecodingParameters | None = None,
     map_parameters: MapParameters | None = None,
 ) -> DecodingError:
-    """Deal blocks of running into folds, and decode each with maps from the other folds."""
+    """Measure how well position is decoded from spikes that the maps have not seen.
+
+    Blocks of running are dealt into folds, and each is decoded with maps from the others.
+
+    Parameters
+    ----------
+    units
+        The spike trains.
+    used
+        For each unit, whether it is decoded, such as `SpatialInformation.place_cell`.
+    track
+        The animal's movement, from `linearize`.
+    parameters
+        For the window and the folds. The default of 250 ms averages over the sweeps of two cycles.
+    map_parameters
+        For the maps.
+
+    Returns
+    -------
+    DecodingError
+        One row for each position bin. `median_error` and `chance_error` are in cm.
+
+    Raises
+    ------
+    NotApplicableError
+        If fewer than 20 windows have a spike.
+    """
     parameters = parameters or DecodingParameters()
     map_parameters = map_parameters or MapParameters()
     window_s = parameters.error_window_ms / 1000

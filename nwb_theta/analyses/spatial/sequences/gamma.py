@@ -15,8 +15,8 @@ from nwb_theta.analyses.spatial.sequences.gamma_phase import (
 from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS, band_power, gamma_classes
 from nwb_theta.analyses.spatial.sequences.order import ActiveCells
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
-from nwb_theta.analyses.spatial.sequences.statistics import Finding
-from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
+from nwb_theta.analyses.spatial.sequences.statistics_table import Finding
+from nwb_theta.analyses.spatial.sequences.table import DecodedSequences, sequence_controls
 from nwb_theta.analyses.spatial.sequences.templates import Templates
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.numerics.arrays import Floats, Ints
@@ -27,7 +27,23 @@ from nwb_theta.numerics.signal import Signal
 def classify_sequences(
     sequences: DecodedSequences, lfp: Signal, parameters: DecodingParameters | None = None
 ) -> DecodedSequences:
-    """`sequences` with the power and the number of cycles of each gamma band, and their class."""
+    """Class each significant sequence as slow or fast gamma (Zheng et al. 2016).
+
+    Parameters
+    ----------
+    sequences
+        From `decode_sequences`.
+    lfp
+        One channel, on the same clock.
+    parameters
+        For the two bands. The defaults are the paper's, 25-55 and 60-100 Hz.
+
+    Returns
+    -------
+    DecodedSequences
+        A copy with each band's power (in SD over the recording) and number of whole cycles, and
+        with `gamma_class`. Sequences that the LFP does not cover have NaN and no class.
+    """
     starts, stops = sequences.start_time, sequences.stop_time
     columns: dict[str, Any] = {}
     covered = lfp.grid.intervals.covers(starts, stops)
@@ -50,7 +66,7 @@ def gamma_phase_coding(
     seed: int = 0,
 ) -> tuple[GammaPhaseCoding, list[Finding]]:
     """The gamma phase of spikes in the forward sequences of each class, with its tests."""
-    parameters = parameters or DecodingParameters()
+    parameters, controls = parameters or DecodingParameters(), sequence_controls(vars(sequences))
 
     def analyse(band: str) -> PhaseCoding:
         rows, band_hz = sequences.forward_in(band), parameters.bands_hz[band]
@@ -60,7 +76,7 @@ def gamma_phase_coding(
         turns = gamma_turns(lfp, band_hz, np.r_[times, starts, stops])
         clock = GammaClock(*np.split(turns, [len(times), len(times) + len(rows)]))
         rng = random_stream(seed, "mock gamma", band)
-        return phase_coding(band, spikes, clock, parameters, rng)
+        return phase_coding(band, spikes, clock, controls[rows], parameters, rng)
 
     by_class = dict(zip(BANDS, thread_map(analyse, BANDS), strict=True))
     findings = [finding for coding in by_class.values() for finding in coding.findings]

@@ -59,30 +59,41 @@ def number_cycles(spikes: SequenceSpikes, clock: GammaClock, reach: int) -> Ints
     first = np.ceil(clock.first)
     cycles = np.floor(clock.spikes - first[spikes.layout.rows]).astype(np.int64)
     n_whole = (np.floor(clock.last) - first).astype(np.int64)
-    return _number_cycles(cycles, n_whole, spikes.cells, spikes.layout.bounds, reach + 1)
+    levels, counts = np.full(len(cycles), LEFT_OUT), np.zeros(n_whole.max(initial=1))
+    latest, n_cycles = np.zeros((2, spikes.cells.max(initial=0) + 1), np.int64)
+    work = counts, latest, n_cycles
+    _number_cycles(cycles, n_whole, spikes.cells, spikes.layout.bounds, reach + 1, levels, *work)
+    return levels
 
 
 @njit(cache=True, nogil=True)
-def _number_cycles(cycles: Ints, n_whole: Ints, cells: Ints, bounds: Ints, needed: int) -> Ints:
-    levels = np.full(len(cycles), LEFT_OUT)
-    if not len(cycles):
-        return levels
-    counts = np.zeros(max(n_whole.max(), 1))
-    latest, n_cycles = np.zeros(cells.max() + 1, np.int64), np.zeros(cells.max() + 1, np.int64)
+def _number_cycles(
+    cycles: Ints,
+    n_whole: Ints,
+    cells: Ints,
+    bounds: Ints,
+    needed: int,
+    levels: Ints,
+    counts: Floats,
+    latest: Ints,
+    n_cycles: Ints,
+) -> None:
     for row in range(len(n_whole)):
-        spikes = range(bounds[row], bounds[row + 1])
-        counts[:] = 0
-        for spike in spikes:
+        first, past = bounds[row], bounds[row + 1]
+        for spike in range(first, past):
             latest[cells[spike]], n_cycles[cells[spike]] = -1, 0
-        for spike in spikes:
+        for spike in range(first, past):
             cell, cycle = cells[spike], cycles[spike]
             if 0 <= cycle < n_whole[row]:
                 # Of equally full cycles, the one nearest the middle wins.
                 counts[cycle] += 1 - 1e-6 * abs(2 * cycle + 1 - n_whole[row])
-                n_cycles[cell] += cycle > latest[cell]
-                latest[cell] = max(cycle, latest[cell])
-        fullest = counts.argmax()
-        for spike in spikes:
+                if cycle > latest[cell]:
+                    latest[cell], n_cycles[cell] = cycle, n_cycles[cell] + 1
+        fullest, most = 0, 0.0
+        for cycle in range(n_whole[row]):
+            if counts[cycle] > most:
+                fullest, most = cycle, counts[cycle]
+            counts[cycle] = 0
+        for spike in range(first, past):
             if 0 <= cycles[spike] < n_whole[row] and n_cycles[cells[spike]] >= needed:
                 levels[spike] = cycles[spike] - fullest
-    return levels

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import ttest_1samp
 
+from nwb_theta.analyses.spatial.contrasts.controls import Controls
 from nwb_theta.analyses.spatial.sequences.gamma_clock import (
     LEFT_OUT,
     GammaClock,
@@ -12,15 +13,17 @@ from nwb_theta.analyses.spatial.sequences.gamma_clock import (
     number_cycles,
 )
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
-from nwb_theta.analyses.spatial.sequences.statistics import Finding
+from nwb_theta.analyses.spatial.sequences.score_summary import mean_of_known
+from nwb_theta.analyses.spatial.sequences.statistics_table import Finding
 from nwb_theta.numerics.arrays import Complexes, Floats, Ints, Texts
 from nwb_theta.numerics.circular import TAU, bin_centres, bin_index, mean_vector, wrap
-from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.numerics.surrogates import sequential_p_value
 from nwb_theta.numerics.watson_wheeler import MIN_SAMPLE, mardia_watson_wheeler
 from nwb_theta.tables import Table, column
 
 _FINE_BINS, _PHASE_BINS, _JOINT_BINS = 36, 18, 12
 _SHIFTS = np.deg2rad(np.arange(-120, 120.5, 0.5))
+_FEWEST_MOCKS = 50  # for their mean
 _REACH = {"slow": 1, "fast": 2}
 """The gamma cycles analysed on each side of cycle 0. A cell must fire in one more than this."""
 
@@ -75,7 +78,8 @@ class GammaPhaseCoding(Table):
     gamma_class: Texts = column("slow or fast: the sequences, and the band whose phase is taken")
     grouping: Texts = column("cycle, mock_cycle, place, place_first_half or place_second_half")
     level: Ints = column(
-        "The gamma cycle, 0 being that of most spikes; or -1, 0, 1 for early, middle, late cells"
+        "The gamma cycle, 0 being that of most spikes; or -1, 0, 1 for early, middle, late cells",
+        "gamma cycles, or a rank",
     )
     cut_phase: Floats = column("The gamma phase at which cycles begin", "rad")
     n_spikes: Floats = column("The spikes; for mock cycles, their mean over repeats", "count")
@@ -113,6 +117,7 @@ def phase_coding(
     band: str,
     spikes: SequenceSpikes,
     clock: GammaClock,
+    controls: Controls,
     parameters: DecodingParameters,
     rng: np.random.Generator,
 ) -> PhaseCoding:
@@ -128,49 +133,70 @@ def phase_coding(
         "place_first_half": (np.where(first_half, spikes.place, LEFT_OUT), 1),
         "place_second_half": (np.where(first_half, LEFT_OUT, spikes.place), 1),
     }
+    # A regression of each spike's lead on its level has the phase's change per level as its slope.
+    mean, given = mean_vector(phases), controls[spikes.layout.rows]
+    leads = np.sin(phases - np.angle(mean))
+    elapsed = clock.spikes - (clock.first + clock.last)[spikes.layout.rows] / 2
+    shift = given.slope(leads, elapsed).per(abs(mean))
     tallies, findings = {}, []
     for grouping, (levels, most) in groupings.items():
         tallies[grouping] = Tally.of(levels, most, phases, spikes.theta_phase)
         samples = [phases[levels == level] for level in range(-most, most + 1)]
         size, result = sum(map(len, samples)), mardia_watson_wheeler(samples)
-        measure = f"gamma_phase_by_{grouping}"
-        findings.append(Finding(measure, "mardia_watson_wheeler", band, size, np.nan, *result))
-    drifts, mock = _mock_control(spikes, clock, reach, parameters.shuffles, rng)
-    shifts = {"circular_regression": (len(phases), *_regressed_shift(spikes.layout.rows, clock))}
-    if (sizes := tallies["cycle"].counts.sum(axis=(1, 2))).min() >= MIN_SAMPLE:
-        shifts["mock_cycles"] = (int(sizes.sum()), *_against_mock(tallies["cycle"].drift, drifts))
-    findings += [Finding("gamma_phase_shift", test, band, *row) for test, row in shifts.items()]
+        known = np.where(levels == LEFT_OUT, np.nan, levels)
+        controlled = shift if grouping == "cycle" else given.slope(leads, known).per(abs(mean))
+        about = f"gamma_phase_by_{grouping}", "mardia_watson_wheeler", band
+        findings.append(Finding(*about, size, np.nan, *result, controlled))
+    shifts = {
+        "circular_regression": (len(phases), *_regressed_shift(spikes.layout.rows, elapsed, phases))
+    }
+    real = tallies["cycle"]
+    against, mock = _against_mock(real.drift, spikes, clock, reach, parameters.shuffles, rng)
+    if (sizes := real.counts.sum(axis=(1, 2))).min() >= MIN_SAMPLE:
+        shifts["mock_cycles"] = (int(sizes.sum()), *against)
+    findings += [Finding("gamma_phase_shift", x, band, *row, shift) for x, row in shifts.items()]
     return PhaseCoding(cut_bin, tallies | {"mock_cycle": mock}, findings)
 
 
-def _mock_control(
-    spikes: SequenceSpikes, real: GammaClock, reach: int, repeats: int, rng: np.random.Generator
-) -> tuple[Floats, Tally]:
-    """The drift in each repeat, and the mean tally."""
-    drifts, counts = np.empty(repeats), np.zeros((2 * reach + 1, _FINE_BINS, _JOINT_BINS))
-    for repeat in range(repeats):
-        clock = real.mock(spikes, rng)
-        levels = number_cycles(spikes, clock, reach)
-        tally = Tally.of(levels, reach, clock.phases, spikes.theta_phase)
-        drifts[repeat] = tally.drift
-        counts += tally.counts
-    return drifts, Tally(counts / repeats)
+def _against_mock(
+    drift: float,
+    spikes: SequenceSpikes,
+    real: GammaClock,
+    reach: int,
+    repeats: int,
+    rng: np.random.Generator,
+) -> tuple[tuple[float, float, float], Tally]:
+    """The drift, its excess over that in mock cycles, and p; and the mean tally of those.
+
+    It is one-sided: locking without any shift makes the drift smaller than in mock cycles.
+    """
+    drifts: list[float] = []
+    counts = np.zeros((2 * reach + 1, _FINE_BINS, _JOINT_BINS))
+
+    def draw(size: int) -> Floats:
+        for _ in range(size):
+            clock = real.mock(spikes, rng)
+            levels = number_cycles(spikes, clock, reach)
+            tally = Tally.of(levels, reach, clock.phases, spikes.theta_phase)
+            drifts.append(tally.drift)
+            counts[:] += tally.counts
+        return np.abs(drifts[-size:])
+
+    p = float(sequential_p_value(abs(drift), draw, repeats))
+    if (lacking := min(_FEWEST_MOCKS, repeats) - len(drifts)) > 0:
+        draw(lacking)
+    return (drift, drift - mean_of_known(drifts), p), Tally(counts / len(drifts))
 
 
-def _against_mock(drift: float, mock_drifts: Floats) -> tuple[float, float, float]:
-    """One-sided: locking without any shift makes the drift smaller than in mock cycles."""
-    beyond = drift - np.nanmean(mock_drifts)
-    return drift, beyond, float(p_value(abs(drift), np.abs(mock_drifts)))
-
-
-def _regressed_shift(sequences: Ints, clock: GammaClock) -> tuple[float, float, float]:
+def _regressed_shift(
+    sequences: Ints, elapsed: Floats, phases: Floats
+) -> tuple[float, float, float]:
     """The change in preferred phase per gamma cycle, with its t and p over sequences.
 
     Firing rises towards cycle 0 and falls after it, which alone moves the mean phase of numbered
     cycles. Regressing phase on time needs no numbering, and is free of that.
     """
-    elapsed = clock.spikes - (clock.first + clock.last)[sequences] / 2
-    vectors = np.exp(1j * clock.phases)
+    vectors = np.exp(1j * phases)
     moments, moment = np.unique(np.round(elapsed, 2), return_inverse=True)
     summed = np.bincount(moment, vectors.real) + 1j * np.bincount(moment, vectors.imag)
     shift = _SHIFTS[np.argmax(np.abs(np.exp(-1j * np.outer(_SHIFTS, moments)) @ summed))]

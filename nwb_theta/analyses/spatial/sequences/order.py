@@ -61,26 +61,30 @@ def order_p_values(
     distances = field_ahead_cm - active.layout.means(field_ahead_cm)[rows]
     most = active.layout.lengths.max(initial=0)
     swaps = rng.integers(np.arange(1, most + 1), size=(shuffles, most), dtype=np.uint32)
-    return _permutation_p(lateness, distances, active.layout.bounds, swaps)
+    observed = np.abs(active.total(lateness * distances)) * (1 - 1e-9)  # rounding breaks no tie
+    as_large, work = np.ones(len(observed)), np.zeros(most)
+    _count_as_large(lateness, distances, active.layout.bounds, swaps, observed, as_large, work)
+    return as_large / (shuffles + 1)
 
 
 @njit(cache=True, nogil=True)
-def _permutation_p(lateness: Floats, distances: Floats, bounds: Ints, swaps: Ints) -> Floats:
-    p_values = np.empty(len(bounds) - 1)
-    for cycle in range(len(p_values)):
-        times = lateness[bounds[cycle] : bounds[cycle + 1]]
-        places = distances[bounds[cycle] : bounds[cycle + 1]]
-        observed = abs(np.sum(times * places)) * (1 - 1e-9)  # so that rounding breaks no tie
-        shuffled = places.copy()
-        as_large = 1
-        for draw in range(len(swaps)):
-            for cell in range(len(places)):  # Fisher-Yates, inside out
+def _count_as_large(
+    lateness: Floats,
+    distances: Floats,
+    bounds: Ints,
+    swaps: Ints,
+    observed: Floats,
+    as_large: Floats,
+    shuffled: Floats,
+) -> None:
+    for cycle in range(len(observed)):
+        first, size = bounds[cycle], bounds[cycle + 1] - bounds[cycle]
+        for draw in range(swaps.shape[0]):
+            for cell in range(size):  # Fisher-Yates, inside out
                 other = swaps[draw, cell]
                 shuffled[cell] = shuffled[other]
-                shuffled[other] = places[cell]
+                shuffled[other] = distances[first + cell]
             covariance = 0.0
-            for cell in range(len(places)):
-                covariance += times[cell] * shuffled[cell]
-            as_large += int(abs(covariance) >= observed)
-        p_values[cycle] = as_large / (len(swaps) + 1)
-    return p_values
+            for cell in range(size):
+                covariance += lateness[first + cell] * shuffled[cell]
+            as_large[cycle] += abs(covariance) >= observed[cycle]

@@ -6,18 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
+from nwb_theta.analyses.spatial.contrasts.estimate import Contrast
 from nwb_theta.analyses.spatial.fields.detection import FieldSpikes
+from nwb_theta.analyses.spatial.fields.pooled import PhasedSpikes
 from nwb_theta.analyses.spatial.fields.precession import (
     PrecessionParameters,
     fit_precession,
     phase_spikes,
 )
 from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS
-from nwb_theta.analyses.spatial.sequences.statistics import Finding
-from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
+from nwb_theta.analyses.spatial.sequences.statistics_table import Finding
+from nwb_theta.analyses.spatial.sequences.table import DecodedSequences, sequence_controls
 from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
-from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.intervals import Intervals, containing
 from nwb_theta.numerics.parallel import random_stream
 from nwb_theta.numerics.watson_wheeler import mardia_watson_wheeler
 from nwb_theta.tables import Table, column
@@ -34,6 +37,19 @@ class ClassPrecession(Table):
 
     name = "precession_by_gamma_class"
     nwb_type = "GammaClassPrecession"
+    tests = (
+        StoredTest(
+            name="sequences: Kempter's test by class",
+            p="precession_p_value",
+            kind="paper",
+            analysis="sequences, uncontrolled",
+            measure="precession",
+            term="{gamma_class} gamma",
+            item="field {field}",
+            estimate="precession_rho",
+            n="n_spikes",
+        ),
+    )
 
     field: Ints = column("The place field", refers_to="place_fields")
     gamma_class: Texts = column("slow or fast")
@@ -41,7 +57,11 @@ class ClassPrecession(Table):
     precession_slope: Floats = column("Negative when precessing", "cycles per field")
     precession_rho: Floats = column("Kempter's signed correlation")
     precession_p_value: Floats = column(
-        "Kempter's test of that correlation, which ignores that the slope was fitted"
+        "The paper's (Kempter's) test of that correlation, which ignores that the slope was "
+        "fitted. sequence_tests has the calibrated comparison of the classes"
+    )
+    cell_rate: Floats | None = column(
+        "The mean rate of the field's cell over all those sequences", "Hz", optional=True
     )
 
 
@@ -58,7 +78,7 @@ def precession_by_class(
         Intervals.of(sequences.start_time[rows], sequences.stop_time[rows])
         for rows in map(sequences.forward_in, BANDS)
     ]
-    usable = (phase_spikes(spikes, theta, parameters) for spikes in field_spikes)
+    usable = [phase_spikes(spikes, theta, parameters) for spikes in field_spikes]
     parts = [spikes.where(times.contains(spikes.times)) for spikes in usable for times in classes]
     lines = [fit_precession(spikes, theta, parameters) for spikes in parts]
     table = ClassPrecession(
@@ -70,7 +90,27 @@ def precession_by_class(
         precession_p_value=np.array([line.p_value for line in lines]),
     )
     phases = [theta.at(spikes.times) for spikes in parts]
-    return table, [_phase_test(phases[::2], phases[1::2], seed), *_paired_tests(table)]
+    found = _controlled(sequences, PhasedSpikes.of(usable, theta), parameters.max_slope_cycles)
+    findings = _phase_test(phases[::2], phases[1::2], seed), *_paired_tests(table)
+    twins = found["phase"], found["slope"], found["fit"]
+    return table, [x._replace(controlled=twin) for x, twin in zip(findings, twins, strict=True)]
+
+
+def rates_by_class(sequences: DecodedSequences, trains: Sequence[Floats]) -> Floats:
+    """(train, band): the rate over the forward sequences of each class, in Hz."""
+    spans = (sequences.forward_in(band) for band in BANDS)
+    classes = [Intervals.of(sequences.start_time[x], sequences.stop_time[x]) for x in spans]
+    return np.array([[x.contains(train).sum() / x.duration for x in classes] for train in trains])
+
+
+def _controlled(
+    sequences: DecodedSequences, spikes: PhasedSpikes, max_slope: float
+) -> dict[str, Contrast]:
+    """From the spikes of all fields, about lines that were fitted to all their spikes."""
+    rows = np.union1d(*map(sequences.forward_in, BANDS))
+    cycle = containing(spikes.times, sequences.start_time[rows], sequences.stop_time[rows])
+    controls, slow = sequence_controls(vars(sequences))[rows], sequences.gamma_class[rows] == "slow"
+    return spikes.about_shared_line(max_slope).compare(cycle, controls, slow)
 
 
 def _phase_test(slow: list[Floats], fast: list[Floats], seed: int) -> Finding:
@@ -88,15 +128,14 @@ def _phase_test(slow: list[Floats], fast: list[Floats], seed: int) -> Finding:
 def _paired_tests(table: ClassPrecession) -> Iterator[Finding]:
     """Over the fields whose correlation is significant in both classes."""
     in_both = (table.precession_p_value.reshape(-1, 2) < _ALPHA).all(axis=1)
-    if (size := int(in_both.sum())) < _MIN_FIELDS:
-        return
-    slow, fast = table.precession_slope.reshape(-1, 2)[in_both].T
-    paired = stats.ttest_rel(slow, fast)
-    yield Finding("precession_slope", "paired_t", "both", size, np.mean(slow - fast), *paired)
+    size, paired, quintiles = int(in_both.sum()), (np.nan,) * 3, (np.nan,) * 3
+    if size >= _MIN_FIELDS:
+        slow, fast = table.precession_slope.reshape(-1, 2)[in_both].T
+        paired = np.mean(slow - fast), *stats.ttest_rel(slow, fast)
     if size >= _MIN_FIELDS * _CORRELATION_BINS:
         rho = table.precession_rho.reshape(-1, 2)[in_both].T
         edges = np.quantile(rho, np.linspace(0, 1, _CORRELATION_BINS + 1))
         test = stats.chi2_contingency([np.histogram(each, edges)[0] for each in rho])
-        yield Finding(
-            "precession_rho", "chi_square", "both", size, np.mean(rho[0] - rho[1]), *test[:2]
-        )
+        quintiles = np.mean(rho[0] - rho[1]), *test[:2]
+    yield Finding("precession_slope", "paired_t", "both", size, *paired)
+    yield Finding("precession_rho", "chi_square", "both", size, *quintiles)

@@ -55,64 +55,78 @@ def fit_lines(
     """
     longest = layout.lengths.max(initial=0)
     shifts = rng.integers(posteriors.shape[1], size=(longest, shuffles), dtype=np.uint32)
+    shifts = np.pad(shifts, ((0, 0), (0, 1)))  # the last draw is the observation
     centred = times - layout.means(times)[layout.rows]
-    return Lines(*_fit(posteriors, centred, layout.bounds, shifts))
+    fits, sums = np.full((5, len(layout)), np.nan), np.empty((3, shuffles + 1))
+    _fit(posteriors, centred, layout.bounds, shifts, fits, sums, np.empty((2, posteriors.shape[1])))
+    return Lines(*fits)
 
 
+def weighted_slopes(x: Floats, y: Floats, weights: Ints, layout: Ragged, least: float) -> Floats:
+    """Each cycle's least-squares slope; NaN where its x are within about `least` of one another."""
+    total = layout.means(weights.astype(float))
+    centred = x - (layout.means(weights * x) / total)[layout.rows]
+    spread = layout.means(weights * centred**2)
+    wide = spread > total * (least / 2) ** 2
+    return layout.means(weights * centred * y) / np.where(wide, spread, np.nan)
+
+
+# Plain loops over given arrays: slices, allocations and reductions take seconds to compile.
 @njit(cache=True, nogil=True)
-def _shifted_moments(probabilities: Floats, first: Floats, second: Floats) -> None:
+def _shifted_moments(posteriors: Floats, window: int, moments: Floats) -> None:
     """Fill in the mean bin and the mean squared bin after each circular shift."""
-    size = len(probabilities)
-    scale = 1 / probabilities.astype(np.float64).sum()
-    mean = square = 0.0
+    size = posteriors.shape[1]
+    total = mean = square = 0.0
     for position in range(size):
-        mean += scale * probabilities[position] * position
-        square += scale * probabilities[position] * position**2
+        total += posteriors[window, position]
+        mean += posteriors[window, position] * position
+        square += posteriors[window, position] * position * position
+    mean, square = mean / total, square / total
     for shift in range(size):
-        first[shift], second[shift] = mean, square
-        wrapping = scale * probabilities[size - 1 - shift]
-        square += 2 * mean + 1 - wrapping * size**2
+        moments[0, shift], moments[1, shift] = mean, square
+        wrapping = posteriors[window, size - 1 - shift] / total
+        square += 2 * mean + 1 - wrapping * size * size
         mean += 1 - wrapping * size
 
 
-@njit(cache=True, nogil=True)
-def _quality(sums: Floats, draw: int, n_windows: int, spread: float) -> tuple[float, float]:
-    """R² and the residual sum of squares, from the sums of x, x² and t·x."""
-    total = sums[1, draw] - sums[0, draw] ** 2 / n_windows
-    explained = sums[2, draw] ** 2 / spread
-    return min(explained / max(total, 1e-9), 1.0), total - explained
-
-
-@njit(cache=True, nogil=True)
-def _fit(posteriors: Floats, times: Floats, bounds: Ints, shifts: Ints) -> Floats:
-    shuffles = shifts.shape[1]
-    fits = np.full((5, len(bounds) - 1), np.nan)
-    first, second = np.empty(posteriors.shape[1]), np.empty(posteriors.shape[1])
-    sums = np.empty((3, shuffles + 1))  # the last draw is the observation
+@njit(cache=True, nogil=True, error_model="numpy")
+def _fit(
+    posteriors: Floats,
+    times: Floats,
+    bounds: Ints,
+    shifts: Ints,
+    fits: Floats,
+    sums: Floats,
+    moments: Floats,
+) -> None:
+    """Fill in `fits`. `sums` holds those of x, x² and t·x in each draw."""
+    draws = shifts.shape[1]
     for cycle in range(len(bounds) - 1):
         start, n_windows = bounds[cycle], bounds[cycle + 1] - bounds[cycle]
         if n_windows < 2:
             continue
-        sums[:] = 0
+        for draw in range(draws):
+            sums[0, draw] = sums[1, draw] = sums[2, draw] = 0.0
+        spread = 0.0
         for window in range(n_windows):
-            _shifted_moments(posteriors[start + window], first, second)
+            _shifted_moments(posteriors, start + window, moments)
             time = times[start + window]
-            for draw in range(shuffles + 1):
-                shift = shifts[window, draw] if draw < shuffles else np.uint32(0)
-                sums[0, draw] += first[shift]
-                sums[1, draw] += second[shift]
-                sums[2, draw] += time * first[shift]
-        spread = np.sum(times[start : start + n_windows] ** 2)
-        r2, residual = _quality(sums, shuffles, n_windows, spread)
-        as_high = as_low = 0
-        for draw in range(shuffles + 1):
-            shuffled_r2, shuffled_residual = _quality(sums, draw, n_windows, spread)
-            as_high += shuffled_r2 >= r2
-            as_low += shuffled_residual <= residual
-        fits[0, cycle], fits[1, cycle] = sums[2, -1] / spread, sums[0, -1] / n_windows
-        fits[2, cycle] = r2
-        fits[3, cycle], fits[4, cycle] = as_high / (shuffles + 1), as_low / (shuffles + 1)
-    return fits
+            spread += time * time
+            for draw in range(draws):
+                shift = shifts[window, draw]
+                sums[0, draw] += moments[0, shift]
+                sums[1, draw] += moments[1, shift]
+                sums[2, draw] += time * moments[0, shift]
+        fits[0, cycle], fits[1, cycle] = sums[2, draws - 1] / spread, sums[0, draws - 1] / n_windows
+        for draw in range(draws):  # the first two rows become R² and the residual sum of squares
+            total = sums[1, draw] - sums[0, draw] * sums[0, draw] / n_windows
+            explained = sums[2, draw] * sums[2, draw] / spread
+            sums[0, draw], sums[1, draw] = min(explained / max(total, 1e-9), 1.0), total - explained
+        r2, residual, as_high, as_low = sums[0, draws - 1], sums[1, draws - 1], 0, 0
+        for draw in range(draws):
+            as_high += sums[0, draw] >= r2
+            as_low += sums[1, draw] <= residual
+        fits[2, cycle], fits[3, cycle], fits[4, cycle] = r2, as_high / draws, as_low / draws
 
 
 def significant(r2: Floats, p_r2: Floats, p_residual: Floats, alpha: float, flat: float) -> Bools:

@@ -19,6 +19,7 @@ from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.ragged import Ragged
 
 SCORES = ("local", "nonlocal")
+_CYCLES_AT_ONCE = 64
 
 
 def score_columns(
@@ -30,33 +31,48 @@ def score_columns(
     parameters: ScoreParameters,
 ) -> list[dict[str, Any]]:
     """The score columns of all cells, then those of each way to sort the cells into GROUPS."""
-    members = [np.ones(len(templates.units), bool)]
-    members += [labels == group for labels in groupings for group in GROUPS]
+    everyone = np.ones(len(templates.units), bool)
+    members = np.array([everyone, *(labels == group for labels in groupings for group in GROUPS)])
+    needed = np.r_[parameters.min_windows, np.full(len(members) - 1, parameters.min_group_windows)]
     middles = (starts + stops) / 2
     positions, heard = track.position_at(middles), templates.heard(middles)
-    scores = np.empty((len(members), len(SCORES), len(starts)))
+    scores = np.full((len(members), len(SCORES), len(starts)), np.nan)
 
     def score(item: tuple[View, Ints]) -> None:
+        """Decode, in one call, every window of every set of cells that will have a score."""
         view, rows = item
         windows = Windows.sliding(
             starts[rows], stops[rows], parameters.window_ms, parameters.step_ms
         )
-        counts = templates.spikes.counts(windows.starts, windows.stops).toarray()
-        cycle, edge = windows.layout.rows, view.rearmost_cm - view.step_cm / 2
+        counts, cycle = templates.spikes.counts(windows.starts, windows.stops), windows.layout.rows
+        member, window = np.nonzero(parameters.min_spikes <= (counts @ members.T).T)
+        slot = member * len(rows) + cycle[window]
+        kept = np.bincount(slot)[slot] >= needed[member]
+        if not kept.any():
+            return
+        member, window = member[kept], window[kept]
+        slots, lengths = np.unique(slot[kept], return_counts=True)
+        own = counts[window]
+        own.data *= members[np.repeat(member, np.diff(own.indptr)), own.indices]
+        changes = np.r_[True, (heard[rows[1:]] != heard[rows[:-1]]).any(axis=1)]
+        listened = (heard[rows[changes], None] & members).reshape(-1, len(everyone))
+        listener = (np.cumsum(changes) - 1)[cycle[window]] * len(members) + member
+        decoded = posterior(own, view.rates_hz, windows.length_s, listened, listener)
+        edge, (scored, at) = view.rearmost_cm - view.step_cm / 2, np.divmod(slots, len(rows))
         animal = view.ahead(track.position_at(windows.centres)) - edge
         middle = view.ahead(positions[rows]) - edge
         since = windows.centres - middles[rows][cycle]
-        for index, cells in enumerate(members):
-            used = counts[:, cells].sum(axis=1) >= parameters.min_spikes
-            listened = heard[rows[cycle[used]]] & cells
-            decoded = posterior(counts[used] * cells, view.rates_hz, windows.length_s, listened)
-            layout = Ragged.of_rows(cycle[used], len(rows))
-            path = view.straightened(decoded), view.step_cm, animal[used], middle, since[used]
-            needed = parameters.min_group_windows if index else parameters.min_windows
-            found = score_posteriors(*path, layout, parameters)
-            scores[index][:, rows] = np.where(layout.lengths >= needed, found, np.nan)
+        path = view.straightened(decoded), view.step_cm, animal[window], middle[at], since[window]
+        scores[scored, :, rows[at]] = np.transpose(
+            score_posteriors(*path, Ragged(lengths), parameters)
+        )
 
-    list(thread_map(score, templates.views(positions, track.direction_at(middles))))
+    parts = [
+        (view, rows[first : first + _CYCLES_AT_ONCE])
+        for view, rows in templates.views(positions, track.direction_at(middles))
+        for first in range(0, len(rows), _CYCLES_AT_ONCE)
+    ]
+    list(thread_map(score, parts, "Scoring sequences"))
     return [{f"{name}_score": values for name, values in zip(SCORES, scores[0], strict=True)}] + [
         {
             f"{name}_score_{group}": grouping[row, column]
@@ -100,53 +116,61 @@ def score_posteriors(
     the first bin's lower edge. `animal_cm` is the animal's place in each window, `middle_cm` its
     place in the middle of each cycle, and `from_middle_s` each window's time since then.
     """
-    lines = list(product(parameters.slopes_cm_s, parameters.offsets_cm))
-    cumulative = np.zeros((len(posteriors), posteriors.shape[1] + 1))
-    np.cumsum(posteriors, axis=1, dtype=float, out=cumulative[:, 1:])
-    local, beyond = _scores(
-        cumulative,
-        animal_cm / bin_cm,
-        middle_cm / bin_cm,
+    slopes, offsets = np.transpose(list(product(parameters.slopes_cm_s, parameters.offsets_cm)))
+    local, beyond = np.zeros((2, len(layout)))
+    _score(
+        posteriors,
+        np.nan_to_num(animal_cm / bin_cm),
+        np.nan_to_num(middle_cm / bin_cm),
         from_middle_s,
         layout.bounds,
-        np.array(lines) / bin_cm,
+        slopes / bin_cm,
+        offsets / bin_cm,
         parameters.band_cm / 2 / bin_cm,
+        np.zeros(posteriors.shape[1] + 2),
+        np.zeros(len(slopes)),
+        local,
+        beyond,
     )
     return local, beyond
 
 
-@njit(cache=True, nogil=True)
-def _below(cumulative: Floats, window: int, place: float) -> float:
+@njit(cache=True, nogil=True, fastmath=True)
+def _below(cumulative: Floats, place: float) -> float:
     """The probability below a place, in bins, with each bin's spread evenly across it."""
-    place = min(max(place, 0.0), cumulative.shape[1] - 1 - 1e-9)
-    whole = int(place)
-    lower, upper = cumulative[window, whole], cumulative[window, whole + 1]
+    place = min(max(place, 0.0), len(cumulative) - 2.0)
+    whole = np.uint32(place)
+    lower, upper = cumulative[whole], cumulative[whole + np.uint32(1)]
     return lower + (place - whole) * (upper - lower)
 
 
-@njit(cache=True, nogil=True)
-def _scores(
-    cumulative: Floats,
+@njit(cache=True, nogil=True, fastmath=True)
+def _score(
+    posteriors: Floats,
     animal: Floats,
     middle: Floats,
     times: Floats,
     bounds: Ints,
-    lines: Floats,
+    slopes: Floats,
+    offsets: Floats,
     reach: float,
-) -> Floats:
-    scores = np.zeros((2, len(middle)))
-    along = np.empty(len(lines))
+    cumulative: Floats,
+    along: Floats,
+    local: Floats,
+    beyond: Floats,
+) -> None:
     for cycle in range(len(middle)):
-        along[:] = 0
         for window in range(bounds[cycle], bounds[cycle + 1]):
-            near_low = _below(cumulative, window, animal[window] - reach)
-            near_high = _below(cumulative, window, animal[window] + reach)
-            scores[0, cycle] += near_high - near_low
-            for line in range(len(lines)):
-                place = middle[cycle] + lines[line, 0] * times[window] + lines[line, 1]
-                low = _below(cumulative, window, place - reach)
-                high = _below(cumulative, window, place + reach)
-                local = max(min(high, near_high) - max(low, near_low), 0.0)
-                along[line] += high - low - local
-        scores[1, cycle] = along.max()
-    return scores
+            total = 0.0
+            for place_bin in range(posteriors.shape[1]):
+                total += posteriors[window, place_bin]
+                cumulative[place_bin + 1] = total
+            near_low = _below(cumulative, animal[window] - reach)
+            near_high = _below(cumulative, animal[window] + reach)
+            local[cycle] += near_high - near_low
+            for line in range(len(slopes)):
+                place = middle[cycle] + slopes[line] * times[window] + offsets[line]
+                low, high = _below(cumulative, place - reach), _below(cumulative, place + reach)
+                along[line] += high - low - max(min(high, near_high) - max(low, near_low), 0.0)
+        for line in range(len(slopes)):
+            beyond[cycle], along[line] = max(beyond[cycle], along[line]), 0.0

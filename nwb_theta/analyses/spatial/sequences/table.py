@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from nwb_theta.analyses.spatial.contrasts.controls import Controls
+from nwb_theta.effects import Kind, StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.tables import Table, column, constant
 
@@ -20,13 +23,40 @@ def _score(meaning: str, cells: str) -> Floats:
     return column(meaning.format(cells) + _IF_ENOUGH, "probability", optional=True)
 
 
+def _removed(reason: str) -> int:
+    return constant(f"The turns of theta, of those still left, removed {reason}", optional=True)
+
+
+def _cycle_test(p: str, estimate: str, kind: Kind) -> StoredTest:
+    return StoredTest(
+        name=f"sequences: {p}",
+        p=p,
+        kind=kind,
+        analysis="single sequences",
+        measure=p,
+        item="sequence {row}",
+        estimate=estimate,
+        chance=lambda row: np.nan,
+        n="n_cells",
+    )
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DecodedSequences(Table):
     """Theta cycles, cut at the phase of least firing, with the path decoded in each (Zheng et al.
-    2016) and its local and non-local scores (Guardamagna et al. 2023)."""
+    2016) and its local and non-local scores (Guardamagna et al. 2023).
+
+    Each field is a column or a constant of the stored table `sequences`. docs/format.md gives
+    their meanings and units, and `to_dataframe` gives them as a DataFrame.
+    """
 
     name = "sequences"
     nwb_type = "DecodedSequence"
+    tests = (
+        _cycle_test("p_order", "slope", "calibrated"),
+        _cycle_test("p_r2", "r2", "paper"),
+        _cycle_test("p_residual", "r2", "paper"),
+    )
 
     start_time: Floats = column("The cut at which the sequence begins", "s")
     stop_time: Floats = column("The next cut", "s")
@@ -50,8 +80,12 @@ class DecodedSequences(Table):
         "NaN unless the sequence is significant and forward",
         "rank",
     )
-    p_r2: Floats = column("R² against circularly shifted posteriors; liberal, see p_order")
-    p_residual: Floats = column("The residuals against the same shuffles; liberal, see p_order")
+    p_r2: Floats = column(
+        "The paper's test of R² against circularly shifted posteriors; liberal, see p_order"
+    )
+    p_residual: Floats = column(
+        "The paper's test of the residuals against the same shuffles; liberal, see p_order"
+    )
     significant: Bools = column(
         "By either of Zheng's rules. They admit a representation that stands still"
     )
@@ -101,6 +135,37 @@ class DecodedSequences(Table):
     window: float = constant("The length of a decoding window", "s")
     step: float = constant("The time from one window to the next", "s")
     cut_phase: float = constant("The theta phase at which sequences begin", "rad")
+    slope_by_spikes: Floats | None = column(
+        "The slope with each window timed and weighted by its spikes, which is nearer the speed of "
+        "the sweep; NaN if those times are all within one step",
+        "cm/s",
+        optional=True,
+    )
+    acceleration: Floats | None = column("The change of `speed`", "cm/s²", optional=True)
+    jerk: Floats | None = column("The change of `acceleration`", "cm/s³", optional=True)
+    n_turns: int | None = constant("The turns of theta, from cut to cut", optional=True)
+    removed_invalid: int | None = _removed("for being too short, too long or in no valid cycle")
+    removed_not_running: int | None = _removed("for lying outside running on the mapped track")
+    removed_weak_theta: int | None = _removed("for too little theta over delta")
+    removed_few_cells: int | None = _removed("for too few active place cells")
+    removed_no_line: int | None = _removed("for having no spikes in two successive windows")
+    running_by_position: Ints | None = constant(
+        "The turns in each bin before those with too few cells were removed",
+        dims=("position",),
+        optional=True,
+    )
+    decoded_by_position: Ints | None = constant(
+        "The sequences in each bin", dims=("position",), optional=True
+    )
+    ordered_share: float | None = constant(
+        "The share of sequences with p_order < 0.05; 0.05 or less by chance",
+        "fraction",
+        optional=True,
+    )
+    slopes_resolved: bool | None = constant(
+        "Whether that share is 0.2 or more. If not, single slopes cannot be told from noise",
+        optional=True,
+    )
 
     def forward_in(self, gamma_class: str) -> Ints:
         """The rows of that class's forward sequences."""
@@ -110,3 +175,13 @@ class DecodedSequences(Table):
         """The local or nonlocal score of one group of cells, or of all; NaN where there is none."""
         values = getattr(self, f"{score}_score" if group == "all" else f"{score}_score_{group}")
         return np.full(len(self), np.nan) if values is None else values
+
+
+def sequence_controls(columns: Any, at_equal_count: bool = True) -> Controls:
+    """What is held equal between sequences, from a DataFrame of them or a mapping of columns."""
+    names = "start_time", "stop_time", "position", "direction", "speed", "n_spikes"
+    start, stop, position, direction, speed, count = (np.asarray(columns[x]) for x in names)
+    changes = (columns.get(name) for name in ("acceleration", "jerk"))
+    straight = tuple(np.asarray(each) for each in changes if each is not None)
+    curved = (count, stop - start) if at_equal_count else (stop - start,)
+    return Controls.of(start, position, direction, speed, curved, straight)

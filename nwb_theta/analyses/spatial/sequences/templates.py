@@ -22,17 +22,34 @@ _NEARBY_SD_CM = 40.0
 
 @dataclass(frozen=True, eq=False)
 class Templates:
-    """The place cells' spikes and rates. A "cell" is a position in `units`."""
+    """The spikes and the maps that are decoded with. `Templates.of` builds one.
+
+    Attributes
+    ----------
+    units
+        The rows of the recording's units that are decoded. A "cell" is a position in this array.
+    spikes
+        Their spikes, in one train.
+    observed
+        When each was being recorded.
+    bins
+        The position bins.
+    rates_hz
+        (cell, direction, bin). Positive, or NaN for all cells where the animal never ran.
+    """
 
     units: Ints
     spikes: Spikes
     observed: tuple[Intervals, ...]
     bins: Bins
     rates_hz: Floats
-    """(cell, direction, bin). Positive, or NaN for all cells where the animal never ran."""
 
     @classmethod
     def of(cls, units: Units, maps: RateMaps, used: Bools, floor_hz: float) -> "Templates":
+        """Take the units marked in `used`, with their rates raised to at least `floor_hz`.
+
+        The floor keeps one stray spike from ruling a position out.
+        """
         chosen = np.flatnonzero(used)
         rates = maps.rates_hz[chosen]
         known = np.isfinite(rates)

@@ -8,8 +8,9 @@ from nwb_theta.analyses.spatial.by_gamma.pairs import _fit
 from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters
 from nwb_theta.analyses.spatial.fields.precession import PrecessionParameters
 from nwb_theta.analyses.theta.decomposition import SiftParameters
+from nwb_theta.pipeline.products.cells import cells as cell_types
 from nwb_theta.pipeline.products.fields import place_fields
-from nwb_theta.pipeline.products.gamma_state import gamma_state_tables
+from nwb_theta.pipeline.products.gamma_state import effects_of_gamma_state, gamma_state_tables
 from nwb_theta.pipeline.products.glm import spiking_glm
 from nwb_theta.pipeline.step import Context
 from nwb_theta.pipeline.steps.fields import STEP
@@ -28,7 +29,8 @@ def prepared(*sections, **cells):
 
 
 def results_of(context):
-    stored = [*STEP.run(context), *gamma_state_tables(context)]
+    stored = [cell_types(context), *STEP.run(context), *gamma_state_tables(context)]
+    stored += filter(None, [effects_of_gamma_state(context)])
     return as_results(stored, context.recording)
 
 
@@ -145,4 +147,4 @@ def draw(results):
 
 
 def test_every_figure_of_a_track_is_drawn(under_medium):
-    assert len(draw(under_medium[0])) == 12
+    assert len(draw(under_medium[0])) == 15

@@ -1,25 +1,27 @@
 import pytest
 
 from nwb_theta.nwb.reading import Selection, open_recording
-from nwb_theta.pipeline.products.fields import place_fields, track
+from nwb_theta.pipeline.products.fields import effects_of_fields, track
 from nwb_theta.pipeline.step import Context
 from nwb_theta.pipeline.steps.fields import STEP
 
 
 @pytest.mark.parametrize(
-    ("name", "selection", "least_negative"),
+    ("name", "selection"),
     [
-        ("diba_track.nwb", Selection(epoch="long", cm_per_unit=3), 0.75),
-        ("kemere_track.nwb", Selection(start=4430, stop=5297, cm_per_unit=0.45), 0.5),
+        ("diba_track.nwb", Selection(epoch="long", cm_per_unit=3)),
+        ("kemere_track.nwb", Selection(start=4430, stop=5297, cm_per_unit=0.45)),
     ],
 )
-def test_fields_on_a_straight_track_precess(real_copy, name, selection, least_negative):
+def test_fields_on_a_straight_track_precess(real_copy, name, selection):
     with open_recording(real_copy(name), selection) as recording:
         context = Context(recording)
         assert track(context).shape == "straight"
-        slopes = place_fields(context).to_dataframe()["precession_slope"].dropna()
-    assert len(slopes) >= 15
-    assert (slopes < 0).mean() >= least_negative
+        pooled = effects_of_fields(context).to_dataframe().set_index("measure")
+    row = pooled.loc["precession_slope"]
+    assert row["n"] >= 8
+    assert row["estimate"] < 0
+    assert row["p_value"] < 0.05
 
 
 @pytest.mark.filterwarnings("ignore::nwb_theta.errors.ThetaWarning")

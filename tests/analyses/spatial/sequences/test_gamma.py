@@ -9,6 +9,7 @@ from scipy.signal import fftconvolve
 
 from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters
 from nwb_theta.analyses.spatial.sequences import DecodingParameters
+from nwb_theta.analyses.spatial.sequences.divergence import score_divergence
 from nwb_theta.analyses.spatial.sequences.gamma import gamma_phase_coding
 from nwb_theta.analyses.spatial.sequences.gamma_clock import (
     LEFT_OUT,
@@ -18,7 +19,6 @@ from nwb_theta.analyses.spatial.sequences.gamma_clock import (
 )
 from nwb_theta.analyses.spatial.sequences.gamma_cycles import gamma_cycle_counts, gamma_turns
 from nwb_theta.analyses.spatial.sequences.gamma_power import band_power, gamma_classes
-from nwb_theta.analyses.spatial.sequences.score_summary import score_divergence
 from nwb_theta.numerics.circular import TAU, difference
 from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.numerics.signal import Signal
@@ -90,13 +90,17 @@ def test_faster_sweeps_under_slow_gamma_are_found(swept, results_of):
     for measure in ("slope", "x_span"):
         for test in ("mann_whitney", "power_interaction_clustered"):
             row = finding(results, measure, test, "both")
-            assert row["estimate"] > 0
-            assert row["p_value"] < 1e-6
+            assert min(row["estimate"], row["estimate_controlled"]) > 0
+            assert max(row["p_value"], row["p_controlled"]) < 1e-6
         assert finding(results, measure, "power_regression", "fast")["estimate"] < 0
     assert finding(results, "t_span", "power_interaction_clustered", "both")["p_value"] > 0.01
     scores = results["decoding_scores"].query("group == 'all'").set_index("gamma_state")
-    assert scores["nonlocal_score"]["slow"] > scores["nonlocal_score"]["medium"]
-    assert scores["local_score"]["slow"] < scores["local_score"]["medium"]
+    by_state = results["sequence_effects"].set_index(["contrast", "among", "measure"]).sort_index()
+    for measure, sign in (("nonlocal_score", 1), ("local_score", -1)):
+        assert sign * (scores[measure]["slow"] - scores[measure]["medium"]) > 0
+        row = by_state.loc["slow minus medium gamma", "all cells", measure]
+        assert sign * row["estimate"] > 4 * row["standard_error"]
+    assert results["sequence_tests"]["p_controlled"].notna().all()
     assert scores["score_correlation"]["all"] < 0
 
 
@@ -109,7 +113,8 @@ def test_a_planted_slow_gamma_phase_shift_is_recovered(shifting, results_of):
     results = results_of(shifting)
     slow = finding(results, "gamma_phase_shift", "circular_regression", "slow")
     assert np.rad2deg(slow["estimate"]) == pytest.approx(-45, abs=15)
-    assert slow["p_value"] < 1e-6
+    assert np.rad2deg(slow["estimate_controlled"]) == pytest.approx(-45, abs=15)
+    assert max(slow["p_value"], slow["p_controlled"]) < 1e-6
     assert finding(results, "gamma_phase_shift", "circular_regression", "fast")["p_value"] > 0.01
     coding = results["gamma_phase_coding"].query("gamma_class == 'slow'")
     for grouping in ("cycle", "place"):
@@ -125,7 +130,7 @@ def test_locking_alone_is_no_shift(swept):
     table, findings = gamma_phase_coding(*inputs, DecodingParameters(shuffles=99))
     shift = next(row for row in findings if row.test == "circular_regression")
     assert abs(np.rad2deg(shift.estimate)) < 10
-    assert shift.p_value > 0.01
+    assert min(shift.p_value, shift.controlled.p_value) > 0.01
     assert next(row for row in findings if row.test == "mock_cycles").p_value > 0.05
     at_peak = table.mean_phase[(table.gamma_class == "slow") & (table.grouping == "place")]
     np.testing.assert_allclose(at_peak, np.pi, atol=0.3)
@@ -146,3 +151,15 @@ def test_groups_that_take_turns_lie_far_from_the_diagonal(swept):
     np.testing.assert_allclose(table.distance, [0, 0.5 / np.sqrt(2)], atol=0.02)
     np.testing.assert_allclose(table.shuffled_distance, 1 / 3 / np.sqrt(2), atol=0.02)
     assert table.p_value.max() < 0.01
+
+
+def test_groups_with_their_fields_in_different_places_do_not_take_turns(swept):
+    found, rng = swept.sequences, np.random.default_rng(0)
+    covered = 0.5 + 0.3 * np.sin(found.position / 15)
+    found, p_values = replace(found, nonlocal_score_locking=None, gamma_coefficient=None), []
+    for _ in range(40):
+        locking, precessing = [covered, 1 - covered] * rng.uniform(0.5, 1, (2, len(found)))
+        assert np.corrcoef(locking, precessing)[0, 1] < -0.5
+        planted = replace(found, local_score_locking=locking, local_score_precessing=precessing)
+        p_values += list(score_divergence(planted, [], GammaStateParameters(shuffles=99)).p_value)
+    assert np.mean(np.less_equal(p_values, 0.05)) <= 0.15

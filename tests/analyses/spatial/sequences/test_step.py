@@ -17,6 +17,7 @@ from nwb_theta.analyses.spatial.sequences import (
     decode_sequences,
     decoding_error,
 )
+from nwb_theta.analyses.spatial.sequences.cautions import cautions
 from nwb_theta.analyses.spatial.sequences.score_summary import summarize_scores
 from nwb_theta.analyses.spatial.sequences.scores import regroup
 from nwb_theta.analyses.spatial.sequences.templates import View
@@ -54,12 +55,46 @@ def test_planted_sweep_speeds_are_recovered(swept, speed, direction):
     stays_on_track = np.abs(found.position - 100) < 65
     for subset in (found.significant, stays_on_track):
         assert np.median(found.slope[chosen & subset]) == pytest.approx(speed, rel=0.25)
+    timed = np.nanmedian(found.slope_by_spikes[chosen & stays_on_track])
+    assert timed == pytest.approx(speed, rel=0.1)
 
 
 def test_p_order_is_calibrated_and_finds_sweeps(still, swept):
     assert 0.03 <= np.mean(still.sequences.p_order < 0.05) <= 0.07
     assert np.mean(swept.sequences.p_order[swept.planted_speeds == 500] < 0.05) > 0.5
     assert np.mean(still.sequences.slope < 0) > 0.2  # backward sequences are kept
+
+
+def test_the_pooled_order_finds_sweeps_and_not_the_order_that_running_makes(
+    still, swept, results_of
+):
+    without, with_ = (
+        results_of(each)["sequence_effects"].set_index("measure").loc["spike_order"]
+        for each in (still, swept)
+    )
+    assert np.mean(still.sequences.slope > 0) > 0.6
+    assert without["p_value"] > 0.05
+    assert with_["estimate"] > 0.3
+    assert with_["p_value"] < 1e-6
+
+
+def test_every_turn_of_theta_is_accounted_for(swept):
+    found = decode_again(swept, min_active_cells=8, shuffles=19)
+    removed = sum(value for name, value in vars(found).items() if name.startswith("removed_"))
+    assert found.n_turns - removed == len(found) == found.decoded_by_position.sum()
+    assert found.removed_few_cells == np.sum(swept.sequences.n_cells < 8) + (
+        swept.sequences.removed_few_cells + swept.sequences.removed_no_line
+    )
+
+
+def test_noisy_slopes_and_crowded_sequences_are_pointed_out(still, swept):
+    assert not list(cautions(swept.sequences))
+    (noise,) = cautions(still.sequences)
+    assert "cannot be told from noise" in noise
+    at_one_end = np.zeros_like(swept.sequences.decoded_by_position)
+    at_one_end[-1] = len(swept.sequences)
+    (crowded,) = cautions(replace(swept.sequences, decoded_by_position=at_one_end))
+    assert "sixth of the track" in crowded
 
 
 def test_rows_are_disjoint_and_each_has_its_own_cycle(swept):
@@ -107,6 +142,7 @@ def test_sweeps_wrap_around_a_circular_track():
     found = Session.of(scenario, seed=2).sequences
     at_the_join = (found.position < 12) | (found.position > found.positions[-1] - 12)
     assert at_the_join.sum() > 30
+    assert np.nanmedian(found.slope_by_spikes[at_the_join]) == pytest.approx(350, rel=0.25)
     elsewhere = np.median(found.slope[~at_the_join])
     assert elsewhere > 350 / 2
     assert np.median(found.slope[at_the_join]) == pytest.approx(elsewhere, rel=0.15)
@@ -200,7 +236,7 @@ def test_the_glms_maps_can_be_the_templates():
     by_glm = Session.of(scenario, 2, DecodingParameters(templates="glm")).sequences
     by_maps = Session.of(scenario, 2).sequences
     assert not np.array_equal(by_glm.slope, by_maps.slope)
-    assert np.mean(by_glm.slope > 0) > 0.75
+    assert np.nanmedian(by_glm.slope_by_spikes) > 350 / 2  # running alone gives about 40
 
 
 def test_the_decoding_error_is_small_and_at_chance_for_unrelated_spikes(still, results_of):
@@ -250,6 +286,7 @@ def test_few_cells_warn_and_no_cycle_is_a_reason(swept):
 def test_every_figure_is_drawn(swept, results_of):
     results = results_of(swept)
     for chapter in (sequences, sequence_gamma, sequence_scores):
+        assert "95% interval" in chapter.CHAPTER.opening(results)
         for figure in chapter.CHAPTER.figures:
             assert figure.applies_to(results), figure.title
             assert png(figure, results)[0].startswith(b"\x89PNG")
@@ -269,7 +306,8 @@ def test_real_recordings_are_decoded(real_copy, name, options, most_error_cm):
     results = nwb_theta.read(path)
     table = results["sequences"]
     assert len(table) > 200
-    assert np.mean(table["slope"] > 0) > 0.5
+    order = results["sequence_effects"].set_index("measure").loc["spike_order"]
+    assert order["estimate"] > 2 * order["standard_error"]
     assert results["decoding_error"].attrs["median_error"] < most_error_cm
     np.testing.assert_allclose(np.concatenate(table["posterior"]).sum(axis=1), 1, atol=1e-5)
     assert "40 ms windows" in sequences.CHAPTER.methods(results)

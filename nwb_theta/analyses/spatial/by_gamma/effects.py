@@ -1,0 +1,196 @@
+"""Slow against medium gamma over all fields, at equal behaviour (Guardamagna et al. 2023)."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nwb_theta.analyses.coupling.gamma_balance import CycleGamma
+from nwb_theta.analyses.spatial.by_gamma.pairs import PAIRINGS, first_spikes, running_turns
+from nwb_theta.analyses.spatial.by_gamma.states import SLOW_MINUS_MEDIUM, extreme_states
+from nwb_theta.analyses.spatial.contrasts.controls import CONTROLLED, Controls
+from nwb_theta.analyses.spatial.contrasts.pair_sums import pair_products
+from nwb_theta.analyses.spatial.contrasts.table import EffectTable, Measured, effect_test
+from nwb_theta.analyses.spatial.fields.detection import FieldSpikes
+from nwb_theta.analyses.spatial.fields.pooled import PhasedSpikes, spike_contrast
+from nwb_theta.analyses.spatial.fields.precession import (
+    PrecessionParameters,
+    field_part,
+    phase_spikes,
+)
+from nwb_theta.analyses.spatial.fields.table import FIELD_PARTS, GROUPS, PlaceFields
+from nwb_theta.analyses.spatial.track.movement import Track
+from nwb_theta.analyses.theta.cycle_table import ThetaCycles
+from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.circular import wrap
+from nwb_theta.numerics.intervals import containing
+from nwb_theta.tables import constant
+
+_POWERS = ("slow_gamma_power", "medium_gamma_power")
+_TESTS = {
+    "precession": ("precession_slope",),
+    "spike phase": ("single_phase", "burst_phase", "burst_locking"),
+    "field shift": ("field_position",),
+    "pair slope": ("pair_slope",),
+    "power through the field": _POWERS,
+}
+
+
+def _by_part(band: str) -> Floats:
+    return constant(
+        f"The mean {band} gamma power in the cycles of the spikes in each seventh of a field",
+        "SD from the mean in running",
+        dims=("part",),
+        optional=True,
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GammaStateEffects(EffectTable):
+    """How spiking in place fields depends on gamma, at equal speed, position, time, spike count
+    and cycle duration. One test over the whole recording per row."""
+
+    name = "gamma_state_effects"
+    nwb_type = "GammaStateEffectTable"
+    tests = tuple(effect_test("gamma state", *each, controls=CONTROLLED) for each in _TESTS.items())
+
+    slow_power_by_part: Floats | None = _by_part("slow")
+    medium_power_by_part: Floats | None = _by_part("medium")
+
+
+@dataclass(frozen=True, eq=False)
+class _Cycles:
+    """Cycles of running, and what is held equal between them."""
+
+    starts: Floats
+    stops: Floats
+    controls: Controls
+
+    @classmethod
+    def of(cls, starts: Floats, stops: Floats, track: Track, spike_times: Floats) -> "_Cycles":
+        counts = np.bincount(containing(spike_times, starts, stops) + 1, None, len(starts) + 1)[1:]
+        controls = Controls.along(track, (starts + stops) / 2, counts, stops - starts)
+        return cls(starts, stops, controls)
+
+    def index(self, times: Floats) -> Ints:
+        return containing(times, self.starts, self.stops)
+
+
+@dataclass(frozen=True, eq=False)
+class FieldSpiking:
+    """The spikes of each row of `fields`, and the theta and the track that they go with."""
+
+    fields: PlaceFields
+    spikes: Sequence[FieldSpikes]
+    track: Track
+    theta: ThetaPhase
+    precession: PrecessionParameters
+
+    @property
+    def used(self) -> list[FieldSpikes]:
+        return [phase_spikes(each, self.theta, self.precession) for each in self.spikes]
+
+    def cycles(self, starts: Floats, stops: Floats) -> _Cycles:
+        times = np.concatenate([each.times for each in self.spikes])
+        return _Cycles.of(starts, stops, self.track, times)
+
+    def members(self, group: str) -> Bools:
+        return (self.fields.groups == group) | (group == "all")
+
+
+def gamma_state_effects(
+    spiking: FieldSpiking,
+    cycles: ThetaCycles,
+    gamma: CycleGamma,
+    coefficient_over: Callable[[Floats, Floats], Floats],
+    share: float,
+) -> GammaStateEffects | None:
+    """A cycle is medium or slow if its coefficient is in the lowest or highest `share`."""
+    known = spiking.track.running.covers(cycles.start_time, cycles.stop_time)
+    known &= np.isfinite(gamma.gamma_coefficient + gamma.slow_gamma_power)
+    starts, stops = cycles.start_time[known], cycles.stop_time[known]
+    rows, slow = extreme_states(gamma.gamma_coefficient[known], share)
+    if not len(rows):
+        return None
+    every = PhasedSpikes.of(spiking.spikes, spiking.theta)
+    powers = {name: getattr(gamma, name)[known] for name in _POWERS}
+    through, by_part = _power_rows(every, spiking.cycles(starts, stops), powers)
+    found = [
+        *_field_rows(spiking, every, spiking.cycles(starts[rows], stops[rows]), slow),
+        *_pair_rows(spiking, coefficient_over, share),
+        *through,
+    ]
+    table = GammaStateEffects.of(found)
+    return table and replace(table, slow_power_by_part=by_part[0], medium_power_by_part=by_part[1])
+
+
+def _field_rows(
+    spiking: FieldSpiking, every: PhasedSpikes, cycles: _Cycles, slow: Bools
+) -> Iterator[Measured]:
+    """Figures 5D, 5E and 7E."""
+    kinds = {
+        "used": spiking.used,
+        "single": [each.where(~each.in_burst) for each in spiking.spikes],
+        "burst": [each.where(each.opens_burst) for each in spiking.spikes],
+    }
+    pooled = {kind: PhasedSpikes.of(spikes, spiking.theta) for kind, spikes in kinds.items()}
+    for group in ("all", *GROUPS):
+        found, members = {}, spiking.members(group)
+        for kind, spikes in pooled.items():
+            own = spikes[members[spikes.field]]
+            deviations = own.about_shared_line(spiking.precession.max_slope_cycles)
+            found[kind] = deviations.compare(cycles.index(own.times), cycles.controls, slow)
+        own = every[members[every.field]]
+        ones, cycle = np.ones(len(own.times)), cycles.index(own.times)
+        shift = spike_contrast(own.through, ones, cycle, cycles.controls, slow)
+        for measure, unit, contrast in (
+            ("precession_slope", "cycles per field", found["used"]["slope"]),
+            ("single_phase", "rad", found["single"]["phase"]),
+            ("burst_phase", "rad", found["burst"]["phase"]),
+            ("burst_locking", "resultant length", found["burst"]["fit"]),
+            ("field_position", "fraction of the field", shift),
+        ):
+            yield Measured(measure, SLOW_MINUS_MEDIUM, f"{group} fields", unit, contrast)
+
+
+def _pair_rows(
+    spiking: FieldSpiking, coefficient_over: Callable[[Floats, Floats], Floats], share: float
+) -> Iterator[Measured]:
+    """Figures 6B and 7A. Each pair counts once for every cycle in which both cells fire."""
+    fields, track, theta, used = spiking.fields, spiking.track, spiking.theta, spiking.used
+    cut, starts, stops = running_turns(fields, used, track, theta)
+    rows, slow = extreme_states(coefficient_over(starts, stops), share)
+    if not len(rows):
+        return
+    cycles = spiking.cycles(starts[rows], stops[rows])
+    owner, cycle, times = first_spikes(fields, used, cycles.starts, cycles.stops)
+    animal, phase = cycles.controls.position[cycle], wrap(theta.at(times) - cut)
+    ahead = fields.direction[owner] * track.layout.displacement(
+        animal, fields.centre_position[owner]
+    )
+    for pairing in PAIRINGS:
+        names = ("locking", "precessing") if pairing == "across" else (pairing, pairing)
+        sides = spiking.members(names[0])[owner], spiking.members(names[1])[owner]
+        lags, spread = (pair_products(cycle, ahead, y, len(rows), sides) for y in (phase, ahead))
+        if np.sum(spread > 1e-6) >= 10:
+            beyond = lags - spread * lags.sum() / spread.sum()
+            found = cycles.controls.slope(beyond, slow).per(spread.mean())
+            yield Measured("pair_slope", SLOW_MINUS_MEDIUM, f"{pairing} pairs", "rad/cm", found)
+
+
+def _power_rows(
+    spikes: PhasedSpikes, cycles: _Cycles, powers: dict[str, Floats]
+) -> tuple[list[Measured], list[Floats]]:
+    """Figure S8B: each band's slope on progress through the field, and its mean by seventh."""
+    spikes = spikes[cycles.index(spikes.times) >= 0]
+    cycle, part, size = cycles.index(spikes.times), field_part(spikes.progress), len(cycles.starts)
+    with np.errstate(invalid="ignore"):
+        through = np.bincount(cycle, spikes.through, size) / np.bincount(cycle, None, size)
+        by_part = [
+            np.bincount(part, power[cycle], FIELD_PARTS) / np.bincount(part, None, FIELD_PARTS)
+            for power in powers.values()
+        ]
+    about = "from entry to exit", "all fields", "SD from the mean in running"
+    slopes = {name: cycles.controls.slope(power, through) for name, power in powers.items()}
+    return [Measured(name, *about, slope) for name, slope in slopes.items()], by_part

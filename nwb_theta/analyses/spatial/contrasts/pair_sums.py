@@ -1,0 +1,21 @@
+"""Sums over all pairs of events in a theta cycle, without listing the pairs."""
+
+import numpy as np
+
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+
+
+def pair_products(
+    groups: Ints, x: Floats, y: Floats, n_groups: int, sides: tuple[Bools, Bools] | None = None
+) -> Floats:
+    """For each group, the sum of (x[j] - x[i]) × (y[j] - y[i]) over the pairs of its events.
+
+    With `sides`, i is from the first and j from the second. A pair that fits both ways, as every
+    pair does without `sides`, counts twice.
+    """
+    everyone = np.ones(len(groups), bool)
+    (n_i, x_i, y_i, xy_i), (n_j, x_j, y_j, xy_j) = (
+        [np.bincount(groups, each, n_groups) for each in (side, side * x, side * y, side * x * y)]
+        for side in sides or (everyone, everyone)
+    )
+    return n_i * xy_j + n_j * xy_i - x_i * y_j - x_j * y_i

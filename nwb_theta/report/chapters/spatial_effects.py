@@ -1,0 +1,55 @@
+"""Words and a plot for the tables of effects over a whole recording."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from nwb_theta.analyses.findings.table import rounded
+from nwb_theta.effects import confidence_interval
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.style import GREY, INK
+
+
+def p_in_words(p: float) -> str:
+    return "not tested" if np.isnan(p) else "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+
+
+def effect_rows(results: Results, table: str, **wanted: str) -> pd.DataFrame:
+    """Those with these values in these columns; none if the table is absent."""
+    if table not in results:
+        return pd.DataFrame(columns=["measure", "contrast", "among", "estimate", "p_value"])
+    rows = results[table]
+    return rows[np.all([rows[name] == value for name, value in wanted.items()], axis=0)]
+
+
+def effect_in_words(rows: pd.DataFrame, with_unit: bool = True) -> str:
+    """Such as "0.3 rad (95% interval 0.1 to 0.5, p = 0.01)", of the first row; else empty."""
+    if not len(rows) or np.isnan((row := rows.iloc[0])["p_value"]):
+        return ""
+    low, high = confidence_interval(*row[["estimate", "standard_error", "degrees_of_freedom"]])
+    size = rounded(row["estimate"]) + f" {row['estimate_unit']}" * with_unit
+    return f"{size} (95% interval {rounded(low)} to {rounded(high)}, {p_in_words(row['p_value'])})"
+
+
+def p_of(rows: pd.DataFrame) -> str:
+    return p_in_words(rows["p_value"].iloc[0] if len(rows) else np.nan)
+
+
+def draw_effects(ax: Axes, rows: pd.DataFrame, labels: list[str], title: str) -> None:
+    """One line for each row: its estimate and 95% interval, filled where p is under 0.05."""
+    for place, row in enumerate(rows.itertuples()):
+        low, high = confidence_interval(row.estimate, row.standard_error, row.degrees_of_freedom)
+        ax.plot([low, high], [place, place], color=INK)
+        ax.plot(row.estimate, place, "o", color=INK, mfc=INK if row.p_value < 0.05 else "white")
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set_yticks(range(len(rows)), labels)
+    ax.set(ylim=(len(rows) - 0.5, -0.5), title=title)
+    ax.set_xlabel(f"Difference ({rows['estimate_unit'].iloc[0]})")
+    ax.locator_params(axis="x", nbins=4)
+
+
+def draw_by_group(ax: Axes, rows: pd.DataFrame, title: str) -> None:
+    """For rows whose `among` is such as "locking fields"."""
+    groups, kinds = zip(*(each.split() for each in rows["among"]), strict=True)
+    draw_effects(ax, rows, list(groups), title)
+    ax.set_ylabel(kinds[0].capitalize())
