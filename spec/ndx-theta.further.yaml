@@ -166,6 +166,128 @@ groups:
       dtype: text
       required: false
       default_value: cm
+- neurodata_type_def: FieldEffectTable
+  neurodata_type_inc: DynamicTable
+  default_name: field_effects
+  doc: Tests over all the cells or place fields of the recording, one per row.
+  datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
+  - name: measure
+    doc: What is measured, as listed in the manual.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: contrast
+    doc: What it is compared with, or regressed on.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: among
+    doc: The cells, fields or sequences that take part.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n
+    doc: The number of cycles, fields or cells behind the estimate.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
+  - name: estimate
+    doc: The effect; 0 if there is none (given by the column estimate_unit).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: given by the column estimate_unit
+  - name: estimate_unit
+    doc: The unit of the estimate and of its error.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: standard_error
+    doc: NaN with too little data (given by the column estimate_unit).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: given by the column estimate_unit
+  - name: degrees_of_freedom
+    doc: Of that error.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+  - name: p_value
+    doc: Not corrected for the number of tests. NaN with too little data, and for what can be tested
+      only across recordings.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
 - neurodata_type_def: ThetaFindings
   neurodata_type_inc: DynamicTable
   default_name: findings
@@ -434,6 +556,294 @@ groups:
       dtype: text
       required: false
       default_value: fraction of the mean over phase
+- neurodata_type_def: GammaStateEffectTable
+  neurodata_type_inc: DynamicTable
+  default_name: gamma_state_effects
+  doc: How spiking in place fields depends on gamma, at equal speed, position, time, spike count and
+    cycle duration. One test over the whole recording per row.
+  datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
+  - name: measure
+    doc: What is measured, as listed in the manual.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: contrast
+    doc: What it is compared with, or regressed on.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: among
+    doc: The cells, fields or sequences that take part.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n
+    doc: The number of cycles, fields or cells behind the estimate.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
+  - name: estimate
+    doc: The effect; 0 if there is none (given by the column estimate_unit).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: given by the column estimate_unit
+  - name: estimate_unit
+    doc: The unit of the estimate and of its error.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: standard_error
+    doc: NaN with too little data (given by the column estimate_unit).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: given by the column estimate_unit
+  - name: degrees_of_freedom
+    doc: Of that error.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+  - name: p_value
+    doc: Not corrected for the number of tests. NaN with too little data, and for what can be tested
+      only across recordings.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+  - name: slow_power_by_part
+    doc: The mean slow gamma power in the cycles of the spikes in each seventh of a field (SD from
+      the mean in running).
+    dtype: float32
+    dims:
+    - part
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The mean slow gamma power in the cycles of the spikes in each seventh of a
+        field (SD from the mean in running).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD from the mean in running
+    quantity: '?'
+  - name: medium_power_by_part
+    doc: The mean medium gamma power in the cycles of the spikes in each seventh of a field (SD from
+      the mean in running).
+    dtype: float32
+    dims:
+    - part
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The mean medium gamma power in the cycles of the spikes in each seventh of a
+        field (SD from the mean in running).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: SD from the mean in running
+    quantity: '?'
+- neurodata_type_def: SequenceEffectTable
+  neurodata_type_inc: DynamicTable
+  default_name: sequence_effects
+  doc: 'Tests over all the sequences of the recording, one per row: their order, their scores by gamma
+    state (Guardamagna et al. 2023), and the controls of Zheng et al. 2016.'
+  datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
+  - name: measure
+    doc: What is measured, as listed in the manual.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: contrast
+    doc: What it is compared with, or regressed on.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: among
+    doc: The cells, fields or sequences that take part.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: n
+    doc: The number of cycles, fields or cells behind the estimate.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
+  - name: estimate
+    doc: The effect; 0 if there is none (given by the column estimate_unit).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: given by the column estimate_unit
+  - name: estimate_unit
+    doc: The unit of the estimate and of its error.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: standard_error
+    doc: NaN with too little data (given by the column estimate_unit).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: given by the column estimate_unit
+  - name: degrees_of_freedom
+    doc: Of that error.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+  - name: p_value
+    doc: Not corrected for the number of tests. NaN with too little data, and for what can be tested
+      only across recordings.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
 - neurodata_type_def: ThetaSweepEffectTable
   neurodata_type_inc: DynamicTable
   default_name: sweep_effects

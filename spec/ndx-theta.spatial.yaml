@@ -614,7 +614,8 @@ groups:
       default_value: dimensionless
     quantity: '?'
   - name: precession_p_value
-    doc: Kempter's test of that correlation, which ignores that the slope was fitted.
+    doc: "The paper's (Kempter's) test of that correlation. It ignores that the slope was fitted: use
+      precession_p_shuffle."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -629,7 +630,7 @@ groups:
       default_value: probability
     quantity: '?'
   - name: precession_p_shuffle
-    doc: Of the line's fit, against positions permuted among theta cycles.
+    doc: Of the line's fit, against the phases of each theta cycle mirrored at random.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -714,6 +715,52 @@ groups:
   - name: spike_phase_index
     doc: Where each row's part of spike_phase ends.
     neurodata_type_inc: VectorIndex
+    quantity: '?'
+  - name: rate_delta_phi_correlation
+    doc: Pearson's r of delta_phi with the rate; NaN with under 4 steps.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+    quantity: '?'
+  - name: ppc_moving
+    doc: The pairwise phase consistency of all the cell's spikes while the animal moves; NaN with
+      under 20.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+    quantity: '?'
+  - name: ppc_rem
+    doc: The same in REM sleep.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
 - neurodata_type_def: SpikePhaseByGammaTable
   neurodata_type_inc: DynamicTable
@@ -1385,7 +1432,7 @@ groups:
       default_value: cm/s
     quantity: '?'
   - name: widths
-    doc: Of the basis functions exp(-distance²/width²) of each modelled axis, in its own unit.
+    doc: Of the basis functions exp(-distance²/width²) of each modelled axis (that of the axis).
     dtype: float32
     dims:
     - axis
@@ -1396,13 +1443,13 @@ groups:
       doc: Its description.
       dtype: text
       required: false
-      default_value: Of the basis functions exp(-distance²/width²) of each modelled axis, in its own
-        unit.
+      default_value: Of the basis functions exp(-distance²/width²) of each modelled axis (that of
+        the axis).
     - name: unit
       doc: Its unit.
       dtype: text
       required: false
-      default_value: dimensionless
+      default_value: that of the axis
   - name: gamma_gain_interval
     doc: Its 95% confidence interval (bits per spike).
     dtype: float32
@@ -1948,7 +1995,8 @@ groups:
       required: false
       default_value: count
   - name: slope
-    doc: Of the line through the origin; positive for forward order (rad/cm).
+    doc: 'Of the line through the origin; positive for forward order. It is no measure of sweep speed:
+      it rises with it, then falls (rad/cm).'
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1990,8 +2038,8 @@ groups:
       required: false
       default_value: dimensionless
   - name: p_value
-    doc: Of the slope against 0, by a two-sided t-test with that error. The animal's movement within
-      a cycle gives a small positive slope even without a theta code.
+    doc: "The paper's test of the slope against 0, here with that error. Running alone gives a positive
+      slope: spike_order in sequence_effects is the calibrated test."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -2019,7 +2067,8 @@ groups:
       required: false
       default_value: rad/cm
   - name: p_group
-    doc: Of the slope against those permutations, two-sided.
+    doc: "The paper's test of the slope against those permutations, two-sided. The groups come from the
+      same spikes: pair_slope in gamma_state_effects is calibrated."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -2291,7 +2340,8 @@ groups:
     shape:
     - null
   - name: level
-    doc: The gamma cycle, 0 being that of most spikes; or -1, 0, 1 for early, middle, late cells.
+    doc: The gamma cycle, 0 being that of most spikes; or -1, 0, 1 for early, middle, late cells
+      (gamma cycles, or a rank).
     dtype: int32
     neurodata_type_inc: VectorData
     dims:
@@ -2303,7 +2353,7 @@ groups:
       doc: Its unit.
       dtype: text
       required: false
-      default_value: dimensionless
+      default_value: gamma cycles, or a rank
   - name: cut_phase
     doc: The gamma phase at which cycles begin (rad).
     dtype: float32
@@ -2473,7 +2523,8 @@ groups:
       required: false
       default_value: dimensionless
   - name: precession_p_value
-    doc: Kempter's test of that correlation, which ignores that the slope was fitted.
+    doc: The paper's (Kempter's) test of that correlation, which ignores that the slope was fitted.
+      sequence_tests has the calibrated comparison of the classes.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -2486,6 +2537,21 @@ groups:
       dtype: text
       required: false
       default_value: probability
+  - name: cell_rate
+    doc: The mean rate of the field's cell over all those sequences (Hz).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: Hz
+    quantity: '?'
 - neurodata_type_def: FieldByScoreTable
   neurodata_type_inc: DynamicTable
   default_name: fields_by_score
@@ -2947,7 +3013,7 @@ groups:
       required: false
       default_value: dimensionless
   - name: shuffled_distance
-    doc: The same with the groups' cycles paired at random.
+    doc: The same with each cycle paired with others of like place and behaviour.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -2961,7 +3027,7 @@ groups:
       required: false
       default_value: dimensionless
   - name: p_value
-    doc: Two-sided, of the distance against those shuffles.
+    doc: Two-sided, of the distance against shuffles among those cycles.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -3038,10 +3104,26 @@ groups:
       dtype: text
       required: false
       default_value: dimensionless
+  - name: distance_error
+    doc: The standard error of the difference of the two, from the shuffles.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+    quantity: '?'
 - neurodata_type_def: SequenceTests
   neurodata_type_inc: DynamicTable
   default_name: sequence_tests
-  doc: Tests on the forward sequences of slow and fast gamma (Zheng et al. 2016), one per row.
+  doc: 'Tests on the forward sequences of slow and fast gamma (Zheng et al. 2016), one per row: as in
+    the paper, and at equal speed, position, time, spike count and cycle duration.'
   datasets:
   - name: id
     doc: The id of each row.
@@ -3096,8 +3178,8 @@ groups:
       required: false
       default_value: count
   - name: estimate
-    doc: "The effect: a regression's coefficient, a mean, or a difference of means, in the measure's unit,
-      in ranks, or in radians per gamma cycle; NaN for distributions."
+    doc: "The effect with nothing held equal: a regression's coefficient, a mean, or a difference of means;
+      NaN for distributions (the measure's unit, ranks or radians: see the manual)."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -3109,9 +3191,9 @@ groups:
       doc: Its unit.
       dtype: text
       required: false
-      default_value: dimensionless
+      default_value: "the measure's unit, ranks or radians: see the manual"
   - name: statistic
-    doc: t, U, W or χ²; for mock cycles, the shift beyond theirs.
+    doc: t, U, W or χ²; for mock cycles, the shift beyond theirs (that of the statistic).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -3123,10 +3205,10 @@ groups:
       doc: Its unit.
       dtype: text
       required: false
-      default_value: dimensionless
+      default_value: that of the statistic
   - name: p_value
-    doc: 'Not corrected for the number of tests, and two-sided except for mock_cycles. Too small for power_interaction
-      and gamma_phase_by_cycle: see the manual.'
+    doc: "The paper's own test, or one as uncontrolled: it finds effects that speed or the cycle's duration
+      alone produce. Use p_controlled."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -3139,6 +3221,83 @@ groups:
       dtype: text
       required: false
       default_value: probability
+  - name: estimate_controlled
+    doc: "The effect at equal speed, position, time, spike count and cycle duration (the measure's unit,
+      ranks or radians: see the manual)."
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: "the measure's unit, ranks or radians: see the manual"
+    quantity: '?'
+  - name: error_controlled
+    doc: "Its standard error, over blocks of time (the measure's unit, ranks or radians: see the manual)."
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: "the measure's unit, ranks or radians: see the manual"
+    quantity: '?'
+  - name: degrees_of_freedom
+    doc: Of that error.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+    quantity: '?'
+  - name: n_controlled
+    doc: The sequences or spikes behind it.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
+    quantity: '?'
+  - name: p_controlled
+    doc: Its calibrated two-sided test, not corrected for the number of tests; NaN with too little
+      data.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
 - neurodata_type_def: DecodedSequence
   neurodata_type_inc: TimeIntervals
   default_name: sequences
@@ -3157,6 +3316,41 @@ groups:
   - name: cut_phase
     doc: The theta phase at which sequences begin (rad).
     dtype: float32
+    required: false
+  - name: n_turns
+    doc: The turns of theta, from cut to cut.
+    dtype: int32
+    required: false
+  - name: removed_invalid
+    doc: The turns of theta, of those still left, removed for being too short, too long or in no
+      valid cycle.
+    dtype: int32
+    required: false
+  - name: removed_not_running
+    doc: The turns of theta, of those still left, removed for lying outside running on the mapped
+      track.
+    dtype: int32
+    required: false
+  - name: removed_weak_theta
+    doc: The turns of theta, of those still left, removed for too little theta over delta.
+    dtype: int32
+    required: false
+  - name: removed_few_cells
+    doc: The turns of theta, of those still left, removed for too few active place cells.
+    dtype: int32
+    required: false
+  - name: removed_no_line
+    doc: The turns of theta, of those still left, removed for having no spikes in two successive
+      windows.
+    dtype: int32
+    required: false
+  - name: ordered_share
+    doc: The share of sequences with p_order < 0.05; 0.05 or less by chance (fraction).
+    dtype: float32
+    required: false
+  - name: slopes_resolved
+    doc: Whether that share is 0.2 or more. If not, single slopes cannot be told from noise.
+    dtype: bool
     required: false
   - name: source_series
     doc: The series that the LFP was read from, if in this file.
@@ -3435,7 +3629,7 @@ groups:
       default_value: rank
     quantity: '?'
   - name: p_r2
-    doc: R² against circularly shifted posteriors; liberal, see p_order.
+    doc: The paper's test of R² against circularly shifted posteriors; liberal, see p_order.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -3450,7 +3644,7 @@ groups:
       default_value: probability
     quantity: '?'
   - name: p_residual
-    doc: The residuals against the same shuffles; liberal, see p_order.
+    doc: The paper's test of the residuals against the same shuffles; liberal, see p_order.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -3760,6 +3954,90 @@ groups:
       dtype: text
       required: false
       default_value: cm
+    quantity: '?'
+  - name: slope_by_spikes
+    doc: The slope with each window timed and weighted by its spikes, which is nearer the speed of
+      the sweep; NaN if those times are all within one step (cm/s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm/s
+    quantity: '?'
+  - name: acceleration
+    doc: The change of `speed` (cm/s²).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm/s²
+    quantity: '?'
+  - name: jerk
+    doc: The change of `acceleration` (cm/s³).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm/s³
+    quantity: '?'
+  - name: running_by_position
+    doc: The turns in each bin before those with too few cells were removed.
+    dtype: int32
+    dims:
+    - position
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The turns in each bin before those with too few cells were removed.
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+    quantity: '?'
+  - name: decoded_by_position
+    doc: The sequences in each bin.
+    dtype: int32
+    dims:
+    - position
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The sequences in each bin.
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
     quantity: '?'
   - name: record
     doc: 'How this result was made: the kind, key, value and reason of each option, guess, warning and

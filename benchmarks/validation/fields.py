@@ -9,15 +9,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
-from nwb_theta.analyses.spatial.by_gamma.pairs import measure_spike_pairs, relate_lag_to_distance
-from nwb_theta.analyses.spatial.by_gamma.phases import compare_spike_phases
-from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters
 from nwb_theta.analyses.spatial.fields.precession import (
-    PrecessionParameters,
     measure_precession,
-    phase_spikes,
 )
-from nwb_theta.analyses.spatial.fields.table import GROUPS
 from nwb_theta.analyses.spatial.track.linearization import TrackParameters
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.analyses.theta.phase import ThetaPhase
@@ -27,9 +21,7 @@ from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.pipeline.products import fields as products
-from nwb_theta.pipeline.products.gamma import gamma_balance
-from nwb_theta.pipeline.products.gamma_state import gamma_state_tables, gamma_states
-from nwb_theta.pipeline.products.theta import theta_phase
+from nwb_theta.pipeline.products.gamma_state import gamma_state_tables
 from nwb_theta.pipeline.step import Context
 from nwb_theta.recording import Recording, Units
 from nwb_theta.simulate import PlaceCells, Scenario, Simulation, simulate
@@ -43,7 +35,6 @@ REAL = {
     "frank_rest_run_rest": Selection(epoch="run"),
 }
 _PLANTED_WIDTH_CM = 4 * PlaceCells().field_sd_cm
-_FEW_SHUFFLES = GammaStateParameters(shuffles=199)
 
 
 def measure() -> Iterator[Measurement]:
@@ -180,43 +171,6 @@ def _phase_nulls() -> Iterator[Measurement]:
     yield _false_positives(f"precession_p_shuffle, {why}", unlocked.precession_p_shuffle)
     yield _false_positives(f"Kempter's test, {why}", unlocked.precession_p_value, False)
     yield _false_positives(f"Rayleigh's test of locking, {why}", unlocked.locking_p_value)
-    yield from _gamma_nulls(context)
-
-
-def _gamma_nulls(context: Context) -> Iterator[Measurement]:
-    """Sessions of the same fields, with random groups, and spikes at random running times."""
-    fields, track, theta = (
-        products.place_fields(context),
-        products.track(context),
-        theta_phase(context),
-    )
-    states, rng = gamma_states(context), np.random.default_rng(0)
-    real = products.field_spikes(context)
-    phase_p, slope_p, group_p = [], [], []
-    for seed in range(25):
-        rows = np.flatnonzero(np.isin(fields.unit, rng.choice(300, 40, replace=False)))
-        columns = {
-            entry.name: values[rows] for entry, values in fields.filled() if not entry.ragged
-        }
-        few = type(fields)(**columns | {"group": rng.choice(GROUPS, len(rows))})
-        spikes = [
-            replace(real[row], times=np.sort(rng.choice(states.ticks[:6000], len(real[row]))))
-            for row in rows
-        ]
-        spread = [replace(each, times=rng.choice(states.ticks, len(each))) for each in spikes]
-        phase_p.append(
-            compare_spike_phases(few, spread, theta, states, _FEW_SHUFFLES, seed).p_value
-        )
-        used = [phase_spikes(each, theta, PrecessionParameters()) for each in spikes]
-        pairs = measure_spike_pairs(
-            few, used, track, theta, gamma_balance(context).over, _FEW_SHUFFLES
-        )
-        timing = relate_lag_to_distance(pairs, few, _FEW_SHUFFLES, seed)
-        slope_p.append(timing.p_value)
-        group_p.append(timing.p_group)
-    yield _false_positives("phases by gamma state, spikes at random times", phase_p)
-    yield _false_positives("slope of pair lags, spikes at random times", slope_p)
-    yield _false_positives("p_group of pair lags, random groups", group_p)
 
 
 def _real() -> Iterator[Measurement]:
@@ -226,6 +180,7 @@ def _real() -> Iterator[Measurement]:
         with real_copy(f"{name}.nwb") as path, open_recording(path, selection) as recording:
             context = Context(recording, {"track": graph} if name.startswith("frank") else {})
             fields, track = products.place_fields(context).to_dataframe(), products.track(context)
+            pooled = products.effects_of_fields(context).to_dataframe().set_index("measure")
             information, cells = products.spatial_information(context), products.cells(context)
         place_cell = information.place_cell
         tuned = (information.p_value <= 0.01) & (information.mean_rate > 0.3) & ~cells.interneuron
@@ -244,8 +199,13 @@ def _real() -> Iterator[Measurement]:
             least = 0.75 if name == "diba_track" else 0
             what = f"{name}: fields with a negative slope (theta from pooled spiking)"
             yield share(what, (slopes < 0).sum(), len(slopes), least)
+            row = pooled.loc["precession_slope"]
+            yield Measurement(
+                f"{name}: the slope of all fields together, in cycles per field",
+                f"{row['estimate']:.2f} ± {row['standard_error']:.2f}, p = {row['p_value']:.1g}",
+            )
             significant = slopes[fields["precession_p_shuffle"] <= 0.05]
-            what = f"{name}: the same among fields with precession_p_shuffle ≤ 0.05"
+            what = f"{name}: negative slopes among fields with precession_p_shuffle ≤ 0.05"
             yield share(what, (significant < 0).sum(), len(significant))
     for kind, values in lags.items():
         what = f"Real {kind} that fail the autocorrelogram rule (its window was chosen on these)"

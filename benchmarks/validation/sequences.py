@@ -1,7 +1,7 @@
 """Decoded theta sequences."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,17 +10,13 @@ import pandas as pd
 
 import nwb_theta
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
-from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters
 from nwb_theta.analyses.spatial.sequences import DecodingParameters
 from nwb_theta.analyses.spatial.sequences.gamma import gamma_phase_coding
-from nwb_theta.analyses.spatial.sequences.precession import precession_by_class
-from nwb_theta.analyses.spatial.sequences.score_summary import score_divergence
-from nwb_theta.analyses.spatial.sequences.statistics import Finding, measure_tests
-from nwb_theta.pipeline.products.fields import field_spikes
-from nwb_theta.pipeline.products.sequences import decoding_templates, fields_by_score
+from nwb_theta.pipeline.products.sequences import decoding_templates, fields_by_score, pooled_order
 from nwb_theta.pipeline.products.theta import theta_phase
-from nwb_theta.simulate import Epoch, PlaceCells, Scenario
+from nwb_theta.simulate import Epoch, PlaceCells, Scenario, Track
 from nwb_theta.simulate.bursts import MEDIUM, SLOW
+from scenarios.place_coding import PlantedSession, coding, sweeping
 from scenarios.sequences import Session
 
 _SPEEDS_CM_S = (500.0, 250.0)
@@ -42,26 +38,17 @@ def measure() -> Iterator[Measurement]:
     still = [Session.of(Scenario(place_cells=PlaceCells(code="rate")), seed) for seed in range(4)]
     yield from _slopes(swept)
     yield from _single_cycles(swept, still)
-    yield from _class_tests(swept, still, rng)
+    yield from _on_a_ring()
+    yield from _few_cells()
     yield from _gamma_phase(swept, rng)
     yield from _gamma_phase_in_bursts()
-    yield from _scores(swept, still, rng)
+    yield from _scores(swept, still)
     if has_recordings():
         yield from _recordings()
 
 
 def _pooled(sessions: list[Session], column: str) -> np.ndarray:
     return np.concatenate([getattr(session.sequences, column) for session in sessions])
-
-
-def _rate(what: str, p_values: Iterable[float], calibrated: bool = True) -> Measurement:
-    """A false-positive rate, whose target is 5% plus two binomial standard errors."""
-    p = np.array(list(p_values))
-    p = p[np.isfinite(p)]
-    if not calibrated:
-        return share(what + _PAPERS_OWN, np.sum(p < 0.05), len(p))
-    highest = round(0.05 + 2 * np.sqrt(0.05 * 0.95 / len(p)), 2)
-    return share(what, np.sum(p < 0.05), len(p), high=highest)
 
 
 def _slopes(swept: list[Session]) -> Iterator[Measurement]:
@@ -84,11 +71,16 @@ def _slopes(swept: list[Session]) -> Iterator[Measurement]:
                 "within 25%",
                 np.allclose(medians, speed, rtol=0.25),
             )
+    timed = _pooled(swept, "slope_by_spikes")
+    for speed in _SPEEDS_CM_S:
+        median = np.nanmedian(timed[(planted == speed) & (np.abs(position - 100) < 100 - _END_CM)])
+        what = f"Median `slope_by_spikes`, sweeps of {speed:g} cm/s that stay on the track"
+        yield Measurement(what, f"{median:.0f} cm/s", "within 10%", abs(median / speed - 1) <= 0.1)
     classes = _pooled(swept, "gamma_class")
     for band, speed in zip(("slow", "fast"), _SPEEDS_CM_S, strict=True):
         in_class = planted[classes == band]
         what = f"Sequences classed {band} in which that gamma was planted the stronger"
-        yield share(what, np.sum(in_class == speed), len(in_class))
+        yield share(what, np.sum(in_class == speed), len(in_class), low=0.75)
 
 
 def _single_cycles(swept: list[Session], still: list[Session]) -> Iterator[Measurement]:
@@ -102,7 +94,8 @@ def _single_cycles(swept: list[Session], still: list[Session]) -> Iterator[Measu
         what = f"The same with {count} cells, running at {speed} cm/s, 1 simulation"
         yield share(what, np.sum(p_order < 0.05), len(p_order), high=0.07)
     for column in ("p_r2", "p_residual"):
-        yield _rate(f"`{column}` < 0.05 with no sweeps", _pooled(still, column), calibrated=False)
+        p = _pooled(still, column)
+        yield share(f"`{column}` < 0.05 with no sweeps" + _PAPERS_OWN, np.sum(p < 0.05), len(p))
     passed = _pooled(still, "significant")
     yield share("`significant` with no sweeps" + _PAPERS_OWN, passed.sum(), len(passed))
     forward = _pooled(still, "slope") > 0
@@ -114,39 +107,33 @@ def _single_cycles(swept: list[Session], still: list[Session]) -> Iterator[Measu
         yield share(what, np.sum(p_order < 0.05), len(p_order))
 
 
-def _by_test(findings: Iterable[Finding]) -> dict[str, list[float]]:
-    p_values = defaultdict(list)
-    for finding in findings:
-        p_values[finding.test].append(finding.p_value)
-    return p_values
+def _on_a_ring() -> Iterator[Measurement]:
+    ring, epochs = Track(shape="circular"), (Epoch(duration_s=90),)
+    found = Session.of(
+        Scenario(lfp=False, epochs=epochs, track=ring, place_cells=PlaceCells()), 2
+    ).sequences
+    at_the_join = (found.position < 12) | (found.position > found.positions[-1] - 12)
+    for name in ("slope", "slope_by_spikes"):
+        median = np.nanmedian(getattr(found, name)[at_the_join])
+        what = f"Median `{name}` at the join of a circular track, sweeps of 350 cm/s, no LFP"
+        yield Measurement(what, f"{median:.0f} cm/s", "within 25%", abs(median / 350 - 1) <= 0.25)
 
 
-def _class_tests(
-    swept: list[Session], still: list[Session], rng: np.random.Generator
-) -> Iterator[Measurement]:
-    frames = (
-        replace(session.with_unrelated_gamma(rng), posterior=np.zeros(len(session.sequences)))
-        for session in still * 40
-    )
-    findings = (row for frame in frames for row in measure_tests(frame.to_dataframe()))
-    for test, p_values in _by_test(findings).items():
-        what = f"`{test}` p < 0.05 with no sweeps and unrelated gamma, 160 draws"
-        yield _rate(what, p_values, calibrated=test != "power_interaction")
-
-    def precession(session: Session) -> tuple:
-        spikes, theta = field_spikes(session.context), theta_phase(session.context)
-        return precession_by_class(session.with_unrelated_gamma(rng), spikes, theta)
-
-    findings = (row for session in swept * 15 for row in precession(session)[1])
-    for test, p_values in _by_test(findings).items():
-        yield _rate(f"Theta phase by gamma class, `{test}`, unrelated gamma, 45 draws", p_values)
-    p_values = []
-    for session in still:
-        classes = rng.choice(["slow", "fast"], len(session.sequences))
-        halved = replace(session.sequences, gamma_class=classes)
-        inputs = field_spikes(session.context), theta_phase(session.context)
-        p_values += list(precession_by_class(halved, *inputs)[0].precession_p_value)
-    yield _rate("`precession_p_value` < 0.05 in a class, no precession", p_values, False)
+def _few_cells() -> Iterator[Measurement]:
+    for planted in (None, 25, 60):
+        scenario = coding(20) if planted is None else sweeping(20, length_cm=planted)
+        sessions = [PlantedSession.of(scenario, seed) for seed in range(3)]
+        found = [each.sequences for each in sessions]
+        slopes = np.concatenate([each.slope[each.significant & (each.slope > 0)] for each in found])
+        flagged = sum(not each.slopes_resolved for each in found)
+        order = np.mean([pooled_order(each.context).estimate for each in sessions])
+        yield Measurement(
+            f"20 lifelike cells, sweeps of {planted or 0} cm, 3 simulations: median significant "
+            "forward slope; sessions whose slopes are flagged as noise; mean `spike_order`",
+            f"{np.median(slopes):.0f} cm/s; {flagged} of 3; {order:.2f}",
+            "all flagged",
+            flagged == len(found),
+        )
 
 
 def _gamma_phase(swept: list[Session], rng: np.random.Generator) -> Iterator[Measurement]:
@@ -161,10 +148,6 @@ def _gamma_phase(swept: list[Session], rng: np.random.Generator) -> Iterator[Mea
                     found[row.measure.split("_first")[0].split("_second")[0], row.test].append(row)
         return found
 
-    for name, concentration in (("spikes unrelated to gamma", 0.0), ("locked with no shift", 1.0)):
-        for (measure, test), rows in slow_findings(80, concentration, 0).items():
-            what = f"`{measure}`, `{test}` p < 0.05, {name}, 80 draws"
-            yield _rate(what, (row.p_value for row in rows), test != "mardia_watson_wheeler")
     for shift in (-45, 45):
         found = slow_findings(10, 1.0, shift)
         for test in ("mock_cycles", "circular_regression"):
@@ -196,9 +179,7 @@ def _gamma_phase_in_bursts() -> Iterator[Measurement]:
         )
 
 
-def _scores(
-    swept: list[Session], still: list[Session], rng: np.random.Generator
-) -> Iterator[Measurement]:
+def _scores(swept: list[Session], still: list[Session]) -> Iterator[Measurement]:
     for score, sign in (("local", -1), ("nonlocal", 1)):
         with_, without = (np.nanmean(_pooled(each, f"{score}_score")) for each in (swept, still))
         yield Measurement(
@@ -214,17 +195,6 @@ def _scores(
         "> 0.02, within ±0.01",
         with_ > 0.02 and abs(without) < 0.01,
     )
-    p_values = []
-    for draw, session in enumerate(swept * 30):
-        found, lag = session.sequences, rng.integers(100, 1000)
-        apart = replace(
-            found,
-            local_score_locking=np.roll(found.local_score_locking, lag),
-            nonlocal_score_locking=np.roll(found.nonlocal_score_locking, lag),
-        )
-        table = score_divergence(apart, [], GammaStateParameters(shuffles=199), draw)
-        p_values += list(table.p_value[table.gamma_state != "all"])
-    yield _rate("`score_divergence` p < 0.05 with one group's scores shifted in time", p_values)
 
 
 def _widening(sessions: list[Session]) -> float:
@@ -246,7 +216,14 @@ def _recordings() -> Iterator[Measurement]:
             error["median_error"] < 12 if required else None,
         )
         forward = (table["slope"] > 0).sum()
-        yield share(f"{name}: sequences that run forward", forward, len(table), 0.5 * required)
+        yield share(f"{name}: sequences that run forward", forward, len(table))
+        order = results["sequence_effects"].set_index("measure").loc["spike_order"]
+        yield Measurement(
+            f"{name}: `spike_order`",
+            f"{order['estimate']:.3f} ± {order['standard_error']:.3f}, p = {order['p_value']:.1g}",
+            "above 0, p < 0.05" if required else "",
+            order["estimate"] > 0 and order["p_value"] < 0.05 if required else None,
+        )
         p_order = table["p_order"][table["n_cells"] >= 4]
         what = f"{name}: `p_order` < 0.05, of the sequences with the 4 cells that it needs"
         yield share(what, (p_order < 0.05).sum(), len(p_order))
