@@ -41,11 +41,21 @@ def demo(folder: Path = Path("nwb-theta-demo"), /, *, verbose: Verbose = False) 
 @app.command(sort_key=1)
 def inspect(file: str, /, *, flags: Flags = _NO_FLAGS) -> None:
     """Show the inputs that annotate would use, and which steps would run."""
+    from nwb_theta.nwb.reading import recordings_at
     from nwb_theta.pipeline.run import preview
     from nwb_theta.pipeline.terminal import observing
 
-    with observing(quiet=False, verbose=True) as observer:
-        preview(as_source(file), flags.options(), observer)
+    sources, refusals = recordings_at(as_source(file)), []
+    for source in sources:
+        if len(sources) > 1:
+            _say(source)
+        try:
+            with observing(quiet=False, verbose=True) as observer:
+                preview(source, flags.options(), observer)
+        except nwb_theta.ThetaError as refusal:
+            refusals.append(str(refusal))
+    if refusals:
+        raise nwb_theta.ThetaError("\n".join(refusals))
 
 
 @app.command(sort_key=2)

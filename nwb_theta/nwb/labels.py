@@ -8,8 +8,14 @@ from urllib.parse import urlsplit
 from nwb_theta.errors import ThetaError
 
 
+def is_dandi(source: Any) -> bool:
+    return isinstance(source, str) and source.lower().startswith("dandi://")
+
+
 def is_url(source: Any) -> bool:
-    return isinstance(source, str) and source.lower().startswith(("http://", "https://"))
+    """On a web server, or on DANDI."""
+    schemes = ("http://", "https://", "dandi://")
+    return isinstance(source, str) and source.lower().startswith(schemes)
 
 
 def as_path(name: str | os.PathLike[str]) -> Path:
@@ -27,7 +33,7 @@ def is_zarr(path: Path) -> bool:
 
 def label_of(source: Any) -> str:
     """A name to print and store. A URL loses its password and query, which may be secret."""
-    if is_url(source):
+    if is_url(source) and not is_dandi(source):
         parts = urlsplit(source)
         return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
     if isinstance(source, str | os.PathLike):

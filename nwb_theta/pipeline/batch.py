@@ -14,6 +14,7 @@ from nwb_theta.attention import log_of
 from nwb_theta.errors import IncompleteRunError, ThetaError
 from nwb_theta.numerics.parallel import available_cores
 from nwb_theta.nwb.format import FAILED, require_valid_name
+from nwb_theta.nwb.labels import is_dandi
 from nwb_theta.nwb.loading import module_names, read
 from nwb_theta.nwb.results import Results
 from nwb_theta.parameters import Section
@@ -51,7 +52,7 @@ def batch(
     Parameters
     ----------
     paths
-        NWB files, or folders to search at any depth.
+        NWB files, folders to search at any depth, or dandi:// addresses of files or dandisets.
     scheduler
         The address of a dask scheduler, or a dask cluster or Client. Its workers must have
         nwb-theta, and see the files at the same paths. By default a cluster is started here, in
@@ -216,6 +217,8 @@ def _is_done(job: Job, asked: Options) -> bool:
         source, _ = recorded_run(provenance, written)
         if not isinstance(source, Path) or source.resolve() != job.source.resolve():
             return False
+    if is_dandi(job.source) and recorded_run(provenance, written)[0] != job.source:
+        return False  # another version of the dandiset, or another dandiset
     if unmet := unmet_settings(provenance, job.source, asked, _sections(asked)):
         raise ThetaError(
             f"Its results named {name!r} were made without {', '.join(unmet)}. "

@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import urlsplit
 
 from nwb_theta.errors import ThetaError
-from nwb_theta.nwb.labels import is_zarr
+from nwb_theta.nwb.labels import is_dandi, is_zarr
 from nwb_theta.nwb.loading import is_results_file
 from nwb_theta.pipeline.options import as_source
 
@@ -42,7 +42,13 @@ def find_jobs(paths: Iterable[str | os.PathLike[str]], output: Path | None) -> l
 
 
 def _recordings(given: Path | str) -> Iterator[tuple[Path | str, PurePosixPath | Path]]:
-    if isinstance(given, str):
+    if is_dandi(given):
+        from nwb_theta.nwb.reading.dandi.sessions import recordings, result_stems
+
+        assets = recordings(str(given))
+        for asset, stem in zip(assets, result_stems(assets), strict=True):
+            yield asset.address, PurePosixPath(stem.lstrip("/"))
+    elif isinstance(given, str):
         parts = [x for x in urlsplit(given).path.split("/") if x not in ("", "..", "download")]
         yield given, PurePosixPath(parts[-1] if parts else "recording")
     elif given.is_dir() and not is_zarr(given):

@@ -1,8 +1,7 @@
 """Opening a path, an address or an NWBFile, read-only."""
 
 import os
-from contextlib import ExitStack, suppress
-from importlib import import_module
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -14,18 +13,21 @@ from nwb_theta.nwb.reading.sources.nodes import Node
 
 def open_root(source: Any, stack: ExitStack) -> Node:
     """The root group of an NWB 2 file. `stack` closes it, and every file that it links to."""
-    with suppress(ImportError):
-        import_module("hdf5plugin")  # registers Blosc, Zstd and other filters
     label = label_of(source)
-    root: Node
     if is_url(source):
         from nwb_theta.nwb.reading.sources.remote import open_url
 
-        root = Hdf5Files(stack).open_stream(stack.enter_context(open_url(source, label)), label)
-    elif isinstance(source, str | os.PathLike):
-        root = _open_path(Path(source).expanduser(), stack)
-    else:
-        return _open_nwbfile(source)
+        return open_stream(stack.enter_context(open_url(source, label)), label, stack)
+    if isinstance(source, str | os.PathLike):
+        return _require_nwb_2(_open_path(Path(source).expanduser(), stack), label)
+    return _open_nwbfile(source)
+
+
+def open_stream(stream: Any, label: str, stack: ExitStack) -> Node:
+    return _require_nwb_2(Hdf5Files(stack).open_stream(stream, label), label)
+
+
+def _require_nwb_2(root: Node, label: str) -> Node:
     version = root.text("nwb_version").removeprefix("NWB-")
     if version.startswith(("0.", "1.")):
         raise ThetaError(

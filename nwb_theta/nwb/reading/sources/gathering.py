@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from nwb_theta.nwb.labels import label_of
+from nwb_theta.nwb.labels import is_dandi, label_of
 from nwb_theta.nwb.reading.agreement import require_same_session
 from nwb_theta.nwb.reading.options import ClockParameters, Request
 from nwb_theta.nwb.reading.session import read_session
@@ -49,10 +49,13 @@ class Sources:
     def open(self, source: Any, request: Request, stack: ExitStack) -> None:
         offset_s = request.parameters(ClockParameters).with_offset_s
         if source is not None:
-            self.files.append(Catalogue(open_root(source, stack), label_of(source)))
-        self.files += [
-            Catalogue(open_root(other, stack), label_of(other), False, offset_s or 0.0)
-            for other in self.inputs.files
+            self.files += _opened(source, not self.inputs.files, request, stack)
+        for other in self.inputs.files:
+            (file,) = _opened(other, False, request, stack)
+            self.files.append(replace(file, label=label_of(other), is_main=False))
+        self.files = [
+            file if file.is_main or not offset_s else replace(file, offset_s=offset_s)
+            for file in self.files
         ]
         for kind, objects in self.inputs.objects.items():
             is_main = all(belongs_to(item, source) for item in objects)
@@ -64,6 +67,10 @@ class Sources:
         for file, session in zip(dated[1:], sessions[1:], strict=True):
             require_same_session(sessions[0], session, file.label, offset_s is not None)
         self.session = sessions[0] if sessions else None
+        assets = [c.value for c in request.choices if c.subject.startswith("DANDI asset")]
+        if self.session and assets:
+            notes = f"Read from {' and '.join(assets)}."
+            self.session = replace(self.session, details={**self.session.details, "notes": notes})
 
     def _add(self, kind: Kind, objects: Sequence[Any], is_main: bool, offset_s: float) -> None:
         from nwb_theta.nwb.reading.sources.objects import ObjectNode, nwbfile_of
@@ -76,3 +83,11 @@ class Sources:
         is_new = all(file.root.item is not home for file in [*self.files, *self.homes])
         if home is not None and is_new and not is_main:
             self.homes.append(Catalogue(root, label, False, offset_s))
+
+
+def _opened(source: Any, pair: bool, request: Request, stack: ExitStack) -> list[Catalogue]:
+    if is_dandi(source):
+        from nwb_theta.nwb.reading.dandi.sessions import open_address
+
+        return open_address(source, pair, request, stack)
+    return [Catalogue(open_root(source, stack), label_of(source))]

@@ -9,6 +9,7 @@ import posixpath
 from collections.abc import Hashable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,10 @@ class Hdf5Files:
     stack: ExitStack
     broken_links: dict[str, str] = field(default_factory=dict)
     _files: dict[Path, "_File"] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        with suppress(ImportError):
+            import_module("hdf5plugin")  # registers Blosc, Zstd and other filters
 
     def open(self, path: Path) -> "Hdf5Node":
         if (real := path.resolve()) not in self._files:

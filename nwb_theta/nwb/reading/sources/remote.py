@@ -1,5 +1,6 @@
 """A file on a web server, streamed by range requests."""
 
+from contextlib import suppress
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -8,7 +9,7 @@ import requests
 
 from nwb_theta.errors import ThetaError
 
-_TIMEOUT_S = (10, 30)
+TIMEOUT_S = (10, 30)
 _CACHE_BYTES = 256 * 2**20
 
 
@@ -21,24 +22,28 @@ def open_url(url: str, label: str) -> "RemoteFile":
 class RemoteFile(remfile.File):
     """remfile follows redirects anew for each request, so signed links cannot expire on the way.
 
-    It retries eight times within half a minute, and then raises a bare Exception.
+    It retries eight times within half a minute, and then raises a bare Exception. `link` is a URL,
+    or has `get_url` and `renew`.
     """
 
-    def __init__(self, url: str, label: str) -> None:
-        self._label = label
+    def __init__(self, link: Any, label: str, size: int | None = None) -> None:
+        self._link, self._label = link, label
         try:
-            super().__init__(
-                url, timeout=_TIMEOUT_S, _max_cache_size=_CACHE_BYTES, _max_chunk_size=2**24
-            )
-            headers = {"Range": "bytes=0-0"}
-            with requests.get(url, headers=headers, stream=True, timeout=_TIMEOUT_S) as response:
-                ignores_ranges = response.status_code == requests.codes.ok
+            caching = {"_max_cache_size": _CACHE_BYTES, "_max_chunk_size": 2**24}
+            super().__init__(link, timeout=TIMEOUT_S, size=size, **caching)
+            ignores_ranges = _ignores_ranges(link if isinstance(link, str) else link.get_url())
         except Exception as error:
             raise self._failure(error) from error
         if ignores_ranges:
             raise ThetaError(f"The server of {label} cannot send parts of a file. Download it.")
 
     def read(self, size: Any = -1) -> bytes:
+        try:
+            return super().read(size)
+        except Exception as error:
+            if isinstance(self._link, str):
+                raise self._failure(error) from error
+        self._link.renew()  # it may have expired early
         try:
             return super().read(size)
         except Exception as error:
@@ -51,3 +56,13 @@ class RemoteFile(remfile.File):
             f"{self._label} cannot be fetched ({cause}). Check the address and your connection, "
             "or download the file."
         )
+
+
+def _ignores_ranges(url: str) -> bool:
+    """A request that fails tells nothing; those that follow are retried, and checked for length."""
+    with (
+        suppress(requests.ConnectionError),
+        requests.get(url, headers={"Range": "bytes=0-0"}, stream=True, timeout=TIMEOUT_S) as answer,
+    ):
+        return answer.status_code == requests.codes.ok
+    return False

@@ -1,0 +1,1 @@
+"""Recordings on the DANDI archive, by their dandi:// addresses."""
