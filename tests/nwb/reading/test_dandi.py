@@ -53,7 +53,7 @@ def archive(files, monkeypatch):
 
     monkeypatch.setattr(socket, "getaddrinfo", only_loopback)
     kept = {key: value for key, value in os.environ.items() if "proxy" not in key.lower()}
-    monkeypatch.setattr(os, "environ", kept | {"DANDI_NO_ET": "1"})
+    monkeypatch.setattr(os, "environ", kept | {"DANDI_NO_ET": "1", "NO_ET": "1"})
     sleep = time.sleep
     monkeypatch.setattr(time, "sleep", lambda seconds: sleep(min(seconds, 0.001)))
     with Archive(dict(files)) as server:
@@ -166,18 +166,22 @@ def test_inspect_shows_each_recording_of_a_dandiset(archive, capsys):
 
 
 def test_a_dandiset_gives_a_folder_that_dandi_accepts(archive, tmp_path):
-    from dandi.validate import validate
+    from dandi.validate._core import validate
 
     jobs = find_jobs([DANDISET], tmp_path)
-    outcomes = [_perform(job, {"steps": ("cells",)}) for job in jobs]
+    outcomes = [_perform(job, {"steps": ("track",)}) for job in jobs]
     assert [outcome.status for outcome in outcomes] == ["annotated", "annotated", "failed"]
-    assert _perform(jobs[0], {"steps": ("cells",)}).status == "skipped"
+    assert _perform(jobs[0], {"steps": ("track",)}).status == "skipped"
     names = [path.relative_to(tmp_path).as_posix() for path in sorted(tmp_path.rglob("*.nwb"))]
     assert names == ["sub-a/sub-a_ses-1_theta.nwb", "sub-a/sub-a_ses-2_desc-raw_theta.nwb"]
     provenance = nwb_theta.read(jobs[1].output)["provenance"]
     assert provenance["value"].str.contains(f"@{PUBLISHED}/{PROCESSED}", regex=False).any()
 
     (tmp_path / "dandiset.yaml").write_text("identifier: DANDI:000002\n")
-    found = [x for x in validate(tmp_path) if x.path and x.path.name != "dandiset.yaml"]
-    assert found
-    assert not [x.message for x in found if x.severity.name in ("ERROR", "CRITICAL")]
+
+    def errors(path):
+        return [x.id for x in validate(path) if x.severity.name in ("ERROR", "CRITICAL")]
+
+    assert not errors(tmp_path / "sub-a")
+    misnamed = jobs[0].output.rename(tmp_path / "sub-a/sub-a_ses-1_ecephys_theta.nwb")
+    assert errors(misnamed) == ["DANDI.NON_DANDI_FILENAME"]
