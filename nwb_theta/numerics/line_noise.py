@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # its package `signal` takes seconds to import, and so is loaded at first use
 from scipy import fft, special
-from scipy.signal import fftconvolve, firwin
 
 from nwb_theta.numerics.arrays import Floats
 
@@ -69,7 +69,9 @@ class Notches:
         seconds = np.arange(-half, half + 1) / rate_hz
         kernel = np.zeros(len(seconds))
         for line in lines_hz:
-            envelope = firwin(len(seconds), relative_width * line / 2, window="hann", fs=rate_hz)
+            envelope = scipy.signal.firwin(
+                len(seconds), relative_width * line / 2, window="hann", fs=rate_hz
+            )
             kernel += 2 * envelope * np.cos(2 * np.pi * line * seconds)
         return cls(kernel.astype(np.float32), rate_hz)
 
@@ -92,5 +94,7 @@ class Notches:
             centred,
             tail.take(np.arange(self.reach - after), axis=1, mode="wrap"),
         ]
-        hum = fftconvolve(np.concatenate(extended, axis=1), self.kernel[None], "valid", axes=1)
+        hum = scipy.signal.fftconvolve(
+            np.concatenate(extended, axis=1), self.kernel[None], "valid", axes=1
+        )
         return values[:, before : values.shape[1] - after] - hum

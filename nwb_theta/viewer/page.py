@@ -59,22 +59,22 @@ class Page:
         self.conditions = models.TextInput(
             title="Only where", placeholder="speed > 10, state = moving", width=340
         )
-        self.cursor = models.Span(location=self.shown[0], dimension="height", line_color="red")
+        self.cursor = models.ColumnDataSource({"time": [self.shown[0]]})
         for widget in (self.choice, self.conditions):
             widget.on_change("value", lambda name, old, new: self.start_tour())
         for plot in self.panels.plots:
             plot.on_event(events.Tap, lambda event: self.pick(event.x))
             plot.on_event(events.RangesUpdate, lambda event: self.show(event.x0, event.x1))
         document.title = "nwb-theta"
-        document.add_root(self._layout())
         self.start_tour()
+        document.add_root(self._layout())
 
     def show(self, start_s: float, stop_s: float) -> None:
         if (start_s, stop_s) != self.shown:
             self.shown = start_s, stop_s
             self.document.hold("combine")
             try:
-                self.cursor.location = (start_s + stop_s) / 2
+                self.cursor.data = {"time": [(start_s + stop_s) / 2]}
                 self.panels.show(start_s, stop_s)
             except ThetaError as error:
                 self.status.text = str(error)
@@ -175,7 +175,7 @@ class Page:
             plot.line("time", "speed", source=windows.speed(self.session, *span), color="grey")
         else:
             plot.line(span, [0, 0], color="grey")
-        plot.add_layout(self.cursor)
+        plot.vspan("time", source=self.cursor, color="red")
         plot.on_event(events.Tap, lambda event: self.centre(event.x))
         return plot
 

@@ -25,7 +25,8 @@ class Panels:
         self.time = models.Range1d(start_s, stop_s, min_interval=SHORTEST_S, max_interval=LONGEST_S)
         self.plots: list[Any] = []
         self._sources: list[tuple[Any, Callable[..., windows.Columns]]] = []
-        self._marks: list[Any] = []
+        # Not an annotation: moving one makes bokeh walk through the whole page.
+        self._mark = models.ColumnDataSource({"start": [], "stop": []})
         self._cycles = self._source(partial(windows.intervals, table="cycles"))
         self._ripples = self._source(partial(windows.intervals, table="ripples"))
         recording = session.recording
@@ -53,8 +54,7 @@ class Panels:
             source.data = columns(self.session, start_s, stop_s)
 
     def mark(self, start_s: float, stop_s: float) -> None:
-        for mark in self._marks:
-            mark.update(left=start_s, right=stop_s, visible=True)
+        self._mark.data = {"start": [start_s], "stop": [stop_s]}
 
     def _source(self, columns: Callable[..., windows.Columns]) -> Any:
         source = models.ColumnDataSource(columns(self.session, self.time.start, self.time.end))
@@ -77,11 +77,15 @@ class Panels:
         plot.grid.visible = plot.xaxis.visible = False
         plot.xaxis.formatter = models.BasicTickFormatter(use_scientific=False)
         plot.axis.axis_label_text_font_style = "normal"
-        for bound in ("start", "stop"):
-            plot.vspan(x=bound, source=self._cycles, color=_GREY, alpha=0.35, level="annotation")
+        bounds = {
+            "fill_color": None,
+            "line_color": _GREY,
+            "line_alpha": 0.35,
+            "level": "annotation",
+        }
+        plot.vstrip("start", "stop", source=self._cycles, **bounds)
         plot.vstrip("start", "stop", source=self._ripples, color=_ORANGE, alpha=0.2)
-        self._marks.append(models.BoxAnnotation(fill_color="gold", fill_alpha=0.2, visible=False))
-        plot.add_layout(self._marks[-1])
+        plot.vstrip("start", "stop", source=self._mark, color="gold", alpha=0.25)
         self.plots.append(plot)
         return plot
 
