@@ -87,8 +87,8 @@ def _generators(seeds: int) -> Iterator[Measurement]:
     yield Measurement(
         "Mean icpc inside and outside a planted desynchronised stretch",
         f"{inside:.2f} and {outside:.2f}",
-        "lower inside",
-        inside < outside,
+        "lower inside by 0.05",
+        inside < outside - 0.05,
     )
 
 
