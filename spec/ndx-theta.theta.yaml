@@ -932,7 +932,7 @@ groups:
     quantity: '?'
   - name: gamma_coefficient
     doc: "The balance of the cycle's mean gamma powers: -1 is medium alone, +1 is slow alone. Like the
-      powers, it is NaN where over 3 ms of the cycle were clipped or lost."
+      powers, it is NaN where over 12 ms of the cycle were clipped or lost."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

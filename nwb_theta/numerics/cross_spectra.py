@@ -1,7 +1,7 @@
 """Cross-spectra over Hann windows, with surrogates that pair the windows wrongly."""
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from operator import add
 
 import numpy as np
@@ -22,11 +22,18 @@ def windows_at(values: Floats, starts: Ints, length: int) -> Floats:
 def hann_spectra(windows: Floats, cycles_per_sample: Floats) -> Complexes:
     """(window, channel, time) -> (window, frequency, channel), without each window's mean."""
     length = windows.shape[-1]
+    basis = _hann_basis(length, tuple(cycles_per_sample.tolist()))
+    rows = windows.reshape(-1, length).astype(np.float32, copy=False)
+    spectra = (rows @ basis).view(np.complex64)
+    return spectra.reshape(*windows.shape[:2], -1).swapaxes(1, 2)
+
+
+@lru_cache(maxsize=4)
+def _hann_basis(length: int, cycles_per_sample: tuple[float, ...]) -> Floats:
+    """(time, frequency and part): real and imaginary parts alternate."""
     basis = np.exp(-2j * np.pi * np.outer(np.arange(length), cycles_per_sample))
     basis *= hann(length)[:, None]
-    real_basis = (basis - basis.mean(axis=0)).astype(np.complex64).view(np.float32)
-    spectra = (windows.reshape(-1, length).astype(np.float32) @ real_basis).view(np.complex64)
-    return spectra.reshape(*windows.shape[:2], -1).swapaxes(1, 2)
+    return (basis - basis.mean(axis=0)).astype(np.complex64).view(np.float32)
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,11 +34,14 @@ def sequential_p_value(
     as_large, valid = np.zeros(observed.shape, int), np.zeros(observed.shape, int)
     unsettled, drawn = ~np.isnan(observed), 0
     while drawn < most and unsettled.any():
-        surrogates = draw(size := min(max(2 * enough, drawn // 2), most - drawn))
+        surrogates = np.asarray(draw(size := min(max(2 * enough, drawn // 2), most - drawn)))
         drawn += size
-        for surrogate in surrogates:
-            as_large, valid = as_large + (surrogate >= observed), valid + ~np.isnan(surrogate)
-            settled = unsettled & (as_large == enough)
-            found = np.where(settled, enough / np.maximum(valid, 1), found)
-            unsettled = unsettled & ~settled
+        missing = (1,) * (observed.ndim + 1 - surrogates.ndim)
+        surrogates = surrogates.reshape(len(surrogates), *missing, *surrogates.shape[1:])
+        hits = as_large + np.cumsum(surrogates >= observed, axis=0)
+        counts = valid + np.cumsum(~np.isnan(surrogates), axis=0)
+        settled = unsettled & (hits[-1] >= enough)
+        by_then = np.where(hits >= enough, counts, most).min(axis=0)
+        found = np.where(settled, enough / np.maximum(by_then, 1), found)
+        as_large, valid, unsettled = hits[-1], counts[-1], unsettled & ~settled
     return np.where(unsettled, (as_large + 1) / (valid + 1), found)

@@ -31,6 +31,7 @@ from nwb_theta.numerics.subbands import Subbands
 
 _WAVE_BAND_HZ = (0.5, 60.0)  # flat wherever a phase slope can be asked for
 _WAVEFORM_BINS = 64  # enough to follow theta's harmonics
+_WAVEFORM_S = 200.0  # of theta, in which those stand far above chance
 _SURVEYED_PIECES = 8  # for theta's frequency
 _ALPHA = 0.05
 
@@ -56,6 +57,7 @@ def measure_coupling(
     seed: int = 0,
     bandwidth_hz: float = np.inf,
     theta_hz: float | None = None,
+    bridged_share: float = 0.0,
 ) -> Coupling:
     """Measure how the theta phase of each signal modulates the gamma amplitude of each.
 
@@ -75,6 +77,9 @@ def measure_coupling(
     theta_hz
         Theta's frequency, which sets the width of the amplitude bands. By default it is measured
         on the first signal.
+    bridged_share
+        The share of `theta` that was clipped and bridged. That can modulate gamma by as much, so
+        the tests and the interval of the depth allow for it.
 
     Returns
     -------
@@ -113,12 +118,15 @@ def measure_coupling(
         return _traces(bands, slow, fast, widths, parameters)
 
     every = thread_map(filtered, sample.pieces, "Comodulograms")
-    for piece, traces in zip(sample.pieces, every, strict=True):
+    stride = max(int(sample.duration_s / _WAVEFORM_S), 1)
+    for number, (piece, traces) in enumerate(zip(sample.pieces, every, strict=True)):
         mask, envelopes = sample.mask(piece, step), np.abs(traces.gammas)
-        phases, gammas = traces.phases[mask], traces.gammas[mask]
-        amplitudes.add(phases, envelopes[mask])
-        vectors.add(traces.thetas[mask], envelopes[mask])
-        waveforms.add(phases, np.c_[gammas.real, gammas.imag, envelopes[mask] ** 2], np.array([0]))
+        phases, in_theta = traces.phases[mask], envelopes[mask]
+        amplitudes.add(phases, in_theta)
+        vectors.add(traces.thetas[mask], in_theta)
+        if number % stride == 0:
+            gammas = traces.gammas[mask]
+            waveforms.add(phases, np.hstack([gammas.real, gammas.imag, in_theta**2]), np.array([0]))
         directions.add(traces.waves, envelopes, mask)
 
     names, pairs = list(signals), list(product(range(len(signals)), repeat=2))
@@ -132,7 +140,8 @@ def measure_coupling(
     def measured(pair: tuple[int, int]) -> Strength:
         cells = slice(pair[0] * len(slow), (pair[0] + 1) * len(slow)), across(pair[1])
         rng = random_stream(seed, "comodulogram", *pair)
-        return strength(amplitudes.versions(*cells), shares[cells], parameters.surrogates, rng)
+        versions = amplitudes.versions(*cells)
+        return strength(versions, shares[cells], bridged_share, parameters.surrogates, rng)
 
     found = dict(zip(pairs, thread_map(measured, pairs, "Surrogates of coupling"), strict=True))
     table = [

@@ -18,7 +18,7 @@ from nwb_theta.tables import Table, column, constant
 
 _RATE_HZ = 250.0  # ample for the power of a band 30 Hz wide
 _MIN_BASELINE_S = 5.0
-_TOLERATED_S = 0.003  # of bridged samples in a cycle: a quarter of one medium gamma wave
+_TOLERATED_S = 0.012  # of bridged samples in a cycle: one wave of medium gamma
 _RINGING_S = 0.02
 
 
@@ -66,7 +66,7 @@ class CycleGamma(Table):
     )
     gamma_coefficient: Floats = column(
         "The balance of the cycle's mean gamma powers: -1 is medium alone, +1 is slow alone. Like "
-        "the powers, it is NaN where over 3 ms of the cycle were clipped or lost",
+        "the powers, it is NaN where over 12 ms of the cycle were clipped or lost",
         compared=True,
     )
     gamma_source: str | None = constant("Where the two bands were measured", optional=True)
@@ -108,7 +108,7 @@ def measure_gamma_balance(
     parameters
         The two bands.
     bridged
-        Where either signal was clipped or lost. A span with over 3 ms of that gets NaN, since a
+        Where either signal was clipped or lost. A span with over 12 ms of that gets NaN, since a
         clip at theta's peak removes medium gamma and would read as a shift towards slow.
 
     Returns

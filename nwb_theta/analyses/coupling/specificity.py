@@ -21,7 +21,7 @@ class ThetaVectors:
 
     def add(self, thetas: Complexes, envelopes: Floats) -> None:
         """The analytic (time, signal), and (time, column)."""
-        turns = np.exp(1j * np.angle(thetas))
+        turns = thetas / np.maximum(np.abs(thetas), 1e-30)
         for sums, part in zip(self._sums, self._groups.next(len(turns)), strict=True):
             if len(values := envelopes[part]):
                 sums += turns[part].T @ (values - values.mean(axis=0))

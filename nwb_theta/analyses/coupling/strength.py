@@ -32,12 +32,15 @@ class Strength:
 
 
 def strength(
-    versions: Versions, locked: Floats, surrogates: int, rng: np.random.Generator
+    versions: Versions, locked: Floats, margin: float, surrogates: int, rng: np.random.Generator
 ) -> Strength:
-    """`locked` is the part of each cell's power that is locked to the theta wave."""
+    """`locked` is the part of each cell's power that is locked to the theta wave.
+
+    `margin` is the depth that an artefact could give. Only what exceeds it is tested.
+    """
     means, shares = versions.observed, versions.shares
     indices, vectors = modulation_index(means), modulation_vector(means)
-    p_values = _corrected_p_values(shares, max(surrogates, _MOST_SURROGATES), rng)
+    p_values = _corrected_p_values(shares, margin, max(surrogates, _MOST_SURROGATES), rng)
     harmonic = locked > _HARMONIC_MARGIN * means.std(axis=-1) / means.mean(axis=-1)
     # A harmonic is one in every phase band, but shows its locking only in those that hold theta.
     sound = ~harmonic[np.nan_to_num(indices).argmax(axis=0), np.arange(indices.shape[1])]
@@ -57,7 +60,7 @@ def strength(
         "harmonic_share": locked[peak],
         "maybe_harmonic": harmonic[peak],
         "modulation_depth": known * depth.value,
-        "depth_interval": known * depth.interval,
+        "depth_interval": known * (depth.interval + margin * np.array([-1, 1])),
         "p_gamma": known * p_values[gamma],
         "comodulogram": indices,
         "comodulogram_p_values": p_values,
@@ -72,7 +75,9 @@ def _highest(values: Floats) -> tuple[int, int]:
     return int(row), int(column)
 
 
-def _corrected_p_values(shares: Floats, most: int, rng: np.random.Generator) -> Floats:
+def _corrected_p_values(
+    shares: Floats, margin: float, most: int, rng: np.random.Generator
+) -> Floats:
     """Each standardised cell against the most extreme cell of each surrogate map.
 
     Cells are compared by the size of their first harmonics over phase. That is what the root of
@@ -89,11 +94,11 @@ def _corrected_p_values(shares: Floats, most: int, rng: np.random.Generator) -> 
     pilot = sizes(recombined(harmonics, _PILOT, rng))
     centre, spread = pilot.mean(axis=0), pilot.std(axis=0)
 
-    def scores(sums: Floats) -> Floats:
-        return (sizes(sums) - centre) / np.where(spread > 0, spread, np.inf)
+    def scores(sums: Floats, less: Floats | float = 0.0) -> Floats:
+        return (sizes(sums) - less - centre) / np.where(spread > 0, spread, np.inf)
 
     def extremes(count: int) -> Floats:
         return np.fmax.reduce(scores(recombined(harmonics, count, rng)), axis=1)
 
-    observed = scores(harmonics[:, 0].sum(axis=0))
+    observed = scores(harmonics[:, 0].sum(axis=0), margin * flat[:, 0].sum(axis=(0, 2)) / 2)
     return sequential_p_value(observed, extremes, most).reshape(shares.shape[2:4])

@@ -46,10 +46,11 @@ def find_regions(
     Gives each bin's region, from 0, or -1 for none.
     """
     sd_over_phase = np.sqrt(np.mean(excess**2, axis=-1, keepdims=True))
-    clear = excess > noise_floor
-    clear[1:-1] |= clear[:-2] & clear[2:]  # the CSD vanishes between a sink and its source
-    high = clear & (excess > threshold_sd * sd_over_phase)
-    labels = wrapped_labels(high & _concave(excess, curvature) & ~_theta_skirt(excess))
+    high = (excess > noise_floor) & (excess > threshold_sd * sd_over_phase)
+    high &= _concave(excess, curvature) & ~_theta_skirt(excess)
+    if np.any(noise_floor):
+        high[1:-1] |= high[:-2] & high[2:]  # the CSD vanishes between a sink and its source
+    labels = wrapped_labels(high)
     large = np.bincount(labels.ravel()) >= min_bins
     large[0] = False
     return np.where(large, np.cumsum(large) - 1, -1)[labels]

@@ -15,7 +15,7 @@ from nwb_theta.analyses.coupling.rhythms import (
     rhythmic,
     theta_in_all,
 )
-from nwb_theta.analyses.coupling.sampling import MIN_THETA_S, ThetaSample
+from nwb_theta.analyses.coupling.sampling import ThetaSample
 from nwb_theta.analyses.coupling.signal_names import PATHWAY_BANDS, REFERENCE
 from nwb_theta.analyses.coupling.synchrony import (
     CycleSynchrony,
@@ -25,7 +25,7 @@ from nwb_theta.analyses.coupling.synchrony import (
     theta_intervals,
 )
 from nwb_theta.analyses.laminar.generators.pathways import UNLABELLED
-from nwb_theta.errors import NotApplicableError, ThetaError
+from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.numerics.arrays import Bools
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.pipeline.products.gamma import intact_cycles
@@ -105,13 +105,21 @@ def electrode_signals(context: Context) -> dict[str, Signal]:
     return {f"electrode {lfp.electrodes.ids[at]}": lfp.channel(at) for at in channels}
 
 
+def _channels(context: Context) -> list[int]:
+    """All that the signals draw on. A generator draws on every contact."""
+    channels = [reference_channel(context), *named_channels(context)]
+    return channels + (probe(context).working_channels.tolist() if _generator_rows(context) else [])
+
+
 @shared
 def _intact(context: Context) -> Bools:
-    """The cycles in which no signal is clipped. A generator draws on every contact."""
-    channels = [reference_channel(context), *named_channels(context)]
-    if _generator_rows(context):
-        channels += probe(context).working_channels.tolist()
-    return intact_cycles(context, channels, "coupling")
+    return intact_cycles(context, _channels(context), "coupling by cycle and by stage")
+
+
+def bridged_share(context: Context) -> float:
+    """Of the time that the maps are computed on."""
+    theta, lfp = theta_sample(context).theta, context.recording.require_lfp()
+    return (theta & lfp.bridged_on(_channels(context))).duration / theta.duration
 
 
 def _described(context: Context, signals: dict[str, Signal]) -> dict[str, Rhythm]:
@@ -166,12 +174,17 @@ def signal_pairs(context: Context) -> list[Pair]:
 def theta_sample(context: Context) -> ThetaSample:
     limit = context.parameters(CouplingParameters).max_duration_s
     cycles, gate = theta_cycles(context), _theta_gate(context)
-    theta = theta_intervals(cycles, gate & _intact(context))
-    if theta.duration < MIN_THETA_S <= theta_intervals(cycles, gate).duration:
-        raise NotApplicableError(
-            f"Clipping or lost samples leave {theta.duration:.0f} s of theta whole, and coupling "
-            f"needs {MIN_THETA_S:.0f} s. Choose an --electrode that clips less."
+    whole = gate & _intact(context)
+    # Where most cycles clip, those that escape are the ones whose fast noise happened to be small
+    # at theta's extremes, which would read as coupling too.
+    if whole.sum() < gate.sum() / 2:
+        warn(
+            f"{1 - whole.sum() / gate.sum():.0%} of the theta cycles are clipped, so the maps of "
+            "coupling keep them, and only modulation deeper than clipping could give is "
+            "significant. An --electrode that clips less would show weaker coupling too."
         )
+        whole = gate
+    theta = theta_intervals(cycles, whole)
     sample = ThetaSample.of(context.recording.require_lfp().grid, theta, limit)
     if sample.duration_s < sample.available_s - 1:
         context.choose(

@@ -158,7 +158,7 @@ def _methods(results: Results) -> str:
     surrogates = value("coupling.surrogates")
     if "amplitude_widths" in constants:
         width = f"up to {max(constants['amplitude_widths']):g}"
-        theta = "unclipped theta states"
+        theta = "theta states"
         test = f"up to {max(surrogates, 999)} cut-and-swap surrogates, drawn sequentially,"
     else:
         width, theta = f"{value('coupling.amplitude_width_hz'):g}", "cycles"

@@ -9,10 +9,9 @@ from nwb_theta.analyses.coupling import CouplingParameters, measure_coupling
 from nwb_theta.analyses.coupling.regression import regress_cycles
 from nwb_theta.analyses.coupling.rhythms import describe_rhythm
 from nwb_theta.analyses.coupling.synchrony import cycle_icpc, pairs_of
-from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.held_out import held_out_length
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.pipeline.products.coupling import source_signals, theta_sample
+from nwb_theta.pipeline.products.coupling import bridged_share, source_signals, theta_sample
 from nwb_theta.pipeline.products.gamma import gamma_balance
 from nwb_theta.pipeline.products.theta import theta_cycles
 from nwb_theta.simulate import Theta
@@ -22,16 +21,21 @@ from scenarios.rhythms import GAMMA, clipped, electrode, lifelike_lfp, modulated
 NEAR = CouplingParameters(phase_range_hz=(7, 9), amplitude_range_hz=(30, 100), surrogates=19)
 
 
-def test_clipping_is_no_coupling():
-    context = planted_context(clipped(lifelike_lfp(240, 0, bursts=()), 0.06))
-    signals, cycles = source_signals(context), theta_cycles(context)
-    assert measure_coupling(signals, cycles.theta_periods()).p_gamma[0] <= 0.05
-    assert measure_coupling(signals, theta_sample(context).theta).p_gamma[0] > 0.05
+def test_cycles_that_clip_are_left_out():
+    context = planted_context(clipped(lifelike_lfp(60, 0), 0.005))
+    bridged, theta = context.recording.lfp.bridged[0], theta_sample(context).theta
+    assert bridged & theta_cycles(context).theta_periods()
+    assert theta.duration > 20 and not bridged & theta
 
 
-def test_an_lfp_that_clips_in_every_cycle_is_refused_for_that():
-    with pytest.raises(NotApplicableError, match="Clipping"):
-        theta_sample(planted_context(clipped(lifelike_lfp(60, 0), 0.4)))
+@pytest.mark.filterwarnings("ignore:.*of the theta cycles are clipped")
+@pytest.mark.parametrize("bursts", [(), (GAMMA,)], ids=["no gamma", "gamma"])
+def test_clipping_in_most_cycles_neither_makes_nor_hides_coupling(bursts):
+    context = planted_context(clipped(lifelike_lfp(240, 0, bursts=bursts), 0.1))
+    inputs = source_signals(context), theta_sample(context).theta
+    assert measure_coupling(*inputs).p_gamma[0] <= 0.01
+    guarded = measure_coupling(*inputs, bridged_share=bridged_share(context))
+    assert (guarded.p_gamma[0] <= 0.05) == bool(bursts)
 
 
 def test_cycles_outside_a_theta_state_are_not_used():
@@ -45,7 +49,7 @@ def test_cycles_outside_a_theta_state_are_not_used():
 def test_a_clipped_cycle_has_no_gamma_balance_but_a_lost_sample_does_no_harm():
     simulation = lifelike_lfp(40, 0)
     peaks = simulation.planted_cycles().cycles.peak_time[[20, 60]]
-    bridged = {0: Intervals.of(peaks, peaks + np.array([0.0016, 0.01]))}
+    bridged = {0: Intervals.of(peaks, peaks + np.array([0.0016, 0.02]))}
     lfp = replace(simulation.recording.lfp, bridged=bridged)
     recording = replace(simulation.recording, lfp=lfp)
     balance = gamma_balance(planted_context(replace(simulation, recording=recording)))
