@@ -21,8 +21,14 @@ if TYPE_CHECKING:
     from nwb_theta.nwb.loading import read
     from nwb_theta.nwb.results import Results
     from nwb_theta.nwb.writing import remove
-    from nwb_theta.pipeline.annotate import annotate, repeat
+    from nwb_theta.pipeline.annotate import annotate, inspect, repeat
     from nwb_theta.pipeline.batch import batch
+    from nwb_theta.pipeline.objects import (
+        decoded_sequences,
+        gamma_basins,
+        spectral_components,
+        theta_cycles,
+    )
     from nwb_theta.viewer import Viewer, view
 
 __all__ = [
@@ -40,10 +46,15 @@ __all__ = [
     "__version__",
     "annotate",
     "batch",
+    "decoded_sequences",
+    "gamma_basins",
+    "inspect",
     "read",
     "remove",
     "repeat",
+    "spectral_components",
     "summarize",
+    "theta_cycles",
     "view",
 ]
 
@@ -54,6 +65,11 @@ _HOMES = {
     "remove": "nwb.writing",
     "annotate": "pipeline.annotate",
     "repeat": "pipeline.annotate",
+    "inspect": "pipeline.annotate",
+    "theta_cycles": "pipeline.objects",
+    "spectral_components": "pipeline.objects",
+    "gamma_basins": "pipeline.objects",
+    "decoded_sequences": "pipeline.objects",
     "batch": "pipeline.batch",
     "summarize": "group",
     "Viewer": "viewer",

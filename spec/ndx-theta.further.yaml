@@ -1443,6 +1443,41 @@ groups:
       dtype: text
       required: false
       default_value: rad
+- neurodata_type_def: ThetaReferenceTable
+  neurodata_type_inc: DynamicTable
+  default_name: theta_reference
+  doc: The electrode whose LFP gave the theta cycles, and every theta phase in this module.
+  datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
+  - name: electrode
+    doc: The electrode that theta was taken from.
+    dtype: int32
+    neurodata_type_inc: DynamicTableRegion
+    dims:
+    - row
+    shape:
+    - null
+  - name: location
+    doc: Its brain area; unknown if the file does not say.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
 - neurodata_type_def: TrackEdgeTable
   neurodata_type_inc: DynamicTable
   default_name: track

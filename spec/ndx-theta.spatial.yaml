@@ -4039,6 +4039,68 @@ groups:
       required: false
       default_value: dimensionless
     quantity: '?'
+  - name: track_xy
+    doc: Where each bin of `positions` lies on the track's midline (cm).
+    dtype: float32
+    dims:
+    - position
+    - xy
+    shape:
+    - null
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Where each bin of `positions` lies on the track's midline (cm).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
+    quantity: '?'
+  - name: track_edge
+    doc: The edge of the track that each bin is on (row of track_nodes).
+    dtype: int32
+    dims:
+    - position
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The edge of the track that each bin is on (row of track_nodes).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: row of track_nodes
+    quantity: '?'
+  - name: track_nodes
+    doc: Each edge's first and second node; edges that share a node are joined there (node number).
+    dtype: int32
+    dims:
+    - edge
+    - end
+    shape:
+    - null
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Each edge's first and second node; edges that share a node are joined there
+        (node number).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: node number
+    quantity: '?'
   - name: record
     doc: 'How this result was made: the kind, key, value and reason of each option, guess, warning and
       package version.'

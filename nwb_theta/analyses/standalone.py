@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from nwb_theta.analyses.laminar.probe import CSD_UNIT
-from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.analyses.spatial.track.movement import Track
+from nwb_theta.analyses.spatial.track.tables import TrackEdges
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.tables import Table, constant
 
 
@@ -46,3 +50,35 @@ class OwnAmplitudes(Table):
         CSD_UNIT,
         dims=("depth", "frequency", "phase"),
     )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class OwnTrack(Table):
+    """In place of the table `track`."""
+
+    name = "sequences"
+
+    track_xy: Floats = constant(
+        "Where each bin of `positions` lies on the track's midline", "cm", dims=("position", "xy")
+    )
+    track_edge: Ints = constant(
+        "The edge of the track that each bin is on", "row of track_nodes", dims=("position",)
+    )
+    track_nodes: Ints = constant(
+        "Each edge's first and second node; edges that share a node are joined there",
+        "node number",
+        dims=("edge", "end"),
+    )
+
+    @classmethod
+    def of(cls, track: Track, positions_cm: Floats) -> "OwnTrack":
+        edges, edge_of = TrackEdges.of(track), track.layout.edge_of(positions_cm)
+        xy = np.full((len(positions_cm), 2), np.nan)
+        for edge, (x, y) in enumerate(zip(edges.x, edges.y, strict=True)):
+            along = np.r_[0, np.cumsum(np.hypot(np.diff(x), np.diff(y)))]
+            if along[-1] > 0:
+                at = edges.start_position[edge] + along * edges.length[edge] / along[-1]
+                on = edge_of == edge
+                xy[on] = np.transpose([np.interp(positions_cm[on], at, axis) for axis in (x, y)])
+        nodes = np.c_[edges.from_node, edges.to_node]
+        return cls(track_xy=xy, track_edge=edge_of, track_nodes=nodes)

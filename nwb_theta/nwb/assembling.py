@@ -61,7 +61,7 @@ def assembled(found: Sequence[Found], written: Sequence[str]) -> dict[str, pd.Da
     frames = {name: table.frame() for name, table in tables.items()}
     if not written:
         _join_strengths(frames)
-        frames[MARKER] = _provenance(found)
+        frames[MARKER] = recorded(found)
     return frames
 
 
@@ -74,7 +74,8 @@ def _join_strengths(frames: Mapping[str, pd.DataFrame]) -> None:
                 cycles[name] = list(np.array(held[name]))
 
 
-def _provenance(found: Sequence[Found]) -> pd.DataFrame:
+def recorded(found: Sequence[Found]) -> pd.DataFrame:
+    """The provenance that tables carry themselves."""
     rows = [
         tuple(row) for table in found for row in np.asarray(table.fields.get(RECORD, ())).tolist()
     ]

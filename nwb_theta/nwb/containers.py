@@ -11,7 +11,7 @@ from hdmf.data_utils import DataIO
 from pynwb import NWBFile, ProcessingModule, TimeSeries
 
 from nwb_theta.errors import ThetaError
-from nwb_theta.nwb.assembling import Found, assembled, chosen_module, is_result
+from nwb_theta.nwb.assembling import Found, assembled, chosen_module, is_result, recorded
 from nwb_theta.nwb.format import (
     CONTENTS,
     FORMAT_VERSION,
@@ -69,17 +69,28 @@ def written(marker: DynamicTable) -> list[str]:
 
 
 def frame_of(table: DynamicTable) -> pd.DataFrame:
-    """As `read` would give it."""
-    return _found(table).frame()
+    """As `read` would give it. Of a table that is not ours, only the start and stop times."""
+    if is_ours(table):
+        return _found(table).frame()
+    return pd.DataFrame({name: _values(table[name].data) for name in ("start_time", "stop_time")})
 
 
 def provenance_of(table: DynamicTable) -> pd.DataFrame:
     """How one of our tables was made: from its own record, or from that of its run."""
+    account = _account_of(table)
+    return recorded([_found(table)]) if account is table else frame_of(account)
+
+
+def source_of(table: DynamicTable, source: str) -> Any:
+    """The input that one of our tables, or its run, refers to by this attribute; or None."""
+    return getattr(_account_of(table), source, None)
+
+
+def _account_of(table: DynamicTable) -> DynamicTable:
     if isinstance(table.parent, ProcessingModule) and _is_run(table.parent):
         marker = table.parent.data_interfaces[MARKER]
-        if table.name in written(marker):
-            return frame_of(marker)
-    return assembled([_found(table)], [])[MARKER]
+        return marker if table.name in written(marker) else table
+    return table
 
 
 def _values(data: Any) -> Any:

@@ -25,8 +25,12 @@ results without this package.
 - A *region* is a DynamicTableRegion. If the units or electrodes came from another file or object,
   it points at a table `source_units` or `source_electrodes` in the module, which has their ids.
 - A *constant* belongs to the whole table: an attribute if it is one value, else a dataset.
+- Each dataset of a table has the attribute `description`, and each number a `unit`. A table's own
+  `description` explains its attributes.
 - `provenance` also has the attributes `format_version` and `source_series` (a reference to the
   LFP, if that is in the same file), and `contents`, the list of what the run wrote.
+- `ThetaCycleTable`, `TSC`, `GammaBasin` and `DecodedSequence` can also [stand alone](objects.md),
+  with a few fields more. Most of their fields are optional for the sake of other tools.
 
 ## Reading
 
@@ -45,7 +49,7 @@ result table its row numbers. A cell with several values is an array; `numpy.sta
 cells of one shape.
 
 In pynwb, `nwbfile.processing["theta"]["cycles"]` is the table itself. Each type is also a class,
-as in `from nwb_theta import ThetaCycleTable`; import it before opening the file if you test with
+as in `from nwb_theta import ThetaCycleTable`; import it before reading the file if you test with
 `isinstance`. pynapple shows the tables with `start_time` as IntervalSets; in a file with several
 runs, under names such as `theta/cycles`.
 

@@ -54,11 +54,13 @@ class Module:
     series: dict[str, Series]
     inputs: dict[str, InputTable]
     """Those that some region refers to, as "units" or "electrodes"."""
+    copied: tuple[str, ...] = ()
+    """In a file of its own: the paths of the columns that were copied from the source."""
 
     def contents(self) -> list[str]:
         tables = self.tables.items()
         fields = [f"{name}/{key}" for name, x in tables for key in (*x.columns, *x.constants)]
-        return [*self.tables, *fields, *self.series]
+        return [*self.tables, *fields, *self.series, *self.copied]
 
     def target_ids(self, target: str) -> Ints:
         return (self.inputs[target].stand_in if target in self.inputs else self.tables[target]).ids
@@ -90,7 +92,7 @@ class Module:
             name: replace(table, columns={key: moved(x) for key, x in table.columns.items()})
             for name, table in tables.items()
         }
-        return Module(tables, self.series, {})
+        return replace(self, tables=tables, inputs={})
 
 
 def local_path(origin: Origin | None) -> str | None:
@@ -199,6 +201,8 @@ def _inputs(recording: Recording) -> Iterator[tuple[str, InputTable]]:
     group = "The tetrode or shank; empty if unknown."
     if units := recording.units:
         columns = {"group_name": Column(group, units.group.astype(str))}
+        if units.names is not None:
+            columns["unit_name"] = Column("Its id in the source.", units.names.astype(str))
         stand_in = _stand_in("units", units.ids, units.origin, columns)
         yield "units", InputTable(np.arange(len(units)), units.origin, stand_in)
     if recording.lfp:
@@ -207,6 +211,8 @@ def _inputs(recording: Recording) -> Iterator[tuple[str, InputTable]]:
             "group_name": Column(group, electrodes.group.astype(str)),
             "location": Column("The brain area.", electrodes.location.astype(str)),
         }
+        if electrodes.names is not None:
+            columns["channel_name"] = Column("Its id in the source.", electrodes.names.astype(str))
         stand_in = _stand_in("electrodes", electrodes.ids, electrodes.origin, columns)
         yield "electrodes", InputTable(electrodes.rows, electrodes.origin, stand_in)
 

@@ -4,13 +4,15 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from nwb_theta.errors import ThetaError, warn
 from nwb_theta.nwb.labels import as_path
 from nwb_theta.nwb.loading import module_names, read
 from nwb_theta.nwb.results import Results
-from nwb_theta.pipeline.options import Options, as_source, as_sources, step_names
+from nwb_theta.pipeline.options import Options, as_source
 from nwb_theta.pipeline.record import other_version, recorded_run
-from nwb_theta.pipeline.run import run
+from nwb_theta.pipeline.run import preview, run
 from nwb_theta.pipeline.terminal import observing
 from nwb_theta.version import __version__
 
@@ -24,14 +26,16 @@ def annotate(
     source: "Name | NWBFile | None",
     *,
     steps: str | Sequence[str] = (),
-    series: str | None = None,
+    series: Any = None,
     electrode: int | None = None,
-    position: str | None = None,
+    position: Any = None,
+    units: Any = None,
     cm_per_unit: float | None = None,
     epoch: str | None = None,
     start: float | None = None,
     stop: float | None = None,
     others: Any = (),
+    session: Mapping[str, Any] | None = None,
     name: str = "theta",
     overwrite: bool = False,
     output: Name | None = None,
@@ -47,13 +51,16 @@ def annotate(
     Parameters
     ----------
     source
-        An NWB file, an NWBFile that has not been written yet, or (with `output`) a Zarr store or
-        an http(s) URL. None takes every input from `others`.
+        The path of an NWB file, or an NWBFile, which you then write. With `output`, also a Zarr
+        store or an http(s) URL, or None to take every input from the other arguments.
     steps
         These steps and what they need; one that cannot run is then an error. By default every
         step that the recording supports runs, and the rest are skipped with their reasons.
     series, position
-        The path within the file of the LFP and of the position, in place of those found.
+        The LFP and the position, in place of those found: an ElectricalSeries and a
+        SpatialSeries, or their paths within the file. `series` may be a spikeinterface Recording.
+    units
+        A Units table or a spikeinterface Sorting, in place of the file's units.
     electrode
         The id, in the electrodes table, of the channel to take theta from.
     cm_per_unit
@@ -63,6 +70,9 @@ def annotate(
     others
         Further sources for inputs that `source` lacks: NWB files of the same recording, or
         spikeinterface Recording and Sorting objects.
+    session
+        For inputs that have no NWB file: arguments of NWBFile for the file at `output`, as in
+        `{"session_start_time": when, "subject": {"subject_id": "rat1"}}`.
     name
         The processing module to write.
     overwrite
@@ -78,6 +88,11 @@ def annotate(
     verbose
         Print every choice with its evidence, and every step, not only the main guesses.
 
+    Returns
+    -------
+    Results
+        What was stored, as `read` gives it: a DataFrame for each table.
+
     Raises
     ------
     ThetaError
@@ -86,26 +101,53 @@ def annotate(
     IncompleteRunError
         If some steps failed. The others are stored, and are in its `results`.
     """
-    options = Options(
-        steps=step_names(steps),
+    options = Options.of(
+        steps=steps,
         series=series,
         electrode=electrode,
         position=position,
+        units=units,
         cm_per_unit=cm_per_unit,
         epoch=epoch,
         start=start,
         stop=stop,
-        others=as_sources(others),
+        others=others,
+        session=session,
         name=name,
         overwrite=overwrite,
-        output=as_source(output),
-        config=as_source(config),
-        parameters=parameters or {},
+        output=output,
+        config=config,
+        parameters=parameters,
         seed=seed,
         jobs=jobs,
     )
     with observing(quiet, verbose) as observer:
         return run(as_source(source), options, observer)
+
+
+def inspect(
+    source: "Name | NWBFile | None", *, quiet: bool = False, **options: Any
+) -> pd.DataFrame:
+    """Show the inputs that `annotate` would use, and which steps would run. Nothing is written.
+
+    A step that is expected to run can still be skipped for what only computing shows, such as
+    too few ripples.
+
+    Parameters
+    ----------
+    source, **options
+        As for `annotate`.
+    quiet
+        Print nothing.
+
+    Returns
+    -------
+    DataFrame
+        With the columns of a run's provenance: `kind` (choice, warning or step), `key`, `value`
+        and `reason`. The value of a step is "will run" or "will not run".
+    """
+    with observing(quiet, options.pop("verbose", True)) as observer:
+        return preview(as_source(source), Options.of(**options), observer)
 
 
 def repeat(
@@ -119,7 +161,23 @@ def repeat(
 ) -> Results:
     """Make the run called `name` again, from its provenance alone.
 
-    The results go beside the first ones as `new_name`, or to `output` under that name.
+    A run of another version of nwb-theta is repeated with a warning, since defaults may differ.
+
+    Parameters
+    ----------
+    path, name
+        The annotated file, and the processing module of that run.
+    output
+        Write a small new file here, and leave the source alone.
+    new_name
+        The processing module to write.
+    jobs, quiet
+        As for `annotate`.
+
+    Returns
+    -------
+    Results
+        Those of the new run.
     """
     path = as_path(path)
     provenance = read(path, name)["provenance"]

@@ -34,14 +34,17 @@ def assignments(texts: Iterable[str]) -> dict[str, Any]:
 
 
 def load_sections(
-    known: Iterable[type[Section]], config: Path | None, overrides: Mapping[str, Any]
+    known: Iterable[type[Section]],
+    config: Path | None,
+    overrides: Mapping[str, Any],
+    inherited: Mapping[str, Any] | None = None,
 ) -> dict[str, Section]:
-    """Every known section, with the file's values and then the overrides."""
+    """Every known section, with the inherited values, then the file's, then the overrides."""
     kinds = {kind.section: kind for kind in known}
     names = [f"{name}.{key}" for name, kind in kinds.items() for key in kind.model_fields]
     given: dict[str, dict[str, Any]] = {name: {} for name in kinds}
     problems = []
-    for source in (toml_text.load(config) if config else {}, overrides):
+    for source in (inherited or {}, toml_text.load(config) if config else {}, overrides):
         seen = set()
         for typed, value in _flattened(source):
             name = typed.strip().lower().replace("-", "_")

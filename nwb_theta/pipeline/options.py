@@ -17,14 +17,16 @@ class Options:
     """The arguments of `annotate`, which describes them."""
 
     steps: tuple[str, ...] = ()
-    series: str | None = None
+    series: Any = None
     electrode: int | None = None
-    position: str | None = None
+    position: Any = None
+    units: Any = None
     cm_per_unit: float | None = None
     epoch: str | None = None
     start: float | None = None
     stop: float | None = None
     others: tuple[Any, ...] = ()
+    session: Mapping[str, Any] | None = None
     name: str = "theta"
     overwrite: bool = False
     output: Path | None = None
@@ -32,6 +34,18 @@ class Options:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     seed: int = 0
     jobs: int | None = None
+
+    @classmethod
+    def of(cls, **given: Any) -> "Options":
+        """From arguments in any of the forms that `annotate` takes."""
+        parameters, tables = _without_objects(given.get("parameters") or {})
+        converted = {
+            "steps": step_names(given.get("steps") or ()),
+            "others": (*as_sources(given.get("others", ())), *tables),
+            "parameters": parameters,
+            **{key: _as_file(key, given.get(key)) for key in ("output", "config")},
+        }
+        return cls(**given | converted)
 
     def __post_init__(self) -> None:
         start, stop = self.start, self.stop
@@ -51,6 +65,26 @@ class Options:
             raise ThetaError("\n".join(problems))
 
 
+def _as_file(option: str, name: Any) -> Any:
+    if name is not None and not isinstance(name, str | os.PathLike):
+        raise ThetaError(f"{option}= takes the path of a file, not a {type(name).__name__}.")
+    return as_source(name)
+
+
+def _without_objects(parameters: Any) -> tuple[Any, list[Any]]:
+    """A table that is given in place of its name, as to `cycles.table`, is one more input."""
+    if not isinstance(parameters, Mapping):
+        return parameters, []
+    named, tables = {}, []
+    for key, value in parameters.items():
+        if hasattr(value, "colnames"):
+            named[key], found = value.name, [value]
+        else:
+            named[key], found = _without_objects(value)
+        tables += found
+    return named, tables
+
+
 def _whole(value: object, at_least: int, at_most: int) -> bool:
     return isinstance(value, Integral) and at_least <= int(value) <= at_most
 
@@ -62,6 +96,8 @@ def step_names(steps: str | Sequence[str]) -> tuple[str, ...]:
 
 def as_sources(sources: Any) -> tuple[Any, ...]:
     """One source, or a list of them."""
+    if sources is None:
+        return ()
     return tuple(map(as_source, sources if isinstance(sources, list | tuple) else [sources]))
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 from nwb_theta.errors import ThetaError
 from nwb_theta.nwb.format import FAILED
 from nwb_theta.nwb.labels import is_url, label_of
+from nwb_theta.nwb.reading.sources.given import belongs_to
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline.observer import Observer
 from nwb_theta.pipeline.options import Options, as_source
@@ -23,21 +24,20 @@ from nwb_theta.recording import Choice
 from nwb_theta.version import __version__
 
 _PLAIN_OPTIONS = (
-    "series",
     "electrode",
-    "position",
     "cm_per_unit",
     "epoch",
     "start",
     "stop",
     "seed",
 )
+_INPUTS = ("series", "position", "units")
 _PACKAGES = (
     "numpy scipy numba scikit-learn statsmodels pandas python-picard emd track-linearization "
     "spikeinterface h5py hdmf pynwb"
 )
 _FILE_PARAMETERS = ("tsc.from_file",)
-_IN_MEMORY = "in memory: "
+IN_MEMORY = "in memory: "
 
 
 class Record:
@@ -76,6 +76,14 @@ class Record:
         self.failures[self.step], self.errors[self.step] = reason, error
         self._noted("step", self.step, FAILED, reason)
         self.observer.failed(self.step, reason)
+
+    def foresaw(self, step: str, obstacle: str | None) -> None:
+        self._noted("step", step, "will not run" if obstacle else "will run", obstacle or "")
+        self.observer.foresaw(step, obstacle)
+
+    def events(self) -> pd.DataFrame:
+        """The choices, warnings and steps so far."""
+        return pd.DataFrame(self._rows, columns=[entry.name for entry in Provenance.entries()])
 
     def _noted(self, kind: str, key: str, value: str, reason: str = "") -> bool:
         is_new = (kind, key, value, reason) not in self._rows
@@ -132,6 +140,7 @@ def _settings(
 
 def _asked(source: Any, options: Options, folder: Path) -> dict[str, Any]:
     plain = {key: np.asarray(getattr(options, key)).item() for key in _PLAIN_OPTIONS}
+    plain |= {key: _input(getattr(options, key), source) for key in _INPUTS}
     return {
         "source": _place(source, folder) if options.output else None,
         "others": [_place(other, folder) for other in options.others],
@@ -140,12 +149,24 @@ def _asked(source: Any, options: Options, folder: Path) -> dict[str, Any]:
     }
 
 
+def _input(given: Any, source: Any) -> str | None:
+    """An object of the source is recorded by its path, so that the run can be repeated."""
+    if given is None or isinstance(given, str):
+        return given
+    items = given if isinstance(given, list | tuple) else [given]
+    if all(hasattr(item, "neurodata_type") and belongs_to(item, source) for item in items):
+        from nwb_theta.nwb.reading.sources.objects import ObjectNode
+
+        return ",".join(ObjectNode.of(item).path for item in items)
+    return IN_MEMORY + type(given).__name__
+
+
 def _place(source: Any, folder: Path) -> str:
     """Shared files should give away neither the user's folders nor a link's credentials."""
     if is_url(source):
         return label_of(source)
     if not isinstance(source, Path):
-        return _IN_MEMORY + type(source).__name__
+        return IN_MEMORY + type(source).__name__
     try:
         # From a linked folder, .. leads to the parent of the real one.
         real = source.parent.resolve() / source.name
@@ -166,15 +187,19 @@ def recorded_run(provenance: pd.DataFrame, path: Path) -> tuple[Any, dict[str, A
     """The source and the options of the run whose results are in the file at `path`."""
 
     def found(place: str) -> Any:
-        if place.startswith(_IN_MEMORY):
+        if place.startswith(IN_MEMORY):
             raise ThetaError(f"An input of that run was {place}. Pass it to annotate again.")
         return place if is_url(place) else path.parent / place
 
-    asked, parameters = _of_kind(provenance, "option"), _of_kind(provenance, "parameter")
+    asked, parameters = of_kind(provenance, "option"), of_kind(provenance, "parameter")
     parameters |= {
         key: str(found(parameters[key])) for key in _FILE_PARAMETERS if parameters.get(key)
     }
-    options = {key: asked.get(key) for key in _PLAIN_OPTIONS}
+    for place in filter(None, map(asked.get, _INPUTS)):
+        found(place)
+    if asked.get("units"):
+        parameters["units.table"] = asked["units"]
+    options = {key: asked.get(key) for key in (*_PLAIN_OPTIONS, "series", "position")}
     options |= {
         "steps": tuple(asked["steps"]),
         "others": tuple(map(found, asked["others"])),
@@ -200,7 +225,7 @@ def unmet_settings(
     provenance: pd.DataFrame, source: Any, options: Options, sections: Mapping[str, Section]
 ) -> list[str]:
     """The settings given now that the recorded run did not have. A default asks for nothing."""
-    stored = {kind: _of_kind(provenance, kind) for kind in ("step", "option", "parameter")}
+    stored = {kind: of_kind(provenance, kind) for kind in ("step", "option", "parameter")}
     steps = [f"the step {step}" for step in options.steps if stored["step"].get(step) != "done"]
     defaults = _settings(source, Options(output=options.output), {})
     given = _settings(source, replace(options, steps=()), _parameters(sections, given_only=True))
@@ -211,6 +236,6 @@ def unmet_settings(
     ]
 
 
-def _of_kind(provenance: pd.DataFrame, kind: str) -> dict[str, Any]:
+def of_kind(provenance: pd.DataFrame, kind: str) -> dict[str, Any]:
     rows = provenance[provenance["kind"] == kind]
     return dict(zip(rows["key"], map(value_of, rows["value"]), strict=True))

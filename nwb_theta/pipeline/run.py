@@ -6,9 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from nwb_theta.errors import IncompleteRunError, ThetaError, warnings_to
+from nwb_theta.errors import IncompleteRunError, ThetaError, warn, warnings_to
 from nwb_theta.numerics.parallel import working_with
 from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.nwb.results import Results
@@ -37,6 +38,11 @@ def run(source: Any, options: Options, observer: Observer) -> Results:
         ) as destination,
         opened(source, options, sections, record) as context,
     ):
+        if options.output and context.recording.session is None:
+            warn(
+                "The inputs have no date or subject, so the results file is dated 1970 and has no "
+                'subject. Give them as session={"session_start_time": ..., "subject": {...}}.'
+            )
         stored = perform(steps, context, record, named=bool(options.steps))
         record.started("findings")
         stored += findings([*stored, record.provenance(source, options, sections)])
@@ -56,19 +62,20 @@ def run(source: Any, options: Options, observer: Observer) -> Results:
     return results
 
 
-def preview(source: Any, options: Options, observer: Observer) -> dict[str, str | None]:
+def preview(source: Any, options: Options, observer: Observer) -> pd.DataFrame:
     """Tell the observer the inputs, and why a step will not run. Nothing is written."""
     steps = plan(options.steps)
     sections = load_sections(all_sections(), options.config, options.parameters)
     recover(source)
     obstacles: dict[str, str] = {}
-    with opened(source, options, sections, Record(observer)) as context:
+    with opened(source, options, sections, record := Record(observer)) as context:
         for step in steps:
+            record.step = step.name
             if reason := obstacle(step, context, obstacles):
                 obstacles[step.name] = reason
     for step in steps:
-        observer.foresaw(step.name, obstacles.get(step.name))
-    return {step.name: obstacles.get(step.name) for step in steps}
+        record.foresaw(step.name, obstacles.get(step.name))
+    return record.events()
 
 
 @contextmanager
@@ -82,6 +89,8 @@ def opened(
         position=options.position,
         cm_per_unit=options.cm_per_unit,
         others=options.others,
+        units=options.units,
+        session=options.session,
         epoch=options.epoch,
         start=options.start,
         stop=options.stop,

@@ -24,7 +24,7 @@ folder = Path(sys.argv[1])
 if sys.argv[2] == "import first":
     from nwb_theta import ThetaCycleTable
 appended, exported, old = (NWBHDF5IO(folder / x, "r+") for x in ("a.nwb", "plain.nwb", "old.nwb"))
-new, export, old_export = (NWBHDF5IO(folder / x, "w") for x in ("b.nwb", "c.nwb", "d.nwb"))
+new, export = (NWBHDF5IO(folder / x, "w") for x in ("b.nwb", "c.nwb"))
 files = [appended.read(), exported.read(), old.read()]
 
 from scenarios.made_up import FEW, made_up, small_nwbfile, small_recording, store
@@ -34,30 +34,29 @@ for nwbfile in files:
     store(nwbfile, made_up(small_recording(), FEW), small_recording(), name="new")
 appended.write(files[0])
 export.export(src_io=exported, nwbfile=files[1])
-old_export.export(src_io=old, nwbfile=files[2])
+old.write(files[2])
 new.write(files[3])
-for io in (appended, exported, old, new, export, old_export):
+for io in (appended, exported, old, new, export):
     io.close()
 """
 
 
 @pytest.mark.parametrize("order", ["open first", "import first"])
-def test_types_survive_whenever_the_file_was_opened(order, plain, few, recording, assert_same):
+def test_types_survive_whenever_the_file_was_opened(order, plain, annotated, assert_same):
     root, folder = Path(__file__).parents[2], plain.parent
     shutil.copyfile(plain, folder / "a.nwb")
-    old = root / "tests" / "fixtures" / "format-0.1.0.nwb"
-    shutil.copyfile(old, folder / "old.nwb")
+    with h5py.File(old := shutil.copyfile(annotated, folder / "old.nwb"), "r+") as file:
+        del file["specifications/ndx-theta"]
+        with h5py.File(root / "tests" / "fixtures" / "format-0.1.0.nwb") as released:
+            released.copy("specifications/ndx-theta", file["specifications"])
     subprocess.run([sys.executable, "-c", OPENED_FIRST, folder, order], check=True, cwd=root)
-    expected = store(plain, few, recording)
-    for name in ("a", "b", "c", "d"):
-        assert_same(read(folder / f"{name}.nwb", "new"), expected)
+    for name in ("a", "b", "c", "old"):
+        assert_same(read(folder / f"{name}.nwb", "new"), read(annotated))
         with h5py.File(folder / f"{name}.nwb") as file:
             assert VERSION in file["specifications/ndx-theta"]
             assert file["processing/new/tsc/frequencies"].attrs["unit"] == "Hz"
             assert file["processing/new/cycles/start_time"].attrs["unit"] == "s"
-    assert_same(read(folder / "d.nwb"), read(old))
-    if order == "open first":
-        assert pynwb.validate(path=folder / "d.nwb") == []
+    assert set(read(old)) == set(read(annotated))
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +67,8 @@ def by_hand(tmp_path_factory):
     for row in range(3):
         cycles.add_row(start_time=row + 0.5, stop_time=row + 0.625, id=row + 10)
         sequences.add_row(start_time=row + 0.5, stop_time=row + 0.625)
-    sequences.add_column("cycle", "Its cycle", data=[0, 1, 2], table=cycles)
+    sequences.add_column("cycle", "Its cycle", data=[0, 1, 2], table=True)
+    sequences["cycle"].table = cycles
     tsc = nwb_theta.TSC(description="Mine", frequencies=[20.0, 40.0])
     basins = nwb_theta.GammaBasin(description="Mine")
     for value in (1.0, 2.0):

@@ -84,7 +84,10 @@ def _place(item: AbstractContainer) -> str:
 
 def in_memory(nwbfile: Any, name: str, overwrite: bool) -> InMemory:
     if not isinstance(nwbfile, NWBFile):
-        raise ThetaError(f"The source must be a path, a URL or an NWBFile, not {type(nwbfile)}.")
+        raise ThetaError(
+            f"The source must be a path, a URL or an NWBFile, not a {type(nwbfile).__name__}. A "
+            "single input goes in series=, position= or units=."
+        )
     if name in nwbfile.processing:
         module = nwbfile.processing[name]
         if name not in our_modules(nwbfile) and module.description != MODULE_DESCRIPTION:
@@ -134,7 +137,7 @@ def container(
 ) -> DynamicTable:
     """`targets` are the tables that its regions point at, and `marks` its further fields."""
     cls = extension_class(table.nwb_type) if table.nwb_type else DynamicTable
-    constants = {key: compressed(x) if x.ndim else x.item() for key, x in table.constants.items()}
+    constants = {key: _constant(x) for key, x in table.constants.items()}
     return cls(
         name=name,
         description=table.description,
@@ -144,6 +147,11 @@ def container(
         **constants,
         **marks,
     )
+
+
+def _constant(values: NDArray[Any]) -> Any:
+    """Not wrapped for compression, so that the user can compute with it."""
+    return values if values.ndim and values.dtype.kind != "U" else values.tolist()
 
 
 def _columns(table: FlatTable, targets: dict[str, DynamicTable]) -> Iterator[VectorData]:

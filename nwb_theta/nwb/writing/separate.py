@@ -1,5 +1,6 @@
 """Writing a small file of results that stands on its own."""
 
+import io
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -11,7 +12,8 @@ import h5py
 import numpy as np
 from pynwb import NWBHDF5IO
 
-from nwb_theta.errors import ThetaError
+from nwb_theta.errors import ThetaError, warn
+from nwb_theta.nwb.format import CONTENTS, MARKER
 from nwb_theta.nwb.journal import append, recover, sync_folder
 from nwb_theta.nwb.labels import is_url, label_of
 from nwb_theta.nwb.layout import Module, lay_out
@@ -24,7 +26,7 @@ from nwb_theta.nwb.writing.deleting import require_deletable
 from nwb_theta.nwb.writing.hdf5 import storable, write_module
 from nwb_theta.nwb.writing.in_place import refusing, require_room
 from nwb_theta.nwb.writing.overlay import overlaid
-from nwb_theta.nwb.writing.session_copy import COPIED_COLUMNS, COPIED_TABLES, made_for, session_copy
+from nwb_theta.nwb.writing.session_copy import COPIED_TABLES, made_for, session_copy
 from nwb_theta.recording import Origin, Recording
 from nwb_theta.tables import Stored
 
@@ -39,6 +41,15 @@ _PLACES_FOR_DATA = (
     "stimulus/templates",
 )
 
+_ALWAYS_COPIED = {
+    kind: {f"{COPIED_TABLES[kind]}/{column}" for column in columns.split()}
+    for kind, columns in {
+        "electrodes": "location group group_name rel_x rel_y",
+        "units": "spike_times obs_intervals group_name cell_type",
+    }.items()
+}
+"""Format 0.1.0 does not list its copied columns among a run's contents."""
+
 
 @dataclass(frozen=True)
 class SeparateFile:
@@ -52,12 +63,11 @@ class SeparateFile:
     """The file that is to be replaced."""
 
     def write(self, stored: Sequence[Stored], recording: Recording) -> Results:
-        module = _on_copies(lay_out(stored, recording))
-        nwbfile = session_copy(recording, self.source)
+        copy, is_whole = _written_copy(recording, self.source)
+        module = _on_copies(lay_out(stored, recording), copy, is_whole)
         final = self.path.resolve()
         with refusing(self.path), overlaid(self.handle, final.parent) as overlay:
-            with h5py.File(overlay, "w") as file, NWBHDF5IO(file=file, mode="w") as io:
-                io.write(nwbfile)
+            overlay.write(copy.getbuffer())
             with h5py.File(overlay, "r+") as file:
                 write_module(file, self.name, module, None, overlay)
             with h5py.File(overlay, "r") as file:
@@ -76,12 +86,40 @@ class SeparateFile:
         return results
 
 
-def _on_copies(module: Module) -> Module:
-    inputs = {
-        kind: replace(table, origin=Origin(COPIED_TABLES[kind]), rows=np.arange(len(table.rows)))
-        for kind, table in module.inputs.items()
-    }
-    return replace(module, inputs=inputs)
+def _written_copy(recording: Recording, source: str) -> tuple[io.BytesIO, bool]:
+    """A file of the session, and whether its objects are whole."""
+
+    def written(whole: bool) -> io.BytesIO:
+        with h5py.File(copy := io.BytesIO(), "w") as file, NWBHDF5IO(file=file, mode="w") as writer:
+            writer.write(session_copy(recording, source, whole))
+        return copy
+
+    try:
+        return written(whole=True), True
+    except Exception as error:  # pynwb refuses more than our reader does
+        warn(f"Only what was analysed of the electrodes and units could be copied: {error!r}.")
+        return written(whole=False), False
+
+
+def _on_copies(module: Module, copy: io.BytesIO, is_whole: bool) -> Module:
+    inputs = {}
+    for kind, table in module.inputs.items():
+        has_all_rows = is_whole and kind == "electrodes" and table.origin and table.origin.node
+        rows = table.rows if has_all_rows else np.arange(len(table.rows))
+        inputs[kind] = replace(table, origin=Origin(COPIED_TABLES[kind]), rows=rows)
+    with h5py.File(copy) as file:
+        copied = [column for place in COPIED_TABLES.values() for column in _columns(file, place)]
+    return replace(module, inputs=inputs, copied=tuple(copied))
+
+
+def _columns(file: h5py.File, place: str) -> list[str]:
+    names = plain(file[place].attrs["colnames"]).tolist() if place in file else ()
+    return [f"{place}/{name}" for name in names]
+
+
+def _listed(file: h5py.File, name: str) -> set[str]:
+    contents = file.get(f"processing/{name}/{MARKER}/{CONTENTS}")
+    return set() if contents is None else set(plain(contents).tolist())
 
 
 def _partial(path: Path) -> Path:
@@ -159,8 +197,7 @@ def _require_only_results(handle: BinaryIO, name: str, holder: str) -> bool:
         if not has_results_identifier(file) or data - {f"processing/{name}"}:
             raise refusal
         for kind, place in COPIED_TABLES.items():
-            columns = plain(file[place].attrs["colnames"]).tolist() if place in file else ()
-            if set(columns) - COPIED_COLUMNS[kind]:
+            if set(_columns(file, place)) - _ALWAYS_COPIED[kind] - _listed(file, name):
                 raise refusal
         if data:
             require_deletable(file, name, holder)

@@ -8,6 +8,7 @@ from nwb_theta.analyses.theta.channel import ChannelParameters
 from nwb_theta.analyses.theta.cycles import CycleParameters
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.analyses.theta.reference_table import ThetaReference
 from nwb_theta.analyses.theta.trace import example_trace
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.grid import Grid
@@ -65,6 +66,8 @@ def _run(context: Context) -> Iterator[Stored]:
     elif cycles.reference == "lfp":
         parts = decomposition(context)
         yield parts.summary
+        electrodes = context.recording.require_lfp().electrodes
+        yield ThetaReference.of(reference_channel(context), electrodes)
         yield example_trace(cycles, reference_signal(context), parts.theta, parts.supra)
 
 

@@ -70,8 +70,8 @@ class Inputs:
                 inputs.files.append(value)
                 continue
             wanted, fitting = _FITTING[argument]
-            if (kind := _kind(value)) is None or wanted not in (None, kind):
-                raise ThetaError(f"{argument}= takes {fitting}, not {_described(value)}.")
+            if (kind := kind_of(value)) is None or wanted not in (None, kind):
+                raise ThetaError(f"{argument}= takes {fitting}, not {described(value)}.")
             is_extractor = is_recording(value) or is_sorting(value)
             (inputs.extractors if is_extractor else inputs.objects).setdefault(kind, []).append(
                 value
@@ -108,7 +108,7 @@ def _is_file(value: Any) -> bool:
     return isinstance(value, str | os.PathLike) or hasattr(value, "session_start_time")
 
 
-def _kind(value: Any) -> Kind | None:
+def kind_of(value: Any) -> Kind | None:
     if is_recording(value) or is_sorting(value):
         return "lfp" if is_recording(value) else "units"
     from hdmf.common import DynamicTable
@@ -124,11 +124,11 @@ def _kind(value: Any) -> Kind | None:
         return None
     if isinstance(value, TimeSeries):
         return "lfp" if "volt" in value.unit.lower() or value.unit.endswith("V") else "position"
-    kinds = {_kind(child) for child in value.children if isinstance(child, TimeSeries)}
+    kinds = {kind_of(child) for child in value.children if isinstance(child, TimeSeries)}
     return kinds.pop() if len(kinds) == 1 else None
 
 
-def _described(value: Any) -> str:
+def described(value: Any) -> str:
     name = getattr(value, "name", None)
     kind = type(value).__name__
     if kind == "Units" and "spike_times" not in getattr(value, "colnames", ()):
