@@ -1,11 +1,12 @@
 """Lifelike sessions with planted sweeps, analysed without an LFP so that many can be drawn."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
+from nwb_theta.analyses.spatial import PlaceCellParameters, PrecessionParameters
 from nwb_theta.analyses.spatial.sweeps import (
     SweepFit,
     fit_sweeps,
@@ -18,10 +19,17 @@ from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
+from nwb_theta.errors import warnings_to
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
+from nwb_theta.pipeline.step import Context
 from nwb_theta.recording import Position, Units
 from nwb_theta.simulate import Scenario, Simulation, lifelike, simulate
+from nwb_theta.simulate.place_cells import plant_place_cells
 
+QUICK = (PlaceCellParameters(shuffles=39), PrecessionParameters(shuffles=19))
+"""For the step `fields`, which only has to pick the cells."""
 _GRAPHS = {
     "T": ([(0, 1), (0.6, 1), (1, 1), (1, -1)], [(0, 1), (1, 2), (1, 3)]),
     "W": (
@@ -50,6 +58,17 @@ class Session:
         simulation = simulate(scenario, seed)
         planted = simulation.planted_cycles(bound_error_s, seed)
         return cls(simulation, planted.cycles, planted.phase)
+
+    @classmethod
+    def with_found_cycles(cls, seed: int, **traits: Any) -> "Session":
+        """New cells and spikes on one simulated LFP, with the cycles that the step finds in it."""
+        base, cells = _sifted(), lifelike(**traits).place_cells
+        truth, rng = base.simulation.truth, np.random.default_rng(seed)
+        planted = plant_place_cells(
+            cells, truth.behaviour, truth.theta, truth.gamma_balance, truth.bursts, rng
+        )
+        recording = replace(base.simulation.recording, units=Units.from_spike_times(planted.trains))
+        return replace(base, simulation=Simulation(recording, replace(truth, place_cells=planted)))
 
     def with_theta_from_spikes(self, interneurons: bool = True) -> "Session":
         trains = self.units.spike_times[: None if interneurons else self.place_cells.sum()]
@@ -118,3 +137,20 @@ class Session:
         power = self.columns["medium_gamma_power"]
         columns = {"medium_gamma_power": power / power.std() + leak / leak.std()}
         return sweep_effects(self.fit, columns, own if told else None, list(columns))
+
+
+def shifted_theta(
+    cycles: ThetaCycles, theta: ThetaPhase, seconds: float
+) -> tuple[ThetaCycles, ThetaPhase]:
+    """The same theta, that much later."""
+    times = {x.name: values + seconds for x, values in cycles.filled() if x.name.endswith("_time")}
+    valid = Intervals(theta.valid.starts + seconds, theta.valid.stops + seconds)
+    return replace(cycles, **times), replace(theta, times=theta.times + seconds, valid=valid)
+
+
+@cache
+def _sifted() -> Session:
+    simulation = simulate(lifelike(cells=0), 0)
+    context = Context(simulation.recording)
+    with warnings_to(lambda message: None):
+        return Session(simulation, theta_cycles(context), theta_phase(context))

@@ -16,7 +16,7 @@ from nwb_theta.numerics.jackknife import jackknife_error
 
 _FIRST_STRETCH_CM = 20.0
 _LONGEST_CHOICE_S = 10.0
-_SHARE_ROUNDS = 200
+_SHARE_ROUNDS = 100
 _GROUPS = 20
 
 

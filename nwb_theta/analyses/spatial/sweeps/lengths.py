@@ -1,6 +1,7 @@
 """The table `sweeps`: length, profile and agreement, for all cycles and for sets of them."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from nwb_theta.numerics.circular import TAU, wrap
 _ALPHA = 0.05
 _CLEARLY = 0.01  # a weak test that barely passes overstates its effect
 _ERRORS_FOR_POWER = 2.5  # an effect this many errors large is found four times in five
+_SPREAD_FROM_BOUNDS = 1 / 6  # of the length: what errors of 10 ms gave in simulations
 _USUAL_LENGTH_CM = 15.0
 _USUAL_SPREAD_CM = 14.0
 _USUAL_SWING = np.deg2rad(30)  # Vollan et al. 2025
@@ -49,7 +51,7 @@ def sweep_lengths(
     shared = _shared_variances(fit, levels)
     rows = [_row(fit, *each) for each in zip(levels, shared, strict=True)]
     table: dict[str, Any] = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    limits = list(_limits(fit, shared[0]))
+    limits = list(_limits(fit, rows[0]["p_together"], shared[0].error))
     if isinstance(fit.ground, Arena):
         sides = _sides(fit)
         table |= {
@@ -72,6 +74,7 @@ def _row(fit: SweepFit, level: Level, shared: Total) -> dict[str, Any]:
     turns = fit.turns[level.chosen]
     length = fit.length if level.factor == "all" else fit.length_in(turns)
     profile, profile_se = fit.profile_in(turns, length.value)
+    from_bounds = (_SPREAD_FROM_BOUNDS * length.value) ** 2
     return {
         "factor": level.factor,
         "level": level.level,
@@ -87,7 +90,8 @@ def _row(fit: SweepFit, level: Level, shared: Total) -> dict[str, Any]:
         "shared_variance": shared.value,
         "shared_variance_se": shared.error,
         "length_sd": np.sqrt(np.maximum(shared.value, 0)),
-        "p_together": shared.p_positive,
+        "bounds_variance": from_bounds,
+        "p_together": replace(shared, value=shared.value - from_bounds).p_positive,
     }
 
 
@@ -116,7 +120,7 @@ def _sides(fit: SweepFit) -> dict[str, float]:
     }
 
 
-def _limits(fit: SweepFit, shared: Total) -> Iterator[str]:
+def _limits(fit: SweepFit, p_together: float, variance_se: float) -> Iterator[str]:
     if fit.length.p_value >= _ALPHA and _ERRORS_FOR_POWER * fit.length.error > _USUAL_LENGTH_CM:
         yield (
             f"With {len(fit.used)} cells and {len(fit.turns.spike_turn):,} spikes in "
@@ -127,5 +131,5 @@ def _limits(fit: SweepFit, shared: Total) -> Iterator[str]:
             "Theta is from pooled spikes, which shortens sweeps and leaves no test of whether "
             "cells sweep together."
         )
-    elif not (shared.p_positive < _ALPHA or _ERRORS_FOR_POWER * shared.error < _USUAL_SPREAD_CM**2):
+    elif not (p_together < _ALPHA or _ERRORS_FOR_POWER * variance_se < _USUAL_SPREAD_CM**2):
         yield "Too few cells fire together to tell whether they agree on a cycle's length."

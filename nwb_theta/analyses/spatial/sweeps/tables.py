@@ -59,6 +59,7 @@ class SweepLengths(Table):
             term=lambda row: "" if _is_all(row) else f"{row.factor}: {row.level}",
             estimate="shared_variance",
             error="shared_variance_se",
+            chance="bounds_variance",
             n="n_cycles",
         ),
         StoredTest(
@@ -106,7 +107,12 @@ class SweepLengths(Table):
     )
     shared_variance_se: Floats = column("Its standard error", "cm²")
     length_sd: Floats = column("Its square root, or 0: the shared spread of length", "cm")
-    p_together: Floats = column("One-sided, against cells whose lengths each vary alone")
+    bounds_variance: Floats = column(
+        "The shared variance that errors of 10 ms in the cycles' bounds would make", "cm²"
+    )
+    p_together: Floats = column(
+        "One-sided, against cells whose lengths each vary alone and share only bounds_variance"
+    )
     alternation: Floats | None = column(
         "In an open field, the square of the sideways travel that changes side with each cycle. It "
         "is unbiased, so it can be negative. First row only",

@@ -1,0 +1,98 @@
+"""Theta sweeps from all cycles at once."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from benchmarks.calibration._trials import MAIN_DRAWS, Draw, Trial
+from nwb_theta.analyses.spatial.sweeps import sweep_lengths
+from nwb_theta.effects import Effect
+from nwb_theta.tables import Table
+from scenarios.sweeps import Session
+
+_LENGTHS = ("sweep length", "sweep length by level")
+_SHORT: dict[str, Any] = {"length_cm": 8, "speed_gain": 0}
+_STEP: dict[str, Any] = {"cells": 24, "length_cm": 33.5, "gamma_step_cm": 23}
+_BOX: dict[str, Any] = {"shape": "box", "cells": 50, "run_s": 300, "swing_deg": 30}
+
+
+def _lengths(**traits: Any) -> Draw:
+    return lambda seed: [Session.of(seed, **traits).lengths()]
+
+
+def _from_spikes(**traits: Any) -> Draw:
+    def draw(seed: int) -> Iterator[Table]:
+        session = Session.of(seed, run_s=300, **traits)
+        yield sweep_lengths(session.with_theta_from_spikes(interneurons=seed % 2 == 0).fit)
+
+    return draw
+
+
+def _with_found_cycles(**traits: Any) -> Draw:
+    def draw(seed: int) -> list[Table]:
+        session = Session.with_found_cycles(seed, cells=60, spread_cm=14, **traits)
+        return [session.lengths(), session.effects()]
+
+    return draw
+
+
+def _leaky(seed: int) -> list[Table]:
+    """In turn: one tetrode of three leaks, all do, and one does that the file does not name."""
+    told, tetrodes = ((True, 1), (True, 3), (False, 1))[seed % 3]
+    return [Session.of(seed, run_s=300).leaky_effects(told, tetrodes)]
+
+
+def _not_speed(effect: Effect) -> bool:
+    return effect.term != "speed"
+
+
+TRIALS = (
+    Trial(
+        tests=_LENGTHS,
+        null=_lengths(sweeps=None, run_s=300),
+        null_is="20 sparse cells locked to theta, 5 min on a track",
+        planted=_lengths(run_s=300, **_SHORT),
+        planted_is="sweeps of 8 cm",
+        draws=MAIN_DRAWS,
+    ),
+    Trial(
+        tests=_LENGTHS,
+        null=_from_spikes(sweeps=None),
+        null_is="the same with theta from those spikes, in half the draws without interneurons",
+        draws=400,
+    ),
+    Trial(
+        tests=("sweep effect",),
+        null=lambda seed: [Session.of(seed, cells=24, run_s=300).effects()],
+        null_is="sweeps, gamma and frequency all follow speed; 24 sparse cells, 5 min",
+        planted=lambda seed: [Session.of(seed, **_STEP).effects()],
+        planted_is="45 cm under slow gamma and 22 under medium, 10 min",
+        draws=MAIN_DRAWS,
+        planted_draws=60,
+        is_null=_not_speed,
+        is_planted=lambda effect: effect.term == "gamma_coefficient",
+    ),
+    Trial(
+        tests=("sweep effect",),
+        null=_leaky,
+        null_is="half the variance of gamma power is spikes that leak from its electrode",
+        draws=300,
+    ),
+    Trial(
+        tests=("sweeps together", "sweep effect"),
+        null=_with_found_cycles(together=False),
+        null_is="60 cells whose lengths each vary alone by 14 cm; cycles found in one LFP",
+        planted=_with_found_cycles(),
+        planted_is="they vary together",
+        draws=400,
+        planted_draws=80,
+        is_null=_not_speed,
+        is_planted=lambda effect: effect.test == "sweeps together" and not effect.term,
+    ),
+    Trial(
+        tests=("sweep alternation",),
+        null=lambda seed: [sweep_lengths(Session.of(seed, alternation=0.5, **_BOX).fit)],
+        null_is="sweeps go 30° left or right at random; 50 cells, 5 min in a box",
+        planted=lambda seed: [sweep_lengths(Session.of(seed, **_BOX).fit)],
+        planted_is="they alternate",
+    ),
+)

@@ -1,0 +1,257 @@
+"""Theta sweeps, from all cycles at once."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.nwb.results import Results
+from nwb_theta.report.chapter import Chapter, Figure
+from nwb_theta.report.style import GREY, INK, PALETTE, colour
+
+_Z_95 = 1.96
+
+
+def _component(results: Results, row: int) -> str:
+    return f"{results['tsc']['pattern_frequency'].iloc[row]:.0f} Hz"
+
+
+def _level(results: Results, row: Any) -> str:
+    return _component(results, row.component) if row.component >= 0 else row.level
+
+
+def _name(results: Results, row: Any) -> str:
+    return "all cycles" if row.factor == "all" else f"{row.factor}: {_level(results, row)}"
+
+
+def _p(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
+
+
+def plot_profile(results: Results, ax: Axes, factor: str = "all") -> None:
+    """The distance ahead by theta phase: of all cycles, or of each level of one factor."""
+    table = results["sweeps"]
+    phases = np.rad2deg(np.unwrap(np.asarray(table.attrs["profile_phases"])))
+    rows = table[table["factor"] == factor]
+    for number, row in enumerate(rows.itertuples()):
+        margin, label = _Z_95 * row.profile_se, _level(results, row)
+        band = row.profile - margin, row.profile + margin
+        ax.fill_between(phases, *band, color=colour(number), alpha=0.18, linewidth=0)
+        ax.plot(phases, row.profile, "o-", color=colour(number), markersize=3, label=label)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ticks = np.arange(np.ceil((phases[0] - 15) / 90), (phases[-1] + 15) / 90) * 90
+    ax.set_xticks(ticks, [f"{tick % 360:.0f}" for tick in ticks])
+    zero = "peak" if results["cycles"].attrs["reference"] == "lfp" else "least firing"
+    ax.set(xlabel=f"Theta phase (°, 0 = {zero})", ylabel="Distance ahead (cm)")
+    if factor == "all":
+        length, error, p_value = rows.iloc[0][["length", "length_se", "p_value"]]
+        ax.plot(phases, length * (phases - phases.mean()) / 360, "--", color=INK, linewidth=1)
+        ax.set_title(f"{length:.1f} ± {error:.1f} cm, {_p(p_value)}")
+    else:
+        ax.set_title(f"By {factor}")
+        ax.legend()
+
+
+def _factors(results: Results) -> list[str]:
+    return list(results["sweeps"]["factor"].unique()[1:])
+
+
+def _intervals(
+    ax: Axes, names: Sequence[str], values: ArrayLike, low: ArrayLike, high: ArrayLike
+) -> Floats:
+    places = -np.arange(len(names), dtype=float)
+    ax.hlines(places, np.asarray(low), np.asarray(high), color=PALETTE[0])
+    ax.plot(values, places, "o", color=PALETTE[0])
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set_yticks(places, names)
+    ax.set_ylim(-len(names) + 0.4, 0.6)
+    return places
+
+
+def _note_p_values(ax: Axes, places: Floats, p_values: ArrayLike) -> None:
+    for place, p_value in zip(places, np.asarray(p_values), strict=True):
+        ax.text(1.02, place, _p(p_value), transform=ax.get_yaxis_transform(), va="center")
+
+
+def plot_lengths(results: Results, ax: Axes) -> None:
+    """The length in every row of `sweeps`."""
+    table = results["sweeps"]
+    length, margin = table["length"], _Z_95 * table["length_se"]
+    names = [_name(results, row) for row in table.itertuples()]
+    _intervals(ax, names, length, length - margin, length + margin)
+    ax.set_xlabel("Length of the sweep (cm)")
+
+
+def plot_effects(results: Results, ax: Axes) -> None:
+    """The change in length per SD of each predictor."""
+    table = results["sweep_effects"]
+    names = [
+        row.predictor + (f", {_component(results, row.component)}" if row.component >= 0 else "")
+        for row in table.itertuples()
+    ]
+    value, margin = table["estimate"], stdtrit(table["degrees_of_freedom"], 0.975) * table["se"]
+    places = _intervals(ax, names, value, value - margin, value + margin)
+    _note_p_values(ax, places, table["p_value"])
+    ax.set_xlabel("Change in length (cm per SD)")
+
+
+def _tested_together(results: Results) -> pd.DataFrame:
+    return results["sweeps"].dropna(subset="p_together")
+
+
+def _roots(variance: ArrayLike, error: ArrayLike) -> Floats:
+    """Of a variance, and of the two ends of its interval."""
+    return np.sqrt(np.maximum(np.asarray(variance) + np.outer([0, -_Z_95, _Z_95], error), 0))
+
+
+def plot_agreement(results: Results, ax: Axes) -> None:
+    """The spread of length that cells share."""
+    table = _tested_together(results)
+    names = [_name(results, row) for row in table.itertuples()]
+    places = _intervals(ax, names, *_roots(table["shared_variance"], table["shared_variance_se"]))
+    _note_p_values(ax, places, table["p_together"])
+    ax.set_xlabel("Shared SD of length (cm)")
+
+
+def plot_alternation(results: Results, ax: Axes) -> None:
+    """The sideways travel that changes side with each cycle, as the two mean sweeps."""
+    row = results["sweeps"].iloc[0]
+    side, low, high = _roots(row["alternation"], row["alternation_se"])[:, 0]
+    for sign, tint in zip((-1, 1), PALETTE, strict=False):
+        corners = [0, sign * low, sign * high], [0, row["length"], row["length"]]
+        ax.fill(*corners, color=tint, alpha=0.2, linewidth=0)
+        if np.isfinite(row["swing"]):
+            ax.plot([0, sign * side], [0, row["length"]], color=tint)
+    swing = "Cannot tell" if np.isnan(row["swing"]) else f"±{np.rad2deg(row['swing']):.0f}°"
+    ax.set_title(f"{swing}, {_p(row['p_alternation'])}")
+    ax.set(xlabel="Across the heading (cm)", ylabel="Along the heading (cm)")
+    ax.set_aspect(1, "datalim")
+
+
+def plot_forks(results: Results, ax: Axes) -> None:
+    """The share of sweeps that enter each arm, beside the share of the animal's choices."""
+    table = results["sweep_forks"]
+    names = [f"edge {row.approach} to {row.arm}" for row in table.itertuples()]
+    share, margin = table["share"], _Z_95 * table["share_se"]
+    places = _intervals(ax, names, share, share - margin, share + margin)
+    ax.plot(table["taken"], places, "x", color=PALETTE[3])
+    ax.set(xlim=(-0.03, 1.03), xlabel="Share of sweeps (dots) and of choices (crosses)")
+
+
+def _opening(results: Results) -> str:
+    if "sweeps" not in results:
+        return ""
+    table = results["sweeps"]
+    row, margin = table.iloc[0], _Z_95 * table["length_se"].iloc[0]
+    return (
+        f"In {row['n_cycles']:,} cycles of running, the code of {table.attrs['n_cells']} cells "
+        f"sweeps {row['length']:.1f} cm per cycle beyond the animal's own movement (95% interval "
+        f"{row['length'] - margin:.1f} to {row['length'] + margin:.1f}, {_p(row['p_value'])}). "
+        f"{table.attrs['limit']}"
+    ).strip()
+
+
+def _methods(results: Results) -> str:
+    table = results["sweeps"]
+    text = (
+        f"Theta sweeps were measured from the spikes of {table.attrs['n_cells']} cells in "
+        f"{table['n_cycles'].iloc[0]:,} cycles of running, cut at "
+        f"{np.rad2deg(table.attrs['cut_phase']):.0f}°. Each cell's rate was modelled as its rate "
+        f"map (Gaussian kernel, SD {table.attrs['smoothing']:g} cm), read at a distance ahead of "
+        "the animal that rises linearly through the cycle, times a gain for each theta phase. The "
+        "length of that saw-tooth was fitted with maps from held-out passes, and its error was "
+        f"taken over {table.attrs['n_passes']} passes."
+    )
+    if "sweep_effects" in results:
+        text += (
+            " Each cycle's score for length was regressed on one predictor at a time, controlling "
+            "for speed, position, cycle duration, firing rate and slow drift, with a jackknife "
+            "over passes."
+        )
+    if len(_tested_together(results)):
+        text += (
+            " Agreement between cells was tested by the products of different cells' scores in "
+            "one cycle, less those between neighbouring cycles."
+        )
+    if "p_alternation" in table:
+        text += (
+            " Left-right alternation (Vollan et al. 2025) was tested by the products of different "
+            "cells' sideways scores two cycles apart, less those one cycle apart."
+        )
+    return text
+
+
+CHAPTER = Chapter(
+    "Theta sweeps",
+    (
+        Figure(
+            "The sweep",
+            "Where the cells' code lies at each theta phase, with its 95% interval; no shape is "
+            "assumed. The dashed line is the best saw-tooth, whose rise over one cycle is the "
+            "length. The height of the curve as a whole is not known, only its changes.",
+            ("sweeps",),
+            plot_profile,
+            panel_inches=(5.2, 3.4),
+        ),
+        Figure(
+            "What changes a sweep",
+            "Each predictor alone, at equal speed, position, duration and firing, with its 95% "
+            "interval. Use this to ask whether gamma goes with longer sweeps. The p-values are "
+            "not corrected for the number of rows.",
+            ("sweep_effects",),
+            plot_effects,
+            panel_inches=(6.4, 3.4),
+        ),
+        Figure(
+            "Sweeps by set of cycles",
+            "Lengths with 95% intervals. The sets differ in speed and place too, and sweeps grow "
+            "with speed, so a difference here need not be due to the factor.",
+            ("sweeps",),
+            plot_lengths,
+            panel_inches=(6.4, 4.8),
+        ),
+        Figure(
+            "Profiles by set of cycles",
+            "The same sets, with no shape assumed.",
+            ("sweeps",),
+            plot_profile,
+            _factors,
+            (4.0, 3.0),
+        ),
+        Figure(
+            "Do cells sweep together?",
+            "Cells that each precess alone also read as a sweep. If they sweep together, they "
+            "agree on which cycles are long, and this spread is above 0. An interval that reaches "
+            "from 0 to over 10 cm means that too few cells fire together to tell.",
+            ("sweeps",),
+            plot_agreement,
+            lambda results: [()] * bool(len(_tested_together(results))),
+            (6.4, 2.6),
+        ),
+        Figure(
+            "Left and right",
+            "The mean sweep of odd and of even cycles, with the heading upwards. The shading is "
+            "the 95% interval of the swing. Vollan et al. 2025 found about 30° to each side, with "
+            "hundreds of cells.",
+            ("sweeps.p_alternation",),
+            plot_alternation,
+            lambda results: [()] * bool(results["sweeps"]["p_alternation"].notna().any()),
+        ),
+        Figure(
+            "Sweeps at forks",
+            "Which arm the sweeps that reach past a junction enter, with 95% intervals. Short "
+            "sweeps end where the arms still share their cells, and then say little.",
+            ("sweep_forks",),
+            plot_forks,
+            panel_inches=(5.6, 2.8),
+        ),
+    ),
+    _methods,
+    (),
+    _opening,
+)

@@ -1,0 +1,108 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from nwb_theta.analyses.spatial.sweeps import cycle_sweeps, sweep_effects, sweep_lengths
+from nwb_theta.errors import NotApplicableError
+from scenarios.sweeps import Session
+
+
+def by_predictor(table):
+    return table.to_dataframe().set_index("predictor")
+
+
+@pytest.fixture(scope="module")
+def unlinked():
+    """Gamma and sweeps both follow speed."""
+    return Session.of(0, cells=60, spread_cm=14, together=False)
+
+
+@pytest.fixture(scope="module")
+def together():
+    return Session.of(0, cells=60, spread_cm=14, speed_gain=0)
+
+
+def test_longer_sweeps_under_slow_gamma_are_found_with_24_sparse_cells():
+    session = Session.of(0, cells=24, length_cm=33.5, gamma_step_cm=23)
+    found = by_predictor(session.effects()).loc["gamma_coefficient"]
+    assert found["p_value"] < 0.001
+    assert found["estimate"] == pytest.approx(10, abs=3 * found["se"])
+
+
+def test_gamma_that_only_follows_speed_is_not_found_but_speed_is(unlinked):
+    follower = unlinked.cycles.speed + np.random.default_rng(0).normal(0, 10, len(unlinked.cycles))
+    effects = by_predictor(sweep_effects(unlinked.fit, {"gamma_coefficient": follower}))
+    assert (
+        abs(effects["estimate"]["gamma_coefficient"]) < 3 * effects["se"]["gamma_coefficient"] < 6
+    )
+    speed = effects.loc["speed"]
+    assert speed["estimate"] / speed["predictor_sd"] == pytest.approx(0.76, rel=0.3)
+    assert "frequency" in effects.index
+
+
+def test_components_gaps_and_useless_predictors(unlinked):
+    strength = np.random.default_rng(1).normal(size=(len(unlinked.cycles), 2))
+    strength[::2, 1] = np.nan
+    columns = {"tsc_strength": strength, "icpc": np.ones(len(strength))}
+    table = sweep_effects(unlinked.fit, columns)
+    assert table.predictor.tolist() == ["tsc_strength", "tsc_strength", "speed", "frequency"]
+    assert table.component.tolist() == [0, 1, -1, -1]
+    assert table.n_cycles[1] == pytest.approx(table.n_cycles[0] / 2, rel=0.05)
+    with pytest.raises(NotApplicableError, match=r"sweeps\.predictors names theta"):
+        sweep_effects(unlinked.fit, columns, predictors=["theta"])
+
+
+def test_cells_on_the_electrode_cannot_make_an_effect(unlinked):
+    """The worst leak: gamma is their own evidence for a long sweep."""
+    fit, own = unlinked.fit, unlinked.units.ids < 10
+    leak = np.zeros(len(unlinked.cycles))
+    leak[fit.turns.cycle] = fit.evidence.along.values[:, :10].sum(axis=1)
+    blind, told = (sweep_effects(fit, {"icpc": leak}, each) for each in (None, own))
+    assert blind.p_value[0] < 1e-6 < 0.01 < told.p_value[0]
+    assert (blind.n_cells[0], told.n_cells[0], told.n_cells[1]) == (60, 50, 60)
+    assert sweep_effects(fit, {"icpc": leak}, unlinked.units.ids >= 0).n_cells[0] == 60
+
+
+def test_cells_that_sweep_together_are_told_from_cells_that_vary_alone(together, unlinked):
+    shared, alone = together.lengths(), unlinked.lengths()
+    assert shared.p_together[0] < 0.01 < alone.p_together[0]
+    assert shared.length_sd[0] == pytest.approx(together.planted_cm.std(), rel=0.3)
+    assert set(shared.factor[np.isfinite(shared.p_together)]) == {"all", "gamma balance"}
+
+
+def test_theta_from_spikes_gives_no_test_of_agreement(together):
+    table = sweep_lengths(
+        replace(together, cycles=replace(together.cycles, reference="spikes")).fit
+    )
+    assert np.isnan([table.p_together, table.length_sd]).all()
+    assert "pooled spikes" in table.limit
+
+
+def test_a_single_cycle_is_honest_about_how_little_it_says(together):
+    found, rows = cycle_sweeps(together.fit), together.fit.turns.cycle
+    length, sd = found.sweep_length[rows], found.sweep_sd[rows]
+    assert np.corrcoef(length, together.planted_cm)[0, 1] > 0.2
+    assert np.std((length - together.planted_cm) / sd) == pytest.approx(1, abs=0.25)
+    assert np.isnan(np.delete(found.sweep_length, rows)).all()
+    assert found.sweep_angle is None
+
+
+@pytest.mark.parametrize("alternation", [1.0, 0.5])
+def test_sweeps_in_a_box_and_their_sides(alternation):
+    traits = {"shape": "box", "cells": 80, "run_s": 300, "swing_deg": 30}
+    session = Session.of(0, alternation=alternation, **traits)
+    table, turns = sweep_lengths(session.fit), session.fit.turns
+    assert table.length[0] == pytest.approx(session.planted_cm.mean(), rel=0.2)
+    assert (table.p_alternation[0] < 0.01) == (alternation == 1)
+    if alternation == 1:
+        assert np.rad2deg(table.swing[0]) == pytest.approx(30, abs=10)
+    planted = session.simulation.truth.place_cells.sweeps.angles
+    planted = planted[session.planted_rows((turns.starts + turns.stops) / 2)]
+    assert np.corrcoef(cycle_sweeps(session.fit).sweep_angle[turns.cycle], planted)[0, 1] > 0.15
+
+
+def test_few_cells_in_a_box_cannot_tell_the_side():
+    table = sweep_lengths(Session.of(0, shape="box", cells=8, run_s=300, swing_deg=30).fit)
+    assert np.isnan(table.swing[0])
+    assert "alternate" in table.limit
