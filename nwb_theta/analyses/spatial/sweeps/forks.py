@@ -14,6 +14,7 @@ from nwb_theta.analyses.spatial.sweeps.turns import MIN_PASSES
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.jackknife import jackknife_error
 
+_JUNCTION_CM = 10.0
 _FIRST_STRETCH_CM = 20.0
 _LONGEST_CHOICE_S = 10.0
 _SHARE_ROUNDS = 100
@@ -44,25 +45,38 @@ def find_forks(fit: SweepFit) -> Iterator[Fork]:
     lanes, along = turns.places[:, 0].imag.astype(int), turns.places.real - RUN_OUT_CM
     beyond = along + fit.ahead_cm - routes.lengths_cm[lanes, None]
     setting_out = along[:, 0] < _FIRST_STRETCH_CM
-    changes = np.flatnonzero(np.diff(lanes)) + 1
-    later = np.r_[changes, 0][np.searchsorted(changes, np.arange(len(lanes)), "right")]
-    soon = (later > 0) & (turns.starts[later] - turns.starts < _LONGEST_CHOICE_S)
-    next_lanes = np.where(soon, lanes[later], -1)
+    previous, following = _settled_lanes(lanes, along[:, 0], routes.lengths_cm[lanes], turns.starts)
     for lane in range(len(routes.lanes)):
         exits = [
             each
             for each in routes.exits(lane)
             if len(np.unique(turns.passes[setting_out & (lanes == each)])) >= MIN_PASSES
         ]
-        chosen = (lanes == lane) & (beyond > 0).any(axis=1)
+        chosen = (lanes == lane) & (previous == lane) & (beyond > 0).any(axis=1)
         if len(exits) > 1 and len(np.unique(turns.passes[chosen])) >= MIN_PASSES:
             yield Fork(
                 routes.lanes[lane].edges[-1],
                 np.array([routes.lanes[each].edges[0] for each in exits]),
                 np.flatnonzero(chosen),
-                next_lanes[chosen, None] == exits,
+                following[chosen, None] == exits,
                 *_probabilities(fit, chosen, beyond[chosen], exits),
             )
+
+
+def _settled_lanes(
+    lanes: Ints, along_cm: Floats, lengths_cm: Floats, times: Floats
+) -> tuple[Ints, Ints]:
+    """The lane that the animal was last well into, and the next other one; -1 for none soon.
+
+    At the junction itself, a linear position flickers between the arms.
+    """
+    clear = np.minimum(_JUNCTION_CM, lengths_cm / 3)
+    settled = np.flatnonzero((along_cm > clear) & (along_cm < lengths_cm - clear))
+    entries = settled[np.diff(lanes[settled], prepend=-1) != 0]
+    after = np.searchsorted(entries, np.arange(len(lanes)), "right")
+    entered = np.r_[lanes[entries], -1]
+    soon = np.r_[times[entries], np.inf][after] - times < _LONGEST_CHOICE_S
+    return entered[after - 1], np.where(soon, entered[after], -1)
 
 
 def _probabilities(

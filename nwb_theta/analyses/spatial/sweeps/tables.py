@@ -191,7 +191,10 @@ class SweepForks(Table):
     arm: Ints = column("The edge by which the arm leaves it")
     n_cycles: Ints = column("The cycles whose sweep reaches past the junction")
     taken: Floats = column("The share of them after which the animal took this arm", "fraction")
-    share: Floats = column("The share of their sweeps that enter this arm", "fraction")
+    share: Floats = column(
+        "The share of their sweeps that enter this arm. Noise in the maps pulls it towards even",
+        "fraction",
+    )
     share_se: Floats = column("Its standard error over passes", "fraction")
     share_if_taken: Floats = column(
         "That share where the animal then took this arm; NaN if it seldom did. Cells that fire "
@@ -226,7 +229,7 @@ class CycleSweeps(Table):
         optional=True,
     )
     sweep_arm_probability: Floats | None = column(
-        "The probability of that arm, if all were equally likely beforehand",
+        "The probability of that arm, if all were equally likely beforehand and the maps were exact",
         "probability",
         optional=True,
     )

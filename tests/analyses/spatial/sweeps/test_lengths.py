@@ -74,7 +74,7 @@ def test_too_few_spikes_give_a_wide_error_and_say_so(session):
     table = sweep_lengths(refit(session, thinned, session.units.ids < 2))
     assert table.factor[0] == "all"
     assert np.isfinite(table.length[0])
-    assert table.length_se[0] > 15
+    assert table.length_se[0] > 5 * session.fit.length.error
     assert "could be missed" in table.limit
 
 
@@ -124,6 +124,5 @@ def test_sweeps_at_a_fork_are_told_by_arm(session):
         assert forks.arm[forks.approach == 0].tolist() == [1, 2]
         return forks.share_if_taken[forks.approach == 0].mean()
 
-    assert share_into_the_arm_taken(0) > 0.65
-    assert share_into_the_arm_taken(1) < 0.35
+    assert share_into_the_arm_taken(0) > 0.65 > 0.35 > share_into_the_arm_taken(1)
     assert sweep_forks(session.fit) is None

@@ -27,7 +27,8 @@ def test_the_step_finds_longer_sweeps_under_the_gamma_that_it_measures():
 def test_a_box_without_an_lfp_is_stored_and_reported(tmp_path):
     scenario = lifelike(shape="box", cells=30, run_s=150, lfp=False)
     path = simulate(scenario, 0).write(tmp_path / "box.nwb")
-    results = nwb_theta.annotate(path, steps="sweeps", parameters=_QUICK, quiet=True)
+    parameters = _QUICK | {"track": {"shape": "open"}}
+    results = nwb_theta.annotate(path, steps="sweeps", parameters=parameters, quiet=True)
     assert results["cycles"][["sweep_length", "sweep_sd", "sweep_angle"]].notna().any().all()
     tests = {effect.test for effect in effects_in(results)}
     assert {"sweep length", "sweep effect", "sweep alternation"} <= tests
