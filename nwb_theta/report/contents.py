@@ -16,6 +16,7 @@ from nwb_theta.report.chapters import (
     sequence_scores,
     sequences,
     stages,
+    sweeps,
     synchrony,
     track,
 )
@@ -32,6 +33,7 @@ CHAPTERS = (
     fields.CHAPTER,
     glm.CHAPTER,
     gamma_state.CHAPTER,
+    sweeps.CHAPTER,
     sequences.CHAPTER,
     sequence_gamma.CHAPTER,
     sequence_scores.CHAPTER,
