@@ -67,8 +67,20 @@ class Session:
         planted = plant_place_cells(
             cells, truth.behaviour, truth.theta, truth.gamma_balance, truth.bursts, rng
         )
-        recording = replace(base.simulation.recording, units=Units.from_spike_times(planted.trains))
+        tetrodes = (np.arange(cells.count) % 8).astype(str)
+        units = replace(Units.from_spike_times(planted.trains), group=tetrodes)
+        recording = replace(base.simulation.recording, units=units)
         return replace(base, simulation=Simulation(recording, replace(truth, place_cells=planted)))
+
+    def with_units(self, units: Units) -> "Session":
+        recording = replace(self.simulation.recording, units=units)
+        return replace(self, simulation=replace(self.simulation, recording=recording))
+
+    def with_latencies(self, seed: int, sd_s: float = 0.015) -> "Session":
+        """Each cell prefers a theta phase of its own."""
+        delays = np.random.default_rng(seed).normal(0, sd_s, len(self.units))
+        trains = tuple(map(np.add, self.units.spike_times, delays))
+        return self.with_units(replace(self.units, spike_times=trains))
 
     def with_theta_from_spikes(self, interneurons: bool = True) -> "Session":
         trains = self.units.spike_times[: None if interneurons else self.place_cells.sum()]

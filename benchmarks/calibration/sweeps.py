@@ -21,7 +21,7 @@ def _lengths(**traits: Any) -> Draw:
 
 def _from_spikes(**traits: Any) -> Draw:
     def draw(seed: int) -> Iterator[Table]:
-        session = Session.of(seed, run_s=300, **traits)
+        session = Session.of(seed, run_s=300, **traits).with_latencies(seed)
         yield sweep_lengths(session.with_theta_from_spikes(interneurons=seed % 2 == 0).fit)
 
     return draw
@@ -57,7 +57,7 @@ TRIALS = (
     Trial(
         tests=_LENGTHS,
         null=_from_spikes(sweeps=None),
-        null_is="the same with theta from those spikes, in half the draws without interneurons",
+        null_is="theta from those spikes, half without interneurons; cells differ in phase",
         draws=400,
     ),
     Trial(

@@ -35,7 +35,7 @@ _RECORDINGS = {
     "diba_track": Selection(epoch="long", cm_per_unit=3.0),
     "mizuseki_track": Selection(),
     "kemere_track": Selection(cm_per_unit=0.45),
-    "frank_rest_run_rest": Selection(epoch="run"),
+    "frank_rest_run_rest": Selection(),
     "barbieri_openfield": Selection(),
     "barry_openfield": Selection(),
     "hayman_openfield": Selection(),

@@ -13,9 +13,12 @@ from nwb_theta.analyses.spatial.sweeps.model import Reading
 from nwb_theta.analyses.spatial.sweeps.scores import Scores, score_turns
 from nwb_theta.analyses.spatial.sweeps.solving import Total
 from nwb_theta.analyses.spatial.sweeps.turns import Turns
-from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.arrays import Bools, Floats, Texts
 
+WIDEST_SPREAD_CM = 25.0
+"""The most that sweeps are taken to vary from one cycle to the next."""
 UNKNOWN = Total(np.nan, np.nan, np.nan)
+_FEWEST_GROUPS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,8 @@ class Evidence:
     reading: Reading
     information: float
     """How fast the total score of length does fall per cm."""
+    groups: Texts
+    """Each cell's tetrode or shank; empty if unknown."""
 
     @property
     def turns(self) -> Turns:
@@ -68,15 +73,15 @@ class Evidence:
         turns, (values, information) = self.turns, self.along
         known = self.explained(turns.speed, turns.stops - turns.starts, *sets)
         values = values - information * known[:, None]
-        following = _products(values, 1) * turns.followed
+        following = self._products(values, 1) * turns.followed
         neighbours = turns.followed.astype(int) + np.roll(turns.followed, 1)
         usual = (following + np.roll(following, 1)) / np.maximum(neighbours, 1)
-        terms, overlap = _products(values, 0) - usual, _products(information, 0)
+        terms, overlap = self._products(values, 0) - usual, self._products(information, 0)
         return [self._ratio(terms, overlap, chosen & (neighbours > 0)) for chosen in sets]
 
     def shared_side(self) -> Total:
         """The variance of sideways travel that cells share, in cm², alternating or not."""
-        terms, overlap = (_products(x, 0) for x in self.across)
+        terms, overlap = (self._products(x, 0) for x in self.across)
         return self._ratio(terms, overlap, np.ones(len(terms), bool))
 
     def alternation(self) -> Total:
@@ -86,19 +91,28 @@ class Evidence:
         error of heading, makes it agree with both, and more with the next.
         """
         (values, information), followed = self.across, self.turns.followed
-        terms = _products(values, 2) - _products(values, 1)
-        overlap = _products(information, 2) + _products(information, 1)
+        terms = self._products(values, 2) - self._products(values, 1)
+        overlap = self._products(information, 2) + self._products(information, 1)
         return self._ratio(terms, overlap, followed & np.roll(followed, -1))
 
     def _ratio(self, terms: Floats, overlap: Floats, chosen: Bools) -> Total:
         turns = self.turns
-        firing = np.count_nonzero(turns.counts.sum(axis=0))
+        firing = np.count_nonzero(turns.counts.sum(axis=0) @ self._members)
         if firing < 2 or not turns.suffice(chosen) or not overlap[chosen].sum() > 0:
             return UNKNOWN
         return Total.over(turns.passes[chosen], terms[chosen]).scaled(1 / overlap[chosen].sum())
 
+    @cached_property
+    def _members(self) -> Floats:
+        """(cell, witness). Sorting can split one cell into two that agree, so the cells of a
+        tetrode count as one witness, unless that would leave too few."""
+        names, group = np.unique(self.groups, return_inverse=True)
+        if len(names) < _FEWEST_GROUPS or "" in names:
+            return np.eye(len(group))
+        return np.eye(len(names))[group]
 
-def _products(values: Floats, lag: int) -> Floats:
-    """By turn: the sum over pairs of different cells, one in it and one `lag` turns later."""
-    early, late = values[: len(values) - lag], values[lag:]
-    return np.pad(early.sum(axis=1) * late.sum(axis=1) - np.vecdot(early, late), (0, lag))
+    def _products(self, values: Floats, lag: int) -> Floats:
+        """By turn: the sum over pairs of different witnesses, one in it and one `lag` turns on."""
+        values = values @ self._members
+        early, late = values[: len(values) - lag], values[lag:]
+        return np.pad(early.sum(axis=1) * late.sum(axis=1) - np.vecdot(early, late), (0, lag))

@@ -83,7 +83,7 @@ class SweepFit:
     @cached_property
     def evidence(self) -> Evidence:
         """What the cells say about each single turn."""
-        return Evidence(self.reading, self.information)
+        return Evidence(self.reading, self.information, self.units.group[self.used])
 
     def read(self, turns: Turns, ahead_cm: Floats) -> Reading:
         """Another path, with the fitted maps."""
@@ -109,7 +109,7 @@ class SweepFit:
             reading = self.read(turns, self.offset_cm + length_cm * SHARES)
             return Total.over(turns.passes[turns.spike_turn], reading.length_pulls)
 
-        return solve(pull, self.length.value)
+        return solve(pull, self.length.value, _artefact_cm(turns, self.cycles))
 
     def profile_in(self, turns: Turns, length_cm: float) -> tuple[Floats, Floats]:
         """The distance ahead in each slice and its error, by Newton's method from a saw-tooth."""
@@ -192,7 +192,7 @@ def fit_sweeps(
     still = Path(turns, ground.lattice, np.zeros(SLICES))
     smoothing = parameters.smoothing_cm or _best_smoothing(still)
     offset = _offset(still, smoothing) if isinstance(ground, Arena) else 0.0
-    length = _length(turns, ground.lattice, offset, smoothing)
+    length = _length(turns, ground.lattice, offset, smoothing, _artefact_cm(turns, cycles))
     return SweepFit(units, used, cycles, ground, turns, cut, smoothing, offset, length)
 
 
@@ -217,10 +217,19 @@ def _offset(still: Path, smoothing_cm: float) -> float:
     return found.value if found.p_value < 0.05 else 0.0
 
 
-def _length(turns: Turns, lattice: Lattice, offset_cm: float, smoothing_cm: float) -> Solution:
+def _length(
+    turns: Turns, lattice: Lattice, offset_cm: float, smoothing_cm: float, artefact_cm: float
+) -> Solution:
     def pull(length_cm: float) -> Total:
         path = Path(turns, lattice, offset_cm + length_cm * SHARES)
         pulls = Reading(path, path.maps(smoothing_cm)).length_pulls
         return Total.over(turns.passes[turns.spike_turn], pulls)
 
-    return solve(pull)
+    return solve(pull, artefact_cm=artefact_cm)
+
+
+def _artefact_cm(turns: Turns, cycles: ThetaCycles) -> float:
+    """A cell that sets theta itself fires mid-cycle wherever it is, as if the code stood still."""
+    if cycles.reference != "spikes":
+        return 0.0
+    return -float(np.mean(turns.speed * (turns.stops - turns.starts)))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nwb_theta.analyses.spatial.sweeps.evidence import UNKNOWN
+from nwb_theta.analyses.spatial.sweeps.evidence import UNKNOWN, WIDEST_SPREAD_CM
 from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
 from nwb_theta.analyses.spatial.sweeps.grounds import Arena
 from nwb_theta.analyses.spatial.sweeps.levels import GAMMA_FACTORS, Level, find_levels
@@ -75,6 +75,7 @@ def _row(fit: SweepFit, level: Level, shared: Total) -> dict[str, Any]:
     length = fit.length if level.factor == "all" else fit.length_in(turns)
     profile, profile_se = fit.profile_in(turns, length.value)
     from_bounds = (_SPREAD_FROM_BOUNDS * length.value) ** 2
+    told = shared if shared.error < WIDEST_SPREAD_CM**2 else UNKNOWN
     return {
         "factor": level.factor,
         "level": level.level,
@@ -89,9 +90,9 @@ def _row(fit: SweepFit, level: Level, shared: Total) -> dict[str, Any]:
         "profile_se": profile_se,
         "shared_variance": shared.value,
         "shared_variance_se": shared.error,
-        "length_sd": np.sqrt(np.maximum(shared.value, 0)),
+        "length_sd": np.sqrt(np.maximum(told.value, 0)),
         "bounds_variance": from_bounds,
-        "p_together": replace(shared, value=shared.value - from_bounds).p_positive,
+        "p_together": replace(told, value=told.value - from_bounds).p_positive,
     }
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import truncnorm
 
-from nwb_theta.analyses.spatial.sweeps.evidence import UNKNOWN
+from nwb_theta.analyses.spatial.sweeps.evidence import UNKNOWN, WIDEST_SPREAD_CM
 from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
 from nwb_theta.analyses.spatial.sweeps.forks import find_forks
 from nwb_theta.analyses.spatial.sweeps.grounds import Arena
@@ -13,8 +13,6 @@ from nwb_theta.analyses.spatial.sweeps.scores import Scores
 from nwb_theta.analyses.spatial.sweeps.solving import Total
 from nwb_theta.analyses.spatial.sweeps.tables import CycleSweeps
 from nwb_theta.numerics.arrays import Floats
-
-_WIDEST_SPREAD_CM = 25.0
 
 
 def cycle_sweeps(fit: SweepFit) -> CycleSweeps:
@@ -77,7 +75,7 @@ def _posterior(
 
 def _expected_variance(measured: Total) -> float:
     """Its mean under a flat prior on what is possible, so that doubt about it counts too."""
-    most = _WIDEST_SPREAD_CM**2
+    most = WIDEST_SPREAD_CM**2
     if not 0 < measured.error < 10 * most:
         return most / 2
     value = np.clip(measured.value, -3 * measured.error, most)

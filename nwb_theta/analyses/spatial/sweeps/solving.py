@@ -58,11 +58,14 @@ class Solution:
     p_value: float
 
 
-def solve(pull: Callable[[float], Total], start_cm: float = 0.0) -> Solution:
+def solve(
+    pull: Callable[[float], Total], start_cm: float = 0.0, artefact_cm: float = 0.0
+) -> Solution:
     """Where the total pull, which falls as its argument grows, is 0.
 
     The interval holds the values that the pull does not reject, so it opens up by itself when the
-    spikes say little. The error is its longer side over 1.96.
+    spikes say little. The error is its longer side over 1.96. The p-value is against any value
+    from `artefact_cm`, which is 0 or less, up to 0.
     """
     at_step = cache(lambda step: pull(step * _STEP_CM))
     if not np.isfinite(at_step(0).error):
@@ -81,8 +84,10 @@ def solve(pull: Callable[[float], Total], start_cm: float = 0.0) -> Solution:
             step += way
         return way * LONGEST_CM
 
+    lowest = pull(artefact_cm) if artefact_cm and at_step(0).value < 0 else at_step(0)
+    p_value = min(2 * at_step(0).p_positive, 2 * lowest.scaled(-1).p_positive, 1.0)
     value = crossing(0, start_cm)
     if abs(value) == LONGEST_CM:
-        return Solution(0.0, LONGEST_CM / _Z_95, at_step(0).p_value)
+        return Solution(0.0, LONGEST_CM / _Z_95, p_value)
     side = max(abs(crossing(margins, value) - value) for margins in (1, -1))
-    return Solution(value, side / _Z_95, at_step(0).p_value)
+    return Solution(value, side / _Z_95, p_value)

@@ -91,7 +91,10 @@ class SweepLengths(Table):
     length_se: Floats = column(
         "Its standard error over passes; 1.96 of these on each side hold the 95% interval", "cm"
     )
-    p_value: Floats = column("Two-sided, against no sweep")
+    p_value: Floats = column(
+        "Two-sided, against no sweep. Theta from spikes can hold the code still through a cycle, "
+        "so a backward sweep must then exceed the animal's own movement"
+    )
     profile: Floats = column(
         "The distance ahead at each of profile_phases, with no shape assumed. Only differences "
         "count: the mean over spikes is set to 0",
@@ -106,7 +109,11 @@ class SweepLengths(Table):
         "cm²",
     )
     shared_variance_se: Floats = column("Its standard error", "cm²")
-    length_sd: Floats = column("Its square root, or 0: the shared spread of length", "cm")
+    length_sd: Floats = column(
+        "Its square root, or 0: the shared spread of length. NaN, as is p_together, if no "
+        "plausible spread could be told",
+        "cm",
+    )
     bounds_variance: Floats = column(
         "The shared variance that errors of 10 ms in the cycles' bounds would make", "cm²"
     )
@@ -229,7 +236,7 @@ class CycleSweeps(Table):
         optional=True,
     )
     sweep_arm_probability: Floats | None = column(
-        "The probability of that arm, if all were equally likely beforehand and the maps were exact",
+        "The probability of that arm, if the maps were exact and no arm favoured beforehand",
         "probability",
         optional=True,
     )

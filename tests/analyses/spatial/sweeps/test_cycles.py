@@ -5,6 +5,7 @@ import pytest
 
 from nwb_theta.analyses.spatial.sweeps import cycle_sweeps, sweep_effects, sweep_lengths
 from nwb_theta.errors import NotApplicableError
+from nwb_theta.recording import Units
 from scenarios.sweeps import Session
 
 
@@ -69,6 +70,15 @@ def test_cells_that_sweep_together_are_told_from_cells_that_vary_alone(together,
     assert shared.p_together[0] < 0.01 < alone.p_together[0]
     assert shared.length_sd[0] == pytest.approx(together.planted_cm.std(), rel=0.3)
     assert set(shared.factor[np.isfinite(shared.p_together)]) == {"all", "gamma balance"}
+
+
+def test_a_cell_that_sorting_split_does_not_agree_with_itself(unlinked):
+    """Spikes go in turn to two units, as those of a burst do when they shrink."""
+    trains = [half for t in unlinked.units.spike_times[:30] for half in (t[::2], t[1::2])]
+    units = Units.from_spike_times(trains)
+    on_tetrodes = replace(units, group=(units.ids // 10).astype(str))
+    blind, told = (unlinked.with_units(x).lengths().p_together[0] for x in (units, on_tetrodes))
+    assert blind < 0.01 < told
 
 
 def test_theta_from_spikes_gives_no_test_of_agreement(together):

@@ -104,6 +104,12 @@ def test_the_interval_is_that_of_a_linear_pull():
     assert solve(lambda length: Total(1.0, 3.0, 30)).error > 40
 
 
+@pytest.mark.parametrize(("length", "found"), [(3, True), (-3, False), (-7, True)])
+def test_a_backward_sweep_must_exceed_the_artefact(length, found):
+    solution = solve(lambda tried: Total(length - tried, 1.0, np.inf), artefact_cm=-4)
+    assert (solution.p_value < 0.01) == found
+
+
 def test_lanes_turn_corners_and_end_at_junctions():
     """A W whose outer arms are stored pointing at the centre's far end and away from it."""
     nodes = np.array([[0, 1], [1, 2], [3, 2], [1, 4], [4, 5]])
