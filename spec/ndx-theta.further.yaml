@@ -1063,7 +1063,8 @@ groups:
       required: false
       default_value: fraction
   - name: share
-    doc: The share of their sweeps that enter this arm (fraction).
+    doc: The share of their sweeps that enter this arm. Noise in the maps pulls it towards even
+      (fraction).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1259,7 +1260,8 @@ groups:
       required: false
       default_value: cm
   - name: p_value
-    doc: Two-sided, against no sweep.
+    doc: Two-sided, against no sweep. Theta from spikes can hold the code still through a cycle, so
+      a backward sweep must then exceed the animal's own movement.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1336,7 +1338,8 @@ groups:
       required: false
       default_value: cm²
   - name: length_sd
-    doc: 'Its square root, or 0: the shared spread of length (cm).'
+    doc: 'Its square root, or 0: the shared spread of length. NaN, as is p_together, if no plausible spread
+      could be told (cm).'
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1349,8 +1352,22 @@ groups:
       dtype: text
       required: false
       default_value: cm
+  - name: bounds_variance
+    doc: The shared variance that errors of 10 ms in the cycles' bounds would make (cm²).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm²
   - name: p_together
-    doc: One-sided, against cells whose lengths each vary alone.
+    doc: One-sided, against cells whose lengths each vary alone and share only bounds_variance.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

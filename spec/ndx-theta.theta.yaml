@@ -1189,7 +1189,8 @@ groups:
       default_value: dimensionless
     quantity: '?'
   - name: sweep_arm_probability
-    doc: The probability of that arm, if all were equally likely beforehand (probability).
+    doc: The probability of that arm, if the maps were exact and no arm favoured beforehand
+      (probability).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

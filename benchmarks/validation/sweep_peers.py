@@ -107,12 +107,12 @@ def measure() -> Iterator[Measurement]:
                 f"{np.nanmean(length):.1f} cm, RMS error {error:.1f}, found in "
                 f"{np.sum((p_value < 0.05) & (length > 0))} of {_SEEDS}; with no sweep "
                 f"{np.nanmean(none):.1f} cm, p < 0.05 in {np.sum(p_none < 0.05)}; "
-                f"{np.median(seconds):.2f} s",
+                f"{np.median(seconds):.2f} s of CPU",
             )
 
 
 def _timed(method: Method, session: Session) -> tuple[float, float, float]:
     assert session.fit  # the decoders borrow its cycles and passes, and are not charged for them
     with warnings_to(lambda message: None):
-        start = time.perf_counter()
-        return *method(session), time.perf_counter() - start
+        start = time.process_time()
+        return *method(session), time.process_time() - start
