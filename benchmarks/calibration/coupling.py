@@ -19,7 +19,7 @@ from nwb_theta.analyses.coupling.synchrony import (
     pairs_of,
     theta_intervals,
 )
-from nwb_theta.pipeline.products.coupling import bridged_share, source_signals, theta_sample
+from nwb_theta.pipeline.products.coupling import artefact_depth, source_signals, theta_sample
 from nwb_theta.pipeline.products.theta import theta_phase
 from nwb_theta.tables import Table
 from scenarios.lifelike import planted_context
@@ -34,7 +34,7 @@ def _one_electrode(seed: int, gamma_uv: float = 0, clipped_share: float = 0) -> 
     simulation = lifelike_lfp(120, seed, rest_s=20, bursts=bursts)
     context = planted_context(clipped(simulation, clipped_share) if clipped_share else simulation)
     signals, sample = source_signals(context), theta_sample(context)
-    yield measure_coupling(signals, sample.theta, seed=seed, bridged_share=bridged_share(context))
+    yield measure_coupling(signals, sample.theta, seed=seed, artefact_depth=artefact_depth(context))
     yield gamma_by_phase(signals, theta_phase(context), sample, seed=seed)
 
 

@@ -57,7 +57,7 @@ def measure_coupling(
     seed: int = 0,
     bandwidth_hz: float = np.inf,
     theta_hz: float | None = None,
-    bridged_share: float = 0.0,
+    artefact_depth: float = 0.0,
 ) -> Coupling:
     """Measure how the theta phase of each signal modulates the gamma amplitude of each.
 
@@ -77,9 +77,9 @@ def measure_coupling(
     theta_hz
         Theta's frequency, which sets the width of the amplitude bands. By default it is measured
         on the first signal.
-    bridged_share
-        The share of `theta` that was clipped and bridged. That can modulate gamma by as much, so
-        the tests and the interval of the depth allow for it.
+    artefact_depth
+        The depth of modulation that clipping could give, as a fraction of the mean amplitude. The
+        tests count only what exceeds it, and the interval of the depth is wider by as much.
 
     Returns
     -------
@@ -141,7 +141,7 @@ def measure_coupling(
         cells = slice(pair[0] * len(slow), (pair[0] + 1) * len(slow)), across(pair[1])
         rng = random_stream(seed, "comodulogram", *pair)
         versions = amplitudes.versions(*cells)
-        return strength(versions, shares[cells], bridged_share, parameters.surrogates, rng)
+        return strength(versions, shares[cells], artefact_depth, parameters.surrogates, rng)
 
     found = dict(zip(pairs, thread_map(measured, pairs, "Surrogates of coupling"), strict=True))
     table = [

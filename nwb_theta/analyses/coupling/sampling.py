@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from nwb_theta.errors import NotApplicableError
-from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.arrays import Bools, Ints
 from nwb_theta.numerics.grid import Block, Grid
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import random_stream
@@ -18,7 +18,6 @@ MIN_WINDOWS = 10
 
 _PIECE_S = 30.0
 _MIN_PIECE_THETA_S = 0.5
-_RINGING_S = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +56,6 @@ class ThetaSample:
     def mask(self, piece: Block, step: int = 1) -> Bools:
         """Whether each `step`th sample of the piece is in theta."""
         return self.theta.contains(self.grid.times(np.arange(piece.start, piece.stop, step)))
-
-
-def clear_of(bridged: Intervals, starts: Floats, stops: Floats) -> Bools:
-    """Whether each span is further from all bridged samples than a gamma filter rings."""
-    return bridged.time_in(starts - _RINGING_S, stops + _RINGING_S) == 0
 
 
 def window_starts(mask: Bools, length: int) -> Ints:

@@ -53,6 +53,7 @@ def find_basins(
     cycle_stops: Floats,
     parameters: BasinParameters | None = None,
     seed: int = 0,
+    artefact_depth: float = 0.0,
 ) -> Basins:
     """Find where in depth, frequency and theta phase the currents of gamma are raised.
 
@@ -69,6 +70,9 @@ def find_basins(
         The wavelets and thresholds.
     seed
         Of the surrogates.
+    artefact_depth
+        The modulation that leaving out clipped cycles could give, as a fraction of the mean
+        amplitude. Only what exceeds it counts towards a basin's `z_score`.
 
     Returns
     -------
@@ -107,7 +111,7 @@ def find_basins(
         return (_regions(excess, scale, parameters) >= 0) & (excess > floor)
 
     every = _parts(modulation.excess, scale, parameters)
-    raw_z = modulation.excess / scale
+    raw_z = np.maximum(modulation.excess - artefact_depth * modulation.mean, 0) / scale
     z = np.where(modulation.excess > floor, raw_z, 0)
     parts = sorted((part for part in every if z[part].any()), key=lambda part: -z[part].max())
     leaks = [part for part in every if not z[part].any() and raw_z[part].max() > _CLEAR_Z]
@@ -127,7 +131,7 @@ def find_basins(
         n_gain_artefacts=len(artefacts),
         **band_profiles(modulation, axis, parameters.bands),
     )
-    bands = describe_bands(sums, basins, artefacts, parameters.bands, n_cycles)
+    bands = describe_bands(sums, basins, artefacts, parameters.bands, n_cycles, artefact_depth)
     return Basins(basins, by_depth, bands)
 
 

@@ -32,9 +32,17 @@ def band_profiles(modulation: Modulation, frequencies: Floats, bands: Bands) -> 
 
 
 def describe_bands(
-    sums: PhaseSums, basins: GammaBasins, artefacts: GammaBasins, bands: Bands, n_cycles: int
+    sums: PhaseSums,
+    basins: GammaBasins,
+    artefacts: GammaBasins,
+    bands: Bands,
+    n_cycles: int,
+    margin: float,
 ) -> GammaBands | None:
-    """One row for each band on the frequency axis. The groups of `sums` are in order of time."""
+    """One row for each band on the frequency axis. The groups of `sums` are in order of time.
+
+    Intervals are widened by `margin`, the depth that an artefact could give.
+    """
     groups = np.array_split(np.arange(len(sums.sums)), _GROUPS)
     amplitude = np.nan_to_num([sums.mean(group) for group in groups])
     sizes = np.array([sums.counts[group].sum() for group in groups], float)
@@ -52,7 +60,7 @@ def describe_bands(
                     "band": band,
                     "p_value": p_value,
                     "modulation_depth": known * depth.value,
-                    "depth_interval": known * depth.interval,
+                    "depth_interval": known * (depth.interval + margin * np.array([-1, 1])),
                 }
             )
     return GammaBands(**columns_of(found), n_cycles=n_cycles) if found else None

@@ -4,6 +4,7 @@ They are the sources (the reference channel and the generators) and some electro
 that the user names, or else the one under each generator, to show what the ICA has changed.
 """
 
+from nwb_theta.analyses.coupling.clipping import selection_depth
 from nwb_theta.analyses.coupling.parameters import (
     CouplingParameters,
     SynchronyParameters,
@@ -116,10 +117,13 @@ def _intact(context: Context) -> Bools:
     return intact_cycles(context, _channels(context), "coupling by cycle and by stage")
 
 
-def bridged_share(context: Context) -> float:
-    """Of the time that the maps are computed on."""
+def artefact_depth(context: Context) -> float:
+    """The modulation that clipping could give the maps: by its bridges, or by the cycles lost."""
     theta, lfp = theta_sample(context).theta, context.recording.require_lfp()
-    return (theta & lfp.bridged_on(_channels(context))).duration / theta.duration
+    bridged = theta & lfp.bridged_on(_channels(context))
+    if bridged:
+        return bridged.duration / theta.duration
+    return selection_depth(_intact(context)[_theta_gate(context)])
 
 
 def _described(context: Context, signals: dict[str, Signal]) -> dict[str, Rhythm]:
@@ -175,8 +179,6 @@ def theta_sample(context: Context) -> ThetaSample:
     limit = context.parameters(CouplingParameters).max_duration_s
     cycles, gate = theta_cycles(context), _theta_gate(context)
     whole = gate & _intact(context)
-    # Where most cycles clip, those that escape are the ones whose fast noise happened to be small
-    # at theta's extremes, which would read as coupling too.
     if whole.sum() < gate.sum() / 2:
         warn(
             f"{1 - whole.sum() / gate.sum():.0%} of the theta cycles are clipped, so the maps of "

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nwb_theta.analyses.coupling.clipping import clear_of, selection_depth
 from nwb_theta.analyses.coupling.gamma_balance import (
     GammaBalance,
     GammaBalanceParameters,
     measure_gamma_balance,
 )
-from nwb_theta.analyses.coupling.sampling import clear_of
 from nwb_theta.analyses.laminar.basin_parameters import BasinParameters
 from nwb_theta.analyses.laminar.basins import Basins, find_basins
 from nwb_theta.numerics.arrays import Bools, Floats
@@ -142,9 +142,10 @@ def gamma_basins(context: Context) -> Basins:
             "the exploring ones, since the paper's come from running, or else those in a theta "
             "state; --set basins.state=... chooses others",
         )
-    used = used & intact_cycles(context, column.working_channels.tolist(), "basins")
-    starts, stops = cycles.start_time[used], cycles.stop_time[used]
-    found = find_basins(column, theta_phase(context), starts, stops, parameters, context.seed)
+    intact = intact_cycles(context, column.working_channels.tolist(), "basins")
+    starts, stops = cycles.start_time[used & intact], cycles.stop_time[used & intact]
+    phase, margin = theta_phase(context), selection_depth(intact[used])
+    found = find_basins(column, phase, starts, stops, parameters, context.seed, margin)
     _tell_what_was_left_out(context, found, len(starts))
     return found
 

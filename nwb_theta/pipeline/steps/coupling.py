@@ -23,7 +23,7 @@ from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.pipeline.products.coupling import (
     COUPLING_SECTIONS,
     all_rhythms,
-    bridged_share,
+    artefact_depth,
     cycle_synchrony,
     electrode_signals,
     icpc_members,
@@ -43,7 +43,7 @@ def _coupling(context: Context) -> Coupling:
     bandwidth, sources = context.recording.require_lfp().bandwidth_hz, source_signals(context)
     theta_hz = theta_frequency(sources[REFERENCE], sample, parameters)
     groups = [sources, *({name: x} for name, x in electrode_signals(context).items())]
-    shared = sample.theta, parameters, context.seed, bandwidth, theta_hz, bridged_share(context)
+    shared = sample.theta, parameters, context.seed, bandwidth, theta_hz, artefact_depth(context)
     table = stacked([measure_coupling(signals, *shared) for signals in groups])
     if table.amplitude_frequencies[-1] < parameters.amplitude_frequencies(np.inf)[-1]:
         context.choose(

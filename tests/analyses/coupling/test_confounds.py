@@ -11,7 +11,7 @@ from nwb_theta.analyses.coupling.rhythms import describe_rhythm
 from nwb_theta.analyses.coupling.synchrony import cycle_icpc, pairs_of
 from nwb_theta.numerics.held_out import held_out_length
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.pipeline.products.coupling import bridged_share, source_signals, theta_sample
+from nwb_theta.pipeline.products.coupling import artefact_depth, source_signals, theta_sample
 from nwb_theta.pipeline.products.gamma import gamma_balance
 from nwb_theta.pipeline.products.theta import theta_cycles
 from nwb_theta.simulate import Theta
@@ -34,7 +34,7 @@ def test_clipping_in_most_cycles_neither_makes_nor_hides_coupling(bursts):
     context = planted_context(clipped(lifelike_lfp(240, 0, bursts=bursts), 0.1))
     inputs = source_signals(context), theta_sample(context).theta
     assert measure_coupling(*inputs).p_gamma[0] <= 0.01
-    guarded = measure_coupling(*inputs, bridged_share=bridged_share(context))
+    guarded = measure_coupling(*inputs, artefact_depth=artefact_depth(context))
     assert (guarded.p_gamma[0] <= 0.05) == bool(bursts)
 
 

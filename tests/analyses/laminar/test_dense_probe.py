@@ -50,8 +50,8 @@ def test_gamma_from_afar_is_no_basin_whatever_the_gains_make_of_it():
 
 
 def test_clipping_is_no_basin():
-    shank = Probe(n_channels=9, top_um=200)
-    simulation = clipped(lifelike_lfp(120, 0, bursts=(), probe=shank), 0.02)
+    shank = Probe(n_channels=7, top_um=250)
+    simulation = clipped(lifelike_lfp(400, 0, bursts=(), probe=shank), 0.07)
     assert not significant(planted_context(simulation, QUICK))
     unmarked = replace(simulation.recording, lfp=replace(simulation.recording.lfp, bridged={}))
     assert significant(planted_context(replace(simulation, recording=unmarked), QUICK))
