@@ -102,5 +102,10 @@ _SECTIONS = (
 
 
 STEP = Step(
-    "stages", ("cycles",), _SECTIONS, _check, _run, uses=("tsc", "gamma_balance", "coupling")
+    "stages",
+    ("cycles",),
+    _SECTIONS,
+    _check,
+    _run,
+    uses=("tsc", "gamma_balance", "coupling", "sweeps"),
 )

@@ -132,5 +132,7 @@ def _limits(fit: SweepFit, p_together: float, variance_se: float) -> Iterator[st
             "Theta is from pooled spikes, which shortens sweeps and leaves no test of whether "
             "cells sweep together."
         )
+        if fit.length.value < 0:
+            yield "It can also mimic a backward sweep as long as the animal's own movement."
     elif not (p_together < _ALPHA or _ERRORS_FOR_POWER * variance_se < _USUAL_SPREAD_CM**2):
         yield "Too few cells fire together to tell whether they agree on a cycle's length."

@@ -3,7 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nwb_theta.analyses.spatial.sweeps import cycle_sweeps, sweep_effects, sweep_lengths
+from nwb_theta.analyses.spatial.sweeps import (
+    cycle_sweeps,
+    sweep_effects,
+    sweep_forks,
+    sweep_lengths,
+)
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.recording import Units
 from scenarios.sweeps import Session
@@ -116,3 +121,18 @@ def test_few_cells_in_a_box_cannot_tell_the_side():
     table = sweep_lengths(Session.of(0, shape="box", cells=8, run_s=300, swing_deg=30).fit)
     assert np.isnan(table.swing[0])
     assert "alternate" in table.limit
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("shape", ["straight", "W", "figure8", "box"])
+@pytest.mark.parametrize(("cells", "run_s"), [(1, 200), (3, 70)])
+def test_next_to_no_data_still_gives_every_table(shape, cells, run_s):
+    session = Session.of(3, shape=shape, cells=cells, run_s=run_s)
+    table, per_cycle = session.lengths(), cycle_sweeps(session.fit)
+    assert np.isfinite([table.length, table.length_se, table.p_value]).all()
+    assert np.isnan(table.length_sd).all()
+    assert table.limit
+    assert (per_cycle.sweep_sd[session.fit.turns.cycle] > 10).all()
+    effects, forks = session.effects(), sweep_forks(session.fit)
+    assert effects is None or not (effects.se < 2).any()
+    assert forks is None or (forks.share_se > 0.15).all()
