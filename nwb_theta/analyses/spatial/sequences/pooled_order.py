@@ -54,6 +54,10 @@ def spike_order(templates: Templates, cuts: Cuts) -> Contrast:
         partners = count[rows] - own[match] * (keys[match] == theirs)
         moved += lag * period * np.bincount(rows, count[rows] * fields - summed[rows], size)
         waited += period**2 * np.bincount(rows, partners, size)
+    # The pairs of a full cycle are not independent: it weighs by its spikes, not by their square.
+    # A pair with a neighbour's spike weighs as it would with that spike in the cycle.
+    products, distances, lags = np.array([products, distances, lags]) / np.maximum(count, 1)
+    moved, waited = np.array([moved, waited]) / (count + 1)
     if min(waited.sum(), lags.sum(), distances.sum()) < 1e-9:
         return Contrast()
     speed = moved.sum() / waited.sum()
