@@ -25,6 +25,7 @@ from nwb_theta.tables import Table, column, constant
 
 KINDS = ("single", "burst")
 _MIN_EVENTS = 5
+_MANY_EVENTS = 30
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -134,9 +135,19 @@ def _corrected(counts: Ints, time: Floats) -> Floats:
 def _shuffled_locking(
     counts: Ints, time: Floats, shuffles: int, random: np.random.Generator
 ) -> Floats:
-    """Events put at random times within a state fall into its phase bins multinomially."""
-    total = np.zeros((shuffles, len(time)))
-    for events in counts.sum(axis=(1, 2)):
-        drawn = random.multinomial(events, time / time.sum(), (shuffles, 1))
-        total += _corrected(drawn, time)[:, 0]
-    return np.abs(total @ np.exp(1j * bin_centres(len(time)))) / len(counts)
+    """Events put at random times within a state fall into its phase bins multinomially.
+
+    The mean vector of many is as good as normal, so those fields are drawn together.
+    """
+    events, chances = counts.sum(axis=(1, 2)), time / time.sum()
+    circle = np.transpose([each(bin_centres(len(time))) for each in (np.cos, np.sin)])
+    weights = 1 / np.maximum(time, 1)
+    weights /= chances @ weights
+    mean = chances * weights @ circle
+    pulls = weights[:, None] * (circle - mean)
+    many = events[events >= _MANY_EVENTS]
+    covariance = pulls.T * chances @ pulls * np.sum(1 / many)
+    total = random.multivariate_normal(len(many) * mean, covariance, shuffles)
+    for few in events[events < _MANY_EVENTS]:
+        total += _corrected(random.multinomial(few, chances, (shuffles, 1)), time)[:, 0] @ circle
+    return np.hypot(*total.T) / len(counts)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from pydantic import Field
-from scipy.special import xlogy
 
 from nwb_theta.analyses.spatial.fields.occupancy import Occupancy
 from nwb_theta.effects import StoredTest
@@ -17,6 +16,8 @@ from nwb_theta.recording import Units
 from nwb_theta.tables import Table, column
 
 _SHUFFLES_AT_ONCE = 250
+_TINY = 1e-30
+_TIE = 1e-5  # shuffles are in single precision
 
 
 class PlaceCellParameters(Section):
@@ -75,9 +76,10 @@ class SpatialInformation(Table):
 def skaggs_information(rates_hz: Floats, seconds: Floats) -> Floats:
     """Bits per second of maps with bins last. Bins with a NaN rate are left out."""
     known = ~np.isnan(np.atleast_2d(rates_hz)[0])
-    rates, share = rates_hz[..., known], seconds[known] / seconds[known].sum()
-    mean = rates @ share
-    return (xlogy(rates, rates) @ share - xlogy(mean, mean)) / np.log(2)
+    rates = rates_hz if known.all() else rates_hz[..., known]
+    share = (seconds[known] / seconds[known].sum()).astype(rates.dtype)
+    relative = rates / np.maximum(rates @ share, _TINY)[..., None]
+    return rates * np.log2(np.maximum(relative, _TINY)) @ share
 
 
 def measure_spatial_information(
@@ -130,7 +132,7 @@ def measure_spatial_information(
         overall = np.sum(bits * seconds, axis=-1) / seconds.sum(axis=1)
         map_rate, rate = spikes / seconds, spikes.sum(axis=1) / seconds.sum(axis=1)
         bits_per_spike = overall[0] / rate
-    p, map_p = (p_value(each[0] - 1e-12, each[1:]) for each in (overall, bits))
+    p, map_p = (p_value(each[0] * (1 - _TIE) - 1e-12, each[1:]) for each in (overall, bits))
     place_map = (
         (principal & (p <= parameters.alpha))[:, None]
         & (map_p <= parameters.alpha)

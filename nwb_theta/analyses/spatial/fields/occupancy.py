@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numba
 import numpy as np
@@ -12,6 +13,7 @@ from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
 
 TICKS_PER_S = 200.0
+_MOST_DENSE_BINS = 300
 
 
 def tick_times(during: Intervals) -> Floats:
@@ -64,30 +66,52 @@ class Occupancy:
 
     def shuffled_counts(
         self, train: Floats, block_s: float, shuffles: int, random: np.random.Generator
-    ) -> Ints:
+    ) -> Floats:
         """(shuffle, bin), with the spikes of each block of time rotated by a lag of its own."""
         blocks = max(round(self.ticks.size / TICKS_PER_S / block_s), 1)
         edges = np.linspace(0, self.ticks.size, blocks + 1).astype(np.int64)
-        ticks = self.ticks_of(train)
+        ticks = np.sort(self.ticks_of(train))
         used, block = np.unique(np.searchsorted(edges, ticks, "right") - 1, return_inverse=True)
         starts, stops = edges[used], edges[used + 1]
-        lags = (random.random((len(used), shuffles)) * (stops - starts)[:, None]).astype(np.int64)
-        return _count_rotated(ticks, block, starts, stops, lags, self.bins, len(self.seconds))
+        shares = random.random((len(used), shuffles), np.float32)
+        lags = (shares * (stops - starts)[:, None].astype(np.float32)).astype(np.uint32)
+        counts = np.zeros((shuffles, len(self.seconds)), np.float32)
+        first_spikes = np.searchsorted(block, np.arange(len(used) + 1))
+        since = (ticks - starts[block]).astype(np.uint32)
+        twice = np.empty(2 * np.diff(edges).max() + 1, np.uint32)
+        _count_rotated(since, first_spikes, starts, stops, lags, self.bins, twice, counts)
+        return counts
 
-    def rates(self, counts: Ints) -> Floats:
+    def rates(self, counts: Ints | Floats) -> Floats:
         """Hz from counts with bins last. Counts and time are smoothed apart."""
+        if counts.dtype == np.float32 and len(self.seconds) <= _MOST_DENSE_BINS:
+            return counts @ self._to_rates
         enough = (self.seconds > 0) & (self.seconds >= self.min_seconds)
         return (self.kernel @ counts.T).T / np.where(enough, self.kernel @ self.seconds, np.nan)
+
+    @cached_property
+    def _to_rates(self) -> Floats:
+        """`rates` as one matrix, which is faster for the many shuffles of a short track."""
+        return self.rates(np.eye(len(self.seconds))).astype(np.float32)
 
 
 @numba.njit(cache=True, nogil=True)
 def _count_rotated(
-    ticks: Ints, block: Ints, starts: Ints, stops: Ints, lags: Ints, bins: Ints, n_bins: int
-) -> Ints:
-    counts = np.zeros((lags.shape[1], n_bins), np.int32)
-    for spike in range(len(ticks)):
-        own, start, stop = lags[block[spike]], starts[block[spike]], stops[block[spike]]
-        for shuffle in range(len(own)):
-            tick = ticks[spike] + own[shuffle]
-            counts[shuffle, bins[tick - (stop - start) * (tick >= stop)]] += 1
-    return counts
+    since: Ints,
+    first_spikes: Ints,
+    starts: Ints,
+    stops: Ints,
+    lags: Ints,
+    bins: Ints,
+    twice: Ints,
+    counts: Floats,
+) -> None:
+    """`since` is each spike's tick within its block. `twice` takes a block's bins, repeated."""
+    for block in range(len(starts)):
+        size = stops[block] - starts[block]
+        for tick in range(size):
+            twice[tick] = twice[size + tick] = bins[starts[block] + tick]
+        for spike in range(first_spikes[block], first_spikes[block + 1]):
+            own = since[spike]
+            for shuffle in range(lags.shape[1]):
+                counts[shuffle, twice[own + lags[block, shuffle]]] += np.float32(1)

@@ -198,13 +198,13 @@ def _shuffle_test(
     bits[0] = 0  # the observation
     mirrored = np.unpackbits(bits, axis=1, count=size).astype(np.float32)
     turning = vectors.imag.astype(np.float32)[:, None] * lines
-    kept_cos, kept_sin = np.split(vectors.real @ lines, 2)
+    kept_cos, kept_sin = np.split(vectors.real.astype(np.float32) @ lines, 2)
     cos, sin = np.split(turning.sum(axis=0) - 2 * (mirrored @ turning), 2, axis=1)
     # A slope and its opposite share these sums, and differ in the sign of the sines.
-    fits = np.maximum(*(np.hypot(kept_cos + x * sin, cos - x * kept_sin) for x in (1, -1))).max(
-        axis=1
-    )
-    return float(p_value(fits[0] * (1 - 1e-5), fits[1:]))
+    fits = np.maximum(
+        *((kept_cos + x * sin) ** 2 + (cos - x * kept_sin) ** 2 for x in (1, -1))
+    ).max(axis=1)
+    return float(p_value(fits[0] * (1 - 1e-4), fits[1:]))
 
 
 def _groups(scores: Floats, ranks: Ints, bounds: tuple[float, float] | None) -> Texts:
