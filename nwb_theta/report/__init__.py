@@ -49,12 +49,8 @@ from nwb_theta.report.chapters.ensembles import (
 from nwb_theta.report.chapters.field_properties import plot_theta_score_against
 from nwb_theta.report.chapters.fields import (
     plot_arena_map,
-    plot_phase_by_position,
-    plot_precession,
-    plot_precession_slopes,
     plot_rate_maps,
     plot_spatial_information,
-    plot_theta_scores,
 )
 from nwb_theta.report.chapters.gamma_state import (
     plot_burst_fractions,
@@ -77,6 +73,12 @@ from nwb_theta.report.chapters.glm import (
     plot_glm_likelihoods,
     plot_glm_map,
     plot_glm_slopes,
+)
+from nwb_theta.report.chapters.precession import (
+    plot_phase_by_position,
+    plot_precession,
+    plot_precession_slopes,
+    plot_theta_scores,
 )
 from nwb_theta.report.chapters.ripples import (
     plot_average_ripple,

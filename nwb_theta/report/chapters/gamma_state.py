@@ -9,7 +9,7 @@ from nwb_theta.analyses.spatial.fields.shape import PART_CENTRES
 from nwb_theta.analyses.spatial.fields.table import GROUPS
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
-from nwb_theta.report.chapters.fields import IN_FIELD, draw_mean_shape
+from nwb_theta.report.chapters.precession import IN_FIELD, draw_mean_shape
 from nwb_theta.report.chapters.spatial_effects import (
     draw_by_group,
     effect_in_words,

@@ -7,7 +7,7 @@ from nwb_theta.analyses.spatial.fields.table import GROUPS
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
-from nwb_theta.report.chapters.fields import GROUP_COLOURS, IN_FIELD
+from nwb_theta.report.chapters.precession import GROUP_COLOURS, IN_FIELD
 from nwb_theta.report.chapters.spatial_effects import (
     p_in_words,
 )

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from nwb_theta.analyses.spatial.by_gamma.states import SLOW_MINUS_MEDIUM, STATES
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
-from nwb_theta.report.chapters.fields import GROUP_COLOURS, draw_mean_shape
+from nwb_theta.report.chapters.precession import GROUP_COLOURS, draw_mean_shape
 from nwb_theta.report.chapters.spatial_effects import (
     draw_by_group,
     effect_in_words,

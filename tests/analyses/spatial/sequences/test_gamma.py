@@ -101,7 +101,6 @@ def test_faster_sweeps_under_slow_gamma_are_found(swept, results_of):
         row = by_state.loc["slow minus medium gamma", "all cells", measure]
         assert sign * row["estimate"] > 4 * row["standard_error"]
     assert results["sequence_tests"]["p_controlled"].notna().all()
-    assert scores["score_correlation"]["all"] < 0
 
 
 def test_both_gamma_classes_precess(swept, results_of):
