@@ -1,15 +1,18 @@
 """Band-limited interpolation at arbitrary positions, so that a drifting clock costs no accuracy."""
 
 from functools import lru_cache
+from typing import Any
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 from nwb_theta.numerics.arrays import Floats, Ints
 
 _ZERO_CROSSINGS = 16
 _KAISER_BETA = 7.0  # 70 dB in the stop band
 _PHASES = 1024
+_THINNING_CROSSINGS = 3
 
 
 def reach(step: float) -> int:
@@ -59,4 +62,34 @@ def _convolve(values: Floats, kernels: Floats, firsts: Ints, phases: Ints) -> Fl
             for tap in range(taps):
                 total += kernel[tap] * near[tap]
             result[channel, sample] = total
+    return result
+
+
+def thinning_reach(factor: int) -> int:
+    """The samples that `thinned` uses up at each end."""
+    return _THINNING_CROSSINGS * factor
+
+
+def thinned(values: NDArray[Any], factor: int) -> Floats:
+    """Every `factor`th row of (time, channel) values, true up to an eighth of the new rate.
+
+    As only that band is kept flat and free of aliases, a short filter does. It runs across the
+    channels, as a file stores them, which spares converting and transposing the full-rate values.
+    """
+    distance = np.arange(-thinning_reach(factor), thinning_reach(factor) + 1)
+    kernel = np.sinc(distance / factor) * np.kaiser(len(distance), _KAISER_BETA)
+    dtype = np.int16 if values.dtype == np.int16 else np.float32
+    weights = (kernel / kernel.sum()).astype(np.float32)
+    return _thin(np.ascontiguousarray(values, dtype), weights, factor)
+
+
+@numba.njit(cache=True, nogil=True)
+def _thin(values: NDArray[Any], kernel: Floats, factor: int) -> Floats:
+    result = np.zeros(((len(values) - len(kernel)) // factor + 1, values.shape[1]), np.float32)
+    for sample in range(len(result)):
+        total = result[sample]
+        for tap in range(len(kernel)):
+            weight, row = kernel[tap], values[sample * factor + tap]
+            for channel in range(len(row)):
+                total[channel] += weight * np.float32(row[channel])
     return result

@@ -8,7 +8,7 @@ from scipy.signal import butter, sosfiltfilt
 from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.nwb.reading.sources import nodes
 from tests.nwb.reading.comparing import load
-from tests.nwb.reading.editing import LFP, put, stamp, times_of, volts_of
+from tests.nwb.reading.editing import LFP, put, stamp, times_of, volts_of, with_signal
 
 LOSSES = np.arange(1000, 49_000, 1875)  # 40 a minute
 
@@ -107,3 +107,11 @@ def test_the_lfp_as_recorded_is_neither_searched_nor_mended(rewritten, monkeypat
         assert f"/{LFP}/data" not in asked
         volts = recording.lfp.read(slice(None), [0])
     assert_array_equal(np.mean(np.abs(volts) == np.abs(volts).max()).round(3), 0.035)
+
+
+def test_a_loss_in_wide_band_data_is_bridged_before_it_is_filtered(rewritten):
+    def slow(times):
+        return 3e-4 * np.sin(50 * times) + np.random.default_rng(0).normal(0, 1e-6, len(times))
+
+    found = load(rewritten(with_signal(slow, 20_000, 4), as_nan(np.s_[40_000:40_020])))
+    assert_allclose(found.volts[99:-99, 2], slow(found.lfp.grid.times())[99:-99], atol=6e-6)

@@ -198,7 +198,7 @@ def _traces(candidate: _Candidate, request: Request) -> Traces:
         span = slice(channels[0], channels[-1] + 1)
         values = data[span, samples].T if candidate.transposed else data[samples, span]
         whole = values.shape[1] == len(channels)
-        return values if whole else values[:, np.subtract(channels, channels[0])]
+        return values if whole else values.take(np.subtract(channels, channels[0]), axis=1)
 
     return Traces(read, candidate.timing, *_scale(candidate, request))
 

@@ -72,7 +72,7 @@ def find_faults(
         stretch, piece = item
         cell = cell_samples(stretch.clock.rate_hz, parameters)
         stored = stretch.read(piece, channels)
-        spoilt, shown = {}, stored[:, watched]
+        spoilt, shown = {}, stored.take(watched, axis=1)
         for channel in suspects(stored, cell).tolist():
             if (kinds := kinds_of(stored[:, channel], cell)).any():
                 spoilt[channel] = Spoilt.of(kinds, piece.start)

@@ -55,27 +55,37 @@ class Resampler:
     def _resampled(
         self, stretch: Stretch, own: range, positions: Floats, channels: list[int]
     ) -> Floats:
-        from nwb_theta.numerics.resampling import interpolate, reach  # numba is slow to import
+        from nwb_theta.numerics import resampling  # numba is slow to import
 
         rate_hz = stretch.clock.rate_hz
-        factor = round(rate_hz / (2 * LFP_RATE_HZ)) if rate_hz >= WIDE_BAND_HZ else 1
+        thinning = int(rate_hz / (4 * LFP_RATE_HZ)) if rate_hz >= WIDE_BAND_HZ else 0
+        factor = 2 * thinning or 1
         step = rate_hz / factor / LFP_RATE_HZ
-        margin = (reach(step) + _DECIMATOR_REACH) * factor
-        wanted = range(round(positions[0]) - margin, round(positions[-1]) + margin + 1)
-        held = range(max(wanted.start, own.start), min(wanted.stop, own.stop))
+        margin = (resampling.reach(step) + _DECIMATOR_REACH) * factor
+        first, used_up = round(positions[0]) - margin, resampling.thinning_reach(thinning)
+        wanted = range(first - used_up, round(positions[-1]) + margin + used_up + 1)
         context = round(_BRIDGE_CONTEXT_S * rate_hz) if stretch.bridges else 0
-        seen = range(max(held.start - context, own.start), min(held.stop + context, own.stop))
+        seen = range(max(wanted.start - context, own.start), min(wanted.stop + context, own.stop))
         stored = stretch.read(seen, channels)
         if self.inspect:
             self.inspect(stretch, seen, channels, stored)
-        volts = stretch.in_volts(stored, seen, channels)
-        volts = volts[:, held.start - seen.start : held.stop - seen.start]
-        if held != wanted:
-            lacking = (held.start - wanted.start, wanted.stop - held.stop)
-            volts = np.pad(volts, [(0, 0), lacking], mode="reflect")
-        if factor > 1:
-            volts = _decimated(volts, factor)
-        return interpolate(volts, (positions - wanted.start) / factor, step)
+        if not thinning:
+            volts = _fitted(stretch.in_volts(stored, seen, channels).T, seen, wanted).T
+            return resampling.interpolate(volts, positions - first, step)
+        thinned = resampling.thinned(_fitted(stored, seen, wanted), thinning)
+        volts = stretch.traces.in_volts(thinned, channels)
+        for index, channel in enumerate(channels):
+            if channel in stretch.bridges and stretch.bridges[channel].within(seen).any():
+                bridged = stretch.in_volts(stored[:, [index]], seen, [channel]).T
+                volts[index] = resampling.thinned(_fitted(bridged, seen, wanted), thinning)[:, 0]
+        return resampling.interpolate(_halved(volts), (positions - first) / factor, step)
+
+
+def _fitted(values: NDArray[Any], seen: range, wanted: range) -> NDArray[Any]:
+    """The (time, channel) values of the samples seen, cut or mirrored to those that are wanted."""
+    lacking = max(seen.start - wanted.start, 0), max(wanted.stop - seen.stop, 0)
+    values = values[max(wanted.start - seen.start, 0) : wanted.stop - seen.start]
+    return np.pad(values, [lacking, (0, 0)], mode="reflect") if any(lacking) else values
 
 
 def reader(
@@ -111,10 +121,10 @@ def _neighbours(channels: list[int], width: int) -> list[list[int]]:
     return groups
 
 
-def _decimated(volts: Floats, factor: int) -> Floats:
-    """By a whole factor, which spikeinterface meets exactly; the clock's own rate comes after."""
+def _halved(volts: Floats) -> Floats:
+    """A whole factor is one that spikeinterface meets exactly; the clock's own rate comes after."""
     from spikeinterface.core import NumpyRecording
     from spikeinterface.preprocessing import resample
 
-    recording = NumpyRecording([volts.T], sampling_frequency=factor * 2 * LFP_RATE_HZ)
+    recording = NumpyRecording([volts.T], sampling_frequency=4 * LFP_RATE_HZ)
     return resample(recording, 2 * LFP_RATE_HZ, dtype="float32").get_traces().T
