@@ -64,7 +64,7 @@ def _against_emd(signal: Signal) -> Iterator[Measurement]:
         f"{n_imfs} IMFs, {parameters.iterations} iterations, processor time on one core",
         ours_s,
         theirs_s,
-        at_least=50,
+        at_least=100,
     )
 
     def agreement(other: Floats) -> str:

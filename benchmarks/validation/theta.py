@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 
 from benchmarks.measuring import RECORDINGS, Measurement, has_recordings, share
-from nwb_theta.analyses.theta import SiftParameters
+from nwb_theta.analyses.theta import CycleParameters, SiftParameters, find_cycles
 from nwb_theta.analyses.theta.channel import choose_channel
 from nwb_theta.analyses.theta.spiking import pool_spikes
 from nwb_theta.errors import NotApplicableError, warnings_to
 from nwb_theta.numerics.circular import mean_vector
 from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.pipeline.products.components import component_strengths, components, signatures
-from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
+from nwb_theta.pipeline.products.theta import decomposition, theta_cycles, theta_phase
 from nwb_theta.pipeline.step import Context
 from nwb_theta.recording import LFP_RATE_HZ, Lfp, Recording, Units
-from nwb_theta.simulate import Epoch, PlaceCells, Scenario, Simulation, simulate
+from nwb_theta.simulate import Epoch, PlaceCells, Scenario, Simulation, lifelike, simulate
 
 _SEEDS = 5
 _COVERAGE = {"1": 0.45, "6": 0.70, "9": 0.45, "14": 0.45}
@@ -26,6 +26,7 @@ _COVERAGE = {"1": 0.45, "6": 0.70, "9": 0.45, "14": 0.45}
 def measure() -> Iterator[Measurement]:
     with warnings_to(lambda message: None):
         yield from _planted()
+        yield from _rest()
         yield from _without_theta()
         if has_recordings():
             yield from _single_channels()
@@ -49,7 +50,7 @@ def _phase_agreement(simulation: Simulation, context: Context) -> complex:
 def _planted() -> Iterator[Measurement]:
     epochs = (Epoch(duration_s=90), Epoch(tag="rest", duration_s=30, speed_cm_s=0))
     scenario = Scenario(epochs=epochs, place_cells=PlaceCells(), interneurons=4)
-    found, errors, gains, rises, chance, from_lfp, from_spikes = ([] for _ in range(7))
+    found, errors, gains, rises, from_lfp, from_spikes = ([] for _ in range(6))
     for seed in range(_SEEDS):
         simulation = simulate(scenario, seed)
         context, truth = _context(simulation.recording, seed), simulation.truth.theta
@@ -60,8 +61,6 @@ def _planted() -> Iterator[Measurement]:
         errors += list(np.abs(cycles.peak_time[rows] - peaks)[hit])
         gains += list((cycles.amplitude[rows] / truth.amplitudes[truth.present])[hit])
         rises += list(cycles.rise_decay_asymmetry[rows[hit]])
-        resting = cycles.peak_time > 91
-        chance.append(np.sum((cycles.stop_time - cycles.start_time)[resting]) / 29)
         from_lfp.append(_phase_agreement(simulation, context))
         spiking = _context(replace(simulation.recording, lfp=None))
         from_spikes.append(_phase_agreement(simulation, spiking))
@@ -72,17 +71,37 @@ def _planted() -> Iterator[Measurement]:
         f"Median rise-decay asymmetry, planted as {scenario.theta.rise_share}",
         f"{np.median(rises):.3f}",
     )
-    yield Measurement(
-        "Time in chance cycles during a simulated rest without theta (the paper's rules; "
-        "select on `exploring`)",
-        f"{np.mean(chance):.0%}",
-    )
     for source, vectors in (("the LFP", from_lfp), ("pooled spiking", from_spikes)):
         vector = np.mean(vectors)
         yield Measurement(
             f"Phase from {source} minus planted phase: resultant length, mean",
             f"{abs(vector):.2f}, {np.angle(vector, deg=True):.0f}°",
         )
+
+
+def _rest() -> Iterator[Measurement]:
+    shares, lost = [], []
+    for seed, ripples_hz in enumerate((0.02, 0.4, 2)):
+        scenario = lifelike(cells=0, run_s=30, rest_s=120, ripples_hz=ripples_hz)
+        recording = simulate(scenario, seed).recording
+        parts = decomposition(_context(recording, seed))
+        ours, papers = (
+            find_cycles(parts, CycleParameters(keep_chance_waves=keep), recording.position).cycles
+            for keep in (False, True)
+        )
+        rest = np.arange(31, 150, 0.01)
+        inside = ours.index(rest) >= 0, papers.index(rest) >= 0, ours.theta_periods().contains(rest)
+        shares.append(np.mean(inside, axis=1))
+        lost += list(ours.index(papers.peak_time[papers.state == "moving"]) < 0)
+    ours, papers, in_state = np.max(shares, axis=0)
+    yield Measurement(
+        "Time in cycles in simulated rest with 0.02, 0.4 or 2 ripples a second, at most (with the "
+        "paper's rules alone; in `theta_state`)",
+        f"{ours:.1%} ({papers:.0%}; {in_state:.1%})",
+        "< 5%",
+        ours < 0.05,
+    )
+    yield share("Moving cycles that this costs", sum(lost), len(lost), high=0)
 
 
 def _accepts(test: Callable[[], object]) -> bool:
@@ -152,6 +171,8 @@ def _tetrodes() -> Iterator[Measurement]:
         numbers = ["".join(filter(str.isdigit, group)).lstrip("0") for group in electrodes.group]
         times = recording.require_lfp().grid.decimated(25).times()
         running = times[recording.require_position().speed_at(times) > 10]
+        default = numbers[choose_channel(recording.require_lfp(), None, recording.position)[0]]
+        yield Measurement("frank_wtrack_lfp: the default tetrode", default, "6", default == "6")
         for tetrode, target in _COVERAGE.items():
             context = _context(recording, electrode=int(electrodes.ids[numbers.index(tetrode)]))
             covered = np.mean(theta_cycles(context).index(running) >= 0)
@@ -166,7 +187,7 @@ def _real_spiking() -> Iterator[Measurement]:
     selections = {
         "diba_track": Selection(epoch="long", cm_per_unit=3),
         "kemere_track": Selection(start=4430, stop=5297, cm_per_unit=0.45),
-        "frank_rest_run_rest": Selection(epoch="run"),
+        "frank_rest_run_rest": Selection(),
     }
     for name, selection in selections.items():
         with open_recording(RECORDINGS / f"{name}.nwb", selection) as recording:

@@ -1,13 +1,13 @@
 """FastICA with a result that does not depend on where it starts."""
 
-import warnings
-
 import numpy as np
 from scipy import linalg
 
 from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.quick_ica import quick_rotation
 
 _GAUSSIAN_LOG_COSH = 0.374567
+_TOLERANCE = 1e-6
 _ROWS_AT_ONCE = 2**14
 
 
@@ -31,17 +31,9 @@ def project(data: Floats, mean: Floats, weights: Floats) -> Floats:
 
 def rotation(white: Floats, restarts: int, rng: np.random.Generator, iterations: int) -> Floats:
     """Of several FastICA runs on whitened rows, the one with the least Gaussian sources."""
-    from sklearn.decomposition import fastica
-    from sklearn.exceptions import ConvergenceWarning
-
-    count = white.shape[1]
-    candidates = []
-    with warnings.catch_warnings():
-        # Gaussian sources have no best rotation. Their split-half reliability tells the user so.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        for start in rng.standard_normal((restarts, count, count)):
-            found = fastica(white, whiten=False, w_init=start, tol=1e-6, max_iter=iterations)
-            candidates.append(found[1])
+    starts = rng.standard_normal((restarts, white.shape[1], white.shape[1]))
+    # Gaussian sources have no best rotation. Their split-half reliability tells the user so.
+    candidates = [quick_rotation(white, start, iterations, _TOLERANCE) for start in starts]
     return max(candidates, key=lambda candidate: _negentropy(white @ candidate.T))
 
 

@@ -76,7 +76,7 @@ def _scrambled(values: Floats, rng: np.random.Generator) -> Floats:
     return fft.irfft(turned, len(values)).astype(np.float32)
 
 
-def tested_for_bursts(
+def with_burst_test(
     components: SpectralComponents, burst_free: Floats, most_draws: int = 999, seed: int = 0
 ) -> SpectralComponents:
     """Each fitted component's skewness against that of its counterpart in burst-free cycles."""

@@ -21,6 +21,7 @@ FEWEST_CYCLES = 100
 _RESTARTS, _ITERATIONS = 8, 200
 _ERROR_STRETCHES = 20
 _HARMONICS = 2.25
+_LONG_TAIL = 1.0  # noise gives a skewness of about 0.4
 _CYCLES_PER_STRETCH = 50
 
 
@@ -244,7 +245,7 @@ def fit_for_use(signatures: Floats, parameters: ComponentParameters) -> Bools:
 def unmix(
     data: Floats, count: int, restarts: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats, float]:
-    """The mean, the unmixing rows with their long tails positive, and their share of variance."""
+    """The mean, the unmixing rows with their signs settled, and their share of variance."""
     mean, axes, variances = principal_axes(data, count)
     if count > len(variances) or not variances[count - 1] > 1e-10 * variances[0]:
         raise NotApplicableError(
@@ -253,8 +254,16 @@ def unmix(
     whitening = axes / np.sqrt(variances[:count, None])
     white = project(data, mean, whitening)
     turn = rotation(white, restarts, rng, _ITERATIONS)
-    signs = np.where(np.mean((white @ turn.T) ** 3, axis=0) < 0, -1, 1)
+    signs = _signs(data, white @ turn.T)
     return mean, signs[:, None] * turn @ whitening, float(variances[:count].sum() / variances.sum())
+
+
+def _signs(data: Floats, sources: Floats) -> Floats:
+    """A long tail is positive. A rhythm in every cycle has none, and rises with its amplitude."""
+    skewness = np.mean(sources**3, axis=0)
+    correlations = sources.T.astype(data.dtype) @ data / np.maximum(data.std(axis=0), 1e-30)
+    closest = correlations[np.arange(len(skewness)), np.abs(correlations).argmax(axis=1)]
+    return np.where(np.where(np.abs(skewness) > _LONG_TAIL, skewness, closest) < 0, -1.0, 1.0)
 
 
 def counterparts(strength: Floats, others: Floats) -> Floats:

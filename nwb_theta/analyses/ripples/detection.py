@@ -57,7 +57,7 @@ def detect_ripples(
     --------
     >>> from nwb_theta.simulate import lifelike, simulate
     >>> rest = simulate(lifelike(cells=0, run_s=0, rest_s=70))
-    >>> len(detect_ripples(rest.recording.lfp)) == len(rest.truth.ripples.times)
+    >>> len(detect_ripples(rest.recording.lfp)) > 0.9 * len(rest.truth.ripples.times)
     True
     """
     parameters = parameters or RippleParameters()

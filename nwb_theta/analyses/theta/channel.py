@@ -24,6 +24,7 @@ _FLOOR_HZ = (300, 450)
 _THETA_HZ = slice(5, 12)
 _ABOVE_HZ, _DELTA_HZ = slice(6, 11), slice(1, 5)
 _AMPLE_RATIO = 6.0  # of theta to delta: nearly every cycle is found, so more gains nothing
+_MORE_BRIDGED = 0.005  # of the time, in clips of a millisecond, touches half of the cycles
 _MANY_CHANNELS = 16
 _NOISY = 5.0  # times the usual gamma/theta power of the other channels
 
@@ -72,6 +73,8 @@ def choose_channel(
     ratio = usual[:, _ABOVE_HZ].sum(axis=1) / (usual[:, _DELTA_HZ].sum(axis=1) + 1e-30)
     needed = min(parameters.min_relative_theta * ratio[eligible].max(), _AMPLE_RATIO)
     clear = eligible & (ratio >= needed)
+    bridged_s = np.array([lfp.bridged_on([channel]).duration for channel in range(len(clear))])
+    clear &= bridged_s <= bridged_s[clear].min() + _MORE_BRIDGED * lfp.grid.intervals.duration
     channel, papers = (int(np.argmax(np.where(among, power, -1))) for among in (clear, eligible))
     kind = "theta" if clear.sum() == eligible.sum() else "clear theta"
     rule = f"the strongest in {band} of {clear.sum()} good {region}channels with {kind}"
@@ -79,10 +82,10 @@ def choose_channel(
         rule = f"the only good {region}channel with {kind}"
     rule += f" ({peak.evidence(channel)})"
     if papers != channel:
-        rule += (
-            f". Electrode {lfp.electrodes.ids[papers]} has more {band}, but would lose cycles: its "
-            f"theta is {ratio[papers]:.1f} times its delta, against {ratio[channel]:.1f}"
-        )
+        fault = f"its theta is {ratio[papers]:.1f} times its delta, against {ratio[channel]:.1f}"
+        if ratio[papers] >= needed:
+            fault = f"{bridged_s[papers]:.1f} s of it are clipped or lost"
+        rule += f". Electrode {lfp.electrodes.ids[papers]} has more {band}, but {fault}"
     return channel, rule
 
 

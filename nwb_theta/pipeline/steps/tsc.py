@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from nwb_theta.analyses.components.burst_test import burst_free_signatures, tested_for_bursts
+from nwb_theta.analyses.components.burst_test import burst_free_signatures, with_burst_test
 from nwb_theta.analyses.components.profiles import describe_components
 from nwb_theta.analyses.components.signatures import SignatureParameters
 from nwb_theta.analyses.components.tsc import ComponentParameters, SpectralComponents
@@ -42,7 +42,7 @@ def _tested(context: Context) -> SpectralComponents:
         wavelets(context),
         context.seed,
     )
-    return tested_for_bursts(fitted, burst_free, draws, context.seed)
+    return with_burst_test(fitted, burst_free, draws, context.seed)
 
 
 def _warn_of_other_scale(context: Context) -> None:

@@ -167,6 +167,15 @@ def test_the_fit_agrees_with_scikit_learn_and_across_seeds():
     np.testing.assert_allclose(ours, again, atol=0.02)
 
 
+def test_a_rhythm_without_a_long_tail_still_rises_with_its_amplitude():
+    rng = np.random.default_rng(0)
+    sources = np.c_[rng.lognormal(0, 0.6, 1500), 3 * rng.beta(1.5, 1, 1500)]
+    signatures = sources @ np.exp(-0.5 * (np.log(FREQUENCIES / np.c_[[30, 80]]) / 0.25) ** 2)
+    fit = fit_components(signatures, FREQUENCIES, ComponentParameters(components=2))
+    assert fit.skewness[1] < 0
+    assert stats.pearsonr(fit.strengths(signatures).tsc_strength[:, 1], sources[:, 1])[0] > 0.95
+
+
 def test_the_threshold_is_equation_1():
     _, signatures = mixed_signatures()
     fit = fit_components(signatures, FREQUENCIES, THREE.model_copy(update={"artefact_sd": 1e9}))

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nwb_theta.analyses.theta import CycleParameters
+from nwb_theta.analyses.theta import CycleParameters, SiftParameters
 from nwb_theta.errors import NotApplicableError, ThetaError, ThetaWarning
 from nwb_theta.numerics import circular
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.pipeline.products.components import component_strengths
 from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
 from nwb_theta.pipeline.steps.cycles import STEP
@@ -15,6 +16,7 @@ from nwb_theta.recording import Events, Recording
 from nwb_theta.report.chapters.cycles import CHAPTER
 from nwb_theta.report.drawing import png
 from nwb_theta.simulate import Epoch, PlaceCells, Scenario, simulate
+from scenarios.other_cycles import bycycle_cycles, strength_agreement
 from scenarios.unwritten import as_results
 
 OWN = CycleParameters(table="mine")
@@ -122,3 +124,12 @@ def test_other_tables_are_refused(simulation, context_of):
             STEP.check(context_of(with_table(simulation.recording, *rows), OWN))
     with pytest.raises(ThetaError, match="tables are: none"):
         STEP.check(context_of(simulation.recording, OWN))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_cycles_of_bycycle_give_our_components(real_copy, context_of):
+    with open_recording(real_copy("tort_ca1.nwb"), Selection()) as recording:
+        given = replace(recording, events={"mine": bycycle_cycles(recording.lfp)})
+        sift = SiftParameters()  # with 16 members, the two fastest components do not come apart
+        ours, theirs = context_of(recording, sift), context_of(given, sift, OWN)
+        assert strength_agreement(ours, theirs).min() > 0.9

@@ -6,6 +6,7 @@ import pytest
 from nwb_theta.analyses.theta.channel import ChannelParameters, choose_channel, require_theta
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.filters import analytic_block
+from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording import Electrodes, Lfp
 
 RATE = 1250.0
@@ -58,6 +59,13 @@ def test_a_channel_whose_delta_would_cost_cycles_is_passed_over():
     assert chosen == 1
     assert "Electrode 0 has more gamma" in reason
     assert choose_channel(lfp, ChannelParameters(min_relative_theta=0))[0] == 0
+
+
+def test_a_clipped_channel_is_passed_over():
+    lfp = Lfp.from_array(np.c_[channel(2, 0), channel(1, 1)], RATE)
+    clips = Intervals.of(TIMES[::100], TIMES[::100] + 0.001)
+    assert choose_channel(replace(lfp, bridged={0: clips}))[0] == 1
+    assert choose_channel(replace(lfp, bridged={0: clips, 1: clips}))[0] == 0
 
 
 @pytest.mark.parametrize("exponent", [0, 1, 2])
