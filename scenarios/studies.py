@@ -25,7 +25,7 @@ def effect(**values: object) -> Effect:
     """An effect with plain values, but for those given."""
     words = dict.fromkeys(("measure", "term", "item", "component_of"), "")
     names = dict.fromkeys(("test", "table", "analysis"), "sweeps")
-    numbers = {"estimate": 1.0, "error": 0.1, "p_value": np.nan, "n": 100.0, "weight": 1.0}
+    numbers = {"estimate": 1.0, "error": 0.001, "p_value": np.nan, "n": 100.0, "weight": 1.0}
     others = {"component": -1, "unit": "cm", "degrees_of_freedom": np.inf, "controls": ()}
     return Effect(**{"kind": "calibrated"} | words | names | numbers | others | values)
 

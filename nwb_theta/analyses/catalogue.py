@@ -35,3 +35,13 @@ def stored_tests() -> dict[str, StoredTest]:
 def effects_in(tables: Mapping[str, "pd.DataFrame"]) -> list[Effect]:
     """Every test in the results of one run."""
     return [effect for cls in table_classes() for effect in cls.effects(tables)]
+
+
+def whole_effects_in(tables: Mapping[str, "pd.DataFrame"]) -> list[Effect]:
+    """Those of the recording as a whole. Tests that always have an item are not even read."""
+    effects: list[Effect] = []
+    for cls in (cls for cls in table_classes() if cls.name in tables):
+        units = {entry.name: entry.unit for entry in cls.entries()}
+        for test in (test for test in cls.tests if callable(test.item) or not test.item):
+            effects += (x for x in test.read(cls.name, tables, units) if not x.item)
+    return effects

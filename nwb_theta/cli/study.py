@@ -6,7 +6,7 @@ from rich.text import Text
 
 from nwb_theta.analyses.findings.table import rounded
 from nwb_theta.group import Summary
-from nwb_theta.group.testing import described
+from nwb_theta.group.testing import described, strength
 from nwb_theta.pipeline.terminal import finding_lines, labelled
 
 _MOST_DIFFERENCES = 8
@@ -19,6 +19,6 @@ def summary_lines(summary: Summary) -> Iterator[Text]:
         low, high = rounded(row["animal_low"]), rounded(row["animal_high"])
         text = f"{described(row)}; {row['condition']} minus {row['reference']}"
         size = f"{rounded(row['estimate'])} ({low} to {high}) {row['unit']}"
-        yield labelled("differs    ", "bold green", text, size)
+        yield labelled(f"{strength(row):<11}", "bold", text, size)
     if (more := len(differences) - _MOST_DIFFERENCES) > 0:
-        yield labelled("differs    ", "bold green", f"{more} more")
+        yield labelled(f"{'and':<11}", "bold", f"{more} more")

@@ -51,19 +51,20 @@ def _plot_difference(test: pd.Series, animals: pd.DataFrame, ax: Axes) -> None:
 def predictor_pictures(tests: pd.DataFrame) -> Iterator[Picture]:
     if tests.empty:
         return
-    rows = tests[(tests["analysis"] == ICPC_ANALYSIS) & (tests["measure"] == "unique variance")]
-    contrasts = rows.groupby(["condition", "reference"], sort=False)
+    rows = tests[(tests["analysis"] == ICPC_ANALYSIS) & tests["measure"].str.startswith("unique")]
+    contrasts = rows.groupby(["condition", "reference", "measure"], sort=False)
     if panels := [partial(_plot_predictors, group) for _, group in contrasts][:_MOST_PANELS]:
         yield Picture(
             "What predicts theta synchrony over sessions",
             "The variance of ICPC that each predictor alone explains, with its standard error over "
             "animals. tests.csv tests their betas.",
-            *panels_png(panels, (4.6, 2.6)),
+            *panels_png(panels, (4.1, 2.6)),
         )
 
 
 def _plot_predictors(rows: pd.DataFrame, ax: Axes) -> None:
     names = rows["term"].str.replace("_", " ")
     ax.barh(names, 100 * rows["estimate"], xerr=100 * rows["animal_error"].fillna(0))
-    title = f"{rows['condition'].iloc[0]} and {rows['reference'].iloc[0]}"
+    condition, reference, measure = rows[["condition", "reference", "measure"]].iloc[0]
+    title = f"{condition} and {reference} {measure.removeprefix('unique variance ')}"
     ax.set(title=title, xlabel="Unique variance (%)")

@@ -50,9 +50,12 @@ def condition_tests(
         if (levels == level).any():
             yield pooled_tests(effects[levels == level]).assign(condition=level)
     is_phase = effects["chance"].isna() & effects["unit"].isin(_ANGLES)
-    animals = animal_means(effects[~is_phase], levels[~is_phase]).reindex(columns=order)
+    means, variances = (
+        by_animal(effects[~is_phase], levels[~is_phase]).reindex(columns=order)
+        for by_animal in (animal_means, _animal_variances)
+    )
     for reference, condition in combinations(order, 2):
-        table = differences(animals[condition], animals[reference])
+        table = differences(means[[condition, reference]], variances.reindex(means.index))
         if len(table):
             yield table.reset_index().assign(condition=condition, reference=reference)
 
@@ -64,38 +67,46 @@ def animal_means(effects: pd.DataFrame, levels: pd.Series) -> pd.DataFrame:
     return days.groupby([*KEYS, "animal", "level"]).mean().unstack("level")
 
 
-def differences(condition: pd.Series, reference: pd.Series) -> pd.DataFrame:
-    """For each effect, a t test of animals' means: paired if the design is, else Welch's.
+def _animal_variances(effects: pd.DataFrame, levels: pd.Series) -> pd.DataFrame:
+    """Of those means, from the recordings' own errors."""
+    variances = effects.assign(level=levels, variance=effects["standard_error"] ** 2)
+    days = _of_mean(variances.groupby([*KEYS, "animal", "level", "day"])["variance"])
+    return _of_mean(days.groupby([*KEYS, "animal", "level"])).unstack("level")
 
-    Which animals count depends on the design alone, never on their values.
-    """
-    keys = [name for name in condition.index.names if name != "animal"]
 
-    def count(animals: pd.Series) -> pd.Series:
-        return animals.groupby(keys).transform("sum")
+def _of_mean(variances: "pd.core.groupby.SeriesGroupBy") -> pd.Series:
+    return variances.mean() / variances.count()
 
-    both = condition.notna() & reference.notna()
-    pairs, own, others = (
-        count(both),
-        count(condition.notna() & ~both),
-        count(reference.notna() & ~both),
-    )
-    apart = np.minimum(np.minimum(own, others) + pairs, np.maximum(own, others))
-    paired = (pairs >= apart) | (pairs >= np.maximum(np.minimum(own, others), FEWEST_ANIMALS))
-    # In an unpaired test, an animal that has both counts once, for the smaller group.
-    first = condition.mask(both & (own > others)).groupby(keys)
-    second = reference.mask(both & (own <= others)).groupby(keys)
-    by_pairs = _described(mean_of((condition - reference).groupby(keys)))
-    by_groups = _described(_welch(mean_of(first), mean_of(second)))
-    is_paired = paired.groupby(keys).first()
-    sizes = pairs.groupby(keys).first(), first.count() + second.count()
+
+def differences(means: pd.DataFrame, variances: pd.DataFrame) -> pd.DataFrame:
+    """For each effect, a t test of the first column against the second: paired, or else Welch's."""
+    paired, counted = _design(means.notna())
+    condition, reference = (means[level].where(counted[level]) for level in means)
+    by_pairs = _described(mean_of((condition - reference).groupby(KEYS)))
+    by_groups = _described(_welch(*(mean_of(x.groupby(KEYS)) for x in (condition, reference))))
     table = pd.DataFrame(
-        {name: np.where(is_paired, by_pairs[name], by_groups[name]) for name in by_pairs},
-        is_paired.index,
+        {name: np.where(paired, by_pairs[name], by_groups[name]) for name in by_pairs}, paired.index
     )
-    table["design"] = np.where(is_paired, "paired", "unpaired")
-    table["n_animals"] = np.where(is_paired, *sizes)
-    return table.assign(estimate=table["animal_mean"]).dropna(subset="estimate")
+    own = sum(_of_mean(variances[x].where(counted[x]).groupby(KEYS)) for x in means)
+    return table.assign(
+        estimate=table["animal_mean"],
+        standard_error=np.sqrt(own),
+        design=np.where(paired, "paired", "unpaired"),
+        n_animals=counted.any(axis=1).groupby(KEYS).sum(),
+    ).dropna(subset="estimate")
+
+
+def _design(present: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
+    """Whether each effect is paired, and which means count. Their values play no part."""
+    both = present.all(axis=1)
+    first, second = (present[level] & ~both for level in present)
+    pairs, firsts, seconds = (x.groupby(KEYS).transform("sum") for x in (both, first, second))
+    fewer, more = np.minimum(firsts, seconds), np.maximum(firsts, seconds)
+    paired = pairs >= np.minimum(np.minimum(fewer + pairs, more), np.maximum(fewer, FEWEST_ANIMALS))
+    # In an unpaired test, an animal that has both counts once, for the smaller group.
+    apart = first | both & (firsts <= seconds), second | both & (firsts > seconds)
+    counted = {level: both.where(paired, x) for level, x in zip(present, apart, strict=True)}
+    return paired.groupby(KEYS).first(), pd.DataFrame(counted)
 
 
 def _welch(one: Estimate, other: Estimate) -> Estimate:
@@ -110,6 +121,7 @@ def _described(difference: Estimate) -> dict[str, np.ndarray]:
     return {
         "animal_mean": difference.value,
         "animal_error": difference.standard_error,
+        "animal_freedom": difference.degrees_of_freedom,
         "animal_low": difference.interval[:, 0],
         "animal_high": difference.interval[:, 1],
         "p_animals": difference.p_value,

@@ -30,7 +30,7 @@ _ANALYSES = {
     "stages": ("Stages, trials and zones at equal speed", "Effect (baseline SD)"),
     "coupling": ("Coupling between stages, trials and zones", "Change in modulation index"),
     "reactivation": ("Reactivation in ripples", "Slope (r/r)"),
-    "sequences": ("Sequences against gamma power", "Slope (rank per rank)"),
+    "sequences": ("Sequences against gamma power, controlled", "Slope (rank per rank)"),
     "betas": ("Regressions over cycles", "Beta (SD per SD of ranks)"),
 }
 _MOST_PANELS, _MOST_ROWS, _MOST_PER_QUESTION = 12, 20, 4

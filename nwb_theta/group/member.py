@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from nwb_theta.analyses.catalogue import effects_in
+from nwb_theta.analyses.catalogue import whole_effects_in
 from nwb_theta.effects import Effect
 from nwb_theta.nwb.loading import read
 from nwb_theta.nwb.results import Results
@@ -44,7 +44,7 @@ def load_member(path: Path, name: str) -> Member:
     """With the animal and the day that the file itself gives."""
     results = read(path, name)
     day = str(results.start_time.date() if results.start_time else results.identifier)
-    effects = [effect for effect in effects_in(results) if not effect.item]
+    effects = whole_effects_in(results)
     tables = {
         x: table if x in _ARRAYS_KEPT else scalar_columns(table) for x, table in results.items()
     }

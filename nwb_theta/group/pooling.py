@@ -62,6 +62,7 @@ def across_animals(effects: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
             "animal_mean": mean,
             "animal_chance": np.where(has_chance, mean - by_animal.value, np.nan),
             "animal_error": by_animal.standard_error,
+            "animal_freedom": by_animal.degrees_of_freedom,
             "animal_low": mean + low,
             "animal_high": mean + high,
             "p_animals": np.where(has_chance, by_animal.p_value, np.nan),

@@ -20,7 +20,7 @@ from nwb_theta.group.member import Member
 from nwb_theta.group.pooling import FEWEST_ANIMALS
 from nwb_theta.group.reactivation import reactivation_by_condition
 from nwb_theta.group.study import AnimalFrom, load_study
-from nwb_theta.group.testing import described, holds, study_tests
+from nwb_theta.group.testing import described, holds, strength, study_tests
 from nwb_theta.nwb.labels import as_path
 from nwb_theta.report.html import write_page
 from nwb_theta.report.papers import REFERENCES
@@ -56,9 +56,14 @@ class Summary:
 
     @property
     def differences(self) -> pd.DataFrame:
-        """The rows of `tests` in which conditions differ: calibrated, and corrected p ≤ 0.05."""
+        """The rows of `tests` in which conditions differ: calibrated, and corrected p ≤ 0.05.
+
+        The clearest come first. If you chose no family beforehand, go by `p_all_families`.
+        """
         tests = self.tests
-        return tests if tests.empty else tests[(tests["reference"] != "") & holds(tests)]
+        if tests.empty:
+            return tests
+        return tests[(tests["reference"] != "") & holds(tests)].sort_values("p_corrected")
 
 
 def summarize(
@@ -175,7 +180,9 @@ def _write(summary: Summary, members: list[Member], folder: Path, min_similarity
     values = {
         "summary": summary,
         "pictures": pictures,
-        "differences": [(described(row), row) for _, row in summary.differences.iterrows()],
+        "differences": [
+            (strength(row), described(row), row) for _, row in summary.differences.iterrows()
+        ],
         "papers": REFERENCES,
         "version": __version__,
         "min_similarity": min_similarity,

@@ -21,15 +21,16 @@ def icpc_predictors(
     members: Sequence[Member], factor: str, condition: str, reference: str
 ) -> pd.DataFrame:
     """A ranked regression per animal over both conditions' cycles, tested across animals."""
-    sessions: dict[str, list[pd.DataFrame]] = {}
+    sessions: dict[tuple[str, str], list[pd.DataFrame]] = {}
     for member in members:
         level = member.factors[factor]
         if level in (condition, reference) and "icpc" in member.results.get("cycles", ()):
-            sessions.setdefault(member.animal, []).append(_cycles(member, level == condition))
+            for signal, cycles in _by_signal(member, level == condition):
+                sessions.setdefault((member.animal, signal), []).append(cycles)
     fits = pd.DataFrame(
         {"animal": animal, "day": ""} | row
-        for animal, frames in sessions.items()
-        for row in _rows(pd.concat(frames))
+        for (animal, signal), frames in sessions.items()
+        for row in _rows(pd.concat(frames), signal)
     )
     if fits.empty:
         return fits
@@ -38,20 +39,28 @@ def icpc_predictors(
     return tests.assign(estimate=tests["animal_mean"], **labels).drop(columns=["n_days", "p_days"])
 
 
-def _cycles(member: Member, in_condition: bool) -> pd.DataFrame:
+def _by_signal(member: Member, in_condition: bool) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The cycles with each signal's theta. Older files have only that of the reference channel."""
     cycles = exploring_cycles(member)
-    columns = {
-        "icpc": cycles["icpc"],
-        "theta_power": cycles["amplitude"] ** 2,
-        "theta_frequency": cycles["frequency"],
-        "speed": cycles["speed"],
-        "session": np.full(len(cycles), in_condition),
-        "time": cycles["start_time"] - cycles["start_time"].min(),
-    }
-    return pd.DataFrame({name: np.asarray(values, float) for name, values in columns.items()})
+    if cycles.empty:
+        return
+    thetas = {"reference": (cycles["amplitude"] ** 2, cycles["frequency"])}
+    if "signal_theta_power" in cycles:
+        power, frequency = (np.stack(cycles[f"signal_theta_{x}"]).T for x in ("power", "frequency"))
+        thetas = {x: (power[n], frequency[n]) for n, x in enumerate(cycles.attrs["signal_names"])}
+    for signal, theta in thetas.items():
+        columns = {
+            "icpc": cycles["icpc"],
+            "theta_power": theta[0],
+            "theta_frequency": theta[1],
+            "speed": cycles["speed"],
+            "session": np.full(len(cycles), in_condition),
+            "time": cycles["start_time"] - cycles["start_time"].min(),
+        }
+        yield str(signal), pd.DataFrame({x: np.asarray(y, float) for x, y in columns.items()})
 
 
-def _rows(cycles: pd.DataFrame) -> Iterator[dict[str, Any]]:
+def _rows(cycles: pd.DataFrame, signal: str) -> Iterator[dict[str, Any]]:
     predictors = {name: cycles[name].to_numpy() for name in cycles.columns.drop("icpc")}
     fit = ranked_regression(cycles["icpc"].to_numpy(), predictors)
     if fit is None or "session" not in fit.betas:
@@ -60,7 +69,7 @@ def _rows(cycles: pd.DataFrame) -> Iterator[dict[str, Any]]:
         for predictor, value in values.items():
             yield {
                 "analysis": ANALYSIS,
-                "measure": measure,
+                "measure": f"{measure} ({signal})",
                 "term": predictor,
                 "component": "",
                 "test": ANALYSIS,

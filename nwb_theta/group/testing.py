@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nwb_theta.analyses.findings.verdicts import ALPHA
 from nwb_theta.group.conditions import condition_tests, levels_of
 from nwb_theta.group.effects import KEYS
 from nwb_theta.group.member import Member
 from nwb_theta.group.pooling import FEWEST_ANIMALS, pooled_tests
 from nwb_theta.group.synchrony import icpc_predictors
+from nwb_theta.numerics.jackknife import Estimate
 from nwb_theta.numerics.multiplicity import holm
 
-_ALPHA = 0.05
 _CONTRAST = ["factor", "condition", "reference", "design"]
 
 
@@ -46,11 +47,26 @@ def corrected(tests: pd.DataFrame) -> pd.DataFrame:
     p, is_difference = tests["p_animals"], tests["reference"] != ""
     family = [tests["analysis"], tests["kind"], tests["factor"], is_difference]
     terms = p.groupby([*family, tests["measure"]]).transform("count")
+    in_family = (
+        _with_least_error(tests).groupby(family).transform(lambda values: holm(values.to_numpy()))
+    )
+    families = tests["analysis"].where(p.notna()).groupby(family[1:]).transform("nunique")
     return tests.assign(
         p_animals_bonferroni=np.minimum(p * terms, 1),
-        p_corrected=p.groupby(family).transform(lambda values: holm(values.to_numpy())),
+        p_corrected=in_family,
+        p_all_families=np.minimum(in_family * families, 1),
         note=["; ".join(_notes(row)) for row in tests.itertuples()],
     )
+
+
+def _with_least_error(tests: pd.DataFrame) -> pd.Series:
+    """`p_animals`, with an error no smaller than the recordings' own (Knapp and Hartung 2003).
+
+    A few animals can agree by chance more closely than they were measured.
+    """
+    excess = tests["animal_mean"] - tests["animal_chance"].fillna(0)
+    floored = Estimate(excess, tests["standard_error"], tests["animal_freedom"]).p_value
+    return tests["p_animals"].mask(floored > tests["p_animals"], floored)
 
 
 def _notes(test: Any) -> Iterator[str]:
@@ -64,7 +80,12 @@ def _notes(test: Any) -> Iterator[str]:
 
 def holds(tests: Any) -> Any:
     """Whether a row, or each row, is a conclusion: a calibrated test that survives correction."""
-    return (tests["kind"] == "calibrated") & (tests["p_corrected"] <= _ALPHA)
+    return (tests["kind"] == "calibrated") & (tests["p_corrected"] <= ALPHA)
+
+
+def strength(test: pd.Series) -> str:
+    """Of a difference that `holds`. Among many families, one is often significant by chance."""
+    return "differs" if test["p_all_families"] <= ALPHA else "may differ"
 
 
 def described(test: pd.Series) -> str:

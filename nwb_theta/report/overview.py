@@ -19,7 +19,28 @@ _COUNTED = {
     "laps": "laps",
     "ripples": "ripples",
 }
-BEST_FIGURES: dict[str, str] = {}
+BEST_FIGURES = {
+    "components": "What each component measures",
+    "ensembles": "Is it only speed or place?",
+    "locking": "Locking by strength",
+    "reactivation": "Reactivation",
+    "stages": "Effects at equal speed",
+    "coupling": "Comodulograms",
+    "direction": "Directionality",
+    "pathways": "Whose theta does each gamma follow?",
+    "synchrony": "Does gamma go with synchrony?",
+    "basins": "Gamma basins by frequency",
+    "precession": "From precession to locking",
+    "precession_by_gamma": "Slow against medium gamma, at equal behaviour",
+    "firing_by_gamma": "What each covariate adds",
+    "sequences": "Average sequence",
+    "sequences_by_gamma": "Slow against fast gamma, at equal behaviour",
+    "gamma_phase": "Gamma phase of spikes",
+    "sweeps": "The sweep",
+    "sweeps_by_gamma": "What changes a sweep",
+    "sweeps_together": "Do cells sweep together?",
+    "sweeps_alternate": "Left and right",
+}
 """For a finding's key, the title of the figure that shows it best."""
 
 

@@ -55,11 +55,7 @@ def write_report(
     require_page_name(page)
     sections = sections_of(results, figures, on_progress)
     exhibits = [exhibit for section in sections for exhibit in section.exhibits]
-    findings = (
-        attempt(findings_of, results, "The table of findings")
-        if getattr(results, "is_run", True)
-        else None
-    )
+    findings = attempt(findings_of, results, "The table of findings") if results.is_run else None
     cited = dict.fromkeys(paper for section in sections for paper in section.chapter.papers)
     values = {
         "results": results,

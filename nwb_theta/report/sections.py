@@ -42,7 +42,7 @@ def sections_of(results: Results, also: Format | None, on_progress: OnProgress) 
     exhibits: dict[int, list[Exhibit]] = {}
     for done, drawing in enumerate(drawings(results, places, also)):
         number, place = places[done]
-        if getattr(results, "is_run", True) or isinstance(drawing, Drawing):
+        if results.is_run or isinstance(drawing, Drawing):
             exhibits.setdefault(number, []).append(
                 _exhibit(CHAPTERS[number].figures[place], drawing)
             )
@@ -55,7 +55,7 @@ def attempt(make: Callable[[Results], Value], results: Results, what: str) -> Va
     try:
         return make(results)
     except DEFEATS as error:
-        if getattr(results, "is_run", True):
+        if results.is_run:
             warn(f"{what} is left out of the report: {error!r}.")
         return None
 
@@ -71,5 +71,5 @@ def _exhibit(figure: Figure, drawing: Drawing | str) -> Exhibit:
 def _section(chapter: Chapter, exhibits: Sequence[Exhibit], results: Results) -> Section:
     worded = partial(attempt, results=results, what=f"A text of '{chapter.title}'")
     opening = worded(chapter.opening) if chapter.opening else ""
-    methods = worded(chapter.methods) if getattr(results, "is_run", True) else ""
+    methods = worded(chapter.methods) if results.is_run else ""
     return Section(chapter, exhibits, opening or "", methods or "")

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
+from nwb_theta.group.findings import study_findings
 from nwb_theta.group.member import Member
 from nwb_theta.group.testing import holds
 from nwb_theta.nwb.results import Results
@@ -84,6 +85,9 @@ def with_cycles(animal, condition, random, gain):
     cycles = pd.DataFrame({"start_time": starts, "speed": speed, "exploring": True})
     for name, (base, slope, sd) in follows.items():
         cycles[name] = base + slope * speed + sd * random.normal(gain * novel, 1, len(starts))
+    for name, column in (("power", "amplitude"), ("frequency", "frequency")):
+        cycles[f"signal_theta_{name}"] = list(cycles[[column]].to_numpy())
+    cycles.attrs["signal_names"] = ["Schaffer"]
     results = Results({"cycles": cycles})
     return Member(animal + condition, animal, condition, results, [], {"condition": condition})
 
@@ -93,7 +97,37 @@ def test_a_difference_in_speed_is_not_taken_for_one_of_theta(gain):
     random = np.random.default_rng(0)
     rows = differences([with_cycles(x, y, random, gain) for x in "abcde" for y in BOTH])
     rows = rows.set_index(["measure", "term"])
-    frequency, session = rows.loc["frequency", "mean at equal speed"], rows.loc["beta", "session"]
+    frequency, session = (
+        rows.loc["frequency", "mean at equal speed"],
+        rows.loc["beta (Schaffer)", "session"],
+    )
     assert frequency["estimate"] == pytest.approx(0.3 * gain, abs=0.03)
     assert holds(frequency) == holds(session) == gain
-    assert holds(rows.loc["speed", "mean"]) and holds(rows.loc["beta", "speed"])
+    assert holds(rows.loc["speed", "mean"]) and holds(rows.loc["beta (Schaffer)", "speed"])
+
+
+@pytest.mark.parametrize(
+    ("design", "chance", "verdict"),
+    [(UNPAIRED, 0, "found"), (UNPAIRED, 40, "not found"), (PAIRED[:4], 0, "cannot tell")],
+)
+def test_a_studys_findings_count_animals(design, chance, verdict):
+    members = changed(members_of(design, seed=0), test="sweep length", chance=chance)
+    row = study_findings(members, table_of_tests(members)).set_index("key").loc["sweeps"]
+    assert (row["verdict"], row["n"]) == (verdict, len({animal for animal, _, _ in design}))
+    assert row["estimate"] == pytest.approx(20, abs=8)
+
+
+def test_a_difference_is_also_corrected_for_the_number_of_families():
+    members = members_of(PAIRED, seed=0, difference=30, effects=6)
+    for member in members:
+        member.effects[:] = [replace(x, analysis=str(int(x.measure) % 3)) for x in member.effects]
+    rows = differences(members)
+    assert list(rows["p_all_families"]) == pytest.approx(3 * rows["p_corrected"])
+    assert (rows["p_corrected"] <= 2 * rows["p_animals"]).all()
+
+
+def test_animals_that_agree_more_closely_than_they_were_measured_are_no_conclusion():
+    design = [(animal, condition, 1) for animal, condition, _ in PAIRED]
+    row = differences(changed(members_of(design, seed=0, difference=10), error=20)).squeeze()
+    assert row["standard_error"] == pytest.approx(20 * np.sqrt(2 / 4))
+    assert row["p_animals"] < 0.01 and not holds(row)

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
-from nwb_theta.analyses.catalogue import table_classes
+from nwb_theta.analyses.catalogue import whole_effects_in
 from nwb_theta.analyses.findings.question import Question
-from nwb_theta.analyses.findings.questions import QUESTIONS, SOURCES
+from nwb_theta.analyses.findings.questions import QUESTIONS
 from nwb_theta.analyses.findings.table import Findings
 from nwb_theta.analyses.findings.verdicts import judged
 from nwb_theta.effects import Effect
@@ -52,8 +52,7 @@ def findings_in(tables: Tables) -> Findings:
     >>> set(findings_in({}).verdict.tolist())
     {'cannot tell'}
     """
-    sources = [cls for cls in table_classes() if cls.name in SOURCES]
-    effects = [effect for cls in sources for effect in cls.effects(tables)]
+    effects = whole_effects_in(tables)
     return judged(
         QUESTIONS, effects, untested=partial(why_untested, tables), about=partial(_about, tables)
     )
@@ -71,8 +70,7 @@ def why_untested(tables: Tables, question: Question) -> str:
         return f"Version {version} stored no calibrated test of it. Annotate the file again."
     if not step:
         return "Its step was not asked for. Annotate without --steps."
-    stated = tables[question.table].attrs.get("limit") if question.table in tables else None
-    return str(stated or question.needs)
+    return question.needs
 
 
 def _about(tables: Tables, effect: Effect) -> str:

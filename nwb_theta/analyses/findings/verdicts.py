@@ -79,7 +79,7 @@ def _reach(question: Question, effect: Effect) -> float:
 def _verdict(
     question: Question, effects: Sequence[Effect], clearest: Effect, p: float, corrected: float
 ) -> tuple[str, str]:
-    worth = f"{rounded(question.shown(question.worth_having))} {_unit(question, clearest)}".strip()
+    worth = _worth(question, clearest)
     undecided = [x for x in effects if not _reach(question, x) < question.worth_having]
     if corrected <= ALPHA:
         return FOUND, "" if undecided else f"It is smaller than the {worth} worth having."
@@ -88,21 +88,25 @@ def _verdict(
         return NOT_FOUND, "The opposite is seen." if reversed_ else f"It is below {worth}, if any."
     if p <= ALPHA:
         return CANNOT_TELL, f"p = {p:.2g} is not small enough among this many questions."
-    return CANNOT_TELL, _shortfall(question, undecided, worth)
+    return CANNOT_TELL, _shortfall(question, undecided)
 
 
-def _shortfall(question: Question, undecided: Sequence[Effect], worth: str) -> str:
+def _shortfall(question: Question, undecided: Sequence[Effect]) -> str:
     """Errors shrink with the root of n, which gives the n that would decide."""
     sized = [x for x in undecided if np.isfinite(x.error + x.n + x.chance)]
     if not sized:
-        return f"No effect was seen, but there is no interval to rule out {worth}."
+        return f"There is no interval to rule out {_worth(question, undecided[0])}."
     widest = max(sized, key=lambda effect: effect.error)
-    have = f"{widest.n:,.0f} {question.counted}"
+    have, worth = f"{widest.n:,.0f} {question.counted}", _worth(question, widest)
     needed = widest.n * (_ERRORS_FOR_POWER * widest.error / question.worth_having) ** 2
     if needed < 1.2 * widest.n:
         return f"{have} leave room for both no effect and one of {worth}."
     rough = np.ceil(float(f"{needed:.2g}"))
     return f"{have}; about {rough:,.0f} are needed to see {worth}."
+
+
+def _worth(question: Question, effect: Effect) -> str:
+    return f"{rounded(question.shown(question.worth_having))} {_unit(question, effect)}".strip()
 
 
 def _unit(question: Question, effect: Effect | None) -> str:
