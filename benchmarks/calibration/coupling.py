@@ -25,7 +25,7 @@ from nwb_theta.tables import Table
 from scenarios.lifelike import planted_context
 from scenarios.rhythms import GAMMA, clipped, lifelike_lfp, pathway_signals
 
-_NEAR = CouplingParameters(phase_range_hz=(7, 9), amplitude_range_hz=(40, 90), surrogates=19)
+_NEAR = CouplingParameters(phase_range_hz=(7, 9), amplitude_range_hz=(40, 90))
 _FEW_LEVELS = SynchronyParameters(levels=5, min_level_cycles=40, level_surrogates=39)
 
 

@@ -145,7 +145,10 @@ def _opening(results: Results) -> str:
     frequency, p = _gamma_peak(pair)
     duration = f"{results['coupling'].attrs['duration']:.0f} s of theta"
     if not p <= _ALPHA:
-        return f"In {duration}, no gamma band of the reference follows theta beyond chance."
+        return (
+            f"In {duration}, no gamma band of the reference follows theta beyond what chance, "
+            "harmonics or clipping could give."
+        )
     depth = f" by ±{pair['modulation_depth']:.0%}" if "modulation_depth" in pair else ""
     return (
         f"In {duration}, the reference's amplitude at {frequency:g} Hz swings{depth} over the "
