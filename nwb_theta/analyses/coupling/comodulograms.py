@@ -129,7 +129,8 @@ def measure_coupling(
             waveforms.add(phases, np.hstack([gammas.real, gammas.imag, in_theta**2]), np.array([0]))
         directions.add(traces.waves, envelopes, mask)
 
-    names, pairs = list(signals), list(product(range(len(signals)), repeat=2))
+    names, numbers = list(signals), range(len(signals))
+    pairs = list(product(numbers, numbers))
     _refuse_flat(names, waveforms)
     shares = _locked_shares(waveforms)
     slopes = directions.slopes((len(slow), len(names), columns), random_stream(seed, "direction"))
@@ -195,7 +196,8 @@ def _traces(
         thetas.append(bands.analytic(parameters.phase_range_hz))
         phases += [waveform_phase(narrow.real, broad) for narrow in narrows]
         gammas += around(bands, fast, widths)
-    return _Traces(*map(np.column_stack, (waves, thetas, phases, gammas)))
+    stack = np.column_stack
+    return _Traces(stack(waves), stack(thetas), stack(phases), stack(gammas))
 
 
 def _refuse_flat(names: list[str], waveforms: BinSums) -> None:

@@ -60,7 +60,8 @@ class WindowSpectra:
                 f"Directionality is NaN: only {count} windows are mostly theta and free of "
                 "gaps. Analyse more time, or lower coupling.segment_s."
             )
-            return Slopes(np.full((2, *shape), np.nan), *np.full((2, *shape), np.nan), np.nan)
+            unknown = np.full((2, *shape), np.nan)
+            return Slopes(unknown, unknown[0], unknown[0], np.nan)
         slow, fast = np.concatenate(self._waves), np.concatenate(self._envelopes)
         maps = self._maps(CrossSpectra.with_surrogates(slow, fast, self._surrogates, rng))
         groups = np.array_split(np.arange(count), min(_GROUPS, count // _MIN_GROUP))
