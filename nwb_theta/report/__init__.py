@@ -116,6 +116,14 @@ from nwb_theta.report.chapters.stages import (
     plot_stage_effects,
     plot_stage_strengths,
 )
+from nwb_theta.report.chapters.sweeps import (
+    plot_sweep_agreement,
+    plot_sweep_alternation,
+    plot_sweep_effects,
+    plot_sweep_forks,
+    plot_sweep_lengths,
+    plot_sweep_profile,
+)
 from nwb_theta.report.chapters.synchrony import (
     plot_icpc_by_lag,
     plot_icpc_distribution,
@@ -207,6 +215,12 @@ __all__ = [
     "plot_stage_coupling",
     "plot_stage_effects",
     "plot_stage_strengths",
+    "plot_sweep_agreement",
+    "plot_sweep_alternation",
+    "plot_sweep_effects",
+    "plot_sweep_forks",
+    "plot_sweep_lengths",
+    "plot_sweep_profile",
     "plot_synchrony_levels",
     "plot_theta_by_speed",
     "plot_theta_delta_ratio",

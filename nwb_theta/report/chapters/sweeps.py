@@ -33,7 +33,7 @@ def _p(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
-def plot_profile(results: Results, ax: Axes, factor: str = "all") -> None:
+def plot_sweep_profile(results: Results, ax: Axes, factor: str = "all") -> None:
     """The distance ahead by theta phase: of all cycles, or of each level of one factor."""
     table = results["sweeps"]
     phases = np.rad2deg(np.unwrap(np.asarray(table.attrs["profile_phases"])))
@@ -78,7 +78,7 @@ def _note_p_values(ax: Axes, places: Floats, p_values: ArrayLike) -> None:
         ax.text(1.02, place, _p(p_value), transform=ax.get_yaxis_transform(), va="center")
 
 
-def plot_lengths(results: Results, ax: Axes) -> None:
+def plot_sweep_lengths(results: Results, ax: Axes) -> None:
     """The length in every row of `sweeps`."""
     table = results["sweeps"]
     length, margin = table["length"], _Z_95 * table["length_se"]
@@ -87,7 +87,7 @@ def plot_lengths(results: Results, ax: Axes) -> None:
     ax.set_xlabel("Length of the sweep (cm)")
 
 
-def plot_effects(results: Results, ax: Axes) -> None:
+def plot_sweep_effects(results: Results, ax: Axes) -> None:
     """The change in length per SD of each predictor."""
     table = results["sweep_effects"]
     names = [
@@ -109,7 +109,7 @@ def _roots(variance: ArrayLike, error: ArrayLike) -> Floats:
     return np.sqrt(np.maximum(np.asarray(variance) + np.outer([0, -_Z_95, _Z_95], error), 0))
 
 
-def plot_agreement(results: Results, ax: Axes) -> None:
+def plot_sweep_agreement(results: Results, ax: Axes) -> None:
     """The spread of length that cells share."""
     table = _tested_together(results)
     names = [_name(results, row) for row in table.itertuples()]
@@ -118,7 +118,7 @@ def plot_agreement(results: Results, ax: Axes) -> None:
     ax.set_xlabel("Shared SD of length (cm)")
 
 
-def plot_alternation(results: Results, ax: Axes) -> None:
+def plot_sweep_alternation(results: Results, ax: Axes) -> None:
     """The sideways travel that changes side with each cycle, as the two mean sweeps."""
     row = results["sweeps"].iloc[0]
     side, low, high = _roots(row["alternation"], row["alternation_se"])[:, 0]
@@ -133,7 +133,7 @@ def plot_alternation(results: Results, ax: Axes) -> None:
     ax.set_aspect(1, "datalim")
 
 
-def plot_forks(results: Results, ax: Axes) -> None:
+def plot_sweep_forks(results: Results, ax: Axes) -> None:
     """The share of sweeps that enter each arm, beside the share of the animal's choices."""
     table = results["sweep_forks"]
     names = [f"edge {row.approach} to {row.arm}" for row in table.itertuples()]
@@ -195,7 +195,7 @@ CHAPTER = Chapter(
             "assumed. The dashed line is the best saw-tooth, whose rise over one cycle is the "
             "length. The height of the curve as a whole is not known, only its changes.",
             ("sweeps",),
-            plot_profile,
+            plot_sweep_profile,
             panel_inches=(5.2, 3.4),
         ),
         Figure(
@@ -204,7 +204,7 @@ CHAPTER = Chapter(
             "interval. Use this to ask whether gamma goes with longer sweeps. The p-values are "
             "not corrected for the number of rows.",
             ("sweep_effects",),
-            plot_effects,
+            plot_sweep_effects,
             panel_inches=(6.4, 3.4),
         ),
         Figure(
@@ -212,14 +212,14 @@ CHAPTER = Chapter(
             "Lengths with 95% intervals. The sets differ in speed and place too, and sweeps grow "
             "with speed, so a difference here need not be due to the factor.",
             ("sweeps",),
-            plot_lengths,
+            plot_sweep_lengths,
             panel_inches=(6.4, 4.8),
         ),
         Figure(
             "Profiles by set of cycles",
             "The same sets, with no shape assumed.",
             ("sweeps",),
-            plot_profile,
+            plot_sweep_profile,
             _factors,
             (4.0, 3.0),
         ),
@@ -229,7 +229,7 @@ CHAPTER = Chapter(
             "agree on which cycles are long, and this spread is above 0. An interval that reaches "
             "from 0 to over 10 cm means that too few cells fire together to tell.",
             ("sweeps",),
-            plot_agreement,
+            plot_sweep_agreement,
             lambda results: [()] * bool(len(_tested_together(results))),
             (6.4, 2.6),
         ),
@@ -239,7 +239,7 @@ CHAPTER = Chapter(
             "the 95% interval of the swing. Vollan et al. 2025 found about 30° to each side, with "
             "hundreds of cells.",
             ("sweeps.p_alternation",),
-            plot_alternation,
+            plot_sweep_alternation,
             lambda results: [()] * bool(results["sweeps"]["p_alternation"].notna().any()),
         ),
         Figure(
@@ -247,7 +247,7 @@ CHAPTER = Chapter(
             "Which arm the sweeps that reach past a junction enter, with 95% intervals. Short "
             "sweeps end where the arms still share their cells, and then say little.",
             ("sweep_forks",),
-            plot_forks,
+            plot_sweep_forks,
             panel_inches=(5.6, 2.8),
         ),
     ),

@@ -19,6 +19,7 @@ WIDEST_SPREAD_CM = 25.0
 """The most that sweeps are taken to vary from one cycle to the next."""
 UNKNOWN = Total(np.nan, np.nan, np.nan)
 _FEWEST_GROUPS = 4
+_LEAST_SCATTER = 0.8  # of what products of independent scores would have
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +101,10 @@ class Evidence:
         firing = np.count_nonzero(turns.counts.sum(axis=0) @ self._members)
         if firing < 2 or not turns.suffice(chosen) or not overlap[chosen].sum() > 0:
             return UNKNOWN
-        return Total.over(turns.passes[chosen], terms[chosen]).scaled(1 / overlap[chosen].sum())
+        total, information = Total.over(turns.passes[chosen], terms[chosen]), overlap[chosen].sum()
+        # Cells that happen never to fire together show no scatter, which is no sign of certainty.
+        least = _LEAST_SCATTER * self.dispersion * np.sqrt(information)
+        return replace(total, error=max(total.error, least)).scaled(1 / information)
 
     @cached_property
     def _members(self) -> Floats:
