@@ -106,7 +106,8 @@ def _tested_together(results: Results) -> pd.DataFrame:
 
 def _roots(variance: ArrayLike, error: ArrayLike) -> Floats:
     """Of a variance, and of the two ends of its interval."""
-    return np.sqrt(np.maximum(np.asarray(variance) + np.outer([0, -_Z_95, _Z_95], error), 0))
+    margins = np.outer([0, -_Z_95, _Z_95], np.asarray(error))
+    return np.sqrt(np.maximum(np.asarray(variance) + margins, 0))
 
 
 def plot_sweep_agreement(results: Results, ax: Axes) -> None:

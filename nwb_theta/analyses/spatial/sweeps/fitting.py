@@ -113,7 +113,7 @@ class SweepFit:
 
     def profile_in(self, turns: Turns, length_cm: float) -> tuple[Floats, Floats]:
         """The distance ahead in each slice and its error, by Newton's method from a saw-tooth."""
-        sensitivity = self.information / max(np.sum(self.reading.length_pulls**2), 1e-12)
+        sensitivity = self.information / max(float(np.sum(self.reading.length_pulls**2)), 1e-12)
         spikes = turns.counts.sum(axis=1)
         shares, known = spikes / max(spikes.sum(), 1), np.where(spikes > 2, 1, np.nan)
         index = turns.passes[turns.spike_turn] * SLICES + turns.spike_slice

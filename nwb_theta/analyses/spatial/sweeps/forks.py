@@ -94,7 +94,7 @@ def _probabilities(
         rates = np.sum(weights[..., None] * corners, axis=0)
         likelihoods.append(np.sum(counts * np.log(rates) - exposure * rates, axis=(1, 2)))
     odds = np.exp((likelihoods - np.max(likelihoods, axis=0)) / fit.evidence.dispersion).T
-    return odds / odds.sum(axis=1, keepdims=True), counts.any(axis=(1, 2))
+    return odds / odds.sum(axis=1, keepdims=True), counts.sum(axis=(1, 2)) > 0
 
 
 def sweep_forks(fit: SweepFit) -> SweepForks | None:

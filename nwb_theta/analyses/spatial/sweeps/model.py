@@ -41,7 +41,7 @@ class Path:
     def at_spikes(self) -> Stencil:
         """(corner, spike)."""
         index = self.turns.spike_turn * SLICES + self.turns.spike_slice
-        return Stencil(*(part.reshape(len(part), -1).take(index, 1) for part in self.stencil))
+        return Stencil._make(part.reshape(len(part), -1).take(index, 1) for part in self.stencil)
 
     @cached_property
     def occupancy(self) -> Floats:
