@@ -14,6 +14,7 @@ from nwb_theta.pipeline.concluding import findings
 from nwb_theta.pipeline.observer import Observer
 from nwb_theta.pipeline.performing import perform
 from nwb_theta.pipeline.plan import plan
+from nwb_theta.pipeline.products.theta import theta_cycles
 from nwb_theta.pipeline.record import Record
 from nwb_theta.simulate import Scenario, lifelike, simulate
 from scenarios.lifelike import planted_context
@@ -61,7 +62,7 @@ KINDS = (
 
 def verdicts(kind: Kind, seed: int) -> pd.Series:
     context, record = planted_context(simulate(kind.scenario, seed), seed=seed), Record(Observer())
-    context.stored["cycles"] = []
+    context.stored["cycles"] = [theta_cycles(context)]
     steps = [step for step in plan(kind.steps) if step.name != "cycles"]
     with working_with(jobs=1), warnings_to(lambda message: None):
         (table,) = findings(perform(steps, context, record, named=False))

@@ -40,7 +40,7 @@ def test_a_study_of_one_recording_has_that_recordings_effects(demo, tmp_path):
     betas = tests.query("analysis == 'betas'")["estimate"]
     assert sorted(betas) == pytest.approx(sorted(results.cycle_regressions["beta"]))
     own = results.sequence_tests.query("measure == 'slope' and test == 'power_regression'")
-    pooled = tests.query("measure == 'slope' and term == 'slow gamma power'")
+    pooled = tests.query("measure == 'slope' and term == 'slow gamma power' and kind == 'paper'")
     assert pooled["estimate"].item() == own.set_index("gamma_class").loc["slow", "estimate"] > 0
     assert tests["p_animals"].isna().all()
 

@@ -70,7 +70,8 @@ def why_untested(tables: Tables, question: Question) -> str:
         return f"Version {version} stored no calibrated test of it. Annotate the file again."
     if not step:
         return "Its step was not asked for. Annotate without --steps."
-    return question.needs
+    stated = tables[question.table].attrs.get("limit") if question.table in tables else None
+    return f"{question.needs} {stated or ''}".strip()
 
 
 def _about(tables: Tables, effect: Effect) -> str:
