@@ -93,7 +93,8 @@ class _Quiet(Observer):
     def chose(self, choice: Choice) -> None:
         if is_key_guess(choice.subject, choice.reason):
             text = f"{choice.subject}: {choice.value}"
-            self._say("using", "cyan", text, override_in(choice.reason))
+            option = override_in(choice.reason)
+            self._say("using", "cyan", text, option and f"({option} changes it)")
 
     def warned(self, message: str) -> None:
         self._say("warning", "bold yellow", message)
