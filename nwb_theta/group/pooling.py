@@ -40,7 +40,7 @@ def _within_recordings(effects: pd.DataFrame) -> pd.DataFrame:
     alone = (count == 1) & from_tests.notna()
     return sums[["estimate", "chance"]].assign(
         standard_error=error,
-        p_pooled=from_errors.where(from_errors.notna() & ~alone, from_tests),
+        p_pooled=from_tests.where(np.isnan(from_errors) | alone, from_errors),
         n=sums["n"],
         n_recordings=count,
     )
