@@ -25,6 +25,7 @@ from nwb_theta.parameters import Section, Shuffles
 _MIN_SPIKES_PER_PART = 3
 _SLOPES_PER_CYCLE = 16
 _BETWEEN_PASSES_S = 1.0
+_PHASE_SAMPLES = 50_000
 
 
 class PrecessionParameters(Section):
@@ -105,7 +106,7 @@ def measure_precession(
     """
     parameters = parameters or PrecessionParameters()
     thetas = [theta if isinstance(theta, ThetaPhase) else theta(unit) for unit in fields.unit]
-    rows = range(len(fields))
+    rows, usual = range(len(fields)), {each: _phase_quantiles(each) for each in set(thetas)}
     used = [phase_spikes(spikes[row], thetas[row], parameters) for row in rows]
     phases = [thetas[row].at(used[row].times) for row in rows]
     lines = [fit_precession(used[row], thetas[row], parameters) for row in rows]
@@ -117,7 +118,7 @@ def measure_precession(
         return (
             float(wrap(np.angle(mean_vector(phases[row])))),
             abs(mean_vector(phases[row])),
-            _locking_p_value(used[row].times, phases[row]),
+            _locking_p_value(used[row].times, phases[row], usual[thetas[row]]),
             circular_linear_correlation(used[row].progress, phases[row])[0],
             _shuffle_test(
                 used[row], thetas[row], parameters, random_stream(seed, "precession", *key)
@@ -165,8 +166,18 @@ def _phase_by_position(progress: Floats, phases: Floats) -> Floats:
     return wrap(np.angle(means))
 
 
-def _locking_p_value(times: Floats, phases: Floats) -> float:
-    """A rhythmic cell keeps its phase through a pass, locked or not, so each pass counts once."""
+def _phase_quantiles(theta: ThetaPhase) -> Floats:
+    """Phases from 0 to 2π, between any two neighbours of which theta spends the same time."""
+    phases = theta.at(np.linspace(theta.times[0], theta.times[-1], _PHASE_SAMPLES))
+    return np.quantile(np.r_[0, phases[np.isfinite(phases)], TAU], np.linspace(0, 1, 37))
+
+
+def _locking_p_value(times: Floats, phases: Floats, quantiles: Floats) -> float:
+    """A rhythmic cell keeps its phase through a pass, locked or not, so each pass counts once.
+
+    A skewed wave lingers at some phases, so they are first spread evenly over time.
+    """
+    phases = np.interp(phases, quantiles, np.linspace(0, TAU, len(quantiles)))
     firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > _BETWEEN_PASSES_S)
     return rayleigh(np.angle(np.add.reduceat(np.exp(1j * phases), firsts)))[1]
 
