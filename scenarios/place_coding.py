@@ -104,7 +104,7 @@ class Gamma:
         return self.at(starts + (stops - starts) / 5)
 
     def state_effects(self) -> GammaStateEffects | None:
-        inputs = self.session.spiking, self.cycles, self.per_cycle, self.over
+        inputs = self.session.spiking, self.cycles, vars(self.per_cycle), self.over
         return gamma_state_effects(*inputs, share=1 / 3)
 
     def sequences(self) -> DecodedSequences:

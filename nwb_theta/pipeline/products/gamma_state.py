@@ -46,7 +46,7 @@ def effects_of_gamma_state(context: Context) -> GammaStateEffects | None:
     )
     balance, share = gamma_balance(context), context.parameters(GammaStateParameters).share
     return gamma_state_effects(
-        spiking, theta_cycles(context), balance.per_cycle, balance.over, share
+        spiking, theta_cycles(context), vars(balance.per_cycle), balance.over, share
     )
 
 

@@ -1,11 +1,10 @@
 """Slow against medium gamma over all fields, at equal behaviour (Guardamagna et al. 2023)."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nwb_theta.analyses.coupling.gamma_balance import CycleGamma
 from nwb_theta.analyses.spatial.by_gamma.pairs import PAIRINGS, first_spikes, running_turns
 from nwb_theta.analyses.spatial.by_gamma.states import SLOW_MINUS_MEDIUM, extreme_states
 from nwb_theta.analyses.spatial.contrasts.controls import CONTROLLED, Controls
@@ -102,19 +101,22 @@ class FieldSpiking:
 def gamma_state_effects(
     spiking: FieldSpiking,
     cycles: ThetaCycles,
-    gamma: CycleGamma,
+    gamma: Mapping[str, Floats],
     coefficient_over: Callable[[Floats, Floats], Floats],
     share: float,
 ) -> GammaStateEffects | None:
-    """A cycle is medium or slow if its coefficient is in the lowest or highest `share`."""
+    """A cycle is medium or slow if its coefficient is in the lowest or highest `share`.
+
+    `gamma` has the columns of `cycles` that the step `gamma_balance` adds.
+    """
     known = spiking.track.running.covers(cycles.start_time, cycles.stop_time)
-    known &= np.isfinite(gamma.gamma_coefficient + gamma.slow_gamma_power)
+    known &= np.isfinite(gamma["gamma_coefficient"] + gamma["slow_gamma_power"])
     starts, stops = cycles.start_time[known], cycles.stop_time[known]
-    rows, slow = extreme_states(gamma.gamma_coefficient[known], share)
+    rows, slow = extreme_states(gamma["gamma_coefficient"][known], share)
     if not len(rows):
         return None
     every = PhasedSpikes.of(spiking.spikes, spiking.theta)
-    powers = {name: getattr(gamma, name)[known] for name in _POWERS}
+    powers = {name: gamma[name][known] for name in _POWERS}
     through, by_part = _power_rows(every, spiking.cycles(starts, stops), powers)
     found = [
         *_field_rows(spiking, every, spiking.cycles(starts[rows], stops[rows]), slow),
