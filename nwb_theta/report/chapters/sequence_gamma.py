@@ -90,7 +90,7 @@ def plot_behaviour_by_class(results: Results, ax: Axes, measure: str) -> None:
 def plot_rates_by_class(results: Results, ax: Axes) -> None:
     """Each place cell's rate in fast against slow gamma sequences."""
     rates = results["precession_by_gamma_class"].groupby("gamma_class")["cell_rate"]
-    ax.scatter(*(rates.get_group(band) for band in BANDS), s=12, color=INK)
+    ax.scatter(rates.get_group("slow"), rates.get_group("fast"), s=12, color=INK)
     ax.axline((0, 0), slope=1, color=GREY, linestyle=":", linewidth=1)
     ax.set(xlabel="Rate in slow gamma (Hz)", ylabel="In fast gamma (Hz)")
     rows = effect_rows(results, "sequence_effects", measure="rate", contrast=BY_CLASS)

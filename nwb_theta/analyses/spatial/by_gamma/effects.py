@@ -69,7 +69,7 @@ class _Cycles:
     @classmethod
     def of(cls, starts: Floats, stops: Floats, track: Track, spike_times: Floats) -> "_Cycles":
         counts = np.bincount(containing(spike_times, starts, stops) + 1, None, len(starts) + 1)[1:]
-        controls = Controls.along(track, (starts + stops) / 2, counts, stops - starts)
+        controls = Controls.along(track, (starts + stops) / 2, counts.astype(float), stops - starts)
         return cls(starts, stops, controls)
 
     def index(self, times: Floats) -> Ints:
@@ -189,7 +189,7 @@ def _power_rows(
     cycle, part, size = cycles.index(spikes.times), field_part(spikes.progress), len(cycles.starts)
     with np.errstate(invalid="ignore"):
         through = np.bincount(cycle, spikes.through, size) / np.bincount(cycle, None, size)
-        by_part = [
+        by_part: list[Floats] = [
             np.bincount(part, power[cycle], FIELD_PARTS) / np.bincount(part, None, FIELD_PARTS)
             for power in powers.values()
         ]

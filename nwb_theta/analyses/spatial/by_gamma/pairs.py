@@ -77,7 +77,8 @@ def running_turns(
     fields: PlaceFields, spikes: Sequence[FieldSpikes], track: Track, theta: ThetaPhase
 ) -> tuple[float, Floats, Floats]:
     """The phase opposite the spikes' mean, and the whole turns of running that begin there."""
-    times = np.concatenate([spikes[row].times for row in np.flatnonzero(fields.field_rank == 1)])
+    main = np.flatnonzero(fields.field_rank == 1).tolist()
+    times = np.concatenate([spikes[row].times for row in main])
     cut = float(wrap(np.nan_to_num(np.angle(-mean_vector(theta.at(times))))))
     starts, stops = theta.turns(cut)
     running = track.running.covers(starts, stops)
@@ -88,7 +89,7 @@ def first_spikes(
     fields: PlaceFields, spikes: Sequence[FieldSpikes], starts: Floats, stops: Floats
 ) -> tuple[Ints, Ints, Floats]:
     """The field, cycle and time of the first spike of each highest field in each cycle."""
-    main = np.flatnonzero(fields.field_rank == 1)
+    main = np.flatnonzero(fields.field_rank == 1).tolist()
     times = np.concatenate([spikes[row].times for row in main])
     owner = np.repeat(main, [len(spikes[row]) for row in main])
     cycle = containing(times, starts, stops)

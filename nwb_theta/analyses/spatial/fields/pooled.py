@@ -136,4 +136,4 @@ def spike_contrast(
     pulls, scales = (np.bincount(cycle + 1, each, len(controls) + 1)[1:] for each in (pull, scale))
     if not pulls.any():
         return Contrast()
-    return controls.slope(pulls, state).per(scales.mean())
+    return controls.slope(pulls.astype(float), state).per(scales.mean())

@@ -170,7 +170,7 @@ class Design:
         known = np.min(indices, axis=0) >= 0
         indices, sizes = [index[known] for index in indices], [len(axis.bins) for axis in axes]
         shape, cells = tuple(sizes), np.ravel_multi_index(indices, sizes)
-        surprise = np.zeros(len(cells))
+        surprise: Floats = np.zeros(len(cells))
         if gamma_at:
             del indices[GAMMA_AXIS], sizes[GAMMA_AXIS]
             if known.any():

@@ -133,7 +133,9 @@ def fit_spiking_glm(
             f"No unit has {parameters.min_spikes} spikes in one running direction while theta "
             "phase is known. Check --epoch, or lower glm.min_spikes."
         )
-    fields = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    fields: dict[str, Any] = {
+        name: np.concatenate([part[name] for part in parts]) for name in parts[0]
+    }
     order = np.lexsort((-fields["direction"], fields["unit"]))
     fields = {name: values[order] for name, values in fields.items()}
     if gamma_at:
@@ -141,12 +143,13 @@ def fit_spiking_glm(
         added, pooled = gamma_gain(terms, fields["unit"], fields["n_spikes"])
         without = fields["held_out"]
         fields |= {"held_out": without + added, "held_out_without_gamma": without, **pooled}
+    fields |= {f"{axis.name}_centres": axis.centres for axis in axes}
     models = SpikingModels(
         positions=bins.centres,
         phases=axes[1].bins,
         gamma_levels=np.array(parameters.gamma_levels) if gamma_at else None,
         widths=np.array([axis.width for axis in axes]),
-        **(fields | {f"{axis.name}_centres": axis.centres for axis in axes}),
+        **fields,
     )
     return SpikingGlm(models, search)
 

@@ -48,7 +48,7 @@ def cross_validate(
     lacking = np.minimum(spiking, silent) == 0
     for seen, own in ((seen_hits, hits), (seen_trials, trials)):
         seen[lacking] += own[lacking]  # only so that the fit ends
-    start = Fit(whole.weights[:, None], whole.bias[:, None], modes=np.expand_dims(whole.modes, 1))
+    start = Fit(whole.weights[:, None], whole.bias[:, None], modes=np.asarray(whole.modes)[:, None])
     folds = fit_logistic(seen_hits, seen_trials, bases, penalty, start, SETTLED_NATS)
     flat = np.log(np.where(lacking, np.nan, spiking / np.maximum(silent, 1)))
     gain = log_likelihood(folds.log_odds(bases), hits, trials, len(bases))
@@ -80,7 +80,7 @@ def gamma_terms(
             noise * trials.squares,
         )
     )
-    modes = np.reshape(shared.modes, (len(variance), product.functions[0], -1))
+    modes = np.asarray(shared.modes).reshape(len(variance), product.functions[0], -1)
     rough = RoughCurvature.of(variance, product, _GAMMA_PENALTY * penalty, modes)
     weights, bias, _ = newton_step(residuals, variance, 0.0, rough)
     term = product.expand(weights) + bias

@@ -7,7 +7,6 @@ leading axes, for many models that are fitted at once, and their precision is th
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -55,7 +54,10 @@ class Product:
 
     @classmethod
     def of(cls, bases: Sequence[Floats], dtype: np.dtype) -> "Product":
-        factors = bases[0], reduce(np.kron, bases[1:], np.ones((1, 1)))
+        rest: Floats = np.ones((1, 1))
+        for basis in bases[1:]:
+            rest = np.kron(rest, basis)
+        factors = bases[0], rest
         return cls(*(np.where(each > _NEGLIGIBLE, each, 0).astype(dtype) for each in factors))
 
     @property
@@ -139,12 +141,18 @@ def fit_logistic(
         if done.any():
             likelihood[active[done]] = log_likelihood(log_odds[done], hits[done], trials[done], 2)
             freedom[active[done]] = rough.degrees_of_freedom[done]
-            active, hits, trials, log_odds = (x[~done] for x in (active, hits, trials, log_odds))
+            active = active[~done]
+            hits, trials, log_odds = hits[~done], trials[~done], log_odds[~done]
             if not len(active):
                 break
         rough = None if reach.max() > 1 else rough[~done]
-    bias, likelihood, freedom = (each.reshape(models) for each in (bias, likelihood, freedom))
-    return Fit(weights.reshape(shape), bias, likelihood, freedom, modes.reshape(*models, *square))
+    return Fit(
+        weights.reshape(shape),
+        bias.reshape(models),
+        likelihood.reshape(models),
+        freedom.reshape(models),
+        modes.reshape(*models, *square),
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -98,6 +98,8 @@ def decode_sequences(
     slope, r2, p_r2, p_residual = (columns[x] for x in ("slope", "r2", "p_r2", "p_residual"))
     passed = significant(r2, p_r2, p_residual, parameters.alpha, parameters.flat_fraction)
     ordered, bins = float(np.mean(columns["p_order"] < 0.05)), templates.bins
+    columns |= survey.counts
+    columns |= _changes_of_speed(track, (cuts.starts + cuts.stops) / 2)
     return DecodedSequences(
         start_time=cuts.starts,
         stop_time=cuts.stops,
@@ -118,7 +120,7 @@ def decode_sequences(
         decoded_by_position=np.bincount(bins.index(cuts.position), None, len(bins)),
         ordered_share=ordered,
         slopes_resolved=ordered >= _RESOLVED_SHARE,
-        **(columns | survey.counts | _changes_of_speed(track, (cuts.starts + cuts.stops) / 2)),
+        **columns,
     )
 
 
