@@ -1,4 +1,4 @@
-"""Reading: line noise, artefacts and wide-band data."""
+"""Reading: line noise, artefacts, clipping and wide-band data."""
 
 import tempfile
 from collections.abc import Iterator
@@ -21,6 +21,7 @@ _LFP = "processing/ecephys/LFP/LFP"
 _WIDE_HZ = 30_000
 _SEEDS = 100
 _ARTEFACT_SEEDS = 20
+_CLIPPING_SEEDS = 6
 
 
 def measure() -> Iterator[Measurement]:
@@ -30,6 +31,7 @@ def measure() -> Iterator[Measurement]:
     with tempfile.TemporaryDirectory() as folder:
         yield _wide_band_cycles(Path(folder))
         yield from _artefacts(Path(folder))
+        yield from _clips_and_losses(Path(folder))
 
 
 def _detection() -> Iterator[Measurement]:
@@ -124,6 +126,46 @@ def _artefacts(folder: Path) -> Iterator[Measurement]:
     yield share(
         "All of 3 s of chewing, at an SD of 200 µV, is left out", bouts, _ARTEFACT_SEEDS, 0.95, 1
     )
+
+
+def _clip(series: h5py.Group) -> None:
+    rail = np.quantile(np.abs(series["data"]), 0.965).astype(np.int16)
+    series["data"][:] = np.clip(series["data"], -rail, rail)
+
+
+def _lose(series: h5py.Group) -> None:
+    data = series.pop("data")
+    kept = np.flatnonzero(np.arange(len(data)) % 1875 < 1873)
+    series.create_dataset("data", data=data[:][kept]).attrs.update(data.attrs)
+    series["timestamps"] = kept / series.pop("starting_time").attrs["rate"]
+
+
+def _clips_and_losses(folder: Path) -> Iterator[Measurement]:
+    cycles, components, coupled = np.zeros(3, int), 0, 0
+    for seed in range(_CLIPPING_SEEDS):
+        simulation = simulate(Scenario(epochs=(Epoch(duration_s=120),), bursts=()), seed)
+        for index, change in enumerate([None, _lose, _clip]):
+            path = simulation.write(folder / f"spoilt-{seed}-{index}.nwb")
+            if change:
+                with h5py.File(path, "r+") as file:
+                    change(file[_LFP])
+            steps = "tsc,coupling" if change is _clip else "cycles"
+            results = nwb_theta.annotate(
+                path, steps=steps, parameters={"sift.ensembles": 16}, quiet=True
+            )
+            cycles[index] += len(results["cycles"])
+        components += results["tsc"]["p_value"].min() < 0.05
+        coupled += results["coupling"]["p_gamma"].min() < 0.05
+    what = f"{_CLIPPING_SEEDS} × 2 min of simulated theta and noise without gamma bursts"
+    faults = ["two samples are lost 40 times a minute", "3.5% of samples are clipped"]
+    for fault, count in zip(faults, cycles[1:].tolist(), strict=True):
+        yield share(
+            f"Cycles found when {fault}, of those without; {what}", count, cycles[0], 0.9, 1.1
+        )
+    for kind, count in {"a component": components, "theta-gamma coupling": coupled}.items():
+        yield share(
+            f"Those clipped recordings with {kind} at p < 0.05", count, _CLIPPING_SEEDS, 0, 0.2
+        )
 
 
 def _without_artefacts(path: Path) -> Intervals:

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from nwb_theta.errors import IncompleteRunError, ThetaError, warn, warnings_to
 from nwb_theta.numerics.parallel import working_with
-from nwb_theta.nwb.reading import Selection, open_recording
+from nwb_theta.nwb.reading import Selection, open_recording, pinned
 from nwb_theta.nwb.results import Results
 from nwb_theta.nwb.writing import open_destination, recover, require_whole
 from nwb_theta.parameters import Section
@@ -31,7 +31,7 @@ def run(source: Any, options: Options, observer: Observer) -> Results:
     """Everything that can be refused without computing is refused first."""
     steps = plan(options.steps)
     sections = load_sections(all_sections(), options.config, options.parameters)
-    record = Record(observer)
+    record, source = Record(observer), pinned(source)
     with (
         open_destination(
             source, name=options.name, overwrite=options.overwrite, output=options.output
