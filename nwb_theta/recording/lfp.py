@@ -51,7 +51,17 @@ class Electrodes:
 
 @dataclass(frozen=True, eq=False)
 class Lfp:
-    """Finite float32 volts, read on demand. Unusable stretches are gaps in the grid."""
+    """The local field potential: finite float32 volts, read on demand.
+
+    Unusable stretches are gaps in `grid`, which gives the time of each sample. Readers of files
+    make one at 1250 Hz; `from_array` makes one from your own values.
+
+    Examples
+    --------
+    >>> lfp = Lfp.from_array(np.zeros((2500, 4)), rate_hz=1250)
+    >>> lfp.read(slice(0, 100), [0, 3]).shape
+    (100, 2)
+    """
 
     grid: Grid
     electrodes: Electrodes
@@ -72,7 +82,19 @@ class Lfp:
         start_s: float = 0.0,
         electrodes: Electrodes | None = None,
     ) -> "Lfp":
-        """Wrap a (time,) or (time, channel) array as it is, without resampling."""
+        """Wrap an array as it is, without resampling or cleaning.
+
+        Parameters
+        ----------
+        volts
+            Finite values in volts, as (time,) or (time, channel).
+        rate_hz
+            The sampling rate. The sift is made for `LFP_RATE_HZ`, so resample to that first.
+        start_s
+            The time of the first sample, in seconds.
+        electrodes
+            One entry per channel. By default all are good, and nothing else is known of them.
+        """
         values = np.asarray(volts, dtype=np.float32)
         values = values.reshape(len(values), -1)
         return cls(
@@ -83,10 +105,12 @@ class Lfp:
         )
 
     def channels(self, channels: Sequence[int]) -> Signal:
+        """These channels as a (time, channel) signal in volts, still unread."""
         shape = (self.grid.size, len(channels))
         return Signal(Computed(shape, lambda samples: self.read(samples, channels)), self.grid)
 
     def channel(self, channel: int) -> Signal:
+        """One channel as a (time,) signal in volts, still unread."""
         return self.channels([channel]).column(0)
 
     def bridged_on(self, channels: Sequence[int]) -> Intervals:
@@ -100,6 +124,7 @@ class Lfp:
         return self.bridged_on(channels).time_in(starts, stops)
 
     def require_bandwidth(self, frequency_hz: float, purpose: str) -> None:
+        """Raise NotApplicableError, naming `purpose`, if the LFP lacks this frequency."""
         if frequency_hz > self.bandwidth_hz:
             raise NotApplicableError(
                 f"The LFP holds nothing above {self.bandwidth_hz:.0f} Hz, and {purpose} needs "
@@ -107,6 +132,7 @@ class Lfp:
             )
 
     def within(self, window: Intervals) -> "Lfp":
+        """Only the samples in `window`, at the same times."""
         grid, origins = self.grid.within(window)
 
         def read(samples: slice, channels: Sequence[int]) -> Floats:

@@ -45,6 +45,7 @@ class Recording:
     choices: tuple[Choice, ...] = ()
 
     def require_lfp(self) -> Lfp:
+        """The LFP, or a NotApplicableError that says why there is none."""
         if self.lfp is None:
             raise self._lacks("lfp")
         return self.lfp
@@ -62,6 +63,7 @@ class Recording:
         return self.position
 
     def require_units(self) -> Units:
+        """The sorted units, or a NotApplicableError that says why there are none."""
         if self.units is None:
             raise self._lacks("units")
         return self.units

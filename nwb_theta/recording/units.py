@@ -36,7 +36,19 @@ class Units:
 
     @classmethod
     def from_spike_times(cls, spike_times: Sequence[ArrayLike]) -> "Units":
-        """Units that were always observed, and of which nothing else is known."""
+        """Units that were always observed, and of which nothing else is known.
+
+        Parameters
+        ----------
+        spike_times
+            One array of seconds for each unit, in any order. Ids count from 0.
+
+        Examples
+        --------
+        >>> units = Units.from_spike_times([[0.2, 1.5], [1.1]])
+        >>> units.counts(np.array([0.0, 1.0]), np.array([1.0, 2.0])).tolist()
+        [[1, 0], [1, 1]]
+        """
         trains = tuple(np.sort(np.asarray(train, dtype=float)) for train in spike_times)
         blank = np.full(len(trains), "")
         return cls(
@@ -54,6 +66,7 @@ class Units:
         return counts
 
     def within(self, window: Intervals) -> "Units":
+        """The same units, observed only in `window`."""
         return replace(
             self,
             spike_times=tuple(train[window.contains(train)] for train in self.spike_times),

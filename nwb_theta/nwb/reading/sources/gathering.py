@@ -69,7 +69,8 @@ class Sources:
         self.session = sessions[0] if sessions else None
         assets = [c.value for c in request.choices if c.subject.startswith("DANDI asset")]
         if self.session and assets:
-            notes = f"Read from {' and '.join(assets)}."
+            own = node.texts() if (node := dated[0].root.find("general/notes")) else []
+            notes = " ".join([f"Read from {' and '.join(assets)}.", *own])
             self.session = replace(self.session, details={**self.session.details, "notes": notes})
 
     def _add(self, kind: Kind, objects: Sequence[Any], is_main: bool, offset_s: float) -> None:
