@@ -87,13 +87,19 @@ def _methods(results: Results) -> str:
     text = f"Ripples were taken from the file's table '{source}'."
     if source == "detected":
         band = "-".join(f"{edge:g}" for edge in value("ripples.band_hz") or ())
+        sds = value("ripples.threshold_sd")
         text = (
             f"Ripples were peaks of the root mean square of the {band} Hz LFP that rose "
-            f"{value('ripples.threshold_sd'):g} SD above its mean, while the animal was not moving "
+            f"{sds:g} SD above its mean, while the animal was not moving "
             f"faster than {value('ripples.max_speed_cm_s'):g} cm/s."
         )
+        if (used := results["ripples"].attrs.get("threshold", np.inf)) < sds - 1e-6:
+            text += (
+                f" Since ripples inflate that SD, the threshold was capped at {sds + 1:g} times "
+                f"the median, which was {used:.1f} SD."
+            )
         if artefacts := results["ripples"].attrs["n_artefacts"]:
-            text += f" {artefacts} events that were common to distant channels were rejected."
+            text += f" {artefacts} events were rejected as artefacts."
     if "reactivation" in results:
         text += (
             " Co-firing was the correlation of two principal cells' spike counts, in strong theta "
@@ -103,6 +109,18 @@ def _methods(results: Results) -> str:
             f"{value('reactivation.controls')} sets of control cycles."
         )
     return text
+
+
+def _opening(results: Results) -> str:
+    if "ripples" not in results:
+        return ""
+    table = results["ripples"]
+    text = f"There are {len(table):,} ripples"
+    if table.attrs["source"] == "detected":
+        text += f" in {table.attrs['immobile_duration']:,.0f} s of immobility"
+    if table["frequency"].notna().any():
+        text += f", with a median frequency of {table['frequency'].median():.0f} Hz"
+    return f"{text}."
 
 
 CHAPTER = Chapter(
@@ -150,4 +168,5 @@ CHAPTER = Chapter(
     ),
     _methods,
     ("Lopes-dos-Santos et al. 2018",),
+    _opening,
 )

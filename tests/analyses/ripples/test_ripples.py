@@ -182,3 +182,5 @@ def test_real_ripples(real_copy):
     assert 150 < 1 / np.diff(troughs).mean() < 200
     drawn = [png(figure, results) for figure in CHAPTER.figures if figure.applies_to(results)]
     assert len(drawn) == 3
+    assert "capped at 8 times" in CHAPTER.methods(results)
+    assert f"{len(table)} ripples" in CHAPTER.opening(results)
