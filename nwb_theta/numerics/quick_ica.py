@@ -27,7 +27,7 @@ def _make_orthogonal(matrix: Floats, spare: Floats) -> None:
     """The nearest orthogonal matrix, by the Newton-Schulz iteration."""
     size, squares = len(matrix), 0.0
     for value in matrix.flat:
-        squares += value * value
+        squares += float(value * value)
     scale = 1 / np.sqrt(squares)
     for _ in range(100):
         for i in range(size):

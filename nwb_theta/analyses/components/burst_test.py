@@ -84,7 +84,8 @@ def with_burst_test(
         raise ValueError("These components carry no skewness. Take them from fit_components.")
     mean, axes, _ = principal_axes(burst_free, _KEPT_AXES)
     pool, weights = project(burst_free, mean, axes), axes @ components.weights.T
-    size, null = min(components.n_fitted, len(pool)), []
+    size = min(components.n_fitted, len(pool))
+    null: list[Floats] = []
 
     def skewness(number: int) -> Floats:
         # The first resampling stands for the pool's own error, the second for the recording's.

@@ -60,8 +60,8 @@ class CycleParameters(Section):
     min_theta_delta_ratio: NonNegativeFloat = 3.0
     """Theta is clear from this ratio on (Zheng et al. 2016). Untracked, that is exploring."""
     keep_chance_waves: bool = False
-    """Keep waves that pass the paper's rules although the animal is not known to move, and theta
-    outweighs delta neither by `min_theta_delta_ratio` nor, over 5 s, by `rem_ratio`."""
+    """Keep waves that pass the paper's rules in a still animal, outside REM and without clear
+    theta; and those of an untracked one in which theta does not reach `rem_ratio` either."""
     rem_band_hz: Band = (5.0, 9.0)
     """Theta in REM sleep (Guardamagna et al. 2023)."""
     rem_ratio: PositiveFloat = 2.0
@@ -177,9 +177,10 @@ def find_cycles(
     found = lfp_candidates(decomposition, parameters)
     around = Surroundings.of(decomposition, found.shapes().peaks, position, parameters)
     if not parameters.keep_chance_waves:
-        moving = mean_speed(position, found.starts, found.stops) > parameters.moving_cm_s
+        speed = mean_speed(position, found.starts, found.stops)
         clear = around.theta_delta_ratio >= parameters.min_theta_delta_ratio
-        kept = moving | clear | around.lasting_theta | around.rem
+        maybe_running = np.isnan(speed) & around.lasting_theta
+        kept = (speed > parameters.moving_cm_s) | clear | around.rem | maybe_running
         found, around = found.without({CHANCE: ~kept}), around[kept]
     return detected(found, "lfp", around, parameters)
 

@@ -208,10 +208,10 @@ def _rules(results: Results) -> str:
     )
     if "cycle_rejections" in results and CHANCE in set(results["cycle_rejections"]["reason"]):
         text += (
-            " Outside movement, theta power had to exceed delta power "
+            " Outside movement and REM, theta power had to exceed delta power "
             f"{value('cycles.min_theta_delta_ratio'):g} times over "
             f"{value('cycles.ratio_window_s'):g} s, or {value('cycles.rem_ratio'):g} times "
-            "over 5 s."
+            "over 5 s where the animal was not tracked."
         )
     return text
 
@@ -236,7 +236,7 @@ def _opening(results: Results) -> str:
         f"{np.median(_frequency(cycles)):.1f} Hz"
     )
     if "bridged" in cycles and cycles["bridged"].any():
-        text += f"; {cycles['bridged'].mean():.0%} of them hold clipped or lost samples"
+        text += f"; clipped or lost samples touch {cycles['bridged'].sum():,} of them"
     return f"{text}."
 
 
