@@ -28,6 +28,8 @@ _SWAY_CM = 3.0
 _MIN_NEAR = 0.9
 _MIN_ALIGNED = 0.8  # movement at random gives 0.64
 _MIN_PASSES = 3.0
+_SHORTCUT_CM = 15.0  # saved; rounding a corner saves less
+_SHORTCUTS_PER_PASS = 0.3
 _MOST_EDGES = 40
 
 
@@ -40,18 +42,21 @@ class Maze:
     """The share of it that is along the edges."""
     passes: float
     """How often the animal ran the length of the graph."""
+    shortcuts: int
+    """How often it left the graph and came back to it by a shorter way, as walls would forbid."""
 
     @property
     def fits(self) -> bool:
-        return (
-            self.near >= _MIN_NEAR and self.aligned >= _MIN_ALIGNED and self.passes >= _MIN_PASSES
-        )
+        follows = self.near >= _MIN_NEAR and self.aligned >= _MIN_ALIGNED
+        walled = self.shortcuts <= _SHORTCUTS_PER_PASS * self.passes
+        return follows and walled and self.passes >= _MIN_PASSES
 
     @property
     def evidence(self) -> str:
         return (
             f"{self.near:.0%} of the running is within {NEAR_CM:g} cm of a graph of "
-            f"{len(self.graph.edges)} edges, and {self.aligned:.0%} of it is along them"
+            f"{len(self.graph.edges)} edges and {self.aligned:.0%} is along them, with "
+            f"{self.shortcuts} shortcuts in {self.passes:.0f} passes"
         )
 
 
@@ -73,7 +78,8 @@ def infer_maze(position: Position, running: Intervals) -> Maze | None:
         edge, _, offset = graph.nearest(xy)
         along = np.abs(np.sum(steps * graph.headings[edge], axis=1)).sum()
         near = np.average(offset <= NEAR_CM, weights=sizes)
-        tried.append(Maze(graph, near, along / sizes.sum(), along / graph.lengths.sum()))
+        passes = along / graph.lengths.sum()
+        tried.append(Maze(graph, near, along / sizes.sum(), passes, _shortcuts(graph, position)))
         if tried[-1].fits:
             return tried[-1]
     return max(tried, key=lambda maze: maze.near * maze.aligned, default=None)
@@ -90,6 +96,16 @@ def _strides(position: Position, running: Intervals) -> tuple[Floats, Floats]:
     for span_s, least_cm in _PROGRESS_CM.items():
         kept &= ~(np.hypot(*travel(span_s).T) < least_cm)  # lost tracking is no reason to drop it
     return position.xy_at(times[kept]), travel(_HEADING_S)[kept] * _STRIDE_S / _HEADING_S
+
+
+def _shortcuts(graph: Graph, position: Position) -> int:
+    stretch = position.valid.index(position.times)
+    edge, along, offset = graph.nearest(position.xy_cm)
+    on = np.flatnonzero((offset < NEAR_CM / 2) & (stretch >= 0))
+    layout = graph.layout
+    linear = layout.starts[edge[on]] + np.clip(along[on], 0, layout.lengths[edge[on]] - 1e-6)
+    saved = layout.distance(linear[:-1], linear[1:]) - np.hypot(*np.diff(position.xy_cm[on].T))
+    return int(np.sum((saved > _SHORTCUT_CM) & (np.diff(stretch[on]) == 0)))
 
 
 def _in_order(chains: list[Chain], xy: Floats, steps: Floats) -> list[Chain]:

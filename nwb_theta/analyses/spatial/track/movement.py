@@ -42,7 +42,7 @@ class Track:
 
     Positions are in cm along the edges of `layout`, and times in s on the file's clock. `times`,
     `position_cm` and `velocity_cm_s` have one entry per tracking sample; the methods that end in
-    `_at` give them at any times. Each field's meaning is given beside it.
+    `_at` give them at any times.
     """
 
     layout: Layout

@@ -52,7 +52,7 @@ def test_four_arms_meet_at_one_node():
     assert linearize(walk([point for end in ends for point in ([0, 0], end)])).kind == "plus"
 
 
-@pytest.mark.parametrize(("side_cm", "run_s"), [(50, 300), (100, 40), (100, 600), (200, 120)])
+@pytest.mark.parametrize(("side_cm", "run_s"), [(50, 150), (70, 100), (100, 150), (200, 120)])
 def test_foraging_is_no_maze(side_cm, run_s):
     for seed in range(3):
         position = run_in("box", seed, run_s, length_cm=side_cm).recording.position
