@@ -17,6 +17,7 @@ from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.pipeline.products.cells import cells
 from nwb_theta.pipeline.products.fields import rate_maps, spatial_information
 from nwb_theta.pipeline.products.reference import reference_signal
+from nwb_theta.pipeline.products.ripples import ripples
 from nwb_theta.pipeline.products.theta import theta_cycles
 from nwb_theta.pipeline.products.track import running_time, track
 from nwb_theta.pipeline.step import Context
@@ -41,6 +42,11 @@ def measure() -> Iterator[Measurement]:
     with warnings_to(lambda message: None):
         yield from _side_by_side(_of_cells, _TRACKS, lifelike(lfp=False))
         yield from _side_by_side(_of_lfp, _LFPS, lifelike(cells=0, run_s=300))
+        resting = lifelike(cells=0, run_s=20, rest_s=400, artefacts=True)
+        yield from _side_by_side(_of_rest, {"frank_rest_run_rest": Selection(epoch="pre")}, resting)
+        awake = lifelike(cells=0, run_s=300, artefacts=True)
+        noisy = {"hc2_lfp_mua": Selection(), "hayman_openfield": Selection(epoch="before")}
+        yield from _side_by_side(_of_artefacts, noisy, awake)
 
 
 def _side_by_side(
@@ -118,4 +124,24 @@ def _of_lfp(context: Context) -> dict[str, float]:
                 if np.sum(minute == each) > 50
             ]
         ),
+    }
+
+
+def _of_rest(context: Context) -> dict[str, float]:
+    found = ripples(context)
+    return {"Ripples found per second of rest": len(found) / found.immobile_duration}
+
+
+def _of_artefacts(context: Context) -> dict[str, float]:
+    lfp = context.recording.require_lfp()
+    starts = np.concatenate([np.arange(a, b - 0.5, 0.5) for a, b in lfp.grid.intervals])
+    muscle = envelope(lfp.channel(0), (250, 450), 4).means(starts, starts + 0.5)
+    volts = np.abs(lfp.channel(0).values[:])
+    clipped = lfp.bridged_on([0]).duration / lfp.grid.intervals.duration
+    return {
+        "Chewing: share of half seconds with thrice the median 250-450 Hz amplitude": np.mean(
+            muscle > 3 * np.nanmedian(muscle)
+        ),
+        "Share of samples that are bridged or at the rails": clipped
+        + np.mean(volts == volts.max()),
     }

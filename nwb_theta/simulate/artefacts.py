@@ -23,7 +23,7 @@ _RAIL_SAMPLES = 200_000
 
 @dataclass(frozen=True, kw_only=True)
 class Artefacts:
-    """Faults of the LFP. By default there are none. Each field's meaning is given beside it."""
+    """Faults of the LFP. By default there are none."""
 
     gain_drift: float = 0.0
     """The SD of the log gain of all channels, which changes over minutes."""

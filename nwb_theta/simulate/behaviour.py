@@ -19,7 +19,11 @@ _RAMP_S = 0.6
 
 @dataclass(frozen=True, kw_only=True)
 class Epoch:
-    """A stretch of the session. At speed 0 the animal rests, with ripples and no theta."""
+    """A stretch of the session. At speed 0 the animal rests, with ripples and no theta.
+
+    `tag` names it in the file's epochs table, and several epochs may share one. It holds whole laps
+    only, so `duration_s` must allow for at least one.
+    """
 
     tag: str = "run"
     duration_s: float = 240.0
@@ -31,7 +35,7 @@ class Epoch:
 
 @dataclass(frozen=True, kw_only=True)
 class Track:
-    """Where the animal runs. Each field's meaning is given beside it."""
+    """Where the animal runs."""
 
     shape: Shape = "straight"
     """circular and figure8 are run one way, the others back and forth. On T, W and figure8 the
@@ -39,8 +43,11 @@ class Track:
     length_cm: float = 200.0
     """Of one lap; in a box, of a side."""
     angle_deg: float = 25.0
+    """How far it is turned in the room, so that no analysis can rely on the axes."""
     pause_s: float = 2.0
+    """The mean wait before each lap."""
     tracking_noise_cm: float = 0.2
+    """The SD of the error of each tracked coordinate."""
     speed_spread: float = 0.2
     """The SD of log speed over laps."""
     surge: float = 0.2

@@ -16,7 +16,11 @@ Layer = Literal["pyramidal", "radiatum", "lacunosum", "dentate"]
 
 @dataclass(frozen=True, kw_only=True)
 class Burst:
-    """One kind of burst."""
+    """One kind of gamma burst: a cosine of `frequency_hz` under a Gaussian, once per theta cycle.
+
+    It arises in `layer`. Radiatum's bursts count as slow gamma and lacunosum's as medium, and the
+    two make the planted gamma balance.
+    """
 
     frequency_hz: float
     phase_deg: float

@@ -17,7 +17,11 @@ _SPIKES_PER_ACTIVATION = 1.5
 
 @dataclass(frozen=True, kw_only=True)
 class Ensemble:
-    """Principal cells without place fields, tied to one of the scenario's bursts."""
+    """Principal cells without place fields, tied to one of the scenario's bursts.
+
+    `burst` is a position in the scenario's `bursts`. There are `count` cells that fire at about
+    `rate_hz`, in assemblies of `assembly_size`.
+    """
 
     burst: int = 0
     count: int = 16

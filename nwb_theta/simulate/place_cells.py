@@ -21,7 +21,12 @@ _FIELD_WIDTH_SD = 4.0
 
 @dataclass(frozen=True, kw_only=True)
 class PlaceCells:
-    """Cells with one Gaussian field each. They fire least at theta's peak."""
+    """Cells with one Gaussian field each. They fire least at theta's peak.
+
+    A field has an SD of `field_sd_cm`, and a peak of 0.6 to 1.2 times `peak_rate_hz` over
+    `background_hz`. A share `burst_share` of the spikes is followed by another within 6 ms. The
+    defaults are denser and cleaner than real recordings; `lifelike` has real ones' traits.
+    """
 
     count: int = 60
     code: Literal["sweeps", "precession", "rate"] = "sweeps"
@@ -31,7 +36,8 @@ class PlaceCells:
     sweep_speeds_cm_s: tuple[float, float] = (350.0, 350.0)
     """When slow gamma dominates, and when medium gamma does."""
     sweeps: Sweeps | None = None
-    """Sweeps by length and shape, in place of `sweep_speeds_cm_s`. Mazes and boxes need these."""
+    """Sweeps by length and shape, in place of `sweep_speeds_cm_s`. Mazes and boxes need these.
+    `lifelike` gives them."""
     precession_slope: float = -0.7
     """In cycles per field, taking a field to be 4 SD wide."""
     coded_under: Literal["any", "medium"] = "any"
@@ -145,7 +151,7 @@ class _Code:
                 drive = self._plane_drive(times[active], point, sd_cm, own)
             else:
                 drive = self._drive(times[active], heading[active], centre, sd_cm, locking)
-            rates = np.full(len(times), background_hz)
+            rates = np.full(len(times), background_hz, float)
             rates[active] += peak_hz * drive
             return rates * self._gamma_gain(times) if cells.gamma_locking else rates
 

@@ -43,7 +43,11 @@ _GENERATORS: dict[Layer, _Generator] = {
 
 @dataclass(frozen=True, kw_only=True)
 class Probe:
-    """One shank, from above the pyramidal layer down to the dentate gyrus."""
+    """One shank, from above the pyramidal layer down to the dentate gyrus.
+
+    It has `n_channels` contacts, `spacing_um` apart. Radiatum lies 200 µm below the pyramidal
+    layer, lacunosum-moleculare 400 µm and the dentate gyrus 650 µm.
+    """
 
     n_channels: int = 22
     spacing_um: float = 50.0

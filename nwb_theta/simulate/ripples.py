@@ -15,7 +15,11 @@ _CLEAR_OF_RUNS_S = 0.6
 
 @dataclass(frozen=True, kw_only=True)
 class Ripples:
-    """A ripple in the pyramidal layer, over a negative sharp wave in radiatum."""
+    """A ripple in the pyramidal layer, over a negative sharp wave in radiatum.
+
+    Ripples come at random times, `rate_hz` per second while the animal is still. Each is a cosine
+    of `frequency_hz`; `amplitude_uv` and `sharp_wave_uv` are the medians in their own layers.
+    """
 
     rate_hz: float = 0.5
     frequency_hz: float = 170.0

@@ -40,7 +40,27 @@ _UNITS_PER_TETRODE = 8
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """What to plant. The default is one electrode and a straight track, with no spikes."""
+    """What to plant. The default is one electrode and a straight track, with no spikes.
+
+    Attributes
+    ----------
+    epochs
+        The stretches of running and rest, in order.
+    track
+        Where the animal runs.
+    theta, bursts, ripples
+        The rhythms of the LFP. They are planted, and drive the cells, even without an LFP.
+    probe
+        A laminar probe; None is one electrode in the pyramidal layer.
+    artefacts
+        Drifting gain, clipping and chewing.
+    lfp
+        Whether to compute the LFP, which takes most of the time.
+    place_cells, ensembles, interneurons
+        The units, in this order. Interneurons fire at 15 to 30 Hz, most at theta's trough.
+    subject_id, day
+        What the NWB file says of the animal and the session.
+    """
 
     epochs: tuple[Epoch, ...] = (Epoch(),)
     track: Track | None = Track()
@@ -78,7 +98,17 @@ class Truth:
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """A simulated recording and its answers."""
+    """A simulated recording and its answers.
+
+    Attributes
+    ----------
+    recording
+        The LFP, position, units and epochs, as analyses take them.
+    truth
+        What was planted: `behaviour`, `theta`, `bursts`, `gamma_balance`, `ripples`, `layers`,
+        `place_cells` with their `sweeps`, `ensembles` and `artefacts`. Its per-cycle arrays cover
+        every planted cycle, also those that `theta.present` marks as not to be seen.
+    """
 
     recording: Recording
     truth: Truth
@@ -108,19 +138,40 @@ class Simulation:
         )
 
     def to_nwbfile(self) -> "NWBFile":
+        """The recording as an NWBFile in memory, without the answers."""
         from nwb_theta.simulate.nwbfile import to_nwbfile
 
         return to_nwbfile(self.recording)
 
     def write(self, path: str | Path) -> Path:
-        """Save it as a new NWB file."""
+        """Save the recording as a new NWB file, and return its path. It never overwrites."""
         from nwb_theta.simulate.nwbfile import write
 
         return write(self.recording, Path(path))
 
 
 def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:
-    """Simulate a session. The same scenario and seed give the same recording."""
+    """Simulate a session whose answers are known.
+
+    Parameters
+    ----------
+    scenario
+        What to plant: a `Scenario`, or `lifelike(...)` for one with the confounds of real
+        recordings. By default, four minutes on a straight track with one electrode.
+    seed
+        The same scenario and seed give the same recording.
+
+    Returns
+    -------
+    Simulation
+        The `recording`, and the `truth` behind it.
+
+    Examples
+    --------
+    >>> simulation = simulate(Scenario(epochs=(Epoch(duration_s=10),), track=None))
+    >>> simulation.recording.lfp.grid.size
+    12500
+    """
     scenario = scenario or Scenario()
     _check(scenario)
     behaviour = behave(scenario.epochs, scenario.track, random_stream(seed, "behaviour"))

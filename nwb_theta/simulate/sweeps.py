@@ -16,7 +16,7 @@ class Sweeps:
     """How far ahead of the animal the cells' code runs, from each theta peak to the next.
 
     A length is the distance from the hindmost point of the sweep to the foremost, beyond the
-    animal's own movement. Each field's meaning is given beside it. The defaults are a saw-tooth
+    animal's own movement. The defaults are a saw-tooth
     of one length; `lifelike` has the traits of real sweeps.
     """
 

@@ -16,7 +16,11 @@ _LINGER_S = 0.3  # theta starts before a run and outlasts it
 
 @dataclass(frozen=True, kw_only=True)
 class Theta:
-    """Theta as the pyramidal layer sees it. An amplitude of 0 gives a recording without it."""
+    """Theta as the pyramidal layer sees it. An amplitude of 0 gives a recording without it.
+
+    It is there while the animal runs, and for 0.3 s around each run. `amplitude_uv` is the median
+    height of a peak above zero.
+    """
 
     frequency_hz: float = 8.0
     amplitude_uv: float = 350.0
