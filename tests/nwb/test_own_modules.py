@@ -12,6 +12,7 @@ import pytest
 import nwb_theta
 from nwb_theta import ThetaError, read, remove
 from nwb_theta.nwb.format import VERSION
+from nwb_theta.report import write_report
 from scenarios.made_up import save, small_nwbfile, store
 from tests.stored_files import refused
 
@@ -94,6 +95,12 @@ def test_tables_built_by_hand_are_found_by_their_type(by_hand, assert_same):
         remove(path, "mine")
     with pytest.raises(ThetaError, match="It has 'mine'"):
         read(path, "yours")
+
+
+def test_the_least_of_each_type_is_reported(by_hand, tmp_path):
+    page = write_report(by_hand[1], tmp_path / "mine.html", name="mine").read_text("utf-8")
+    assert "gamma_basins" in page
+    assert "could not be drawn" not in page
 
 
 def test_two_tables_of_one_type_keep_their_names():

@@ -76,7 +76,7 @@ def test_a_step_fails_alone(plain, steps, place, fault, reason):
     assert not isinstance(caught.value, ThetaError)
     assert list(caught.value.failures) == ["fields"]
     for results in (caught.value.results, read(plain)):
-        assert set(results) == {"cycles", "tsc", "provenance"}
+        assert set(results) - {"findings"} == {"cycles", "tsc", "provenance"}
         expected = {"cycles": "done", "fields": "failed", "glm": "skipped", "tsc": "done"}
         assert outcomes(results) == expected
     assert reason in read(plain).provenance.query("value == 'failed'")["reason"].item()

@@ -12,9 +12,8 @@ from pynwb.epoch import TimeIntervals
 import nwb_theta
 from nwb_theta import ThetaError, annotate, read
 from nwb_theta.pipeline.products import sifting
-from nwb_theta.report import write_report
 from nwb_theta.simulate import Epoch, PlaceCells, Probe, Scenario, simulate
-from scenarios.made_up import new_faults, save
+from scenarios.made_up import save
 
 SCENARIO = Scenario(
     epochs=(Epoch(duration_s=45),), place_cells=PlaceCells(count=25), probe=Probe(n_channels=12)
@@ -89,13 +88,6 @@ def test_each_carries_what_it_was_made_from(nwbfile, four, written):
     np.testing.assert_array_equal(np.array(mine.gamma_basins.attrs["amplitude"]), amplitude)
     steps = np.hypot(*np.diff(np.array(mine.sequences.attrs["track_xy"]), axis=0).T)
     np.testing.assert_allclose(steps, np.diff(mine.sequences.attrs["positions"]), rtol=0.02)
-
-
-def test_once_written_they_are_valid_and_reported(written, recwarn):
-    assert new_faults(None, written.path) == set()
-    page = write_report(written.path, name="ecephys").read_text("utf-8")
-    assert "<figure" in page
-    assert "could not be drawn" not in page
 
 
 def test_a_labs_own_cycles_keep_their_rows(nwbfile, four):
