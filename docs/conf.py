@@ -1,6 +1,7 @@
 """The manual: `sphinx-build -W docs site`. It needs no network, and runs the tutorials."""
 
 import os
+from typing import Any
 
 import nwb_theta
 
@@ -23,3 +24,16 @@ napoleon_use_ivar = True
 html_theme = "pydata_sphinx_theme"
 html_theme_options = {"show_prev_next": True, "header_links_before_dropdown": 7}
 html_show_copyright = html_show_sourcelink = False
+
+
+def _skip_moved(app: Any, what: str, name: str, member: object, *_: object) -> bool | None:
+    """A name that has moved is described in its present package alone."""
+    package = app.env.current_document.autodoc_module
+    moved = package.startswith("nwb_theta.analyses.") and what == "module"
+    return (
+        True if moved and not getattr(member, "__module__", package).startswith(package) else None
+    )
+
+
+def setup(app: Any) -> None:
+    app.connect("autodoc-skip-member", _skip_moved)

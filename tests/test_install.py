@@ -12,7 +12,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-FOR_DEVELOPERS = ("test", "lint", "docs")
+FOR_DEVELOPERS = ("test", "lint", "docs", "peers")
 WITHOUT_AN_IMPORT = {"spikeinterface": "its objects are inputs, and are only called"}
 INSTALLED_BY = {"distributed": "dask", "llvmlite": "numba"}
 """Parts of a declared package, which fixes their versions."""

@@ -132,7 +132,11 @@ from nwb_theta.report.chapters.synchrony import (
     plot_theta_phase_leads,
     plot_unique_variance,
 )
+from nwb_theta.report.contents import CHAPTERS
 from nwb_theta.report.page import write_report
+from nwb_theta.report.reference import describe_plots
+
+describe_plots(CHAPTERS)
 
 __all__ = [
     "plot_arena_map",

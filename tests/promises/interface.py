@@ -24,6 +24,7 @@ PACKAGES = (
     "nwb_theta.analyses.ripples",
     "nwb_theta.analyses.spatial",
     "nwb_theta.analyses.spatial.sequences",
+    "nwb_theta.analyses.spatial.sweeps",
     "nwb_theta.analyses.stages",
     "nwb_theta.analyses.theta",
     "nwb_theta.group",

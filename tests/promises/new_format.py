@@ -41,6 +41,6 @@ def save():
     CURRENT.unlink(missing_ok=True)
     scenario = Scenario(epochs=(Epoch(duration_s=45),), place_cells=PlaceCells(count=25))
     simulate(scenario).write(CURRENT)
-    nwb_theta.annotate(CURRENT, steps=["tsc", "gamma_balance", "sequences"])
+    nwb_theta.annotate(CURRENT, steps=["tsc", "gamma_balance", "sequences", "sweeps"])
     recording = recording_in(CURRENT)
     store(CURRENT, made_up(recording, rows=3, samples=200), recording, name="made_up")

@@ -1,19 +1,15 @@
 """The demo is the one run of every step, so what needs all tables is tested on it."""
 
 import re
-import shutil
-from pathlib import Path
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
 
 import nwb_theta
 from nwb_theta.cli import main
 from nwb_theta.pipeline.plan import STEPS
 from nwb_theta.report.contents import CHAPTERS
-
-NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
+from nwb_theta.viewer import windows
+from nwb_theta.viewer.session import open_session
 
 
 @pytest.fixture(scope="module")
@@ -52,32 +48,21 @@ def test_the_demo_leaves_another_file_of_its_name_alone(tmp_path, capsys):
     assert (tmp_path / "demo.nwb").read_text() == "mine"
 
 
-def test_a_browser_shows_every_figure_without_the_network(demo):
-    from playwright.sync_api import Error, sync_playwright
-
-    names = ("chromium", "chromium-browser", "google-chrome")
-    installed = next(filter(None, map(shutil.which, names)), None)
-    address, requests, errors = (demo / "demo.html").as_uri(), [], []
-    with sync_playwright() as playwright:
-        try:
-            browser = playwright.chromium.launch(executable_path=installed)
-        except Error:
-            pytest.skip("Chromium is not installed")
-        page = browser.new_page()
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        page.goto(address)
-        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == page.locator("figure").count() > 30
+def test_a_browser_shows_every_figure_without_the_network(demo, tab):
+    address = (demo / "demo.html").as_uri()
+    tab.page.goto(address)
+    widths = tab.page.evaluate("[...document.images].map(image => image.naturalWidth)")
+    assert len(widths) == tab.page.locator("figure").count() > 30
     assert min(widths) > 200
-    assert [url for url in requests if not url.startswith("data:")] == [address]
-    assert not errors
+    assert [url for url in tab.requests if not url.startswith("data:")] == [address]
+    assert not tab.errors
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_each_notebook_runs(demo, path, monkeypatch):
-    monkeypatch.delenv("MPLBACKEND", raising=False)
-    notebook = nbformat.read(path, as_version=4)
-    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": demo.parent}}).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+def test_the_viewer_shows_a_sharp_waves_sink_in_the_radiatum(demo):
+    results = nwb_theta.read(demo / "demo.nwb")
+    peak_s = results.ripples.sort_values("peak_power")["peak_time"].iloc[-1]
+    with open_session(demo / "demo.nwb", "theta") as session:
+        (image,) = windows.currents(session, peak_s - 0.2, peak_s + 0.2)["image"]
+        sink_um = session.currents[1][image[:, 235:265].mean(axis=1).argmin()]
+    radiatum_um = results.probe_contacts.query("layer == 'radiatum'")["depth"].item()
+    assert abs(sink_um - radiatum_um) <= 50
