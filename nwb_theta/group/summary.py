@@ -49,6 +49,7 @@ class Summary:
     tables: Mapping[str, pd.DataFrame]
     """The plain columns of each stored table, with the animal, day and file of each row."""
     warnings: tuple[str, ...]
+    """What deserves a second look, such as files that were annotated with other parameters."""
     report: Path | None = None
     """The page that was written, if any."""
     findings: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -104,6 +105,17 @@ def summarize(
     ------
     ThetaError
         If a row of the sheet matches no file or several, or some data would count twice.
+
+    Examples
+    --------
+    >>> import nwb_theta
+    >>> from nwb_theta.simulate import Epoch, Scenario, simulate
+    >>> for seed, rat in enumerate(["rat1", "rat2"]):
+    ...     scenario = Scenario(epochs=(Epoch(duration_s=20),), subject_id=rat)
+    ...     path = simulate(scenario, seed=seed).write(f"{rat}.nwb")
+    ...     _ = nwb_theta.annotate(path, steps="cycles", quiet=True)
+    >>> nwb_theta.summarize(["rat1.nwb", "rat2.nwb"]).recordings["animal"].tolist()
+    ['rat1', 'rat2']
     """
     if animal_from not in ("subject", "folder") or not 0 <= min_similarity < 1:
         raise ThetaError("--animal-from is subject or folder; --min-similarity is from 0 to 1.")

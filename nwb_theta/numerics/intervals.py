@@ -26,10 +26,19 @@ def containing(times: ArrayLike, starts: Floats, stops: Floats) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
-    """Sorted, disjoint [start, stop) intervals in seconds. `of` builds one from any others."""
+    """Sorted, disjoint [start, stop) intervals in seconds. `of` builds one from any others.
+
+    Examples
+    --------
+    >>> running = Intervals.of([0, 4, 10], [5, 6, 12])
+    >>> list(running - Intervals.of([1], [2]))
+    [(0.0, 1.0), (2.0, 6.0), (10.0, 12.0)]
+    """
 
     starts: Floats
+    """(interval,), in s."""
     stops: Floats
+    """(interval,), in s."""
 
     @classmethod
     def of(cls, starts: ArrayLike, stops: ArrayLike) -> "Intervals":
@@ -43,6 +52,7 @@ class Intervals:
 
     @classmethod
     def always(cls) -> "Intervals":
+        """All of time."""
         return cls.of(-np.inf, np.inf)
 
     @classmethod
@@ -71,6 +81,7 @@ class Intervals:
 
     @property
     def duration(self) -> float:
+        """Their summed length, in s."""
         return float(np.sum(self.stops - self.starts))
 
     def index(self, times: ArrayLike) -> Ints:
@@ -78,6 +89,7 @@ class Intervals:
         return containing(times, self.starts, self.stops)
 
     def contains(self, times: ArrayLike) -> Bools:
+        """Whether each time lies in an interval."""
         return self.index(times) >= 0
 
     def covers(self, starts: Floats, stops: Floats) -> Bools:

@@ -20,7 +20,9 @@ class Signal:
     """Values on a grid: one per sample, or one row of channels per sample."""
 
     values: Samples
+    """(time,) or (time, channel). Slice it to read: `values[:]` gives the whole array."""
     grid: Grid
+    """The time of each sample, and where the gaps are."""
 
     @classmethod
     def regular(cls, values: ArrayLike, rate_hz: float, start_s: float = 0.0) -> "Signal":
@@ -30,9 +32,11 @@ class Signal:
 
     @property
     def rate_hz(self) -> float:
+        """Samples per second."""
         return self.grid.rate_hz
 
     def column(self, index: int) -> "Signal":
+        """One channel of a (time, channel) signal."""
         return Signal(Computed((self.grid.size,), lambda s: self.values[s][:, index]), self.grid)
 
     def padded(self, block: Block, pad: int) -> NDArray[Any]:

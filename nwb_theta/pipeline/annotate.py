@@ -100,6 +100,15 @@ def annotate(
         it is a `WriteBlockedError`, and the results are saved in a separate file.
     IncompleteRunError
         If some steps failed. The others are stored, and are in its `results`.
+
+    Examples
+    --------
+    >>> import nwb_theta
+    >>> from nwb_theta.simulate import Epoch, Scenario, simulate
+    >>> path = simulate(Scenario(epochs=(Epoch(duration_s=20),))).write("session.nwb")
+    >>> results = nwb_theta.annotate(path, steps="cycles", quiet=True)
+    >>> round(float(results.cycles["frequency"].median()))
+    8
     """
     options = Options.of(
         steps=steps,
@@ -145,6 +154,14 @@ def inspect(
     DataFrame
         With the columns of a run's provenance: `kind` (choice, warning or step), `key`, `value`
         and `reason`. The value of a step is "will run" or "will not run".
+
+    Examples
+    --------
+    >>> import nwb_theta
+    >>> from nwb_theta.simulate import Epoch, Scenario, simulate
+    >>> path = simulate(Scenario(epochs=(Epoch(duration_s=20),))).write("session.nwb")
+    >>> nwb_theta.inspect(path, quiet=True).set_index("key")["value"]["basins"]
+    'will not run'
     """
     with observing(quiet, options.pop("verbose", True)) as observer:
         return preview(as_source(source), Options.of(**options), observer)

@@ -29,6 +29,7 @@ class Electrodes:
     group: Texts
     """The tetrode or shank; empty if unknown."""
     location: Texts
+    """The brain area in the file's own words; empty if unknown."""
     bad: Bools
     """Marked as bad in the file, or with too few usable samples."""
     depth_um: Floats
@@ -36,6 +37,7 @@ class Electrodes:
     lateral_um: Floats
     """Across the shank; NaN if unknown."""
     origin: Origin | None = None
+    """Where in a file they were read; None for arrays."""
     names: Texts | None = None
     """The ids as a spikeinterface Recording gives them, which need not be numbers."""
 
@@ -65,11 +67,13 @@ class Lfp:
 
     grid: Grid
     electrodes: Electrodes
+    """What is known of each channel."""
     read: Callable[[slice, Sequence[int]], Floats]
     """(samples, channels) -> (time, channel). Safe to call from several threads."""
     bandwidth_hz: float
     """The highest frequency that survived the file's own sampling rate."""
     origin: Origin | None = None
+    """Where in a file it was read; None for arrays."""
     bridged: Mapping[int, Intervals] = field(default_factory=dict)
     """By channel, the brief clips and losses whose samples are estimates. Sound channels lack
     an entry. Theta is right across them, but the gamma within them was never recorded."""

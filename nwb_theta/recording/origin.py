@@ -23,7 +23,9 @@ class Choice:
     """A guess or a decision, to be printed and stored."""
 
     subject: str
+    """What was chosen, such as the electrode."""
     value: str
+    """What was taken."""
     reason: str
     """The evidence, and the option that overrides it."""
 
@@ -33,7 +35,9 @@ class Session:
     """Who was recorded and when."""
 
     identifier: str
+    """The NWB file's own identifier."""
     start_time: datetime
+    """When the session began."""
     reference_time: datetime
     """The moment that is 0 s on the file's clock."""
     details: Mapping[str, Any] = field(default_factory=dict)

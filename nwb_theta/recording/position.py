@@ -29,6 +29,7 @@ class Position:
     xy_cm: Floats
     """(time, 2). With only a linearised series, that series and zeros."""
     speed_cm_s: Floats
+    """(time,): the size of the smoothed velocity."""
     valid: Intervals
     linear_cm: Floats | None = None
     """The file's own linearised position, if any. It alone may be NaN: off the track."""

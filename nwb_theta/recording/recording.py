@@ -22,7 +22,9 @@ class Events:
     """The rows of an intervals table, by start time. Unlike `Intervals`, they may overlap."""
 
     starts: Floats
+    """(row,), in s."""
     stops: Floats
+    """(row,), in s."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +32,11 @@ class Recording:
     """The streams that were found. `require_*` gives one, or says why there is none."""
 
     lfp: Lfp | None = None
+    """The field potential, if there is one."""
     position: Position | None = None
     """Gives the speed. It may lack a place: for that, use `require_position` or `located`."""
     units: Units | None = None
+    """The sorted spikes, if there are any."""
     epochs: Mapping[str, Intervals] = field(default_factory=dict)
     """By tag."""
     events: Mapping[str, Events] = field(default_factory=dict)
@@ -40,9 +44,11 @@ class Recording:
     window: Intervals = field(default_factory=Intervals.always)
     """The time analysed."""
     session: Session | None = None
+    """Who was recorded and when."""
     missing: Mapping[Stream, str] = field(default_factory=dict)
     """Why a stream that the file has cannot be used, with the remedy."""
     choices: tuple[Choice, ...] = ()
+    """The guesses that were made in reading it."""
 
     def require_lfp(self) -> Lfp:
         """The LFP, or a NotApplicableError that says why there is none."""

@@ -16,6 +16,7 @@ class Units:
     """One entry per row of the units table, in its order. A "unit" is a position in these."""
 
     ids: Ints
+    """As in the units table: what users see and type."""
     spike_times: tuple[Floats, ...]
     """Sorted seconds, all within the unit's observed intervals."""
     observed: tuple[Intervals, ...]
@@ -25,6 +26,7 @@ class Units:
     group: Texts
     """The tetrode or shank, as in `Electrodes.group`; empty if unknown."""
     origin: Origin | None = None
+    """Where in a file they were read; None for arrays."""
     area: Texts = field(default_factory=lambda: np.array([], str))
     """The brain area in the file's own words, such as "CA1" or "EC3"; empty if unknown."""
     names: Texts | None = None

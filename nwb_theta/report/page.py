@@ -46,6 +46,15 @@ def write_report(
     -------
     Path
         That of the page.
+
+    Examples
+    --------
+    >>> import nwb_theta
+    >>> from nwb_theta.simulate import Epoch, Scenario, simulate
+    >>> path = simulate(Scenario(epochs=(Epoch(duration_s=20),))).write("session.nwb")
+    >>> _ = nwb_theta.annotate(path, steps="track", quiet=True)
+    >>> write_report(path).name
+    'session.html'
     """
     if figures not in (None, "svg", "pdf"):
         raise ThetaError(f"Figures are saved as svg or pdf, not as {figures}.")

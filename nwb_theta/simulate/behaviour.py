@@ -57,6 +57,7 @@ class Track:
 
     @property
     def loop(self) -> bool:
+        """Whether it is run one way round."""
         return self.shape in ("circular", "figure8")
 
     def points(self, along_cm: Floats, sides: Ints) -> Points:
@@ -69,6 +70,7 @@ class Track:
         return self.placed(along_cm - length / 2 + 0j)
 
     def placed(self, points: Points) -> Points:
+        """Points as x + iy in cm, turned and moved from the track's own frame into the room."""
         return points * np.exp(1j * np.deg2rad(self.angle_deg)) + self.length_cm * (0.6 + 0.6j)
 
 

@@ -29,6 +29,7 @@ class PlaceCells:
     """
 
     count: int = 60
+    """The number of cells."""
     code: Literal["sweeps", "precession", "rate"] = "sweeps"
     """sweeps: from each theta peak to the next, the population encodes a path through the animal,
     and precession follows from that. precession: each cell's phase falls in a line across its

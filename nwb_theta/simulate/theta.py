@@ -23,6 +23,7 @@ class Theta:
     """
 
     frequency_hz: float = 8.0
+    """That of a typical cycle; 8 Hz is usual in a running rat."""
     amplitude_uv: float = 350.0
     rise_share: float = 0.46
     """The share of a cycle from trough to peak; 0.5 is a sinusoid."""

@@ -79,6 +79,7 @@ class GammaBalance:
     coefficient: Signal
     """From -1 (medium) to +1 (slow)."""
     per_cycle: CycleGamma
+    """The columns that it adds to the cycle table."""
     over: Callable[[Floats, Floats], Floats]
     """(starts, stops) -> the coefficient of each span, as for a cycle; NaN if it meets a gap."""
 

@@ -42,8 +42,11 @@ class Basins:
     """The basins, the map that they lie in, and one verdict for each gamma band."""
 
     basins: GammaBasins
+    """One row per basin."""
     by_depth: GammaByDepth
+    """Each band's strength and phase along the probe."""
     bands: GammaBands | None = None
+    """For slow, medium and fast gamma: whether it has a basin, and how deeply theta swings it."""
 
 
 def find_basins(

@@ -51,11 +51,15 @@ class Layers:
     """The LFP channel in each layer, or None where it was not found."""
 
     pyramidal: int | None
+    """In the cell layer, where ripples are largest."""
     radiatum: int | None
+    """At the sink of sharp waves."""
     lacunosum: int | None
+    """In lacunosum-moleculare, at the largest theta currents beyond radiatum."""
     evidence: dict[str, str]
     """By layer: why this channel, or why none."""
     profiles: DepthProfiles
+    """The measures along the probe that the layers were read from."""
 
     @property
     def found(self) -> dict[str, int]:

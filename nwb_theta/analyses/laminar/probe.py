@@ -30,11 +30,15 @@ class Probe:
     """
 
     lfp: Lfp
+    """The LFP that holds the probe's channels."""
     channels: Ints
+    """(contact,): each one's channel."""
     depth_um: Floats
+    """(contact,): its place along the shank, in µm."""
     bad: Bools
     """Contacts whose signal is interpolated."""
     shank: str = ""
+    """The name of the electrode group."""
     csd_reach_um: float = 0.0
     """A contact's CSD draws on those within this distance, and always on its two neighbours."""
 
@@ -43,10 +47,12 @@ class Probe:
 
     @property
     def ids(self) -> Ints:
+        """(contact,): the ids in the electrodes table."""
         return self.lfp.electrodes.ids[self.channels]
 
     @property
     def spacing_um(self) -> float:
+        """The median distance between neighbouring contacts, in µm."""
         return float(np.median(np.diff(self.depth_um)))
 
     @property
@@ -56,6 +62,7 @@ class Probe:
 
     @property
     def working_channels(self) -> Ints:
+        """The channels of the contacts that are not bad."""
         return self.channels[~self.bad]
 
     @cached_property
@@ -69,6 +76,7 @@ class Probe:
         return self.channels[weights.any(axis=0)]
 
     def contact_of(self, channel: int) -> int:
+        """The contact that has this channel."""
         return int(np.flatnonzero(self.channels == channel)[0])
 
     @property

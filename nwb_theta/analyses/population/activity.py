@@ -33,16 +33,21 @@ class CycleActivity:
     rows: Ints
     """Rows of the cycle table. The arrays below have one entry for each."""
     starts: Floats
+    """The rising zero crossing that opens each cycle, in s."""
     stops: Floats
+    """The one that closes it, in s."""
     strength: Floats
     """(cycle, component)."""
     strong: Bools
+    """(cycle, component): whether the strength is above the component's threshold."""
     counts: Ints
     """(cycle, cell)."""
     units: Ints
     """Each cell's position among the recording's units."""
     trains: tuple[Floats, ...]
+    """Each cell's spike times, in s."""
     position: Position | None = None
+    """The tracking, if any, for holding place and heading equal."""
 
     @cached_property
     def confounds(self) -> Confounds:
@@ -55,10 +60,12 @@ class CycleActivity:
 
     @property
     def speed(self) -> Floats:
+        """The animal's speed in each cycle, in cm/s."""
         return self.cycles.speed[self.rows]
 
     @property
     def peak_times(self) -> Floats:
+        """Each cycle's peak, in s."""
         return self.cycles.peak_time[self.rows]
 
     def slices(self, component: int) -> dict[str, Bools]:

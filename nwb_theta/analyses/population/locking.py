@@ -28,7 +28,9 @@ class PhaseSource:
     """One channel's IMFs, and the cells that take their phase from it."""
 
     channel: int
+    """A position among the LFP's channels."""
     imfs: Signal
+    """(time, IMF), in volts, the fastest first."""
     frequencies_hz: Floats
     """Of the first IMFs: those above theta, since a component is never theta itself."""
     separation: dict[int, str]

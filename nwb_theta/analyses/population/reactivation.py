@@ -42,8 +42,11 @@ class RestRunRest:
     units: Ints
     """Each cell's position among the recording's units."""
     groups: Texts | None = None
+    """(cell,): each one's tetrode or shank, to mark the pairs that share one."""
     speed: Floats | None = None
+    """(cycle,), in cm/s. Control cycles are matched by it."""
     xy_cm: Floats | None = None
+    """(cycle, 2): the animal's place. Control cycles are matched by it."""
 
 
 def ripple_counts(

@@ -24,16 +24,21 @@ class StagedCycles:
     """When and where each cycle was, in order of time."""
 
     times: Floats
+    """(cycle,), in s."""
     stage: Texts
     """Empty for a cycle that is not to be used."""
     baseline: str
+    """The stage that the others are compared with."""
     speed: Floats | None = None
+    """(cycle,), in cm/s."""
     xy_cm: Floats | None = None
+    """(cycle, 2): the animal's place."""
     track: Track | None = None
     """Needed for zones by path distance."""
 
     @property
     def stages(self) -> list[str]:
+        """The names of the stages, in the order in which they first occur."""
         return [str(stage) for stage in dict.fromkeys(self.stage) if stage]
 
 

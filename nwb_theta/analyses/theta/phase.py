@@ -54,6 +54,7 @@ class ThetaPhase:
         return np.where(self.valid.contains(times), phase, np.nan)
 
     def on(self, grid: Grid) -> Signal:
+        """The phase in radians at each sample of a grid, such as the LFP's."""
         return Signal(Computed((grid.size,), lambda samples: self.at(grid.times(samples))), grid)
 
     def turns(self, cut: float) -> tuple[Floats, Floats]:

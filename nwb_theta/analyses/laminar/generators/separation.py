@@ -68,7 +68,9 @@ class Separation:
     unmixing: Floats
     """(generator, contact): gives each generator's volts at the contact where its loading is 1."""
     variance_share: Floats
+    """(generator,): its share of the variance."""
     stability: Floats
+    """(generator,): the lowest cosine of its loading with that from any part of the sample."""
     broadband_similarity: Floats
     """How well a fit to the unfiltered LFP reproduces each loading."""
 

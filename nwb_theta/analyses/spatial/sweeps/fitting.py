@@ -73,6 +73,7 @@ class SweepFit:
 
     @property
     def ahead_cm(self) -> Floats:
+        """How far ahead of the animal the fitted saw-tooth is in each slice of phase, in cm."""
         return self.offset_cm + self.length.value * SHARES
 
     @cached_property

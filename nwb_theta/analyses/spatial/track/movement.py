@@ -54,6 +54,7 @@ class Track:
     valid: Intervals
     """Tracked, on the track, and without jumps."""
     min_speed_cm_s: float
+    """The speed along the track above which the animal is running."""
     shape: str = "straight"
     """straight, circular or maze."""
     evidence: str = ""
@@ -88,10 +89,12 @@ class Track:
 
     @property
     def length_cm(self) -> float:
+        """The length of the linear axis."""
         return self.layout.length_cm
 
     @property
     def circular(self) -> bool:
+        """Whether the track's ends join."""
         return self.layout.circular
 
     def position_at(self, times: ArrayLike) -> Floats:
@@ -110,6 +113,7 @@ class Track:
         return np.where(self.valid.contains(times), position, np.nan)
 
     def velocity_at(self, times: ArrayLike) -> Floats:
+        """Velocity along the track in cm/s; NaN outside `valid`."""
         velocity = np.interp(np.asarray(times, dtype=float), self.times, self.velocity_cm_s)
         return np.where(self.valid.contains(times), velocity, np.nan)
 
@@ -119,6 +123,7 @@ class Track:
         return forward.astype(np.int64) - backward
 
     def running_in(self, direction: int) -> Intervals:
+        """When the animal runs in the direction +1 or -1."""
         return self._running[direction]
 
     @cached_property
@@ -136,6 +141,7 @@ class Track:
 
     @cached_property
     def laps(self) -> Laps:
+        """The runs from one end to another, or once around."""
         inside = np.flatnonzero(self.valid.contains(self.times))
         times, position = self.times[inside], self.position_cm[inside]
         dead_ends = np.bincount(self.layout.nodes.ravel())[self.layout.nodes] == 1
