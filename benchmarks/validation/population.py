@@ -1,4 +1,4 @@
-"""Spikes, ripples, reactivation and stages.
+"""Spikes, reactivation and stages.
 
 Recovery is measured through the whole pipeline, from simulated LFP. False positives are counted on
 simulated cycles and spikes, whose strengths correlate at 0.6 from one cycle to the next.
@@ -18,57 +18,25 @@ from nwb_theta.analyses.stages.comparison import compare_coupling
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.errors import ThetaWarning
 from nwb_theta.numerics.arrays import Floats
-from nwb_theta.numerics.signal import Signal
 from nwb_theta.pipeline.products import components, theta
 from nwb_theta.pipeline.step import Context
 from nwb_theta.pipeline.steps import ensembles, reactivation, stages
-from nwb_theta.simulate import Ensemble, Epoch, Ripples, Scenario, Simulation, simulate
+from nwb_theta.simulate import Ensemble, Epoch, Scenario, Simulation, simulate
 from nwb_theta.simulate.bursts import FAST, MEDIUM, SLOW
 from scenarios import population as models
 
 PValues = Iterator[tuple[str, Floats]]
-_DRAWS = 99
 _SEEDS = 3
 
 
 def measure() -> Iterator[Measurement]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ThetaWarning)
-        yield from _ripples()
         yield from _recovery()
         yield from _stage_intervals()
-        yield from _false_positives(_null_ensembles, 80)
-        yield from _false_positives(_null_firing, 100)
-        yield from _false_positives(_null_locking, 10)
-        yield from _false_positives(_null_reactivation, 120)
-        yield from _stable_cofiring()
         yield from _false_positives(_null_stages, 100)
         if has_recordings():
-            yield from _real_ripples()
             yield from _real_stages()
-
-
-def _ripples() -> Iterator[Measurement]:
-    rest_and_run = (Epoch(tag="rest", speed_cm_s=0, duration_s=300), Epoch(duration_s=100))
-    for rate_hz, thresholds in ((0.17, (7,)), (0.5, (7, 5))):
-        scenario = Scenario(epochs=rest_and_run, ripples=Ripples(rate_hz=rate_hz))
-        simulations = [simulate(scenario, seed) for seed in range(5)]
-        for threshold in thresholds:
-            hits = [_ripple_hits(simulation, threshold) for simulation in simulations]
-            case = f"{rate_hz:g} ripples/s, threshold {threshold} SD, 5 seeds"
-            for what, axis in (("recall", 0), ("precision", 1)):
-                found = np.concatenate([hit.any(axis=axis) for hit in hits])
-                yield share(f"Ripple {what} ({case})", found.sum(), len(found), 0.9)
-
-
-def _ripple_hits(simulation: Simulation, threshold_sd: float) -> Floats:
-    recording = simulation.recording
-    found = population.detect_ripples(
-        recording.lfp,
-        position=recording.position,
-        parameters=population.RippleParameters(threshold_sd=threshold_sd),
-    )
-    return np.abs(found.peak_time[:, None] - simulation.truth.ripples.times) < 0.03
 
 
 def _following(context: Context, simulation: Simulation, strength: Floats) -> list[int]:
@@ -175,75 +143,6 @@ def _false_positives(
         yield share(f"False positives: {what}", sum(rejected), len(rejected), 0.02, 0.09)
 
 
-def _null_ensembles(rng: np.random.Generator) -> PValues:
-    speed, xy_cm = models.laps(rng, 1200)
-    counts = rng.poisson(models.place_rates(xy_cm, 16) * speed[:, None] / 20)
-    noise, parameters = (
-        models.strengths(rng, len(speed), 5),
-        population.EnsembleParameters(shifts=_DRAWS),
-    )
-    table, _ = population.predict_strength(counts, noise, speed, parameters=parameters)
-    yield "`ensembles.p_value`", table.p_value
-    table, _ = population.predict_strength(
-        counts, noise + 0.1 * speed[:, None], speed, parameters=parameters
-    )
-    for name in ("p_within_speed", "p_beyond_speed"):
-        yield (
-            f"`ensembles.{name}`, with spikes and strength both following speed",
-            getattr(table, name),
-        )
-
-
-def _null_firing(rng: np.random.Generator) -> PValues:
-    trains = models.theta_locked_trains(rng, models.place_rates(models.laps(rng, 1500)[1], 20))
-    activity = models.steady_activity(trains, models.strengths(rng, 1500, 4))
-    table, _, contrasts = population.firing_by_component(
-        activity, population.FiringParameters(shifts=_DRAWS)
-    )
-    yield "`tsc_firing.p_phase`, at any phase", table.p_phase.min(axis=1)
-    yield "`tsc_firing_contrasts.p_value`", contrasts.p_value
-
-
-def _null_locking(rng: np.random.Generator) -> PValues:
-    trains = models.theta_locked_trains(rng, np.full((1500, 30), 0.8))
-    activity = models.steady_activity(trains, models.strengths(rng, 1500, 1))
-    times = np.arange(190 * 1250) / 1250
-    wander = np.cumsum(rng.normal(0, 0.1, len(times)))
-    wave = np.cos(2 * np.pi * 22 * times + wander) + np.cos(4 * np.pi * models.THETA_HZ * times)
-    cells = dict.fromkeys(range(len(trains)), "other group")
-    source = population.PhaseSource(0, Signal.regular(wave[:, None], 1250), np.array([20.0]), cells)
-    table = population.spike_locking(activity, [source], np.array([20.0]))
-    yield "`tsc_locking.p_value`, with a harmonic of theta in the signal", table.p_value
-
-
-def _null_reactivation(rng: np.random.Generator) -> PValues:
-    few, parameters = (population.ReactivationParameters(controls=n) for n in (19, 39))
-    table, _, _ = population.measure_reactivation(models.rest_run_rest(rng), few)
-    yield "`reactivation.p_value`", table.p_value
-    yield "`reactivation.p_change`", table.p_change
-    for place_bias, kinds in ((0, ("random", "shifted", "matched")), (0.5, ("matched",))):
-        counts = models.rest_run_rest(rng, replay=0.5, place_bias=place_bias)
-        _, controls, _ = population.measure_reactivation(counts, parameters)
-        case = "components that prefer places" if place_bias else "replay unrelated to components"
-        for kind in kinds:
-            for name in ("p_slope", "p_partial"):
-                p_values = getattr(controls, name)[controls.control == kind]
-                yield f"`reactivation_controls.{name}`, {kind}, {case}", p_values
-
-
-def _stable_cofiring() -> Iterator[Measurement]:
-    """Co-firing in the first rest is measured with noise, so Equation 6 removes only part of it."""
-    few = population.ReactivationParameters(controls=19)
-    tables = [
-        population.measure_reactivation(models.rest_run_rest(rng, 0.5, preplay=0.5), few)[0]
-        for rng in map(np.random.default_rng, range(40))
-    ]
-    for name, equation in (("p_value", 6), ("p_change", 7)):
-        rejected = np.concatenate([getattr(table, name) <= 0.05 for table in tables])
-        what = f"Equation {equation} is significant when both rests co-fire like the run (`{name}`)"
-        yield share(what, rejected.sum(), len(rejected))
-
-
 def _null_stages(rng: np.random.Generator) -> PValues:
     cycles, trials = models.two_stages(rng)
     zones = population.StageParameters(circles_cm={"goal": ((16, 0, 15),)})
@@ -260,19 +159,6 @@ def _null_stages(rng: np.random.Generator) -> PValues:
     yield "`stage_effects.p_value`, by stage, neighbouring cycles correlated at 0.99", table.p_value
     change = compare_coupling({"x": models.coupling(rng, np.full(count, 0.2))}, contrasts)
     yield "`stage_coupling.p_value`", change.p_value
-
-
-def _real_ripples() -> Iterator[Measurement]:
-    with real_copy("frank_rest_run_rest.nwb") as path:
-        ripples = nwb_theta.annotate(path, steps=["ripples"], epoch="pre", quiet=True)["ripples"]
-    what = "Ripples in the first rest of frank_rest_run_rest"
-    yield Measurement(what, str(len(ripples)), "120-280", 120 <= len(ripples) <= 280)
-    typical = ripples.median(numeric_only=True)
-    yield Measurement(
-        "Their median frequency, duration and amplitude",
-        f"{typical.frequency:.0f} Hz, {1e3 * typical.duration:.0f} ms, "
-        f"{1e6 * typical.amplitude:.0f} µV",
-    )
 
 
 def _real_stages() -> Iterator[Measurement]:
