@@ -22,7 +22,8 @@ def test_every_p_value_is_an_effect(cls):
 
 
 def test_no_two_tests_share_a_name():
-    assert len(stored_tests()) == sum(len(cls.tests) for cls in table_classes())
+    declared = [test.name for cls in table_classes() for test in vars(cls).get("tests", ())]
+    assert sorted(declared) == sorted(stored_tests())
 
 
 def test_rows_read_as_effects():

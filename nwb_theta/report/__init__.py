@@ -11,6 +11,7 @@ from nwb_theta.report.chapters.basins import (
     plot_gamma_balance,
     plot_layer_profile,
 )
+from nwb_theta.report.chapters.cells import plot_cell_types, plot_theta_locking
 from nwb_theta.report.chapters.components import (
     plot_component_amplitude,
     plot_component_autocorrelation,
@@ -125,6 +126,7 @@ from nwb_theta.report.chapters.sweeps import (
     plot_sweep_profile,
 )
 from nwb_theta.report.chapters.synchrony import (
+    plot_gamma_with_synchrony,
     plot_icpc_by_lag,
     plot_icpc_distribution,
     plot_icpc_over_time,
@@ -132,6 +134,7 @@ from nwb_theta.report.chapters.synchrony import (
     plot_theta_phase_leads,
     plot_unique_variance,
 )
+from nwb_theta.report.chapters.track import plot_environment, plot_linear_position
 from nwb_theta.report.contents import CHAPTERS
 from nwb_theta.report.page import write_report
 from nwb_theta.report.reference import describe_plots
@@ -148,6 +151,7 @@ __all__ = [
     "plot_behaviour_by_class",
     "plot_burst_fractions",
     "plot_candidate_cycles",
+    "plot_cell_types",
     "plot_class_contrast",
     "plot_cofiring_change",
     "plot_comodulogram",
@@ -167,6 +171,7 @@ __all__ = [
     "plot_ensemble_accuracy",
     "plot_ensemble_speed_controls",
     "plot_ensemble_weights",
+    "plot_environment",
     "plot_event_spectra",
     "plot_field_shapes_by_gamma",
     "plot_field_shapes_by_score",
@@ -176,6 +181,7 @@ __all__ = [
     "plot_gamma_profiles",
     "plot_gamma_state_effect",
     "plot_gamma_through_field",
+    "plot_gamma_with_synchrony",
     "plot_generator_loadings",
     "plot_glm_group_map",
     "plot_glm_likelihoods",
@@ -187,6 +193,7 @@ __all__ = [
     "plot_imfs",
     "plot_lag_by_distance",
     "plot_layer_profile",
+    "plot_linear_position",
     "plot_locking_by_strength",
     "plot_locking_phases",
     "plot_other_selections",
@@ -228,6 +235,7 @@ __all__ = [
     "plot_synchrony_levels",
     "plot_theta_by_speed",
     "plot_theta_delta_ratio",
+    "plot_theta_locking",
     "plot_theta_phase_leads",
     "plot_theta_score_against",
     "plot_theta_scores",

@@ -111,7 +111,7 @@ def plot_unique_variance(results: Results, ax: Axes, response: str = "icpc") -> 
     ax.legend(ncols=4, loc="upper center", fontsize="x-small", columnspacing=0.8)
 
 
-def _plot_gamma_with_synchrony(results: Results, ax: Axes) -> None:
+def plot_gamma_with_synchrony(results: Results, ax: Axes) -> None:
     rows = _with_synchrony(results)
     for y, row in enumerate(rows.itertuples()):
         ax.plot(row.beta_interval, [y, y], color=signal_colour(row.signal))
@@ -176,7 +176,7 @@ CHAPTER = Chapter(
             "Each signal's gamma power and coupling against ICPC, with 95% intervals, at equal "
             "speed and equal power and frequency of theta. Right of 0: stronger in synchrony.",
             ("cycle_regressions",),
-            _plot_gamma_with_synchrony,
+            plot_gamma_with_synchrony,
             lambda results: [()] if len(_with_synchrony(results)) else [],
         ),
         Figure(
