@@ -14,6 +14,25 @@ RECORDINGS = Path(
     os.environ.get("NWB_THETA_RECORDINGS", Path(__file__).parents[2] / "shared" / "recordings")
 )
 
+QUICK = """
+    analyses/cells/ analyses/findings/ analyses/stages/ analyses/theta/test_cycles.py
+    group/test_matching group/test_sheet numerics/test_cache numerics/test_circular
+    numerics/test_spectral numerics/test_surrogates numerics/test_time
+    nwb/reading/test_intervals nwb/reading/test_limits nwb/reading/test_objects
+    nwb/reading/test_position nwb/reading/test_units nwb/test_schema nwb/writing/test_refusals
+    pipeline/test_config pipeline/test_defaults pipeline/test_failures pipeline/test_shelf
+    pipeline/test_terminal promises/test_interface test_effects
+"""
+"""The files of `pytest -m quick`, by how their paths start."""
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    starts = tuple(f"tests/{start}" for start in QUICK.split())
+    for item in items:
+        if item.nodeid.startswith(starts):
+            item.add_marker(pytest.mark.quick)
+
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):

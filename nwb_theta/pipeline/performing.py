@@ -21,9 +21,9 @@ def perform(steps: Sequence[Step], context: Context, record: Record, named: bool
     for done, step in enumerate(steps, start=1):
         _perform(step, context, record, named)
         context.products.keep_for(f for later in steps[done:] for f in (later.check, later.run))
-    stored = _stored(context)
-    if any(isinstance(result, Table) for result in stored):
-        return stored
+    wanted = (context.stored.get(step.name, []) for step in steps if named or not step.supporting)
+    if any(isinstance(result, Table) for results in wanted for result in results):
+        return _stored(context)
     for name, error in record.errors.items():
         if isinstance(error, ThetaError):
             raise error

@@ -74,3 +74,5 @@ class Step:
     """May also raise NotApplicableError, and then nothing of the step is stored."""
     uses: tuple[str, ...] = ()
     """Steps whose stored results it reads if they are in the run. It waits for those."""
+    supporting: bool = False
+    """Unless the user names it, its results alone are no reason to change their file."""

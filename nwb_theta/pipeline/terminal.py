@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _STYLES = {FOUND: "bold green", NOT_FOUND: "bold", CANNOT_TELL: "yellow"}
 _PURPOSES = {"report": "figures and methods", "view": "the raw data"}
 _MOST_KEYS = 6
+_BRIEF_REASON = 90
 
 
 def printable(text: str) -> str:
@@ -146,7 +147,10 @@ class _Verbose(_Quiet):
 
     def foresaw(self, step: str, obstacle: str | None) -> None:
         if obstacle:
-            self._say("will not", "yellow", self._once(step, obstacle))
+            brief = len(obstacle) <= _BRIEF_REASON
+            self._say(
+                "will not", "yellow", f"{step}: {obstacle}" if brief else self._once(step, obstacle)
+            )
         else:
             self._say("will run", "green", step)
 

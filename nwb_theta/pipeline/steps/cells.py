@@ -21,4 +21,4 @@ def _run(context: Context) -> Iterator[Stored]:
         yield cells(context)
 
 
-STEP = Step("cells", (), (CellParameters,), _check, _run)
+STEP = Step("cells", (), (CellParameters,), _check, _run, supporting=True)

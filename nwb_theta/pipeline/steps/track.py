@@ -24,4 +24,4 @@ def _run(context: Context) -> Iterator[Stored]:
     yield Environments.of(environments(context), environment(context), position, epochs)
 
 
-STEP = Step("track", (), (TrackParameters,), _check, _run)
+STEP = Step("track", (), (TrackParameters,), _check, _run, supporting=True)
