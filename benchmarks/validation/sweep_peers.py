@@ -1,8 +1,10 @@
 """Sweeps from all cycles at once, beside two decoders on the same spikes."""
 
+import io
 import logging
 import time
 from collections.abc import Callable, Iterator
+from contextlib import redirect_stderr
 
 import numpy as np
 from replay_trajectory_classification import Environment, RandomWalk, SortedSpikesDecoder
@@ -18,9 +20,10 @@ from nwb_theta.numerics.arrays import Floats, Ints
 from scenarios.sweeps import Session
 
 _CELLS = (10, 20, 50, 100)
-_SEEDS = 6
-_RUN_S = 300
-_BIN_CM = 4.0
+_SEEDS = 8
+_RUN_S = 180
+_LENGTH_CM = 12
+_BIN_CM = 5.0
 _STEP_VARIANCE_CM2 = 30.0  # in a slice of about 10 ms: the library's 6 cm² in 2 ms
 
 Method = Callable[[Session], tuple[float, float]]
@@ -54,27 +57,28 @@ def _per_cycle(session: Session) -> tuple[float, float]:
 def _state_space(session: Session) -> tuple[float, float]:
     """The slope over theta phase of the smoothed posterior's mean, ahead of the animal."""
     turns = session.fit.turns
-    counts = np.zeros((*turns.seconds.shape, turns.n_cells))
-    np.add.at(counts, (turns.spike_turn, turns.spike_slice, turns.spike_cell), 1)
+    fired = np.zeros((*turns.seconds.shape, turns.n_cells))  # the library takes 0 or 1
+    fired[turns.spike_turn, turns.spike_slice, turns.spike_cell] = 1
     ahead = np.empty(turns.seconds.shape)
     for direction in (1, -1):
         rows = turns.direction == direction
         along = turns.places[rows].real
-        ahead[rows] = _decoded(along, counts[rows], turns.passes[rows]) - along
+        with redirect_stderr(io.StringIO()):  # a progress bar for every pass
+            ahead[rows] = _decoded(along, fired[rows], turns.passes[rows]) - along
     slopes = ahead @ SHARES / (SHARES @ SHARES)
     return float(slopes.mean()), Total.over(turns.passes, slopes).p_value
 
 
-def _decoded(along: Floats, counts: Floats, passes: Ints) -> Floats:
+def _decoded(along: Floats, fired: Floats, passes: Ints) -> Floats:
     """Each pass alone, with maps from all of them, which flatters the decoder."""
     decoder = SortedSpikesDecoder(
         Environment(place_bin_size=_BIN_CM), RandomWalk(movement_var=_STEP_VARIANCE_CM2)
     )
-    decoder.fit(along.ravel(), counts.reshape(along.size, -1))
+    decoder.fit(along.ravel(), fired.reshape(along.size, -1))
     decoded = np.empty(along.shape)
     for each in np.unique(passes):
         rows = passes == each
-        posterior = decoder.predict(counts[rows].reshape(-1, counts.shape[2])).acausal_posterior
+        posterior = decoder.predict(fired[rows].reshape(-1, fired.shape[2])).acausal_posterior
         mean = np.nan_to_num(posterior.to_numpy()) @ posterior["position"].to_numpy()
         decoded[rows] = mean.reshape(-1, along.shape[1])
     return decoded
@@ -83,32 +87,40 @@ def _decoded(along: Floats, counts: Floats, passes: Ints) -> Floats:
 _METHODS: dict[str, Method] = {
     "`sweeps`": _pooled,
     "the per-cycle regression of `sequences`": _per_cycle,
-    "replay_trajectory_classification": _state_space,
+    f"replay_trajectory_classification, bins of {_BIN_CM:g} cm": _state_space,
 }
 
 
 def measure() -> Iterator[Measurement]:
     logging.getLogger("replay_trajectory_classification").setLevel(logging.ERROR)
-    warming = Session.of(0, run_s=60)
+    warming = Session.of(0, run_s=60)  # compiling is not charged
     for method in _METHODS.values():
         _timed(method, warming)
+    sweeping = {"length_cm": _LENGTH_CM, "speed_gain": 0}
     for cells in _CELLS:
         swept, still = (
             [Session.of(first + n, cells=cells, run_s=_RUN_S, **traits) for n in range(_SEEDS)]
-            for first, traits in ((0, {"length_cm": 12, "speed_gain": 0}), (100, {"sweeps": None}))
+            for first, traits in ((0, sweeping), (100, {"sweeps": None}))
         )
         planted = np.array([session.planted_cm.mean() for session in swept])
         for name, method in _METHODS.items():
-            length, p_value, seconds = np.transpose([_timed(method, each) for each in swept])
-            none, p_none, _ = np.transpose([_timed(method, each) for each in still])
-            error = np.sqrt(np.nanmean((length - planted) ** 2))
             yield Measurement(
-                f"{cells} cells, {name}",
-                f"{np.nanmean(length):.1f} cm, RMS error {error:.1f}, found in "
-                f"{np.sum((p_value < 0.05) & (length > 0))} of {_SEEDS}; with no sweep "
-                f"{np.nanmean(none):.1f} cm, p < 0.05 in {np.sum(p_none < 0.05)}; "
-                f"{np.median(seconds):.2f} s of CPU",
+                f"{cells} cells, {name}; {_SEEDS} sessions of {_RUN_S / 60:g} min with sweeps of "
+                f"{planted.mean():.1f} cm, and {_SEEDS} with none",
+                _compared(method, swept, planted, still),
             )
+
+
+def _compared(method: Method, swept: list[Session], planted: Floats, still: list[Session]) -> str:
+    length, p_value, seconds = np.transpose([_timed(method, each) for each in swept])
+    none, p_none, _ = np.transpose([_timed(method, each) for each in still])
+    unanswered = np.isnan(np.r_[length, none]).sum()
+    return (
+        f"{np.nanmean(length):.1f} cm, RMS error {np.sqrt(np.nanmean((length - planted) ** 2)):.1f}"
+        f", found in {np.sum((p_value < 0.05) & (length > 0))}; with none {np.nanmean(none):.1f} "
+        f"cm, p < 0.05 in {np.sum(p_none < 0.05)}; {np.median(seconds):.2f} s of CPU"
+        + (f"; no answer in {unanswered} of {2 * _SEEDS}" if unanswered else "")
+    )
 
 
 def _timed(method: Method, session: Session) -> tuple[float, float, float]:
