@@ -1,6 +1,7 @@
 """The manual: `sphinx-build -W docs site`. It needs no network, and runs the tutorials."""
 
 import os
+from functools import partial
 from typing import Any
 
 import nwb_theta
@@ -35,5 +36,15 @@ def _skip_moved(app: Any, what: str, name: str, member: object, *_: object) -> b
     )
 
 
+def _swap(old: str, new: str, app: Any, what: str, *rest: Any) -> None:
+    lines = rest[-1]
+    if what in ("attribute", "property") and lines:
+        lines[0] = lines[0].replace(old, new)
+
+
 def setup(app: Any) -> None:
+    # Napoleon takes what stands before a colon in an attribute's first line for its type, so
+    # the colons are hidden while it runs.
+    app.connect("autodoc-process-docstring", partial(_swap, ":", "\0"), priority=400)
+    app.connect("autodoc-process-docstring", partial(_swap, "\0", ":"), priority=600)
     app.connect("autodoc-skip-member", _skip_moved)

@@ -15,7 +15,7 @@ _INTRODUCTION = f"""\
 
 A run writes one processing module, `processing/theta` unless you give `--name`. It holds tables of
 the extension **{NAMESPACE} {VERSION}**, and core TimeSeries for what has a value per sample, such
-as theta phase. The schema is in [`spec/`](../spec) and is cached in the file, so pynwb reads the
+as theta phase. The schema is in the folder `spec/` and is cached in the file, so pynwb reads the
 results without this package.
 
 - Times are seconds on the file's clock. Phases are radians in [0, 2π), with 0 at the peak of the

@@ -42,13 +42,6 @@ class Results(Mapping[str, pd.DataFrame]):
     `results.cycles` is `results["cycles"]`, a pandas DataFrame. A column that refers to another of
     these tables holds its row numbers; one that refers to units or electrodes holds their ids.
     Times are in seconds on the file's clock, and phases in radians with 0 at theta's peak.
-
-    Attributes
-    ----------
-    identifier, start_time, session_id, subject_id
-        Of the recording; None where it does not say.
-    name, path
-        The processing module, and the file that holds it; None for an NWBFile in memory.
     """
 
     tables: Mapping[str, pd.DataFrame]
@@ -56,10 +49,15 @@ class Results(Mapping[str, pd.DataFrame]):
     identifier: str | None = None
     """Of the recording, also when the results are in a file of their own."""
     start_time: datetime | None = None
+    """When the session began."""
     session_id: str | None = None
+    """None if the file does not say."""
     subject_id: str | None = None
+    """None if the file does not say."""
     name: str = DEFAULT_NAME
+    """The processing module."""
     path: Path | None = None
+    """The file that holds it; None for an NWBFile in memory."""
     is_run: bool = True
     """False for a module that someone built from our types, whose tables may lack any column."""
 

@@ -52,7 +52,7 @@ def write_report(
     >>> import nwb_theta
     >>> from nwb_theta.simulate import Epoch, Scenario, simulate
     >>> path = simulate(Scenario(epochs=(Epoch(duration_s=20),))).write("session.nwb")
-    >>> _ = nwb_theta.annotate(path, steps="track", quiet=True)
+    >>> _ = nwb_theta.annotate(path, steps="cycles", quiet=True)
     >>> write_report(path).name
     'session.html'
     """
