@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from nwb_theta.analyses.coupling.against_electrodes import against_electrodes
 from nwb_theta.analyses.coupling.signal_names import PATHWAY_BANDS, item_for
 from nwb_theta.effects import Row, StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Texts
@@ -100,6 +101,13 @@ class Coupling(Table):
             item=lambda row: item_for(row.phase_signal),
             estimate=_own_index_minus_this,
             n="duration",
+        ),
+        against_electrodes(
+            "directionality",
+            name,
+            "peak_directionality",
+            "phase slope index",
+            signals=("phase_signal", "amplitude_signal"),
         ),
     )
 

@@ -5,6 +5,10 @@ PATHWAY_BANDS = {"Schaffer": "slow", "lacunosum-moleculare": "medium", "perforan
 """Each pathway's own gamma band."""
 
 
+def electrode_name(electrode_id: int) -> str:
+    return f"electrode {electrode_id}"
+
+
 def item_for(*signals: str) -> str:
     """The `item` of an effect: empty if the signals mean the same in every recording.
 

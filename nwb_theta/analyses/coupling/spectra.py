@@ -7,9 +7,11 @@ import numpy as np
 from scipy import fft
 from scipy.signal.windows import hann
 
+from nwb_theta.analyses.coupling.against_electrodes import against_electrodes
 from nwb_theta.analyses.coupling.modulation import bin_means
 from nwb_theta.analyses.coupling.parameters import SpectraParameters
 from nwb_theta.analyses.coupling.sampling import MIN_WINDOWS, ThetaSample, window_starts
+from nwb_theta.effects import Row
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Texts
 from nwb_theta.numerics.cross_spectra import CrossSpectra, windows_at
@@ -20,6 +22,12 @@ from nwb_theta.numerics.signal import Signal
 from nwb_theta.tables import Table, column, constant
 
 FREQUENCY = ("frequency",)
+_THETA_HZ = (6, 10)
+
+
+def _mean_in_theta(row: Row, values: Floats) -> float:
+    frequencies = np.asarray(row.frequencies)
+    return float(values[(frequencies >= _THETA_HZ[0]) & (frequencies <= _THETA_HZ[1])].mean())
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,6 +54,11 @@ class Coherence(Table):
 
     name = "signal_coherence"
     nwb_type = "SignalCoherenceTable"
+    tests = (
+        against_electrodes(
+            "theta coherence", name, "coherence", "coherence", summary=_mean_in_theta
+        ),
+    )
 
     first_signal: Texts = column("The reference, a generator or an electrode")
     second_signal: Texts = column("The other signal")

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 from scipy import fft
 
+from nwb_theta.analyses.coupling.against_electrodes import against_electrodes
 from nwb_theta.analyses.coupling.parameters import SynchronyParameters
 from nwb_theta.analyses.coupling.rhythms import Rhythm, theta_in_all
 from nwb_theta.analyses.coupling.sampling import ThetaSample, draw_cuts
@@ -73,6 +74,7 @@ class Synchrony(Table):
             interval="icpc_interval",
             n="n_cycles",
         ),
+        against_electrodes("theta synchrony", name, "icpc", "ICPC"),
     )
 
     first_signal: Texts = column("The signal at whose troughs the other's phase is read")

@@ -17,7 +17,7 @@ from nwb_theta.analyses.coupling.rhythms import (
     theta_in_all,
 )
 from nwb_theta.analyses.coupling.sampling import ThetaSample
-from nwb_theta.analyses.coupling.signal_names import PATHWAY_BANDS, REFERENCE
+from nwb_theta.analyses.coupling.signal_names import PATHWAY_BANDS, REFERENCE, electrode_name
 from nwb_theta.analyses.coupling.synchrony import (
     CycleSynchrony,
     Pair,
@@ -103,7 +103,7 @@ def electrode_signals(context: Context) -> dict[str, Signal]:
     channels = named_channels(context) or [
         int(generators(context).electrode[row]) for row in _generator_rows(context).values()
     ]
-    return {f"electrode {lfp.electrodes.ids[at]}": lfp.channel(at) for at in channels}
+    return {electrode_name(lfp.electrodes.ids[at]): lfp.channel(at) for at in channels}
 
 
 def _channels(context: Context) -> list[int]:
