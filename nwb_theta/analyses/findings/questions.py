@@ -68,10 +68,13 @@ QUESTIONS = (
         step="stages",
         table="stage_effects",
         tests=("matched stages",),
-        where=lambda effect: effect.measure == "baseline_tsc_strength",
+        # Zones differ in place, and late against early trials has no allowance for drift.
+        where=lambda effect: (
+            effect.analysis == "matched stages" and effect.measure == "baseline_tsc_strength"
+        ),
         sign=0,
         worth_having=0.2,
-        needs="It needs spectral components, and two stages or sets of trials in the same places.",
+        needs="It needs spectral components, and two stages in the same places.",
         paper_value="80 Hz rises in learning",
     ),
     _lopez(

@@ -106,7 +106,8 @@ def _shortfall(question: Question, undecided: Sequence[Effect]) -> str:
 
 
 def _worth(question: Question, effect: Effect) -> str:
-    return f"{rounded(question.shown(question.worth_having))} {_unit(question, effect)}".strip()
+    size = f"{rounded(question.shown(question.worth_having))} {_unit(question, effect)}".strip()
+    return f"{size} beyond chance" if abs(effect.chance) > 0 else size
 
 
 def _unit(question: Question, effect: Effect | None) -> str:

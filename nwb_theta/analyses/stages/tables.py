@@ -7,6 +7,7 @@ from typing import Self
 from pydantic import Field, PositiveFloat, model_validator
 
 from nwb_theta.analyses.components.tsc import SpectralComponents
+from nwb_theta.analyses.coupling.signal_names import item_for
 from nwb_theta.analyses.stages.periods import Period
 from nwb_theta.effects import Row, SpeedSlope, StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
@@ -111,6 +112,7 @@ class _Compared(Table):
 
 
 _COMPONENT_TABLES = {"tsc_strength": "tsc", "baseline_tsc_strength": "baseline_tsc"}
+_MATCHED = {"stage": "matched stages", "trials": "matched trials", "zone": "matched zones"}
 
 
 def _contrast(row: Row) -> str:
@@ -132,6 +134,7 @@ _of_coupling = partial(
     kind="calibrated",
     measure="{signal}, {band} gamma",
     term=_contrast,
+    item=lambda row: item_for(row.signal),
     estimate="effect",
     interval="interval",
     n="n_cycles",
@@ -159,6 +162,7 @@ class StageEffects(_Compared):
         _of_a_measure(
             name="matched stages",
             p="p_matched",
+            analysis=lambda row: _MATCHED[row.comparison],
             controls=("speed", "position"),
             estimate="matched_effect",
             interval="matched_interval",

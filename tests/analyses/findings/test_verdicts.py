@@ -32,7 +32,7 @@ def answers(effects, questions=(QUESTION,)):
         ([measured(2, 0.3)], "found", "smaller than the 5 cm"),
         ([measured(0.5, 1)], "not found", "below 5 cm"),
         ([measured(-10, 2)], "not found", "opposite"),
-        ([measured(50.5, 1, chance=50)], "not found", "below 5 cm"),
+        ([measured(50.5, 1, chance=50)], "not found", "below 5 cm beyond chance"),
         ([measured(1, 2.66, n=9)], "cannot tell", "9 cells; about 20 are needed"),
         ([measured(0.5, 1), measured(1, 4)], "cannot tell", "are needed"),
         ([effect(p_value=0.6, error=np.nan)], "cannot tell", "no interval"),

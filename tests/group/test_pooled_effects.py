@@ -1,0 +1,65 @@
+"""What the tables hand to a study must mean the same in every recording, and be 0 by chance."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from nwb_theta.analyses.catalogue import whole_effects_in
+from nwb_theta.analyses.findings import findings_in
+from nwb_theta.analyses.spatial.glm.held_out import gamma_gain
+
+
+def table(rows, columns, **constants):
+    frame = pd.DataFrame(rows, columns=columns.split())
+    frame.attrs = constants
+    return frame
+
+
+def test_the_gain_from_gamma_is_tested_against_its_mean_by_chance():
+    random, units, effects = np.random.default_rng(0), np.arange(15), []
+    for _ in range(400):
+        cost = random.uniform(1, 4, len(units))
+        terms = np.c_[random.normal(0, np.sqrt(cost)), cost]
+        constants = gamma_gain(terms, units, np.full(len(units), 500))[1]
+        effects += whole_effects_in({"glm": table(units, "unit", **constants)})
+    gains, chances = np.transpose([(x.estimate, x.chance) for x in effects])
+    assert stats.ttest_1samp(gains, 0).pvalue < 1e-10
+    assert gains.mean() == pytest.approx(chances.mean(), rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("comparison", "verdict"),
+    [("stage", "found"), ("trials", "cannot tell"), ("zone", "cannot tell")],
+)
+def test_only_stages_answer_the_question_about_stages(comparison, verdict):
+    row = (comparison, "run", "one", "other", "baseline_tsc_strength", 0, 1.0, 1e-6)
+    columns = "comparison stage condition reference measure component matched_effect p_matched"
+    findings = findings_in({"stage_effects": table([row], columns)}).to_dataframe()
+    assert findings.set_index("key").loc["stages", "verdict"] == verdict
+
+
+def test_a_generator_without_a_label_is_not_pooled_by_its_number():
+    rows = [
+        (signal, "stage", "run", "run", "rest", "slow", False, 0.1, 0.5)
+        for signal in ("Schaffer", "generator 2")
+    ]
+    columns = "signal comparison stage condition reference band matched effect p_value"
+    effects = whole_effects_in({"stage_coupling": table(rows, columns)})
+    assert [x.measure for x in effects] == ["Schaffer, slow gamma"]
+
+
+@pytest.mark.parametrize(("electrodes", "expected"), [((7, 3), [-0.4]), ((7, 7), []), ((7, 5), [])])
+def test_generators_are_set_against_the_electrodes_under_them(electrodes, expected):
+    names = ("Schaffer", "perforant path")
+    rows = [
+        (*names, np.array([0.9, 0.5, 0.1])),
+        ("electrode 3", "electrode 9", np.zeros(3)),
+        ("electrode 3", "electrode 7", np.array([0.0, 0.9, 0.0])),
+    ]
+    columns = "first_signal second_signal coherence"
+    tables = {
+        "generators": table(zip(names, electrodes, strict=True), "signal electrode"),
+        "signal_coherence": table(rows, columns, frequencies=[2, 8, 40]),
+    }
+    assert [x.estimate for x in whole_effects_in(tables)] == pytest.approx(expected)
