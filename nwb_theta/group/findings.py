@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from nwb_theta.analyses.findings.question import Question
@@ -13,7 +14,7 @@ from nwb_theta.analyses.findings.recording import named, why_untested
 from nwb_theta.analyses.findings.verdicts import judged
 from nwb_theta.effects import Effect
 from nwb_theta.group.member import Member
-from nwb_theta.group.pooling import FEWEST_ANIMALS
+from nwb_theta.group.pooling import FEWEST_ANIMALS, with_least_error
 
 
 def study_findings(members: Sequence[Member], tests: pd.DataFrame) -> pd.DataFrame:
@@ -37,6 +38,8 @@ def study_findings(members: Sequence[Member], tests: pd.DataFrame) -> pd.DataFra
 
 def effect_of(test: Any) -> Effect:
     """A row of the study's tests. Its component has a name and no row: that is `component_of`."""
+    cautious = with_least_error(test)
+    low, high = cautious.interval - cautious.value + test.animal_mean
     return Effect(
         test=test.test,
         table="tests",
@@ -47,11 +50,11 @@ def effect_of(test: Any) -> Effect:
         component_of=test.component,
         item="",
         estimate=test.animal_mean,
-        error=test.animal_error,
-        interval=(test.animal_low, test.animal_high),
+        error=float(cautious.standard_error),
+        interval=(low, high),
         chance=test.animal_chance,
         unit=test.unit,
-        p_value=test.p_animals,
+        p_value=np.nan if np.isnan(test.p_animals) else float(cautious.p_value),
         n=test.n_animals,
         degrees_of_freedom=test.n_animals - 1,
         weight=1.0,

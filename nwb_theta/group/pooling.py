@@ -1,5 +1,7 @@
 """From each recording's effects to the study's."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
@@ -68,6 +70,16 @@ def across_animals(effects: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
             "p_animals": np.where(has_chance, by_animal.p_value, np.nan),
         }
     )
+
+
+def with_least_error(tests: Any) -> Estimate:
+    """A row's or each row's mean beyond chance, with an error no smaller than the recordings' own.
+
+    A few animals can agree by chance more closely than they were measured (Knapp and Hartung 2003).
+    """
+    excess = tests.animal_mean - np.nan_to_num(tests.animal_chance)
+    error = np.maximum(tests.animal_error, np.nan_to_num(tests.standard_error))
+    return Estimate(*map(np.asarray, (excess, error, tests.animal_freedom)))
 
 
 def excess_of(effects: pd.DataFrame, keys: list[str]) -> pd.Series:

@@ -20,7 +20,7 @@ from nwb_theta.group.member import Member
 from nwb_theta.group.pooling import FEWEST_ANIMALS
 from nwb_theta.group.reactivation import reactivation_by_condition
 from nwb_theta.group.study import AnimalFrom, load_study
-from nwb_theta.group.testing import described, holds, strength, study_tests
+from nwb_theta.group.testing import between_conditions, described, holds, strength, study_tests
 from nwb_theta.nwb.labels import as_path
 from nwb_theta.report.html import write_page
 from nwb_theta.report.papers import REFERENCES
@@ -64,7 +64,7 @@ class Summary:
         tests = self.tests
         if tests.empty:
             return tests
-        return tests[(tests["reference"] != "") & holds(tests)].sort_values("p_corrected")
+        return tests[between_conditions(tests) & holds(tests)].sort_values("p_corrected")
 
 
 def summarize(

@@ -39,6 +39,11 @@ def icpc_predictors(
     return tests.assign(estimate=tests["animal_mean"], **labels).drop(columns=["n_days", "p_days"])
 
 
+def is_covariate(tests: pd.DataFrame) -> pd.Series:
+    """Speed, say, predicts ICPC in both conditions alike. Only `session` tells them apart."""
+    return (tests["analysis"] == ANALYSIS) & (tests["term"] != "session")
+
+
 def _by_signal(member: Member, in_condition: bool) -> Iterator[tuple[str, pd.DataFrame]]:
     """The cycles with each signal's theta. Older files have only that of the reference channel."""
     cycles = exploring_cycles(member)

@@ -11,9 +11,8 @@ from nwb_theta.analyses.findings.verdicts import ALPHA
 from nwb_theta.group.conditions import condition_tests, levels_of
 from nwb_theta.group.effects import KEYS
 from nwb_theta.group.member import Member
-from nwb_theta.group.pooling import FEWEST_ANIMALS, pooled_tests
-from nwb_theta.group.synchrony import icpc_predictors
-from nwb_theta.numerics.jackknife import Estimate
+from nwb_theta.group.pooling import FEWEST_ANIMALS, pooled_tests, with_least_error
+from nwb_theta.group.synchrony import icpc_predictors, is_covariate
 from nwb_theta.numerics.multiplicity import holm
 
 _CONTRAST = ["factor", "condition", "reference", "design"]
@@ -47,9 +46,8 @@ def corrected(tests: pd.DataFrame) -> pd.DataFrame:
     p, is_difference = tests["p_animals"], tests["reference"] != ""
     family = [tests["analysis"], tests["kind"], tests["factor"], is_difference]
     terms = p.groupby([*family, tests["measure"]]).transform("count")
-    in_family = (
-        _with_least_error(tests).groupby(family).transform(lambda values: holm(values.to_numpy()))
-    )
+    cautious = p.mask(p.notna(), with_least_error(tests).p_value)
+    in_family = cautious.groupby(family).transform(lambda values: holm(values.to_numpy()))
     families = tests["analysis"].where(p.notna()).groupby(family[1:]).transform("nunique")
     return tests.assign(
         p_animals_bonferroni=np.minimum(p * terms, 1),
@@ -59,16 +57,6 @@ def corrected(tests: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _with_least_error(tests: pd.DataFrame) -> pd.Series:
-    """`p_animals`, with an error no smaller than the recordings' own (Knapp and Hartung 2003).
-
-    A few animals can agree by chance more closely than they were measured.
-    """
-    excess = tests["animal_mean"] - tests["animal_chance"].fillna(0)
-    floored = Estimate(excess, tests["standard_error"], tests["animal_freedom"]).p_value
-    return tests["p_animals"].mask(floored > tests["p_animals"], floored)
-
-
 def _notes(test: Any) -> Iterator[str]:
     if test.kind == "paper":
         yield "the paper's own test, which may find effects that are not there"
@@ -76,6 +64,11 @@ def _notes(test: Any) -> Iterator[str]:
         yield f"too few animals for a test: each condition needs {FEWEST_ANIMALS} that differ"
     elif test.n_animals < FEWEST_ANIMALS:
         yield f"too few animals for a test: {FEWEST_ANIMALS} are needed"
+
+
+def between_conditions(tests: pd.DataFrame) -> pd.Series:
+    """Whether each row is a difference. A regression over two conditions has other terms too."""
+    return (tests["reference"] != "") & ~is_covariate(tests)
 
 
 def holds(tests: Any) -> Any:

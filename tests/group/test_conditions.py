@@ -8,6 +8,7 @@ from statsmodels.stats.multitest import multipletests
 
 from nwb_theta.group.findings import study_findings
 from nwb_theta.group.member import Member
+from nwb_theta.group.summary import Summary
 from nwb_theta.group.testing import holds
 from nwb_theta.nwb.results import Results
 from scenarios.studies import BOTH, MIXED, PAIRED, UNPAIRED, members_of, table_of_tests
@@ -131,3 +132,23 @@ def test_animals_that_agree_more_closely_than_they_were_measured_are_no_conclusi
     row = differences(changed(members_of(design, seed=0, difference=10), error=20)).squeeze()
     assert row["standard_error"] == pytest.approx(20 * np.sqrt(2 / 4))
     assert row["p_animals"] < 0.01 and not holds(row)
+
+
+@pytest.mark.parametrize("chance", [0, 20])
+def test_nor_are_they_a_finding_either_way(chance):
+    members = members_of([(x, y, 1) for x in "abcdef" for y in BOTH], seed=0)
+    verdicts = []
+    for error in (0.001, 40):
+        measured = changed(members, test="sweep length", chance=chance, error=error)
+        findings = study_findings(measured, table_of_tests(measured)).set_index("key")
+        verdicts.append(findings.loc["sweeps", "verdict"])
+    assert verdicts == ["not found" if chance else "found", "cannot tell"]
+
+
+@pytest.mark.parametrize("gain", [0, 1])
+def test_what_predicts_synchrony_in_both_conditions_is_no_difference(gain):
+    random = np.random.default_rng(0)
+    tests = table_of_tests([with_cycles(x, y, random, gain) for x in "abcde" for y in BOTH])
+    empty = pd.DataFrame()
+    listed = Summary(empty, empty, empty, tests, empty, empty, {}, ()).differences
+    assert list(listed.query("analysis == 'icpc over sessions'")["term"]) == ["session"] * gain
