@@ -48,18 +48,28 @@ class Scenario:
         The stretches of running and rest, in order.
     track
         Where the animal runs.
-    theta, bursts, ripples
-        The rhythms of the LFP. They are planted, and drive the cells, even without an LFP.
+    theta
+        The theta rhythm. Like the next two, it is planted and drives the cells even without an LFP.
+    bursts
+        The gamma bursts that ride on it.
+    ripples
+        The ripples of rest.
     probe
         A laminar probe; None is one electrode in the pyramidal layer.
     artefacts
         Drifting gain, clipping and chewing.
     lfp
         Whether to compute the LFP, which takes most of the time.
-    place_cells, ensembles, interneurons
-        The units, in this order. Interneurons fire at 15 to 30 Hz, most at theta's trough.
-    subject_id, day
-        What the NWB file says of the animal and the session.
+    place_cells
+        The first units.
+    ensembles
+        The units after those.
+    interneurons
+        The last units. They fire at 15 to 30 Hz, most at theta's trough.
+    subject_id
+        What the NWB file calls the animal.
+    day
+        The day of the session in the NWB file.
     """
 
     epochs: tuple[Epoch, ...] = (Epoch(),)

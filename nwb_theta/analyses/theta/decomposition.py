@@ -74,8 +74,12 @@ class Decomposition:
         (time, imf), fastest first. The last is the residue.
     summary : ImfSummary
         Each IMF's frequency and size, and which of the three signals it is part of.
-    low, theta, supra : Signal
-        What lies below, in and above the theta band, in the channel's unit.
+    low : Signal
+        What lies below the theta band, in the channel's unit.
+    theta : Signal
+        What lies in it.
+    supra : Signal
+        What lies above it.
     """
 
     imfs: Signal
