@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from nwb_theta.analyses.components.signatures import SignatureParameters, spectral_signatures
-from nwb_theta.analyses.components.tsc import SpectralComponents, counterparts
+from nwb_theta.analyses.components.tsc import THETA_HARMONICS, SpectralComponents, counterparts
 from nwb_theta.analyses.theta.decomposition import Decomposition
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.circular import TAU
@@ -40,15 +40,16 @@ def burst_free_signatures(
     wavelets: SignatureParameters,
     seed: int = 0,
 ) -> Floats:
-    """Signatures of some of these cycles, after the supra-theta signal's phases are scrambled."""
+    """Signatures of some of these cycles, after the phases of all above theta are scrambled."""
     grid, rng = parts.supra.grid, random_stream(seed, "burst-free")
     excerpts = _excerpts(grid, starts, stops)
     lengths = np.array([len(block) for block, _ in excerpts])
     placed = Grid(grid.rate_hz, 2 * _EXCERPT_S * np.arange(len(excerpts)), lengths)
+    kept_hz = THETA_HARMONICS / float(np.median(stops - starts))
     pieces, windows = [], []
     for (block, rows), placed_at in zip(excerpts, placed.starts, strict=True):
-        slow = parts.low.values[block.samples] + parts.theta.values[block.samples]
-        pieces.append(slow + _scrambled(parts.supra.values[block.samples], rng))
+        whole = sum(part.values[block.samples] for part in (parts.low, parts.theta, parts.supra))
+        pieces.append(_scrambled(np.asarray(whole), kept_hz / grid.rate_hz, rng))
         shift = placed_at - grid.times(np.array([block.start]))
         windows.append(np.stack([starts[rows], stops[rows]]) + shift)
     surrogate = decompose(Signal(np.concatenate(pieces), placed))
@@ -70,9 +71,14 @@ def _excerpts(grid: Grid, starts: Floats, stops: Floats) -> list[tuple[Block, In
     return chosen[: np.searchsorted(np.cumsum([len(rows) for _, rows in chosen]), wanted) + 1]
 
 
-def _scrambled(values: Floats, rng: np.random.Generator) -> Floats:
-    spectrum = fft.rfft(values)
-    turned = spectrum * np.exp(1j * rng.uniform(0, TAU, len(spectrum)))
+def _scrambled(values: Floats, kept: float, rng: np.random.Generator) -> Floats:
+    """With random phases above `kept`, in cycles per sample.
+
+    The sift's theta and supra-theta signals share a band, often near 30 Hz. Scrambling only the
+    latter would take power out of that band, and with it the skew that the sift makes there.
+    """
+    spectrum, above = fft.rfft(values), fft.rfftfreq(len(values)) > kept
+    turned = spectrum * np.exp(1j * above * rng.uniform(0, TAU, len(spectrum)))
     return fft.irfft(turned, len(values)).astype(np.float32)
 
 

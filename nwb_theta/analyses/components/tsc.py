@@ -20,7 +20,7 @@ from nwb_theta.tables import Table, column, constant
 FEWEST_CYCLES = 100
 _RESTARTS, _ITERATIONS = 8, 200
 _ERROR_STRETCHES = 20
-_HARMONICS = 2.25
+THETA_HARMONICS = 2.25
 _LONG_TAIL = 1.0  # noise gives a skewness of about 0.4
 _CYCLES_PER_STRETCH = 50
 
@@ -130,7 +130,7 @@ class SpectralComponents(Table):
 
     def beside_theta(self, theta_hz: float) -> "SpectralComponents":
         """The same with `near_theta`: uneven theta has energy up to its second harmonic."""
-        return replace(self, near_theta=self.pattern_frequency <= _HARMONICS * theta_hz)
+        return replace(self, near_theta=self.pattern_frequency <= THETA_HARMONICS * theta_hz)
 
     def strengths(self, signatures: Floats) -> "ComponentStrengths":
         """Apply the components to (cycle, frequency) signatures on the same frequency axis."""

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from scipy.signal import resample_poly
 from sklearn.decomposition import PCA, FastICA, fastica
 
 from nwb_theta import NotApplicableError, ThetaError
+from nwb_theta.analyses.components.burst_test import burst_free_signatures
 from nwb_theta.analyses.components.modulation import speed_slopes
 from nwb_theta.analyses.components.selection import least_bridged
 from nwb_theta.analyses.components.signatures import SignatureParameters
@@ -16,6 +18,7 @@ from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.numerics.circular import difference
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.quick_ica import quick_rotation
+from nwb_theta.numerics.signal import Signal
 from nwb_theta.pipeline.products.components import components as fitted_components
 from nwb_theta.pipeline.products.theta import theta_cycles
 from nwb_theta.pipeline.step import Context
@@ -85,6 +88,21 @@ def test_noise_gives_components_that_are_flagged():
     with pytest.warns(match="noise may explain"):
         _, _, components, *_ = run(Scenario(epochs=(Epoch(duration_s=100),), bursts=()))
     assert components.p_value.min() > 0.05
+
+
+def test_the_surrogate_keeps_the_power_of_a_band_that_theta_and_supra_share():
+    noise = np.random.default_rng(0).standard_normal(25_000).astype(np.float32)
+    low, half = (Signal.regular(share * noise, 1250) for share in (0, 0.5))
+    parts, starts = SimpleNamespace(low=low, theta=half, supra=half), np.arange(1, 19, 0.125)
+    surrogates = []
+
+    def keep(signal):
+        surrogates.append(signal.values[: len(noise)])
+        return SimpleNamespace(supra=signal)
+
+    burst_free_signatures(parts, starts, starts + 0.125, keep, SignatureParameters())
+    assert surrogates[0].var() == pytest.approx(noise.var(), rel=0.01)
+    assert np.corrcoef(surrogates[0], noise)[0, 1] < 0.1
 
 
 def test_a_burst_in_every_cycle_is_nested_and_gets_no_warning(recwarn):
