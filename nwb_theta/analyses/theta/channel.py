@@ -128,8 +128,11 @@ def _nearest_ca1(electrodes: Electrodes, eligible: Bools) -> tuple[Bools, str]:
 def _no_theta(
     subject: str, peak: ThetaPeak, channel: int, parameters: ChannelParameters
 ) -> NotApplicableError:
+    verdict = "has no theta rhythm"
+    if peak.height[channel] >= parameters.min_theta_peak:
+        verdict += " that can be told from chance in so little time"
     return NotApplicableError(
-        f"{subject} has no theta rhythm: {peak.shortfall(channel, parameters.min_theta_peak)}. "
+        f"{subject} {verdict}: {peak.shortfall(channel, parameters.min_theta_peak)}. "
         "Choose a time with running or REM (--epoch, --start, --stop), or insist with "
         "--set channel.min_theta_peak=0."
     )
