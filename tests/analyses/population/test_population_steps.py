@@ -41,6 +41,8 @@ def session(tmp_path_factory):
     parameters = {
         "tsc.surrogates": 0,
         "sift.ensembles": 16,
+        # Within the default 0.5 cm/s, many cycles of so short a run have no match but themselves.
+        "reactivation.match_speed_cm_s": 2,
         "stages.boxes_cm": {"middle": [[90, 0, 150, 240]]},
     }
     steps = "coupling,ensembles,reactivation,stages"
