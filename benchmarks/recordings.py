@@ -1,7 +1,8 @@
 """Plain `annotate`, then `report`, on a copy of each public recording: one line for each.
 
 `python -m benchmarks.recordings [NAME...] [--keep FOLDER]`. No option is given, except the scale
-of a position in pixels, after checking that the first run asks for it.
+of a position in pixels, after checking that the first run asks for it. That run may refuse,
+if it has nothing to analyse without the scale.
 """
 
 import argparse
@@ -30,7 +31,9 @@ def _line(source: Path, folder: Path) -> tuple[bool, str]:
     if scale := _CM_PER_PIXEL.get(source.stem):
         if "--cm-per-unit" not in runs[0].stdout + runs[0].stderr:
             faults.append("no request for a scale")
-        runs.append(_command("annotate", path, "--overwrite", "--cm-per-unit", scale))
+        refused = runs[0].returncode == 1 and "--cm-per-unit" in runs[0].stderr
+        again = _command("annotate", path, "--overwrite", "--cm-per-unit", scale)
+        runs = [again] if refused else [*runs, again]
     runs.append(_command("report", path))
     path.with_suffix(".log").write_text("".join(run.stdout + run.stderr for run in runs), "utf-8")
     faults += [f"exit {run.returncode}: {run.stderr[-200:]!r}" for run in runs if run.returncode]

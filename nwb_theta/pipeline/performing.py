@@ -31,6 +31,8 @@ def perform(steps: Sequence[Step], context: Context, record: Record, named: bool
             f"The step {name} failed, so nothing was written. {record.failures[name]}"
         ) from error
     cause = next(iter(record.skips.values()), "The steps found nothing.")
+    if (unusable := context.recording.missing.get("position", "")) not in cause:
+        cause += f" {unusable}"  # with it, theta would be sought in running alone
     raise ThetaError(f"Nothing to analyse, so nothing was written. {cause}")
 
 

@@ -85,7 +85,7 @@ class Panels:
         }
         plot.vstrip("start", "stop", source=self._cycles, **bounds)
         plot.vstrip("start", "stop", source=self._ripples, color=_ORANGE, alpha=0.2)
-        plot.vstrip("start", "stop", source=self._mark, color="gold", alpha=0.25)
+        plot.vstrip("start", "stop", source=self._mark, color="gold", alpha=0.2, level="annotation")
         self.plots.append(plot)
         return plot
 

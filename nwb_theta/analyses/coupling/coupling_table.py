@@ -54,6 +54,7 @@ class Coupling(Table):
             controls=("theta's harmonics",),
             estimate="modulation_depth",
             interval="depth_interval",
+            chance="clipping_depth",
         ),
         _of_a_pair(
             name="modulation index",
@@ -148,6 +149,9 @@ class Coupling(Table):
     )
     depth_interval: Floats | None = column(
         "Its 95% confidence interval", DEPTH_UNIT, dims=_BOUND, optional=True
+    )
+    clipping_depth: Floats | None = column(
+        "The depth that clipping alone could give; 0 without clipping", DEPTH_UNIT, optional=True
     )
     specificity: Floats | None = column(
         "The share of their depth of modulation that the two signals' gammas lose when they swap "

@@ -61,6 +61,7 @@ def strength(
         "maybe_harmonic": harmonic[peak],
         "modulation_depth": known * depth.value,
         "depth_interval": known * (depth.interval + margin * np.array([-1, 1])),
+        "clipping_depth": float(margin),
         "p_gamma": known * p_values[gamma],
         "comodulogram": indices,
         "comodulogram_p_values": p_values,

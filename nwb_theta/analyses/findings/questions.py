@@ -50,6 +50,7 @@ QUESTIONS = (
         worth_having=0.01,
         counted="cells",
         unit="PPC",
+        of_each_component=True,
         paper_value="at their troughs",
     ),
     _lopes(

@@ -36,6 +36,11 @@ def judged(
             verdict, limit = CANNOT_TELL, untested(question)
         else:
             verdict, limit = _verdict(question, own, clearest, p, corrected)
+        if verdict == NOT_FOUND and question.of_each_component:
+            tested = {x.component for x in own}
+            if left := {x.component for x in effects if x.component_of == "tsc"} - tested - {-1}:
+                verdict = CANNOT_TELL
+                limit = f"None in {len(tested)} of the components; {len(left)} had too few spikes."
         rows.append(
             {
                 "key": question.key,

@@ -98,6 +98,7 @@ class GammaBands(Table):
             measure="{band} gamma",
             estimate="modulation_depth",
             interval="depth_interval",
+            chance="clipping_depth",
             n="n_cycles",
         ),
     )
@@ -111,4 +112,7 @@ class GammaBands(Table):
         _FRACTION,
     )
     depth_interval: Floats = column("Its 95% confidence interval", _FRACTION, dims=("bound",))
+    clipping_depth: Floats | None = column(
+        "The depth that clipping alone could give; 0 without clipping", _FRACTION, optional=True
+    )
     n_cycles: int = constant("The number of theta cycles averaged")

@@ -61,6 +61,7 @@ def describe_bands(
                     "p_value": p_value,
                     "modulation_depth": known * depth.value,
                     "depth_interval": known * (depth.interval + margin * np.array([-1, 1])),
+                    "clipping_depth": float(margin),
                 }
             )
     return GammaBands(**columns_of(found), n_cycles=n_cycles) if found else None

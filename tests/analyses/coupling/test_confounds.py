@@ -36,6 +36,8 @@ def test_clipping_in_most_cycles_neither_makes_nor_hides_coupling(bursts):
     assert measure_coupling(*inputs).p_gamma[0] <= 0.01
     guarded = measure_coupling(*inputs, artefact_depth=artefact_depth(context))
     assert (guarded.p_gamma[0] <= 0.05) == bool(bursts)
+    pooled = next(guarded.effects({"coupling": guarded.to_dataframe()}))
+    assert (pooled.estimate > pooled.chance) == bool(bursts)  # what is tested across animals
 
 
 def test_cycles_outside_a_theta_state_are_not_used():

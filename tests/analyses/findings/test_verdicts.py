@@ -63,3 +63,11 @@ def test_many_questions_of_many_tests_give_few_false_findings():
         for draw in draws
     ]
     assert 0.01 < np.mean([any(row == "found") for row in verdicts]) < 0.09
+
+
+def test_a_component_that_could_not_be_tested_is_not_ruled_out():
+    question = replace(QUESTION, of_each_component=True)
+    tested = measured(0.5, 1, component=0, component_of="tsc")
+    other = replace(tested, test="another", component=1)
+    assert answers([tested], [question])["verdict"][0] == "not found"
+    assert answers([tested, other], [question])["verdict"][0] == "cannot tell"
