@@ -556,6 +556,22 @@ groups:
       dtype: text
       required: false
       default_value: fraction of the mean over phase
+  - name: clipping_depth
+    doc: The depth that clipping alone could give; 0 without clipping (fraction of the mean over
+      phase).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction of the mean over phase
+    quantity: '?'
 - neurodata_type_def: GammaStateEffectTable
   neurodata_type_inc: DynamicTable
   default_name: gamma_state_effects

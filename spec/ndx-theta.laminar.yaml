@@ -1050,6 +1050,22 @@ groups:
       required: false
       default_value: fraction of the mean amplitude
     quantity: '?'
+  - name: clipping_depth
+    doc: The depth that clipping alone could give; 0 without clipping (fraction of the mean
+      amplitude).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction of the mean amplitude
+    quantity: '?'
   - name: specificity
     doc: The share of their depth of modulation that the two signals' gammas lose when they swap
       thetas; NaN unless each is coupled to its own (fraction).
