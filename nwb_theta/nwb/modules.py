@@ -4,7 +4,7 @@ import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -70,7 +70,7 @@ def _is_from_hdf5(error: Exception) -> bool:
 
 def modules_in(file: h5py.File) -> dict[str, h5py.Group]:
     """Every processing module that is not a link."""
-    processing = local(file, "processing") or {}
+    processing: Any = local(file, "processing") or {}
     return {
         name: processing[name]
         for name in processing

@@ -43,7 +43,7 @@ def load_sections(
     kinds = {kind.section: kind for kind in known}
     names = [f"{name}.{key}" for name, kind in kinds.items() for key in kind.model_fields]
     given: dict[str, dict[str, Any]] = {name: {} for name in kinds}
-    problems = []
+    problems: list[str] = []
     for source in (inherited or {}, toml_text.load(config) if config else {}, overrides):
         seen = set()
         for typed, value in _flattened(source):

@@ -69,7 +69,7 @@ class Track:
             return self.placed(length * courses.along_route(self.shape, along_cm / length, sides))
         return self.placed(along_cm - length / 2 + 0j)
 
-    def placed(self, points: Points) -> Points:
+    def placed(self, points: Points | Floats) -> Points:
         """Points as x + iy in cm, turned and moved from the track's own frame into the room."""
         return points * np.exp(1j * np.deg2rad(self.angle_deg)) + self.length_cm * (0.6 + 0.6j)
 

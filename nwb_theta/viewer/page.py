@@ -104,7 +104,7 @@ class Page:
             return
         self.at = (self.at + by) % len(self.rows)
         self.status.text = f"{self.at + 1:,} of {len(self.rows):,} {self.table}"
-        self.centre(np.mean(self._describe(self.table, self.rows[self.at])))
+        self.centre(sum(self._describe(self.table, self.rows[self.at])) / 2)
 
     def pick(self, time_s: float) -> None:
         for table in ("ripples", "cycles"):

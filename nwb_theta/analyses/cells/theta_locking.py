@@ -55,7 +55,7 @@ def against_other_units(rate: Signal, pooled: Bools, band_hz: tuple[float, float
     def vectors(unit: int, train: Floats) -> Vectors:
         samples, own = rate.grid.index(train), np.zeros(len(train), complex)
         if pooled[unit]:
-            own[samples >= 0] = _own_part(samples[samples >= 0], response)
+            own[samples >= 0] = _own_part(samples[samples >= 0], np.asarray(response))
         others = of_all.at(train) - own
         others[np.abs(others) <= _LEAST_OTHERS * np.abs(own)] = np.nan
         return -np.exp(1j * np.angle(others))
@@ -103,7 +103,7 @@ def _locking(times: Floats, vectors: Vectors) -> tuple[float, float, float, floa
     total, within = abs(sums.sum()) ** 2, np.sum(np.abs(sums) ** 2)
     ppc = (total - within) / (len(times) ** 2 - np.sum(counts**2))
     p_value = max(np.exp(-total / within), np.finfo(np.float32).tiny)
-    return len(times), float(wrap(np.angle(sums.sum()))), ppc, p_value
+    return len(times), float(wrap(np.angle(sums.sum()))), ppc, float(p_value)
 
 
 def warn_of_inversion(cells: Cells) -> None:

@@ -30,6 +30,9 @@ _MOST_EXCERPTS = 40
 _CYCLES_PER_DRAW = 4  # neighbours share their slowest wavelets, so they are drawn together
 _KEPT_AXES = 30
 _ITERATIONS = 40
+_CLIPPING_SKEWNESS = 0.3
+"""Clipping 3.5% of simulated samples added up to 0.25 of skewness, which surrogates lack."""
+_HEAVILY_BRIDGED = 0.25
 
 
 def burst_free_signatures(
@@ -83,9 +86,16 @@ def _scrambled(values: Floats, kept: float, rng: np.random.Generator) -> Floats:
 
 
 def with_burst_test(
-    components: SpectralComponents, burst_free: Floats, most_draws: int = 999, seed: int = 0
+    components: SpectralComponents,
+    burst_free: Floats,
+    most_draws: int = 999,
+    seed: int = 0,
+    bridged_share: float = 0.0,
 ) -> SpectralComponents:
-    """Each fitted component's skewness against that of its counterpart in burst-free cycles."""
+    """Each fitted component's skewness against that of its counterpart in burst-free cycles.
+
+    `bridged_share` is the share of cycles that clips or losses touch.
+    """
     if components.skewness is None or components.n_fitted is None:
         raise ValueError("These components carry no skewness. Take them from fit_components.")
     mean, axes, _ = principal_axes(burst_free, _KEPT_AXES)
@@ -103,9 +113,12 @@ def with_burst_test(
         null.extend(thread_map(skewness, range(len(null), len(null) + count)))
         return np.array(null[-count:])
 
+    margin = _CLIPPING_SKEWNESS * min(bridged_share / _HEAVILY_BRIDGED, 1)
     # No skewness is below 0, which gives 1 at once.
-    p_values = sequential_p_value(components.skewness * components.above_theta, draw, most_draws)
-    return replace(components, p_value=p_values, chance_skewness=np.mean(null, axis=0))
+    p_values = sequential_p_value(
+        (components.skewness - margin) * components.above_theta, draw, most_draws
+    )
+    return replace(components, p_value=p_values, chance_skewness=np.mean(null, axis=0) + margin)
 
 
 def _unmixed_skewness(draw: Floats, weights: Floats, rng: np.random.Generator) -> Floats:

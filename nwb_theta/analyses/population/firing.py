@@ -59,7 +59,9 @@ def firing_by_component(
     deciles = _DECILES * activity.strength.argsort(axis=0).argsort(axis=0) // len(strong)
     shifts = random_stream(seed, "firing").integers(1, len(strong), parameters.shifts)
     controlled = LandmarkFiring(activity)
-    peak, trough = (as_estimate([controlled.change(at, c) for c in components]) for at in LANDMARKS)
+    peak, trough = (
+        as_estimate([controlled.change(at, c) for c in components.tolist()]) for at in LANDMARKS
+    )
     population = PopulationFiring(
         component=components,
         n_cycles=strong.sum(axis=0),

@@ -33,7 +33,7 @@ def report_open(
         for where, found in places.items():
             if count := int(np.sum(np.isnan(before) & found)):
                 texts.append(f"{count} {bound}{'s' * (count > 1)} at {where}")
-    if count := np.sum(np.isnan(taken[0]) & np.isnan(taken[1])):
+    if count := int(np.sum(np.isnan(taken[0]) & np.isnan(taken[1]))):
         texts.append(f"{count} without either bound ignored")
     if texts:
         reason = "The file gives NaN for them. Write the true times into the table to change this."

@@ -42,7 +42,8 @@ def _tested(context: Context) -> SpectralComponents:
         wavelets(context),
         context.seed,
     )
-    return with_burst_test(fitted, burst_free, draws, context.seed)
+    bridged_share = float(np.mean(~theta_cycles(context).intact))
+    return with_burst_test(fitted, burst_free, draws, context.seed, bridged_share)
 
 
 def _warn_of_other_scale(context: Context) -> None:

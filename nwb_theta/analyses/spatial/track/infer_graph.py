@@ -152,7 +152,8 @@ def _outwards(chains: list[Chain], node: Pixel) -> list[Chain]:
 
 def _straightened(chains: list[Chain]) -> Graph | None:
     numbers: dict[object, int] = {}
-    nodes, edges = [], []
+    nodes: list[Floats] = []
+    edges = []
     for index, chain in enumerate(chains):
         corners = corners_of(chain.points)
         names = [chain.first, *((index, k, "corner") for k in range(len(corners) - 2)), chain.last]
@@ -175,7 +176,7 @@ def _centred(graph: Graph, xy: Floats, sizes: Floats) -> Graph:
         normals = (graph.headings @ [[0, 1], [-1, 0]])[edge[rows]]
         first, last = graph.edges[edge[rows]].T
         aside = np.sum((xy[rows] - graph.nodes_cm[first]) * normals, axis=1)
-        design = np.zeros((len(rows), len(graph.nodes_cm), 2), np.float32)
+        design: Floats = np.zeros((len(rows), len(graph.nodes_cm), 2), np.float32)
         design[np.arange(len(rows)), first] = (1 - shares[rows, None]) * normals
         design[np.arange(len(rows)), last] = shares[rows, None] * normals
         design = design.reshape(len(rows), graph.nodes_cm.size)

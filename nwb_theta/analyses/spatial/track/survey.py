@@ -60,7 +60,7 @@ class Survey:
         return cls(position, position.times[valid], xy, cells, shape, seconds, seconds * speed)
 
     def samples(self, during: Intervals) -> Ints:
-        bounds = np.searchsorted(self.times, np.c_[during.starts, during.stops])
+        bounds = np.array([np.searchsorted(self.times, x) for x in (during.starts, during.stops)]).T
         return np.concatenate([np.arange(0), *(np.arange(*pair) for pair in bounds)])
 
     def ground(self, during: Intervals) -> Ground:
@@ -72,7 +72,9 @@ class Survey:
         np.maximum.at(last, cells, self.times[rows])
         known = self._nearby(last) + self._nearby(-first) > _REVISIT_S
         is_early = np.cumsum(steps) < steps.sum() / 2
-        early, late = (np.bincount(cells, steps * half, size) for half in (is_early, ~is_early))
+        early, late = (
+            np.bincount(cells, steps * half, size).astype(float) for half in (is_early, ~is_early)
+        )
         explored = min(
             one[self._nearby(other) > 0].sum() / (one.sum() or 1)
             for one, other in ((early, late), (late, early))

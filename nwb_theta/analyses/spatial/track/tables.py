@@ -54,7 +54,7 @@ class Environments(Table):
         x, y = (
             np.arange(a - bin_cm, b + 2 * bin_cm, bin_cm) for a, b in zip(low, high, strict=True)
         )
-        counts = np.array([np.histogram2d(*path.T, bins=(x, y))[0] for path in paths])
+        counts = np.array([np.histogramdd(path, bins=[x, y])[0] for path in paths])
         return cls(
             number=np.arange(len(found)) + 1,
             analysed=np.array([each is analysed for each in found]),

@@ -135,7 +135,8 @@ class _Impatient(HTTPAdapter):
     """The client would wait for ever, and would not retry an answer that breaks off."""
 
     def send(self, request: Any, *arguments: Any, **options: Any) -> Any:
-        response = super().send(request, *arguments, **(options | {"timeout": TIMEOUT_S}))
+        options["timeout"] = TIMEOUT_S
+        response = super().send(request, *arguments, **options)
         try:
             _ = options.get("stream") or response.content
         except requests.exceptions.ChunkedEncodingError as error:

@@ -46,7 +46,8 @@ class ZarrArray:
         result = np.full([len(span) for span in spans], self.fill, self.dtype)
         pieces = [_pieces(span, size) for span, size in zip(spans, self.chunks, strict=True)]
         for piece in product(*pieces):
-            place, within, target = (tuple(axis[part] for axis in piece) for part in range(3))
+            parts: list[Any] = [tuple(axis[part] for axis in piece) for part in range(3)]
+            place, within, target = parts
             if (values := self.chunk(place)) is not None:
                 result[target] = values[within]
         return result
