@@ -223,6 +223,7 @@ QUESTIONS = (
     ),
     Question(
         key="sweeps_together",
+        caveat="Firing that rises and falls together between cycles can mimic about 7 cm.",
         text="Do cells agree on each sweep's length?",
         step="sweeps",
         table="sweeps",
