@@ -23,7 +23,8 @@ Words = str | Callable[[Row], str]
 """Text in which `{column}` stands for the row's value, or a function of the row."""
 Kind = Literal["calibrated", "paper"]
 
-_Z_95 = NormalDist().inv_cdf(0.975)
+Z_95 = NormalDist().inv_cdf(0.975)
+"""A 95% interval reaches this many standard errors to each side."""
 
 
 class SpeedSlope(NamedTuple):
@@ -117,8 +118,7 @@ class StoredTest:
         if any(name not in frame and name not in frame.attrs for name in named):
             return
         of_whole_table = bool(named) and all(name in frame.attrs for name in named)
-        rows: list[dict[str, Any]] = [{}] if of_whole_table else frame.to_dict("records")
-        for number, values in enumerate(rows):
+        for number, values in enumerate([{}] if of_whole_table else _records(frame)):
             row = SimpleNamespace(**{"row": number, **frame.attrs, **values, "tables": tables})
             if self.where(row):
                 yield self._effect(table, row, units.get(str(self.estimate), ""))
@@ -130,7 +130,7 @@ class StoredTest:
             low, high = confidence_interval(estimate, error, freedom)
         else:
             low, high = map(float, np.broadcast_to(_value(self.interval, row, np.nan), 2))
-            error = abs(high - low) / (2 * _Z_95)
+            error = abs(high - low) / (2 * Z_95)
         return Effect(
             test=self.name,
             table=table,
@@ -159,8 +159,13 @@ def confidence_interval(estimate: float, error: float, freedom: float) -> tuple[
     """Student's 95% interval."""
     from scipy.special import stdtrit
 
-    margin = error * (_Z_95 if np.isinf(freedom) else float(stdtrit(freedom, 0.975)))
+    margin = error * (Z_95 if np.isinf(freedom) else float(stdtrit(freedom, 0.975)))
     return estimate - margin, estimate + margin
+
+
+def _records(frame: "pd.DataFrame") -> Iterator[dict[str, Any]]:
+    """`to_dict` would copy the table's constants once for each column."""
+    return (dict(zip(frame.columns, row, strict=True)) for row in frame.to_numpy(object))
 
 
 def _value(source: Number, row: Row, default: float) -> Any:

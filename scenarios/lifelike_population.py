@@ -57,11 +57,17 @@ def with_oscillation(
 
 
 def rest_run_rest(
-    found: CycleActivity, seed: int, before: float, after: float, bound: float = 0.0
+    found: CycleActivity,
+    seed: int,
+    before: float,
+    after: float,
+    bound: float = 0.0,
+    gain: float = 1.0,
 ) -> RestRunRest:
     """Rests whose ripples hold the cells of one place, this strongly, on top of shared excitement.
 
     `bound` adds assemblies that fire in the first component's strong cycles, and in later ripples.
+    Those have `gain` times the spikes.
     """
     rng, counts = np.random.default_rng(seed), found.counts
     n_cycles, n_cells = counts.shape
@@ -70,13 +76,13 @@ def rest_run_rest(
     def assemblies(size: int) -> Ints:
         return rng.poisson(1.5 * (rng.random((size, 5)) < bound)[:, np.arange(n_cells) % 5])
 
-    def ripples(replay: float) -> Ints:
+    def ripples(replay: float, gain: float = 1.0) -> Ints:
         excitement = np.exp(following * rng.normal(size=(200, 1)) + rng.normal(0, 0.3, n_cells))
         passes = rng.integers(n_cycles - 4, size=(200, 1)) + np.arange(4)
-        return rng.poisson(0.25 * excitement + replay * counts[passes].mean(axis=1))
+        return rng.poisson(gain * (0.25 * excitement + replay * counts[passes].mean(axis=1)))
 
     run = counts + assemblies(n_cycles) * found.strong[:, :1]
-    post = ripples(after) + assemblies(200)
+    post = ripples(after, gain) + assemblies(200)
     return RestRunRest(
         ripples(before), run, post, found.strong, found.units, None, found.speed, _places(found)
     )

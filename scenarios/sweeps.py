@@ -21,6 +21,7 @@ from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
 from nwb_theta.errors import warnings_to
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
 from nwb_theta.pipeline.step import Context
@@ -81,6 +82,30 @@ class Session:
         delays = np.random.default_rng(seed).normal(0, sd_s, len(self.units))
         trains = tuple(map(np.add, self.units.spike_times, delays))
         return self.with_units(replace(self.units, spike_times=trains))
+
+    def with_shared_firing(self, seed: int, by_phase: bool = False) -> "Session":
+        """Half of the spikes are lost, by a chance that all cells share in each cycle.
+
+        It is a gain of SD 65% or, `by_phase`, a liking for one random phase.
+        """
+        rng, theta = np.random.default_rng(seed), self.simulation.truth.theta
+        count = len(theta.peak_times)
+        gains, phases = rng.beta(0.7, 0.7, count), rng.uniform(0, TAU, count)
+
+        def thinned(times: Floats) -> Floats:
+            rows = np.maximum(self.planted_rows(times), 0)
+            liking = (1 + np.cos(theta.unwrapped_at(times) - phases[rows])) / 2
+            return times[rng.random(len(times)) < (liking if by_phase else gains[rows])]
+
+        trains = tuple(map(thinned, self.units.spike_times))
+        return self.with_units(replace(self.units, spike_times=trains))
+
+    def with_late_tracking(self, lag_s: float = 0.2) -> "Session":
+        """The spikes and theta come that much earlier on the position's clock."""
+        trains = tuple(times - lag_s for times in self.units.spike_times)
+        cycles, theta = shifted_theta(self.cycles, self.theta, -lag_s)
+        moved = self.with_units(replace(self.units, spike_times=trains))
+        return replace(moved, cycles=cycles, theta=theta)
 
     def with_theta_from_spikes(self, interneurons: bool = True) -> "Session":
         trains = self.units.spike_times[: None if interneurons else self.place_cells.sum()]

@@ -16,15 +16,18 @@ from nwb_theta.pipeline.steps.tsc import STEP
 from nwb_theta.simulate import lifelike, simulate
 from nwb_theta.simulate.presets import BURSTS
 from nwb_theta.tables import Stored, Table
+from scenarios.rhythms import clipped
 
-_SIFT = SiftParameters(ensembles=16, cache_gb=0)
+_SIFT = SiftParameters(ensembles=8, cache_gb=0)
 
 
-def _whole_step(bursts: bool, seed: int) -> Iterator[Stored]:
-    scenario = replace(lifelike(cells=0, run_s=90), bursts=BURSTS if bursts else ())
+def _whole_step(bursts: bool, seed: int, clipped_share: float = 0) -> Iterator[Stored]:
+    scenario = replace(lifelike(cells=0, run_s=60), bursts=BURSTS if bursts else ())
     # With bursts, no component is to spare. 99 draws decide at 5% as 999 would.
     tsc = ComponentParameters(components=3 if bursts else 5, surrogates=99)
-    return STEP.run(Context(simulate(scenario, seed).recording, {"sift": _SIFT, "tsc": tsc}, seed))
+    simulation = simulate(scenario, seed)
+    recording = (clipped(simulation, clipped_share) if clipped_share else simulation).recording
+    return STEP.run(Context(recording, {"sift": _SIFT, "tsc": tsc}, seed))
 
 
 def _planted_strengths(follows_speed: bool, seed: int) -> list[Table]:
@@ -59,11 +62,10 @@ TRIALS = (
     Trial(
         tests=("component bursts", "component nesting"),
         null=partial(_whole_step, False),
-        null_is="90 s of uneven theta on coloured noise, with drifting gain, sifted by 16 members",
+        null_is="60 s of uneven theta on coloured noise, with drifting gain, sifted by 8 members",
         planted=partial(_whole_step, True),
         planted_is="three kinds of burst",
         draws=MAIN_DRAWS,
-        planted_draws=100,
     ),
     Trial(
         tests=("component speed",),
@@ -73,5 +75,10 @@ TRIALS = (
         planted_is="bursts that change by 6-10% per 10 cm/s",
         draws=MAIN_DRAWS,
         planted_draws=200,
+    ),
+    Trial(
+        tests=("component bursts", "component nesting"),
+        null=partial(_whole_step, False, clipped_share=0.035),
+        null_is="the first null, with 3.5% of the samples clipped",
     ),
 )

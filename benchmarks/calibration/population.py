@@ -86,9 +86,9 @@ TRIALS = (
     ),
     Trial(
         tests=_names(population.Reactivation),
-        null=partial(_reactivation, before=1, after=1),
-        null_is="both rests hold the run's places equally, and rates change between them",
-        planted=partial(_reactivation, before=1, after=1, bound=0.15),
+        null=partial(_reactivation, before=1, after=1, gain=1.5),
+        null_is="both rests hold the run's places equally; rates change, and rise by half",
+        planted=partial(_reactivation, before=1, after=1, gain=1.5, bound=0.15),
         planted_is="assemblies of one component's cycles return in 15% of later ripples",
         is_planted=_first_component,
         draws=MAIN_DRAWS,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from benchmarks.calibration._trials import MAIN_DRAWS, Draw, Trial
-from nwb_theta.analyses.spatial.sweeps import sweep_lengths
+from nwb_theta.analyses.spatial.sweeps import sweep_effects, sweep_lengths
 from nwb_theta.effects import Effect
 from nwb_theta.tables import Table
 from scenarios.sweeps import Session
@@ -39,6 +39,17 @@ def _leaky(seed: int) -> list[Table]:
     """In turn: one tetrode of three leaks, all do, and one does that the file does not name."""
     told, tetrodes = ((True, 1), (True, 3), (False, 1))[seed % 3]
     return [Session.of(seed, run_s=300).leaky_effects(told, tetrodes)]
+
+
+def _shared_firing(seed: int) -> list[Table]:
+    """In turn a gain and a phase. Twice the cells make up for the spikes that are lost."""
+    session = Session.of(seed, cells=120, run_s=300).with_shared_firing(seed, seed % 2 == 1)
+    return [sweep_lengths(session.fit)]
+
+
+def _mistimed(seed: int) -> list[Table]:
+    session = Session.of(seed, cells=40, run_s=300, speed_gain=0).with_latencies(seed)
+    return [sweep_effects(session.with_late_tracking().fit)]
 
 
 def _not_speed(effect: Effect) -> bool:
@@ -89,10 +100,22 @@ TRIALS = (
         is_planted=lambda effect: effect.test == "sweeps together" and not effect.term,
     ),
     Trial(
+        tests=("sweeps together",),
+        null=_shared_firing,
+        null_is="in each cycle 120 cells share a gain of SD 65%, or a liking for one phase; 5 min",
+    ),
+    Trial(
+        tests=("sweep effect",),
+        null=_mistimed,
+        null_is="speed and frequency, for sweeps of one length; tracking is 200 ms late, and the "
+        "latencies of 40 cells have an SD of 15 ms",
+    ),
+    Trial(
         tests=("sweep alternation",),
         null=lambda seed: [sweep_lengths(Session.of(seed, alternation=0.5, **_BOX).fit)],
         null_is="sweeps go 30° left or right at random; 50 cells, 5 min in a box",
         planted=lambda seed: [sweep_lengths(Session.of(seed, **_BOX).fit)],
         planted_is="they alternate",
+        draws=400,
     ),
 )

@@ -107,7 +107,7 @@ def _single_cycles(seeds: int = 8) -> Iterator[Measurement]:
             inside += np.sum(np.abs(length - session.planted_cm) <= 1.96 * sd)
             total += len(length)
             correlations.append(np.corrcoef(length, session.planted_cm)[0, 1])
-            (shared,) = fit.evidence.shared_length(np.ones(len(length), bool))
+            (shared,) = fit.remainder.shared_length(np.ones(len(length), bool))
             spreads.append(np.sqrt(max(shared.value, 0)) / session.planted_cm.std())
         what = f"{cells} cells, lengths that vary together by 14 cm, {seeds} sessions"
         yield Measurement(f"`length_sd` over the planted one; {what}", _spread(spreads))

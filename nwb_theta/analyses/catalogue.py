@@ -44,4 +44,11 @@ def whole_effects_in(tables: Mapping[str, "pd.DataFrame"]) -> list[Effect]:
         units = {entry.name: entry.unit for entry in cls.entries()}
         for test in (test for test in cls.tests if callable(test.item) or not test.item):
             effects += (x for x in test.read(cls.name, tables, units) if not x.item)
-    return effects
+    return [effect for effect in effects if not _of_theta_itself(effect, tables)]
+
+
+def _of_theta_itself(effect: Effect, tables: Mapping[str, "pd.DataFrame"]) -> bool:
+    """A component near theta is its waveform, which spikes and tasks follow without any gamma."""
+    fit = tables.get(effect.component_of, ())
+    known = effect.component >= 0 and "near_theta" in fit
+    return known and bool(fit["near_theta"].iloc[effect.component])

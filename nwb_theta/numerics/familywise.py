@@ -4,7 +4,7 @@ import numpy as np
 
 from nwb_theta.numerics.arrays import Floats
 
-_Z_95 = 1.6448536269514722
+_Z_ONE_SIDED_95 = 1.6448536269514722
 
 
 def corrected_p_values(maps: Floats, two_sided: bool = False) -> Floats:
@@ -23,4 +23,4 @@ def corrected_p_values(maps: Floats, two_sided: bool = False) -> Floats:
 
 def gaussian_threshold(surrogates: Floats) -> Floats:
     """The 95th percentile of a Gaussian fitted over the first axis, for each cell by itself."""
-    return surrogates.mean(axis=0) + _Z_95 * surrogates.std(axis=0, ddof=1)
+    return surrogates.mean(axis=0) + _Z_ONE_SIDED_95 * surrogates.std(axis=0, ddof=1)

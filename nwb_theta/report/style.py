@@ -16,6 +16,10 @@ def colour(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
 
 
+def p_in_words(p: float) -> str:
+    return "not tested" if np.isnan(p) else "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+
+
 def phase_axis(ax: Axes, turns: int = 1) -> None:
     """Label an x axis whose data are theta phase in degrees."""
     ax.set(

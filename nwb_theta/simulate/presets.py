@@ -86,11 +86,11 @@ def lifelike(
         directional=not box and shape not in ("circular", "figure8"),
         coverage="uneven",
         field_sd_cm=10.0,
-        peak_rate_hz=11.0,
+        peak_rate_hz=12.0,
         background_hz=0.2,
-        burst_share=0.25,
+        burst_share=0.15,
         variety=0.3,
-        rate_drift=0.25,
+        rate_drift=0.45,
     )
     epochs = (
         Epoch(tag="run", duration_s=run_s, speed_cm_s=18.0 if box else 32.0),

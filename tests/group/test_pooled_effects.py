@@ -16,16 +16,26 @@ def table(rows, columns, **constants):
     return frame
 
 
-def test_the_gain_from_gamma_is_tested_against_its_mean_by_chance():
+def test_by_chance_the_gain_from_gamma_averages_0():
     random, units, effects = np.random.default_rng(0), np.arange(15), []
     for _ in range(400):
         cost = random.uniform(1, 4, len(units))
         terms = np.c_[random.normal(0, np.sqrt(cost)), cost]
         constants = gamma_gain(terms, units, np.full(len(units), 500))[1]
         effects += whole_effects_in({"glm": table(units, "unit", **constants)})
-    gains, chances = np.transpose([(x.estimate, x.chance) for x in effects])
-    assert stats.ttest_1samp(gains, 0).pvalue < 1e-10
-    assert gains.mean() == pytest.approx(chances.mean(), rel=0.25)
+    gains = [effect.estimate for effect in effects]
+    assert stats.ttest_1samp(gains, 0).pvalue > 0.01
+    assert np.mean(np.array(gains) > 0) == pytest.approx(0.5, abs=0.1)
+
+
+def test_a_component_that_is_theta_itself_answers_no_question():
+    ensembles = table(
+        [(0, 0.5, 0.01, 1e-3)], "component controlled_accuracy controlled_accuracy_se p_controlled"
+    )
+    for near_theta, verdict in ((False, "found"), (True, "cannot tell")):
+        tables = {"ensembles": ensembles, "tsc": table([near_theta], "near_theta")}
+        findings = findings_in(tables).to_dataframe().set_index("key")
+        assert findings.loc["ensembles", "verdict"] == verdict
 
 
 @pytest.mark.parametrize(

@@ -30,8 +30,6 @@ class Question:
     """By default the tests' own."""
     needs: str = "The recording has too little data for its test."
     """What to say if the step ran and left no test."""
-    caveat: str = ""
-    """A confound that its test is known not to exclude. It is stated with every "found"."""
     of_each_component: bool = False
     """It is "not found" only if every spectral component could be tested."""
     paper: str = ""

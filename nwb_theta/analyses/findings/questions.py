@@ -58,7 +58,7 @@ QUESTIONS = (
         text="Is co-firing in theta reactivated in ripples?",
         step="reactivation",
         table="reactivation",
-        tests=("reactivation", "reactivation, as a change"),
+        tests=("reactivation", "reactivation, at equal rates"),
         worth_having=0.1,
         counted="pairs of cells",
         paper_value="most for 54 and 80 Hz",
@@ -223,7 +223,6 @@ QUESTIONS = (
     ),
     Question(
         key="sweeps_together",
-        caveat="Firing that rises and falls together between cycles can mimic about 7 cm.",
         text="Do cells agree on each sweep's length?",
         step="sweeps",
         table="sweeps",

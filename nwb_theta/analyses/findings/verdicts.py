@@ -87,8 +87,7 @@ def _verdict(
     worth = _worth(question, clearest)
     undecided = [x for x in effects if not _reach(question, x) < question.worth_having]
     if corrected <= ALPHA:
-        small = "" if undecided else f"It is smaller than the {worth} worth having."
-        return FOUND, f"{small} {question.caveat}".strip()
+        return FOUND, "" if undecided else f"It is smaller than the {worth} worth having."
     if not undecided:
         reversed_ = all(_reach(question, x) < 0 for x in effects)
         return NOT_FOUND, "The opposite is seen." if reversed_ else f"It is below {worth}, if any."

@@ -45,6 +45,21 @@ def _correlations(bounds: Ints, cells: Ints, counts: Floats, n_cells: int, windo
     return found
 
 
+def change_at_equal_rates(pre: Ints, post: Ints) -> Floats:
+    """Each pair's r after minus before, as if each cell's spikes were thinned to its lower rate.
+
+    Counts are noisier at a lower rate, which weakens every correlation. More firing after the run
+    would otherwise look like more of whatever co-firing both rests have.
+    """
+    lower, found = np.minimum(pre.mean(axis=0), post.mean(axis=0)), []
+    for counts in (pre, post):
+        cofiring, mean, variance = Cofiring(counts), counts.mean(axis=0), counts.var(axis=0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            kept = np.sqrt(lower * variance / (lower * variance + (mean - lower) * mean))
+        found.append(cofiring() * kept[cofiring.pairs].prod(axis=1))
+    return found[1] - found[0]
+
+
 def partial_slope(theta: Floats, pre: Floats, post: Floats) -> Floats:
     """Equation 6's slope, the partial correlation and the slope's weight, over defined pairs."""
     values = np.array([pre, theta, post])

@@ -9,12 +9,13 @@ import numpy as np
 from scipy.linalg import orth
 
 from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.tents import tents
 
 CONTROLS = ("speed", "position", "direction", "duration", "drift")
 
 _PLACE_CM = 12.0
 _DRIFT_S = 20.0
-_SPEED_KNOTS = 6
+_SPEED_PIECES = 5
 _CYCLES_PER_TERM = 12
 """Places and drift are described more coarsely where the cycles are too few for that."""
 
@@ -37,9 +38,9 @@ class Confounds:
         """Each has an entry per cycle. Unknown speeds and places count as a value of their own."""
         budget = len(times) // _CYCLES_PER_TERM
         n_drift = int(np.clip(np.ptp(times) / _DRIFT_S, 2, np.clip(budget // 4, 2, 200)))
-        terms = [np.ones((len(times), 1)), _tents(times, n_drift), _tents(speed, _SPEED_KNOTS)]
+        terms = [np.ones((len(times), 1)), tents(times, n_drift - 1), tents(speed, _SPEED_PIECES)]
         if durations is not None:
-            terms.append(_tents(durations, 4))
+            terms.append(tents(durations, 3))
         if xy_cm is not None and velocity is not None:
             terms += _by_place(xy_cm, velocity, min(budget // 4, 100))
         return cls(orth(np.hstack(terms), rcond=1e-6))
@@ -47,15 +48,6 @@ class Confounds:
     def removed(self, values: Floats) -> Floats:
         """(cycle, measure) without its fit."""
         return values - self.basis @ (self.basis.T @ values)
-
-
-def _tents(values: Floats, count: int) -> Floats:
-    """A basis for broken lines with their corners at quantiles."""
-    known = np.isfinite(values)
-    if not known.any():
-        return np.empty((len(values), 0))
-    knots = np.unique(np.quantile(values[known], np.linspace(0, 1, count)))
-    return np.nan_to_num(np.transpose([np.interp(values, knots, x) for x in np.eye(len(knots))]))
 
 
 def _by_place(xy_cm: Floats, velocity: Floats, most: int) -> list[Floats]:

@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 from nwb_theta.analyses.population.confounds import CONTROLS, Confounds
 from nwb_theta.effects import StoredTest
 from nwb_theta.errors import NotApplicableError, warn
-from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.parallel import random_stream
 from nwb_theta.numerics.ranks import balanced_spearman, spearman
 from nwb_theta.numerics.shifted_regression import ShiftedRegression
@@ -104,7 +104,8 @@ class Ensembles(Table):
     )
     controlled_accuracy: Floats | None = column(
         "The accuracy, less that of circular shifts, once speed, place, heading, the cycle's "
-        "duration and slow drift are taken out of both spikes and strength",
+        "duration and slow drift are taken out of both spikes and strength. Cells of the "
+        "reference's own tetrode or shank count only if they are the majority, and below 100 Hz",
         "r",
         optional=True,
     )
@@ -142,6 +143,7 @@ def predict_strength(
     parameters: EnsembleParameters | None = None,
     seed: int = 0,
     confounds: Confounds | None = None,
+    clear: Bools | None = None,
 ) -> tuple[Ensembles, EnsembleWeights]:
     """Predict each spectral component's strength from spike counts, in held-out cycles.
 
@@ -161,6 +163,9 @@ def predict_strength(
         The folds and shifts, and the seed of those.
     confounds
         `CycleActivity.confounds`. Without it, `p_controlled` holds only speed and drift equal.
+    clear
+        (component, cell): the cells that `p_controlled` may use, since their spikes do not leak
+        into that component. By default, all.
 
     Returns
     -------
@@ -196,7 +201,8 @@ def predict_strength(
     spikes_shifted, speed_shifted = _with_speed(counts, strength, speed, parameters, rng)
     weights, modulation = model.weights(strength), balanced_spearman(counts, speed)
     confounds = confounds or Confounds.of(np.arange(n_cycles) * _USUAL_PERIOD_S, speed)
-    beyond = _controlled(counts, strength, confounds, parameters, rng)
+    clear = np.ones((strength.shape[1], n_cells), bool) if clear is None else clear
+    beyond = _controlled(counts, strength, confounds, clear, parameters, rng)
     ensembles = Ensembles(
         component=np.arange(strength.shape[1]),
         accuracy=own[0],
@@ -244,6 +250,7 @@ def _controlled(
     counts: Ints,
     strength: Floats,
     confounds: Confounds,
+    clear: Bools,
     parameters: EnsembleParameters,
     rng: np.random.Generator,
 ) -> Floats:
@@ -252,8 +259,12 @@ def _controlled(
     Strengths are ranked: they spread more where gamma is strong, and shifts would not keep that.
     """
     ranks = confounds.removed(rankdata(strength, axis=0) / len(strength))
-    model = ShiftedRegression(confounds.removed(counts.astype(float)), parameters.folds)
-    return _own(model.accuracy(ranks, _shifts(len(counts), parameters, rng)))
+    spikes, shifts = confounds.removed(counts.astype(float)), _shifts(len(counts), parameters, rng)
+    found = np.full((len(shifts), len(clear)), np.nan)
+    for cells in np.unique(clear[clear.any(axis=1)], axis=0):
+        model, own = ShiftedRegression(spikes[:, cells], parameters.folds), (clear == cells).all(1)
+        found[:, own] = _own(model.accuracy(ranks[:, own], shifts))
+    return found
 
 
 def _within_speed_bins(

@@ -10,6 +10,7 @@ import numpy as np
 
 from nwb_theta.analyses.population.activity import CycleActivity, lagged_spikes
 from nwb_theta.analyses.population.locking_tables import LockingParameters, SpikeLocking
+from nwb_theta.analyses.population.phase_channels import clear_of_leaks
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Bools, Complexes, Floats, Ints
@@ -85,22 +86,29 @@ def spike_locking(
     sets_of_cells = defaultdict(list)
     for row in rows:
         sets_of_cells[row["component"], row["cycle_set"]].append(row)
-    for cells in sets_of_cells.values():
-        _add_population(cells)
+    for (component, _), cells in sets_of_cells.items():
+        own = np.array([cell["separation"] == "same group" for cell in cells])
+        _add_population(cells, clear_of_leaks(own, peak_frequencies_hz[component]))
     return SpikeLocking(**columns_of(rows), lags=_LAGS)
 
 
-def _add_population(cells: list[dict[str, Any]]) -> None:
+def _add_population(cells: list[dict[str, Any]], used: Bools) -> None:
     """Cells that fire together lock together by chance too, so each shift moves them all."""
-    by_shift = np.array([cell.pop("ppc_by_shift") for cell in cells])
-    excess = by_shift - by_shift[:, 1:].mean(axis=1, keepdims=True)
-    mean = excess.mean(axis=0)
-    between_cells = excess[:, 0].std() / np.sqrt(max(len(cells) - 1, 1))
+    by_shift = np.array([cell.pop("ppc_by_shift") for cell in cells])[used]
+    found = dict.fromkeys(("population_ppc", "population_ppc_se", "p_population"), np.nan)
+    if used.any():
+        excess = by_shift - by_shift[:, 1:].mean(axis=1, keepdims=True)
+        mean, between_cells = (
+            excess.mean(axis=0),
+            excess[:, 0].std() / max(used.sum() - 1, 1) ** 0.5,
+        )
+        found = {
+            "population_ppc": mean[0],
+            "population_ppc_se": max(mean[1:].std(), between_cells),
+            "p_population": float(p_value(mean[0], mean[1:])),
+        }
     for cell in cells:
-        cell["n_population"] = len(cells) if cell is cells[0] else 0
-        cell["population_ppc"] = mean[0]
-        cell["population_ppc_se"] = max(mean[1:].std(), between_cells)
-        cell["p_population"] = float(p_value(mean[0], mean[1:]))
+        cell |= {"n_population": used.sum() if cell is cells[0] else 0, **found}
 
 
 def _consistency(phases: Floats, cycles: Ints) -> float:

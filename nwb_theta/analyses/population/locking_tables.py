@@ -94,7 +94,8 @@ class SpikeLocking(Table):
         optional=True,
     )
     n_population: Ints | None = column(
-        "In the first row of each component and set, the number of their cells; 0 in the others",
+        "In the first row of each component and set, the cells behind population_ppc; 0 in the "
+        "others. Cells of the same group count only if they are the majority, and below 100 Hz",
         optional=True,
     )
     population_ppc: Floats | None = column(

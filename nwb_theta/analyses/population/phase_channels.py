@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from nwb_theta.numerics.arrays import Bools
 from nwb_theta.numerics.filters import analytic_block, settling_samples
 from nwb_theta.recording import Electrodes, Lfp
 
 _BAND_HZ = (20.0, 150.0)
 _PIECE_S, _PIECES = 2.0, 30
+_LEAKS_FROM_HZ = 100.0
+"""Above this, spike waveforms alone can pass for an oscillation (Scheffer-Teixeira et al. 2013)."""
 
 
 def separation(unit_group: str, channel_group: str) -> str:
@@ -14,6 +17,14 @@ def separation(unit_group: str, channel_group: str) -> str:
     if not unit_group or not channel_group:
         return "unknown"
     return "same group" if unit_group == channel_group else "other group"
+
+
+def clear_of_leaks(own: Bools, frequency_hz: float) -> Bools:
+    """The cells that the calibrated tests of a component use, given those on its electrode.
+
+    Those are left out, unless they are most of the cells and the component is slow.
+    """
+    return ~own | (own.mean() > 0.5 and frequency_hz < _LEAKS_FROM_HZ)
 
 
 def other_groups(electrodes: Electrodes, reference: int) -> list[int]:

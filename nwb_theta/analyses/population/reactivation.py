@@ -10,6 +10,7 @@ from nwb_theta.analyses.population.cofiring import (
     MIN_CELLS,
     MIN_PAIRS,
     Cofiring,
+    change_at_equal_rates,
     draw_matches,
     partial_slope,
 )
@@ -97,10 +98,11 @@ def measure_reactivation(
     _report_unusable(usable, parameters)
 
     slope = _stacked([_over_pairs(np.c_[values, pre], post, pairs) for values in theta.T])
-    change = np.full((3, len(sets)), np.nan)
+    run, gained = cofiring(), change_at_equal_rates(counts.pre, counts.post)
+    change, controlled = np.full((2, 3, len(sets)), np.nan)
     change[:, usable] = _over_pairs(theta[:, usable], post - pre, pairs)
-    run = cofiring()
-    overall = _stacked([_over_pairs(run[:, None], post - pre, pairs)])
+    controlled[:, usable] = _over_pairs(theta[:, usable], gained, pairs)
+    overall = _stacked([_over_pairs(run[:, None], gained, pairs)])
     reactivation = Reactivation(
         component=np.arange(len(sets)),
         n_cycles=counts.strong.sum(axis=0),
@@ -112,6 +114,9 @@ def measure_reactivation(
         change_slope=change[0],
         change_interval=Estimate(*change).interval,
         p_change=Estimate(*change).p_value,
+        controlled_slope=controlled[0],
+        controlled_interval=Estimate(*controlled).interval,
+        p_controlled=Estimate(*controlled).p_value,
         n_pre_ripples=len(counts.pre),
         n_post_ripples=len(counts.post),
         overall_slope=float(overall.value[0]),

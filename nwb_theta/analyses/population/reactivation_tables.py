@@ -48,6 +48,7 @@ def _slope_weight(row: Row) -> float:
     return float(products[0, 0] - products[0, 1] ** 2 / products[1, 1])
 
 
+_CONTROLS = ("the rest before", "firing rates")
 _of_a_slope = partial(
     StoredTest,
     where=lambda row: not np.isnan(row.slope),
@@ -77,16 +78,25 @@ class Reactivation(Table):
         _of_a_slope(
             name="reactivation, as a change",
             p="p_change",
-            kind="calibrated",
+            kind="paper",
             measure="post minus pre co-firing",
             estimate="change_slope",
             interval="change_interval",
+        ),
+        _of_a_slope(
+            name="reactivation, at equal rates",
+            p="p_controlled",
+            kind="calibrated",
+            controls=_CONTROLS,
+            measure="post minus pre co-firing at equal rates",
+            estimate="controlled_slope",
+            interval="controlled_interval",
         ),
         StoredTest(
             name="reactivation",
             p="p_overall",
             kind="calibrated",
-            controls=("the rest before",),
+            controls=_CONTROLS,
             measure="post minus pre co-firing",
             term="co-firing in all cycles",
             estimate="overall_slope",
@@ -102,18 +112,32 @@ class Reactivation(Table):
     slope_interval: Floats = column("Its 95% confidence interval", "r/r", dims=("bound",))
     p_value: Floats = column(
         "Of the paper's slope; two-sided, allowing for pairs that share a cell. Co-firing that "
-        "both rests share can make it small too, unlike p_change"
+        "both rests share can make it small too, unlike p_controlled"
     )
     partial_correlation: Floats = column("Of post with theta co-firing, given pre", "r")
     change_slope: Floats = column(
         "Of post minus pre on theta co-firing, given the other components' (Equation 7)", "r/r"
     )
     change_interval: Floats = column("Its 95% confidence interval", "r/r", dims=("bound",))
-    p_change: Floats = column("Of change_slope; two-sided, allowing for pairs that share a cell")
+    p_change: Floats = column(
+        "Of the paper's change_slope; two-sided, allowing for pairs that share a cell. More firing "
+        "in the later ripples can make it small too, unlike p_controlled"
+    )
+    controlled_slope: Floats | None = column(
+        "The same slope, with each cell's spikes thinned to the lower of its rates in the rests",
+        "r/r",
+        optional=True,
+    )
+    controlled_interval: Floats | None = column(
+        "Its 95% confidence interval", "r/r", dims=("bound",), optional=True
+    )
+    p_controlled: Floats | None = column("Of controlled_slope; two-sided", optional=True)
     n_pre_ripples: int = constant("The ripples of the rest before")
     n_post_ripples: int = constant("The ripples of the rest after")
     overall_slope: float | None = constant(
-        "Of post minus pre co-firing on co-firing in all cycles of the run", "r/r", optional=True
+        "Of post minus pre co-firing, at equal rates, on co-firing in all cycles of the run",
+        "r/r",
+        optional=True,
     )
     overall_interval: Floats | None = constant(
         "Its 95% confidence interval", "r/r", dims=("bound",), optional=True

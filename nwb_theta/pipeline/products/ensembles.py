@@ -1,15 +1,22 @@
 """The principal cells' spikes by cycle, and the channels that give them a phase."""
 
+import numpy as np
+
 from nwb_theta.analyses.population.activity import CycleActivity, cycle_activity
 from nwb_theta.analyses.population.locking import PhaseSource
 from nwb_theta.analyses.population.locking_tables import LockingParameters
-from nwb_theta.analyses.population.phase_channels import most_alike, other_groups, separation
+from nwb_theta.analyses.population.phase_channels import (
+    clear_of_leaks,
+    most_alike,
+    other_groups,
+    separation,
+)
 from nwb_theta.analyses.theta.decomposition import SiftParameters, imf_frequencies
 from nwb_theta.errors import ThetaError, warn
 from nwb_theta.numerics.arrays import Bools
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.pipeline.products import fields
-from nwb_theta.pipeline.products.components import component_strengths, described_cycles
+from nwb_theta.pipeline.products.components import component_strengths, components, described_cycles
 from nwb_theta.pipeline.products.ripples import channel_of
 from nwb_theta.pipeline.products.sifting import sifted
 from nwb_theta.pipeline.products.theta import (
@@ -34,6 +41,14 @@ def principal_activity(context: Context, wanted: Bools) -> CycleActivity:
         wanted & described_cycles(context),
         context.recording.position,
     )
+
+
+def cells_clear_of_leaks(context: Context, activity: CycleActivity) -> Bools:
+    """(component, cell)."""
+    group = context.recording.require_lfp().electrodes.group[reference_channel(context)]
+    groups = context.recording.require_units().group[activity.units]
+    own = np.array([separation(each, group) == "same group" for each in groups])
+    return np.array([clear_of_leaks(own, hz) for hz in components(context).pattern_frequency])
 
 
 def phase_sources(context: Context, activity: CycleActivity) -> list[PhaseSource]:

@@ -13,13 +13,12 @@ from nwb_theta.errors import warn
 from nwb_theta.pipeline.products import fields
 from nwb_theta.pipeline.products.components import components
 from nwb_theta.pipeline.products.ensembles import (
+    cells_clear_of_leaks,
     named_second_channel,
     phase_sources,
     principal_activity,
 )
-from nwb_theta.pipeline.products.theta import (
-    theta_cycles,
-)
+from nwb_theta.pipeline.products.theta import theta_cycles
 from nwb_theta.pipeline.step import Context, Step, if_possible
 from nwb_theta.tables import Stored
 
@@ -44,6 +43,7 @@ def _run(context: Context) -> Iterator[Stored]:
         context.parameters(EnsembleParameters),
         context.seed,
         activity.confounds,
+        cells_clear_of_leaks(context, activity),
     )
     yield from firing_by_component(activity, context.parameters(FiringParameters), context.seed)
     parameters, peaks_hz = (

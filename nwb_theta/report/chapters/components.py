@@ -18,6 +18,7 @@ from nwb_theta.report.style import (
     colour_bar,
     legend_beside,
     log_frequency_axis,
+    p_in_words,
     phase_axis,
 )
 
@@ -47,10 +48,6 @@ def _curves(results: Results, column: str) -> Iterator[tuple[Floats, dict[str, A
                 "linewidth": 1.1 if doubtful else 2,
             },
         )
-
-
-def _p(value: float) -> str:
-    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
 def _legend(ax: Axes) -> None:
@@ -109,7 +106,9 @@ def plot_component_strengths(results: Results, ax: Axes, component: int) -> None
     if row.get("near_theta"):
         notes.append("too near theta to test")
     else:
-        notes += [f"{name} {_p(row[column])}" for column, name in tests.items() if column in row]
+        notes += [
+            f"{name} {p_in_words(row[column])}" for column, name in tests.items() if column in row
+        ]
     notes += [f"reliability {row['reliability']:.2f}"] if "reliability" in row else []
     ax.text(1, 1, "\n".join(notes), transform=ax.transAxes, ha="right", va="top", fontsize=8)
     ax.set(title=_label(results, component), xlabel="Strength (SD)", ylabel="Cycles")

@@ -8,10 +8,7 @@ from nwb_theta.numerics.arrays import Floats
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
 from nwb_theta.report.chapters.precession import GROUP_COLOURS, IN_FIELD
-from nwb_theta.report.chapters.spatial_effects import (
-    p_in_words,
-)
-from nwb_theta.report.style import GREY, INK, SEQUENTIAL, colour_bar
+from nwb_theta.report.style import GREY, INK, SEQUENTIAL, colour_bar, p_in_words
 
 _EXAMPLES = 3
 _PROGRESS = np.linspace(0, 1, 21)
@@ -79,7 +76,9 @@ def _gamma_gain(results: Results) -> str:
     pooled = results["glm"].attrs
     if np.isnan(pooled.get("gamma_gain_p", np.nan)):
         return ""
-    return f"{abs(pooled['gamma_gain']):.4f} bits per spike ({p_in_words(pooled['gamma_gain_p'])})"
+    return (
+        f"{max(pooled['gamma_gain'], 0):.4f} bits per spike ({p_in_words(pooled['gamma_gain_p'])})"
+    )
 
 
 def _opening(results: Results) -> str:

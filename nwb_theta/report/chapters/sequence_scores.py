@@ -8,13 +8,8 @@ from nwb_theta.analyses.spatial.by_gamma.states import SLOW_MINUS_MEDIUM, STATES
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
 from nwb_theta.report.chapters.precession import GROUP_COLOURS, draw_mean_shape
-from nwb_theta.report.chapters.spatial_effects import (
-    draw_by_group,
-    effect_in_words,
-    effect_rows,
-    p_in_words,
-)
-from nwb_theta.report.style import BAND_COLOURS, GREY, INK, PALETTE, legend_beside
+from nwb_theta.report.chapters.spatial_effects import draw_by_group, effect_in_words, effect_rows
+from nwb_theta.report.style import BAND_COLOURS, GREY, INK, PALETTE, legend_beside, p_in_words
 
 _MEASURES = {
     "local_score": "Local score",

@@ -7,11 +7,7 @@ from matplotlib.axes import Axes
 from nwb_theta.analyses.findings.table import rounded
 from nwb_theta.effects import confidence_interval
 from nwb_theta.nwb.results import Results
-from nwb_theta.report.style import GREY, INK
-
-
-def p_in_words(p: float) -> str:
-    return "not tested" if np.isnan(p) else "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+from nwb_theta.report.style import GREY, INK, p_in_words
 
 
 def effect_rows(results: Results, table: str, **wanted: str) -> pd.DataFrame:

@@ -9,12 +9,11 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from nwb_theta.effects import Z_95
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
-from nwb_theta.report.style import GREY, INK, PALETTE, colour
-
-_Z_95 = 1.96
+from nwb_theta.report.style import GREY, INK, PALETTE, colour, p_in_words
 
 
 def _component(results: Results, row: int) -> str:
@@ -29,17 +28,13 @@ def _name(results: Results, row: Any) -> str:
     return "all cycles" if row.factor == "all" else f"{row.factor}: {_level(results, row)}"
 
 
-def _p(value: float) -> str:
-    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
-
-
 def plot_sweep_profile(results: Results, ax: Axes, factor: str = "all") -> None:
     """The distance ahead by theta phase: of all cycles, or of each level of one factor."""
     table = results["sweeps"]
     phases = np.rad2deg(np.unwrap(np.asarray(table.attrs["profile_phases"])))
     rows = table[table["factor"] == factor]
     for number, row in enumerate(rows.itertuples()):
-        margin, label = _Z_95 * row.profile_se, _level(results, row)
+        margin, label = Z_95 * row.profile_se, _level(results, row)
         band = row.profile - margin, row.profile + margin
         ax.fill_between(phases, *band, color=colour(number), alpha=0.18, linewidth=0)
         ax.plot(phases, row.profile, "o-", color=colour(number), markersize=3, label=label)
@@ -51,7 +46,7 @@ def plot_sweep_profile(results: Results, ax: Axes, factor: str = "all") -> None:
     if factor == "all":
         length, error, p_value = rows.iloc[0][["length", "length_se", "p_value"]]
         ax.plot(phases, length * (phases - phases.mean()) / 360, "--", color=INK, linewidth=1)
-        ax.set_title(f"{length:.1f} ± {error:.1f} cm, {_p(p_value)}")
+        ax.set_title(f"{length:.1f} ± {error:.1f} cm, {p_in_words(p_value)}")
     else:
         ax.set_title(f"By {factor}")
         ax.legend()
@@ -75,13 +70,13 @@ def _intervals(
 
 def _note_p_values(ax: Axes, places: Floats, p_values: ArrayLike) -> None:
     for place, p_value in zip(places, np.asarray(p_values), strict=True):
-        ax.text(1.02, place, _p(p_value), transform=ax.get_yaxis_transform(), va="center")
+        ax.text(1.02, place, p_in_words(p_value), transform=ax.get_yaxis_transform(), va="center")
 
 
 def plot_sweep_lengths(results: Results, ax: Axes) -> None:
     """The length in every row of `sweeps`."""
     table = results["sweeps"]
-    length, margin = table["length"], _Z_95 * table["length_se"]
+    length, margin = table["length"], Z_95 * table["length_se"]
     names = [_name(results, row) for row in table.itertuples()]
     _intervals(ax, names, length, length - margin, length + margin)
     ax.set_xlabel("Length of the sweep (cm)")
@@ -106,7 +101,7 @@ def _tested_together(results: Results) -> pd.DataFrame:
 
 def _roots(variance: ArrayLike, error: ArrayLike) -> Floats:
     """Of a variance, and of the two ends of its interval."""
-    margins = np.outer([0, -_Z_95, _Z_95], np.asarray(error))
+    margins = np.outer([0, -Z_95, Z_95], np.asarray(error))
     return np.sqrt(np.maximum(np.asarray(variance) + margins, 0))
 
 
@@ -129,7 +124,7 @@ def plot_sweep_alternation(results: Results, ax: Axes) -> None:
         if np.isfinite(row["swing"]):
             ax.plot([0, sign * side], [0, row["length"]], color=tint)
     swing = "Cannot tell" if np.isnan(row["swing"]) else f"±{np.rad2deg(row['swing']):.0f}°"
-    ax.set_title(f"{swing}, {_p(row['p_alternation'])}")
+    ax.set_title(f"{swing}, {p_in_words(row['p_alternation'])}")
     ax.set(xlabel="Across the heading (cm)", ylabel="Along the heading (cm)")
     ax.set_aspect(1, "datalim")
 
@@ -138,7 +133,7 @@ def plot_sweep_forks(results: Results, ax: Axes) -> None:
     """The share of sweeps that enter each arm, beside the share of the animal's choices."""
     table = results["sweep_forks"]
     names = [f"edge {row.approach} to {row.arm}" for row in table.itertuples()]
-    share, margin = table["share"], _Z_95 * table["share_se"]
+    share, margin = table["share"], Z_95 * table["share_se"]
     places = _intervals(ax, names, share, share - margin, share + margin)
     ax.plot(table["taken"], places, "x", color=PALETTE[3])
     ax.set(xlim=(-0.03, 1.03), xlabel="Share of sweeps (dots) and of choices (crosses)")
@@ -148,12 +143,12 @@ def _opening(results: Results) -> str:
     if "sweeps" not in results:
         return ""
     table = results["sweeps"]
-    row, margin = table.iloc[0], _Z_95 * table["length_se"].iloc[0]
+    row, margin = table.iloc[0], Z_95 * table["length_se"].iloc[0]
     return (
         f"In {row['n_cycles']:,} cycles of running, the code of {table.attrs['n_cells']} cells "
         f"sweeps {row['length']:.1f} cm per cycle beyond the animal's own movement (95% interval "
-        f"{row['length'] - margin:.1f} to {row['length'] + margin:.1f}, {_p(row['p_value'])}). "
-        f"{table.attrs['limit']}"
+        f"{row['length'] - margin:.1f} to {row['length'] + margin:.1f}, "
+        f"{p_in_words(row['p_value'])}). {table.attrs['limit']}"
     ).strip()
 
 

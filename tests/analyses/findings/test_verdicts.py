@@ -71,9 +71,3 @@ def test_a_component_that_could_not_be_tested_is_not_ruled_out():
     other = replace(tested, test="another", component=1)
     assert answers([tested], [question])["verdict"][0] == "not found"
     assert answers([tested, other], [question])["verdict"][0] == "cannot tell"
-
-
-def test_a_known_confound_is_stated_with_what_is_found():
-    question = replace(QUESTION, caveat="Gain can mimic it.")
-    assert answers([measured(10, 2)], [question])["limit"][0] == "Gain can mimic it."
-    assert "Gain" not in answers([measured(0.5, 1)], [question])["limit"][0]

@@ -10,6 +10,7 @@ from nwb_theta.analyses.stages.periods import is_rest, rest_run_rest
 from nwb_theta.errors import NotApplicableError, ThetaError, ThetaWarning
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.simulate import Epoch, Scenario, simulate
+from scenarios import lifelike_population as lifelike
 from scenarios import population as models
 
 QUICK = ReactivationParameters(controls=199)
@@ -35,8 +36,17 @@ def test_replay_is_credited_to_its_component(planted):
     assert table.p_value[1] < 0.001
     assert table.change_slope.argmax() == 1
     assert list(table.p_change < 0.01) == [False, True, False]
+    assert list(table.p_controlled < 0.01) == [False, True, False]
     assert set(controls.control) == {"random", "shifted", "matched"}
     assert np.array_equal(controls.p_partial <= 0.01, controls.component == 1)
+
+
+def test_more_firing_after_the_run_is_no_reactivation():
+    found = lifelike.activity(0)
+    counts = lifelike.rest_run_rest(found, 0, before=1, after=1, gain=4)
+    table, _, pairs = measure_reactivation(counts, ReactivationParameters(controls=19))
+    as_recorded = np.polyfit(pairs.run, pairs.post - pairs.pre, 1)[0]
+    assert as_recorded > 0.25 > 0.12 > abs(table.overall_slope)
 
 
 def test_both_equations_match_statsmodels(planted):

@@ -12,6 +12,7 @@ import numpy as np
 from nwb_theta.analyses.spatial.contrasts.estimate import Adjustment, Contrast, ratio
 from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.tents import tents
 
 CONTROLLED = ("speed", "position", "direction", "time", "spike count", "cycle duration")
 _BLOCKS = 50
@@ -100,13 +101,13 @@ class Controls:
         size = len(self)
         pieces = int(np.clip(size // _PER_PIECE, 1, _MOST_PIECES))
         columns = [self._places(_PER_PLACE, _MOST_PLACES)]
-        columns += [_tents(each, pieces) for each in (self.speed, *self.curved)]
+        columns += [tents(each, pieces) for each in (self.speed, *self.curved)]
         if size >= _PER_PIECE:
             columns += [np.nan_to_num(each) for each in self.straight]
         if size >= _FOR_PRODUCTS:
             faster = (self.speed - self.speed.mean())[:, None]
             columns.append(faster * self._places(_FOR_PRODUCTS // 2, _MOST_PIECES))
-            columns += [faster * _tents(each, 1) for each in self.curved]
+            columns += [faster * tents(each, 1) for each in self.curved]
         return Adjustment(np.column_stack(columns), self.blocks, _BLOCKS)
 
     def _places(self, per_piece: int, most: int) -> Floats:
@@ -114,17 +115,7 @@ class Controls:
         curves = []
         for direction in np.unique(self.direction):
             rows = self.direction == direction
-            own = _tents(self.position[rows], int(np.clip(rows.sum() // per_piece, 1, most)))
+            own = tents(self.position[rows], int(np.clip(rows.sum() // per_piece, 1, most)))
             curves.append(np.zeros((len(self), own.shape[1])))
             curves[-1][rows] = own
         return np.hstack(curves)
-
-
-def _tents(values: Floats, pieces: int) -> Floats:
-    """(value, knot): a basis of broken lines, with as many values under each piece."""
-    ordered = np.sort(values)
-    knots = np.unique(ordered[np.arange(pieces + 1) * (len(values) - 1) // pieces])
-    below, beyond = np.divmod(np.interp(values, knots, np.arange(len(knots))), 1)
-    tents, rows = np.zeros((len(values), len(knots) + 1)), np.arange(len(values))
-    tents[rows, below.astype(int)], tents[rows, below.astype(int) + 1] = 1 - beyond, beyond
-    return tents[:, :-1]

@@ -13,6 +13,7 @@ from nwb_theta.analyses.spatial.contrasts.controls import Controls
 from nwb_theta.analyses.spatial.contrasts.estimate import Contrast
 from nwb_theta.analyses.spatial.fields.detection import FieldSpikes
 from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.effects import Z_95
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.surrogates import p_value
@@ -22,7 +23,6 @@ _SLOPE_STEP = 0.02
 _MIN_SPIKES = 5
 _MIN_CELLS = 5
 _MIRRORINGS, _RESAMPLES = 4999, 500
-_Z_95 = 1.96
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ def pooled_precession(
     lopsided = (cells - cells[:, ::-1])[:, : len(slopes) // 2]
     mirrored = np.abs(rng.choice([-1.0, 1.0], (_MIRRORINGS, n)) @ lopsided).max(axis=1)
     p = p_value(np.abs(lopsided.sum(axis=0)).max() * (1 - 1e-9), mirrored)
-    return Contrast(estimate, max(width, _SLOPE_STEP) / (2 * _Z_95), n - 1, float(p), n)
+    return Contrast(estimate, max(width, _SLOPE_STEP) / (2 * Z_95), n - 1, float(p), n)
 
 
 @dataclass(frozen=True, eq=False)

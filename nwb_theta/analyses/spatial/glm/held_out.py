@@ -92,7 +92,8 @@ def gamma_gain(terms: Floats, units: Ints, n_spikes: Ints) -> tuple[Floats, dict
     """Each model's gain in bits per spike, and the constants of the gain over all units.
 
     A unit's term is scaled by what serves the other units best, so where gamma has no effect the
-    terms vanish, and cost nothing.
+    terms vanish, and cost nothing. The gain over all units keeps the reward's sign, so that by
+    chance it averages 0 over recordings.
     """
     unit = np.unique(units, return_inverse=True)[1]
     reward, cost, spikes = (np.bincount(unit, each) for each in (*terms.T, n_spikes))
@@ -104,8 +105,9 @@ def gamma_gain(terms: Floats, units: Ints, n_spikes: Ints) -> tuple[Floats, dict
     if len(reward) >= _MIN_UNITS:
         error = scores.std(ddof=1) / np.sqrt(len(scores))
         rewards = scores.mean() + error * stdtrit(freedom, [0.5, 0.025, 0.975])
-        best = np.clip(rewards / spread.mean(), 0, 1)
-        pooled = _bits(best, rewards, spread.mean()) / np.mean(spikes / spread)
+        best = np.minimum(np.abs(rewards) / spread.mean(), 1)
+        gains = _bits(best, np.abs(rewards), spread.mean()) / np.mean(spikes / spread)
+        pooled = np.sign(rewards) * gains
         p_value = float(stdtr(freedom, -scores.mean() / error)) if error else np.nan
     constants = {
         "gamma_gain": pooled[0],

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from scipy.special import stdtrit
-
 from nwb_theta.effects import Row, StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.tables import Table, column, constant
@@ -14,18 +12,6 @@ _LEVELS = "The gamma coefficient of each level; -1 is medium gamma, +1 is slow"
 
 def _n_units(row: Row) -> int:
     return int(row.tables["glm"]["unit"].nunique())
-
-
-def _gain_by_chance(row: Row) -> float:
-    """The gain is never negative, so its mean is above 0 even where gamma has no effect.
-
-    It is a scale times the square of the units' t, if that is positive, so by chance half of that
-    scale. The upper end of the interval gives the scale.
-    """
-    if (high := row.gamma_gain_interval[1]) == 0:
-        return 0.0
-    bound, minus_t = stdtrit(_n_units(row) - 1, [0.975, row.gamma_gain_p])
-    return float(high / (bound - minus_t) ** 2 / 2)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,7 +33,6 @@ class SpikingModels(Table):
             term="gain from gamma",
             estimate="gamma_gain",
             interval="gamma_gain_interval",
-            chance=_gain_by_chance,
             n=_n_units,
         ),
     )
@@ -95,7 +80,8 @@ class SpikingModels(Table):
         dims=("axis",),
     )
     gamma_gain: float | None = constant(
-        "What gamma adds to the held-out likelihood, pooled over units; NaN with under 5",
+        "What gamma adds to the held-out likelihood, pooled over units; NaN with under 5. By "
+        "chance it is as often negative as positive",
         "bits per spike",
         optional=True,
     )

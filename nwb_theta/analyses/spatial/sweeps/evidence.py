@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from nwb_theta.analyses.spatial.sweeps.model import Reading
-from nwb_theta.analyses.spatial.sweeps.scores import Scores, score_turns
+from nwb_theta.analyses.spatial.sweeps.scores import Scores, agreement_from_firing, score_turns
 from nwb_theta.analyses.spatial.sweeps.solving import Total
 from nwb_theta.analyses.spatial.sweeps.turns import Turns
 from nwb_theta.numerics.arrays import Bools, Floats, Texts
@@ -29,6 +30,8 @@ class Evidence:
     reading: Reading
     information: float
     """How fast the total score of length does fall per cm."""
+    pivot: float
+    """The share of a turn, from its middle, about which a sweep is stretched."""
     groups: Texts
     """Each cell's tetrode or shank; empty if unknown."""
 
@@ -38,7 +41,7 @@ class Evidence:
 
     @cached_property
     def _as_modelled(self) -> Scores:
-        return score_turns(self.reading)
+        return score_turns(self.reading, self.pivot)
 
     def _scaled(self, scores: Scores) -> Scores:
         sensitivity = self.information / max(self._as_modelled.information.sum(), 1e-12)
@@ -53,7 +56,7 @@ class Evidence:
     def across(self) -> Scores:
         """Of the distance that a sweep travels to the left."""
         path = replace(self.reading.path, sideways=True)
-        return self._scaled(score_turns(replace(self.reading, path=path)))
+        return self._scaled(score_turns(replace(self.reading, path=path), self.pivot))
 
     @cached_property
     def dispersion(self) -> float:
@@ -70,6 +73,7 @@ class Evidence:
         """The variance of length that cells share, in cm², within each set of turns.
 
         What a turn shares with its neighbours is taken off: speed, place and errors of tracking.
+        So is what comes of cells that fire more, or at another phase, all at once.
         """
         turns, (values, information) = self.turns, self.along
         known = self.explained(turns.speed, turns.stops - turns.starts, *sets)
@@ -77,8 +81,13 @@ class Evidence:
         following = self._products(values, 1) * turns.followed
         neighbours = turns.followed.astype(int) + np.roll(turns.followed, 1)
         usual = (following + np.roll(following, 1)) / np.maximum(neighbours, 1)
-        terms, overlap = self._products(values, 0) - usual, self._products(information, 0)
+        terms = self._products(values, 0) - usual - self._from_firing
+        overlap = self._products(information, 0)
         return [self._ratio(terms, overlap, chosen & (neighbours > 0)) for chosen in sets]
+
+    @cached_property
+    def _from_firing(self) -> Floats:
+        return agreement_from_firing(self.reading, self.pivot, self._members)
 
     def shared_side(self) -> Total:
         """The variance of sideways travel that cells share, in cm², alternating or not."""
@@ -107,13 +116,13 @@ class Evidence:
         return replace(total, error=max(total.error, least)).scaled(1 / information)
 
     @cached_property
-    def _members(self) -> Floats:
+    def _members(self) -> csr_array:
         """(cell, witness). Sorting can split one cell into two that agree, so the cells of a
         tetrode count as one witness, unless that would leave too few."""
         names, group = np.unique(self.groups, return_inverse=True)
         if len(names) < _FEWEST_GROUPS or "" in names:
-            return np.eye(len(group))
-        return np.eye(len(names))[group]
+            group = np.arange(len(group))
+        return csr_array((np.ones(len(group), np.float32), (np.arange(len(group)), group)))
 
     def _products(self, values: Floats, lag: int) -> Floats:
         """By turn: the sum over pairs of different witnesses, one in it and one `lag` turns on."""

@@ -1,6 +1,6 @@
 """The saw-tooth that best fits a recording, and the fit for any set of its cycles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -84,7 +84,35 @@ class SweepFit:
     @cached_property
     def evidence(self) -> Evidence:
         """What the cells say about each single turn."""
-        return Evidence(self.reading, self.information, self.units.group[self.used])
+        return Evidence(self.reading, self.information, self._pivot, self.units.group[self.used])
+
+    @cached_property
+    def remainder(self) -> Evidence:
+        """The same, beyond the sweep's profile and its length at each speed and duration.
+
+        What the saw-tooth leaves of those, all cells share. A turn in which they all fire more
+        would show more of it, and so seem to have a length of its own.
+        """
+        turns, evidence = self.turns, self.evidence
+        profile, errors = self.profile_in(turns, self.length.value)
+        shape = np.nan_to_num(profile - self.length.value * SHARES)
+        shape -= shape.mean()
+        shape *= max(1 - np.nansum(errors**2) / max(shape @ shape, 1e-9), 0)  # less its noise
+        longer = evidence.explained(turns.speed, turns.stops - turns.starts)
+        path = Path(turns, self.ground.lattice, self.ahead_cm + shape + longer[:, None] * SHARES)
+        return replace(evidence, reading=Reading(path, path.maps(self.smoothing_cm)))
+
+    @cached_property
+    def _pivot(self) -> float:
+        """The mean phase of the spikes, each weighed by how much a shift changes its pull."""
+        behind, ahead = (
+            self.read(self.turns, self.ahead_cm + shift).pulls for shift in (-_PROBE_CM, _PROBE_CM)
+        )
+        shares, modelled = SHARES[self.turns.spike_slice], self.reading.pulls**2 + 1e-12
+        measured = (behind - ahead) / (2 * _PROBE_CM)
+        enough = measured.sum() > _LEAST_SENSITIVITY * modelled.sum()
+        pivot = np.average(shares, weights=measured if enough else modelled)
+        return float(np.clip(pivot, SHARES[0], SHARES[-1]))
 
     def read(self, turns: Turns, ahead_cm: Floats) -> Reading:
         """Another path, with the fitted maps."""

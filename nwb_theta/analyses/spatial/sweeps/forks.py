@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from nwb_theta.analyses.rows import columns_of
 from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
 from nwb_theta.analyses.spatial.sweeps.grounds import RUN_OUT_CM, Routes
 from nwb_theta.analyses.spatial.sweeps.scores import turn_gains
@@ -131,10 +131,7 @@ def sweep_forks(fit: SweepFit) -> SweepForks | None:
                     "share_if_taken_se": errors_if_taken[arm],
                 }
             )
-    table: dict[str, Any] = {
-        name: np.array([x[name] for x in rows]) for row in rows for name in row
-    }
-    return SweepForks(**table) if rows else None
+    return SweepForks(**columns_of(rows)) if rows else None
 
 
 def _shares(probabilities: Floats, passes: Ints) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nwb_theta.analyses.rows import columns_of
 from nwb_theta.analyses.spatial.sweeps.evidence import UNKNOWN, WIDEST_SPREAD_CM
 from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
 from nwb_theta.analyses.spatial.sweeps.grounds import Arena
@@ -50,7 +51,7 @@ def sweep_lengths(
     levels = find_levels(fit.turns, columns or {}, gamma_powers)
     shared = _shared_variances(fit, levels)
     rows = [_row(fit, *each) for each in zip(levels, shared, strict=True)]
-    table: dict[str, Any] = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    table = columns_of(rows)
     limits = list(_limits(fit, rows[0]["p_together"], shared[0].error))
     if isinstance(fit.ground, Arena):
         sides = _sides(fit)
@@ -101,7 +102,7 @@ def _shared_variances(fit: SweepFit, levels: list[Level]) -> list[Total]:
     found = [UNKNOWN] * len(levels)
     for factor in ("all", *GAMMA_FACTORS) if fit.cycles.reference == "lfp" else ():
         if rows := [row for row, level in enumerate(levels) if level.factor == factor]:
-            totals = fit.evidence.shared_length(*(levels[row].chosen for row in rows))
+            totals = fit.remainder.shared_length(*(levels[row].chosen for row in rows))
             for row, total in zip(rows, totals, strict=True):
                 found[row] = total
     return found

@@ -26,6 +26,7 @@ class Path:
     turns: Turns
     lattice: Lattice
     ahead_cm: Floats
+    """(slice,) or (turn, slice)."""
     sideways: bool = False
     """Whether slopes are taken to the left, in place of along the heading."""
 

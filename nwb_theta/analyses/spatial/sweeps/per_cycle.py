@@ -33,8 +33,8 @@ def cycle_sweeps(fit: SweepFit) -> CycleSweeps:
         One row per row of ``fit.cycles``, in cm and radians. NaN where the cycle was not used.
     """
     turns, evidence = fit.turns, fit.evidence
-    everywhere = np.ones(len(turns), bool)
-    shared = evidence.shared_length(everywhere)[0] if fit.cycles.reference == "lfp" else UNKNOWN
+    everywhere, from_lfp = np.ones(len(turns), bool), fit.cycles.reference == "lfp"
+    shared = fit.remainder.shared_length(everywhere)[0] if from_lfp else UNKNOWN
     change, variance = _posterior(fit, evidence.along, evidence.explained(turns.speed), shared)
     speeds = (turns.speed - turns.speed.mean()) / max(turns.speed.std(), 1e-9)
     length = fit.length.value + change

@@ -5,17 +5,19 @@ are regressed on each predictor, each weighted by its information.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from nwb_theta.analyses.rows import columns_of
 from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
 from nwb_theta.analyses.spatial.sweeps.tables import SweepEffects
 from nwb_theta.analyses.spatial.sweeps.turns import SLICES
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
-from nwb_theta.numerics.jackknife import regress
+from nwb_theta.numerics.circular import TAU
+from nwb_theta.numerics.jackknife import Estimate, regress
+from nwb_theta.numerics.tents import tents
 
 PREDICTORS = (
     "gamma_coefficient",
@@ -29,10 +31,12 @@ PREDICTORS = (
 _OWN_CONTROL = {"speed": "speed", "frequency": "duration"}
 """These two also take in no spikes from the electrode."""
 _PLACE_STEP_CM = 15.0
-_SPEED_KNOTS = 6
-_TURNS_PER_DRIFT_KNOT = 500
+_SPEED_PIECES = 5
+_TURNS_PER_DRIFT_PIECE = 500
 _TURNS_PER_CONTROL = 3
 _MOST_LEFT_OUT = 0.5  # of the information
+_TIMING_SD_S = 0.015
+"""How far spikes are taken to stray from their phase, by cells' latencies and errors of theta."""
 
 
 def sweep_effects(
@@ -85,13 +89,17 @@ def sweep_effects(
             scores @ cells,
             information @ cells,
             fit.turns.passes,
+            _blur_per_hz(fit) if name == "frequency" else 0.0,
         )
         if row:
             rows.append({"predictor": name, "component": component, "n_cells": cells.sum(), **row})
-    table: dict[str, Any] = {
-        name: np.array([x[name] for x in rows]) for row in rows for name in row
-    }
-    return SweepEffects(**table) if rows else None
+    return SweepEffects(**columns_of(rows)) if rows else None
+
+
+def _blur_per_hz(fit: SweepFit) -> float:
+    """The same error in time is more phase in a faster cycle, and so shortens its sweep more."""
+    hz = 1 / np.mean(fit.turns.stops - fit.turns.starts)
+    return float(-fit.length.value * hz * (TAU * _TIMING_SD_S) ** 2)
 
 
 def _named(
@@ -127,25 +135,25 @@ def _controls(fit: SweepFit, on_electrode: Bools) -> dict[str, Floats]:
     place[np.arange(count), column.reshape(nodes.shape)] = weights
     return {
         "speed": np.c_[
-            _tents(turns.speed, _SPEED_KNOTS), np.where(np.isnan(speed), turns.speed, speed)
+            tents(turns.speed, _SPEED_PIECES), np.where(np.isnan(speed), turns.speed, speed)
         ],
         "place": place,
         "duration": np.c_[durations, 1 / durations],
         # As rates: a count follows duration, and would bring its control back for `frequency`.
         "firing": counts / durations[:, [0, 1, 1]],
-        "drift": _tents(turns.starts, 2 + count // _TURNS_PER_DRIFT_KNOT),
+        "drift": tents(turns.starts, 1 + count // _TURNS_PER_DRIFT_PIECE),
     }
 
 
-def _tents(values: Floats, count: int) -> Floats:
-    """A basis for any broken line with corners at quantiles of the values."""
-    knots = np.quantile(values, np.linspace(0, 1, count))
-    return np.column_stack([np.interp(values, knots, peak) for peak in np.eye(count)])
-
-
 def _slope(
-    values: Floats, controls: Floats, scores: Floats, information: Floats, passes: Ints
+    values: Floats,
+    controls: Floats,
+    scores: Floats,
+    information: Floats,
+    passes: Ints,
+    artefact: float,
 ) -> dict[str, float] | None:
+    """The test is against any slope from 0 to `artefact`, which is per unit of the values."""
     used = np.isfinite(values) & (information > 0)
     if used.sum() < _TURNS_PER_CONTROL * controls.shape[1] or not (sd := values[used].std()):
         return None
@@ -161,12 +169,14 @@ def _slope(
     # The controls have taken up some noise, of turns that count as few if a few hold the weight.
     effective = weights.sum() ** 2 / np.sum(weights**2)
     allowance = np.sqrt(1 + rank / effective)
-    found = replace(found, standard_error=allowance * found.standard_error)
+    error = allowance * found.standard_error
+    chance = np.clip(found.value, *sorted((0, artefact * sd)))
     return {
         "estimate": found.value[0],
-        "se": found.standard_error[0],
+        "se": error[0],
         "degrees_of_freedom": found.degrees_of_freedom[0],
-        "p_value": found.p_value[0],
+        "from_timing": chance[0],
+        "p_value": Estimate(found.value - chance, error, found.degrees_of_freedom).p_value[0],
         "predictor_sd": sd,
         "n_cycles": used.sum(),
     }

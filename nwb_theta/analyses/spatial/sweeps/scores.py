@@ -1,5 +1,6 @@
 """What each cell says about each single turn: the slope of its log likelihood, or its score."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,16 +22,51 @@ class Scores(NamedTuple):
     """How much the model expects a value to rise for each cm more than the fit's, per cm²."""
 
 
-def score_turns(reading: Reading) -> Scores:
-    """The sweep is stretched about the phase at which that looks least like a shift.
+def score_turns(reading: Reading, pivot: float) -> Scores:
+    """The sweep is stretched about `pivot`, the share of a turn at which that is no shift.
 
     Over a recording these scores are then blind to a shift, to a change of rate, and to a deeper
     or shallower rhythm of firing, any of which may come with gamma.
     """
-    turns = reading.path.turns
-    pivot = np.average(SHARES[turns.spike_slice], weights=reading.pulls**2 + 1e-12)
-    stretch, mean_pull = (x.astype(np.float32) for x in (SHARES - pivot, reading.mean_pull))
+    turns, stretch = reading.path.turns, (SHARES - pivot).astype(np.float32)
     values, information = np.zeros((2, len(turns), turns.n_cells))
+    for rows, counts, pulls in _expectations(reading):
+        values[rows] = -stretch @ (expected := counts * pulls)
+        information[rows] = stretch**2 @ (expected * pulls)
+    observed = stretch[turns.spike_slice] * reading.pulls
+    np.add.at(values, (turns.spike_turn, turns.spike_cell), observed)
+    return Scores(values, information)
+
+
+def agreement_from_firing(reading: Reading, pivot: float, members: csr_array) -> Floats:
+    """By turn: the part of the products of different witnesses' scores that is due to firing alone.
+
+    Where the fields around the animal lie mostly on one side, more spikes early or late in a turn
+    raise or lower all scores at once. `members` is (cell, witness).
+    """
+    turns, stretch = reading.path.turns, (SHARES - pivot).astype(np.float32)[:, None]
+    found = np.zeros(len(turns))
+
+    def paired(values: Floats) -> Floats:
+        """(turn, slice, slice), summed over pairs of different witnesses."""
+        own = (values.reshape(-1, turns.n_cells) @ members).reshape(len(values), SLICES, -1)
+        total = own.sum(axis=2, keepdims=True)
+        return total * total.mT - own @ own.mT
+
+    for rows, counts, pulls in _expectations(reading):
+        spikes = slice(*np.searchsorted(turns.spike_turn, [rows.start, rows.stop]))
+        where = turns.spike_turn[spikes] - rows.start, turns.spike_slice[spikes]
+        surplus = -counts
+        np.add.at(surplus, (*where, turns.spike_cell[spikes]), 1)
+        pairs = paired(counts)
+        per_pair = paired(stretch * counts * pulls) / np.where(pairs > 0, pairs, np.inf)
+        found[rows] = np.sum(per_pair * paired(surplus), axis=(1, 2))
+    return found
+
+
+def _expectations(reading: Reading) -> Iterator[tuple[slice, Floats, Floats]]:
+    """Some turns at a time, as (turn, slice, cell): the spikes expected, and the pull of one."""
+    turns, mean_pull = reading.path.turns, reading.mean_pull.astype(np.float32)
     readers, gains = _readers(reading), turn_gains(reading)
     for first in range(0, len(turns), size := max(_AT_ONCE // turns.n_cells, 1)):
         rows, samples = slice(first, first + size), slice(first * SLICES, (first + size) * SLICES)
@@ -38,13 +74,8 @@ def score_turns(reading: Reading) -> Scores:
             (reader[samples] @ reading.maps).reshape(-1, SLICES, turns.n_cells)
             for reader in readers
         )
-        pulls = slopes / rates - mean_pull
-        expected = rates * gains * turns.seconds[rows, :, None].astype(np.float32) * pulls
-        values[rows] = -stretch @ expected * turns.heard[rows]
-        information[rows] = stretch**2 @ (expected * pulls) * turns.heard[rows]
-    observed = stretch[turns.spike_slice] * reading.pulls
-    np.add.at(values, (turns.spike_turn, turns.spike_cell), observed)
-    return Scores(values, information)
+        seconds = turns.seconds[rows, :, None].astype(np.float32) * turns.heard[rows, None]
+        yield rows, rates * gains * seconds, slopes / rates - mean_pull
 
 
 def turn_gains(reading: Reading) -> Floats:

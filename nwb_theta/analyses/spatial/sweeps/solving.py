@@ -7,11 +7,11 @@ from functools import cache
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
+from nwb_theta.effects import Z_95
 from nwb_theta.numerics.arrays import Floats, Ints
 
 LONGEST_CM = 96.0
 _STEP_CM = 8.0
-_Z_95 = 1.959964
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def solve(
     """
     at_step = cache(lambda step: pull(step * _STEP_CM))
     if not np.isfinite(at_step(0).error):
-        return Solution(0.0, LONGEST_CM / _Z_95, 1.0)
+        return Solution(0.0, LONGEST_CM / Z_95, 1.0)
 
     def crossing(margins: int, start: float) -> float:
         def height(step: int) -> float:
@@ -88,6 +88,6 @@ def solve(
     p_value = min(2 * at_step(0).p_positive, 2 * lowest.scaled(-1).p_positive, 1.0)
     value = crossing(0, start_cm)
     if abs(value) == LONGEST_CM:
-        return Solution(0.0, LONGEST_CM / _Z_95, p_value)
+        return Solution(0.0, LONGEST_CM / Z_95, p_value)
     side = max(abs(crossing(margins, value) - value) for margins in (1, -1))
-    return Solution(value, side / _Z_95, p_value)
+    return Solution(value, side / Z_95, p_value)

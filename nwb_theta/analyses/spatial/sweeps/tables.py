@@ -54,7 +54,7 @@ class SweepLengths(Table):
             p="p_together",
             kind="calibrated",
             where=lambda row: row.p_together >= 0,
-            controls=("speed", "duration"),
+            controls=("speed", "duration", "shared firing"),
             measure="shared variance",
             term=lambda row: "" if _is_all(row) else f"{row.factor}: {row.level}",
             estimate="shared_variance",
@@ -104,8 +104,8 @@ class SweepLengths(Table):
     profile_se: Floats = column("Its standard error", "cm", dims=("phase",))
     shared_variance: Floats = column(
         "The variance of length from one cycle to the next that different cells share, at equal "
-        "speed and duration. It is unbiased, so it can be negative. For all cycles and by gamma; "
-        "NaN if theta is from spikes",
+        "speed, duration and firing. It is unbiased, so it can be negative. For all cycles and "
+        "by gamma; NaN if theta is from spikes",
         "cm²",
     )
     shared_variance_se: Floats = column("Its standard error", "cm²")
@@ -167,6 +167,7 @@ class SweepEffects(Table):
             component="component",
             estimate="estimate",
             error="se",
+            chance="from_timing",
             degrees_of_freedom="degrees_of_freedom",
             n="n_cycles",
         ),
@@ -177,7 +178,14 @@ class SweepEffects(Table):
     estimate: Floats = column("The change in length for one SD of the predictor", "cm per SD")
     se: Floats = column("Its standard error, over passes and their order in time", "cm per SD")
     degrees_of_freedom: Floats = column("Of Student's t for that error")
-    p_value: Floats = column("Two-sided, and not corrected for the number of predictors")
+    from_timing: Floats = column(
+        "For frequency, how much of the estimate errors of up to 15 ms in the spikes' timing could "
+        "make; 0 for other predictors",
+        "cm per SD",
+    )
+    p_value: Floats = column(
+        "Two-sided, against from_timing, and not corrected for the number of predictors"
+    )
     predictor_sd: Floats = column("One SD over these cycles", "that of the predictor")
     n_cycles: Ints = column("The cycles in which the predictor is known")
     n_cells: Ints = column(

@@ -11,6 +11,7 @@ from nwb_theta.analyses.spatial.sweeps import (
 )
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.recording import Units
+from nwb_theta.simulate import lifelike
 from scenarios.sweeps import Session
 
 
@@ -77,6 +78,31 @@ def test_cells_that_sweep_together_are_told_from_cells_that_vary_alone(together,
     assert set(shared.factor[np.isfinite(shared.p_together)]) == {"all", "gamma balance"}
 
 
+@pytest.mark.parametrize("by_phase", [False, True])
+def test_firing_that_all_cells_share_is_no_agreement_on_length(by_phase):
+    """Taken as it comes, such firing gives a shared variance of about 50 cm²."""
+    scenario = lifelike(lfp=False, cells=150, run_s=400)
+    dense = replace(scenario, place_cells=replace(scenario.place_cells, peak_rate_hz=40))
+    fit = Session.from_scenario(dense, 0).with_shared_firing(0, by_phase).fit
+    (shared,) = fit.remainder.shared_length(np.ones(len(fit.turns), bool))
+    assert abs(shared.value) < 28
+
+
+def test_a_code_that_only_shifts_with_gamma_is_no_longer_for_it():
+    fit = Session.of(0, cells=200, speed_gain=0).with_latencies(0).fit
+    gamma = np.random.default_rng(0).normal(size=len(fit.cycles))
+    turns = replace(fit.turns, places=fit.turns.places - 4 * gamma[fit.turns.cycle, None])
+    effect = sweep_effects(replace(fit, turns=turns), {"icpc": gamma})
+    assert abs(effect.estimate[0]) < 0.8
+
+
+def test_an_effect_of_frequency_must_exceed_what_latencies_make():
+    session = Session.of(0, cells=200, speed_gain=0).with_latencies(0)
+    effect = by_predictor(sweep_effects(session.fit)).loc["frequency"]
+    assert effect["estimate"] < -2 * effect["se"]
+    assert effect["p_value"] > 0.05
+
+
 def test_a_cell_that_sorting_split_does_not_agree_with_itself(unlinked):
     """Spikes go in turn to two units, as those of a burst do when they shrink."""
     trains = [half for t in unlinked.units.spike_times[:30] for half in (t[::2], t[1::2])]
@@ -105,7 +131,7 @@ def test_a_single_cycle_is_honest_about_how_little_it_says(together):
 
 @pytest.mark.parametrize("alternation", [1.0, 0.5])
 def test_sweeps_in_a_box_and_their_sides(alternation):
-    traits = {"shape": "box", "cells": 80, "run_s": 300, "swing_deg": 30}
+    traits = {"shape": "box", "cells": 80, "swing_deg": 30}
     session = Session.of(0, alternation=alternation, **traits)
     table, turns = sweep_lengths(session.fit), session.fit.turns
     assert table.length[0] == pytest.approx(session.planted_cm.mean(), rel=0.2)

@@ -43,8 +43,8 @@ def test_the_planted_length_is_recovered(traits):
 
 
 def test_running_alone_is_no_sweep_even_with_theta_from_the_same_spikes():
-    """The animal moves 4 cm in a cycle, which is four errors."""
-    planted = [Session.of(seed, sweeps=None, run_s=300) for seed in range(4)]
+    """The animal moves 4 cm in a cycle, which is eight errors of this mean."""
+    planted = [Session.of(seed, sweeps=None, run_s=300) for seed in range(8)]
     for sessions in (planted, [each.with_theta_from_spikes() for each in planted]):
         assert abs(np.mean([each.fit.length.value for each in sessions])) < 1.8
 
