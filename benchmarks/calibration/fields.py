@@ -1,4 +1,4 @@
-"""Place fields, precession, and spiking by gamma state"""
+"""Place fields, precession, spike order, and spiking by gamma state"""
 
 from dataclasses import replace
 
@@ -16,6 +16,10 @@ from nwb_theta.analyses.spatial import PlaceCellParameters, fit_spiking_glm, mea
 from nwb_theta.analyses.spatial.by_gamma.pairs import measure_spike_pairs, relate_lag_to_distance
 from nwb_theta.analyses.spatial.by_gamma.phases import compare_spike_phases
 from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters, find_gamma_states
+from nwb_theta.analyses.spatial.sequences import DecodingParameters
+from nwb_theta.analyses.spatial.sequences.cuts import survey_cuts
+from nwb_theta.analyses.spatial.sequences.effects import SequenceEffects, order_row
+from nwb_theta.analyses.spatial.sequences.pooled_order import spike_order
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.pipeline.products.fields import (
     effects_of_fields,
@@ -23,7 +27,8 @@ from nwb_theta.pipeline.products.fields import (
     rate_maps,
     spatial_information,
 )
-from nwb_theta.pipeline.products.theta import theta_phase
+from nwb_theta.pipeline.products.sequences import decoding_templates
+from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
 from nwb_theta.pipeline.products.track import track
 from nwb_theta.recording import Units
 from nwb_theta.simulate import simulate
@@ -46,6 +51,15 @@ def _untuned(seed: int) -> list[Table]:
 def _fields(planted: PlantedSession) -> list[Table]:
     context = planted.context
     return [spatial_information(context), place_fields(context), effects_of_fields(context)]
+
+
+def _order_in_cycles(planted: PlantedSession) -> list[Table]:
+    """Of one field's spikes, and between cells."""
+    context = planted.context
+    inputs = decoding_templates(context), track(context), theta_cycles(context)
+    running = survey_cuts(*inputs, theta_phase(context), 0.0, DecodingParameters()).running
+    order = SequenceEffects.of([order_row(spike_order(inputs[0], running))])
+    return [*_fields(planted), order]
 
 
 def _locking(seed: int, own_theta: bool = False) -> list[Table]:
@@ -86,10 +100,15 @@ TRIALS = (
         planted_is="20 place cells, with 3 interneurons",
     ),
     Trial(
-        tests=("fields: precession", "fields: precession of a field", "fields: Kempter's test"),
-        null=lambda seed: _fields(session(coding, seed)),
+        tests=(
+            "fields: precession",
+            "fields: precession of a field",
+            "fields: Kempter's test",
+            "sequences: spike order",
+        ),
+        null=lambda seed: _order_in_cycles(session(coding, seed)),
         null_is=UNORDERED,
-        planted=lambda seed: _fields(PlantedSession.of(sweeping(20), seed)),
+        planted=lambda seed: _order_in_cycles(PlantedSession.of(sweeping(20), seed)),
         planted_is="sweeps of 25 cm, 20 cells",
         draws=MAIN_DRAWS,
     ),

@@ -20,18 +20,16 @@ from nwb_theta.analyses.spatial.sequences import (
     ScoreParameters,
     effects,
 )
-from nwb_theta.analyses.spatial.sequences.cuts import survey_cuts
 from nwb_theta.analyses.spatial.sequences.divergence import score_divergence
 from nwb_theta.analyses.spatial.sequences.gamma import gamma_phase_coding
 from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS
-from nwb_theta.analyses.spatial.sequences.pooled_order import spike_order
 from nwb_theta.analyses.spatial.sequences.precession import precession_by_class
 from nwb_theta.analyses.spatial.sequences.scores import score_columns
 from nwb_theta.analyses.spatial.sequences.statistics import MIN_SEQUENCES, measure_tests
 from nwb_theta.analyses.spatial.sequences.statistics_table import SequenceTests
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.pipeline.products.sequences import decoding_templates
-from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
+from nwb_theta.pipeline.products.theta import theta_phase
 from nwb_theta.pipeline.products.track import track
 from nwb_theta.tables import Table
 from scenarios.place_coding import Gamma, PlantedSession, coding, sweeping
@@ -91,13 +89,6 @@ def _scores(gamma: Gamma) -> list[Table]:
     return [effects.SequenceEffects.of(effects.state_rows(gamma.sequences(), 1 / 3))]
 
 
-def _order(planted: PlantedSession) -> list[Table]:
-    context = planted.context
-    inputs = decoding_templates(context), track(context), theta_cycles(context)
-    running = survey_cuts(*inputs, theta_phase(context), 0.0, DecodingParameters()).running
-    return [effects.SequenceEffects.of([effects.order_row(spike_order(inputs[0], running))])]
-
-
 def _divergence(seed: int, taking_turns: bool = False) -> list[Table]:
     gamma = unlinked(seed, lambda cells: coding(80))
     sequences, templates = gamma.sequences(), decoding_templates(gamma.session.context)
@@ -111,14 +102,6 @@ def _divergence(seed: int, taking_turns: bool = False) -> list[Table]:
 
 
 TRIALS = (
-    Trial(
-        tests=("sequences: spike order",),
-        null=lambda seed: _order(session(coding, seed)),
-        null_is=UNORDERED,
-        planted=lambda seed: _order(PlantedSession.of(sweeping(20), seed)),
-        planted_is="sweeps of 25 cm, 20 cells",
-        draws=MAIN_DRAWS,
-    ),
     Trial(
         tests=("sequences: p_order", "sequences: p_r2", "sequences: p_residual"),
         null=lambda seed: [session(coding, seed).sequences],

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import stdtr, stdtrit
 
 from nwb_theta.numerics.arrays import Floats, Ints
@@ -93,7 +94,6 @@ def _invertible(grams: Floats) -> bool:
 
 
 def _group_sums(values: Floats, members: Ints) -> Floats:
-    sums = np.zeros((members.max() + 1, *values.shape[1:]))
-    for labels in members.T:
-        np.add.at(sums, labels, values)
-    return sums
+    rows = np.arange(0, members.size + 1, members.shape[1])
+    belonging = csr_array((np.ones(members.size), members.ravel(), rows))
+    return (belonging.T @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from nwb_theta.analyses.coupling.modulation import bin_means, modulation_index
 from nwb_theta.analyses.coupling.parameters import SynchronyParameters
@@ -77,10 +78,12 @@ def features_by_level(
     centres = (edges[filled] + edges[filled + 1]) / 2
     rng = random_stream(seed, "synchrony levels")
     shifted = [_shifted(level, segment[rows], rng) for _ in range(parameters.level_surrogates)]
-    groupings = [[rows[levels == i] for i in filled] for levels in (level, *shifted)]
+    sets = [rows[levels == i] for levels in (level, *shifted) for i in filled]
+    batch = parameters.min_level_cycles
     found = []
     for name, rhythm in rhythms.items():
-        for feature, means in _means(rhythm, groupings, parameters.min_level_cycles).items():
+        for feature, by_set in _means(rhythm, sets, batch).items():
+            means = by_set.reshape(-1, len(filled))
             r = np.corrcoef(centres, means)[0, 1:]
             found.append(
                 {
@@ -103,21 +106,30 @@ def _shifted(values: Ints, segment: Ints, rng: np.random.Generator) -> Ints:
     return values.take((firsts[which] + within % sizes[which]).astype(int))
 
 
-def _means(rhythm: Rhythm, groupings: list[list[Ints]], batch: int) -> dict[str, Floats]:
-    """Each feature as (grouping, level)."""
+def _means(rhythm: Rhythm, sets: list[Ints], batch: int) -> dict[str, Floats]:
+    """Each feature in each set of cycles."""
     features = {
         "theta_power": rhythm.theta_power,
         "theta_frequency": rhythm.theta_frequency,
         **{f"{band}_gamma_power": power for band, power in rhythm.gamma_power.items()},
     }
-    table = np.stack(list(features.values()))
-    means = np.array([[np.nanmean(table[:, rows], axis=1) for rows in g] for g in groupings])
-    indices = np.array([[_batched_index(rhythm, rows, batch) for rows in g] for g in groupings])
-    return dict(zip(features, means.transpose(2, 0, 1), strict=True), modulation_index=indices)
+    table = np.stack(list(features.values()), axis=1, dtype=float)
+    summing = _summing(np.concatenate(sets), np.cumsum([0, *map(len, sets)]), len(table))
+    means = bin_means(summing @ np.nan_to_num(table), summing @ np.isfinite(table))
+    return dict(zip(features, means.T, strict=True), modulation_index=_indices(rhythm, sets, batch))
 
 
-def _batched_index(rhythm: Rhythm, rows: Ints, batch: int) -> float:
+def _indices(rhythm: Rhythm, sets: list[Ints], batch: int) -> Floats:
     """The mean index over batches of equal size, so that its bias is the same at every level."""
-    batches = rows[: len(rows) // batch * batch].reshape(-1, batch).T
-    sums, counts = (x[batches].sum(axis=0) for x in (rhythm.coupling.sums, rhythm.coupling.counts))
-    return float(np.nanmean(modulation_index(bin_means(sums, counts))))
+    counts, coupling = np.array([len(rows) // batch for rows in sets]), rhythm.coupling
+    members = np.concatenate([rows[: n * batch] for rows, n in zip(sets, counts, strict=True)])
+    summing = _summing(members, np.arange(0, len(members) + 1, batch), len(coupling.sums))
+    indices = modulation_index(bin_means(summing @ coupling.sums, summing @ coupling.counts))
+    owner, known = np.repeat(np.arange(len(sets)), counts), np.isfinite(indices)
+    return bin_means(np.bincount(owner, np.nan_to_num(indices)), np.bincount(owner, known))
+
+
+def _summing(members: Ints, bounds: Ints, n_cycles: int) -> csr_array:
+    """The matrix that sums the members from each bound to the next."""
+    ones = np.ones(len(members), np.float32)
+    return csr_array((ones, members, bounds), (len(bounds) - 1, n_cycles))

@@ -54,7 +54,7 @@ class CycleCoupling:
         """
         turns = np.exp(1j * bin_centres(self.sums.shape[1]))
         total, samples = self.sums.sum(axis=1), self.counts.sum(axis=1)
-        vectors = self.sums @ turns / np.where(total > 0, total, np.nan)
+        vectors = self.sums @ turns * (1 / np.where(total > 0, total, np.nan))
         vectors -= self.counts @ turns / np.maximum(samples, 1)  # a wave lingers in some phases
         return 2 * (vectors * np.exp(-1j * np.angle(np.nansum(vectors[cycles])))).real
 

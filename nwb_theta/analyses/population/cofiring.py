@@ -60,17 +60,22 @@ def change_at_equal_rates(pre: Ints, post: Ints) -> Floats:
     return found[1] - found[0]
 
 
-def partial_slope(theta: Floats, pre: Floats, post: Floats) -> Floats:
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def partial_slope(theta: Floats, pre: Floats, post: Floats) -> tuple[float, float, float]:
     """Equation 6's slope, the partial correlation and the slope's weight, over defined pairs."""
-    values = np.array([pre, theta, post])
-    values = values[:, np.isfinite(values.sum(axis=0))]
-    if values.shape[1] < MIN_PAIRS:
-        return np.full(3, np.nan)
-    values -= values.mean(axis=1, keepdims=True)
-    sums = values @ values.T
-    with np.errstate(divide="ignore", invalid="ignore"):
-        (xx, xy), (_, yy) = sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / sums[0, 0]
-        return np.array([xy / xx, xy / np.sqrt(xx * yy), xx])
+    n = sx = sy = sz = xx = xy = yy = xz = yz = zz = 0.0
+    for pair in range(len(theta)):
+        x, y, z = theta[pair], post[pair], pre[pair]
+        if np.isfinite(x + y + z):
+            n, sx, sy, sz, zz = n + 1, sx + x, sy + y, sz + z, zz + z * z
+            xx, xy, yy, xz, yz = xx + x * x, xy + x * y, yy + y * y, xz + x * z, yz + y * z
+    if n < MIN_PAIRS:
+        return np.nan, np.nan, np.nan
+    xz, yz, zz = xz - sx * sz / n, yz - sy * sz / n, zz - sz * sz / n
+    xx -= sx * sx / n + xz * xz / zz
+    xy -= sx * sy / n + xz * yz / zz
+    yy -= sy * sy / n + yz * yz / zz
+    return xy / xx, xy / np.sqrt(xx * yy), xx
 
 
 @numba.njit(cache=True, nogil=True)

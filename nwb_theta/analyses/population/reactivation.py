@@ -93,7 +93,7 @@ def measure_reactivation(
     sets = [np.flatnonzero(strong) for strong in counts.strong.T]
     sets = [rows if len(rows) >= parameters.min_cycles else rows[:0] for rows in sets]
     theta = np.column_stack([cofiring(rows) for rows in sets])
-    observed = np.array([partial_slope(values, pre, post) for values in theta.T])
+    observed = np.array([partial_slope(values, pre, post) for values in theta.T.copy()])
     usable = np.isfinite(observed[:, 0])
     _report_unusable(usable, parameters)
 
