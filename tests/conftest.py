@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-pytest_plugins = ["tests.browsing", "tests.stored_files"]
+pytest_plugins = ["tests.browsing", "tests.nulls", "tests.stored_files"]
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")
@@ -42,13 +42,18 @@ def private_cache(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def real_copy(tmp_path_factory):
+def real_copy(tmp_path_factory, effect_left_out):
     """A function that gives a writable copy of a public recording, or skips the test."""
 
     def copy(name):
         if not (RECORDINGS / name).exists():
             pytest.skip(f"{name} is not in the folder named by NWB_THETA_RECORDINGS")
         target = tmp_path_factory.mktemp("real") / Path(name).name
-        return Path(shutil.copyfile(RECORDINGS / name, target))
+        shutil.copyfile(RECORDINGS / name, target)
+        if effect_left_out:
+            from tests.nulls import remove_from_recording
+
+            remove_from_recording(effect_left_out, target)
+        return target
 
     return copy

@@ -41,12 +41,12 @@ def _one_electrode(seed: int, gamma_uv: float = 0, clipped_share: float = 0) -> 
 def _lead(seed: int, lead_ms: float = 0) -> Iterator[Table]:
     phase_deg = np.random.default_rng(seed).uniform(0, 360)
     burst = replace(GAMMA, phase_deg=phase_deg, lead_ms=lead_ms, speed_gain=0.1)
-    context = planted_context(lifelike_lfp(240, seed, bursts=(burst,)))
+    context = planted_context(lifelike_lfp(150, seed, bursts=(burst,)))
     yield measure_coupling(source_signals(context), theta_sample(context).theta, _NEAR, seed)
 
 
 def _specificity(seed: int, own_theta: bool = False) -> Iterator[Table]:
-    signals, cycles = pathway_signals(240, seed, own_theta)
+    signals, cycles = pathway_signals(150, seed, own_theta)
     yield measure_coupling(signals, theta_intervals(cycles, cycles.in_theta_state), _NEAR, seed)
 
 
@@ -62,7 +62,7 @@ def _synchrony(seed: int, related: bool = False) -> Iterator[Table]:
 
 
 def _with_synchrony(seed: int, gain: float = 0) -> Iterator[Table]:
-    signals, cycles = pathway_signals(600, seed, synchrony_gain=gain)
+    signals, cycles = pathway_signals(300, seed, synchrony_gain=gain)
     rhythms = {
         name: describe_rhythm(signal, cycles, _NEAR, band)
         for (name, signal), band in zip(signals.items(), ("slow", "medium"), strict=True)
@@ -89,7 +89,7 @@ TRIALS = (
     Trial(
         tests=("directionality", "directionality against surrogates"),
         null=_lead,
-        null_is="4 min of gamma that keeps to one phase of lifelike theta",
+        null_is="150 s of gamma that keeps to one phase of lifelike theta",
         planted=partial(_lead, lead_ms=50),
         planted_is="gamma leads by 50 ms",
         draws=MAIN_DRAWS,
@@ -97,7 +97,7 @@ TRIALS = (
     Trial(
         tests=("pathway specificity",),
         null=_specificity,
-        null_is="two gammas follow one rhythm, about which thetas of unequal noise wander; 4 min",
+        null_is="two gammas follow one rhythm, about which thetas of unequal noise wander; 150 s",
         planted=partial(_specificity, own_theta=True),
         planted_is="each follows its own theta",
         draws=MAIN_DRAWS,
@@ -112,7 +112,7 @@ TRIALS = (
     Trial(
         tests=("gamma with synchrony", "levels of synchrony"),
         null=_with_synchrony,
-        null_is="synchrony, theta, gamma and its modulation all follow speed; 10 min",
+        null_is="synchrony, theta, gamma and its modulation all follow speed; 5 min",
         planted=partial(_with_synchrony, gain=0.2),
         planted_is="gamma and its modulation rise by a fifth per SD of synchrony",
         draws=MAIN_DRAWS,

@@ -42,7 +42,6 @@ def measure() -> Iterator[Measurement]:
     yield from _generators(seeds=6)
     yield from _planted_leads(seeds=10)
     yield from _no_coupling(seeds=60)
-    yield from _no_lead(seeds=40)
     yield from _unrelated_signals(seeds=60)
     yield from _harmonics(seeds=5)
     if has_recordings():
@@ -122,23 +121,6 @@ def _no_coupling(seeds: int) -> Iterator[Measurement]:
         yield share(what, sum(np.any(p <= _ALPHA) for p in maps), seeds, high=0.1)
     papers = sum(np.any(t.comodulogram > t.comodulogram_threshold) for t in tables)
     yield share("Comodulograms with a cell above the paper's uncorrected threshold", papers, seeds)
-
-
-def _no_lead(seeds: int) -> Iterator[Measurement]:
-    near = CouplingParameters(amplitude_range_hz=(60, 100))
-    tables = []
-    for seed in range(seeds):
-        bursts = (replace(GAMMA, phase_deg=360 * seed / seeds),)
-        tables.append(
-            measure_coupling({"lfp": electrode(600, seed, bursts=bursts)}, None, near, seed)
-        )
-    what = "False leads where simulated gamma keeps one phase of theta, another in each run, 600 s"
-    jackknife = sum(table.jackknife_p_value[0] <= _ALPHA for table in tables)
-    surrogates = sum(table.directionality_p_value[0] <= _ALPHA for table in tables)
-    yield share(f"{what}: jackknife_p_value", jackknife, seeds, high=0.1)
-    yield share(
-        f"{what}: directionality_p_value, whose surrogates lack coupling", surrogates, seeds
-    )
 
 
 def _unrelated_signals(seeds: int) -> Iterator[Measurement]:

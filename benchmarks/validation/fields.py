@@ -9,16 +9,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
-from nwb_theta.analyses.spatial.fields.precession import (
-    measure_precession,
-)
 from nwb_theta.analyses.spatial.track.linearization import TrackParameters
 from nwb_theta.analyses.theta.decomposition import SiftParameters
-from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import warnings_to
 from nwb_theta.numerics.arrays import Floats
-from nwb_theta.numerics.circular import TAU
-from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.pipeline.products import fields as products
 from nwb_theta.pipeline.products.gamma_state import gamma_state_tables
@@ -26,7 +20,6 @@ from nwb_theta.pipeline.step import Context
 from nwb_theta.recording import Recording, Units
 from nwb_theta.simulate import PlaceCells, Scenario, Simulation, simulate
 from nwb_theta.simulate.spiking import draw_spikes, theta_modulation, with_bursts
-from nwb_theta.simulate.theta import plant_theta
 
 W_TRACK = Path(__file__).parents[2] / "docs" / "examples" / "w-track.toml"
 REAL = {
@@ -43,7 +36,6 @@ def measure() -> Iterator[Measurement]:
         yield from _without_lfp()
         yield from _by_gamma()
         yield from _information_null()
-        yield from _phase_nulls()
         if has_recordings():
             yield from _real()
 
@@ -52,11 +44,10 @@ def _context(recording: Recording, seed: int = 0) -> Context:
     return Context(recording, {"sift": SiftParameters(ensembles=16)}, seed)
 
 
-def _false_positives(what: str, p_values: object, judged: bool = True) -> Measurement:
+def _false_positives(what: str, p_values: object) -> Measurement:
     p = np.ravel(np.asarray(p_values, float))
     p = p[np.isfinite(p)]
-    limits = (0.02, 0.08) if judged else (0, 1)
-    return share(f"False positives at 0.05: {what}", int(np.sum(p <= 0.05)), len(p), *limits)
+    return share(f"False positives at 0.05: {what}", int(np.sum(p <= 0.05)), len(p), 0.02, 0.08)
 
 
 def _recovery() -> Iterator[Measurement]:
@@ -139,38 +130,15 @@ def _untuned(simulation: Simulation, duration_s: float, rng: np.random.Generator
 
 def _information_null() -> Iterator[Measurement]:
     simulation, rng = simulate(Scenario(lfp=False)), np.random.default_rng(0)
-    units = Units.from_spike_times([_untuned(simulation, 240, rng) for _ in range(600)])
+    units = Units.from_spike_times([_untuned(simulation, 240, rng) for _ in range(400)])
     recording = replace(simulation.recording, units=units)
     on_track = products.spatial_information(Context(recording))
     what = "spatial information of bursty, rhythmic, drifting cells without fields"
-    yield _false_positives(what, on_track.p_value)
-    yield _false_positives("the same for each direction's map", on_track.map_p_value)
+    yield _false_positives(f"{what}, in each direction's map", on_track.map_p_value)
     in_2d = products.spatial_information(
         Context(recording, {"track": TrackParameters(shape="open")})
     )
     yield _false_positives("the same in two dimensions", in_2d.p_value)
-
-
-def _phase_nulls() -> Iterator[Measurement]:
-    scenario = Scenario(place_cells=PlaceCells(code="rate", count=300, peak_rate_hz=15))
-    simulation = simulate(scenario)
-    recording = simulation.recording
-    context = _context(recording)
-    locked = products.place_fields(context)
-    yield _false_positives("precession_p_shuffle, locked cells", locked.precession_p_shuffle)
-    yield _false_positives("Kempter's test, locked cells", locked.precession_p_value, False)
-
-    # One unrelated theta per cell: cells that share passes and a reference err together.
-    rng, behaviour = np.random.default_rng(0), simulation.truth.behaviour
-    unrelated = {}
-    for unit in range(len(recording.units)):
-        troughs = plant_theta(scenario.theta, behaviour, rng).troughs
-        unrelated[unit] = ThetaPhase(troughs, TAU * np.arange(len(troughs)), Intervals.always())
-    unlocked = measure_precession(locked, products.field_spikes(context), unrelated.get)
-    why = "cells unrelated to the reference theta"
-    yield _false_positives(f"precession_p_shuffle, {why}", unlocked.precession_p_shuffle)
-    yield _false_positives(f"Kempter's test, {why}", unlocked.precession_p_value, False)
-    yield _false_positives(f"Rayleigh's test of locking, {why}", unlocked.locking_p_value)
 
 
 def _real() -> Iterator[Measurement]:

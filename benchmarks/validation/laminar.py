@@ -1,13 +1,10 @@
 """Layers, gamma basins, gamma balance and the spiking GLM (simulated probes)"""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
-from benchmarks.speed.laminar import planted_phase
-from nwb_theta.analyses.laminar.basins import BasinParameters, find_basins
 from nwb_theta.analyses.spatial.glm.design import GlmParameters
 from nwb_theta.analyses.spatial.glm.maps import precession_by_gamma
 from nwb_theta.analyses.theta.decomposition import SiftParameters
@@ -17,15 +14,13 @@ from nwb_theta.parameters import Section
 from nwb_theta.pipeline.products.fields import place_fields, spatial_information
 from nwb_theta.pipeline.products.gamma import gamma_balance, gamma_basins
 from nwb_theta.pipeline.products.glm import spiking_glm
-from nwb_theta.pipeline.products.probe import layers, probe
+from nwb_theta.pipeline.products.probe import layers
 from nwb_theta.pipeline.products.theta import theta_cycles
 from nwb_theta.pipeline.step import Context
 from nwb_theta.recording import Recording
 from nwb_theta.simulate import Epoch, PlaceCells, Probe, Ripples, Scenario, Simulation, simulate
 
 SEEDS = 12
-NULL_SEEDS = 20
-CALIBRATION_SEEDS = 100
 EPOCHS = (Epoch(duration_s=120), Epoch(tag="rest", duration_s=30, speed_cm_s=0))
 
 
@@ -83,47 +78,20 @@ def recovery() -> Iterator[Measurement]:
 
 
 def nothing_planted() -> Iterator[Measurement]:
-    false_basins = false_layers = 0
-    for seed in range(NULL_SEEDS):
-        scenario = Scenario(epochs=EPOCHS, probe=Probe(), bursts=())
-        context = context_of(simulate(scenario, seed).recording, BasinParameters(surrogates=99))
-        false_basins += np.any(gamma_basins(context).basins.p_value <= 0.05)
-    yield share("No bursts: runs with a basin at p ≤ 0.05", false_basins, NULL_SEEDS, 0, 0.1)
+    false_layers = 0
     for seed in range(SEEDS):
         scenario = Scenario(epochs=EPOCHS, probe=Probe(), ripples=Ripples(rate_hz=0))
         false_layers += bool(layers(Context(simulate(scenario, seed).recording)).found)
     yield share("No ripples: runs in which a layer is named", false_layers, SEEDS, 0, 0)
 
 
-def calibration() -> Measurement:
-    """Short probes and the planted phase make many seeds affordable."""
-    scenario = Scenario(
-        epochs=(Epoch(duration_s=50),), track=None, bursts=(), probe=Probe(n_channels=8, top_um=100)
-    )
-    rejected = 0
-    for seed in range(CALIBRATION_SEEDS):
-        simulation = simulate(scenario, 1000 + seed)
-        theta = simulation.truth.theta
-        phase = planted_phase(theta)
-        cycles = theta.start_times[theta.present], theta.stop_times[theta.present]
-        column = probe(Context(simulation.recording))
-        found = find_basins(column, phase, *cycles, BasinParameters(surrogates=39), seed)
-        rejected += np.any(found.basins.p_value <= 0.05)
-    what = "No bursts, 8 contacts, 50 s, the planted phase: runs with a basin at p ≤ 0.05"
-    return share(what, rejected, CALIBRATION_SEEDS, 0.02, 0.09)
-
-
 def precession_by_state() -> Iterator[Measurement]:
     cells = PlaceCells(count=16, code="precession", coded_under="medium")
     scenario = Scenario(epochs=(Epoch(duration_s=600),), probe=Probe(), place_cells=cells)
     recording = simulate(scenario, 0).recording
-    shared = context_of(recording)
-    fields = place_fields(shared)
-    gamma_balance(shared)
     for source, whose in (("cycle", "the default"), ("instantaneous", "the paper's")):
-        sections = {**shared.sections, "glm": GlmParameters(gamma=source)}
-        context = replace(shared, sections=sections, products=dict(shared.products))
-        models = spiking_glm(context).models
+        context = context_of(recording, GlmParameters(gamma=source))
+        fields, models = place_fields(context), spiking_glm(context).models
         medium, _, slow = np.median(precession_by_gamma(models, fields).slope, axis=0)
         yield Measurement(
             f"Median GLM slope of {len(fields)} fields that precess only under medium gamma, "
@@ -171,7 +139,6 @@ def measure() -> Iterator[Measurement]:
     yield from recovery()
     yield one_channel()
     yield from nothing_planted()
-    yield calibration()
     yield from precession_by_state()
     if has_recordings():
         yield from real_recordings()

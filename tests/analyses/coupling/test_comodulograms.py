@@ -50,7 +50,7 @@ def test_planted_coupling_is_found_at_its_frequency_and_phase(coupled):
 def test_gamma_follows_only_its_own_theta(coupled):
     table = measure_coupling({"a": coupled, "b": electrode(60, 2, bursts=())}, None, SMALL)
     pairs = [a + b for a, b in zip(table.phase_signal, table.amplitude_signal, strict=True)]
-    significant = dict(zip(pairs, table.p_value <= 0.05, strict=True))
+    significant = dict(zip(pairs, table.p_gamma <= 0.05, strict=True))
     assert significant == {"aa": True, "ab": False, "ba": False, "bb": False}
 
 
