@@ -52,6 +52,7 @@ def test_gamma_follows_only_its_own_theta(coupled):
     pairs = [a + b for a, b in zip(table.phase_signal, table.amplitude_signal, strict=True)]
     significant = dict(zip(pairs, table.p_gamma <= 0.05, strict=True))
     assert significant == {"aa": True, "ab": False, "ba": False, "bb": False}
+    assert table.modulation_depth[0] > 5 * np.abs(table.modulation_depth[1:]).max()
 
 
 def test_few_maps_without_coupling_have_a_significant_cell():
