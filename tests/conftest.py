@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -6,6 +7,12 @@ import pytest
 from hypothesis import settings
 
 pytest_plugins = ["tests.browsing", "tests.nulls", "tests.stored_files"]
+
+# Each worker has a core, so more threads only wait for one. And collecting often is slow on the
+# large heap of a long session.
+for library in ("OMP", "OPENBLAS", "MKL"):
+    os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+gc.set_threshold(50_000)
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")
@@ -24,10 +31,17 @@ QUICK = """
     pipeline/test_terminal promises/test_interface test_effects
 """
 """The files of `pytest -m quick`, by how their paths start."""
+LONGEST = ("tests/report/test_demo", "tests/pipeline/", "tests/nwb/writing/")
+"""These run first, so that the workers finish together."""
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.nodeid.startswith(LONGEST))
     starts = tuple(f"tests/{start}" for start in QUICK.split())
     for item in items:
         if item.nodeid.startswith(starts):

@@ -15,9 +15,14 @@ from nwb_theta.report import write_report
 from tests.promises.new_format import CURRENT, FIXTURES, is_stale
 
 OURS = {"id", "contents", "source_series"}
+FILES = sorted(FIXTURES.glob("format-*.nwb"))
+of_earlier_versions = pytest.mark.parametrize(
+    "released", [x for x in FILES if x != CURRENT], ids=lambda path: path.stem, indirect=True
+)
+"""What every other test does with files of the present version."""
 
 
-@pytest.fixture(params=sorted(FIXTURES.glob("format-*.nwb")), ids=lambda path: path.stem)
+@pytest.fixture(params=FILES, ids=lambda path: path.stem)
 def released(request, tmp_path):
     return Path(shutil.copyfile(request.param, tmp_path / request.param.name))
 
@@ -49,6 +54,7 @@ def values_of(dataset):
     return values if target is None else dataset.file[target]["id"][()][values]
 
 
+@of_earlier_versions
 def test_pynwb_reads_and_validates_it_with_the_present_extension(released):
     assert validate(path=released) == []
     cycle_table = nwb_theta.ThetaCycleTable
@@ -62,6 +68,7 @@ def test_pynwb_reads_and_validates_it_with_the_present_extension(released):
             }
 
 
+@of_earlier_versions
 def test_its_run_is_reported_and_can_be_repeated(released):
     page = write_report(released).read_text("utf-8")
     assert page.count("<figure") > 15
@@ -70,6 +77,7 @@ def test_its_run_is_reported_and_can_be_repeated(released):
     assert len(again.cycles) == pytest.approx(len(nwb_theta.read(released).cycles), rel=0.05)
 
 
+@of_earlier_versions
 def test_its_results_can_be_replaced_and_removed(released):
     nwb_theta.annotate(released, steps="cycles", overwrite=True, quiet=True)
     assert "tsc" not in nwb_theta.read(released)

@@ -1,6 +1,7 @@
 """The demo is the one run of every step, so what needs all tables is tested on it."""
 
 import re
+from unittest.mock import patch
 
 import pytest
 
@@ -15,7 +16,8 @@ from nwb_theta.viewer.session import open_session
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("home") / "nwb-theta-demo"
-    assert main(["demo", str(folder)]) == 0
+    with patch.dict("nwb_theta.pipeline.demo._FOR_A_SHORT_SESSION", {"sift.ensembles": 16}):
+        assert main(["demo", str(folder)]) == 0
     return folder
 
 

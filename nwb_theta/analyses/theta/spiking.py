@@ -50,9 +50,8 @@ def pool_spikes(units: Units, position: Position | None = None) -> PooledSpiking
     """Pool all units, and refuse if their firing has no theta rhythm."""
     spikes = np.sort(np.concatenate([np.empty(0), *units.spike_times]))
     breaks = np.diff(spikes, prepend=-np.inf, append=np.inf) > _LONGEST_SILENCE_S
-    observed = Intervals.of([], [])
-    for intervals in units.observed:
-        observed |= intervals
+    bounds = np.hstack([np.empty((2, 0)), *([x.starts, x.stops] for x in units.observed)])
+    observed = Intervals.of(*bounds)
     active = Intervals.of(spikes[breaks[:-1]], spikes[breaks[1:]]) & observed
     rate = _binned(spikes, Grid.covering(active.at_least(EXCERPT_S), _RATE_HZ))
     peak = None

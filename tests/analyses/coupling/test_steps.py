@@ -8,8 +8,8 @@ import nwb_theta
 from nwb_theta.errors import ThetaError
 from nwb_theta.numerics.circular import difference
 from nwb_theta.report.chapters import coupling, generators, synchrony
-from nwb_theta.report.drawing import png
 from scenarios.rhythms import three_pathways
+from tests.plotting import plots
 
 CHAPTERS = (generators.CHAPTER, synchrony.CHAPTER, coupling.CHAPTER)
 ADRIFT = (30, 80)
@@ -68,8 +68,7 @@ def test_every_figure_is_drawn(laminar, chapter):
     assert "None" not in chapter.methods(laminar)
     assert any(character.isdigit() for character in chapter.opening(laminar))
     for figure in chapter.figures:
-        assert figure.applies_to(laminar)
-        assert png(figure, laminar)[0].startswith(b"\x89PNG")
+        assert plots(figure, laminar), figure.title
 
 
 def test_one_channel_gives_coupling_without_icpc(real_copy):

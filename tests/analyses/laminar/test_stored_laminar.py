@@ -3,8 +3,8 @@ import pytest
 
 import nwb_theta
 from nwb_theta.report.chapters import basins, glm
-from nwb_theta.report.drawing import png
 from nwb_theta.simulate import PlaceCells, Probe
+from tests.plotting import plots
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +31,5 @@ def test_the_tables_name_the_planted_electrodes(annotated):
 def test_every_figure_is_drawn_from_the_file(annotated, chapter):
     results = annotated[1]
     for figure in chapter.figures:
-        assert figure.applies_to(results), figure.title
-        assert png(figure, results)[0].startswith(b"\x89PNG")
+        assert plots(figure, results), figure.title
     assert "Guardamagna" in chapter.methods(results)

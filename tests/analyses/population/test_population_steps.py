@@ -15,8 +15,8 @@ from nwb_theta.recording import Electrodes, Lfp
 from nwb_theta.report.chapters import ensembles as ensemble_figures
 from nwb_theta.report.chapters import ripples as ripple_figures
 from nwb_theta.report.chapters import stages as stage_figures
-from nwb_theta.report.drawing import png
 from nwb_theta.simulate import Ensemble, Epoch, Scenario, simulate
+from tests.plotting import plots
 
 SESSION = Scenario(
     epochs=(
@@ -94,8 +94,7 @@ def test_the_planted_stage(session):
 def test_every_figure_is_drawn(session, module):
     results, _ = session
     for figure in module.CHAPTER.figures:
-        assert figure.applies_to(results)
-        assert png(figure, results)[0].startswith(b"\x89PNG")
+        assert plots(figure, results), figure.title
     assert "None" not in module.CHAPTER.methods(results)
 
 

@@ -33,9 +33,9 @@ from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
 from nwb_theta.pipeline.step import Context
 from nwb_theta.recording import Units
 from nwb_theta.report.chapters import sequence_gamma, sequence_scores, sequences
-from nwb_theta.report.drawing import png
 from nwb_theta.simulate import Epoch, PlaceCells, Scenario, Track
 from scenarios.sequences import Session
+from tests.plotting import plots
 
 W_TRACK = Path(__file__).parents[4] / "docs" / "examples" / "w-track.toml"
 SHORT = (Epoch(duration_s=90),)
@@ -288,8 +288,7 @@ def test_every_figure_is_drawn(swept, results_of):
     for chapter in (sequences, sequence_gamma, sequence_scores):
         assert "95% interval" in chapter.CHAPTER.opening(results)
         for figure in chapter.CHAPTER.figures:
-            assert figure.applies_to(results), figure.title
-            assert png(figure, results)[0].startswith(b"\x89PNG")
+            assert plots(figure, results), figure.title
 
 
 @pytest.mark.parametrize(
