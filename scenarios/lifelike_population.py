@@ -67,7 +67,7 @@ def rest_run_rest(
     """Rests whose ripples hold the cells of one place, this strongly, on top of shared excitement.
 
     `bound` adds assemblies that fire in the first component's strong cycles, and in later ripples.
-    Those have `gain` times the spikes.
+    Those have `gain` times the bursts, which are of 1.5 spikes.
     """
     rng, counts = np.random.default_rng(seed), found.counts
     n_cycles, n_cells = counts.shape
@@ -82,9 +82,10 @@ def rest_run_rest(
         return rng.poisson(gain * (0.25 * excitement + replay * counts[passes].mean(axis=1)))
 
     run = counts + assemblies(n_cycles) * found.strong[:, :1]
-    post = ripples(after, gain) + assemblies(200)
+    bursts = ripples(before), ripples(after, gain) + assemblies(200)
+    pre, post = (each + rng.poisson(0.5 * each) for each in bursts)
     return RestRunRest(
-        ripples(before), run, post, found.strong, found.units, None, found.speed, _places(found)
+        pre, run, post, found.strong, found.units, None, found.speed, _places(found), bursts
     )
 
 

@@ -5,6 +5,7 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
+from scipy.stats import zscore
 
 from nwb_theta.analyses.spatial import PlaceCellParameters, PrecessionParameters
 from nwb_theta.analyses.spatial.sweeps import (
@@ -28,6 +29,7 @@ from nwb_theta.pipeline.step import Context
 from nwb_theta.recording import Position, Units
 from nwb_theta.simulate import Scenario, Simulation, lifelike, simulate
 from nwb_theta.simulate.place_cells import plant_place_cells
+from nwb_theta.simulate.spiking import THETA_DEPTH
 
 QUICK = (PlaceCellParameters(shuffles=39), PrecessionParameters(shuffles=19))
 """For the step `fields`, which only has to pick the cells."""
@@ -98,6 +100,25 @@ class Session:
             return times[rng.random(len(times)) < (liking if by_phase else gains[rows])]
 
         trains = tuple(map(thinned, self.units.spike_times))
+        return self.with_units(replace(self.units, spike_times=trains))
+
+    def with_firing_by_gamma(self, seed: int, trait: str) -> "Session":
+        """Each SD of the gamma coefficient changes the spikes, but not the sweep's length.
+
+        Their locking to theta gains a seventh in `depth`, their `rate` 20%, or their `delay` 4 ms.
+        Half of them are lost.
+        """
+        rng, truth = np.random.default_rng(seed), self.simulation.truth
+        scores = np.clip(zscore(truth.gamma_balance), -2, 2)
+
+        def changed(times: Floats) -> Floats:
+            gamma = scores[np.maximum(self.planted_rows(times), 0)]
+            wave = THETA_DEPTH * np.cos(truth.theta.unwrapped_at(times))
+            gains = {"depth": 1 - gamma * wave / (1 - wave) / 7, "rate": 1 + 0.2 * gamma}
+            kept = rng.random(len(times)) < gains.get(trait, 1) / 2
+            return np.sort((times + 0.004 * gamma * (trait == "delay"))[kept])
+
+        trains = tuple(map(changed, self.units.spike_times))
         return self.with_units(replace(self.units, spike_times=trains))
 
     def with_late_tracking(self, lag_s: float = 0.2) -> "Session":

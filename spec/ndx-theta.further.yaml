@@ -864,8 +864,8 @@ groups:
   neurodata_type_inc: DynamicTable
   default_name: sweep_effects
   doc: How the length of a sweep changes with each measure of its theta cycle, at equal speed,
-    position, duration and spike count. Each predictor is fitted alone, and is exempt from its own
-    control.
+    position, duration, spike count and theta amplitude. Each predictor is fitted alone, and is
+    exempt from its own control.
   datasets:
   - name: id
     doc: The id of each row.
@@ -945,8 +945,23 @@ groups:
       dtype: text
       required: false
       default_value: dimensionless
+  - name: from_timing
+    doc: For frequency, how much of the estimate errors of up to 15 ms in the spikes' timing could
+      make; 0 for other predictors (cm per SD).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm per SD
   - name: p_value
-    doc: Two-sided, and not corrected for the number of predictors.
+    doc: Two-sided, against from_timing, and not corrected for the number of predictors.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1325,8 +1340,8 @@ groups:
       default_value: cm
   - name: shared_variance
     doc: The variance of length from one cycle to the next that different cells share, at equal
-      speed and duration. It is unbiased, so it can be negative. For all cycles and by gamma; NaN if
-      theta is from spikes (cm²).
+      speed, duration and firing. It is unbiased, so it can be negative. For all cycles and by
+      gamma; NaN if theta is from spikes (cm²).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

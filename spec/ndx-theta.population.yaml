@@ -237,7 +237,8 @@ groups:
       default_value: Spearman's ρ
   - name: controlled_accuracy
     doc: The accuracy, less that of circular shifts, once speed, place, heading, the cycle's
-      duration and slow drift are taken out of both spikes and strength (r).
+      duration and slow drift are taken out of both spikes and strength. Cells of the reference's
+      own tetrode or shank count only if they are the majority, and below 100 Hz (r).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1039,7 +1040,8 @@ groups:
       default_value: -1 to 1
     quantity: '?'
   - name: n_population
-    doc: In the first row of each component and set, the number of their cells; 0 in the others.
+    doc: In the first row of each component and set, the cells behind population_ppc; 0 in the
+      others. Cells of the same group count only if they are the majority, and below 100 Hz.
     dtype: int32
     neurodata_type_inc: VectorData
     dims:
@@ -1111,7 +1113,7 @@ groups:
     doc: The ripples of the rest after.
     dtype: int32
   - name: overall_slope
-    doc: Of post minus pre co-firing on co-firing in all cycles of the run (r/r).
+    doc: Of post minus pre co-firing, at equal rates, on co-firing in all cycles of the run (r/r).
     dtype: float32
     required: false
   - name: p_overall
@@ -1205,7 +1207,7 @@ groups:
       default_value: r/r
   - name: p_value
     doc: Of the paper's slope; two-sided, allowing for pairs that share a cell. Co-firing that both
-      rests share can make it small too, unlike p_change.
+      rests share can make it small too, unlike p_controlled.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1263,7 +1265,8 @@ groups:
       required: false
       default_value: r/r
   - name: p_change
-    doc: Of change_slope; two-sided, allowing for pairs that share a cell.
+    doc: Of the paper's change_slope; two-sided, allowing for pairs that share a cell. More firing
+      in the later ripples can make it small too, unlike p_controlled.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1276,6 +1279,54 @@ groups:
       dtype: text
       required: false
       default_value: probability
+  - name: controlled_slope
+    doc: The same slope, with bursts counted once and each cell thinned to the lower of its rates in
+      the two rests (r/r).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r/r
+    quantity: '?'
+  - name: controlled_interval
+    doc: Its 95% confidence interval (r/r).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r/r
+    quantity: '?'
+  - name: p_controlled
+    doc: Of controlled_slope; two-sided.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
   - name: overall_interval
     doc: Its 95% confidence interval (r/r).
     dtype: float32

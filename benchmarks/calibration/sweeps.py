@@ -52,6 +52,12 @@ def _mistimed(seed: int) -> list[Table]:
     return [sweep_effects(session.with_late_tracking().fit)]
 
 
+def _fired_otherwise(seed: int) -> list[Table]:
+    trait = ("depth", "rate", "delay")[seed % 3]
+    session = Session.of(seed, cells=80).with_firing_by_gamma(seed, trait)
+    return [sweep_effects(session.fit, session.columns, predictors=["gamma_coefficient"])]
+
+
 def _not_speed(effect: Effect) -> bool:
     return effect.term != "speed"
 
@@ -117,5 +123,12 @@ TRIALS = (
         planted=lambda seed: [sweep_lengths(Session.of(seed, **_BOX).fit)],
         planted_is="they alternate",
         draws=400,
+    ),
+    Trial(
+        tests=("sweep effect",),
+        null=_fired_otherwise,
+        null_is="with each SD of gamma, 80 cells lock to theta more deeply by a seventh, or fire "
+        "20% more, or 4 ms later; 10 min",
+        draws=300,
     ),
 )

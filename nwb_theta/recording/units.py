@@ -10,6 +10,9 @@ from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording.origin import Origin
 
+BURST_S = 0.01
+"""A spike that follows its unit's last one within this time belongs to the same burst."""
+
 
 @dataclass(frozen=True, eq=False)
 class Units:

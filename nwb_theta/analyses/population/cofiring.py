@@ -49,7 +49,8 @@ def change_at_equal_rates(pre: Ints, post: Ints) -> Floats:
     """Each pair's r after minus before, as if each cell's spikes were thinned to its lower rate.
 
     Counts are noisier at a lower rate, which weakens every correlation. More firing after the run
-    would otherwise look like more of whatever co-firing both rests have.
+    would otherwise look like more of whatever co-firing both rests have. Bursts must count once,
+    since they come and go whole.
     """
     lower, found = np.minimum(pre.mean(axis=0), post.mean(axis=0)), []
     for counts in (pre, post):

@@ -1,7 +1,7 @@
 """Whether co-firing in a component's strong cycles returns in the ripples of the next rest."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from nwb_theta.numerics.matching import matches
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.recording import Units
+from nwb_theta.recording.units import BURST_S
 
 Draw = Callable[[np.random.Generator], Ints]
 
@@ -48,6 +49,14 @@ class RestRunRest:
     """(cycle,), in cm/s. Control cycles are matched by it."""
     xy_cm: Floats | None = None
     """(cycle, 2): the animal's place. Control cycles are matched by it."""
+    bursts: tuple[Ints, Ints] | None = None
+    """`pre` and `post` with each burst counted once, for the tests at equal rates."""
+
+
+def burst_onsets(units: Units) -> Units:
+    """With only the first spike of each burst."""
+    trains = (x[np.diff(x, prepend=-np.inf) > BURST_S] for x in units.spike_times)
+    return replace(units, spike_times=tuple(trains))
 
 
 def ripple_counts(
@@ -98,7 +107,7 @@ def measure_reactivation(
     _report_unusable(usable, parameters)
 
     slope = _stacked([_over_pairs(np.c_[values, pre], post, pairs) for values in theta.T])
-    run, gained = cofiring(), change_at_equal_rates(counts.pre, counts.post)
+    run, gained = cofiring(), change_at_equal_rates(*counts.bursts or (counts.pre, counts.post))
     change, controlled = np.full((2, 3, len(sets)), np.nan)
     change[:, usable] = _over_pairs(theta[:, usable], post - pre, pairs)
     controlled[:, usable] = _over_pairs(theta[:, usable], gained, pairs)

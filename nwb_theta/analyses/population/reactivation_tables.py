@@ -124,7 +124,8 @@ class Reactivation(Table):
         "in the later ripples can make it small too, unlike p_controlled"
     )
     controlled_slope: Floats | None = column(
-        "The same slope, with each cell's spikes thinned to the lower of its rates in the rests",
+        "The same slope, with bursts counted once and each cell thinned to the lower of its rates "
+        "in the two rests",
         "r/r",
         optional=True,
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from nwb_theta.analyses.population.reactivation import (
     RestRunRest,
+    burst_onsets,
     measure_reactivation,
     ripple_counts,
 )
@@ -30,8 +31,9 @@ def _run(context: Context) -> Iterator[Stored]:
     activity = principal_activity(
         context, cycles.exploring & run.intervals.contains(cycles.peak_time)
     )
-    before, after = (
-        ripple_counts(units, activity.units, peaks[rest.intervals.contains(peaks)], parameters)
+    before, after, bursts_before, bursts_after = (
+        ripple_counts(trains, activity.units, peaks[rest.intervals.contains(peaks)], parameters)
+        for trains in (units, burst_onsets(units))
         for rest in (pre, post)
     )
     tracked = recording.position if np.isfinite(activity.speed).any() else None
@@ -44,6 +46,7 @@ def _run(context: Context) -> Iterator[Stored]:
         units.group[activity.units],
         activity.speed,
         tracked.xy_at(activity.peak_times) if tracked and tracked.located else None,
+        (bursts_before, bursts_after),
     )
     yield from measure_reactivation(counts, parameters, context.seed)
 

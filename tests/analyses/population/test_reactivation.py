@@ -6,9 +6,11 @@ import pytest
 import statsmodels.formula.api as smf
 
 from nwb_theta.analyses.population import ReactivationParameters, measure_reactivation
+from nwb_theta.analyses.population.reactivation import burst_onsets
 from nwb_theta.analyses.stages.periods import is_rest, rest_run_rest
 from nwb_theta.errors import NotApplicableError, ThetaError, ThetaWarning
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.recording import Units
 from nwb_theta.simulate import Epoch, Scenario, simulate
 from scenarios import lifelike_population as lifelike
 from scenarios import population as models
@@ -47,6 +49,11 @@ def test_more_firing_after_the_run_is_no_reactivation():
     table, _, pairs = measure_reactivation(counts, ReactivationParameters(controls=19))
     as_recorded = np.polyfit(pairs.run, pairs.post - pairs.pre, 1)[0]
     assert as_recorded > 0.25 > 0.12 > abs(table.overall_slope)
+
+
+def test_a_burst_counts_once():
+    units = burst_onsets(Units.from_spike_times([[1, 1.004, 1.012, 1.03], []]))
+    assert [train.tolist() for train in units.spike_times] == [[1, 1.03], []]
 
 
 def test_both_equations_match_statsmodels(planted):

@@ -9,10 +9,10 @@ from scipy.sparse import csr_array
 
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.ragged import Ragged
+from nwb_theta.recording.units import BURST_S
 
 _LEAST_LOG = -60.0  # keeps float32 clear of subnormal numbers, which are slow
 _ROUNDING = 1e-6
-_BURST_S = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Spikes:
         """When each spike's burst began. Its later spikes only repeat what the first one said."""
         order = np.argsort(self.cells, kind="stable")
         times, onsets = self.times[order], np.empty(len(order))
-        opens = np.diff(times, prepend=-np.inf) > _BURST_S
+        opens = np.diff(times, prepend=-np.inf) > BURST_S
         opens |= np.diff(self.cells[order], prepend=-1) != 0
         onsets[order] = times[opens][np.cumsum(opens) - 1]
         return onsets

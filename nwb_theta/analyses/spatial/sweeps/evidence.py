@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from nwb_theta.analyses.spatial.sweeps.model import Reading
 from nwb_theta.analyses.spatial.sweeps.scores import Scores, agreement_from_firing, score_turns
 from nwb_theta.analyses.spatial.sweeps.solving import Total
-from nwb_theta.analyses.spatial.sweeps.turns import Turns
+from nwb_theta.analyses.spatial.sweeps.turns import SLICES, Turns
 from nwb_theta.numerics.arrays import Bools, Floats, Texts
 
 WIDEST_SPREAD_CM = 25.0
@@ -30,10 +30,23 @@ class Evidence:
     reading: Reading
     information: float
     """How fast the total score of length does fall per cm."""
-    pivot: float
-    """The share of a turn, from its middle, about which a sweep is stretched."""
+    stretch: Floats
+    """By slice: what counts as one cm more of length."""
     groups: Texts
     """Each cell's tetrode or shank; empty if unknown."""
+
+    @classmethod
+    def of(cls, reading: Reading, shape: Floats, groups: Texts) -> "Evidence":
+        """For sweeps of this shape, per cm of length.
+
+        Only that part of a longer sweep counts which neither a shift along the path nor a delay
+        in theta could make. Either may come with gamma, speed or late tracking.
+        """
+        weights = reading.sensitivity
+        others = np.c_[np.ones(SLICES), np.roll(shape, -1) - np.roll(shape, 1)]
+        weighted = others.T * weights
+        stretch = shape - others @ np.linalg.lstsq(weighted @ others, weighted @ shape)[0]
+        return cls(reading, max(float(weights @ stretch**2), 1e-12), stretch, groups)
 
     @property
     def turns(self) -> Turns:
@@ -41,7 +54,7 @@ class Evidence:
 
     @cached_property
     def _as_modelled(self) -> Scores:
-        return score_turns(self.reading, self.pivot)
+        return score_turns(self.reading, self.stretch)
 
     def _scaled(self, scores: Scores) -> Scores:
         sensitivity = self.information / max(self._as_modelled.information.sum(), 1e-12)
@@ -56,7 +69,7 @@ class Evidence:
     def across(self) -> Scores:
         """Of the distance that a sweep travels to the left."""
         path = replace(self.reading.path, sideways=True)
-        return self._scaled(score_turns(replace(self.reading, path=path), self.pivot))
+        return self._scaled(score_turns(replace(self.reading, path=path), self.stretch))
 
     @cached_property
     def dispersion(self) -> float:
@@ -87,7 +100,7 @@ class Evidence:
 
     @cached_property
     def _from_firing(self) -> Floats:
-        return agreement_from_firing(self.reading, self.pivot, self._members)
+        return agreement_from_firing(self.reading, self.stretch, self._members)
 
     def shared_side(self) -> Total:
         """The variance of sideways travel that cells share, in cm², alternating or not."""

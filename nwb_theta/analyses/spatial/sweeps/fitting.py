@@ -1,6 +1,6 @@
 """The saw-tooth that best fits a recording, and the fit for any set of its cycles."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -22,8 +22,6 @@ from nwb_theta.parameters import Section
 from nwb_theta.recording import Position, Units
 
 _SMOOTHINGS_CM = (4.0, 6.0, 9.0, 13.0, 20.0)
-_PROBE_CM = 5.0
-_LEAST_SENSITIVITY = 0.05
 _PROFILE_ROUNDS = 4
 _LONGEST_PROFILE_STEP_CM = 10.0
 
@@ -84,52 +82,36 @@ class SweepFit:
     @cached_property
     def evidence(self) -> Evidence:
         """What the cells say about each single turn."""
-        return Evidence(self.reading, self.information, self._pivot, self.units.group[self.used])
+        return Evidence.of(self.reading, SHARES, self.units.group[self.used])
+
+    @cached_property
+    def usual_change_cm(self) -> Floats:
+        """By turn: how much longer than the fit sweeps are at its speed and duration."""
+        return self.evidence.explained(self.turns.speed, self.turns.stops - self.turns.starts)
 
     @cached_property
     def remainder(self) -> Evidence:
-        """The same, beyond the sweep's profile and its length at each speed and duration.
+        """The evidence beyond that change, and about the sweep's own shape.
 
-        What the saw-tooth leaves of those, all cells share. A turn in which they all fire more
-        would show more of it, and so seem to have a length of its own.
+        What the saw-tooth leaves of those, all cells share. A turn in which they fire more, or
+        keep closer to theta, would show more of it, and so seem to have a length of its own.
         """
-        turns, evidence = self.turns, self.evidence
-        profile, errors = self.profile_in(turns, self.length.value)
-        shape = np.nan_to_num(profile - self.length.value * SHARES)
-        shape -= shape.mean()
-        shape *= max(1 - np.nansum(errors**2) / max(shape @ shape, 1e-9), 0)  # less its noise
-        longer = evidence.explained(turns.speed, turns.stops - turns.starts)
-        path = Path(turns, self.ground.lattice, self.ahead_cm + shape + longer[:, None] * SHARES)
-        return replace(evidence, reading=Reading(path, path.maps(self.smoothing_cm)))
+        shape, lengths = self._shape(), self.length.value + self.usual_change_cm
+        path = Path(self.turns, self.ground.lattice, self.offset_cm + lengths[:, None] * shape)
+        return Evidence.of(Reading(path, path.maps(self.smoothing_cm)), shape, self.evidence.groups)
 
-    @cached_property
-    def _pivot(self) -> float:
-        """The mean phase of the spikes, each weighed by how much a shift changes its pull."""
-        behind, ahead = (
-            self.read(self.turns, self.ahead_cm + shift).pulls for shift in (-_PROBE_CM, _PROBE_CM)
-        )
-        shares, modelled = SHARES[self.turns.spike_slice], self.reading.pulls**2 + 1e-12
-        measured = (behind - ahead) / (2 * _PROBE_CM)
-        enough = measured.sum() > _LEAST_SENSITIVITY * modelled.sum()
-        pivot = np.average(shares, weights=measured if enough else modelled)
-        return float(np.clip(pivot, SHARES[0], SHARES[-1]))
+    def _shape(self) -> Floats:
+        """The profile per cm of length, as far as it clearly departs from the saw-tooth."""
+        length = self.length
+        profile, errors = self.profile_in(self.turns, length.value)
+        departure = np.nan_to_num(profile - length.value * SHARES)
+        departure -= departure.mean()
+        clear = max(1 - np.nansum(errors**2) / max(departure @ departure, 1e-9), 0)
+        return SHARES + clear * departure * length.value / (length.value**2 + 4 * length.error**2)
 
     def read(self, turns: Turns, ahead_cm: Floats) -> Reading:
         """Another path, with the fitted maps."""
         return Reading(Path(turns, self.ground.lattice, ahead_cm), self.reading.maps)
-
-    @cached_property
-    def information(self) -> float:
-        """How fast the total pull falls per cm of length, with the maps held.
-
-        It is measured, since noise in the maps inflates what the model would predict.
-        """
-        shorter, longer = (
-            self.read(self.turns, self.ahead_cm + change * SHARES).length_pulls.sum()
-            for change in (-_PROBE_CM, _PROBE_CM)
-        )
-        least = _LEAST_SENSITIVITY * np.sum(self.reading.length_pulls**2)
-        return float(max((shorter - longer) / (2 * _PROBE_CM), least, 1e-12))
 
     def length_in(self, turns: Turns) -> Solution:
         """The best saw-tooth for some of the turns, with the maps of all."""
@@ -142,7 +124,7 @@ class SweepFit:
 
     def profile_in(self, turns: Turns, length_cm: float) -> tuple[Floats, Floats]:
         """The distance ahead in each slice and its error, by Newton's method from a saw-tooth."""
-        sensitivity = self.information / max(float(np.sum(self.reading.length_pulls**2)), 1e-12)
+        sensitivity = self.reading.sensitivity.sum() / max(np.sum(self.reading.pulls**2), 1e-12)
         spikes = turns.counts.sum(axis=1)
         shares, known = spikes / max(spikes.sum(), 1), np.where(spikes > 2, 1, np.nan)
         index = turns.passes[turns.spike_turn] * SLICES + turns.spike_slice

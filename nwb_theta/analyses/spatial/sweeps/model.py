@@ -6,7 +6,7 @@ Each cell has its own gain, which drops out once its spike count in each slice i
 left says where the animal was when the cell fired at each phase.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,8 @@ from nwb_theta.numerics.arrays import Floats
 
 _FLOOR = 0.05  # of a cell's mean rate, so that a stray spike cannot outweigh a field
 _PRIOR = 0.002  # of the usual occupancy of a node
+_PROBE_CM = 5.0
+_LEAST_SENSITIVITY = 0.05  # of what the model predicts
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +112,22 @@ class Reading:
         """Per spike: the gain in log likelihood for each cm that the code lay further ahead."""
         turns, (rates, slopes) = self.path.turns, self._at_spikes
         return slopes / rates - self.mean_pull[turns.spike_slice, turns.spike_cell]
+
+    @cached_property
+    def sensitivity(self) -> Floats:
+        """By slice: how fast the total pull falls per cm that the path moves ahead.
+
+        It is measured, since noise in the maps inflates what the model would predict.
+        """
+        behind, ahead = (
+            replace(self, path=replace(self.path, ahead_cm=self.path.ahead_cm + shift)).pulls
+            for shift in (-_PROBE_CM, _PROBE_CM)
+        )
+        measured, modelled = (
+            np.bincount(self.path.turns.spike_slice, each, SLICES)
+            for each in ((behind - ahead) / (2 * _PROBE_CM), self.pulls**2)
+        )
+        return np.maximum(measured, _LEAST_SENSITIVITY * modelled)
 
     @property
     def length_pulls(self) -> Floats:

@@ -28,8 +28,8 @@ PREDICTORS = (
     "speed",
     "frequency",
 )
-_OWN_CONTROL = {"speed": "speed", "frequency": "duration"}
-"""These two also take in no spikes from the electrode."""
+_OWN_CONTROL = {"speed": "speed", "frequency": "duration", "amplitude": "amplitude"}
+"""These also take in no spikes from the electrode."""
 _PLACE_STEP_CM = 15.0
 _SPEED_PIECES = 5
 _TURNS_PER_DRIFT_PIECE = 500
@@ -47,9 +47,9 @@ def sweep_effects(
 ) -> SweepEffects | None:
     """By how many cm a sweep changes per SD of each predictor, other things being equal.
 
-    Speed, place, duration, firing and slow drift are held equal; `speed` is exempt from the first
-    and `frequency` from the third. Errors come from leaving out each pass in turn, and grow if
-    neighbouring passes pull the same way.
+    Speed, place, duration, firing, theta's amplitude and slow drift are held equal; `speed` is
+    exempt from the first and `frequency` from the third. Errors come from leaving out each pass in
+    turn, and grow if neighbouring passes pull the same way.
 
     Parameters
     ----------
@@ -75,7 +75,8 @@ def sweep_effects(
     known = {"speed": cycles.speed, "frequency": 1 / (cycles.stop_time - cycles.start_time)}
     known |= columns or {}
     near = np.zeros(len(fit.units), bool) if on_electrode is None else on_electrode
-    controls, (scores, information) = _controls(fit, near), fit.evidence.along
+    controls, (scores, information) = _controls(fit, near), fit.remainder.along
+    scores = scores + information * fit.usual_change_cm[:, None]
     everyone, clean = np.ones(len(fit.used), bool), ~near[fit.used]
     if information[:, ~clean].sum() > _MOST_LEFT_OUT * information.sum():
         clean = everyone
@@ -141,6 +142,8 @@ def _controls(fit: SweepFit, on_electrode: Bools) -> dict[str, Floats]:
         "duration": np.c_[durations, 1 / durations],
         # As rates: a count follows duration, and would bring its control back for `frequency`.
         "firing": counts / durations[:, [0, 1, 1]],
+        # The phase of a small theta is less sure, and that alone shortens a sweep.
+        "amplitude": tents(cycles.amplitude[turns.cycle], 3),
         "drift": tents(turns.starts, 1 + count // _TURNS_PER_DRIFT_PIECE),
     }
 

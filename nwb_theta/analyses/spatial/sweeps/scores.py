@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from nwb_theta.analyses.spatial.sweeps.model import Reading
-from nwb_theta.analyses.spatial.sweeps.turns import SHARES, SLICES
+from nwb_theta.analyses.spatial.sweeps.turns import SLICES
 from nwb_theta.numerics.arrays import Floats
 
 _AT_ONCE = 10_000  # turns × cells; more would leave the processor's cache
@@ -22,13 +22,9 @@ class Scores(NamedTuple):
     """How much the model expects a value to rise for each cm more than the fit's, per cm²."""
 
 
-def score_turns(reading: Reading, pivot: float) -> Scores:
-    """The sweep is stretched about `pivot`, the share of a turn at which that is no shift.
-
-    Over a recording these scores are then blind to a shift, to a change of rate, and to a deeper
-    or shallower rhythm of firing, any of which may come with gamma.
-    """
-    turns, stretch = reading.path.turns, (SHARES - pivot).astype(np.float32)
+def score_turns(reading: Reading, stretch: Floats) -> Scores:
+    """`stretch` is how far the code moves in each slice, for each cm of length."""
+    turns, stretch = reading.path.turns, stretch.astype(np.float32)
     values, information = np.zeros((2, len(turns), turns.n_cells))
     for rows, counts, pulls in _expectations(reading):
         values[rows] = -stretch @ (expected := counts * pulls)
@@ -38,13 +34,13 @@ def score_turns(reading: Reading, pivot: float) -> Scores:
     return Scores(values, information)
 
 
-def agreement_from_firing(reading: Reading, pivot: float, members: csr_array) -> Floats:
+def agreement_from_firing(reading: Reading, stretch: Floats, members: csr_array) -> Floats:
     """By turn: the part of the products of different witnesses' scores that is due to firing alone.
 
     Where the fields around the animal lie mostly on one side, more spikes early or late in a turn
     raise or lower all scores at once. `members` is (cell, witness).
     """
-    turns, stretch = reading.path.turns, (SHARES - pivot).astype(np.float32)[:, None]
+    turns, stretch = reading.path.turns, stretch.astype(np.float32)[:, None]
     found = np.zeros(len(turns))
 
     def paired(values: Floats) -> Floats:

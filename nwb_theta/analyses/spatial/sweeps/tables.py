@@ -6,7 +6,7 @@ from nwb_theta.effects import Row, StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.tables import Table, column, constant
 
-CONTROLS = ("speed", "position", "duration", "spike count")
+CONTROLS = ("speed", "position", "duration", "spike count", "theta amplitude")
 """What `sweep_effects` holds equal."""
 
 
@@ -151,8 +151,8 @@ class SweepLengths(Table):
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SweepEffects(Table):
     """How the length of a sweep changes with each measure of its theta cycle, at equal speed,
-    position, duration and spike count. Each predictor is fitted alone, and is exempt from its own
-    control."""
+    position, duration, spike count and theta amplitude. Each predictor is fitted alone, and is
+    exempt from its own control."""
 
     name = "sweep_effects"
     nwb_type = "ThetaSweepEffectTable"

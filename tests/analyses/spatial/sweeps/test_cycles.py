@@ -96,6 +96,16 @@ def test_a_code_that_only_shifts_with_gamma_is_no_longer_for_it():
     assert abs(effect.estimate[0]) < 0.8
 
 
+@pytest.mark.parametrize("trait", ["depth", "delay"])
+def test_spikes_that_keep_otherwise_to_theta_under_gamma_are_no_longer_sweep(trait):
+    """Read against a saw-tooth, each gives over 1 cm per SD."""
+    scenario = lifelike(lfp=False, cells=200)
+    dense = replace(scenario, place_cells=replace(scenario.place_cells, peak_rate_hz=40))
+    session = Session.from_scenario(dense, 0).with_firing_by_gamma(0, trait)
+    effect = sweep_effects(session.fit, session.columns, predictors=["gamma_coefficient"])
+    assert abs(effect.estimate[0]) < 0.6
+
+
 def test_an_effect_of_frequency_must_exceed_what_latencies_make():
     session = Session.of(0, cells=200, speed_gain=0).with_latencies(0)
     effect = by_predictor(sweep_effects(session.fit)).loc["frequency"]
