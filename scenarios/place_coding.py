@@ -42,9 +42,9 @@ def sweeping(cells: int, **changes: float) -> Scenario:
     return lifelike(lfp=False, cells=cells, **changes)
 
 
-def coding(cells: int, **changes: object) -> Scenario:
+def coding(cells: int, run_s: float = 600, **changes: object) -> Scenario:
     """Without `changes` to `PlaceCells`, spikes are locked to theta and have no order."""
-    scenario = lifelike(lfp=False, cells=cells, sweeps=None)
+    scenario = lifelike(lfp=False, cells=cells, run_s=run_s, sweeps=None)
     return replace(scenario, place_cells=replace(scenario.place_cells, **changes))
 
 

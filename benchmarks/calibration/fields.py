@@ -8,8 +8,8 @@ from benchmarks.calibration._place_cells import (
     UNORDERED,
     longer_in_slow,
     precessing_in_medium,
-    session,
     unlinked,
+    unordered,
 )
 from benchmarks.calibration._trials import MAIN_DRAWS, Trial
 from nwb_theta.analyses.spatial import PlaceCellParameters, fit_spiking_glm, measure_precession
@@ -106,7 +106,7 @@ TRIALS = (
             "fields: Kempter's test",
             "sequences: spike order",
         ),
-        null=lambda seed: _order_in_cycles(session(coding, seed)),
+        null=lambda seed: _order_in_cycles(unordered(seed)),
         null_is=UNORDERED,
         planted=lambda seed: _order_in_cycles(PlantedSession.of(sweeping(20), seed)),
         planted_is="sweeps of 25 cm, 20 cells",
@@ -152,7 +152,7 @@ TRIALS = (
     ),
     Trial(
         tests=("pair timing: slope", "pair timing: group"),
-        null=lambda seed: _pairs(session(coding, seed).gamma()),
+        null=lambda seed: _pairs(unordered(seed).gamma()),
         null_is=UNORDERED,
         planted=lambda seed: _pairs(longer_in_slow(seed)),
         planted_is=LONGER_IN_SLOW,

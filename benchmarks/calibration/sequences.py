@@ -9,8 +9,8 @@ from benchmarks.calibration._place_cells import (
     UNLINKED,
     UNORDERED,
     longer_in_slow,
-    session,
     unlinked,
+    unordered,
 )
 from benchmarks.calibration._trials import MAIN_DRAWS, Trial
 from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters
@@ -104,7 +104,7 @@ def _divergence(seed: int, taking_turns: bool = False) -> list[Table]:
 TRIALS = (
     Trial(
         tests=("sequences: p_order", "sequences: p_r2", "sequences: p_residual"),
-        null=lambda seed: [session(coding, seed).sequences],
+        null=lambda seed: [unordered(seed).sequences],
         null_is=UNORDERED,
         planted=lambda seed: [PlantedSession.of(sweeping(20), seed).sequences],
         planted_is="sweeps of 25 cm, 20 cells",

@@ -20,6 +20,7 @@ from nwb_theta.tables import Table, column, constant
 
 _MIN_CYCLES, _MIN_CYCLES_PER_CELL = 100, 2
 _USUAL_PERIOD_S = 0.125
+_SHIFTS_FOR_BIAS = 32
 
 
 class EnsembleParameters(Section):
@@ -257,13 +258,20 @@ def _controlled(
     """Accuracies as (shift, component), on what the confounds leave unexplained.
 
     Strengths are ranked: they spread more where gamma is strong, and shifts would not keep that.
+    The errors of fitting the confounds are common to all folds, and so predict a little. Shifts
+    lose that, and get it back as measured on some of them with the confounds taken out anew.
     """
     ranks = confounds.removed(rankdata(strength, axis=0) / len(strength))
     spikes, shifts = confounds.removed(counts.astype(float)), _shifts(len(counts), parameters, rng)
     found = np.full((len(shifts), len(clear)), np.nan)
     for cells in np.unique(clear[clear.any(axis=1)], axis=0):
         model, own = ShiftedRegression(spikes[:, cells], parameters.folds), (clear == cells).all(1)
-        found[:, own] = _own(model.accuracy(ranks[:, own], shifts))
+        plain = _own(model.accuracy(ranks[:, own], shifts))
+        some = slice(1, 1 + _SHIFTS_FOR_BIAS)
+        rolled = np.hstack([np.roll(ranks[:, own], -shift, axis=0) for shift in shifts[some]])
+        refitted = _own(model.accuracy(confounds.removed(rolled), shifts[:1]))
+        found[:, own] = plain
+        found[1:, own] += np.mean(refitted.reshape(plain[some].shape) - plain[some], axis=0)
     return found
 
 
