@@ -2479,7 +2479,8 @@ groups:
       required: false
       default_value: dimensionless
   - name: p_value
-    doc: Of the effect; two-sided and uncorrected.
+    doc: Of the effect; two-sided and uncorrected. Where not matched it is the paper's test, which a
+      difference in speed can make small.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

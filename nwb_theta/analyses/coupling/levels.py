@@ -126,7 +126,8 @@ def _indices(rhythm: Rhythm, sets: list[Ints], batch: int) -> Floats:
     summing = _summing(members, np.arange(0, len(members) + 1, batch), len(coupling.sums))
     indices = modulation_index(bin_means(summing @ coupling.sums, summing @ coupling.counts))
     owner, known = np.repeat(np.arange(len(sets)), counts), np.isfinite(indices)
-    return bin_means(np.bincount(owner, np.nan_to_num(indices)), np.bincount(owner, known))
+    totals = np.bincount(owner, np.nan_to_num(indices)).astype(float)
+    return bin_means(totals, np.bincount(owner, known))
 
 
 def _summing(members: Ints, bounds: Ints, n_cycles: int) -> csr_array:

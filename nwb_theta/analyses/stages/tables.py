@@ -206,7 +206,10 @@ class StageCoupling(_Compared):
     nwb_type = "StageCoupling"
     tests = (
         _of_coupling(
-            name="coupling by stage", analysis="coupling", where=lambda row: not row.matched
+            name="coupling by stage",
+            kind="paper",
+            analysis="coupling",
+            where=lambda row: not row.matched,
         ),
         _of_coupling(
             name="matched coupling", controls=("speed", "position"), where=lambda row: row.matched
@@ -221,4 +224,7 @@ class StageCoupling(_Compared):
     effect: Floats = column("The first minus the second")
     standard_error: Floats = column("Its jackknife error over blocks of time")
     interval: Floats = column("Its 95% confidence interval", dims=("bound",))
-    p_value: Floats = column("Of the effect; two-sided and uncorrected")
+    p_value: Floats = column(
+        "Of the effect; two-sided and uncorrected. Where not matched it is the paper's test, which "
+        "a difference in speed can make small"
+    )

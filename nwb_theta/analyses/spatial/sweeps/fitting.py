@@ -106,7 +106,7 @@ class SweepFit:
         profile, errors = self.profile_in(self.turns, length.value)
         departure = np.nan_to_num(profile - length.value * SHARES)
         departure -= departure.mean()
-        clear = max(1 - np.nansum(errors**2) / max(departure @ departure, 1e-9), 0)
+        clear = np.maximum(1 - np.nansum(errors**2) / (departure @ departure + 1e-9), 0)
         return SHARES + clear * departure * length.value / (length.value**2 + 4 * length.error**2)
 
     def read(self, turns: Turns, ahead_cm: Floats) -> Reading:

@@ -173,7 +173,7 @@ def _slope(
     effective = weights.sum() ** 2 / np.sum(weights**2)
     allowance = np.sqrt(1 + rank / effective)
     error = allowance * found.standard_error
-    chance = np.clip(found.value, *sorted((0, artefact * sd)))
+    chance = np.clip(found.value, min(artefact * sd, 0), max(artefact * sd, 0))
     return {
         "estimate": found.value[0],
         "se": error[0],
