@@ -129,7 +129,11 @@ TRIALS = (
         is_planted=lambda effect: effect.measure == "theta_score",
     ),
     Trial(
-        tests=("fields: locking of a field", "gamma state: theta locking"),
+        tests=(
+            "fields: locking of a field",
+            "gamma state: theta locking",
+            "gamma state: theta locking by shuffles",
+        ),
         null=_locking,
         null_is="rhythmic cells against the theta of another session",
         planted=lambda seed: _locking(seed, own_theta=True),

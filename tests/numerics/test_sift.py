@@ -19,7 +19,6 @@ from nwb_theta.numerics.parallel import working_with
 from nwb_theta.numerics.sift import ensemble
 from nwb_theta.numerics.sift.emd_package import fixed_iterations
 from nwb_theta.numerics.sift.kernel import Sifter
-from nwb_theta.numerics.sift.lanes import WIDTH
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.simulate import Epoch, Scenario, simulate
 
@@ -42,7 +41,7 @@ def sifted(values, parameters=QUICK, seed=0):
 def test_one_sift_matches_emd_away_from_the_ends(volts):
     values = volts[:20_000] / volts.std()
     sifter = Sifter(len(values), n_imfs=6, iterations=10)
-    sifter.add(values[:, None])
+    sifter.add(values)
     theirs = emd.sift.sift(values.astype(float), max_imfs=6, imf_opts=fixed_iterations(10))
     errors = np.abs(sifter.sums.T - theirs)[4000:-4000]
     assert np.median(errors, axis=0).max() < 1e-4
@@ -51,9 +50,9 @@ def test_one_sift_matches_emd_away_from_the_ends(volts):
 
 def plain_iteration(values):
     """One iteration by its definition, through scipy's splines."""
-    times, mean = np.arange(len(values)), 0
-    for signed in (values, -values):
-        at = 1 + np.flatnonzero((signed[1:-1] > signed[:-2]) & (signed[1:-1] >= signed[2:]))
+    times, mean, rises = np.arange(len(values)), 0, np.diff(values) > 0  # a level step falls
+    for onward in (rises, ~rises):
+        at = 1 + np.flatnonzero(onward[:-1] & ~onward[1:])
         heights = np.pad(values[at], 1, "edge") if len(at) else values[[0, 0]]
         mean += CubicSpline(np.r_[0, at, times[-1]], heights, bc_type="clamped")(times) / 2
     return values - mean
@@ -65,49 +64,38 @@ def test_an_iteration_subtracts_the_mean_of_two_splines(length, kind, seed):
     uneven = np.cumsum(noise * (np.sin(np.arange(length) / 9) > 0.8) + 0.01)
     values = [noise, noise.round(), uneven, (-1.0) ** np.arange(length)][kind].astype(np.float32)
     sifter = Sifter(length, n_imfs=1, iterations=1)
-    sifter.add(np.random.default_rng(0).standard_normal((length, 1)))  # must leave no trace
+    sifter.add(np.random.default_rng(0).standard_normal(length))  # must leave no trace
     sifter.sums[:] = 0
-    sifter.add(values[:, None])
+    sifter.add(values)
     expected = plain_iteration(values.astype(float))
     np.testing.assert_allclose(sifter.sums[0], expected, atol=1e-5 * (1 + np.abs(expected).max()))
 
 
 FORCED = """
 import sys
-from unittest.mock import patch
-import numba
 import numpy as np
-numba.njit(lambda: 0)()  # the compiler learns the true features first
-with patch("numba.core.codegen.get_host_cpu_features", lambda: sys.argv[1]):
-    from nwb_theta.numerics.sift import kernel
+from nwb_theta.numerics.sift import kernel, lanes
 sifter = kernel.Sifter(1001, 4, 2)
-sifter.add(np.random.default_rng(0).standard_normal((1001, 1)))
-np.savez(sys.argv[2], sums=sifter.sums, width=kernel.WIDTH)
+sifter.add(np.random.default_rng(0).standard_normal(1001))
+np.savez(sys.argv[1], sums=sifter.sums, can_pick=lanes.CAN_PICK)
 """
 
 
-def test_every_vector_width_gives_the_same(tmp_path):
-    """The width that this processor lacks, and the registers of the oldest one of its family."""
-    cases = [("+avx512f" if WIDTH == 8 else "", {}), ("", {"NUMBA_CPU_NAME": "generic"})]
-    runs = [
-        subprocess.Popen(
-            [sys.executable, "-c", FORCED, features, tmp_path / f"{case}.npz"],
-            env=os.environ | settings | {"NUMBA_CACHE_DIR": str(tmp_path / str(case))},
-        )
-        for case, (features, settings) in enumerate(cases)
-    ]
+def test_narrower_vectors_give_the_same(tmp_path):
+    """For the oldest processor of this family: half the width, and no instruction to pick."""
+    settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-c", FORCED, tmp_path / "sums.npz"]
+    subprocess.run(command, env=os.environ | settings, check=True)
     sifter = Sifter(1001, 4, 2)
-    sifter.add(np.random.default_rng(0).standard_normal((1001, 1)))
-    assert [run.wait() for run in runs] == [0, 0]
-    other, oldest = (np.load(tmp_path / f"{case}.npz") for case in range(2))
-    assert {WIDTH, int(other["width"])} == {8, 16}
-    np.testing.assert_array_equal(other["sums"], sifter.sums)
+    sifter.add(np.random.default_rng(0).standard_normal(1001))
+    oldest = np.load(tmp_path / "sums.npz")
+    assert not oldest["can_pick"]
     np.testing.assert_allclose(oldest["sums"], sifter.sums, atol=1e-5)  # no fused multiply-add
 
 
 def test_imfs_stay_bounded_at_the_ends(volts):
     sifter = Sifter(10_000, 8, 10)
-    sifter.add(volts[:10_000, None] / volts.std())
+    sifter.add(volts[:10_000] / volts.std())
     assert np.abs(sifter.sums).max() < 5
 
 
@@ -149,7 +137,7 @@ def test_memory_does_not_grow_with_the_recording(volts, monkeypatch):
     parameters = SiftParameters(ensembles=2, iterations=1)
     sifted(volts[:2000], parameters)
     peaks = []
-    for repeats in (2, 12):
+    for repeats in (4, 24):
         signal = Signal.regular(np.tile(volts, repeats), RATE)
         tracemalloc.start()
         with working_with(jobs=1):

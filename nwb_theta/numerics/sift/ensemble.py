@@ -12,11 +12,11 @@ from nwb_theta.numerics.sift.kernel import Sifter
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.storage import allocate
 
-VERSION = 5
+VERSION = 6
 """Raise it with any change that alters the IMFs, so that cached ones are not reused."""
 
 _PAD_S = 2.0
-_PADS_PER_BLOCK = 12
+_PADS_PER_BLOCK = 24
 _FADES_PER_PAD = 8
 _MEMBERS_PER_DRAW = 16
 
@@ -45,22 +45,22 @@ class Eemd:
         sifter = Sifter(len(values), self.n_imfs, self.iterations)
         for first in range(0, self.members, _MEMBERS_PER_DRAW):
             noise = self._noise(block, len(values), first)
-            sifter.add(values[:, None] + noise[:, : self.members - first])
+            for member in range(min(self.members - first, _MEMBERS_PER_DRAW)):
+                sifter.add(values + (-1) ** member * noise[member // 2])
         imfs = sifter.sums / np.float32(self.members)
         imfs[0] = values - imfs[1:].sum(axis=0)  # an odd member's noise has no opposite
         return imfs
 
     def _noise(self, block: Block, length: int, first_member: int) -> Floats:
-        """Drawn by place in the recording, so that blocks agree where they overlap."""
+        """(pair, time). Drawn by place in the recording, so that overlapping blocks agree."""
         pad = (length - len(block)) // 2
-        noise = np.empty((length, _MEMBERS_PER_DRAW // 2, 2), np.float32)
+        noise = np.empty((_MEMBERS_PER_DRAW // 2, length), np.float32)
         for start in range(0, length, pad):
             place = (block.segment.start, block.start + start)
             stream = random_stream(self.seed, "sift", first_member, *place)
-            drawn = stream.standard_normal((min(pad, length - start), noise.shape[1]), np.float32)
-            noise[start : start + pad, :, 0] = self.noise_sd * drawn
-        noise[..., 1] = -noise[..., 0]
-        return noise.reshape(length, _MEMBERS_PER_DRAW)
+            drawn = stream.standard_normal((min(pad, length - start), len(noise)), np.float32)
+            noise[:, start : start + pad] = self.noise_sd * drawn.T
+        return noise
 
 
 def typical_sd(signal: Signal) -> float:

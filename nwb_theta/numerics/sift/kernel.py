@@ -1,8 +1,9 @@
 """The sift (Huang et al. 1998), with every pass in vectors of neighbouring samples or knots.
 
 An envelope is the cubic spline through the maxima, or the minima. It ends level, at the height of
-its outer knots. Only finding the knots and drawing the spline touch every sample, so slow IMFs,
-which have few knots, cost little.
+its outer knots. Maxima and minima alternate, so one list holds the knots of both envelopes, each
+two places from its neighbour. Between a maximum and a minimum their sum is a single cubic, and only
+that is drawn.
 """
 
 from typing import Any
@@ -12,157 +13,217 @@ from numba import njit
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from nwb_theta.numerics.arrays import Floats, Ints
-from nwb_theta.numerics.sift.lanes import WIDTH, WORD, bits, counting, load, spread, store
+from nwb_theta.numerics.sift.lanes import WIDTH, WORD, bits, counting, load, pick, spread, store
 
 _compiled = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 _inlined = njit(inline="always")
-_REACH = 8
-"""The zeros on each side of the equations, of which the first is at this index."""
 _ONE = np.uint64(1)
-
-
-@_inlined
-def _append(marks: Any, first: int, times: Ints, count: int) -> int:
-    while marks:
-        times[np.uint64(count)] = first + np.int64(trailing_zeros(marks))
-        marks &= marks - _ONE
-        count += 1
-    return count
+_REACH = 8
+"""The equations start at this index, and have zeros before and after them."""
+_LONG_SPAN = 3
+"""From this many samples between knots, drawing span by span is the faster way."""
+_BITS = np.arange(2**WIDTH)[:, None] >> np.arange(WIDTH) & 1
+_KNOTS_IN = _BITS.sum(axis=1).astype(np.int32)
+_KNOTS_BEFORE = (np.cumsum(_BITS, axis=1) - _BITS).astype(np.int32).ravel()
+"""For each byte of marks, how many come before each lane."""
 
 
 @_compiled
-def _find_extrema(wave: Floats, end: int, peaks: Ints, troughs: Ints) -> tuple[int, int]:
-    """Write the times of those before `end` from index 1 on. Gives the index after each's last."""
-    n_peaks = n_troughs = 1
-    rose = fell = np.uint64(0)
-    for first in range(0, end, WORD):
-        rises = falls = np.uint64(0)
+def _find_knots(wave: Floats, end: int, marks: Any, times: Ints, values: Floats) -> int:
+    """List the extrema, between two knots at each end, and set a bit for each in `marks`.
+
+    A level step counts as a fall, so that maxima and minima always alternate.
+    """
+    count, rose = np.uint64(2), np.uint64(wave[1] > wave[0])
+    for first in range(0, end + 1, WORD):
+        rises = np.uint64(0)
         for shift in range(0, WORD, WIDTH):
-            value, after = load(wave, first + shift), load(wave, first + shift + 1)
-            rises |= bits(after > value) << np.uint64(shift)
-            falls |= bits(value > after) << np.uint64(shift)
-        inside = ~np.uint64(0) >> np.uint64(max(first + WORD - end, 0))
-        n_peaks = _append((rises << _ONE | rose) & ~rises & inside, first, peaks, n_peaks)
-        n_troughs = _append((falls << _ONE | fell) & ~falls & inside, first, troughs, n_troughs)
-        rose, fell = rises >> np.uint64(WORD - 1), falls >> np.uint64(WORD - 1)
-    return n_peaks, n_troughs
+            at = first + shift
+            rises |= bits(load(wave, at + 1) > load(wave, at)) << np.uint64(shift)
+        turns = rises ^ (rises << _ONE | rose)
+        if end - first < WORD:
+            turns &= (_ONE << np.uint64(end - first)) - _ONE
+        marks[np.uint64(first) // np.uint64(WORD)], rose = turns, rises >> np.uint64(WORD - 1)
+        while turns:
+            time = np.uint64(first) + trailing_zeros(turns)
+            times[count], values[count] = time, wave[time]
+            turns &= turns - _ONE
+            count += _ONE
+    n = np.int64(count)
+    values[0] = values[1] = wave[0]  # for an envelope without extrema
+    values[n], values[n + 1] = values[n - 2], values[n - 1]
+    values[0], values[1] = values[2], values[3]
+    times[n] = times[n + 1] = end
+    return n + 2
 
 
 @_inlined
-def _close(equations: Floats, last: int) -> None:
+def _close(equations: Floats, count: int) -> None:
     for row in range(3):
-        store(equations[row], _REACH + last + 1, spread(0))
+        for k in (count, count + WIDTH):
+            store(equations[row], _REACH + k, spread(0))
 
 
 @_compiled
-def _equations(times: Ints, values: Floats, last: int, equations: Floats) -> None:
+def _equations(times: Ints, values: Floats, count: int, equations: Floats) -> None:
     """Each knot's `below * (bend before) + bend + above * (bend after) = known`.
 
     A bend is a sixth of the second derivative.
     """
     below, above, known = equations[0], equations[1], equations[2]
-    for k in range(1, last, WIDTH):
+    for k in range(2, count - 2, WIDTH):
         time, value = load(times, k), load(values, k)
-        before, after = time - load(times, k - 1), load(times, k + 1) - time
-        turn = (load(values, k + 1) - value) * before - (value - load(values, k - 1)) * after
-        scale = 0.5 / (before + after)
-        store(below, _REACH + k, before * scale)
-        store(above, _REACH + k, after * scale)
-        store(known, _REACH + k, turn * scale / (before * after))
-    below[_REACH], above[_REACH], known[_REACH] = 0, 0.5, 0
-    below[_REACH + last], above[_REACH + last], known[_REACH + last] = 0.5, 0, 0
-    _close(equations, last)
-
-
-@_compiled
-def _reduce(equations: Floats, last: int, step: int, reduced: Floats) -> None:
-    """Cyclic reduction: tie each bend to those `2 * step` away, in place of those `step` away."""
-    below, above, known = equations[0], equations[1], equations[2]
-    new_below, new_above, new_known = reduced[0], reduced[1], reduced[2]
-    for k in range(_REACH, _REACH + last + 1, WIDTH):
-        left, right = load(below, k), load(above, k)
-        scale = 1 / (left * load(above, k - step) + right * load(below, k + step) - 1)
-        rest = left * load(known, k - step) + right * load(known, k + step) - load(known, k)
-        store(new_below, k, left * load(below, k - step) * scale)
-        store(new_above, k, right * load(above, k + step) * scale)
-        store(new_known, k, rest * scale)
-    _close(reduced, last)
+        before, after = time - load(times, k - 2), load(times, k + 2) - time
+        turn = (load(values, k + 2) - value) * before - (value - load(values, k - 2)) * after
+        both = before * after
+        scale = 0.5 / ((before + after) * both)
+        store(below, _REACH + k, before * both * scale)
+        store(above, _REACH + k, after * both * scale)
+        store(known, _REACH + k, turn * scale)
+    for k in range(_REACH, _REACH + 2):
+        below[k], above[k], known[k] = 0, 0.5, 0
+        below[k + count - 2], above[k + count - 2], known[k + count - 2] = 0.5, 0, 0
+    _close(equations, count)
 
 
 @_inlined
-def _solve(equations: Floats, last: int, spare: Floats) -> None:
+def _reduced(below: Floats, above: Floats, known: Floats, k: int, step: int) -> Any:
+    """Cyclic reduction: tie each bend to those `2 * step` away, in place of those `step` away.
+
+    Gives the new below, diagonal, above and known.
+    """
+    left, right = load(below, k), load(above, k)
+    return (
+        left * load(below, k - step),
+        left * load(above, k - step) + right * load(below, k + step) - 1,
+        right * load(above, k + step),
+        left * load(known, k - step) + right * load(known, k + step) - load(known, k),
+    )
+
+
+@_compiled
+def _solve(equations: Floats, count: int, spare: Floats) -> None:
     """Leave the bends in `equations[2]`.
 
-    Each reduction squares the ties, which start at 1/4. After three they are about 3e-5, so what
-    one substitution leaves of them is below float32's rounding.
+    After two reductions, a bend is tied only to those in its own lane. Each lane is then solved by
+    elimination, forwards and back.
     """
-    source, target = equations, spare
-    for level in range(3):
-        _reduce(source, last, 1 << level, target)
-        source, target = target, source
-    below, above, known, bends = spare[0], spare[1], spare[2], equations[2]
-    for k in range(_REACH, _REACH + last + 1, WIDTH):
-        ties = load(below, k) * load(known, k - 8) + load(above, k) * load(known, k + 8)
-        store(bends, k, load(known, k) - ties)
-
-
-@_compiled
-def _cubics(times: Ints, values: Floats, bends: Floats, last: int, cubics: Floats) -> None:
-    """The linear, square and cube terms of each span, in the time since its first knot."""
-    linear, square, cube = cubics[0], cubics[1], cubics[2]
-    for k in range(0, last, WIDTH):
-        width = load(times, k + 1) - load(times, k)
-        bend, following = load(bends, _REACH + k), load(bends, _REACH + k + 1)
-        per_sample = 1 / width
-        slope = (load(values, k + 1) - load(values, k)) * per_sample
-        store(linear, _REACH + k, slope - width * (2 * bend + following))
-        store(square, _REACH + k, 3 * bend)
-        store(cube, _REACH + k, (following - bend) * per_sample)
-
-
-@_compiled
-def _draw(times: Ints, values: Floats, cubics: Floats, last: int, envelope: Floats) -> None:
-    """Each span is drawn in whole vectors, and the next overwrites what runs past its end."""
-    linear, square, cube = cubics[0, _REACH:], cubics[1, _REACH:], cubics[2, _REACH:]
-    for k in range(last):
-        height, first, second, third = values[k], linear[k], square[k], cube[k]
-        time, stop, u = np.int64(times[k]), times[k + 1], counting()
-        while time < stop:
-            store(envelope, time, height + u * (first + u * (second + u * third)))
-            time, u = time + WIDTH, u + WIDTH
-    envelope[times[last]] = values[last]
+    below, above, known = equations[0], equations[1], equations[2]
+    next_below, next_above, next_known = spare[0], spare[1], spare[2]
+    for k in range(_REACH, _REACH + count, WIDTH):
+        left, diagonal, right, rest = _reduced(below, above, known, k, 2)
+        scale = 1 / diagonal
+        store(next_below, k, left * scale)
+        store(next_above, k, right * scale)
+        store(next_known, k, rest * scale)
+    _close(spare, count)
+    tie = bend = spread(0)
+    for k in range(_REACH, _REACH + count, WIDTH):
+        left, diagonal, right, rest = _reduced(next_below, next_above, next_known, k, 4)
+        scale = 1 / (diagonal - left * tie)
+        tie, bend = right * scale, (rest - left * bend) * scale
+        store(above, k, tie)
+        store(known, k, bend)
+    bend = spread(0)
+    for k in range(_REACH + (count - 1) // WIDTH * WIDTH, _REACH - 1, -WIDTH):
+        bend = load(known, k) - load(above, k) * bend
+        store(known, k, bend)
 
 
 @_inlined
-def _envelope(wave: Floats, end: int, times: Ints, last: int, work: Floats, out: Floats) -> None:
-    values, equations, spare = work[0], work[1:4], work[4:]
-    times[last] = end
-    for k in range(last):
-        values[k] = wave[np.uint32(times[k])]
-    values[last] = values[last - 1]
-    values[0] = values[1]
-    _equations(times, values, last, equations)
-    _solve(equations, last, spare)
-    _cubics(times, values, equations[2], last, spare)
-    _draw(times, values, spare, last, out)
+def _cubic(times: Ints, values: Floats, bends: Floats, k: int) -> Any:
+    """One envelope's terms from knot `k` on, in the time since that knot."""
+    height, width = load(values, k), load(times, k + 2) - load(times, k)
+    bend, following = load(bends, _REACH + k), load(bends, _REACH + k + 2)
+    per_sample = 1 / width
+    linear = (load(values, k + 2) - height) * per_sample - width * (2 * bend + following)
+    return height, linear, 3 * bend, (following - bend) * per_sample
+
+
+@_compiled
+def _sum_envelopes(times: Ints, values: Floats, bends: Floats, count: int, terms: Floats) -> None:
+    """The cubic from each knot to the next, in the time since that knot."""
+    heights, linears, squares, cubes = terms[0], terms[1], terms[2], terms[3]
+    for k in range(1, count - 2, WIDTH):
+        own, (height, linear, square, cube) = (
+            _cubic(times, values, bends, k),
+            _cubic(times, values, bends, k - 1),
+        )
+        u = load(times, k) - load(times, k - 1)
+        inner = square + u * cube
+        store(heights, k - 1, own[0] + height + u * (linear + u * inner))
+        store(linears, k - 1, own[1] + linear + u * (inner + inner + u * cube))
+        store(squares, k - 1, own[2] + square + 3 * u * cube)
+        store(cubes, k - 1, own[3] + cube)
+
+
+@_compiled
+def _subtract_by_vector(
+    wave: Floats, end: int, marks: Any, times: Ints, terms: Floats, out: Floats
+) -> None:
+    """Each lane picks the cubic of its own span, so that nothing branches."""
+    heights, linears, squares, cubes = terms[0], terms[1], terms[2], terms[3]
+    k, now = 0, counting()
+    for vector in range(end // WIDTH + 1):
+        mark = np.int64(marks[vector])
+        row = mark * WIDTH
+        u = now - pick(load(times, k + 1), _KNOTS_BEFORE, row)
+        total = pick(load(cubes, k), _KNOTS_BEFORE, row)
+        total = total * u + pick(load(squares, k), _KNOTS_BEFORE, row)
+        total = total * u + pick(load(linears, k), _KNOTS_BEFORE, row)
+        total = total * u + pick(load(heights, k), _KNOTS_BEFORE, row)
+        store(out, vector * WIDTH, load(wave, vector * WIDTH) - 0.5 * total)
+        k, now = k + _KNOTS_IN[marks[vector]], now + WIDTH
+
+
+@_compiled
+def _subtract_by_span(wave: Floats, count: int, times: Ints, terms: Floats, out: Floats) -> None:
+    """Each span is drawn in whole vectors, and the next overwrites what runs past its end."""
+    heights, linears, squares, cubes = terms[0], terms[1], terms[2], terms[3]
+    for k in range(count - 3):
+        height, linear, square, cube = heights[k], linears[k], squares[k], cubes[k]
+        time, stop, u = np.int64(times[k + 1]), times[k + 2], counting()
+        while time <= stop:
+            total = height + u * (linear + u * (square + u * cube))
+            store(out, time, load(wave, time) - 0.5 * total)
+            time, u = time + WIDTH, u + WIDTH
+
+
+@_compiled
+def _iterate(wave: Floats, end: int, marks: Any, times: Ints, work: Floats, out: Floats) -> None:
+    """`out` is `wave` less the mean of its envelopes."""
+    values, equations, spare, terms = work[0], work[1:4], work[4:7], work[7:]
+    count = _find_knots(wave, end, marks.view(np.uint64), times, values)
+    _equations(times, values, count, equations)
+    _solve(equations, count, spare)
+    _sum_envelopes(times, values, equations[2], count, terms)
+    if count * _LONG_SPAN > end:
+        _subtract_by_vector(wave, end, marks, times, terms, out)
+    else:
+        _subtract_by_span(wave, count, times, terms, out)
 
 
 @njit(cache=True, nogil=True)
-def _sift(samples: Floats, end: int, iterations: int, knots: Ints, work: Floats) -> None:
-    """Turn the first row of `samples` into its fastest IMF. The others take the envelopes."""
-    wave, upper, lower = samples[0], samples[1], samples[2]
-    for _ in range(iterations):
-        counts = _find_extrema(wave, end, knots[0], knots[1])
-        for side in range(2):
-            _envelope(wave, end, knots[side], counts[side], work, samples[1 + side])
+def _sift(
+    waves: Floats, end: int, iterations: int, marks: Any, times: Ints, work: Floats, sums: Floats
+) -> None:
+    """Add the IMFs of the first of three `waves` to `sums`, and leave the residue in its place."""
+    rest = waves[0]
+    for imf in range(len(sums) - 1):
+        wave, total = rest, sums[imf]
+        for iteration in range(iterations):
+            out = waves[1 + iteration % 2]
+            _iterate(wave, end, marks, times, work, out)
+            wave = out
         for t in range(0, end + 1, WIDTH):
-            store(wave, t, load(wave, t) - 0.5 * (load(upper, t) + load(lower, t)))
+            store(rest, t, load(rest, t) - load(wave, t))
+            store(total, t, load(total, t) + load(wave, t))
 
 
 def _aligned(rows: int, length: int, dtype: type) -> Any:
     """Zeros with room for vectors past the end, in rows that start on a cache line."""
     size = rows * (length // WORD + 3) * WORD
-    spare: Any = np.zeros(size + 16, dtype)
+    spare: Any = np.zeros(size + 64, dtype)
     first = -spare.ctypes.data % 64 // spare.itemsize
     return spare[first : first + size].reshape(rows, -1)
 
@@ -171,20 +232,20 @@ class Sifter:
     """Sifts signals of one length, and sums their IMFs."""
 
     def __init__(self, length: int, n_imfs: int, iterations: int) -> None:
-        self.sums = np.zeros((n_imfs + 1, length), np.float32)
+        self._sums = _aligned(n_imfs + 1, length, np.float32)
+        self.sums = self._sums[:, :length]
         """(imf, time), fastest first. The last row is the residue."""
         self._iterations = iterations
-        self._samples = _aligned(3, length, np.float32)
-        self._knots = _aligned(2, length // 2, np.int32)
-        self._work = _aligned(7, length // 2, np.float32)
+        self._waves = _aligned(3, length, np.float32)
+        self._scratch = (
+            _aligned(1, length // WIDTH, np.uint8)[0],
+            _aligned(1, length, np.int32)[0],
+            _aligned(11, length, np.float32),
+        )
 
-    def add(self, signals: Floats) -> None:
-        """Sift (time, signal): signals of at least two samples."""
-        wave = self._samples[0, : self.sums.shape[1]]
-        for rest in np.array(signals.T, np.float32, order="C"):
-            for total in self.sums[:-1]:
-                wave[:] = rest
-                _sift(self._samples, len(wave) - 1, self._iterations, self._knots, self._work)
-                rest -= wave
-                total += wave
-            self.sums[-1] += rest
+    def add(self, signal: Floats) -> None:
+        """Sift a signal of at least two samples."""
+        self._waves[:, len(signal) :] = 0  # or what vectors leave there could grow without bound
+        self._waves[0, : len(signal)] = signal
+        _sift(self._waves, len(signal) - 1, self._iterations, *self._scratch, self._sums)
+        self.sums[-1] += self._waves[0, : len(signal)]

@@ -1,7 +1,7 @@
 """A numba type that holds several neighbouring float32 values, so that all are computed at once.
 
-These are LLVM's portable vectors: one register with AVX-512 or AVX2, two with SSE or NEON. numba
-does not vectorise comparisons into bits, or stores that overlap, by itself.
+These are LLVM's portable vectors: one register with AVX2 or AVX-512, two with SSE or NEON. numba
+does not vectorise comparisons into bits, picks, or stores that overlap, by itself.
 """
 
 import operator
@@ -11,13 +11,16 @@ from typing import Any
 
 from llvmlite import ir
 from numba import config, types
+from numba.core.cgutils import get_or_insert_function
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 # The features that numba compiles for, and keys its cache by.
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-WIDTH = 16 if "+avx512f" in _FEATURES else 8
-"""The values in a vector. No result depends on it."""
+CAN_PICK = "+avx2" in _FEATURES
+"""Whether `pick` is one instruction. Elsewhere it is right, but slow."""
+WIDTH = 8
+"""The values in a vector, so that a comparison of two is one byte."""
 WORD = 64
 """The bits in the integer that `bits` gives."""
 
@@ -91,6 +94,25 @@ def store(typing: Any, array: Any, first: Any, lanes: Any) -> Any:
         builder.store(args[2], _address(context, builder, array, *args[:2]), align=4)
 
     return (types.void(array, types.intp, _LANES), emit) if _holds(array, types.float32) else None
+
+
+@intrinsic
+def pick(typing: Any, lanes: Any, table: Any, first: Any) -> Any:
+    """`lanes[table[first : first + WIDTH]]`, for an int32 table."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        indices = builder.load(_address(context, builder, table, *args[1:]), align=4)
+        if CAN_PICK:
+            kind = ir.FunctionType(_FLOATS, [_FLOATS, indices.type])
+            permute = get_or_insert_function(builder.module, kind, "llvm.x86.avx2.permps")
+            return builder.call(permute, [args[0], indices])
+        picked = _FLOATS(None)
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            value = builder.extract_element(args[0], builder.extract_element(indices, lane))
+            picked = builder.insert_element(picked, value, lane)
+        return picked
+
+    return (_LANES(_LANES, table, types.intp), emit) if _holds(table, types.int32) else None
 
 
 @intrinsic

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,15 @@ from nwb_theta.tables import Table, column, constant
 KINDS = ("single", "burst")
 _MIN_EVENTS = 5
 _MANY_EVENTS = 30
+_STRETCH_S = 4.0  # longer than a pass through a field
+_LOCKING: dict[str, Any] = {
+    "analysis": "gamma state",
+    "term": "{gamma_state} gamma, {group} fields",
+    "estimate": "locking",
+    "chance": "shuffled_locking",
+    "unit": "resultant length",
+    "n": "n_fields",
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,15 +50,17 @@ class SpikePhasesByGamma(Table):
     tests = (
         StoredTest(
             name="gamma state: theta locking",
-            p="p_value",
+            p="p_clustered",
             kind="calibrated",
-            analysis="gamma state",
             measure="theta locking of {spike_kind} events",
-            term="{gamma_state} gamma, {group} fields",
-            estimate="locking",
-            chance="shuffled_locking",
-            unit="resultant length",
-            n="n_fields",
+            **_LOCKING,
+        ),
+        StoredTest(
+            name="gamma state: theta locking by shuffles",
+            p="p_value",
+            kind="paper",
+            measure="theta locking of {spike_kind} events, by shuffles",
+            **_LOCKING,
         ),
     )
 
@@ -66,8 +78,32 @@ class SpikePhasesByGamma(Table):
     mean_phase: Floats = column("Of that distribution", "rad")
     locking: Floats = column("Its resultant length")
     shuffled_locking: Floats = column("The mean of that with events at random times in the state")
-    p_value: Floats = column("Of the locking, against those shuffles")
+    p_value: Floats = column(
+        "The paper's test: the locking against those shuffles, which take events as independent"
+    )
+    p_clustered: Floats | None = column(
+        "Of the locking, with the events of each 4 s counted once", optional=True
+    )
     phases: Floats = constant("The centre of each phase bin", "rad", dims=("phase",))
+
+
+class _Events(NamedTuple):
+    """The single spikes and bursts of one field."""
+
+    times: Floats
+    state: Ints
+    kind: Ints
+    part: Ints
+    phase_bin: Ints
+
+    def of(self, state: int, kind: int) -> "_Events":
+        keep = (self.state == state) & (self.kind == kind)
+        return _Events._make(values[keep] for values in self)
+
+    def counts(self, n_bins: int) -> Ints:
+        """By (part of the field, phase bin)."""
+        flat = np.bincount(self.part * n_bins + self.phase_bin, minlength=FIELD_PARTS * n_bins)
+        return flat.reshape(FIELD_PARTS, n_bins)
 
 
 def compare_spike_phases(
@@ -81,25 +117,24 @@ def compare_spike_phases(
     n_bins = parameters.phase_bins
     ticks = np.zeros((len(STATES), n_bins + 1))  # the last bin takes unknown phases
     np.add.at(ticks, (states.tick_states, bin_index(theta.at(states.ticks), n_bins)), 1)
-    counts = np.array(
-        [
-            _count_events(each, at_spikes, theta, n_bins)
-            for each, at_spikes in zip(spikes, spike_states(spikes, states), strict=True)
-        ]
-    )
+    events = [
+        _events(each, at_spikes, theta, n_bins)
+        for each, at_spikes in zip(spikes, spike_states(spikes, states), strict=True)
+    ]
     rows = list(product(GROUPS, range(len(STATES)), range(len(KINDS))))
     density = np.full((len(rows), FIELD_PARTS, n_bins), np.nan)
     shuffled = np.full((parameters.shuffles, len(rows)), np.nan)
-    n_fields = np.zeros(len(rows), int)
+    n_fields, p_clustered = np.zeros(len(rows), int), np.full(len(rows), np.nan)
     for row, (group, state, kind) in enumerate(rows):
-        own = counts[fields.groups == group, state, kind]
-        own = own[own.sum(axis=(1, 2)) >= _MIN_EVENTS]
+        chosen = (events[at].of(state, kind) for at in np.flatnonzero(fields.groups == group))
+        own = [each for each in chosen if len(each.times) >= _MIN_EVENTS]
         n_fields[row] = len(own)
-        if len(own):
+        if own:
             random = random_stream(seed, "spike phases", row)
-            time = ticks[state, :-1]
-            density[row] = _corrected(own, time).mean(axis=0)
-            shuffled[:, row] = _shuffled_locking(own, time, parameters.shuffles, random)
+            counts, time = np.array([each.counts(n_bins) for each in own]), ticks[state, :-1]
+            density[row] = _corrected(counts, time).mean(axis=0)
+            shuffled[:, row] = _shuffled_locking(counts, time, parameters.shuffles, random)
+            p_clustered[row] = _clustered_p_value(own, time)
     vectors = density.sum(axis=1) @ np.exp(1j * bin_centres(n_bins))
     return SpikePhasesByGamma(
         group=np.array([group for group, _, _ in rows]),
@@ -112,24 +147,47 @@ def compare_spike_phases(
         locking=np.abs(vectors),
         shuffled_locking=shuffled.mean(axis=0),
         p_value=p_value(np.abs(vectors), shuffled),
+        p_clustered=p_clustered,
         phases=bin_centres(n_bins),
     )
 
 
-def _count_events(spikes: FieldSpikes, states: Ints, theta: ThetaPhase, n_bins: int) -> Ints:
-    """By (state, kind, part of the field, phase bin)."""
+def _events(spikes: FieldSpikes, states: Ints, theta: ThetaPhase, n_bins: int) -> _Events:
     phase = bin_index(theta.at(spikes.times), n_bins)
-    event = (~spikes.in_burst | spikes.opens_burst) & (states >= 0) & (phase >= 0)
-    counts = np.zeros((len(STATES), len(KINDS), FIELD_PARTS, n_bins), int)
-    where = np.array([states, spikes.in_burst, field_part(spikes.progress), phase])
-    np.add.at(counts, tuple(where[:, event]), 1)
-    return counts
+    event = (~spikes.in_burst | spikes.opens_burst) & (phase >= 0)
+    columns = spikes.times, states, spikes.in_burst, field_part(spikes.progress), phase
+    return _Events._make(values[event] for values in columns)
 
 
 def _corrected(counts: Ints, time: Floats) -> Floats:
     """Counts of (..., part, phase) over the time at each phase, scaled to sum to 1."""
     rates = counts / np.maximum(time, 1)
     return rates / rates.sum(axis=(-2, -1), keepdims=True)
+
+
+def _circle(n_bins: int) -> Floats:
+    return np.c_[np.cos(bin_centres(n_bins)), np.sin(bin_centres(n_bins))]
+
+
+def _pulls(time: Floats) -> tuple[Floats, Floats]:
+    """The mean vector without locking, and how far an event in each phase bin pulls from it."""
+    chances, circle, weights = time / time.sum(), _circle(len(time)), 1 / np.maximum(time, 1)
+    weights /= chances @ weights
+    mean = chances * weights @ circle
+    return mean, weights[:, None] * (circle - mean)
+
+
+def _clustered_p_value(fields: Sequence[_Events], time: Floats) -> float:
+    """Rayleigh's test on the summed pull of each stretch of time, over all fields.
+
+    Rhythmic cells keep their phase through a pass, and to each other, whether locked or not.
+    """
+    pulls = _pulls(time)[1] @ [1, 1j]
+    each = np.concatenate([pulls[field.phase_bin] / len(field.times) for field in fields])
+    times = np.concatenate([field.times for field in fields])
+    stretch = np.unique(times // _STRETCH_S, return_inverse=True)[1]
+    sums = np.bincount(stretch, each.real) + 1j * np.bincount(stretch, each.imag)
+    return float(np.exp(-(abs(sums.sum()) ** 2) / np.sum(abs(sums) ** 2)))
 
 
 def _shuffled_locking(
@@ -140,11 +198,7 @@ def _shuffled_locking(
     The mean vector of many is as good as normal, so those fields are drawn together.
     """
     events, chances = counts.sum(axis=(1, 2)), time / time.sum()
-    circle = np.transpose([each(bin_centres(len(time))) for each in (np.cos, np.sin)])
-    weights = 1 / np.maximum(time, 1)
-    weights /= chances @ weights
-    mean = chances * weights @ circle
-    pulls = weights[:, None] * (circle - mean)
+    circle, (mean, pulls) = _circle(len(time)), _pulls(time)
     many = events[events >= _MANY_EVENTS]
     covariance = pulls.T * chances @ pulls * np.sum(1 / many)
     total = random.multivariate_normal(len(many) * mean, covariance, shuffles)
