@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import stdtr, stdtrit
 
 from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.ragged import Ragged
 
 _MAX_SERIAL_CORRELATION = 0.9
 
@@ -94,6 +94,6 @@ def _invertible(grams: Floats) -> bool:
 
 
 def _group_sums(values: Floats, members: Ints) -> Floats:
-    rows = np.arange(0, members.size + 1, members.shape[1])
-    belonging = csr_array((np.ones(members.size), members.ravel(), rows))
-    return (belonging.T @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+    belonging = Ragged.even(*members.shape).summing(members.ravel(), members.max() + 1)
+    sums = belonging.T.astype(float) @ values.reshape(len(values), -1)
+    return sums.reshape(-1, *values.shape[1:])

@@ -1,12 +1,14 @@
 """Threads and progress. Work is split the same way for any number of jobs, so results agree."""
 
 import os
+import threading
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
@@ -16,6 +18,19 @@ Result = TypeVar("Result")
 OnProgress = Callable[[str, int, int], None]
 """Called with a label, the items done and the items in all."""
 
+_SIDE_BY_SIDE = 2  # more would wait for Python's lock, and each adds to the peak of memory
+
+
+@dataclass
+class _Tasks:
+    """Those that run side by side."""
+
+    working: set[int] = field(default_factory=set)
+    """The threads of those that are not waiting for another."""
+    cancelled: bool = False
+
+
+_tasks: ContextVar[_Tasks | None] = ContextVar("tasks", default=None)
 _jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
 _on_progress: ContextVar[OnProgress | None] = ContextVar("on_progress", default=None)
 
@@ -38,6 +53,10 @@ def working_with(jobs: int | None, on_progress: OnProgress | None = None) -> Ite
         _on_progress.reset(progress_token)
 
 
+def _job_count() -> int:
+    return _jobs.get() or available_cores()
+
+
 def thread_map(
     function: Callable[[Item], Result], items: Sequence[Item], label: str = ""
 ) -> Iterator[Result]:
@@ -45,16 +64,23 @@ def thread_map(
 
     It gains only where `function` releases the GIL. With a label, it shows progress.
     """
-    on_progress = _on_progress.get() if label else None
-    for done, result in enumerate(_in_order(function, items), start=1):
-        if on_progress:
-            on_progress(label, done, len(items))
-        yield result
+    on_progress, tasks = _on_progress.get() if label else None, _tasks.get()
+    done = 0
+    try:
+        for done, result in enumerate(_in_order(function, items), start=1):
+            if tasks and tasks.cancelled:
+                raise CancelledError
+            if on_progress:
+                on_progress(label, done, len(items))
+            yield result
+    finally:
+        if on_progress and 0 < done < len(items):
+            on_progress(label, done, done)  # it ended early
 
 
 def _in_order(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    jobs = min(_jobs.get() or available_cores(), len(items))
-    if jobs <= 1:
+    jobs, tasks = _job_count(), _tasks.get() or _Tasks()
+    if min(jobs, len(items)) <= 1:
         yield from map(function, items)
         return
 
@@ -66,13 +92,56 @@ def _in_order(function: Callable[[Item], Result], items: Sequence[Item]) -> Iter
     pending: deque[Future[Result]] = deque()
     try:
         for item in items:
-            pending.append(pool.submit(copy_context().run, alone, item))
-            if len(pending) > 2 * jobs:
+            share = jobs // max(len(tasks.working), 1)
+            while len(pending) > (2 * jobs if share == jobs else share - 1):
                 yield pending.popleft().result()
+            if share > 1:
+                pending.append(pool.submit(copy_context().run, alone, item))
+            else:
+                yield alone(item)
         while pending:
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def tasks_at_once() -> int:
+    return min(_job_count(), _SIDE_BY_SIDE)
+
+
+@contextmanager
+def side_by_side() -> Iterator[Callable[[Callable[[], Result]], Future[Result]]]:
+    """Gives a function that starts a task. The tasks that run share the jobs.
+
+    On leaving, those that still run end at their next item of a `thread_map`.
+    """
+    tasks = _Tasks()
+
+    def work(task: Callable[[], Result]) -> Result:
+        _tasks.set(tasks)
+        tasks.working.add(threading.get_ident())
+        try:
+            return task()
+        finally:
+            tasks.working.discard(threading.get_ident())
+
+    with ThreadPoolExecutor(tasks_at_once()) as pool:
+        try:
+            yield lambda task: pool.submit(copy_context().run, work, task)
+        finally:
+            tasks.cancelled = True
+
+
+@contextmanager
+def waiting() -> Iterator[None]:
+    """Meanwhile, a task leaves its share of the jobs to the others."""
+    working, thread = (_tasks.get() or _Tasks()).working, {threading.get_ident()}
+    own = working & thread
+    working -= own
+    try:
+        yield
+    finally:
+        working |= own
 
 
 def random_stream(seed: int, *keys: str | int) -> np.random.Generator:

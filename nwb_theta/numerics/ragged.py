@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from nwb_theta.numerics.arrays import Floats, Ints
 
@@ -20,6 +21,10 @@ class Ragged:
     def of_rows(cls, rows: Ints, n_rows: int) -> "Ragged":
         """From the row of each item, in rising order."""
         return cls(np.bincount(rows, minlength=n_rows))
+
+    @classmethod
+    def even(cls, n_rows: int, length: int) -> "Ragged":
+        return cls(np.full(n_rows, length))
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -43,6 +48,11 @@ class Ragged:
         """The mean of each row; NaN for an empty one."""
         sums = np.bincount(self.rows, values, len(self))
         return sums / np.where(self.lengths > 0, self.lengths, np.nan)
+
+    def summing(self, members: Ints, n_members: int) -> csr_array:
+        """The matrix that sums, for each row, the values that its items point to."""
+        ones = np.ones(len(members), np.float32)
+        return csr_array((ones, members, self.bounds), (len(self), n_members))
 
     def split(self, values: NDArray[Any]) -> list[NDArray[Any]]:
         return np.split(values, self.bounds[1:-1]) if len(self) else []

@@ -72,7 +72,8 @@ class ShiftedRegression:
             shape = (len(shifts[some]), len(y), len(y))
             return np.broadcast_to(self._correlations(sums), shape)
 
-        return np.concatenate(list(thread_map(of_some, range(0, len(shifts), _SHIFTS_AT_ONCE))))
+        firsts = range(0, len(shifts), _SHIFTS_AT_ONCE)
+        return np.concatenate(list(thread_map(of_some, firsts, "Shifted models")))
 
     def _sums(
         self, fold: slice, y: Floats, shifts: Ints, z: Floats | None, z_shifts: Ints

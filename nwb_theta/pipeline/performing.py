@@ -1,11 +1,13 @@
-"""Running the steps one by one, so that each can be skipped, or fail, alone."""
+"""Running the steps, so that each can be skipped, or fail, alone."""
 
 import traceback
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 
 from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.nwb.layout import require_storable
+from nwb_theta.pipeline.attempts import Attempt, attempts
 from nwb_theta.pipeline.record import Record
 from nwb_theta.pipeline.step import Context, Step
 from nwb_theta.tables import Stored, Table
@@ -18,9 +20,10 @@ def perform(steps: Sequence[Step], context: Context, record: Record, named: bool
     """The results of every step that succeeds. Steps that the user `named` may not be skipped."""
     for step in steps:
         _refuse_early(step, context, record, named)
-    for done, step in enumerate(steps, start=1):
-        _perform(step, context, record, named)
-        context.products.keep_for(f for later in steps[done:] for f in (later.check, later.run))
+    with closing(attempts(steps, context)) as in_order:
+        for step in steps:
+            record.started(step.name)
+            _conclude(step, next(in_order), context, record, named)
     wanted = (context.stored.get(step.name, []) for step in steps if named or not step.supporting)
     if any(isinstance(result, Table) for results in wanted for result in results):
         return _stored(context)
@@ -63,26 +66,24 @@ def _refuse_early(step: Step, context: Context, record: Record, named: bool) -> 
         return  # it will fail again in its turn, and be reported then
 
 
-def _perform(step: Step, context: Context, record: Record, named: bool) -> None:
-    record.started(step.name)
+def _conclude(step: Step, attempt: Attempt, context: Context, record: Record, named: bool) -> None:
+    attempt.tell()
+    if need := attempt.lacking:
+        record.skipped(_lacking(need, "failed" if need in record.failures else "cannot run"))
+        return
     try:
-        step.check(context)
-        if need := next((need for need in step.needs if need not in context.stored), None):
-            record.skipped(_lacking(need, "failed" if need in record.failures else "cannot run"))
-            return
-        results = [item for item in step.run(context) if not isinstance(item, Table) or len(item)]
-        require_storable(results, _stored(context), context.recording)
+        if attempt.error:
+            raise attempt.error
+        require_storable(attempt.results, _stored(context), context.recording)
     except NotApplicableError as error:
         if named and not record.failures:
             raise _cannot_run(step, error) from error
         record.skipped(str(error))
     except Exception as error:
-        reason = _explained(error)
-        traceback.clear_frames(error.__traceback__)  # their arrays may be what filled the memory
-        record.failed(reason, error)
+        record.failed(_explained(error), error)
     else:
-        context.stored[step.name] = results
-        record.finished(_summary(results))
+        context.stored[step.name] = attempt.results
+        record.finished(_summary(attempt.results))
 
 
 def _stored(context: Context) -> list[Stored]:

@@ -19,6 +19,7 @@ from nwb_theta.parameters import Section
 from nwb_theta.pipeline.observer import Observer
 from nwb_theta.pipeline.options import Options, as_source
 from nwb_theta.pipeline.toml_text import literal, value_of
+from nwb_theta.pipeline.turns import in_turn
 from nwb_theta.provenance import Provenance
 from nwb_theta.recording import Choice
 from nwb_theta.version import __version__
@@ -52,12 +53,18 @@ class Record:
         self._rows: list[tuple[str, str, str, str]] = []
 
     def chose(self, choice: Choice) -> None:
-        if self._noted("choice", choice.subject, choice.value, choice.reason):
-            self.observer.chose(choice)
+        def tell() -> None:
+            if self._noted("choice", choice.subject, choice.value, choice.reason):
+                self.observer.chose(choice)
+
+        in_turn(tell)
 
     def warned(self, message: str) -> None:
-        if self._noted("warning", self.step, message):
-            self.observer.warned(message)
+        def tell() -> None:
+            if self._noted("warning", self.step, message):
+                self.observer.warned(message)
+
+        in_turn(tell)
 
     def started(self, step: str) -> None:
         self.step = step

@@ -2,11 +2,14 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Iterator
+from copy import copy
 from threading import Lock, RLock
 from types import CodeType
 from typing import Any, TypeVar, cast
 
 from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.parallel import waiting
+from nwb_theta.pipeline.turns import Telling, holding_back, in_turn
 
 Function = Callable[..., Any]
 Product = TypeVar("Product")
@@ -18,6 +21,7 @@ class Shelf:
     def __init__(self) -> None:
         self._products: dict[Function, Any] = {}
         self._locks: dict[Function, RLock] = {}
+        self._tellings: dict[Function, Telling] = {}
         self._guard = Lock()
 
     def __contains__(self, key: Function) -> bool:
@@ -26,13 +30,19 @@ class Shelf:
     def fetch(self, key: Function, compute: Callable[[], Product]) -> Product:
         with self._guard:
             lock = self._locks.setdefault(key, RLock())
-        with lock:
-            try:
-                product = self._products[key]
-            except KeyError:
+        with waiting():
+            lock.acquire()
+        try:
+            product = self._products[key]
+        except KeyError:
+            with holding_back() as self._tellings[key]:
                 product = self._products[key] = _outcome(compute)
+        finally:
+            tell = self._tellings[key]
+            lock.release()
+            in_turn(tell)
         if isinstance(product, NotApplicableError):
-            raise product.with_traceback(None)
+            raise copy(product)  # each asker gets a traceback of its own
         return cast(Product, product)
 
     def keep_for(self, users: Iterable[Function]) -> None:

@@ -2,13 +2,14 @@
 
 import os
 import re
+import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, SpinnerColumn, TaskID, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
 from nwb_theta.analyses.findings.table import CANNOT_TELL, FOUND, NOT_FOUND, estimate_in_words
@@ -85,8 +86,8 @@ class _Quiet(Observer):
         self._progress = progress
         self._skips: list[tuple[str, str]] = []
         self._task = progress.add_task("reading", total=None)
-        self._step, self._since = "reading", time.perf_counter()
-        self._begun = self._since
+        self._bars: dict[tuple[int, str], TaskID] = {}
+        self._begun = self._since = time.perf_counter()
 
     def _say(self, label: str, style: str, text: str, detail: str = "") -> None:
         self._progress.console.print(labelled(label, style, text, detail), soft_wrap=True)
@@ -101,13 +102,17 @@ class _Quiet(Observer):
         self._say("warning", "bold yellow", message)
 
     def started(self, step: str) -> None:
-        self._step, self._since = step, time.perf_counter()
-        self._progress.remove_task(self._task)
-        self._task = self._progress.add_task(step, total=None)
+        self._since = time.perf_counter()
+        self._progress.reset(self._task, description=step)
 
     def advanced(self, label: str, done: int, total: int) -> None:
-        description = f"{self._step}: {label}"
-        self._progress.update(self._task, description=description, completed=done, total=total)
+        """Each piece of work has a bar of its own, since two steps may be running."""
+        key = threading.get_ident(), label
+        if key not in self._bars:
+            self._bars[key] = self._progress.add_task(f"  {label}")
+        self._progress.update(self._bars[key], completed=done, total=total)
+        if done == total:
+            self._progress.remove_task(self._bars.pop(key))
 
     def skipped(self, step: str, reason: str) -> None:
         self._skips.append((step, reason))

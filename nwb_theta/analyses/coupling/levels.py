@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from nwb_theta.analyses.coupling.modulation import bin_means, modulation_index
 from nwb_theta.analyses.coupling.parameters import SynchronyParameters
@@ -15,6 +14,7 @@ from nwb_theta.effects import StoredTest
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.parallel import random_stream
+from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.tables import Table, column, constant
 
@@ -114,7 +114,7 @@ def _means(rhythm: Rhythm, sets: list[Ints], batch: int) -> dict[str, Floats]:
         **{f"{band}_gamma_power": power for band, power in rhythm.gamma_power.items()},
     }
     table = np.stack(list(features.values()), axis=1, dtype=float)
-    summing = _summing(np.concatenate(sets), np.cumsum([0, *map(len, sets)]), len(table))
+    summing = Ragged(np.array([*map(len, sets)])).summing(np.concatenate(sets), len(table))
     means = bin_means(summing @ np.nan_to_num(table), summing @ np.isfinite(table))
     return dict(zip(features, means.T, strict=True), modulation_index=_indices(rhythm, sets, batch))
 
@@ -123,14 +123,8 @@ def _indices(rhythm: Rhythm, sets: list[Ints], batch: int) -> Floats:
     """The mean index over batches of equal size, so that its bias is the same at every level."""
     counts, coupling = np.array([len(rows) // batch for rows in sets]), rhythm.coupling
     members = np.concatenate([rows[: n * batch] for rows, n in zip(sets, counts, strict=True)])
-    summing = _summing(members, np.arange(0, len(members) + 1, batch), len(coupling.sums))
+    summing = Ragged.even(len(members) // batch, batch).summing(members, len(coupling.sums))
     indices = modulation_index(bin_means(summing @ coupling.sums, summing @ coupling.counts))
     owner, known = np.repeat(np.arange(len(sets)), counts), np.isfinite(indices)
     totals = np.bincount(owner, np.nan_to_num(indices)).astype(float)
     return bin_means(totals, np.bincount(owner, known))
-
-
-def _summing(members: Ints, bounds: Ints, n_cycles: int) -> csr_array:
-    """The matrix that sums the members from each bound to the next."""
-    ones = np.ones(len(members), np.float32)
-    return csr_array((ones, members, bounds), (len(bounds) - 1, n_cycles))

@@ -258,21 +258,30 @@ def _controlled(
     """Accuracies as (shift, component), on what the confounds leave unexplained.
 
     Strengths are ranked: they spread more where gamma is strong, and shifts would not keep that.
-    The errors of fitting the confounds are common to all folds, and so predict a little. Shifts
-    lose that, and get it back as measured on some of them with the confounds taken out anew.
     """
     ranks = confounds.removed(rankdata(strength, axis=0) / len(strength))
     spikes, shifts = confounds.removed(counts.astype(float)), _shifts(len(counts), parameters, rng)
     found = np.full((len(shifts), len(clear)), np.nan)
     for cells in np.unique(clear[clear.any(axis=1)], axis=0):
         model, own = ShiftedRegression(spikes[:, cells], parameters.folds), (clear == cells).all(1)
-        plain = _own(model.accuracy(ranks[:, own], shifts))
+        found[:, own] = _own(model.accuracy(ranks[:, own], shifts))
         some = slice(1, 1 + _SHIFTS_FOR_BIAS)
-        rolled = np.hstack([np.roll(ranks[:, own], -shift, axis=0) for shift in shifts[some]])
-        refitted = _own(model.accuracy(confounds.removed(rolled), shifts[:1]))
-        found[:, own] = plain
-        found[1:, own] += np.mean(refitted.reshape(plain[some].shape) - plain[some], axis=0)
+        refitted = _with_confounds_refitted(model, ranks[:, own], shifts[some], confounds)
+        found[1:, own] += np.mean(refitted - found[some, own], axis=0)
     return found
+
+
+def _with_confounds_refitted(
+    model: ShiftedRegression, ranks: Floats, shifts: Ints, confounds: Confounds
+) -> Floats:
+    """Accuracies as (shift, component), with the confounds taken out anew after each shift.
+
+    The errors of fitting the confounds are common to all folds, and so predict a little. A plain
+    shift loses that bias, and these show how large it is.
+    """
+    rolled = np.hstack([np.roll(ranks, -shift, axis=0) for shift in shifts])
+    accuracy = model.accuracy(confounds.removed(rolled), np.array([0]))
+    return _own(accuracy).reshape(len(shifts), -1)
 
 
 def _within_speed_bins(

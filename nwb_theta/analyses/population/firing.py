@@ -16,13 +16,15 @@ from nwb_theta.analyses.population.firing_tables import (
 )
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import bin_centres
-from nwb_theta.numerics.parallel import random_stream
+from nwb_theta.numerics.parallel import random_stream, thread_map
+from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.numerics.surrogates import p_value
 
 _LAGS = np.arange(-250, 251) * 0.0008
 _LANDMARK_REACH_S = 0.01
 _PHASE_BINS = 60
 _FIRST_BIN = 3 * _PHASE_BINS // 4  # cycles start at the rising zero crossing
+_SHIFTS_AT_ONCE = 100
 _DECILES = 10
 _MIN_CELLS_TO_TEST = 6
 
@@ -145,10 +147,13 @@ class _PhaseChange:
     def p_values(self, chosen: Bools, shifts: Ints) -> Floats:
         """Against the largest standardised change, at any phase, of the shifted set."""
         rows = np.flatnonzero(chosen)
-        moved = (rows + np.r_[0, shifts][:, None]) % len(chosen)
-        bounds = len(rows) * np.arange(len(moved) + 1)
-        sets = csr_array((np.ones(moved.size), moved.ravel(), bounds), (len(moved), len(chosen)))
-        changes = self._of_rows(sets)
+
+        def shifted(some: Ints) -> Floats:
+            moved = (rows + some[:, None]) % len(chosen)
+            return self._of_rows(Ragged.even(*moved.shape).summing(moved.ravel(), len(chosen)))
+
+        parts = np.array_split(np.r_[0, shifts], len(shifts) // _SHIFTS_AT_ONCE + 1)
+        changes = np.concatenate(list(thread_map(shifted, parts, "Firing by theta phase")))
         with np.errstate(invalid="ignore"):
             scores = np.abs(changes - changes.mean(axis=0)) / changes.std(axis=0)
         return p_value(scores[0], np.fmax.reduce(scores[1:], axis=1, keepdims=True))

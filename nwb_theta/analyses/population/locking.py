@@ -78,7 +78,7 @@ def spike_locking(
                 for component in np.flatnonzero(nearest == imf).tolist()
                 for label, chosen in _cycle_sets(activity, component).items()
             ]
-            for found in thread_map(locking.rows, sets):
+            for found in thread_map(locking.rows, sets, "Locking of spikes"):
                 rows += found
     if not rows:
         return None
@@ -95,20 +95,21 @@ def spike_locking(
 def _add_population(cells: list[dict[str, Any]], used: Bools) -> None:
     """Cells that fire together lock together by chance too, so each shift moves them all."""
     by_shift = np.array([cell.pop("ppc_by_shift") for cell in cells])[used]
-    found = dict.fromkeys(("population_ppc", "population_ppc_se", "p_population"), np.nan)
+    ppc = error = p = np.nan
     if used.any():
         excess = by_shift - by_shift[:, 1:].mean(axis=1, keepdims=True)
         mean, between_cells = (
             excess.mean(axis=0),
             excess[:, 0].std() / max(used.sum() - 1, 1) ** 0.5,
         )
-        found = {
-            "population_ppc": mean[0],
-            "population_ppc_se": max(mean[1:].std(), between_cells),
-            "p_population": float(p_value(mean[0], mean[1:])),
-        }
+        ppc, error, p = mean[0], max(mean[1:].std(), between_cells), p_value(mean[0], mean[1:])
     for cell in cells:
-        cell |= {"n_population": used.sum() if cell is cells[0] else 0, **found}
+        cell |= {
+            "n_population": used.sum() if cell is cells[0] else 0,
+            "population_ppc": ppc,
+            "population_ppc_se": error,
+            "p_population": float(p),
+        }
 
 
 def _consistency(phases: Floats, cycles: Ints) -> float:

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.stats import rankdata
 
-from nwb_theta.numerics.arrays import Bools, Floats, Texts
+from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.intervals import containing
 from nwb_theta.numerics.parallel import thread_map
+from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.wavelets import Morlet
 
@@ -20,27 +21,28 @@ def band_power(lfp: Signal, band_hz: tuple[float, float], starts: Floats, stops:
     over each of the sorted, disjoint [start, stop)."""
     frequencies_hz = tuple(np.linspace(*band_hz, _FREQUENCIES_PER_BAND))
     bank = Morlet(frequencies_hz, lfp.rate_hz, max_step=_MAX_STEP)
-    n_slots = len(starts) + 1  # the first takes all time outside the intervals
 
-    def sums_over(block: Block) -> Floats:
-        """(moment 0 to 2, frequency, slot)."""
-        sums = np.zeros((3, _FREQUENCIES_PER_BAND, n_slots))
+    def sums_over(block: Block) -> tuple[Ints, Floats]:
+        """The block's slots, of which -1 takes all time outside, and (moment, frequency, slot)."""
+        every = containing(lfp.grid.times(block.samples), starts, stops)
+        slots, local = np.unique(every, return_inverse=True)
+        sums = np.zeros((3, _FREQUENCIES_PER_BAND, len(slots)))
         for group in bank.amplitudes(lfp, block):
-            times = lfp.grid.times(np.arange(block.start, block.stop, group.step))
-            slots = containing(times, starts, stops) + 1
-            power = group.values[:, : len(times)].astype(float) ** 2
-            for moment in range(3):
-                sums[moment, group.rows] = [np.bincount(slots, p**moment, n_slots) for p in power]
-        return sums
+            own = local[:: group.step]
+            belonging = Ragged.even(len(own), 1).summing(own, len(slots))
+            power = group.values[:, : len(own)].astype(float) ** 2
+            sums[0, group.rows] = np.bincount(own, minlength=len(slots))
+            sums[1:, group.rows] = power @ belonging, (power * power) @ belonging
+        return slots, sums
 
-    sums = np.zeros((3, _FREQUENCIES_PER_BAND, n_slots))
-    for part in thread_map(sums_over, bank.blocks(lfp.grid)):
-        sums += part
+    sums = np.zeros((3, _FREQUENCIES_PER_BAND, len(starts) + 1))
+    for slots, part in thread_map(sums_over, bank.blocks(lfp.grid), "Gamma power"):
+        sums[..., slots] += part
     count, first, second = sums.sum(axis=2, keepdims=True)
     mean = first / count
     with np.errstate(invalid="ignore", divide="ignore"):
         scores = (sums[1] / sums[0] - mean) / np.sqrt(second / count - mean**2)
-    return scores[:, 1:].mean(axis=0)
+    return scores[:, :-1].mean(axis=0)
 
 
 def unit_ranks(values: Floats) -> Floats:

@@ -1,0 +1,78 @@
+"""The demo's session, simulated at other sizes."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from nwb_theta.pipeline.demo import SCENARIO
+from nwb_theta.simulate import Probe, simulate
+
+_SHARES = (0.125, 0.375, 0.375, 0.125)  # rest, two runs and rest
+_OTHER_UNITS = 14  # the ensemble and the interneurons
+_BLOCK = 2**14
+_LFP, _POSITION = "processing/ecephys/LFP/LFP", "processing/behavior/Position/position"
+
+
+def write(path: Path, minutes: float, units: int = 100, **probe: float) -> Path:
+    epochs = tuple(
+        replace(epoch, duration_s=60 * minutes * share)
+        for epoch, share in zip(SCENARIO.epochs, _SHARES, strict=True)
+    )
+    contacts = {"n_channels": 16, "spacing_um": 60} | probe
+    scenario = replace(
+        SCENARIO,
+        epochs=epochs,
+        probe=Probe(**contacts, desynchronised_s=((15 * minutes, 25 * minutes),)),
+        place_cells=replace(SCENARIO.place_cells, count=units - _OTHER_UNITS),
+    )
+    return simulate(scenario).write(path)
+
+
+def hold_samples(path: Path, times: int) -> None:
+    """Raise the LFP's rate by holding each sample so many times."""
+    with h5py.File(path, "r+") as file:
+        lfp, held = _longer(file[_LFP], "data", times)
+        for start in range(0, len(lfp), _BLOCK):
+            block = np.repeat(lfp[start : start + _BLOCK], times, axis=0)
+            held[start * times : start * times + len(block)] = block
+        file[_LFP]["starting_time"].attrs["rate"] *= times
+
+
+def repeat(path: Path, times: int) -> None:
+    """Play the session so many times over, which is much quicker than simulating as much."""
+    with h5py.File(path, "r+") as file:
+        seconds = len(file[_LFP]["data"]) / file[_LFP]["starting_time"].attrs["rate"]
+        shifts = seconds * np.arange(times)[:, None]
+        for series in (_LFP, _POSITION):
+            once, repeated = _longer(file[series], "data", times)
+            for start in range(0, len(once), _BLOCK):
+                block = once[start : start + _BLOCK]
+                for first in start + len(once) * np.arange(times):
+                    repeated[first : first + len(block)] = block
+        units, epochs = file["units"], file["intervals/epochs"]
+        trains = np.split(units["spike_times"][()], units["spike_times_index"][:-1])
+        rows = np.arange(times * len(epochs["id"]))
+        columns = {
+            (units, "spike_times"): np.concatenate([(train + shifts).ravel() for train in trains]),
+            (units, "spike_times_index"): times * units["spike_times_index"][()].astype(np.uint64),
+            (epochs, "start_time"): (epochs["start_time"][()] + shifts).ravel(),
+            (epochs, "stop_time"): (epochs["stop_time"][()] + shifts).ravel(),
+            (epochs, "tags"): np.tile(epochs["tags"][()], times),
+            (epochs, "tags_index"): (rows + 1).astype(np.uint64),
+            (epochs, "id"): rows,
+        }
+        for (table, name), values in columns.items():
+            old = table.pop(name)
+            table.create_dataset(name, data=values).attrs.update(old.attrs)
+        for table, name in ((units, "spike_times"), (epochs, "tags")):
+            table[f"{name}_index"].attrs["target"] = table[name].ref
+
+
+def _longer(series: h5py.Group, name: str, times: int) -> tuple[h5py.Dataset, h5py.Dataset]:
+    """The dataset, and an empty one in its place."""
+    old = series.pop(name)
+    new = series.create_dataset(name, (len(old) * times, *old.shape[1:]), old.dtype)
+    new.attrs.update(old.attrs)
+    return old, new

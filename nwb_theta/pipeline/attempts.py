@@ -1,0 +1,63 @@
+"""Which step runs when. One that need not wait runs ahead, so that no core is idle."""
+
+import traceback
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from nwb_theta.numerics.memory import give_back_memory
+from nwb_theta.numerics.parallel import side_by_side, tasks_at_once
+from nwb_theta.pipeline.step import Context, Step
+from nwb_theta.pipeline.turns import Telling, holding_back
+from nwb_theta.tables import Stored, Table
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """What came of a step."""
+
+    tell: Telling
+    """Records its choices and warnings."""
+    results: list[Stored] = field(default_factory=list)
+    lacking: str | None = None
+    """A step that it needs, and that has no results."""
+    error: Exception | None = None
+
+
+def attempts(steps: Sequence[Step], context: Context) -> Generator[Attempt, None, None]:
+    """In order. The caller puts each one's results in `context.stored` before it asks again."""
+    waiting, running, done = list(steps), dict[Future[Attempt], Step](), dict[str, Attempt]()
+    with side_by_side() as start:
+        for turn, step in enumerate(steps):
+            unsettled = {later.name for later in steps[turn:]}
+            while step.name not in done:
+                ready = [x for x in waiting if unsettled.isdisjoint((*x.needs, *x.uses))]
+                for other in ready[: tasks_at_once() - len(running)]:
+                    waiting.remove(other)
+                    running[start(partial(_attempt, other, _seen_by(other, context)))] = other
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    done[running.pop(future).name] = future.result()
+                unfinished = (*waiting, *running.values())
+                context.products.keep_for(f for x in unfinished for f in (x.check, x.run))
+                give_back_memory()
+            yield done.pop(step.name)
+
+
+def _seen_by(step: Step, context: Context) -> Context:
+    """Which other steps are done by now is a matter of chance, so it must not see them."""
+    wanted = (*step.needs, *step.uses)
+    return replace(context, stored={k: v for k, v in context.stored.items() if k in wanted})
+
+
+def _attempt(step: Step, context: Context) -> Attempt:
+    with holding_back() as tell:
+        try:
+            step.check(context)
+            if need := next((need for need in step.needs if need not in context.stored), None):
+                return Attempt(tell, lacking=need)
+            results = [x for x in step.run(context) if not isinstance(x, Table) or len(x)]
+        except Exception as error:
+            traceback.clear_frames(error.__traceback__)  # their arrays may have filled the memory
+            return Attempt(tell, error=error)
+    return Attempt(tell, results)
