@@ -104,6 +104,11 @@ class Entry:
         return f"{self.meaning} ({self.unit})." if self.unit else f"{self.meaning}."
 
     @property
+    def is_bulky(self) -> bool:
+        """Whether each row holds a map of its own length, as a posterior does."""
+        return self.ragged and bool(self.dims)
+
+    @property
     def stored_unit(self) -> str:
         """Every number has one. Text, flags and regions have none."""
         if self.kind in ("text", "bool") or self.refers_to:

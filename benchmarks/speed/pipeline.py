@@ -1,123 +1,68 @@
 """The whole pipeline."""
 
-import multiprocessing
-import os
-import subprocess
-import sys
+import shutil
 import tempfile
-import threading
-import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
-from typing import Any
 
-import psutil
+import nwb_theta
+from benchmarks.measuring import Measurement
+from benchmarks.speed import _sessions
+from benchmarks.speed._usage import RELEASE, Usage, command, scratch
 
-from benchmarks.measuring import Measurement, seconds
-from nwb_theta.pipeline.demo import SCENARIO
-from nwb_theta.pipeline.observer import Observer
-from nwb_theta.pipeline.options import Options
-from nwb_theta.pipeline.run import run
-from nwb_theta.simulate import PlaceCells, Probe, simulate
-
-_JOBS = 2
-
-
-@dataclass
-class Cost:
-    seconds: float = 0.0
-    peak_gb: float = 0.0
-
-
-class _Meter(Observer):
-    """Each step's wall time, and the highest resident memory of the process during it."""
-
-    def __init__(self) -> None:
-        self.costs = {"reading": Cost()}
-        self._current, self._since = self.costs["reading"], time.perf_counter()
-        threading.Thread(target=self._watch, daemon=True).start()
-
-    def _watch(self) -> None:
-        process = psutil.Process()
-        while True:
-            self._current.peak_gb = max(self._current.peak_gb, process.memory_info().rss / 1e9)
-            time.sleep(0.01)
-
-    def started(self, step: str) -> None:
-        self._current.seconds = time.perf_counter() - self._since
-        self._current, self._since = self.costs.setdefault(step, Cost()), time.perf_counter()
-
-    def finished(self, step: str, summary: str) -> None:
-        self._current.seconds = time.perf_counter() - self._since
-
-    def skipped(self, step: str, reason: str) -> None:
-        raise RuntimeError(f"The benchmark must run every step, but {step} was skipped: {reason}")
-
-
-def _write(path: Path, minutes: float) -> None:
-    """The demo's session, stretched, with 32 channels and 100 units."""
-    shares = (0.125, 0.375, 0.375, 0.125)
-    epochs = tuple(
-        replace(epoch, duration_s=60 * minutes * share)
-        for epoch, share in zip(SCENARIO.epochs, shares, strict=True)
-    )
-    probe = Probe(n_channels=32, spacing_um=40, desynchronised_s=((15 * minutes, 25 * minutes),))
-    cells = replace(SCENARIO.place_cells or PlaceCells(), count=86)
-    simulate(replace(SCENARIO, epochs=epochs, probe=probe, place_cells=cells)).write(path)
-
-
-def _annotate(path: Path) -> dict[str, Cost]:
-    meter = _Meter()
-    run(path, Options(jobs=_JOBS, parameters={"sift.cache_gb": 0}), meter)
-    return meter.costs
-
-
-def _in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
-
-
-def costs(minutes: float) -> tuple[dict[str, Cost], Cost, float]:
-    """Of each step, of the whole, and the megabytes that the file grows by."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "session.nwb"
-        _in_new_process(_write, path, minutes)
-        size = path.stat().st_size
-        steps = _in_new_process(_annotate, path)
-        whole = Cost(sum(c.seconds for c in steps.values()), max(c.peak_gb for c in steps.values()))
-        return steps, whole, (path.stat().st_size - size) / 1e6
-
-
-def _command(*arguments: str, **environment: str) -> None:
-    command = [sys.executable, "-m", "nwb_theta", *arguments]
-    subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
-
-
-def _demo_seconds(compiled: str) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        caches = {"NWB_THETA_CACHE": folder, "NUMBA_CACHE_DIR": compiled}
-        return seconds(lambda: _command("demo", folder, **caches))
+_MINUTES = 64
 
 
 def measure() -> Iterator[Measurement]:
-    took = seconds(lambda: _command("--help"), repeats=3)
+    yield from _demo()
+    ours, theirs = hour_usage(), annotated(hour(), released=True)
+    what = f"Every step on {_MINUTES} minutes, 16 channels and 100 units"
+    yield against_release(what, ours, theirs, 0.5)
+    yield Measurement("Its peak memory", f"{ours.memory_gb:.2f} GB", "≤ 1 GB", ours.memory_gb <= 1)
+
+
+@cache
+def hour() -> Path:
+    return _sessions.write(Path(scratch().name, "hour.nwb"), _MINUTES)
+
+
+@cache
+def hour_usage() -> Usage:
+    return annotated(hour())
+
+
+def annotated(path: Path, released: bool = False) -> Usage:
+    """With every step and no options, in a copy of the file."""
+    _first_demo(released)
+    with tempfile.TemporaryDirectory() as folder:
+        return annotated_in_place(Path(shutil.copy(path, folder)), released)
+
+
+def annotated_in_place(path: Path, released: bool = False) -> Usage:
+    usage = command("annotate", path, released=released)
+    steps = nwb_theta.read(path)["provenance"].query("kind == 'step' and value != 'done'")
+    if len(steps):
+        raise RuntimeError(f"The benchmark must run every step:\n{steps.to_string()}")
+    return usage
+
+
+def against_release(what: str, ours: Usage, theirs: Usage, most: float) -> Measurement:
+    ratio = ours.seconds / theirs.seconds
+    result = f"{ours}: {ratio:.2f} of the time of {RELEASE} ({theirs})"
+    return Measurement(what, result, f"≤ {most:g}", ratio <= most)
+
+
+@cache
+def _first_demo(released: bool) -> Usage:
+    """It also compiles the kernels for what follows."""
+    return command("demo", Path(scratch().name, f"demo-{released}"), released=released)
+
+
+def _demo() -> Iterator[Measurement]:
+    ours, theirs = _first_demo(False), _first_demo(True)
+    yield against_release("The first `nwb-theta demo`, which compiles", ours, theirs, 0.5)
+    took = command("report", Path(scratch().name, "demo-False", "demo.nwb")).seconds
+    yield Measurement("`nwb-theta report` on the demo", f"{took:.0f} s", "≤ 10 s", took <= 10)
+    took = min(command("--help").seconds for _ in range(3))
     yield Measurement("`nwb-theta --help`", f"{took:.2f} s", "< 0.5 s", took < 0.5)
-    with tempfile.TemporaryDirectory() as compiled:
-        first, later = _demo_seconds(compiled), _demo_seconds(compiled)
-    result = f"{later:.0f} s; {first:.0f} s the first time, which compiles"
-    yield Measurement("`nwb-theta demo`", result, "about 60 s", later < 70)
-    _, tenth, _ = costs(6)
-    steps, hour, megabytes = costs(60)
-    yield Measurement(
-        f"A simulated hour (45 minutes on the track), 32 channels, 100 units, {_JOBS} cores",
-        f"{hour.seconds:.0f} s, {hour.peak_gb:.2f} GB; the file grows by {megabytes:.0f} MB",
-        "about 240 s, < 2 GB",
-        hour.seconds < 260 and hour.peak_gb < 2,
-    )
-    for step, cost in steps.items():
-        yield Measurement(f"- {step}", f"{cost.seconds:.1f} s, {cost.peak_gb:.2f} GB")
-    ratio = hour.seconds / tenth.seconds
-    result = f"{ratio:.1f}× the time, {hour.peak_gb - tenth.peak_gb:.2f} GB more"
-    yield Measurement("That hour against 6 minutes", result, "≤ 12×", ratio <= 12)

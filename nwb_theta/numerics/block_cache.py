@@ -44,38 +44,42 @@ class BlockCache:
         """(time, channel)."""
         start, stop, _ = samples.indices(self._size)
         wanted = np.arange(self._channel_count)[list(channels)].tolist()
-        result = np.empty((max(stop - start, 0), len(wanted)), np.float32)
+        result = np.empty((len(wanted), max(stop - start, 0)), np.float32)
         if not result.size:
-            return result
+            return result.T
         first, last = np.searchsorted(self._starts, [start, stop - 1], side="right") - 1
         for index in range(first, last + 1):
             block = self._blocks[index]
             low, high = max(start, block.start), min(stop, block.stop)
             part = slice(low - block.start, high - block.start)
-            result[low - start : high - start] = self._rows(index, part, wanted).T
-        return result
+            self._fill(result[:, low - start : high - start], index, part, wanted)
+        return result.T
 
     def read_block(self, block: Block, channels: list[int]) -> Floats:
         """As a `Compute`, for another cache to build on."""
         return self.read(block.samples, channels).T
 
-    def _rows(self, index: int, part: slice, channels: list[int]) -> Floats:
+    def _fill(self, rows: Floats, index: int, part: slice, channels: list[int]) -> None:
         with self._block_locks[index]:
-            rows = {channel: self._recall((index, channel), part) for channel in channels}
-            found = {channel: row for channel, row in rows.items() if row is not None}
-            if lacking := sorted(rows.keys() - found.keys()):
-                computed = self._compute(self._blocks[index], lacking)
-                for channel, row in zip(lacking, computed, strict=True):
-                    self._keep((index, channel), row)
-                    found[channel] = row[part]
-        return np.stack([found[channel] for channel in channels])
+            pairs = zip(channels, rows, strict=True)
+            lacking = [(at, row) for at, row in pairs if not self._recall((index, at), part, row)]
+            if needed := sorted({channel for channel, _ in lacking}):
+                computed = dict(
+                    zip(needed, self._compute(self._blocks[index], needed), strict=True)
+                )
+                for channel, values in computed.items():
+                    self._keep((index, channel), values)
+                for channel, row in lacking:
+                    row[:] = computed[channel][part]
 
-    def _recall(self, key: tuple[int, int], part: slice) -> Floats | None:
+    def _recall(self, key: tuple[int, int], part: slice, row: Floats) -> bool:
+        """Whether the block was kept. If so, its part is now in `row`."""
         with self._store_lock:
             if (place := self._places.get(key)) is None:
-                return None
+                return False
             self._places.move_to_end(key)
-            return self._store[place + part.start : place + part.stop].copy()
+            row[:] = self._store[place + part.start : place + part.stop]
+            return True
 
     def _keep(self, key: tuple[int, int], row: Floats) -> None:
         with self._store_lock:

@@ -4,15 +4,16 @@ import math
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import IO, Any, Protocol
+from typing import IO, Any, Protocol, overload
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from nwb_theta.errors import ThetaError
+from nwb_theta.numerics.arrays import Ints
 
 _IN_MEMORY_BYTES = 32 * 2**20
 
@@ -67,6 +68,45 @@ class DiskArray:
             self._file.seek(start * self._row_bytes)
             while left:
                 left = left[self._file.write(left) :]
+
+
+class Parts(Sequence[NDArray[Any]]):
+    """Stretches of an array on disk, each of which is read when it is asked for."""
+
+    def __init__(self, whole: DiskArray, starts: Ints, lengths: Ints) -> None:
+        self._whole, self._starts, self.ends = whole, starts, np.cumsum(lengths)
+        self._lengths = lengths
+        self.shape, self.dtype = (int(lengths.sum()), *whole.shape[1:]), whole.dtype
+        """Of all parts, end to end."""
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    @overload
+    def __getitem__(self, index: int) -> NDArray[Any]: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> list[NDArray[Any]]: ...
+
+    def __getitem__(self, index: int | slice) -> Any:
+        if isinstance(index, slice):
+            return [self[each] for each in range(len(self))[index]]
+        return self._whole[self._starts[index] : self._starts[index] + self._lengths[index]]
+
+    def joined(self, samples: slice) -> NDArray[Any]:
+        """A slice, not empty, of all parts end to end."""
+        start, stop, _ = samples.indices(self.shape[0])
+        first, last = np.searchsorted(self.ends, [start, stop - 1], side="right")
+        skipped = start - (self.ends[first] - self._lengths[first])
+        return np.concatenate(self[first : last + 1])[skipped : skipped + stop - start]
+
+
+def parts_of(
+    whole: NDArray[Any] | DiskArray, starts: Ints, lengths: Ints
+) -> Sequence[NDArray[Any]]:
+    if isinstance(whole, DiskArray):
+        return Parts(whole, starts, lengths)
+    return [whole[start : start + length] for start, length in zip(starts, lengths, strict=True)]
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.storage import Parts
 from nwb_theta.nwb.main_types import MAIN_TYPES
 from nwb_theta.recording import Origin, Recording
 from nwb_theta.tables import Entry, Series, Stored, Table
@@ -17,7 +18,8 @@ from nwb_theta.tables import Entry, Series, Stored, Table
 @dataclass(frozen=True)
 class Column:
     description: str
-    values: NDArray[Any]
+    values: Any
+    """An array; or, if it is too large for memory, `Parts` that are to be joined."""
     ends: Ints | None = None
     """If it is ragged: where each row's values end."""
     target: str | None = None
@@ -161,6 +163,8 @@ def joined(parts: list[Table]) -> FlatTable:
 
 
 def _column(values: Any, entry: Entry, table: str) -> Column:
+    if isinstance(values, Parts):
+        return Column(entry.description, values, values.ends, unit=entry.stored_unit)
     ends = None
     if entry.ragged:
         ends = np.cumsum([len(cell) for cell in values])

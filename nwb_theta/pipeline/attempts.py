@@ -10,7 +10,11 @@ from nwb_theta.numerics.memory import give_back_memory
 from nwb_theta.numerics.parallel import side_by_side, tasks_at_once
 from nwb_theta.pipeline.step import Context, Step
 from nwb_theta.pipeline.turns import Telling, holding_back
+from nwb_theta.recording import Recording
 from nwb_theta.tables import Stored, Table
+
+_LONG_S = 3 * 3600.0
+"""From here on, memory is scarcer than time, and the steps run one by one."""
 
 
 @dataclass(frozen=True)
@@ -28,12 +32,13 @@ class Attempt:
 def attempts(steps: Sequence[Step], context: Context) -> Generator[Attempt, None, None]:
     """In order. The caller puts each one's results in `context.stored` before it asks again."""
     waiting, running, done = list(steps), dict[Future[Attempt], Step](), dict[str, Attempt]()
+    at_once = 1 if _is_long(context.recording) else tasks_at_once()
     with side_by_side() as start:
         for turn, step in enumerate(steps):
             unsettled = {later.name for later in steps[turn:]}
             while step.name not in done:
                 ready = [x for x in waiting if unsettled.isdisjoint((*x.needs, *x.uses))]
-                for other in ready[: tasks_at_once() - len(running)]:
+                for other in ready[: at_once - len(running)]:
                     waiting.remove(other)
                     running[start(partial(_attempt, other, _seen_by(other, context)))] = other
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -42,6 +47,12 @@ def attempts(steps: Sequence[Step], context: Context) -> Generator[Attempt, None
                 context.products.keep_for(f for x in unfinished for f in (x.check, x.run))
                 give_back_memory()
             yield done.pop(step.name)
+
+
+def _is_long(recording: Recording) -> bool:
+    spans = [recording.lfp.grid.intervals] if recording.lfp else []
+    spans += [recording.position.valid] if recording.position else []
+    return any(span.duration > _LONG_S for span in spans)
 
 
 def _seen_by(step: Step, context: Context) -> Context:

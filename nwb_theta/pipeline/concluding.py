@@ -13,9 +13,9 @@ def findings(stored: Sequence[Stored]) -> list[Stored]:
     constants: dict[str, dict[str, object]] = {}
     for table in (result for result in stored if isinstance(result, Table)):
         for entry, values in table.filled():
-            (columns if entry.per_row else constants).setdefault(table.name, {})[entry.name] = (
-                values
-            )
+            if not entry.is_bulky:
+                kind = columns if entry.per_row else constants
+                kind.setdefault(table.name, {})[entry.name] = values
     try:
         return [findings_in({x: as_dataframe(columns[x], constants.get(x, {})) for x in columns})]
     except Exception as error:

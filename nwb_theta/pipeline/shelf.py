@@ -35,15 +35,23 @@ class Shelf:
         try:
             product = self._products[key]
         except KeyError:
-            with holding_back() as self._tellings[key]:
-                product = self._products[key] = _outcome(compute)
+            product = self._products[key] = self._computed(key, compute)
         finally:
-            tell = self._tellings[key]
             lock.release()
-            in_turn(tell)
+        in_turn(self._tellings[key])
         if isinstance(product, NotApplicableError):
             raise copy(product)  # each asker gets a traceback of its own
         return cast(Product, product)
+
+    def _computed(self, key: Function, compute: Callable[[], Product]) -> Any:
+        try:
+            with holding_back() as tell:
+                product = _outcome(compute)
+        except Exception:
+            in_turn(tell)
+            raise
+        self._tellings.setdefault(key, tell)  # one that is computed again has nothing new to tell
+        return product
 
     def keep_for(self, users: Iterable[Function]) -> None:
         """Free each product that none of these functions can come to ask for.

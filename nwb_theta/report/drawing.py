@@ -25,6 +25,7 @@ _PRINT_DOTS_PER_INCH = 300
 _LOOK: dict[Any, Any] = {
     "font.size": 9.5,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # or matplotlib measures every label again to place the title
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.prop_cycle": cycler(color=PALETTE),

@@ -181,7 +181,7 @@ def test_results_of_every_step_can_be_summarized(whole):
 def test_no_table_depends_on_the_number_of_jobs(annotated, whole):
     threaded = annotated(holes, jobs=3)
     assert set(threaded) == set(whole)
-    for name in set(whole) - {"provenance"}:
+    for name in whole:  # the provenance too
         pd.testing.assert_frame_equal(threaded[name], whole[name], check_exact=True)
 
 

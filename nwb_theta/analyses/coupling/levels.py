@@ -13,12 +13,13 @@ from nwb_theta.analyses.rows import columns_of
 from nwb_theta.effects import StoredTest
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
-from nwb_theta.numerics.parallel import random_stream
+from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.tables import Table, column, constant
 
 _MIN_LEVELS = 3
+_SHIFTS_AT_ONCE = 25
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -77,33 +78,54 @@ def features_by_level(
         )
     centres = (edges[filled] + edges[filled + 1]) / 2
     rng = random_stream(seed, "synchrony levels")
-    shifted = [_shifted(level, segment[rows], rng) for _ in range(parameters.level_surrogates)]
-    sets = [rows[levels == i] for levels in (level, *shifted) for i in filled]
-    batch = parameters.min_level_cycles
+    shifts = _Shifts.drawn(segment[rows], parameters.level_surrogates, rng)
+
+    def measured(some: slice) -> dict[tuple[str, str], Floats]:
+        sets = [rows[levels == i] for levels in shifts.of(level, some) for i in filled]
+        return {
+            (name, feature): by_set
+            for name, rhythm in rhythms.items()
+            for feature, by_set in _means(rhythm, sets, parameters.min_level_cycles).items()
+        }
+
+    firsts = range(0, 1 + parameters.level_surrogates, _SHIFTS_AT_ONCE)
+    chunks = [slice(first, first + _SHIFTS_AT_ONCE) for first in firsts]
+    parts = list(thread_map(measured, chunks, "Levels of synchrony"))
     found = []
-    for name, rhythm in rhythms.items():
-        for feature, by_set in _means(rhythm, sets, batch).items():
-            means = by_set.reshape(-1, len(filled))
-            r = np.corrcoef(centres, means)[0, 1:]
-            found.append(
-                {
-                    "signal": name,
-                    "feature": feature,
-                    "feature_mean": means[0],
-                    "correlation": r[0],
-                    "p_value": p_value(np.abs(r[0]), np.abs(r[1:])),
-                }
-            )
+    for name, feature in parts[0]:
+        means = np.concatenate([part[name, feature] for part in parts]).reshape(-1, len(filled))
+        r = np.corrcoef(centres, means)[0, 1:]
+        found.append(
+            {
+                "signal": name,
+                "feature": feature,
+                "feature_mean": means[0],
+                "correlation": r[0],
+                "p_value": p_value(np.abs(r[0]), np.abs(r[1:])),
+            }
+        )
     return SynchronyLevels(**columns_of(found), levels=centres, level_cycles=sizes[filled])
 
 
-def _shifted(values: Ints, segment: Ints, rng: np.random.Generator) -> Ints:
-    """Each segment's values, cut at a random place and swapped."""
-    _, firsts, which, sizes = np.unique(
-        segment, return_index=True, return_inverse=True, return_counts=True
-    )
-    within = np.arange(len(values)) - firsts[which] + rng.integers(sizes)[which]
-    return values.take((firsts[which] + within % sizes[which]).astype(int))
+@dataclass(frozen=True, eq=False)
+class _Shifts:
+    """Ways to cut each segment's values at some place, and swap the parts. The first is no cut."""
+
+    segments: Ragged
+    cuts: Ints
+    """(way, segment)."""
+
+    @classmethod
+    def drawn(cls, segment: Ints, count: int, rng: np.random.Generator) -> "_Shifts":
+        sizes = np.unique(segment, return_counts=True)[1]
+        cuts = [0 * sizes, *(rng.integers(sizes) for _ in range(count))]
+        return cls(Ragged(sizes), np.array(cuts))
+
+    def of(self, values: Ints, ways: slice) -> Ints:
+        """(way, value)."""
+        rows, places = self.segments.rows, self.segments.places
+        within = (places + self.cuts[ways][:, rows]) % self.segments.lengths[rows]
+        return values[self.segments.bounds[rows] + within]
 
 
 def _means(rhythm: Rhythm, sets: list[Ints], batch: int) -> dict[str, Floats]:

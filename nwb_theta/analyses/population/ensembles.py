@@ -20,7 +20,7 @@ from nwb_theta.tables import Table, column, constant
 
 _MIN_CYCLES, _MIN_CYCLES_PER_CELL = 100, 2
 _USUAL_PERIOD_S = 0.125
-_SHIFTS_FOR_BIAS = 32
+_SHIFTS_FOR_BIAS, _REFITS_AT_ONCE = 32, 4
 
 
 class EnsembleParameters(Section):
@@ -194,13 +194,12 @@ def predict_strength(
     rng = random_stream(seed, "ensembles")
     speed = np.full(n_cycles, np.nan) if speed is None else speed
     information = np.full(n_cells, np.nan) if information is None else information
-    model = ShiftedRegression(counts, parameters.folds)
-    accuracy = model.accuracy(strength, _shifts(n_cycles, parameters, rng))
+    accuracy, weights = _plain(counts, strength, parameters, rng)
     scores = (accuracy[0] - accuracy[1:].mean(axis=0)) / accuracy[1:].std(axis=0)
     own = _own(accuracy)
     within, n_bins = _within_speed_bins(counts, strength, speed, parameters, rng)
     spikes_shifted, speed_shifted = _with_speed(counts, strength, speed, parameters, rng)
-    weights, modulation = model.weights(strength), balanced_spearman(counts, speed)
+    modulation = balanced_spearman(counts, speed)
     confounds = confounds or Confounds.of(np.arange(n_cycles) * _USUAL_PERIOD_S, speed)
     clear = np.ones((strength.shape[1], n_cells), bool) if clear is None else clear
     beyond = _controlled(counts, strength, confounds, clear, parameters, rng)
@@ -247,6 +246,14 @@ def _own(accuracy: Floats) -> Floats:
     return np.diagonal(accuracy, axis1=1, axis2=2)
 
 
+def _plain(
+    counts: Ints, strength: Floats, parameters: EnsembleParameters, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Accuracies as (shift, model, component), and the weights."""
+    model = ShiftedRegression(counts, parameters.folds)
+    return model.accuracy(strength, _shifts(len(counts), parameters, rng)), model.weights(strength)
+
+
 def _controlled(
     counts: Ints,
     strength: Floats,
@@ -260,10 +267,11 @@ def _controlled(
     Strengths are ranked: they spread more where gamma is strong, and shifts would not keep that.
     """
     ranks = confounds.removed(rankdata(strength, axis=0) / len(strength))
-    spikes, shifts = confounds.removed(counts.astype(float)), _shifts(len(counts), parameters, rng)
+    shifts = _shifts(len(counts), parameters, rng)
     found = np.full((len(shifts), len(clear)), np.nan)
     for cells in np.unique(clear[clear.any(axis=1)], axis=0):
-        model, own = ShiftedRegression(spikes[:, cells], parameters.folds), (clear == cells).all(1)
+        model = ShiftedRegression(confounds.removed(counts[:, cells]), parameters.folds)
+        own = (clear == cells).all(axis=1)
         found[:, own] = _own(model.accuracy(ranks[:, own], shifts))
         some = slice(1, 1 + _SHIFTS_FOR_BIAS)
         refitted = _with_confounds_refitted(model, ranks[:, own], shifts[some], confounds)
@@ -279,9 +287,13 @@ def _with_confounds_refitted(
     The errors of fitting the confounds are common to all folds, and so predict a little. A plain
     shift loses that bias, and these show how large it is.
     """
-    rolled = np.hstack([np.roll(ranks, -shift, axis=0) for shift in shifts])
-    accuracy = model.accuracy(confounds.removed(rolled), np.array([0]))
-    return _own(accuracy).reshape(len(shifts), -1)
+
+    def refitted(some: Ints) -> Floats:
+        rolled = np.hstack([np.roll(ranks, -shift, axis=0) for shift in some])
+        return _own(model.accuracy(confounds.removed(rolled), np.array([0]))).reshape(len(some), -1)
+
+    parts = np.array_split(shifts, -(-len(shifts) // _REFITS_AT_ONCE))
+    return np.concatenate([refitted(some) for some in parts])
 
 
 def _within_speed_bins(

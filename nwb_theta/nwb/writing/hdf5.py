@@ -6,6 +6,7 @@ retypes its electrodes table, after which the pynwb that wrote the file can no l
 
 import math
 import uuid
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -15,6 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nwb_theta.numerics.arrays import Ints
+from nwb_theta.numerics.parallel import thread_map
+from nwb_theta.numerics.storage import Parts
 from nwb_theta.nwb.format import (
     CONTENTS,
     FORMAT_VERSION,
@@ -34,7 +37,6 @@ from nwb_theta.tables import Series
 _COMMON = "hdmf-common"
 _COMPRESS_FROM_BYTES = 2**14
 _CHUNK_BYTES = 2**18
-_SERIES_BLOCK = 2**18
 
 
 def write_module(
@@ -140,13 +142,41 @@ def storable(words: str) -> str:
     return words.replace("\0", "").encode(errors="replace").decode()
 
 
-def _dataset(group: h5py.Group, name: str, values: NDArray[Any]) -> h5py.Dataset:
+def _dataset(group: h5py.Group, name: str, values: NDArray[Any] | Parts) -> h5py.Dataset:
+    if isinstance(values, Parts):
+        return _filled(group, name, values.shape, values.dtype, values.joined)
     if values.dtype.kind == "U":
         words = np.array([storable(word) for word in values.ravel().tolist()], dtype=object)
         return group.create_dataset(
             name, data=words.reshape(values.shape), dtype=h5py.string_dtype()
         )
-    return group.create_dataset(name, data=values, **compression(values.shape, values.dtype))
+    return _filled(group, name, values.shape, values.dtype, values.__getitem__)
+
+
+def _filled(
+    group: h5py.Group,
+    name: str,
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    read: Callable[[slice], NDArray[Any]],
+    check: Callable[[], None] = lambda: None,
+) -> h5py.Dataset:
+    """HDF5 compresses on one core, so the chunks are given to it ready made."""
+    if not (options := compression(shape, dtype)):
+        return group.create_dataset(name, data=np.asarray(read(slice(0, shape[0])), dtype))
+    dataset, rows = group.create_dataset(name, shape, dtype, **options), options["chunks"][0]
+
+    def packed(start: int) -> bytes:
+        chunk, stop = np.zeros(options["chunks"], dtype), min(start + rows, shape[0])
+        chunk[: stop - start] = read(slice(start, stop))
+        shuffled = chunk.view(np.uint8).reshape(-1, dtype.itemsize).T
+        return zlib.compress(shuffled.tobytes(), options["compression_opts"])
+
+    starts = range(0, shape[0], rows)
+    for start, chunk in zip(starts, thread_map(packed, starts, "Compressing"), strict=True):
+        dataset.id.write_direct_chunk((start, *[0] * (len(shape) - 1)), chunk)
+        check()
+    return dataset
 
 
 def compression(shape: tuple[int, ...], dtype: np.dtype[Any]) -> dict[str, Any]:
@@ -162,21 +192,14 @@ def _write_series(group: h5py.Group, series: Series, check: Callable[[], None]) 
     signal, grid = series.signal, series.signal.grid
     _mark(group, "core", "TimeSeries", description=series.description, comments="no comments")
 
-    def fill(name: str, shape: tuple[int, ...], dtype: type, read: Any) -> h5py.Dataset:
-        dataset = group.create_dataset(name, shape, dtype, **compression(shape, np.dtype(dtype)))
-        # Whole chunks only: one that is written twice leaves a hole in the file.
-        rows = dataset.chunks[0] if dataset.chunks else _SERIES_BLOCK
-        for start in range(0, grid.size, rows):
-            samples = slice(start, min(start + rows, grid.size))
-            dataset[samples] = read(samples)
-            check()
-        return dataset
+    def read(samples: slice) -> NDArray[Any]:
+        return narrowed(signal.values[samples])
 
-    data = fill("data", signal.values.shape, np.float32, lambda x: narrowed(signal.values[x]))
+    data = _filled(group, "data", signal.values.shape, np.dtype(np.float32), read, check)
     data.attrs.update(unit=series.unit, conversion=1.0, offset=0.0, resolution=-1.0)
     if len(grid.starts) == 1:
         group["starting_time"] = float(grid.starts[0])
         group["starting_time"].attrs.update(rate=float(grid.rate_hz), unit="seconds")
     else:
-        timestamps = fill("timestamps", (grid.size,), np.float64, grid.times)
+        timestamps = _filled(group, "timestamps", (grid.size,), np.dtype(float), grid.times, check)
         timestamps.attrs.update(interval=np.int32(1), unit="seconds")

@@ -13,6 +13,7 @@ from pynwb import NWBFile, ProcessingModule, TimeSeries
 
 from nwb_theta.errors import ThetaError
 from nwb_theta.numerics.arrays import Ints
+from nwb_theta.numerics.storage import Parts
 from nwb_theta.nwb.containers import HOLDER, our_modules, read_containers, written
 from nwb_theta.nwb.extension import extension_class
 from nwb_theta.nwb.format import (
@@ -159,6 +160,8 @@ def _columns(table: FlatTable, targets: dict[str, DynamicTable]) -> Iterator[Vec
         fields = {"name": name, "description": column.description}
         if column.target:
             values = DynamicTableRegion(**fields, data=column.values, table=targets[column.target])
+        elif isinstance(parts := column.values, Parts):
+            values = VectorData(**fields, data=compressed(parts.joined(slice(None))))
         else:
             values = VectorData(**fields, data=compressed(column.values))
         yield values

@@ -42,6 +42,7 @@ from nwb_theta.pipeline.step import Context, if_possible, shared
 COUPLING_SECTIONS = (*GENERATOR_SECTIONS, CouplingParameters, SynchronyParameters)
 
 
+@shared
 def cycle_coupling(context: Context) -> dict[str, CycleCoupling]:
     """The own coupling of the reference and of each generator, in each cycle with theta."""
     gate = _theta_gate(context)

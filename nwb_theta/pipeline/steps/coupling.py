@@ -24,6 +24,7 @@ from nwb_theta.pipeline.products.coupling import (
     COUPLING_SECTIONS,
     all_rhythms,
     artefact_depth,
+    cycle_coupling,
     cycle_synchrony,
     electrode_signals,
     icpc_members,
@@ -113,6 +114,7 @@ def _run(context: Context) -> Iterator[Table]:
             yield table()
         except NotApplicableError as error:
             warn(str(error))
+    cycle_coupling(context)  # all that `stages` needs of the rhythms, which can then be freed
 
 
 STEP = Step("coupling", ("cycles",), (*COUPLING_SECTIONS, SpectraParameters), _check, _run)

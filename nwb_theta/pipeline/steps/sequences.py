@@ -38,7 +38,7 @@ from nwb_theta.pipeline.products.sequences import (
 )
 from nwb_theta.pipeline.products.theta import theta_phase
 from nwb_theta.pipeline.step import Context, Step, if_possible
-from nwb_theta.tables import Stored, Table
+from nwb_theta.tables import Stored, Table, as_dataframe
 
 
 def _error(context: Context) -> DecodingError | None:
@@ -89,7 +89,9 @@ def _classes(context: Context) -> Part:
             f"{MIN_SEQUENCES} of each, and is left out."
         )
         return [], []
-    parameters, frame = context.parameters(DecodingParameters), sequences.to_dataframe()
+    parameters = context.parameters(DecodingParameters)
+    plain = {x.name: values for x, values in sequences.filled() if x.per_row and not x.dims}
+    frame = as_dataframe(plain, {})
     coding, phase_tests = gamma_phase_coding(
         sequences, decoding_templates(context), theta, lfp, parameters, context.seed
     )

@@ -7,8 +7,9 @@ from typing import Literal
 
 import numpy as np
 from pydantic import Field
+from scipy import fft
 from scipy.optimize import linear_sum_assignment
-from scipy.signal import periodogram
+from scipy.signal.windows import hann
 
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats
@@ -170,9 +171,12 @@ def _excerpts(lfp: Signal, parameters: GeneratorParameters) -> list[Block]:
         return [some[i] for i in np.linspace(0, len(some) - 1, count).astype(int)]
 
     def has_theta(block: Block) -> bool:
-        frequencies, power = periodogram(lfp.values[block.samples], lfp.rate_hz, "hann", axis=0)
+        volts = lfp.values[block.samples].T
+        taper = hann(len(block), sym=False).astype(np.float32)
+        spectra = fft.rfft((volts - volts.mean(axis=1, keepdims=True)) * taper).T
+        frequencies = fft.rfftfreq(len(block), 1 / lfp.rate_hz)
         theta, delta = (
-            power[(frequencies >= low) & (frequencies <= high)].sum()
+            np.sum(np.abs(spectra[(frequencies >= low) & (frequencies <= high)]) ** 2)
             for low, high in (_THETA_HZ, _DELTA_HZ)
         )
         return bool(theta >= parameters.min_theta_delta_ratio * delta)

@@ -8,6 +8,7 @@ import numpy as np
 from nwb_theta.analyses.spatial.by_gamma.pairs import PAIRINGS, first_spikes, running_turns
 from nwb_theta.analyses.spatial.by_gamma.states import SLOW_MINUS_MEDIUM, extreme_states
 from nwb_theta.analyses.spatial.contrasts.controls import CONTROLLED, Controls
+from nwb_theta.analyses.spatial.contrasts.estimate import Contrast
 from nwb_theta.analyses.spatial.contrasts.pair_sums import pair_products
 from nwb_theta.analyses.spatial.contrasts.table import EffectTable, Measured, effect_test
 from nwb_theta.analyses.spatial.fields.detection import FieldSpikes
@@ -131,26 +132,27 @@ def _field_rows(
     spiking: FieldSpiking, every: PhasedSpikes, cycles: _Cycles, slow: Bools
 ) -> Iterator[Measured]:
     """Figures 5D, 5E and 7E."""
-    kinds = {
-        "used": spiking.used,
-        "single": [each.where(~each.in_burst) for each in spiking.spikes],
-        "burst": [each.where(each.opens_burst) for each in spiking.spikes],
-    }
-    pooled = {kind: PhasedSpikes.of(spikes, spiking.theta) for kind, spikes in kinds.items()}
-    for group in ("all", *GROUPS):
-        found, members = {}, spiking.members(group)
-        for kind, spikes in pooled.items():
-            own = spikes[members[spikes.field]]
+
+    def by_group(chosen: list[FieldSpikes]) -> dict[str, dict[str, Contrast]]:
+        spikes, found = PhasedSpikes.of(chosen, spiking.theta), {}
+        for group in ("all", *GROUPS):
+            own = spikes[spiking.members(group)[spikes.field]]
             deviations = own.about_shared_line(spiking.precession.max_slope_cycles)
-            found[kind] = deviations.compare(cycles.index(own.times), cycles.controls, slow)
-        own = every[members[every.field]]
+            found[group] = deviations.compare(cycles.index(own.times), cycles.controls, slow)
+        return found
+
+    used = by_group(spiking.used)
+    single = by_group([each.where(~each.in_burst) for each in spiking.spikes])
+    burst = by_group([each.where(each.opens_burst) for each in spiking.spikes])
+    for group in ("all", *GROUPS):
+        own = every[spiking.members(group)[every.field]]
         ones, cycle = np.ones(len(own.times)), cycles.index(own.times)
         shift = spike_contrast(own.through, ones, cycle, cycles.controls, slow)
         for measure, unit, contrast in (
-            ("precession_slope", "cycles per field", found["used"]["slope"]),
-            ("single_phase", "rad", found["single"]["phase"]),
-            ("burst_phase", "rad", found["burst"]["phase"]),
-            ("burst_locking", "resultant length", found["burst"]["fit"]),
+            ("precession_slope", "cycles per field", used[group]["slope"]),
+            ("single_phase", "rad", single[group]["phase"]),
+            ("burst_phase", "rad", burst[group]["phase"]),
+            ("burst_locking", "resultant length", burst[group]["fit"]),
             ("field_position", "fraction of the field", shift),
         ):
             yield Measured(measure, SLOW_MINUS_MEDIUM, f"{group} fields", unit, contrast)

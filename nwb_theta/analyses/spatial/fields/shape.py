@@ -11,6 +11,7 @@ from nwb_theta.analyses.spatial.fields.table import FIELD_PARTS
 from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.tables import column
 
 PART_CENTRES = (np.arange(FIELD_PARTS) + 0.5) / FIELD_PARTS
@@ -35,10 +36,13 @@ def field_occupancy(
     """
     position, direction = track.position_at(ticks), track.direction_at(ticks)
     tick_bins = extents[0].bins.index(position)
+    order = np.argsort(tick_bins, stable=True)
+    _, *by_bin = Ragged.of_rows(tick_bins + 1, len(extents[0].bins) + 1).split(order)
     counts = []
     for extent, seen in zip(extents, observed, strict=True):
-        inside = np.isfinite(extent.progress)[tick_bins] & (direction == extent.direction)
-        own = np.flatnonzero(inside)[seen.contains(ticks[inside])]
+        inside = np.concatenate([by_bin[i] for i in np.flatnonzero(np.isfinite(extent.progress))])
+        inside = inside[direction[inside] == extent.direction]
+        own = inside[seen.contains(ticks[inside])]
         parts = field_part(extent.progress_at(position[own]))
         counts.append([np.bincount(parts[kept], minlength=FIELD_PARTS) for kept in chosen[:, own]])
     return np.array(counts) / TICKS_PER_S

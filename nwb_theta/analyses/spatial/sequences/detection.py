@@ -1,5 +1,6 @@
 """From spikes, maps and theta to the table of decoded sequences."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +27,7 @@ from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.ragged import Ragged
+from nwb_theta.numerics.storage import allocate, parts_of
 
 Columns = dict[str, Any]
 _RESOLVED_SHARE = 0.2  # four times chance, so that most cycles that pass do have an order
@@ -90,7 +92,11 @@ def decode_sequences(
         return batch.lines(parameters, rng) | batch.order(parameters.shuffles, rng) | {"row": rows}
 
     views = templates.views(cuts.position, cuts.direction)
-    columns = _fitted_by_time(list(thread_map(measure, views, "Decoding sequences")))
+    n_windows = Windows.sliding(
+        cuts.starts, cuts.stops, parameters.window_ms, parameters.step_ms
+    ).layout.bounds[-1]
+    parts = thread_map(measure, views, "Decoding sequences")
+    columns = _fitted_by_time(parts, (int(n_windows), len(templates.bins)))
     cuts = cuts[columns.pop("row")]
     groupings = [] if unit_groups is None else [unit_groups[templates.units]]
     for scores in score_columns(templates, track, cuts.starts, cuts.stops, groupings, scoring):
@@ -145,10 +151,16 @@ def _check_cells(count: int, parameters: DecodingParameters) -> None:
         )
 
 
-def _fitted_by_time(parts: list[Columns]) -> Columns:
-    """The rows of all views that have a line, in order of time."""
-    posteriors = [each for part in parts for each in part.pop("posterior")]
+def _fitted_by_time(views: Iterable[Columns], shape: tuple[int, int]) -> Columns:
+    """The rows of all views that have a line, in order of time. `shape` is (window, bin)."""
+    posteriors, filled, parts = allocate(shape), 0, []
+    for part in views:
+        own = part.pop("posterior")
+        posteriors[filled : filled + len(own)] = own
+        filled += len(own)
+        parts.append(part)
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    windows = Ragged(columns.pop("n_windows"))
     order = np.argsort(columns["row"])
     order = order[np.isfinite(columns["slope"][order])]
     if not len(order):
@@ -156,7 +168,9 @@ def _fitted_by_time(parts: list[Columns]) -> Columns:
             "No theta cycle has spikes in two successive windows; check decoding.window_ms."
         )
     ordered = {name: values[order] for name, values in columns.items()}
-    return ordered | {"posterior": [posteriors[row] for row in order]}
+    return ordered | {
+        "posterior": parts_of(posteriors, windows.bounds[order], windows.lengths[order])
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +213,8 @@ class _Batch:
             "r2": lines.r2,
             "p_r2": lines.p_r2,
             "p_residual": lines.p_residual,
-            "posterior": windows.layout.split(posteriors),
+            "posterior": posteriors,
+            "n_windows": windows.layout.lengths,
             "distance_ahead": (view.bins_ahead - animal[:, None]).astype(np.float32),
         }
 

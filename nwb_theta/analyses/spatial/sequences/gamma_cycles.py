@@ -9,6 +9,8 @@ from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.filters import analytic_block, settling_samples
+from nwb_theta.numerics.grid import Block
+from nwb_theta.numerics.parallel import thread_map
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.tables import Table, column
 
@@ -28,16 +30,20 @@ def gamma_turns(lfp: Signal, band_hz: tuple[float, float], times: Floats) -> Flo
     order = np.argsort(times)
     samples = lfp.grid.index(times[order])
     order, samples = order[samples >= 0], samples[samples >= 0]
-    turns, reached = np.full(len(times), np.nan), 0.0
-    for block in lfp.grid.blocks(2**15):
+
+    def unwrapped(block: Block) -> Floats:
+        """From the sample before the block to the one after it."""
         analytic = analytic_block(lfp.padded(block, pad), lfp.rate_hz, band_hz)
         wrapped = np.angle(-analytic[pad - 1 : pad + len(block) + 1]).astype(float) / TAU
-        unwrapped = np.unwrap(wrapped, period=1)
-        unwrapped += np.round(reached - unwrapped[0])
-        reached = unwrapped[-2]
+        return wrapped - np.r_[0, np.cumsum(np.rint(np.diff(wrapped)))]
+
+    turns, reached, blocks = np.full(len(times), np.nan), 0.0, lfp.grid.blocks(2**15)
+    for block, own in zip(blocks, thread_map(unwrapped, blocks, "Gamma phase"), strict=True):
+        own += np.round(reached - own[0])
+        reached = own[-2]
         wanted = order[slice(*np.searchsorted(samples, [block.start, block.stop]))]
         since = times[wanted] - lfp.grid.times(np.array([block.start]))
-        turns[wanted] = np.interp(since * lfp.rate_hz + 1, np.arange(len(unwrapped)), unwrapped)
+        turns[wanted] = np.interp(since * lfp.rate_hz + 1, np.arange(len(own)), own)
     return turns
 
 

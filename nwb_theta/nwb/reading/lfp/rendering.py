@@ -17,7 +17,7 @@ from nwb_theta.recording import LFP_RATE_HZ
 
 _MOST_VALUES = 2**23
 _CHANNELS_PER_FFT = 32
-_WIDE_BAND_BLOCK = 2**12
+_WIDE_BAND_BLOCK = round(2 * LFP_RATE_HZ)  # the excerpts of surveys then fill whole blocks
 _CONTEXT_BYTES = 2**28
 _BRIDGE_CONTEXT_S = 0.25
 _DECIMATOR_REACH = 10  # output samples, in spikeinterface's filter

@@ -1,0 +1,122 @@
+"""Steps that run at once give what they would give one by one."""
+
+import os
+import signal
+import threading
+import time
+
+import pytest
+
+from nwb_theta import annotate
+from nwb_theta.errors import warn
+from nwb_theta.numerics.parallel import side_by_side, thread_map, working_with
+from nwb_theta.pipeline import plan
+from nwb_theta.pipeline.step import Step, shared
+from scenarios.made_up import made_up
+
+PATIENCE_S = 30
+TABLES = {"first": "cycles", "second": "laps", "third": "place_fields"}
+
+
+@pytest.fixture
+def planned(monkeypatch, recording):
+    """Makes the plan of these functions, each of which then stores a table."""
+
+    def step(name, work, uses):
+        def run(context):
+            work(context)
+            return [x for x in made_up(recording, [TABLES[name]]) if x.name == TABLES[name]]
+
+        return Step(name, (), (), lambda context: None, run, uses=uses.get(name, ()))
+
+    def make(uses=None, **works):
+        monkeypatch.setattr(plan, "STEPS", [step(*pair, uses or {}) for pair in works.items()])
+
+    return make
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_products_warning_belongs_to_the_first_step_whichever_computes_it(plain, planned, jobs):
+    computed = threading.Event()
+
+    @shared
+    def product(context):
+        warn("Of the product.")
+        context.choose("guess", "1", "Of the product.")
+        computed.set()
+
+    def first(context):
+        assert jobs == 1 or computed.wait(PATIENCE_S)
+        warn("Before it.")
+        product(context)
+
+    def second(context):
+        product(context)
+        warn("After it.")
+
+    planned(first=first, second=second)
+    provenance = annotate(plain, jobs=jobs, quiet=True).provenance
+    told = provenance[provenance["key"].isin(["first", "second", "guess"])]
+    assert told[["key", "value"]].to_numpy().tolist() == [
+        ["first", "Before it."],
+        ["first", "Of the product."],
+        ["guess", "1"],
+        ["first", "done"],
+        ["second", "After it."],
+        ["second", "done"],
+    ]
+
+
+def test_a_step_waits_for_what_it_uses_and_sees_nothing_else(plain, planned):
+    seen = []
+    planned(
+        first=lambda context: None,
+        second=lambda context: time.sleep(0.2),
+        third=lambda context: seen.extend(context.stored),
+        uses={"third": ("second",)},
+    )
+    annotate(plain, jobs=2, quiet=True)
+    assert seen == ["second"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="It has no such signal")
+def test_ctrl_c_ends_every_step_and_writes_nothing(plain, planned):
+    both, items, before = threading.Barrier(2), [], plain.read_bytes()
+
+    def long(context):
+        if both.wait(PATIENCE_S):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        items.extend(thread_map(time.sleep, [0.01] * 2000))
+
+    planned(first=long, second=long)
+    threads, previous = set(threading.enumerate()), signal.getsignal(signal.SIGINT)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            annotate(plain, jobs=2, quiet=True)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert len(items) < 2000
+    assert set(threading.enumerate()) <= threads
+    assert plain.read_bytes() == before
+
+
+@pytest.mark.parametrize("jobs", [2, 4])
+def test_two_tasks_together_keep_to_the_jobs(jobs):
+    both, at_work, counts = threading.Barrier(2), set(), []
+
+    def item(_):
+        at_work.add(threading.get_ident())
+        time.sleep(0.005)
+        counts.append(len(at_work))
+        at_work.remove(threading.get_ident())
+
+    def task():
+        both.wait(PATIENCE_S)
+        list(thread_map(item, range(20)))
+        both.wait(PATIENCE_S)
+
+    with working_with(jobs), side_by_side() as start:
+        for future in [start(task), start(task)]:
+            future.result()
+    assert 2 <= max(counts) <= jobs
