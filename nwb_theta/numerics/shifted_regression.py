@@ -2,12 +2,14 @@
 
 The folds stay with the features while the targets move past them, so each fold's Gram matrix is
 inverted once. A shift then costs one matrix product, and the accuracy follows from sums of
-products without any prediction being formed.
+products without any prediction being formed. Those are taken in an orthonormal basis of each fold's
+features, which is small if either the fold or the features are.
 """
 
 from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -32,22 +34,51 @@ class _Sums:
     zz: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class _Fold:
+    """Its features are `basis @ loadings`."""
+
+    rows: slice
+    basis: Floats
+    loadings: Floats
+    inverse: Floats
+    """Of the other folds' Gram matrix."""
+    prediction: Floats
+    """Takes the other folds' sums of x times y to this fold's prediction, in its basis."""
+
+
+class _Part(NamedTuple):
+    """One fold's sums, and its targets and covariate in its basis."""
+
+    sums: _Sums
+    y: Floats
+    z: Floats
+
+
 class ShiftedRegression:
     """Linear models of (sample, target) values, tested on contiguous folds."""
 
     def __init__(self, features: Floats | Ints, n_folds: int) -> None:
-        self._x = np.c_[np.ones(len(features)), features]
+        self._size, self._sds = len(features), features.std(axis=0)
         edges = np.linspace(0, len(features), n_folds + 1).astype(int)
         self.folds = [slice(*pair) for pair in pairwise(edges)]
-        self._grams = np.array([self._x[fold].T @ self._x[fold] for fold in self.folds])
-        training = self._grams.sum(axis=0) - self._grams
-        self._inverses = np.linalg.pinv(training, rtol=1e-11, hermitian=True)
+        designs = (np.c_[np.ones(len(x)), x] for x in np.split(features, edges[1:-1]))
+        factors = [np.linalg.qr(design) for design in designs]
+        gram = sum(loadings.T @ loadings for _, loadings in factors)
+
+        def prepared(number: int) -> _Fold:
+            basis, loadings = factors[number]
+            inverse = np.linalg.pinv(gram - loadings.T @ loadings, rtol=1e-11, hermitian=True)
+            return _Fold(self.folds[number], basis, loadings, inverse, inverse @ loadings.T)
+
+        self._folds = list(thread_map(prepared, range(n_folds)))
 
     def weights(self, targets: Floats) -> Floats:
         """Standardised coefficients as (feature, target), averaged over the training sets."""
-        moments = np.array([self._x[fold].T @ targets[fold] for fold in self.folds])
-        raw = np.mean(self._inverses @ (moments.sum(axis=0) - moments), axis=0)
-        return (raw * self._x.std(axis=0)[:, None] / targets.std(axis=0))[1:]
+        moments = [x.loadings.T @ (x.basis.T @ targets[x.rows]) for x in self._folds]
+        total, pairs = sum(moments), zip(self._folds, moments, strict=True)
+        raw = np.mean([fold.inverse @ (total - own) for fold, own in pairs], axis=0)
+        return raw[1:] * self._sds[:, None] / targets.std(axis=0)
 
     def accuracy(
         self,
@@ -68,52 +99,48 @@ class ShiftedRegression:
 
         def of_some(first: int) -> Floats:
             some = slice(first, first + _SHIFTS_AT_ONCE)
-            sums = [self._sums(fold, y, shifts[some], z, z_shifts[some]) for fold in self.folds]
+            parts = [_part(fold, y, shifts[some], z, z_shifts[some]) for fold in self._folds]
             shape = (len(shifts[some]), len(y), len(y))
-            return np.broadcast_to(self._correlations(sums), shape)
+            return np.broadcast_to(self._correlations(parts), shape)
 
         firsts = range(0, len(shifts), _SHIFTS_AT_ONCE)
         return np.concatenate(list(thread_map(of_some, firsts, "Shifted models")))
 
-    def _sums(
-        self, fold: slice, y: Floats, shifts: Ints, z: Floats | None, z_shifts: Ints
-    ) -> _Sums:
-        x = self._x[fold]
-        y = _shifted(y, fold, shifts)
-        z = np.zeros((1, 1, len(x))) if z is None else _shifted(z, fold, z_shifts)
-        return _Sums(_times(y, x), _times(z, x), _dot(y, y), _dot(y, z), _dot(z, z))
-
-    def _correlations(self, sums: list[_Sums]) -> Floats:
-        total = _Sums(
-            *(reduce(np.add, (vars(part)[key] for part in sums)) for key in vars(sums[0]))
-        )
-        n = len(self._x)
-        tested = (self._tested(fold, part, total) for fold, part in enumerate(sums))
+    def _correlations(self, parts: list[_Part]) -> Floats:
+        sums = [vars(part.sums) for part in parts]
+        total = _Sums(*(reduce(np.add, (each[key] for each in sums)) for key in sums[0]))
+        tested = (self._tested(*pair, total) for pair in zip(self._folds, parts, strict=True))
         p, pp, py = map(sum, zip(*tested, strict=True))
         with np.errstate(divide="ignore", invalid="ignore"):  # the targets are centred
-            return py / np.sqrt((pp - p**2 / n) * total.yy.swapaxes(1, 2))
+            return py / np.sqrt((pp - p**2 / self._size) * total.yy.swapaxes(1, 2))
 
-    def _tested(self, fold: int, test: _Sums, total: _Sums) -> tuple[Floats, Floats, Floats]:
+    def _tested(self, fold: _Fold, part: _Part, total: _Sums) -> tuple[Floats, Floats, Floats]:
         """Sums over one fold of the prediction p, of p², and of p times each target."""
+        test, ones = part.sums, fold.loadings[:, 0]
         train = _Sums(*(whole - vars(test)[key] for key, whole in vars(total).items()))
-        gram, inverse = self._grams[fold], self._inverses[fold]
         # The covariate enters by what the features leave of it (Frisch-Waugh).
-        explained = _times(train.zx, inverse)
+        explained = _times(train.zx, fold.inverse)
         spare = train.zz - _dot(explained, train.zx)
         spare = np.where(spare > 1e-10 * train.zz, spare, np.inf)
         slope = (train.yz - _dot(explained, train.yx)) / spare
-        weights = _times(train.yx, inverse) - slope * explained
+        fit = _times(train.yx, fold.prediction) - slope * _times(train.zx, fold.prediction)
 
-        n_train = len(self._x) - gram[0, 0]
+        n_train = self._size - len(fold.basis)
         mean = train.yx[..., :1] / n_train
         sd = np.sqrt(train.yy / n_train - mean**2)
-        weights[..., :1] -= mean
-        weights, slope = weights / sd, slope / sd
+        fit, slope = (fit - mean * ones) / sd, slope / sd
 
-        px = _times(weights, gram) + slope * test.zx
-        pz = _dot(weights, test.zx) + slope * test.zz
-        py = weights @ test.yx.swapaxes(1, 2) + slope * test.yz.swapaxes(1, 2)
-        return px[..., :1], _dot(weights, px) + slope * pz, py
+        p = _dot(fit, ones) + slope * test.zx[..., :1]
+        pp = _dot(fit, fit) + slope * (2 * _dot(fit, part.z) + slope * test.zz)
+        return p, pp, fit @ part.y.swapaxes(1, 2) + slope * test.yz.swapaxes(1, 2)
+
+
+def _part(fold: _Fold, y: Floats, shifts: Ints, z: Floats | None, z_shifts: Ints) -> _Part:
+    y = _shifted(y, fold.rows, shifts)
+    z = np.zeros((1, 1, len(fold.basis))) if z is None else _shifted(z, fold.rows, z_shifts)
+    own_y, own_z = _times(y, fold.basis), _times(z, fold.basis)
+    yx, zx = _times(own_y, fold.loadings), _times(own_z, fold.loadings)
+    return _Part(_Sums(yx, zx, _dot(y, y), _dot(y, z), _dot(z, z)), own_y, own_z)
 
 
 def _twice(values: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Cross-frequency directionality (Jiang et al. 2015): the phase slope from theta to an envelope."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,10 @@ from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Bools, Complexes, Floats
 from nwb_theta.numerics.cross_spectra import CrossSpectra, hann_spectra, phase_slope, windows_at
 from nwb_theta.numerics.jackknife import jackknife_error
+from nwb_theta.numerics.parallel import thread_map
 
 _GROUPS = 20  # that the jackknife leaves out in turn
+_ENVELOPES_AT_ONCE = 16
 _MIN_GROUP = 3  # windows; neighbours overlap, so they are left out together
 
 
@@ -63,7 +66,13 @@ class WindowSpectra:
             unknown = np.full((2, *shape), np.nan)
             return Slopes(unknown, unknown[0], unknown[0], np.nan)
         slow, fast = np.concatenate(self._waves), np.concatenate(self._envelopes)
-        maps = self._maps(CrossSpectra.with_surrogates(slow, fast, self._surrogates, rng))
+
+        def with_surrogates(envelopes: Complexes) -> Floats:
+            cuts = deepcopy(rng)  # the same for all envelopes
+            return self._maps(CrossSpectra.with_surrogates(slow, envelopes, self._surrogates, cuts))
+
+        some = np.array_split(fast, -(-fast.shape[-1] // _ENVELOPES_AT_ONCE), axis=-1)
+        maps = np.concatenate(list(thread_map(with_surrogates, some)), axis=-1)
         groups = np.array_split(np.arange(count), min(_GROUPS, count // _MIN_GROUP))
         parts = [CrossSpectra.paired(slow[rows], fast[rows]) for rows in groups]
         observed = sum(parts[1:], parts[0])

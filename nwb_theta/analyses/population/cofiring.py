@@ -31,17 +31,20 @@ def _correlations(bounds: Ints, cells: Ints, counts: Floats, n_cells: int, windo
     for window in windows:
         past = bounds[window + 1]
         for i in range(bounds[window], past):
-            cell, count = cells[i], counts[i]
-            sums[cell] += count
+            count, row = counts[i], products[cells[i]]
+            sums[cells[i]] += count
             for j in range(i, past):
-                products[cell, cells[j]] += count * counts[j]
-    n = len(windows)
+                row[cells[j]] += count * counts[j]
+    n, scales = len(windows), np.empty(n_cells)
+    for a in range(n_cells):
+        spread = n * products[a, a] - sums[a] ** 2
+        scales[a] = 1 / np.sqrt(spread) if spread > 0 else np.nan
     found, pair = np.empty(n_cells * (n_cells - 1) // 2), 0
     for a in range(n_cells):
-        for b in range(a + 1, n_cells):
-            spread = (n * products[a, a] - sums[a] ** 2) * (n * products[b, b] - sums[b] ** 2)
-            found[pair] = (n * products[a, b] - sums[a] * sums[b]) / np.sqrt(spread)
-            pair += 1
+        out, row, others, scale = found[pair:], products[a, a + 1 :], sums[a + 1 :], scales[a + 1 :]
+        for b in range(len(row)):
+            out[b] = (n * row[b] - sums[a] * others[b]) * scales[a] * scale[b]
+        pair += len(row)
     return found
 
 

@@ -21,6 +21,7 @@ from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.surrogates import p_value
 
 _PHASE_BINS = 128  # about 1 ms each
+_CYCLES_AT_ONCE = 2048
 _LAGS = np.arange(-32, 33) * 0.0016
 
 
@@ -157,10 +158,16 @@ class _Locking:
         self._phases = dict(zip(self._spikes, np.split(phases, bounds), strict=True))
 
         bin_times = activity.times_at((np.arange(_PHASE_BINS) + 0.5) / _PHASE_BINS)
-        binned = signal.at(bin_times).astype(np.complex64)
-        self._whole = np.isfinite(binned).all(axis=1)
-        self._troughs = bin_times[np.arange(len(binned)), binned.real.argmin(axis=1)]
-        self._vectors = np.nan_to_num(binned) / np.fmax(np.abs(binned), np.float32(1e-30))
+        self._whole, self._troughs = np.empty(len(bin_times), bool), np.empty(len(bin_times))
+        self._vectors = np.empty(bin_times.shape, np.complex64)
+        for first in range(0, len(bin_times), _CYCLES_AT_ONCE):
+            some = slice(first, first + _CYCLES_AT_ONCE)
+            binned = signal.at(bin_times[some]).astype(np.complex64)
+            self._whole[some] = np.isfinite(binned).all(axis=1)
+            self._troughs[some] = bin_times[some][
+                np.arange(len(binned)), binned.real.argmin(axis=1)
+            ]
+            self._vectors[some] = np.nan_to_num(binned) / np.fmax(np.abs(binned), np.float32(1e-30))
 
     def rows(self, cycle_set: tuple[int, str, Bools]) -> list[dict[str, Any]]:
         component, label, chosen = cycle_set

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 from pydantic import Field
@@ -42,7 +43,7 @@ class ReactivationParameters(Section):
 def _slope_weight(row: Row) -> float:
     """The sum of squares of theta co-firing, given that of the rest before."""
     pairs = row.tables["cofiring"]
-    theta = np.stack(pairs["run_strong"])[:, row.component]
+    theta = np.fromiter(map(itemgetter(row.component), pairs["run_strong"].to_numpy()), float)
     known = np.isfinite(theta + pairs["pre"] + pairs["post"]).to_numpy()
     products = np.cov(theta[known], pairs["pre"].to_numpy()[known], bias=True) * known.sum()
     return float(products[0, 0] - products[0, 1] ** 2 / products[1, 1])

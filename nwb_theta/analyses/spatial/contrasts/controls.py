@@ -85,7 +85,9 @@ class Controls:
         known = np.isfinite(response + predictor)
         if known.sum() < _MIN_OBSERVATIONS:
             return Contrast(n=int(known.sum()))
-        constant = Adjustment(np.ones((known.sum(), 1)), self.blocks[known], _BLOCKS)
+        constant = Adjustment(
+            np.ones((1, 1)), np.zeros(known.sum(), int), self.blocks[known], _BLOCKS
+        )
         return constant.slope(response[known].astype(float), predictor[known].astype(float))
 
     def ratio(self, numerators: Floats, denominators: Floats) -> Contrast:
@@ -99,23 +101,25 @@ class Controls:
     @cached_property
     def _adjustment(self) -> Adjustment:
         size = len(self)
+        states = self.position, self.direction, self.speed, *self.curved, *self.straight
+        new = np.r_[True, np.any([each[1:] != each[:-1] for each in states], axis=0)]
         pieces = int(np.clip(size // _PER_PIECE, 1, _MOST_PIECES))
-        columns = [self._places(_PER_PLACE, _MOST_PLACES)]
-        columns += [tents(each, pieces) for each in (self.speed, *self.curved)]
+        columns = [self._places(new, _PER_PLACE, _MOST_PLACES)]
+        columns += [tents(each, pieces)[new] for each in (self.speed, *self.curved)]
         if size >= _PER_PIECE:
-            columns += [np.nan_to_num(each) for each in self.straight]
+            columns += [np.nan_to_num(each[new]) for each in self.straight]
         if size >= _FOR_PRODUCTS:
-            faster = (self.speed - self.speed.mean())[:, None]
-            columns.append(faster * self._places(_FOR_PRODUCTS // 2, _MOST_PIECES))
-            columns += [faster * tents(each, 1) for each in self.curved]
-        return Adjustment(np.column_stack(columns), self.blocks, _BLOCKS)
+            faster = (self.speed[new] - self.speed.mean())[:, None]
+            columns.append(faster * self._places(new, _FOR_PRODUCTS // 2, _MOST_PIECES))
+            columns += [faster * tents(each, 1)[new] for each in self.curved]
+        return Adjustment(np.column_stack(columns), np.cumsum(new) - 1, self.blocks, _BLOCKS)
 
-    def _places(self, per_piece: int, most: int) -> Floats:
-        """A curve along the track for each direction."""
+    def _places(self, shown: Bools, per_piece: int, most: int) -> Floats:
+        """A curve along the track for each direction, at the observations that are `shown`."""
         curves = []
         for direction in np.unique(self.direction):
             rows = self.direction == direction
             own = tents(self.position[rows], int(np.clip(rows.sum() // per_piece, 1, most)))
-            curves.append(np.zeros((len(self), own.shape[1])))
-            curves[-1][rows] = own
+            curves.append(np.zeros((shown.sum(), own.shape[1])))
+            curves[-1][rows[shown]] = own[shown[rows]]
         return np.hstack(curves)

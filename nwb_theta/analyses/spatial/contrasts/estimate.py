@@ -76,14 +76,16 @@ class Adjustment:
     """Least squares on columns that are to be held equal. They may be redundant."""
 
     columns: Floats
-    """(observation, column), with a constant in their span."""
+    """(row, column), with a constant in their span."""
+    rows: Ints
+    """That of each observation. The spikes of one cycle share theirs."""
     groups: Ints
     n_groups: int
 
     @cached_property
     def _whitening(self) -> Floats:
         """(column, direction): what makes the columns orthonormal."""
-        gram = self.columns.T @ self.columns
+        gram = self.columns.T * np.bincount(self.rows) @ self.columns
         scale = 1 / np.sqrt(np.maximum(np.diag(gram), np.finfo(float).tiny))
         values, vectors = np.linalg.eigh(scale[:, None] * gram * scale)
         kept = values > _ROUNDING * values[-1]
@@ -91,7 +93,8 @@ class Adjustment:
 
     def residuals(self, values: Floats) -> Floats:
         """What the columns do not explain; exactly 0 if they explain all."""
-        left = values - self.columns @ (self._whitening @ (values @ self.columns @ self._whitening))
+        moments = np.bincount(self.rows, values) @ self.columns
+        left = values - (self.columns @ (self._whitening @ (moments @ self._whitening)))[self.rows]
         return left * (left @ left > _ROUNDING**1.5 * (values @ values))
 
     def slope(self, response: Floats, predictor: Floats) -> Contrast:

@@ -159,7 +159,9 @@ def _at_equal_spikes(fields: "pd.DataFrame") -> Adjustment:
     """Both parts of the theta score are inflated by about 1/√n. A cell's fields count as one."""
     counts = fields.filter(like="n_phase_spikes").to_numpy(float)
     cell = np.unique(fields["unit"], return_inverse=True)[1]
-    return Adjustment(np.c_[np.ones(len(cell)), counts**-0.5], cell, cell.max() + 1)
+    return Adjustment(
+        np.c_[np.ones(len(cell)), counts**-0.5], np.arange(len(cell)), cell, cell.max() + 1
+    )
 
 
 def _rank_correlation(fields: "pd.DataFrame", measure: str) -> Contrast:

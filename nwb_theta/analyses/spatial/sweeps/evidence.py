@@ -53,23 +53,23 @@ class Evidence:
         return self.reading.path.turns
 
     @cached_property
-    def _as_modelled(self) -> Scores:
-        return score_turns(self.reading, self.stretch)
+    def _of_length(self) -> tuple[Scores, float]:
+        """The scores, and the factor that has brought their information to what was measured."""
+        values, information = score_turns(self.reading, self.stretch)
+        factor = self.information / max(float(information.sum(dtype=float)), 1e-12)
+        return Scores(values, factor * information), factor
 
-    def _scaled(self, scores: Scores) -> Scores:
-        sensitivity = self.information / max(self._as_modelled.information.sum(), 1e-12)
-        return Scores(scores.values, sensitivity * scores.information)
-
-    @cached_property
+    @property
     def along(self) -> Scores:
         """Of length."""
-        return self._scaled(self._as_modelled)
+        return self._of_length[0]
 
     @cached_property
     def across(self) -> Scores:
         """Of the distance that a sweep travels to the left."""
         path = replace(self.reading.path, sideways=True)
-        return self._scaled(score_turns(replace(self.reading, path=path), self.stretch))
+        values, information = score_turns(replace(self.reading, path=path), self.stretch)
+        return Scores(values, self._of_length[1] * information)
 
     @cached_property
     def dispersion(self) -> float:

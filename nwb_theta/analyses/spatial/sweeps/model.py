@@ -8,8 +8,10 @@ left says where the animal was when the cell fired at each phase.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nwb_theta.analyses.spatial.sweeps.lattices import Lattice, Stencil
 from nwb_theta.analyses.spatial.sweeps.turns import FOLDS, SHARES, SLICES, Turns
@@ -38,13 +40,12 @@ class Path:
         heading = self.turns.heading[:, None]
         points = self.turns.places + heading * self.ahead_cm
         found = self.lattice.stencil(points, 1j * heading if self.sideways else heading)
-        return found._replace(nodes=found.nodes + self.lattice.size * self.turns.folds[:, None])
+        nodes = found.nodes + self.lattice.size * self.turns.folds[:, None]
+        return Stencil(nodes.astype(np.int32), *(x.astype(np.float32) for x in found[1:]))
 
-    @cached_property
-    def at_spikes(self) -> Stencil:
-        """(corner, spike)."""
-        index = self.turns.spike_turn * SLICES + self.turns.spike_slice
-        return Stencil._make(part.reshape(len(part), -1).take(index, 1) for part in self.stencil)
+    def at_spikes(self, part: NDArray[Any]) -> NDArray[Any]:
+        """A part of the stencil as (corner, spike). It is too large to keep."""
+        return part.reshape(len(part), -1).take(self.turns.spike_place, 1)
 
     @cached_property
     def occupancy(self) -> Floats:
@@ -60,9 +61,10 @@ class Path:
     def maps(self, smoothing_cm: float) -> Floats:
         """(fold × node, cell) in Hz. Each fold's maps are made from all the other folds."""
         turns, shape = self.turns, (FOLDS, self.lattice.size, -1)
-        index = (self.at_spikes.nodes * turns.n_cells + turns.spike_cell).ravel()
+        nodes, weights = map(self.at_spikes, self.stencil[:2])
+        index = (nodes * turns.n_cells + turns.spike_cell).ravel()
         size = FOLDS * self.lattice.size * turns.n_cells
-        counts = np.bincount(index, self.at_spikes.weights.ravel(), size).reshape(shape)
+        counts = np.bincount(index, weights.ravel(), size).reshape(shape)
         gain = turns.counts.sum(axis=1) / turns.seconds.sum(axis=0)
         seconds = (gain / gain.mean() @ self.occupancy[0]).reshape(shape)
         mean_hz = ((turns.counts.sum(axis=0) + 1) / seconds.sum()).astype(np.float32)
@@ -98,14 +100,14 @@ class Reading:
 
     @cached_property
     def _at_spikes(self) -> tuple[Floats, Floats]:
-        nodes, weights, slopes = self.path.at_spikes
+        nodes, weights, slopes = map(self.path.at_spikes, self.path.stencil)
         corners = self.maps.take(nodes * self.maps.shape[1] + self.path.turns.spike_cell)
         return np.sum(weights * corners, axis=0), np.sum(slopes * corners, axis=0)
 
     @property
     def log_likelihood(self) -> float:
         expected = np.sum(self.path.turns.counts * np.log(self.exposure))
-        return float(np.log(self._at_spikes[0]).sum() - expected)
+        return float(np.log(self._at_spikes[0]).sum(dtype=float) - expected)
 
     @cached_property
     def pulls(self) -> Floats:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array, hstack
 
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
@@ -17,7 +18,7 @@ from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.jackknife import Estimate, regress
-from nwb_theta.numerics.tents import tents
+from nwb_theta.numerics.tents import sparse_tents, tents
 
 PREDICTORS = (
     "gamma_coefficient",
@@ -86,7 +87,7 @@ def sweep_effects(
         held = [each for key, each in controls.items() if key != _OWN_CONTROL.get(name)]
         row = _slope(
             values[fit.turns.cycle].astype(float),
-            np.column_stack(held),
+            hstack(held, "csr"),
             scores @ cells,
             information @ cells,
             fit.turns.passes,
@@ -118,7 +119,7 @@ def _named(
             yield from ((name, *each) for each in enumerate(columns[name].T))
 
 
-def _controls(fit: SweepFit, on_electrode: Bools) -> dict[str, Floats]:
+def _controls(fit: SweepFit, on_electrode: Bools) -> dict[str, csr_array]:
     """A sweep straddles two cycles, so speed, duration and firing are taken over both spans."""
     turns, cycles, count = fit.turns, fit.cycles, len(fit.turns)
     starts, stops = cycles.start_time[turns.cycle], cycles.stop_time[turns.cycle]
@@ -131,26 +132,26 @@ def _controls(fit: SweepFit, on_electrode: Bools) -> dict[str, Floats]:
     ]
     lattice = fit.ground.lattice.coarser(_PLACE_STEP_CM)
     nodes, weights, _ = lattice.stencil(turns.places[:, SLICES // 2], turns.heading)
-    visited, column = np.unique(nodes, return_inverse=True)
-    place = np.zeros((count, len(visited)))
-    place[np.arange(count), column.reshape(nodes.shape)] = weights
-    return {
+    column = np.unique(nodes, return_inverse=True)[1]
+    rows = np.tile(np.arange(count), len(nodes))
+    controls = {
         "speed": np.c_[
             tents(turns.speed, _SPEED_PIECES), np.where(np.isnan(speed), turns.speed, speed)
         ],
-        "place": place,
+        "place": csr_array((weights.ravel(), (rows, column.ravel()))),
         "duration": np.c_[durations, 1 / durations],
         # As rates: a count follows duration, and would bring its control back for `frequency`.
         "firing": counts / durations[:, [0, 1, 1]],
         # The phase of a small theta is less sure, and that alone shortens a sweep.
         "amplitude": tents(cycles.amplitude[turns.cycle], 3),
-        "drift": tents(turns.starts, 1 + count // _TURNS_PER_DRIFT_PIECE),
+        "drift": sparse_tents(turns.starts, 1 + count // _TURNS_PER_DRIFT_PIECE),
     }
+    return {name: csr_array(columns) for name, columns in controls.items()}
 
 
 def _slope(
     values: Floats,
-    controls: Floats,
+    controls: csr_array,
     scores: Floats,
     information: Floats,
     passes: Ints,
@@ -162,10 +163,11 @@ def _slope(
         return None
     weights, controls = information[used].astype(float), controls[used]
     both = np.c_[(values[used] - values[used].mean()) / sd, scores[used] / weights]
-    controls = controls / (np.sqrt(weights @ controls**2) + 1e-30)
     weighted = controls.T * weights
-    fitted, _, rank, _ = np.linalg.lstsq(weighted @ controls, weighted @ both, 1e-10)
-    predictor, length = (both - controls @ fitted).T
+    gram = (weighted @ controls).toarray()
+    scale = 1 / (np.sqrt(np.diag(gram))[:, None] + 1e-30)
+    fitted, _, rank, _ = np.linalg.lstsq(scale * gram * scale.T, scale * (weighted @ both), 1e-10)
+    predictor, length = (both - controls @ (scale * fitted)).T
     if np.average(predictor**2, weights=weights) < 1e-6:  # it is one of its own controls
         return None
     found = regress(predictor[:, None], length, passes[used], weights, serial=True)

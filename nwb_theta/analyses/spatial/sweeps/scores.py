@@ -25,11 +25,11 @@ class Scores(NamedTuple):
 def score_turns(reading: Reading, stretch: Floats) -> Scores:
     """`stretch` is how far the code moves in each slice, for each cm of length."""
     turns, stretch = reading.path.turns, stretch.astype(np.float32)
-    values, information = np.zeros((2, len(turns), turns.n_cells))
+    values, information = (np.zeros((len(turns), turns.n_cells), np.float32) for _ in range(2))
     for rows, counts, pulls in _expectations(reading):
         values[rows] = -stretch @ (expected := counts * pulls)
         information[rows] = stretch**2 @ (expected * pulls)
-    observed = stretch[turns.spike_slice] * reading.pulls
+    observed = stretch[turns.spike_slice] * reading.pulls.astype(np.float32)
     np.add.at(values, (turns.spike_turn, turns.spike_cell), observed)
     return Scores(values, information)
 
@@ -86,4 +86,4 @@ def _readers(reading: Reading) -> list[csr_array]:
     nodes, *parts = (x.reshape(len(x), -1).T for x in reading.path.stencil)
     layout = nodes.ravel(), np.arange(0, nodes.size + 1, nodes.shape[1])
     shape = len(nodes), len(reading.maps)
-    return [csr_array((part.astype(np.float32).ravel(), *layout), shape) for part in parts]
+    return [csr_array((part.ravel(), *layout), shape) for part in parts]

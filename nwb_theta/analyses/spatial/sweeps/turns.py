@@ -70,6 +70,11 @@ class Turns:
         return self.passes % FOLDS
 
     @cached_property
+    def spike_place(self) -> Ints:
+        """Each spike's index into anything of (turn, slice), flattened."""
+        return self.spike_turn.astype(np.intp) * SLICES + self.spike_slice
+
+    @cached_property
     def counts(self) -> Ints:
         """Spikes as (slice, cell)."""
         index = self.spike_slice * self.n_cells + self.spike_cell
@@ -107,7 +112,8 @@ def cut_turns(
     edges = np.interp(phases + np.linspace(0, TAU, SLICES + 1), theta.unwrapped, theta.times)
     since_middle = (edges[:, :-1] + edges[:, 1:]) / 2 - middles[:, None]
     layout, index = spikes.within(starts, stops)
-    slices = np.sum(spikes.times[index, None] >= edges[layout.rows, 1:-1], axis=1)
+    times = spikes.times[index]
+    slices = sum(times >= edge[layout.rows] for edge in edges.T[1:-1])
     turns = Turns(
         starts=starts,
         stops=stops,
@@ -119,9 +125,9 @@ def cut_turns(
         places=motion.place[:, None] + (motion.heading * motion.speed)[:, None] * since_middle,
         seconds=np.diff(edges),
         heard=np.stack([units.observed[unit].contains(middles) for unit in used], axis=1),
-        spike_turn=layout.rows,
-        spike_slice=slices,
-        spike_cell=spikes.cells[index].astype(np.int64),
+        spike_turn=layout.rows.astype(np.int32),
+        spike_slice=np.asarray(slices, np.int32),
+        spike_cell=spikes.cells[index],
     )
     if len(firing := np.unique(turns.passes[turns.spike_turn])) < MIN_PASSES:
         raise NotApplicableError(

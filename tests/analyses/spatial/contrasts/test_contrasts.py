@@ -29,7 +29,9 @@ def test_regressions_match_statsmodels():
     for theirs, clusters in ((model.fit(), None), (clustered, groups)):
         expected = theirs.params[-1], theirs.tvalues[-1], theirs.pvalues[-1]
         assert _last_term(y, [*others.T, x], clusters) == pytest.approx(expected)
-    ours = Adjustment(np.c_[np.ones(600), others, others[:, 0]], groups, 50).slope(y, x)
+    ours = Adjustment(np.c_[np.ones(600), others, others[:, 0]], np.arange(600), groups, 50).slope(
+        y, x
+    )
     assert ours.estimate == pytest.approx(clustered.params[-1])
     assert ours.error == pytest.approx(clustered.bse[-1], rel=0.07)
 
