@@ -897,7 +897,7 @@ groups:
       required: false
       default_value: dimensionless
   - name: p_value
-    doc: Of the locking, against those shuffles.
+    doc: "The paper's test: the locking against those shuffles, which take events as independent."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -928,6 +928,21 @@ groups:
       dtype: text
       required: false
       default_value: rad
+  - name: p_clustered
+    doc: Of the locking, with the events of each 4 s counted once.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
 - neurodata_type_def: FieldByGammaTable
   neurodata_type_inc: DynamicTable
   default_name: fields_by_gamma

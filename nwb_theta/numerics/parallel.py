@@ -2,9 +2,10 @@
 
 import os
 import threading
+import time
 import zlib
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
@@ -18,6 +19,7 @@ Result = TypeVar("Result")
 OnProgress = Callable[[str, int, int], None]
 """Called with a label, the items done and the items in all."""
 
+_UNSHOWN_S = 1.0
 _SIDE_BY_SIDE = 2  # more would wait for Python's lock, and each adds to the peak of memory
 
 
@@ -62,20 +64,30 @@ def thread_map(
 ) -> Iterator[Result]:
     """Yield `function(item)` in order, holding only a few results at a time.
 
-    It gains only where `function` releases the GIL. With a label, it shows progress.
+    It gains only where `function` releases the GIL. It shows progress as `counted` does.
     """
-    on_progress, tasks = _on_progress.get() if label else None, _tasks.get()
-    done = 0
+    return _counted(_in_order(function, items), len(items), label)
+
+
+def counted(items: Sequence[Item], label: str = "") -> Iterator[Item]:
+    """The items, with progress shown: at once with a label, and else if they take long."""
+    return _counted(items, len(items), label)
+
+
+def _counted(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
+    on_progress, tasks, done = _on_progress.get(), _tasks.get(), 0
+    shown, began = bool(label), time.monotonic()
     try:
-        for done, result in enumerate(_in_order(function, items), start=1):
+        for done, item in enumerate(items, start=1):
             if tasks and tasks.cancelled:
                 raise CancelledError
-            if on_progress:
-                on_progress(label, done, len(items))
-            yield result
+            shown = shown or time.monotonic() - began > _UNSHOWN_S
+            if on_progress and shown:
+                on_progress(label or "Computing", done, total)
+            yield item
     finally:
-        if on_progress and 0 < done < len(items):
-            on_progress(label, done, done)  # it ended early
+        if on_progress and shown and 0 < done < total:
+            on_progress(label or "Computing", done, done)  # it ended early
 
 
 def _in_order(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
@@ -113,7 +125,7 @@ def tasks_at_once() -> int:
 def side_by_side() -> Iterator[Callable[[Callable[[], Result]], Future[Result]]]:
     """Gives a function that starts a task. The tasks that run share the jobs.
 
-    On leaving, those that still run end at their next item of a `thread_map`.
+    On leaving, those that still run end at their next `counted` item.
     """
     tasks = _Tasks()
 

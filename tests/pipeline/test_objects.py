@@ -11,6 +11,7 @@ from pynwb.epoch import TimeIntervals
 
 import nwb_theta
 from nwb_theta import ThetaError, annotate, read
+from nwb_theta.numerics import storage
 from nwb_theta.pipeline.products import sifting
 from nwb_theta.simulate import Epoch, PlaceCells, Probe, Scenario, simulate
 from scenarios.made_up import save
@@ -149,3 +150,16 @@ def test_a_wrong_kind_of_argument_is_told_what_fits(nwbfile):
     ]:
         with pytest.raises(ThetaError, match=message):
             call()
+
+
+def test_results_too_long_for_memory_are_stored_just_the_same(
+    nwbfile, four, written, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(storage, "_IN_MEMORY_BYTES", 0)
+    _, units, position = inputs(nwbfile)
+    as_object = nwb_theta.decoded_sequences(units, position, four[0], **QUIET)
+    np.testing.assert_array_equal(as_object["posterior"][7], four[3]["posterior"][7])
+    options = {"steps": "sequences", "parameters": SIFT, "seed": 3, "output": tmp_path / "out.nwb"}
+    posteriors = annotate(written.path, **options, **QUIET).sequences["posterior"]
+    for ours, expected in zip(posteriors, written.sequences["posterior"], strict=True):
+        np.testing.assert_array_equal(ours, expected)

@@ -20,7 +20,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import bin_centres, bin_index, mean_vector
 from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.numerics.parallel import thread_map
+from nwb_theta.numerics.parallel import counted, thread_map
 from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
 from nwb_theta.numerics.storage import Computed, allocate
 from nwb_theta.numerics.subbands import Subbands
@@ -215,7 +215,7 @@ def _sums_by_phase(
     """Gamma amplitude summed by (band, cycle, bin), and the samples by (cycle, bin)."""
     counts = np.zeros((len(cycles), n_bins), np.float32)
     sums = np.zeros((traces.values.shape[1] - _GAMMAS.start, *counts.shape), np.float32)
-    for block in traces.grid.blocks(BLOCK_SAMPLES):
+    for block in counted(traces.grid.blocks(BLOCK_SAMPLES)):
         times = traces.grid.times(block.samples)
         rows, bins = cycles.index(times), bin_index(phase.at(times), n_bins)
         used = (rows >= 0) & (bins >= 0)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.tents import sparse_tents, tents
 
 CONTROLS = ("speed", "position", "direction", "duration", "drift")
@@ -55,7 +55,7 @@ class Confounds:
         kept = squares > _NEGLIGIBLE * squares[-1]
         return cls(drift, behaviour, axes[:, kept] / np.sqrt(squares[kept]))
 
-    def removed(self, values: Floats) -> Floats:
+    def removed(self, values: Floats | Ints) -> Floats:
         """(cycle, measure) without its fit."""
         moments = np.concatenate([self.drift.T @ values, self.behaviour.T @ values])
         weights = np.split(self.whitening @ (self.whitening.T @ moments), [self.drift.shape[1]])

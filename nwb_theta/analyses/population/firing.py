@@ -16,7 +16,7 @@ from nwb_theta.analyses.population.firing_tables import (
 )
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import bin_centres
-from nwb_theta.numerics.parallel import random_stream, thread_map
+from nwb_theta.numerics.parallel import counted, random_stream, thread_map
 from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.numerics.surrogates import p_value
 
@@ -110,7 +110,9 @@ def _triggered_rates(
         return np.where(chosen.any(axis=0), counts @ shares, np.nan).T
 
     troughs = activity.cycles.stop_time[activity.rows]
-    curves = np.array([average(train, activity.peak_times, _LAGS) for train in activity.trains])
+    curves = np.array(
+        [average(train, activity.peak_times, _LAGS) for train in counted(activity.trains)]
+    )
     at_trough = np.array([average(train, troughs, _LAGS[near]) for train in activity.trains])
     mean, sd = (f(curves[:, :1], axis=-1, keepdims=True) for f in (np.mean, np.std))
     curves, at_trough = (curves - mean) / sd, (at_trough - mean) / sd

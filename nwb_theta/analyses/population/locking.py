@@ -16,7 +16,7 @@ from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Bools, Complexes, Floats, Ints
 from nwb_theta.numerics.circular import mean_vector, wrap
 from nwb_theta.numerics.filters import analytic_block
-from nwb_theta.numerics.parallel import random_stream, thread_map
+from nwb_theta.numerics.parallel import counted, random_stream, thread_map
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.surrogates import p_value
 
@@ -103,13 +103,14 @@ def _add_population(cells: list[dict[str, Any]], used: Bools) -> None:
             excess.mean(axis=0),
             excess[:, 0].std() / max(used.sum() - 1, 1) ** 0.5,
         )
-        ppc, error, p = mean[0], max(mean[1:].std(), between_cells), p_value(mean[0], mean[1:])
+        ppc, error = mean[0], max(mean[1:].std(), between_cells)
+        p = float(p_value(mean[0], mean[1:]))
     for cell in cells:
         cell |= {
             "n_population": used.sum() if cell is cells[0] else 0,
             "population_ppc": ppc,
             "population_ppc_se": error,
-            "p_population": float(p),
+            "p_population": p,
         }
 
 
@@ -160,7 +161,7 @@ class _Locking:
         bin_times = activity.times_at((np.arange(_PHASE_BINS) + 0.5) / _PHASE_BINS)
         self._whole, self._troughs = np.empty(len(bin_times), bool), np.empty(len(bin_times))
         self._vectors = np.empty(bin_times.shape, np.complex64)
-        for first in range(0, len(bin_times), _CYCLES_AT_ONCE):
+        for first in counted(range(0, len(bin_times), _CYCLES_AT_ONCE)):
             some = slice(first, first + _CYCLES_AT_ONCE)
             binned = signal.at(bin_times[some]).astype(np.complex64)
             self._whole[some] = np.isfinite(binned).all(axis=1)

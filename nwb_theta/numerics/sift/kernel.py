@@ -49,7 +49,7 @@ def _find_knots(wave: Floats, end: int, marks: Any, times: Ints, values: Floats)
             times[count], values[count] = time, wave[time]
             turns &= turns - _ONE
             count += _ONE
-    n = np.int64(count)
+    n: Any = np.int64(count)
     values[0] = values[1] = wave[0]  # for an envelope without extrema
     values[n], values[n + 1] = values[n - 2], values[n - 1]
     values[0], values[1] = values[2], values[3]

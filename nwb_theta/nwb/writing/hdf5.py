@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nwb_theta.numerics.arrays import Ints
-from nwb_theta.numerics.parallel import thread_map
+from nwb_theta.numerics.parallel import counted, thread_map
 from nwb_theta.numerics.storage import Parts
 from nwb_theta.nwb.format import (
     CONTENTS,
@@ -76,7 +76,7 @@ def _references(module: Module, source: str | None) -> Iterator[tuple[str, str, 
 def _draft(file: h5py.File, name: str, module: Module, check: Callable[[], None]) -> None:
     with _new_group(file, name) as group:
         _mark(group, "core", "ProcessingModule", description=MODULE_DESCRIPTION)
-        for key, table in module.tables.items():
+        for key, table in counted(list(module.tables.items()), "Tables"):
             with _new_group(group, key) as member:
                 _write_table(member, table)
                 if key == MARKER:
@@ -173,7 +173,7 @@ def _filled(
         return zlib.compress(shuffled.tobytes(), options["compression_opts"])
 
     starts = range(0, shape[0], rows)
-    for start, chunk in zip(starts, thread_map(packed, starts, "Compressing"), strict=True):
+    for start, chunk in zip(starts, thread_map(packed, starts), strict=True):
         dataset.id.write_direct_chunk((start, *[0] * (len(shape) - 1)), chunk)
         check()
     return dataset

@@ -25,6 +25,7 @@ from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import wrap
 from nwb_theta.numerics.intervals import containing
+from nwb_theta.numerics.parallel import counted
 from nwb_theta.tables import constant
 
 _POWERS = ("slow_gamma_power", "medium_gamma_power")
@@ -135,7 +136,7 @@ def _field_rows(
 
     def by_group(chosen: list[FieldSpikes]) -> dict[str, dict[str, Contrast]]:
         spikes, found = PhasedSpikes.of(chosen, spiking.theta), {}
-        for group in ("all", *GROUPS):
+        for group in counted(("all", *GROUPS)):
             own = spikes[spiking.members(group)[spikes.field]]
             deviations = own.about_shared_line(spiking.precession.max_slope_cycles)
             found[group] = deviations.compare(cycles.index(own.times), cycles.controls, slow)
@@ -173,7 +174,7 @@ def _pair_rows(
     ahead = fields.direction[owner] * track.layout.displacement(
         animal, fields.centre_position[owner]
     )
-    for pairing in PAIRINGS:
+    for pairing in counted(PAIRINGS):
         names = ("locking", "precessing") if pairing == "across" else (pairing, pairing)
         sides = spiking.members(names[0])[owner], spiking.members(names[1])[owner]
         lags, spread = (pair_products(cycle, ahead, y, len(rows), sides) for y in (phase, ahead))

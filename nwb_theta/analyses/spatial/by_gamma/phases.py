@@ -20,7 +20,7 @@ from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.circular import bin_centres, bin_index, wrap
-from nwb_theta.numerics.parallel import random_stream
+from nwb_theta.numerics.parallel import counted, random_stream
 from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.tables import Table, column, constant
 
@@ -125,7 +125,7 @@ def compare_spike_phases(
     density = np.full((len(rows), FIELD_PARTS, n_bins), np.nan)
     shuffled = np.full((parameters.shuffles, len(rows)), np.nan)
     n_fields, p_clustered = np.zeros(len(rows), int), np.full(len(rows), np.nan)
-    for row, (group, state, kind) in enumerate(rows):
+    for row, (group, state, kind) in enumerate(counted(rows)):
         chosen = (events[at].of(state, kind) for at in np.flatnonzero(fields.groups == group))
         own = [each for each in chosen if len(each.times) >= _MIN_EVENTS]
         n_fields[row] = len(own)

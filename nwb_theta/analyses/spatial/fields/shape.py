@@ -11,6 +11,7 @@ from nwb_theta.analyses.spatial.fields.table import FIELD_PARTS
 from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.parallel import counted
 from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.tables import column
 
@@ -39,7 +40,7 @@ def field_occupancy(
     order = np.argsort(tick_bins, stable=True)
     _, *by_bin = Ragged.of_rows(tick_bins + 1, len(extents[0].bins) + 1).split(order)
     counts = []
-    for extent, seen in zip(extents, observed, strict=True):
+    for extent, seen in zip(counted(extents), observed, strict=True):
         inside = np.concatenate([by_bin[i] for i in np.flatnonzero(np.isfinite(extent.progress))])
         inside = inside[direction[inside] == extent.direction]
         own = inside[seen.contains(ticks[inside])]

@@ -16,6 +16,7 @@ from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.parallel import counted
 from nwb_theta.recording import Units
 from nwb_theta.tables import Table, column, constant
 
@@ -86,7 +87,7 @@ def decoding_error(
     folds = parameters.error_folds
     fold_of = np.arange(len(starts)) * folds * _BLOCKS_PER_FOLD // max(len(starts), 1) % folds
     pairs: list[Floats] = [np.empty((2, 0))]
-    for fold in np.unique(fold_of):
+    for fold in counted(np.unique(fold_of).tolist()):
         held_out = starts[fold_of == fold]
         during = ~Intervals.of(held_out, held_out + window_s + 1e-6)
         maps = compute_rate_maps(track, units, map_parameters, during)

@@ -18,6 +18,7 @@ from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.parallel import counted
 from nwb_theta.parameters import Section
 from nwb_theta.recording import Position, Units
 
@@ -209,7 +210,7 @@ def fit_sweeps(
 
 def _best_smoothing(path: Path) -> float:
     best, highest = _SMOOTHINGS_CM[0], -np.inf
-    for smoothing in _SMOOTHINGS_CM:
+    for smoothing in counted(_SMOOTHINGS_CM):
         if (score := Reading(path, path.maps(smoothing)).log_likelihood) < highest:
             break
         best, highest = smoothing, score

@@ -16,6 +16,7 @@ from nwb_theta.analyses.spatial.sweeps.tables import SweepLengths
 from nwb_theta.analyses.spatial.sweeps.turns import SHARES
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.circular import TAU, wrap
+from nwb_theta.numerics.parallel import counted
 
 _ALPHA = 0.05
 _CLEARLY = 0.01  # a weak test that barely passes overstates its effect
@@ -50,7 +51,7 @@ def sweep_lengths(
     """
     levels = find_levels(fit.turns, columns or {}, gamma_powers)
     shared = _shared_variances(fit, levels)
-    rows = [_row(fit, *each) for each in zip(levels, shared, strict=True)]
+    rows = [_row(fit, *each) for each in zip(counted(levels, "Sweeps"), shared, strict=True)]
     table = columns_of(rows)
     limits = list(_limits(fit, rows[0]["p_together"], shared[0].error))
     if isinstance(fit.ground, Arena):

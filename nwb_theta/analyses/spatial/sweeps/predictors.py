@@ -18,6 +18,7 @@ from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.jackknife import Estimate, regress
+from nwb_theta.numerics.parallel import counted
 from nwb_theta.numerics.tents import sparse_tents, tents
 
 PREDICTORS = (
@@ -82,7 +83,7 @@ def sweep_effects(
     if information[:, ~clean].sum() > _MOST_LEFT_OUT * information.sum():
         clean = everyone
     rows = []
-    for name, component, values in _named(known, predictors):
+    for name, component, values in counted(list(_named(known, predictors))):
         cells = everyone if name in _OWN_CONTROL else clean
         held = [each for key, each in controls.items() if key != _OWN_CONTROL.get(name)]
         row = _slope(

@@ -40,7 +40,7 @@ class Sizes:
         values = np.array(stored[: count * cell * step].T, np.float32, order="C")
         with np.errstate(invalid="ignore", over="ignore"):  # such cells are gaps already
             values = values.reshape(stored.shape[1], count, cell, step)
-            values = sum(values[..., offset] for offset in range(step)) / np.float32(step)
+            values = values.mean(axis=3) if step > 1 else values[..., 0]
             swing, roughness = np.ptp(values, axis=2), np.abs(np.diff(values, 2)).mean(axis=2)
         edges = clock.times(first + np.arange(count + 1) * cell * step)
         return cls(edges[:-1], edges[1:], swing.T, roughness.T)

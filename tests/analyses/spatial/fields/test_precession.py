@@ -5,9 +5,11 @@ import pytest
 from matplotlib.figure import Figure
 
 from nwb_theta.analyses.spatial.by_gamma.pairs import _fit
+from nwb_theta.analyses.spatial.by_gamma.phases import _clustered_p_value, _Events
 from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters
 from nwb_theta.analyses.spatial.fields.precession import PrecessionParameters
 from nwb_theta.analyses.theta.decomposition import SiftParameters
+from nwb_theta.numerics.circular import bin_index
 from nwb_theta.pipeline.products.cells import cells as cell_types
 from nwb_theta.pipeline.products.fields import place_fields
 from nwb_theta.pipeline.products.gamma_state import effects_of_gamma_state, gamma_state_tables
@@ -148,3 +150,15 @@ def draw(results):
 
 def test_every_figure_of_a_track_is_drawn(under_medium):
     assert len(draw(under_medium[0])) == 15
+
+
+@pytest.mark.parametrize(("concentration", "low", "high"), [(0, 0.02, 0.08), (2, 0.95, 1)])
+def test_locking_counts_a_pass_once_however_many_cells_keep_its_phase(concentration, low, high):
+    """Forty passes, in each of which three cells fire five times at one phase."""
+    rng, found = np.random.default_rng(0), []
+    times, unused = np.repeat(10.0 * np.arange(40), 5), np.zeros(200, int)
+    for _ in range(400):
+        phases = np.repeat(bin_index(rng.vonmises(0, concentration, 40), 18), 5)
+        fields = [_Events(times, unused, unused, unused, phases)] * 3
+        found.append(_clustered_p_value(fields, np.full(18, 100.0)) <= 0.05)
+    assert low <= np.mean(found) <= high
