@@ -6,6 +6,7 @@ Each planted burst stands in for a spectral component, so nothing is sifted.
 from dataclasses import replace
 
 import numpy as np
+from scipy.stats import zscore
 
 from nwb_theta.analyses.components import ComponentStrengths
 from nwb_theta.analyses.population import CycleActivity, PhaseSource, RestRunRest, cycle_activity
@@ -36,6 +37,28 @@ def activity(
     cycles, position = planted.cycles, simulation.recording.position
     return cycle_activity(
         cycles, planted.phase, strengths, units, principal, cycles.exploring, position
+    )
+
+
+def remapped(found: CycleActivity, seed: int, link: float = 0.0) -> CycleActivity:
+    """Forty cells and one gamma that both change their maps halfway, and follow acceleration.
+
+    Gamma's gain with speed depends on place. `link` lets rates follow what is left of gamma.
+    """
+    assert found.position is not None
+    rng, times, speed = np.random.default_rng(seed), found.peak_times, np.nan_to_num(found.speed)
+    place, later = np.nan_to_num(_places(found)[:, :1]), (times > np.median(times)).astype(int)
+    pace, push, own = zscore(speed), zscore(np.gradient(speed)), rng.normal(size=len(times))
+    centres = rng.uniform(place.min(), place.max(), (2, 40))[later]
+    rates = 0.2 + 12 * np.exp(-0.5 * ((place - centres) / 10) ** 2)
+    rates *= (speed / speed.mean() * np.exp(0.2 * np.clip(push, -3, 3) + link * own))[:, None]
+    by_place, gain = zscore(np.cos(place / 30 + rng.uniform(0, TAU, 2) + np.pi * later[:, None])).T
+    gamma = 0.5 * by_place + 0.3 * pace * (1 + 0.5 * gain) + 0.2 * np.clip(push, -3, 3) + own
+    return replace(
+        found,
+        counts=rng.poisson(rates * (found.stops - found.starts)[:, None]),
+        strength=np.exp(0.4 * gamma)[:, None],
+        changes_s=[float(np.median(times))],
     )
 
 

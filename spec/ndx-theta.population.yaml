@@ -236,9 +236,9 @@ groups:
       required: false
       default_value: Spearman's ρ
   - name: controlled_accuracy
-    doc: The accuracy, less that of circular shifts, once speed, place, heading, the cycle's
-      duration and slow drift are taken out of both spikes and strength. Cells of the reference's
-      own tetrode or shank count only if they are the majority, and below 100 Hz (r).
+    doc: The accuracy, less that of circular shifts, once speed, acceleration, place, heading, the
+      cycle's duration and slow drift are taken out of both spikes and strength. Cells of the
+      reference's own tetrode or shank count only if they are the majority, and below 100 Hz (r).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1041,7 +1041,8 @@ groups:
     quantity: '?'
   - name: n_population
     doc: In the first row of each component and set, the cells behind population_ppc; 0 in the
-      others. Cells of the same group count only if they are the majority, and below 100 Hz.
+      others. Cells of the same group count only if they are the majority, and below 100 Hz. None
+      counts if signal_frequency is under 3.5 times theta's.
     dtype: int32
     neurodata_type_inc: VectorData
     dims:

@@ -929,7 +929,7 @@ groups:
       required: false
       default_value: rad
   - name: p_clustered
-    doc: Of the locking, with the events of each 4 s counted once.
+    doc: Of a phase that the fields share, with each field and each 4 s counted once.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

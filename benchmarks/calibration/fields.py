@@ -70,10 +70,8 @@ def _locking(seed: int, own_theta: bool = False) -> list[Table]:
         theta = replace(other, valid=Intervals.always() & theta.valid)
     states = find_gamma_states(gamma.at, spiking.track.running, _FEW)
     few = spiking.precession.model_copy(update={"shuffles": 19})
-    return [
-        measure_precession(spiking.fields, spiking.spikes, theta, few),
-        compare_spike_phases(spiking.fields, spiking.spikes, theta, states, _FEW, seed),
-    ]
+    fields = measure_precession(spiking.fields, spiking.spikes, theta, few)
+    return [fields, compare_spike_phases(fields, spiking.spikes, theta, states, _FEW, seed)]
 
 
 def _pairs(gamma: Gamma) -> list[Table]:

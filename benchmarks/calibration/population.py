@@ -37,6 +37,14 @@ def _ensembles(seed: int, rate_gain: float = 0.0) -> Iterator[Table]:
     )
 
 
+def _remapped(seed: int, link: float = 0.0) -> tuple[Table, ...]:
+    found = lifelike.remapped(lifelike.activity(seed), seed, link)
+    parameters = population.EnsembleParameters(shifts=_SHIFTS, speed_bin_cm_s=30)
+    return population.predict_strength(
+        found.counts, found.strength, found.speed, None, None, parameters, seed, found.confounds
+    )
+
+
 def _locking(seed: int, depth: float = 0.0) -> Iterator[Table]:
     found, source = lifelike.with_oscillation(lifelike.activity(seed), seed, depth)
     parameters = population.LockingParameters(shifts=_SHIFTS, alpha=0.05, min_spikes=40)
@@ -115,5 +123,12 @@ TRIALS = (
         null_is="the same, with gamma that also drifts by 10% over minutes",
         planted=partial(_stages, drift=True, step=1.0),
         planted_is="a step of 1 SD",
+    ),
+    Trial(
+        tests=("ensembles",),
+        null=_remapped,
+        null_is="40 cells and gamma that both remap in a second epoch, and follow acceleration",
+        planted=partial(_remapped, link=0.1),
+        planted_is="rates that rise by 10% per SD",
     ),
 )

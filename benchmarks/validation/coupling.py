@@ -41,7 +41,7 @@ _ADRIFT = (30.0, 80.0)
 def measure() -> Iterator[Measurement]:
     yield from _generators(seeds=6)
     yield from _planted_leads(seeds=10)
-    yield from _no_coupling(seeds=60)
+    yield from _no_coupling(300)
     yield from _unrelated_signals(seeds=60)
     yield from _harmonics(seeds=5)
     if has_recordings():

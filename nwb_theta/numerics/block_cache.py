@@ -32,10 +32,9 @@ class BlockCache:
         self._blocks = grid.blocks(block_samples)
         self._starts = np.array([block.start for block in self._blocks])
         self._width = max(map(len, self._blocks), default=1)
-        self._capacity = max(
-            min(capacity_bytes // (4 * self._width), len(self._blocks) * channel_count), 1
-        )
-        self._store = allocate((self._capacity * self._width,))
+        slots = max(min(capacity_bytes // (4 * self._width), len(self._blocks) * channel_count), 1)
+        self._store = allocate((slots * self._width,))
+        self._free = list(reversed(range(0, slots * self._width, self._width)))
         self._places: OrderedDict[tuple[int, int], int] = OrderedDict()
         self._store_lock = threading.Lock()
         self._block_locks = [threading.Lock() for _ in self._blocks]
@@ -83,7 +82,7 @@ class BlockCache:
 
     def _keep(self, key: tuple[int, int], row: Floats) -> None:
         with self._store_lock:
-            full = len(self._places) == self._capacity
-            place = self._places.popitem(last=False)[1] if full else len(self._places) * self._width
-            self._store[place : place + len(row)] = row
-            self._places[key] = place
+            if not self._free:
+                self._free.append(self._places.popitem(last=False)[1])
+            self._store[self._free[-1] : self._free[-1] + len(row)] = row
+            self._places[key] = self._free.pop()  # only now, since the disk may be full

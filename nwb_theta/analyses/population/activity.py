@@ -18,6 +18,7 @@ from nwb_theta.recording import Position, Units
 
 RISING_ZERO = 1.5 * np.pi
 MIN_CYCLES = 100
+_AROUND_S = 0.2
 _MIN_OBSERVED_SHARE = 0.9
 
 
@@ -48,15 +49,20 @@ class CycleActivity:
     """Each cell's spike times, in s."""
     position: Position | None = None
     """The tracking, if any, for holding place and heading equal."""
+    changes_s: Sequence[float] = ()
+    """When the cells or gamma may have changed their maps, as on entering another room."""
 
     @cached_property
     def confounds(self) -> Confounds:
         """What the controlled tests hold equal."""
-        times, xy_cm, velocity = self.peak_times, None, None
-        if self.position is not None and self.position.located:
-            before, xy_cm, after = (self.position.xy_at(times + lag) for lag in (-0.2, 0, 0.2))
-            velocity = after - before
-        return Confounds.of(times, self.speed, self.stops - self.starts, xy_cm, velocity)
+        times, xy_cm, velocity, gained = self.peak_times, None, None, None
+        if (position := self.position) is not None:
+            gained = position.speed_at(times + _AROUND_S) - position.speed_at(times - _AROUND_S)
+        if position is not None and position.located:
+            xy_cm = position.xy_at(times)
+            velocity = position.xy_at(times + _AROUND_S) - position.xy_at(times - _AROUND_S)
+        durations = self.stops - self.starts
+        return Confounds.of(times, self.speed, durations, xy_cm, velocity, gained, self.changes_s)
 
     @property
     def speed(self) -> Floats:
@@ -100,6 +106,7 @@ def cycle_activity(
     cells: Bools,
     wanted: Bools,
     position: Position | None = None,
+    changes_s: Sequence[float] = (),
 ) -> CycleActivity:
     """Count the spikes of some units in some theta cycles.
 
@@ -116,7 +123,10 @@ def cycle_activity(
     cells, wanted
         True for each unit, and for each cycle, to use.
     position
-        With it, the controlled tests also hold place and heading equal.
+        With it, the controlled tests also hold place, heading and acceleration equal.
+    changes_s
+        When another environment or task begins, the likeliest first. Those tests then fit the
+        time on each side apart.
 
     Returns
     -------
@@ -151,6 +161,7 @@ def cycle_activity(
         kept,
         tuple(units.spike_times[unit] for unit in kept),
         position,
+        changes_s,
     )
 
 

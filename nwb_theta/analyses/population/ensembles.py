@@ -104,8 +104,8 @@ class Ensembles(Table):
         "Of weight with spatial information, over cells", "Spearman's ρ"
     )
     controlled_accuracy: Floats | None = column(
-        "The accuracy, less that of circular shifts, once speed, place, heading, the cycle's "
-        "duration and slow drift are taken out of both spikes and strength. Cells of the "
+        "The accuracy, less that of circular shifts, once speed, acceleration, place, heading, the "
+        "cycle's duration and slow drift are taken out of both spikes and strength. Cells of the "
         "reference's own tetrode or shank count only if they are the majority, and below 100 Hz",
         "r",
         optional=True,

@@ -22,6 +22,8 @@ from nwb_theta.numerics.surrogates import p_value
 
 _PHASE_BINS = 128  # about 1 ms each
 _CYCLES_AT_ONCE = 2048
+_HARMONICS = 3.5
+"""Below this multiple of theta's frequency, its harmonics bias the mean over cells either way."""
 _LAGS = np.arange(-32, 33) * 0.0016
 
 
@@ -84,12 +86,13 @@ def spike_locking(
     if not rows:
         return None
     rows.sort(key=lambda row: (row["unit"], row["component"]))
-    sets_of_cells = defaultdict(list)
+    sets_of_cells, theta_hz = defaultdict(list), 1 / np.median(activity.stops - activity.starts)
     for row in rows:
         sets_of_cells[row["component"], row["cycle_set"]].append(row)
     for (component, _), cells in sets_of_cells.items():
         own = np.array([cell["separation"] == "same group" for cell in cells])
-        _add_population(cells, clear_of_leaks(own, peak_frequencies_hz[component]))
+        above = np.array([cell["signal_frequency"] for cell in cells]) > _HARMONICS * theta_hz
+        _add_population(cells, above & clear_of_leaks(own, peak_frequencies_hz[component]))
     return SpikeLocking(**columns_of(rows), lags=_LAGS)
 
 

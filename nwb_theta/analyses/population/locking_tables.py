@@ -95,7 +95,8 @@ class SpikeLocking(Table):
     )
     n_population: Ints | None = column(
         "In the first row of each component and set, the cells behind population_ppc; 0 in the "
-        "others. Cells of the same group count only if they are the majority, and below 100 Hz",
+        "others. Cells of the same group count only if they are the majority, and below 100 Hz. "
+        "None counts if signal_frequency is under 3.5 times theta's",
         optional=True,
     )
     population_ppc: Floats | None = column(

@@ -25,7 +25,8 @@ from nwb_theta.pipeline.products.theta import (
     theta_cycles,
     theta_phase,
 )
-from nwb_theta.pipeline.step import Context
+from nwb_theta.pipeline.products.track import environments
+from nwb_theta.pipeline.step import Context, if_possible
 
 _SIFT_MARGIN_S = 2.0
 
@@ -40,7 +41,14 @@ def principal_activity(context: Context, wanted: Bools) -> CycleActivity:
         fields.cells(context).principal,
         wanted & described_cycles(context),
         context.recording.position,
+        _changes_s(context),
     )
+
+
+def _changes_s(context: Context) -> list[float]:
+    """Where environments begin, then where epochs do."""
+    spans = [found.during for found in if_possible(environments, context) or ()]
+    return [start for span in (*spans, *context.recording.epochs.values()) for start, _ in span]
 
 
 def cells_clear_of_leaks(context: Context, activity: CycleActivity) -> Bools:

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import resample_poly, welch
 
 from nwb_theta.errors import NotApplicableError, ThetaError
+from nwb_theta.numerics import storage
 from nwb_theta.numerics.block_cache import BlockCache
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.line_noise import Notches
@@ -318,6 +319,19 @@ def test_a_full_cache_makes_room():
     )
     for channels in ([0, 1, 2], [1], [2, 0]):
         assert_array_equal(cache.read(slice(10, None), channels), values[10:, channels])
+
+
+def test_a_cache_that_once_failed_to_write_mixes_up_no_blocks(monkeypatch):
+    monkeypatch.setattr(storage, "_IN_MEMORY_BYTES", 0)
+    values = np.arange(80, dtype="f4")[:, None]
+    cache = BlockCache(Grid.regular(80, 1250), 1, lambda b, _: values[b.samples].T, 10, 3 * 40)
+    cache.read(slice(0, 30), [0])
+    with monkeypatch.context() as full:
+        full.delattr(storage.DiskArray, "__setitem__")
+        with pytest.raises(TypeError):
+            cache.read(slice(30, 40), [0])
+    for samples in (slice(40, 50), slice(20, 30)):
+        assert_array_equal(cache.read(samples, [0]), values[samples])
 
 
 def test_limits_are_refused_before_any_sample_is_read(rewritten):

@@ -82,7 +82,7 @@ class SpikePhasesByGamma(Table):
         "The paper's test: the locking against those shuffles, which take events as independent"
     )
     p_clustered: Floats | None = column(
-        "Of the locking, with the events of each 4 s counted once", optional=True
+        "Of a phase that the fields share, with each field and each 4 s counted once", optional=True
     )
     phases: Floats = constant("The centre of each phase bin", "rad", dims=("phase",))
 
@@ -178,16 +178,21 @@ def _pulls(time: Floats) -> tuple[Floats, Floats]:
 
 
 def _clustered_p_value(fields: Sequence[_Events], time: Floats) -> float:
-    """Rayleigh's test on the summed pull of each stretch of time, over all fields.
+    """The larger of two Rayleigh tests: on the summed pull of each stretch, and of each field.
 
-    Rhythmic cells keep their phase through a pass, and to each other, whether locked or not.
+    Rhythmic cells keep their phase through a pass, and to each other, whether locked or not. And
+    a field is in its group for how much it seems to lock, so only agreement between fields counts.
     """
     pulls = _pulls(time)[1] @ [1, 1j]
     each = np.concatenate([pulls[field.phase_bin] / len(field.times) for field in fields])
     times = np.concatenate([field.times for field in fields])
     stretch = np.unique(times // _STRETCH_S, return_inverse=True)[1]
-    sums = np.bincount(stretch, each.real) + 1j * np.bincount(stretch, each.imag)
-    return float(np.exp(-(abs(sums.sum()) ** 2) / np.sum(abs(sums) ** 2)))
+    owner = np.repeat(np.arange(len(fields)), [len(field.times) for field in fields])
+    squares = max(
+        np.sum(np.bincount(cluster, each.real) ** 2 + np.bincount(cluster, each.imag) ** 2)
+        for cluster in (stretch, owner)
+    )
+    return float(np.exp(-(abs(each.sum()) ** 2) / squares))
 
 
 def _shuffled_locking(

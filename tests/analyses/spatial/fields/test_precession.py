@@ -154,11 +154,20 @@ def test_every_figure_of_a_track_is_drawn(under_medium):
 
 @pytest.mark.parametrize(("concentration", "low", "high"), [(0, 0.02, 0.08), (2, 0.95, 1)])
 def test_locking_counts_a_pass_once_however_many_cells_keep_its_phase(concentration, low, high):
-    """Forty passes, in each of which three cells fire five times at one phase."""
+    """Forty passes, in each of which twelve cells fire five times at one phase."""
     rng, found = np.random.default_rng(0), []
     times, unused = np.repeat(10.0 * np.arange(40), 5), np.zeros(200, int)
     for _ in range(400):
         phases = np.repeat(bin_index(rng.vonmises(0, concentration, 40), 18), 5)
-        fields = [_Events(times, unused, unused, unused, phases)] * 3
+        fields = [_Events(times, unused, unused, unused, phases)] * 12
         found.append(_clustered_p_value(fields, np.full(18, 100.0)) <= 0.05)
     assert low <= np.mean(found) <= high
+
+
+def test_fields_that_each_lock_to_a_phase_of_their_own_share_none():
+    rng, times, unused = np.random.default_rng(0), 10.0 * np.arange(50), np.zeros(50, int)
+    draws = [
+        [_Events(times + 500 * i, unused, unused, unused, unused + x) for i, x in enumerate(phases)]
+        for phases in rng.integers(18, size=(300, 10))
+    ]
+    assert np.mean([_clustered_p_value(x, np.full(18, 100.0)) <= 0.05 for x in draws]) < 0.08
