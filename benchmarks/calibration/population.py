@@ -130,5 +130,6 @@ TRIALS = (
         null_is="40 cells and gamma that both remap in a second epoch, and follow acceleration",
         planted=partial(_remapped, link=0.1),
         planted_is="rates that rise by 10% per SD",
+        draws=MAIN_DRAWS,
     ),
 )

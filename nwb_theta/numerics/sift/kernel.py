@@ -145,10 +145,8 @@ def _sum_envelopes(times: Ints, values: Floats, bends: Floats, count: int, terms
     """The cubic from each knot to the next, in the time since that knot."""
     heights, linears, squares, cubes = terms[0], terms[1], terms[2], terms[3]
     for k in range(1, count - 2, WIDTH):
-        own, (height, linear, square, cube) = (
-            _cubic(times, values, bends, k),
-            _cubic(times, values, bends, k - 1),
-        )
+        own = _cubic(times, values, bends, k)
+        height, linear, square, cube = _cubic(times, values, bends, k - 1)  # the other envelope's
         u = load(times, k) - load(times, k - 1)
         inner = square + u * cube
         store(heights, k - 1, own[0] + height + u * (linear + u * inner))
