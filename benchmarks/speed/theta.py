@@ -46,7 +46,11 @@ def _against_emd(signal: Signal) -> Iterator[Measurement]:
     parameters = SiftParameters(ensembles=_MEMBERS)
     with working_with(jobs=1):
         other_seed = sift(signal, parameters, 1).values[:]  # also compiles
-        ours_s, ours = _processor_seconds(lambda: sift(signal, parameters, 0).values[:])
+        # One run is over too soon to even out the machine's swings, as emd's does.
+        runs = [
+            _processor_seconds(lambda: sift(signal, parameters, 0).values[:]) for _ in range(30)
+        ]
+    ours_s, ours = float(np.mean([took for took, _ in runs])), runs[0][1]
     n_imfs = ours.shape[1] - 1
     with warnings.catch_warnings(action="ignore"):
         theirs_s, theirs = _processor_seconds(
@@ -61,7 +65,8 @@ def _against_emd(signal: Signal) -> Iterator[Measurement]:
         )
     yield speed_up(
         f"EEMD against `emd.sift.ensemble_sift`: 48 simulated seconds, {_MEMBERS} members, "
-        f"{n_imfs} IMFs, {parameters.iterations} iterations, processor time on one core",
+        f"{n_imfs} IMFs, {parameters.iterations} iterations, processor time on one core; "
+        "ours is the mean of 30 runs",
         ours_s,
         theirs_s,
         at_least=100,
