@@ -100,9 +100,8 @@ def _in_order(function: Callable[[Item], Result], items: Sequence[Item]) -> Iter
         with working_with(jobs=1):
             return function(item)
 
-    pool = ThreadPoolExecutor(jobs)
     pending: deque[Future[Result]] = deque()
-    try:
+    with _pool(jobs) as pool:
         for item in items:
             share = jobs // max(len(tasks.working), 1)
             while len(pending) > (2 * jobs if share == jobs else share - 1):
@@ -113,8 +112,19 @@ def _in_order(function: Callable[[Item], Result], items: Sequence[Item]) -> Iter
                 yield alone(item)
         while pending:
             yield pending.popleft().result()
+
+
+@contextmanager
+def _pool(size: int) -> Iterator[ThreadPoolExecutor]:
+    """No work outlives it. An executor alone loses track of a thread whose start Ctrl-C cuts."""
+    threads: list[threading.Thread] = []
+    pool = ThreadPoolExecutor(size, initializer=lambda: threads.append(threading.current_thread()))
+    try:
+        yield pool
     finally:
         pool.shutdown(cancel_futures=True)
+        for thread in threads:
+            thread.join()
 
 
 def tasks_at_once() -> int:
@@ -137,7 +147,7 @@ def side_by_side() -> Iterator[Callable[[Callable[[], Result]], Future[Result]]]
         finally:
             tasks.working.discard(threading.get_ident())
 
-    with ThreadPoolExecutor(tasks_at_once()) as pool:
+    with _pool(tasks_at_once()) as pool:
         try:
             yield lambda task: pool.submit(copy_context().run, work, task)
         finally:

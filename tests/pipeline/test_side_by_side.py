@@ -80,12 +80,16 @@ def test_a_step_waits_for_what_it_uses_and_sees_nothing_else(plain, planned):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="It has no such signal")
-def test_ctrl_c_ends_every_step_and_writes_nothing(plain, planned):
+@pytest.mark.parametrize("start_takes_s", [0, 0.2])
+def test_ctrl_c_ends_every_step_and_writes_nothing(plain, planned, monkeypatch, start_takes_s):
     both, items, before = threading.Barrier(2), [], plain.read_bytes()
+    start = threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda x: [start(x), time.sleep(start_takes_s)])
 
     def long(context):
         if both.wait(PATIENCE_S):
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            time.sleep(0.3)
         items.extend(thread_map(time.sleep, [0.01] * 2000))
 
     planned(first=long, second=long)
