@@ -62,7 +62,7 @@ def circular_linear_regression(x: Floats, angles: Floats, max_slope: float = 2.0
 
     slopes, turns = candidate_slopes(x, max_slope), TAU * (x - x.mean())
     # Single precision finds the lobe many times faster, and Newton's method then finds its top.
-    left = (angles - np.outer(slopes, turns)).astype(np.float32)
+    left = angles.astype(np.float32) - np.outer(np.float32(slopes), np.float32(turns))
     best = int(np.argmax(np.hypot(np.cos(left).sum(axis=1), np.sin(left).sum(axis=1))))
     low, slope, high = slopes[[max(best - 1, 0), best, min(best + 1, len(slopes) - 1)]]
     powers = np.array([np.ones(len(x)), -1j * turns, -(turns**2)])

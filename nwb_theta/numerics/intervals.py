@@ -90,6 +90,8 @@ class Intervals:
 
     def contains(self, times: ArrayLike) -> Bools:
         """Whether each time lies in an interval."""
+        if len(self) == 1:  # as the time in which a unit was observed mostly is
+            return np.greater_equal(times, self.starts[0]) & np.less(times, self.stops[0])
         return self.index(times) >= 0
 
     def covers(self, starts: Floats, stops: Floats) -> Bools:

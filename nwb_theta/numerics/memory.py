@@ -1,10 +1,44 @@
-"""Memory that is free, but that the allocator keeps from the system."""
+"""Keeping little in memory between the steps of a long recording."""
 
 import ctypes
+import mmap
 import sys
+import tempfile
+from contextlib import suppress
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+
+_PARKED_BYTES = 8 * 2**20
+
+_parked = WeakValueDictionary[int, mmap.mmap]()
+
+
+def parked(values: Any, from_bytes: int = _PARKED_BYTES) -> NDArray[Any]:
+    """An array or a dataset of numbers, as an array that takes memory only while it is in use.
+
+    A large one is a map of a temporary file, if there is room for that.
+    """
+    if values.nbytes >= from_bytes:
+        rows = max(len(values) * _PARKED_BYTES // values.nbytes, 1)
+        with suppress(OSError), tempfile.TemporaryFile() as file:
+            for first in range(0, len(values), rows):
+                file.write(values[first : first + rows].tobytes())
+            file.flush()
+            pages = mmap.mmap(file.fileno(), 0)
+            _parked[id(pages)] = pages
+            return np.frombuffer(pages, values.dtype).reshape(values.shape)
+    return np.asarray(values[()])
 
 
 def give_back_memory() -> None:
-    """glibc keeps what each thread has freed for that thread, so steps' peaks would add up."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    """Of parked arrays, and what is free. glibc keeps what each thread has freed for that thread,
+    so the peaks of steps would add up."""
+    if sys.platform == "linux":
+        for reference in _parked.valuerefs():
+            if (pages := reference()) is not None:
+                pages.madvise(mmap.MADV_DONTNEED)
+        if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+            trim(0)

@@ -35,6 +35,7 @@ class _Tasks:
 _tasks: ContextVar[_Tasks | None] = ContextVar("tasks", default=None)
 _jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
 _on_progress: ContextVar[OnProgress | None] = ContextVar("on_progress", default=None)
+_shown_at = 0.0
 
 
 def available_cores() -> int:
@@ -70,19 +71,25 @@ def thread_map(
 
 
 def counted(items: Sequence[Item], label: str = "") -> Iterator[Item]:
-    """The items, with progress shown: at once with a label, and else if they take long."""
+    """The items, with progress shown: at once with a label, and else after a second of none."""
     return _counted(items, len(items), label)
 
 
+def blocks(total: int, size: int) -> Iterator[slice]:
+    """Slices that cover so many items, `size` at a time, and are `counted`."""
+    return counted([slice(first, first + size) for first in range(0, total, size)])
+
+
 def _counted(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
-    on_progress, tasks, done = _on_progress.get(), _tasks.get(), 0
-    shown, began = bool(label), time.monotonic()
+    global _shown_at
+    on_progress, tasks, done, shown = _on_progress.get(), _tasks.get(), 0, bool(label)
     try:
         for done, item in enumerate(items, start=1):
             if tasks and tasks.cancelled:
                 raise CancelledError
-            shown = shown or time.monotonic() - began > _UNSHOWN_S
+            shown = shown or time.monotonic() - _shown_at > _UNSHOWN_S
             if on_progress and shown:
+                _shown_at = time.monotonic()
                 on_progress(label or "Computing", done, total)
             yield item
     finally:

@@ -6,6 +6,7 @@ products without any prediction being formed. Those are taken in an orthonormal 
 features, which is small if either the fold or the features are.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
@@ -18,6 +19,8 @@ from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.parallel import thread_map
 
 _SHIFTS_AT_ONCE = 64
+_NEGLIGIBLE = 1e-11
+_WELL_CONDITIONED = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,7 @@ class ShiftedRegression:
 
         def prepared(number: int) -> _Fold:
             basis, loadings = factors[number]
-            inverse = np.linalg.pinv(gram - loadings.T @ loadings, rtol=1e-11, hermitian=True)
+            inverse = _inverse(gram - loadings.T @ loadings)
             return _Fold(self.folds[number], basis, loadings, inverse, inverse @ loadings.T)
 
         self._folds = list(thread_map(prepared, range(n_folds)))
@@ -133,6 +136,17 @@ class ShiftedRegression:
         p = _dot(fit, ones) + slope * test.zx[..., :1]
         pp = _dot(fit, fit) + slope * (2 * _dot(fit, part.z) + slope * test.zz)
         return p, pp, fit @ part.y.swapaxes(1, 2) + slope * test.yz.swapaxes(1, 2)
+
+
+def _inverse(gram: Floats) -> Floats:
+    """The pseudo-inverse. Mostly only silent cells make it singular, and then this is quicker."""
+    largest, inverse = gram.max(), np.zeros_like(gram)
+    used = np.flatnonzero(np.diag(gram) > _NEGLIGIBLE * largest)
+    with suppress(np.linalg.LinAlgError):
+        inverse[np.ix_(used, used)] = np.linalg.inv(gram[np.ix_(used, used)])
+        if np.abs(inverse).max() * largest < _WELL_CONDITIONED:
+            return inverse
+    return np.linalg.pinv(gram, rtol=_NEGLIGIBLE, hermitian=True)
 
 
 def _part(fold: _Fold, y: Floats, shifts: Ints, z: Floats | None, z_shifts: Ints) -> _Part:

@@ -179,11 +179,11 @@ def _typed(values: Any, entry: Entry, table: str) -> NDArray[Any]:
     if array.ndim != entry.per_row + len(entry.dims):
         raise ValueError(f"{table}.{entry.name} has shape {array.shape}, but dims {entry.dims}")
     if entry.kind == "text":
-        return array.astype(str)
+        return array.astype(str, copy=False)
     if entry.kind == "float" and array.dtype == np.float32 and array.ndim:
         return array
     dtype = {"float": np.float64, "int": np.int64, "bool": np.bool_}[entry.kind]
-    typed: NDArray[Any] = array.astype(dtype)
+    typed: NDArray[Any] = array.astype(dtype, copy=False)
     if entry.kind != "float" and not np.array_equal(typed, array):
         raise ValueError(f"{table}.{entry.name} is declared {entry.kind}, but holds other values")
     return typed
@@ -230,5 +230,7 @@ def _stand_in(kind: str, ids: Ints, origin: Origin | None, columns: dict[str, Co
 
 def narrowed(values: NDArray[Any]) -> Floats:
     """Samples as they are stored: float32, rounded toward zero so that no phase becomes 2π."""
+    if values.dtype == np.float32:
+        return values
     narrow = values.astype(np.float32)
     return np.where(np.abs(narrow) > np.abs(values), np.nextafter(narrow, np.float32(0)), narrow)

@@ -8,7 +8,10 @@ from typing import Any
 
 import h5py
 
+from nwb_theta.numerics.memory import parked
+
 _MOST_LINKS = 16
+_HUGE_BYTES = 2**27  # the posteriors of some hours
 
 
 def resolve(group: h5py.Group, path: str, links: int = 0) -> Any:
@@ -53,7 +56,9 @@ def values_at(group: h5py.Group, path: str, folder: Path, links: int = 0) -> Any
     """
     item = resolve(group, path)
     if not isinstance(item, h5py.ExternalLink):
-        return item[()] if isinstance(item, h5py.Dataset) else None
+        if not isinstance(item, h5py.Dataset):
+            return None
+        return parked(item, _HUGE_BYTES) if item.dtype.kind == "f" else item[()]
     if not (other := linked_file(item, folder)).is_file() or links > _MOST_LINKS:
         return None
     try:

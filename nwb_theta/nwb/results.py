@@ -124,5 +124,5 @@ def plain(stored: Any) -> Any:
     """Read a dataset or attribute, with its strings decoded."""
     values = np.asarray(stored[()] if isinstance(stored, h5py.Dataset) else stored)
     if values.dtype.kind in "OS":
-        return np.array([text(x) for x in values.ravel()], dtype=str).reshape(values.shape)
+        return np.array([*map(text, values.ravel().tolist())], dtype=str).reshape(values.shape)
     return values

@@ -20,6 +20,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import bin_centres, bin_index, mean_vector
 from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.memory import parked
 from nwb_theta.numerics.parallel import counted, thread_map
 from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
 from nwb_theta.numerics.storage import Computed, allocate
@@ -61,7 +62,7 @@ class CycleCoupling:
     def only(self, cycles: Bools) -> "CycleCoupling":
         """With the other cycles emptied."""
         kept = cycles[:, None]
-        return replace(self, sums=self.sums * kept, counts=self.counts * kept)
+        return replace(self, sums=parked(self.sums * kept), counts=parked(self.counts * kept))
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,11 +108,9 @@ def describe_rhythm(
     period = next_trough - trough
     sums, counts = _sums_by_phase(traces, phase, cycles, parameters.phase_bins)
     has_theta = cycles.in_theta_state & (theta > parameters.min_theta_delta_ratio * delta)
-    couplings = {
-        name: CycleCoupling(name, sums[i], counts).only(intact) for i, name in enumerate(gammas)
-    }
+    couplings = {name: CycleCoupling(name, sums[i], counts) for i, name in enumerate(gammas)}
     if band not in couplings:
-        band = max(couplings, key=lambda name: couplings[name].modulation_index(has_theta))
+        band = max(couplings, key=lambda name: couplings[name].modulation_index(has_theta & intact))
     return Rhythm(
         phase=phase,
         troughs=_own_wave(phase, cycles, 2, np.array([-4, 0, 4])),
@@ -122,7 +121,7 @@ def describe_rhythm(
         rise_decay_asymmetry=(peak - trough) / period,
         peak_trough_asymmetry=(falling - rising) / period,
         gamma_power=dict(zip(gammas, np.where(intact, gamma, np.nan), strict=True)),
-        coupling=couplings[band],
+        coupling=couplings[band].only(intact),
     )
 
 
@@ -165,7 +164,7 @@ def _phase(traces: Signal) -> tuple[ThetaPhase, Floats]:
     """The phase, and the time of the flank's midpoint after each peak and trough."""
     pad = int(_LONGEST_WAVE_S * traces.rate_hz)
     times, peaks, segments = [], [], []
-    for block in traces.grid.blocks(BLOCK_SAMPLES):
+    for block in counted(traces.grid.blocks(BLOCK_SAMPLES)):
         start = max(block.start - 1, block.segment.start)
         values = traces.values[start : min(block.stop + pad, block.segment.stop)].T.copy()
         marks, is_peak = landmarks(values[_NARROW], values[_BROAD])

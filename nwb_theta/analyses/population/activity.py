@@ -14,6 +14,8 @@ from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.intervals import Intervals, containing
+from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.recording import Position, Units
 
 RISING_ZERO = 1.5 * np.pi
@@ -83,15 +85,16 @@ class CycleActivity:
     def spikes(self, n_bins: int) -> Iterator[tuple[Floats, Ints, Ints]]:
         """For each cell: its spikes' times, cycles, and phase bins from the cycle's start."""
         origins = self._unwrapped(self.starts)
-        for train in self.trains:
+        for train in counted(self.trains):
             cycle = containing(train, self.starts, self.stops)
             times, cycle = train[cycle >= 0], cycle[cycle >= 0]
             turned = (self._unwrapped(times) - origins[cycle]) / TAU
-            yield times, cycle, np.clip((turned * n_bins).astype(np.int64), 0, n_bins - 1)
+            bins = np.clip(turned * n_bins, 0, n_bins - 1)
+            yield times, cycle.astype(np.int32), bins.astype(np.int16)
 
-    def times_at(self, shares: Floats) -> Floats:
+    def times_at(self, shares: Floats, cycles: slice = slice(None)) -> Floats:
         """When each cycle has turned through these shares of 2π, as (cycle, share)."""
-        phases = self._unwrapped(self.starts)[:, None] + TAU * shares
+        phases = self._unwrapped(self.starts[cycles])[:, None] + TAU * shares
         return np.interp(phases, self.phase.unwrapped, self.phase.times)
 
     def _unwrapped(self, times: Floats) -> Floats:
@@ -178,8 +181,8 @@ def observed_together(
 def lagged_spikes(train: Floats, triggers: Floats, lags: Floats) -> tuple[Ints, Ints]:
     """For each spike near a sorted trigger: that trigger, and the nearest of the even `lags`."""
     step = lags[1] - lags[0]
-    first = np.searchsorted(triggers, train - lags[-1] - step / 2)
-    lengths = np.searchsorted(triggers, train - lags[0] + step / 2) - first
-    trigger = np.arange(lengths.sum()) + np.repeat(first - np.cumsum(lengths) + lengths, lengths)
-    lag = np.rint((np.repeat(train, lengths) - triggers[trigger] - lags[0]) / step)
+    first = np.searchsorted(train, triggers + lags[0] - step / 2, "right")
+    near = Ragged(np.searchsorted(train, triggers + lags[-1] + step / 2, "right") - first)
+    trigger = near.rows
+    lag = np.rint((train[first[trigger] + near.places] - triggers[trigger] - lags[0]) / step)
     return trigger, np.clip(lag, 0, len(lags) - 1).astype(np.int64)

@@ -14,9 +14,10 @@ from nwb_theta.analyses.population.phase_channels import clear_of_leaks
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Bools, Complexes, Floats, Ints
-from nwb_theta.numerics.circular import mean_vector, wrap
+from nwb_theta.numerics.circular import wrap
 from nwb_theta.numerics.filters import analytic_block
-from nwb_theta.numerics.parallel import counted, random_stream, thread_map
+from nwb_theta.numerics.parallel import blocks, random_stream, thread_map
+from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.surrogates import p_value
 
@@ -75,14 +76,15 @@ def spike_locking(
     for source in sources:
         nearest = np.argmin(np.abs(source.frequencies_hz - peak_frequencies_hz[:, None]), axis=1)
         for imf in np.unique(nearest):
-            locking = _Locking(activity, spikes, source, imf, parameters, seed)
             sets = [
                 (component, label, chosen)
                 for component in np.flatnonzero(nearest == imf).tolist()
                 for label, chosen in _cycle_sets(activity, component).items()
             ]
+            locking = _Locking(activity, spikes, source, imf, parameters, seed)
             for found in thread_map(locking.rows, sets, "Locking of spikes"):
                 rows += found
+            del locking  # before the next is made
     if not rows:
         return None
     rows.sort(key=lambda row: (row["unit"], row["component"]))
@@ -117,15 +119,28 @@ def _add_population(cells: list[dict[str, Any]], used: Bools) -> None:
         }
 
 
-def _consistency(phases: Floats, cycles: Ints) -> float:
-    """Pairs within one cycle are left out, since the spikes of a burst agree by themselves."""
-    vectors, counts = np.exp(1j * phases), np.bincount(cycles)
-    within = np.bincount(cycles, vectors.real) ** 2 + np.bincount(cycles, vectors.imag) ** 2
-    return float((abs(vectors.sum()) ** 2 - within.sum()) / _pairs_across(counts))
+def _unit_length(values: Complexes) -> Complexes:
+    """0 where there is no signal."""
+    values = values.astype(np.complex64)
+    return np.nan_to_num(values) / np.fmax(np.abs(values), np.float32(1e-30))
 
 
-def _pairs_across(counts: Ints) -> int:
-    return max(int(counts.sum() ** 2 - counts @ counts), 1)
+def _of_spikes(vectors: Complexes, cycles: Ints, squares: Floats) -> dict[str, Any]:
+    """The ppc leaves out pairs within one cycle, since the spikes of a burst agree by themselves.
+
+    `cycles` must rise. `squares` is the squared length of the vectors' sum under each shift.
+    """
+    firsts = np.flatnonzero(np.diff(cycles, prepend=-1))
+    by_cycle = np.add.reduceat(vectors, firsts, dtype=complex)
+    counts = np.diff(firsts, append=len(cycles))
+    total, pairs = by_cycle.sum(), max(len(cycles) ** 2 - int(counts @ counts), 1)
+    return {
+        "n_spikes": len(cycles),
+        "coherence": abs(total) / len(cycles),
+        "preferred_phase": wrap(np.angle(total)),
+        "ppc": (abs(total) ** 2 - np.vdot(by_cycle, by_cycle).real) / pairs,
+        "ppc_by_shift": squares / pairs,
+    }
 
 
 def _cycle_sets(activity: CycleActivity, component: int) -> dict[str, Bools]:
@@ -156,22 +171,27 @@ class _Locking:
         signal = source.imfs.column(imf).transformed(
             lambda values: analytic_block(values, rate_hz), pad=int(rate_hz)
         )
-        times = [times for times, _, _ in self._spikes.values()]
-        phases = np.angle(signal.at(np.concatenate(times)))
-        bounds = np.cumsum([len(part) for part in times])[:-1]
-        self._phases = dict(zip(self._spikes, np.split(phases, bounds), strict=True))
-
-        bin_times = activity.times_at((np.arange(_PHASE_BINS) + 0.5) / _PHASE_BINS)
-        self._whole, self._troughs = np.empty(len(bin_times), bool), np.empty(len(bin_times))
-        self._vectors = np.empty(bin_times.shape, np.complex64)
-        for first in counted(range(0, len(bin_times), _CYCLES_AT_ONCE)):
-            some = slice(first, first + _CYCLES_AT_ONCE)
-            binned = signal.at(bin_times[some]).astype(np.complex64)
+        n_cycles, shares = len(activity.rows), (np.arange(_PHASE_BINS) + 0.5) / _PHASE_BINS
+        self._whole, self._troughs = np.empty(n_cycles, bool), np.empty(n_cycles)
+        self._vectors = np.empty((n_cycles, _PHASE_BINS), np.complex64)
+        self._at_spikes = {u: np.empty(len(x[0]), np.complex64) for u, x in self._spikes.items()}
+        for some in blocks(n_cycles, _CYCLES_AT_ONCE):
+            binned = signal.at(times := activity.times_at(shares, some))
             self._whole[some] = np.isfinite(binned).all(axis=1)
-            self._troughs[some] = bin_times[some][
-                np.arange(len(binned)), binned.real.argmin(axis=1)
-            ]
-            self._vectors[some] = np.nan_to_num(binned) / np.fmax(np.abs(binned), np.float32(1e-30))
+            self._troughs[some] = times[np.arange(len(times)), binned.real.argmin(axis=1)]
+            self._vectors[some] = _unit_length(binned)
+            self._read_at_spikes(signal, some)
+
+    def _read_at_spikes(self, signal: Signal, cycles: slice) -> None:
+        own = {
+            unit: slice(*np.searchsorted(cycle, np.int32([cycles.start, cycles.stop])))
+            for unit, (_, cycle, _) in self._spikes.items()
+        }
+        times = [self._spikes[unit][0][some] for unit, some in own.items()]
+        vectors = _unit_length(signal.at(np.concatenate(times)))
+        parts = Ragged(np.array([*map(len, times)])).split(vectors)
+        for (unit, some), part in zip(own.items(), parts, strict=True):
+            self._at_spikes[unit][some] = part
 
     def rows(self, cycle_set: tuple[int, str, Bools]) -> list[dict[str, Any]]:
         component, label, chosen = cycle_set
@@ -184,20 +204,13 @@ class _Locking:
         rounds = list(self._shifted_lengths(chosen, inside, rng))
         controls = np.hstack([lengths[:, 1:] for lengths in rounds])
         p_values = p_value(rounds[0][:, 0], controls.T)
-        squares = dict(
-            zip(inside, np.c_[rounds[0][:, 0], controls].astype(float) ** 2, strict=True)
-        )
-        cycles = {unit: self._spikes[unit][1][mask] for unit, mask in inside.items()}
+        squares = np.c_[rounds[0][:, 0], controls].astype(float) ** 2
         return [
             {
                 "unit": unit,
                 "component": component,
                 "cycle_set": label,
-                "n_spikes": mask.sum(),
-                "coherence": abs(vector := mean_vector(self._phases[unit][mask])),
-                "preferred_phase": wrap(np.angle(vector)),
-                "ppc": _consistency(self._phases[unit][mask], cycles[unit]),
-                "ppc_by_shift": squares[unit] / _pairs_across(np.bincount(cycles[unit])),
+                **_of_spikes(self._at_spikes[unit][mask], self._spikes[unit][1][mask], square),
                 "p_value": p,
                 "significant": p < parameters.alpha,
                 "trough_triggered_rate": self._triggered_rate(unit, chosen),
@@ -205,7 +218,7 @@ class _Locking:
                 "signal_frequency": self._source.frequencies_hz[self._imf],
                 "separation": self._source.separation[unit],
             }
-            for (unit, mask), p in zip(inside.items(), p_values, strict=True)
+            for (unit, mask), p, square in zip(inside.items(), p_values, squares, strict=True)
         ]
 
     def _triggered_rate(self, unit: int, chosen: Bools) -> Floats:
@@ -222,13 +235,14 @@ class _Locking:
         each ring has a new random order.
         """
         cycle, phase = (
-            np.concatenate([self._spikes[u][part][mask] for u, mask in inside.items()], dtype=int)
+            np.concatenate([self._spikes[u][part][mask] for u, mask in inside.items()])
             for part in (1, 2)
         )
-        cell = np.repeat(np.arange(len(inside)), [mask.sum() for mask in inside.values()])
+        counts = [mask.sum() for mask in inside.values()]
+        cell = np.repeat(np.arange(len(inside), dtype=np.int32), counts)
         by_phase = np.argsort(phase, stable=True)  # keeps one row of the ring in the cache
         cell, cycle, phase = cell[by_phase], cycle[by_phase], phase[by_phase]
-        place = np.zeros(len(chosen), np.int64)
+        place = np.zeros(len(chosen), np.int32)
         n_cycles, wanted = int(chosen.sum()), self._parameters.shifts
         for done in range(0, wanted, n_cycles - 1):
             order = rng.permutation(np.flatnonzero(chosen))

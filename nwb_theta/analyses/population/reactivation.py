@@ -24,7 +24,7 @@ from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.jackknife import Estimate, regress
 from nwb_theta.numerics.matching import matches
-from nwb_theta.numerics.parallel import random_stream, thread_map
+from nwb_theta.numerics.parallel import counted, random_stream, thread_map
 from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.recording import Units
 from nwb_theta.recording.units import BURST_S
@@ -134,10 +134,15 @@ def measure_reactivation(
         n_overall_pairs=int(np.isfinite(run + pre + post).sum()),
     )
 
+    # Only the cells whose counts vary in both rests are in any slope, and they are often few.
+    rested = np.isfinite(pre + post)
+    of_rested = Cofiring(counts.run[:, np.unique(pairs[rested])])
+    in_rests = pre[rested], post[rested]
+
     def control(job: tuple[int, str, Draw]) -> Floats:
         rng = random_stream(seed, "reactivation", *job[:2])
-        drawn = (cofiring(job[2](rng)) for _ in range(parameters.controls))
-        return np.array([partial_slope(values, pre, post) for values in drawn])
+        drawn = (of_rested(job[2](rng)) for _ in counted(range(parameters.controls)))
+        return np.array([partial_slope(values, *in_rests) for values in drawn])
 
     jobs = [
         (int(component), kind, draw)

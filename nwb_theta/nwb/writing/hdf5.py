@@ -9,6 +9,7 @@ import uuid
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import h5py
@@ -146,7 +147,7 @@ def _dataset(group: h5py.Group, name: str, values: NDArray[Any] | Parts) -> h5py
     if isinstance(values, Parts):
         return _filled(group, name, values.shape, values.dtype, values.joined)
     if values.dtype.kind == "U":
-        words = np.array([storable(word) for word in values.ravel().tolist()], dtype=object)
+        words = np.array([*map(cache(storable), values.ravel().tolist())], dtype=object)
         return group.create_dataset(
             name, data=words.reshape(values.shape), dtype=h5py.string_dtype()
         )

@@ -14,6 +14,7 @@ from nwb_theta.analyses.components.tsc import (
 from nwb_theta.analyses.theta.cycles import CycleParameters
 from nwb_theta.errors import ThetaError, warn
 from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.memory import parked
 from nwb_theta.nwb.loading import read
 from nwb_theta.pipeline.products.theta import (
     decomposition,
@@ -49,7 +50,8 @@ def signatures(context: Context) -> Floats:
     """(cycle, frequency), on the axis of `wavelets`."""
     require_inputs(context)
     cycles, supra = theta_cycles(context), decomposition(context).supra
-    return spectral_signatures(supra, cycles.start_time, cycles.stop_time, wavelets(context))
+    spans = cycles.start_time, cycles.stop_time
+    return parked(spectral_signatures(supra, *spans, wavelets(context)))
 
 
 @shared

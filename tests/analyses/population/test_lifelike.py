@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nwb_theta.analyses import population
-from nwb_theta.analyses.population.locking import _consistency
+from nwb_theta.analyses.population.locking import _of_spikes
 from nwb_theta.analyses.stages import StageParameters, compare_stages, find_contrasts
 from nwb_theta.simulate.noise import drifting
 from scenarios import lifelike_population as lifelike
@@ -36,9 +36,9 @@ def test_cells_that_fire_with_a_component_are_found_at_equal_behaviour():
 
 def test_phase_consistency_is_the_mean_over_pairs_of_different_cycles():
     rng = np.random.default_rng(0)
-    phases, cycles = rng.vonmises(0, 1, 60), rng.integers(25, size=60)
+    phases, cycles = rng.vonmises(0, 1, 60), np.sort(rng.integers(25, size=60))
     pairs = np.cos(phases[:, None] - phases)[cycles[:, None] != cycles]
-    assert _consistency(phases, cycles) == pytest.approx(pairs.mean())
+    assert _of_spikes(np.exp(1j * phases), cycles, 0)["ppc"] == pytest.approx(pairs.mean())
 
 
 @pytest.mark.parametrize("depth", [0.0, 0.9])

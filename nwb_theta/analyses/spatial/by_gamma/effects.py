@@ -92,6 +92,10 @@ class FieldSpiking:
     def used(self) -> list[FieldSpikes]:
         return [phase_spikes(each, self.theta, self.precession) for each in self.spikes]
 
+    @property
+    def every(self) -> PhasedSpikes:
+        return PhasedSpikes.of(self.spikes, self.theta)
+
     def cycles(self, starts: Floats, stops: Floats) -> _Cycles:
         times = np.concatenate([each.times for each in self.spikes])
         return _Cycles.of(starts, stops, self.track, times)
@@ -117,11 +121,10 @@ def gamma_state_effects(
     rows, slow = extreme_states(gamma["gamma_coefficient"][known], share)
     if not len(rows):
         return None
-    every = PhasedSpikes.of(spiking.spikes, spiking.theta)
     powers = {name: gamma[name][known] for name in _POWERS}
-    through, by_part = _power_rows(every, spiking.cycles(starts, stops), powers)
+    through, by_part = _power_rows(spiking.every, spiking.cycles(starts, stops), powers)
     found = [
-        *_field_rows(spiking, every, spiking.cycles(starts[rows], stops[rows]), slow),
+        *_field_rows(spiking, spiking.cycles(starts[rows], stops[rows]), slow),
         *_pair_rows(spiking, coefficient_over, share),
         *through,
     ]
@@ -129,23 +132,23 @@ def gamma_state_effects(
     return table and replace(table, slow_power_by_part=by_part[0], medium_power_by_part=by_part[1])
 
 
-def _field_rows(
-    spiking: FieldSpiking, every: PhasedSpikes, cycles: _Cycles, slow: Bools
-) -> Iterator[Measured]:
+def _field_rows(spiking: FieldSpiking, cycles: _Cycles, slow: Bools) -> Iterator[Measured]:
     """Figures 5D, 5E and 7E."""
 
-    def by_group(chosen: list[FieldSpikes]) -> dict[str, dict[str, Contrast]]:
-        spikes, found = PhasedSpikes.of(chosen, spiking.theta), {}
-        for group in counted(("all", *GROUPS)):
-            own = spikes[spiking.members(group)[spikes.field]]
-            deviations = own.about_shared_line(spiking.precession.max_slope_cycles)
-            found[group] = deviations.compare(cycles.index(own.times), cycles.controls, slow)
-        return found
+    def compared(own: PhasedSpikes) -> dict[str, Contrast]:
+        deviations = own.about_shared_line(spiking.precession.max_slope_cycles)
+        return deviations.compare(cycles.index(own.times), cycles.controls, slow)
 
-    used = by_group(spiking.used)
-    single = by_group([each.where(~each.in_burst) for each in spiking.spikes])
-    burst = by_group([each.where(each.opens_burst) for each in spiking.spikes])
-    for group in ("all", *GROUPS):
+    def by_group(spikes: PhasedSpikes) -> dict[str, dict[str, Contrast]]:
+        groups = counted(("all", *GROUPS))
+        return {x: compared(spikes[spiking.members(x)[spikes.field]]) for x in groups}
+
+    theta = spiking.theta
+    used = by_group(PhasedSpikes.of(spiking.used, theta))
+    single = by_group(PhasedSpikes.of([x.where(~x.in_burst) for x in spiking.spikes], theta))
+    burst = by_group(PhasedSpikes.of([x.where(x.opens_burst) for x in spiking.spikes], theta))
+    every = spiking.every
+    for group in counted(("all", *GROUPS)):
         own = every[spiking.members(group)[every.field]]
         ones, cycle = np.ones(len(own.times)), cycles.index(own.times)
         shift = spike_contrast(own.through, ones, cycle, cycles.controls, slow)

@@ -22,7 +22,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import mean_vector, wrap
 from nwb_theta.numerics.intervals import containing
 from nwb_theta.numerics.jackknife import jackknife_error
-from nwb_theta.numerics.parallel import random_stream
+from nwb_theta.numerics.parallel import counted, random_stream
 from nwb_theta.numerics.surrogates import p_value
 
 PAIRINGS = ("all", *GROUPS, "across")
@@ -51,7 +51,7 @@ def measure_spike_pairs(
     ordered = (ahead > ahead.T) | np.triu(ahead == ahead.T, 1)
     ordered &= fields.direction[:, None] == fields.direction
     parts = []
-    for state in range(len(_STATES)):
+    for state in counted(range(len(_STATES))):
         chosen = (cycle_states[cycle] == state - 1) | (state == 0)
         fired, phases = (
             csr_array((values, (owner[chosen], cycle[chosen])), (len(fields), len(cycle_states)))
@@ -110,7 +110,7 @@ def relate_lag_to_distance(
     rows = list(product(PAIRINGS, _STATES))
     measures = np.full((len(rows), 6), np.nan)
     n_pairs, curves = np.zeros(len(rows), int), np.full((len(rows), n_bins), np.nan)
-    for row, (pairing, state) in enumerate(rows):
+    for row, (pairing, state) in enumerate(counted(rows)):
         index = np.flatnonzero(pairs.gamma_state == state)
         ends = np.c_[pairs.first_field, pairs.second_field][index]
         x, y = pairs.distance[index], pairs.phase_lag[index]
@@ -155,12 +155,15 @@ def _paired(pairing: str, groups: Ints) -> Bools:
 def _slopes_by_labels(x: Floats, y: Floats, ends: Ints, pairing: str, labels: Ints) -> Floats:
     """The pairing's slope for each row of `labels`, which is (shuffle, field)."""
     sides = (0, 2) if pairing == "across" else (GROUPS.index(pairing),) * 2
-    first, second = (np.ascontiguousarray(side == labels.T, np.float32) for side in sides)
-    shape, both_ways = (len(first),) * 2, (ends.ravel(), ends[:, ::-1].ravel())
-    products, spread = (
-        np.sum(first * (csr_array((each, both_ways), shape) @ second), axis=0, dtype=float)
-        for each in np.repeat([x * y, x * x], 2, axis=1).astype(np.float32)
-    )
+    paired, ends = np.unique(ends, return_inverse=True)
+    first, second = ((side == labels[:, paired]).astype(np.float32) for side in sides)
+
+    def summed(values: Floats) -> Floats:
+        by_pair = np.zeros((len(paired),) * 2, np.float32)
+        by_pair[*ends.T] = by_pair[*ends.T[::-1]] = values
+        return np.sum(first * (second @ by_pair), axis=1, dtype=float)
+
+    products, spread = summed(x * y), summed(x * x)
     return products / np.where(spread > 0, spread, np.nan)
 
 

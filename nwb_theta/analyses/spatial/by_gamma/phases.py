@@ -198,15 +198,19 @@ def _clustered_p_value(fields: Sequence[_Events], time: Floats) -> float:
 def _shuffled_locking(
     counts: Ints, time: Floats, shuffles: int, random: np.random.Generator
 ) -> Floats:
-    """Events put at random times within a state fall into its phase bins multinomially.
+    """With the events at random times within a state. `time` counts its ticks in each phase bin.
 
     The mean vector of many is as good as normal, so those fields are drawn together.
     """
     events, chances = counts.sum(axis=(1, 2)), time / time.sum()
-    circle, (mean, pulls) = _circle(len(time)), _pulls(time)
+    mean, pulls = _pulls(time)
     many = events[events >= _MANY_EVENTS]
     covariance = pulls.T * chances @ pulls * np.sum(1 / many)
     total = random.multivariate_normal(len(many) * mean, covariance, shuffles)
+    total, weights = total @ [1, 1j], 1 / np.maximum(time, 1)
+    tick_bins = np.repeat(np.arange(len(time), dtype=np.uint8), time.astype(int))
+    vectors = weights * np.exp(1j * bin_centres(len(time)))
     for few in events[events < _MANY_EVENTS]:
-        total += _corrected(random.multinomial(few, chances, (shuffles, 1)), time)[:, 0] @ circle
-    return np.hypot(*total.T) / len(counts)
+        bins = tick_bins[random.integers(len(tick_bins), size=(few, shuffles))].astype(int)
+        total += vectors[bins].sum(axis=0) / weights[bins].sum(axis=0)
+    return np.abs(total) / len(counts)

@@ -105,13 +105,13 @@ class Controls:
         new = np.r_[True, np.any([each[1:] != each[:-1] for each in states], axis=0)]
         pieces = int(np.clip(size // _PER_PIECE, 1, _MOST_PIECES))
         columns = [self._places(new, _PER_PLACE, _MOST_PLACES)]
-        columns += [tents(each, pieces)[new] for each in (self.speed, *self.curved)]
+        columns += [tents(each, pieces, new) for each in (self.speed, *self.curved)]
         if size >= _PER_PIECE:
             columns += [np.nan_to_num(each[new]) for each in self.straight]
         if size >= _FOR_PRODUCTS:
             faster = (self.speed[new] - self.speed.mean())[:, None]
             columns.append(faster * self._places(new, _FOR_PRODUCTS // 2, _MOST_PIECES))
-            columns += [faster * tents(each, 1)[new] for each in self.curved]
+            columns += [faster * tents(each, 1, new) for each in self.curved]
         return Adjustment(np.column_stack(columns), np.cumsum(new) - 1, self.blocks, _BLOCKS)
 
     def _places(self, shown: Bools, per_piece: int, most: int) -> Floats:
@@ -119,7 +119,8 @@ class Controls:
         curves = []
         for direction in np.unique(self.direction):
             rows = self.direction == direction
-            own = tents(self.position[rows], int(np.clip(rows.sum() // per_piece, 1, most)))
+            pieces = int(np.clip(rows.sum() // per_piece, 1, most))
+            own = tents(self.position[rows], pieces, shown[rows])
             curves.append(np.zeros((shown.sum(), own.shape[1])))
-            curves[-1][rows[shown]] = own[shown[rows]]
+            curves[-1][rows[shown]] = own
         return np.hstack(curves)

@@ -13,9 +13,11 @@ def pair_products(
     With `sides`, i is from the first and j from the second. A pair that fits both ways, as every
     pair does without `sides`, counts twice.
     """
-    everyone = np.ones(len(groups), bool)
-    (n_i, x_i, y_i, xy_i), (n_j, x_j, y_j, xy_j) = (
-        [np.bincount(groups, each, n_groups) for each in (side, side * x, side * y, side * x * y)]
-        for side in sides or (everyone, everyone)
-    )
+
+    def sums(rows: Bools | slice) -> list[Floats]:
+        own, a, b = groups[rows], x[rows], y[rows]
+        return [np.bincount(own, each, n_groups).astype(float) for each in (None, a, b, a * b)]
+
+    both = [*map(sums, sides)] if sides else [sums(slice(None))] * 2
+    (n_i, x_i, y_i, xy_i), (n_j, x_j, y_j, xy_j) = both
     return n_i * xy_j + n_j * xy_i - x_i * y_j - x_j * y_i

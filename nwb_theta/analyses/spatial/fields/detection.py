@@ -12,7 +12,7 @@ from nwb_theta.analyses.spatial.fields.maps import RateMaps
 from nwb_theta.analyses.spatial.fields.table import PlaceFields
 from nwb_theta.analyses.spatial.track.layout import Bins
 from nwb_theta.analyses.spatial.track.movement import DIRECTIONS, Track
-from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.parameters import Section
 from nwb_theta.recording import Units
 
@@ -61,8 +61,9 @@ class Extent:
     """At each bin's centre; NaN outside the field."""
     width_cm: float
 
-    def progress_at(self, positions: Floats) -> Floats:
-        index = self.bins.index(positions)
+    def progress_at(self, positions: Floats, index: Ints | None = None) -> Floats:
+        """`index` is each position's bin, if that is known already."""
+        index = self.bins.index(positions) if index is None else index
         beyond_centre = self.direction * (positions - self.bins.centres[index])
         return np.clip(self.progress[index] + beyond_centre / self.width_cm, 0, 1)
 

@@ -45,6 +45,8 @@ class PhasedSpikes:
         return every[np.isfinite(every.phase)]
 
     def __getitem__(self, rows: Bools) -> "PhasedSpikes":
+        if rows.all():
+            return self
         parts = self.field[rows], self.progress[rows], self.phase[rows], self.times[rows]
         return PhasedSpikes(*parts, self.n_fields)
 

@@ -13,9 +13,11 @@ from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import bin_centres, bin_index
+from nwb_theta.numerics.parallel import blocks
 
 _PHASE_BINS = 36
 _SMOOTHING_RAD = np.deg2rad(20)
+_TURNS_AT_ONCE = 4096
 _CRITERIA = {
     "invalid": "belong to a valid cycle (decoding.cycle_ms)",
     "not_running": "fall in running on the track (decoding.min_speed_cm_s)",
@@ -106,8 +108,7 @@ def survey_cuts(
         # A ratio that is not known is no reason to remove a cycle.
         "weak_theta": ~(cycles.theta_delta_ratio[cycle] < parameters.min_theta_delta_ratio)
         | (cycles.reference != "lfp"),
-        "few_cells": ActiveCells.within(templates.spikes, starts, stops).layout.lengths
-        >= parameters.min_active_cells,
+        "few_cells": _active_cells(templates, starts, stops) >= parameters.min_active_cells,
     }
     kept, counts = np.ones(len(starts), bool), {"n_turns": len(starts)}
     for name, passes in passing.items():
@@ -120,3 +121,10 @@ def survey_cuts(
         running, kept = kept, kept & passes
     every = Cuts(starts, stops, cycle, position, direction, speed, templates.heard(middles))
     return Survey(every[running], kept[running], counts)
+
+
+def _active_cells(templates: Templates, starts: Floats, stops: Floats) -> Ints:
+    found = np.empty(len(starts), np.int64)
+    for some in blocks(len(starts), _TURNS_AT_ONCE):
+        found[some] = ActiveCells.within(templates.spikes, starts[some], stops[some]).layout.lengths
+    return found

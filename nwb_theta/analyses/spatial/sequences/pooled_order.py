@@ -16,7 +16,10 @@ from nwb_theta.analyses.spatial.sequences.cuts import Cuts
 from nwb_theta.analyses.spatial.sequences.decoder import Spikes
 from nwb_theta.analyses.spatial.sequences.templates import Templates
 from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.intervals import containing
+from nwb_theta.numerics.parallel import blocks
 
+_CYCLES_AT_ONCE = 4096
 _OVERCORRECTION = 0.25
 """Up to this share too much is taken off for running, so a backward order must exceed it."""
 
@@ -26,40 +29,37 @@ def spike_order(templates: Templates, cuts: Cuts) -> Contrast:
 
     `cuts` must not be chosen by how many cells fire in them.
     """
-    size, every, period = len(cuts.starts), templates.spikes, cuts.stops - cuts.starts
-    opens = every.onsets == every.times
-    spikes = Spikes(every.times[opens], every.cells[opens], every.n_cells)
+    size, period, spikes = len(cuts.starts), cuts.stops - cuts.starts, _onsets(templates.spikes)
     views = templates.views(cuts.position, cuts.direction)
     ahead, view_of = np.array([view.fields_ahead for view, _ in views]), np.empty(size, np.int64)
     for number, (_, rows) in enumerate(views):
         view_of[rows] = number
-
-    cycle, index = _within(spikes, cuts.starts, cuts.stops)
-    if not len(index):
+    phase = _own_phases(spikes, cuts)
+    if np.isnan(phase).all():
         return Contrast()
-    cell = spikes.cells[index]
-    field = ahead[view_of[cycle], cell]
-    # Cells lock to different phases. A few of them can lie in the order of their fields by luck,
-    # and would then do so in every block of time.
-    phase = (spikes.times[index] - cuts.starts[cycle]) / period[cycle]
-    own = np.unique(2 * cell + (cuts.direction[cycle] > 0), return_inverse=True)[1]
-    phase -= (np.bincount(own, phase) / np.bincount(own))[own]
-    time = phase * period[cycle]
-    keys, key = np.unique(cycle * spikes.n_cells + cell, return_inverse=True)
-    one_cell = np.bincount(keys // spikes.n_cells, pair_products(key, time, time, len(keys)), size)
-    lags = pair_products(cycle, time, time, size) - one_cell
-    products, distances = (pair_products(cycle, field, y, size) for y in (time, field))
-
     # A rising rate delays a spike by the variance of its timing, which differs between spikes:
     # those in a field keep closer to theta than stray ones.
-    variance = np.full(len(spikes.times), np.mean(phase**2))
-    variance[index] = phase**2
-    count, summed = np.bincount(cycle, None, size), np.bincount(cycle, field, size)
-    from_running = np.zeros(size)
-    for lag in (-1, 1):
-        rows, theirs = _within(spikes, cuts.starts + lag * period, cuts.stops + lag * period)
-        further = count[rows] * ahead[view_of[rows], spikes.cells[theirs]] - summed[rows]
-        from_running += lag * period * np.bincount(rows, further * variance[theirs], size)
+    variance = np.nan_to_num(phase**2, nan=np.nanmean(phase**2))
+
+    def sums(some: slice) -> Floats:
+        starts, stops, lasts, view = (x[some] for x in (cuts.starts, cuts.stops, period, view_of))
+        (cycle, index), n = _within(spikes, starts, stops), len(starts)
+        cell, time = spikes.cells[index], phase[index] * lasts[cycle]
+        field = ahead[view[cycle], cell]
+        keys, key = np.unique(cycle * spikes.n_cells + cell, return_inverse=True)
+        one_cell = np.bincount(keys // spikes.n_cells, pair_products(key, time, time, len(keys)), n)
+        lags = pair_products(cycle, time, time, n) - one_cell
+        products, distances = (pair_products(cycle, field, y, n) for y in (time, field))
+        count, summed = np.bincount(cycle, None, n), np.bincount(cycle, field, n)
+        from_running = np.zeros(n)
+        for lag in (-1, 1):
+            rows, theirs = _within(spikes, starts + lag * lasts, stops + lag * lasts)
+            further = count[rows] * ahead[view[rows], spikes.cells[theirs]] - summed[rows]
+            from_running += lag * lasts * np.bincount(rows, further * variance[theirs], n)
+        return np.array([count, products, distances, lags, from_running])
+
+    parts = [sums(some) for some in blocks(size, _CYCLES_AT_ONCE)]
+    count, products, distances, lags, from_running = np.hstack(parts)
     # The pairs of a full cycle are not independent: it weighs by its spikes, not by their square.
     # A pair with a neighbour's spike weighs as it would with that spike in the cycle.
     products, distances, lags = np.array([products, distances, lags]) / np.maximum(count, 1)
@@ -72,6 +72,24 @@ def spike_order(templates: Templates, cuts: Cuts) -> Contrast:
     doubt = np.clip(found.estimate, -_OVERCORRECTION * max(from_running.sum(), 0) / scales.sum(), 0)
     tested = Contrast.pulled(found.estimate - doubt, found.pulls, found.degrees_of_freedom, 0)
     return replace(found, p_value=tested.p_value, n=paired.sum())
+
+
+def _onsets(spikes: Spikes) -> Spikes:
+    opens = spikes.onsets == spikes.times
+    return Spikes(spikes.times[opens], spikes.cells[opens], spikes.n_cells)
+
+
+def _own_phases(spikes: Spikes, cuts: Cuts) -> Floats:
+    """In turns from the cell's mean in that direction; NaN outside the cuts.
+
+    Cells lock to different phases. A few of them can lie in the order of their fields by luck, and
+    would then do so in every block of time.
+    """
+    cycle = containing(spikes.times, cuts.starts, cuts.stops)
+    phase = (spikes.times - cuts.starts[cycle]) / (cuts.stops - cuts.starts)[cycle]
+    own = np.where(cycle < 0, 0, 1 + 2 * spikes.cells + (cuts.direction > 0)[cycle])
+    means = np.bincount(own, phase) / np.maximum(np.bincount(own), 1)
+    return np.where(cycle < 0, np.nan, phase - means[own])
 
 
 def _within(spikes: Spikes, starts: Floats, stops: Floats) -> tuple[Ints, Ints]:

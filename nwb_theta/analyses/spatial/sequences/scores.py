@@ -54,6 +54,7 @@ def score_columns(
         slots, lengths = np.unique(slot[kept], return_counts=True)
         own = counts[window]
         own.data *= members[np.repeat(member, np.diff(own.indptr)), own.indices]
+        own.eliminate_zeros()
         changes = np.r_[True, (heard[rows[1:]] != heard[rows[:-1]]).any(axis=1)]
         listened = (heard[rows[changes], None] & members).reshape(-1, len(everyone))
         listener = (np.cumsum(changes) - 1)[cycle[window]] * len(members) + member

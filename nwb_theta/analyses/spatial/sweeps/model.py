@@ -6,17 +6,18 @@ Each cell has its own gain, which drops out once its spike count in each slice i
 left says where the animal was when the cell fired at each phase.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from nwb_theta.analyses.spatial.sweeps.lattices import Lattice, Stencil
 from nwb_theta.analyses.spatial.sweeps.turns import FOLDS, SHARES, SLICES, Turns
 from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.parallel import blocks
 
+_AT_ONCE = 2**15  # spikes or slices; more would leave the processor's cache
 _FLOOR = 0.05  # of a cell's mean rate, so that a stray spike cannot outweigh a field
 _PRIOR = 0.002  # of the usual occupancy of a node
 _PROBE_CM = 5.0
@@ -37,15 +38,26 @@ class Path:
     @cached_property
     def stencil(self) -> Stencil:
         """(corner, turn, slice). Its nodes are rows of the maps of each turn's fold."""
-        heading = self.turns.heading[:, None]
-        points = self.turns.places + heading * self.ahead_cm
-        found = self.lattice.stencil(points, 1j * heading if self.sideways else heading)
-        nodes = found.nodes + self.lattice.size * self.turns.folds[:, None]
-        return Stencil(nodes.astype(np.int32), *(x.astype(np.float32) for x in found[1:]))
+        turns, parts = self.turns, []
+        ahead_cm = np.broadcast_to(self.ahead_cm, turns.places.shape)
+        for rows in blocks(len(turns), _AT_ONCE // SLICES):
+            heading = turns.heading[rows, None]
+            points = turns.places[rows] + heading * ahead_cm[rows]
+            found = self.lattice.stencil(points, 1j * heading if self.sideways else heading)
+            nodes = found.nodes + self.lattice.size * turns.folds[rows, None]
+            parts.append((nodes.astype(np.int32), *(x.astype(np.float32) for x in found[1:])))
+        return Stencil(*(np.concatenate(each, axis=1) for each in zip(*parts, strict=True)))
 
-    def at_spikes(self, part: NDArray[Any]) -> NDArray[Any]:
-        """A part of the stencil as (corner, spike). It is too large to keep."""
-        return part.reshape(len(part), -1).take(self.turns.spike_place, 1)
+    def at_spikes(self) -> Iterator[tuple[slice, Stencil]]:
+        """Some spikes at a time, with their stencil as (corner, spike).
+
+        Its nodes are the entries of each spike's own cell in the flattened maps.
+        """
+        turns = self.turns
+        for some in blocks(len(turns.spike_turn), _AT_ONCE):
+            place = turns.spike_turn[some].astype(np.intp) * SLICES + turns.spike_slice[some]
+            nodes, *rest = (part.reshape(len(part), -1).take(place, 1) for part in self.stencil)
+            yield some, Stencil(nodes * turns.n_cells + turns.spike_cell[some], *rest)
 
     @cached_property
     def occupancy(self) -> Floats:
@@ -61,10 +73,9 @@ class Path:
     def maps(self, smoothing_cm: float) -> Floats:
         """(fold × node, cell) in Hz. Each fold's maps are made from all the other folds."""
         turns, shape = self.turns, (FOLDS, self.lattice.size, -1)
-        nodes, weights = map(self.at_spikes, self.stencil[:2])
-        index = (nodes * turns.n_cells + turns.spike_cell).ravel()
-        size = FOLDS * self.lattice.size * turns.n_cells
-        counts = np.bincount(index, weights.ravel(), size).reshape(shape)
+        counts = np.zeros((FOLDS, self.lattice.size, turns.n_cells))
+        for _, (entries, weights, _) in self.at_spikes():
+            np.add.at(counts.ravel(), entries.ravel(), weights.ravel().astype(float))
         gain = turns.counts.sum(axis=1) / turns.seconds.sum(axis=0)
         seconds = (gain / gain.mean() @ self.occupancy[0]).reshape(shape)
         mean_hz = ((turns.counts.sum(axis=0) + 1) / seconds.sum()).astype(np.float32)
@@ -98,22 +109,26 @@ class Reading:
         """(slice, cell): the slope of the log rate that the model expects at a spike, per cm."""
         return self.path.occupancy[1] @ self.maps / self.exposure
 
-    @cached_property
-    def _at_spikes(self) -> tuple[Floats, Floats]:
-        nodes, weights, slopes = map(self.path.at_spikes, self.path.stencil)
-        corners = self.maps.take(nodes * self.maps.shape[1] + self.path.turns.spike_cell)
-        return np.sum(weights * corners, axis=0), np.sum(slopes * corners, axis=0)
+    def _at_spikes(self) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Some spikes at a time, with the map's value and its slope at each."""
+        for some, (entries, weights, slopes) in self.path.at_spikes():
+            corners = self.maps.take(entries)
+            yield some, np.sum(weights * corners, axis=0), np.sum(slopes * corners, axis=0)
 
     @property
     def log_likelihood(self) -> float:
         expected = np.sum(self.path.turns.counts * np.log(self.exposure))
-        return float(np.log(self._at_spikes[0]).sum(dtype=float) - expected)
+        return float(sum(np.log(x).sum(dtype=float) for _, x, _ in self._at_spikes()) - expected)
 
     @cached_property
     def pulls(self) -> Floats:
         """Per spike: the gain in log likelihood for each cm that the code lay further ahead."""
-        turns, (rates, slopes) = self.path.turns, self._at_spikes
-        return slopes / rates - self.mean_pull[turns.spike_slice, turns.spike_cell]
+        turns = self.path.turns
+        pulls = np.empty(len(turns.spike_turn), self.mean_pull.dtype)
+        for some, rates, slopes in self._at_spikes():
+            usual = self.mean_pull[turns.spike_slice[some], turns.spike_cell[some]]
+            pulls[some] = slopes / rates - usual
+        return pulls
 
     @cached_property
     def sensitivity(self) -> Floats:
@@ -139,4 +154,4 @@ class Reading:
         """
         turns = self.path.turns
         usual = SHARES @ turns.counts / np.maximum(turns.counts.sum(axis=0), 1)
-        return self.pulls * (SHARES[turns.spike_slice] - usual[turns.spike_cell])
+        return self.pulls * (SHARES[:, None] - usual)[turns.spike_slice, turns.spike_cell]

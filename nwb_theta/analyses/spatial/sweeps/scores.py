@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from nwb_theta.analyses.spatial.sweeps.model import Reading
 from nwb_theta.analyses.spatial.sweeps.turns import SLICES
 from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.parallel import blocks
 
 _AT_ONCE = 10_000  # turns × cells; more would leave the processor's cache
 
@@ -64,8 +65,8 @@ def _expectations(reading: Reading) -> Iterator[tuple[slice, Floats, Floats]]:
     """Some turns at a time, as (turn, slice, cell): the spikes expected, and the pull of one."""
     turns, mean_pull = reading.path.turns, reading.mean_pull.astype(np.float32)
     readers, gains = _readers(reading), turn_gains(reading)
-    for first in range(0, len(turns), size := max(_AT_ONCE // turns.n_cells, 1)):
-        rows, samples = slice(first, first + size), slice(first * SLICES, (first + size) * SLICES)
+    for rows in blocks(len(turns), max(_AT_ONCE // turns.n_cells, 1)):
+        samples = slice(rows.start * SLICES, rows.stop * SLICES)
         rates, slopes = (
             (reader[samples] @ reading.maps).reshape(-1, SLICES, turns.n_cells)
             for reader in readers

@@ -54,6 +54,8 @@ class Turns:
         return len(self.starts)
 
     def __getitem__(self, chosen: Bools) -> "Turns":
+        if chosen.all():
+            return self
         spikes = chosen[self.spike_turn]
         parts = {
             x.name: getattr(self, x.name)[spikes if x.name.startswith("spike_") else chosen]
@@ -65,14 +67,9 @@ class Turns:
     def n_cells(self) -> int:
         return self.heard.shape[1]
 
-    @property
+    @cached_property
     def folds(self) -> Ints:
         return self.passes % FOLDS
-
-    @cached_property
-    def spike_place(self) -> Ints:
-        """Each spike's index into anything of (turn, slice), flattened."""
-        return self.spike_turn.astype(np.intp) * SLICES + self.spike_slice
 
     @cached_property
     def counts(self) -> Ints:
