@@ -1,5 +1,6 @@
 """What a command costs, in this checkout or in the first release."""
 
+import math
 import os
 import subprocess
 import sys
@@ -26,6 +27,8 @@ class Usage:
     cpu_s: float = 0.0
     memory_gb: float = 0.0
     temporary_gb: float = 0.0
+    silent_s: float = 0.0
+    """The longest time in which no progress bar moved. Not known for the first release."""
 
     def __str__(self) -> str:
         return f"{self.seconds:,.0f} s, {self.cpu_s:,.0f} CPU-s, {self.memory_gb:.2f} GB"
@@ -54,7 +57,9 @@ def command(*arguments: str | Path, released: bool = False) -> Usage:
             "NUMBA_CACHE_DIR": str(Path(scratch().name, "compiled")),
             "PYTHONPATH": str(folder),
         }
-        line, start = [sys.executable, "-m", "nwb_theta", *arguments], time.perf_counter()
+        silence = Path(sifts, "silence")
+        program = ["nwb_theta"] if released else ["benchmarks.speed._watched", silence]
+        line, start = [sys.executable, "-m", *program, *arguments], time.perf_counter()
         with psutil.Popen(line, cwd=folder, env=environment, stdout=subprocess.DEVNULL) as process:
             while process.poll() is None:
                 with suppress(psutil.Error, OSError):  # it may end, or close a file, meanwhile
@@ -65,6 +70,7 @@ def command(*arguments: str | Path, released: bool = False) -> Usage:
                         process.kill()
                 time.sleep(0.05)
         seconds = time.perf_counter() - start
+        usage.silent_s = float(silence.read_text()) if silence.exists() else math.nan
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, line)
     return replace(usage, seconds=seconds)

@@ -7,7 +7,7 @@ from pathlib import Path
 from benchmarks.measuring import Measurement
 from benchmarks.speed import _sessions
 from benchmarks.speed._usage import command
-from benchmarks.speed.pipeline import annotated_in_place
+from benchmarks.speed.pipeline import annotated_in_place, silence
 
 _CHANNELS, _MINUTES = 64, 45
 _REPEATS = 24  # from 1250 Hz to 30 kHz
@@ -27,6 +27,7 @@ def measure() -> Iterator[Measurement]:
         yield Measurement(f"`inspect` on {what}", result, "≤ 5 s", ours <= 5)
         usage = annotated_in_place(path)
         yield Measurement("`annotate` in place", str(usage), "< 2 GB", usage.memory_gb < 2)
+        yield silence(usage)
         grown_mb = (path.stat().st_size - size) / 1e6
         result = f"{usage.temporary_gb:.2f} GB; {grown_mb:.0f} MB"
         yield Measurement("Its temporary files at their largest, and the file's growth", result)

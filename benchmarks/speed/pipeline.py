@@ -20,6 +20,7 @@ def measure() -> Iterator[Measurement]:
     what = f"Every step on {_MINUTES} minutes, 16 channels and 100 units"
     yield against_release(what, ours, theirs, 0.5)
     yield Measurement("Its peak memory", f"{ours.memory_gb:.2f} GB", "≤ 1 GB", ours.memory_gb <= 1)
+    yield silence(ours)
 
 
 @cache
@@ -51,6 +52,11 @@ def against_release(what: str, ours: Usage, theirs: Usage, most: float) -> Measu
     ratio = ours.seconds / theirs.seconds
     result = f"{ours}: {ratio:.2f} of the time of {RELEASE} ({theirs})"
     return Measurement(what, result, f"≤ {most:g}", ratio <= most)
+
+
+def silence(usage: Usage) -> Measurement:
+    took = usage.silent_s
+    return Measurement("Its longest time without progress", f"{took:.1f} s", "≤ 10 s", took <= 10)
 
 
 @cache

@@ -1,5 +1,6 @@
 """The `nwb-theta` command. Each command imports what it needs, so that `--help` is quick."""
 
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ REFUSED, BAD_USAGE, INCOMPLETE, INTERRUPTED = 1, 2, 3, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
+    gc.set_threshold(20_000)  # imports, compiling and drawing make many objects that are no garbage
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # µ and ° must not end a run in an ASCII locale
     try:

@@ -1,6 +1,7 @@
 """Drawing a report's figures on several cores. Matplotlib holds the GIL, so it takes processes."""
 
 import functools
+import gc
 import pickle
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
@@ -55,7 +56,9 @@ def _begun(
         with suppress(OSError, AssertionError, BrokenExecutor):
             folder = stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
             (copy := Path(folder, "results")).write_bytes(pickle.dumps(results))
-            pool = ProcessPoolExecutor(workers)
+            pool = ProcessPoolExecutor(
+                workers, initializer=gc.set_threshold, initargs=gc.get_threshold()
+            )
             stack.callback(pool.shutdown, kill_workers=True)
             for place in reversed(places):
                 futures[place] = pool.submit(_draw_in_worker, copy, place, also)

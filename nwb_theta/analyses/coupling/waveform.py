@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU, wrap
 from nwb_theta.numerics.grid import Grid
 
@@ -17,7 +17,6 @@ def working_step(grid: Grid) -> int:
     return max(int(grid.rate_hz / _MIN_RATE_HZ), 1)
 
 
-@numba.njit(cache=True, nogil=True)
 def landmarks(narrow: Floats, broad: Floats) -> tuple[Floats, Bools]:
     """Each whole half-wave's (zero crossing, extreme) in samples, and whether it is a peak.
 
@@ -26,19 +25,24 @@ def landmarks(narrow: Floats, broad: Floats) -> tuple[Floats, Bools]:
     positive = narrow > 0
     before = np.flatnonzero(positive[1:] != positive[:-1])
     crossings = before + narrow[before] / (narrow[before] - narrow[before + 1])
-    marks = np.empty((max(len(before) - 1, 0), 2))
-    for wave in range(len(marks)):
-        first, past = before[wave] + 1, before[wave + 1] + 1
-        values = broad[first:past]
-        top = first + (values.argmax() if positive[first] else values.argmin())
-        left, right = broad[top - 1] - broad[top], broad[top + 1] - broad[top]
-        vertex = 0.5 * (left - right) / (left + right) if left * right > 0 else 0.0
-        # The margin keeps every quadrant from collapsing to nothing.
-        start, stop = crossings[wave], crossings[wave + 1]
-        margin = 0.05 * (stop - start)
-        marks[wave, 0] = start
-        marks[wave, 1] = min(max(top + vertex, start + margin), stop - margin)
-    return marks, positive[before[: len(marks)] + 1]
+    is_peak, tops = positive[before[:-1] + 1], before[:-1] + 1
+    _find_tops(np.ascontiguousarray(broad, float), before, is_peak, tops)
+    left, right = broad[tops - 1] - broad[tops], broad[tops + 1] - broad[tops]
+    vertex = 0.5 * (left - right) / np.where(np.sign(left) * right > 0, left + right, np.inf)
+    margin = 0.05 * np.diff(crossings)  # keeps every quadrant from collapsing to nothing
+    extremes = np.clip(tops + vertex, crossings[:-1] + margin, crossings[1:] - margin)
+    return np.column_stack([crossings[:-1], extremes]), is_peak
+
+
+@numba.njit(cache=True, nogil=True)
+def _find_tops(values: Floats, before: Ints, is_peak: Bools, tops: Ints) -> None:
+    """Move each of `tops` from its half-wave's first sample to its highest, or its lowest."""
+    for wave in range(len(tops)):
+        sign, top = 1.0 if is_peak[wave] else -1.0, tops[wave]
+        for sample in range(top + 1, before[wave + 1] + 1):
+            if sign * values[sample] > sign * values[top]:
+                top = sample
+        tops[wave] = top
 
 
 def flank_midpoints(broad: Floats, extremes: Floats) -> Floats:

@@ -22,12 +22,22 @@ class Cofiring:
     def __call__(self, windows: Ints | None = None) -> Floats:
         """Pearson's r of each pair over these windows; NaN if a count does not vary."""
         windows = np.arange(self._shape[0]) if windows is None else windows
-        return _correlations(*self._rows, self._shape[1], windows)
+        found, per_cell = np.empty(len(self.pairs)), np.zeros((2, self._shape[1]))
+        _correlate(*self._rows, windows, np.zeros(self._shape[1:] * 2), *per_cell, found)
+        return found
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def _correlations(bounds: Ints, cells: Ints, counts: Floats, n_cells: int, windows: Ints) -> Floats:
-    sums, products = np.zeros(n_cells), np.zeros((n_cells, n_cells))
+def _correlate(
+    bounds: Ints,
+    cells: Ints,
+    counts: Floats,
+    windows: Ints,
+    products: Floats,
+    sums: Floats,
+    scales: Floats,
+    found: Floats,
+) -> None:
     for window in windows:
         past = bounds[window + 1]
         for i in range(bounds[window], past):
@@ -35,17 +45,15 @@ def _correlations(bounds: Ints, cells: Ints, counts: Floats, n_cells: int, windo
             sums[cells[i]] += count
             for j in range(i, past):
                 row[cells[j]] += count * counts[j]
-    n, scales = len(windows), np.empty(n_cells)
+    n, n_cells, pair = len(windows), len(sums), 0
     for a in range(n_cells):
         spread = n * products[a, a] - sums[a] ** 2
         scales[a] = 1 / np.sqrt(spread) if spread > 0 else np.nan
-    found, pair = np.empty(n_cells * (n_cells - 1) // 2), 0
     for a in range(n_cells):
         out, row, others, scale = found[pair:], products[a, a + 1 :], sums[a + 1 :], scales[a + 1 :]
         for b in range(len(row)):
             out[b] = (n * row[b] - sums[a] * others[b]) * scales[a] * scale[b]
         pair += len(row)
-    return found
 
 
 def change_at_equal_rates(pre: Ints, post: Ints) -> Floats:

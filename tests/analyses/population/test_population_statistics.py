@@ -21,8 +21,11 @@ def spikes():
 
 
 @pytest.mark.parametrize("moved", ["no speed", "spikes", "speed"])
-def test_shifted_models_equal_refitted_ones(spikes, moved):
+@pytest.mark.parametrize("twins", [False, True])
+def test_shifted_models_equal_refitted_ones(spikes, moved, twins):
     counts, strength, speed = spikes
+    if twins:
+        counts[:, 5] = counts[:, 6]
     model, shifts = ShiftedRegression(counts, 10), np.array([0, 1, 77, 502])
     ours = model.accuracy(
         strength,

@@ -135,3 +135,16 @@ def test_periods_can_be_given():
 def test_rest_tags():
     assert all(map(is_rest, ["PRE", "PREEpoch", "preSleep", "post_sleep", "Rest2", "presleep"]))
     assert not any(map(is_rest, ["forest", "preference", "poster", "run"]))
+
+
+def test_cells_that_are_silent_in_a_rest_leave_the_controls_as_without_them():
+    counts, few = (
+        lifelike.rest_run_rest(lifelike.activity(2), 2),
+        ReactivationParameters(controls=19),
+    )
+    kept = np.arange(len(counts.units)) % 3 > 0
+    silent = replace(counts, pre=counts.pre * kept, bursts=None, groups=None)
+    parts = {name: getattr(silent, name)[..., kept] for name in ("pre", "run", "post", "units")}
+    ours, expected = (measure_reactivation(x, few)[1] for x in (silent, replace(silent, **parts)))
+    assert np.isfinite(ours.slopes).all()
+    assert ours.slopes == pytest.approx(expected.slopes)
