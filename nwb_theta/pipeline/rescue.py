@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from nwb_theta.errors import ThetaError, WriteBlockedError
-from nwb_theta.nwb.writing.separate import separate_file, source_label
 from nwb_theta.pipeline.options import Options
 from nwb_theta.recording import Recording
 from nwb_theta.tables import Stored
@@ -21,6 +20,8 @@ def rescued(
     recording: Recording,
 ) -> ThetaError:
     """The error to raise, once the results are in the first folder that takes them."""
+    from nwb_theta.nwb.writing.separate import separate_file, source_label  # pynwb is slow to load
+
     intended = options.output or source
     if not isinstance(intended, Path):
         return blocked

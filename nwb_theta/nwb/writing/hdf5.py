@@ -166,12 +166,15 @@ def _filled(
     if not (options := compression(shape, dtype)):
         return group.create_dataset(name, data=np.asarray(read(slice(0, shape[0])), dtype))
     dataset, rows = group.create_dataset(name, shape, dtype, **options), options["chunks"][0]
+    # Measurements repeat no patterns, and not looking for any is nearly twice as fast.
+    strategy = zlib.Z_RLE if dtype.kind == "f" else zlib.Z_DEFAULT_STRATEGY
 
     def packed(start: int) -> bytes:
         chunk, stop = np.zeros(options["chunks"], dtype), min(start + rows, shape[0])
         chunk[: stop - start] = read(slice(start, stop))
         shuffled = chunk.view(np.uint8).reshape(-1, dtype.itemsize).T
-        return zlib.compress(shuffled.tobytes(), options["compression_opts"])
+        packer = zlib.compressobj(options["compression_opts"], strategy=strategy)
+        return packer.compress(shuffled.tobytes()) + packer.flush()
 
     starts = range(0, shape[0], rows)
     for start, chunk in zip(starts, thread_map(packed, starts), strict=True):

@@ -137,11 +137,8 @@ def test_rest_tags():
     assert not any(map(is_rest, ["forest", "preference", "poster", "run"]))
 
 
-def test_cells_that_are_silent_in_a_rest_leave_the_controls_as_without_them():
-    counts, few = (
-        lifelike.rest_run_rest(lifelike.activity(2), 2),
-        ReactivationParameters(controls=19),
-    )
+def test_cells_that_are_silent_in_a_rest_leave_the_controls_as_without_them(planted):
+    counts, few = planted, ReactivationParameters(controls=19)
     kept = np.arange(len(counts.units)) % 3 > 0
     silent = replace(counts, pre=counts.pre * kept, bursts=None, groups=None)
     parts = {name: getattr(silent, name)[..., kept] for name in ("pre", "run", "post", "units")}

@@ -140,7 +140,7 @@ def phase_coding(
     elapsed = clock.spikes - (clock.first + clock.last)[spikes.layout.rows] / 2
     shift = given.slope(leads, elapsed).per(abs(mean))
     tallies, findings = {}, []
-    for grouping, (levels, most) in groupings.items():
+    for grouping, (levels, most) in counted([*groupings.items()]):
         tallies[grouping] = Tally.of(levels, most, phases, spikes.theta_phase)
         samples = [phases[levels == level] for level in range(-most, most + 1)]
         size, result = sum(map(len, samples)), mardia_watson_wheeler(samples)
