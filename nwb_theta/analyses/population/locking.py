@@ -183,8 +183,9 @@ class _Locking:
             self._read_at_spikes(signal, some)
 
     def _read_at_spikes(self, signal: Signal, cycles: slice) -> None:
+        edges = np.array([cycles.start, cycles.stop], np.int32)
         own = {
-            unit: slice(*np.searchsorted(cycle, np.int32([cycles.start, cycles.stop])))
+            unit: slice(*np.searchsorted(cycle, edges))
             for unit, (_, cycle, _) in self._spikes.items()
         }
         times = [self._spikes[unit][0][some] for unit, some in own.items()]
@@ -235,7 +236,9 @@ class _Locking:
         each ring has a new random order.
         """
         cycle, phase = (
-            np.concatenate([self._spikes[u][part][mask] for u, mask in inside.items()])
+            np.concatenate(
+                [self._spikes[u][part][mask] for u, mask in inside.items()], dtype=np.int32
+            )
             for part in (1, 2)
         )
         counts = [mask.sum() for mask in inside.values()]

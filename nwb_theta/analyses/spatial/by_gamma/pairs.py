@@ -156,7 +156,7 @@ def _slopes_by_labels(x: Floats, y: Floats, ends: Ints, pairing: str, labels: In
     """The pairing's slope for each row of `labels`, which is (shuffle, field)."""
     sides = (0, 2) if pairing == "across" else (GROUPS.index(pairing),) * 2
     paired, ends = np.unique(ends, return_inverse=True)
-    first, second = ((side == labels[:, paired]).astype(np.float32) for side in sides)
+    first, second = (np.equal(labels[:, paired], side).astype(np.float32) for side in sides)
 
     def summed(values: Floats) -> Floats:
         by_pair = np.zeros((len(paired),) * 2, np.float32)

@@ -29,7 +29,7 @@ def spike_order(templates: Templates, cuts: Cuts) -> Contrast:
 
     `cuts` must not be chosen by how many cells fire in them.
     """
-    size, period, spikes = len(cuts.starts), cuts.stops - cuts.starts, _onsets(templates.spikes)
+    size, spikes = len(cuts.starts), _onsets(templates.spikes)
     views = templates.views(cuts.position, cuts.direction)
     ahead, view_of = np.array([view.fields_ahead for view, _ in views]), np.empty(size, np.int64)
     for number, (_, rows) in enumerate(views):
@@ -39,10 +39,11 @@ def spike_order(templates: Templates, cuts: Cuts) -> Contrast:
         return Contrast()
     # A rising rate delays a spike by the variance of its timing, which differs between spikes:
     # those in a field keep closer to theta than stray ones.
-    variance = np.nan_to_num(phase**2, nan=np.nanmean(phase**2))
+    variance = np.nan_to_num(phase**2, nan=float(np.nanmean(phase**2)))
 
     def sums(some: slice) -> Floats:
-        starts, stops, lasts, view = (x[some] for x in (cuts.starts, cuts.stops, period, view_of))
+        starts, stops, view = cuts.starts[some], cuts.stops[some], view_of[some]
+        lasts = stops - starts
         (cycle, index), n = _within(spikes, starts, stops), len(starts)
         cell, time = spikes.cells[index], phase[index] * lasts[cycle]
         field = ahead[view[cycle], cell]

@@ -9,6 +9,7 @@ left says where the animal was when the cell fired at each phase.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -56,8 +57,8 @@ class Path:
         turns = self.turns
         for some in blocks(len(turns.spike_turn), _AT_ONCE):
             place = turns.spike_turn[some].astype(np.intp) * SLICES + turns.spike_slice[some]
-            nodes, *rest = (part.reshape(len(part), -1).take(place, 1) for part in self.stencil)
-            yield some, Stencil(nodes * turns.n_cells + turns.spike_cell[some], *rest)
+            parts: list[Any] = [x.reshape(len(x), -1).take(place, 1) for x in self.stencil]
+            yield some, Stencil(parts[0] * turns.n_cells + turns.spike_cell[some], *parts[1:])
 
     @cached_property
     def occupancy(self) -> Floats:
