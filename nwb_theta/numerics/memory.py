@@ -11,6 +11,8 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from nwb_theta.numerics.parallel import blocks
+
 _PARKED_BYTES = 8 * 2**20
 
 _parked = WeakValueDictionary[int, mmap.mmap]()
@@ -24,8 +26,8 @@ def parked(values: Any, from_bytes: int = _PARKED_BYTES) -> NDArray[Any]:
     if values.nbytes >= from_bytes:
         rows = max(len(values) * _PARKED_BYTES // values.nbytes, 1)
         with suppress(OSError), tempfile.TemporaryFile() as file:
-            for first in range(0, len(values), rows):
-                file.write(values[first : first + rows].tobytes())
+            for some in blocks(len(values), rows):
+                file.write(values[some].tobytes())
             file.flush()
             pages = mmap.mmap(file.fileno(), 0)
             _parked[id(pages)] = pages

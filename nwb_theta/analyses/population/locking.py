@@ -173,13 +173,13 @@ class _Locking:
         )
         n_cycles, shares = len(activity.rows), (np.arange(_PHASE_BINS) + 0.5) / _PHASE_BINS
         self._whole, self._troughs = np.empty(n_cycles, bool), np.empty(n_cycles)
-        self._vectors = np.empty((n_cycles, _PHASE_BINS), np.complex64)
+        self._vectors = np.empty((_PHASE_BINS, n_cycles), np.complex64)
         self._at_spikes = {u: np.empty(len(x[0]), np.complex64) for u, x in self._spikes.items()}
         for some in blocks(n_cycles, _CYCLES_AT_ONCE):
             binned = signal.at(times := activity.times_at(shares, some))
             self._whole[some] = np.isfinite(binned).all(axis=1)
             self._troughs[some] = times[np.arange(len(times)), binned.real.argmin(axis=1)]
-            self._vectors[some] = _unit_length(binned)
+            self._vectors[:, some] = _unit_length(binned).T
             self._read_at_spikes(signal, some)
 
     def _read_at_spikes(self, signal: Signal, cycles: slice) -> None:
@@ -235,23 +235,20 @@ class _Locking:
         A ring of n cycles has only n - 1 shifts. Repeating them would overstate significance, so
         each ring has a new random order.
         """
-        cycle, phase = (
-            np.concatenate(
-                [self._spikes[u][part][mask] for u, mask in inside.items()], dtype=np.int32
-            )
-            for part in (1, 2)
-        )
+        cycle = np.concatenate([self._spikes[unit][1][mask] for unit, mask in inside.items()])
+        phase = np.concatenate([self._spikes[unit][2][mask] for unit, mask in inside.items()])
         counts = [mask.sum() for mask in inside.values()]
         cell = np.repeat(np.arange(len(inside), dtype=np.int32), counts)
         by_phase = np.argsort(phase, stable=True)  # keeps one row of the ring in the cache
-        cell, cycle, phase = cell[by_phase], cycle[by_phase], phase[by_phase]
+        for values in (cell, cycle, phase):
+            values[:] = values[by_phase]
         place = np.zeros(len(chosen), np.int32)
         n_cycles, wanted = int(chosen.sum()), self._parameters.shifts
         for done in range(0, wanted, n_cycles - 1):
             order = rng.permutation(np.flatnonzero(chosen))
             place[order] = np.arange(n_cycles)
             n_shifts = min(n_cycles - 1, wanted - done)
-            ring = np.ascontiguousarray(self._vectors[np.r_[order, order[:n_shifts]]].T)
+            ring = self._vectors.take(np.r_[order, order[:n_shifts]], axis=1)
             sums: Complexes = np.zeros((len(inside), n_shifts + 1), np.complex64)
             _add_shifted(sums.view(np.float32), ring.view(np.float32), cell, place[cycle], phase)
             yield np.abs(sums)

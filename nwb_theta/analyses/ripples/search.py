@@ -19,6 +19,7 @@ from nwb_theta.numerics.arrays import Bools, Complexes, Floats
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.filters import analytic_block, settling_samples
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.parallel import blocks
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.storage import Computed
 from nwb_theta.recording import Lfp, Position
@@ -79,8 +80,7 @@ class RippleSearch:
     ) -> Iterator[tuple[slice, Floats, Complexes]]:
         """Some rows at a time, with the LFP and its ripple band as (lag, row, channel)."""
         signal = _referenced(self.lfp, channels, self.channels.reference)
-        for first in range(0, len(peaks), _EVENTS_AT_ONCE):
-            rows = slice(first, first + _EVENTS_AT_ONCE)
+        for rows in blocks(len(peaks), _EVENTS_AT_ONCE):
             raw = signal.at(peaks[rows] + self.lags[:, None])
             yield rows, raw, analytic_block(raw, signal.rate_hz, self.parameters.band_hz)
 

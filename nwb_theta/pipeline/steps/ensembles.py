@@ -31,6 +31,10 @@ def _check(context: Context) -> None:
 
 def _run(context: Context) -> Iterator[Stored]:
     activity = principal_activity(context, theta_cycles(context).exploring)
+    # First, since it needs the most memory, and the others leave the confounds in `activity`.
+    parameters, sources = context.parameters(LockingParameters), phase_sources(context, activity)
+    peaks_hz = components(context).pattern_frequency
+    locking = spike_locking(activity, sources, peaks_hz, parameters, context.seed)
     information = np.full(len(context.recording.require_units()), np.nan)
     if (spatial := if_possible(fields.spatial_information, context)) is not None:
         information[spatial.unit] = spatial.bits_per_spike
@@ -46,12 +50,7 @@ def _run(context: Context) -> Iterator[Stored]:
         cells_clear_of_leaks(context, activity),
     )
     yield from firing_by_component(activity, context.parameters(FiringParameters), context.seed)
-    parameters, peaks_hz = (
-        context.parameters(LockingParameters),
-        components(context).pattern_frequency,
-    )
-    sources = phase_sources(context, activity)
-    if locking := spike_locking(activity, sources, peaks_hz, parameters, context.seed):
+    if locking:
         yield locking
     else:
         warn(f"Spike locking is left out: no cell has over {parameters.min_spikes} spikes for it.")
