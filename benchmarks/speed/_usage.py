@@ -28,7 +28,7 @@ class Usage:
     memory_gb: float = 0.0
     temporary_gb: float = 0.0
     silent_s: float = 0.0
-    """The longest time in which no progress bar moved. Not known for the first release."""
+    """The longest time in which no progress bar moved. Known for today's `annotate` alone."""
 
     def __str__(self) -> str:
         return f"{self.seconds:,.0f} s, {self.cpu_s:,.0f} CPU-s, {self.memory_gb:.2f} GB"
@@ -58,7 +58,8 @@ def command(*arguments: str | Path, released: bool = False) -> Usage:
             "PYTHONPATH": str(folder),
         }
         silence = Path(sifts, "silence")
-        program = ["nwb_theta"] if released else ["benchmarks.speed._watched", silence]
+        watched = arguments[0] == "annotate" and not released
+        program = ["benchmarks.speed._watched", silence] if watched else ["nwb_theta"]
         line, start = [sys.executable, "-m", *program, *arguments], time.perf_counter()
         with psutil.Popen(line, cwd=folder, env=environment, stdout=subprocess.DEVNULL) as process:
             while process.poll() is None:
