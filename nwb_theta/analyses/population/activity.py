@@ -89,11 +89,10 @@ class CycleActivity:
             cycle = containing(train, self.starts, self.stops)
             times, cycle = train[cycle >= 0], cycle[cycle >= 0]
             turned = (self._unwrapped(times) - origins[cycle]) / TAU
-            bins = np.clip(turned * n_bins, 0, n_bins - 1)
-            yield times, cycle.astype(np.int32), bins.astype(np.int16)
+            yield times, cycle, np.clip((turned * n_bins).astype(np.int64), 0, n_bins - 1)
 
     def times_at(self, shares: Floats, cycles: slice = slice(None)) -> Floats:
-        """When each cycle has turned through these shares of 2π, as (cycle, share)."""
+        """When each of these cycles has turned through these shares of 2π, as (cycle, share)."""
         phases = self._unwrapped(self.starts[cycles])[:, None] + TAU * shares
         return np.interp(phases, self.phase.unwrapped, self.phase.times)
 

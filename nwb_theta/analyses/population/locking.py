@@ -71,7 +71,8 @@ def spike_locking(
     parameters = parameters or LockingParameters()
     if parameters.alpha * (parameters.shifts + 1) <= 1:
         warn("No p-value can be below locking.alpha with so few shifts. Raise locking.shifts.")
-    spikes = dict(zip(activity.units.tolist(), activity.spikes(_PHASE_BINS), strict=True))
+    by_cell = zip(activity.units.tolist(), activity.spikes(_PHASE_BINS), strict=True)
+    spikes = {unit: _compact(*own) for unit, own in by_cell}
     rows: list[dict[str, Any]] = []
     for source in sources:
         nearest = np.argmin(np.abs(source.frequencies_hz - peak_frequencies_hz[:, None]), axis=1)
@@ -96,6 +97,10 @@ def spike_locking(
         above = np.array([cell["signal_frequency"] for cell in cells]) > _HARMONICS * theta_hz
         _add_population(cells, above & clear_of_leaks(own, peak_frequencies_hz[component]))
     return SpikeLocking(**columns_of(rows), lags=_LAGS)
+
+
+def _compact(times: Floats, cycles: Ints, bins: Ints) -> tuple[Floats, Ints, Ints]:
+    return times, cycles.astype(np.int32), bins.astype(np.int16)
 
 
 def _add_population(cells: list[dict[str, Any]], used: Bools) -> None:
