@@ -18,6 +18,7 @@ from typing import BinaryIO
 import numpy as np
 
 from nwb_theta.errors import ThetaError, warn
+from nwb_theta.numerics.parallel import counted
 from nwb_theta.nwb.locking import locked
 
 PAGE = 4096
@@ -99,7 +100,7 @@ def _finish(file: BinaryIO, journal: Path) -> None:
 
 def append(file: BinaryIO, change: Change) -> None:
     """Write the bytes beyond the old end."""
-    for offset in range(change.old_size, change.new_size, _BLOCK):
+    for offset in counted(range(change.old_size, change.new_size, _BLOCK)):
         write_at(file, offset, change.read(offset, min(_BLOCK, change.new_size - offset)))
     sync(file)
 

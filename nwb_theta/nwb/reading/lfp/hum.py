@@ -8,6 +8,7 @@ from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.line_noise import Notches, Spectra, harmonics, periodogram
+from nwb_theta.numerics.parallel import counted
 from nwb_theta.nwb.reading.lfp.voltages import Stretch, spread
 from nwb_theta.nwb.reading.options import LfpParameters, Request
 from nwb_theta.recording import LFP_RATE_HZ
@@ -41,7 +42,7 @@ def _excerpts(
     fastest_hz = max(stretch.clock.rate_hz for stretch in stretches)
     channels = good[spread(len(good), int(_EXCERPT_VALUES / (seconds * fastest_hz)))].tolist()
     beginnings = [stretch.clock.start_s for stretch in stretches]
-    for start in np.array(starts)[spread(len(starts), _EXCERPTS)]:
+    for start in counted([starts[index] for index in spread(len(starts), _EXCERPTS)]):
         stretch = stretches[np.searchsorted(beginnings, start + seconds / 2) - 1]
         first = stretch.clock.samples_within(start, start).start
         past = min(first + round(seconds * stretch.clock.rate_hz), stretch.clock.samples[-1] + 1)
