@@ -12,7 +12,7 @@ from nwb_theta.numerics.sift.kernel import Sifter
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.storage import allocate
 
-VERSION = 6
+VERSION = 7
 """Raise it with any change that alters the IMFs, so that cached ones are not reused."""
 
 _PAD_S = 2.0

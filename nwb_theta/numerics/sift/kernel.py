@@ -12,29 +12,44 @@ import numpy as np
 from numba import njit
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from nwb_theta.numerics.arrays import Floats, Ints
-from nwb_theta.numerics.sift.lanes import WIDTH, WORD, bits, counting, load, pick, spread, store
+from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.lanes import (
+    CAN_PICK,
+    WIDTH,
+    WORD,
+    bits,
+    counting,
+    load,
+    ones_in,
+    pick,
+    spread,
+    store,
+)
 
 _compiled = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 _inlined = njit(inline="always")
 _ONE = np.uint64(1)
 _REACH = 8
 """The equations start at this index, and have zeros before and after them."""
-_LONG_SPAN = 3
+_LONG_SPAN = 12 if CAN_PICK else 3
 """From this many samples between knots, drawing span by span is the faster way."""
+_SPARSE_KNOTS = 24
+"""From this many, so is listing the knots one by one."""
 _BITS = np.arange(2**WIDTH)[:, None] >> np.arange(WIDTH) & 1
 _KNOTS_IN = _BITS.sum(axis=1).astype(np.int32)
 _KNOTS_BEFORE = (np.cumsum(_BITS, axis=1) - _BITS).astype(np.int32).ravel()
 """For each byte of marks, how many come before each lane."""
+_MARKED_LANES = np.argsort(1 - _BITS, axis=1, kind="stable").astype(np.int32).ravel()
+"""For each byte of marks, the marked lanes first."""
 
 
 @_compiled
-def _find_knots(wave: Floats, end: int, marks: Any, times: Ints, values: Floats) -> int:
-    """List the extrema, between two knots at each end, and set a bit for each in `marks`.
+def _mark_turns(wave: Floats, end: int, words: Any) -> int:
+    """Set a bit for each extremum, and count them.
 
     A level step counts as a fall, so that maxima and minima always alternate.
     """
-    count, rose = np.uint64(2), np.uint64(wave[1] > wave[0])
+    count, rose = 0, np.uint64(wave[1] > wave[0])
     for first in range(0, end + 1, WORD):
         rises = np.uint64(0)
         for shift in range(0, WORD, WIDTH):
@@ -43,13 +58,42 @@ def _find_knots(wave: Floats, end: int, marks: Any, times: Ints, values: Floats)
         turns = rises ^ (rises << _ONE | rose)
         if end - first < WORD:
             turns &= (_ONE << np.uint64(end - first)) - _ONE
-        marks[np.uint64(first) // np.uint64(WORD)], rose = turns, rises >> np.uint64(WORD - 1)
+        words[np.uint64(first) // np.uint64(WORD)], rose = turns, rises >> np.uint64(WORD - 1)
+        count += ones_in(turns)
+    return count
+
+
+@_compiled
+def _list_by_vector(wave: Floats, end: int, marks: Any, times: Floats, values: Floats) -> None:
+    """Each vector's marked lanes move to its front, and the next overwrites the others."""
+    k, now = 2, spread(0)
+    for vector in range(end // WIDTH + 1):
+        row = np.int64(marks[vector]) * WIDTH
+        store(times, k, now + load(_MARKED_LANES, row))
+        store(values, k, pick(load(wave, vector * WIDTH), _MARKED_LANES, row))
+        k, now = k + _KNOTS_IN[marks[vector]], now + WIDTH
+
+
+@_compiled
+def _list_by_knot(wave: Floats, end: int, words: Any, times: Floats, values: Floats) -> None:
+    k = np.uint64(2)
+    for word in range(end // WORD + 1):
+        turns = words[word]
         while turns:
-            time = np.uint64(first) + trailing_zeros(turns)
-            times[count], values[count] = time, wave[time]
+            time = np.uint64(word * WORD) + trailing_zeros(turns)
+            times[k], values[k] = np.int32(time), wave[time]
             turns &= turns - _ONE
-            count += _ONE
-    n: Any = np.int64(count)
+            k += _ONE
+
+
+@_compiled
+def _find_knots(wave: Floats, end: int, marks: Any, times: Floats, values: Floats) -> int:
+    """List the extrema, between two knots at each end."""
+    n = 2 + _mark_turns(wave, end, marks.view(np.uint64))
+    if CAN_PICK and n * _SPARSE_KNOTS > end:
+        _list_by_vector(wave, end, marks, times, values)
+    else:
+        _list_by_knot(wave, end, marks.view(np.uint64), times, values)
     values[0] = values[1] = wave[0]  # for an envelope without extrema
     values[n], values[n + 1] = values[n - 2], values[n - 1]
     values[0], values[1] = values[2], values[3]
@@ -65,7 +109,7 @@ def _close(equations: Floats, count: int) -> None:
 
 
 @_compiled
-def _equations(times: Ints, values: Floats, count: int, equations: Floats) -> None:
+def _equations(times: Floats, values: Floats, count: int, equations: Floats) -> None:
     """Each knot's `below * (bend before) + bend + above * (bend after) = known`.
 
     A bend is a sixth of the second derivative.
@@ -120,7 +164,10 @@ def _solve(equations: Floats, count: int, spare: Floats) -> None:
     tie = bend = spread(0)
     for k in range(_REACH, _REACH + count, WIDTH):
         left, diagonal, right, rest = _reduced(next_below, next_above, next_known, k, 4)
-        scale = 1 / (diagonal - left * tie)
+        # 1 / (diagonal - left * tie), without waiting for a division. By now `left * tie` is at
+        # most 1e-4 of the diagonal, so the next term of the series is lost in rounding.
+        scale = 1 / diagonal
+        scale = scale + left * scale * scale * tie
         tie, bend = right * scale, (rest - left * bend) * scale
         store(above, k, tie)
         store(known, k, bend)
@@ -131,7 +178,7 @@ def _solve(equations: Floats, count: int, spare: Floats) -> None:
 
 
 @_inlined
-def _cubic(times: Ints, values: Floats, bends: Floats, k: int) -> Any:
+def _cubic(times: Floats, values: Floats, bends: Floats, k: int) -> Any:
     """One envelope's terms from knot `k` on, in the time since that knot."""
     height, width = load(values, k), load(times, k + 2) - load(times, k)
     bend, following = load(bends, _REACH + k), load(bends, _REACH + k + 2)
@@ -141,7 +188,7 @@ def _cubic(times: Ints, values: Floats, bends: Floats, k: int) -> Any:
 
 
 @_compiled
-def _sum_envelopes(times: Ints, values: Floats, bends: Floats, count: int, terms: Floats) -> None:
+def _sum_envelopes(times: Floats, values: Floats, bends: Floats, count: int, terms: Floats) -> None:
     """The cubic from each knot to the next, in the time since that knot."""
     heights, linears, squares, cubes = terms[0], terms[1], terms[2], terms[3]
     for k in range(1, count - 2, WIDTH):
@@ -157,7 +204,7 @@ def _sum_envelopes(times: Ints, values: Floats, bends: Floats, count: int, terms
 
 @_compiled
 def _subtract_by_vector(
-    wave: Floats, end: int, marks: Any, times: Ints, terms: Floats, out: Floats
+    wave: Floats, end: int, marks: Any, times: Floats, terms: Floats, out: Floats
 ) -> None:
     """Each lane picks the cubic of its own span, so that nothing branches."""
     heights, linears, squares, cubes = terms[0], terms[1], terms[2], terms[3]
@@ -175,23 +222,25 @@ def _subtract_by_vector(
 
 
 @_compiled
-def _subtract_by_span(wave: Floats, count: int, times: Ints, terms: Floats, out: Floats) -> None:
+def _subtract_by_span(wave: Floats, count: int, times: Floats, terms: Floats, out: Floats) -> None:
     """Each span is drawn in whole vectors, and the next overwrites what runs past its end."""
     heights, linears, squares, cubes = terms[0], terms[1], terms[2], terms[3]
+    start = 0
     for k in range(count - 3):
         height, linear, square, cube = heights[k], linears[k], squares[k], cubes[k]
-        time, stop, u = np.int64(times[k + 1]), times[k + 2], counting()
+        time, stop, u = start, np.int64(times[k + 2]), counting() + min(k, 1)
         while time <= stop:
             total = height + u * (linear + u * (square + u * cube))
             store(out, time, load(wave, time) - 0.5 * total)
             time, u = time + WIDTH, u + WIDTH
+        start = stop + 1
 
 
 @_compiled
-def _iterate(wave: Floats, end: int, marks: Any, times: Ints, work: Floats, out: Floats) -> None:
+def _iterate(wave: Floats, end: int, marks: Any, times: Floats, work: Floats, out: Floats) -> None:
     """`out` is `wave` less the mean of its envelopes."""
     values, equations, spare, terms = work[0], work[1:4], work[4:7], work[7:]
-    count = _find_knots(wave, end, marks.view(np.uint64), times, values)
+    count = _find_knots(wave, end, marks, times, values)
     _equations(times, values, count, equations)
     _solve(equations, count, spare)
     _sum_envelopes(times, values, equations[2], count, terms)
@@ -203,7 +252,7 @@ def _iterate(wave: Floats, end: int, marks: Any, times: Ints, work: Floats, out:
 
 @njit(cache=True, nogil=True)
 def _sift(
-    waves: Floats, end: int, iterations: int, marks: Any, times: Ints, work: Floats, sums: Floats
+    waves: Floats, end: int, iterations: int, marks: Any, times: Floats, work: Floats, sums: Floats
 ) -> None:
     """Add the IMFs of the first of three `waves` to `sums`, and leave the residue in its place."""
     rest = waves[0]
@@ -237,7 +286,7 @@ class Sifter:
         self._waves = _aligned(3, length, np.float32)
         self._scratch = (
             _aligned(1, length // WIDTH, np.uint8)[0],
-            _aligned(1, length, np.int32)[0],
+            _aligned(1, length, np.float32)[0],
             _aligned(11, length, np.float32),
         )
 

@@ -77,13 +77,14 @@ def counting(typing: Any) -> Any:
 
 @intrinsic
 def load(typing: Any, array: Any, first: Any) -> Any:
-    """`WIDTH` values of a contiguous float32 or int32 array, as floats. Bounds are not checked."""
+    """`WIDTH` values of a contiguous array of numbers, as floats. Bounds are not checked."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        values = builder.load(_address(context, builder, array, *args), align=4)
-        return builder.sitofp(values, _FLOATS) if array.dtype == types.int32 else values
+        values = builder.load(_address(context, builder, array, *args), align=2)
+        return values if array.dtype == types.float32 else builder.sitofp(values, _FLOATS)
 
-    return (_LANES(array, types.intp), emit) if _holds(array, types.float32, types.int32) else None
+    known = _holds(array, types.float32, types.int32, types.int16)
+    return (_LANES(array, types.intp), emit) if known else None
 
 
 @intrinsic
@@ -121,6 +122,12 @@ def bits(typing: Any, mask: Any) -> Any:
     return types.uint64(_MASK), lambda context, builder, _, args: builder.zext(
         builder.bitcast(args[0], ir.IntType(WIDTH)), ir.IntType(WORD)
     )
+
+
+@intrinsic
+def ones_in(typing: Any, word: Any) -> Any:
+    """The number of bits that are set."""
+    return types.int64(types.uint64), lambda context, builder, _, args: builder.ctpop(args[0])
 
 
 def _define(symbol: Any, result: _Vector, instruction: Callable[..., Any]) -> None:
