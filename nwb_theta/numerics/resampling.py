@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.lanes import WIDTH, load, store
 
 _ZERO_CROSSINGS = 16
 _KAISER_BETA = 7.0  # 70 dB in the stop band
 _PHASES = 1024
 _THINNING_CROSSINGS = 3
+_HALVING_CROSSINGS, _HALVING_BETA = 10, 5.0
 
 
 def reach(step: float) -> int:
@@ -65,31 +67,49 @@ def _convolve(values: Floats, kernels: Floats, firsts: Ints, phases: Ints) -> Fl
     return result
 
 
-def thinning_reach(factor: int) -> int:
-    """The samples that `thinned` uses up at each end."""
-    return _THINNING_CROSSINGS * factor
+def decimation_reach(factor: int) -> int:
+    """The samples that `decimated` uses up at each end."""
+    return _THINNING_CROSSINGS * factor // 2 + _HALVING_CROSSINGS * factor
 
 
-def thinned(values: NDArray[Any], factor: int) -> Floats:
-    """Every `factor`th row of (time, channel) values, true up to an eighth of the new rate.
+def decimated(values: NDArray[Any], factor: int) -> Floats:
+    """Every `factor`th row of (time, channel) values, true up to a quarter of the new rate.
 
-    As only that band is kept flat and free of aliases, a short filter does. It runs across the
-    channels, as a file stores them, which spares converting and transposing the full-rate values.
+    The factor is even. A short filter leads to twice the new rate, and that of SciPy's
+    `resample_poly` halves it. Both run across the channels, as a file stores them, which spares
+    converting and transposing the full-rate values.
     """
-    distance = np.arange(-thinning_reach(factor), thinning_reach(factor) + 1)
-    kernel = np.sinc(distance / factor) * np.kaiser(len(distance), _KAISER_BETA)
-    dtype = np.int16 if values.dtype == np.int16 else np.float32
-    weights = (kernel / kernel.sum()).astype(np.float32)
-    return _thin(np.ascontiguousarray(values, dtype), weights, factor)
+    width = values.shape[1]
+    if width < WIDTH:
+        values = np.pad(values, [(0, 0), (0, WIDTH - width)])
+    values = np.ascontiguousarray(values, np.int16 if values.dtype == np.int16 else np.float32)
+    thinned = _thinned(values, factor // 2, _THINNING_CROSSINGS, _KAISER_BETA)
+    return _thinned(thinned, 2, _HALVING_CROSSINGS, _HALVING_BETA)[:, :width]
+
+
+def _thinned(values: NDArray[Any], factor: int, crossings: int, beta: float) -> Floats:
+    half = crossings * factor
+    kernel = np.sinc(np.arange(-half, half + 1) / factor) * np.kaiser(2 * half + 1, beta)
+    distances = np.flatnonzero(np.arange(half) % factor)  # at the others the kernel is 0
+    weights = (kernel[half + np.r_[distances, 0]] / kernel.sum()).astype(np.float32)
+    result = np.empty(((len(values) - len(kernel)) // factor + 1, values.shape[1]), np.float32)
+    _filter_rows(values, half, factor, distances, weights, result)
+    return result
 
 
 @numba.njit(cache=True, nogil=True)
-def _thin(values: NDArray[Any], kernel: Floats, factor: int) -> Floats:
-    result = np.zeros(((len(values) - len(kernel)) // factor + 1, values.shape[1]), np.float32)
-    for sample in range(len(result)):
-        total = result[sample]
-        for tap in range(len(kernel)):
-            weight, row = kernel[tap], values[sample * factor + tap]
-            for channel in range(len(row)):
-                total[channel] += weight * np.float32(row[channel])
-    return result
+def _filter_rows(
+    values: NDArray[Any], first: int, step: int, distances: Ints, weights: Floats, result: Floats
+) -> None:
+    """Weigh the rows at these distances on both sides of each. The last weight is its own."""
+    width = values.shape[1]
+    for row in range(len(result)):
+        for start in range(0, width, WIDTH):
+            column = min(start, width - WIDTH)
+            middle = (first + row * step) * width + column
+            total = weights[-1] * load(values, middle)
+            for tap in range(len(distances)):
+                apart = distances[tap] * width
+                pair = load(values, middle - apart) + load(values, middle + apart)
+                total = total + weights[tap] * pair
+            store(result, row * width + column, total)

@@ -9,13 +9,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline
-from scipy.signal import hilbert, welch
+from scipy.signal import hilbert, resample_poly, welch
 
 from nwb_theta.analyses.theta.decomposition import SiftParameters, decompose, group_imfs, sift
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics import storage
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.parallel import working_with
+from nwb_theta.numerics.resampling import decimated
 from nwb_theta.numerics.sift import ensemble
 from nwb_theta.numerics.sift.emd_package import fixed_iterations
 from nwb_theta.numerics.sift.kernel import Sifter
@@ -71,13 +72,25 @@ def test_an_iteration_subtracts_the_mean_of_two_splines(length, kind, seed):
     np.testing.assert_allclose(sifter.sums[0], expected, atol=1e-5 * (1 + np.abs(expected).max()))
 
 
+@pytest.mark.parametrize("spacing", [2, 7, 18, 60])
+def test_an_iteration_is_right_however_far_apart_the_extrema_are(spacing):
+    """The kernel lists and draws them in other ways as they thin out."""
+    heights = np.random.default_rng(spacing).standard_normal(6000 // spacing)
+    values = resample_poly(heights, 2 * spacing, 3).astype(np.float32)
+    sifter = Sifter(len(values), n_imfs=1, iterations=1)
+    sifter.add(values)
+    np.testing.assert_allclose(sifter.sums[0], plain_iteration(values.astype(float)), atol=5e-6)
+
+
 FORCED = """
 import sys
 import numpy as np
-from nwb_theta.numerics.sift import kernel, lanes
+from nwb_theta.numerics import lanes, resampling
+from nwb_theta.numerics.sift import kernel
 sifter = kernel.Sifter(1001, 4, 2)
 sifter.add(np.random.default_rng(0).standard_normal(1001))
-np.savez(sys.argv[1], sums=sifter.sums, can_pick=lanes.CAN_PICK)
+decimated = resampling.decimated(np.random.default_rng(0).integers(-99, 99, (900, 11), "i2"), 12)
+np.savez(sys.argv[1], sums=sifter.sums, decimated=decimated, can_pick=lanes.CAN_PICK)
 """
 
 
@@ -91,6 +104,8 @@ def test_narrower_vectors_give_the_same(tmp_path):
     oldest = np.load(tmp_path / "sums.npz")
     assert not oldest["can_pick"]
     np.testing.assert_allclose(oldest["sums"], sifter.sums, atol=1e-5)  # no fused multiply-add
+    stored = np.random.default_rng(0).integers(-99, 99, (900, 11), "i2")
+    np.testing.assert_allclose(oldest["decimated"], decimated(stored, 12), atol=1e-4)
 
 
 def test_imfs_stay_bounded_at_the_ends(volts):

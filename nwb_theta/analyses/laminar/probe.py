@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import thread_map
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.storage import Computed
 from nwb_theta.recording import Lfp
@@ -156,7 +156,7 @@ def dead_contacts(probe: Probe) -> Bools:
     signal = probe.lfp.channels(probe.channels[good].tolist())
     blocks = signal.grid.blocks(round(signal.rate_hz))
     chosen = np.unique(np.linspace(0, len(blocks) - 1, _EXCERPTS).astype(int)).tolist()
-    excerpts = [signal.values[blocks[index].samples].astype(float) for index in counted(chosen)]
+    excerpts = thread_map(lambda index: signal.values[blocks[index].samples].astype(float), chosen)
     centred = np.concatenate([excerpt - excerpt.mean(axis=0) for excerpt in excerpts])
     covariance = centred.T @ centred
     power = np.diag(covariance)

@@ -225,7 +225,7 @@ def _subtract_by_vector(
 def _subtract_by_span(wave: Floats, count: int, times: Floats, terms: Floats, out: Floats) -> None:
     """Each span is drawn in whole vectors, and the next overwrites what runs past its end."""
     heights, linears, squares, cubes = terms[0], terms[1], terms[2], terms[3]
-    start = 0
+    start = np.int64(0)
     for k in range(count - 3):
         height, linear, square, cube = heights[k], linears[k], squares[k], cubes[k]
         time, stop, u = start, np.int64(times[k + 2]), counting() + min(k, 1)

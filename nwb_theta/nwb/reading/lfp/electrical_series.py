@@ -29,6 +29,7 @@ from nwb_theta.recording import Electrodes
 _BANDS = {"theta", "gamma", "ripple", "delta", "beta", "phase", "envelope", "mua", "ap", "csd"}
 _OTHER_SIGNALS = {"emg", "ecg", "eog", "aux", "adc", "analog", "accelerometer", "stim"}
 _VOLTS = {"mv": 1e-3, "millivolt": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "microvolt": 1e-6}
+_MOST_COLUMNS = 0.75  # from this share on, whole rows are quicker to read
 _CA1 = re.compile(r"ca1(?!\d)", re.IGNORECASE)
 _HIPPOCAMPUS = re.compile(r"ca[123](?!\d)|hipp|hpc|\bdg\b|dentate", re.IGNORECASE)
 
@@ -196,11 +197,21 @@ def _traces(candidate: _Candidate, request: Request) -> Traces:
             return data[samples][:, None]
         # One rectangle is far quicker to read than a list of columns.
         span = slice(channels[0], channels[-1] + 1)
+        if not candidate.transposed and span.stop - span.start > _MOST_COLUMNS * data.shape[1]:
+            span = slice(0, data.shape[1])
         values = data[span, samples].T if candidate.transposed else data[samples, span]
-        whole = values.shape[1] == len(channels)
-        return values if whole else values.take(np.subtract(channels, channels[0]), axis=1)
+        return _columns(values, np.subtract(channels, span.start))
 
     return Traces(read, candidate.timing, *_scale(candidate, request))
+
+
+def _columns(values: NDArray[Any], wanted: NDArray[Any]) -> NDArray[Any]:
+    """Evenly spaced ones, as of a probe, are copied twice as fast through a slice."""
+    if len(wanted) == values.shape[1]:
+        return values
+    if len(steps := set(np.diff(wanted).tolist())) == 1:
+        return values[:, wanted[0] : wanted[-1] + 1 : steps.pop()].copy()
+    return values.take(wanted, axis=1)
 
 
 def _scale(candidate: _Candidate, request: Request) -> tuple[Floats, Floats]:

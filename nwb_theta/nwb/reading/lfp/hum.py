@@ -1,14 +1,12 @@
 """What excerpts of the voltage tell: mains hum, and whether its size is believable."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.line_noise import Notches, Spectra, harmonics, periodogram
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import thread_map
 from nwb_theta.nwb.reading.lfp.voltages import Stretch, spread
 from nwb_theta.nwb.reading.options import LfpParameters, Request
 from nwb_theta.recording import LFP_RATE_HZ
@@ -26,28 +24,24 @@ def survey(
     """The spectra of the good channels, and their usual SD in volts."""
     seconds = min(_EXCERPT_S, float(np.max(usable.stops - usable.starts)))
     bins = int(bandwidth_hz * seconds)
-    powers, sizes = [], []
-    for volts in _excerpts(stretches, usable, bad, seconds):
-        powers.append(periodogram(volts.T, bins))
-        sizes.append(np.median(volts.std(axis=1, dtype=float)))
-    spectra = Spectra(np.arange(bins) / seconds, np.mean(powers, axis=0), len(powers))
-    return spectra, float(np.median(sizes))
-
-
-def _excerpts(
-    stretches: list[Stretch], usable: Intervals, bad: Bools, seconds: float
-) -> Iterator[Floats]:
     starts = [t for start, stop in usable for t in np.arange(start, stop - seconds + 1e-4, seconds)]
     good = np.flatnonzero(~bad | bad.all())
     fastest_hz = max(stretch.clock.rate_hz for stretch in stretches)
     channels = good[spread(len(good), int(_EXCERPT_VALUES / (seconds * fastest_hz)))].tolist()
     beginnings = [stretch.clock.start_s for stretch in stretches]
-    for start in counted([starts[index] for index in spread(len(starts), _EXCERPTS)]):
+
+    def measured(start: float) -> tuple[Floats, float]:
         stretch = stretches[np.searchsorted(beginnings, start + seconds / 2) - 1]
         first = stretch.clock.samples_within(start, start).start
         past = min(first + round(seconds * stretch.clock.rate_hz), stretch.clock.samples[-1] + 1)
         samples = range(first, past)
-        yield stretch.in_volts(stretch.read(samples, channels), samples, channels)
+        volts = stretch.in_volts(stretch.read(samples, channels), samples, channels)
+        return periodogram(volts.T, bins), np.median(volts.std(axis=1, dtype=float))
+
+    chosen = [starts[index] for index in spread(len(starts), _EXCERPTS)]
+    powers, sizes = zip(*thread_map(measured, chosen), strict=True)
+    spectra = Spectra(np.arange(bins) / seconds, np.mean(powers, axis=0), len(powers))
+    return spectra, float(np.median(sizes))
 
 
 def check_amplitude(volts: float, label: str) -> None:

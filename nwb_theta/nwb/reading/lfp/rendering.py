@@ -20,7 +20,7 @@ _CHANNELS_PER_FFT = 32
 _WIDE_BAND_BLOCK = round(2 * LFP_RATE_HZ)  # the excerpts of surveys then fill whole blocks
 _CONTEXT_BYTES = 2**28
 _BRIDGE_CONTEXT_S = 0.25
-_DECIMATOR_REACH = 10  # output samples, in spikeinterface's filter
+_SPARE_SAMPLES = 10  # beyond the reach of the filters, since positions are rounded
 
 Inspector = Callable[[Stretch, range, list[int], NDArray[Any]], None]
 
@@ -58,27 +58,27 @@ class Resampler:
         from nwb_theta.numerics import resampling  # numba is slow to import
 
         rate_hz = stretch.clock.rate_hz
-        thinning = int(rate_hz / (4 * LFP_RATE_HZ)) if rate_hz >= WIDE_BAND_HZ else 0
-        factor = 2 * thinning or 1
+        factor = 2 * int(rate_hz / (4 * LFP_RATE_HZ)) if rate_hz >= WIDE_BAND_HZ else 1
         step = rate_hz / factor / LFP_RATE_HZ
-        margin = (resampling.reach(step) + _DECIMATOR_REACH) * factor
-        first, used_up = round(positions[0]) - margin, resampling.thinning_reach(thinning)
+        margin = (resampling.reach(step) + _SPARE_SAMPLES) * factor
+        first = round(positions[0]) - margin
+        used_up = resampling.decimation_reach(factor) if factor > 1 else 0
         wanted = range(first - used_up, round(positions[-1]) + margin + used_up + 1)
         context = round(_BRIDGE_CONTEXT_S * rate_hz) if stretch.bridges else 0
         seen = range(max(wanted.start - context, own.start), min(wanted.stop + context, own.stop))
         stored = stretch.read(seen, channels)
         if self.inspect:
             self.inspect(stretch, seen, channels, stored)
-        if not thinning:
+        if factor == 1:
             volts = _fitted(stretch.in_volts(stored, seen, channels).T, seen, wanted).T
             return resampling.interpolate(volts, positions - first, step)
-        thinned = resampling.thinned(_fitted(stored, seen, wanted), thinning)
-        volts = stretch.traces.in_volts(thinned, channels)
+        decimated = resampling.decimated(_fitted(stored, seen, wanted), factor)
+        volts = stretch.traces.in_volts(decimated, channels)
         for index, channel in enumerate(channels):
             if channel in stretch.bridges and stretch.bridges[channel].within(seen).any():
                 bridged = stretch.in_volts(stored[:, [index]], seen, [channel]).T
-                volts[index] = resampling.thinned(_fitted(bridged, seen, wanted), thinning)[:, 0]
-        return resampling.interpolate(_halved(volts), (positions - first) / factor, step)
+                volts[index] = resampling.decimated(_fitted(bridged, seen, wanted), factor)[:, 0]
+        return resampling.interpolate(volts, (positions - first) / factor, step)
 
 
 def _fitted(values: NDArray[Any], seen: range, wanted: range) -> NDArray[Any]:
@@ -119,12 +119,3 @@ def _neighbours(channels: list[int], width: int) -> list[list[int]]:
             groups.append([])
         groups[-1].append(channel)
     return groups
-
-
-def _halved(volts: Floats) -> Floats:
-    """A whole factor is one that spikeinterface meets exactly; the clock's own rate comes after."""
-    from spikeinterface.core import NumpyRecording
-    from spikeinterface.preprocessing import resample
-
-    recording = NumpyRecording([volts.T], sampling_frequency=4 * LFP_RATE_HZ)
-    return resample(recording, 2 * LFP_RATE_HZ, dtype="float32").get_traces().T

@@ -83,8 +83,15 @@ def _extremes(stored: NDArray[Any], cell: int) -> tuple[NDArray[Any], NDArray[An
         return stored[:0], stored[:0]
     whole = stored[: len(stored) // cell * cell].reshape(-1, cell, stored.shape[1])
     parts = [whole, stored[None, -cell:]] if len(stored) % cell else [whole]
-    low = np.concatenate([part.min(axis=1) for part in parts])
-    return low, np.concatenate([part.max(axis=1) for part in parts])
+    low = np.concatenate([_folded(np.minimum, part) for part in parts])
+    return low, np.concatenate([_folded(np.maximum, part) for part in parts])
+
+
+def _folded(extreme: np.ufunc, cells: NDArray[Any]) -> NDArray[Any]:
+    """Reduce the second axis half against half: `reduce` goes row by row, which is far slower."""
+    while (length := cells.shape[1]) > 1:
+        cells = extreme(cells[:, : (length + 1) // 2], cells[:, length // 2 :])
+    return cells[:, 0]
 
 
 def _faulty(low: NDArray[Any], high: NDArray[Any]) -> Bools:
