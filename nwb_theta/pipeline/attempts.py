@@ -1,7 +1,7 @@
 """Which step runs when. One that need not wait runs ahead, so that no core is idle."""
 
 import traceback
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -28,25 +28,34 @@ class Attempt:
     """A step that it needs, and that has no results."""
     error: Exception | None = None
 
+    @property
+    def succeeded(self) -> bool:
+        return not (self.lacking or self.error)
+
 
 def attempts(steps: Sequence[Step], context: Context) -> Generator[Attempt, None, None]:
     """In order. The caller puts each one's results in `context.stored` before it asks again."""
     waiting, running, done = list(steps), dict[Future[Attempt], Step](), dict[str, Attempt]()
     at_once = 1 if _is_long(context.recording) else tasks_at_once()
     with side_by_side() as start:
-        for turn, step in enumerate(steps):
-            unsettled = {later.name for later in steps[turn:]}
+        for step in steps:
             while step.name not in done:
-                ready = [x for x in waiting if unsettled.isdisjoint((*x.needs, *x.uses))]
+                to_come = {x.name for x in (*waiting, *running.values())}
+                ready = [x for x in waiting if to_come.isdisjoint((*x.needs, *x.uses))]
                 for other in ready[: at_once - len(running)]:
                     waiting.remove(other)
-                    running[start(partial(_attempt, other, _seen_by(other, context)))] = other
+                    seen = _seen_by(other, steps, context, done)
+                    running[start(partial(_attempt, other, seen))] = other
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     done[running.pop(future).name] = future.result()
                 unfinished = (*waiting, *running.values())
                 context.products.keep_for(f for x in unfinished for f in (x.check, x.run))
                 give_back_memory()
-            yield done.pop(step.name)
+            yield (attempt := done.pop(step.name))
+            if attempt.succeeded and step.name not in context.stored:
+                # Its results were refused, and later steps may have built on them.
+                wait(running)
+                waiting, running, done = list(steps[steps.index(step) + 1 :]), {}, {}
 
 
 def _is_long(recording: Recording) -> bool:
@@ -55,10 +64,13 @@ def _is_long(recording: Recording) -> bool:
     return any(span.duration > _LONG_S for span in spans)
 
 
-def _seen_by(step: Step, context: Context) -> Context:
+def _seen_by(
+    step: Step, steps: Sequence[Step], context: Context, done: Mapping[str, Attempt]
+) -> Context:
     """Which other steps are done by now is a matter of chance, so it must not see them."""
-    wanted = (*step.needs, *step.uses)
-    return replace(context, stored={k: v for k, v in context.stored.items() if k in wanted})
+    known = context.stored | {name: x.results for name, x in done.items() if x.succeeded}
+    wanted = (x.name for x in steps if x.name in (*step.needs, *step.uses))
+    return replace(context, stored={name: known[name] for name in wanted if name in known})
 
 
 def _attempt(step: Step, context: Context) -> Attempt:

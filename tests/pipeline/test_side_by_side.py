@@ -8,9 +8,9 @@ import time
 import pytest
 
 from nwb_theta import annotate
-from nwb_theta.errors import warn
+from nwb_theta.errors import IncompleteRunError, warn
 from nwb_theta.numerics.parallel import side_by_side, thread_map, working_with
-from nwb_theta.pipeline import plan
+from nwb_theta.pipeline import performing, plan
 from nwb_theta.pipeline.step import Step, shared
 from scenarios.made_up import made_up
 
@@ -77,6 +77,40 @@ def test_a_step_waits_for_what_it_uses_and_sees_nothing_else(plain, planned):
     )
     annotate(plain, jobs=2, quiet=True)
     assert seen == ["second"]
+
+
+def test_a_step_need_not_wait_for_an_earlier_one_that_it_does_not_use(plain, planned):
+    begun = threading.Event()
+
+    def first(context):
+        assert begun.wait(PATIENCE_S)
+
+    def third(context):
+        assert list(context.stored) == ["second"]
+        begun.set()
+
+    planned(first=first, second=lambda context: None, third=third, uses={"third": ("second",)})
+    assert {"cycles", "place_fields"} <= set(annotate(plain, jobs=2, quiet=True))
+
+
+def test_nothing_is_built_on_results_that_cannot_be_stored(plain, planned, monkeypatch):
+    begun = threading.Event()
+
+    def third(context):
+        warn(f"It sees {list(context.stored)}.")
+        begun.set()
+
+    def refuse_laps(results, *_):
+        if any(table.name == "laps" for table in results):
+            raise ValueError("unfit")
+
+    monkeypatch.setattr(performing, "require_storable", refuse_laps)
+    works = {"first": lambda context: begun.wait(PATIENCE_S), "second": lambda context: None}
+    planned(**works, third=third, uses={"third": ("second",)})
+    with pytest.raises(IncompleteRunError) as incomplete:
+        annotate(plain, jobs=2, quiet=True)
+    told = incomplete.value.results.provenance.query("key == 'third'")
+    assert told["value"].tolist() == ["It sees [].", "done"]
 
 
 @pytest.mark.skipif(os.name == "nt", reason="It has no such signal")
