@@ -1,5 +1,6 @@
 """The `nwb-theta` command. Each command imports what it needs, so that `--help` is quick."""
 
+import atexit
 import gc
 import io
 import sys
@@ -15,7 +16,17 @@ REFUSED, BAD_USAGE, INCOMPLETE, INTERRUPTED = 1, 2, 3, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
+    if arguments is None:  # this is the program, whose end need not wait for a search for garbage
+        atexit.register(gc.freeze)
+    thresholds = gc.get_threshold()
     gc.set_threshold(20_000)  # imports, compiling and drawing make many objects that are no garbage
+    try:
+        return _run(arguments)
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # µ and ° must not end a run in an ASCII locale
     try:

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import subprocess
@@ -197,3 +198,9 @@ def test_help_imports_nothing_heavy():
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "--cm-per-unit" in printed
     assert not {"numpy", "pynwb", "pydantic", "h5py"} & set(printed.split())
+
+
+def test_a_program_that_runs_a_command_keeps_its_own_garbage_collection():
+    before = gc.get_threshold()
+    assert main(["--version"]) == 0
+    assert gc.get_threshold() == before
