@@ -4,6 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.parallel import blocks, counted
 from nwb_theta.numerics.quick_ica import quick_rotation
 
 _GAUSSIAN_LOG_COSH = 0.374567
@@ -14,9 +15,7 @@ _ROWS_AT_ONCE = 2**14
 def principal_axes(data: Floats, count: int) -> tuple[Floats, Floats, Floats]:
     """The mean row, the first `count` axes as rows, and the variances along all axes."""
     mean = data.mean(axis=0, dtype=float)
-    chunks = (
-        data[first : first + _ROWS_AT_ONCE] - mean for first in range(0, len(data), _ROWS_AT_ONCE)
-    )
+    chunks = (data[rows] - mean for rows in blocks(len(data), _ROWS_AT_ONCE))
     variances, axes = linalg.eigh(sum(chunk.T @ chunk for chunk in chunks) / len(data))
     axes = axes.T[::-1][:count]
     axes *= np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])[:, None]
@@ -25,15 +24,17 @@ def principal_axes(data: Floats, count: int) -> tuple[Floats, Floats, Floats]:
 
 def project(data: Floats, mean: Floats, weights: Floats) -> Floats:
     """`(data - mean) @ weights.T`, without a centred copy of all the data."""
-    firsts = range(0, len(data), _ROWS_AT_ONCE)
-    return np.concatenate([(data[i : i + _ROWS_AT_ONCE] - mean) @ weights.T for i in firsts])
+    parts = blocks(len(data), _ROWS_AT_ONCE)
+    return np.concatenate([(data[rows] - mean) @ weights.T for rows in parts])
 
 
 def rotation(white: Floats, restarts: int, rng: np.random.Generator, iterations: int) -> Floats:
     """Of several FastICA runs on whitened rows, the one with the least Gaussian sources."""
     starts = rng.standard_normal((restarts, white.shape[1], white.shape[1]))
     # Gaussian sources have no best rotation. Their split-half reliability tells the user so.
-    candidates = [quick_rotation(white, start, iterations, _TOLERANCE) for start in starts]
+    candidates = [
+        quick_rotation(white, start, iterations, _TOLERANCE) for start in counted([*starts])
+    ]
     return max(candidates, key=lambda candidate: _negentropy(white @ candidate.T))
 
 

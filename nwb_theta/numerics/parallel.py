@@ -35,6 +35,7 @@ class _Tasks:
 _tasks: ContextVar[_Tasks | None] = ContextVar("tasks", default=None)
 _jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
 _on_progress: ContextVar[OnProgress | None] = ContextVar("on_progress", default=None)
+_within_item: ContextVar[bool] = ContextVar("within_item", default=False)
 _shown_at = 0.0
 
 
@@ -77,12 +78,18 @@ def counted(items: Sequence[Item], label: str = "") -> Iterator[Item]:
 
 def blocks(total: int, size: int) -> Iterator[slice]:
     """Slices that cover so many items, `size` at a time, and are `counted`."""
-    return counted([slice(first, first + size) for first in range(0, total, size)])
+    return counted(slices(total, size))
+
+
+def slices(total: int, size: int) -> list[slice]:
+    """Those of `blocks`, for `thread_map`."""
+    return [slice(first, first + size) for first in range(0, total, size)]
 
 
 def _counted(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
     global _shown_at
-    on_progress, tasks, done, shown = _on_progress.get(), _tasks.get(), 0, bool(label)
+    on_progress, tasks, done = _on_progress.get(), _tasks.get(), 0
+    shown = bool(label) and not _within_item.get()
     try:
         for done, item in enumerate(items, start=1):
             if tasks and tasks.cancelled:
@@ -104,8 +111,10 @@ def _in_order(function: Callable[[Item], Result], items: Sequence[Item]) -> Iter
         return
 
     def alone(item: Item) -> Result:
-        with working_with(jobs=1):
-            return function(item)
+        """In a copy of the context. Its own loops show progress only if nothing else does."""
+        _jobs.set(1)
+        _within_item.set(True)
+        return function(item)
 
     pending: deque[Future[Result]] = deque()
     with _pool(jobs) as pool:
@@ -116,7 +125,7 @@ def _in_order(function: Callable[[Item], Result], items: Sequence[Item]) -> Iter
             if share > 1:
                 pending.append(pool.submit(copy_context().run, alone, item))
             else:
-                yield alone(item)
+                yield copy_context().run(alone, item)
         while pending:
             yield pending.popleft().result()
 

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from nwb_theta.numerics.arrays import Floats, Ints
-from nwb_theta.numerics.parallel import thread_map
+from nwb_theta.numerics.parallel import slices, thread_map
 
 _SHIFTS_AT_ONCE = 64
 _NEGLIGIBLE = 1e-11
@@ -100,14 +100,13 @@ class ShiftedRegression:
         z = None if covariate is None else _twice((covariate - covariate.mean())[:, None])
         z_shifts = shifts if covariate_shifts is None else covariate_shifts
 
-        def of_some(first: int) -> Floats:
-            some = slice(first, first + _SHIFTS_AT_ONCE)
+        def of_some(some: slice) -> Floats:
             parts = [_part(fold, y, shifts[some], z, z_shifts[some]) for fold in self._folds]
             shape = (len(shifts[some]), len(y), len(y))
             return np.broadcast_to(self._correlations(parts), shape)
 
-        firsts = range(0, len(shifts), _SHIFTS_AT_ONCE)
-        return np.concatenate(list(thread_map(of_some, firsts, "Shifted models")))
+        batches = slices(len(shifts), _SHIFTS_AT_ONCE)
+        return np.concatenate(list(thread_map(of_some, batches, "Shifted models")))
 
     def _correlations(self, parts: list[_Part]) -> Floats:
         sums = [vars(part.sums) for part in parts]

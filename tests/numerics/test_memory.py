@@ -54,3 +54,18 @@ def test_many_short_loops_show_progress_too(monkeypatch):
             for _ in parallel.counted(range(2)):
                 now[0] += 0.05
     assert 5 <= sum(shown) <= 10
+
+
+@pytest.mark.parametrize(("seconds", "labels"), [(0, {"outer"}), (2, {"outer", "inner"})])
+def test_a_loop_within_a_thread_shows_progress_only_if_it_is_long(monkeypatch, seconds, labels):
+    now, shown = [time.monotonic()], set()
+    monkeypatch.setattr(parallel, "_shown_at", now[0])
+    monkeypatch.setattr(parallel.time, "monotonic", lambda: now[0])
+
+    def work(_):
+        for _ in parallel.counted(range(3), "inner"):
+            now[0] += seconds
+
+    with parallel.working_with(2, lambda label, done, total: shown.add(label)):
+        list(parallel.thread_map(work, range(2), "outer"))
+    assert shown == labels

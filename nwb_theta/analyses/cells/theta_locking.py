@@ -13,6 +13,7 @@ from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import difference, mean_vector, wrap
 from nwb_theta.numerics.filters import analytic, analytic_block, settling_samples
+from nwb_theta.numerics.parallel import blocks, counted
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.recording import Units
 
@@ -26,6 +27,7 @@ Spikes at random times must give a mean of 0.
 _BLOCK_S = 2.0  # by then a cell's own rhythm and its bursts have lost step with theta
 _MIN_BLOCKS = 5
 _SAMPLES_PER_CYCLE = 32
+_CYCLES_AT_ONCE = 2**13
 _FILTER_ORDER = 2
 _LEAST_OTHERS = 0.05  # of the unit's own part of the pooled rhythm
 _NEAR_PEAK = np.deg2rad(60)
@@ -36,8 +38,9 @@ _MIN_AGREEMENT = 0.5
 def against_lfp(cycles: ThetaCycles, phase: ThetaPhase) -> SpikeVectors:
     """An asymmetric cycle dwells on some phases, so its own mean vector is taken off each spike."""
     shares = (np.arange(_SAMPLES_PER_CYCLE) + 0.5) / _SAMPLES_PER_CYCLE
-    times = cycles.start_time[:, None] + np.outer(cycles.stop_time - cycles.start_time, shares)
-    dwelling = np.r_[np.exp(1j * phase.at(times)).mean(axis=1), np.nan]
+    starts, periods = cycles.start_time[:, None], (cycles.stop_time - cycles.start_time)[:, None]
+    times = (starts[some] + periods[some] * shares for some in blocks(len(starts), _CYCLES_AT_ONCE))
+    dwelling = np.concatenate([*(np.exp(1j * phase.at(x)).mean(axis=1) for x in times), [np.nan]])
     return lambda unit, train: np.exp(1j * phase.at(train)) - dwelling[cycles.index(train)]
 
 
@@ -82,11 +85,11 @@ def with_theta_locking(
     cells: Cells, units: Units, cycles: ThetaCycles, vectors: SpikeVectors
 ) -> Cells:
     """The table with its theta columns, from the spikes in cycles of a theta state."""
-    counted = np.r_[cycles.in_theta_state, False]
+    in_state = np.r_[cycles.in_theta_state, False]
     rows = []
-    for unit, train in enumerate(units.spike_times):
+    for unit, train in enumerate(counted(units.spike_times)):
         found = vectors(unit, train)
-        kept = counted[cycles.index(train)] & np.isfinite(found)
+        kept = in_state[cycles.index(train)] & np.isfinite(found)
         rows.append(_locking(train[kept], found[kept]))
     n_spikes, phase, ppc, p_value = np.reshape(rows, (-1, 4)).T
     return replace(

@@ -13,7 +13,7 @@ from nwb_theta.analyses.rows import columns_of
 from nwb_theta.effects import StoredTest
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
-from nwb_theta.numerics.parallel import random_stream, thread_map
+from nwb_theta.numerics.parallel import random_stream, slices, thread_map
 from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.tables import Table, column, constant
@@ -88,8 +88,7 @@ def features_by_level(
             for feature, by_set in _means(rhythm, sets, parameters.min_level_cycles).items()
         }
 
-    firsts = range(0, 1 + parameters.level_surrogates, _SHIFTS_AT_ONCE)
-    chunks = [slice(first, first + _SHIFTS_AT_ONCE) for first in firsts]
+    chunks = slices(1 + parameters.level_surrogates, _SHIFTS_AT_ONCE)
     parts = list(thread_map(measured, chunks, "Levels of synchrony"))
     found = []
     for name, feature in parts[0]:

@@ -12,7 +12,7 @@ from nwb_theta.numerics.circular import bin_index
 from nwb_theta.numerics.filters import analytic_block
 from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.intervals import containing
-from nwb_theta.numerics.parallel import thread_map
+from nwb_theta.numerics.parallel import slices, thread_map
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.wavelets import Morlet
 
@@ -109,13 +109,12 @@ def _block_sums(padded: Floats, bank: Morlet, slots: Ints, n_groups: int, n_bins
     inner = Block(bank.pad, bank.pad + len(slots), range(padded.shape[1]))
     sums = np.zeros((len(padded), len(bank.frequencies_hz), n_groups * n_bins + 1), np.float32)
     counts = np.zeros((1, *sums.shape[1:]), np.float32)
-    for first in range(0, len(padded), _CHANNELS_AT_ONCE):
-        some = slice(first, first + _CHANNELS_AT_ONCE)
+    for some in slices(len(padded), _CHANNELS_AT_ONCE):
         for part in bank.amplitudes(Signal.regular(padded[some].T, bank.rate_hz), inner):
             stride = min(part.step, _STRIDE)
             kept = slots[::stride].copy()
             _accumulate(part.values, part.step // stride, kept, sums[some, part.rows])
-            if first == 0:
+            if some.start == 0:
                 counts[0, part.rows] = np.bincount(kept, minlength=sums.shape[-1])
 
     def by_group(values: Floats) -> Floats:

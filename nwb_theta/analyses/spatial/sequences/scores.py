@@ -15,7 +15,7 @@ from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
 from nwb_theta.analyses.spatial.sequences.templates import Templates, View
 from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
-from nwb_theta.numerics.parallel import random_stream, thread_map
+from nwb_theta.numerics.parallel import random_stream, slices, thread_map
 from nwb_theta.numerics.ragged import Ragged
 
 SCORES = ("local", "nonlocal")
@@ -69,9 +69,9 @@ def score_columns(
         )
 
     parts = [
-        (view, rows[first : first + _CYCLES_AT_ONCE])
+        (view, rows[some])
         for view, rows in templates.views(positions, track.direction_at(middles))
-        for first in range(0, len(rows), _CYCLES_AT_ONCE)
+        for some in slices(len(rows), _CYCLES_AT_ONCE)
     ]
     list(thread_map(score, parts, "Scoring sequences"))
     return [{f"{name}_score": values for name, values in zip(SCORES, scores[0], strict=True)}] + [
