@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numba
 import numpy as np
 
 from nwb_theta.analyses.components.tsc import ComponentStrengths
@@ -15,7 +16,6 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.intervals import Intervals, containing
 from nwb_theta.numerics.parallel import counted
-from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.recording import Position, Units
 
 RISING_ZERO = 1.5 * np.pi
@@ -181,7 +181,19 @@ def lagged_spikes(train: Floats, triggers: Floats, lags: Floats) -> tuple[Ints, 
     """For each spike near a sorted trigger: that trigger, and the nearest of the even `lags`."""
     step = lags[1] - lags[0]
     first = np.searchsorted(train, triggers + lags[0] - step / 2, "right")
-    near = Ragged(np.searchsorted(train, triggers + lags[-1] + step / 2, "right") - first)
-    trigger = near.rows
-    lag = np.rint((train[first[trigger] + near.places] - triggers[trigger] - lags[0]) / step)
-    return trigger, np.clip(lag, 0, len(lags) - 1).astype(np.int64)
+    past = np.searchsorted(train, triggers + lags[-1] + step / 2, "right")
+    trigger, lag = np.empty((2, np.sum(past - first)), np.int64)
+    _list_lags(train, triggers, lags, first, past, trigger, lag)
+    return trigger, lag
+
+
+@numba.njit(cache=True, nogil=True)
+def _list_lags(
+    train: Floats, triggers: Floats, lags: Floats, first: Ints, past: Ints, trigger: Ints, lag: Ints
+) -> None:
+    pair = 0
+    for row in range(len(triggers)):
+        for spike in range(first[row], past[row]):
+            nearest = np.rint((train[spike] - triggers[row] - lags[0]) / (lags[1] - lags[0]))
+            trigger[pair], lag[pair] = row, min(max(nearest, 0), len(lags) - 1)
+            pair += 1

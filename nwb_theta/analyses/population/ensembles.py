@@ -194,11 +194,14 @@ def predict_strength(
     rng = random_stream(seed, "ensembles")
     speed = np.full(n_cycles, np.nan) if speed is None else speed
     information = np.full(n_cells, np.nan) if information is None else information
-    accuracy, weights = _plain(counts, strength, parameters, rng)
+    model = ShiftedRegression(counts, parameters.folds)
+    accuracy = model.accuracy(strength, _shifts(n_cycles, parameters, rng))
+    weights = model.weights(strength)
     scores = (accuracy[0] - accuracy[1:].mean(axis=0)) / accuracy[1:].std(axis=0)
     own = _own(accuracy)
     within, n_bins = _within_speed_bins(counts, strength, speed, parameters, rng)
-    spikes_shifted, speed_shifted = _with_speed(counts, strength, speed, parameters, rng)
+    spikes_shifted, speed_shifted = _with_speed(model, counts, strength, speed, parameters, rng)
+    del model  # before the next is made
     modulation = balanced_spearman(counts, speed)
     confounds = confounds or Confounds.of(np.arange(n_cycles) * _USUAL_PERIOD_S, speed)
     clear = np.ones((strength.shape[1], n_cells), bool) if clear is None else clear
@@ -244,14 +247,6 @@ def _shifts(n_cycles: int, parameters: EnsembleParameters, rng: np.random.Genera
 
 def _own(accuracy: Floats) -> Floats:
     return np.diagonal(accuracy, axis1=1, axis2=2)
-
-
-def _plain(
-    counts: Ints, strength: Floats, parameters: EnsembleParameters, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Accuracies as (shift, model, component), and the weights."""
-    model = ShiftedRegression(counts, parameters.folds)
-    return model.accuracy(strength, _shifts(len(counts), parameters, rng)), model.weights(strength)
 
 
 def _controlled(
@@ -323,22 +318,25 @@ def _within_speed_bins(
 
 
 def _with_speed(
+    model: ShiftedRegression,
     counts: Ints,
     strength: Floats,
     speed: Floats,
     parameters: EnsembleParameters,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
-    """Accuracies of spikes with speed as (shift, component): spikes shifted, then speed."""
+    """Accuracies of spikes with speed as (shift, component): spikes shifted, then speed.
+
+    `model` is that of all the cycles.
+    """
     known = np.isfinite(speed)
     counts, strength, speed = counts[known], strength[known], speed[known]
     if len(speed) < _cycles_needed(counts):
         unknown = np.full((2, strength.shape[1]), np.nan)
         return unknown, unknown
-    model, shifts = (
-        ShiftedRegression(counts, parameters.folds),
-        _shifts(len(speed), parameters, rng),
-    )
+    if not known.all():
+        model = ShiftedRegression(counts, parameters.folds)
+    shifts = _shifts(len(speed), parameters, rng)
     return (
         _own(model.accuracy(strength, shifts, speed)),
         _own(model.accuracy(strength, np.zeros_like(shifts), speed, shifts)),

@@ -148,6 +148,11 @@ def _of_spikes(vectors: Complexes, cycles: Ints, squares: Floats) -> dict[str, A
     }
 
 
+def _triggered_rate(train: Floats, troughs: Floats) -> Floats:
+    counts = np.bincount(lagged_spikes(train, troughs, _LAGS)[1], minlength=len(_LAGS))
+    return (counts / len(troughs) / (_LAGS[1] - _LAGS[0])).astype(np.float32)
+
+
 def _cycle_sets(activity: CycleActivity, component: int) -> dict[str, Bools]:
     both = {
         f"strong with tSC{other + 1}": activity.strong[:, component] & strong
@@ -210,6 +215,7 @@ class _Locking:
         rounds = list(self._shifted_lengths(chosen, inside, rng))
         controls = np.hstack([lengths[:, 1:] for lengths in rounds])
         p_values = p_value(rounds[0][:, 0], controls.T)
+        troughs = self._troughs[chosen]
         squares = np.c_[rounds[0][:, 0], controls].astype(float) ** 2
         return [
             {
@@ -219,18 +225,13 @@ class _Locking:
                 **_of_spikes(self._at_spikes[unit][mask], self._spikes[unit][1][mask], square),
                 "p_value": p,
                 "significant": p < parameters.alpha,
-                "trough_triggered_rate": self._triggered_rate(unit, chosen),
+                "trough_triggered_rate": _triggered_rate(self._trains[unit], troughs),
                 "electrode": self._source.channel,
                 "signal_frequency": self._source.frequencies_hz[self._imf],
                 "separation": self._source.separation[unit],
             }
             for (unit, mask), p, square in zip(inside.items(), p_values, squares, strict=True)
         ]
-
-    def _triggered_rate(self, unit: int, chosen: Bools) -> Floats:
-        _, lag = lagged_spikes(self._trains[unit], self._troughs[chosen], _LAGS)
-        rate = np.bincount(lag, minlength=len(_LAGS)) / chosen.sum() / (_LAGS[1] - _LAGS[0])
-        return rate.astype(np.float32)
 
     def _shifted_lengths(
         self, chosen: Bools, inside: dict[int, Bools], rng: np.random.Generator

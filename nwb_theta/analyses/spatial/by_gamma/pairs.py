@@ -22,7 +22,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import mean_vector, wrap
 from nwb_theta.numerics.intervals import containing
 from nwb_theta.numerics.jackknife import jackknife_error
-from nwb_theta.numerics.parallel import counted, random_stream
+from nwb_theta.numerics.parallel import counted, random_stream, thread_map
 from nwb_theta.numerics.surrogates import p_value
 
 PAIRINGS = ("all", *GROUPS, "across")
@@ -110,22 +110,26 @@ def relate_lag_to_distance(
     rows = list(product(PAIRINGS, _STATES))
     measures = np.full((len(rows), 6), np.nan)
     n_pairs, curves = np.zeros(len(rows), int), np.full((len(rows), n_bins), np.nan)
-    for row, (pairing, state) in enumerate(counted(rows)):
+
+    def fill(row: int) -> None:
+        pairing, state = rows[row]
         index = np.flatnonzero(pairs.gamma_state == state)
         ends = np.c_[pairs.first_field, pairs.second_field][index]
         x, y = pairs.distance[index], pairs.phase_lag[index]
         own = _paired(pairing, permuted[0, ends])
         n_pairs[row] = own.sum()
         if n_pairs[row] < parameters.min_pairs:
-            continue
+            return
         measures[row, :4] = _fit(x[own], y[own], fields.unit[ends[own]])
         if pairing != "all":
-            slopes = _slopes_by_labels(x, y, ends, pairing, permuted)
+            slopes = _slopes_by_labels(x, y, ends, fields.direction, pairing, permuted)
             measures[row, 4:] = _against_shuffles(slopes[0], slopes[1:])
         bins = distance_bin[index[own]]
         counts = np.bincount(bins, minlength=n_bins)
         enough = np.where(counts >= parameters.min_pairs, counts, np.nan)
         curves[row] = np.bincount(bins, y[own], n_bins) / enough
+
+    list(thread_map(fill, range(len(rows))))
     slope, error, correlation, p, shuffled_slope, p_group = measures.T
     return PairTiming(
         pairing=np.array([pairing for pairing, _ in rows]),
@@ -152,18 +156,20 @@ def _paired(pairing: str, groups: Ints) -> Bools:
     return (first == GROUPS.index(pairing)) & (first == second)
 
 
-def _slopes_by_labels(x: Floats, y: Floats, ends: Ints, pairing: str, labels: Ints) -> Floats:
+def _slopes_by_labels(
+    x: Floats, y: Floats, ends: Ints, directions: Ints, pairing: str, labels: Ints
+) -> Floats:
     """The pairing's slope for each row of `labels`, which is (shuffle, field)."""
     sides = (0, 2) if pairing == "across" else (GROUPS.index(pairing),) * 2
-    paired, ends = np.unique(ends, return_inverse=True)
-    first, second = (np.equal(labels[:, paired], side).astype(np.float32) for side in sides)
-
-    def summed(values: Floats) -> Floats:
+    products, spread = np.zeros((2, len(labels)))
+    for direction in np.unique(directions):  # no pair spans two, so the matrices are smaller
+        own = directions[ends[:, 0]] == direction
+        paired, places = np.unique(ends[own], return_inverse=True)
+        first, second = (np.equal(labels[:, paired], side).astype(np.float32) for side in sides)
         by_pair = np.zeros((len(paired),) * 2, np.float32)
-        by_pair[*ends.T] = by_pair[*ends.T[::-1]] = values
-        return np.sum(first * (second @ by_pair), axis=1, dtype=float)
-
-    products, spread = summed(x * y), summed(x * x)
+        for total, values in ((products, x * y), (spread, x * x)):
+            by_pair[*places.T] = by_pair[*places.T[::-1]] = values[own]
+            total += np.sum(first * (second @ by_pair), axis=1, dtype=float)
     return products / np.where(spread > 0, spread, np.nan)
 
 

@@ -20,7 +20,7 @@ from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.circular import bin_centres, bin_index, wrap
-from nwb_theta.numerics.parallel import counted, random_stream
+from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.tables import Table, column, constant
 
@@ -125,7 +125,9 @@ def compare_spike_phases(
     density = np.full((len(rows), FIELD_PARTS, n_bins), np.nan)
     shuffled = np.full((parameters.shuffles, len(rows)), np.nan)
     n_fields, p_clustered = np.zeros(len(rows), int), np.full(len(rows), np.nan)
-    for row, (group, state, kind) in enumerate(counted(rows)):
+
+    def fill(row: int) -> None:
+        group, state, kind = rows[row]
         chosen = (events[at].of(state, kind) for at in np.flatnonzero(fields.groups == group))
         own = [each for each in chosen if len(each.times) >= _MIN_EVENTS]
         n_fields[row] = len(own)
@@ -135,6 +137,8 @@ def compare_spike_phases(
             density[row] = _corrected(counts, time).mean(axis=0)
             shuffled[:, row] = _shuffled_locking(counts, time, parameters.shuffles, random)
             p_clustered[row] = _clustered_p_value(own, time)
+
+    list(thread_map(fill, range(len(rows))))
     vectors = density.sum(axis=1) @ np.exp(1j * bin_centres(n_bins))
     return SpikePhasesByGamma(
         group=np.array([group for group, _, _ in rows]),
@@ -161,8 +165,13 @@ def _events(spikes: FieldSpikes, states: Ints, theta: ThetaPhase, n_bins: int) -
 
 def _corrected(counts: Ints, time: Floats) -> Floats:
     """Counts of (..., part, phase) over the time at each phase, scaled to sum to 1."""
-    rates = counts / np.maximum(time, 1)
+    rates = counts * _weights(time)
     return rates / rates.sum(axis=(-2, -1), keepdims=True)
+
+
+def _weights(time: Floats) -> Floats:
+    """An event counts for less at a phase where more time is spent."""
+    return 1 / np.maximum(time, 1)
 
 
 def _circle(n_bins: int) -> Floats:
@@ -171,7 +180,7 @@ def _circle(n_bins: int) -> Floats:
 
 def _pulls(time: Floats) -> tuple[Floats, Floats]:
     """The mean vector without locking, and how far an event in each phase bin pulls from it."""
-    chances, circle, weights = time / time.sum(), _circle(len(time)), 1 / np.maximum(time, 1)
+    chances, circle, weights = time / time.sum(), _circle(len(time)), _weights(time)
     weights /= chances @ weights
     mean = chances * weights @ circle
     return mean, weights[:, None] * (circle - mean)
@@ -207,9 +216,9 @@ def _shuffled_locking(
     many = events[events >= _MANY_EVENTS]
     covariance = pulls.T * chances @ pulls * np.sum(1 / many)
     total = random.multivariate_normal(len(many) * mean, covariance, shuffles)
-    total, weights = total @ [1, 1j], 1 / np.maximum(time, 1)
+    total, weights = total @ [1, 1j], _weights(time)
     tick_bins = np.repeat(np.arange(len(time), dtype=np.uint8), time.astype(int))
-    vectors = weights * np.exp(1j * bin_centres(len(time)))
+    vectors = weights * (_circle(len(time)) @ [1, 1j])
     for few in events[events < _MANY_EVENTS]:
         bins = tick_bins[random.integers(len(tick_bins), size=(few, shuffles))].astype(int)
         total += vectors[bins].sum(axis=0) / weights[bins].sum(axis=0)

@@ -164,8 +164,9 @@ def _measure_map(
     bits = np.zeros(1 + parameters.shuffles)
     if counts.any():
         bits[0] = skaggs_information(rates, occupancy.seconds)
+        ticks = np.sort(occupancy.ticks_of(train))
         for first in range(1, len(bits), _SHUFFLES_AT_ONCE):
             part = bits[first : first + _SHUFFLES_AT_ONCE]
-            moved = occupancy.shuffled_counts(train, parameters.shuffle_block_s, len(part), random)
+            moved = occupancy.shuffled_counts(ticks, parameters.shuffle_block_s, len(part), random)
             part[:] = skaggs_information(occupancy.rates(moved), occupancy.seconds)
     return (occupancy.seconds.sum(), counts.sum(), np.nan_to_num(rates).max()), bits

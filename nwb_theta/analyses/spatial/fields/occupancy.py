@@ -65,12 +65,14 @@ class Occupancy:
         return np.bincount(self.bins[self.ticks_of(train)], minlength=len(self.seconds))
 
     def shuffled_counts(
-        self, train: Floats, block_s: float, shuffles: int, random: np.random.Generator
+        self, ticks: Ints, block_s: float, shuffles: int, random: np.random.Generator
     ) -> Floats:
-        """(shuffle, bin), with the spikes of each block of time rotated by a lag of its own."""
+        """(shuffle, bin), with the spikes of each block of time rotated by a lag of its own.
+
+        `ticks` are those of the spikes, in order.
+        """
         blocks = max(round(self.ticks.size / TICKS_PER_S / block_s), 1)
         edges = np.linspace(0, self.ticks.size, blocks + 1).astype(np.int64)
-        ticks = np.sort(self.ticks_of(train))
         used, block = np.unique(np.searchsorted(edges, ticks, "right") - 1, return_inverse=True)
         starts, stops = edges[used], edges[used + 1]
         shares = random.random((len(used), shuffles), np.float32)
