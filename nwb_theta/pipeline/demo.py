@@ -43,9 +43,10 @@ _FOR_A_SHORT_SESSION = {"synchrony.min_level_cycles": 20, "ensembles.speed_bin_c
 def run_demo(folder: Path, verbose: bool = False) -> Path:
     """Simulate, annotate and report in `folder`; return the report's path."""
     simulation, path = simulate(SCENARIO), folder / "demo.nwb"
+    session = simulation.recording.session
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if _identifier(path) == simulation.to_nwbfile().identifier:
+        if session and _identifier(path) == session.identifier:
             path.unlink()
         simulation.write(path)
     except OSError as error:
