@@ -10,9 +10,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
+from nwb_theta.numerics.parallel import blocks
 from nwb_theta.nwb.journal import PAGE, Change, read_at, write_at
 
 _IN_MEMORY_BYTES = 64 * 2**20
+_PAGES_AT_ONCE = 1024
 
 
 class Overlay(io.RawIOBase):
@@ -71,7 +73,7 @@ class Overlay(io.RawIOBase):
         if len(self._pages) * PAGE > _IN_MEMORY_BYTES and not self.failures:
             try:
                 self._spill_pages()
-            except OSError as error:
+            except Exception as error:  # of the disk, or of whatever shows progress
                 self.failures.append(error)
         return done
 
@@ -95,8 +97,9 @@ class Overlay(io.RawIOBase):
         if self._spill is None:
             spill = tempfile.TemporaryFile(dir=self._folder, buffering=0)  # noqa: SIM115
             self._spill = cast(BinaryIO, spill)
-        end = self._spill.seek(0, os.SEEK_END)
-        write_at(self._spill, end, b"".join(self._pages.values()))
+        end, pages = self._spill.seek(0, os.SEEK_END), list(self._pages.values())
+        for some in blocks(len(pages), _PAGES_AT_ONCE):
+            write_at(self._spill, end + some.start * PAGE, b"".join(pages[some]))
         self._spilled.update({offset: end + i * PAGE for i, offset in enumerate(self._pages)})
         self._pages.clear()
 

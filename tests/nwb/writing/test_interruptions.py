@@ -5,6 +5,7 @@ import itertools
 import os
 import shutil
 import signal
+import traceback
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import numpy as np
 import pytest
 
 from nwb_theta import ThetaError, ThetaWarning, read, remove
+from nwb_theta.numerics import parallel
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.storage import Computed
 from nwb_theta.nwb import journal
@@ -201,6 +203,22 @@ def test_a_disk_that_fills(plain, few, recording, monkeypatch, output, spill):
             store(plain, few, recording, output=output and plain.with_name(output))
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert plain.read_bytes() == before
+    assert list(plain.parent.iterdir()) == [plain]
+
+
+def test_progress_is_shown_from_within_hdf5_and_may_fail_there(plain, few, recording, monkeypatch):
+    """HDF5 copies a module in one call, which takes many seconds for a long recording."""
+    monkeypatch.setattr(overlay, "_IN_MEMORY_BYTES", journal.PAGE)
+    monkeypatch.setattr(parallel, "_UNSHOWN_S", -1)
+    before = plain.read_bytes()
+
+    def fail_within_the_copy(*_):
+        if any(frame.name == "copy" for frame in traceback.extract_stack()):
+            raise LookupError("no terminal")
+
+    with parallel.working_with(1, fail_within_the_copy), pytest.raises(LookupError):
+        store(plain, few, recording)
     assert plain.read_bytes() == before
     assert list(plain.parent.iterdir()) == [plain]
 

@@ -167,6 +167,7 @@ def test_several_runs_live_in_one_file(annotated, recording, few, assert_same):
 
 def test_a_large_module_passes_through_the_disk(plain, few, recording, monkeypatch, assert_same):
     monkeypatch.setattr(overlay, "_IN_MEMORY_BYTES", 3 * 4096)
+    monkeypatch.setattr(overlay, "_PAGES_AT_ONCE", 3)
     assert_same(store(plain, few, recording), as_results(few, recording))
     assert list(plain.parent.iterdir()) == [plain]
 
