@@ -271,6 +271,7 @@ def _controlled(
         some = slice(1, 1 + _SHIFTS_FOR_BIAS)
         refitted = _with_confounds_refitted(model, ranks[:, own], shifts[some], confounds)
         found[1:, own] += np.mean(refitted - found[some, own], axis=0)
+        del model  # before the next is made
     return found
 
 

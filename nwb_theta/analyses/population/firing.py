@@ -127,20 +127,21 @@ class _PhaseChange:
     def __init__(self, activity: CycleActivity, parameters: FiringParameters) -> None:
         self._sigma = parameters.phase_smoothing_deg / 360 * _PHASE_BINS
         self._seconds = np.diff(activity.times_at(np.linspace(0, 1, _PHASE_BINS + 1)))
+        self._population, in_all = np.zeros_like(self._seconds), self._seconds.sum(axis=0)
         # A spike counts for the time in which its cell fires once, at that phase, on average.
         self._cells, fires = [], []
         for _, cycle, phase in activity.spikes(_PHASE_BINS):
             counts = np.bincount(phase, minlength=_PHASE_BINS)
-            worth = self._seconds.sum(axis=0)[phase] / counts[phase]
-            self._cells.append(csr_array((worth, (cycle, phase)), self._seconds.shape))
+            worth = in_all[phase] / counts[phase]
+            self._cells.append(csr_array((worth, (phase, cycle)), self._seconds.T.shape))
+            np.add.at(self._population, (cycle, phase), worth)
             fires.append(counts > 0)
         self._fires = np.array(fires)
-        self._population = sum(self._cells[1:], self._cells[0]).toarray()
         self._population /= np.maximum(self._fires.sum(axis=0), 1)
 
     def of_cells(self, sets: Bools) -> Floats:
         """(cell, set, phase)."""
-        worth = np.array([(cell.T @ sets).T for cell in self._cells])
+        worth = np.array([(cell @ sets).T for cell in self._cells])
         return self._change(worth, sets.T @ self._seconds, self._fires[:, None])
 
     def of_population(self, sets: Bools) -> Floats:

@@ -15,11 +15,13 @@ from nwb_theta.analyses.spatial.sweeps.scores import Scores, agreement_from_firi
 from nwb_theta.analyses.spatial.sweeps.solving import Total
 from nwb_theta.analyses.spatial.sweeps.turns import SLICES, Turns
 from nwb_theta.numerics.arrays import Bools, Floats, Texts
+from nwb_theta.numerics.parallel import blocks
 
 WIDEST_SPREAD_CM = 25.0
 """The most that sweeps are taken to vary from one cycle to the next."""
 UNKNOWN = Total(np.nan, np.nan, np.nan)
 _FEWEST_GROUPS = 4
+_TURNS_AT_ONCE = 2048
 _LEAST_SCATTER = 0.8  # of what products of independent scores would have
 
 
@@ -90,7 +92,7 @@ class Evidence:
         """
         turns, (values, information) = self.turns, self.along
         known = self.explained(turns.speed, turns.stops - turns.starts, *sets)
-        values = values - information * known[:, None]
+        values = information * -known[:, None] + values  # in this order NumPy needs no copy
         following = self._products(values, 1) * turns.followed
         neighbours = turns.followed.astype(int) + np.roll(turns.followed, 1)
         usual = (following + np.roll(following, 1)) / np.maximum(neighbours, 1)
@@ -139,6 +141,9 @@ class Evidence:
 
     def _products(self, values: Floats, lag: int) -> Floats:
         """By turn: the sum over pairs of different witnesses, one in it and one `lag` turns on."""
-        values = values @ self._members
-        early, late = values[: len(values) - lag], values[lag:]
-        return np.pad(early.sum(axis=1) * late.sum(axis=1) - np.vecdot(early, late), (0, lag))
+        found = np.zeros(len(values), values.dtype)
+        for rows in blocks(len(values) - lag, _TURNS_AT_ONCE):
+            own = values[rows.start : rows.stop + lag] @ self._members
+            early, late = own[: len(own) - lag], own[lag:]
+            found[rows][: len(late)] = early.sum(axis=1) * late.sum(axis=1) - np.vecdot(early, late)
+        return found

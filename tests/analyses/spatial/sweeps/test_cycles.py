@@ -5,6 +5,7 @@ import pytest
 
 from nwb_theta.analyses.spatial.sweeps import (
     cycle_sweeps,
+    evidence,
     sweep_effects,
     sweep_forks,
     sweep_lengths,
@@ -46,6 +47,15 @@ def test_gamma_that_only_follows_speed_is_not_found_but_speed_is(unlinked):
     speed = effects.loc["speed"]
     assert speed["estimate"] / speed["predictor_sd"] == pytest.approx(0.76, rel=0.3)
     assert "frequency" in effects.index
+
+
+def test_agreement_does_not_depend_on_how_many_turns_are_taken_at_once(together, monkeypatch):
+    def measured(at_once):
+        monkeypatch.setattr(evidence, "_TURNS_AT_ONCE", at_once)
+        own = together.fit.evidence
+        return [own._products(own.along.values.astype(float), lag) for lag in range(3)]
+
+    np.testing.assert_allclose(measured(7), measured(10**9), atol=1e-12)
 
 
 def test_components_gaps_and_useless_predictors(unlinked):
