@@ -207,18 +207,21 @@ def test_a_disk_that_fills(plain, few, recording, monkeypatch, output, spill):
     assert list(plain.parent.iterdir()) == [plain]
 
 
-def test_progress_is_shown_from_within_hdf5_and_may_fail_there(plain, few, recording, monkeypatch):
-    """HDF5 copies a module in one call, which takes many seconds for a long recording."""
+@pytest.mark.parametrize("work", ["delete", "copy", "_journal_parts", "_pages"])
+def test_long_parts_of_a_write_show_progress_which_may_fail(
+    plain, few, recording, monkeypatch, work
+):
+    store(plain, few, recording)
     monkeypatch.setattr(overlay, "_IN_MEMORY_BYTES", journal.PAGE)
     monkeypatch.setattr(parallel, "_UNSHOWN_S", -1)
     before = plain.read_bytes()
 
-    def fail_within_the_copy(*_):
-        if any(frame.name == "copy" for frame in traceback.extract_stack()):
+    def fail_there(*_):
+        if any(frame.name == work for frame in traceback.extract_stack()):
             raise LookupError("no terminal")
 
-    with parallel.working_with(1, fail_within_the_copy), pytest.raises(LookupError):
-        store(plain, few, recording)
+    with parallel.working_with(1, fail_there), pytest.raises(LookupError):
+        store(plain, few, recording, overwrite=True)
     assert plain.read_bytes() == before
     assert list(plain.parent.iterdir()) == [plain]
 
