@@ -1,31 +1,46 @@
 """A numba type that holds several neighbouring float32 values, so that all are computed at once.
 
 These are LLVM's portable vectors: one register with AVX2 or AVX-512, two with SSE or NEON. numba
-does not vectorise comparisons into bits, picks, or stores that overlap, by itself.
+does not vectorise comparisons into bits, moves between lanes, or stores that overlap, by itself.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import config, types
-from numba.core.cgutils import get_or_insert_function
+from numba import config, from_dtype, types
+from numba.core.cgutils import get_or_insert_function, global_constant
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 # The features that numba compiles for, and keys its cache by.
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 CAN_PICK = "+avx2" in _FEATURES
-"""Whether `pick` is one instruction. Elsewhere it is right, but slow."""
-WIDTH = 8
-"""The values in a vector, so that a comparison of two is one byte."""
+"""Whether one instruction moves values between lanes. Elsewhere that is right, but slow."""
+_WIDE = "+avx512vpopcntdq" in _FEATURES  # earlier processors with AVX-512 slow down when it is used
+WIDTH = 16 if _WIDE else 8
+"""The values in a vector."""
+MARKS = np.uint16 if _WIDE else np.uint8
+"""An integer with a bit for each lane."""
 WORD = 64
 """The bits in the integer that `bits` gives."""
 
+_LINE_BYTES = 64
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
+_INDICES = ir.VectorType(ir.IntType(32), WIDTH)
+_BITS = np.arange(256)[:, None] >> np.arange(8) & 1
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float32) -> Any:
+    """An array that starts on a cache line, so that no whole vector lies across two."""
+    spare: Any = np.zeros(math.prod(shape) + _LINE_BYTES, dtype)
+    first = -spare.ctypes.data % _LINE_BYTES // spare.itemsize
+    return spare[first : first + math.prod(shape)].reshape(shape)
 
 
 class _Vector(types.Type):
@@ -47,8 +62,19 @@ def _as_lanes(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if isinstance(kind, _Vector):
         return value
     number = context.cast(builder, value, kind, types.float32)
-    first = builder.insert_element(_FLOATS(None), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    return _repeated(builder, number)
+
+
+def _repeated(builder: Any, number: Any) -> Any:
+    zeros = ir.VectorType(number.type, WIDTH)(None)
+    first = builder.insert_element(zeros, number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _INDICES(None))
+
+
+def _call(builder: Any, name: str, *args: Any) -> Any:
+    """One of LLVM's own functions, whose result is like its first argument."""
+    kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
+    return builder.call(get_or_insert_function(builder.module, kind, f"llvm.{name}"), args)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, first: Any) -> Any:
@@ -97,23 +123,52 @@ def store(typing: Any, array: Any, first: Any, lanes: Any) -> Any:
     return (types.void(array, types.intp, _LANES), emit) if _holds(array, types.float32) else None
 
 
+def _picked(builder: Any, lanes: Any, indices: Any) -> Any:
+    if CAN_PICK:
+        name = "x86.avx512.permvar.sf.512" if _WIDE else "x86.avx2.permps"
+        return _call(builder, name, lanes, indices)
+    picked = _FLOATS(None)
+    for lane in map(ir.IntType(32), range(WIDTH)):
+        value = builder.extract_element(lanes, builder.extract_element(indices, lane))
+        picked = builder.insert_element(picked, value, lane)
+    return picked
+
+
+def _row(builder: Any, name: str, rows: Any, marks: Any) -> Any:
+    """From a table of lanes for each byte of marks."""
+    if (table := builder.module.globals.get(name)) is None:
+        values = ir.ArrayType(_INDICES, len(rows))([_INDICES(row) for row in rows.tolist()])
+        table = global_constant(builder, name, values)
+    return builder.load(builder.gep(table, [marks.type(0), builder.zext(marks, ir.IntType(WORD))]))
+
+
 @intrinsic
-def pick(typing: Any, lanes: Any, table: Any, first: Any) -> Any:
-    """`lanes[table[first : first + WIDTH]]`, for an int32 table."""
+def packed(typing: Any, lanes: Any, marks: Any) -> Any:
+    """The marked lanes, moved to the front. What follows them means nothing."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        indices = builder.load(_address(context, builder, table, *args[1:]), align=4)
-        if CAN_PICK:
-            kind = ir.FunctionType(_FLOATS, [_FLOATS, indices.type])
-            permute = get_or_insert_function(builder.module, kind, "llvm.x86.avx2.permps")
-            return builder.call(permute, [args[0], indices])
-        picked = _FLOATS(None)
-        for lane in map(ir.IntType(32), range(WIDTH)):
-            value = builder.extract_element(args[0], builder.extract_element(indices, lane))
-            picked = builder.insert_element(picked, value, lane)
-        return picked
+        if _WIDE:
+            mask = builder.bitcast(args[1], _FLAGS)
+            return _call(builder, "x86.avx512.mask.compress.v16f32", args[0], args[0], mask)
+        marked_first = np.argsort(1 - _BITS, axis=1, kind="stable")
+        return _picked(builder, args[0], _row(builder, "marked_first", marked_first, args[1]))
 
-    return (_LANES(_LANES, table, types.intp), emit) if _holds(table, types.int32) else None
+    return _LANES(_LANES, from_dtype(MARKS)), emit
+
+
+@intrinsic
+def held(typing: Any, lanes: Any, marks: Any) -> Any:
+    """The first value up to and in the first marked lane, then the second value, and so on."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        if _WIDE:
+            every = _repeated(builder, builder.zext(args[1], ir.IntType(32)))
+            earlier = builder.and_(every, _INDICES([2**lane - 1 for lane in range(WIDTH)]))
+            return _picked(builder, args[0], _call(builder, "ctpop.v16i32", earlier))
+        marks_before = np.cumsum(_BITS, axis=1) - _BITS
+        return _picked(builder, args[0], _row(builder, "marks_before", marks_before, args[1]))
+
+    return _LANES(_LANES, from_dtype(MARKS)), emit
 
 
 @intrinsic

@@ -13,10 +13,9 @@ from scipy.signal import hilbert, resample_poly, welch
 
 from nwb_theta.analyses.theta.decomposition import SiftParameters, decompose, group_imfs, sift
 from nwb_theta.errors import NotApplicableError
-from nwb_theta.numerics import storage
+from nwb_theta.numerics import lanes, storage
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.parallel import working_with
-from nwb_theta.numerics.resampling import decimated
 from nwb_theta.numerics.sift import ensemble
 from nwb_theta.numerics.sift.emd_package import fixed_iterations
 from nwb_theta.numerics.sift.kernel import Sifter
@@ -82,30 +81,32 @@ def test_an_iteration_is_right_however_far_apart_the_extrema_are(spacing):
     np.testing.assert_allclose(sifter.sums[0], plain_iteration(values.astype(float)), atol=5e-6)
 
 
-FORCED = """
-import sys
+KERNELS = """
 import numpy as np
+from nwb_theta.analyses.coupling.modulation import BinSums
 from nwb_theta.numerics import lanes, resampling
 from nwb_theta.numerics.sift import kernel
-sifter = kernel.Sifter(1001, 4, 2)
-sifter.add(np.random.default_rng(0).standard_normal(1001))
-decimated = resampling.decimated(np.random.default_rng(0).integers(-99, 99, (900, 11), "i2"), 12)
-np.savez(sys.argv[1], sums=sifter.sums, decimated=decimated, can_pick=lanes.CAN_PICK)
+rng = np.random.default_rng(0)
+(sifter := kernel.Sifter(3001, 6, 2)).add(rng.standard_normal(3001))
+decimated = resampling.decimated(rng.integers(-99, 99, (900, 19), "i2"), 12) / 10
+(bins := BinSums(2, 2, 5, 19)).add(rng.uniform(0, 6, (99, 2)), rng.random((99, 19)), np.r_[0, 40])
+found = np.concatenate([lanes.WIDTH, lanes.CAN_PICK, sifter.sums, decimated, bins.sums], axis=None)
 """
 
 
-def test_narrower_vectors_give_the_same(tmp_path):
-    """For the oldest processor of this family: half the width, and no instruction to pick."""
-    settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, "-c", FORCED, tmp_path / "sums.npz"]
-    subprocess.run(command, env=os.environ | settings, check=True)
-    sifter = Sifter(1001, 4, 2)
-    sifter.add(np.random.default_rng(0).standard_normal(1001))
-    oldest = np.load(tmp_path / "sums.npz")
-    assert not oldest["can_pick"]
-    np.testing.assert_allclose(oldest["sums"], sifter.sums, atol=1e-5)  # no fused multiply-add
-    stored = np.random.default_rng(0).integers(-99, 99, (900, 11), "i2")
-    np.testing.assert_allclose(oldest["decimated"], decimated(stored, 12), atol=1e-4)
+@pytest.mark.parametrize("features", ["", "+avx2,+fma"])
+def test_narrower_vectors_give_the_same(tmp_path, features):
+    """As compiled for the oldest processor of this family, and for one without AVX-512."""
+    if features and not lanes.CAN_PICK:
+        pytest.skip("This processor has no AVX2.")
+    settings = {"CPU_NAME": "generic", "CPU_FEATURES": features, "CACHE_DIR": str(tmp_path)}
+    forced = os.environ | {f"NUMBA_{name}": value for name, value in settings.items()}
+    script = f"{KERNELS}np.save('found', found)"
+    subprocess.run([sys.executable, "-c", script], env=forced, cwd=tmp_path, check=True)
+    exec(KERNELS, here := {})
+    narrow = np.load(tmp_path / "found.npy")
+    assert narrow[:2].tolist() == [8, bool(features)]
+    np.testing.assert_allclose(narrow[2:], here["found"][2:], atol=1e-5)
 
 
 def test_imfs_stay_bounded_at_the_ends(volts):

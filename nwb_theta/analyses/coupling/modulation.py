@@ -5,9 +5,9 @@ import numpy as np
 
 from nwb_theta.numerics.arrays import Complexes, Floats, Ints
 from nwb_theta.numerics.circular import bin_centres, bin_index
+from nwb_theta.numerics.lanes import WIDTH, aligned_zeros, load, store
 from nwb_theta.numerics.parallel import thread_map
 
-_LANES = 16  # rows of whole vectors add up faster
 _TILE = 512  # samples whose amplitudes stay in the processor's cache over all shifts
 
 
@@ -38,13 +38,13 @@ class BinSums:
 
     def __init__(self, phases: int, cuts: int, bins: int, columns: int) -> None:
         self._columns = columns
-        self._padded = np.zeros((phases, cuts, bins, -(-columns // _LANES) * _LANES), np.float32)
+        self._padded = aligned_zeros((phases, cuts, bins, -(-columns // WIDTH) * WIDTH))
         self.sums = self._padded[..., :columns]
         self.counts = np.zeros((phases, cuts, bins))
 
     def add(self, phases: Floats, values: Floats, cuts: Ints) -> None:
         """(time, phase) and (time, column). At each cut, the two parts of the phases swap."""
-        padded = np.zeros((len(values), self._padded.shape[-1]), np.float32)
+        padded = aligned_zeros((len(values), self._padded.shape[-1]))
         padded[:, : self._columns] = values
 
         bins = bin_index(np.ascontiguousarray(phases.T), self.counts.shape[-1])
@@ -60,7 +60,7 @@ class BinSums:
         return means.transpose(1, 0, 3, 2)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@numba.njit(cache=True, nogil=True)
 def _add_by_bin(bins: Ints, values: Floats, cuts: Ints, sums: Floats, counts: Floats) -> None:
     size, width = values.shape
     for start in range(0, size, _TILE):
@@ -69,5 +69,7 @@ def _add_by_bin(bins: Ints, values: Floats, cuts: Ints, sums: Floats, counts: Fl
                 index = bins[time + cut if time + cut < size else time + cut - size]
                 if index >= 0:
                     counts[row, index] += 1
-                    for column in range(width):
-                        sums[row, index, column] += values[time, column]
+                    source, target = time * width, (row * sums.shape[1] + index) * width
+                    for column in range(0, width, WIDTH):
+                        total = load(sums, target + column) + load(values, source + column)
+                        store(sums, target + column, total)

@@ -15,13 +15,16 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.lanes import (
     CAN_PICK,
+    MARKS,
     WIDTH,
     WORD,
+    aligned_zeros,
     bits,
     counting,
+    held,
     load,
     ones_in,
-    pick,
+    packed,
     spread,
     store,
 )
@@ -29,18 +32,12 @@ from nwb_theta.numerics.lanes import (
 _compiled = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 _inlined = njit(inline="always")
 _ONE = np.uint64(1)
-_REACH = 8
+_REACH = WIDTH
 """The equations start at this index, and have zeros before and after them."""
-_LONG_SPAN = 12 if CAN_PICK else 3
+_LONG_SPAN = 3 * WIDTH // 2 if CAN_PICK else 3
 """From this many samples between knots, drawing span by span is the faster way."""
 _SPARSE_KNOTS = 24
 """From this many, so is listing the knots one by one."""
-_BITS = np.arange(2**WIDTH)[:, None] >> np.arange(WIDTH) & 1
-_KNOTS_IN = _BITS.sum(axis=1).astype(np.int32)
-_KNOTS_BEFORE = (np.cumsum(_BITS, axis=1) - _BITS).astype(np.int32).ravel()
-"""For each byte of marks, how many come before each lane."""
-_MARKED_LANES = np.argsort(1 - _BITS, axis=1, kind="stable").astype(np.int32).ravel()
-"""For each byte of marks, the marked lanes first."""
 
 
 @_compiled
@@ -66,12 +63,12 @@ def _mark_turns(wave: Floats, end: int, words: Any) -> int:
 @_compiled
 def _list_by_vector(wave: Floats, end: int, marks: Any, times: Floats, values: Floats) -> None:
     """Each vector's marked lanes move to its front, and the next overwrites the others."""
-    k, now = 2, spread(0)
+    k, now = 2, counting()
     for vector in range(end // WIDTH + 1):
-        row = np.int64(marks[vector]) * WIDTH
-        store(times, k, now + load(_MARKED_LANES, row))
-        store(values, k, pick(load(wave, vector * WIDTH), _MARKED_LANES, row))
-        k, now = k + _KNOTS_IN[marks[vector]], now + WIDTH
+        turns = marks[vector]
+        store(times, k, packed(now, turns))
+        store(values, k, packed(load(wave, vector * WIDTH), turns))
+        k, now = k + ones_in(turns), now + WIDTH
 
 
 @_compiled
@@ -101,13 +98,6 @@ def _find_knots(wave: Floats, end: int, marks: Any, times: Floats, values: Float
     return n + 2
 
 
-@_inlined
-def _close(equations: Floats, count: int) -> None:
-    for row in range(3):
-        for k in (count, count + WIDTH):
-            store(equations[row], _REACH + k, spread(0))
-
-
 @_compiled
 def _equations(times: Floats, values: Floats, count: int, equations: Floats) -> None:
     """Each knot's `below * (bend before) + bend + above * (bend after) = known`.
@@ -127,7 +117,9 @@ def _equations(times: Floats, values: Floats, count: int, equations: Floats) -> 
     for k in range(_REACH, _REACH + 2):
         below[k], above[k], known[k] = 0, 0.5, 0
         below[k + count - 2], above[k + count - 2], known[k + count - 2] = 0.5, 0, 0
-    _close(equations, count)
+    for k in range(_REACH + count, _REACH + count + 3 * WIDTH, WIDTH):
+        for row in range(3):
+            store(equations[row], k, spread(0))
 
 
 @_inlined
@@ -146,33 +138,37 @@ def _reduced(below: Floats, above: Floats, known: Floats, k: int, step: int) -> 
 
 
 @_compiled
-def _solve(equations: Floats, count: int, spare: Floats) -> None:
+def _solve(equations: Floats, count: int) -> None:
     """Leave the bends in `equations[2]`.
 
-    After two reductions, a bend is tied only to those in its own lane. Each lane is then solved by
-    elimination, forwards and back.
+    After two or three reductions, a bend is tied only to those in its own lane. Each lane is then
+    solved by elimination, forwards and back. Results are stored one turn late, in the place of
+    equations that are no longer needed.
     """
     below, above, known = equations[0], equations[1], equations[2]
-    next_below, next_above, next_known = spare[0], spare[1], spare[2]
-    for k in range(_REACH, _REACH + count, WIDTH):
-        left, diagonal, right, rest = _reduced(below, above, known, k, 2)
-        scale = 1 / diagonal
-        store(next_below, k, left * scale)
-        store(next_above, k, right * scale)
-        store(next_known, k, rest * scale)
-    _close(spare, count)
+    past, step = _REACH + (count + WIDTH - 1) // WIDTH * WIDTH, 2
+    while 2 * step < WIDTH:
+        new_below = new_above = new_known = spread(0)
+        for k in range(_REACH, past + 1, WIDTH):
+            left, diagonal, right, rest = _reduced(below, above, known, k, step)
+            store(below, k - WIDTH, new_below)
+            store(above, k - WIDTH, new_above)
+            store(known, k - WIDTH, new_known)
+            scale = 1 / diagonal
+            new_below, new_above, new_known = left * scale, right * scale, rest * scale
+        step *= 2
     tie = bend = spread(0)
-    for k in range(_REACH, _REACH + count, WIDTH):
-        left, diagonal, right, rest = _reduced(next_below, next_above, next_known, k, 4)
+    for k in range(_REACH, past + 1, WIDTH):
+        left, diagonal, right, rest = _reduced(below, above, known, k, step)
+        store(above, k - WIDTH, tie)
+        store(known, k - WIDTH, bend)
         # 1 / (diagonal - left * tie), without waiting for a division. By now `left * tie` is at
         # most 1e-4 of the diagonal, so the next term of the series is lost in rounding.
         scale = 1 / diagonal
         scale = scale + left * scale * scale * tie
         tie, bend = right * scale, (rest - left * bend) * scale
-        store(above, k, tie)
-        store(known, k, bend)
     bend = spread(0)
-    for k in range(_REACH + (count - 1) // WIDTH * WIDTH, _REACH - 1, -WIDTH):
+    for k in range(past - WIDTH, _REACH - 1, -WIDTH):
         bend = load(known, k) - load(above, k) * bend
         store(known, k, bend)
 
@@ -210,15 +206,14 @@ def _subtract_by_vector(
     heights, linears, squares, cubes = terms[0], terms[1], terms[2], terms[3]
     k, now = 0, counting()
     for vector in range(end // WIDTH + 1):
-        mark = np.int64(marks[vector])
-        row = mark * WIDTH
-        u = now - pick(load(times, k + 1), _KNOTS_BEFORE, row)
-        total = pick(load(cubes, k), _KNOTS_BEFORE, row)
-        total = total * u + pick(load(squares, k), _KNOTS_BEFORE, row)
-        total = total * u + pick(load(linears, k), _KNOTS_BEFORE, row)
-        total = total * u + pick(load(heights, k), _KNOTS_BEFORE, row)
+        turns = marks[vector]
+        u = now - held(load(times, k + 1), turns)
+        total = held(load(cubes, k), turns)
+        total = total * u + held(load(squares, k), turns)
+        total = total * u + held(load(linears, k), turns)
+        total = total * u + held(load(heights, k), turns)
         store(out, vector * WIDTH, load(wave, vector * WIDTH) - 0.5 * total)
-        k, now = k + _KNOTS_IN[marks[vector]], now + WIDTH
+        k, now = k + ones_in(turns), now + WIDTH
 
 
 @_compiled
@@ -239,10 +234,10 @@ def _subtract_by_span(wave: Floats, count: int, times: Floats, terms: Floats, ou
 @_compiled
 def _iterate(wave: Floats, end: int, marks: Any, times: Floats, work: Floats, out: Floats) -> None:
     """`out` is `wave` less the mean of its envelopes."""
-    values, equations, spare, terms = work[0], work[1:4], work[4:7], work[7:]
+    values, equations, terms = work[0], work[1:4], work[4:]
     count = _find_knots(wave, end, marks, times, values)
     _equations(times, values, count, equations)
-    _solve(equations, count, spare)
+    _solve(equations, count)
     _sum_envelopes(times, values, equations[2], count, terms)
     if count * _LONG_SPAN > end:
         _subtract_by_vector(wave, end, marks, times, terms, out)
@@ -269,10 +264,7 @@ def _sift(
 
 def _aligned(rows: int, length: int, dtype: type) -> Any:
     """Zeros with room for vectors past the end, in rows that start on a cache line."""
-    size = rows * (length // WORD + 3) * WORD
-    spare: Any = np.zeros(size + 64, dtype)
-    first = -spare.ctypes.data % 64 // spare.itemsize
-    return spare[first : first + size].reshape(rows, -1)
+    return aligned_zeros((rows, (length // WORD + 3) * WORD), dtype)
 
 
 class Sifter:
@@ -285,9 +277,9 @@ class Sifter:
         self._iterations = iterations
         self._waves = _aligned(3, length, np.float32)
         self._scratch = (
-            _aligned(1, length // WIDTH, np.uint8)[0],
+            _aligned(1, length // WIDTH, MARKS)[0],
             _aligned(1, length, np.float32)[0],
-            _aligned(11, length, np.float32),
+            _aligned(8, length, np.float32),
         )
 
     def add(self, signal: Floats) -> None:
