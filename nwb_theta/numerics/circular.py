@@ -10,8 +10,9 @@ TAU = 2 * np.pi
 
 def wrap(angles: ArrayLike) -> Floats:
     """Into [0, 2π)."""
-    wrapped = np.mod(angles, TAU)
-    return np.where(wrapped >= TAU, 0.0, wrapped)  # a tiny negative angle rounds up to 2π
+    angles = np.asarray(angles)
+    wrapped = angles - TAU * np.floor(angles / TAU)  # `mod` is several times slower
+    return np.where((wrapped < 0) | (wrapped >= TAU), 0.0, wrapped)  # rounding near a whole turn
 
 
 def difference(first: ArrayLike, second: ArrayLike) -> Floats:
@@ -30,5 +31,5 @@ def bin_centres(n_bins: int) -> Floats:
 
 def bin_index(angles: Floats, n_bins: int) -> Ints:
     """Which of `n_bins` equal bins from 0 holds each angle; -1 for NaN."""
-    scaled = np.floor(np.nan_to_num(angles) * (n_bins / TAU)).astype(np.int64)
-    return np.where(np.isnan(angles), -1, scaled % n_bins)
+    bins = np.floor(angles * (n_bins / TAU))
+    return np.fmax(bins - n_bins * np.floor(bins / n_bins), -1).astype(np.int64)

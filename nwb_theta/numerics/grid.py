@@ -66,7 +66,7 @@ class Grid:
 
     def times(self, samples: slice | Ints = slice(None)) -> Floats:
         index = np.arange(*samples.indices(self.size)) if isinstance(samples, slice) else samples
-        segment = np.searchsorted(self.offsets, index, side="right") - 1
+        segment = 0 if len(self.starts) == 1 else np.searchsorted(self.offsets, index, "right") - 1
         return self.starts[segment] + (index - self.offsets[segment]) / self.rate_hz
 
     def index(self, times: ArrayLike) -> Ints:

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 
+_MANY_TIMES, _TIMES_PER_INTERVAL = 4096, 3
+
 
 def runs(mask: Bools) -> tuple[Ints, Ints]:
     """The first index of each run of True, and the index just past it."""
@@ -20,8 +22,21 @@ def containing(times: ArrayLike, starts: Floats, stops: Floats) -> Ints:
     times = np.asarray(times)
     if not len(starts):
         return np.full(times.shape, -1)
+    if times.ndim == 1 and len(times) >= _MANY_TIMES and np.all(times[1:] >= times[:-1]):
+        first, past = np.searchsorted(starts, times[[0, -1]], side="right").tolist()
+        if _TIMES_PER_INTERVAL * (past - first) < len(times):
+            return _containing_in_order(times, starts, stops, np.arange(max(first - 1, 0), past))
     index = np.searchsorted(starts, times, side="right") - 1
     return np.where((index >= 0) & (times < stops[index]), index, -1)
+
+
+def _containing_in_order(times: Floats, starts: Floats, stops: Floats, rows: Ints) -> Ints:
+    """For rising times that outnumber the intervals, it is quicker to look up the intervals."""
+    firsts, pasts = np.searchsorted(times, [starts[rows], stops[rows]])
+    pasts = np.clip(pasts, firsts, np.r_[firsts, len(times)][1:])
+    labels = np.full(2 * len(rows) + 1, -1)
+    labels[1::2] = rows
+    return np.repeat(labels, np.diff(np.c_[firsts, pasts].ravel(), prepend=0, append=len(times)))
 
 
 @dataclass(frozen=True, eq=False)

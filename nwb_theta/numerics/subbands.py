@@ -1,5 +1,6 @@
 """Many narrow bands of one signal, each computed at a fraction of the sampling rate."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -34,13 +35,19 @@ class Subbands:
 
     def analytic(self, band_hz: tuple[float, float]) -> Complexes:
         """The band's analytic signal. The gain is a half at its edges, on raised-cosine skirts."""
-        first, gain = _gain(band_hz, self.resolution_hz, len(self.spectrum))
-        band = self.spectrum[first : first + len(gain)]
-        # Folding a spectrum onto fewer bins gives exactly every `step`th sample of its signal.
-        offset = first % self.size
-        folds = np.zeros(((offset + len(band)) // self.size + 1, self.size), np.complex64)
-        folds.ravel()[offset : offset + len(band)] = band * gain
-        return fft.ifft(folds.sum(axis=0), overwrite_x=True)[self.kept]
+        return self.several([band_hz])[0]
+
+    def several(self, bands_hz: Sequence[tuple[float, float]]) -> Complexes:
+        """(band, time). SciPy transforms them side by side, which is faster."""
+        folded = np.zeros((len(bands_hz), self.size), np.complex64)
+        for row, band_hz in zip(folded, bands_hz, strict=True):
+            first, gain = _gain(band_hz, self.resolution_hz, len(self.spectrum))
+            band = self.spectrum[first : first + len(gain)] * gain
+            # Folding a spectrum onto fewer bins gives exactly every `step`th sample of its signal.
+            for start in range(-(first % self.size), len(band), self.size):
+                part = band[max(start, 0) : start + self.size]
+                row[max(-start, 0) :][: len(part)] += part
+        return fft.ifft(folded, overwrite_x=True)[:, self.kept]
 
 
 @lru_cache(maxsize=256)

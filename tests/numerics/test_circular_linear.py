@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pycircstat2.correlation import circ_corrcc, circ_corrcl
 from pycircstat2.hypothesis import rayleigh_test
 
-from nwb_theta.numerics.circular import TAU, difference, wrap
+from nwb_theta.numerics.circular import TAU, bin_index, difference, wrap
 from nwb_theta.numerics.circular_linear import (
     circular_linear_correlation,
     circular_linear_regression,
@@ -45,3 +47,12 @@ def test_too_little_data_gives_nan():
     assert np.isnan(rayleigh(nothing)).all()
     assert np.isnan(circular_linear_correlation(nothing, nothing)).all()
     assert np.isnan(circular_linear_regression(np.ones(9), np.arange(9.0)).slope)
+
+
+@given(st.floats(-1e6, 1e6) | st.integers(-999, 999).map(lambda turns: turns * TAU))
+def test_any_angle_has_a_place_in_one_turn(angle):
+    wrapped = wrap(angle)
+    assert 0 <= wrapped < TAU
+    assert np.exp(1j * wrapped) == pytest.approx(np.exp(1j * angle), abs=1e-9)
+    found, unknown = bin_index(np.array([angle, np.nan]), 18)
+    assert (found, unknown) == (np.floor(angle * (18 / TAU)) % 18, -1)

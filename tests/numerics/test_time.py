@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nwb_theta.numerics.grid import Grid
-from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.intervals import Intervals, containing
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.storage import DiskArray
 from nwb_theta.recording import Lfp
@@ -61,3 +61,13 @@ def test_a_disk_array_returns_what_was_put_in():
     array[5:9] = values
     assert np.array_equal(array[5:9], values)
     assert not array[:5].any()
+
+
+@given(st.lists(st.integers(-10, 110), max_size=30), st.integers(0, 99))
+def test_rising_times_fall_in_the_same_intervals_as_shuffled_ones(edges, seed):
+    """Intervals may touch, be empty or lie beyond the times, which may fall on their edges."""
+    rng = np.random.default_rng(seed)
+    starts, stops = np.sort(edges[: len(edges) // 2 * 2]).astype(float).reshape(-1, 2).T
+    times, order = np.sort(rng.integers(200, size=5000)) / 2, rng.permutation(5000)
+    rising, shuffled = (containing(x, starts, stops) for x in (times, times[order]))
+    np.testing.assert_array_equal(rising[order], shuffled)

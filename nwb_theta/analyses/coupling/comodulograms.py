@@ -184,9 +184,9 @@ def _traces(
     widths: Floats,
     parameters: CouplingParameters,
 ) -> _Traces:
-    def around(bands: Subbands, centres: Floats, width: Floats | float) -> list[Complexes]:
+    def around(bands: Subbands, centres: Floats, width: Floats | float) -> Complexes:
         edges = np.c_[centres - width / 2, centres + width / 2].tolist()
-        return [bands.analytic((low, high)) for low, high in edges]
+        return bands.several([(low, high) for low, high in edges])
 
     waves, thetas, phases, gammas = [], [], [], []
     for bands in signals:
@@ -195,7 +195,7 @@ def _traces(
         waves.append(bands.analytic(_WAVE_BAND_HZ).real)
         thetas.append(bands.analytic(parameters.phase_range_hz))
         phases += [waveform_phase(narrow.real, broad) for narrow in narrows]
-        gammas += around(bands, fast, widths)
+        gammas.append(around(bands, fast, widths).T)
     stack = np.column_stack
     return _Traces(stack(waves), stack(thetas), stack(phases), stack(gammas))
 

@@ -1,5 +1,6 @@
 """Firing in each component's strong cycles, by time from the peak and by theta phase."""
 
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -16,7 +17,7 @@ from nwb_theta.analyses.population.firing_tables import (
 )
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import bin_centres
-from nwb_theta.numerics.parallel import counted, random_stream, thread_map
+from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.numerics.surrogates import p_value
 
@@ -101,19 +102,20 @@ def _triggered_rates(
 ) -> tuple[Floats, Floats, Floats]:
     """Z-scores: the mean curve of all cycles and of each component's; then (cell, component)."""
     chosen = np.c_[np.ones(len(activity.rows)), activity.strong]
-    shares = chosen / np.where(chosen.any(axis=0), chosen.sum(axis=0), np.nan)
+    any_chosen = chosen.any(axis=0)
+    shares = chosen / np.where(any_chosen, chosen.sum(axis=0), np.nan)
     near = np.abs(_LAGS) <= _LANDMARK_REACH_S + 1e-9
 
-    def average(train: Floats, triggers: Floats, lags: Floats) -> Floats:
+    def average(triggers: Floats, lags: Floats, train: Floats) -> Floats:
         trigger, lag = lagged_spikes(train, triggers, lags)
         counts = csr_array((np.ones(len(lag)), (lag, trigger)), (len(lags), len(triggers)))
-        return np.where(chosen.any(axis=0), counts @ shares, np.nan).T
+        return np.where(any_chosen, counts @ shares, np.nan).T
 
     troughs = activity.cycles.stop_time[activity.rows]
-    curves = np.array(
-        [average(train, activity.peak_times, _LAGS) for train in counted(activity.trains)]
+    curves, at_trough = (
+        np.array([*thread_map(partial(average, *around), activity.trains)])
+        for around in ((activity.peak_times, _LAGS), (troughs, _LAGS[near]))
     )
-    at_trough = np.array([average(train, troughs, _LAGS[near]) for train in activity.trains])
     mean, sd = (f(curves[:, :1], axis=-1, keepdims=True) for f in (np.mean, np.std))
     curves, at_trough = (curves - mean) / sd, (at_trough - mean) / sd
     sigma = parameters.lag_smoothing_ms / 1000 / (_LAGS[1] - _LAGS[0])
