@@ -66,8 +66,8 @@ def verdicts(kind: Kind, seed: int) -> pd.Series:
     steps = [step for step in plan(kind.steps) if step.name != "cycles"]
     with working_with(jobs=1), warnings_to(lambda message: None):
         (table,) = findings(perform(steps, context, record, named=False))
-    if record.failures:
-        raise RuntimeError(record.failures)
+    if record.failures or not context.stored.keys() >= {"sequences", "sweeps"}:
+        raise RuntimeError(record.failures | record.skips)
     return table.to_dataframe().set_index("key").dropna(subset="p_value")["verdict"]
 
 

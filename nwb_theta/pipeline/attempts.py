@@ -69,7 +69,8 @@ def _seen_by(
 ) -> Context:
     """Which other steps are done by now is a matter of chance, so it must not see them."""
     known = context.stored | {name: x.results for name, x in done.items() if x.succeeded}
-    wanted = (x.name for x in steps if x.name in (*step.needs, *step.uses))
+    in_order = (*context.stored, *(x.name for x in steps))
+    wanted = (name for name in in_order if name in (*step.needs, *step.uses))
     return replace(context, stored={name: known[name] for name in wanted if name in known})
 
 

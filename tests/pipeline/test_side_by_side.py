@@ -11,7 +11,8 @@ from nwb_theta import annotate
 from nwb_theta.errors import IncompleteRunError, warn
 from nwb_theta.numerics.parallel import side_by_side, thread_map, working_with
 from nwb_theta.pipeline import performing, plan
-from nwb_theta.pipeline.step import Step, shared
+from nwb_theta.pipeline.attempts import attempts
+from nwb_theta.pipeline.step import Context, Step, shared
 from scenarios.made_up import made_up
 
 PATIENCE_S = 30
@@ -65,6 +66,13 @@ def test_a_products_warning_belongs_to_the_first_step_whichever_computes_it(plai
         ["second", "After it."],
         ["second", "done"],
     ]
+
+
+def test_a_step_may_need_results_from_before_the_run(recording):
+    step = Step("second", ("first",), (), lambda context: None, lambda x: x.stored["first"])
+    (context := Context(recording)).stored["first"] = made_up(recording, ["laps"])
+    (attempt,) = attempts([step], context)
+    assert attempt.results == context.stored["first"]
 
 
 def test_a_step_waits_for_what_it_uses_and_sees_nothing_else(plain, planned):
