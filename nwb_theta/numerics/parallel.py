@@ -1,6 +1,7 @@
 """Threads and progress. Work is split the same way for any number of jobs, so results agree."""
 
 import os
+import sys
 import threading
 import time
 import zlib
@@ -20,6 +21,7 @@ OnProgress = Callable[[str, int, int], None]
 """Called with a label, the items done and the items in all."""
 
 _UNSHOWN_S = 1.0
+_TURN_S = 2e-4
 _SIDE_BY_SIDE = 2  # more would wait for Python's lock, and each adds to the peak of memory
 
 
@@ -163,11 +165,22 @@ def side_by_side() -> Iterator[Callable[[Callable[[], Result]], Future[Result]]]
         finally:
             tasks.working.discard(threading.get_ident())
 
-    with _pool(tasks_at_once()) as pool:
+    with _short_turns(), _pool(tasks_at_once()) as pool:
         try:
             yield lambda task: pool.submit(copy_context().run, work, task)
         finally:
             tasks.cancelled = True
+
+
+@contextmanager
+def _short_turns() -> Iterator[None]:
+    """Of Python's lock. A task needs it between NumPy's calls, and would wait 5 ms each time."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(_TURN_S)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
 
 
 @contextmanager

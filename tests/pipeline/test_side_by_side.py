@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 
@@ -66,6 +67,13 @@ def test_a_products_warning_belongs_to_the_first_step_whichever_computes_it(plai
         ["second", "After it."],
         ["second", "done"],
     ]
+
+
+def test_a_run_gives_back_pythons_interval_between_threads(plain, planned):
+    usual, during = sys.getswitchinterval(), []
+    planned(first=lambda context: during.append(sys.getswitchinterval()))
+    annotate(plain, quiet=True)
+    assert during[0] < usual == sys.getswitchinterval()
 
 
 def test_a_step_may_need_results_from_before_the_run(recording):

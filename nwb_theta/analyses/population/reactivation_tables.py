@@ -43,8 +43,9 @@ class ReactivationParameters(Section):
 def _slope_weight(row: Row) -> float:
     """The sum of squares of theta co-firing, given that of the rest before."""
     pairs = row.tables["cofiring"]
+    pairs = pairs[np.isfinite(pairs["pre"] + pairs["post"])]
     theta = np.fromiter(map(itemgetter(row.component), pairs["run_strong"].to_numpy()), float)
-    known = np.isfinite(theta + pairs["pre"] + pairs["post"]).to_numpy()
+    known = np.isfinite(theta)
     products = np.cov(theta[known], pairs["pre"].to_numpy()[known], bias=True) * known.sum()
     return float(products[0, 0] - products[0, 1] ** 2 / products[1, 1])
 
