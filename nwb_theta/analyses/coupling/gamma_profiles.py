@@ -85,7 +85,7 @@ def gamma_by_phase(
 
     def envelopes(piece: Block) -> Floats:
         spectra = [Subbands.of(signal, piece, step) for signal in signals.values()]
-        return np.abs([each.analytic(band) for each in spectra for band in bands.values()]).T
+        return np.abs(np.concatenate([each.several([*bands.values()]) for each in spectra])).T
 
     for piece, values in zip(sample.pieces, thread_map(envelopes, sample.pieces), strict=True):
         mask = sample.mask(piece, step)

@@ -149,7 +149,7 @@ def _traces(
         bands = Subbands.of(signal, block, step)
         theta = bands.analytic(parameters.theta_band_hz)
         broad = bands.analytic(parameters.waveform_band_hz).real
-        amplitudes = [np.abs(bands.analytic(band)) for band in others]
+        amplitudes = np.abs(bands.several(others))
         return np.column_stack([theta.real, broad, np.abs(theta), *amplitudes])
 
     grid, length = signal.grid.decimated(step), BLOCK_SAMPLES // step
