@@ -103,13 +103,13 @@ def counting(typing: Any) -> Any:
 
 @intrinsic
 def load(typing: Any, array: Any, first: Any) -> Any:
-    """`WIDTH` values of a contiguous array of numbers, as floats. Bounds are not checked."""
+    """`WIDTH` values of a contiguous float32 or int16 array, as floats. Bounds are not checked."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         values = builder.load(_address(context, builder, array, *args), align=2)
         return values if array.dtype == types.float32 else builder.sitofp(values, _FLOATS)
 
-    known = _holds(array, types.float32, types.int32, types.int16)
+    known = _holds(array, types.float32, types.int16)
     return (_LANES(array, types.intp), emit) if known else None
 
 

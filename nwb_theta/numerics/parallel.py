@@ -21,7 +21,7 @@ OnProgress = Callable[[str, int, int], None]
 """Called with a label, the items done and the items in all."""
 
 _UNSHOWN_S = 1.0
-_TURN_S = 2e-4
+_SWITCH_S = 2e-4
 _SIDE_BY_SIDE = 2  # more would wait for Python's lock, and each adds to the peak of memory
 
 
@@ -165,7 +165,7 @@ def side_by_side() -> Iterator[Callable[[Callable[[], Result]], Future[Result]]]
         finally:
             tasks.working.discard(threading.get_ident())
 
-    with _short_turns(), _pool(tasks_at_once()) as pool:
+    with _quick_switches(), _pool(tasks_at_once()) as pool:
         try:
             yield lambda task: pool.submit(copy_context().run, work, task)
         finally:
@@ -173,10 +173,10 @@ def side_by_side() -> Iterator[Callable[[Callable[[], Result]], Future[Result]]]
 
 
 @contextmanager
-def _short_turns() -> Iterator[None]:
-    """Of Python's lock. A task needs it between NumPy's calls, and would wait 5 ms each time."""
+def _quick_switches() -> Iterator[None]:
+    """A task needs Python's lock between NumPy's calls, and would wait 5 ms for it each time."""
     usual = sys.getswitchinterval()
-    sys.setswitchinterval(_TURN_S)
+    sys.setswitchinterval(_SWITCH_S)
     try:
         yield
     finally:

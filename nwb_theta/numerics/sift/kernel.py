@@ -142,8 +142,8 @@ def _solve(equations: Floats, count: int) -> None:
     """Leave the bends in `equations[2]`.
 
     After two or three reductions, a bend is tied only to those in its own lane. Each lane is then
-    solved by elimination, forwards and back. Results are stored one turn late, in the place of
-    equations that are no longer needed.
+    solved by elimination, forwards and back. Results are stored one vector late, in the place
+    of equations that are no longer needed.
     """
     below, above, known = equations[0], equations[1], equations[2]
     past, step = _REACH + (count + WIDTH - 1) // WIDTH * WIDTH, 2
