@@ -1,6 +1,6 @@
 # The record for the NDX catalogue. Fill in the empty values once the project has a public home.
 name: ndx-theta
-version: 0.2.0
+version: 0.3.0
 src:
 pip:
 license: BSD-3-Clause

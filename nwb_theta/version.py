@@ -1,3 +1,3 @@
 """The version of the package. That of the stored format is in `nwb/format.py`."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

@@ -6,7 +6,7 @@ from typing import Any
 from nwb_theta.errors import ThetaError
 
 NAMESPACE = "ndx-theta"
-VERSION = "0.2.0"
+VERSION = "0.3.0"
 """Versions with the same first number differ only by new types and optional fields, so each reads
 the others. Keep every part to one digit: hdmf picks the newest cached version by text order."""
 

@@ -18,7 +18,7 @@ from scenarios.made_up import made_up, recording_in, store
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 CURRENT = FIXTURES / f"format-{VERSION}.nwb"
-RELEASED = ("0.1.0",)
+RELEASED = ("0.1.0", "0.2.0")
 """The files of these versions are never made again."""
 
 
