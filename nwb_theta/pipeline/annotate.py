@@ -11,7 +11,7 @@ from nwb_theta.nwb.labels import as_path
 from nwb_theta.nwb.loading import module_names, read
 from nwb_theta.nwb.results import Results
 from nwb_theta.pipeline.options import Options, as_source
-from nwb_theta.pipeline.record import other_version, recorded_run
+from nwb_theta.pipeline.provenance import other_version, recorded_run
 from nwb_theta.pipeline.run import preview, run
 from nwb_theta.pipeline.terminal import observing
 from nwb_theta.version import __version__

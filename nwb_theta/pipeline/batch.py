@@ -20,7 +20,7 @@ from nwb_theta.nwb.results import Results
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline.batch_files import Job, find_jobs
 from nwb_theta.pipeline.options import Options, as_source, as_sources, step_names
-from nwb_theta.pipeline.record import recorded_run, steps_that, unmet_settings
+from nwb_theta.pipeline.provenance import recorded_run, steps_that, unmet_settings
 
 _BYTES_PER_WORKER = 3 * 2**30
 _REPLACING = "--overwrite replaces them"

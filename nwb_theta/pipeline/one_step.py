@@ -29,7 +29,8 @@ from nwb_theta.pipeline.config import load_sections
 from nwb_theta.pipeline.options import Options
 from nwb_theta.pipeline.plan import all_sections, plan
 from nwb_theta.pipeline.products.theta import theta_cycles
-from nwb_theta.pipeline.record import IN_MEMORY, Record, of_kind
+from nwb_theta.pipeline.provenance import IN_MEMORY, of_kind
+from nwb_theta.pipeline.record import Record
 from nwb_theta.pipeline.run import opened
 from nwb_theta.pipeline.step import Context, Step
 from nwb_theta.pipeline.terminal import observing

@@ -17,7 +17,7 @@ from nwb_theta.nwb.format import MARKER, require_compatible
 from nwb_theta.nwb.modules import format_version, no_such_module, our_modules, reading
 from nwb_theta.nwb.reading import SECTIONS, Selection, open_recording
 from nwb_theta.pipeline.config import load_sections
-from nwb_theta.pipeline.record import recorded_run
+from nwb_theta.pipeline.provenance import recorded_run
 from nwb_theta.recording import Recording
 from nwb_theta.viewer.stored import Module
 
