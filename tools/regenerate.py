@@ -27,7 +27,7 @@ def _write_fixture() -> None:
 _PARTS = {
     "spec": write_spec,
     "pages": _write_pages,
-    "interface": interface.record,
+    "interface": interface.check,
     "fixture": _write_fixture,
 }
 

@@ -1,4 +1,7 @@
-"""What programs may rely on, one line each."""
+"""What programs may rely on: the interface of the last release, less the deliberate breaks.
+
+At a release, `python -m tests.promises.interface` records the present interface.
+"""
 
 import dataclasses
 import inspect
@@ -13,6 +16,7 @@ from nwb_theta.pipeline.plan import STEPS, all_sections
 from nwb_theta.tables import Table
 
 RECORD = Path(__file__).parents[1] / "fixtures" / "public-interface.txt"
+DELIBERATE = RECORD.with_name("deliberate-breaks.txt")
 PACKAGES = (
     "nwb_theta",
     "nwb_theta.analyses.cells",
@@ -107,8 +111,23 @@ def _positional(words):
     return [word.rstrip("=") for word in words[: [*words, "*"].index("*")]]
 
 
-def record():
-    if RECORD.exists() and (broken := list(breaks(recorded(), present()))):
-        raise SystemExit("\n".join(broken))
+def deliberate():
+    """Each listed break, with what a program should do instead."""
+    lines = (line.partition("#") for line in DELIBERATE.read_text("utf-8").splitlines())
+    return {broken.strip(): remedy.strip() for broken, _, remedy in lines if broken.strip()}
+
+
+def unlisted_breaks():
+    return [broken for broken in breaks(recorded(), present()) if broken not in deliberate()]
+
+
+def check():
+    if broken := unlisted_breaks():
+        raise SystemExit("\n".join([f"Undo these breaks, or list them in {DELIBERATE}:", *broken]))
+
+
+if __name__ == "__main__":
+    check()
     lines = (" ".join([f"{name}:", *words]) + "\n" for name, words in present().items())
     RECORD.write_text("".join(lines), "utf-8")
+    DELIBERATE.write_text(DELIBERATE.read_text("utf-8").splitlines(keepends=True)[0], "utf-8")

@@ -2,15 +2,16 @@ import pytest
 
 from nwb_theta import report
 from nwb_theta.report.contents import CHAPTERS
-from tests.promises.interface import breaks, present, recorded
+from tests.promises.interface import breaks, deliberate, present, recorded, unlisted_breaks
 
 
-def test_nothing_that_was_public_has_gone_or_changed():
-    assert list(breaks(recorded(), present())) == []
+def test_nothing_that_was_released_has_gone_or_changed_unless_it_is_listed():
+    assert unlisted_breaks() == []
 
 
-def test_whatever_is_public_was_made_so_on_purpose():
-    assert recorded() == present(), "Run python -m tools.regenerate"
+def test_each_listed_break_is_real_and_has_an_upgrade_step():
+    assert set(deliberate()) <= set(breaks(recorded(), present()))
+    assert [broken for broken, remedy in deliberate().items() if not remedy] == []
 
 
 @pytest.mark.parametrize(
