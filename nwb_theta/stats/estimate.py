@@ -1,0 +1,51 @@
+"""An estimate with its standard error, from which its interval and its p-value both follow."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import scipy
+
+from nwb_theta.numerics.arrays import Floats
+
+Numbers = Any
+"""A number, or an array with one for each of several estimates."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One estimate or an array of them, with Student's t errors. What is unknown is NaN."""
+
+    estimate: Numbers = np.nan
+    error: Numbers = np.nan
+    """The standard error."""
+    degrees_of_freedom: Numbers = np.inf
+    n: int = 0
+    """The number of observations."""
+    controls: tuple[str, ...] = ()
+    """The names of the covariates that were held equal."""
+    chance: Numbers = 0.0
+    """What the estimate would be without the effect. NaN leaves it untested."""
+    influence: Floats | None = field(default=None, repr=False)
+    """How far each group of observations moves the estimate, along the first axis."""
+
+    @property
+    def p_value(self) -> Numbers:
+        """Test the estimate against `chance`, by a two-sided t test."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            t = np.divide(self.estimate - self.chance, self.error)
+        return 2 * scipy.special.stdtr(self.degrees_of_freedom, -np.abs(t))
+
+    @property
+    def interval(self) -> Floats:
+        """Give the 95% confidence interval, with low and high along a new last axis.
+
+        It excludes `chance` exactly when `p_value` is below 0.05.
+        """
+        margin = scipy.special.stdtrit(self.degrees_of_freedom, 0.975) * self.error
+        return np.stack([self.estimate - margin, self.estimate + margin], axis=-1)
+
+    @property
+    def untested(self) -> Self:
+        """Drop the p-value, and keep the interval."""
+        return replace(self, chance=np.nan)
