@@ -27,15 +27,6 @@ html_theme_options = {"show_prev_next": True, "header_links_before_dropdown": 7}
 html_show_copyright = html_show_sourcelink = False
 
 
-def _skip_moved(app: Any, what: str, name: str, member: object, *_: object) -> bool | None:
-    """A name that has moved is described in its present package alone."""
-    package = app.env.current_document.autodoc_module
-    moved = package.startswith("nwb_theta.analyses.") and what == "module"
-    return (
-        True if moved and not getattr(member, "__module__", package).startswith(package) else None
-    )
-
-
 def _swap(old: str, new: str, app: Any, what: str, *rest: Any) -> None:
     lines = rest[-1]
     if what in ("attribute", "property") and lines:
@@ -47,4 +38,3 @@ def setup(app: Any) -> None:
     # the colons are hidden while it runs.
     app.connect("autodoc-process-docstring", partial(_swap, ":", "\0"), priority=400)
     app.connect("autodoc-process-docstring", partial(_swap, "\0", ":"), priority=600)
-    app.connect("autodoc-skip-member", _skip_moved)

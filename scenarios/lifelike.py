@@ -1,9 +1,9 @@
 """Lifelike sessions whose planted theta stands in for the step `cycles`."""
 
+from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.parameters import Section
-from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
-from nwb_theta.pipeline.step import Context
 from nwb_theta.simulate import Simulation
+from nwb_theta.step import Context
 
 
 def planted_context(

@@ -4,12 +4,12 @@ import numpy as np
 from bycycle.features import compute_cyclepoints
 from scipy.signal import butter, sosfiltfilt
 
+from nwb_theta.analyses.components.step import component_strengths
 from nwb_theta.analyses.components.tsc import counterparts
+from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.numerics.arrays import Floats
-from nwb_theta.pipeline.products.components import component_strengths
-from nwb_theta.pipeline.products.theta import theta_cycles
-from nwb_theta.pipeline.step import Context
 from nwb_theta.recording import Events, Lfp
+from nwb_theta.step import Context
 
 
 def bycycle_cycles(lfp: Lfp) -> Events:

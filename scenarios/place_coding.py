@@ -12,20 +12,20 @@ from nwb_theta.analyses.spatial.by_gamma.effects import (
     GammaStateEffects,
     gamma_state_effects,
 )
+from nwb_theta.analyses.spatial.fields.step import field_spikes, place_fields
 from nwb_theta.analyses.spatial.sequences import DecodedSequences, DecodingParameters
 from nwb_theta.analyses.spatial.sequences.gamma_cycles import whole_cycles
 from nwb_theta.analyses.spatial.sequences.gamma_power import gamma_classes
+from nwb_theta.analyses.spatial.sequences.step import decoded_sequences
+from nwb_theta.analyses.spatial.track.step import track
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
+from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import warnings_to
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.parallel import random_stream
-from nwb_theta.pipeline.products.fields import field_spikes, place_fields
-from nwb_theta.pipeline.products.sequences import decoded_sequences
-from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
-from nwb_theta.pipeline.products.track import track
-from nwb_theta.pipeline.step import Context
 from nwb_theta.simulate import Scenario, Simulation, lifelike, simulate
 from nwb_theta.simulate.bursts import plant_bursts
+from nwb_theta.step import Context
 from scenarios.lifelike import planted_context
 
 _QUICK = (

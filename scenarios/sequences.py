@@ -9,17 +9,17 @@ from nwb_theta.analyses.spatial.fields.precession import PrecessionParameters
 from nwb_theta.analyses.spatial.sequences import DecodedSequences, ScoreParameters, Templates
 from nwb_theta.analyses.spatial.sequences.decoder import Spikes
 from nwb_theta.analyses.spatial.sequences.gamma_power import accuracy, gamma_classes
+from nwb_theta.analyses.spatial.sequences.step import decoded_sequences, decoding_templates
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.errors import warnings_to
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.parameters import Section
-from nwb_theta.pipeline.products.sequences import decoded_sequences, decoding_templates
-from nwb_theta.pipeline.step import Context
 from nwb_theta.simulate import Scenario, Simulation, simulate
 from nwb_theta.simulate.noise import drifting
 from nwb_theta.simulate.theta import PlantedTheta
+from nwb_theta.step import Context
 
 _QUICK = (
     SiftParameters(ensembles=16, cache_gb=0),

@@ -20,16 +20,16 @@ from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
+from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import warnings_to
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
-from nwb_theta.pipeline.step import Context
 from nwb_theta.recording import Position, Units
 from nwb_theta.simulate import Scenario, Simulation, lifelike, simulate
 from nwb_theta.simulate.place_cells import plant_place_cells
 from nwb_theta.simulate.spiking import THETA_DEPTH
+from nwb_theta.step import Context
 
 QUICK = (PlaceCellParameters(shuffles=39), PrecessionParameters(shuffles=19))
 """For the step `fields`, which only has to pick the cells."""

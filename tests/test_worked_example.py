@@ -21,7 +21,10 @@ def test_an_analysis_takes_three_files_one_line_and_one_command(tmp_path):
         (tmp_path / name).write_text(code, "utf-8")
     plan = tmp_path / "nwb_theta" / "pipeline" / "plan.py"
     plan.write_text(
-        plan.read_text("utf-8").replace('"stages",', '"stages", "speed_gain",'), "utf-8"
+        plan.read_text("utf-8").replace(
+            '"stages.step",', '"stages.step", "cells.speed_gain_step",'
+        ),
+        "utf-8",
     )
 
     environment = {

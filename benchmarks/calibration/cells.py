@@ -1,9 +1,9 @@
 """Locking of units to theta."""
 
 from benchmarks.calibration._trials import Trial
+from nwb_theta.analyses.cells.step import locked_cells
 from nwb_theta.effects import Effect
-from nwb_theta.pipeline.products.cells import locked_cells
-from nwb_theta.pipeline.step import Context
+from nwb_theta.step import Context
 from nwb_theta.tables import Table
 from scenarios.cells import N_UNLOCKED, with_unlocked_units
 from scenarios.lifelike import planted_context

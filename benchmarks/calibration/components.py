@@ -10,11 +10,11 @@ from benchmarks.calibration._trials import MAIN_DRAWS, Trial
 from nwb_theta.analyses.components import ComponentParameters
 from nwb_theta.analyses.components.modulation import speed_slopes
 from nwb_theta.analyses.components.profiles import ComponentProfiles
+from nwb_theta.analyses.components.step import STEP
 from nwb_theta.analyses.theta import SiftParameters
-from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps.tsc import STEP
 from nwb_theta.simulate import lifelike, simulate
 from nwb_theta.simulate.presets import BURSTS
+from nwb_theta.step import Context
 from nwb_theta.tables import Stored, Table
 from scenarios.rhythms import clipped
 

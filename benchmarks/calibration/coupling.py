@@ -13,14 +13,14 @@ from nwb_theta.analyses.coupling.levels import features_by_level
 from nwb_theta.analyses.coupling.parameters import SynchronyParameters
 from nwb_theta.analyses.coupling.regression import regress_cycles
 from nwb_theta.analyses.coupling.rhythms import describe_rhythm
+from nwb_theta.analyses.coupling.step import artefact_depth, source_signals, theta_sample
 from nwb_theta.analyses.coupling.synchrony import (
     cycle_icpc,
     measure_synchrony,
     pairs_of,
     theta_intervals,
 )
-from nwb_theta.pipeline.products.coupling import artefact_depth, source_signals, theta_sample
-from nwb_theta.pipeline.products.theta import theta_phase
+from nwb_theta.analyses.theta.step import theta_phase
 from nwb_theta.tables import Table
 from scenarios.lifelike import planted_context
 from scenarios.rhythms import GAMMA, clipped, lifelike_lfp, pathway_signals

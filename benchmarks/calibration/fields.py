@@ -16,20 +16,20 @@ from nwb_theta.analyses.spatial import PlaceCellParameters, fit_spiking_glm, mea
 from nwb_theta.analyses.spatial.by_gamma.pairs import measure_spike_pairs, relate_lag_to_distance
 from nwb_theta.analyses.spatial.by_gamma.phases import compare_spike_phases
 from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters, find_gamma_states
-from nwb_theta.analyses.spatial.sequences import DecodingParameters
-from nwb_theta.analyses.spatial.sequences.cuts import survey_cuts
-from nwb_theta.analyses.spatial.sequences.effects import SequenceEffects, order_row
-from nwb_theta.analyses.spatial.sequences.pooled_order import spike_order
-from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.pipeline.products.fields import (
+from nwb_theta.analyses.spatial.fields.step import (
     effects_of_fields,
     place_fields,
     rate_maps,
     spatial_information,
 )
-from nwb_theta.pipeline.products.sequences import decoding_templates
-from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
-from nwb_theta.pipeline.products.track import track
+from nwb_theta.analyses.spatial.sequences import DecodingParameters
+from nwb_theta.analyses.spatial.sequences.cuts import survey_cuts
+from nwb_theta.analyses.spatial.sequences.effects import SequenceEffects, order_row
+from nwb_theta.analyses.spatial.sequences.pooled_order import spike_order
+from nwb_theta.analyses.spatial.sequences.step import decoding_templates
+from nwb_theta.analyses.spatial.track.step import track
+from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
+from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording import Units
 from nwb_theta.simulate import simulate
 from nwb_theta.tables import Table

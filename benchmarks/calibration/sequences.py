@@ -27,10 +27,10 @@ from nwb_theta.analyses.spatial.sequences.precession import precession_by_class
 from nwb_theta.analyses.spatial.sequences.scores import score_columns
 from nwb_theta.analyses.spatial.sequences.statistics import MIN_SEQUENCES, measure_tests
 from nwb_theta.analyses.spatial.sequences.statistics_table import SequenceTests
+from nwb_theta.analyses.spatial.sequences.step import decoding_templates
+from nwb_theta.analyses.spatial.track.step import track
+from nwb_theta.analyses.theta.step import theta_phase
 from nwb_theta.errors import NotApplicableError
-from nwb_theta.pipeline.products.sequences import decoding_templates
-from nwb_theta.pipeline.products.theta import theta_phase
-from nwb_theta.pipeline.products.track import track
 from nwb_theta.tables import Table
 from scenarios.place_coding import Gamma, PlantedSession, coding, sweeping
 from scenarios.sequences import locked_to_gamma

@@ -10,20 +10,20 @@ from scipy.signal import fftconvolve
 from benchmarks.measuring import Measurement, seconds, speed_up
 from nwb_theta.analyses.laminar.basins import find_basins
 from nwb_theta.analyses.laminar.phase_amplitude import log_frequencies
+from nwb_theta.analyses.laminar.products import layers, probe
+from nwb_theta.analyses.spatial.fields.step import track
 from nwb_theta.analyses.spatial.glm.fitting import fit_spiking_glm
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import working_with
 from nwb_theta.pipeline.plan import plan
-from nwb_theta.pipeline.products.fields import track
-from nwb_theta.pipeline.products.probe import layers, probe
-from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
-from nwb_theta.pipeline.step import Context
 from nwb_theta.recording import Electrodes, Lfp, Recording
 from nwb_theta.simulate import Epoch, PlaceCells, Probe, Scenario, simulate
 from nwb_theta.simulate.theta import PlantedTheta
+from nwb_theta.step import Context
 
 
 def planted_phase(theta: PlantedTheta) -> ThetaPhase:

@@ -12,13 +12,13 @@ import numpy as np
 
 from benchmarks.measuring import Measurement, seconds, speed_up
 from nwb_theta.analyses.theta.decomposition import SiftParameters, sift
+from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.parallel import available_cores, working_with
 from nwb_theta.numerics.sift.emd_package import fixed_iterations
 from nwb_theta.numerics.signal import Signal
-from nwb_theta.pipeline.products.theta import theta_cycles
-from nwb_theta.pipeline.step import Context
 from nwb_theta.simulate import Epoch, Scenario, simulate
+from nwb_theta.step import Context
 
 _MEMBERS = 16
 

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import RECORDINGS, Measurement, has_recordings, share
+from nwb_theta.analyses.components.step import STEP
+from nwb_theta.analyses.components.step import components as fitted
 from nwb_theta.analyses.components.verdict import more_than_noise
 from nwb_theta.analyses.theta import CycleParameters
+from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.errors import warnings_to
 from nwb_theta.nwb.reading import Selection, open_recording
-from nwb_theta.pipeline.products.components import components as fitted
-from nwb_theta.pipeline.products.theta import theta_cycles
-from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps.tsc import STEP
 from nwb_theta.simulate import Artefacts, Epoch, Scenario, lifelike, simulate
+from nwb_theta.step import Context
 from scenarios.other_cycles import bycycle_cycles, strength_agreement
 
 _PLANTED_SEEDS = 8

@@ -17,13 +17,13 @@ from nwb_theta.analyses.coupling.sampling import ThetaSample
 from nwb_theta.analyses.coupling.spectra import measure_coherence
 from nwb_theta.analyses.coupling.synchrony import cycle_icpc, measure_synchrony, pairs_of
 from nwb_theta.analyses.laminar import GeneratorParameters, separate_generators
+from nwb_theta.analyses.laminar.generators.step import generator_activity, generators
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.nwb.reading import open_recording
-from nwb_theta.pipeline.products.generators import generator_activity, generators
-from nwb_theta.pipeline.step import Context
 from nwb_theta.simulate import Theta
+from nwb_theta.step import Context
 from scenarios.rhythms import (
     GAMMA,
     PATHWAYS,

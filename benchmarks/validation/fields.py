@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
+from nwb_theta.analyses.spatial.fields import step as products
+from nwb_theta.analyses.spatial.glm.step import gamma_state_tables
 from nwb_theta.analyses.spatial.track.linearization import TrackParameters
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.errors import warnings_to
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.nwb.reading import Selection, open_recording
-from nwb_theta.pipeline.products import fields as products
-from nwb_theta.pipeline.products.gamma_state import gamma_state_tables
-from nwb_theta.pipeline.step import Context
 from nwb_theta.recording import Recording, Units
 from nwb_theta.simulate import PlaceCells, Scenario, Simulation, simulate
 from nwb_theta.simulate.spiking import draw_spikes, theta_modulation, with_bursts
+from nwb_theta.step import Context
 
 W_TRACK = Path(__file__).parents[2] / "docs" / "examples" / "w-track.toml"
 REAL = {

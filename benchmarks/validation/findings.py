@@ -8,13 +8,13 @@ from joblib import Parallel, delayed
 
 from benchmarks.measuring import Measurement, share
 from nwb_theta.analyses.findings.table import FOUND, NOT_FOUND
+from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.errors import warnings_to
 from nwb_theta.numerics.parallel import available_cores, working_with
 from nwb_theta.pipeline.concluding import findings
 from nwb_theta.pipeline.observer import Observer
 from nwb_theta.pipeline.performing import perform
 from nwb_theta.pipeline.plan import plan
-from nwb_theta.pipeline.products.theta import theta_cycles
 from nwb_theta.pipeline.record import Record
 from nwb_theta.simulate import Scenario, lifelike, simulate
 from scenarios.lifelike import planted_context

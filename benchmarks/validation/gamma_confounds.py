@@ -7,16 +7,17 @@ import numpy as np
 
 from benchmarks.measuring import Measurement, share
 from nwb_theta.analyses.coupling import CouplingParameters, measure_coupling
+from nwb_theta.analyses.coupling.gamma_balance_step import gamma_balance
+from nwb_theta.analyses.coupling.step import source_signals, theta_sample
 from nwb_theta.analyses.laminar import BasinParameters, ProbeParameters
+from nwb_theta.analyses.laminar.basins_step import gamma_basins
+from nwb_theta.analyses.laminar.generators.step import generators
+from nwb_theta.analyses.laminar.products import layers
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.pipeline.products.coupling import source_signals, theta_sample
-from nwb_theta.pipeline.products.gamma import gamma_balance, gamma_basins
-from nwb_theta.pipeline.products.generators import generators
-from nwb_theta.pipeline.products.probe import layers
-from nwb_theta.pipeline.step import Context
 from nwb_theta.simulate import Probe
+from nwb_theta.step import Context
 from scenarios.lifelike import planted_context
 from scenarios.rhythms import PATHWAYS, lifelike_lfp, modulated
 

@@ -10,9 +10,9 @@ from scipy.signal import resample, welch
 
 import nwb_theta
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
+from nwb_theta.cleaning.hum import Spectra, periodogram
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.numerics.line_noise import Spectra, periodogram
 from nwb_theta.nwb.reading import open_recording
 from nwb_theta.nwb.reading.options import LfpParameters
 from nwb_theta.simulate import Epoch, Probe, Scenario, simulate

@@ -5,20 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
+from nwb_theta.analyses.coupling.gamma_balance_step import gamma_balance
+from nwb_theta.analyses.laminar.basins_step import gamma_basins
+from nwb_theta.analyses.laminar.products import layers
+from nwb_theta.analyses.spatial.fields.step import place_fields, spatial_information
 from nwb_theta.analyses.spatial.glm.design import GlmParameters
 from nwb_theta.analyses.spatial.glm.maps import precession_by_gamma
+from nwb_theta.analyses.spatial.glm.step import spiking_glm
 from nwb_theta.analyses.theta.decomposition import SiftParameters
+from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.numerics.circular import difference
 from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.parameters import Section
-from nwb_theta.pipeline.products.fields import place_fields, spatial_information
-from nwb_theta.pipeline.products.gamma import gamma_balance, gamma_basins
-from nwb_theta.pipeline.products.glm import spiking_glm
-from nwb_theta.pipeline.products.probe import layers
-from nwb_theta.pipeline.products.theta import theta_cycles
-from nwb_theta.pipeline.step import Context
 from nwb_theta.recording import Recording
 from nwb_theta.simulate import Epoch, PlaceCells, Probe, Ripples, Scenario, Simulation, simulate
+from nwb_theta.step import Context
 
 SEEDS = 12
 EPOCHS = (Epoch(duration_s=120), Epoch(tag="rest", duration_s=30, speed_cm_s=0))

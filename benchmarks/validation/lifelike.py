@@ -10,18 +10,18 @@ import numpy as np
 from scipy.stats import spearmanr
 
 from benchmarks.measuring import RECORDINGS, Measurement, has_recordings
+from nwb_theta.analyses.cells.step import cells
+from nwb_theta.analyses.ripples.step import ripples
+from nwb_theta.analyses.spatial.fields.step import rate_maps, spatial_information
+from nwb_theta.analyses.spatial.track.step import running_time, track
 from nwb_theta.analyses.theta.decomposition import SiftParameters
+from nwb_theta.analyses.theta.products import reference_signal
+from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.errors import warnings_to
 from nwb_theta.numerics.filters import envelope
 from nwb_theta.nwb.reading import Selection, open_recording
-from nwb_theta.pipeline.products.cells import cells
-from nwb_theta.pipeline.products.fields import rate_maps, spatial_information
-from nwb_theta.pipeline.products.reference import reference_signal
-from nwb_theta.pipeline.products.ripples import ripples
-from nwb_theta.pipeline.products.theta import theta_cycles
-from nwb_theta.pipeline.products.track import running_time, track
-from nwb_theta.pipeline.step import Context
 from nwb_theta.simulate import Scenario, lifelike, simulate
+from nwb_theta.step import Context
 
 Traits = Callable[[Context], dict[str, float]]
 

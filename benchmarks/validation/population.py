@@ -14,15 +14,18 @@ import numpy as np
 import nwb_theta
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
 from nwb_theta.analyses import population
+from nwb_theta.analyses.components import step as components
+from nwb_theta.analyses.population import ensembles_step as ensembles
+from nwb_theta.analyses.population import reactivation_step as reactivation
+from nwb_theta.analyses.stages import step as stages
 from nwb_theta.analyses.stages.comparison import compare_coupling
+from nwb_theta.analyses.theta import step as theta
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.errors import ThetaWarning
 from nwb_theta.numerics.arrays import Floats
-from nwb_theta.pipeline.products import components, theta
-from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps import ensembles, reactivation, stages
 from nwb_theta.simulate import Ensemble, Epoch, Scenario, Simulation, simulate
 from nwb_theta.simulate.bursts import FAST, MEDIUM, SLOW
+from nwb_theta.step import Context
 from scenarios import population as models
 
 PValues = Iterator[tuple[str, Floats]]

@@ -7,12 +7,12 @@ import numpy as np
 
 from benchmarks.measuring import RECORDINGS, Measurement, has_recordings, share
 from nwb_theta.analyses.ripples import RippleParameters, detect_ripples
+from nwb_theta.analyses.ripples.step import ripples
 from nwb_theta.errors import warnings_to
 from nwb_theta.numerics.arrays import Bools
 from nwb_theta.nwb.reading import Selection, open_recording
-from nwb_theta.pipeline.products.ripples import ripples
-from nwb_theta.pipeline.step import Context
 from nwb_theta.simulate import Artefacts, Scenario, Simulation, lifelike, simulate
+from nwb_theta.step import Context
 
 _SEEDS, _REST_S = 5, 300
 _PAPERS = {"ripples": RippleParameters(robust_threshold=False)}

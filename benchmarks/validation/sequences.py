@@ -12,8 +12,12 @@ import nwb_theta
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
 from nwb_theta.analyses.spatial.sequences import DecodingParameters
 from nwb_theta.analyses.spatial.sequences.gamma import gamma_phase_coding
-from nwb_theta.pipeline.products.sequences import decoding_templates, fields_by_score, pooled_order
-from nwb_theta.pipeline.products.theta import theta_phase
+from nwb_theta.analyses.spatial.sequences.step import (
+    decoding_templates,
+    fields_by_score,
+    pooled_order,
+)
+from nwb_theta.analyses.theta.step import theta_phase
 from nwb_theta.simulate import Epoch, PlaceCells, Scenario, Track
 from nwb_theta.simulate.bursts import MEDIUM, SLOW
 from scenarios.place_coding import PlantedSession, coding, sweeping

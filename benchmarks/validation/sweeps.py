@@ -12,12 +12,12 @@ from nwb_theta.analyses.spatial.sweeps import (
     sweep_forks,
     sweep_lengths,
 )
+from nwb_theta.analyses.spatial.sweeps.step import sweep_fit
+from nwb_theta.analyses.spatial.track.step import main_position, track
+from nwb_theta.analyses.theta.step import theta_phase
 from nwb_theta.errors import warnings_to
 from nwb_theta.nwb.reading import Selection, open_recording
-from nwb_theta.pipeline.products.sweeps import sweep_fit
-from nwb_theta.pipeline.products.theta import theta_phase
-from nwb_theta.pipeline.products.track import main_position, track
-from nwb_theta.pipeline.step import Context, if_possible
+from nwb_theta.step import Context, if_possible
 from scenarios.sweeps import Session, shifted_theta
 
 _SHAPES: tuple[dict[str, Any], ...] = (

@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 
 from benchmarks.measuring import RECORDINGS, Measurement, has_recordings, share
+from nwb_theta.analyses.components.step import component_strengths, components, signatures
 from nwb_theta.analyses.theta import CycleParameters, SiftParameters, find_cycles
 from nwb_theta.analyses.theta.channel import choose_channel
 from nwb_theta.analyses.theta.spiking import pool_spikes
+from nwb_theta.analyses.theta.step import decomposition, theta_cycles, theta_phase
 from nwb_theta.errors import NotApplicableError, warnings_to
 from nwb_theta.numerics.circular import mean_vector
 from nwb_theta.nwb.reading import Selection, open_recording
-from nwb_theta.pipeline.products.components import component_strengths, components, signatures
-from nwb_theta.pipeline.products.theta import decomposition, theta_cycles, theta_phase
-from nwb_theta.pipeline.step import Context
 from nwb_theta.recording import LFP_RATE_HZ, Lfp, Recording, Units
 from nwb_theta.simulate import Epoch, PlaceCells, Scenario, Simulation, lifelike, simulate
+from nwb_theta.step import Context
 
 _SEEDS = 5
 _COVERAGE = {"1": 0.45, "6": 0.70, "9": 0.45, "14": 0.45}

@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import RECORDINGS, Measurement, has_recordings, share
+from nwb_theta.analyses.cells.step import locked_cells
 from nwb_theta.analyses.spatial.track.environments import find_environments
 from nwb_theta.analyses.spatial.track.linearization import linearize
+from nwb_theta.analyses.spatial.track.step import environments, track
 from nwb_theta.errors import NotApplicableError, warnings_to
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading import Selection, open_recording
-from nwb_theta.pipeline.products.cells import locked_cells
-from nwb_theta.pipeline.products.track import environments, track
-from nwb_theta.pipeline.step import Context, if_possible
 from nwb_theta.recording import Recording
 from nwb_theta.simulate import lifelike, simulate
 from nwb_theta.simulate.behaviour import Shape
+from nwb_theta.step import Context, if_possible
 
 _W_TRACK = Path(__file__).parents[2] / "docs" / "examples" / "w-track.toml"
 _MAZES: dict[Shape, str] = {"L": "L", "T": "T", "W": "W", "figure8": "figure-8"}

@@ -8,10 +8,10 @@ from functools import partial
 
 from nwb_theta.numerics.memory import give_back_memory
 from nwb_theta.numerics.parallel import side_by_side, tasks_at_once
-from nwb_theta.pipeline.step import Context, Step
-from nwb_theta.pipeline.turns import Telling, holding_back
 from nwb_theta.recording import Recording
+from nwb_theta.step import Context, Step
 from nwb_theta.tables import Stored, Table
+from nwb_theta.turns import Telling, holding_back
 
 _LONG_S = 3 * 3600.0
 """From here on, memory is scarcer than time, and the steps run one by one."""

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from nwb_theta.analyses.spatial.track.step import track
 from nwb_theta.analyses.standalone import OwnAmplitudes, OwnElectrode, OwnStrengths, OwnTrack
+from nwb_theta.analyses.theta.step import reference_channel
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.pipeline.one_step import one_step, require_input
-from nwb_theta.pipeline.products.theta import reference_channel
-from nwb_theta.pipeline.products.track import track
 
 if TYPE_CHECKING:
     from pynwb.behavior import SpatialSeries

@@ -15,6 +15,7 @@ from hdmf.container import AbstractContainer
 from pynwb import NWBFile, TimeSeries
 
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
+from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.errors import ThetaError, warn
 from nwb_theta.numerics.arrays import Ints
 from nwb_theta.nwb import reading
@@ -28,14 +29,13 @@ from nwb_theta.parameters import Section
 from nwb_theta.pipeline.config import load_sections
 from nwb_theta.pipeline.options import Options
 from nwb_theta.pipeline.plan import all_sections, plan
-from nwb_theta.pipeline.products.theta import theta_cycles
 from nwb_theta.pipeline.provenance import IN_MEMORY, of_kind
 from nwb_theta.pipeline.record import Record
 from nwb_theta.pipeline.run import opened
-from nwb_theta.pipeline.step import Context, Step
 from nwb_theta.pipeline.terminal import observing
 from nwb_theta.provenance import Provenance
 from nwb_theta.recording import Origin, Recording
+from nwb_theta.step import Context, Step
 from nwb_theta.tables import Table
 
 _OPTIONS = (

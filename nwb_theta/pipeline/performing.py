@@ -9,7 +9,7 @@ from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.nwb.layout import require_storable
 from nwb_theta.pipeline.attempts import Attempt, attempts
 from nwb_theta.pipeline.record import Record
-from nwb_theta.pipeline.step import Context, Step
+from nwb_theta.step import Context, Step
 from nwb_theta.tables import Stored, Table
 
 _PACKAGE = Path(__file__).parents[1]

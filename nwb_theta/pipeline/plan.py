@@ -7,30 +7,30 @@ from importlib import import_module
 from nwb_theta.errors import ThetaError
 from nwb_theta.nwb import reading
 from nwb_theta.parameters import Section
-from nwb_theta.pipeline.step import Step
+from nwb_theta.step import Step
 
-_NAMES = (
-    "cycles",
-    "tsc",
-    "track",
-    "cells",
-    "fields",
-    "basins",
-    "gamma_balance",
-    "glm",
-    "sequences",
-    "generators",
-    "coupling",
-    "sweeps",
-    "ripples",
-    "ensembles",
-    "reactivation",
-    "stages",
+_MODULES = (
+    "theta.step",
+    "components.step",
+    "spatial.track.step",
+    "cells.step",
+    "spatial.fields.step",
+    "laminar.basins_step",
+    "coupling.gamma_balance_step",
+    "spatial.glm.step",
+    "spatial.sequences.step",
+    "laminar.generators.step",
+    "coupling.step",
+    "spatial.sweeps.step",
+    "ripples.step",
+    "population.ensembles_step",
+    "population.reactivation_step",
+    "stages.step",
 )
-"""In the order in which they run. Each has a file of its name in `steps/`."""
+"""The modules of `analyses` that hold a step, in the order in which the steps run."""
 
 STEPS: tuple[Step, ...] = tuple(
-    import_module(f"{__package__}.steps.{name}").STEP for name in _NAMES
+    import_module(f"nwb_theta.analyses.{name}").STEP for name in _MODULES
 )
 
 

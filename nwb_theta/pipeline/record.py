@@ -10,9 +10,9 @@ from nwb_theta.parameters import Section
 from nwb_theta.pipeline.observer import Observer
 from nwb_theta.pipeline.options import Options
 from nwb_theta.pipeline.provenance import provenance_of
-from nwb_theta.pipeline.turns import in_turn
 from nwb_theta.provenance import Provenance
 from nwb_theta.recording import Choice
+from nwb_theta.turns import in_turn
 
 
 class Record:

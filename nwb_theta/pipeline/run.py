@@ -23,7 +23,7 @@ from nwb_theta.pipeline.performing import obstacle, perform
 from nwb_theta.pipeline.plan import all_sections, plan
 from nwb_theta.pipeline.record import Record
 from nwb_theta.pipeline.rescue import rescued
-from nwb_theta.pipeline.step import Context
+from nwb_theta.step import Context
 from nwb_theta.tables import Stored
 
 

@@ -4,8 +4,8 @@ import pytest
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.pipeline.step import Context
 from nwb_theta.simulate import Epoch, Probe, Scenario, simulate
+from nwb_theta.step import Context
 
 
 @pytest.fixture(scope="session")

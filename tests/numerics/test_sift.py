@@ -206,7 +206,7 @@ def test_the_sifts_of_emd_find_the_same_theta(volts, method):
 
 
 def test_emd_is_not_imported_unless_chosen():
-    code = "import sys, nwb_theta.pipeline.steps.cycles; sys.exit('emd' in sys.modules)"
+    code = "import sys, nwb_theta.analyses.theta.step; sys.exit('emd' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

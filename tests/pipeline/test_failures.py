@@ -21,7 +21,7 @@ from nwb_theta.nwb import locking
 from nwb_theta.pipeline import plan
 from nwb_theta.pipeline.batch import _perform
 from nwb_theta.pipeline.batch_files import Job
-from nwb_theta.pipeline.step import Step
+from nwb_theta.step import Step
 from scenarios.made_up import made_up, small_nwbfile
 from tests.stored_files import refused
 

@@ -11,8 +11,8 @@ from pynwb.epoch import TimeIntervals
 
 import nwb_theta
 from nwb_theta import ThetaError, annotate, read
+from nwb_theta.analyses.theta import products as sifting
 from nwb_theta.numerics import storage
-from nwb_theta.pipeline.products import sifting
 from nwb_theta.simulate import Epoch, PlaceCells, Probe, Scenario, simulate
 from scenarios.made_up import save
 

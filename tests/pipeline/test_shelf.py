@@ -1,10 +1,11 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+from nwb_theta.analyses.components import step as components
+from nwb_theta.analyses.theta import step as theta
 from nwb_theta.pipeline.plan import STEPS
-from nwb_theta.pipeline.products import components, theta
-from nwb_theta.pipeline.step import Context, shared
 from nwb_theta.recording import Recording
+from nwb_theta.step import Context, shared
 
 computed = []
 

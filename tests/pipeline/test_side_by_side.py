@@ -13,7 +13,7 @@ from nwb_theta.errors import IncompleteRunError, warn
 from nwb_theta.numerics.parallel import side_by_side, thread_map, working_with
 from nwb_theta.pipeline import performing, plan
 from nwb_theta.pipeline.attempts import attempts
-from nwb_theta.pipeline.step import Context, Step, shared
+from nwb_theta.step import Context, Step, shared
 from scenarios.made_up import made_up
 
 PATIENCE_S = 30

@@ -11,7 +11,6 @@ from nwb_theta.analyses.laminar.generators.separation import (
 from nwb_theta.analyses.laminar.layers import LayerParameters, Layers, find_layers
 from nwb_theta.analyses.laminar.probe import Probe
 from nwb_theta.analyses.laminar.shanks import ProbeParameters, find_shanks
-from nwb_theta.analyses.moved import names_moved_from
 
 __all__ = [
     "BasinParameters",
@@ -29,6 +28,3 @@ __all__ = [
     "measure_component_csd",
     "separate_generators",
 ]
-
-_moved, __getattr__ = names_moved_from(__name__)
-__all__ += _moved

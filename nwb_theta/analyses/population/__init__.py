@@ -1,6 +1,5 @@
 """Spectral components and the population (Lopes-dos-Santos et al. 2018)."""
 
-from nwb_theta.analyses.moved import names_moved_from
 from nwb_theta.analyses.population.activity import CycleActivity, cycle_activity
 from nwb_theta.analyses.population.ensembles import (
     EnsembleParameters,
@@ -48,6 +47,3 @@ __all__ = [
     "predict_strength",
     "spike_locking",
 ]
-
-_moved, __getattr__ = names_moved_from(__name__)
-__all__ += _moved

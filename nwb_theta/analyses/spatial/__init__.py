@@ -1,6 +1,5 @@
 """Tracks, place fields, precession and models of spiking (Zheng 2016, Guardamagna 2023)."""
 
-from nwb_theta.analyses.moved import names_moved_from
 from nwb_theta.analyses.spatial.fields.detection import (
     FieldParameters,
     find_place_fields,
@@ -39,6 +38,3 @@ __all__ = [
     "measure_spatial_information",
     "spikes_in_fields",
 ]
-
-_moved, __getattr__ = names_moved_from(__name__)
-__all__ += _moved

@@ -1,6 +1,5 @@
 """Theta cycles and theta phase (Lopes-dos-Santos et al. 2018)."""
 
-from nwb_theta.analyses.moved import names_moved_from
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.cycles import CycleParameters, DetectedCycles, find_cycles
 from nwb_theta.analyses.theta.decomposition import Decomposition, SiftParameters, decompose
@@ -16,6 +15,3 @@ __all__ = [
     "decompose",
     "find_cycles",
 ]
-
-_moved, __getattr__ = names_moved_from(__name__)
-__all__ += _moved

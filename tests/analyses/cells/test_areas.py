@@ -5,9 +5,9 @@ import pytest
 
 from nwb_theta.analyses.cells import CellParameters, classify_cells
 from nwb_theta.analyses.cells.areas import hippocampal
+from nwb_theta.analyses.spatial.fields.step import place_fields
+from nwb_theta.analyses.theta.step import pooled_spiking
 from nwb_theta.errors import ThetaError, ThetaWarning
-from nwb_theta.pipeline.products.fields import place_fields
-from nwb_theta.pipeline.products.theta import pooled_spiking
 from nwb_theta.recording import Units
 from nwb_theta.simulate import lifelike, simulate
 

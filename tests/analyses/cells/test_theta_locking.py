@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from nwb_theta.analyses.cells import classify_cells
+from nwb_theta.analyses.cells.step import locked_cells
 from nwb_theta.analyses.cells.theta_locking import (
     against_lfp,
     against_other_units,
@@ -14,10 +15,9 @@ from nwb_theta.analyses.theta.spiking import pool_spikes
 from nwb_theta.errors import ThetaWarning
 from nwb_theta.numerics.circular import difference
 from nwb_theta.numerics.filters import analytic
-from nwb_theta.pipeline.products.cells import locked_cells
-from nwb_theta.pipeline.step import Context
 from nwb_theta.recording import Units
 from nwb_theta.simulate import lifelike, simulate
+from nwb_theta.step import Context
 from scenarios.cells import N_UNLOCKED, with_unlocked_units
 from scenarios.lifelike import planted_context
 

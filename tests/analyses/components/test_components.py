@@ -8,23 +8,23 @@ from scipy.signal import resample_poly
 from sklearn.decomposition import PCA, FastICA, fastica
 
 from nwb_theta import NotApplicableError, ThetaError
+from nwb_theta.analyses.components import step as step
 from nwb_theta.analyses.components.burst_test import burst_free_signatures
 from nwb_theta.analyses.components.modulation import speed_slopes
 from nwb_theta.analyses.components.selection import least_bridged
 from nwb_theta.analyses.components.signatures import SignatureParameters
+from nwb_theta.analyses.components.step import components as fitted_components
 from nwb_theta.analyses.components.tsc import ComponentParameters, fit_components
 from nwb_theta.analyses.theta.cycles import CycleParameters
 from nwb_theta.analyses.theta.decomposition import SiftParameters
+from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.numerics.circular import difference
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.quick_ica import quick_rotation
 from nwb_theta.numerics.signal import Signal
-from nwb_theta.pipeline.products.components import components as fitted_components
-from nwb_theta.pipeline.products.theta import theta_cycles
-from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps import tsc as step
 from nwb_theta.recording import Lfp
 from nwb_theta.simulate import Epoch, Scenario, lifelike, simulate
+from nwb_theta.step import Context
 
 FREQUENCIES = np.arange(10.0, 201)
 FAST_SIFT = {"sift": SiftParameters(ensembles=16)}

@@ -3,12 +3,12 @@ import pytest
 
 import nwb_theta
 from nwb_theta.analyses.coupling.gamma_balance import measure_gamma_balance
+from nwb_theta.analyses.coupling.gamma_balance_step import gamma_balance
+from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import Signal
-from nwb_theta.pipeline.products.gamma import gamma_balance
-from nwb_theta.pipeline.products.theta import theta_cycles
 from nwb_theta.simulate import Epoch, Probe, Scenario, simulate
 
 ALWAYS = Intervals.always()

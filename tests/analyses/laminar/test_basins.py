@@ -4,15 +4,15 @@ from scipy.signal import fftconvolve
 
 from nwb_theta.analyses.laminar.basin_regions import find_regions, split_at_valleys, wrapped_labels
 from nwb_theta.analyses.laminar.basins import BasinParameters, find_basins
+from nwb_theta.analyses.laminar.basins_step import gamma_basins
 from nwb_theta.analyses.laminar.component_csd import measure_component_csd
 from nwb_theta.analyses.laminar.phase_amplitude import GroupedCycles, amplitude_by_phase
+from nwb_theta.analyses.laminar.products import layers, probe
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.circular import bin_centres, bin_index, difference
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import working_with
 from nwb_theta.numerics.wavelets import Morlet
-from nwb_theta.pipeline.products.gamma import gamma_basins
-from nwb_theta.pipeline.products.probe import layers, probe
 from nwb_theta.simulate import Burst, Probe, Theta
 
 QUICK = BasinParameters(surrogates=39)

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from nwb_theta.analyses.coupling.gamma_balance_step import gamma_balance
 from nwb_theta.analyses.laminar import BasinParameters, ProbeParameters
-from nwb_theta.pipeline.products.gamma import gamma_balance, gamma_basins
-from nwb_theta.pipeline.products.generators import generators
-from nwb_theta.pipeline.products.probe import layers, probe
+from nwb_theta.analyses.laminar.basins_step import gamma_basins
+from nwb_theta.analyses.laminar.generators.step import generators
+from nwb_theta.analyses.laminar.products import layers, probe
 from nwb_theta.simulate import Probe
 from nwb_theta.simulate.bursts import MEDIUM
 from scenarios.lifelike import planted_context

@@ -3,10 +3,10 @@ import pytest
 
 from nwb_theta.analyses.laminar import GeneratorParameters, separate_generators
 from nwb_theta.analyses.laminar.generators.pathways import label_pathways
+from nwb_theta.analyses.laminar.generators.step import generator_activity, generators
 from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.numerics.signal import Signal
-from nwb_theta.pipeline.products.generators import generator_activity, generators
-from nwb_theta.pipeline.step import Context
+from nwb_theta.step import Context
 from scenarios.rhythms import PATHWAYS, three_pathways
 
 DEPTHS = np.arange(0, 1200, 50.0)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from nwb_theta.analyses.laminar.layers import LAYER_NAMES, LayerParameters
+from nwb_theta.analyses.laminar.products import layers, probe
 from nwb_theta.errors import NotApplicableError, ThetaError
-from nwb_theta.pipeline.products.probe import layers, probe
 from nwb_theta.recording import Electrodes, Lfp, Recording
 from nwb_theta.simulate import Probe, Ripples
 

@@ -5,17 +5,19 @@ import pytest
 
 import nwb_theta
 from nwb_theta.analyses.population import LockingParameters
+from nwb_theta.analyses.population import ensembles_step as ensembles
+from nwb_theta.analyses.population import reactivation_step as reactivation
 from nwb_theta.analyses.stages import StageParameters
+from nwb_theta.analyses.stages import step as stages
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.errors import NotApplicableError, ThetaError, ThetaWarning
 from nwb_theta.nwb.reading import Selection, open_recording
-from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps import ensembles, reactivation, stages
 from nwb_theta.recording import Electrodes, Lfp
 from nwb_theta.report.chapters import ensembles as ensemble_figures
 from nwb_theta.report.chapters import ripples as ripple_figures
 from nwb_theta.report.chapters import stages as stage_figures
 from nwb_theta.simulate import Ensemble, Epoch, Scenario, simulate
+from nwb_theta.step import Context
 from tests.plotting import plots
 
 SESSION = Scenario(

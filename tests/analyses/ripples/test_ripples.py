@@ -5,14 +5,14 @@ import pytest
 
 import nwb_theta
 from nwb_theta.analyses.ripples import RippleChannels, RippleParameters, detect_ripples
+from nwb_theta.analyses.ripples.step import ripples
 from nwb_theta.errors import NotApplicableError, ThetaError, ThetaWarning
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.pipeline.products.ripples import ripples
-from nwb_theta.pipeline.step import Context
 from nwb_theta.recording import Electrodes, Events, Lfp, Recording
 from nwb_theta.report.chapters.ripples import CHAPTER
 from nwb_theta.report.drawing import png
 from nwb_theta.simulate import Artefacts, Epoch, Probe, Ripples, Scenario, lifelike, simulate
+from nwb_theta.step import Context
 
 SLEEP = Scenario(
     epochs=(Epoch(tag="sleep", duration_s=240, speed_cm_s=0),),

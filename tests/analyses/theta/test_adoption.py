@@ -4,14 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from nwb_theta.analyses.components.step import component_strengths
 from nwb_theta.analyses.theta import CycleParameters, SiftParameters
+from nwb_theta.analyses.theta.step import STEP, theta_cycles, theta_phase
 from nwb_theta.errors import NotApplicableError, ThetaError, ThetaWarning
 from nwb_theta.numerics import circular
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading import Selection, open_recording
-from nwb_theta.pipeline.products.components import component_strengths
-from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
-from nwb_theta.pipeline.steps.cycles import STEP
 from nwb_theta.recording import Events, Recording
 from nwb_theta.report.chapters.cycles import CHAPTER
 from nwb_theta.report.drawing import png

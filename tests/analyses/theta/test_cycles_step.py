@@ -7,15 +7,16 @@ from scipy.signal import resample_poly
 
 import nwb_theta
 from nwb_theta.analyses.theta import CycleParameters, SiftParameters
+from nwb_theta.analyses.theta import products as sifting
+from nwb_theta.analyses.theta import step as theta
+from nwb_theta.analyses.theta.step import STEP
 from nwb_theta.errors import NotApplicableError, ThetaError, ThetaWarning
 from nwb_theta.numerics import circular
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.pipeline.products import sifting, theta
-from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps.cycles import STEP
 from nwb_theta.recording import Lfp, Recording
 from nwb_theta.report.chapters.cycles import CHAPTER
 from nwb_theta.simulate import Epoch, PlaceCells, Probe, Scenario, simulate
+from nwb_theta.step import Context
 from scenarios.unwritten import as_results
 
 

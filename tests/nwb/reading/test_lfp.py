@@ -8,11 +8,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import resample_poly, welch
 
+from nwb_theta.cleaning.hum import Notches
 from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.numerics import storage
 from nwb_theta.numerics.block_cache import BlockCache
 from nwb_theta.numerics.grid import Grid
-from nwb_theta.numerics.line_noise import Notches
 from nwb_theta.nwb.reading import open_recording
 from nwb_theta.nwb.reading.lfp import faults
 from nwb_theta.nwb.reading.sources import nodes

@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from nwb_theta.cleaning.artefacts import CHANNELS_WATCHED, Sizes, find_artefacts
+from nwb_theta.cleaning.spoilt import LOST, Spoilt, kinds_of, patched, suspects
 from nwb_theta.numerics.arrays import Bools
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import thread_map
-from nwb_theta.nwb.reading.lfp.artefacts import CHANNELS_WATCHED, Sizes, find_artefacts
-from nwb_theta.nwb.reading.lfp.spoilt import LOST, Spoilt, kinds_of, patched, suspects
 from nwb_theta.nwb.reading.lfp.voltages import Stretch, spread
 from nwb_theta.nwb.reading.options import LfpParameters
 
@@ -80,14 +80,20 @@ def find_faults(
                     shown[:, watched == channel] = patched(stored[:, channel], kinds == LOST)[
                         :, None
                     ]
-        sizes = Sizes.of(shown, piece.start, stretch.clock)
+        sizes = Sizes.of(shown, piece.start, stretch.clock.rate_hz, stretch.clock.times)
         return _Found(stretch, spoilt, len(piece) / stretch.clock.rate_hz, sizes)
 
     def judge(found: list[_Found]) -> Faults:
         mended, brief, long = _sort_out(stretches, found, len(channels), parameters)
         searched_s = sum(one.searched_s for one in found)
         gaps, bad = _blame(brief, long, searched_s, marked_bad, parameters)
-        artefacts = find_artefacts([one.sizes for one in found], ~gaps, ~bad[watched], parameters)
+        artefacts = find_artefacts(
+            [one.sizes for one in found],
+            ~gaps,
+            ~bad[watched],
+            parameters.knock_factor,
+            parameters.muscle_factor,
+        )
         return Faults(mended, brief, gaps, bad, artefacts, complete=len(found) == len(pieces))
 
     value_bytes = stretches[0].traces.read(slice(0, 1), [0]).itemsize

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from nwb_theta.cleaning.hum import Notches, Spectra, harmonics, periodogram
 from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.numerics.line_noise import Notches, Spectra, harmonics, periodogram
 from nwb_theta.numerics.parallel import thread_map
 from nwb_theta.nwb.reading.lfp.voltages import Stretch, spread
 from nwb_theta.nwb.reading.options import LfpParameters, Request

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nwb_theta.cleaning.hum import Notches
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.block_cache import BlockCache, Compute
 from nwb_theta.numerics.grid import Block, Grid
-from nwb_theta.numerics.line_noise import Notches
 from nwb_theta.nwb.reading.lfp.voltages import WIDE_BAND_HZ, Stretch
 from nwb_theta.recording import LFP_RATE_HZ
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nwb_theta.cleaning.spoilt import faulty_cells
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools
 from nwb_theta.numerics.grid import Grid
@@ -14,7 +15,6 @@ from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading.lfp.faults import Faults, cell_samples, find_faults
 from nwb_theta.nwb.reading.lfp.hum import check_amplitude, choose_notches, survey
 from nwb_theta.nwb.reading.lfp.rendering import Inspector, Resampler, reader
-from nwb_theta.nwb.reading.lfp.spoilt import faulty_cells
 from nwb_theta.nwb.reading.lfp.voltages import Stretch, Voltages
 from nwb_theta.nwb.reading.limits import MAX_HOURS, MAX_STRETCHES, require_at_most
 from nwb_theta.nwb.reading.options import LfpParameters, Request

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nwb_theta.cleaning.bridging import bridged
+from nwb_theta.cleaning.spoilt import Spoilt
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading.clock import Clock
-from nwb_theta.nwb.reading.lfp.bridging import bridged
-from nwb_theta.nwb.reading.lfp.spoilt import Spoilt
 from nwb_theta.nwb.reading.timing import Timing
 from nwb_theta.recording import Electrodes, Origin
 

@@ -9,9 +9,9 @@ import pytest
 from nwb_theta.analyses.spatial.contrasts.controls import Controls
 from nwb_theta.analyses.spatial.contrasts.estimate import Adjustment
 from nwb_theta.analyses.spatial.contrasts.pair_sums import pair_products
+from nwb_theta.analyses.spatial.fields.step import effects_of_fields
 from nwb_theta.analyses.spatial.sequences.statistics import _last_term, measure_tests
 from nwb_theta.analyses.spatial.sequences.statistics_table import SequenceTests
-from nwb_theta.pipeline.products.fields import effects_of_fields
 from scenarios.place_coding import PlantedSession, coding, sweeping
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

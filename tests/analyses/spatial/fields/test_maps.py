@@ -4,21 +4,21 @@ import numpy as np
 import pynapple as nap
 import pytest
 
+from nwb_theta.analyses.spatial.fields import step as fields
 from nwb_theta.analyses.spatial.fields.information import skaggs_information
 from nwb_theta.analyses.spatial.fields.maps import (
     MapParameters,
     compute_arena_maps,
     compute_rate_maps,
 )
+from nwb_theta.analyses.spatial.fields.step import STEP
 from nwb_theta.analyses.spatial.track.linearization import linearize
 from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import working_with
-from nwb_theta.pipeline.products import fields
-from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps.fields import STEP
 from nwb_theta.recording import Recording, Units
 from nwb_theta.simulate import PlaceCells, Scenario, Track, simulate
+from nwb_theta.step import Context
 from scenarios.unwritten import as_results
 
 pytestmark = pytest.mark.filterwarnings("ignore:Place fields have no theta columns")

@@ -4,22 +4,24 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from nwb_theta.analyses.cells.step import cells as cell_types
 from nwb_theta.analyses.spatial.by_gamma.pairs import _fit
 from nwb_theta.analyses.spatial.by_gamma.phases import _clustered_p_value, _Events
 from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters
 from nwb_theta.analyses.spatial.fields.precession import PrecessionParameters
+from nwb_theta.analyses.spatial.fields.step import STEP, place_fields
+from nwb_theta.analyses.spatial.glm.step import (
+    effects_of_gamma_state,
+    gamma_state_tables,
+    spiking_glm,
+)
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.numerics.circular import bin_index
-from nwb_theta.pipeline.products.cells import cells as cell_types
-from nwb_theta.pipeline.products.fields import place_fields
-from nwb_theta.pipeline.products.gamma_state import effects_of_gamma_state, gamma_state_tables
-from nwb_theta.pipeline.products.glm import spiking_glm
-from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps.fields import STEP
 from nwb_theta.recording import Units
 from nwb_theta.report.chapters import fields as fields_chapter
 from nwb_theta.report.chapters import gamma_state as gamma_state_chapter
 from nwb_theta.simulate import PlaceCells, Scenario, simulate
+from nwb_theta.step import Context
 from scenarios.unwritten import as_results
 
 

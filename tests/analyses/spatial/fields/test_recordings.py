@@ -4,12 +4,17 @@ import numpy as np
 import pytest
 
 from nwb_theta.analyses.spatial.fields.pooled import PhasedSpikes, pooled_precession
+from nwb_theta.analyses.spatial.fields.step import (
+    STEP,
+    effects_of_fields,
+    field_spikes,
+    place_fields,
+    track,
+)
 from nwb_theta.analyses.spatial.track.linearization import TrackParameters
+from nwb_theta.analyses.theta.step import theta_phase
 from nwb_theta.nwb.reading import Selection, open_recording
-from nwb_theta.pipeline.products.fields import effects_of_fields, field_spikes, place_fields, track
-from nwb_theta.pipeline.products.theta import theta_phase
-from nwb_theta.pipeline.step import Context
-from nwb_theta.pipeline.steps.fields import STEP
+from nwb_theta.step import Context
 
 
 @pytest.mark.parametrize(

@@ -6,15 +6,15 @@ import pytest
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
+from nwb_theta.analyses.spatial.fields.step import place_fields, rate_maps, track
 from nwb_theta.analyses.spatial.glm.design import GlmParameters
 from nwb_theta.analyses.spatial.glm.fitting import fit_spiking_glm
 from nwb_theta.analyses.spatial.glm.held_out import SETTLED_NATS
 from nwb_theta.analyses.spatial.glm.maps import precession_by_gamma, templates
 from nwb_theta.analyses.spatial.glm.solver import fit_logistic
+from nwb_theta.analyses.spatial.glm.step import spiking_glm
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.pipeline.products.fields import place_fields, rate_maps, track
-from nwb_theta.pipeline.products.glm import spiking_glm
 from nwb_theta.recording import Units
 from nwb_theta.simulate import Epoch, PlaceCells, Scenario, Track, lifelike, simulate
 from scenarios.lifelike import planted_context

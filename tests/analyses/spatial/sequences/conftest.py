@@ -2,7 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from nwb_theta.pipeline.steps import cycles, fields, sequences
+from nwb_theta.analyses.spatial.fields import step as fields
+from nwb_theta.analyses.spatial.sequences import step as sequences
+from nwb_theta.analyses.theta import step as cycles
 from nwb_theta.simulate import PlaceCells, Scenario
 from nwb_theta.simulate.bursts import MEDIUM, SLOW
 from scenarios.sequences import Session

@@ -19,11 +19,11 @@ from nwb_theta.analyses.spatial.sequences.gamma_clock import (
 )
 from nwb_theta.analyses.spatial.sequences.gamma_cycles import gamma_cycle_counts, gamma_turns
 from nwb_theta.analyses.spatial.sequences.gamma_power import band_power, gamma_classes
+from nwb_theta.analyses.theta.step import theta_phase
 from nwb_theta.numerics.circular import TAU, difference
 from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.watson_wheeler import mardia_watson_wheeler
-from nwb_theta.pipeline.products.theta import theta_phase
 
 
 def finding(results, *key):

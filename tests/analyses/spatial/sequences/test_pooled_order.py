@@ -6,9 +6,9 @@ from nwb_theta.analyses.spatial.sequences import DecodingParameters
 from nwb_theta.analyses.spatial.sequences.cuts import survey_cuts
 from nwb_theta.analyses.spatial.sequences.decoder import Spikes
 from nwb_theta.analyses.spatial.sequences.pooled_order import spike_order
-from nwb_theta.pipeline.products.sequences import decoding_templates
-from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
-from nwb_theta.pipeline.products.track import track
+from nwb_theta.analyses.spatial.sequences.step import decoding_templates
+from nwb_theta.analyses.spatial.track.step import track
+from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from scenarios.place_coding import PlantedSession, coding
 
 

@@ -10,6 +10,7 @@ import pytest
 import nwb_theta
 from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters
 from nwb_theta.analyses.spatial.fields.maps import compute_rate_maps
+from nwb_theta.analyses.spatial.fields.step import field_spikes, track
 from nwb_theta.analyses.spatial.sequences import (
     DecodingParameters,
     ScoreParameters,
@@ -20,20 +21,19 @@ from nwb_theta.analyses.spatial.sequences import (
 from nwb_theta.analyses.spatial.sequences.cautions import cautions
 from nwb_theta.analyses.spatial.sequences.score_summary import summarize_scores
 from nwb_theta.analyses.spatial.sequences.scores import regroup
+from nwb_theta.analyses.spatial.sequences.step import decoding_templates
 from nwb_theta.analyses.spatial.sequences.templates import View
 from nwb_theta.analyses.spatial.track.layout import Layout
 from nwb_theta.analyses.spatial.track.movement import Track as Course
+from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.circular import difference
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import working_with
-from nwb_theta.pipeline.products.fields import field_spikes, track
-from nwb_theta.pipeline.products.sequences import decoding_templates
-from nwb_theta.pipeline.products.theta import theta_cycles, theta_phase
-from nwb_theta.pipeline.step import Context
 from nwb_theta.recording import Units
 from nwb_theta.report.chapters import sequence_gamma, sequence_scores, sequences
 from nwb_theta.simulate import Epoch, PlaceCells, Scenario, Track
+from nwb_theta.step import Context
 from scenarios.sequences import Session
 from tests.plotting import plots
 

@@ -2,7 +2,8 @@ import pytest
 
 import nwb_theta
 from nwb_theta.analyses.catalogue import effects_in
-from nwb_theta.pipeline.steps import gamma_balance, sweeps
+from nwb_theta.analyses.coupling import gamma_balance_step as gamma_balance
+from nwb_theta.analyses.spatial.sweeps import step as sweeps
 from nwb_theta.report.chapters.sweeps import CHAPTER
 from nwb_theta.report.drawing import png
 from nwb_theta.simulate import lifelike, simulate

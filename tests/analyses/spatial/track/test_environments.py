@@ -6,9 +6,9 @@ import pytest
 import nwb_theta
 from nwb_theta.analyses.spatial.track.environments import find_environments
 from nwb_theta.analyses.spatial.track.linearization import TrackParameters
+from nwb_theta.analyses.spatial.track.step import running_time, track
 from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.pipeline.products.track import running_time, track
 from nwb_theta.recording import Position, Recording, Units
 from nwb_theta.report.chapters.track import CHAPTER
 from nwb_theta.report.drawing import png

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from nwb_theta.analyses.spatial.track.linearization import TrackParameters, linearize
+from nwb_theta.analyses.spatial.track.step import track as main_track
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.nwb.reading import Selection, open_recording
-from nwb_theta.pipeline.products.track import track as main_track
 from nwb_theta.recording import Position
 from nwb_theta.simulate import lifelike, simulate
 

@@ -1,0 +1,34 @@
+"""The units of the brain areas that the run analyses."""
+
+from collections import Counter
+from dataclasses import replace
+
+from nwb_theta.analyses.cells.cell_types import CellParameters, Cells, classify_cells
+from nwb_theta.numerics.arrays import Texts
+from nwb_theta.recording import Units
+from nwb_theta.step import Context, shared
+
+
+@shared
+def classified_units(context: Context) -> Cells:
+    found = classify_cells(context.recording.require_units(), context.parameters(CellParameters))
+    if found.area is not None and not found.taken.all():
+        context.choose(
+            "areas",
+            _tally(found.area[found.taken]),
+            f"Left out: {_tally(found.area[~found.taken])}. --set cells.areas=all takes every "
+            "unit, and cells.areas can name others.",
+        )
+    return found
+
+
+def analysed_units(context: Context) -> Units:
+    """All units in their order, with no spikes for those of other areas."""
+    units, taken = context.recording.require_units(), classified_units(context).taken
+    trains = (t if keep else t[:0] for t, keep in zip(units.spike_times, taken, strict=True))
+    return replace(units, spike_times=tuple(trains))
+
+
+def _tally(areas: Texts) -> str:
+    counts = Counter(areas.tolist()).most_common()
+    return ", ".join(f"{count} in {area or 'an unknown area'}" for area, count in counts)

@@ -1,0 +1,94 @@
+"""The step `cells`: each unit's type, area and locking to theta."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
+
+from nwb_theta.analyses.cells import CellParameters
+from nwb_theta.analyses.cells.cell_types import Cells
+from nwb_theta.analyses.cells.products import analysed_units, classified_units
+from nwb_theta.analyses.cells.theta_locking import (
+    against_lfp,
+    against_other_units,
+    warn_of_inversion,
+    with_theta_locking,
+)
+from nwb_theta.analyses.theta.cycles import CycleParameters
+from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
+from nwb_theta.analyses.theta.step import pooled_spiking, theta_cycles, theta_phase
+from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.step import Context, Step, shared
+from nwb_theta.tables import Stored
+
+
+@shared
+def cells(context: Context) -> Cells:
+    found = classified_units(context)
+    sources = {"user": "given", "file": "from the file", "rule": "by firing"}
+    context.choose(
+        "cell types",
+        ", ".join(f"{count} {kind}" for kind, count in Counter(found.cell_type).most_common()),
+        ", ".join(f"{count} {sources[source]}" for source, count in Counter(found.source).items())
+        + "; override with cells.principal_ids, cells.interneuron_ids or the limits in cells",
+    )
+    return found
+
+
+def locked_cells(context: Context) -> Cells:
+    """`cells`, with each unit's locking to theta."""
+    found, cycles, units = cells(context), theta_cycles(context), context.recording.require_units()
+    if cycles.reference == "spikes":
+        band_hz = context.parameters(CycleParameters).theta_band_hz
+        vectors = against_other_units(pooled_spiking(context).rate, found.taken, band_hz)
+        return with_theta_locking(found, units, cycles, vectors)
+    found = with_theta_locking(found, units, cycles, against_lfp(cycles, theta_phase(context)))
+    warn_of_inversion(found)
+    return found
+
+
+@shared
+def theta_of_unit(context: Context) -> Callable[[int], ThetaPhase]:
+    """Theta from the LFP, or else from the pooled spiking of all other units.
+
+    A cell would otherwise seem locked to its own spikes, and its precession would be flattened.
+    """
+    theta = theta_phase(context)
+    if theta_cycles(context).reference == "lfp":
+        return lambda unit: theta
+    units, position = analysed_units(context), context.recording.position
+    parameters = context.parameters(CycleParameters)
+    if not cells(context).interneuron.any():
+        warn(
+            "Theta comes from pooled spiking without interneurons, so it precesses along with the "
+            "place cells: distrust their slopes, even significant ones. --with OTHER.nwb adds an "
+            "LFP."
+        )
+
+    @cache
+    def without(unit: int) -> ThetaPhase:
+        others = tuple(t[:0] if i == unit else t for i, t in enumerate(units.spike_times))
+        try:
+            pooled = pool_spikes(replace(units, spike_times=others), position)
+            return find_spiking_cycles(pooled, parameters, position).phase
+        except NotApplicableError:
+            return replace(theta, valid=Intervals.of([], []))
+
+    return lambda unit: without(int(unit))
+
+
+def _check(context: Context) -> None:
+    context.recording.require_units()
+
+
+def _run(context: Context) -> Iterator[Stored]:
+    try:
+        yield locked_cells(context)
+    except NotApplicableError as error:
+        warn(f"The table cells has no theta columns. {error}")
+        yield cells(context)
+
+
+STEP = Step("cells", (), (CellParameters,), _check, _run, supporting=True)

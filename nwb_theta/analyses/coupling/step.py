@@ -1,0 +1,294 @@
+"""The step `coupling`: theta synchrony, theta-gamma coupling and its direction.
+
+They are measured on the sources (the reference channel and the generators) and some electrodes:
+those that the user names, or else the one under each generator, to show what the ICA has changed.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from nwb_theta.analyses.coupling.clipping import selection_depth
+from nwb_theta.analyses.coupling.comodulograms import measure_coupling, theta_frequency
+from nwb_theta.analyses.coupling.coupling_table import Coupling
+from nwb_theta.analyses.coupling.event_spectra import spectra_around
+from nwb_theta.analyses.coupling.gamma_balance_step import intact_cycles
+from nwb_theta.analyses.coupling.gamma_profiles import gamma_by_phase
+from nwb_theta.analyses.coupling.levels import features_by_level
+from nwb_theta.analyses.coupling.parameters import (
+    CouplingParameters,
+    SpectraParameters,
+    SynchronyParameters,
+)
+from nwb_theta.analyses.coupling.regression import regress_cycles
+from nwb_theta.analyses.coupling.rhythms import (
+    CycleCoupling,
+    Rhythm,
+    describe_rhythm,
+    rhythmic,
+    theta_in_all,
+)
+from nwb_theta.analyses.coupling.sampling import ThetaSample
+from nwb_theta.analyses.coupling.signal_names import PATHWAY_BANDS, REFERENCE, electrode_name
+from nwb_theta.analyses.coupling.spectra import measure_coherence, power_spectra
+from nwb_theta.analyses.coupling.synchrony import (
+    CycleSynchrony,
+    Pair,
+    cycle_icpc,
+    measure_synchrony,
+    pairs_of,
+    theta_intervals,
+)
+from nwb_theta.analyses.laminar.generators.pathways import UNLABELLED
+from nwb_theta.analyses.laminar.generators.step import (
+    GENERATOR_SECTIONS,
+    generator_activity,
+    generators,
+)
+from nwb_theta.analyses.laminar.products import probe
+from nwb_theta.analyses.rows import stacked
+from nwb_theta.analyses.theta.step import reference_channel, theta_cycles, theta_phase
+from nwb_theta.errors import NotApplicableError, ThetaError, warn
+from nwb_theta.numerics.arrays import Bools
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.step import Context, Step, if_possible, shared
+from nwb_theta.tables import Table
+
+COUPLING_SECTIONS = (*GENERATOR_SECTIONS, CouplingParameters, SynchronyParameters)
+
+
+@shared
+def cycle_coupling(context: Context) -> dict[str, CycleCoupling]:
+    """The own coupling of the reference and of each generator, in each cycle with theta."""
+    gate = _theta_gate(context)
+    return {name: rhythm.coupling.only(gate) for name, rhythm in source_rhythms(context).items()}
+
+
+@shared
+def _theta_gate(context: Context) -> Bools:
+    """The cycles in which theta is well above delta in every source that has theta at all."""
+    rhythms = source_rhythms(context)
+    return theta_in_all(rhythms[name] for name in rhythmic(rhythms))
+
+
+@shared
+def cycle_synchrony(context: Context) -> CycleSynchrony:
+    members = icpc_members(context)
+    return cycle_icpc(all_rhythms(context), signal_pairs(context), members)
+
+
+@shared
+def _generator_rows(context: Context) -> dict[str, int]:
+    """The generators that are analysed, by name."""
+    limit = context.parameters(CouplingParameters).max_generators
+    table = if_possible(generators, context) if limit else None
+    if table is None:
+        return {}
+    rows = sorted(range(len(table)), key=lambda row: table.label[row] == UNLABELLED)
+    chosen = {str(table.signal[row]): row for row in rows[:limit]}
+    if len(chosen) < len(table):
+        reason = f"of {len(table)}; --set coupling.max_generators=N takes more"
+        context.choose("generators for coupling", ", ".join(chosen), reason)
+    return chosen
+
+
+@shared
+def source_signals(context: Context) -> dict[str, Signal]:
+    reference = context.recording.require_lfp().channel(reference_channel(context))
+    rows = _generator_rows(context)
+    return {REFERENCE: reference} | {
+        name: generator_activity(context).column(row) for name, row in rows.items()
+    }
+
+
+def named_channels(context: Context) -> list[int]:
+    electrodes = context.recording.require_lfp().electrodes
+    ids, wanted = electrodes.ids.tolist(), context.parameters(SynchronyParameters).electrodes
+    working = electrodes.ids[~electrodes.bad].tolist()
+    if unknown := [id_ for id_ in wanted if id_ not in working]:
+        raise ThetaError(
+            f"synchrony.electrodes names {unknown}, which the LFP lacks or marks as bad. "
+            f"Choose among {working}."
+        )
+    return [ids.index(id_) for id_ in wanted]
+
+
+@shared
+def electrode_signals(context: Context) -> dict[str, Signal]:
+    lfp = context.recording.require_lfp()
+    channels = named_channels(context) or [
+        int(generators(context).electrode[row]) for row in _generator_rows(context).values()
+    ]
+    return {electrode_name(lfp.electrodes.ids[at]): lfp.channel(at) for at in channels}
+
+
+def _channels(context: Context) -> list[int]:
+    """All that the signals draw on. A generator draws on every contact."""
+    channels = [reference_channel(context), *named_channels(context)]
+    return channels + (probe(context).working_channels.tolist() if _generator_rows(context) else [])
+
+
+@shared
+def _intact(context: Context) -> Bools:
+    return intact_cycles(context, _channels(context), "coupling by cycle and by stage")
+
+
+def artefact_depth(context: Context) -> float:
+    """The modulation that clipping could give the maps: by its bridges, or by the cycles lost."""
+    theta, lfp = theta_sample(context).theta, context.recording.require_lfp()
+    bridged = theta & lfp.bridged_on(_channels(context))
+    if bridged:
+        return bridged.duration / theta.duration
+    return selection_depth(_intact(context)[_theta_gate(context)])
+
+
+def _described(context: Context, signals: dict[str, Signal]) -> dict[str, Rhythm]:
+    cycles, parameters = theta_cycles(context), context.parameters(CouplingParameters)
+    bandwidth = context.recording.require_lfp().bandwidth_hz
+    return {
+        name: describe_rhythm(
+            signal, cycles, parameters, PATHWAY_BANDS.get(name), bandwidth, _intact(context)
+        )
+        for name, signal in signals.items()
+    }
+
+
+@shared
+def source_rhythms(context: Context) -> dict[str, Rhythm]:
+    return _described(context, source_signals(context))
+
+
+@shared
+def all_rhythms(context: Context) -> dict[str, Rhythm]:
+    return source_rhythms(context) | _described(context, electrode_signals(context))
+
+
+@shared
+def icpc_members(context: Context) -> list[str]:
+    """The signals whose synchrony is each cycle's `icpc`."""
+    if named_channels(context):
+        return list(electrode_signals(context))
+    with_theta = [name for name in rhythmic(source_rhythms(context)) if name != REFERENCE]
+    labelled = [name for name in with_theta if name in PATHWAY_BANDS]
+    members = labelled if len(labelled) > 1 else with_theta
+    remedy = "--set synchrony.electrodes=[ID,ID,...] compares electrodes"
+    if len(members) < 2:
+        context.choose("signals for icpc", "none", f"no two generators with theta; {remedy}")
+        raise NotApplicableError(f"ICPC needs two generators with theta; {remedy}.")
+    context.choose("signals for icpc", ", ".join(members), f"generators with theta; {remedy}")
+    return members
+
+
+@shared
+def signal_pairs(context: Context) -> list[Pair]:
+    rhythms, names = all_rhythms(context), list(_generator_rows(context))
+    with_reference = [(REFERENCE, name) for name in names]
+    return (
+        with_reference
+        + pairs_of(names, rhythms)
+        + pairs_of(list(electrode_signals(context)), rhythms)
+    )
+
+
+@shared
+def theta_sample(context: Context) -> ThetaSample:
+    limit = context.parameters(CouplingParameters).max_duration_s
+    cycles, gate = theta_cycles(context), _theta_gate(context)
+    whole = gate & _intact(context)
+    if whole.sum() < gate.sum() / 2:
+        warn(
+            f"{1 - whole.sum() / gate.sum():.0%} of the theta cycles are clipped, so the maps of "
+            "coupling keep them, and only modulation deeper than clipping could give is "
+            "significant. An --electrode that clips less would show weaker coupling too."
+        )
+        whole = gate
+    theta = theta_intervals(cycles, whole)
+    sample = ThetaSample.of(context.recording.require_lfp().grid, theta, limit)
+    if sample.duration_s < sample.available_s - 1:
+        context.choose(
+            "theta for coupling maps",
+            f"{sample.duration_s:.0f} s of {sample.available_s:.0f} s",
+            "spread evenly; --set coupling.max_duration_s=S takes more",
+        )
+    return sample
+
+
+def _coupling(context: Context) -> Coupling:
+    parameters, sample = context.parameters(CouplingParameters), theta_sample(context)
+    bandwidth, sources = context.recording.require_lfp().bandwidth_hz, source_signals(context)
+    theta_hz = theta_frequency(sources[REFERENCE], sample, parameters)
+    groups = [sources, *({name: x} for name, x in electrode_signals(context).items())]
+    shared = sample.theta, parameters, context.seed, bandwidth, theta_hz, artefact_depth(context)
+    table = stacked([measure_coupling(signals, *shared) for signals in groups])
+    if table.amplitude_frequencies[-1] < parameters.amplitude_frequencies(np.inf)[-1]:
+        context.choose(
+            "gamma for coupling",
+            f"up to {table.amplitude_frequencies[-1]:g} Hz, in the "
+            f"{' and '.join(parameters.gamma_bands(bandwidth))} bands",
+            f"the LFP holds nothing above {bandwidth:.0f} Hz; --series takes a faster one",
+        )
+    doubtful = table.maybe_harmonic & (table.p_value <= 0.05)
+    if names := ", ".join(dict.fromkeys(table.amplitude_signal[doubtful].tolist())):
+        warn(
+            f"Harmonics of a non-sinusoidal theta can explain the peak of coupling in: {names}. "
+            "Use coupling.p_gamma and gamma_frequency, which leave such peaks out."
+        )
+    return table
+
+
+def _further_tables(context: Context) -> Iterator[Callable[[], Table]]:
+    """Each may find too little data, without harm to the others."""
+    lfp, cycles, seed = context.recording.require_lfp(), theta_cycles(context), context.seed
+    coupling, spectra = (
+        context.parameters(CouplingParameters),
+        context.parameters(SpectraParameters),
+    )
+    sources, sample, limit = source_signals(context), theta_sample(context), lfp.bandwidth_hz
+    signals, rhythms = sources | electrode_signals(context), all_rhythms(context)
+    per_cycle = if_possible(cycle_synchrony, context)
+    icpc = per_cycle.icpc if per_cycle else None
+    timed_icpc = None if icpc is None else (cycles.peak_time, icpc)
+    featured = rhythms if named_channels(context) else source_rhythms(context)
+
+    yield lambda: gamma_by_phase(sources, theta_phase(context), sample, coupling, seed, limit)
+    yield lambda: power_spectra(signals, sample, spectra, timed_icpc, limit)
+    yield lambda: regress_cycles(featured, cycles.speed, icpc)
+    if pairs := signal_pairs(context):
+        yield lambda: measure_coherence(signals, pairs, sample, spectra, seed, limit)
+    if per_cycle:
+        members, synchrony = icpc_members(context), context.parameters(SynchronyParameters)
+        segment = lfp.grid.intervals.index(cycles.peak_time)
+        yield lambda: per_cycle
+        yield lambda: measure_synchrony(
+            rhythms, pairs, members, per_cycle.icpc, cycles, lfp.grid, synchrony, seed
+        )
+        yield lambda: features_by_level(per_cycle.icpc, featured, segment, synchrony, seed)
+    if spectra.events:
+        events = context.recording.events[spectra.events]
+        yield lambda: spectra_around(signals, events, spectra, coupling, limit)
+
+
+def _check(context: Context) -> None:
+    bandwidth = context.recording.require_lfp().bandwidth_hz
+    parameters = context.parameters(CouplingParameters)
+    parameters.gamma_bands(bandwidth)
+    parameters.amplitude_frequencies(bandwidth)
+    named_channels(context)
+    name, tables = context.parameters(SpectraParameters).events, list(context.recording.events)
+    if name and name not in tables:
+        raise ThetaError(
+            f"spectra.events: the file has no intervals table {name!r}, only {tables}."
+        )
+
+
+def _run(context: Context) -> Iterator[Table]:
+    yield _coupling(context)
+    for table in _further_tables(context):
+        try:
+            yield table()
+        except NotApplicableError as error:
+            warn(str(error))
+    cycle_coupling(context)  # all that `stages` needs of the rhythms, which can then be freed
+
+
+STEP = Step("coupling", ("cycles",), (*COUPLING_SECTIONS, SpectraParameters), _check, _run)

@@ -1,0 +1,58 @@
+"""The step `generators`: the pathways behind the laminar LFP."""
+
+from collections.abc import Iterator
+
+from nwb_theta.analyses.laminar.generators.pathways import Generators, describe_generators
+from nwb_theta.analyses.laminar.generators.separation import (
+    GeneratorParameters,
+    Separation,
+    separate_generators,
+)
+from nwb_theta.analyses.laminar.products import PROBE_SECTIONS, layers, probe, shanks
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.step import Context, Step, shared
+from nwb_theta.tables import Series, Stored
+
+GENERATOR_SECTIONS = (*PROBE_SECTIONS, GeneratorParameters)
+
+
+@shared
+def _separation(context: Context) -> Separation:
+    require_probe_band(context)
+    parameters = context.parameters(GeneratorParameters)
+    return separate_generators(probe(context).signal, parameters, context.seed)
+
+
+@shared
+def generators(context: Context) -> Generators:
+    labels = context.parameters(GeneratorParameters).labels
+    table = describe_generators(_separation(context), probe(context), layers(context), labels)
+    for row, (label, why) in enumerate(zip(table.label, table.evidence, strict=True)):
+        reason = f"{why}; --set generators.labels=[...] sets all"
+        context.choose(f"generator {row}", str(label), reason)
+    return table
+
+
+@shared
+def generator_activity(context: Context) -> Signal:
+    """Volts as (time, generator)."""
+    return _separation(context).activity(probe(context).signal)
+
+
+def require_probe_band(context: Context) -> None:
+    shanks(context)
+    low, _ = context.parameters(GeneratorParameters).fit_band_hz
+    context.recording.require_lfp().require_bandwidth(2 * low, "the fit of the generators")
+
+
+def _run(context: Context) -> Iterator[Stored]:
+    yield generators(context)
+    yield Series(
+        "generator_activity",
+        "One column for each row of the generators table: its voltage where its loading is 1.",
+        "volts",
+        generator_activity(context),
+    )
+
+
+STEP = Step("generators", (), GENERATOR_SECTIONS, require_probe_band, _run)

@@ -1,0 +1,130 @@
+"""The laminar probe and its layers, which several steps use. Neither depends on the cycles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nwb_theta.analyses.laminar.layers import (
+    LAYER_NAMES,
+    LayerParameters,
+    Layers,
+    around_layers,
+    find_layers,
+    seems_inverted,
+)
+from nwb_theta.analyses.laminar.probe import Probe, dead_contacts
+from nwb_theta.analyses.laminar.shanks import ProbeParameters, find_shanks
+from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.step import Context, shared
+
+PROBE_SECTIONS = (ProbeParameters, LayerParameters)
+"""For the `sections` of every step that uses the probe."""
+
+_STILL_CM_S = 3.0
+
+
+@dataclass(frozen=True)
+class _Survey:
+    probe: Probe
+    layers: Layers
+    n_contacts: int
+    """Before a long probe was cut down to its layers."""
+    dead_ids: list[int]
+
+    @property
+    def clarity(self) -> tuple[int, float]:
+        ripples = np.nan_to_num(self.layers.profiles.ripple_amplitude)
+        return len(self.layers.found), float(ripples.max())
+
+
+@shared
+def shanks(context: Context) -> list[Probe]:
+    """Every shank that could serve. It reads no samples, so it suits a step's `check`."""
+    return find_shanks(context.recording.require_lfp(), context.parameters(ProbeParameters))
+
+
+@shared
+def probe(context: Context) -> Probe:
+    return _best_survey(context).probe
+
+
+@shared
+def layers(context: Context) -> Layers:
+    survey = _best_survey(context)
+    ids = survey.probe.lfp.electrodes.ids
+    for name in LAYER_NAMES:
+        channel = survey.layers.found.get(name)
+        context.choose(
+            f"{name} layer",
+            "not found" if channel is None else f"electrode {ids[channel]}",
+            f"{survey.layers.evidence[name]}; --set layers.{name}=ID sets it",
+        )
+    if seems_inverted(survey.probe, survey.layers):
+        warn(
+            "Sharp waves have a sink in the pyramidal layer and a source beside it, so the LFP "
+            "seems inverted: every phase is then 180° off, and the layers may be wrong. "
+            "--set lfp.invert=true turns it over."
+        )
+    return survey.layers
+
+
+@shared
+def _best_survey(context: Context) -> _Survey:
+    candidates, why = _candidates(context)
+    surveys, failures = [], []
+    for shank in candidates:
+        try:
+            surveys.append(_survey(context, shank))
+        except NotApplicableError as error:
+            failures.append(error)
+    if not surveys:
+        raise failures[0]
+    best = max(surveys, key=lambda survey: survey.clarity)
+    chosen = best.probe
+    context.choose(
+        "probe",
+        f"{chosen.shank or 'one shank'}: {len(chosen)} contacts, {chosen.spacing_um:g} µm apart",
+        f"{why}; --set probe.shank=NAME or probe.electrodes=[ID,...] chooses another",
+    )
+    if len(chosen) < best.n_contacts:
+        context.choose(
+            "part of the probe",
+            f"electrodes {chosen.ids[0]} to {chosen.ids[-1]}",
+            f"the {len(chosen)} of its {best.n_contacts} contacts around the layers of CA1; "
+            "--set probe.max_contacts=N takes more",
+        )
+    if best.dead_ids:
+        context.choose(
+            "dead contacts",
+            f"electrodes {best.dead_ids}",
+            "nearly silent or unrelated to their neighbours, so interpolated, or dropped at an "
+            "end; --set probe.find_dead=false keeps them",
+        )
+    return best
+
+
+def _candidates(context: Context) -> tuple[list[Probe], str]:
+    """The shanks to choose among. An electrode that the user names settles it."""
+    every = shanks(context)
+    if len(every) == 1:
+        return every, "the only shank, or the one asked for"
+    given = context.parameters(LayerParameters)
+    for id_ in (*(getattr(given, name) for name in LAYER_NAMES), context.electrode_id):
+        if holding := [shank for shank in every if id_ in shank.ids.tolist()]:
+            return holding, f"it holds electrode {id_}"
+    names = ", ".join(shank.shank for shank in every)
+    return every, f"of {names}, it has the most layers, then the largest ripples"
+
+
+def _survey(context: Context, shank: Probe) -> _Survey:
+    find_dead = context.parameters(ProbeParameters).find_dead
+    dead = dead_contacts(shank) if find_dead else np.zeros(len(shank), bool)
+    working = shank.without(dead)
+    position = context.recording.position
+    still = position.slower_than(_STILL_CM_S) if position else None
+    parameters = context.parameters(LayerParameters)
+    found = find_layers(working, parameters, still)
+    part = around_layers(working, found, context.parameters(ProbeParameters).max_contacts)
+    if part is not working:
+        found = find_layers(part, parameters, still)
+    return _Survey(part, found, len(working), shank.ids[dead].tolist())

@@ -1,0 +1,145 @@
+"""The `ripples` step. It needs neither theta nor position."""
+
+import numpy as np
+
+from nwb_theta.analyses.ripples.channels import (
+    RippleChannels,
+    band_above,
+    clearest_channel,
+    immobility,
+    witnesses,
+)
+from nwb_theta.analyses.ripples.detection import adopt_ripples, detect_ripples
+from nwb_theta.analyses.ripples.table import RippleParameters, Ripples
+from nwb_theta.errors import NotApplicableError, ThetaError, warn
+from nwb_theta.recording import Events, Lfp
+from nwb_theta.step import Context, Step, shared
+
+
+@shared
+def ripples(context: Context) -> Ripples:
+    parameters, recording = context.parameters(RippleParameters), context.recording
+    if source := own_table(context):
+        found = _adopted(context, source)
+    else:
+        lfp = recording.require_lfp()
+        channels = _channels(context, lfp)
+        found = detect_ripples(lfp, channels, recording.position, parameters)
+        _describe_detection(context, lfp, channels, found)
+    if len(found):
+        return found
+    if source:
+        raise NotApplicableError(f"The table '{source}' has no ripple in the time analysed.")
+    if found.n_artefacts:
+        raise NotApplicableError(
+            f"All {found.n_artefacts} ripple-band events were rejected as artefacts: they are "
+            "broadband, or alike on distant channels. ripples.artefact_correlation=1 keeps them."
+        )
+    raise NotApplicableError(
+        f"No ripple reaches {parameters.threshold_sd:g} SD. Choose a channel in the pyramidal "
+        "layer with ripples.electrodes, or lower ripples.threshold_sd."
+    )
+
+
+def channel_of(lfp: Lfp, electrode_id: int, option: str) -> int:
+    """The position among the LFP's channels of an electrode that the user named."""
+    ids = lfp.electrodes.ids.tolist()
+    if electrode_id not in ids:
+        raise ThetaError(
+            f"{option} names electrode {electrode_id}, which the LFP lacks. Its {len(ids)} ids run "
+            f"from {min(ids)} to {max(ids)}."
+        )
+    return int(ids.index(electrode_id))
+
+
+def own_table(context: Context) -> str | None:
+    """The file's table that stands in for detection: the one named, or without LFP the only one."""
+    named, events = context.parameters(RippleParameters).table, context.recording.events
+    if named and named not in events:
+        raise ThetaError(
+            f"ripples.table names '{named}', but the file's intervals tables are: "
+            f"{', '.join(events) or 'none'}."
+        )
+    if named or context.recording.lfp:
+        return named
+    likely = _ripple_tables(context)
+    if len(likely) > 1:
+        raise NotApplicableError(
+            f"There is no LFP, and several ripple tables: {', '.join(likely)}. Choose one with "
+            "--set ripples.table=NAME."
+        )
+    return likely[0] if likely else None
+
+
+def _ripple_tables(context: Context) -> list[str]:
+    return [n for n in context.recording.events if "ripple" in n.lower() or "swr" in n.lower()]
+
+
+def _adopted(context: Context, source: str) -> Ripples:
+    parameters, recording = context.parameters(RippleParameters), context.recording
+    why = "named in ripples.table" if parameters.table else "the file has no LFP to detect them in"
+    context.choose("ripples", f"the file's table '{source}'", why)
+    events, lfp = recording.events[source], recording.lfp
+    inside = recording.window.covers(events.starts, events.stops)
+    events = Events(events.starts[inside], events.stops[inside])
+    if lfp:
+        try:
+            channels = _channels(context, lfp)
+            return adopt_ripples(events, source, lfp, channels, recording.position, parameters)
+        except NotApplicableError as error:
+            warn(f"The ripples of '{source}' are not measured. {error}")
+    return adopt_ripples(events, source, position=recording.position)
+
+
+def _channels(context: Context, lfp: Lfp) -> RippleChannels:
+    parameters, ids = context.parameters(RippleParameters), lfp.electrodes.ids
+    lfp.require_bandwidth(parameters.band_hz[1], "the ripple band")
+    reference = None
+    if parameters.reference_electrode is not None:
+        reference = channel_of(lfp, parameters.reference_electrode, "ripples.reference_electrode")
+    if parameters.electrodes:
+        detection = [channel_of(lfp, id_, "ripples.electrodes") for id_ in parameters.electrodes]
+        why = "named in ripples.electrodes"
+    elif context.electrode_id is not None:
+        detection = [channel_of(lfp, context.electrode_id, "--electrode")]
+        why = "named by --electrode; --set ripples.electrodes=[ID] chooses another for ripples"
+    else:
+        channel, why = clearest_channel(lfp, context.recording.position, reference, parameters)
+        detection, why = [channel], f"{why}; --set ripples.electrodes=[ID] chooses another"
+    named = " + ".join(f"electrode {ids[channel]}" for channel in detection)
+    minus = "" if reference is None else f", referenced to electrode {ids[reference]}"
+    context.choose("ripple channel", named + minus, why)
+    return RippleChannels(tuple(detection), reference)
+
+
+def _describe_detection(
+    context: Context, lfp: Lfp, channels: RippleChannels, found: Ripples
+) -> None:
+    if untracked := int(np.isnan(found.speed).sum()):
+        context.choose(
+            "immobility",
+            "time without tracking counts as immobile unless it has theta",
+            f"{untracked} of {len(found)} ripples have no speed; --epoch limits the search, "
+            "and ripples.max_theta_delta_ratio sets the rule",
+        )
+    if not witnesses(lfp.electrodes, channels):
+        broadband = band_above(lfp, context.parameters(RippleParameters).band_hz)
+        context.choose(
+            "ripple artefacts",
+            "rejected only if broadband" if broadband else "not rejected",
+            "no good channel is distant enough to compare with",
+        )
+    if others := _ripple_tables(context):
+        context.choose(
+            "ripples", "detected anew", f"--set ripples.table={others[0]} takes the file's own"
+        )
+
+
+def _check(context: Context) -> None:
+    if not own_table(context):
+        parameters, lfp = context.parameters(RippleParameters), context.recording.require_lfp()
+        lfp.require_bandwidth(parameters.band_hz[1], "the ripple band")
+        immobility(lfp, context.recording.position, parameters.max_speed_cm_s)
+
+
+STEP = Step("ripples", (), (RippleParameters,), _check, lambda c: [ripples(c)])

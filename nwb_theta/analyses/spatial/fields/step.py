@@ -1,0 +1,175 @@
+"""The step `fields`: rate maps, place fields and phase precession."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nwb_theta.analyses.cells.cell_types import CellParameters
+from nwb_theta.analyses.cells.step import cells, theta_of_unit
+from nwb_theta.analyses.spatial.fields.detection import (
+    FieldParameters,
+    FieldSpikes,
+    extents,
+    find_place_fields,
+    spikes_in_fields,
+)
+from nwb_theta.analyses.spatial.fields.effects import (
+    FieldEffects,
+    field_effects,
+    with_further_measures,
+)
+from nwb_theta.analyses.spatial.fields.information import (
+    PlaceCellParameters,
+    SpatialInformation,
+    measure_spatial_information,
+)
+from nwb_theta.analyses.spatial.fields.maps import (
+    ArenaMaps,
+    MapParameters,
+    RateMaps,
+    compute_arena_maps,
+    compute_rate_maps,
+)
+from nwb_theta.analyses.spatial.fields.occupancy import Occupancy
+from nwb_theta.analyses.spatial.fields.precession import PrecessionParameters, measure_precession
+from nwb_theta.analyses.spatial.fields.shape import field_occupancy
+from nwb_theta.analyses.spatial.fields.table import PlaceFields, TrackMaps
+from nwb_theta.analyses.spatial.track.linearization import (
+    TrackParameters,
+)
+from nwb_theta.analyses.spatial.track.step import main_position, running_time, track
+from nwb_theta.analyses.theta.step import theta_cycles
+from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.step import Context, Step, if_possible, shared
+from nwb_theta.tables import Stored
+
+
+@shared
+def rate_maps(context: Context) -> RateMaps:
+    units = context.recording.require_units()
+    return compute_rate_maps(track(context), units, context.parameters(MapParameters))
+
+
+@shared
+def arena_maps(context: Context) -> tuple[ArenaMaps, Occupancy]:
+    return compute_arena_maps(
+        main_position(context),
+        running_time(context),
+        context.recording.require_units(),
+        context.parameters(MapParameters),
+    )
+
+
+@shared
+def spatial_information(context: Context) -> SpatialInformation:
+    """Along the track if there is one, else in two dimensions."""
+    on_track = if_possible(track, context) is not None
+    return measure_spatial_information(
+        rate_maps(context).occupancy if on_track else [arena_maps(context)[1]],
+        context.recording.require_units(),
+        cells(context).principal,
+        context.parameters(PlaceCellParameters),
+        context.seed,
+    )
+
+
+@shared
+def _bare_fields(context: Context) -> PlaceFields:
+    found = find_place_fields(
+        rate_maps(context),
+        spatial_information(context).place_map,
+        track(context),
+        context.recording.require_units(),
+        cells(context),
+        context.parameters(FieldParameters),
+    )
+    if not len(found):
+        raise NotApplicableError(
+            f"None of the {cells(context).principal.sum()} principal cells has a place field. "
+            "Check --epoch, and the limits in the sections cells, place_cells and fields."
+        )
+    return found
+
+
+@shared
+def field_spikes(context: Context) -> list[FieldSpikes]:
+    """By row of `place_fields`."""
+    return spikes_in_fields(
+        _bare_fields(context),
+        rate_maps(context).bins,
+        track(context),
+        context.recording.require_units(),
+        cells(context),
+    )
+
+
+def occupancy_of_fields(context: Context, ticks: Floats, chosen: Bools) -> Floats:
+    fields, units = _bare_fields(context), context.recording.require_units()
+    observed = [units.observed[unit] for unit in fields.unit]
+    stretches = extents(fields, rate_maps(context).bins)
+    return field_occupancy(stretches, observed, track(context), ticks, chosen)
+
+
+@shared
+def place_fields(context: Context) -> PlaceFields:
+    """At least one field. The theta columns are None if there is no theta reference."""
+    fields = _bare_fields(context)
+    try:
+        theta = theta_of_unit(context)
+    except NotApplicableError as error:
+        warn(f"Place fields have no theta columns. {error}")
+        return fields
+    ids = context.recording.require_units().ids
+    if lacking := [str(ids[unit]) for unit in np.unique(fields.unit) if not theta(unit).valid]:
+        warn(
+            f"Pooled spiking has no theta rhythm without unit {' or '.join(lacking)}, so the theta "
+            "measures of their fields are NaN. --with OTHER.nwb adds an LFP."
+        )
+    parameters = context.parameters(PrecessionParameters)
+    fields = measure_precession(fields, field_spikes(context), theta, parameters, context.seed)
+    units, cycles = context.recording.require_units(), theta_cycles(context)
+    return with_further_measures(fields, rate_maps(context), units, cycles, theta)
+
+
+def effects_of_fields(context: Context) -> FieldEffects | None:
+    return field_effects(
+        spatial_information(context),
+        cells(context).principal,
+        context.parameters(PlaceCellParameters).alpha,
+        if_possible(place_fields, context),
+        context.parameters(PrecessionParameters).max_slope_cycles,
+        context.seed,
+    )
+
+
+SECTIONS = (
+    TrackParameters,
+    CellParameters,
+    MapParameters,
+    PlaceCellParameters,
+    FieldParameters,
+    PrecessionParameters,
+)
+
+
+def _check(context: Context) -> None:
+    context.recording.require_units()
+    running_time(context)
+
+
+def _run(context: Context) -> Iterator[Stored]:
+    if (found := if_possible(track, context)) is None:
+        yield arena_maps(context)[0]
+    else:
+        try:
+            yield place_fields(context)
+        except NotApplicableError as error:
+            warn(str(error))
+        yield TrackMaps.of(rate_maps(context), found)
+    yield spatial_information(context)
+    if effects := effects_of_fields(context):
+        yield effects
+
+
+STEP = Step("fields", ("track", "cells"), SECTIONS, _check, _run)

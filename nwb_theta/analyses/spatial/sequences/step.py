@@ -1,0 +1,221 @@
+"""The step `sequences`: the path that each cycle's spikes encode."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from nwb_theta.analyses.coupling.gamma_balance_step import gamma_balance
+from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters
+from nwb_theta.analyses.spatial.contrasts.estimate import Contrast
+from nwb_theta.analyses.spatial.contrasts.table import Measured
+from nwb_theta.analyses.spatial.fields import step as fields
+from nwb_theta.analyses.spatial.fields.maps import MapParameters, RateMaps
+from nwb_theta.analyses.spatial.fields.precession import PrecessionParameters, phase_spikes
+from nwb_theta.analyses.spatial.glm.step import GLM_SECTIONS, glm_templates
+from nwb_theta.analyses.spatial.sequences import effects
+from nwb_theta.analyses.spatial.sequences.cautions import cautions
+from nwb_theta.analyses.spatial.sequences.cuts import survey_cuts
+from nwb_theta.analyses.spatial.sequences.detection import decode_sequences
+from nwb_theta.analyses.spatial.sequences.divergence import score_divergence
+from nwb_theta.analyses.spatial.sequences.error import DecodingError, decoding_error
+from nwb_theta.analyses.spatial.sequences.gamma import classify_sequences, gamma_phase_coding
+from nwb_theta.analyses.spatial.sequences.gamma_cycles import gamma_cycle_counts
+from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS
+from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters, ScoreParameters
+from nwb_theta.analyses.spatial.sequences.pooled_order import spike_order
+from nwb_theta.analyses.spatial.sequences.precession import precession_by_class, rates_by_class
+from nwb_theta.analyses.spatial.sequences.score_fields import FieldsByScore, compare_fields_by_score
+from nwb_theta.analyses.spatial.sequences.score_summary import summarize_scores
+from nwb_theta.analyses.spatial.sequences.scores import regroup
+from nwb_theta.analyses.spatial.sequences.statistics import (
+    MIN_SEQUENCES,
+    classed_forward,
+    measure_tests,
+)
+from nwb_theta.analyses.spatial.sequences.statistics_table import SequenceTests
+from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
+from nwb_theta.analyses.spatial.sequences.templates import Templates
+from nwb_theta.analyses.theta.step import reference_channel, theta_cycles, theta_phase
+from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.numerics.arrays import Texts
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.step import Context, Step, if_possible, shared
+from nwb_theta.tables import Stored, Table, as_dataframe
+
+
+def _maps(context: Context) -> RateMaps:
+    if context.parameters(DecodingParameters).templates == "glm":
+        return glm_templates(context)
+    return fields.rate_maps(context)
+
+
+@shared
+def decoding_templates(context: Context) -> Templates:
+    fields.place_fields(context)  # says why, if there is no place cell
+    return Templates.of(
+        context.recording.require_units(),
+        _maps(context),
+        fields.spatial_information(context).place_cell,
+        context.parameters(DecodingParameters).rate_floor_hz,
+    )
+
+
+@shared
+def gamma_lfp(context: Context) -> Signal:
+    parameters = context.parameters(DecodingParameters)
+    try:
+        lfp = context.recording.require_lfp()
+        highest_hz = max(*parameters.slow_gamma_hz, *parameters.fast_gamma_hz)
+        lfp.require_bandwidth(highest_hz, "the gamma class of sequences")
+        channel = lfp.channel(reference_channel(context))
+        return channel.transformed(lambda values: values)  # read once, for several passes
+    except NotApplicableError as error:
+        context.choose("gamma class of sequences", "none", str(error))
+        raise
+
+
+def unit_groups(context: Context) -> Texts:
+    return fields.place_fields(context).unit_groups(len(context.recording.require_units()))
+
+
+@shared
+def decoded_sequences(context: Context) -> DecodedSequences:
+    """With the gamma columns where there is an LFP."""
+    parameters = context.parameters(DecodingParameters)
+    sequences = decode_sequences(
+        decoding_templates(context),
+        fields.track(context),
+        theta_cycles(context),
+        theta_phase(context),
+        parameters,
+        context.parameters(ScoreParameters),
+        unit_groups(context),
+        context.seed,
+    )
+    if parameters.cut_phase_deg is None:
+        context.choose(
+            "start of sequences",
+            f"theta phase {np.rad2deg(sequences.cut_phase):.0f}°",
+            f"the {len(decoding_templates(context).units)} place cells fire least there; "
+            "decoding.cut_phase_deg overrides it",
+        )
+    for caution in cautions(sequences):
+        warn(caution)
+    if lfp := if_possible(gamma_lfp, context):
+        sequences = classify_sequences(sequences, lfp, parameters)
+    if balance := if_possible(gamma_balance, context):
+        coefficient = balance.over(sequences.start_time, sequences.stop_time)
+        sequences = replace(sequences, gamma_coefficient=coefficient)
+    return sequences
+
+
+def pooled_order(context: Context) -> Contrast:
+    templates, cut_phase = decoding_templates(context), decoded_sequences(context).cut_phase
+    inputs = templates, fields.track(context), theta_cycles(context), theta_phase(context)
+    survey = survey_cuts(*inputs, cut_phase, context.parameters(DecodingParameters))
+    return spike_order(templates, survey.running)
+
+
+def fields_by_score(context: Context) -> FieldsByScore | None:
+    theta, precession = theta_phase(context), context.parameters(PrecessionParameters)
+    return compare_fields_by_score(
+        decoded_sequences(context),
+        fields.place_fields(context),
+        [phase_spikes(each, theta, precession) for each in fields.field_spikes(context)],
+        fields.track(context).running,
+        partial(fields.occupancy_of_fields, context),
+        context.parameters(ScoreParameters),
+    )
+
+
+def _error(context: Context) -> DecodingError | None:
+    try:
+        return decoding_error(
+            context.recording.require_units(),
+            fields.spatial_information(context).place_cell,
+            fields.track(context),
+            context.parameters(DecodingParameters),
+            context.parameters(MapParameters),
+        )
+    except NotApplicableError as error:
+        warn(str(error))
+        return None
+
+
+Part = tuple[list[Table | None], list[Measured]]
+"""Tables, and rows for `sequence_effects`."""
+
+
+def _scores(context: Context) -> Part:
+    sequences, states = decoded_sequences(context), context.parameters(GammaStateParameters)
+    regrouped = regroup(
+        sequences,
+        decoding_templates(context),
+        fields.track(context),
+        unit_groups(context),
+        context.parameters(ScoreParameters),
+        context.seed,
+    )
+    summary, shapes = summarize_scores(sequences, regrouped, states), fields_by_score(context)
+    rows = [
+        *effects.state_rows(sequences, states.share),
+        *(effects.summary_rows(summary) if summary else ()),
+        *(effects.shape_rows(shapes, fields.place_fields(context).unit) if shapes else ()),
+    ]
+    return [summary, score_divergence(sequences, regrouped, states, context.seed), shapes], rows
+
+
+def _classes(context: Context) -> Part:
+    if (lfp := if_possible(gamma_lfp, context)) is None:
+        return [], []
+    sequences, theta = decoded_sequences(context), theta_phase(context)
+    slow, fast = (len(sequences.forward_in(band)) for band in BANDS)
+    if min(slow, fast) < MIN_SEQUENCES:
+        warn(
+            f"There are {slow} slow and {fast} fast gamma sequences; comparing them needs "
+            f"{MIN_SEQUENCES} of each, and is left out."
+        )
+        return [], []
+    parameters = context.parameters(DecodingParameters)
+    plain = {x.name: values for x, values in sequences.filled() if x.per_row and not x.dims}
+    frame = as_dataframe(plain, {})
+    coding, phase_tests = gamma_phase_coding(
+        sequences, decoding_templates(context), theta, lfp, parameters, context.seed
+    )
+    precession, precession_tests = precession_by_class(
+        sequences,
+        fields.field_spikes(context),
+        theta,
+        context.parameters(PrecessionParameters),
+        context.seed,
+    )
+    tests = SequenceTests.of([*measure_tests(frame), *phase_tests, *precession_tests])
+    cells, cell_of = np.unique(fields.place_fields(context).unit, return_inverse=True)
+    trains = context.recording.require_units().spike_times
+    rates = rates_by_class(sequences, [trains[cell] for cell in cells])
+    precession = replace(precession, cell_rate=rates[cell_of].ravel())
+    counts = gamma_cycle_counts(classed_forward(frame))
+    return [tests, coding, precession, counts], list(effects.class_rows(frame, list(rates.T)))
+
+
+def _check(context: Context) -> None:
+    context.recording.require_units()
+    fields.track(context)
+
+
+def _run(context: Context) -> Iterator[Stored]:
+    yield decoded_sequences(context)
+    tables: list[Table | None] = [_error(context)]
+    rows = [effects.order_row(pooled_order(context))]
+    for more_tables, more_rows in (_scores(context), _classes(context)):
+        tables += more_tables
+        rows += more_rows
+    yield from (table for table in (*tables, effects.SequenceEffects.of(rows)) if table is not None)
+
+
+SECTIONS = (DecodingParameters, ScoreParameters, GammaStateParameters, *GLM_SECTIONS)
+
+
+STEP = Step("sequences", ("cycles", "fields"), SECTIONS, _check, _run)

@@ -1,0 +1,131 @@
+"""The step `track`: the environments, the track's geometry, linear position and laps."""
+
+import shlex
+from collections.abc import Iterator
+
+from nwb_theta.analyses.spatial.track.environments import Environment, find_environments
+from nwb_theta.analyses.spatial.track.linearization import (
+    TrackParameters,
+    linearize,
+    require_running,
+)
+from nwb_theta.analyses.spatial.track.movement import Track
+from nwb_theta.analyses.spatial.track.tables import (
+    Environments,
+    TrackEdges,
+    epochs_in,
+    linear_position,
+)
+from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.recording import Position
+from nwb_theta.step import Context, Step, if_possible, shared
+from nwb_theta.tables import Stored
+
+_MOST_STAYS_NAMED = 3
+
+
+@shared
+def environments(context: Context) -> list[Environment]:
+    """The main one first."""
+    position, parameters = context.recording.require_position(), context.parameters(TrackParameters)
+    require_running(position, parameters)
+    return find_environments(
+        position,
+        context.recording.epochs,
+        parameters.min_speed_cm_s,
+        units=context.recording.units,
+        graph=parameters.graph,
+        pooled=parameters.environment == "all",
+    )
+
+
+@shared
+def environment(context: Context) -> Environment:
+    found, wanted = environments(context), context.parameters(TrackParameters).environment
+    number = 1 if wanted == "all" else wanted
+    if number > len(found):
+        raise NotApplicableError(
+            f"There is no environment {number}: the time analysed has {len(found)}. Lower "
+            "track.environment."
+        )
+    chosen = found[number - 1]
+    if len(found) > 1 or context.recording.require_position().valid - chosen.during:
+        context.choose(
+            "environment",
+            f"{number} of {len(found)}, {_described(chosen, context)}",
+            "The animal covers other ground at other times, or its cells map it anew. "
+            "track.environment takes another, or all to pool them.",
+        )
+    for other, each in enumerate(found, start=1):
+        if other != number:
+            warn(
+                f"Environment {other}, {_described(each, context)}, is left out of the spatial "
+                f"analyses. To analyse it too, with your other options: nwb-theta annotate FILE "
+                f"{_options_for(other, each, context)}"
+            )
+    return chosen
+
+
+def _described(found: Environment, context: Context) -> str:
+    position = context.recording.require_position()
+    stays = found.during & Intervals.of(position.valid.starts[0], position.valid.stops[-1])
+    spans = [f"{start:.0f}-{stop:.0f} s" for start, stop in stays]
+    when = ", ".join(spans) if len(spans) <= _MOST_STAYS_NAMED else f"{len(spans)} stays"
+    if 0 < len(tags := epochs_in(found, position, context.recording.epochs)) <= _MOST_STAYS_NAMED:
+        when = f"{' and '.join(tags)}: {when}"
+    width, height = found.size_cm
+    return f"{width:.0f} × {height:.0f} cm with {found.running_s:.0f} s of running ({when})"
+
+
+def _options_for(number: int, found: Environment, context: Context) -> str:
+    position, epochs = context.recording.require_position(), context.recording.epochs
+    tracked = found.during & position.valid
+    for tag in epochs_in(found, position, epochs):
+        if (tracked & epochs[tag]).duration > 0.9 * tracked.duration:
+            return f"--epoch {shlex.quote(tag)} --name environment{number}"
+    return f"--set track.environment={number} --name environment{number}"
+
+
+def main_position(context: Context) -> Position:
+    """The position, valid only in the environment that this run analyses."""
+    return context.recording.require_position().within(environment(context).during)
+
+
+def running_time(context: Context) -> Intervals:
+    return require_running(main_position(context), context.parameters(TrackParameters))
+
+
+@shared
+def track(context: Context) -> Track:
+    running_time(context)
+    try:
+        found = linearize(main_position(context), context.parameters(TrackParameters))
+    except NotApplicableError as error:
+        context.choose("track", "none, so maps are 2-D", str(error))
+        raise
+    shape = found.shape if found.kind in ("", "other") else f"{found.shape} ({found.kind})"
+    context.choose(
+        "track",
+        f"{shape}, {found.length_cm:.0f} cm, {len(found.laps)} laps",
+        f"{found.evidence}; override with track.shape, or track.nodes_cm and track.edges",
+    )
+    return found
+
+
+def _check(context: Context) -> None:
+    if context.recording.lfp is None:
+        context.recording.require_units()  # a position alone is nothing to annotate
+    running_time(context)
+
+
+def _run(context: Context) -> Iterator[Stored]:
+    if (found := if_possible(track, context)) is not None:
+        yield found.laps
+        yield TrackEdges.of(found)
+        yield linear_position(found)
+    position, epochs = context.recording.require_position(), context.recording.epochs
+    yield Environments.of(environments(context), environment(context), position, epochs)
+
+
+STEP = Step("track", (), (TrackParameters,), _check, _run, supporting=True)

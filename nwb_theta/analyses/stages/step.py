@@ -1,0 +1,234 @@
+"""The step `stages`: measures of theta cycles, compared between stages, trials and zones."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from nwb_theta.analyses.components.signatures import SignatureParameters
+from nwb_theta.analyses.components.step import described_cycles, signatures, wavelets
+from nwb_theta.analyses.components.tsc import ComponentParameters, fit_components
+from nwb_theta.analyses.coupling.step import COUPLING_SECTIONS, cycle_coupling
+from nwb_theta.analyses.population.activity import MIN_CYCLES
+from nwb_theta.analyses.spatial.fields import step as fields
+from nwb_theta.analyses.stages.comparison import compare_coupling, compare_stages, standardised
+from nwb_theta.analyses.stages.contrasts import StagedCycles, find_contrasts, label_stages
+from nwb_theta.analyses.stages.periods import (
+    Span,
+    bouts,
+    has_word,
+    is_rest,
+    movement,
+    named_span,
+)
+from nwb_theta.analyses.stages.tables import (
+    BaselineComponents,
+    CycleStages,
+    StageParameters,
+)
+from nwb_theta.analyses.theta.step import reference_channel, theta_cycles
+from nwb_theta.errors import NotApplicableError, ThetaError, warn
+from nwb_theta.numerics.arrays import Bools, Floats, Texts
+from nwb_theta.numerics.filters import envelope
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.recording import Events
+from nwb_theta.step import Context, Step, if_possible, shared
+from nwb_theta.tables import Entry, Stored, Table
+
+_BAND_ORDER = 2
+
+
+@shared
+def stage_spans(context: Context) -> list[Span]:
+    """The user's stages, else the epochs, else the bouts of movement, else the whole time."""
+    recording, periods = context.recording, context.parameters(StageParameters).periods
+    tables = {name: Intervals.of(x.starts, x.stops) for name, x in recording.events.items()}
+    known = {**tables, **recording.epochs}
+    given = [
+        replace(named_span(period, known, "stages.periods", name), label=name)
+        for name, period in periods.items()
+    ]
+    epochs = [Span(tag, times, "the file's epochs") for tag, times in recording.epochs.items()]
+    whole = Span("session", Intervals.always(), "no epochs or bouts of movement divide it")
+    return given or epochs or bouts(movement(recording)) or [whole]
+
+
+def given_baseline(context: Context) -> Span | None:
+    known = {**context.recording.epochs, **{s.label: s.intervals for s in stage_spans(context)}}
+    if (period := context.parameters(StageParameters).baseline) is not None:
+        return named_span(period, known, "stages.baseline", "baseline")
+    if (tag := context.parameters(ComponentParameters).fit_epoch) is not None:
+        return named_span(tag, known, "tsc.fit_epoch", tag)
+    return None
+
+
+def staged_cycles(context: Context) -> tuple[Texts, StagedCycles]:
+    """Every cycle's stage, and the cycles of exploration that are compared."""
+    cycles, position, spans = (
+        theta_cycles(context),
+        context.recording.position,
+        stage_spans(context),
+    )
+    times, used, given = cycles.peak_time, cycles.exploring, given_baseline(context)
+    if not cycles.intact.all():  # clipping differs between stages, and so would gamma
+        used = used & described_cycles(context)
+    labels = label_stages(times, [s for s in spans if not given or s.label != given.label])
+    if given:
+        labels = np.where(given.intervals.contains(times), given.label, labels)
+    sizes = {str(name): n for name, n in Counter(labels[used]).items() if name and n >= MIN_CYCLES}
+    if not sizes or (given and given.label not in sizes):
+        raise NotApplicableError(
+            f"{f'The baseline {given}' if given else 'Every stage'} has under {MIN_CYCLES} theta "
+            "cycles of exploration. Set stages.baseline or stages.periods."
+        )
+    context.choose(
+        "stages",
+        ", ".join(f"{name} ({n:,} cycles)" for name, n in sizes.items()),
+        f"{spans[0].reason}, where they hold {MIN_CYCLES} cycles of exploration; stages.periods "
+        "overrides it",
+    )
+    baseline, why = (given.label, given.reason) if given else _likely_baseline(list(sizes))
+    context.choose("baseline", baseline, f"{why}; stages.baseline takes a stage or [start, stop]")
+    tracked = position if np.isfinite(cycles.speed).any() else None
+    return labels, StagedCycles(
+        times,
+        np.where(used & np.isin(labels, list(sizes)), labels, ""),
+        baseline,
+        cycles.speed if tracked else None,
+        tracked.xy_at(times) if tracked and tracked.located else None,
+        fields.track(context) if context.parameters(StageParameters).paths_cm else None,
+    )
+
+
+def _likely_baseline(stages: list[str]) -> tuple[str, str]:
+    if named := [stage for stage in stages if has_word(stage, "baseline")]:
+        return named[0], "by its name"
+    if awake := [stage for stage in stages if not is_rest(stage)]:
+        return awake[0], "the first stage that is not a rest"
+    return stages[0], "the first stage"
+
+
+@shared
+def trial_events(context: Context) -> Events | None:
+    named, events = context.parameters(StageParameters).trials, context.recording.events
+    if named and named not in events:
+        raise ThetaError(
+            f"stages.trials names '{named}', but the file's intervals tables are: "
+            f"{', '.join(events) or 'none'}."
+        )
+    override = "stages.trials names another table"
+    if (name := named or "trials") in events:
+        context.choose("trials", f"the table '{name}'", override)
+        return events[name]
+    if (track := if_possible(fields.track, context)) is not None and len(track.laps):
+        context.choose("trials", "the laps", f"the file has no trials table; {override}")
+        return Events(track.laps.start_time, track.laps.stop_time)
+    return None
+
+
+def baseline_components(context: Context, baseline: Bools) -> BaselineComponents | None:
+    if (found := if_possible(signatures, context)) is None:
+        return None
+    frequencies = wavelets(context).frequencies_hz
+    parameters = context.parameters(ComponentParameters)
+    try:
+        fitted = fit_components(found[baseline], frequencies, parameters, context.seed)
+    except NotApplicableError:
+        warn(
+            f"Spectral components are not compared: the baseline's {baseline.sum()} cycles are too "
+            "few to fit them. Choose a longer one with stages.baseline."
+        )
+        return None
+    return BaselineComponents(**vars(fitted))
+
+
+def band_amplitude(context: Context, band_hz: tuple[float, float]) -> Floats | None:
+    cycles, lfp = theta_cycles(context), context.recording.lfp
+    if lfp is None or cycles.reference != "lfp" or band_hz[1] > lfp.bandwidth_hz:
+        return None
+    amplitude = envelope(lfp.channel(reference_channel(context)), band_hz, _BAND_ORDER)
+    return amplitude.means(cycles.start_time, cycles.stop_time)
+
+
+def _comparable(entry: Entry) -> bool:
+    """Angles have no linear mean."""
+    numeric = entry.per_row and entry.kind != "text" and not entry.refers_to
+    return numeric and not entry.ragged and len(entry.dims) < 2 and not entry.unit.startswith("rad")
+
+
+def _measures(context: Context, own: CycleStages) -> dict[str, Floats]:
+    tables = [own, theta_cycles(context), *(t for ts in context.stored.values() for t in ts)]
+    columns = {
+        entry.name: (entry, values)
+        for table in tables
+        if isinstance(table, Table) and table.name == own.name
+        for entry, values in table.filled()
+        if _comparable(entry)
+    }
+    if (names := context.parameters(StageParameters).columns) is None:
+        return {name: values for name, (entry, values) in columns.items() if entry.compared}
+    if lacking := [name for name in names if name not in columns]:
+        raise NotApplicableError(
+            f"stages.columns names {', '.join(lacking)}, but the steps that ran left: "
+            f"{', '.join(columns)}. Add the step that gives it to --steps."
+        )
+    return {name: columns[name][1] for name in names}
+
+
+def _nothing_to_compare(context: Context) -> NotApplicableError:
+    return NotApplicableError(
+        "Nothing to compare: that takes two stages of exploration, "
+        f"{2 * context.parameters(StageParameters).n_trials} trials or laps in one stage, or "
+        "zones. Set stages.periods, stages.trials or stages.circles_cm."
+    )
+
+
+def _check(context: Context) -> None:
+    parameters = context.parameters(StageParameters)
+    if zones := parameters.zones:
+        context.recording.require_position()
+    if parameters.paths_cm:
+        fields.track(context)
+    labels = {span.label for span in (*stage_spans(context), given_baseline(context)) if span}
+    if trial_events(context) is None and len(labels) < 2 and not zones:
+        raise _nothing_to_compare(context)
+
+
+def _run(context: Context) -> Iterator[Stored]:
+    parameters = context.parameters(StageParameters)
+    labels, cycles = staged_cycles(context)
+    if not (contrasts := find_contrasts(cycles, trial_events(context), parameters)):
+        raise _nothing_to_compare(context)
+    baseline, strength = cycles.stage == cycles.baseline, None
+    if (fitted := baseline_components(context, baseline)) is not None:
+        strength = standardised(fitted.strengths(signatures(context)).tsc_strength, baseline)
+    own = CycleStages(
+        stage=labels,
+        baseline_tsc_strength=strength,
+        slow_gamma_amplitude=band_amplitude(context, parameters.slow_gamma_hz),
+        mid_gamma_amplitude=band_amplitude(context, parameters.mid_gamma_hz),
+    )
+    yield compare_stages(_measures(context, own), contrasts)
+    couplings = cycle_coupling(context) if "coupling" in context.stored else {}
+    tables = (own, fitted, compare_coupling(couplings, contrasts))
+    yield from (table for table in tables if table is not None)
+
+
+_SECTIONS = (
+    *fields.SECTIONS,
+    *COUPLING_SECTIONS,
+    SignatureParameters,
+    ComponentParameters,
+    StageParameters,
+)
+
+
+STEP = Step(
+    "stages",
+    ("cycles",),
+    _SECTIONS,
+    _check,
+    _run,
+    uses=("tsc", "gamma_balance", "coupling", "sweeps"),
+)

@@ -1,0 +1,122 @@
+"""The reference channel, and its sift."""
+
+from importlib.metadata import version
+
+import numpy as np
+
+from nwb_theta.analyses.laminar.products import layers, shanks
+from nwb_theta.analyses.theta.channel import ChannelParameters, choose_channel, require_theta
+from nwb_theta.analyses.theta.cycles import CycleParameters
+from nwb_theta.analyses.theta.decomposition import Decomposition, SiftParameters, group_imfs, sift
+from nwb_theta.analyses.theta.rhythm import EXCERPT_S, long_enough
+from nwb_theta.errors import NotApplicableError, ThetaError, warn
+from nwb_theta.numerics.cache import cached
+from nwb_theta.numerics.sift.ensemble import VERSION
+from nwb_theta.numerics.signal import Signal
+from nwb_theta.recording import Electrodes
+from nwb_theta.step import Context, if_possible, shared
+
+
+@shared
+def reference_channel(context: Context) -> int:
+    """The LFP channel that theta is taken from."""
+    lfp, missed = context.recording.require_lfp(), _movement_without_lfp(context)
+    try:
+        channel, reason = _chosen_channel(context)
+    except NotApplicableError as error:
+        raise NotApplicableError(f"{missed} {error}".strip()) from None
+    if missed:
+        remedy = " To take theta there from pooled spiking, choose that time alone with --epoch."
+        warn(f"{missed[:-1]}, and so no theta cycles.{remedy if context.recording.units else ''}")
+    context.choose("electrode", str(lfp.electrodes.ids[channel]), reason)
+    return channel
+
+
+def _chosen_channel(context: Context) -> tuple[int, str]:
+    lfp, position = context.recording.require_lfp(), context.recording.position
+    parameters = context.parameters(ChannelParameters)
+    if context.electrode_id is not None:
+        channel = _named_channel(lfp.electrodes, context.electrode_id)
+        evidence = require_theta(lfp, channel, parameters, position)
+        return channel, f"Named with --electrode ({evidence})."
+    if (pyramidal := _pyramidal_channel(context)) is not None:
+        evidence = require_theta(lfp, pyramidal, parameters, position)
+        channel, rule = pyramidal, f"the probe's pyramidal layer ({evidence})"
+    else:
+        channel, rule = choose_channel(lfp, parameters, position)
+    return channel, f"It is {rule}. --electrode ID takes another."
+
+
+def _named_channel(electrodes: Electrodes, electrode_id: int) -> int:
+    ids = electrodes.ids
+    if electrode_id not in ids:
+        listed = ", ".join(map(str, ids)) if len(ids) <= 16 else f"{ids.min()} to {ids.max()}"
+        raise ThetaError(
+            f"The LFP has no electrode {electrode_id}. Give --electrode one of {listed}."
+        )
+    channel = int(np.argmax(ids == electrode_id))
+    if electrodes.bad[channel]:
+        warn(f"Electrode {electrode_id} is marked bad, and is used because you named it.")
+    return channel
+
+
+def _pyramidal_channel(context: Context) -> int | None:
+    """On a probe gamma is strongest far below the cell layer, where theta is upside down."""
+    found = if_possible(layers, context)
+    if found and found.pyramidal is not None:
+        return found.pyramidal
+    if if_possible(shanks, context):
+        warn(
+            "The probe's pyramidal layer was not found, so theta comes from the channel with the "
+            "most gamma, whose phase may differ by up to 180°. Name the layer with --electrode."
+        )
+    return None
+
+
+def _movement_without_lfp(context: Context) -> str:
+    """A sentence, if that is most of the movement."""
+    recording = context.recording
+    if recording.position is None:
+        return ""
+    moving = recording.position.faster_than(context.parameters(CycleParameters).moving_cm_s)
+    missed = moving - recording.require_lfp().grid.intervals
+    if missed.duration <= moving.duration / 2:
+        return ""
+    return f"{missed.duration:.0f} s of the {moving.duration:.0f} s of movement have no LFP."
+
+
+@shared
+def reference_signal(context: Context) -> Signal:
+    """The reference channel, read once, without the segments that are too short to sift."""
+    lfp, channel = context.recording.require_lfp(), reference_channel(context)
+    usable = long_enough(lfp.grid)
+    if short := lfp.grid.intervals - usable:
+        warn(
+            f"{short.duration:.1f} s of LFP, in stretches shorter than {EXCERPT_S:g} s, is too "
+            "short to sift and has no cycles."
+        )
+        lfp = lfp.within(usable)
+    return lfp.channel(channel).transformed(lambda values: values, label="Reading the LFP")
+
+
+@shared
+def decomposition(context: Context) -> Decomposition:
+    """The reference channel's IMFs and its low, theta and supra-theta signals."""
+    return decomposed(context, reference_signal(context))
+
+
+_SIFT_KEYS = {"method", "ensembles", "noise_sd", "iterations", "masks_hz"}
+
+
+def sifted(context: Context, signal: Signal, seed: int, n_imfs: int = 0) -> Signal:
+    parameters = context.parameters(SiftParameters)
+    packages = ["numpy"] if parameters.method == "eemd" else ["numpy", "scipy", "emd"]
+    settings = parameters.model_dump_json(include=_SIFT_KEYS)
+    recipe = repr(("sift", VERSION, settings, seed, n_imfs, list(map(version, packages))))
+    return cached(
+        signal, recipe, lambda: sift(signal, parameters, seed, n_imfs), parameters.cache_gb * 1e9
+    )
+
+
+def decomposed(context: Context, signal: Signal) -> Decomposition:
+    return group_imfs(sifted(context, signal, context.seed), context.parameters(SiftParameters))

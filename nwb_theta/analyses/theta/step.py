@@ -1,0 +1,207 @@
+"""The step `cycles`: theta cycles and theta phase."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from nwb_theta.analyses.cells.products import analysed_units
+from nwb_theta.analyses.laminar.products import PROBE_SECTIONS
+from nwb_theta.analyses.theta.adoption import Bounds, adopt_cycles, adopt_without_lfp
+from nwb_theta.analyses.theta.candidates import CycleRejections
+from nwb_theta.analyses.theta.channel import ChannelParameters
+from nwb_theta.analyses.theta.cycle_table import ThetaCycles
+from nwb_theta.analyses.theta.cycles import CycleParameters, DetectedCycles, find_cycles
+from nwb_theta.analyses.theta.decomposition import SiftParameters
+from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.analyses.theta.products import decomposition, reference_channel, reference_signal
+from nwb_theta.analyses.theta.reference_table import ThetaReference
+from nwb_theta.analyses.theta.rhythm import long_enough
+from nwb_theta.analyses.theta.spiking import PooledSpiking, find_spiking_cycles, pool_spikes
+from nwb_theta.analyses.theta.trace import example_trace
+from nwb_theta.errors import NotApplicableError, ThetaError
+from nwb_theta.numerics.circular import TAU
+from nwb_theta.numerics.grid import Grid
+from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.recording import Events
+from nwb_theta.step import Context, Step, if_possible, shared
+from nwb_theta.tables import Series, Stored
+
+__all__ = ["decomposition", "reference_channel", "reference_signal", "theta_cycles", "theta_phase"]
+"""What most steps need of theta, in one place."""
+
+
+@shared
+def _why_not_lfp(context: Context) -> str:
+    """Why theta is not taken from the LFP; empty if it is, or if nothing else may stand in."""
+    reference, recording = context.parameters(CycleParameters).reference, context.recording
+    if reference != "auto":
+        return "cycles.reference is spikes." if reference == "spikes" else ""
+    if context.electrode_id is not None or (recording.units is None and not own_bounds(context)):
+        return ""
+    if recording.lfp is None:
+        return recording.missing.get("lfp", "No LFP.")
+    try:
+        reference_channel(context)
+    except NotApplicableError as error:
+        return str(error)
+    return ""
+
+
+def from_lfp(context: Context) -> bool:
+    return not _why_not_lfp(context)
+
+
+def require_lfp_theta(context: Context, purpose: str) -> None:
+    """Refuse what needs the cycles of an LFP, with the reason why there are none."""
+    context.recording.require_lfp()
+    if cause := _why_not_lfp(context):
+        raise NotApplicableError(f"{purpose} need theta from the LFP. {cause}")
+
+
+@shared
+def pooled_spiking(context: Context) -> PooledSpiking:
+    recording, cause = context.recording, _why_not_lfp(context)
+    try:
+        return pool_spikes(analysed_units(context), recording.position)
+    except NotApplicableError as error:
+        raise NotApplicableError(f"{cause} {error}") from None
+
+
+@shared
+def spiking_reference(context: Context) -> PooledSpiking:
+    spiking = pooled_spiking(context)
+    context.choose(
+        "theta reference",
+        "pooled spiking",
+        f"{_why_not_lfp(context)} The units' summed firing has {spiking.evidence}. Phase 0 is the "
+        "firing minimum. This is a weaker reference than an LFP; cycles.reference overrides it.",
+    )
+    return spiking
+
+
+def own_bounds(context: Context) -> tuple[str, Events] | None:
+    """The name and rows of the user's own table of cycles, if there is one."""
+    if (frame := context.given_cycles) is not None:
+        bounds = (frame[name].to_numpy(float) for name in ("start_time", "stop_time"))
+        return "cycles", Events(*bounds)
+    name, events = context.parameters(CycleParameters).table, context.recording.events
+    if name and name not in events:
+        raise ThetaError(
+            f"cycles.table names '{name}', but the file's intervals tables are: "
+            f"{', '.join(events) or 'none'}."
+        )
+    return (name, events[name]) if name else None
+
+
+@shared
+def usable_bounds(context: Context) -> Bounds | None:
+    if (own := own_bounds(context)) is None:
+        return None
+    recording, (name, rows) = context.recording, own
+    lfp = long_enough(recording.require_lfp().grid) if from_lfp(context) else Intervals.always()
+    return Bounds.of(rows, name, recording.window, lfp)
+
+
+def _adopted(context: Context, bounds: Bounds) -> DetectedCycles:
+    parameters, position = context.parameters(CycleParameters), context.recording.position
+    if from_lfp(context):
+        found = adopt_cycles(bounds, decomposition(context), parameters, position)
+        evidence = "of the reference channel's theta"
+    elif spiking := if_possible(pooled_spiking, context):
+        cut = bounds.cut_phase(find_spiking_cycles(spiking, parameters, position).phase)
+        found = adopt_without_lfp(bounds, cut, parameters, position)
+        evidence = "of pooled spiking, for lack of an LFP with theta"
+    else:
+        found = adopt_without_lfp(bounds, np.pi, parameters, position)
+        evidence = "by assumption, since neither an LFP nor spiking shows theta"
+    context.choose(
+        "cycles",
+        f"{len(found.cycles):,} rows of the table '{bounds.source}'",
+        f"They are cut at {np.rad2deg(found.cycles.cut_phase or 0):.0f}° {evidence}. Phase 0 stays "
+        "at the peak.",
+    )
+    return found
+
+
+@shared
+def detected_cycles(context: Context) -> DetectedCycles:
+    parameters, position = context.parameters(CycleParameters), context.recording.position
+    frame = context.given_cycles
+    if frame is not None and (whole := ThetaCycles.from_dataframe(frame)):
+        return DetectedCycles(whole, whole.theta_phase(), CycleRejections.of({}))
+    if bounds := usable_bounds(context):
+        found = _adopted(context, bounds)
+    elif from_lfp(context):
+        found = find_cycles(decomposition(context), parameters, position)
+    else:
+        found = find_spiking_cycles(spiking_reference(context), parameters, position)
+    if found.cycles.reference != "lfp":
+        return found
+    cycles, lfp = found.cycles, context.recording.require_lfp()
+    seconds = lfp.bridged_s(cycles.start_time, cycles.stop_time, [reference_channel(context)])
+    return replace(found, cycles=replace(cycles, bridged=seconds > 0))
+
+
+@shared
+def theta_cycles(context: Context) -> ThetaCycles:
+    """The cycles of the LFP, or of pooled spiking where it has no theta, or the user's own."""
+    return detected_cycles(context).cycles
+
+
+@shared
+def theta_phase(context: Context) -> ThetaPhase:
+    """The phase that goes with `theta_cycles`."""
+    return detected_cycles(context).phase
+
+
+_PHASE_RATE_HZ = 125.0
+_ZERO_AT = {
+    "lfp": "the peak of the reference LFP",
+    "spikes": "the least pooled firing",
+    "table": "each cycle's peak_time",
+}
+
+
+def _phase_series(phase: ThetaPhase, reference: str) -> Series:
+    below_a_turn = np.nextafter(np.float32(TAU), np.float32(0))
+    samples = phase.on(Grid.covering(phase.valid, _PHASE_RATE_HZ))
+    zero = _ZERO_AT[reference]
+    return Series(
+        "theta_phase",
+        f"Theta phase in [0, 2π), 0 at {zero}, linear between peaks, zero crossings and troughs. "
+        "It also covers waves that are not in the cycles table.",
+        "radians",
+        samples.transformed(lambda values: np.minimum(values.astype(np.float32), below_a_turn)),
+    )
+
+
+def _check(context: Context) -> object:
+    bounds = usable_bounds(context)
+    if from_lfp(context):
+        return reference_channel(context)
+    return bounds or spiking_reference(context)
+
+
+def _run(context: Context) -> Iterator[Stored]:
+    detected = detected_cycles(context)
+    cycles = detected.cycles
+    yield cycles
+    yield _phase_series(detected.phase, cycles.reference)
+    yield detected.rejections
+    if cycles.reference == "spikes":
+        spiking = spiking_reference(context)
+        theta = spiking.theta(context.parameters(CycleParameters).theta_band_hz)
+        yield example_trace(cycles, spiking.rate, theta)
+    elif cycles.reference == "lfp":
+        parts = decomposition(context)
+        yield parts.summary
+        electrodes = context.recording.require_lfp().electrodes
+        yield ThetaReference.of(reference_channel(context), electrodes)
+        yield example_trace(cycles, reference_signal(context), parts.theta, parts.supra)
+
+
+_SECTIONS = (ChannelParameters, SiftParameters, CycleParameters, *PROBE_SECTIONS)
+
+
+STEP = Step("cycles", (), _SECTIONS, _check, _run)

@@ -1,0 +1,1 @@
+"""Artefacts, clipped samples and mains hum: signals in, signals out."""

@@ -1,1 +1,0 @@
-"""What several steps share. Each product is computed once, and freed after its last user."""
