@@ -122,5 +122,5 @@ class Gamma:
             slow_gamma_cycles=counts[0],
             fast_gamma_cycles=counts[1],
             gamma_coefficient=gamma.gamma_coefficient[found.cycle],
-            gamma_class=gamma_classes(slow, fast, found.significant, found.slope),
+            gamma_class=gamma_classes(slow, fast, found.significant_paper, found.slope),
         )

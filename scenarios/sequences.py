@@ -62,8 +62,8 @@ class Session:
             fast_gamma_power=fast,
             slow_gamma_cycles=rng.integers(3, 6, len(found)).astype(float),
             fast_gamma_cycles=rng.integers(7, 11, len(found)).astype(float),
-            gamma_class=gamma_classes(slow, fast, found.significant, found.slope),
-            accuracy=accuracy(found.slope, found.prediction_error, found.significant),
+            gamma_class=gamma_classes(slow, fast, found.significant_paper, found.slope),
+            accuracy=accuracy(found.slope, found.prediction_error, found.significant_paper),
         )
 
     def locked_to_gamma(

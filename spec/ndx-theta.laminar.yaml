@@ -1487,21 +1487,6 @@ groups:
       dtype: text
       required: false
       default_value: dimensionless
-  - name: p_value
-    doc: "The paper's test: two-sided, against surrogates that shift ICPC along the cycles. Speed and
-      theta's power can make it small: use cycle_regressions.p_value."
-    dtype: float32
-    neurodata_type_inc: VectorData
-    dims:
-    - row
-    shape:
-    - null
-    attributes:
-    - name: unit
-      doc: Its unit.
-      dtype: text
-      required: false
-      default_value: probability
   - name: levels
     doc: The centre of each ICPC bin with enough cycles.
     dtype: float32
@@ -1538,6 +1523,22 @@ groups:
       dtype: text
       required: false
       default_value: dimensionless
+  - name: p_paper
+    doc: "The paper's test: two-sided, against surrogates that shift ICPC along the cycles. Speed and
+      theta's power can make it small: use cycle_regressions.p_value."
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
 - neurodata_type_def: CycleRegressionTable
   neurodata_type_inc: DynamicTable
   default_name: cycle_regressions

@@ -62,21 +62,6 @@ groups:
       dtype: text
       required: false
       default_value: SD
-  - name: p_value
-    doc: "The paper's test, against circular shifts of the spike counts. It is also small where gamma
-      and firing merely both follow speed or place: see p_controlled."
-    dtype: float32
-    neurodata_type_inc: VectorData
-    dims:
-    - row
-    shape:
-    - null
-    attributes:
-    - name: unit
-      doc: Its unit.
-      dtype: text
-      required: false
-      default_value: probability
   - name: cross_accuracy
     doc: This model's accuracy for each component (r).
     dtype: float32
@@ -235,6 +220,22 @@ groups:
       dtype: text
       required: false
       default_value: Spearman's ρ
+  - name: p_paper
+    doc: "The paper's test, against circular shifts of the spike counts. It is also small where gamma
+      and firing merely both follow speed or place: see p_controlled."
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
   - name: controlled_accuracy
     doc: The accuracy, less that of circular shifts, once speed, acceleration, place, heading, the
       cycle's duration and slow drift are taken out of both spikes and strength. Cells of the
@@ -1206,21 +1207,6 @@ groups:
       dtype: text
       required: false
       default_value: r/r
-  - name: p_value
-    doc: Of the paper's slope; two-sided, allowing for pairs that share a cell. Co-firing that both
-      rests share can make it small too, unlike p_controlled.
-    dtype: float32
-    neurodata_type_inc: VectorData
-    dims:
-    - row
-    shape:
-    - null
-    attributes:
-    - name: unit
-      doc: Its unit.
-      dtype: text
-      required: false
-      default_value: probability
   - name: partial_correlation
     doc: Of post with theta co-firing, given pre (r).
     dtype: float32
@@ -1280,6 +1266,22 @@ groups:
       dtype: text
       required: false
       default_value: probability
+  - name: p_paper
+    doc: Of the paper's slope; two-sided, allowing for pairs that share a cell. Co-firing that both
+      rests share can make it small too, unlike p_controlled.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
   - name: controlled_slope
     doc: The same slope, with bursts counted once and each cell thinned to the lower of its rates in
       the two rests (r/r).
@@ -2480,8 +2482,7 @@ groups:
       required: false
       default_value: dimensionless
   - name: p_value
-    doc: Of the effect; two-sided and uncorrected. Where not matched it is the paper's test, which a
-      difference in speed can make small.
+    doc: Of the effect, two-sided and uncorrected; NaN unless matched.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -2494,3 +2495,19 @@ groups:
       dtype: text
       required: false
       default_value: probability
+  - name: p_paper
+    doc: "The same where not matched, else NaN: the paper's test, which a difference in speed can make
+      small."
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'

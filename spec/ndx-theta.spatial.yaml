@@ -896,20 +896,6 @@ groups:
       dtype: text
       required: false
       default_value: dimensionless
-  - name: p_value
-    doc: "The paper's test: the locking against those shuffles, which take events as independent."
-    dtype: float32
-    neurodata_type_inc: VectorData
-    dims:
-    - row
-    shape:
-    - null
-    attributes:
-    - name: unit
-      doc: Its unit.
-      dtype: text
-      required: false
-      default_value: probability
   - name: phases
     doc: The centre of each phase bin (rad).
     dtype: float32
@@ -928,6 +914,21 @@ groups:
       dtype: text
       required: false
       default_value: rad
+  - name: p_paper
+    doc: "The paper's test: the locking against those shuffles, which take events as independent."
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
   - name: p_clustered
     doc: Of a phase that the fields share, with each field and each 4 s counted once.
     dtype: float32
@@ -2052,21 +2053,6 @@ groups:
       dtype: text
       required: false
       default_value: dimensionless
-  - name: p_value
-    doc: "The paper's test of the slope against 0, here with that error. Running alone gives a positive
-      slope: spike_order in sequence_effects is the calibrated test."
-    dtype: float32
-    neurodata_type_inc: VectorData
-    dims:
-    - row
-    shape:
-    - null
-    attributes:
-    - name: unit
-      doc: Its unit.
-      dtype: text
-      required: false
-      default_value: probability
   - name: shuffled_slope
     doc: The mean slope with groups permuted among fields (rad/cm).
     dtype: float32
@@ -2130,6 +2116,22 @@ groups:
       dtype: text
       required: false
       default_value: cm
+  - name: p_paper
+    doc: "The paper's test of the slope against 0, here with that error. Running alone gives a positive
+      slope: spike_order in sequence_effects is the calibrated test."
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+    quantity: '?'
 - neurodata_type_def: DecodingErrorTable
   neurodata_type_inc: DynamicTable
   default_name: decoding_error
@@ -3221,7 +3223,7 @@ groups:
       dtype: text
       required: false
       default_value: that of the statistic
-  - name: p_value
+  - name: p_paper
     doc: "The paper's own test, or one as uncontrolled: it finds effects that speed or the cycle's duration
       alone produce. Use p_controlled."
     dtype: float32
@@ -3236,6 +3238,7 @@ groups:
       dtype: text
       required: false
       default_value: probability
+    quantity: '?'
   - name: estimate_controlled
     doc: "The effect at equal speed, position, time, spike count and cycle duration (the measure's unit,
       ranks or radians: see the manual)."
@@ -3629,7 +3632,7 @@ groups:
     quantity: '?'
   - name: accuracy
     doc: The ranks of slope and prediction error combined, from 0 (most accurate) to 1; NaN unless
-      the sequence is significant and forward (rank).
+      the sequence is significant_paper and forward (rank).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -3673,15 +3676,6 @@ groups:
       required: false
       default_value: probability
     quantity: '?'
-  - name: significant
-    doc: By either of Zheng's rules. They admit a representation that stands still.
-    dtype: bool
-    neurodata_type_inc: VectorData
-    dims:
-    - row
-    shape:
-    - null
-    quantity: '?'
   - name: p_order
     doc: Two-sided p of the cells' firing order against their fields, by permuting the cells; never
       below 0.05 with fewer than 4 of them.
@@ -3699,8 +3693,8 @@ groups:
       default_value: probability
     quantity: '?'
   - name: gamma_class
-    doc: slow or fast if the sequence is significant and above the median power in that band only,
-      else none; none throughout without LFP.
+    doc: slow or fast if the sequence is significant_paper and above the median power in that band
+      only, else none; none throughout without LFP.
     dtype: text
     neurodata_type_inc: VectorData
     dims:
@@ -3969,6 +3963,15 @@ groups:
       dtype: text
       required: false
       default_value: cm
+    quantity: '?'
+  - name: significant_paper
+    doc: By either of Zheng's rules. They admit a representation that stands still.
+    dtype: bool
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
     quantity: '?'
   - name: slope_by_spikes
     doc: The slope with each window timed and weighted by its spikes, which is nearer the speed of

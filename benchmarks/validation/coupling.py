@@ -145,7 +145,7 @@ def _unrelated_signals(seeds: int) -> Iterator[Measurement]:
         synchrony = measure_synchrony(rhythms, pairs, ["a", "b"], icpc, cycles, grid, few, seed)
         hits["synchrony.p_value"] += [*(synchrony.p_value <= _ALPHA)]
         levels = features_by_level(icpc, {"c": rhythms["c"]}, np.zeros(len(icpc), int), few, seed)
-        hits["synchrony_levels.p_value"] += [*(levels.p_value <= _ALPHA)]
+        hits["synchrony_levels.p_paper"] += [*(levels.p_paper <= _ALPHA)]
         coherence = measure_coherence(signals, pairs[:1], sample, seed=seed)
         for name in ("threshold", "gaussian_threshold"):
             hits[f"signal_coherence.{name}"] += [

@@ -161,7 +161,7 @@ def _null_stages(rng: np.random.Generator) -> PValues:
     table = population.compare_stages(slow, [c for c in contrasts if c.comparison == "stage"])
     yield "`stage_effects.p_value`, by stage, neighbouring cycles correlated at 0.99", table.p_value
     change = compare_coupling({"x": models.coupling(rng, np.full(count, 0.2))}, contrasts)
-    yield "`stage_coupling.p_value`", change.p_value
+    yield "`stage_coupling.p_value` and `p_paper`", np.fmin(change.p_value, change.p_paper)
 
 
 def _real_stages() -> Iterator[Measurement]:

@@ -60,7 +60,7 @@ def _slopes(swept: list[Session]) -> Iterator[Measurement]:
     slope, direction, position = (_pooled(swept, x) for x in ("slope", "direction", "position"))
     selections = {
         "all cycles": np.ones(len(slope), bool),
-        "significant sequences": _pooled(swept, "significant"),
+        "significant sequences": _pooled(swept, "significant_paper"),
         "all cycles whose planted sweep stays on the track": np.abs(position - 100) < 100 - _END_CM,
     }
     for name, chosen in selections.items():
@@ -100,8 +100,8 @@ def _single_cycles(swept: list[Session], still: list[Session]) -> Iterator[Measu
     for column in ("p_r2", "p_residual"):
         p = _pooled(still, column)
         yield share(f"`{column}` < 0.05 with no sweeps" + _PAPERS_OWN, np.sum(p < 0.05), len(p))
-    passed = _pooled(still, "significant")
-    yield share("`significant` with no sweeps" + _PAPERS_OWN, passed.sum(), len(passed))
+    passed = _pooled(still, "significant_paper")
+    yield share("`significant_paper` with no sweeps" + _PAPERS_OWN, passed.sum(), len(passed))
     forward = _pooled(still, "slope") > 0
     yield share("Sequences that run forward with no sweeps", forward.sum(), len(forward))
     planted = np.concatenate([session.planted_speeds for session in swept])
@@ -128,7 +128,9 @@ def _few_cells() -> Iterator[Measurement]:
         scenario = coding(20) if planted is None else sweeping(20, length_cm=planted)
         sessions = [PlantedSession.of(scenario, seed) for seed in range(3)]
         found = [each.sequences for each in sessions]
-        slopes = np.concatenate([each.slope[each.significant & (each.slope > 0)] for each in found])
+        slopes = np.concatenate(
+            [each.slope[each.significant_paper & (each.slope > 0)] for each in found]
+        )
         flagged = sum(not each.slopes_resolved for each in found)
         order = np.mean([pooled_order(each.context).estimate for each in sessions])
         yield Measurement(
@@ -157,7 +159,7 @@ def _gamma_phase(swept: list[Session], rng: np.random.Generator) -> Iterator[Mea
         for test in ("mock_cycles", "circular_regression"):
             rows = found["gamma_phase_shift", test]
             estimate = np.rad2deg(np.mean([row.estimate for row in rows]))
-            hits, corrected = sum(row.p_value < 0.05 for row in rows), test == "circular_regression"
+            hits, corrected = sum(row.p_paper < 0.05 for row in rows), test == "circular_regression"
             yield Measurement(
                 f"Planted slow gamma shift of {shift}° per cycle, pure gamma, `{test}`",
                 f"{estimate:.0f}°; p < 0.05 in {hits} of {len(rows)}",
@@ -177,7 +179,7 @@ def _gamma_phase_in_bursts() -> Iterator[Measurement]:
         row = next(row for row in findings if row.test == "circular_regression")
         yield Measurement(
             f"Planted shift of {shift}° in brief bursts amid noise, `circular_regression`",
-            f"{np.rad2deg(row.estimate):.0f}°, p = {row.p_value:.1g}",
+            f"{np.rad2deg(row.estimate):.0f}°, p = {row.p_paper:.1g}",
             "within 15°",
             abs(np.rad2deg(row.estimate) - shift) < 15,
         )

@@ -10,6 +10,7 @@ import pandas as pd
 
 from nwb_theta.nwb.format import DEFAULT_NAME, MARKER, PARAMETERS, RECORD
 from nwb_theta.nwb.main_types import SOURCES
+from nwb_theta.nwb.migration import migrated, with_hints
 from nwb_theta.nwb.results import BOOKKEEPING
 from nwb_theta.tables import as_dataframe
 
@@ -29,7 +30,8 @@ class Found:
 
     def frame(self) -> pd.DataFrame:
         constants = {key: x for key, x in self.fields.items() if key not in (PARAMETERS, RECORD)}
-        return as_dataframe(self.columns, constants)
+        columns = migrated(self.nwb_type, self.columns)
+        return with_hints(self.nwb_type, as_dataframe(columns, constants))
 
 
 def is_result(field: str) -> bool:

@@ -54,7 +54,7 @@ def test_a_generator_without_a_label_is_not_pooled_by_its_number():
         (signal, "stage", "run", "run", "rest", "slow", False, 0.1, 0.5)
         for signal in ("Schaffer", "generator 2")
     ]
-    columns = "signal comparison stage condition reference band matched effect p_value"
+    columns = "signal comparison stage condition reference band matched effect p_paper"
     effects = whole_effects_in({"stage_coupling": table(rows, columns)})
     assert [x.measure for x in effects] == ["Schaffer, slow gamma"]
 

@@ -10,6 +10,7 @@ from pynwb import NWBHDF5IO, validate
 
 import nwb_theta
 from nwb_theta.nwb.loading import module_names
+from nwb_theta.nwb.migration import RENAMED
 from nwb_theta.nwb.schema import stored_types
 from nwb_theta.report import write_report
 from tests.promises.new_format import CURRENT, FIXTURES, is_stale
@@ -41,8 +42,12 @@ def test_every_stored_value_is_read(released, name):
         for key in results.series_readers:
             np.testing.assert_array_equal(results.series(key).values, module[key]["data"])
         for key, table in results.items():
+            renamed = RENAMED.get(module[key].attrs["neurodata_type"], {})
             for field, stored in module[key].items():
-                if field not in OURS and "target" not in stored.attrs:  # not a ragged index
+                if (key, field) == ("stage_coupling", "p_value") and "p_paper" not in module[key]:
+                    np.testing.assert_array_equal(np.fmin(table.p_value, table.p_paper), stored)
+                elif field not in OURS and "target" not in stored.attrs:  # not a ragged index
+                    field = renamed.get(field, field)
                     read = table[field] if field in table else [table.attrs[field]]
                     flat = np.concatenate([np.ravel(cell) for cell in read])
                     np.testing.assert_array_equal(flat, values_of(stored), f"{key}.{field}")
@@ -66,6 +71,29 @@ def test_pynwb_reads_and_validates_it_with_the_present_extension(released):
             assert {k: x.shape for k, x in opened.items()} == {
                 k: x.shape for k, x in stored.items()
             }
+
+
+@of_earlier_versions
+def test_tests_that_fail_calibration_are_read_under_their_present_names(released):
+    declared = {x.name: {entry.name for entry in x.entries} for x in stored_types().values()}
+    with NWBHDF5IO(released) as io:
+        for source in (released, io.read()):
+            results = nwb_theta.read(source, "made_up")
+            for name in declared.keys() & results.keys():
+                assert {*results[name], *results[name].attrs} <= declared[name]
+            assert "p_paper" in results.reactivation and "significant_paper" in results.sequences
+            coupling = results.stage_coupling
+            assert coupling.p_value.notna().equals(coupling.matched)
+            assert coupling.p_paper.notna().equals(~coupling.matched)
+
+
+def test_an_earlier_name_leads_to_the_present_one(released):
+    table = nwb_theta.read(released, "made_up").ensembles
+    for key in ("p_value", ["accuracy", "p_value"]):
+        with pytest.raises(KeyError, match="named p_paper"):
+            table[key]
+    with pytest.raises(AttributeError, match="named p_paper"):
+        _ = table.p_value
 
 
 @of_earlier_versions

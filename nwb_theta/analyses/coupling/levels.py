@@ -31,7 +31,7 @@ class SynchronyLevels(Table):
     tests = (
         StoredTest(
             name="levels of synchrony",
-            p="p_value",
+            p="p_paper",
             kind="paper",
             measure="{feature} ({signal})",
             item=lambda row: item_for(row.signal),
@@ -48,9 +48,10 @@ class SynchronyLevels(Table):
         "The feature's mean at each level", "V², Hz or none", dims=("level",)
     )
     correlation: Floats = column("Pearson's r between these means and the levels")
-    p_value: Floats = column(
+    p_paper: Floats = column(
         "The paper's test: two-sided, against surrogates that shift ICPC along the cycles. Speed "
-        "and theta's power can make it small: use cycle_regressions.p_value"
+        "and theta's power can make it small: use cycle_regressions.p_value",
+        optional=True,
     )
     levels: Floats = constant("The centre of each ICPC bin with enough cycles", dims=("level",))
     level_cycles: Ints = constant("The cycles in each bin", dims=("level",))
@@ -100,7 +101,7 @@ def features_by_level(
                 "feature": feature,
                 "feature_mean": means[0],
                 "correlation": r[0],
-                "p_value": p_value(np.abs(r[0]), np.abs(r[1:])),
+                "p_paper": p_value(np.abs(r[0]), np.abs(r[1:])),
             }
         )
     return SynchronyLevels(**columns_of(found), levels=centres, level_cycles=sizes[filled])

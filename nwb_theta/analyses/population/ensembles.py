@@ -56,7 +56,7 @@ class Ensembles(Table):
             estimate="controlled_accuracy",
             error="controlled_accuracy_se",
         ),
-        _of_a_model(name="ensembles, uncontrolled", p="p_value", kind="paper", estimate="accuracy"),
+        _of_a_model(name="ensembles, uncontrolled", p="p_paper", kind="paper", estimate="accuracy"),
         _of_a_model(
             name="ensembles within speed bins",
             p="p_within_speed",
@@ -78,9 +78,10 @@ class Ensembles(Table):
     component: Ints = column("The component that the model was fitted to", refers_to="tsc")
     accuracy: Floats = column("The correlation of predicted with actual strength", "r")
     accuracy_z: Floats = column("The same among circular shifts (Equation 4)", "SD")
-    p_value: Floats = column(
+    p_paper: Floats = column(
         "The paper's test, against circular shifts of the spike counts. It is also small where "
-        "gamma and firing merely both follow speed or place: see p_controlled"
+        "gamma and firing merely both follow speed or place: see p_controlled",
+        optional=True,
     )
     cross_accuracy: Floats = column(
         "This model's accuracy for each component", "r", dims=("component",)
@@ -210,7 +211,7 @@ def predict_strength(
         component=np.arange(strength.shape[1]),
         accuracy=own[0],
         accuracy_z=np.diag(scores),
-        p_value=p_value(own[0], own[1:]),
+        p_paper=p_value(own[0], own[1:]),
         cross_accuracy=accuracy[0],
         cross_accuracy_z=scores,
         within_speed_accuracy=within[0],

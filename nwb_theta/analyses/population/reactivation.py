@@ -118,7 +118,7 @@ def measure_reactivation(
         n_pairs=np.isfinite(theta.T + pre + post).sum(axis=1),
         slope=slope.value,
         slope_interval=slope.interval,
-        p_value=slope.p_value,
+        p_paper=slope.p_value,
         partial_correlation=observed[:, 1],
         change_slope=change[0],
         change_interval=Estimate(*change).interval,

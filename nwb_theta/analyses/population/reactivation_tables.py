@@ -71,7 +71,7 @@ class Reactivation(Table):
     tests = (
         _of_a_slope(
             name="reactivation, given the rest before",
-            p="p_value",
+            p="p_paper",
             kind="paper",
             measure="post co-firing, given pre",
             estimate="slope",
@@ -112,9 +112,10 @@ class Reactivation(Table):
     n_pairs: Ints = column("The pairs whose co-firing is defined in those and in both rests")
     slope: Floats = column("Of post co-firing on theta co-firing, given pre (Equation 6)", "r/r")
     slope_interval: Floats = column("Its 95% confidence interval", "r/r", dims=("bound",))
-    p_value: Floats = column(
+    p_paper: Floats = column(
         "Of the paper's slope; two-sided, allowing for pairs that share a cell. Co-firing that "
-        "both rests share can make it small too, unlike p_controlled"
+        "both rests share can make it small too, unlike p_controlled",
+        optional=True,
     )
     partial_correlation: Floats = column("Of post with theta co-firing, given pre", "r")
     change_slope: Floats = column(

@@ -72,7 +72,12 @@ def compare_coupling(
             for matched, weights in enumerate((used * 1.0, contrast.matched_weights(used))):
                 if contrast.enough_cycles(weights > 0) and contrast.enough_blocks(weights > 0):
                     names = {"signal": signal, "band": coupling.band, "matched": bool(matched)}
-                    rows.append(names | _coupling_change(contrast, coupling, weights))
+                    row = (
+                        names | _coupling_change(contrast, coupling, weights) | {"p_paper": np.nan}
+                    )
+                    if not matched:
+                        row |= {"p_value": np.nan, "p_paper": row["p_value"]}
+                    rows.append(row)
     return StageCoupling(**columns_of(rows)) if rows else None
 
 

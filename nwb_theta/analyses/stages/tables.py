@@ -130,7 +130,6 @@ _of_a_measure = partial(
 )
 _of_coupling = partial(
     StoredTest,
-    p="p_value",
     kind="calibrated",
     measure="{signal}, {band} gamma",
     term=_contrast,
@@ -207,12 +206,16 @@ class StageCoupling(_Compared):
     tests = (
         _of_coupling(
             name="coupling by stage",
+            p="p_paper",
             kind="paper",
             analysis="coupling",
             where=lambda row: not row.matched,
         ),
         _of_coupling(
-            name="matched coupling", controls=("speed", "position"), where=lambda row: row.matched
+            name="matched coupling",
+            p="p_value",
+            controls=("speed", "position"),
+            where=lambda row: row.matched,
         ),
     )
 
@@ -224,7 +227,9 @@ class StageCoupling(_Compared):
     effect: Floats = column("The first minus the second")
     standard_error: Floats = column("Its jackknife error over blocks of time")
     interval: Floats = column("Its 95% confidence interval", dims=("bound",))
-    p_value: Floats = column(
-        "Of the effect; two-sided and uncorrected. Where not matched it is the paper's test, which "
-        "a difference in speed can make small"
+    p_value: Floats = column("Of the effect, two-sided and uncorrected; NaN unless matched")
+    p_paper: Floats = column(
+        "The same where not matched, else NaN: the paper's test, which a difference in speed can "
+        "make small",
+        optional=True,
     )

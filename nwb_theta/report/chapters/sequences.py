@@ -119,7 +119,7 @@ def plot_sequence_measure(results: Results, ax: Axes, measure: str) -> None:
     else:
         edges = np.histogram_bin_edges(values, 30, tuple(values.quantile([0.01, 0.99])))
     ax.hist(values, edges, color=GREY, label="all")
-    ax.hist(values[table["significant"]], edges, color=PALETTE[1], label="significant")
+    ax.hist(values[table["significant_paper"]], edges, color=PALETTE[1], label="significant")
     ordered = values[table["p_order"] < 0.05]
     ax.hist(ordered, edges, histtype="step", color=PALETTE[0], lw=1.5, label="p_order < 0.05")
     ax.set(xlabel=_MEASURES[measure], ylabel="Sequences")

@@ -115,7 +115,7 @@ def test_planted_relations_to_icpc_are_found(simulation, rhythms, cycles):
     icpc = 0.75 + 0.25 * sizes.argsort().argsort() / len(sizes)
     one, segment = {"lfp": rhythms["lfp"]}, np.zeros(len(icpc), int)
     table = features_by_level(icpc, one, segment, SynchronyParameters(min_level_cycles=30))
-    assert set(table.feature[table.p_value < 0.02]) == {"medium_gamma_power", "modulation_index"}
+    assert set(table.feature[table.p_paper < 0.02]) == {"medium_gamma_power", "modulation_index"}
     with pytest.raises(NotApplicableError, match="Only 1 levels"):
         features_by_level(np.ones(len(icpc)), one, segment)
 

@@ -31,7 +31,7 @@ def test_an_ensemble_predicts_its_own_component_alone(rng):
         counts, strength, None, information, parameters=QUICK
     )
     assert table.accuracy[1] > 0.5
-    assert table.p_value[1] == 1 / 200
+    assert table.p_paper[1] == 1 / 200
     assert np.abs(table.cross_accuracy_z[1, [0, 2]]).max() < 3
     assert np.abs(table.accuracy[[0, 2]]).max() < 0.1
     assert set(np.argsort(cells.weights[:, 1])[-8:]) == set(range(8))
@@ -45,7 +45,7 @@ def test_the_speed_controls_tell_an_ensemble_from_shared_speed(rng):
     noise, z = models.strengths(rng, N, 2), (speed - speed.mean()) / speed.std()
     counts = rng.poisson(np.exp(0.4 * np.c_[np.tile(z, (8, 1)).T, np.tile(noise[:, 1], (8, 1)).T]))
     table, cells = population.predict_strength(counts, noise + z[:, None], speed, parameters=QUICK)
-    assert (table.p_value <= 0.01).all()
+    assert (table.p_paper <= 0.01).all()
     assert list(table.p_within_speed <= 0.01) == list(table.p_beyond_speed <= 0.01) == [False, True]
     assert table.speed_accuracy[0] > table.spike_accuracy[0]
     assert cells.speed_modulation[:8].min() > 0.3 > np.abs(cells.speed_modulation[8:]).max()

@@ -20,7 +20,7 @@ def models(found):
 
 def test_gamma_that_only_follows_behaviour_fools_the_papers_test_and_not_the_controlled_one():
     tables = [models(lifelike.activity(seed)) for seed in range(8)]
-    assert np.mean([table.p_value <= 0.01 for table in tables]) > 0.1
+    assert np.mean([table.p_paper <= 0.01 for table in tables]) > 0.1
     assert np.sum([table.p_controlled <= 0.01 for table in tables]) <= 1
 
 

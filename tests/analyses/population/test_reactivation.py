@@ -35,7 +35,7 @@ def planted():
 
 def test_replay_is_credited_to_its_component(planted):
     table, controls, _ = measure_reactivation(planted, QUICK)
-    assert table.p_value[1] < 0.001
+    assert table.p_paper[1] < 0.001
     assert table.change_slope.argmax() == 1
     assert list(table.p_change < 0.01) == [False, True, False]
     assert list(table.p_controlled < 0.01) == [False, True, False]

@@ -121,7 +121,8 @@ def test_a_change_in_coupling_is_recovered(rng, cycles):
     planted = (0.3**2 - 0.2**2) / 4 / np.log(20)  # the index of a shallow cosine
     assert list(table.matched) == [False, True]
     assert np.all((table.interval[:, 0] < planted) & (planted < table.interval[:, 1]))
-    assert table.p_value.max() < 0.001
+    assert table.p_paper[0] < 0.001 and table.p_value[1] < 0.001
+    assert np.isnan([table.p_value[0], table.p_paper[1]]).all()
     assert table.modulation_index[0] == pytest.approx(coupling.modulation_index(later), rel=0.02)
 
 

@@ -46,7 +46,7 @@ class PairTiming(Table):
     name = "pair_timing"
     nwb_type = "PairTimingTable"
     tests = (
-        StoredTest(name="pair timing: slope", p="p_value", measure="slope", **_PAIR_SLOPE),
+        StoredTest(name="pair timing: slope", p="p_paper", measure="slope", **_PAIR_SLOPE),
         StoredTest(
             name="pair timing: group",
             p="p_group",
@@ -69,9 +69,10 @@ class PairTiming(Table):
     )
     slope_error: Floats = column("Its standard error, for pairs that share cells", "rad/cm")
     correlation: Floats = column("Of lag with distance, taking each pair in both orders")
-    p_value: Floats = column(
+    p_paper: Floats = column(
         "The paper's test of the slope against 0, here with that error. Running alone gives a "
-        "positive slope: spike_order in sequence_effects is the calibrated test"
+        "positive slope: spike_order in sequence_effects is the calibrated test",
+        optional=True,
     )
     shuffled_slope: Floats = column("The mean slope with groups permuted among fields", "rad/cm")
     p_group: Floats = column(

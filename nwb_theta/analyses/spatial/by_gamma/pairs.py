@@ -138,7 +138,7 @@ def relate_lag_to_distance(
         slope=slope,
         slope_error=error,
         correlation=correlation,
-        p_value=p,
+        p_paper=p,
         shuffled_slope=shuffled_slope,
         p_group=p_group,
         phase_lag=curves,

@@ -57,7 +57,7 @@ class SpikePhasesByGamma(Table):
         ),
         StoredTest(
             name="gamma state: theta locking by shuffles",
-            p="p_value",
+            p="p_paper",
             kind="paper",
             measure="theta locking of {spike_kind} events, by shuffles",
             **_LOCKING,
@@ -78,8 +78,9 @@ class SpikePhasesByGamma(Table):
     mean_phase: Floats = column("Of that distribution", "rad")
     locking: Floats = column("Its resultant length")
     shuffled_locking: Floats = column("The mean of that with events at random times in the state")
-    p_value: Floats = column(
-        "The paper's test: the locking against those shuffles, which take events as independent"
+    p_paper: Floats = column(
+        "The paper's test: the locking against those shuffles, which take events as independent",
+        optional=True,
     )
     p_clustered: Floats | None = column(
         "Of a phase that the fields share, with each field and each 4 s counted once", optional=True
@@ -150,7 +151,7 @@ def compare_spike_phases(
         mean_phase=wrap(np.angle(vectors)),
         locking=np.abs(vectors),
         shuffled_locking=shuffled.mean(axis=0),
-        p_value=p_value(np.abs(vectors), shuffled),
+        p_paper=p_value(np.abs(vectors), shuffled),
         p_clustered=p_clustered,
         phases=bin_centres(n_bins),
     )

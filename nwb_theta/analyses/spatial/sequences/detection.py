@@ -114,7 +114,7 @@ def decode_sequences(
         direction=cuts.direction,
         speed=cuts.speed,
         x_span=np.abs(slope) * columns["t_span"],
-        significant=passed,
+        significant_paper=passed,
         accuracy=accuracy(slope, columns["prediction_error"], passed & (slope > 0)),
         gamma_class=np.full(len(slope), "none"),
         positions=templates.bins.centres,

@@ -53,7 +53,7 @@ def classify_sequences(
         columns[f"{band}_gamma_power"] = np.where(covered, power, np.nan)
         columns[f"{band}_gamma_cycles"] = np.where(covered, cycles, np.nan)
     slow, fast = (columns[f"{band}_gamma_power"] for band in BANDS)
-    classes = gamma_classes(slow, fast, sequences.significant, sequences.slope)
+    classes = gamma_classes(slow, fast, sequences.significant_paper, sequences.slope)
     return replace(sequences, gamma_class=classes, **columns)
 
 

@@ -34,7 +34,7 @@ def measure_tests(sequences: "pd.DataFrame") -> Iterator[Finding]:
         return
     controls = sequence_controls(classed)
     yield from _class_contrasts(classed, controls)
-    yield from _errors_off_zero(sequences[sequences["significant"] & (sequences["slope"] > 0)])
+    yield from _errors_off_zero(sequences.query("significant_paper and slope > 0"))
     for measure in RANKED_MEASURES:
         yield from _power_regressions(classed, measure, controls)
     yield from _count_regressions(classed, controls)

@@ -57,7 +57,7 @@ def _papers(test: str) -> StoredTest:
 
     return StoredTest(
         name=f"sequences: {test}",
-        p="p_value",
+        p="p_paper",
         kind="paper",
         where=lambda row: row.test == test,
         analysis="sequences, uncontrolled",
@@ -99,7 +99,7 @@ class Finding(NamedTuple):
     n: int
     estimate: float
     statistic: float
-    p_value: float
+    p_paper: float
     controlled: Contrast = Contrast()
 
 
@@ -124,9 +124,10 @@ class SequenceTests(Table):
     statistic: Floats = column(
         "t, U, W or χ²; for mock cycles, the shift beyond theirs", "that of the statistic"
     )
-    p_value: Floats = column(
+    p_paper: Floats = column(
         "The paper's own test, or one as uncontrolled: it finds effects that speed or the cycle's "
-        "duration alone produce. Use p_controlled"
+        "duration alone produce. Use p_controlled",
+        optional=True,
     )
     estimate_controlled: Floats | None = column(
         "The effect at equal speed, position, time, spike count and cycle duration",

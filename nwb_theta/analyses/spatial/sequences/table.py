@@ -77,7 +77,7 @@ class DecodedSequences(Table):
     prediction_error: Floats = column("The line's mean distance ahead of the animal", "cm")
     accuracy: Floats = column(
         "The ranks of slope and prediction error combined, from 0 (most accurate) to 1; "
-        "NaN unless the sequence is significant and forward",
+        "NaN unless the sequence is significant_paper and forward",
         "rank",
     )
     p_r2: Floats = column(
@@ -86,7 +86,7 @@ class DecodedSequences(Table):
     p_residual: Floats = column(
         "The paper's test of the residuals against the same shuffles; liberal, see p_order"
     )
-    significant: Bools = column(
+    significant_paper: Bools = column(
         "By either of Zheng's rules. They admit a representation that stands still"
     )
     p_order: Floats = column(
@@ -94,8 +94,8 @@ class DecodedSequences(Table):
         "never below 0.05 with fewer than 4 of them"
     )
     gamma_class: Texts = column(
-        "slow or fast if the sequence is significant and above the median power in that band "
-        "only, else none; none throughout without LFP"
+        "slow or fast if the sequence is significant_paper and above the median power in that "
+        "band only, else none; none throughout without LFP"
     )
     slow_gamma_power: Floats | None = column(
         "Mean wavelet power in decoding.slow_gamma_hz", "SD over the recording", optional=True

@@ -72,7 +72,7 @@ def test_shared_causes_make_no_effect_and_hide_none(longer_cm):
         t_span=duration,
         accuracy=rng.random(size),
         prediction_error=rng.normal(size=size),
-        significant=True,
+        significant_paper=True,
         gamma_class=np.where(slow, "slow", "fast"),
         slow_gamma_power=balance,
         fast_gamma_power=rng.normal(size=size) - balance,
@@ -82,7 +82,7 @@ def test_shared_causes_make_no_effect_and_hide_none(longer_cm):
     tests = SequenceTests.of(measure_tests(frame)).to_dataframe().set_index(["measure", "test"])
     by_class = tests.loc[[("x_span", "mann_whitney")]].iloc[0]
     counts = tests.loc[[("gamma_cycles", "x_span_regression")]]
-    assert max(by_class["p_value"], *counts["p_value"]) < 1e-20
+    assert max(by_class["p_paper"], *counts["p_paper"]) < 1e-20
     assert by_class["estimate_controlled"] == pytest.approx(longer_cm, abs=0.7)
     assert (by_class["p_controlled"] < 0.01) == bool(longer_cm)
     assert counts["p_controlled"].min() > 0.01

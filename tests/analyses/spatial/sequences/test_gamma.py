@@ -91,9 +91,9 @@ def test_faster_sweeps_under_slow_gamma_are_found(swept, results_of):
         for test in ("mann_whitney", "power_interaction_clustered"):
             row = finding(results, measure, test, "both")
             assert min(row["estimate"], row["estimate_controlled"]) > 0
-            assert max(row["p_value"], row["p_controlled"]) < 1e-6
+            assert max(row["p_paper"], row["p_controlled"]) < 1e-6
         assert finding(results, measure, "power_regression", "fast")["estimate"] < 0
-    assert finding(results, "t_span", "power_interaction_clustered", "both")["p_value"] > 0.01
+    assert finding(results, "t_span", "power_interaction_clustered", "both")["p_paper"] > 0.01
     scores = results["decoding_scores"].query("group == 'all'").set_index("gamma_state")
     by_state = results["sequence_effects"].set_index(["contrast", "among", "measure"]).sort_index()
     for measure, sign in (("nonlocal_score", 1), ("local_score", -1)):
@@ -113,13 +113,13 @@ def test_a_planted_slow_gamma_phase_shift_is_recovered(shifting, results_of):
     slow = finding(results, "gamma_phase_shift", "circular_regression", "slow")
     assert np.rad2deg(slow["estimate"]) == pytest.approx(-45, abs=15)
     assert np.rad2deg(slow["estimate_controlled"]) == pytest.approx(-45, abs=15)
-    assert max(slow["p_value"], slow["p_controlled"]) < 1e-6
-    assert finding(results, "gamma_phase_shift", "circular_regression", "fast")["p_value"] > 0.01
+    assert max(slow["p_paper"], slow["p_controlled"]) < 1e-6
+    assert finding(results, "gamma_phase_shift", "circular_regression", "fast")["p_paper"] > 0.01
     coding = results["gamma_phase_coding"].query("gamma_class == 'slow'")
     for grouping in ("cycle", "place"):
         phases = coding[coding["grouping"] == grouping]["mean_phase"].to_numpy()
         assert np.all(difference(phases[1:], phases[:-1]) < 0)
-    assert finding(results, "gamma_phase_by_place", "mardia_watson_wheeler", "slow").p_value < 1e-6
+    assert finding(results, "gamma_phase_by_place", "mardia_watson_wheeler", "slow").p_paper < 1e-6
 
 
 def test_locking_alone_is_no_shift(swept):
@@ -129,8 +129,8 @@ def test_locking_alone_is_no_shift(swept):
     table, findings = gamma_phase_coding(*inputs, DecodingParameters(shuffles=99))
     shift = next(row for row in findings if row.test == "circular_regression")
     assert abs(np.rad2deg(shift.estimate)) < 10
-    assert min(shift.p_value, shift.controlled.p_value) > 0.01
-    assert next(row for row in findings if row.test == "mock_cycles").p_value > 0.05
+    assert min(shift.p_paper, shift.controlled.p_value) > 0.01
+    assert next(row for row in findings if row.test == "mock_cycles").p_paper > 0.05
     at_peak = table.mean_phase[(table.gamma_class == "slow") & (table.grouping == "place")]
     np.testing.assert_allclose(at_peak, np.pi, atol=0.3)
 

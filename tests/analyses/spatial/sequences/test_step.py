@@ -53,7 +53,7 @@ def test_planted_sweep_speeds_are_recovered(swept, speed, direction):
     found = swept.sequences
     chosen = (swept.planted_speeds == speed) & (found.direction == direction)
     stays_on_track = np.abs(found.position - 100) < 65
-    for subset in (found.significant, stays_on_track):
+    for subset in (found.significant_paper, stays_on_track):
         assert np.median(found.slope[chosen & subset]) == pytest.approx(speed, rel=0.25)
     timed = np.nanmedian(found.slope_by_spikes[chosen & stays_on_track])
     assert timed == pytest.approx(speed, rel=0.1)
