@@ -13,8 +13,8 @@ from benchmarks.measuring import Measurement
 from nwb_theta.analyses.spatial import compute_rate_maps
 from nwb_theta.analyses.spatial.sequences import DecodingParameters, Templates, decode_sequences
 from nwb_theta.analyses.spatial.sweeps import fit_sweeps
+from nwb_theta.analyses.spatial.sweeps.running_cycles import SHARES
 from nwb_theta.analyses.spatial.sweeps.solving import Total
-from nwb_theta.analyses.spatial.sweeps.turns import SHARES
 from nwb_theta.errors import NotApplicableError, warnings_to
 from nwb_theta.numerics.arrays import Floats, Ints
 from scenarios.sweeps import Session
@@ -58,7 +58,7 @@ def _state_space(session: Session) -> tuple[float, float]:
     """The slope over theta phase of the smoothed posterior's mean, ahead of the animal."""
     turns = session.fit.turns
     fired = np.zeros((*turns.seconds.shape, turns.n_cells))  # the library takes 0 or 1
-    fired[turns.spike_turn, turns.spike_slice, turns.spike_cell] = 1
+    fired[turns.spike_cycle, turns.spike_slice, turns.spike_cell] = 1
     ahead = np.empty(turns.seconds.shape)
     for direction in (1, -1):
         rows = turns.direction == direction

@@ -17,7 +17,7 @@ import numpy as np
 import platformdirs
 
 from nwb_theta.numerics.grid import Grid
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
 from nwb_theta.numerics.storage import DiskArray
 
@@ -32,7 +32,7 @@ def cache_folder() -> Path:
 def content_key(signal: Signal, recipe: str) -> str:
     """A digest of the samples, their rate and gaps, and of what is to be done with them."""
     digest = hashlib.sha256(repr((recipe, signal.rate_hz, signal.grid.lengths.tolist())).encode())
-    for block in counted(signal.grid.blocks(BLOCK_SAMPLES)):
+    for block in with_progress(signal.grid.blocks(BLOCK_SAMPLES)):
         digest.update(signal.values[block.samples].tobytes())
     return digest.hexdigest()
 
@@ -59,7 +59,7 @@ def _load(path: Path, grid: Grid) -> Signal:
     file = path.open("rb")  # kept open, so that another run may evict the entry meanwhile
     values = DiskArray((grid.size, width), np.float32, file)
     checksum = 0
-    for block in counted(grid.blocks(BLOCK_SAMPLES)):
+    for block in with_progress(grid.blocks(BLOCK_SAMPLES)):
         checksum = zlib.crc32(values[block.samples].tobytes(), checksum)
     if file.read(_FOOTER.size + 1) != _FOOTER.pack(width, checksum):
         raise ValueError("The entry is damaged.")
@@ -78,7 +78,7 @@ def _save(path: Path, signal: Signal, max_bytes: float) -> None:
     try:
         with os.fdopen(handle, "wb") as file:
             checksum = 0
-            for block in counted(signal.grid.blocks(BLOCK_SAMPLES)):
+            for block in with_progress(signal.grid.blocks(BLOCK_SAMPLES)):
                 data = signal.values[block.samples].tobytes()
                 checksum = zlib.crc32(data, checksum)
                 file.write(data)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from nwb_theta.numerics.arrays import Floats
-from nwb_theta.numerics.parallel import blocks, counted
+from nwb_theta.numerics.parallel import blocks, with_progress
 from nwb_theta.numerics.quick_ica import quick_rotation
 
 _GAUSSIAN_LOG_COSH = 0.374567
@@ -33,7 +33,7 @@ def rotation(white: Floats, restarts: int, rng: np.random.Generator, iterations:
     starts = rng.standard_normal((restarts, white.shape[1], white.shape[1]))
     # Gaussian sources have no best rotation. Their split-half reliability tells the user so.
     candidates = [
-        quick_rotation(white, start, iterations, _TOLERANCE) for start in counted([*starts])
+        quick_rotation(white, start, iterations, _TOLERANCE) for start in with_progress([*starts])
     ]
     return max(candidates, key=lambda candidate: _negentropy(white @ candidate.T))
 

@@ -13,33 +13,33 @@ from numpy.typing import NDArray
 
 from nwb_theta.numerics.parallel import blocks
 
-_PARKED_BYTES = 8 * 2**20
+_MAPPED_BYTES = 8 * 2**20
 
-_parked = WeakValueDictionary[int, mmap.mmap]()
+_maps = WeakValueDictionary[int, mmap.mmap]()
 
 
-def parked(values: Any, from_bytes: int = _PARKED_BYTES) -> NDArray[Any]:
+def memory_mapped(values: Any, from_bytes: int = _MAPPED_BYTES) -> NDArray[Any]:
     """An array or a dataset of numbers, as an array that takes memory only while it is in use.
 
     A large one is a map of a temporary file, if there is room for that.
     """
     if values.nbytes >= from_bytes:
-        rows = max(len(values) * _PARKED_BYTES // values.nbytes, 1)
+        rows = max(len(values) * _MAPPED_BYTES // values.nbytes, 1)
         with suppress(OSError), tempfile.TemporaryFile() as file:
             for some in blocks(len(values), rows):
                 file.write(values[some].tobytes())
             file.flush()
             pages = mmap.mmap(file.fileno(), 0)
-            _parked[id(pages)] = pages
+            _maps[id(pages)] = pages
             return np.frombuffer(pages, values.dtype).reshape(values.shape)
     return np.asarray(values[()])
 
 
-def give_back_memory() -> None:
-    """Of parked arrays, and what is free. glibc keeps what each thread has freed for that thread,
+def release_memory() -> None:
+    """Of mapped arrays, and what is free. glibc keeps what each thread has freed for that thread,
     so the peaks of steps would add up."""
     if sys.platform == "linux":
-        for reference in _parked.valuerefs():
+        for reference in _maps.valuerefs():
             if (pages := reference()) is not None:
                 pages.madvise(mmap.MADV_DONTNEED)
         if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):

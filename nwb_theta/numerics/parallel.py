@@ -68,19 +68,19 @@ def thread_map(
 ) -> Iterator[Result]:
     """Yield `function(item)` in order, holding only a few results at a time.
 
-    It gains only where `function` releases the GIL. It shows progress as `counted` does.
+    It gains only where `function` releases the GIL. It shows progress as `with_progress` does.
     """
-    return _counted(_in_order(function, items), len(items), label)
+    return _reporting_progress(_in_order(function, items), len(items), label)
 
 
-def counted(items: Sequence[Item], label: str = "") -> Iterator[Item]:
+def with_progress(items: Sequence[Item], label: str = "") -> Iterator[Item]:
     """The items, with progress shown: at once with a label, and else after a second of none."""
-    return _counted(items, len(items), label)
+    return _reporting_progress(items, len(items), label)
 
 
 def blocks(total: int, size: int) -> Iterator[slice]:
-    """Slices that cover so many items, `size` at a time, and are `counted`."""
-    return counted(slices(total, size))
+    """Slices that cover so many items, `size` at a time, and are `with_progress`."""
+    return with_progress(slices(total, size))
 
 
 def slices(total: int, size: int) -> list[slice]:
@@ -88,7 +88,7 @@ def slices(total: int, size: int) -> list[slice]:
     return [slice(first, first + size) for first in range(0, total, size)]
 
 
-def _counted(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
+def _reporting_progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
     global _shown_at
     on_progress, tasks, done = _on_progress.get(), _tasks.get(), 0
     shown = bool(label) and not _within_item.get()
@@ -153,7 +153,7 @@ def tasks_at_once() -> int:
 def side_by_side() -> Iterator[Callable[[Callable[[], Result]], Future[Result]]]:
     """Gives a function that starts a task. The tasks that run share the jobs.
 
-    On leaving, those that still run end at their next `counted` item.
+    On leaving, those that still run end at their next `with_progress` item.
     """
     tasks = _Tasks()
 

@@ -4,6 +4,7 @@ import numpy as np
 from numba import njit
 
 from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.compiling import compiled
 
 _TANH_REACH = np.float32(4.97)  # where the approximation reaches 1
 _TANH_ABOVE = tuple(np.array([135135, 17325, 378], np.float32))
@@ -47,7 +48,7 @@ def _make_orthogonal(matrix: Floats, spare: Floats) -> None:
             return
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(fastmath=True, error_model="numpy")
 def _iterate(
     columns: Floats, turn: Floats, iterations: int, tolerance: float, work: Floats, bent: Floats
 ) -> None:

@@ -3,11 +3,11 @@
 from functools import lru_cache
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.compiling import compiled
 from nwb_theta.numerics.lanes import WIDTH, load, store
 
 _ZERO_CROSSINGS = 16
@@ -52,7 +52,7 @@ def _kernels(stretch: float) -> Floats:
     return (kernels / kernels.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _convolve(values: Floats, kernels: Floats, firsts: Ints, phases: Ints) -> Floats:
     result = np.empty((len(values), len(firsts)), np.float32)
     taps = kernels.shape[1]
@@ -97,7 +97,7 @@ def _thinned(values: NDArray[Any], factor: int, crossings: int, beta: float) -> 
     return result
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _filter_rows(
     values: NDArray[Any], first: int, step: int, distances: Ints, weights: Floats, result: Floats
 ) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.grid import Block, Grid
-from nwb_theta.numerics.parallel import counted, thread_map
+from nwb_theta.numerics.parallel import thread_map, with_progress
 from nwb_theta.numerics.storage import Computed, Samples, allocate
 
 BLOCK_SAMPLES = 2**16
@@ -83,7 +83,7 @@ class Signal:
         whole = self.grid.intervals.covers(starts, stops)
         past = np.minimum(past, self.grid.offsets[self.grid.intervals.index(starts) + 1])
         sums = np.zeros((len(starts), *self.values.shape[1:]))
-        for block in counted(self.grid.blocks(BLOCK_SAMPLES)):
+        for block in with_progress(self.grid.blocks(BLOCK_SAMPLES)):
             rows = np.flatnonzero(whole & (first < block.stop) & (past > block.start))
             if len(rows):
                 values = self.values[block.samples]

@@ -18,7 +18,7 @@ from typing import BinaryIO
 import numpy as np
 
 from nwb_theta.errors import ThetaError, warn
-from nwb_theta.numerics.parallel import counted, working_with
+from nwb_theta.numerics.parallel import with_progress, working_with
 from nwb_theta.nwb.locking import locked
 
 PAGE = 4096
@@ -100,7 +100,7 @@ def _finish(file: BinaryIO, journal: Path) -> None:
 
 def append(file: BinaryIO, change: Change) -> None:
     """Write the bytes beyond the old end."""
-    for offset in counted(range(change.old_size, change.new_size, _BLOCK)):
+    for offset in with_progress(range(change.old_size, change.new_size, _BLOCK)):
         write_at(file, offset, change.read(offset, min(_BLOCK, change.new_size - offset)))
     sync(file)
 
@@ -148,11 +148,13 @@ def _journal_parts(file: BinaryIO, change: Change) -> Iterator[bytes]:
     # Unchanged pages from all over the file show later that it is still the same file.
     pages = range(0, change.old_size, PAGE)
     witnesses = {*pages[:: max(len(pages) // _WITNESSES, 1)], *pages[-1:]}
-    touched = (x for x in counted(change.offsets) if x < min(change.old_size, change.new_size))
+    touched = (
+        x for x in with_progress(change.offsets) if x < min(change.old_size, change.new_size)
+    )
     # In falling order, so that the superblock, which gives the file's size, is written last.
     offsets = sorted(witnesses | {x for x in touched if len(set(versions(x))) > 1}, reverse=True)
     yield _MAGIC + _HEADER.pack(change.old_size, change.new_size, len(offsets))
-    for offset in counted(offsets):
+    for offset in with_progress(offsets):
         old, new = versions(offset)
         yield _RECORD.pack(offset, len(old)) + old + new
 
@@ -187,7 +189,7 @@ def _header(log: BinaryIO) -> tuple[int, int, int]:
 
 def _pages(journal: Path) -> Iterator[tuple[int, bytes, bytes]]:
     with journal.open("rb") as log:
-        for _ in counted(range(_header(log)[2])):
+        for _ in with_progress(range(_header(log)[2])):
             offset, length = _RECORD.unpack(log.read(_RECORD.size))
             yield offset, log.read(length), log.read(length)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import h5py
 
-from nwb_theta.numerics.memory import parked
+from nwb_theta.numerics.memory import memory_mapped
 
 _MOST_LINKS = 16
 _HUGE_BYTES = 2**27  # the posteriors of some hours
@@ -58,7 +58,7 @@ def values_at(group: h5py.Group, path: str, folder: Path, links: int = 0) -> Any
     if not isinstance(item, h5py.ExternalLink):
         if not isinstance(item, h5py.Dataset):
             return None
-        return parked(item, _HUGE_BYTES) if item.dtype.kind == "f" else item[()]
+        return memory_mapped(item, _HUGE_BYTES) if item.dtype.kind == "f" else item[()]
     if not (other := linked_file(item, folder)).is_file() or links > _MOST_LINKS:
         return None
     try:

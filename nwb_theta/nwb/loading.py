@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from nwb_theta.errors import ThetaError
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.nwb.assembling import Found, assembled, chosen_module, is_result
 from nwb_theta.nwb.format import (
     CONTENTS,
@@ -106,7 +106,9 @@ def read_module(file: h5py.File, name: str, path: Path) -> Results:
         require_compatible(format_version(modules[name]), path.name)
     written = plain(members[MARKER][CONTENTS]).tolist() if name in runs else []
     found = [
-        _found(key, item, folder) for key, item in counted([*members.items()]) if is_our_table(item)
+        _found(key, item, folder)
+        for key, item in with_progress([*members.items()])
+        if is_our_table(item)
     ]
     return Results(
         assembled(found, written),

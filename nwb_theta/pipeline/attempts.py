@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from nwb_theta.numerics.memory import give_back_memory
+from nwb_theta.numerics.memory import release_memory
 from nwb_theta.numerics.parallel import side_by_side, tasks_at_once
 from nwb_theta.recording import Recording
 from nwb_theta.step import Context, Step
@@ -50,7 +50,7 @@ def attempts(steps: Sequence[Step], context: Context) -> Generator[Attempt, None
                     done[running.pop(future).name] = future.result()
                 unfinished = (*waiting, *running.values())
                 context.products.keep_for(f for x in unfinished for f in (x.check, x.run))
-                give_back_memory()
+                release_memory()
             yield (attempt := done.pop(step.name))
             if attempt.succeeded and step.name not in context.stored:
                 # Its results were refused, and later steps may have built on them.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from nwb_theta.analyses.findings import findings_in
 from nwb_theta.errors import warn
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.tables import Stored, Table, as_dataframe
 
 
@@ -18,7 +18,9 @@ def findings(stored: Sequence[Stored]) -> list[Stored]:
                 kind = columns if entry.per_row else constants
                 kind.setdefault(table.name, {})[entry.name] = values
     try:
-        frames = {x: as_dataframe(columns[x], constants.get(x, {})) for x in counted([*columns])}
+        frames = {
+            x: as_dataframe(columns[x], constants.get(x, {})) for x in with_progress([*columns])
+        }
         return [findings_in(frames)]
     except Exception as error:
         warn(f"There are no findings: {error!r}. This is a fault in nwb-theta; please report it.")

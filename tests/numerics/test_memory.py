@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from nwb_theta.numerics import parallel
-from nwb_theta.numerics.memory import give_back_memory, parked
+from nwb_theta.numerics.memory import memory_mapped, release_memory
 
 
 @pytest.fixture
@@ -20,19 +20,19 @@ def values():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Elsewhere the system decides when")
-def test_a_parked_array_gives_its_memory_back_and_keeps_its_values(values):
-    waiting = parked(values)
+def test_a_memory_mapped_array_gives_its_memory_back_and_keeps_its_values(values):
+    waiting = memory_mapped(values)
     waiting[7] = values[7] = 2
     assert np.array_equal(waiting, values)
-    give_back_memory()
+    release_memory()
     idle = psutil.Process().memory_info().rss
     assert np.array_equal(waiting, values)
     assert psutil.Process().memory_info().rss - idle > 0.8 * values.nbytes
 
 
-def test_a_parked_dataset_outlives_its_file(values, tmp_path):
+def test_a_memory_mapped_dataset_outlives_its_file(values, tmp_path):
     with h5py.File(tmp_path / "data.h5", "w") as file:
-        waiting = parked(file.create_dataset("values", data=values))
+        waiting = memory_mapped(file.create_dataset("values", data=values))
     (tmp_path / "data.h5").unlink()
     assert np.array_equal(waiting, values)
 
@@ -42,7 +42,7 @@ def test_with_a_full_disk_it_stays_in_memory(values, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(tempfile, "TemporaryFile", full)
-    assert np.array_equal(parked(values), values)
+    assert np.array_equal(memory_mapped(values), values)
 
 
 def test_many_short_loops_show_progress_too(monkeypatch):
@@ -51,7 +51,7 @@ def test_many_short_loops_show_progress_too(monkeypatch):
     monkeypatch.setattr(parallel.time, "monotonic", lambda: now[0])
     with parallel.working_with(1, lambda label, done, total: shown.append(done == total)):
         for _ in range(100):
-            for _ in parallel.counted(range(2)):
+            for _ in parallel.with_progress(range(2)):
                 now[0] += 0.05
     assert 5 <= sum(shown) <= 10
 
@@ -63,7 +63,7 @@ def test_a_loop_within_a_thread_shows_progress_only_if_it_is_long(monkeypatch, s
     monkeypatch.setattr(parallel.time, "monotonic", lambda: now[0])
 
     def work(_):
-        for _ in parallel.counted(range(3), "inner"):
+        for _ in parallel.with_progress(range(3), "inner"):
             now[0] += seconds
 
     with parallel.working_with(2, lambda label, done, total: shown.add(label)):

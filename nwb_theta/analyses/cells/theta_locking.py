@@ -13,7 +13,7 @@ from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import difference, mean_vector, wrap
 from nwb_theta.numerics.filters import analytic, analytic_block, settling_samples
-from nwb_theta.numerics.parallel import blocks, counted
+from nwb_theta.numerics.parallel import blocks, with_progress
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.recording import Units
 
@@ -87,7 +87,7 @@ def with_theta_locking(
     """The table with its theta columns, from the spikes in cycles of a theta state."""
     in_state = np.r_[cycles.in_theta_state, False]
     rows = []
-    for unit, train in enumerate(counted(units.spike_times)):
+    for unit, train in enumerate(with_progress(units.spike_times)):
         found = vectors(unit, train)
         kept = in_state[cycles.index(train)] & np.isfinite(found)
         rows.append(_locking(train[kept], found[kept]))

@@ -31,7 +31,7 @@ from nwb_theta.analyses.theta.step import (
 )
 from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.numerics.arrays import Bools, Floats
-from nwb_theta.numerics.memory import parked
+from nwb_theta.numerics.memory import memory_mapped
 from nwb_theta.nwb.loading import read
 from nwb_theta.step import Context, Step, if_possible, shared
 from nwb_theta.tables import Stored, Table
@@ -63,7 +63,7 @@ def signatures(context: Context) -> Floats:
     require_inputs(context)
     cycles, supra = theta_cycles(context), decomposition(context).supra
     spans = cycles.start_time, cycles.stop_time
-    return parked(spectral_signatures(supra, *spans, wavelets(context)))
+    return memory_mapped(spectral_signatures(supra, *spans, wavelets(context)))
 
 
 @shared

@@ -11,7 +11,7 @@ from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.filters import envelope
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
 from nwb_theta.numerics.storage import Computed, allocate
 from nwb_theta.parameters import Band, Section
@@ -130,7 +130,7 @@ def measure_gamma_balance(
     )
     grid = slow.power.grid
     values = allocate((grid.size,))
-    for block in counted(grid.blocks(BLOCK_SAMPLES)):
+    for block in with_progress(grid.blocks(BLOCK_SAMPLES)):
         contrast = _contrast(slow.rescaled(block.samples), medium.rescaled(block.samples))
         values[block.samples] = np.where(
             spoilt.contains(grid.times(block.samples)), np.nan, contrast
@@ -172,7 +172,7 @@ class _BandPower:
     ) -> "_BandPower":
         power = _power(source, band_hz)
         count, total, squares, low, high = 0, 0.0, 0.0, np.inf, 0.0
-        for block in counted(power.grid.blocks(BLOCK_SAMPLES)):
+        for block in with_progress(power.grid.blocks(BLOCK_SAMPLES)):
             inside = baseline.contains(power.grid.times(block.samples))
             values = power.values[block.samples][inside].astype(float)
             count, total = count + len(values), total + values.sum()
@@ -203,7 +203,7 @@ def _power(source: Signal, band_hz: tuple[float, float]) -> Signal:
     step = max(int(source.rate_hz / _RATE_HZ), 1)
     grid = source.grid.decimated(step)
     power, filled = allocate((grid.size,)), 0
-    for block in counted(source.grid.blocks(BLOCK_SAMPLES // step * step)):
+    for block in with_progress(source.grid.blocks(BLOCK_SAMPLES // step * step)):
         kept = amplitude.values[block.samples][::step] ** 2
         power[filled : filled + len(kept)] = kept
         filled += len(kept)

@@ -1,10 +1,10 @@
 """How strongly an amplitude depends on a phase."""
 
-import numba
 import numpy as np
 
 from nwb_theta.numerics.arrays import Complexes, Floats, Ints
 from nwb_theta.numerics.circular import bin_centres, bin_index
+from nwb_theta.numerics.compiling import compiled
 from nwb_theta.numerics.lanes import WIDTH, aligned_zeros, load, store
 from nwb_theta.numerics.parallel import thread_map
 
@@ -60,7 +60,7 @@ class BinSums:
         return means.transpose(1, 0, 3, 2)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _add_by_bin(bins: Ints, values: Floats, cuts: Ints, sums: Floats, counts: Floats) -> None:
     size, width = values.shape
     for start in range(0, size, _TILE):

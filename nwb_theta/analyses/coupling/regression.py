@@ -16,7 +16,7 @@ from nwb_theta.effects import StoredTest
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.jackknife import Estimate, regress
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.tables import Table, column
 
 _MIN_CYCLES = 50
@@ -134,7 +134,7 @@ def regress_cycles(
     ranks = [rankdata(np.nan_to_num(rhythm.theta_power)) for rhythm in rhythms.values()]
     others = {"weakest_theta_power": np.min(ranks, axis=0)} if len(ranks) > 1 else {}
     for name, rhythm in rhythms.items():
-        for response, values, predictors in counted([*_models(rhythm, icpc, others)]):
+        for response, values, predictors in with_progress([*_models(rhythm, icpc, others)]):
             if fit := ranked_regression(values, {**predictors, "speed": speed}):
                 rows += _rows(fit, response=response, signal=name)
     if not rows:

@@ -20,8 +20,8 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import bin_centres, bin_index, mean_vector
 from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.numerics.memory import parked
-from nwb_theta.numerics.parallel import counted, thread_map
+from nwb_theta.numerics.memory import memory_mapped
+from nwb_theta.numerics.parallel import thread_map, with_progress
 from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
 from nwb_theta.numerics.storage import Computed, allocate
 from nwb_theta.numerics.subbands import Subbands
@@ -62,7 +62,9 @@ class CycleCoupling:
     def only(self, cycles: Bools) -> "CycleCoupling":
         """With the other cycles emptied."""
         kept = cycles[:, None]
-        return replace(self, sums=parked(self.sums * kept), counts=parked(self.counts * kept))
+        return replace(
+            self, sums=memory_mapped(self.sums * kept), counts=memory_mapped(self.counts * kept)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +166,7 @@ def _phase(traces: Signal) -> tuple[ThetaPhase, Floats]:
     """The phase, and the time of the flank's midpoint after each peak and trough."""
     pad = int(_LONGEST_WAVE_S * traces.rate_hz)
     times, peaks, segments = [], [], []
-    for block in counted(traces.grid.blocks(BLOCK_SAMPLES)):
+    for block in with_progress(traces.grid.blocks(BLOCK_SAMPLES)):
         start = max(block.start - 1, block.segment.start)
         values = traces.values[start : min(block.stop + pad, block.segment.stop)].T.copy()
         marks, is_peak = landmarks(values[_NARROW], values[_BROAD])
@@ -214,7 +216,7 @@ def _sums_by_phase(
     """Gamma amplitude summed by (band, cycle, bin), and the samples by (cycle, bin)."""
     counts = np.zeros((len(cycles), n_bins), np.float32)
     sums = np.zeros((traces.values.shape[1] - _GAMMAS.start, *counts.shape), np.float32)
-    for block in counted(traces.grid.blocks(BLOCK_SAMPLES)):
+    for block in with_progress(traces.grid.blocks(BLOCK_SAMPLES)):
         times = traces.grid.times(block.samples)
         rows, bins = cycles.index(times), bin_index(phase.at(times), n_bins)
         used = (rows >= 0) & (bins >= 0)

@@ -1,10 +1,10 @@
 """Phase from a wave's own zero crossings, peaks and troughs (Cole and Voytek 2019)."""
 
-import numba
 import numpy as np
 
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU, wrap
+from nwb_theta.numerics.compiling import compiled
 from nwb_theta.numerics.grid import Grid
 
 _MIN_RATE_HZ = 150.0
@@ -34,7 +34,7 @@ def landmarks(narrow: Floats, broad: Floats) -> tuple[Floats, Bools]:
     return np.column_stack([crossings[:-1], extremes]), is_peak
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _find_tops(values: Floats, before: Ints, is_peak: Bools, tops: Ints) -> None:
     """Move each of `tops` from its half-wave's first sample to its highest, or its lowest."""
     for wave in range(len(tops)):

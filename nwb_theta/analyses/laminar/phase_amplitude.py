@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.circular import bin_index
+from nwb_theta.numerics.compiling import compiled
 from nwb_theta.numerics.filters import analytic_block
 from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.intervals import containing
@@ -123,7 +123,7 @@ def _block_sums(padded: Floats, bank: Morlet, slots: Ints, n_groups: int, n_bins
     return PhaseSums(by_group(sums), by_group(counts))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _accumulate(values: Floats, repeats: int, slots: Ints, sums: Floats) -> None:
     """Add the values into their slots, of which there are `repeats` from one value to the next."""
     for channel in range(values.shape[0]):

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import numba
 import numpy as np
 
 from nwb_theta.analyses.components.tsc import ComponentStrengths
@@ -14,8 +13,9 @@ from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
+from nwb_theta.numerics.compiling import compiled
 from nwb_theta.numerics.intervals import Intervals, containing
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.recording import Position, Units
 
 RISING_ZERO = 1.5 * np.pi
@@ -85,7 +85,7 @@ class CycleActivity:
     def spikes(self, n_bins: int) -> Iterator[tuple[Floats, Ints, Ints]]:
         """For each cell: its spikes' times, cycles, and phase bins from the cycle's start."""
         origins = self._unwrapped(self.starts)
-        for train in counted(self.trains):
+        for train in with_progress(self.trains):
             cycle = containing(train, self.starts, self.stops)
             times, cycle = train[cycle >= 0], cycle[cycle >= 0]
             turned = (self._unwrapped(times) - origins[cycle]) / TAU
@@ -187,7 +187,7 @@ def lagged_spikes(train: Floats, triggers: Floats, lags: Floats) -> tuple[Ints, 
     return trigger, lag
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _list_lags(
     train: Floats, triggers: Floats, lags: Floats, first: Ints, past: Ints, trigger: Ints, lag: Ints
 ) -> None:

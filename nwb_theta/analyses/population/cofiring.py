@@ -1,10 +1,10 @@
 """Correlations between the spike counts of cell pairs, for many sets of cycles."""
 
-import numba
 import numpy as np
 from scipy.sparse import csr_array
 
 from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.compiling import compiled
 
 MIN_CELLS = 5
 MIN_PAIRS = MIN_CELLS * (MIN_CELLS - 1) // 2
@@ -27,7 +27,7 @@ class Cofiring:
         return found
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _correlate(
     bounds: Ints,
     cells: Ints,
@@ -72,7 +72,7 @@ def change_at_equal_rates(pre: Ints, post: Ints) -> Floats:
     return found[1] - found[0]
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def partial_slope(theta: Floats, pre: Floats, post: Floats) -> tuple[float, float, float]:
     """Equation 6's slope, the partial correlation and the slope's weight, over defined pairs."""
     n = sx = sy = sz = xx = xy = yy = xz = yz = zz = 0.0
@@ -90,7 +90,7 @@ def partial_slope(theta: Floats, pre: Floats, post: Floats) -> tuple[float, floa
     return xy / xx, xy / np.sqrt(xx * yy), xx
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def draw_matches(found: Ints, n_found: Ints, n_cycles: int, draws: Floats) -> Ints:
     """One of each row's matches, by `draws` in [0, 1), and one not yet taken where possible.
 

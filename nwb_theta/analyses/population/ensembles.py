@@ -11,7 +11,7 @@ from nwb_theta.analyses.population.confounds import CONTROLS, Confounds
 from nwb_theta.effects import StoredTest
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
-from nwb_theta.numerics.parallel import counted, random_stream
+from nwb_theta.numerics.parallel import random_stream, with_progress
 from nwb_theta.numerics.ranks import balanced_spearman, spearman
 from nwb_theta.numerics.shifted_regression import ShiftedRegression
 from nwb_theta.numerics.surrogates import p_value
@@ -290,7 +290,7 @@ def _with_confounds_refitted(
         return _own(model.accuracy(confounds.removed(rolled), np.array([0]))).reshape(len(some), -1)
 
     parts = np.array_split(shifts, -(-len(shifts) // _REFITS_AT_ONCE))
-    return np.concatenate([refitted(some) for some in counted(parts)])
+    return np.concatenate([refitted(some) for some in with_progress(parts)])
 
 
 def _within_speed_bins(

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numba
 import numpy as np
 
 from nwb_theta.analyses.population.activity import CycleActivity, lagged_spikes
@@ -15,6 +14,7 @@ from nwb_theta.analyses.rows import columns_of
 from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Bools, Complexes, Floats, Ints
 from nwb_theta.numerics.circular import wrap
+from nwb_theta.numerics.compiling import compiled
 from nwb_theta.numerics.filters import analytic_block
 from nwb_theta.numerics.parallel import blocks, random_stream, thread_map
 from nwb_theta.numerics.ragged import Ragged
@@ -260,7 +260,7 @@ class _Locking:
             yield np.abs(sums)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _add_shifted(sums: Floats, ring: Floats, cell: Ints, place: Ints, phase: Ints) -> None:
     """Add each spike's vector under every shift. Complex numbers come as pairs of floats."""
     for spike in range(len(cell)):

@@ -24,7 +24,7 @@ from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.jackknife import Estimate, regress
 from nwb_theta.numerics.matching import matches
-from nwb_theta.numerics.parallel import counted, random_stream, thread_map
+from nwb_theta.numerics.parallel import random_stream, thread_map, with_progress
 from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.recording import Units
 from nwb_theta.recording.units import BURST_S
@@ -141,7 +141,7 @@ def measure_reactivation(
 
     def control(job: tuple[int, str, Draw]) -> Floats:
         rng = random_stream(seed, "reactivation", *job[:2])
-        drawn = (of_rested(job[2](rng)) for _ in counted(range(parameters.controls)))
+        drawn = (of_rested(job[2](rng)) for _ in with_progress(range(parameters.controls)))
         return np.array([partial_slope(values, *in_rests) for values in drawn])
 
     jobs = [

@@ -10,7 +10,7 @@ from nwb_theta.analyses.ripples.table import RippleParameters, Ripples
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.intervals import Intervals, runs
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
 from nwb_theta.recording import Events, Lfp, Position
 
@@ -162,7 +162,7 @@ class _Usual:
     @classmethod
     def of(cls, power: Signal, during: Intervals) -> "_Usual":
         sums, some, step = np.zeros(3), [], power.grid.size // _MEDIAN_SAMPLES + 1
-        for block in counted(power.grid.blocks(BLOCK_SAMPLES)):
+        for block in with_progress(power.grid.blocks(BLOCK_SAMPLES)):
             inside = during.contains(power.grid.times(block.samples))
             values = power.values[block.samples][inside].astype(float)
             sums += len(values), values.sum(), values @ values
@@ -183,7 +183,7 @@ class _Usual:
 def _above(power: Signal, level: float) -> Intervals:
     """Each stretch above the level, joined across blocks."""
     bounds = []
-    for block in counted(power.grid.blocks(BLOCK_SAMPLES)):
+    for block in with_progress(power.grid.blocks(BLOCK_SAMPLES)):
         overlapping = slice(block.start, min(block.stop + 1, block.segment.stop))
         first, past = runs(power.values[overlapping] > level)
         bounds.append([power.grid.times(block.start + edge) for edge in (first, past - 1)])
@@ -193,7 +193,7 @@ def _above(power: Signal, level: float) -> Intervals:
 def _peaks(power: Signal, events: Intervals) -> tuple[Floats, Floats]:
     """The time and height of each event's maximum; NaN and -inf without samples."""
     peaks, heights = np.full(len(events), np.nan), np.full(len(events), -np.inf)
-    for block in counted(power.grid.blocks(BLOCK_SAMPLES)):
+    for block in with_progress(power.grid.blocks(BLOCK_SAMPLES)):
         times, values = power.grid.times(block.samples), power.values[block.samples]
         event = events.index(times)
         inside = np.flatnonzero(event >= 0)

@@ -14,7 +14,7 @@ from nwb_theta.analyses.stages.tables import StageCoupling, StageEffects
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.jackknife import Estimate, jackknife_error, regress
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 
 _UNKNOWN = Estimate(*np.full((3, 3), np.nan))
 
@@ -43,7 +43,7 @@ def compare_stages(measures: Mapping[str, Floats], contrasts: Sequence[Contrast]
     rows = [
         {"measure": name, "component": component, **row}
         for contrast in contrasts
-        for name, component, values in counted([*_columns(measures)])
+        for name, component, values in with_progress([*_columns(measures)])
         if (row := _compare(contrast, values))
     ]
     if not rows:

@@ -6,7 +6,7 @@ from scipy.ndimage import uniform_filter1d
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.filters import analytic_block, settling_samples
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
 from nwb_theta.numerics.storage import allocate
 from nwb_theta.recording import Position
@@ -26,7 +26,7 @@ def strided(*signals: Signal) -> Signal:
     step = max(int(signals[0].rate_hz / _SLOW_RATE_HZ), 1)
     grid = signals[0].grid.decimated(step)
     kept, filled = allocate((grid.size,)), 0
-    for block in counted(signals[0].grid.blocks(BLOCK_SAMPLES // step * step)):
+    for block in with_progress(signals[0].grid.blocks(BLOCK_SAMPLES // step * step)):
         values = np.sum([signal.values[block.samples][::step] for signal in signals], axis=0)
         kept[filled : filled + len(values)] = values
         filled += len(values)

@@ -6,7 +6,7 @@ import numpy as np
 
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.grid import Block
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
 
 _LONGEST_HALF_WAVE_S = 2.0
@@ -32,7 +32,7 @@ class HalfWaves:
 
 def half_waves(signal: Signal) -> HalfWaves:
     """Every whole half-wave, timed to a fraction of a sample."""
-    found = [_in_block(signal, block) for block in counted(signal.grid.blocks(BLOCK_SAMPLES))]
+    found = [_in_block(signal, block) for block in with_progress(signal.grid.blocks(BLOCK_SAMPLES))]
     return HalfWaves(*np.concatenate([np.empty((4, 0)), *found], axis=1))
 
 

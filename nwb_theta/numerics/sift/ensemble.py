@@ -7,7 +7,7 @@ import numpy as np
 
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.grid import Block
-from nwb_theta.numerics.parallel import counted, random_stream, thread_map
+from nwb_theta.numerics.parallel import random_stream, thread_map, with_progress
 from nwb_theta.numerics.sift.kernel import Sifter
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.storage import allocate
@@ -65,7 +65,7 @@ class Eemd:
 
 def typical_sd(signal: Signal) -> float:
     """The median SD of 10 s stretches, which neither drift nor a few artefacts inflate."""
-    blocks = counted(signal.grid.blocks(round(10 * signal.rate_hz)))
+    blocks = with_progress(signal.grid.blocks(round(10 * signal.rate_hz)))
     spreads = np.array([np.std(signal.values[block.samples], dtype=float) for block in blocks])
     if not np.isfinite(spreads).all():
         return np.nan

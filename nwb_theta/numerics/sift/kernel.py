@@ -13,6 +13,7 @@ from numba import njit
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.compiling import compiled
 from nwb_theta.numerics.lanes import (
     CAN_PICK,
     MARKS,
@@ -245,7 +246,7 @@ def _iterate(wave: Floats, end: int, marks: Any, times: Floats, work: Floats, ou
         _subtract_by_span(wave, count, times, terms, out)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _sift(
     waves: Floats, end: int, iterations: int, marks: Any, times: Floats, work: Floats, sums: Floats
 ) -> None:

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from nwb_theta.errors import ThetaError
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.nwb.format import (
     CONTENTS,
     FORMAT_VERSION,
@@ -141,7 +141,7 @@ def _references(item: h5py.HLObject) -> Iterator[h5py.Reference]:
 
 def delete(group: h5py.Group) -> None:
     """Delete a group, and free its strings, which HDF5 would otherwise keep for ever."""
-    for member in counted(members(group)):
+    for member in with_progress(members(group)):
         for key in member.attrs:
             attribute = member.attrs.get_id(key)
             if _has_heap_strings(attribute):

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nwb_theta.numerics.arrays import Ints
-from nwb_theta.numerics.parallel import counted, thread_map
+from nwb_theta.numerics.parallel import thread_map, with_progress
 from nwb_theta.numerics.storage import Parts
 from nwb_theta.nwb.format import (
     CONTENTS,
@@ -77,7 +77,7 @@ def _references(module: Module, source: str | None) -> Iterator[tuple[str, str, 
 def _draft(file: h5py.File, name: str, module: Module, check: Callable[[], None]) -> None:
     with _new_group(file, name) as group:
         _mark(group, "core", "ProcessingModule", description=MODULE_DESCRIPTION)
-        for key, table in counted(list(module.tables.items()), "Tables"):
+        for key, table in with_progress(list(module.tables.items()), "Tables"):
             with _new_group(group, key) as member:
                 _write_table(member, table)
                 if key == MARKER:

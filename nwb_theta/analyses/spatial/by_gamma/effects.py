@@ -25,7 +25,7 @@ from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import wrap
 from nwb_theta.numerics.intervals import containing
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.tables import constant
 
 _POWERS = ("slow_gamma_power", "medium_gamma_power")
@@ -140,7 +140,7 @@ def _field_rows(spiking: FieldSpiking, cycles: _Cycles, slow: Bools) -> Iterator
         return deviations.compare(cycles.index(own.times), cycles.controls, slow)
 
     def by_group(spikes: PhasedSpikes) -> dict[str, dict[str, Contrast]]:
-        groups = counted(("all", *GROUPS))
+        groups = with_progress(("all", *GROUPS))
         return {x: compared(spikes[spiking.members(x)[spikes.field]]) for x in groups}
 
     theta = spiking.theta
@@ -148,7 +148,7 @@ def _field_rows(spiking: FieldSpiking, cycles: _Cycles, slow: Bools) -> Iterator
     single = by_group(PhasedSpikes.of([x.where(~x.in_burst) for x in spiking.spikes], theta))
     burst = by_group(PhasedSpikes.of([x.where(x.opens_burst) for x in spiking.spikes], theta))
     every = spiking.every
-    for group in counted(("all", *GROUPS)):
+    for group in with_progress(("all", *GROUPS)):
         own = every[spiking.members(group)[every.field]]
         ones, cycle = np.ones(len(own.times)), cycles.index(own.times)
         shift = spike_contrast(own.through, ones, cycle, cycles.controls, slow)
@@ -177,7 +177,7 @@ def _pair_rows(
     ahead = fields.direction[owner] * track.layout.displacement(
         animal, fields.centre_position[owner]
     )
-    for pairing in counted(PAIRINGS):
+    for pairing in with_progress(PAIRINGS):
         names = ("locking", "precessing") if pairing == "across" else (pairing, pairing)
         sides = spiking.members(names[0])[owner], spiking.members(names[1])[owner]
         lags, spread = (pair_products(cycle, ahead, y, len(rows), sides) for y in (phase, ahead))

@@ -22,7 +22,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import mean_vector, wrap
 from nwb_theta.numerics.intervals import containing
 from nwb_theta.numerics.jackknife import jackknife_error
-from nwb_theta.numerics.parallel import counted, random_stream, thread_map
+from nwb_theta.numerics.parallel import random_stream, thread_map, with_progress
 from nwb_theta.numerics.surrogates import p_value
 
 PAIRINGS = ("all", *GROUPS, "across")
@@ -51,7 +51,7 @@ def measure_spike_pairs(
     ordered = (ahead > ahead.T) | np.triu(ahead == ahead.T, 1)
     ordered &= fields.direction[:, None] == fields.direction
     parts = []
-    for state in counted(range(len(_STATES))):
+    for state in with_progress(range(len(_STATES))):
         chosen = (cycle_states[cycle] == state - 1) | (state == 0)
         fired, phases = (
             csr_array((values, (owner[chosen], cycle[chosen])), (len(fields), len(cycle_states)))

@@ -22,7 +22,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.circular import mean_vector
 from nwb_theta.numerics.circular_linear import circular_linear_correlation
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.parameters import Section, Shuffles
 from nwb_theta.tables import Table, column, constant
 
@@ -149,7 +149,7 @@ def compare_fields_by_gamma(
         for state in range(len(STATES))
     ]
     used = [phase_spikes(each, theta, parameters) for each in in_state]
-    lines = [fit_precession(each, theta, parameters) for each in counted(used)]
+    lines = [fit_precession(each, theta, parameters) for each in with_progress(used)]
     fitted = np.where([np.isfinite(line.slope) for line in lines], 1.0, np.nan)
     phases = [theta.at(each.times) for each in used]
     locking = fitted * [abs(mean_vector(each)) for each in phases]

@@ -12,7 +12,7 @@ import numpy as np
 from nwb_theta.analyses.spatial.contrasts.estimate import Adjustment, Contrast, ratio
 from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.numerics.tents import tents
 
 CONTROLLED = ("speed", "position", "direction", "time", "spike count", "cycle duration")
@@ -106,7 +106,7 @@ class Controls:
         new = np.r_[True, np.any([each[1:] != each[:-1] for each in states], axis=0)]
         pieces = int(np.clip(size // _PER_PIECE, 1, _MOST_PIECES))
         columns = [self._places(new, _PER_PLACE, _MOST_PLACES)]
-        columns += [tents(each, pieces, new) for each in counted((self.speed, *self.curved))]
+        columns += [tents(each, pieces, new) for each in with_progress((self.speed, *self.curved))]
         if size >= _PER_PIECE:
             columns += [np.nan_to_num(each[new]) for each in self.straight]
         if size >= _FOR_PRODUCTS:

@@ -13,7 +13,7 @@ from nwb_theta.analyses.spatial.fields.table import PlaceFields
 from nwb_theta.analyses.spatial.track.layout import Bins
 from nwb_theta.analyses.spatial.track.movement import DIRECTIONS, Track
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.parameters import Section
 from nwb_theta.recording import Units
 
@@ -157,7 +157,7 @@ def find_place_fields(
     """
     parameters = parameters or FieldParameters()
     found: list[_Field] = []
-    for unit, side in counted(np.argwhere(place_map).tolist()):
+    for unit, side in with_progress(np.argwhere(place_map).tolist()):
         rates = np.nan_to_num(maps.rates_hz[unit, side])
         candidates = (
             _Field(

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import numba
 import numpy as np
 from scipy.sparse import csr_array
 
 from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.compiling import compiled
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
 
@@ -97,7 +97,7 @@ class Occupancy:
         return self.rates(np.eye(len(self.seconds))).astype(np.float32)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _count_rotated(
     since: Ints,
     first_spikes: Ints,

@@ -18,7 +18,7 @@ from nwb_theta.numerics.circular_linear import (
     circular_linear_regression,
     rayleigh,
 )
-from nwb_theta.numerics.parallel import counted, random_stream, thread_map
+from nwb_theta.numerics.parallel import random_stream, thread_map, with_progress
 from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.parameters import Section, Shuffles
 
@@ -109,7 +109,7 @@ def measure_precession(
     rows, usual = range(len(fields)), {each: _phase_quantiles(each) for each in set(thetas)}
     used = [phase_spikes(spikes[row], thetas[row], parameters) for row in rows]
     phases = [thetas[row].at(used[row].times) for row in rows]
-    lines = [fit_precession(used[row], thetas[row], parameters) for row in counted(rows)]
+    lines = [fit_precession(used[row], thetas[row], parameters) for row in with_progress(rows)]
 
     def scores(row: int) -> tuple[float, ...]:
         if np.isnan(lines[row].slope):

@@ -17,7 +17,7 @@ from nwb_theta.numerics.parallel import blocks
 
 _PHASE_BINS = 36
 _SMOOTHING_RAD = np.deg2rad(20)
-_TURNS_AT_ONCE = 4096
+_CYCLES_AT_ONCE = 4096
 _CRITERIA = {
     "invalid": "belong to a valid cycle (decoding.cycle_ms)",
     "not_running": "fall in running on the track (decoding.min_speed_cm_s)",
@@ -36,7 +36,7 @@ class Cuts:
     position: Floats
     direction: Ints
     speed: Floats
-    heard: Bools
+    observed: Bools
     """(turn, cell): whether the cell was being recorded."""
 
     def __getitem__(self, rows: Ints | Bools) -> "Cuts":
@@ -60,7 +60,7 @@ def quietest_phase(phases: Floats) -> float:
     return float(centres[np.argmin(kernel @ counts)])
 
 
-def paired_turns(
+def paired_cycles(
     cycles: ThetaCycles, theta: ThetaPhase, cut_phase: float
 ) -> tuple[Floats, Floats, Ints]:
     """The start and stop of each turn from `cut_phase`, and its row of `cycles` or -1."""
@@ -93,7 +93,7 @@ def survey_cuts(
     parameters: DecodingParameters,
 ) -> Survey:
     """Apply the criteria to the turns from `cut_phase` to the next."""
-    starts, stops, cycle = paired_turns(cycles, theta, cut_phase)
+    starts, stops, cycle = paired_cycles(cycles, theta, cut_phase)
     middles, duration_ms = (starts + stops) / 2, 1000 * (stops - starts)
     position, direction = track.position_at(middles), track.direction_at(middles)
     speed = np.abs(track.velocity_at(middles))
@@ -119,12 +119,12 @@ def survey_cuts(
             )
         counts[f"removed_{name}"] = int(np.sum(kept & ~passes))
         running, kept = kept, kept & passes
-    every = Cuts(starts, stops, cycle, position, direction, speed, templates.heard(middles))
+    every = Cuts(starts, stops, cycle, position, direction, speed, templates.observed_at(middles))
     return Survey(every[running], kept[running], counts)
 
 
 def _active_cells(templates: Templates, starts: Floats, stops: Floats) -> Ints:
     found = np.empty(len(starts), np.int64)
-    for some in blocks(len(starts), _TURNS_AT_ONCE):
+    for some in blocks(len(starts), _CYCLES_AT_ONCE):
         found[some] = ActiveCells.within(templates.spikes, starts[some], stops[some]).layout.lengths
     return found

@@ -80,22 +80,22 @@ def posterior(
     counts: csr_array | Floats,
     rates_hz: Floats,
     window_s: float,
-    heard: Bools | None = None,
-    heard_rows: Ints | None = None,
+    observed: Bools | None = None,
+    observed_rows: Ints | None = None,
 ) -> Floats:
     """P(position | spikes) as float32 (window, bin), from (window, cell) and (cell, bin).
 
     Rates must be positive. A bin whose rate is NaN was never visited, and has probability 0.
-    Where `heard` (window, cell) is False, that cell's silence is no evidence. With `heard_rows`,
-    windows share the rows of `heard`, and it gives each window's.
+    Where `observed` (window, cell) is False, that cell's silence is no evidence. With
+    `observed_rows`, windows share the rows of `observed`, and it gives each window's.
     """
     visited = np.isfinite(rates_hz).all(axis=0)
     rates = np.where(visited, rates_hz, 1).astype(np.float32)
-    everyone = heard is None or heard.all()
-    expected = rates.sum(axis=0, dtype=float) if everyone else heard @ rates.astype(float)
+    everyone = observed is None or observed.all()
+    expected = rates.sum(axis=0, dtype=float) if everyone else observed @ rates.astype(float)
     expected = np.where(visited, window_s * expected, np.inf).astype(np.float32)
     logs = counts @ np.log(rates)
-    logs -= expected if everyone or heard_rows is None else expected[heard_rows]
+    logs -= expected if everyone or observed_rows is None else expected[observed_rows]
     logs -= logs.max(axis=1, keepdims=True)
     likelihood = np.exp(np.maximum(logs, _LEAST_LOG, out=logs), dtype=np.float32)
     likelihood[:, ~visited] = 0

@@ -186,7 +186,7 @@ class _Batch:
         windows = Windows.sliding(cuts.starts, cuts.stops, parameters.window_ms, parameters.step_ms)
         rows = windows.layout.rows
         counts = view.templates.spikes.counts(windows.starts, windows.stops)
-        posteriors = posterior(counts, view.rates_hz, windows.length_s, cuts.heard[rows])
+        posteriors = posterior(counts, view.rates_hz, windows.length_s, cuts.observed[rows])
         fitted = longest_stretch(windows.layout, np.diff(counts.indptr) > 0)
         layout = Ragged.of_rows(rows[fitted], len(cuts.starts))
         times = windows.layout.places[fitted] * parameters.step_ms / 1000 + windows.length_s / 2

@@ -19,7 +19,7 @@ from nwb_theta.analyses.spatial.sequences.scores import SCORES
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences, sequence_controls
 from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
-from nwb_theta.numerics.parallel import counted, random_stream
+from nwb_theta.numerics.parallel import random_stream, with_progress
 from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.tables import Table, column, constant
@@ -81,7 +81,7 @@ def score_divergence(
     """One row for each state and score with 10 cycles scored in both groups; None for none."""
     rows, every = [], sequence_controls(vars(sequences), at_equal_count=False)
     for state, members in state_members(sequences, parameters).items():
-        for score in counted(SCORES):
+        for score in with_progress(SCORES):
             (used, pairs), *others = (_pairs(x, score, members) for x in (sequences, *regrouped))
             if not len(used):
                 continue

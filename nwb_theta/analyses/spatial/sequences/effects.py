@@ -20,7 +20,7 @@ from nwb_theta.analyses.spatial.sequences.scores import SCORES
 from nwb_theta.analyses.spatial.sequences.statistics import MIN_SEQUENCES, classed_forward
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences, sequence_controls
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,7 +75,7 @@ def state_rows(sequences: DecodedSequences, share: float) -> Iterator[Measured]:
         return
     rows, slow = extreme_states(sequences.gamma_coefficient, share)
     every = sequence_controls(vars(sequences))
-    for group in counted(("all", *GROUPS)):
+    for group in with_progress(("all", *GROUPS)):
         local, beyond = (sequences.scores(score, group)[rows] for score in SCORES)
         scored = np.isfinite(local)
         if min(np.sum(scored & slow), np.sum(scored & ~slow)) < MIN_SEQUENCES:

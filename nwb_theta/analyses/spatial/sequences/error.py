@@ -16,7 +16,7 @@ from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.recording import Units
 from nwb_theta.tables import Table, column, constant
 
@@ -87,7 +87,7 @@ def decoding_error(
     folds = parameters.error_folds
     fold_of = np.arange(len(starts)) * folds * _BLOCKS_PER_FOLD // max(len(starts), 1) % folds
     pairs: list[Floats] = [np.empty((2, 0))]
-    for fold in counted(np.unique(fold_of).tolist()):
+    for fold in with_progress(np.unique(fold_of).tolist()):
         held_out = starts[fold_of == fold]
         during = ~Intervals.of(held_out, held_out + window_s + 1e-6)
         maps = compute_rate_maps(track, units, map_parameters, during)
@@ -113,10 +113,10 @@ def _true_and_decoded(
     positions, directions = track.position_at(middles), track.direction_at(middles)
     mapped = templates.mapped(positions, directions)
     counts = templates.spikes.counts(starts[mapped], starts[mapped] + window_s)
-    heard, positions = templates.heard(middles[mapped]), positions[mapped]
+    observed, positions = templates.observed_at(middles[mapped]), positions[mapped]
     spiking = np.diff(counts.indptr) > 0
     for view, rows in templates.views(positions, directions[mapped]):
-        best = posterior(counts[rows], view.rates_hz, window_s, heard[rows]).argmax(axis=1)
+        best = posterior(counts[rows], view.rates_hz, window_s, observed[rows]).argmax(axis=1)
         decoded = np.where(spiking[rows], templates.bins.centres[best], np.nan)
         yield np.stack([positions[rows], decoded])
 

@@ -20,7 +20,7 @@ from nwb_theta.analyses.spatial.sequences.table import DecodedSequences, sequenc
 from nwb_theta.analyses.spatial.sequences.templates import Templates
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.numerics.arrays import Floats, Ints
-from nwb_theta.numerics.parallel import counted, random_stream, thread_map
+from nwb_theta.numerics.parallel import random_stream, thread_map, with_progress
 from nwb_theta.numerics.signal import Signal
 
 
@@ -92,7 +92,7 @@ def _spikes_in(
     peaks = np.empty((len(rows), len(templates.units)))
     first_half = np.empty(len(rows), bool)
     views = templates.views(sequences.position[rows], sequences.direction[rows])
-    for view, shared in counted(views):
+    for view, shared in with_progress(views):
         peaks[shared] = view.peaks_ahead
         first_half[shared] = view.in_first_half
     active = ActiveCells.within(templates.spikes, starts, stops)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
+from nwb_theta.numerics.compiling import compiled
 from nwb_theta.numerics.ragged import Ragged
 
 LEFT_OUT = -99
@@ -66,7 +66,7 @@ def number_cycles(spikes: SequenceSpikes, clock: GammaClock, reach: int) -> Ints
     return levels
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _number_cycles(
     cycles: Ints,
     n_whole: Ints,

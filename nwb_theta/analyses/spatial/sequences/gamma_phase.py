@@ -17,7 +17,7 @@ from nwb_theta.analyses.spatial.sequences.score_summary import mean_of_known
 from nwb_theta.analyses.spatial.sequences.statistics_table import Finding
 from nwb_theta.numerics.arrays import Complexes, Floats, Ints, Texts
 from nwb_theta.numerics.circular import TAU, bin_centres, bin_index, mean_vector, wrap
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.numerics.surrogates import sequential_p_value
 from nwb_theta.numerics.watson_wheeler import MIN_SAMPLE, mardia_watson_wheeler
 from nwb_theta.tables import Table, column
@@ -140,7 +140,7 @@ def phase_coding(
     elapsed = clock.spikes - (clock.first + clock.last)[spikes.layout.rows] / 2
     shift = given.slope(leads, elapsed).per(abs(mean))
     tallies, findings = {}, []
-    for grouping, (levels, most) in counted([*groupings.items()]):
+    for grouping, (levels, most) in with_progress([*groupings.items()]):
         tallies[grouping] = Tally.of(levels, most, phases, spikes.theta_phase)
         samples = [phases[levels == level] for level in range(-most, most + 1)]
         size, result = sum(map(len, samples)), mardia_watson_wheeler(samples)
@@ -175,7 +175,7 @@ def _against_mock(
     counts = np.zeros((2 * reach + 1, _FINE_BINS, _JOINT_BINS))
 
     def draw(size: int) -> Floats:
-        for _ in counted(range(size)):
+        for _ in with_progress(range(size)):
             clock = real.mock(spikes, rng)
             levels = number_cycles(spikes, clock, reach)
             tally = Tally.of(levels, reach, clock.phases, spikes.theta_phase)

@@ -7,10 +7,10 @@ a burst are not independent evidence.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from nwb_theta.analyses.spatial.sequences.decoder import Spikes
 from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.compiling import compiled
 from nwb_theta.numerics.ragged import Ragged
 
 
@@ -67,7 +67,7 @@ def order_p_values(
     return as_large / (shuffles + 1)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _count_as_large(
     lateness: Floats,
     distances: Floats,

@@ -21,7 +21,7 @@ from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.intervals import Intervals, containing
-from nwb_theta.numerics.parallel import counted, random_stream
+from nwb_theta.numerics.parallel import random_stream, with_progress
 from nwb_theta.numerics.watson_wheeler import mardia_watson_wheeler
 from nwb_theta.tables import Table, column
 
@@ -80,7 +80,7 @@ def precession_by_class(
     ]
     usable = [phase_spikes(spikes, theta, parameters) for spikes in field_spikes]
     parts = [spikes.where(times.contains(spikes.times)) for spikes in usable for times in classes]
-    lines = [fit_precession(spikes, theta, parameters) for spikes in counted(parts)]
+    lines = [fit_precession(spikes, theta, parameters) for spikes in with_progress(parts)]
     table = ClassPrecession(
         field=np.repeat(np.arange(len(field_spikes)), len(BANDS)),
         gamma_class=np.tile(BANDS, len(field_spikes)),

@@ -7,9 +7,9 @@ one that depends only on each window's first two moments, which is what is compu
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.compiling import compiled
 from nwb_theta.numerics.ragged import Ragged
 
 _BREAKING_SILENCE = 2  # adjacent windows without a spike
@@ -72,7 +72,7 @@ def weighted_slopes(x: Floats, y: Floats, weights: Ints, layout: Ragged, least: 
 
 
 # Plain loops over given arrays: slices, allocations and reductions take seconds to compile.
-@njit(cache=True, nogil=True)
+@compiled()
 def _shifted_moments(posteriors: Floats, window: int, moments: Floats) -> None:
     """Fill in the mean bin and the mean squared bin after each circular shift."""
     size = posteriors.shape[1]
@@ -89,7 +89,7 @@ def _shifted_moments(posteriors: Floats, window: int, moments: Floats) -> None:
         mean += 1 - wrapping * size
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _fit(
     posteriors: Floats,
     times: Floats,

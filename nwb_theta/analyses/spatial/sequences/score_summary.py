@@ -17,7 +17,7 @@ from nwb_theta.analyses.spatial.fields.table import GROUPS
 from nwb_theta.analyses.spatial.sequences.scores import SCORES
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.tables import Table, column, constant
 
 MIN_CYCLES = 10
@@ -88,7 +88,7 @@ def summarize_scores(
     """One row for each state and group with 10 scored cycles; None if there is none."""
     later, rows = _later_rows(sequences), []
     for state, members in state_members(sequences, parameters).items():
-        for group in counted(("all", *GROUPS)):
+        for group in with_progress(("all", *GROUPS)):
             used = np.flatnonzero(members & np.isfinite(sequences.scores("local", group)))
             if len(used) < MIN_CYCLES:
                 continue

@@ -6,7 +6,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from nwb_theta.analyses.spatial.fields.table import GROUPS
 from nwb_theta.analyses.spatial.sequences.decoder import Windows, posterior
@@ -15,6 +14,7 @@ from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
 from nwb_theta.analyses.spatial.sequences.templates import Templates, View
 from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
+from nwb_theta.numerics.compiling import compiled
 from nwb_theta.numerics.parallel import random_stream, slices, thread_map
 from nwb_theta.numerics.ragged import Ragged
 
@@ -35,7 +35,7 @@ def score_columns(
     members = np.array([everyone, *(labels == group for labels in groupings for group in GROUPS)])
     needed = np.r_[parameters.min_windows, np.full(len(members) - 1, parameters.min_group_windows)]
     middles = (starts + stops) / 2
-    positions, heard = track.position_at(middles), templates.heard(middles)
+    positions, observed = track.position_at(middles), templates.observed_at(middles)
     scores = np.full((len(members), len(SCORES), len(starts)), np.nan)
 
     def score(item: tuple[View, Ints]) -> None:
@@ -55,10 +55,10 @@ def score_columns(
         own = counts[window]
         own.data *= members[np.repeat(member, np.diff(own.indptr)), own.indices]
         own.eliminate_zeros()
-        changes = np.r_[True, (heard[rows[1:]] != heard[rows[:-1]]).any(axis=1)]
-        listened = (heard[rows[changes], None] & members).reshape(-1, len(everyone))
-        listener = (np.cumsum(changes) - 1)[cycle[window]] * len(members) + member
-        decoded = posterior(own, view.rates_hz, windows.length_s, listened, listener)
+        changes = np.r_[True, (observed[rows[1:]] != observed[rows[:-1]]).any(axis=1)]
+        observed_members = (observed[rows[changes], None] & members).reshape(-1, len(everyone))
+        mask_rows = (np.cumsum(changes) - 1)[cycle[window]] * len(members) + member
+        decoded = posterior(own, view.rates_hz, windows.length_s, observed_members, mask_rows)
         edge, (scored, at) = view.rearmost_cm - view.step_cm / 2, np.divmod(slots, len(rows))
         animal = view.ahead(track.position_at(windows.centres)) - edge
         middle = view.ahead(positions[rows]) - edge
@@ -136,7 +136,7 @@ def score_posteriors(
     return local, beyond
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _below(cumulative: Floats, place: float) -> float:
     """The probability below a place, in bins, with each bin's spread evenly across it."""
     place = min(max(place, 0.0), len(cumulative) - 2.0)
@@ -145,7 +145,7 @@ def _below(cumulative: Floats, place: float) -> float:
     return lower + (place - whole) * (upper - lower)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _score(
     posteriors: Floats,
     animal: Floats,

@@ -1,4 +1,4 @@
-"""The evidence on single turns, and whether different cells agree on its length and its side.
+"""The evidence on single cycles, and whether different cells agree on its length and its side.
 
 Agreement is read from products of different cells' scores alone, so that bursts and each cell's
 own noise drop out.
@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from nwb_theta.analyses.spatial.sweeps.model import Reading
-from nwb_theta.analyses.spatial.sweeps.scores import Scores, agreement_from_firing, score_turns
+from nwb_theta.analyses.spatial.sweeps.model import Likelihood
+from nwb_theta.analyses.spatial.sweeps.running_cycles import SLICES, RunningCycles
+from nwb_theta.analyses.spatial.sweeps.scores import Scores, agreement_from_firing, score_cycles
 from nwb_theta.analyses.spatial.sweeps.solving import Total
-from nwb_theta.analyses.spatial.sweeps.turns import SLICES, Turns
 from nwb_theta.numerics.arrays import Bools, Floats, Texts
 from nwb_theta.numerics.parallel import blocks
 
@@ -21,15 +21,15 @@ WIDEST_SPREAD_CM = 25.0
 """The most that sweeps are taken to vary from one cycle to the next."""
 UNKNOWN = Total(np.nan, np.nan, np.nan)
 _FEWEST_GROUPS = 4
-_TURNS_AT_ONCE = 2048
+_CYCLES_AT_ONCE = 2048
 _LEAST_SCATTER = 0.8  # of what products of independent scores would have
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The scores of a fit's turns. Their information is scaled to what was measured."""
+    """The scores of a fit's cycles. Their information is scaled to what was measured."""
 
-    reading: Reading
+    likelihood: Likelihood
     information: float
     """How fast the total score of length does fall per cm."""
     stretch: Floats
@@ -38,40 +38,40 @@ class Evidence:
     """Each cell's tetrode or shank; empty if unknown."""
 
     @classmethod
-    def of(cls, reading: Reading, shape: Floats, groups: Texts) -> "Evidence":
+    def of(cls, likelihood: Likelihood, shape: Floats, groups: Texts) -> "Evidence":
         """For sweeps of this shape, per cm of length.
 
         Only that part of a longer sweep counts which neither a shift along the path nor a delay
         in theta could make. Either may come with gamma, speed or late tracking.
         """
-        weights = reading.sensitivity
+        weights = likelihood.sensitivity
         others = np.c_[np.ones(SLICES), np.roll(shape, -1) - np.roll(shape, 1)]
         weighted = others.T * weights
         stretch = shape - others @ np.linalg.lstsq(weighted @ others, weighted @ shape)[0]
-        return cls(reading, max(float(weights @ stretch**2), 1e-12), stretch, groups)
+        return cls(likelihood, max(float(weights @ stretch**2), 1e-12), stretch, groups)
 
     @property
-    def turns(self) -> Turns:
-        return self.reading.path.turns
+    def cycles(self) -> RunningCycles:
+        return self.likelihood.path.cycles
 
     @cached_property
-    def _of_length(self) -> tuple[Scores, float]:
+    def _length_scores(self) -> tuple[Scores, float]:
         """The scores, and the factor that has brought their information to what was measured."""
-        values, information = score_turns(self.reading, self.stretch)
+        values, information = score_cycles(self.likelihood, self.stretch)
         factor = self.information / max(float(information.sum(dtype=float)), 1e-12)
         return Scores(values, factor * information), factor
 
     @property
     def along(self) -> Scores:
         """Of length."""
-        return self._of_length[0]
+        return self._length_scores[0]
 
     @cached_property
     def across(self) -> Scores:
         """Of the distance that a sweep travels to the left."""
-        path = replace(self.reading.path, sideways=True)
-        values, information = score_turns(replace(self.reading, path=path), self.stretch)
-        return Scores(values, self._of_length[1] * information)
+        path = replace(self.likelihood.path, sideways=True)
+        values, information = score_cycles(replace(self.likelihood, path=path), self.stretch)
+        return Scores(values, self._length_scores[1] * information)
 
     @cached_property
     def dispersion(self) -> float:
@@ -79,22 +79,22 @@ class Evidence:
         return max(float(np.sum(self.along.values**2)) / self.information, 1.0)
 
     def explained(self, *columns: Floats | Bools) -> Floats:
-        """Each turn's change in length, in cm, by a linear fit to these values of it."""
-        design = np.column_stack([np.ones(len(self.turns)), *columns])
+        """Each cycle's change in length, in cm, by a linear fit to these values of it."""
+        design = np.column_stack([np.ones(len(self.cycles)), *columns])
         scores, weights = (x.sum(axis=1) for x in self.along)
         return design @ np.linalg.lstsq(design.T * weights @ design, scores @ design)[0]
 
     def shared_length(self, *sets: Bools) -> list[Total]:
-        """The variance of length that cells share, in cm², within each set of turns.
+        """The variance of length that cells share, in cm², within each set of cycles.
 
-        What a turn shares with its neighbours is taken off: speed, place and errors of tracking.
+        What a cycle shares with its neighbours is taken off: speed, place and errors of tracking.
         So is what comes of cells that fire more, or at another phase, all at once.
         """
-        turns, (values, information) = self.turns, self.along
-        known = self.explained(turns.speed, turns.stops - turns.starts, *sets)
+        cycles, (values, information) = self.cycles, self.along
+        known = self.explained(cycles.speed, cycles.stops - cycles.starts, *sets)
         values = information * -known[:, None] + values  # in this order NumPy needs no copy
-        following = self._products(values, 1) * turns.followed
-        neighbours = turns.followed.astype(int) + np.roll(turns.followed, 1)
+        following = self._products(values, 1) * cycles.followed
+        neighbours = cycles.followed.astype(int) + np.roll(cycles.followed, 1)
         usual = (following + np.roll(following, 1)) / np.maximum(neighbours, 1)
         terms = self._products(values, 0) - usual - self._from_firing
         overlap = self._products(information, 0)
@@ -102,7 +102,7 @@ class Evidence:
 
     @cached_property
     def _from_firing(self) -> Floats:
-        return agreement_from_firing(self.reading, self.stretch, self._members)
+        return agreement_from_firing(self.likelihood, self.stretch, self._members)
 
     def shared_side(self) -> Total:
         """The variance of sideways travel that cells share, in cm², alternating or not."""
@@ -110,39 +110,39 @@ class Evidence:
         return self._ratio(terms, overlap, np.ones(len(terms), bool))
 
     def alternation(self) -> Total:
-        """The square of the sideways travel that changes side with each turn, in cm².
+        """The square of the sideways travel that changes side with each cycle, in cm².
 
-        A turn then opposes the next and agrees with the one after. A bend in the path, or an
+        A cycle then opposes the next and agrees with the one after. A bend in the path, or an
         error of heading, makes it agree with both, and more with the next.
         """
-        (values, information), followed = self.across, self.turns.followed
+        (values, information), followed = self.across, self.cycles.followed
         terms = self._products(values, 2) - self._products(values, 1)
         overlap = self._products(information, 2) + self._products(information, 1)
         return self._ratio(terms, overlap, followed & np.roll(followed, -1))
 
     def _ratio(self, terms: Floats, overlap: Floats, chosen: Bools) -> Total:
-        turns = self.turns
-        firing = np.count_nonzero(turns.counts.sum(axis=0) @ self._members)
-        if firing < 2 or not turns.suffice(chosen) or not overlap[chosen].sum() > 0:
+        cycles = self.cycles
+        firing = np.count_nonzero(cycles.counts.sum(axis=0) @ self._members)
+        if firing < 2 or not cycles.suffice(chosen) or not overlap[chosen].sum() > 0:
             return UNKNOWN
-        total, information = Total.over(turns.passes[chosen], terms[chosen]), overlap[chosen].sum()
+        total, information = Total.over(cycles.passes[chosen], terms[chosen]), overlap[chosen].sum()
         # Cells that happen never to fire together show no scatter, which is no sign of certainty.
         least = _LEAST_SCATTER * self.dispersion * np.sqrt(information)
         return replace(total, error=max(total.error, least)).scaled(1 / information)
 
     @cached_property
     def _members(self) -> csr_array:
-        """(cell, witness). Sorting can split one cell into two that agree, so the cells of a
-        tetrode count as one witness, unless that would leave too few."""
+        """(cell, group). Sorting can split one cell into two that agree, so the cells of a
+        tetrode count as one group, unless that would leave too few."""
         names, group = np.unique(self.groups, return_inverse=True)
         if len(names) < _FEWEST_GROUPS or "" in names:
             group = np.arange(len(group))
         return csr_array((np.ones(len(group), np.float32), (np.arange(len(group)), group)))
 
     def _products(self, values: Floats, lag: int) -> Floats:
-        """By turn: the sum over pairs of different witnesses, one in it and one `lag` turns on."""
+        """By cycle: the sum over pairs of different groups, one in it and one `lag` cycles on."""
         found = np.zeros(len(values), values.dtype)
-        for rows in blocks(len(values) - lag, _TURNS_AT_ONCE):
+        for rows in blocks(len(values) - lag, _CYCLES_AT_ONCE):
             own = values[rows.start : rows.stop + lag] @ self._members
             early, late = own[: len(own) - lag], own[lag:]
             found[rows][: len(late)] = early.sum(axis=1) * late.sum(axis=1) - np.vecdot(early, late)

@@ -10,15 +10,20 @@ from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
 from nwb_theta.analyses.spatial.sweeps.evidence import Evidence
 from nwb_theta.analyses.spatial.sweeps.grounds import Arena, Ground, Routes
 from nwb_theta.analyses.spatial.sweeps.lattices import Lattice
-from nwb_theta.analyses.spatial.sweeps.model import Path, Reading
+from nwb_theta.analyses.spatial.sweeps.model import Likelihood, Path
+from nwb_theta.analyses.spatial.sweeps.running_cycles import (
+    SHARES,
+    SLICES,
+    RunningCycles,
+    cut_cycles,
+)
 from nwb_theta.analyses.spatial.sweeps.solving import Solution, Total, solve
-from nwb_theta.analyses.spatial.sweeps.turns import SHARES, SLICES, Turns, cut_turns
 from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.parameters import Section
 from nwb_theta.recording import Position, Units
 
@@ -54,7 +59,7 @@ class SweepFit:
     smoothing_cm
         The SD of the maps' kernel.
     turns
-        The turns of theta that were used, with their `starts`, `stops` and rows of `cycle`.
+        The theta cycles that were used, with their `starts`, `stops` and rows of `cycle`.
     used
         The positions among `units` of the cells.
     """
@@ -63,7 +68,7 @@ class SweepFit:
     used: Ints
     cycles: ThetaCycles
     ground: Ground
-    turns: Turns
+    turns: RunningCycles
     cut_phase: float
     smoothing_cm: float
     offset_cm: float
@@ -76,30 +81,32 @@ class SweepFit:
         return self.offset_cm + self.length.value * SHARES
 
     @cached_property
-    def reading(self) -> Reading:
+    def reading(self) -> Likelihood:
         path = Path(self.turns, self.ground.lattice, self.ahead_cm)
-        return Reading(path, path.maps(self.smoothing_cm))
+        return Likelihood(path, path.maps(self.smoothing_cm))
 
     @cached_property
     def evidence(self) -> Evidence:
-        """What the cells say about each single turn."""
+        """What the cells say about each single cycle."""
         return Evidence.of(self.reading, SHARES, self.units.group[self.used])
 
     @cached_property
     def usual_change_cm(self) -> Floats:
-        """By turn: how much longer than the fit sweeps are at its speed and duration."""
+        """By cycle: how much longer than the fit sweeps are at its speed and duration."""
         return self.evidence.explained(self.turns.speed, self.turns.stops - self.turns.starts)
 
     @cached_property
     def remainder(self) -> Evidence:
         """The evidence beyond that change, and about the sweep's own shape.
 
-        What the saw-tooth leaves of those, all cells share. A turn in which they fire more, or
+        What the saw-tooth leaves of those, all cells share. A cycle in which they fire more, or
         keep closer to theta, would show more of it, and so seem to have a length of its own.
         """
         shape, lengths = self._shape(), self.length.value + self.usual_change_cm
         path = Path(self.turns, self.ground.lattice, self.offset_cm + lengths[:, None] * shape)
-        return Evidence.of(Reading(path, path.maps(self.smoothing_cm)), shape, self.evidence.groups)
+        return Evidence.of(
+            Likelihood(path, path.maps(self.smoothing_cm)), shape, self.evidence.groups
+        )
 
     def _shape(self) -> Floats:
         """The profile per cm of length, as far as it clearly departs from the saw-tooth."""
@@ -110,30 +117,30 @@ class SweepFit:
         clear = np.maximum(1 - np.nansum(errors**2) / (departure @ departure + 1e-9), 0)
         return SHARES + clear * departure * length.value / (length.value**2 + 4 * length.error**2)
 
-    def read(self, turns: Turns, ahead_cm: Floats) -> Reading:
+    def read(self, turns: RunningCycles, ahead_cm: Floats) -> Likelihood:
         """Another path, with the fitted maps."""
-        return Reading(Path(turns, self.ground.lattice, ahead_cm), self.reading.maps)
+        return Likelihood(Path(turns, self.ground.lattice, ahead_cm), self.reading.maps)
 
-    def length_in(self, turns: Turns) -> Solution:
-        """The best saw-tooth for some of the turns, with the maps of all."""
+    def length_in(self, turns: RunningCycles) -> Solution:
+        """The best saw-tooth for some of the cycles, with the maps of all."""
 
-        def pull(length_cm: float) -> Total:
+        def score(length_cm: float) -> Total:
             reading = self.read(turns, self.offset_cm + length_cm * SHARES)
-            return Total.over(turns.passes[turns.spike_turn], reading.length_pulls)
+            return Total.over(turns.passes[turns.spike_cycle], reading.length_scores)
 
-        return solve(pull, self.length.value, _artefact_cm(turns, self.cycles))
+        return solve(score, self.length.value, _artefact_cm(turns, self.cycles))
 
-    def profile_in(self, turns: Turns, length_cm: float) -> tuple[Floats, Floats]:
+    def profile_in(self, turns: RunningCycles, length_cm: float) -> tuple[Floats, Floats]:
         """The distance ahead in each slice and its error, by Newton's method from a saw-tooth."""
-        sensitivity = self.reading.sensitivity.sum() / max(np.sum(self.reading.pulls**2), 1e-12)
+        sensitivity = self.reading.sensitivity.sum() / max(np.sum(self.reading.scores**2), 1e-12)
         spikes = turns.counts.sum(axis=1)
         shares, known = spikes / max(spikes.sum(), 1), np.where(spikes > 2, 1, np.nan)
-        index = turns.passes[turns.spike_turn] * SLICES + turns.spike_slice
+        index = turns.passes[turns.spike_cycle] * SLICES + turns.spike_slice
         ahead = self.offset_cm + length_cm * SHARES
         for _ in range(_PROFILE_ROUNDS):
-            pulls = self.read(turns, ahead).pulls
-            curvature = sensitivity * np.bincount(turns.spike_slice, pulls**2, SLICES) + 1e-9
-            by_pass = np.bincount(index, pulls, (turns.passes.max() + 1) * SLICES)
+            scores = self.read(turns, ahead).scores
+            curvature = sensitivity * np.bincount(turns.spike_slice, scores**2, SLICES) + 1e-9
+            by_pass = np.bincount(index, scores, (turns.passes.max() + 1) * SLICES)
             steps = by_pass.reshape(-1, SLICES) / curvature
             limit = _LONGEST_PROFILE_STEP_CM
             ahead = ahead + np.clip(steps.sum(axis=0), -limit, limit)
@@ -200,7 +207,7 @@ def fit_sweeps(
             "No unit may be a place cell. Check --epoch, and the limits in the section cells."
         )
     ground = Routes(where) if isinstance(where, Track) else Arena(where)
-    turns, cut = cut_turns(units, used, ground, cycles, theta, cutting or DecodingParameters())
+    turns, cut = cut_cycles(units, used, ground, cycles, theta, cutting or DecodingParameters())
     still = Path(turns, ground.lattice, np.zeros(SLICES))
     smoothing = parameters.smoothing_cm or _best_smoothing(still)
     offset = _offset(still, smoothing) if isinstance(ground, Arena) else 0.0
@@ -210,8 +217,8 @@ def fit_sweeps(
 
 def _best_smoothing(path: Path) -> float:
     best, highest = _SMOOTHINGS_CM[0], -np.inf
-    for smoothing in counted(_SMOOTHINGS_CM):
-        if (score := Reading(path, path.maps(smoothing)).log_likelihood) < highest:
+    for smoothing in with_progress(_SMOOTHINGS_CM):
+        if (score := Likelihood(path, path.maps(smoothing)).log_likelihood) < highest:
             break
         best, highest = smoothing, score
     return best
@@ -219,28 +226,32 @@ def _best_smoothing(path: Path) -> float:
 
 def _offset(still: Path, smoothing_cm: float) -> float:
     """How far ahead of the tracked point fields agree best across headings; 0 if unclear."""
-    turns, maps = still.turns, still.maps(smoothing_cm)
+    turns, maps = still.cycles, still.maps(smoothing_cm)
 
-    def pull(offset_cm: float) -> Total:
+    def score(offset_cm: float) -> Total:
         path = Path(turns, still.lattice, np.full(SLICES, offset_cm))
-        return Total.over(turns.passes[turns.spike_turn], Reading(path, maps).pulls)
+        return Total.over(turns.passes[turns.spike_cycle], Likelihood(path, maps).scores)
 
-    found = solve(pull)
+    found = solve(score)
     return found.value if found.p_value < 0.05 else 0.0
 
 
 def _length(
-    turns: Turns, lattice: Lattice, offset_cm: float, smoothing_cm: float, artefact_cm: float
+    turns: RunningCycles,
+    lattice: Lattice,
+    offset_cm: float,
+    smoothing_cm: float,
+    artefact_cm: float,
 ) -> Solution:
-    def pull(length_cm: float) -> Total:
+    def score(length_cm: float) -> Total:
         path = Path(turns, lattice, offset_cm + length_cm * SHARES)
-        pulls = Reading(path, path.maps(smoothing_cm)).length_pulls
-        return Total.over(turns.passes[turns.spike_turn], pulls)
+        scores = Likelihood(path, path.maps(smoothing_cm)).length_scores
+        return Total.over(turns.passes[turns.spike_cycle], scores)
 
-    return solve(pull, artefact_cm=artefact_cm)
+    return solve(score, artefact_cm=artefact_cm)
 
 
-def _artefact_cm(turns: Turns, cycles: ThetaCycles) -> float:
+def _artefact_cm(turns: RunningCycles, cycles: ThetaCycles) -> float:
     """A cell that sets theta itself fires mid-cycle wherever it is, as if the code stood still."""
     if cycles.reference != "spikes":
         return 0.0

@@ -8,9 +8,9 @@ import numpy as np
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
 from nwb_theta.analyses.spatial.sweeps.grounds import RUN_OUT_CM, Routes
-from nwb_theta.analyses.spatial.sweeps.scores import turn_gains
+from nwb_theta.analyses.spatial.sweeps.running_cycles import MIN_PASSES
+from nwb_theta.analyses.spatial.sweeps.scores import phase_gains
 from nwb_theta.analyses.spatial.sweeps.tables import SweepForks
-from nwb_theta.analyses.spatial.sweeps.turns import MIN_PASSES
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.jackknife import jackknife_error
 
@@ -23,17 +23,17 @@ _GROUPS = 20
 
 @dataclass(frozen=True, eq=False)
 class Fork:
-    """One way into a junction, and the turns whose sweep reaches past it."""
+    """One way into a junction, and the cycles whose sweep reaches past it."""
 
     approach: int
     arms: Ints
     """Edges of the layout."""
-    turns: Ints
+    rows: Ints
     taken: Bools
-    """(turn, arm): whether the animal went that way next."""
+    """(cycle, arm): whether the animal went that way next."""
     probabilities: Floats
-    """(turn, arm): that the sweep did, if all arms were equally likely beforehand."""
-    heard: Bools
+    """(cycle, arm): that the sweep did, if all arms were equally likely beforehand."""
+    observed: Bools
     """Whether any cell fired in the part of the sweep that lies past the junction."""
 
 
@@ -41,19 +41,21 @@ def find_forks(fit: SweepFit) -> Iterator[Fork]:
     """Only arms that the animal runs out along have maps, and so can be told."""
     if not isinstance(routes := fit.ground, Routes):
         return
-    turns = fit.turns
-    lanes, along = turns.places[:, 0].imag.astype(int), turns.places.real - RUN_OUT_CM
+    running = fit.turns
+    lanes, along = running.places[:, 0].imag.astype(int), running.places.real - RUN_OUT_CM
     beyond = along + fit.ahead_cm - routes.lengths_cm[lanes, None]
     setting_out = along[:, 0] < _FIRST_STRETCH_CM
-    previous, following = _settled_lanes(lanes, along[:, 0], routes.lengths_cm[lanes], turns.starts)
+    previous, following = _settled_lanes(
+        lanes, along[:, 0], routes.lengths_cm[lanes], running.starts
+    )
     for lane in range(len(routes.lanes)):
         exits = [
             each
             for each in routes.exits(lane)
-            if len(np.unique(turns.passes[setting_out & (lanes == each)])) >= MIN_PASSES
+            if len(np.unique(running.passes[setting_out & (lanes == each)])) >= MIN_PASSES
         ]
         chosen = (lanes == lane) & (previous == lane) & (beyond > 0).any(axis=1)
-        if len(exits) > 1 and len(np.unique(turns.passes[chosen])) >= MIN_PASSES:
+        if len(exits) > 1 and len(np.unique(running.passes[chosen])) >= MIN_PASSES:
             yield Fork(
                 routes.lanes[lane].edges[-1],
                 np.array([routes.lanes[each].edges[0] for each in exits]),
@@ -82,15 +84,17 @@ def _settled_lanes(
 def _probabilities(
     fit: SweepFit, chosen: Bools, beyond_cm: Floats, exits: list[int]
 ) -> tuple[Floats, Bools]:
-    turns, lattice, past = fit.turns[chosen], fit.ground.lattice, beyond_cm > 0
-    counts = np.zeros((*past.shape, turns.n_cells))
-    np.add.at(counts, (turns.spike_turn, turns.spike_slice, turns.spike_cell), 1)
+    running, lattice, past = fit.turns[chosen], fit.ground.lattice, beyond_cm > 0
+    counts = np.zeros((*past.shape, running.n_cells))
+    np.add.at(counts, (running.spike_cycle, running.spike_slice, running.spike_cell), 1)
     counts *= past[..., None]
-    exposure = (turns.seconds * past)[..., None] * turn_gains(fit.reading) * turns.heard[:, None]
+    exposure = (
+        (running.seconds * past)[..., None] * phase_gains(fit.reading) * running.observed[:, None]
+    )
     likelihoods = []
     for lane in exits:
         nodes, weights, _ = lattice.stencil(RUN_OUT_CM + beyond_cm + 1j * lane, np.ones(1, complex))
-        corners = fit.reading.maps[nodes + lattice.size * turns.folds[:, None]]
+        corners = fit.reading.maps[nodes + lattice.size * running.folds[:, None]]
         rates = np.sum(weights[..., None] * corners, axis=0)
         likelihoods.append(np.sum(counts * np.log(rates) - exposure * rates, axis=(1, 2)))
     odds = np.exp((likelihoods - np.max(likelihoods, axis=0)) / fit.evidence.dispersion).T
@@ -115,7 +119,7 @@ def sweep_forks(fit: SweepFit) -> SweepForks | None:
     """
     rows = []
     for fork in find_forks(fit):
-        passes = fit.turns.passes[fork.turns]
+        passes = fit.turns.passes[fork.rows]
         shares, errors = _shares(fork.probabilities, passes)
         for arm, taken in enumerate(fork.taken.T):
             if_taken, errors_if_taken = _shares(fork.probabilities[taken], passes[taken])

@@ -11,12 +11,12 @@ from nwb_theta.analyses.spatial.sweeps.evidence import UNKNOWN, WIDEST_SPREAD_CM
 from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
 from nwb_theta.analyses.spatial.sweeps.grounds import Arena
 from nwb_theta.analyses.spatial.sweeps.levels import GAMMA_FACTORS, Level, find_levels
+from nwb_theta.analyses.spatial.sweeps.running_cycles import SHARES
 from nwb_theta.analyses.spatial.sweeps.solving import Total
 from nwb_theta.analyses.spatial.sweeps.tables import SweepLengths
-from nwb_theta.analyses.spatial.sweeps.turns import SHARES
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.circular import TAU, wrap
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 
 _ALPHA = 0.05
 _CLEARLY = 0.01  # a weak test that barely passes overstates its effect
@@ -51,7 +51,7 @@ def sweep_lengths(
     """
     levels = find_levels(fit.turns, columns or {}, gamma_powers)
     shared = _shared_variances(fit, levels)
-    rows = [_row(fit, *each) for each in zip(counted(levels, "Sweeps"), shared, strict=True)]
+    rows = [_row(fit, *each) for each in zip(with_progress(levels, "Sweeps"), shared, strict=True)]
     table = columns_of(rows)
     limits = list(_limits(fit, rows[0]["p_together"], shared[0].error))
     if isinstance(fit.ground, Arena):
@@ -73,18 +73,18 @@ def sweep_lengths(
 
 
 def _row(fit: SweepFit, level: Level, shared: Total) -> dict[str, Any]:
-    turns = fit.turns[level.chosen]
-    length = fit.length if level.factor == "all" else fit.length_in(turns)
-    profile, profile_se = fit.profile_in(turns, length.value)
+    running = fit.turns[level.chosen]
+    length = fit.length if level.factor == "all" else fit.length_in(running)
+    profile, profile_se = fit.profile_in(running, length.value)
     from_bounds = (_SPREAD_FROM_BOUNDS * length.value) ** 2
     told = shared if shared.error < WIDEST_SPREAD_CM**2 else UNKNOWN
     return {
         "factor": level.factor,
         "level": level.level,
         "component": level.component,
-        "n_cycles": len(turns),
-        "n_spikes": len(turns.spike_turn),
-        "speed": turns.speed.mean(),
+        "n_cycles": len(running),
+        "n_spikes": len(running.spike_cycle),
+        "speed": running.speed.mean(),
         "length": length.value,
         "length_se": length.error,
         "p_value": length.p_value,
@@ -126,7 +126,7 @@ def _sides(fit: SweepFit) -> dict[str, float]:
 def _limits(fit: SweepFit, p_together: float, variance_se: float) -> Iterator[str]:
     if fit.length.p_value >= _ALPHA and _ERRORS_FOR_POWER * fit.length.error > _USUAL_LENGTH_CM:
         yield (
-            f"With {len(fit.used)} cells and {len(fit.turns.spike_turn):,} spikes in "
+            f"With {len(fit.used)} cells and {len(fit.turns.spike_cycle):,} spikes in "
             f"{len(fit.turns):,} cycles, a sweep of {_USUAL_LENGTH_CM:g} cm could be missed."
         )
     if fit.cycles.reference != "lfp":

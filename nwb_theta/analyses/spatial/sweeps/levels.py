@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS, gamma_classes
-from nwb_theta.analyses.spatial.sweeps.turns import Turns
+from nwb_theta.analyses.spatial.sweeps.running_cycles import RunningCycles
 from nwb_theta.numerics.arrays import Bools, Floats
 
 GAMMA_FACTORS = ("gamma class", "gamma balance")
@@ -17,40 +17,40 @@ class Level(NamedTuple):
     factor: str
     level: str
     chosen: Bools
-    """By turn."""
+    """By cycle."""
     component: int = -1
 
 
 def find_levels(
-    turns: Turns, columns: Mapping[str, Any], gamma_powers: tuple[Floats, Floats] | None
+    cycles: RunningCycles, columns: Mapping[str, Any], gamma_powers: tuple[Floats, Floats] | None
 ) -> list[Level]:
-    """All turns, and then each set that exists and is large enough, but not nearly all of them."""
+    """All cycles, and then each set that exists and is large enough, but not nearly all of them."""
     parts = [
         each
-        for each in _candidates(turns, columns, gamma_powers)
-        if turns.suffice(each.chosen) and turns.suffice(~each.chosen)
+        for each in _candidates(cycles, columns, gamma_powers)
+        if cycles.suffice(each.chosen) and cycles.suffice(~each.chosen)
     ]
-    return [Level("all", "all", np.ones(len(turns), bool)), *parts]
+    return [Level("all", "all", np.ones(len(cycles), bool)), *parts]
 
 
 def _candidates(
-    turns: Turns, columns: Mapping[str, Any], gamma_powers: tuple[Floats, Floats] | None
+    cycles: RunningCycles, columns: Mapping[str, Any], gamma_powers: tuple[Floats, Floats] | None
 ) -> Iterator[Level]:
-    yield from _thirds("speed", _THIRDS, turns.speed)
+    yield from _thirds("speed", _THIRDS, cycles.speed)
     for direction in (1, -1):
-        yield Level("direction", f"{direction:+d}", turns.direction == direction)
+        yield Level("direction", f"{direction:+d}", cycles.direction == direction)
     if gamma_powers is not None:
-        everywhere = np.ones(len(turns))
+        everywhere = np.ones(len(cycles))
         classes = gamma_classes(*gamma_powers, everywhere > 0, everywhere)
         yield from (Level("gamma class", band, classes == band) for band in BANDS)
     if "gamma_coefficient" in columns:
-        coefficient = columns["gamma_coefficient"][turns.cycle]
+        coefficient = columns["gamma_coefficient"][cycles.cycle]
         yield from _thirds("gamma balance", ("medium", "mixed", "slow"), coefficient)
     if "tsc_strong" in columns:
-        for component, strong in enumerate(columns["tsc_strong"][turns.cycle].T):
+        for component, strong in enumerate(columns["tsc_strong"][cycles.cycle].T):
             yield Level("strong component", "strong", strong, component)
     if "icpc" in columns:
-        yield from _thirds("synchrony", _THIRDS, columns["icpc"][turns.cycle])
+        yield from _thirds("synchrony", _THIRDS, columns["icpc"][cycles.cycle])
 
 
 def _thirds(factor: str, names: tuple[str, ...], values: Floats) -> Iterator[Level]:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from nwb_theta.analyses.spatial.sweeps.lattices import Lattice, Stencil
-from nwb_theta.analyses.spatial.sweeps.turns import FOLDS, SHARES, SLICES, Turns
+from nwb_theta.analyses.spatial.sweeps.running_cycles import FOLDS, SHARES, SLICES, RunningCycles
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.parallel import blocks
 
@@ -27,25 +27,25 @@ _LEAST_SENSITIVITY = 0.05  # of what the model predicts
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """What some turns would encode, if their code ran a given distance ahead in each slice."""
+    """What some cycles would encode, if their code ran a given distance ahead in each slice."""
 
-    turns: Turns
+    cycles: RunningCycles
     lattice: Lattice
     ahead_cm: Floats
-    """(slice,) or (turn, slice)."""
+    """(slice,) or (cycle, slice)."""
     sideways: bool = False
     """Whether slopes are taken to the left, in place of along the heading."""
 
     @cached_property
     def stencil(self) -> Stencil:
-        """(corner, turn, slice). Its nodes are rows of the maps of each turn's fold."""
-        turns, parts = self.turns, []
-        ahead_cm = np.broadcast_to(self.ahead_cm, turns.places.shape)
-        for rows in blocks(len(turns), _AT_ONCE // SLICES):
-            heading = turns.heading[rows, None]
-            points = turns.places[rows] + heading * ahead_cm[rows]
+        """(corner, cycle, slice). Its nodes are rows of the maps of each cycle's fold."""
+        cycles, parts = self.cycles, []
+        ahead_cm = np.broadcast_to(self.ahead_cm, cycles.places.shape)
+        for rows in blocks(len(cycles), _AT_ONCE // SLICES):
+            heading = cycles.heading[rows, None]
+            points = cycles.places[rows] + heading * ahead_cm[rows]
             found = self.lattice.stencil(points, 1j * heading if self.sideways else heading)
-            nodes = found.nodes + self.lattice.size * turns.folds[rows, None]
+            nodes = found.nodes + self.lattice.size * cycles.folds[rows, None]
             parts.append((nodes.astype(np.int32), *(x.astype(np.float32) for x in found[1:])))
         return Stencil(*(np.concatenate(each, axis=1) for each in zip(*parts, strict=True)))
 
@@ -54,11 +54,11 @@ class Path:
 
         Its nodes are the entries of each spike's own cell in the flattened maps.
         """
-        turns = self.turns
-        for some in blocks(len(turns.spike_turn), _AT_ONCE):
-            place = turns.spike_turn[some].astype(np.intp) * SLICES + turns.spike_slice[some]
+        cycles = self.cycles
+        for some in blocks(len(cycles.spike_cycle), _AT_ONCE):
+            place = cycles.spike_cycle[some].astype(np.intp) * SLICES + cycles.spike_slice[some]
             parts: list[Any] = [x.reshape(len(x), -1).take(place, 1) for x in self.stencil]
-            yield some, Stencil(parts[0] * turns.n_cells + turns.spike_cell[some], *parts[1:])
+            yield some, Stencil(parts[0] * cycles.n_cells + cycles.spike_cell[some], *parts[1:])
 
     @cached_property
     def occupancy(self) -> Floats:
@@ -66,20 +66,20 @@ class Path:
         rows = FOLDS * self.lattice.size
         index = (self.stencil.nodes + rows * np.arange(SLICES)).ravel()
         sums = [
-            np.bincount(index, (part * self.turns.seconds).ravel(), SLICES * rows)
+            np.bincount(index, (part * self.cycles.seconds).ravel(), SLICES * rows)
             for part in self.stencil[1:]
         ]
         return np.array(sums, np.float32).reshape(2, SLICES, rows)
 
     def maps(self, smoothing_cm: float) -> Floats:
         """(fold × node, cell) in Hz. Each fold's maps are made from all the other folds."""
-        turns, shape = self.turns, (FOLDS, self.lattice.size, -1)
-        counts = np.zeros((FOLDS, self.lattice.size, turns.n_cells))
+        cycles, shape = self.cycles, (FOLDS, self.lattice.size, -1)
+        counts = np.zeros((FOLDS, self.lattice.size, cycles.n_cells))
         for _, (entries, weights, _) in self.at_spikes():
             np.add.at(counts.ravel(), entries.ravel(), weights.ravel().astype(float))
-        gain = turns.counts.sum(axis=1) / turns.seconds.sum(axis=0)
+        gain = cycles.counts.sum(axis=1) / cycles.seconds.sum(axis=0)
         seconds = (gain / gain.mean() @ self.occupancy[0]).reshape(shape)
-        mean_hz = ((turns.counts.sum(axis=0) + 1) / seconds.sum()).astype(np.float32)
+        mean_hz = ((cycles.counts.sum(axis=0) + 1) / seconds.sum()).astype(np.float32)
         prior_s = float(_PRIOR * np.sum(seconds.sum(axis=0) ** 2) / seconds.sum())
         counts, seconds = ((x.sum(axis=0) - x).astype(np.float32) for x in (counts, seconds))
 
@@ -90,11 +90,11 @@ class Path:
         rates = spikes / (smooth(seconds) + prior_s) + _FLOOR * mean_hz
         # A second round, on what the first left over, takes out most of the kernel's blur.
         rates *= spikes / (smooth(seconds * rates) + prior_s * mean_hz)
-        return (rates + _FLOOR * mean_hz).reshape(-1, turns.n_cells)
+        return (rates + _FLOOR * mean_hz).reshape(-1, cycles.n_cells)
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class Likelihood:
     """A path, set against the spikes with given maps."""
 
     path: Path
@@ -106,7 +106,7 @@ class Reading:
         return self.path.occupancy[0] @ self.maps
 
     @cached_property
-    def mean_pull(self) -> Floats:
+    def mean_score(self) -> Floats:
         """(slice, cell): the slope of the log rate that the model expects at a spike, per cm."""
         return self.path.occupancy[1] @ self.maps / self.exposure
 
@@ -118,41 +118,41 @@ class Reading:
 
     @property
     def log_likelihood(self) -> float:
-        expected = np.sum(self.path.turns.counts * np.log(self.exposure))
+        expected = np.sum(self.path.cycles.counts * np.log(self.exposure))
         return float(sum(np.log(x).sum(dtype=float) for _, x, _ in self._at_spikes()) - expected)
 
     @cached_property
-    def pulls(self) -> Floats:
+    def scores(self) -> Floats:
         """Per spike: the gain in log likelihood for each cm that the code lay further ahead."""
-        turns = self.path.turns
-        pulls = np.empty(len(turns.spike_turn), self.mean_pull.dtype)
+        cycles = self.path.cycles
+        scores = np.empty(len(cycles.spike_cycle), self.mean_score.dtype)
         for some, rates, slopes in self._at_spikes():
-            usual = self.mean_pull[turns.spike_slice[some], turns.spike_cell[some]]
-            pulls[some] = slopes / rates - usual
-        return pulls
+            usual = self.mean_score[cycles.spike_slice[some], cycles.spike_cell[some]]
+            scores[some] = slopes / rates - usual
+        return scores
 
     @cached_property
     def sensitivity(self) -> Floats:
-        """By slice: how fast the total pull falls per cm that the path moves ahead.
+        """By slice: how fast the total score falls per cm that the path moves ahead.
 
         It is measured, since noise in the maps inflates what the model would predict.
         """
         behind, ahead = (
-            replace(self, path=replace(self.path, ahead_cm=self.path.ahead_cm + shift)).pulls
+            replace(self, path=replace(self.path, ahead_cm=self.path.ahead_cm + shift)).scores
             for shift in (-_PROBE_CM, _PROBE_CM)
         )
         measured, modelled = (
-            np.bincount(self.path.turns.spike_slice, each, SLICES)
-            for each in ((behind - ahead) / (2 * _PROBE_CM), self.pulls**2)
+            np.bincount(self.path.cycles.spike_slice, each, SLICES)
+            for each in ((behind - ahead) / (2 * _PROBE_CM), self.scores**2)
         )
         return np.maximum(measured, _LEAST_SENSITIVITY * modelled)
 
     @property
-    def length_pulls(self) -> Floats:
+    def length_scores(self) -> Floats:
         """Per spike: the same for each cm that the sweep were longer.
 
-        Phase counts from the cell's own mean, so a map that is merely misplaced pulls neither way.
+        Phase counts from the cell's own mean, so a map that is misplaced favours neither way.
         """
-        turns = self.path.turns
-        usual = SHARES @ turns.counts / np.maximum(turns.counts.sum(axis=0), 1)
-        return self.pulls * (SHARES[:, None] - usual)[turns.spike_slice, turns.spike_cell]
+        cycles = self.path.cycles
+        usual = SHARES @ cycles.counts / np.maximum(cycles.counts.sum(axis=0), 1)
+        return self.scores * (SHARES[:, None] - usual)[cycles.spike_slice, cycles.spike_cell]

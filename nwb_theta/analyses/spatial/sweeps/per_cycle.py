@@ -32,16 +32,16 @@ def cycle_sweeps(fit: SweepFit) -> CycleSweeps:
     CycleSweeps
         One row per row of ``fit.cycles``, in cm and radians. NaN where the cycle was not used.
     """
-    turns, evidence = fit.turns, fit.evidence
-    everywhere, from_lfp = np.ones(len(turns), bool), fit.cycles.reference == "lfp"
+    running, evidence = fit.turns, fit.evidence
+    everywhere, from_lfp = np.ones(len(running), bool), fit.cycles.reference == "lfp"
     shared = fit.remainder.shared_length(everywhere)[0] if from_lfp else UNKNOWN
-    change, variance = _posterior(fit, evidence.along, evidence.explained(turns.speed), shared)
-    speeds = (turns.speed - turns.speed.mean()) / max(turns.speed.std(), 1e-9)
+    change, variance = _posterior(fit, evidence.along, evidence.explained(running.speed), shared)
+    speeds = (running.speed - running.speed.mean()) / max(running.speed.std(), 1e-9)
     length = fit.length.value + change
 
     def by_cycle(values: Any, missing: Any = np.nan) -> Any:
         column = np.full(len(fit.cycles), missing)
-        column[turns.cycle] = values
+        column[running.cycle] = values
         return column
 
     columns = {
@@ -50,15 +50,15 @@ def cycle_sweeps(fit: SweepFit) -> CycleSweeps:
     }
     if isinstance(fit.ground, Arena):
         left, left_variance = _posterior(
-            fit, evidence.across, np.zeros(len(turns)), evidence.shared_side()
+            fit, evidence.across, np.zeros(len(running)), evidence.shared_side()
         )
         # A sweep that is shorter than the doubt about its side has no angle to speak of.
         forward = np.maximum(np.abs(length), np.sqrt(left_variance))
         columns["sweep_angle"] = by_cycle(np.arctan2(left, forward))
     if forks := list(find_forks(fit)):
-        arm, probability = np.full(len(turns), -1), np.full(len(turns), np.nan)
+        arm, probability = np.full(len(running), -1), np.full(len(running), np.nan)
         for fork in forks:
-            rows, chances = fork.turns[fork.heard], fork.probabilities[fork.heard]
+            rows, chances = fork.rows[fork.observed], fork.probabilities[fork.observed]
             arm[rows], probability[rows] = fork.arms[chances.argmax(axis=1)], chances.max(axis=1)
         columns |= {"sweep_arm": by_cycle(arm, -1), "sweep_arm_probability": by_cycle(probability)}
     return CycleSweeps(**columns)
@@ -67,7 +67,7 @@ def cycle_sweeps(fit: SweepFit) -> CycleSweeps:
 def _posterior(
     fit: SweepFit, scores: Scores, prior: Floats, spread: Total
 ) -> tuple[Floats, Floats]:
-    """The mean and variance of each turn's departure from the fit."""
+    """The mean and variance of each cycle's departure from the fit."""
     score, information = (x.sum(axis=1) / fit.evidence.dispersion for x in scores)
     variance = 1 / (information + 1 / _expected_variance(spread))
     return prior + variance * (score - information * prior), variance

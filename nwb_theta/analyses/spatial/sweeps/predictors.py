@@ -12,13 +12,13 @@ from scipy.sparse import csr_array, hstack
 
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
+from nwb_theta.analyses.spatial.sweeps.running_cycles import SLICES
 from nwb_theta.analyses.spatial.sweeps.tables import SweepEffects
-from nwb_theta.analyses.spatial.sweeps.turns import SLICES
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.jackknife import Estimate, regress
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.numerics.tents import sparse_tents, tents
 
 PREDICTORS = (
@@ -83,7 +83,7 @@ def sweep_effects(
     if information[:, ~clean].sum() > _MOST_LEFT_OUT * information.sum():
         clean = everyone
     rows = []
-    for name, component, values in counted(list(_named(known, predictors))):
+    for name, component, values in with_progress(list(_named(known, predictors))):
         cells = everyone if name in _OWN_CONTROL else clean
         held = [each for key, each in controls.items() if key != _OWN_CONTROL.get(name)]
         row = _slope(
@@ -127,7 +127,7 @@ def _controls(fit: SweepFit, on_electrode: Bools) -> dict[str, csr_array]:
     durations = np.c_[turns.stops - turns.starts, stops - starts]
     in_cycle, speed = fit.units.counts(starts, stops), cycles.speed[turns.cycle]
     counts = np.c_[
-        np.bincount(turns.spike_turn, minlength=count),
+        np.bincount(turns.spike_cycle, minlength=count),
         in_cycle[:, fit.used].sum(axis=1),
         in_cycle[:, on_electrode].sum(axis=1),
     ]

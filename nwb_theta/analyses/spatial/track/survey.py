@@ -10,7 +10,7 @@ from scipy.signal import find_peaks
 
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.numerics.parallel import counted
+from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.recording import Position
 
 _CELL_CM = 4.0
@@ -91,7 +91,7 @@ class Survey:
         """Join the times whose grounds are not `apart`. Those without running are dropped."""
         grounds = [ground for ground in map(self.ground, times) if ground.distance.any()]
         groups: list[Ground] = []
-        for ground in counted(sorted(grounds, key=lambda ground: -ground.distance.sum())):
+        for ground in with_progress(sorted(grounds, key=lambda ground: -ground.distance.sum())):
             if alike := [group for group in groups if not apart(group, ground)]:
                 best = max(alike, key=lambda group: group.holds(ground))
                 groups[groups.index(best)] = self.ground(best.during | ground.during)

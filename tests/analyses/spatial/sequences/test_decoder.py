@@ -38,12 +38,12 @@ def test_posteriors_match_pynapple(rng):
     np.testing.assert_allclose(ours, theirs.values, atol=1e-5)
 
 
-def test_unvisited_bins_get_nothing_and_unheard_cells_say_nothing():
+def test_unvisited_bins_get_nothing_and_unobserved_cells_say_nothing():
     rates = np.array([[1.0, 1.0, np.nan], [50.0, 1.0, np.nan]])
     silence = np.zeros((2, 2), np.float32)
-    heard, unheard = posterior(silence, rates, 0.1, np.array([[True, True], [True, False]]))
-    assert heard[1] > 0.99
-    np.testing.assert_allclose(unheard, [0.5, 0.5, 0])
+    observed, unobserved = posterior(silence, rates, 0.1, np.array([[True, True], [True, False]]))
+    assert observed[1] > 0.99
+    np.testing.assert_allclose(unobserved, [0.5, 0.5, 0])
 
 
 def test_windows_lie_whole_within_their_cycles():

@@ -49,9 +49,9 @@ def test_gamma_that_only_follows_speed_is_not_found_but_speed_is(unlinked):
     assert "frequency" in effects.index
 
 
-def test_agreement_does_not_depend_on_how_many_turns_are_taken_at_once(together, monkeypatch):
+def test_agreement_does_not_depend_on_how_many_cycles_are_taken_at_once(together, monkeypatch):
     def measured(at_once):
-        monkeypatch.setattr(evidence, "_TURNS_AT_ONCE", at_once)
+        monkeypatch.setattr(evidence, "_CYCLES_AT_ONCE", at_once)
         own = together.fit.evidence
         return [own._products(own.along.values.astype(float), lag) for lag in range(3)]
 

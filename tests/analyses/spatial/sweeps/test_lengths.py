@@ -5,8 +5,8 @@ import pytest
 
 from nwb_theta.analyses.spatial.sweeps import fit_sweeps, sweep_forks, sweep_lengths
 from nwb_theta.analyses.spatial.sweeps.grounds import Routes
+from nwb_theta.analyses.spatial.sweeps.running_cycles import SHARES
 from nwb_theta.analyses.spatial.sweeps.solving import Total, solve
-from nwb_theta.analyses.spatial.sweeps.turns import SHARES
 from nwb_theta.analyses.spatial.track.layout import Layout
 from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.errors import NotApplicableError

@@ -1,11 +1,11 @@
-"""The turns of theta in running, each in slices of phase: all that the model reads."""
+"""The theta cycles in running, each in slices of phase: all that the model reads."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 
-from nwb_theta.analyses.spatial.sequences.cuts import paired_turns, quietest_phase
+from nwb_theta.analyses.spatial.sequences.cuts import paired_cycles, quietest_phase
 from nwb_theta.analyses.spatial.sequences.decoder import Spikes
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
 from nwb_theta.analyses.spatial.sweeps.grounds import Ground
@@ -18,18 +18,18 @@ from nwb_theta.recording import Units
 
 SLICES = 12
 SHARES = (np.arange(SLICES) + 0.5) / SLICES - 0.5
-"""How far through its turn each slice is, from -½ to ½: a saw-tooth of length 1."""
+"""How far through its cycle each slice is, from -½ to ½: a saw-tooth of length 1."""
 FOLDS = 5
 """Odd, so that runs to and fro are dealt evenly."""
-MIN_TURNS = 50
+MIN_CYCLES = 50
 MIN_PASSES = 5
 _LONGEST_PAUSE_S = 1.0
-_LONGEST_PASS = 64  # turns: about 8 s
+_LONGEST_PASS = 64  # cycles: about 8 s
 
 
 @dataclass(frozen=True, eq=False)
-class Turns:
-    """One entry per turn of theta, from the cut phase to the next, and one per spike in them."""
+class RunningCycles:
+    """One entry per theta cycle, from the cut phase to the next, and one per spike in them."""
 
     starts: Floats
     stops: Floats
@@ -41,31 +41,33 @@ class Turns:
     direction: Ints
     heading: Complexes
     places: Complexes
-    """(turn, slice): where the animal is on the lattice."""
+    """(cycle, slice): where the animal is on the lattice."""
     seconds: Floats
-    """(turn, slice)."""
-    heard: Bools
-    """(turn, cell): whether the cell was being recorded."""
-    spike_turn: Ints
+    """(cycle, slice)."""
+    observed: Bools
+    """(cycle, cell): whether the cell was being recorded."""
+    spike_cycle: Ints
     spike_slice: Ints
     spike_cell: Ints
 
     def __len__(self) -> int:
         return len(self.starts)
 
-    def __getitem__(self, chosen: Bools) -> "Turns":
+    def __getitem__(self, chosen: Bools) -> "RunningCycles":
         if chosen.all():
             return self
-        spikes = chosen[self.spike_turn]
+        spikes = chosen[self.spike_cycle]
         parts = {
             x.name: getattr(self, x.name)[spikes if x.name.startswith("spike_") else chosen]
             for x in fields(self)
         }
-        return Turns(**parts | {"spike_turn": (np.cumsum(chosen) - 1)[parts["spike_turn"]]})
+        return RunningCycles(
+            **parts | {"spike_cycle": (np.cumsum(chosen) - 1)[parts["spike_cycle"]]}
+        )
 
     @property
     def n_cells(self) -> int:
-        return self.heard.shape[1]
+        return self.observed.shape[1]
 
     @cached_property
     def folds(self) -> Ints:
@@ -79,30 +81,30 @@ class Turns:
 
     @property
     def followed(self) -> Bools:
-        """Whether the next entry is the very next turn, in the same direction."""
+        """Whether the next entry is the very next cycle, in the same direction."""
         joined = self.stops[:-1] == self.starts[1:]
         return np.r_[joined & (np.diff(self.direction) == 0), False]
 
     def suffice(self, chosen: Bools) -> bool:
-        return chosen.sum() >= MIN_TURNS and len(np.unique(self.passes[chosen])) >= MIN_PASSES
+        return chosen.sum() >= MIN_CYCLES and len(np.unique(self.passes[chosen])) >= MIN_PASSES
 
 
-def cut_turns(
+def cut_cycles(
     units: Units,
     used: Ints,
     ground: Ground,
     cycles: ThetaCycles,
     theta: ThetaPhase,
     parameters: DecodingParameters,
-) -> tuple[Turns, float]:
-    """The turns that `sequences` would decode, however few cells fire in them; and the cut."""
+) -> tuple[RunningCycles, float]:
+    """The cycles that `sequences` would decode, however few cells fire in them; and the cut."""
     spikes = Spikes.pooled([units.spike_times[unit] for unit in used])
     if parameters.cut_phase_deg is None:
         times = spikes.times[cycles.index(spikes.times) >= 0]
         cut = quietest_phase(theta.at(times[ground.at(times).speed > parameters.min_speed_cm_s]))
     else:
         cut = float(np.deg2rad(parameters.cut_phase_deg))
-    starts, stops, cycle = _running_turns(ground, cycles, theta, cut, parameters)
+    starts, stops, cycle = _select_cycles(ground, cycles, theta, cut, parameters)
     middles = (starts + stops) / 2
     motion = ground.at(middles)
     phases = np.interp(starts, theta.times, theta.unwrapped)[:, None]
@@ -111,7 +113,7 @@ def cut_turns(
     layout, index = spikes.within(starts, stops)
     times = spikes.times[index]
     slices = sum(times >= edge[layout.rows] for edge in edges.T[1:-1])
-    turns = Turns(
+    running = RunningCycles(
         starts=starts,
         stops=stops,
         cycle=cycle,
@@ -121,27 +123,27 @@ def cut_turns(
         heading=motion.heading,
         places=motion.place[:, None] + (motion.heading * motion.speed)[:, None] * since_middle,
         seconds=np.diff(edges),
-        heard=np.stack([units.observed[unit].contains(middles) for unit in used], axis=1),
-        spike_turn=layout.rows.astype(np.int32),
+        observed=np.stack([units.observed[unit].contains(middles) for unit in used], axis=1),
+        spike_cycle=layout.rows.astype(np.int32),
         spike_slice=np.asarray(slices, np.int32),
         spike_cell=spikes.cells[index],
     )
-    if len(firing := np.unique(turns.passes[turns.spike_turn])) < MIN_PASSES:
+    if len(firing := np.unique(running.passes[running.spike_cycle])) < MIN_PASSES:
         raise NotApplicableError(
             f"The cells fire in {len(firing)} stretches of running with theta, and an error for "
             f"sweeps needs {MIN_PASSES}. Check --epoch, --start and --stop."
         )
-    return turns, cut
+    return running, cut
 
 
-def _running_turns(
+def _select_cycles(
     ground: Ground,
     cycles: ThetaCycles,
     theta: ThetaPhase,
     cut: float,
     parameters: DecodingParameters,
 ) -> tuple[Floats, Floats, Ints]:
-    starts, stops, cycle = paired_turns(cycles, theta, cut)
+    starts, stops, cycle = paired_cycles(cycles, theta, cut)
     duration_ms, (shortest, longest) = 1000 * (stops - starts), parameters.cycle_ms
     criteria = {
         "belong to a valid cycle (decoding.cycle_ms)": (cycle >= 0)
@@ -155,9 +157,9 @@ def _running_turns(
     }
     kept = np.ones(len(starts), bool)
     for criterion, passes in criteria.items():
-        if (left := np.sum(kept & passes)) < MIN_TURNS:
+        if (left := np.sum(kept & passes)) < MIN_CYCLES:
             raise NotApplicableError(
-                f"Sweeps need {MIN_TURNS} theta cycles: of the {kept.sum()} in question, {left} "
+                f"Sweeps need {MIN_CYCLES} theta cycles: of the {kept.sum()} in question, {left} "
                 f"{criterion}. Check --epoch, or relax that limit."
             )
         kept &= passes
