@@ -9,9 +9,4 @@ namespaces:
   - The nwb-theta issue tracker
   schema:
   - namespace: core
-  - source: ndx-theta.laminar.yaml
-  - source: ndx-theta.population.yaml
-  - source: ndx-theta.spatial.yaml
-  - source: ndx-theta.theta.yaml
-  - source: ndx-theta.provenance.yaml
-  - source: ndx-theta.further.yaml
+  - source: ndx-theta.extensions.yaml

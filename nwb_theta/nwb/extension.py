@@ -4,9 +4,12 @@ import functools
 import gc
 import inspect
 import json
+import sys
 import textwrap
 from typing import Any
 
+import h5py
+import hdmf
 import pynwb
 from hdmf.build import CustomClassGenerator, TypeMap
 from hdmf.build.manager import TypeSource
@@ -15,6 +18,7 @@ from hdmf.container import AbstractContainer
 from hdmf.spec.namespace import SpecReader
 from pynwb.io.epoch import TimeIntervalsMap
 
+from nwb_theta.errors import ThetaError
 from nwb_theta.nwb.format import NAMESPACE
 from nwb_theta.nwb.main_types import MAIN_TYPES, SOURCES
 from nwb_theta.nwb.schema import documents
@@ -30,22 +34,30 @@ def extension_class(nwb_type: str) -> Any:
 
 @functools.cache
 def _registered() -> dict[str, Any]:
-    """Make every class, and make it known to pynwb and to each file that it has open.
-
-    An NWBHDF5IO copies the known types when it is opened. Whatever it does not know, it writes as
-    the plain parent type, without the type's own fields and without an error. Nothing leads from
-    an object to the NWBHDF5IO that will write it, so all of them are looked for.
-    """
-    known = pynwb.get_type_map(copy=False)
-    _forget_namespace(known)
-    known.load_namespaces(namespace_path="namespace", reader=_Reader())
+    """Generate every class, and register it with pynwb and with each file that is already open."""
     own = pynwb.get_type_map()
+    if NAMESPACE in own.namespace_catalog.namespaces:
+        _drop_namespace(own)
+    own.load_namespaces(namespace_path="namespace", reader=_Reader())
     own.register_generator(_Generator)
     classes = {name: _generated(own, name) for name in stored_types()}
-    for types in [item for item in gc.get_objects() if type(item) is TypeMap]:
-        if "core" in types.namespace_catalog.namespaces:
-            _teach(types, own, classes)
+    known = pynwb.get_type_map(copy=False)
+    for types in [*(x for x in _type_maps_of_open_files() if x not in (own, known)), known]:
+        _register(types, own, classes)
     return classes
+
+
+def _type_maps_of_open_files() -> list[TypeMap]:
+    """Find the copies of pynwb's types that were made before ours were registered.
+
+    An NWBHDF5IO makes one when it is opened. Whatever it does not know, it writes as the plain
+    parent type, without the type's own fields and without an error. Nothing leads from an object
+    to the NWBHDF5IO that will write it, so the garbage collector is asked.
+    """
+    if not h5py.h5f.get_obj_count(types=h5py.h5f.OBJ_FILE) and "hdmf_zarr" not in sys.modules:
+        return []
+    found = [item for item in gc.get_referrers(TypeMap) if type(item) is TypeMap]
+    return [types for types in found if "core" in types.namespace_catalog.namespaces]
 
 
 def _generated(types: TypeMap, nwb_type: str) -> Any:
@@ -53,32 +65,38 @@ def _generated(types: TypeMap, nwb_type: str) -> Any:
     return types.get_dt_container_cls(nwb_type, NAMESPACE)
 
 
-def _teach(types: TypeMap, own: TypeMap, classes: dict[str, Any]) -> None:
-    """hdmf has no public way to replace a namespace, such as the one that a file had cached."""
+def _register(types: TypeMap, own: TypeMap, classes: dict[str, Any]) -> None:
     catalog, namespace = types.namespace_catalog, own.namespace_catalog.get_namespace(NAMESPACE)
-    if NAMESPACE not in catalog.namespaces or catalog.get_namespace(NAMESPACE) is not namespace:
-        _forget_namespace(types)
-        catalog.add_namespace(NAMESPACE, namespace)
-        for source in namespace.get_source_files():  # as written, without what types inherit
-            written = own.namespace_catalog.get_spec_source_dict(source)
-            catalog.get_spec_source_dict(source).update(written)
-    earlier = {
-        cls: types.get_container_cls_dt(cls) for cls in types.get_container_classes(NAMESPACE)
-    }
+    read = {cls: types.get_container_cls_dt(cls) for cls in types.get_container_classes(NAMESPACE)}
+    if NAMESPACE in catalog.namespaces:
+        _drop_namespace(types)
+    catalog.add_namespace(NAMESPACE, namespace)
+    for source in namespace.get_source_files():  # as written, without what types inherit
+        written = own.namespace_catalog.get_spec_source_dict(source)
+        catalog.get_spec_source_dict(source).update(written)
     for nwb_type, cls in classes.items():
         types.register_container_type(NAMESPACE, nwb_type, cls)
         if nwb_type in MAIN_TYPES:
             is_timed = stored_types()[nwb_type].parent == "TimeIntervals"
             types.register_map(cls, _IntervalsMap if is_timed else _TableMap)
-    types._TypeMap__container_cls_to_ns_dt.update(earlier)  # what was read keeps its type too
+    if read:  # the tables that were read before must keep their types too
+        _private(types, "_TypeMap__container_cls_to_ns_dt").update(read)
 
 
-def _forget_namespace(types: TypeMap) -> None:
-    catalog = types.namespace_catalog
-    if namespace := catalog._NamespaceCatalog__namespaces.pop(NAMESPACE, None):
-        for source in namespace.get_source_files():
-            catalog._NamespaceCatalog__loaded_specs.pop(source, None)
-            catalog._NamespaceCatalog__unresolved_spec_dicts.pop(source, None)
+def _drop_namespace(types: TypeMap) -> None:
+    """Drop a schema that was loaded before ours, such as the one cached in an annotated file."""
+    del _private(types.namespace_catalog, "_NamespaceCatalog__namespaces")[NAMESPACE]
+
+
+def _private(holder: object, name: str) -> dict[Any, Any]:
+    """Reach into hdmf, which has no public way to replace a schema that it has loaded."""
+    if not isinstance(found := getattr(holder, name, None), dict):
+        raise ThetaError(
+            f"{NAMESPACE} was loaded before nwb-theta's classes, and with hdmf {hdmf.__version__} "
+            "it cannot be replaced. Restart Python, and run `from nwb_theta import "
+            "ThetaCycleTable` before you open an annotated file."
+        )
+    return found
 
 
 class _Reader(SpecReader):
@@ -86,7 +104,8 @@ class _Reader(SpecReader):
 
     def __init__(self) -> None:
         super().__init__(source=NAMESPACE)
-        self._documents = json.loads(json.dumps(documents(".yaml")))  # hdmf changes them
+        # The suffix keeps them apart from any loaded copy. hdmf changes what it is given.
+        self._documents = json.loads(json.dumps(documents(".json")))
 
     def read_namespace(self, path: str) -> Any:
         return self._documents[path]["namespaces"]
@@ -96,7 +115,7 @@ class _Reader(SpecReader):
 
 
 class _Generator(CustomClassGenerator):
-    """Gives each class its docstring, and its arguments the order in which they were released."""
+    """Gives each class its docstring, and keeps it from adopting the inputs that it refers to."""
 
     @classmethod
     def apply_generator_to_field(cls, field_spec: Any, bases: Any, type_map: Any) -> bool:
@@ -109,19 +128,9 @@ class _Generator(CustomClassGenerator):
     def post_process(cls, classdict: Any, bases: Any, docval_args: Any, spec: Any) -> None:
         if stored := stored_types().get(spec.data_type_def):
             classdict["__doc__"] = _docstring(stored)
-            docval_args.sort(key=lambda argument: _rank(stored, argument))
             for field in classdict.get(bases[0]._fieldsname, ()):
                 if field["name"] in SOURCES:
-                    field.pop("child", None)  # else it would adopt a source that has no parent
-
-
-def _rank(stored: StoredType, argument: dict[str, Any]) -> int:
-    """What was required comes first, even if it no longer is, and what is new comes last."""
-    name = argument["name"]
-    if name in stored.relaxed or ("default" not in argument and name != "name"):
-        return 0
-    own = {*(entry.name for entry in stored.entries), *stored.further_fields}
-    return 2 if name.partition("__")[0] in own and name not in stored.released else 1
+                    field.pop("child", None)
 
 
 def _docstring(stored: StoredType) -> str:

@@ -7,7 +7,6 @@ from nwb_theta.nwb.format import NAMESPACE, VERSION
 from nwb_theta.nwb.stored_types import StoredType, stored_types
 from nwb_theta.tables import Entry
 
-_ORDER = {"theta": 0, "laminar": 1, "spatial": 2, "population": 3, "further": 4, "provenance": 9}
 _INTRODUCTION = f"""\
 # The stored format
 
@@ -63,15 +62,11 @@ first number differs. Each part of a version stays one digit, as hdmf orders ver
 
 
 def format_page() -> str:
-    types = sorted(stored_types().values(), key=_place)
+    types = sorted(stored_types().values(), key=lambda x: (x.subject != "theta", x.subject, x.name))
     lines = [_INTRODUCTION, "## Tables", "", "| Subject | Tables |", "|---|---|"]
     for subject, group in groupby(types, key=lambda x: x.subject):
         lines.append(f"| {subject} | {', '.join(f'[{x.name}](#{x.name})' for x in group)} |")
     return "\n".join([*lines, *(line for stored in types for line in _section(stored)), ""])
-
-
-def _place(stored: StoredType) -> tuple[int, str, str]:
-    return _ORDER.get(stored.subject, 8), stored.subject, stored.name
 
 
 def _section(stored: StoredType) -> Iterator[str]:

@@ -34,20 +34,18 @@ CONTENTS_DESCRIPTION = (
 
 
 def documents(suffix: str = "") -> dict[str, Spec]:
-    """The namespace and its sources, by name. In `spec/` they have a suffix; in a file, none."""
-    sources: dict[str, Spec] = {}
-    for stored_type in stored_types().values():
-        source = sources.setdefault(f"{NAMESPACE}.{stored_type.subject}{suffix}", {"groups": []})
-        source["groups"].append(_group(stored_type))
+    """Build the namespace and its source, by name. In `spec/` it has a suffix; in a file, none."""
+    source = f"{NAMESPACE}.extensions{suffix}"
     namespace = {
         "name": NAMESPACE,
         "version": VERSION,
         "doc": "Hippocampal theta cycles, and the oscillations and spiking within them.",
         "author": ["The nwb-theta developers"],
         "contact": ["The nwb-theta issue tracker"],
-        "schema": [{"namespace": "core"}, *({"source": name} for name in sources)],
+        "schema": [{"namespace": "core"}, {"source": source}],
     }
-    return {"namespace": {"namespaces": [namespace]}, **sources}
+    groups = [_group(stored_type) for stored_type in stored_types().values()]
+    return {"namespace": {"namespaces": [namespace]}, source: {"groups": groups}}
 
 
 def _group(stored_type: StoredType) -> Spec:

@@ -60,6 +60,26 @@ def test_types_survive_whenever_the_file_was_opened(order, plain, annotated, ass
     assert set(read(old)) == set(read(annotated))
 
 
+FIRST_USE = """
+import gc, sys
+import pynwb, pytest
+from nwb_theta import ThetaError
+from nwb_theta.nwb import extension
+
+with pynwb.NWBHDF5IO(sys.argv[1]) as io:
+    io.read()
+    extension.getattr = lambda *_: None  # as with an hdmf whose private names have changed
+    with pytest.raises(ThetaError, match="with hdmf .* before you open"):
+        extension.extension_class("TSC")
+del gc.get_objects, gc.get_referrers
+extension.extension_class("TSC")
+"""
+
+
+def test_hdmf_is_reached_into_only_for_an_annotated_file_that_was_opened_first(annotated):
+    subprocess.run([sys.executable, "-c", FIRST_USE, annotated], check=True)
+
+
 @pytest.fixture(scope="module")
 def by_hand(tmp_path_factory):
     """The least of each type, under other names, beside something else."""

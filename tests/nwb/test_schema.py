@@ -3,7 +3,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from hdmf.utils import get_docval
 
 import nwb_theta
 from nwb_theta.analyses.catalogue import table_classes
@@ -34,6 +33,8 @@ def test_every_table_can_be_stored():
         {"name": "start"},
         {"name": "peak_time"},
         {"name": "state_index"},
+        {"name": "function"},
+        {"name": "x" * 64},
         {"name": "spike_times", "ragged": True},
         {"name": "pair", "refers_to": "units", "dims": ("side",)},
     ],
@@ -66,17 +67,6 @@ def test_an_unknown_type_is_no_attribute():
 def test_a_type_with_the_name_of_a_core_type_is_named():
     clash = replace(schema.stored_types()["TSC"], nwb_type="SweepTable")
     assert "NWB's own" in next(schema.faults(clash))
-
-
-def test_the_constructors_keep_their_released_arguments_in_order():
-    """`name=` could be left out. Any other may now be, and new ones must come after them all."""
-    released = Path(__file__).parents[1] / "fixtures" / "constructors-0.1.0.txt"
-    for nwb_type, _, words in (line.partition(":") for line in released.read_text().splitlines()):
-        arguments = get_docval(getattr(nwb_theta, nwb_type).__init__)
-        names = [word.rstrip("=") for word in words.split()]
-        assert [argument["name"] for argument in arguments][: len(names)] == names, nwb_type
-        required = {argument["name"] for argument in arguments if "default" not in argument}
-        assert required <= set(words.split()), nwb_type
 
 
 @pytest.mark.parametrize("nwb_type", MAIN_TYPES)

@@ -141,12 +141,12 @@ def test_the_schema_stays_for_an_extension_that_builds_on_it(annotated):
 
 
 def test_a_cached_schema_with_other_contents_is_renewed(annotated, few, recording):
-    place = f"specifications/ndx-theta/{VERSION}/ndx-theta.theta"
+    place = f"specifications/ndx-theta/{VERSION}/ndx-theta.extensions"
     with h5py.File(annotated, "r+") as file:
         file[place][()] = json.dumps({"groups": []})
     store(annotated, few, recording, name="second")
     with h5py.File(annotated) as file:
-        assert json.loads(file[place][()]) == schema.documents()["ndx-theta.theta"]
+        assert json.loads(file[place][()]) == schema.documents()["ndx-theta.extensions"]
 
 
 def test_a_shallow_copy_is_written_and_its_source_is_not(plain, recording, tmp_path):
