@@ -12,9 +12,9 @@ from benchmarks.measuring import Measurement, seconds, speed_up
 from nwb_theta.analyses import population
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.parallel import working_with
-from nwb_theta.numerics.shifted_regression import ShiftedRegression
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.recording import LFP_RATE_HZ, Lfp
+from nwb_theta.stats.shifted_regression import ShiftedRegression
 from scenarios import population as models
 from scenarios.references import refitted_accuracy
 

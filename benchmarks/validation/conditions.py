@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.measuring import Measurement, share
-from nwb_theta.numerics.multiplicity import holm
+from nwb_theta.stats.multiplicity import holm
 from scenarios.studies import MIXED, PAIRED, UNPAIRED, Design, members_of, table_of_tests
 
 _STUDIES, _FAMILY = 2000, 10

@@ -7,7 +7,7 @@ import pandas as pd
 
 from nwb_theta.group.matching import component_names
 from nwb_theta.group.member import Member
-from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.stats.surrogates import p_value
 
 
 def reactivation_by_condition(

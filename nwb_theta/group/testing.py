@@ -13,7 +13,7 @@ from nwb_theta.group.effects import KEYS
 from nwb_theta.group.member import Member
 from nwb_theta.group.pooling import FEWEST_ANIMALS, pooled_tests, with_least_error
 from nwb_theta.group.synchrony import icpc_predictors, is_covariate
-from nwb_theta.numerics.multiplicity import holm
+from nwb_theta.stats.multiplicity import holm
 
 _CONTRAST = ["factor", "condition", "reference", "design"]
 

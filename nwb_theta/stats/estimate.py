@@ -1,5 +1,6 @@
 """An estimate with its standard error, from which its interval and its p-value both follow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -27,7 +28,7 @@ class Estimate:
     chance: Numbers = 0.0
     """What the estimate would be without the effect. NaN leaves it untested."""
     influence: Floats | None = field(default=None, repr=False)
-    """How far each group of observations moves the estimate, along the first axis."""
+    """How far each cluster of observations moves the estimate, along the first axis."""
 
     @property
     def p_value(self) -> Numbers:
@@ -49,3 +50,26 @@ class Estimate:
     def untested(self) -> Self:
         """Drop the p-value, and keep the interval."""
         return replace(self, chance=np.nan)
+
+    def per(self, scale: float) -> "Estimate":
+        """Express it in units of a positive `scale`, whose own error is neglected."""
+        if not scale > 0:
+            return Estimate(n=self.n, controls=self.controls)
+        estimate, error, chance = (x / scale for x in (self.estimate, self.error, self.chance))
+        influence = None if self.influence is None else self.influence / scale
+        return replace(self, estimate=estimate, error=error, chance=chance, influence=influence)
+
+    def __getitem__(self, index: Any) -> Self:
+        estimate, error, freedom, chance = (x[index] for x in np.broadcast_arrays(*self._numbers))
+        return type(self)(estimate, error, freedom, self.n, self.controls, chance)
+
+    @classmethod
+    def stack(cls, each: Sequence["Estimate"]) -> Self:
+        """Join single estimates into an array, with the controls and the n of the largest."""
+        estimate, error, freedom, chance = np.reshape([x._numbers for x in each], (-1, 4)).T
+        largest = max(each, key=lambda x: x.n, default=cls())
+        return cls(estimate, error, freedom, largest.n, largest.controls, chance)
+
+    @property
+    def _numbers(self) -> tuple[Numbers, ...]:
+        return self.estimate, self.error, self.degrees_of_freedom, self.chance

@@ -21,7 +21,7 @@ from nwb_theta.numerics.ica import principal_axes, project
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.quick_ica import quick_rotation
 from nwb_theta.numerics.signal import Signal
-from nwb_theta.numerics.surrogates import sequential_p_value
+from nwb_theta.stats.surrogates import sequential_p_value
 
 _EXCERPT_S = 20.0
 _EDGE_S = 0.25

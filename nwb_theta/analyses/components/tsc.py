@@ -12,9 +12,9 @@ from nwb_theta.effects import Row, StoredTest
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.ica import principal_axes, project, rotation
-from nwb_theta.numerics.jackknife import jackknife_error
 from nwb_theta.numerics.parallel import random_stream
 from nwb_theta.parameters import Section
+from nwb_theta.stats.jackknife import jackknife_error
 from nwb_theta.tables import Table, column, constant
 
 FEWEST_CYCLES = 100

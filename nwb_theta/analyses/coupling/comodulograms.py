@@ -21,13 +21,13 @@ from nwb_theta.analyses.rows import columns_of
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Complexes, Floats
 from nwb_theta.numerics.circular import TAU
-from nwb_theta.numerics.familywise import corrected_p_values
 from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.jackknife import Estimate
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.subbands import Subbands
+from nwb_theta.stats.surrogates import corrected_p_values
 
 _WAVE_BAND_HZ = (0.5, 60.0)  # flat wherever a phase slope can be asked for
 _WAVEFORM_BINS = 64  # enough to follow theta's harmonics

@@ -10,8 +10,8 @@ from nwb_theta.analyses.coupling.sampling import MIN_WINDOWS, window_starts
 from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Bools, Complexes, Floats
 from nwb_theta.numerics.cross_spectra import CrossSpectra, hann_spectra, phase_slope, windows_at
-from nwb_theta.numerics.jackknife import jackknife_error
 from nwb_theta.numerics.parallel import thread_map
+from nwb_theta.stats.jackknife import jackknife_error
 
 _GROUPS = 20  # that the jackknife leaves out in turn
 _ENVELOPES_AT_ONCE = 16

@@ -17,13 +17,12 @@ from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Floats, Texts
 from nwb_theta.numerics.circular import wrap
-from nwb_theta.numerics.familywise import gaussian_threshold
 from nwb_theta.numerics.grid import Block
-from nwb_theta.numerics.held_out import held_out_length
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.subbands import Subbands
-from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.stats.held_out import held_out_length
+from nwb_theta.stats.surrogates import gaussian_threshold, p_value
 from nwb_theta.tables import Table, column
 
 

@@ -15,7 +15,7 @@ from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.parallel import random_stream, slices, thread_map
 from nwb_theta.numerics.ragged import Ragged
-from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.stats.surrogates import p_value
 from nwb_theta.tables import Table, column, constant
 
 _MIN_LEVELS = 3

@@ -15,10 +15,10 @@ from nwb_theta.effects import Row
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Texts
 from nwb_theta.numerics.cross_spectra import CrossSpectra, windows_at
-from nwb_theta.numerics.familywise import gaussian_threshold
 from nwb_theta.numerics.multitaper import multitaper_power
 from nwb_theta.numerics.parallel import random_stream
 from nwb_theta.numerics.signal import Signal
+from nwb_theta.stats.surrogates import gaussian_threshold
 from nwb_theta.tables import Table, column, constant
 
 FREQUENCY = ("frequency",)

@@ -9,9 +9,8 @@ from nwb_theta.analyses.coupling.modulation import modulation_index, modulation_
 from nwb_theta.analyses.coupling.swaps import Versions, recombined
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.circular import bin_centres, wrap
-from nwb_theta.numerics.familywise import gaussian_threshold
-from nwb_theta.numerics.held_out import held_out_length
-from nwb_theta.numerics.surrogates import sequential_p_value
+from nwb_theta.stats.held_out import held_out_length
+from nwb_theta.stats.surrogates import gaussian_threshold, sequential_p_value
 
 _HARMONIC_MARGIN = 0.1  # of the modulation's depth; errors in phase hide much of the locking
 _PILOT = 100  # surrogates that give each cell's spread

@@ -20,11 +20,11 @@ from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Complexes, Floats, Ints, Texts
 from nwb_theta.numerics.circular import mean_vector, wrap
 from nwb_theta.numerics.grid import Block, Grid
-from nwb_theta.numerics.held_out import held_out_length
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.jackknife import Estimate
 from nwb_theta.numerics.parallel import thread_map
-from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.stats.held_out import held_out_length
+from nwb_theta.stats.surrogates import p_value
 from nwb_theta.tables import Table, column, constant
 
 Pair = tuple[str, str]

@@ -9,7 +9,7 @@ from nwb_theta.analyses.findings.question import Question
 from nwb_theta.analyses.findings.table import CANNOT_TELL, FOUND, NOT_FOUND, Findings, rounded
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.effects import Effect
-from nwb_theta.numerics.multiplicity import holm, simes
+from nwb_theta.stats.multiplicity import holm, simes
 
 ALPHA = 0.05
 

@@ -9,7 +9,7 @@ from nwb_theta.analyses.laminar.basin_regions import Modulation
 from nwb_theta.analyses.laminar.phase_amplitude import PhaseSums
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.circular import TAU
-from nwb_theta.numerics.surrogates import sequential_p_value
+from nwb_theta.stats.surrogates import sequential_p_value
 
 _AT_ONCE = 60
 _NEGLIGIBLE = 1e-3  # of the power of the excess

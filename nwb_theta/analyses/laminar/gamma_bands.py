@@ -10,7 +10,7 @@ from nwb_theta.analyses.laminar.phase_amplitude import PhaseSums
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.circular import bin_centres
-from nwb_theta.numerics.held_out import held_out_length
+from nwb_theta.stats.held_out import held_out_length
 
 Bands = Mapping[str, tuple[float, float]]
 

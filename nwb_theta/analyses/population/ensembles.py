@@ -13,9 +13,9 @@ from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.parallel import random_stream, with_progress
 from nwb_theta.numerics.ranks import balanced_spearman, spearman
-from nwb_theta.numerics.shifted_regression import ShiftedRegression
-from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.parameters import Section, Shuffles
+from nwb_theta.stats.shifted_regression import ShiftedRegression
+from nwb_theta.stats.surrogates import p_value
 from nwb_theta.tables import Table, column, constant
 
 _MIN_CYCLES, _MIN_CYCLES_PER_CELL = 100, 2

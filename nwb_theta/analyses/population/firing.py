@@ -19,7 +19,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import bin_centres
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.ragged import Ragged
-from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.stats.surrogates import p_value
 
 _LAGS = np.arange(-250, 251) * 0.0008
 _LANDMARK_REACH_S = 0.01

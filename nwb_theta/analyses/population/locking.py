@@ -19,7 +19,7 @@ from nwb_theta.numerics.filters import analytic_block
 from nwb_theta.numerics.parallel import blocks, random_stream, thread_map
 from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.numerics.signal import Signal
-from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.stats.surrogates import p_value
 
 _PHASE_BINS = 128  # about 1 ms each
 _CYCLES_AT_ONCE = 2048

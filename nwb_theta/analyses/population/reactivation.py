@@ -25,9 +25,9 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.jackknife import Estimate, regress
 from nwb_theta.numerics.matching import matches
 from nwb_theta.numerics.parallel import random_stream, thread_map, with_progress
-from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.recording import Units
 from nwb_theta.recording.units import BURST_S
+from nwb_theta.stats.surrogates import p_value
 
 Draw = Callable[[np.random.Generator], Ints]
 

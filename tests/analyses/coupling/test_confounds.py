@@ -12,9 +12,9 @@ from nwb_theta.analyses.coupling.rhythms import describe_rhythm
 from nwb_theta.analyses.coupling.step import artefact_depth, source_signals, theta_sample
 from nwb_theta.analyses.coupling.synchrony import cycle_icpc, pairs_of
 from nwb_theta.analyses.theta.step import theta_cycles
-from nwb_theta.numerics.held_out import held_out_length
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.simulate import Theta
+from nwb_theta.stats.held_out import held_out_length
 from scenarios.lifelike import planted_context
 from scenarios.rhythms import GAMMA, clipped, electrode, lifelike_lfp, modulated, pathway_signals
 

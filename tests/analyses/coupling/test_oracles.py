@@ -18,11 +18,11 @@ from nwb_theta.analyses.coupling.regression import ranked_regression
 from nwb_theta.analyses.coupling.sampling import ThetaSample
 from nwb_theta.analyses.coupling.spectra import measure_coherence
 from nwb_theta.numerics.circular import TAU
-from nwb_theta.numerics.familywise import corrected_p_values
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.multitaper import multitaper_power
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.subbands import Subbands
+from nwb_theta.stats.surrogates import corrected_p_values
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from nwb_theta.numerics.jackknife import jackknife_error, regress
 from nwb_theta.numerics.matching import expected_use, matches
 from nwb_theta.numerics.parallel import working_with
-from nwb_theta.numerics.shifted_regression import ShiftedRegression
+from nwb_theta.stats.shifted_regression import ShiftedRegression
 from scenarios.references import refitted_accuracy
 
 

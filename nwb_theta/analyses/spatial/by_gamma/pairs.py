@@ -21,9 +21,9 @@ from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import mean_vector, wrap
 from nwb_theta.numerics.intervals import containing
-from nwb_theta.numerics.jackknife import jackknife_error
 from nwb_theta.numerics.parallel import random_stream, thread_map, with_progress
-from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.stats.jackknife import jackknife_error
+from nwb_theta.stats.surrogates import p_value
 
 PAIRINGS = ("all", *GROUPS, "across")
 _STATES = ("all", *STATES)

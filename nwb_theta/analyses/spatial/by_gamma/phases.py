@@ -21,7 +21,7 @@ from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.circular import bin_centres, bin_index, wrap
 from nwb_theta.numerics.parallel import random_stream, thread_map
-from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.stats.surrogates import p_value
 from nwb_theta.tables import Table, column, constant
 
 KINDS = ("single", "burst")

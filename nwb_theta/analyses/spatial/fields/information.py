@@ -10,9 +10,9 @@ from nwb_theta.analyses.spatial.fields.occupancy import Occupancy
 from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.parallel import random_stream, thread_map
-from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.parameters import Section, Shuffles
 from nwb_theta.recording import Units
+from nwb_theta.stats.surrogates import p_value
 from nwb_theta.tables import Table, column
 
 _SHUFFLES_AT_ONCE = 250

@@ -16,7 +16,7 @@ from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.effects import Z_95
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
-from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.stats.surrogates import p_value
 
 _PROGRESS_BINS = 50
 _SLOPE_STEP = 0.02

@@ -19,8 +19,8 @@ from nwb_theta.numerics.circular_linear import (
     rayleigh,
 )
 from nwb_theta.numerics.parallel import random_stream, thread_map, with_progress
-from nwb_theta.numerics.surrogates import p_value
 from nwb_theta.parameters import Section, Shuffles
+from nwb_theta.stats.surrogates import p_value
 
 _MIN_SPIKES_PER_PART = 3
 _SLOPES_PER_CYCLE = 16

@@ -21,7 +21,7 @@ from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.parallel import random_stream, with_progress
 from nwb_theta.numerics.ragged import Ragged
-from nwb_theta.numerics.surrogates import p_value
+from nwb_theta.stats.surrogates import p_value
 from nwb_theta.tables import Table, column, constant
 
 _LEVELS = 5

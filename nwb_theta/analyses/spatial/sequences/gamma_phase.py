@@ -18,8 +18,8 @@ from nwb_theta.analyses.spatial.sequences.statistics_table import Finding
 from nwb_theta.numerics.arrays import Complexes, Floats, Ints, Texts
 from nwb_theta.numerics.circular import TAU, bin_centres, bin_index, mean_vector, wrap
 from nwb_theta.numerics.parallel import with_progress
-from nwb_theta.numerics.surrogates import sequential_p_value
 from nwb_theta.numerics.watson_wheeler import MIN_SAMPLE, mardia_watson_wheeler
+from nwb_theta.stats.surrogates import sequential_p_value
 from nwb_theta.tables import Table, column
 
 _FINE_BINS, _PHASE_BINS, _JOINT_BINS = 36, 18, 12

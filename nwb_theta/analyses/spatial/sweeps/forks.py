@@ -12,7 +12,7 @@ from nwb_theta.analyses.spatial.sweeps.running_cycles import MIN_PASSES
 from nwb_theta.analyses.spatial.sweeps.scores import phase_gains
 from nwb_theta.analyses.spatial.sweeps.tables import SweepForks
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
-from nwb_theta.numerics.jackknife import jackknife_error
+from nwb_theta.stats.jackknife import jackknife_error
 
 _JUNCTION_CM = 10.0
 _FIRST_STRETCH_CM = 20.0

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nwb_theta.numerics.surrogates import sequential_p_value
+from nwb_theta.stats.surrogates import sequential_p_value
 
 
 def counting(rng, shape=()):

@@ -1,0 +1,215 @@
+"""What a test holds equal, by name, and the least-squares fit that takes it out of the data.
+
+Gamma follows speed and place, and drifts, and so does whatever cells do. Two things that merely
+share those causes seem linked, at any level of significance, unless the causes are taken out of
+both.
+"""
+
+from bisect import bisect, insort
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.stats.splines import Basis, curve, design_matrix, line, surface
+
+BLOCKS = 50
+"""Neighbouring observations are alike, so errors are taken over this many blocks of time."""
+ROUNDING = 1e-9
+_PER_PIECE = 50
+"""A spline gains a piece for each so many observations, until it is as fine as set below."""
+_CURVE_PIECES = 6
+_DRIFT_S, _DRIFT_PIECES = 20.0, 200
+_PLACE_CM, _PLACE_KNOTS = 10.0, 100
+_FOR_INTERACTIONS = 200
+_LEAST_PER_FUNCTION = 4
+"""A period with fewer observations for each basis function gets no fit of its own."""
+
+
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    """A value for each observation, whose effect may be a curve of any shape. NaN is unknown."""
+
+    values: Floats
+
+    def bases(self, pieces: int) -> list[Basis]:
+        """Evaluate the functions to fit, given how many pieces the data can afford."""
+        return [curve(self.values, min(pieces, _CURVE_PIECES))]
+
+    def with_speed(self, bases: list[Basis]) -> list[Basis]:
+        """Give the functions whose effect may also grow with speed."""
+        return [line(self.values)]
+
+
+class Linear(Covariate):
+    """A covariate whose effect is a straight line; or several, as (observation, covariate)."""
+
+    def bases(self, pieces: int) -> list[Basis]:
+        columns = self.values.reshape(len(self.values), -1).T
+        return [line(column) for column in columns if np.isfinite(column).any()]
+
+    def with_speed(self, bases: list[Basis]) -> list[Basis]:
+        return []
+
+
+class Drift(Covariate):
+    """Time in s, whose effect is any slow change."""
+
+    def bases(self, pieces: int) -> list[Basis]:
+        needed = max(int(np.ptp(self.values) / _DRIFT_S), _CURVE_PIECES)
+        return [curve(self.values, min(pieces, needed, _DRIFT_PIECES))]
+
+
+class Place(Covariate):
+    """Position in cm, then heading as a unit vector, as (observation, 2, axis).
+
+    Its effect is a map for each heading. There is one axis on a track, and two in the open.
+    """
+
+    @classmethod
+    def of(cls, position: Floats, velocity: Floats | Ints) -> Self:
+        """Combine two arrays of (observation,) or (observation, axis)."""
+        position, velocity = (np.c_[each].astype(float) for each in (position, velocity))
+        heading = velocity / (np.linalg.norm(velocity, axis=1, keepdims=True) + ROUNDING)
+        return cls(np.stack([position, heading], axis=1))
+
+    def bases(self, pieces: int) -> list[Basis]:
+        if not np.isfinite(self.values[:, 0]).any():
+            return []
+        place = surface(self.values[:, 0], _PLACE_CM, min(pieces + 1, _PLACE_KNOTS))
+        return [place, *map(place.times, self.values[:, 1].T)]
+
+    def with_speed(self, bases: list[Basis]) -> list[Basis]:
+        return bases[:1]
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """A named set of covariates, for observations in order of time."""
+
+    times: Floats
+    """(observation,), in s."""
+    terms: Mapping[str, Covariate] = field(default_factory=dict)
+    """If one is called speed, the effects of the others may grow with it."""
+    changes_s: Sequence[float] = ()
+    """When the effects may have changed, as by remapping, the likeliest first. Each period between
+    them has a fit of its own, if it is long enough."""
+    selected_blocks: Ints | None = field(default=None, repr=False)
+
+    @classmethod
+    def of_behaviour(cls, times: Floats, speed: Floats, place: Place | None = None) -> Self:
+        """Name the usual set: speed, position with the direction of travel, and drift."""
+        where = {} if place is None else {"position": place}
+        return cls(times, {"speed": Covariate(speed), **where, "drift": Drift(times)})
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """List what is held equal. A covariate that is never known is not."""
+        return tuple(name for name, term in self.terms.items() if np.isfinite(term.values).any())
+
+    @property
+    def blocks(self) -> Ints:
+        """Number each observation's block of time, as it was before any selection of rows."""
+        return time_blocks(len(self)) if self.selected_blocks is None else self.selected_blocks
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, rows: Ints | Bools) -> Self:
+        terms = {name: replace(x, values=x.values[rows]) for name, x in self.terms.items()}
+        return replace(self, times=self.times[rows], terms=terms, selected_blocks=self.blocks[rows])
+
+    def plus(self, terms: Mapping[str, Covariate]) -> Self:
+        """Hold these equal as well."""
+        return replace(self, terms={**self.terms, **terms})
+
+    def without(self, *names: str) -> Self:
+        """Leave these free, as one must the predictor itself."""
+        return replace(self, terms={k: x for k, x in self.terms.items() if k not in names})
+
+    def residuals(self, values: Floats | Ints) -> Floats:
+        """Subtract from each column of `values` its least-squares fit to the covariates."""
+        return self.projection.residuals(values)
+
+    @cached_property
+    def projection(self) -> "Projection":
+        """Prepare the fit with equal weights, once for any number of responses."""
+        return self.weighted(np.ones(len(self)))
+
+    def weighted(self, weights: Floats) -> "Projection":
+        """Prepare the fit by weighted least squares."""
+        design = design_matrix(self._bases(effective_number(weights)))
+        edges = [0, len(self)]
+        fewest = _LEAST_PER_FUNCTION * design.shape[1]
+        for row in np.searchsorted(self.times, self.changes_s).tolist():
+            at = bisect(edges, row)
+            if at < len(edges) and edges[at - 1] + fewest <= row <= edges[at] - fewest:
+                insort(edges, row)
+        periods = (slice(*pair) for pair in pairwise(edges))
+        return Projection(tuple(_Period.of(x, design[x], weights[x]) for x in periods))
+
+    def _bases(self, size: float) -> list[Basis]:
+        pieces = max(int(size / _PER_PIECE), 1)
+        own = {name: self.terms[name].bases(pieces) for name in self.names}
+        constant = Basis(np.zeros((len(self), 1), int), np.ones((len(self), 1)))
+        bases = [constant, *(basis for each in own.values() for basis in each)]
+        if "speed" in own and size >= _FOR_INTERACTIONS:
+            faster = line(self.terms["speed"].values).values[:, 0]
+            others = (self.terms[name].with_speed(own[name]) for name in own if name != "speed")
+            bases += [basis.times(faster) for each in others for basis in each]
+        return bases
+
+
+@dataclass(frozen=True, eq=False)
+class _Period:
+    rows: slice
+    design: csr_array
+    weighted: csr_array
+    whitening: Floats
+    """(function, direction): makes the design orthonormal, and drops what is redundant in it."""
+
+    @classmethod
+    def of(cls, rows: slice, design: csr_array, weights: Floats) -> Self:
+        weighted = design if np.all(weights == 1) else (design * weights[:, None]).tocsr()
+        gram = (weighted.T @ design).toarray()
+        scale = 1 / np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), np.inf))
+        squares, axes = np.linalg.eigh(scale[:, None] * gram * scale)
+        kept = squares > ROUNDING * squares[-1]
+        return cls(rows, design, weighted, scale[:, None] * axes[:, kept] / np.sqrt(squares[kept]))
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """Least squares on a set of covariates, in each period by itself."""
+
+    periods: tuple[_Period, ...]
+
+    @property
+    def rank(self) -> int:
+        """Count the coefficients that are fitted."""
+        return sum(period.whitening.shape[1] for period in self.periods)
+
+    def residuals(self, values: Floats | Ints) -> Floats:
+        """Subtract each column's fit. A column that is explained up to rounding becomes 0."""
+        left = np.array(values, float, order="C")
+        squares = np.einsum("i...,i...", left, left)
+        for period in self.periods:
+            own, whitening = left[period.rows], period.whitening
+            own -= period.design @ (whitening @ (whitening.T @ (period.weighted.T @ own)))
+        left *= np.einsum("i...,i...", left, left) > ROUNDING**1.5 * squares
+        return left
+
+
+def time_blocks(size: int) -> Ints:
+    """Split observations that are in order of time into equally filled blocks."""
+    return np.arange(size) * min(BLOCKS, size) // max(size, 1)
+
+
+def effective_number(weights: Floats) -> Floats:
+    """Count how many equal weights would do as well as these, along the first axis (Kish 1965)."""
+    return weights.sum(axis=0) ** 2 / np.sum(weights**2, axis=0)
