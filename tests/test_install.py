@@ -46,7 +46,7 @@ def test_imports_and_declared_dependencies_agree():
     assert (undeclared, unused) == ([], set())
 
 
-def test_numba_needs_no_writable_folder_of_its_own(tmp_path):
+def test_a_read_only_install_computes_and_leaves_the_environment_alone(tmp_path):
     """Files stand where the folders would be, since permissions do not stop an administrator."""
     ignored = shutil.ignore_patterns("__pycache__")
     package = shutil.copytree(ROOT / "nwb_theta", tmp_path / "nwb_theta", ignore=ignored)
@@ -54,6 +54,13 @@ def test_numba_needs_no_writable_folder_of_its_own(tmp_path):
     (home := tmp_path / "home").touch()
     environment = os.environ | {"HOME": str(home), "XDG_CACHE_HOME": str(home), "PYTHONPATH": ""}
     environment.pop("NUMBA_CACHE_DIR", None)
-    code = "import nwb_theta.numerics.sift.kernel as kernel; print(kernel.__file__)"
+    code = """
+import os, warnings, numba, numpy as np
+before = dict(os.environ), list(warnings.filters)
+from nwb_theta.numerics import quick_ica
+assert (dict(os.environ), warnings.filters) == before
+quick_ica.quick_rotation(np.random.default_rng(0).laplace(size=(100, 2)), np.eye(2), 5)
+print(quick_ica.__file__)
+"""
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment)
     assert str(package) in printed.decode()

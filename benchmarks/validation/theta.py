@@ -86,8 +86,8 @@ def _rest() -> Iterator[Measurement]:
         recording = simulate(scenario, seed).recording
         parts = decomposition(_context(recording, seed))
         ours, papers = (
-            find_cycles(parts, CycleParameters(keep_chance_waves=keep), recording.position).cycles
-            for keep in (False, True)
+            find_cycles(parts, parameters, recording.position).cycles
+            for parameters in (None, CycleParameters(min_theta_delta_ratio=0))
         )
         rest = np.arange(31, 150, 0.01)
         inside = ours.index(rest) >= 0, papers.index(rest) >= 0, ours.theta_periods().contains(rest)

@@ -1,11 +1,16 @@
 """FastICA with a result that does not depend on where it starts."""
 
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
 import numpy as np
 from scipy import linalg
 
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.parallel import blocks, with_progress
-from nwb_theta.numerics.quick_ica import quick_rotation
 
 _GAUSSIAN_LOG_COSH = 0.374567
 _TOLERANCE = 1e-6
@@ -29,13 +34,39 @@ def project(data: Floats, mean: Floats, weights: Floats) -> Floats:
 
 
 def rotation(white: Floats, restarts: int, rng: np.random.Generator, iterations: int) -> Floats:
-    """Of several FastICA runs on whitened rows, the one with the least Gaussian sources."""
+    """Run scikit-learn's FastICA on whitened rows from several random starts.
+
+    Return the (source, axis) unmixing matrix whose sources are the least Gaussian.
+    """
+    from sklearn.decomposition import FastICA
+
     starts = rng.standard_normal((restarts, white.shape[1], white.shape[1]))
-    # Gaussian sources have no best rotation. Their split-half reliability tells the user so.
-    candidates = [
-        quick_rotation(white, start, iterations, _TOLERANCE) for start in with_progress([*starts])
-    ]
+    with ignoring_nonconvergence():
+        candidates = [
+            FastICA(whiten=False, w_init=start, max_iter=iterations, tol=_TOLERANCE)
+            .fit(white)
+            .components_
+            for start in with_progress([*starts])
+        ]
     return max(candidates, key=lambda candidate: _negentropy(white @ candidate.T))
+
+
+@contextmanager
+def ignoring_nonconvergence() -> Iterator[None]:
+    """Silence the warning that an ICA did not converge, for the length of the block.
+
+    Gaussian sources have no best rotation, so they never converge; the analyses report each
+    source's reliability instead. `warnings.catch_warnings` would restore the wrong filters when two
+    threads overlap, so each block adds one entry and takes that one away.
+    """
+    filters: Any = warnings.filters
+    entry = ("ignore", re.compile("(FastICA|Picard) did not converge"), UserWarning, None, 0)
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):  # the filters were reset meanwhile
+            filters.remove(entry)
 
 
 def _negentropy(sources: Floats) -> float:

@@ -1,7 +1,6 @@
 """Threads and progress. Work is split the same way for any number of jobs, so results agree."""
 
 import os
-import sys
 import threading
 import time
 import zlib
@@ -14,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -21,7 +21,6 @@ OnProgress = Callable[[str, int, int], None]
 """Called with a label, the items done and the items in all."""
 
 _UNSHOWN_S = 1.0
-_SWITCH_S = 2e-4
 _SIDE_BY_SIDE = 2  # more would wait for Python's lock, and each adds to the peak of memory
 
 
@@ -39,6 +38,7 @@ _jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
 _on_progress: ContextVar[OnProgress | None] = ContextVar("on_progress", default=None)
 _within_item: ContextVar[bool] = ContextVar("within_item", default=False)
 _shown_at = 0.0
+_blas_limited = threading.Lock()
 
 
 def available_cores() -> int:
@@ -165,7 +165,7 @@ def side_by_side() -> Iterator[Callable[[Callable[[], Result]], Future[Result]]]
         finally:
             tasks.working.discard(threading.get_ident())
 
-    with _quick_switches(), _pool(tasks_at_once()) as pool:
+    with _pool(tasks_at_once()) as pool:
         try:
             yield lambda task: pool.submit(copy_context().run, work, task)
         finally:
@@ -173,14 +173,20 @@ def side_by_side() -> Iterator[Callable[[Callable[[], Result]], Future[Result]]]
 
 
 @contextmanager
-def _quick_switches() -> Iterator[None]:
-    """A task needs Python's lock between NumPy's calls, and would wait 5 ms for it each time."""
-    usual = sys.getswitchinterval()
-    sys.setswitchinterval(_SWITCH_S)
-    try:
+def single_threaded_blas() -> Iterator[None]:
+    """Hold BLAS to one thread, since with more it sums in another order.
+
+    The limit is the whole process's. Of runs that overlap, only the first sets and lifts it: a
+    later one would take the limit for the user's own setting, and restore it for good.
+    """
+    if not _blas_limited.acquire(blocking=False):
         yield
+        return
+    try:
+        with threadpool_limits(1):
+            yield
     finally:
-        sys.setswitchinterval(usual)
+        _blas_limited.release()
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""One FastICA run, compiled: a test needs a thousand, and scikit-learn takes 15 ms for each."""
+"""Compiled FastICA for surrogates, of which a test unmixes a thousand (see docs/speed.md)."""
 
 import numpy as np
 from numba import njit

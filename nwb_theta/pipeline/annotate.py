@@ -10,10 +10,13 @@ from nwb_theta.errors import ThetaError, warn
 from nwb_theta.nwb.labels import as_path
 from nwb_theta.nwb.loading import module_names, read
 from nwb_theta.nwb.results import Results
+from nwb_theta.pipeline.config import parameter_names
 from nwb_theta.pipeline.options import Options, as_source
+from nwb_theta.pipeline.plan import all_sections
 from nwb_theta.pipeline.provenance import other_version, recorded_run
 from nwb_theta.pipeline.run import preview, run
 from nwb_theta.pipeline.terminal import observing
+from nwb_theta.pipeline.toml_text import literal
 from nwb_theta.version import __version__
 
 if TYPE_CHECKING:
@@ -209,6 +212,9 @@ def repeat(
         warn(
             f"That run was made by nwb-theta {version}, and this is {__version__}. Its parameters "
             "are kept, but defaults differ between versions and newer parameters take today's, so "
-            "the results may differ. The changelog gives the way back for each."
+            "the results may differ. The changelog lists the changes."
         )
+    recorded, known = asked["parameters"], parameter_names(all_sections())
+    if gone := [f"{key} = {literal(recorded.pop(key))}" for key in [*recorded] if key not in known]:
+        warn(f"This version lacks some of that run's parameters, and ignores {', '.join(gone)}.")
     return annotate(source, name=new_name, output=output, jobs=jobs, quiet=quiet, **asked)

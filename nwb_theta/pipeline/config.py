@@ -13,6 +13,11 @@ from nwb_theta.errors import ThetaError
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline import toml_text
 
+REMOVED = {
+    "cycles.keep_chance_waves": "To keep more waves, lower cycles.min_theta_delta_ratio.",
+}
+"""Keys of earlier releases, each with what to do without it."""
+
 _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 100
@@ -41,7 +46,7 @@ def load_sections(
 ) -> dict[str, Section]:
     """Every known section, with the inherited values, then the file's, then the overrides."""
     kinds = {kind.section: kind for kind in known}
-    names = [f"{name}.{key}" for name, kind in kinds.items() for key in kind.model_fields]
+    names = parameter_names(kinds.values())
     given: dict[str, dict[str, Any]] = {name: {} for name in kinds}
     problems: list[str] = []
     for source in (inherited or {}, toml_text.load(config) if config else {}, overrides):
@@ -71,6 +76,11 @@ def load_sections(
     if problems:
         raise ThetaError("\n".join(list(dict.fromkeys(problems))[:_MOST_PROBLEMS]))
     return sections
+
+
+def parameter_names(known: Iterable[type[Section]]) -> list[str]:
+    """List every parameter as `section.key`."""
+    return [f"{kind.section}.{key}" for kind in known for key in kind.model_fields]
 
 
 def limits(field: FieldInfo) -> str:
@@ -121,6 +131,8 @@ def _excess(value: Any) -> str | None:
 
 
 def _unknown(typed: str, name: str, names: list[str]) -> str:
+    if name in REMOVED:
+        return f"The parameter {name} has been removed; delete it. {REMOVED[name]}"
     section, _, key = name.rpartition(".")
     elsewhere = [known for known in names if known.endswith(f".{key}")]
     close = difflib.get_close_matches(name, elsewhere or names, n=1, cutoff=0 if elsewhere else 0.7)

@@ -30,7 +30,7 @@ _PLAIN_OPTIONS = (
 )
 _INPUTS = ("series", "position", "units")
 _PACKAGES = (
-    "numpy scipy numba scikit-learn statsmodels pandas python-picard emd track-linearization "
+    "numpy scipy numba scikit-learn statsmodels pandas python-picard emd scikit-image "
     "spikeinterface h5py hdmf pynwb"
 )
 _FILE_PARAMETERS = ("tsc.from_file",)

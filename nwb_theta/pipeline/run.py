@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from nwb_theta.errors import IncompleteRunError, ThetaError, warn, warnings_to
-from nwb_theta.numerics.parallel import working_with
+from nwb_theta.numerics.parallel import single_threaded_blas, working_with
 from nwb_theta.nwb.reading import Selection, open_recording, pinned
 from nwb_theta.nwb.results import Results
 from nwb_theta.nwb.writing import open_destination, recover, require_whole
@@ -96,8 +95,7 @@ def opened(
         stop=options.stop,
     )
     with (
-        # BLAS sums in another order with more threads; ours are split the same way for any number.
-        threadpool_limits(1),
+        single_threaded_blas(),
         working_with(options.jobs, record.observer.advanced),
         warnings_to(record.warned),
         open_recording(source, selection, sections) as recording,

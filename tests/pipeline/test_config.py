@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nwb_theta import ThetaError
-from nwb_theta.pipeline.config import assignments, load_sections
+from nwb_theta.pipeline.config import REMOVED, assignments, load_sections
 from nwb_theta.pipeline.plan import STEPS, all_sections, plan
 from nwb_theta.pipeline.toml_text import literal, value_of
 
@@ -161,3 +161,10 @@ def test_endless_unknown_keys_get_a_short_answer(tmp_path):
     with pytest.raises(ThetaError) as refusal:
         load(config=tmp_path / "lab.toml")
     assert len(str(refusal.value).splitlines()) == 20
+
+
+@pytest.mark.parametrize("key", REMOVED)
+def test_a_removed_key_is_refused_with_what_to_do(key, tmp_path):
+    (config := tmp_path / "old.toml").write_text("[{}]\n{} = true".format(*key.split(".")))
+    with pytest.raises(ThetaError, match=f"{key} has been removed; delete it"):
+        load(config=config)

@@ -150,3 +150,14 @@ def test_repeating_a_run_of_another_version_warns(plain, steps, recwarn):
         table["value"][list(table["key"].asstr()).index("nwb-theta")] = "0.1.0"
     with pytest.warns(ThetaWarning, match=r"nwb-theta 0\.1\.0.*defaults differ"):
         nwb_theta.repeat(plain, new_name="third", quiet=True)
+
+
+def test_repeating_a_run_ignores_a_parameter_that_is_gone_and_says_so(plain, steps):
+    annotate(plain, quiet=True)
+    with h5py.File(plain, "r+") as file:
+        table = file["processing/theta/provenance"]
+        row = list(table["key"].asstr()).index("lfp.invert")
+        table["key"][row] = "gone.key"
+    with pytest.warns(ThetaWarning, match=r"ignores gone\.key = false"):
+        again = nwb_theta.repeat(plain, quiet=True)
+    assert "gone.key" not in set(again.provenance["key"])

@@ -1,15 +1,22 @@
 """Steps that run at once give what they would give one by one."""
 
+import gc
 import os
+import shutil
 import signal
 import sys
 import threading
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from nwb_theta import annotate
 from nwb_theta.errors import IncompleteRunError, warn
+from nwb_theta.numerics.ica import ignoring_nonconvergence, rotation
 from nwb_theta.numerics.parallel import side_by_side, thread_map, working_with
 from nwb_theta.pipeline import performing, plan
 from nwb_theta.pipeline.attempts import attempts
@@ -69,11 +76,48 @@ def test_a_products_warning_belongs_to_the_first_step_whichever_computes_it(plai
     ]
 
 
-def test_a_run_gives_back_pythons_interval_between_threads(plain, planned):
-    usual, during = sys.getswitchinterval(), []
-    planned(first=lambda context: during.append(sys.getswitchinterval()))
-    annotate(plain, quiet=True)
-    assert during[0] < usual == sys.getswitchinterval()
+@pytest.fixture
+def two_blas_threads():
+    """A thread that sets the limit keeps others from doing so, so this one ends at once."""
+    with ThreadPoolExecutor(1) as pool:
+        limits = pool.submit(threadpool_limits, 2, "blas").result()
+    yield
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(limits.restore_original_limits)
+
+
+@pytest.mark.usefixtures("two_blas_threads")
+def test_runs_that_overlap_leave_the_process_as_it_was(plain, planned, tmp_path):
+    """The run that starts first also ends first, so each finds what the other has set."""
+    import picard  # noqa: F401 (what other libraries do as they are imported is their own affair)
+
+    def state():
+        threads = [pool["num_threads"] for pool in threadpool_info()]
+        settings = sys.getswitchinterval(), gc.get_threshold(), np.geterr()
+        return *settings, threads, dict(os.environ), list(warnings.filters)
+
+    started, ended = [threading.Event(), threading.Event()], threading.Event()
+
+    def work(context):
+        with ignoring_nonconvergence():
+            started[context.seed].set()
+            assert (started[1], ended)[context.seed].wait(PATIENCE_S)
+        noise = np.random.default_rng(0).normal(size=(2000, 4))
+        rotation(noise, 1, np.random.default_rng(0), iterations=1)
+
+    planned(first=work)
+    other = shutil.copyfile(plain, tmp_path / "other.nwb")
+    with ThreadPoolExecutor(2) as pool:
+        warnings.filterwarnings("error", ".*did not converge")
+        before = state()
+        first = pool.submit(annotate, plain, seed=0, jobs=2, quiet=True)
+        assert started[0].wait(PATIENCE_S)
+        assert {x["num_threads"] for x in threadpool_info() if x["user_api"] == "blas"} == {1}
+        second = pool.submit(annotate, other, seed=1, jobs=2, quiet=True)
+        first.result()
+        ended.set()
+        second.result()
+        assert state() == before
 
 
 def test_a_step_may_need_results_from_before_the_run(recording):

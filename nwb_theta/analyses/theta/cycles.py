@@ -59,9 +59,6 @@ class CycleParameters(Section):
     """Both powers are averaged over this time around the cycle's peak."""
     min_theta_delta_ratio: NonNegativeFloat = 3.0
     """Theta is clear from this ratio on (Zheng et al. 2016). Untracked, that is exploring."""
-    keep_chance_waves: bool = False
-    """Keep waves that pass the paper's rules in a still animal, outside REM and without clear
-    theta; and those of an untracked one in which theta does not reach `rem_ratio` either."""
     rem_band_hz: Band = (5.0, 9.0)
     """Theta in REM sleep (Guardamagna et al. 2023)."""
     rem_ratio: PositiveFloat = 2.0
@@ -176,13 +173,11 @@ def find_cycles(
     parameters = parameters or CycleParameters()
     found = lfp_candidates(decomposition, parameters)
     around = Surroundings.of(decomposition, found.shapes().peaks, position, parameters)
-    if not parameters.keep_chance_waves:
-        speed = mean_speed(position, found.starts, found.stops)
-        clear = around.theta_delta_ratio >= parameters.min_theta_delta_ratio
-        maybe_running = np.isnan(speed) & around.lasting_theta
-        kept = (speed > parameters.moving_cm_s) | clear | around.rem | maybe_running
-        found, around = found.without({CHANCE: ~kept}), around[kept]
-    return detected(found, "lfp", around, parameters)
+    speed = mean_speed(position, found.starts, found.stops)
+    clear = around.theta_delta_ratio >= parameters.min_theta_delta_ratio
+    maybe_running = np.isnan(speed) & around.lasting_theta
+    kept = (speed > parameters.moving_cm_s) | clear | around.rem | maybe_running
+    return detected(found.without({CHANCE: ~kept}), "lfp", around[kept], parameters)
 
 
 def lfp_candidates(parts: Decomposition, parameters: CycleParameters) -> Candidates:

@@ -15,7 +15,6 @@ from nwb_theta.analyses.components.selection import least_bridged
 from nwb_theta.analyses.components.signatures import SignatureParameters
 from nwb_theta.analyses.components.step import components as fitted_components
 from nwb_theta.analyses.components.tsc import ComponentParameters, fit_components
-from nwb_theta.analyses.theta.cycles import CycleParameters
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.numerics.circular import difference
@@ -167,7 +166,7 @@ def test_a_slow_lfp_gets_the_band_that_it_allows(context_of):
         step.STEP.check(context_of(recording, SignatureParameters(band_hz=(10, 150))))
 
 
-def test_the_quick_ica_follows_scikit_learn():
+def test_the_compiled_ica_of_surrogates_follows_scikit_learn():
     _, signatures = mixed_signatures()
     white = PCA(3, whiten=True).fit_transform(signatures)
     start = np.random.default_rng(0).standard_normal((3, 3))
@@ -227,13 +226,13 @@ def test_chance_cycles_of_rest_are_neither_fitted_nor_averaged(tracked):
 
     def described(recording):
         untested = THREE.model_copy(update={"surrogates": 0})
-        every_wave = CycleParameters(keep_chance_waves=True)
-        context = Context(recording, FAST_SIFT | {"tsc": untested, "cycles": every_wave})
+        context = Context(recording, FAST_SIFT | {"tsc": untested})
         return theta_cycles(context), *step.STEP.run(context)
 
     cycles, components, _, profiles = described(recording)
     resting = cycles.peak_time > 31
-    assert cycles.exploring[resting].mean() < 0.15 < 0.9 < cycles.exploring[~resting].mean()
+    assert cycles.exploring[resting].sum() < 0.1 * cycles.exploring.sum()
+    assert cycles.exploring[~resting].mean() > 0.9
     assert components.n_fitted <= cycles.exploring.sum()
     alone = described(recording.within(Intervals.of(0, 30)))[3]
     means = (table.mean_amplitude_by_phase.mean(axis=1)[20:] for table in (profiles, alone))

@@ -163,14 +163,12 @@ def test_rest_has_few_cycles_and_no_theta_state_and_running_loses_none(tracked):
     recording = simulate(lifelike(cells=0, run_s=20, rest_s=60, ripples_hz=1)).recording
     parts, position = decompose(recording.lfp.channel(0), QUICK), recording.position
     ours, papers = (
-        find_cycles(
-            parts, CycleParameters(keep_chance_waves=keep), position if tracked else None
-        ).cycles
-        for keep in (False, True)
+        find_cycles(parts, parameters, position if tracked else None).cycles
+        for parameters in (None, CycleParameters(min_theta_delta_ratio=0))
     )
     rest, run = np.arange(21, 80, 0.01), np.arange(0, 20, 0.01)
     run = run[position.speed_at(run) > 5]
     assert np.mean(ours.index(rest) >= 0) < 0.05 < 0.1 < np.mean(papers.index(rest) >= 0)
     np.testing.assert_array_equal(ours.index(run) >= 0, papers.index(run) >= 0)
-    periods = papers.theta_periods()
+    periods = ours.theta_periods()
     assert periods.contains(rest).mean() < 0.01 < 0.9 < periods.contains(run).mean()

@@ -14,7 +14,7 @@ from tests.nwb.reading.editing import LFP, UNIX_S, as_wide_band, only_lfp, shift
 
 def cycles_of(path, **options):
     # Which waves count as chance depends on the position, and a spikeinterface source has none.
-    quick = {"sift.ensembles": 16, "cycles.keep_chance_waves": True}
+    quick = {"sift.ensembles": 16, "cycles.min_theta_delta_ratio": 0}
     results = nwb_theta.annotate(
         path, steps="cycles", electrode=1, parameters=quick, quiet=True, **options
     )

@@ -1,6 +1,5 @@
 """Independent components of a laminar LFP: PCA, then Infomax."""
 
-import warnings
 from dataclasses import dataclass
 from itertools import compress
 from typing import Literal
@@ -15,7 +14,7 @@ from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.filters import analytic_block
 from nwb_theta.numerics.grid import Block
-from nwb_theta.numerics.ica import principal_axes
+from nwb_theta.numerics.ica import ignoring_nonconvergence, principal_axes
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.parameters import Band, Section
@@ -205,18 +204,17 @@ def _infomax(
     axes, spread = axes[:count].T, np.sqrt(variances[:count])
     whitening = (axes / spread).T
     start = np.linalg.qr(rng.standard_normal((count, count)))[0]
-    # Gaussian noise components never settle, and the test of stability is what judges the rest.
-    warnings.filterwarnings("ignore", "Picard did not converge", module="picard")
-    _, rotation, _ = picard(
-        whitening @ (sample - mean).T,
-        ortho=False,
-        extended=False,
-        whiten=False,
-        w_init=start,
-        max_iter=100,
-        tol=1e-4,
-        check_fun=False,
-    )
+    with ignoring_nonconvergence():
+        _, rotation, _ = picard(
+            whitening @ (sample - mean).T,
+            ortho=False,
+            extended=False,
+            whiten=False,
+            w_init=start,
+            max_iter=100,
+            tol=1e-4,
+            check_fun=False,
+        )
     loadings = ((axes * spread) @ np.linalg.inv(rotation)).T
     scale = np.take_along_axis(loadings, np.abs(loadings).argmax(axis=1)[:, None], axis=1)
     # What little a negligible component holds is mostly leakage, so it would mimic a large one.

@@ -119,7 +119,7 @@ def survey_cuts(
             )
         counts[f"removed_{name}"] = int(np.sum(kept & ~passes))
         running, kept = kept, kept & passes
-    every = Cuts(starts, stops, cycle, position, direction, speed, templates.observed_at(middles))
+    every = Cuts(starts, stops, cycle, position, direction, speed, templates.heard(middles))
     return Survey(every[running], kept[running], counts)
 
 

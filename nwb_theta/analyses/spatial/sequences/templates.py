@@ -64,7 +64,7 @@ class Templates:
             np.where(known.any(axis=0), rates, np.nan),
         )
 
-    def observed_at(self, times: Floats) -> Bools:
+    def heard(self, times: Floats) -> Bools:
         """(time, cell): whether the cell was being recorded."""
         return np.stack([observed.contains(times) for observed in self.observed], axis=1)
 

@@ -68,20 +68,13 @@ def onto_circle(xy: Floats, running: Bools) -> tuple[Projection, bool]:
 
 
 def onto_graph(position: Position, graph: Graph, evidence: str) -> Projection:
-    from track_linearization import get_linearized_position, make_track_graph
-
-    xy, nodes, edges, layout = position.xy_cm, graph.nodes_cm, graph.edges, graph.layout
-    lengths, order = layout.lengths, [tuple(edge) for edge in edges.tolist()]
-    # A spacing between edges tells the end of one from the start of the next.
-    spaced = layout.starts + np.arange(len(edges))
-    found = get_linearized_position(
-        np.nan_to_num(xy), make_track_graph(nodes, edges), order, edge_spacing=1.0
+    """Project each position onto the nearest edge of the graph."""
+    edge, along, offset = graph.nearest(position.xy_cm)
+    layout = graph.layout
+    along = layout.starts[edge] + np.clip(along, 0, layout.lengths[edge] - 1e-6)
+    return Projection(
+        layout, along, offset, evidence, tuple(graph.nodes_cm[graph.edges]), graph.kind
     )
-    linear = found["linear_position"].to_numpy()
-    edge = np.searchsorted(spaced, linear + 0.5) - 1
-    along = layout.starts[edge] + np.clip(linear - spaced[edge], 0, lengths[edge] - 1e-6)
-    offset = np.hypot(*(xy - found[["projected_x_position", "projected_y_position"]].to_numpy()).T)
-    return Projection(layout, along, offset, evidence, tuple(nodes[edges]), graph.kind)
 
 
 def from_file(position: Position, linear: Floats, shape: str) -> Projection:
