@@ -40,7 +40,7 @@ class BlockCache:
         self._block_locks = [threading.Lock() for _ in self._blocks]
 
     def read(self, samples: slice, channels: Sequence[int]) -> Floats:
-        """(time, channel)."""
+        """Read samples as (time, channel), computing only the blocks that are not cached."""
         start, stop, _ = samples.indices(self._size)
         wanted = np.arange(self._channel_count)[list(channels)].tolist()
         result = np.empty((len(wanted), max(stop - start, 0)), np.float32)
@@ -55,7 +55,7 @@ class BlockCache:
         return result.T
 
     def read_block(self, block: Block, channels: list[int]) -> Floats:
-        """As a `Compute`, for another cache to build on."""
+        """Read one block as (channel, time), so that another cache can build on this one."""
         return self.read(block.samples, channels).T
 
     def _fill(self, rows: Floats, index: int, part: slice, channels: list[int]) -> None:
@@ -72,7 +72,7 @@ class BlockCache:
                     row[:] = computed[channel][part]
 
     def _recall(self, key: tuple[int, int], part: slice, row: Floats) -> bool:
-        """Whether the block was kept. If so, its part is now in `row`."""
+        """Copy part of a cached block into `row`, and return whether the block was cached."""
         with self._store_lock:
             if (place := self._places.get(key)) is None:
                 return False

@@ -30,7 +30,7 @@ def cache_folder() -> Path:
 
 
 def content_key(signal: Signal, recipe: str) -> str:
-    """A digest of the samples, their rate and gaps, and of what is to be done with them."""
+    """Hash the samples, their rate and gaps, and the recipe that is to be applied to them."""
     digest = hashlib.sha256(repr((recipe, signal.rate_hz, signal.grid.lengths.tolist())).encode())
     for block in with_progress(signal.grid.blocks(BLOCK_SAMPLES)):
         digest.update(signal.values[block.samples].tobytes())
@@ -38,7 +38,7 @@ def content_key(signal: Signal, recipe: str) -> str:
 
 
 def cached(source: Signal, recipe: str, compute: Callable[[], Signal], max_bytes: float) -> Signal:
-    """`compute()`, a (time, column) signal on the source's grid, or its result from another run."""
+    """Load a (time, column) signal on the source's grid from the cache, or compute and save it."""
     if not max_bytes:
         return compute()
     path = cache_folder() / (content_key(source, recipe) + _SUFFIX)

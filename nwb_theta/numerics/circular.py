@@ -9,19 +9,19 @@ TAU = 2 * np.pi
 
 
 def wrap(angles: ArrayLike) -> Floats:
-    """Into [0, 2π)."""
+    """Wrap angles into [0, 2π)."""
     angles = np.asarray(angles)
     wrapped = angles - TAU * np.floor(angles / TAU)  # `mod` is several times slower
     return np.where((wrapped < 0) | (wrapped >= TAU), 0.0, wrapped)  # rounding near a whole turn
 
 
 def difference(first: ArrayLike, second: ArrayLike) -> Floats:
-    """`first - second` the short way round, in [-π, π)."""
+    """Compute the circular difference `first - second`, in [-π, π)."""
     return wrap(np.subtract(first, second) + np.pi) - np.pi
 
 
 def mean_vector(angles: Floats) -> complex:
-    """Its angle is the circular mean, and its length the resultant length. NaN for no angles."""
+    """Compute the mean resultant vector, whose angle is the circular mean; NaN for no angles."""
     return complex(np.mean(np.exp(1j * angles))) if len(angles) else complex(np.nan, np.nan)
 
 
@@ -30,6 +30,6 @@ def bin_centres(n_bins: int) -> Floats:
 
 
 def bin_index(angles: Floats, n_bins: int) -> Ints:
-    """Which of `n_bins` equal bins from 0 holds each angle; -1 for NaN."""
+    """Assign each angle to one of `n_bins` equal bins from 0; -1 for NaN."""
     bins = np.floor(angles * (n_bins / TAU))
     return np.fmax(bins - n_bins * np.floor(bins / n_bins), -1).astype(np.int64)

@@ -29,14 +29,14 @@ class CircularLine:
 
 
 def rayleigh(angles: Floats) -> tuple[float, float]:
-    """The resultant length, and its p-value against uniform angles (Zar 2010, eq. 27.4)."""
+    """Return the resultant length and the p-value of Rayleigh's test (Zar 2010, eq. 27.4)."""
     n, length = len(angles), abs(mean_vector(angles))
     log_p = np.sqrt(1 + 4 * n + 4 * n**2 * (1 - length**2)) - (1 + 2 * n)
     return length, float(np.minimum(np.exp(log_p), 1.0))
 
 
 def circular_linear_correlation(x: Floats, angles: Floats) -> tuple[float, float]:
-    """Mardia's (1976) correlation, in [0, 1], and its large-sample p-value."""
+    """Compute Mardia's (1976) correlation, in [0, 1], and its large-sample p-value."""
     if len(x) < 4 or np.ptp(x) == 0:
         return np.nan, np.nan
     design = np.c_[np.cos(angles), np.sin(angles)]
@@ -47,13 +47,13 @@ def circular_linear_correlation(x: Floats, angles: Floats) -> tuple[float, float
 
 
 def candidate_slopes(x: Floats, max_slope: float) -> Floats:
-    """Slopes within ±`max_slope`, close enough together to miss no lobe of the resultant."""
+    """List slopes within ±`max_slope`, close enough together to miss no lobe of the resultant."""
     steps = int(np.ceil(max_slope * np.ptp(x) * _SLOPES_PER_TURN))
     return np.linspace(-max_slope, max_slope, 2 * max(steps, 1) + 1)
 
 
 def circular_linear_regression(x: Floats, angles: Floats, max_slope: float = 2.0) -> CircularLine:
-    """The line that leaves the most concentrated residuals (Kempter et al. 2012).
+    """Fit the line that leaves the most concentrated residuals (Kempter et al. 2012).
 
     `max_slope`, in turns per unit of x, bounds the search: a steep enough line fits anything.
     """

@@ -11,7 +11,7 @@ from nwb_theta.numerics.signal import Signal
 
 
 def settling_samples(band_hz: tuple[float, float], rate_hz: float) -> int:
-    """The padding after which a band-pass has forgotten the edge of its block."""
+    """Return the padding after which a band-pass has forgotten the edge of its block."""
     low, high = band_hz
     return int(np.ceil(8 * rate_hz / min(low, high - low)))
 
@@ -26,7 +26,7 @@ def _gain(band_hz: tuple[float, float], rate_hz: float, order: int, size: int) -
 def analytic_block(
     values: Floats, rate_hz: float, band_hz: tuple[float, float] | None = None, order: int = 4
 ) -> Complexes:
-    """The analytic signal along the first axis, after a forward-backward Butterworth band-pass.
+    """Compute the analytic signal on the first axis, after a zero-phase Butterworth band-pass.
 
     The real part is the filtered signal, and the angle is 0 at its peaks. The ends wrap around,
     so pad them by `settling_samples`.
@@ -39,7 +39,7 @@ def analytic_block(
 
 
 def analytic(signal: Signal, band_hz: tuple[float, float], order: int = 4) -> Signal:
-    """`analytic_block` over a whole signal."""
+    """Compute the band-passed analytic signal of a whole signal, block by block."""
     return signal.transformed(
         lambda values: analytic_block(values, signal.rate_hz, band_hz, order),
         settling_samples(band_hz, signal.rate_hz),
@@ -47,7 +47,7 @@ def analytic(signal: Signal, band_hz: tuple[float, float], order: int = 4) -> Si
 
 
 def envelope(signal: Signal, band_hz: tuple[float, float], order: int = 4) -> Signal:
-    """The instantaneous amplitude in a band."""
+    """Compute the instantaneous amplitude in a band, by the Hilbert transform."""
     return signal.transformed(
         lambda values: np.abs(analytic_block(values, signal.rate_hz, band_hz, order)),
         settling_samples(band_hz, signal.rate_hz),

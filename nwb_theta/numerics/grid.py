@@ -70,7 +70,7 @@ class Grid:
         return self.starts[segment] + (index - self.offsets[segment]) / self.rate_hz
 
     def index(self, times: ArrayLike) -> Ints:
-        """The sample nearest to each time; -1 in a gap or beyond the ends."""
+        """Find the sample nearest to each time; -1 in a gap or beyond the ends."""
         times = np.asarray(times, dtype=float)
         segment = self.intervals.index(times)
         inside = segment >= 0
@@ -81,7 +81,7 @@ class Grid:
         return index
 
     def blocks(self, length: int) -> list[Block]:
-        """Every sample once, in blocks of at most `length`."""
+        """Split the samples into blocks of at most `length`, none of which crosses a gap."""
         return [
             Block(start, min(start + length, segment.stop), segment)
             for segment in self.segments
@@ -89,11 +89,11 @@ class Grid:
         ]
 
     def decimated(self, step: int) -> "Grid":
-        """Every `step`th sample of each segment, from its first."""
+        """Keep every `step`th sample of each segment, from its first."""
         return Grid(self.rate_hz / step, self.starts, -(-self.lengths // step))
 
     def within(self, window: Intervals) -> tuple["Grid", Ints]:
-        """The samples inside `window`, and where on this grid each new segment starts."""
+        """Return the samples inside `window`, and where on this grid each new segment starts."""
         parts = [
             (segment, first, past)
             for segment, (start, stop) in enumerate(self.intervals)

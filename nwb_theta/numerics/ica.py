@@ -18,7 +18,8 @@ _ROWS_AT_ONCE = 2**14
 
 
 def principal_axes(data: Floats, count: int) -> tuple[Floats, Floats, Floats]:
-    """The mean row, the first `count` axes as rows, and the variances along all axes."""
+    """Compute a PCA: the mean row, the first `count` axes as rows, and the variances of all
+    axes."""
     mean = data.mean(axis=0, dtype=float)
     chunks = (data[rows] - mean for rows in blocks(len(data), _ROWS_AT_ONCE))
     variances, axes = linalg.eigh(sum(chunk.T @ chunk for chunk in chunks) / len(data))
@@ -28,7 +29,7 @@ def principal_axes(data: Floats, count: int) -> tuple[Floats, Floats, Floats]:
 
 
 def project(data: Floats, mean: Floats, weights: Floats) -> Floats:
-    """`(data - mean) @ weights.T`, without a centred copy of all the data."""
+    """Compute `(data - mean) @ weights.T`, without a centred copy of all the data."""
     parts = blocks(len(data), _ROWS_AT_ONCE)
     return np.concatenate([(data[rows] - mean) @ weights.T for rows in parts])
 

@@ -12,13 +12,13 @@ _MANY_TIMES, _TIMES_PER_INTERVAL = 4096, 3
 
 
 def runs(mask: Bools) -> tuple[Ints, Ints]:
-    """The first index of each run of True, and the index just past it."""
+    """Find the first index of each run of True, and the index just past it."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return edges[::2], edges[1::2]
 
 
 def containing(times: ArrayLike, starts: Floats, stops: Floats) -> Ints:
-    """Which of the sorted, disjoint [start, stop) holds each time; -1 for none."""
+    """Find which of the sorted, disjoint [start, stop) holds each time; -1 for none."""
     times = np.asarray(times)
     if not len(starts):
         return np.full(times.shape, -1)
@@ -31,7 +31,7 @@ def containing(times: ArrayLike, starts: Floats, stops: Floats) -> Ints:
 
 
 def _containing_in_order(times: Floats, starts: Floats, stops: Floats, rows: Ints) -> Ints:
-    """For rising times that outnumber the intervals, it is quicker to look up the intervals."""
+    """Do the work of `containing` by looking up the intervals among many rising times."""
     firsts, pasts = np.searchsorted(times, [starts[rows], stops[rows]])
     pasts = np.clip(pasts, firsts, np.r_[firsts, len(times)][1:])
     labels = np.full(2 * len(rows) + 1, -1)
@@ -67,12 +67,12 @@ class Intervals:
 
     @classmethod
     def always(cls) -> "Intervals":
-        """All of time."""
+        """Return one interval that spans all of time."""
         return cls.of(-np.inf, np.inf)
 
     @classmethod
     def where(cls, mask: Bools, times: Floats) -> "Intervals":
-        """From the first to the last time of each run of True."""
+        """Make an interval from the first to the last time of each run of True."""
         first, past = runs(mask)
         return cls.of(times[first], times[past - 1])
 
@@ -96,26 +96,26 @@ class Intervals:
 
     @property
     def duration(self) -> float:
-        """Their summed length, in s."""
+        """The summed length of the intervals, in s."""
         return float(np.sum(self.stops - self.starts))
 
     def index(self, times: ArrayLike) -> Ints:
-        """Which interval holds each time; -1 for none."""
+        """Find which interval holds each time; -1 for none."""
         return containing(times, self.starts, self.stops)
 
     def contains(self, times: ArrayLike) -> Bools:
-        """Whether each time lies in an interval."""
+        """Test whether each time lies in an interval."""
         if len(self) == 1:  # as the time in which a unit was observed mostly is
             return np.greater_equal(times, self.starts[0]) & np.less(times, self.stops[0])
         return self.index(times) >= 0
 
     def covers(self, starts: Floats, stops: Floats) -> Bools:
-        """Whether each [start, stop] lies whole within one interval."""
+        """Test whether each [start, stop] lies whole within one interval."""
         index = self.index(starts)
         return (index >= 0) & (stops <= np.r_[self.stops, -np.inf][index])
 
     def time_in(self, starts: Floats, stops: Floats) -> Floats:
-        """How many seconds of each [start, stop) these intervals cover."""
+        """Measure how many seconds of each [start, stop) these intervals cover."""
         if not self:
             return np.zeros(len(starts))
         edges = np.c_[self.starts, self.stops].ravel()
@@ -123,10 +123,10 @@ class Intervals:
         return np.interp(stops, edges, so_far) - np.interp(starts, edges, so_far)
 
     def at_least(self, duration_s: float) -> "Intervals":
-        """The intervals that last at least this long."""
+        """Keep the intervals that last at least this long."""
         keep = self.stops - self.starts >= duration_s
         return Intervals(self.starts[keep], self.stops[keep])
 
     def widened(self, margin_s: float) -> "Intervals":
-        """Each interval grown at both ends, or shrunk if the margin is negative."""
+        """Grow each interval at both ends, or shrink it if the margin is negative."""
         return Intervals.of(self.starts - margin_s, self.stops + margin_s)

@@ -37,7 +37,7 @@ _BITS = np.arange(256)[:, None] >> np.arange(8) & 1
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float32) -> Any:
-    """An array that starts on a cache line, so that no whole vector lies across two."""
+    """Allocate zeros that start on a cache line, so that no whole vector lies across two."""
     spare: Any = np.zeros(math.prod(shape) + _LINE_BYTES, dtype)
     first = -spare.ctypes.data % _LINE_BYTES // spare.itemsize
     return spare[first : first + math.prod(shape)].reshape(shape)
@@ -58,7 +58,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _as_lanes(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    """A number is repeated in every lane."""
+    """Emit a vector as it is, or a number repeated in every lane."""
     if isinstance(kind, _Vector):
         return value
     number = context.cast(builder, value, kind, types.float32)
@@ -72,7 +72,7 @@ def _repeated(builder: Any, number: Any) -> Any:
 
 
 def _call(builder: Any, name: str, *args: Any) -> Any:
-    """One of LLVM's own functions, whose result is like its first argument."""
+    """Emit a call to an LLVM intrinsic whose result has the type of its first argument."""
     kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
     return builder.call(get_or_insert_function(builder.module, kind, f"llvm.{name}"), args)
 
@@ -89,7 +89,7 @@ def _holds(array: Any, *dtypes: Any) -> bool:
 
 @intrinsic
 def spread(typing: Any, number: Any) -> Any:
-    """`number` in every lane."""
+    """Broadcast `number` to every lane."""
     return _LANES(number), lambda context, builder, _, args: _as_lanes(
         context, builder, args[0], number
     )
@@ -97,13 +97,14 @@ def spread(typing: Any, number: Any) -> Any:
 
 @intrinsic
 def counting(typing: Any) -> Any:
-    """0, 1, 2 and so on."""
+    """Fill the lanes with 0, 1, 2 and so on."""
     return _LANES(), lambda *_: _FLOATS([float(lane) for lane in range(WIDTH)])
 
 
 @intrinsic
 def load(typing: Any, array: Any, first: Any) -> Any:
-    """`WIDTH` values of a contiguous float32 or int16 array, as floats. Bounds are not checked."""
+    """Load `WIDTH` values of a contiguous float32 or int16 array as floats, with no bounds
+    check."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         values = builder.load(_address(context, builder, array, *args), align=2)
@@ -115,7 +116,7 @@ def load(typing: Any, array: Any, first: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, first: Any, lanes: Any) -> Any:
-    """The reverse of `load`, for float32."""
+    """Store the lanes in a contiguous float32 array, with no bounds check."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, array, *args[:2]), align=4)
@@ -135,7 +136,7 @@ def _picked(builder: Any, lanes: Any, indices: Any) -> Any:
 
 
 def _row(builder: Any, name: str, rows: Any, marks: Any) -> Any:
-    """From a table of lanes for each byte of marks."""
+    """Emit a look-up in a table that holds a row of lane indices for each byte of marks."""
     if (table := builder.module.globals.get(name)) is None:
         values = ir.ArrayType(_INDICES, len(rows))([_INDICES(row) for row in rows.tolist()])
         table = global_constant(builder, name, values)
@@ -144,7 +145,7 @@ def _row(builder: Any, name: str, rows: Any, marks: Any) -> Any:
 
 @intrinsic
 def packed(typing: Any, lanes: Any, marks: Any) -> Any:
-    """The marked lanes, moved to the front. What follows them means nothing."""
+    """Move the marked lanes to the front. What follows them means nothing."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         if _WIDE:
@@ -158,7 +159,7 @@ def packed(typing: Any, lanes: Any, marks: Any) -> Any:
 
 @intrinsic
 def held(typing: Any, lanes: Any, marks: Any) -> Any:
-    """The first value up to and in the first marked lane, then the second value, and so on."""
+    """Repeat the first value up to and in the first marked lane, then the second, and so on."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         if _WIDE:
@@ -173,7 +174,7 @@ def held(typing: Any, lanes: Any, marks: Any) -> Any:
 
 @intrinsic
 def bits(typing: Any, mask: Any) -> Any:
-    """A comparison as an integer, whose lowest bit is the first lane."""
+    """Pack the result of a comparison into an integer, whose lowest bit is the first lane."""
     return types.uint64(_MASK), lambda context, builder, _, args: builder.zext(
         builder.bitcast(args[0], ir.IntType(WIDTH)), ir.IntType(WORD)
     )
@@ -181,12 +182,12 @@ def bits(typing: Any, mask: Any) -> Any:
 
 @intrinsic
 def ones_in(typing: Any, word: Any) -> Any:
-    """The number of bits that are set."""
+    """Count the bits that are set."""
     return types.int64(types.uint64), lambda context, builder, _, args: builder.ctpop(args[0])
 
 
 def _define(symbol: Any, result: _Vector, instruction: Callable[..., Any]) -> None:
-    """An operator on two vectors, or on one and a number. `overload` takes seconds to compile."""
+    """Define an operator on two vectors, or a vector and a number; `overload` compiles slowly."""
 
     @type_callable(symbol)
     def _(context: Any) -> Any:

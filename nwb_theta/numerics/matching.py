@@ -14,7 +14,7 @@ def matches(
     max_speed_difference: float,
     max_distance: float,
 ) -> Ints:
-    """For each target, its nearest matches in a pool, as (target, match) with -1 for none.
+    """Find each target's nearest matches in a pool, as (target, match) with -1 for none.
 
     `speeds` and the (observation, axis) `places` are each given as (targets, pool). An
     observation with a NaN matches nothing.
@@ -42,7 +42,7 @@ def matches(
 
 
 def expected_use(found: Ints, pool_size: int) -> Floats:
-    """How often each member of the pool is drawn, on average, if each target draws one match."""
+    """Compute how often each member of the pool is drawn, on average, at one match per target."""
     valid = found >= 0
     shares = valid / np.maximum(valid.sum(axis=1, keepdims=True), 1)
     return np.bincount(found[valid], shares[valid], pool_size).astype(float)

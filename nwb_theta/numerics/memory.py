@@ -19,7 +19,7 @@ _maps = WeakValueDictionary[int, mmap.mmap]()
 
 
 def memory_mapped(values: Any, from_bytes: int = _MAPPED_BYTES) -> NDArray[Any]:
-    """An array or a dataset of numbers, as an array that takes memory only while it is in use.
+    """Copy an array or a dataset into an array that takes memory only while it is in use.
 
     A large one is a map of a temporary file, if there is room for that.
     """
@@ -36,8 +36,10 @@ def memory_mapped(values: Any, from_bytes: int = _MAPPED_BYTES) -> NDArray[Any]:
 
 
 def release_memory() -> None:
-    """Of mapped arrays, and what is free. glibc keeps what each thread has freed for that thread,
-    so the peaks of steps would add up."""
+    """Return free memory, and the pages of memory-mapped arrays, to the system.
+
+    glibc keeps what each thread has freed for that thread, so the peaks of steps would add up.
+    """
     if sys.platform == "linux":
         for reference in _maps.valuerefs():
             if (pages := reference()) is not None:

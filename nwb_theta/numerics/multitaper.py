@@ -15,7 +15,7 @@ def _tapers(length: int, time_bandwidth: float) -> Floats:
 
 
 def multitaper_power(windows: Floats, rate_hz: float, time_bandwidth: float) -> Floats:
-    """The one-sided density along the last axis, in units² per Hz, at `rfftfreq`."""
+    """Estimate the one-sided multitaper density on the last axis, in units²/Hz at `rfftfreq`."""
     length = windows.shape[-1]
     centred = windows - windows.mean(axis=-1, keepdims=True)
     spectra = fft.rfft(centred[..., None, :] * _tapers(length, time_bandwidth))

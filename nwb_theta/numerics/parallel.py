@@ -26,7 +26,7 @@ _SIDE_BY_SIDE = 2  # more would wait for Python's lock, and each adds to the pea
 
 @dataclass
 class _Tasks:
-    """Those that run side by side."""
+    """The tasks that run side by side."""
 
     working: set[int] = field(default_factory=set)
     """The threads of those that are not waiting for another."""
@@ -42,7 +42,7 @@ _blas_limited = threading.Lock()
 
 
 def available_cores() -> int:
-    """The cores that this process may use, which on a cluster are fewer than the machine has."""
+    """Count the cores that this process may use, which on a cluster are not all the machine's."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -74,17 +74,17 @@ def thread_map(
 
 
 def with_progress(items: Sequence[Item], label: str = "") -> Iterator[Item]:
-    """The items, with progress shown: at once with a label, and else after a second of none."""
+    """Yield the items and show progress: at once with a label, and else after a second of none."""
     return _reporting_progress(items, len(items), label)
 
 
 def blocks(total: int, size: int) -> Iterator[slice]:
-    """Slices that cover so many items, `size` at a time, and are `with_progress`."""
+    """Yield slices that cover `total` items, `size` at a time, and show progress."""
     return with_progress(slices(total, size))
 
 
 def slices(total: int, size: int) -> list[slice]:
-    """Those of `blocks`, for `thread_map`."""
+    """List slices that cover `total` items, `size` at a time, for `thread_map`."""
     return [slice(first, first + size) for first in range(0, total, size)]
 
 
@@ -113,7 +113,7 @@ def _in_order(function: Callable[[Item], Result], items: Sequence[Item]) -> Iter
         return
 
     def alone(item: Item) -> Result:
-        """In a copy of the context. Its own loops show progress only if nothing else does."""
+        """Run one item in one thread. Its own loops show progress only if nothing else does."""
         _jobs.set(1)
         _within_item.set(True)
         return function(item)
@@ -134,7 +134,10 @@ def _in_order(function: Callable[[Item], Result], items: Sequence[Item]) -> Iter
 
 @contextmanager
 def _pool(size: int) -> Iterator[ThreadPoolExecutor]:
-    """No work outlives it. An executor alone loses track of a thread whose start Ctrl-C cuts."""
+    """Open a thread pool that no work outlives.
+
+    An executor alone loses track of a thread whose start Ctrl-C cuts.
+    """
     threads: list[threading.Thread] = []
     pool = ThreadPoolExecutor(size, initializer=lambda: threads.append(threading.current_thread()))
     try:
@@ -151,7 +154,7 @@ def tasks_at_once() -> int:
 
 @contextmanager
 def side_by_side() -> Iterator[Callable[[Callable[[], Result]], Future[Result]]]:
-    """Gives a function that starts a task. The tasks that run share the jobs.
+    """Yield a function that starts a task. The tasks that run share the jobs.
 
     On leaving, those that still run end at their next `with_progress` item.
     """
@@ -191,7 +194,7 @@ def single_threaded_blas() -> Iterator[None]:
 
 @contextmanager
 def waiting() -> Iterator[None]:
-    """Meanwhile, a task leaves its share of the jobs to the others."""
+    """Leave this task's share of the jobs to the other tasks, for the length of the block."""
     working, thread = (_tasks.get() or _Tasks()).working, {threading.get_ident()}
     own = working & thread
     working -= own
@@ -202,6 +205,6 @@ def waiting() -> Iterator[None]:
 
 
 def random_stream(seed: int, *keys: str | int) -> np.random.Generator:
-    """A generator of its own for each purpose and item, whatever else ran and in which order."""
+    """Make a generator for one purpose and item, which is independent of whatever else has run."""
     numbers = [zlib.crc32(key.encode()) if isinstance(key, str) else int(key) for key in keys]
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=numbers))

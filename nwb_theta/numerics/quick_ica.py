@@ -14,7 +14,7 @@ _TANH_BELOW = tuple(np.array([135135, 62370, 3150, 28], np.float32))
 def quick_rotation(
     white: Floats, start: Floats, iterations: int, tolerance: float = 1e-4
 ) -> Floats:
-    """Symmetric FastICA with the log cosh contrast, on whitened (row, source) data."""
+    """Run symmetric FastICA with the log cosh contrast, on whitened (row, source) data."""
     turn = np.array(start, float, order="C")
     columns = np.ascontiguousarray(white.T, np.float32)
     _iterate(
@@ -25,7 +25,7 @@ def quick_rotation(
 
 @njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
 def _make_orthogonal(matrix: Floats, spare: Floats) -> None:
-    """The nearest orthogonal matrix, by the Newton-Schulz iteration."""
+    """Replace a matrix by the nearest orthogonal one, by the Newton-Schulz iteration."""
     size, squares = len(matrix), 0.0
     for value in matrix.flat:
         squares += float(value * value)

@@ -19,7 +19,7 @@ class Ragged:
 
     @classmethod
     def of_rows(cls, rows: Ints, n_rows: int) -> "Ragged":
-        """From the row of each item, in rising order."""
+        """Build the layout from the row of each item, in rising order."""
         return cls(np.bincount(rows, minlength=n_rows))
 
     @classmethod
@@ -45,12 +45,12 @@ class Ragged:
         return np.arange(self.bounds[-1]) - self.bounds[self.rows]
 
     def means(self, values: Floats) -> Floats:
-        """The mean of each row; NaN for an empty one."""
+        """Compute the mean of each row; NaN for an empty one."""
         sums = np.bincount(self.rows, values, len(self))
         return sums / np.where(self.lengths > 0, self.lengths, np.nan)
 
     def summing(self, members: Ints, n_members: int) -> csr_array:
-        """The matrix that sums, for each row, the values that its items point to."""
+        """Build the matrix that sums, for each row, the values that its items point to."""
         ones = np.ones(len(members), np.float32)
         return csr_array((ones, members, self.bounds), (len(self), n_members))
 

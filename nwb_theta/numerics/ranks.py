@@ -8,7 +8,7 @@ _BALANCING_BINS = 8
 
 
 def spearman(columns: Floats | Ints, other: Floats, weights: Floats | None = None) -> Floats:
-    """Each column's rank correlation with `other`, where that is known."""
+    """Compute each column's Spearman correlation with `other`, where that is known."""
     known = np.isfinite(other)
     if known.sum() < 3:
         return np.full(columns.shape[1], np.nan)
@@ -26,7 +26,7 @@ def spearman(columns: Floats | Ints, other: Floats, weights: Floats | None = Non
 
 
 def balanced_spearman(columns: Floats | Ints, other: Floats) -> Floats:
-    """The same, weighted so that equally wide bins of `other` count alike.
+    """Compute Spearman correlations, weighted so that equally wide bins of `other` count alike.
 
     This is the limit of drawing equally many observations from each bin (Kemere et al. 2013).
     """

@@ -18,12 +18,12 @@ _HALVING_CROSSINGS, _HALVING_BETA = 10, 5.0
 
 
 def reach(step: float) -> int:
-    """The samples that `interpolate` needs on each side of a position."""
+    """Count the samples that `interpolate` needs on each side of a position."""
     return int(np.ceil(_ZERO_CROSSINGS * _stretch(step))) + 1
 
 
 def interpolate(values: Floats, positions: Floats, step: float) -> Floats:
-    """(channel, time) values at fractional sample positions that lie about `step` apart.
+    """Interpolate (channel, time) values by a windowed sinc, at positions about `step` apart.
 
     A Kaiser-windowed sinc removes what the new rate cannot hold. Each result depends on its own
     position and channel alone.
@@ -44,7 +44,7 @@ def _stretch(step: float) -> float:
 
 @lru_cache(maxsize=8)
 def _kernels(stretch: float) -> Floats:
-    """(phase, tap)."""
+    """Tabulate the Kaiser-windowed sinc kernel as (fractional position, tap)."""
     half = reach(stretch) - 1
     distance = np.arange(1 - half, half + 1) - np.arange(_PHASES)[:, None] / _PHASES
     window = np.i0(_KAISER_BETA * np.sqrt(1 - (distance / half) ** 2))
@@ -68,12 +68,12 @@ def _convolve(values: Floats, kernels: Floats, firsts: Ints, phases: Ints) -> Fl
 
 
 def decimation_reach(factor: int) -> int:
-    """The samples that `decimated` uses up at each end."""
+    """Count the samples that `decimated` uses up at each end."""
     return _THINNING_CROSSINGS * factor // 2 + _HALVING_CROSSINGS * factor
 
 
 def decimated(values: NDArray[Any], factor: int) -> Floats:
-    """Every `factor`th row of (time, channel) values, true up to a quarter of the new rate.
+    """Decimate (time, channel) values by `factor`, faithfully up to a quarter of the new rate.
 
     The factor is even. A short filter leads to twice the new rate, and that of SciPy's
     `resample_poly` halves it. Both run across the channels, as a file stores them, which spares

@@ -36,11 +36,11 @@ class Signal:
         return self.grid.rate_hz
 
     def column(self, index: int) -> "Signal":
-        """One channel of a (time, channel) signal."""
+        """Select one channel of a (time, channel) signal."""
         return Signal(Computed((self.grid.size,), lambda s: self.values[s][:, index]), self.grid)
 
     def padded(self, block: Block, pad: int) -> NDArray[Any]:
-        """The block with `pad` more samples on each side, mirrored where its segment ends."""
+        """Read the block with `pad` more samples on each side, mirrored where its segment ends."""
         start = max(block.start - pad, block.segment.start)
         stop = min(block.stop + pad, block.segment.stop)
         values = self.values[start:stop]
@@ -63,7 +63,7 @@ class Signal:
         return self if kept is None else Signal(kept, self.grid)
 
     def at(self, times: ArrayLike) -> NDArray[Any]:
-        """The sample nearest to each time; NaN in a gap."""
+        """Read the sample nearest to each time; NaN in a gap."""
         index = self.grid.index(times)
         dtype = np.result_type(self.values[:1].dtype, np.float32)
         found = np.full((index.size, *self.values.shape[1:]), np.nan, dtype)
@@ -77,7 +77,7 @@ class Signal:
         return found.reshape(index.shape + self.values.shape[1:])
 
     def means(self, starts: Floats, stops: Floats) -> Floats:
-        """The mean over each [start, stop); NaN if it meets a gap or a NaN sample."""
+        """Compute the mean over each [start, stop); NaN if it meets a gap or a NaN sample."""
         first = self.grid.index(starts)
         past = first + np.maximum(np.rint((stops - starts) * self.rate_hz), 1).astype(np.int64)
         whole = self.grid.intervals.covers(starts, stops)

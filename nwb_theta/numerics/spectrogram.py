@@ -58,7 +58,8 @@ class Spectrogram:
         return spline(np.log(self.frequencies_hz)).astype(np.float32)
 
     def means(self, members: Members, n_groups: int, label: str = "") -> Floats:
-        """The mean amplitude in each group of samples, as (group, frequency); NaN for none."""
+        """Compute the mean amplitude in each group of samples, as (group, frequency); NaN for
+        none."""
         sums = np.zeros((n_groups, len(self._from_nodes)), np.float32)
         counts = np.zeros((n_groups, 1), np.float32)
         blocks = self._bank.blocks(self.signal.grid)
@@ -83,7 +84,7 @@ class Spectrogram:
         return present, sums, counts[present]
 
     def projections(self, weights: Floats, block: Block) -> Floats:
-        """Each row of `weights` times the amplitudes at each sample, as (sample, row)."""
+        """Multiply each row of `weights` by the amplitudes at each sample, as (sample, row)."""
         on_nodes = (weights @ self._from_nodes.T).astype(np.float32)
         total = np.zeros((len(block), len(weights)), np.float32)
         for part in self._bank.amplitudes(self.signal, block):
@@ -98,7 +99,7 @@ class Spectrogram:
 
 @lru_cache(maxsize=16)
 def _interpolation(n_samples: int, step: int, n_values: int) -> sparse.csr_array:
-    """The matrix that takes values at every `step`th sample to all samples, linearly."""
+    """Build the matrix that interpolates linearly from every `step`th sample to all samples."""
     before, beyond = np.divmod(np.arange(n_samples), step)
     shares = np.c_[step - beyond, beyond].ravel().astype(np.float32) / step
     columns, row_starts = np.c_[before, before + 1].ravel(), 2 * np.arange(n_samples + 1)

@@ -94,7 +94,7 @@ class Parts(Sequence[NDArray[Any]]):
         return self._whole[self._starts[index] : self._starts[index] + self._lengths[index]]
 
     def joined(self, samples: slice) -> NDArray[Any]:
-        """A slice, not empty, of all parts end to end."""
+        """Read a slice, which must not be empty, of all parts laid end to end."""
         start, stop, _ = samples.indices(self.shape[0])
         first, last = np.searchsorted(self.ends, [start, stop - 1], side="right")
         skipped = start - (self.ends[first] - self._lengths[first])
@@ -121,7 +121,7 @@ def _needing_room() -> Iterator[None]:
 
 
 def allocate(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any] | DiskArray:
-    """Zeros to be filled slice by slice: in memory if they are few, else on disk."""
+    """Allocate zeros to be filled slice by slice: in memory if they are few, else on disk."""
     if math.prod(shape) * np.dtype(dtype).itemsize <= _IN_MEMORY_BYTES:
         return np.zeros(shape, dtype)
     return DiskArray(shape, dtype)

@@ -34,11 +34,13 @@ class Subbands:
         return cls(spectrum, signal.rate_hz / (size * step), size, kept)
 
     def analytic(self, band_hz: tuple[float, float]) -> Complexes:
-        """The band's analytic signal. The gain is a half at its edges, on raised-cosine skirts."""
+        """Compute the band's analytic signal, with raised-cosine skirts and half gain at its
+        edges."""
         return self.several([band_hz])[0]
 
     def several(self, bands_hz: Sequence[tuple[float, float]]) -> Complexes:
-        """(band, time). SciPy transforms them side by side, which is faster."""
+        """Compute several bands' analytic signals as (band, time), which is faster than one by
+        one."""
         folded = np.zeros((len(bands_hz), self.size), np.complex64)
         for row, band_hz in zip(folded, bands_hz, strict=True):
             first, gain = _gain(band_hz, self.resolution_hz, len(self.spectrum))
@@ -52,7 +54,7 @@ class Subbands:
 
 @lru_cache(maxsize=256)
 def _gain(band_hz: tuple[float, float], resolution_hz: float, bins: int) -> tuple[int, Floats]:
-    """The band's first bin, and the gain from there on."""
+    """Return the band's first bin, and the gain from there on."""
     low, high = band_hz
     skirt = min((high - low) / 4, low / 2, _MAX_SKIRT_HZ)
     first, past = int((low - skirt) / resolution_hz), int((high + skirt) / resolution_hz) + 1

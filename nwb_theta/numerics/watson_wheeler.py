@@ -13,7 +13,7 @@ MIN_SAMPLE = 10
 
 
 def mardia_watson_wheeler(samples: Sequence[Floats]) -> tuple[float, float]:
-    """The uniform-scores statistic W and its p-value; NaN if a sample is too small."""
+    """Compute the uniform-scores statistic W and its p-value; NaN if a sample is too small."""
     sizes = np.array([len(sample) for sample in samples])
     if len(sizes) < 2 or sizes.min() < MIN_SAMPLE:
         return np.nan, np.nan

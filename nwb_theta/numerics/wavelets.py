@@ -50,11 +50,11 @@ class Morlet:
         return (int(reach) // _MAX_STEP + 2) * _MAX_STEP
 
     def blocks(self, grid: Grid) -> list[Block]:
-        """Blocks that fill one transform once they are padded."""
+        """Split a grid into blocks that fill one Fourier transform once they are padded."""
         return grid.blocks(max(_FFT_SIZE - 2 * self.pad, 6 * self.pad))
 
     def amplitudes(self, signal: Signal, block: Block) -> Iterator[Amplitudes]:
-        """The block's amplitudes, in groups of frequencies that share a step."""
+        """Compute the block's wavelet amplitudes, in groups of frequencies that share a step."""
         padded = signal.padded(block, self.pad).astype(np.float32, copy=False)
         size = 1 << (len(padded) - 1).bit_length()
         spectrum = fft.rfft((padded - padded.mean(axis=0)).T, size)
@@ -70,7 +70,7 @@ class Morlet:
 
 @lru_cache(maxsize=16)
 def _bands(bank: Morlet, size: int) -> list[tuple[slice, int, list[int], list[Floats]]]:
-    """For each step: its frequencies, and the first bin and the gains of each one's band."""
+    """Group the frequencies by step, with the first bin and the gains of each one's band."""
     centres = np.array(bank.frequencies_hz) * size / bank.rate_hz
     widths = centres / bank.cycles
     firsts = np.maximum(np.ceil(centres - _REACH_SD * widths), 0).astype(int)

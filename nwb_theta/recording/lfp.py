@@ -43,7 +43,7 @@ class Electrodes:
 
     @classmethod
     def plain(cls, count: int) -> "Electrodes":
-        """Good electrodes of which nothing else is known."""
+        """Make good electrodes of which nothing else is known."""
         numbers, blank, unknown = np.arange(count), np.full(count, ""), np.full(count, np.nan)
         return cls(numbers, numbers, blank, blank, np.zeros(count, bool), unknown, unknown)
 
@@ -109,22 +109,22 @@ class Lfp:
         )
 
     def channels(self, channels: Sequence[int]) -> Signal:
-        """These channels as a (time, channel) signal in volts, still unread."""
+        """Select channels as a (time, channel) signal in volts, which is read on demand."""
         shape = (self.grid.size, len(channels))
         return Signal(Computed(shape, lambda samples: self.read(samples, channels)), self.grid)
 
     def channel(self, channel: int) -> Signal:
-        """One channel as a (time,) signal in volts, still unread."""
+        """Select one channel as a (time,) signal in volts, which is read on demand."""
         return self.channels([channel]).column(0)
 
     def bridged_on(self, channels: Sequence[int]) -> Intervals:
-        """The time in which any of these channels is bridged."""
+        """Return the time in which any of these channels is bridged."""
         found = [self.bridged[channel] for channel in channels if channel in self.bridged]
         starts, stops = [part.starts for part in found], [part.stops for part in found]
         return Intervals.of(np.concatenate([[], *starts]), np.concatenate([[], *stops]))
 
     def bridged_s(self, starts: Floats, stops: Floats, channels: Sequence[int]) -> Floats:
-        """For how many seconds of each [start, stop) any of these channels is bridged."""
+        """Measure for how many seconds of each [start, stop) any of these channels is bridged."""
         return self.bridged_on(channels).time_in(starts, stops)
 
     def require_bandwidth(self, frequency_hz: float, purpose: str) -> None:
@@ -136,7 +136,7 @@ class Lfp:
             )
 
     def within(self, window: Intervals) -> "Lfp":
-        """Only the samples in `window`, at the same times."""
+        """Keep only the samples in `window`, at the same times."""
         grid, origins = self.grid.within(window)
 
         def read(samples: slice, channels: Sequence[int]) -> Floats:

@@ -65,7 +65,8 @@ class Position:
     def from_speed(
         cls, times: ArrayLike, speed_cm_s: ArrayLike, parameters: TrackingParameters | None = None
     ) -> "Position":
-        """A speed with no place. It may be lost at times, or negative for running backwards."""
+        """Make a position from speed alone, which may be lost at times, or negative when
+        backwards."""
         times, speeds, valid = mend_speed(
             np.asarray(times, dtype=float),
             np.asarray(speed_cm_s, dtype=float),
@@ -74,26 +75,27 @@ class Position:
         return cls(times, np.full((len(times), 2), np.nan), speeds, valid, located=False)
 
     def interpolate(self, values: Floats, times: ArrayLike) -> Floats:
-        """Values given per tracking sample, at other times; NaN where tracking is not valid."""
+        """Interpolate values given per tracking sample at other times; NaN without valid
+        tracking."""
         times = np.asarray(times, dtype=float)
         return np.where(self.valid.contains(times), np.interp(times, self.times, values), np.nan)
 
     def speed_at(self, times: ArrayLike) -> Floats:
-        """The speed in cm/s at these times; NaN where unknown."""
+        """Interpolate the speed in cm/s at these times; NaN where unknown."""
         return self.interpolate(self.speed_cm_s, times)
 
     def xy_at(self, times: ArrayLike) -> Floats:
-        """The place in cm at these times, as (time, 2); NaN where unknown."""
+        """Interpolate the place in cm at these times, as (time, 2); NaN where unknown."""
         return np.stack([self.interpolate(axis, times) for axis in self.xy_cm.T], axis=-1)
 
     def faster_than(self, speed_cm_s: float) -> Intervals:
-        """When the speed is known, and above this."""
+        """Find the intervals in which the speed is known, and above this."""
         return Intervals.where(self.speed_cm_s > speed_cm_s, self.times) & self.valid
 
     def slower_than(self, speed_cm_s: float) -> Intervals:
-        """When the speed is known, and below this."""
+        """Find the intervals in which the speed is known, and below this."""
         return Intervals.where(self.speed_cm_s < speed_cm_s, self.times) & self.valid
 
     def within(self, window: Intervals) -> "Position":
-        """The same samples, valid only in `window`."""
+        """Return the same samples, valid only in `window`."""
         return replace(self, valid=self.valid & window)

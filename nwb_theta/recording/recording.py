@@ -51,25 +51,25 @@ class Recording:
     """The guesses that were made in reading it."""
 
     def require_lfp(self) -> Lfp:
-        """The LFP, or a NotApplicableError that says why there is none."""
+        """Return the LFP, or raise a NotApplicableError that says why there is none."""
         if self.lfp is None:
             raise self._lacks("lfp")
         return self.lfp
 
     def require_position(self) -> Position:
-        """Where the animal was. A speed alone does not do."""
+        """Return the position, or raise a NotApplicableError if there is none, or only a speed."""
         if not self.require_speed().located:
             raise NotApplicableError(self.missing.get("position", _SPEED_ONLY))
         return self.require_speed()
 
     def require_speed(self) -> Position:
-        """How fast the animal ran, with or without a place."""
+        """Return the position, with or without a place, or raise a NotApplicableError."""
         if self.position is None:
             raise self._lacks("position")
         return self.position
 
     def require_units(self) -> Units:
-        """The sorted units, or a NotApplicableError that says why there are none."""
+        """Return the sorted units, or raise a NotApplicableError that says why there are none."""
         if self.units is None:
             raise self._lacks("units")
         return self.units
@@ -79,7 +79,7 @@ class Recording:
         return NotApplicableError(self.missing.get(stream, absent))
 
     def within(self, window: Intervals) -> "Recording":
-        """Only this time. A stream with nothing in it becomes missing."""
+        """Restrict every stream to `window`. A stream with nothing in it becomes missing."""
         lfp = self.lfp.within(window) if self.lfp else None
         position = self.position.within(window) if self.position else None
         units = self.units.within(window) if self.units else None

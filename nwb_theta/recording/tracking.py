@@ -51,7 +51,7 @@ class Mended:
 
 
 def rising(times: Floats) -> Ints:
-    """The samples to take, in order, for times that rise strictly."""
+    """Select the samples to take, in order, so that their times rise strictly."""
     known = np.flatnonzero(np.isfinite(times))
     steady = median_filter(times[known], 5, mode="nearest")  # one stray timestamp is no restart
     if np.sum(steady < np.maximum.accumulate(steady) - 1) > 0.01 * len(known):
@@ -80,7 +80,7 @@ def mend(times: Floats, xy_cm: Floats, parameters: TrackingParameters) -> Mended
 
 
 def speed(times: Floats, xy_cm: Floats, valid: Intervals, smoothing_s: float) -> Floats:
-    """Each valid stretch is smoothed on its own, on an even clock. Elsewhere it is 0."""
+    """Compute speed in each valid stretch, smoothed on an even clock. Elsewhere it is 0."""
     result = np.zeros(len(times))
     for part, even, step in _even_clocks(times, valid):
         path = [np.interp(even, times[part], axis) for axis in xy_cm[part].T]
@@ -92,7 +92,7 @@ def speed(times: Floats, xy_cm: Floats, valid: Intervals, smoothing_s: float) ->
 def mend_speed(
     times: Floats, speeds: Floats, parameters: TrackingParameters
 ) -> tuple[Floats, Floats, Intervals]:
-    """A measured speed, bridged and smoothed as one from position is: times, speeds, validity."""
+    """Bridge and smooth a measured speed like a derived one; return times, speeds and validity."""
     order = rising(times)
     order = order[np.isfinite(speeds[order])]
     _require_samples(len(order))
@@ -107,7 +107,7 @@ def mend_speed(
 
 
 def _even_clocks(times: Floats, valid: Intervals) -> Iterator[tuple[slice, Floats, float]]:
-    """For each valid stretch: its samples, as many evenly spaced times, and their spacing."""
+    """Yield each valid stretch's samples, as many evenly spaced times, and their spacing."""
     for start, stop in valid:
         part = slice(np.searchsorted(times, start), np.searchsorted(times, stop, side="right"))
         even, step = np.linspace(start, stop, part.stop - part.start, retstep=True)
@@ -127,7 +127,10 @@ def _steps_cm(xy_cm: Floats) -> Floats:
 
 
 def _frozen(times: Floats, xy_cm: Floats, parameters: TrackingParameters) -> Bools:
-    """A resting animal can hold still too, but it neither arrives nor leaves by a jump."""
+    """Detect a stalled tracker.
+
+    A resting animal can hold still too, but it neither arrives nor leaves by a jump.
+    """
     steps = _steps_cm(xy_cm)
     first, last = runs(steps == 0)
     usual_cm = np.median(steps[steps > 0]) if steps.any() else 0.0
@@ -159,13 +162,14 @@ def _gaps(times: Floats, parameters: TrackingParameters) -> Bools:
 
 
 def _continuous(times: Floats, xy_cm: Floats, parameters: TrackingParameters) -> Intervals:
-    """The stretches between long gaps and teleports."""
+    """Find the stretches between long gaps and teleports."""
     first, last = runs(~_gaps(times, parameters) & ~_teleports(times, xy_cm, parameters))
     return Intervals(times[first], times[last]).at_least(_SHORTEST_STRETCH_S)
 
 
 def _teleports(times: Floats, xy_cm: Floats, parameters: TrackingParameters) -> Bools:
-    """The steps that are part of one. Resampling or smoothing spreads a jump over several."""
+    """Mark the steps that are part of a jump, which resampling or smoothing spreads over
+    several."""
 
     def too_far(first: Any, last: Any) -> Bools:
         # While frames are missing, the animal may run on at a metre per second.

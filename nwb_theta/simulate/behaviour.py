@@ -61,7 +61,8 @@ class Track:
         return self.shape in ("circular", "figure8")
 
     def points(self, along_cm: Floats, sides: Ints) -> Points:
-        """The place in the room, as x + iy, of positions along the lap to the side +1 or -1."""
+        """Convert positions along the lap, to the side +1 or -1, into places in the room as x +
+        iy."""
         length = self.length_cm
         if self.shape == "circular":
             return self.placed(length / (2 * np.pi) * np.exp(2j * np.pi * along_cm / length))
@@ -70,7 +71,7 @@ class Track:
         return self.placed(along_cm - length / 2 + 0j)
 
     def placed(self, points: Points | Floats) -> Points:
-        """Points as x + iy in cm, turned and moved from the track's own frame into the room."""
+        """Rotate and move points, as x + iy in cm, from the track's own frame into the room."""
         return points * np.exp(1j * np.deg2rad(self.angle_deg)) + self.length_cm * (0.6 + 0.6j)
 
 
@@ -100,7 +101,8 @@ class Behaviour:
         return np.abs(np.interp(np.asarray(times), self.times, self.velocity_cm_s))
 
     def direction_at(self, times: ArrayLike) -> Ints:
-        """+1 towards higher positions, -1 towards lower ones, 0 at rest."""
+        """Give the running direction: +1 towards higher positions, -1 towards lower ones, 0 at
+        rest."""
         return np.sign(np.interp(np.asarray(times), self.times, self.velocity_cm_s)).astype(int)
 
     def side_at(self, times: Floats) -> Ints:
@@ -109,14 +111,15 @@ class Behaviour:
         return self.sides[np.clip((times * TRACKING_RATE_HZ).astype(int), 0, len(self.times) - 1)]
 
     def before_fork(self, times: Floats) -> Bools:
-        """Whether the animal is heading for a maze's fork."""
+        """Test whether the animal is heading for a maze's fork."""
         if self.track.shape not in ("T", "W", "figure8"):
             return np.zeros(len(times), bool)
         fork_cm = courses.fork_share(self.track.shape) * self.track.length_cm
         return (self.position_at(times) < fork_cm) & (self.direction_at(times) > 0)
 
     def outlying_at(self, times: Floats) -> Floats:
-        """From -1 in the middle of the lap or box to +1 at its ends or walls."""
+        """Rate the animal's place from -1 in the middle of the lap or box to +1 at its ends or
+        walls."""
         if self.path is None:
             return np.cos(2 * np.pi * self.position_at(times) / self.track.length_cm)
         radius = np.abs(self.point_at(times) - self.track.placed(np.zeros(1, complex)))
@@ -129,7 +132,7 @@ class Behaviour:
         angles: Floats | float = 0.0,
         other_arm: Bools | bool = False,
     ) -> Points:
-        """The place, as x + iy, that lies ahead along the lap, or in a box at an angle."""
+        """Find the place, as x + iy, that lies ahead along the lap, or in a box at an angle."""
         if self.path is not None and self.headings is not None:
             way = np.exp(1j * (np.interp(times, self.times, self.headings) + angles))
             return np.interp(times, self.times, self.path) + ahead_cm * way
@@ -152,7 +155,7 @@ class Behaviour:
 
 
 def behave(epochs: tuple[Epoch, ...], track: Track | None, rng: np.random.Generator) -> Behaviour:
-    """Without a track, the animal is active throughout each epoch that is not a rest."""
+    """Simulate the animal's movement. Without a track, it is active in each epoch but a rest."""
     edges = np.cumsum([0, *(epoch.duration_s for epoch in epochs)])
     times = np.arange(int(edges[-1] * TRACKING_RATE_HZ) + 1) / TRACKING_RATE_HZ
     velocity = np.zeros(len(times))
@@ -199,7 +202,7 @@ def _on_course(behaviour: Behaviour, rng: np.random.Generator) -> Behaviour:
 def _laps(
     first: int, past: int, speed_cm_s: float, track: Track, rng: np.random.Generator
 ) -> list[tuple[slice, Floats]]:
-    """The samples and speeds of each whole lap that fits."""
+    """Draw the samples and speeds of each whole lap that fits."""
     laps: list[tuple[slice, Floats]] = []
     while True:
         first += int(track.pause_s * rng.uniform(0.5, 1.5) * TRACKING_RATE_HZ)

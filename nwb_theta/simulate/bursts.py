@@ -74,7 +74,7 @@ class PlantedBurst:
         )
 
     def gamma_phase_at(self, times: Floats, theta: PlantedTheta) -> Floats:
-        """The unwrapped phase of the burst of the cycle that holds each time."""
+        """Compute the unwrapped phase of the burst of the cycle that holds each time."""
         cycle = theta.index(times)
         lags = times - self.times[cycle]
         return TAU * self.burst.frequency_hz * lags + self.carrier_phases[cycle]
@@ -114,7 +114,7 @@ def plant_bursts(
 
 
 def gamma_balance(bursts: tuple[PlantedBurst, ...], n_cycles: int) -> Floats:
-    """Per cycle, from -1 (only lacunosum's burst) to +1 (only radiatum's); 0 without either."""
+    """Rate each cycle from -1 (only lacunosum's burst) to +1 (only radiatum's); 0 with neither."""
     slow, medium = (
         sum(
             (b.amplitudes / b.burst.amplitude_uv for b in bursts if b.burst.layer == layer),

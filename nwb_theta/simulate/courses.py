@@ -22,12 +22,12 @@ _WALL_CM = 3.0
 
 
 def fork_share(shape: str) -> float:
-    """How far along a route the two routes part."""
+    """Give the share of a route's length at which the two routes part."""
     return abs(_ROUTES[shape][1])
 
 
 def along_route(shape: str, shares: Floats, sides: Ints) -> Points:
-    """Points on a maze whose routes are 1 long. Past an end, the route goes straight on."""
+    """Place points on a maze whose routes are 1 long. Past an end, the route goes straight on."""
     corners = np.array(_ROUTES[shape], complex)
     steps = np.diff(corners)
     reached = np.r_[0, np.cumsum(np.abs(steps))]
@@ -37,7 +37,7 @@ def along_route(shape: str, shares: Floats, sides: Ints) -> Points:
 
 
 def choose_sides(shape: str, n_trials: int, rng: np.random.Generator) -> Ints:
-    """+1 or -1 for each trial. The animal alternates, and errs in 15% of trials."""
+    """Draw the side, +1 or -1, of each trial. The animal alternates, and errs in 15% of trials."""
     if shape == "L":
         return np.ones(n_trials, int)
     return np.cumprod(np.where(rng.random(n_trials) < 0.15, 1, -1))
@@ -46,14 +46,14 @@ def choose_sides(shape: str, n_trials: int, rng: np.random.Generator) -> Ints:
 def foraging_speeds(
     size: int, rate_hz: float, speed_cm_s: float, rng: np.random.Generator
 ) -> Floats:
-    """Bouts of a few seconds, with stops that take about a sixth of the time."""
+    """Draw speeds in bouts of a few seconds, with stops that take about a sixth of the time."""
     pace = drifting(rng, size + int(rate_hz), np.exp(-1 / (2 * rate_hz)))
     window = np.hanning(int(rate_hz) + 1)
     return speed_cm_s * np.maximum(1 + np.convolve(pace, window / window.sum(), "valid"), 0)
 
 
 def forage(steps_cm: Floats, side_cm: float, rng: np.random.Generator) -> tuple[Points, Floats]:
-    """The path through a square centred on 0, and the unwrapped heading along it."""
+    """Simulate a path through a square centred on 0, and the unwrapped heading along it."""
     curvature = 0.05 * drifting(rng, len(steps_cm), 0.97)
     half, point, heading = side_cm / 2, 0j, rng.uniform(0, 7)
     path, headings, inwards, turning_cm = [], [], 0.0, 0.0

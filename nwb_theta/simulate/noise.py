@@ -15,7 +15,7 @@ _DRIFT_TIME_S = 120.0
 
 
 def coloured(rng: np.random.Generator, size: int, exponent: float = 1.5) -> Floats:
-    """Gaussian noise of unit SD at the LFP's rate, whose power falls as 1/f^exponent above 2 Hz."""
+    """Draw Gaussian noise of unit SD at the LFP's rate, with a power of 1/f^exponent above 2 Hz."""
     padded = fft.next_fast_len(size, real=True)
     frequencies = fft.rfftfreq(padded, 1 / LFP_RATE_HZ).astype(np.float32)
     gain = (frequencies**2 + 4) ** (-exponent / 4)
@@ -24,13 +24,14 @@ def coloured(rng: np.random.Generator, size: int, exponent: float = 1.5) -> Floa
 
 
 def drifting(rng: np.random.Generator, size: int, memory: float) -> Floats:
-    """Gaussian values of unit SD, each correlated with the one before by `memory`."""
+    """Draw an AR(1) process of unit SD, whose successive values correlate by `memory`."""
     steps = rng.standard_normal(size) * np.sqrt(1 - memory**2)
     return lfilter([1], [1, -memory], steps, zi=[memory * rng.standard_normal()])[0]
 
 
 def slow_gain(rng: np.random.Generator, duration_s: float, sd: float) -> Callable[[Floats], Floats]:
-    """A gain by time whose log has this SD, at most three times it, and changes over minutes."""
+    """Draw a gain that changes over minutes, whose log has this SD and is at most three times
+    it."""
     knots = np.arange(0, duration_s + _DRIFT_STEP_S, _DRIFT_STEP_S)
     logs = np.clip(drifting(rng, len(knots), np.exp(-_DRIFT_STEP_S / _DRIFT_TIME_S)), -3, 3)
     gains = np.exp(sd * logs)

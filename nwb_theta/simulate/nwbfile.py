@@ -32,7 +32,7 @@ def write(recording: Recording, path: Path) -> Path:
 
 
 def to_nwbfile(recording: Recording, streamed: bool = False) -> NWBFile:
-    """With `streamed`, the LFP is read chunk by chunk as the file is written."""
+    """Build an NWBFile. With `streamed`, the LFP is read chunk by chunk as the file is written."""
     session = recording.session
     assert session is not None
     nwbfile = NWBFile(

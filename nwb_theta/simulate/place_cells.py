@@ -164,7 +164,7 @@ class _Code:
     def _plane_drive(
         self, times: Floats, centre: complex, sd_cm: float, own: PlantedSweeps | None
     ) -> Floats:
-        """The rate relative to the peak of a round field."""
+        """Compute the firing rate relative to the peak of a round field."""
         if own is None:
             points = self.behaviour.point_at(times)
         else:
@@ -178,7 +178,7 @@ class _Code:
     def _drive(
         self, times: Floats, heading: Ints, centre: float, sd_cm: float, locking: bool
     ) -> Floats:
-        """The rate relative to the field's peak."""
+        """Compute the firing rate relative to the field's peak."""
         cells, theta = self.cells, self.theta
         position = self.behaviour.position_at(times)
         timing = theta_modulation(times, theta, THETA_DEPTH)
@@ -192,7 +192,8 @@ class _Code:
         return np.exp(-0.5 * offset**2) * timing
 
     def _gamma_gain(self, times: Floats) -> Floats:
-        """Highest at the gamma peak in the middle of the nearest burst, and shifting from there."""
+        """Compute a gain that is highest at the gamma peak in mid-burst, and shifts phase from
+        there."""
         planted = self.bursts[0]
         nearest = np.searchsorted((planted.times[1:] + planted.times[:-1]) / 2, times)
         turns = planted.burst.frequency_hz * (times - planted.times[nearest])
@@ -201,7 +202,7 @@ class _Code:
         return _von_mises(phase - preferred, self.cells.gamma_locking)
 
     def _swept(self, times: Floats, heading: Ints, position: Floats) -> Floats:
-        """The encoded position, which passes the animal at theta's trough."""
+        """Compute the encoded position, which passes the animal at theta's trough."""
         cycle = np.maximum(np.searchsorted(self.theta.peak_times, times) - 1, 0)
         trough, speed = self.theta.stop_times[cycle], self.sweeps[cycle]
         swept = self.behaviour.position_at(trough) + heading * speed * (times - trough)
@@ -215,5 +216,5 @@ class _Code:
 
 
 def _von_mises(angles: Floats, concentration: float = _PHASE_CONCENTRATION) -> Floats:
-    """A gain of mean 1."""
+    """Compute a von Mises gain with a mean of 1."""
     return np.exp(concentration * np.cos(angles)) / i0(concentration)

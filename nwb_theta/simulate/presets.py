@@ -35,7 +35,7 @@ def lifelike(
     lfp: bool = True,
     **sweep_changes: float,
 ) -> Scenario:
-    """A session with the confounds of real recordings.
+    """Make the scenario of a session with the confounds of real recordings.
 
     Place cells are few, bursty and unevenly spread, and their rates drift. The theta period varies
     by 16% and follows speed. Gamma follows speed and position. Sweeps grow with speed, and have no

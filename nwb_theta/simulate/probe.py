@@ -88,7 +88,7 @@ def generate(
     size: int,
     seed: int,
 ) -> dict[Layer, Floats]:
-    """Each generator's time course."""
+    """Simulate each generator's time course."""
     times = np.arange(size) / LFP_RATE_HZ
     phase, amplitude = theta.unwrapped_at(times), theta.amplitude_at(times).astype(np.float32)
     adrift = desynchronised.contains(theta.peak_times)
@@ -116,7 +116,7 @@ def record(
     noise_uv: float,
     seed: int,
 ) -> tuple[Floats | DiskArray, Electrodes, PlantedLayers]:
-    """The (sample, channel) volts of the probe, or of one electrode in the pyramidal layer."""
+    """Mix the generators into the (sample, channel) volts of a probe, or of one pyramidal site."""
     rng = random_stream(seed, "probe")
     shank = probe or Probe(n_channels=1, top_um=0)
     contacts = rng.permutation(shank.n_channels) if shank.shuffled else np.arange(shank.n_channels)
@@ -144,7 +144,8 @@ def record(
 
 
 def _loading(generator: _Generator, depth_um: Floats) -> Floats:
-    """A local sink on the broad step of a dipole's field; 1 in the generator's own layer."""
+    """Model a depth profile as a local sink on a dipole's broad step; 1 in the generator's
+    layer."""
     offset = depth_um - generator.depth_um
     step = generator.far_field * expit(-offset / 90)
     return (1 - generator.far_field / 2) * np.exp(-0.5 * (offset / generator.width_um) ** 2) + step

@@ -124,7 +124,7 @@ class Simulation:
     truth: Truth
 
     def planted_cycles(self, bound_error_s: float = 0.0, seed: int = 0) -> PlantedCycles:
-        """The planted theta and gamma, as analyses take them. It needs no LFP.
+        """Return the planted theta and gamma, as analyses take them. It needs no LFP.
 
         Parameters
         ----------
@@ -148,7 +148,7 @@ class Simulation:
         )
 
     def to_nwbfile(self) -> "NWBFile":
-        """The recording as an NWBFile in memory, without the answers."""
+        """Convert the recording to an NWBFile in memory, without the answers."""
         from nwb_theta.simulate.nwbfile import to_nwbfile
 
         return to_nwbfile(self.recording)

@@ -20,7 +20,7 @@ def draw_spikes(
     rng: np.random.Generator,
     drift: float = 0.0,
 ) -> Floats:
-    """An inhomogeneous Poisson train, by thinning one of the highest rate.
+    """Draw an inhomogeneous Poisson train, by thinning one of the highest rate.
 
     `drift` is the SD of a further change in log rate, over minutes.
     """
@@ -45,7 +45,7 @@ def refractory(spikes: Floats) -> Floats:
 
 
 def theta_modulation(times: Floats, theta: PlantedTheta, depth: float) -> Floats:
-    """A gain of mean 1 that is lowest at theta's peak."""
+    """Compute a gain of mean 1 that is lowest at theta's peak."""
     seen = theta.amplitudes[theta.index(times)] > 0
     return 1 - depth * seen * np.cos(theta.unwrapped_at(times))
 

@@ -45,7 +45,8 @@ class Sweeps:
     """In a maze: the share of sweeps before the fork that enter the arm not then taken."""
 
     def shape(self, shares: Floats) -> Floats:
-        """The distance ahead, from -½ to ½ of the length, by share of a cycle from its peak."""
+        """Give the distance ahead, from -½ to ½ of the length, by share of a cycle from its
+        peak."""
         back = 1 - self.forward_share
         since_start = (shares - self.delay - back / 2) % 1
         rising = since_start / self.forward_share

@@ -54,11 +54,11 @@ class PlantedTheta:
         return self.troughs[1:]
 
     def index(self, times: ArrayLike) -> Ints:
-        """The cycle that holds each time."""
+        """Find the cycle that holds each time."""
         return np.searchsorted(self.troughs[1:-1], np.asarray(times), side="right")
 
     def unwrapped_at(self, times: ArrayLike) -> Floats:
-        """Phase that is 2πk at the peak of cycle k."""
+        """Interpolate the unwrapped phase, which is 2πk at the peak of cycle k."""
         return np.interp(np.asarray(times), *self.landmarks)
 
     def phase_at(self, times: ArrayLike) -> Floats:
@@ -68,7 +68,7 @@ class PlantedTheta:
         return np.interp(unwrapped, *self.landmarks[::-1])
 
     def times_at_phase(self, phase: float) -> Floats:
-        """When each cycle passes this phase."""
+        """Find the time at which each cycle passes this phase."""
         return self.time_of(TAU * np.arange(len(self.peak_times)) + wrap(phase + np.pi) - np.pi)
 
     def amplitude_at(self, times: ArrayLike) -> Floats:

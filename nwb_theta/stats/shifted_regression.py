@@ -39,7 +39,7 @@ class _Sums:
 
 @dataclass(frozen=True, eq=False)
 class _Fold:
-    """Its features are `basis @ loadings`."""
+    """One fold of the cross-validation, whose features are `basis @ loadings`."""
 
     rows: slice
     basis: Floats
@@ -77,7 +77,7 @@ class ShiftedRegression:
         self._folds = list(thread_map(prepared, range(n_folds)))
 
     def weights(self, targets: Floats) -> Floats:
-        """Standardised coefficients as (feature, target), averaged over the training sets."""
+        """Fit standardised coefficients as (feature, target), averaged over the training sets."""
         moments = [x.loadings.T @ (x.basis.T @ targets[x.rows]) for x in self._folds]
         total, pairs = sum(moments), zip(self._folds, moments, strict=True)
         raw = np.mean([fold.inverse @ (total - own) for fold, own in pairs], axis=0)
@@ -90,7 +90,7 @@ class ShiftedRegression:
         covariate: Floats | None = None,
         covariate_shifts: Ints | None = None,
     ) -> Floats:
-        """Pearson's r of each target's model with each target, as (shift, model, target).
+        """Correlate each target's held-out prediction with each target, as (shift, model, target).
 
         Under shift s, the features of sample i meet the targets of sample i + s. A covariate is
         one more feature; it moves with the targets unless it has shifts of its own. Predictions
@@ -117,7 +117,7 @@ class ShiftedRegression:
             return py / np.sqrt((pp - p**2 / self._size) * total.yy.swapaxes(1, 2))
 
     def _tested(self, fold: _Fold, part: _Part, total: _Sums) -> tuple[Floats, Floats, Floats]:
-        """Sums over one fold of the prediction p, of p², and of p times each target."""
+        """Sum over one fold the prediction p, p², and p times each target."""
         test, ones = part.sums, fold.loadings[:, 0]
         train = _Sums(*(whole - vars(test)[key] for key, whole in vars(total).items()))
         # The covariate enters by what the features leave of it (Frisch-Waugh).
@@ -138,7 +138,7 @@ class ShiftedRegression:
 
 
 def _inverse(gram: Floats) -> Floats:
-    """The pseudo-inverse. Mostly only silent cells make it singular, and then this is quicker."""
+    """Compute the pseudo-inverse, by a quicker route if only silent cells make it singular."""
     largest, inverse = gram.max(), np.zeros_like(gram)
     used = np.flatnonzero(np.diag(gram) > _NEGLIGIBLE * largest)
     with suppress(np.linalg.LinAlgError):
@@ -157,19 +157,19 @@ def _part(fold: _Fold, y: Floats, shifts: Ints, z: Floats | None, z_shifts: Ints
 
 
 def _twice(values: Floats) -> Floats:
-    """As (column, sample), and repeated so that every circular shift is a plain slice."""
+    """Tile the values as (column, sample), so that every circular shift is a plain slice."""
     return np.ascontiguousarray(np.tile(values.T, 2), dtype=float)
 
 
 def _shifted(twice: Floats, fold: slice, shifts: Ints) -> Floats:
-    """(shift, column, sample), with one entry for all shifts if they are equal."""
+    """Take a fold's shifted values as (shift, column, sample), once if all shifts are equal."""
     windows = sliding_window_view(twice, fold.stop - fold.start, axis=1).swapaxes(0, 1)
     distinct = shifts if np.ptp(shifts) else shifts[:1]
     return windows[(fold.start + distinct) % (twice.shape[1] // 2)]
 
 
 def _times(stack: Floats, matrix: Floats) -> Floats:
-    """`stack @ matrix` as one large product, which is much faster than many small ones."""
+    """Compute `stack @ matrix` as one large product, which is much faster than many small ones."""
     return (stack.reshape(-1, stack.shape[-1]) @ matrix).reshape(*stack.shape[:-1], -1)
 
 

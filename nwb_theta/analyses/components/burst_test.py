@@ -43,7 +43,7 @@ def burst_free_signatures(
     wavelets: SignatureParameters,
     seed: int = 0,
 ) -> Floats:
-    """Signatures of some of these cycles, after the phases of all above theta are scrambled."""
+    """Compute the signatures of some cycles after randomising the Fourier phases above theta."""
     grid, rng = parts.supra.grid, random_stream(seed, "burst-free")
     excerpts = _excerpts(grid, starts, stops)
     lengths = np.array([len(block) for block, _ in excerpts])
@@ -61,7 +61,7 @@ def burst_free_signatures(
 
 
 def _excerpts(grid: Grid, starts: Floats, stops: Floats) -> list[tuple[Block, Ints]]:
-    """Stretches rich in cycles, with their rows. A short recording is used more than once."""
+    """Choose stretches rich in cycles, with their rows; a short recording is used repeatedly."""
     found = []
     for block in grid.blocks(round(_EXCERPT_S * grid.rate_hz)):
         first, last = grid.times(np.array([block.start, block.stop - 1]))
@@ -75,7 +75,7 @@ def _excerpts(grid: Grid, starts: Floats, stops: Floats) -> list[tuple[Block, In
 
 
 def _scrambled(values: Floats, kept: float, rng: np.random.Generator) -> Floats:
-    """With random phases above `kept`, in cycles per sample.
+    """Randomise the Fourier phases above the frequency `kept`, in cycles per sample.
 
     The sift's theta and supra-theta signals share a band, often near 30 Hz. Scrambling only the
     latter would take power out of that band, and with it the skew that the sift makes there.
@@ -92,7 +92,7 @@ def with_burst_test(
     seed: int = 0,
     bridged_share: float = 0.0,
 ) -> SpectralComponents:
-    """Each fitted component's skewness against that of its counterpart in burst-free cycles.
+    """Test each component's skewness against that of its counterpart in burst-free cycles.
 
     `bridged_share` is the share of cycles that clips or losses touch.
     """
@@ -122,7 +122,7 @@ def with_burst_test(
 
 
 def _unmixed_skewness(draw: Floats, weights: Floats, rng: np.random.Generator) -> Floats:
-    """Of the draw's own components, in the order of those that `weights` gives."""
+    """Unmix a draw by FastICA, and return its components' skewness in the order of `weights`."""
     draw = draw - draw.mean(axis=0)
     variances, axes = np.linalg.eigh(draw.T @ draw / len(draw))
     largest = slice(-weights.shape[1], None)

@@ -11,7 +11,7 @@ _ENOUGH_INTACT = 3 * FEWEST_CYCLES
 
 
 def clear_cycles(cycles: ThetaCycles, among: Bools, min_ratio: float) -> tuple[Bools, str]:
-    """Those of exploration or, as in sleep, those with clear theta; and which it is."""
+    """Select the cycles of exploration or, as in sleep, those with clear theta, and say which."""
     if np.sum(among & (cycles.state == "moving")) >= FEWEST_CYCLES:
         return among & cycles.exploring, "The paper fits on active exploration"
     clear = among & (cycles.exploring | (cycles.theta_delta_ratio >= min_ratio))
@@ -27,7 +27,7 @@ def clear_cycles(cycles: ThetaCycles, among: Bools, min_ratio: float) -> tuple[B
 
 
 def least_bridged(among: Bools, bridged_s: Floats) -> Bools:
-    """Without the cycles that hold clips or losses; if too few are left, the briefest stay in."""
+    """Drop the cycles that hold clips or losses; if too few are left, keep the least affected."""
     rows = np.flatnonzero(among)
     chosen = among & (bridged_s == 0)
     wanted = min(_ENOUGH_INTACT, max(len(rows) // 2, FEWEST_CYCLES))

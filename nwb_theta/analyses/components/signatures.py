@@ -34,7 +34,7 @@ class SignatureParameters(Section):
         return np.arange(self.band_hz[0], self.band_hz[1] + self.step_hz / 2, self.step_hz)
 
     def up_to(self, highest_hz: float) -> "SignatureParameters":
-        """The same, with no frequency above this."""
+        """Return these parameters with no frequency above `highest_hz`."""
         low, high = self.band_hz
         steps = np.floor((highest_hz - low) / self.step_hz + 1e-9)
         return self.model_copy(
@@ -57,7 +57,7 @@ def spectral_signatures(
     stop_times: ArrayLike,
     parameters: SignatureParameters | None = None,
 ) -> Floats:
-    """Each cycle's spectral signature: its mean Morlet amplitude at each frequency.
+    """Compute each cycle's spectral signature: its mean Morlet amplitude at each frequency.
 
     Parameters
     ----------

@@ -8,7 +8,7 @@ _ALPHA = 0.05
 
 
 def more_than_noise(*p_values: Floats | None) -> Bools:
-    """The components that come in bursts or are nested in theta, allowing for their number.
+    """Select the components that come in bursts or are nested in theta, allowing for their number.
 
     Each argument is one test's p-values, or None if it was not made. At least one must be given.
     """

@@ -40,7 +40,7 @@ class Bounds:
 
     @classmethod
     def of(cls, rows: Events, source: str, analysed: Intervals, lfp: Intervals) -> "Bounds":
-        """The rows in the time analysed. Those that cannot be used are named in a warning."""
+        """Take the rows in the time analysed, and warn of those that cannot be used."""
         order = np.argsort(rows.starts, kind="stable")
         starts, stops = rows.starts[order], rows.stops[order]
         timed = np.isfinite(starts + stops) & (stops > starts)
@@ -71,7 +71,8 @@ class Bounds:
         return cls(source, starts[keep], stops[keep], rejected)
 
     def cut_phase(self, phase: ThetaPhase) -> float:
-        """The mean phase at which the rows start. It warns if they start at no one phase."""
+        """Compute the mean phase at which the rows start, and warn if they start at no one
+        phase."""
         at_starts = phase.at(self.starts)
         vector = np.nan_to_num(mean_vector(at_starts[np.isfinite(at_starts)]))
         if abs(vector) < _ALIGNED:
@@ -83,7 +84,7 @@ class Bounds:
         return float(wrap(np.angle(vector))) if vector else np.pi
 
     def times_of(self, phases: Floats, cut: float) -> Floats:
-        """(row, phase): when an even wave has these phases around the row's peak."""
+        """Compute when an even wave has these phases around each row's peak, as (row, phase)."""
         shares = (wrap(-cut) + phases) / TAU
         return self.starts[:, None] + (self.stops - self.starts)[:, None] * shares
 
@@ -138,7 +139,7 @@ def adopt_cycles(
 
 
 def _waves_near(expected: Floats, own: Candidates) -> Candidates:
-    """For each row, the troughs nearest to those expected, and the highest peak between them."""
+    """Find each row's troughs nearest to those expected, and the highest peak between them."""
     waves = own.waves
     troughs = np.flatnonzero(waves.heights < 0)
     between = (waves.times[troughs[1:]] + waves.times[troughs[:-1]]) / 2
@@ -154,7 +155,8 @@ def _waves_near(expected: Floats, own: Candidates) -> Candidates:
 def adopt_without_lfp(
     bounds: Bounds, cut: float, parameters: CycleParameters, position: Position | None
 ) -> DetectedCycles:
-    """Phase runs evenly through each row, from `cut` to the same phase one turn later."""
+    """Describe the user's cycles with a phase that runs evenly through each, from `cut` to
+    `cut`."""
     times = bounds.times_of(_QUARTERS, cut)
     phase = ThetaPhase.through(np.c_[bounds.starts, bounds.stops], cut)
     shapes = Shapes(times, np.full(len(times), np.nan), bounds.starts, bounds.stops)

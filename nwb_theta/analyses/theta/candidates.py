@@ -57,7 +57,7 @@ class Candidates:
     def among(
         cls, waves: HalfWaves, floor: Floats, valid: Intervals, duration_s: tuple[float, float]
     ) -> "Candidates":
-        """The paper's rules: two consecutive troughs around one peak, all beyond `floor`."""
+        """Find cycles by the paper's rules: two troughs around one peak, all beyond `floor`."""
         troughs = np.flatnonzero(waves.heights < -floor)
         peaks = np.flatnonzero(waves.heights > floor)
         pairs = np.c_[troughs[:-1], troughs[1:]]
@@ -101,7 +101,8 @@ class Candidates:
         return Shapes(landmarks, amplitude, first.times, last.times)
 
     def phase(self) -> ThetaPhase:
-        """A quarter turn from each landmark to the next, and one turn in each cycle."""
+        """Interpolate phase linearly, by 90° from each landmark to the next and 360° in each
+        cycle."""
         waves = self.waves
         joined = waves.stops[:-1] == waves.starts[1:]
         first, past = runs(joined)

@@ -48,7 +48,7 @@ class ChannelParameters(Section):
 def choose_channel(
     lfp: Lfp, parameters: ChannelParameters | None = None, position: Position | None = None
 ) -> tuple[int, str]:
-    """The paper's choice among the channels that are good for finding cycles, and its evidence."""
+    """Choose a channel by the paper's rule, among those fit for cycles, and give the evidence."""
     parameters = parameters or ChannelParameters()
     spectra = _spectra(lfp, range(len(lfp.electrodes)), parameters, position)
     usual = np.median(spectra.mean(axis=1), axis=0).astype(float)
@@ -92,7 +92,7 @@ def choose_channel(
 def require_theta(
     lfp: Lfp, channel: int, parameters: ChannelParameters, position: Position | None = None
 ) -> str:
-    """The evidence that a given channel has theta. No other channel is read."""
+    """Check that a given channel has theta, and return the evidence. No other channel is read."""
     spectra, name = _spectra(lfp, [channel], parameters, position), lfp.electrodes.ids[channel]
     if not spectra.any():
         raise NotApplicableError(f"Electrode {name} is flat. Name another with --electrode.")

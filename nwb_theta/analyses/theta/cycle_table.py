@@ -95,7 +95,8 @@ class ThetaCycles(Table):
 
     @classmethod
     def from_dataframe(cls, frame: "pd.DataFrame") -> "ThetaCycles | None":
-        """The reverse of `to_dataframe`; None if a required column or constant is absent."""
+        """Rebuild the table from `to_dataframe`; None if a required column or constant is
+        absent."""
         values = {}
         for entry in cls.entries():
             if entry.per_row and entry.name in frame:
@@ -108,7 +109,8 @@ class ThetaCycles(Table):
         return cls(**values) if required <= values.keys() else None
 
     def theta_phase(self) -> ThetaPhase:
-        """Phase at any time; only within the cycles, if the table has no `landmark_times`."""
+        """Rebuild theta phase at any time, or only within cycles if there are no
+        `landmark_times`."""
         times, phases, known = self.landmark_times, self.landmark_phases, self.phase_intervals
         if times is None or phases is None or known is None:
             within = self.rising_zero_time, self.peak_time, self.falling_zero_time
@@ -116,7 +118,7 @@ class ThetaCycles(Table):
         return ThetaPhase(times, phases, Intervals(*known.T))
 
     def index(self, times: ArrayLike) -> Ints:
-        """The row of the cycle that holds each time; -1 for none."""
+        """Find the row of the cycle that holds each time; -1 for none."""
         return containing(times, self.start_time, self.stop_time)
 
     @property
@@ -130,7 +132,7 @@ class ThetaCycles(Table):
         return self.exploring if self.theta_state is None else self.theta_state
 
     def theta_periods(self) -> Intervals:
-        """The time in true theta states, joined across a few waves that the rules rejected."""
+        """Find the time in true theta states, joined across a few waves that the rules rejected."""
         rows, reach = self.in_theta_state, _LONGEST_LAPSE_S / 2
         periods = Intervals.of(self.start_time[rows], self.stop_time[rows])
         return periods.widened(reach).widened(-reach)

@@ -123,7 +123,7 @@ class Surroundings:
 
     @classmethod
     def unknown(cls, count: int, position: Position | None) -> "Surroundings":
-        """Without an LFP."""
+        """Make the surroundings of cycles that have no LFP to be judged by."""
         return cls(np.full(count, np.nan), np.zeros(count, bool), np.zeros(count, bool), position)
 
     def __getitem__(self, rows: Bools) -> "Surroundings":
@@ -181,7 +181,7 @@ def find_cycles(
 
 
 def lfp_candidates(parts: Decomposition, parameters: CycleParameters) -> Candidates:
-    """The waves that pass the paper's rules."""
+    """Find the waves that pass the paper's rules."""
     low, waves, imfs = strided(parts.low), half_waves(parts.theta), parts.summary
     floor = parameters.envelope_factor * envelope(low, (_DRIFT_HZ, _LOW_TOP_HZ), 2).at(waves.times)
     floor = np.maximum(floor, _FLAT * imfs.rms[imfs.role == "theta"].max())
@@ -191,7 +191,8 @@ def lfp_candidates(parts: Decomposition, parameters: CycleParameters) -> Candida
 def detected(
     found: Candidates, reference: str, around: Surroundings, parameters: CycleParameters
 ) -> DetectedCycles:
-    """The candidates that are left, as cycles."""
+    """Describe the remaining candidates as cycles, or raise NotApplicableError if there are
+    none."""
     if not len(found):
         counts = ", ".join(f"{count} {reason}" for reason, count in found.rejected.items() if count)
         raise NotApplicableError(
@@ -210,7 +211,7 @@ def describe(
     around: Surroundings,
     parameters: CycleParameters,
 ) -> ThetaCycles:
-    """The table of these waves."""
+    """Build the cycle table of these waves, with their shape, speed and state."""
     first, rise, peak, fall, last = shapes.landmarks.T
     speed = mean_speed(around.position, shapes.starts, shapes.stops)
     states = {

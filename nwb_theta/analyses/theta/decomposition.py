@@ -90,7 +90,7 @@ class Decomposition:
 
     @property
     def supra_frequencies_hz(self) -> Floats:
-        """Of the supra-theta IMFs, which are the first."""
+        """The mean frequencies of the supra-theta IMFs, which are the first."""
         return self.summary.frequency[self.summary.role == "supra"]
 
 
@@ -125,7 +125,7 @@ def imf_frequencies(imfs: Signal, parameters: SiftParameters) -> Floats:
 
 
 def sift(signal: Signal, parameters: SiftParameters, seed: int, n_imfs: int = 0) -> Signal:
-    """The IMFs as (time, imf). An EEMD stops after `n_imfs`; by default, once it is below theta."""
+    """Sift a signal into (time, imf). An EEMD stops after `n_imfs`, or once it is below theta."""
     if len(signal.values.shape) != 1:
         raise ValueError(f"The sift takes one channel, not an array of {signal.values.shape}.")
     if signal.rate_hz < _MIN_RATE_HZ:
@@ -165,7 +165,7 @@ def group_imfs(imfs: Signal, parameters: SiftParameters) -> Decomposition:
 
 
 def _below(values: Floats, edge_hz: float, rate_hz: float) -> Floats:
-    """A zero-phase low-pass that halves the amplitude at the edge."""
+    """Apply a zero-phase low-pass that halves the amplitude at the edge."""
     size = fft.next_fast_len(len(values), real=True)
     beyond = np.clip((fft.rfftfreq(size, 1 / rate_hz) - edge_hz) / _LEAK_TAPER_HZ, -1, 1)
     gain = (0.5 - 0.5 * np.sin(np.pi / 2 * beyond)).astype(np.float32)
@@ -173,7 +173,7 @@ def _below(values: Floats, edge_hz: float, rate_hz: float) -> Floats:
 
 
 def _measure(imfs: Signal, parameters: SiftParameters) -> tuple[Floats, Floats, Floats]:
-    """Frequency, RMS and share of theta, from spectra.
+    """Measure each IMF's frequency, RMS and share of theta, from its spectra.
 
     A spectrum's centroid is the mean instantaneous frequency weighted by power.
     """
@@ -199,7 +199,7 @@ def _measure(imfs: Signal, parameters: SiftParameters) -> tuple[Floats, Floats, 
 
 
 def _usual(power: Floats) -> Bools:
-    """The stretches without artefacts, one of which could outweigh all the rest."""
+    """Select the stretches without artefacts, one of which could outweigh all the rest."""
     return power <= 10 * np.median(power[power > 0]) if power.any() else power == 0
 
 

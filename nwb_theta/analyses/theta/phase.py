@@ -37,7 +37,8 @@ class ThetaPhase:
 
     @classmethod
     def through(cls, landmarks: Floats, cut: float) -> "ThetaPhase":
-        """One turn from `cut` in each row of (cycle, landmark) times, which divide it equally."""
+        """Interpolate 360° from `cut` through each row of equally phased (cycle, landmark)
+        times."""
         starts, stops = landmarks[:, 0], landmarks[:, -1]
         apart = starts[1:] - stops[:-1] > _TOUCHING_S
         turns = np.arange(len(starts)) + np.r_[0, np.cumsum(apart)]
@@ -48,17 +49,17 @@ class ThetaPhase:
         return cls(landmarks[own], unwrapped[own], valid)
 
     def at(self, times: ArrayLike) -> Floats:
-        """Radians in [0, 2π); NaN outside `valid`."""
+        """Interpolate the phase at these times, in radians in [0, 2π); NaN outside `valid`."""
         times = np.asarray(times, dtype=float)
         phase = wrap(np.interp(times, self.times, self.unwrapped))
         return np.where(self.valid.contains(times), phase, np.nan)
 
     def on(self, grid: Grid) -> Signal:
-        """The phase in radians at each sample of a grid, such as the LFP's."""
+        """Interpolate the phase in radians at each sample of a grid, such as the LFP's."""
         return Signal(Computed((grid.size,), lambda samples: self.at(grid.times(samples))), grid)
 
     def turns(self, cut: float) -> tuple[Floats, Floats]:
-        """The start and stop of every whole turn from the phase `cut` to the next."""
+        """Find the start and stop of every whole cycle from the phase `cut` to the next."""
         first, last = (self.unwrapped[[0, -1]] - cut) / TAU
         phases = cut + TAU * np.arange(np.ceil(first), np.floor(last) + 1)
         edges = np.interp(phases, self.unwrapped, self.times)

@@ -54,7 +54,7 @@ def excerpts(
     together: int = 1,
     running_cm_s: float = 5.0,
 ) -> list[Block]:
-    """Stretches of 4 s, in groups spread over the recording: of running, if there is enough."""
+    """Choose stretches of 4 s in groups over the recording: of running, if there is enough."""
     size = 4 * round(grid.rate_hz * EXCERPT_S / 4)
     blocks = [block for block in grid.blocks(size) if len(block) == size]
     if position and blocks:
@@ -70,12 +70,15 @@ def excerpts(
 
 
 def long_enough(grid: Grid) -> Intervals:
-    """The segments that hold an excerpt."""
+    """Select the segments that are long enough to hold an excerpt."""
     return grid.intervals.at_least(EXCERPT_S)
 
 
 def excerpt_spectra(signal: Signal, blocks: list[Block]) -> Floats:
-    """Power per Hz as (excerpt, half, channel, frequency), in steps of 1 Hz from 0."""
+    """Estimate power per Hz by Welch's method, as (excerpt, half, channel, frequency) from 0 Hz.
+
+    The frequencies are 1 Hz apart.
+    """
     size = round(signal.rate_hz)
     taper = np.hanning(size + 1)[:-1].astype(np.float32)
     starts = np.array([[0], [2 * size]]) + np.arange(_WINDOWS) * size // 2
@@ -91,7 +94,7 @@ def excerpt_spectra(signal: Signal, blocks: list[Block]) -> Floats:
 
 
 def theta_peak(spectra: Floats) -> ThetaPeak:
-    """The theta peak of `excerpt_spectra`: of all excerpts, or of the best few if that is clearer.
+    """Find the theta peak in the spectra of all excerpts, or of the best few if that is clearer.
 
     The best are picked on one half and measured on the other, so picking cannot make a peak.
     """

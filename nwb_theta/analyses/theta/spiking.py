@@ -39,7 +39,8 @@ class PooledSpiking:
     evidence: str
 
     def theta(self, band_hz: tuple[float, float]) -> Signal:
-        """The band-passed rate, inverted: like pyramidal-layer theta, it peaks at least firing."""
+        """Band-pass and invert the rate, so that it peaks at least firing, as pyramidal theta
+        does."""
         return self.rate.transformed(
             lambda values: -analytic_block(values, _RATE_HZ, band_hz, _FILTER_ORDER).real,
             settling_samples(band_hz, _RATE_HZ),
@@ -72,7 +73,10 @@ def pool_spikes(units: Units, position: Position | None = None) -> PooledSpiking
 
 
 def _has_a_spectrum(rate: Floats) -> bool:
-    """Two lone spikes have a spectrum of deep valleys, which would outweigh all other excerpts."""
+    """Test whether both halves of an excerpt have enough spikes for a spectrum.
+
+    Two lone spikes have a spectrum of deep valleys, which would outweigh all other excerpts.
+    """
     return bool(np.count_nonzero(rate.reshape(2, -1), axis=1).min() >= _FEWEST_SPIKES)
 
 
@@ -90,7 +94,7 @@ def find_spiking_cycles(
     parameters: CycleParameters | None = None,
     position: Position | None = None,
 ) -> DetectedCycles:
-    """Cycles from one firing maximum to the next, with phase 0 at the minimum between them.
+    """Find cycles from one firing maximum to the next, with phase 0 at the minimum between them.
 
     Any spike train gives waves once it is band-passed. So cycles are kept only while the animal
     moves or, where it is not tracked, while the firing around them is rhythmic.
@@ -114,7 +118,7 @@ def find_spiking_cycles(
 
 
 def _theta_excess(rate: Signal, band_hz: tuple[float, float]) -> Signal:
-    """Positive where the power per Hz in the band stands out from that on both sides of it."""
+    """Compute by how much the power per Hz in the band stands out from that on both sides of it."""
 
     def excess(values: Floats) -> Floats:
         theta, below, above = (

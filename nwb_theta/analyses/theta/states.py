@@ -22,7 +22,7 @@ BandHz = tuple[float, float]
 
 
 def strided(*signals: Signal) -> Signal:
-    """The sum of signals that hold nothing fast, at about 125 Hz."""
+    """Sum signals that hold nothing fast, and subsample the sum to about 125 Hz."""
     step = max(int(signals[0].rate_hz / _SLOW_RATE_HZ), 1)
     grid = signals[0].grid.decimated(step)
     kept, filled = allocate((grid.size,)), 0
@@ -34,13 +34,13 @@ def strided(*signals: Signal) -> Signal:
 
 
 def band_power(values: Floats, rate_hz: float, band_hz: BandHz, window_s: float) -> Floats:
-    """The squared envelope in a band, averaged over a sliding window."""
+    """Compute the squared envelope in a band, averaged over a sliding window."""
     power = np.abs(analytic_block(values, rate_hz, band_hz)).astype(float) ** 2
     return np.maximum(uniform_filter1d(power, round(window_s * rate_hz)), 0)
 
 
 def band_ratio(signal: Signal, above_hz: BandHz, below_hz: BandHz, window_s: float) -> Signal:
-    """The power in one band over that in another; NaN where the second has none."""
+    """Divide the power in one band by that in another; NaN where the second has none."""
     rate_hz, bands = signal.rate_hz, (above_hz, below_hz)
 
     def ratio(values: Floats) -> Floats:
@@ -52,7 +52,7 @@ def band_ratio(signal: Signal, above_hz: BandHz, below_hz: BandHz, window_s: flo
 
 
 def mean_speed(position: Position | None, starts: Floats, stops: Floats) -> Floats:
-    """The mean speed in each interval; NaN where it is not tracked throughout."""
+    """Compute the mean speed in each interval; NaN where it is not tracked throughout."""
     if position is None:
         return np.full(len(starts), np.nan)
     shares = (np.arange(_SPEED_POINTS) + 0.5) / _SPEED_POINTS
@@ -60,7 +60,7 @@ def mean_speed(position: Position | None, starts: Floats, stops: Floats) -> Floa
 
 
 def in_runs(starts: Floats, stops: Floats, marked: Bools) -> Bools:
-    """The cycles around which marked ones fill half of 2 s. Chance waves come alone or in twos."""
+    """Select the cycles around which marked ones fill half of 2 s, which chance waves do not."""
     middles, reach = (starts + stops) / 2, _RUN_WINDOW_S / 2
     filled = Intervals.of(starts[marked], stops[marked])
     return filled.time_in(middles - reach, middles + reach) >= _RUN_COVERAGE * _RUN_WINDOW_S
@@ -69,7 +69,7 @@ def in_runs(starts: Floats, stops: Floats, marked: Bools) -> Bools:
 def rem_sleep(
     ratio: Signal, position: Position, min_ratio: float, still_cm_s: float, immobile_s: float
 ) -> Intervals:
-    """When theta outweighs delta in an animal that has long been still.
+    """Detect REM sleep: the time when theta outweighs delta in an animal that has long been still.
 
     Both are judged over 5 s, so that a twitch or a tracking glitch does not end a bout.
     """

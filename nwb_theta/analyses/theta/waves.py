@@ -31,13 +31,13 @@ class HalfWaves:
 
 
 def half_waves(signal: Signal) -> HalfWaves:
-    """Every whole half-wave, timed to a fraction of a sample."""
+    """Find every whole half-wave, timed to a fraction of a sample."""
     found = [_in_block(signal, block) for block in with_progress(signal.grid.blocks(BLOCK_SAMPLES))]
     return HalfWaves(*np.concatenate([np.empty((4, 0)), *found], axis=1))
 
 
 def _in_block(signal: Signal, block: Block) -> Floats:
-    """The half-waves that begin in the block, as the four rows of `HalfWaves`."""
+    """Find the half-waves that begin in the block, as the four rows of `HalfWaves`."""
     first = max(block.start - 1, block.segment.start)
     past = min(block.stop + round(_LONGEST_HALF_WAVE_S * signal.rate_hz), block.segment.stop)
     values = signal.values[first:past].astype(float)
@@ -59,7 +59,7 @@ def _in_block(signal: Signal, block: Block) -> Floats:
 
 
 def _largest_between(values: Floats, edges: Ints) -> Ints:
-    """The index of the first maximum from each edge to the next."""
+    """Find the index of the first maximum from each edge to the next."""
     inner = values[edges[0] : edges[-1]]
     maxima = np.repeat(np.maximum.reduceat(inner, edges[:-1] - edges[0]), np.diff(edges))
     at_maximum = np.flatnonzero(inner == maxima) + edges[0]

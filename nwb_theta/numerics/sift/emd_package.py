@@ -15,7 +15,7 @@ def fixed_iterations(iterations: int) -> dict[str, object]:
 
 
 def _completed(imfs: Floats, values: Floats, n_imfs: int) -> Floats:
-    """Exactly `n_imfs` rows and the residue, however early the sift stopped."""
+    """Pad the IMFs to exactly `n_imfs` rows and the residue, however early the sift stopped."""
     rows = np.zeros((n_imfs + 1, len(values)), np.float32)
     rows[: min(imfs.shape[1], n_imfs)] = imfs.T[:n_imfs]
     rows[-1] = values - rows.sum(axis=0)

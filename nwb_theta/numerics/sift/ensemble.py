@@ -52,7 +52,7 @@ class Eemd:
         return imfs
 
     def _noise(self, block: Block, length: int, first_member: int) -> Floats:
-        """(pair, time). Drawn by place in the recording, so that overlapping blocks agree."""
+        """Draw (pair, time) noise by place in the recording, so that overlapping blocks agree."""
         pad = (length - len(block)) // 2
         noise = np.empty((_MEMBERS_PER_DRAW // 2, length), np.float32)
         for start in range(0, length, pad):
@@ -64,7 +64,7 @@ class Eemd:
 
 
 def typical_sd(signal: Signal) -> float:
-    """The median SD of 10 s stretches, which neither drift nor a few artefacts inflate."""
+    """Compute the median SD of 10 s stretches, which neither drift nor a few artefacts inflate."""
     blocks = with_progress(signal.grid.blocks(round(10 * signal.rate_hz)))
     spreads = np.array([np.std(signal.values[block.samples], dtype=float) for block in blocks])
     if not np.isfinite(spreads).all():
@@ -73,7 +73,7 @@ def typical_sd(signal: Signal) -> float:
 
 
 def sift_in_blocks(signal: Signal, sift: BlockSift, n_imfs: int, sd: float) -> Signal:
-    """(time, imf) with the residue last, summing to the signal. Blocks fade into each other."""
+    """Sift a signal in blocks that fade into each other, as (time, imf) with the residue last."""
     pad = pad_samples(signal.rate_hz)
     fade = pad // _FADES_PER_PAD
 

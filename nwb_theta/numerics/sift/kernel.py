@@ -63,7 +63,8 @@ def _mark_turns(wave: Floats, end: int, words: Any) -> int:
 
 @_compiled
 def _list_by_vector(wave: Floats, end: int, marks: Any, times: Floats, values: Floats) -> None:
-    """Each vector's marked lanes move to its front, and the next overwrites the others."""
+    """List the marked samples: a vector's marked lanes move up, and the next overwrites the
+    rest."""
     k, now = 2, counting()
     for vector in range(end // WIDTH + 1):
         turns = marks[vector]
@@ -101,7 +102,8 @@ def _find_knots(wave: Floats, end: int, marks: Any, times: Floats, values: Float
 
 @_compiled
 def _equations(times: Floats, values: Floats, count: int, equations: Floats) -> None:
-    """Each knot's `below * (bend before) + bend + above * (bend after) = known`.
+    """Set up each knot's spline equation, `below * (bend before) + bend + above * (bend after) =
+    known`.
 
     A bend is a sixth of the second derivative.
     """
@@ -125,7 +127,7 @@ def _equations(times: Floats, values: Floats, count: int, equations: Floats) -> 
 
 @_inlined
 def _reduced(below: Floats, above: Floats, known: Floats, k: int, step: int) -> Any:
-    """Cyclic reduction: tie each bend to those `2 * step` away, in place of those `step` away.
+    """Tie each bend to those `2 * step` away, not `step` away: one round of cyclic reduction.
 
     Gives the new below, diagonal, above and known.
     """
@@ -176,7 +178,7 @@ def _solve(equations: Floats, count: int) -> None:
 
 @_inlined
 def _cubic(times: Floats, values: Floats, bends: Floats, k: int) -> Any:
-    """One envelope's terms from knot `k` on, in the time since that knot."""
+    """Compute one envelope's cubic terms from knot `k` on, in the time since that knot."""
     height, width = load(values, k), load(times, k + 2) - load(times, k)
     bend, following = load(bends, _REACH + k), load(bends, _REACH + k + 2)
     per_sample = 1 / width
@@ -186,7 +188,7 @@ def _cubic(times: Floats, values: Floats, bends: Floats, k: int) -> Any:
 
 @_compiled
 def _sum_envelopes(times: Floats, values: Floats, bends: Floats, count: int, terms: Floats) -> None:
-    """The cubic from each knot to the next, in the time since that knot."""
+    """Sum both envelopes into one cubic from each knot to the next, in the time since that knot."""
     heights, linears, squares, cubes = terms[0], terms[1], terms[2], terms[3]
     for k in range(1, count - 2, WIDTH):
         own = _cubic(times, values, bends, k)
@@ -203,7 +205,7 @@ def _sum_envelopes(times: Floats, values: Floats, bends: Floats, count: int, ter
 def _subtract_by_vector(
     wave: Floats, end: int, marks: Any, times: Floats, terms: Floats, out: Floats
 ) -> None:
-    """Each lane picks the cubic of its own span, so that nothing branches."""
+    """Subtract the mean envelope without branching: each lane picks the cubic of its own span."""
     heights, linears, squares, cubes = terms[0], terms[1], terms[2], terms[3]
     k, now = 0, counting()
     for vector in range(end // WIDTH + 1):
@@ -219,7 +221,7 @@ def _subtract_by_vector(
 
 @_compiled
 def _subtract_by_span(wave: Floats, count: int, times: Floats, terms: Floats, out: Floats) -> None:
-    """Each span is drawn in whole vectors, and the next overwrites what runs past its end."""
+    """Subtract the mean envelope span by span; each overwrites what ran past the previous end."""
     heights, linears, squares, cubes = terms[0], terms[1], terms[2], terms[3]
     start = np.int64(0)
     for k in range(count - 3):
@@ -234,7 +236,7 @@ def _subtract_by_span(wave: Floats, count: int, times: Floats, terms: Floats, ou
 
 @_compiled
 def _iterate(wave: Floats, end: int, marks: Any, times: Floats, work: Floats, out: Floats) -> None:
-    """`out` is `wave` less the mean of its envelopes."""
+    """Write `wave` less the mean of its envelopes into `out`, which is one sifting iteration."""
     values, equations, terms = work[0], work[1:4], work[4:]
     count = _find_knots(wave, end, marks, times, values)
     _equations(times, values, count, equations)
@@ -264,7 +266,7 @@ def _sift(
 
 
 def _aligned(rows: int, length: int, dtype: type) -> Any:
-    """Zeros with room for vectors past the end, in rows that start on a cache line."""
+    """Allocate zeros with room for vectors past the end, in rows that start on a cache line."""
     return aligned_zeros((rows, (length // WORD + 3) * WORD), dtype)
 
 
