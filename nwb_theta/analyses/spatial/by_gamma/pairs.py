@@ -38,7 +38,10 @@ def measure_spike_pairs(
     coefficient_over: Callable[[Floats, Floats], Floats],
     parameters: GammaStateParameters,
 ) -> SpikePairs:
-    """`spikes` are those of each field that have a theta phase. The result may have no rows."""
+    """Relate the spike lags of pairs of fields to their distance, in each gamma state.
+
+    `spikes` are those of each field that have a theta phase. The result may have no rows.
+    """
     cut, starts, stops = running_turns(fields, spikes, track, theta)
     means = coefficient_over(starts, stops)
     cycle_states = state_of(means, state_bounds(means, parameters.share))
@@ -76,7 +79,8 @@ def measure_spike_pairs(
 def running_turns(
     fields: PlaceFields, spikes: Sequence[FieldSpikes], track: Track, theta: ThetaPhase
 ) -> tuple[float, Floats, Floats]:
-    """The phase opposite the spikes' mean, and the whole turns of running that begin there."""
+    """Find the phase opposite the spikes' mean, and the whole cycles of running that begin
+    there."""
     main = np.flatnonzero(fields.field_rank == 1).tolist()
     times = np.concatenate([spikes[row].times for row in main])
     cut = float(wrap(np.nan_to_num(np.angle(-mean_vector(theta.at(times))))))
@@ -88,7 +92,7 @@ def running_turns(
 def first_spikes(
     fields: PlaceFields, spikes: Sequence[FieldSpikes], starts: Floats, stops: Floats
 ) -> tuple[Ints, Ints, Floats]:
-    """The field, cycle and time of the first spike of each highest field in each cycle."""
+    """Find the field, cycle and time of the first spike of each highest field in each cycle."""
     main = np.flatnonzero(fields.field_rank == 1).tolist()
     times = np.concatenate([spikes[row].times for row in main])
     owner = np.repeat(main, [len(spikes[row]) for row in main])
@@ -147,7 +151,7 @@ def relate_lag_to_distance(
 
 
 def _paired(pairing: str, groups: Ints) -> Bools:
-    """Which pairs, given as (pair, 2) positions in GROUPS, belong to a pairing."""
+    """Select the pairs, given as (pair, 2) positions in GROUPS, that belong to a pairing."""
     first, second = groups.T
     if pairing == "all":
         return np.ones(len(groups), bool)
@@ -159,7 +163,7 @@ def _paired(pairing: str, groups: Ints) -> Bools:
 def _slopes_by_labels(
     x: Floats, y: Floats, ends: Ints, directions: Ints, pairing: str, labels: Ints
 ) -> Floats:
-    """The pairing's slope for each row of `labels`, which is (shuffle, field)."""
+    """Fit the pairing's slope for each row of `labels`, which is (shuffle, field)."""
     sides = (0, 2) if pairing == "across" else (GROUPS.index(pairing),) * 2
     products, spread = np.zeros((2, len(labels)))
     for direction in np.unique(directions):  # no pair spans two, so the matrices are smaller
@@ -174,7 +178,7 @@ def _slopes_by_labels(
 
 
 def _fit(x: Floats, y: Floats, units: Ints) -> tuple[float, float, float, float]:
-    """Pairs that share a cell are not independent, so the jackknife leaves out cells.
+    """Fit a line through the origin, with a jackknife over cells, since pairs share cells.
 
     That leaves out each pair twice, so the variance from pairs alone is taken off once.
     """

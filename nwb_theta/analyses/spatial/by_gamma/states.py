@@ -66,7 +66,8 @@ class GammaStates:
     tick_states: Ints
 
     def at(self, times: Floats) -> Ints:
-        """Positions in STATES; -1 where the coefficient is unknown."""
+        """Give the state at each time as a position in STATES; -1 where the coefficient is
+        unknown."""
         return state_of(self.coefficient_at(times), self.bounds)
 
     @property
@@ -84,7 +85,7 @@ def state_of(coefficients: Floats, bounds: Floats) -> Ints:
 
 
 def extreme_states(coefficients: Floats, share: float) -> tuple[Ints, Bools]:
-    """The rows that are medium or slow, and which of those are slow."""
+    """Select the rows that are medium or slow, and which of those are slow."""
     if not np.isfinite(coefficients).any():
         return np.zeros(0, np.int64), np.zeros(0, bool)
     states = state_of(coefficients, state_bounds(coefficients, share))
@@ -142,7 +143,10 @@ def compare_fields_by_gamma(
     states: GammaStates,
     parameters: PrecessionParameters,
 ) -> FieldsByGamma:
-    """`seconds` is from `field_occupancy`."""
+    """Measure each field's shape and precession in each gamma state.
+
+    `seconds` is from `field_occupancy`.
+    """
     in_state = [
         each.where(state_at_spike == state)
         for each, state_at_spike in zip(spikes, spike_states(spikes, states), strict=True)
@@ -177,6 +181,6 @@ def compare_fields_by_gamma(
 
 
 def spike_states(spikes: Sequence[FieldSpikes], states: GammaStates) -> list[Ints]:
-    """The state at each spike of each field, from one pass over the coefficient."""
+    """Find the state at each spike of each field, from one pass over the coefficient."""
     together = states.at(np.concatenate([each.times for each in spikes]))
     return np.split(together, np.cumsum([len(each) for each in spikes])[:-1])

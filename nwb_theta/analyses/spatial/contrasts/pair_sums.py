@@ -8,7 +8,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints
 def pair_products(
     groups: Ints, x: Floats, y: Floats, n_groups: int, sides: tuple[Bools, Bools] | None = None
 ) -> Floats:
-    """For each group, the sum of (x[j] - x[i]) × (y[j] - y[i]) over the pairs of its events.
+    """Sum (x[j] - x[i]) × (y[j] - y[i]) over the pairs of each group's events.
 
     With `sides`, i is from the first and j from the second. A pair that fits both ways, as every
     pair does without `sides`, counts twice.

@@ -63,7 +63,10 @@ class Extent:
     width_cm: float
 
     def progress_at(self, positions: Floats, index: Ints | None = None) -> Floats:
-        """`index` is each position's bin, if that is known already."""
+        """Compute progress through the field, from 0 to 1.
+
+        `index` is each position's bin, if known.
+        """
         index = self.bins.index(positions) if index is None else index
         beyond_centre = self.direction * (positions - self.bins.centres[index])
         return np.clip(self.progress[index] + beyond_centre / self.width_cm, 0, 1)
@@ -190,7 +193,7 @@ def find_place_fields(
 def _stretches(
     rates: Floats, bins: Bins, direction: int, parameters: FieldParameters
 ) -> Iterator[Extent]:
-    """Stretches above the threshold, by falling peak."""
+    """Yield the stretches of a rate map that are above the threshold, by falling peak."""
     free = rates > parameters.threshold * rates.max()
     while free.any():
         peak = int(np.argmax(np.where(free, rates, -1)))
@@ -203,7 +206,7 @@ def _stretches(
 
 
 def _grow(peak: int, free: Bools, bins: Bins) -> Floats:
-    """The signed distance from `peak` of each free bin that a run through it can reach.
+    """Measure the signed distance from `peak` of each free bin that a run through it can reach.
 
     Growth never turns back, so it does not leak from one arm of a fork into the other.
     """

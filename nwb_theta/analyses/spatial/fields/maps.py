@@ -57,7 +57,7 @@ class RateMaps:
     occupancy: tuple[Occupancy, ...]
 
     def in_direction(self, direction: int) -> Floats:
-        """The rates in Hz as (unit, bin), for direction +1 or -1."""
+        """Return the rates in Hz as (unit, bin), for direction +1 or -1."""
         return self.rates_hz[:, DIRECTIONS.index(direction)]
 
 
@@ -127,7 +127,7 @@ def compute_rate_maps(
 def compute_arena_maps(
     position: Position, running: Intervals, units: Units, parameters: MapParameters | None = None
 ) -> tuple[ArenaMaps, Occupancy]:
-    """Maps in two dimensions, and the occupancy of the visited bins."""
+    """Compute rate maps in two dimensions, and the occupancy of the visited bins."""
     parameters = parameters or MapParameters()
     running = running & spiking_span(units)
     path = position.xy_at(tick_times(running))

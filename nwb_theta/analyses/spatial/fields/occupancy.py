@@ -17,7 +17,7 @@ _MOST_DENSE_BINS = 300
 
 
 def tick_times(during: Intervals) -> Floats:
-    """The middle of each tick."""
+    """List the middle of each tick, the short time bin in which occupancy is counted."""
     return Grid.covering(during, TICKS_PER_S).times() + 0.5 / TICKS_PER_S
 
 
@@ -55,7 +55,7 @@ class Occupancy:
         return self.of(intervals & observed, self._bin_at, self.kernel, self.min_seconds)
 
     def ticks_of(self, train: Floats) -> Ints:
-        """The tick of each spike that has one."""
+        """Find the tick of each spike that has one."""
         segment = self.ticks.intervals.index(train)
         train, segment = train[segment >= 0], segment[segment >= 0]
         local = ((train - self.ticks.starts[segment]) * TICKS_PER_S).astype(np.int64)
@@ -67,7 +67,7 @@ class Occupancy:
     def shuffled_counts(
         self, ticks: Ints, block_s: float, shuffles: int, random: np.random.Generator
     ) -> Floats:
-        """(shuffle, bin), with the spikes of each block of time rotated by a lag of its own.
+        """Count spikes as (shuffle, bin), after shifting each block's circularly by its own lag.
 
         `ticks` are those of the spikes, in order.
         """
@@ -85,7 +85,7 @@ class Occupancy:
         return counts
 
     def rates(self, counts: Ints | Floats) -> Floats:
-        """Hz from counts with bins last. Counts and time are smoothed apart."""
+        """Convert counts with bins last to rates in Hz. Counts and time are smoothed separately."""
         if counts.dtype == np.float32 and len(self.seconds) <= _MOST_DENSE_BINS:
             return counts @ self._to_rates
         enough = (self.seconds > 0) & (self.seconds >= self.min_seconds)
@@ -108,7 +108,10 @@ def _count_rotated(
     twice: Ints,
     counts: Floats,
 ) -> None:
-    """`since` is each spike's tick within its block. `twice` takes a block's bins, repeated."""
+    """Add the circularly shifted spikes to `counts`.
+
+    `since` is each spike's tick within its block. `twice` takes a block's bins, repeated.
+    """
     for block in range(len(starts)):
         size = stops[block] - starts[block]
         for tick in range(size):

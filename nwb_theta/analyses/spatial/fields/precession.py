@@ -56,7 +56,7 @@ class PrecessionParameters(Section):
 def phase_spikes(
     spikes: FieldSpikes, theta: ThetaPhase, parameters: PrecessionParameters
 ) -> FieldSpikes:
-    """The spikes that phase analyses use."""
+    """Select the spikes that phase analyses use."""
     wanted = ~spikes.in_burst | (parameters.spikes == "all")
     return spikes.where(wanted & theta.valid.contains(spikes.times))
 
@@ -71,7 +71,7 @@ def fit_precession(
 
 
 def _cycle_numbers(theta: ThetaPhase, times: Floats, cut: float) -> Ints:
-    """A number for each turn of theta from the phase `cut` to the next."""
+    """Number the theta cycles that hold these times, each from the phase `cut` to the next."""
     return np.floor((np.interp(times, theta.times, theta.unwrapped) - cut) / TAU).astype(np.int64)
 
 
@@ -156,7 +156,7 @@ def measure_precession(
 
 
 def field_part(progress: Floats) -> Ints:
-    """Which seventh of the field."""
+    """Convert progress through the field into the seventh of the field that it lies in."""
     return np.minimum((progress * FIELD_PARTS).astype(np.int64), FIELD_PARTS - 1)
 
 
@@ -167,13 +167,13 @@ def _phase_by_position(progress: Floats, phases: Floats) -> Floats:
 
 
 def _phase_quantiles(theta: ThetaPhase) -> Floats:
-    """Phases from 0 to 2π, between any two neighbours of which theta spends the same time."""
+    """Find phases from 0 to 2π, between any two neighbours of which theta spends the same time."""
     phases = theta.at(np.linspace(theta.times[0], theta.times[-1], _PHASE_SAMPLES))
     return np.quantile(np.r_[0, phases[np.isfinite(phases)], TAU], np.linspace(0, 1, 37))
 
 
 def _locking_p_value(times: Floats, phases: Floats, quantiles: Floats) -> float:
-    """A rhythmic cell keeps its phase through a pass, locked or not, so each pass counts once.
+    """Test phase locking with each pass counted once, since a rhythmic cell keeps its phase.
 
     A skewed wave lingers at some phases, so they are first spread evenly over time.
     """
@@ -188,7 +188,7 @@ def _shuffle_test(
     parameters: PrecessionParameters,
     random: np.random.Generator,
 ) -> float:
-    """Whether the best line fits better than with phases mirrored about their mean at random.
+    """Test whether the best line fits better than with phases mirrored about their mean at random.
 
     Permuting positions would not do: locking is weaker at a field's edges, where a slope is most
     easily made. The spikes of one cycle are not independent, so they are mirrored together. Cycles
@@ -219,7 +219,7 @@ def _shuffle_test(
 
 
 def _groups(scores: Floats, ranks: Ints, bounds: tuple[float, float] | None) -> Texts:
-    """By the tertiles of the highest field of each map, unless bounds are given."""
+    """Group fields by the tertiles of each map's highest field, unless bounds are given."""
     main = scores[(ranks == 1) & np.isfinite(scores)]
     if bounds is None and len(main) < len(GROUPS):
         return np.full(len(scores), "none")

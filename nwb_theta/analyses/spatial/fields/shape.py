@@ -33,7 +33,7 @@ def field_occupancy(
     ticks: Floats,
     chosen: Bools,
 ) -> Floats:
-    """Seconds by (field, choice, part of the field), within each field's `observed` time.
+    """Sum seconds by (field, choice, part of the field), within each field's `observed` time.
 
     `chosen` is (choice, tick), for a few choices.
     """
@@ -55,14 +55,14 @@ def field_occupancy(
 
 
 def _by_bin(tick_bins: Ints, wanted: Bools, bins: Bins) -> list[Ints]:
-    """The wanted ticks in each bin."""
+    """List the wanted ticks in each bin."""
     rows = np.flatnonzero(wanted & (tick_bins >= 0))
     rows = rows[np.argsort(tick_bins[rows], stable=True)]
     return Ragged.of_rows(tick_bins[rows], len(bins)).split(rows)
 
 
 def field_shapes(spikes: Sequence[FieldSpikes], seconds: Floats) -> Floats:
-    """(row, part) from each row's spikes and time; NaN without spikes, or with a part unvisited."""
+    """Compute normalised rates as (row, part); NaN without spikes, or with a part unvisited."""
     counts = [np.bincount(field_part(each.progress), minlength=FIELD_PARTS) for each in spikes]
     with np.errstate(invalid="ignore"):
         rates = np.array(counts) / np.where(seconds > 0, seconds, np.nan)

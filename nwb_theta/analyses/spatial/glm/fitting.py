@@ -71,7 +71,8 @@ class _Batch:
     min_spikes: int
 
     def counts(self) -> tuple[Ints, Tally, Tally] | None:
-        """The units with enough spikes, their time bins with a spike, and those observed."""
+        """Select the units with enough spikes, and count their spiking and their observed time
+        bins."""
         kept = []
         for unit in self.members:
             train, observed = self.units.spike_times[unit], self.units.observed[unit]
@@ -182,7 +183,7 @@ def _batches(
 
 
 def _models(batch: _Batch, axes: list[Axis], parameters: GlmParameters) -> dict[str, Any]:
-    """Rows of the table. Each model starts from the one with an axis less."""
+    """Fit a batch's nested models, each starting from the one with an axis less, as table rows."""
     if (counts := batch.counts()) is None:
         return {}
     members, hits, trials = counts
@@ -218,7 +219,7 @@ def _models(batch: _Batch, axes: list[Axis], parameters: GlmParameters) -> dict[
 
 
 def _rate_maps(fit: Fit, bases: list[Floats], occupancy: Floats, bin_ms: float) -> Floats:
-    """(model, position, phase), averaged over the further axes by how often their bins occur."""
+    """Predict rates as (model, position, phase), averaged over the further axes by occupancy."""
     models, places, phases = occupancy.shape[:3]
     occupancy = occupancy.reshape(models, places * phases, -1)
     # The Poisson rate that leaves a time bin empty as often as the model does.

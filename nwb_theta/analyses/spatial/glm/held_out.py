@@ -40,7 +40,10 @@ class CrossValidated:
 def cross_validate(
     hits: Floats, trials: Floats, bases: list[Floats], penalty: float, start: Fit | None = None
 ) -> CrossValidated:
-    """Counts are (model, fold, ...). The problem is convex, so a shared start leaks nothing."""
+    """Cross-validate logistic models of (model, fold, ...) counts.
+
+    The problem is convex, so a start that the folds share leaks nothing.
+    """
     grid = tuple(range(2, hits.ndim))
     whole = fit_logistic(hits.sum(axis=1), trials.sum(axis=1), bases, penalty, start, SETTLED_NATS)
     seen_hits, seen_trials = _others(hits), _others(trials)
@@ -63,7 +66,7 @@ def _others(by_fold: Floats) -> Floats:
 def gamma_terms(
     shared: Fit, hits: Tally, trials: Tally, bases: list[Floats], penalty: float
 ) -> Floats:
-    """(model, 2): the reward and the cost, in nats, of each fold's gamma term in that fold.
+    """Compute the held-out reward and cost of each fold's gamma term, in nats, as (model, 2).
 
     The term is small, so the likelihood is taken to second order in it: scaled by a, it gains
     a × reward - a² × cost / 2. Without an effect of gamma the reward averages 0.
@@ -89,7 +92,7 @@ def gamma_terms(
 
 
 def gamma_gain(terms: Floats, units: Ints, n_spikes: Ints) -> tuple[Floats, dict[str, Any]]:
-    """Each model's gain in bits per spike, and the constants of the gain over all units.
+    """Compute each model's gain in bits per spike, and the constants of the gain over all units.
 
     A unit's term is scaled by what serves the other units best, so where gamma has no effect the
     terms vanish, and cost nothing. The gain over all units keeps the reward's sign, so that by

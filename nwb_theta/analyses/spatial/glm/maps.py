@@ -15,7 +15,7 @@ _SLOPES = np.linspace(-2, 2, 401)
 
 
 def templates(models: SpikingModels, maps: RateMaps) -> RateMaps:
-    """`maps` with each modelled rate replaced by the model's, averaged over theta phase."""
+    """Replace each modelled rate of `maps` by the model's, averaged over theta phase."""
     rates = maps.rates_hz.copy()
     rows = models.unit, [DIRECTIONS.index(direction) for direction in models.direction]
     modelled = models.rate.mean(axis=-1)
@@ -24,7 +24,10 @@ def templates(models: SpikingModels, maps: RateMaps) -> RateMaps:
 
 
 def precession_by_gamma(models: SpikingModels, fields: PlaceFields) -> ModelPrecession | None:
-    """None if the models have no gamma axis, or cover none of the fields."""
+    """Fit precession to the models' maps at each gamma level.
+
+    The result is None if the models have no gamma axis, or cover none of the fields.
+    """
     rows, models_of = np.nonzero(
         (fields.unit[:, None] == models.unit) & (fields.direction[:, None] == models.direction)
     )
@@ -41,7 +44,7 @@ def precession_by_gamma(models: SpikingModels, fields: PlaceFields) -> ModelPrec
 
 
 def _best_lines(rates: Floats, progress: Floats, phases: Floats) -> Floats:
-    """Slopes and resultants: Kempter's regression, with each bin weighted by its rate."""
+    """Compute slopes and resultants by Kempter's regression, with each bin weighted by its rate."""
     inside = np.isfinite(progress) & np.isfinite(rates).all(axis=(0, 2))
     if inside.sum() < 3:
         return np.full((2, len(rates)), np.nan)

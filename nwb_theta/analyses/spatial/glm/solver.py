@@ -31,14 +31,14 @@ class Fit:
     """The Hessian's eigenvectors along the first basis. They are costly, and serve a later fit."""
 
     def log_odds(self, bases: Sequence[Floats]) -> Floats:
-        """On the grid. Each basis is (bin, function)."""
+        """Evaluate the log odds of a spike on the grid. Each basis is (bin, function)."""
         product = Product.of(bases, self.weights.dtype)
         values = product.expand(self.weights.reshape(-1, *product.functions))
         values += np.reshape(self.bias, (-1, 1, 1))
         return values.reshape(*np.shape(self.bias), *map(len, bases))
 
     def extended(self, bases: Sequence[Floats]) -> "Fit":
-        """Nearly the same model with further axes, along which it is flat: a start for a fit."""
+        """Extend the model by further axes, along which it is nearly flat, as a start for a fit."""
         weights = self.weights
         for basis in bases:
             weights = weights[..., None] * np.full(basis.shape[1], len(basis) / basis.sum())
@@ -69,12 +69,13 @@ class Product:
         return self.first.shape[1], self.rest.shape[1]
 
     def expand(self, weights: Floats) -> Floats:
-        """From weights to the grid."""
+        """Expand weights of the basis functions into values on the grid."""
         flat = (self.first @ weights).reshape(-1, self.rest.shape[1]) @ self.rest.T
         return flat.reshape(-1, *self.bins)
 
     def project(self, values: Floats) -> Floats:
-        """The transpose of `expand`."""
+        """Project values on the grid onto the basis functions, which is the transpose of
+        `expand`."""
         flat = values.reshape(-1, len(self.rest)) @ self.rest
         return self.first.T @ flat.reshape(len(values), len(self.first), -1)
 
@@ -88,7 +89,7 @@ def probability(log_odds: Floats) -> Floats:
 
 
 def log_likelihood(log_odds: Floats, hits: Floats, trials: Floats, n_axes: int) -> Floats:
-    """Summed over the grid, which is the last `n_axes`."""
+    """Sum the binomial log likelihood over the grid, which is the last `n_axes`."""
     terms = hits * log_odds - trials * softplus(log_odds)
     return terms.reshape(*terms.shape[: terms.ndim - n_axes], -1).sum(axis=-1).astype(float)
 
@@ -194,7 +195,7 @@ class RoughCurvature:
 def newton_step(
     residuals: Floats, variance: Floats, weights: Floats | float, rough: RoughCurvature
 ) -> tuple[Floats, Floats, Floats]:
-    """The step of the weights and of the bias, and the gain that it promises.
+    """Compute a Newton step of the weights and of the bias, and the gain that it promises.
 
     The unpenalised bias is eliminated first, since the basis nearly contains a constant. The rest
     is solved by conjugate gradients.

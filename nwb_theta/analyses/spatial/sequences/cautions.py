@@ -11,7 +11,7 @@ _CROWDED_SHARE = 0.5
 
 
 def cautions(sequences: DecodedSequences) -> Iterator[str]:
-    """Sentences for the user; none if single sequences can be taken as they are."""
+    """Yield warnings for the user; none if single sequences can be taken as they are."""
     if sequences.slopes_resolved is not None and not sequences.slopes_resolved:
         yield (
             "The slopes of single sequences cannot be told from noise: "

@@ -46,13 +46,13 @@ class Cuts:
 def least_firing_phase(
     spike_times: Floats, track: Track, cycles: ThetaCycles, theta: ThetaPhase
 ) -> float:
-    """The theta phase with the fewest spikes in the cycles of running."""
+    """Find the theta phase with the fewest spikes in the cycles of running."""
     times = spike_times[track.running.contains(spike_times) & (cycles.index(spike_times) >= 0)]
     return quietest_phase(theta.at(times))
 
 
 def quietest_phase(phases: Floats) -> float:
-    """The trough of the smoothed histogram of these phases."""
+    """Find the trough of the smoothed histogram of these phases."""
     index = bin_index(phases, _PHASE_BINS)
     counts = np.bincount(index[index >= 0], minlength=_PHASE_BINS)
     centres = bin_centres(_PHASE_BINS)
@@ -63,7 +63,7 @@ def quietest_phase(phases: Floats) -> float:
 def paired_cycles(
     cycles: ThetaCycles, theta: ThetaPhase, cut_phase: float
 ) -> tuple[Floats, Floats, Ints]:
-    """The start and stop of each turn from `cut_phase`, and its row of `cycles` or -1."""
+    """Find the start and stop of each cycle cut at `cut_phase`, and its row of `cycles` or -1."""
     starts, stops = theta.turns(cut_phase)
     # A turn straddles two cycles. Pairing by the peak would flip with cuts a little to either side
     # of it, where most lie. The margin settles a cut at the zero crossing itself.

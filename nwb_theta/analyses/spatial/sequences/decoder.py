@@ -41,13 +41,13 @@ class Spikes:
         return onsets
 
     def within(self, starts: Floats, stops: Floats) -> tuple[Ragged, Ints]:
-        """The spikes of each [start, stop), and where they are in this train."""
+        """Find the spikes of each [start, stop), and where they are in this train."""
         first = np.searchsorted(self.times, starts)
         layout = Ragged(np.searchsorted(self.times, stops) - first)
         return layout, first[layout.rows] + layout.places
 
     def counts(self, starts: Floats, stops: Floats) -> csr_array:
-        """Spikes in each [start, stop), as (window, cell). Windows may overlap."""
+        """Count spikes in each [start, stop), as (window, cell). Windows may overlap."""
         layout, index = self.within(starts, stops)
         entries = (np.ones(len(index), np.float32), self.cells[index], layout.bounds)
         return csr_array(entries, shape=(len(starts), self.n_cells))
@@ -83,7 +83,9 @@ def posterior(
     observed: Bools | None = None,
     observed_rows: Ints | None = None,
 ) -> Floats:
-    """P(position | spikes) as float32 (window, bin), from (window, cell) and (cell, bin).
+    """Decode position from (window, cell) counts and (cell, bin) rates, by Bayes's rule.
+
+    The result is P(position | spikes) for Poisson cells, as float32 (window, bin).
 
     Rates must be positive. A bin whose rate is NaN was never visited, and has probability 0.
     Where `observed` (window, cell) is False, that cell's silence is no evidence. With

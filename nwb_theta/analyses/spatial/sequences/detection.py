@@ -152,7 +152,7 @@ def _check_cells(count: int, parameters: DecodingParameters) -> None:
 
 
 def _fitted_by_time(views: Iterable[Columns], shape: tuple[int, int]) -> Columns:
-    """The rows of all views that have a line, in order of time. `shape` is (window, bin)."""
+    """Merge the rows of all views that have a line, in order of time. `shape` is (window, bin)."""
     posteriors, filled, parts = allocate(shape), 0, []
     for part in views:
         own = part.pop("posterior")

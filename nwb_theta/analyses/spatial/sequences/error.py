@@ -108,7 +108,7 @@ def decoding_error(
 def _true_and_decoded(
     templates: Templates, track: Track, starts: Floats, window_s: float
 ) -> Iterator[Floats]:
-    """(2, window) for each view. A window without spikes is decoded as NaN."""
+    """Yield each view's true and decoded positions as (2, window); NaN without spikes."""
     middles = starts + window_s / 2
     positions, directions = track.position_at(middles), track.direction_at(middles)
     mapped = templates.mapped(positions, directions)

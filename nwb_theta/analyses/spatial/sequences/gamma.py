@@ -27,7 +27,7 @@ from nwb_theta.numerics.signal import Signal
 def classify_sequences(
     sequences: DecodedSequences, lfp: Signal, parameters: DecodingParameters | None = None
 ) -> DecodedSequences:
-    """Class each significant sequence as slow or fast gamma (Zheng et al. 2016).
+    """Classify each significant sequence as slow or fast gamma (Zheng et al. 2016).
 
     Parameters
     ----------
@@ -65,7 +65,7 @@ def gamma_phase_coding(
     parameters: DecodingParameters | None = None,
     seed: int = 0,
 ) -> tuple[GammaPhaseCoding, list[Finding]]:
-    """The gamma phase of spikes in the forward sequences of each class, with its tests."""
+    """Measure the gamma phase of spikes in the forward sequences of each class, with its tests."""
     parameters, controls = parameters or DecodingParameters(), sequence_controls(vars(sequences))
 
     def analyse(band: str) -> PhaseCoding:
@@ -110,7 +110,7 @@ def _spikes_in(
 
 
 def _thirds(active: ActiveCells, peaks: Floats) -> Ints:
-    """-1, 0 or 1 for each active cell, by the rank of its peak within its sequence."""
+    """Assign each active cell -1, 0 or 1, by the rank of its peak within its sequence."""
     rows = active.layout.rows
     ranks = np.empty(len(rows), np.int64)
     ranks[np.lexsort((peaks[rows, active.cells], rows))] = active.layout.places

@@ -37,7 +37,8 @@ class GammaClock:
     last: Floats
 
     def mock(self, spikes: SequenceSpikes, rng: np.random.Generator) -> "GammaClock":
-        """Each sequence cut evenly, from a random phase, at the gamma period of a random one."""
+        """Make mock gamma cycles: even ones, from a random phase, at the period of a random
+        sequence."""
         rows, first = spikes.layout.rows, rng.random(len(spikes.layout))
         rates_hz = rng.permutation((self.last - self.first) / spikes.duration_s)
         turns = first[rows] + spikes.since_start_s * rates_hz[rows]
@@ -52,7 +53,7 @@ class GammaClock:
 
 
 def number_cycles(spikes: SequenceSpikes, clock: GammaClock, reach: int) -> Ints:
-    """Each spike's gamma cycle, counted from the one with most spikes.
+    """Number each spike's gamma cycle, counted from the one with most spikes.
 
     Left out are incomplete cycles, and cells that fire in no more than `reach` cycles.
     """

@@ -22,7 +22,7 @@ _SPAN_BIN_CM = 10.0
 
 
 def gamma_turns(lfp: Signal, band_hz: tuple[float, float], times: Floats) -> Floats:
-    """Hilbert phase in turns, whole at troughs, at each time; NaN in a gap.
+    """Compute the unwrapped Hilbert phase at each time, in cycles from troughs; NaN in a gap.
 
     It is unwrapped, so differences count cycles between times that no gap divides.
     """
@@ -32,7 +32,7 @@ def gamma_turns(lfp: Signal, band_hz: tuple[float, float], times: Floats) -> Flo
     order, samples = order[samples >= 0], samples[samples >= 0]
 
     def unwrapped(block: Block) -> Floats:
-        """From the sample before the block to the one after it."""
+        """Unwrap the phase from the sample before the block to the one after it."""
         analytic = analytic_block(lfp.padded(block, pad), lfp.rate_hz, band_hz)
         wrapped = np.angle(-analytic[pad - 1 : pad + len(block) + 1]).astype(float) / TAU
         return wrapped - np.r_[0, np.cumsum(np.rint(np.diff(wrapped)))]
@@ -68,7 +68,7 @@ class GammaCycleCounts(Table):
 
 
 def gamma_cycle_counts(classed: "pd.DataFrame") -> GammaCycleCounts:
-    """From rows of `sequences` that are forward and have a gamma class."""
+    """Relate the count of gamma cycles to path length, in the classed forward `sequences`."""
     frame = classed.assign(count=own_band(classed, "gamma_cycles"))
     speed_bin = frame["speed"] // _SPEED_BIN_CM_S
     # Averaging this over a bin's sequences is the paper's product of two matrices.
@@ -84,6 +84,6 @@ def gamma_cycle_counts(classed: "pd.DataFrame") -> GammaCycleCounts:
 
 
 def own_band(classed: "pd.DataFrame", measure: str) -> Floats:
-    """`slow_<measure>` for slow gamma sequences, and `fast_<measure>` for fast ones."""
+    """Pick `slow_<measure>` for slow gamma sequences, and `fast_<measure>` for fast ones."""
     slow, fast = (classed[f"{band}_{measure}"] for band in BANDS)
     return np.where(classed["gamma_class"] == "slow", slow, fast)

@@ -17,13 +17,16 @@ _MAX_STEP = 4  # samples; coarser steps blur the ends of a cycle
 
 
 def band_power(lfp: Signal, band_hz: tuple[float, float], starts: Floats, stops: Floats) -> Floats:
-    """Wavelet power, z-scored over the recording at each frequency, averaged over the band and
-    over each of the sorted, disjoint [start, stop)."""
+    """Average wavelet power over a band and over each of the sorted, disjoint [start, stop).
+
+    Power is first z-scored over the recording at each frequency.
+    """
     frequencies_hz = tuple(np.linspace(*band_hz, _FREQUENCIES_PER_BAND))
     bank = Morlet(frequencies_hz, lfp.rate_hz, max_step=_MAX_STEP)
 
     def sums_over(block: Block) -> tuple[Ints, Floats]:
-        """The block's slots, of which -1 takes all time outside, and (moment, frequency, slot)."""
+        """Sum the moments of power as (moment, frequency, slot), where slot -1 is all time
+        outside."""
         every = containing(lfp.grid.times(block.samples), starts, stops)
         slots, local = np.unique(every, return_inverse=True)
         sums = np.zeros((3, _FREQUENCIES_PER_BAND, len(slots)))
@@ -46,14 +49,14 @@ def band_power(lfp: Signal, band_hz: tuple[float, float], starts: Floats, stops:
 
 
 def unit_ranks(values: Floats) -> Floats:
-    """Ranks from 0 to 1; 0.5 for a single value."""
+    """Rank values from 0 to 1; a single value gets 0.5."""
     if len(values) < 2:
         return np.full(len(values), 0.5)
     return (rankdata(values) - 1) / (len(values) - 1)
 
 
 def gamma_classes(slow: Floats, fast: Floats, significant: Bools, slope: Floats) -> Texts:
-    """slow, fast or none. Forward and backward sequences are ranked apart."""
+    """Label sequences slow, fast or none, ranking forward and backward sequences separately."""
     classes = np.full(len(slope), "none")
     measured = significant & np.isfinite(slow + fast)
     for ranked in (measured & (slope > 0), measured & (slope < 0)):
@@ -65,7 +68,7 @@ def gamma_classes(slow: Floats, fast: Floats, significant: Bools, slope: Floats)
 
 
 def accuracy(slope: Floats, prediction_error: Floats, ranked: Bools) -> Floats:
-    """From 0 for a flat line with a low prediction error to 1; NaN outside `ranked`."""
+    """Rank sequences from 0, for a flat line with a low prediction error, to 1; NaN if unranked."""
     combined = np.full(len(slope), np.nan)
     summed = unit_ranks(slope[ranked]) + unit_ranks(prediction_error[ranked])
     combined[ranked] = unit_ranks(summed)

@@ -38,7 +38,7 @@ class ActiveCells:
         return cls(Ragged.of_rows(rows, len(starts)), cells, n_spikes, delays, variance)
 
     def total(self, values: Floats | Ints) -> Floats:
-        """The sum over each cycle's cells."""
+        """Sum values over each cycle's cells."""
         return np.bincount(self.layout.rows, values, len(self.layout)).astype(float)
 
 
@@ -49,7 +49,7 @@ def order_p_values(
     shuffles: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """Two-sided p of the covariance of each active cell's firing time with its field's place.
+    """Test the covariance of active cells' firing times and field places, by two-sided shuffles.
 
     `growth_per_s` is how fast its log rate rises because the animal moves. That alone makes the
     cells ahead fire later, by a known amount, and is no sweep.

@@ -51,7 +51,11 @@ def compare_fields_by_score(
     occupancy: Callable[[Floats, Bools], Floats],
     parameters: ScoreParameters,
 ) -> FieldsByScore | None:
-    """`occupancy` is `field_occupancy` of these fields. None if too few cycles have a score."""
+    """Compare field shapes between cycles with high local and high non-local scores.
+
+    `occupancy` is `field_occupancy` of these fields. The result is None if too few cycles have a
+    score.
+    """
     highest = {
         (score, cells): rows
         for cells, score in product(("all", *GROUPS), SCORES)
@@ -83,7 +87,7 @@ def compare_fields_by_score(
 
 
 def _highest(scores: Floats, share: float) -> Bools:
-    """No cycle, if that share of the scored ones is too few."""
+    """Select the cycles in the highest `share` of scores; none if those would be too few."""
     known = np.isfinite(scores)
     if known.sum() * share < MIN_CYCLES:
         return np.zeros(len(scores), bool)

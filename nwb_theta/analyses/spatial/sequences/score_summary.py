@@ -85,7 +85,7 @@ def summarize_scores(
     regrouped: Sequence[DecodedSequences],
     parameters: GammaStateParameters,
 ) -> ScoreSummary | None:
-    """One row for each state and group with 10 scored cycles; None if there is none."""
+    """Summarise the scores of each state and group with 10 scored cycles; None if there is none."""
     later, rows = _later_rows(sequences), []
     for state, members in state_members(sequences, parameters).items():
         for group in with_progress(("all", *GROUPS)):
@@ -120,7 +120,7 @@ def _measures(sequences: DecodedSequences, group: str, members: Bools) -> dict[s
 def _over_cycles(
     sequences: DecodedSequences, group: str, used: Ints, later: Ints
 ) -> dict[str, Any]:
-    """The standard errors and the lagged correlations."""
+    """Compute the scores' standard errors and their lagged correlations."""
     gamma = sequences.gamma_coefficient
     series = {score: sequences.scores(score, group) for score in SCORES}
     series["gamma"] = np.full(len(sequences), np.nan) if gamma is None else gamma
@@ -135,7 +135,7 @@ def _over_cycles(
 
 
 def _later_rows(sequences: DecodedSequences) -> Ints:
-    """(lag, row): the row that many cycles later; -1 if a cycle on the way was not decoded."""
+    """Find the row each lag later, as (lag, row); -1 if a cycle on the way was not decoded."""
     run = np.cumsum(np.r_[True, sequences.start_time[1:] != sequences.stop_time[:-1]])
     later = np.arange(len(run)) + _LAGS[:, None]
     inside = (later >= 0) & (later < len(run))

@@ -30,7 +30,7 @@ def score_columns(
     groupings: Sequence[Texts],
     parameters: ScoreParameters,
 ) -> list[dict[str, Any]]:
-    """The score columns of all cells, then those of each way to sort the cells into GROUPS."""
+    """Score the cycles with all cells, and then with each way to sort the cells into GROUPS."""
     everyone = np.ones(len(templates.units), bool)
     members = np.array([everyone, *(labels == group for labels in groupings for group in GROUPS)])
     needed = np.r_[parameters.min_windows, np.full(len(members) - 1, parameters.min_group_windows)]
@@ -92,7 +92,7 @@ def regroup(
     parameters: ScoreParameters,
     seed: int = 0,
 ) -> list[DecodedSequences]:
-    """`sequences` as they score each time that the groups are shuffled among their cells."""
+    """Score the sequences again for each shuffle of the groups among their cells."""
     rng, labels = random_stream(seed, "regrouping"), unit_groups[templates.units]
     grouped = np.isin(labels, GROUPS)
     groupings = np.tile(labels, (parameters.regroupings, 1))
@@ -111,7 +111,7 @@ def score_posteriors(
     layout: Ragged,
     parameters: ScoreParameters,
 ) -> tuple[Floats, Floats]:
-    """The local and the non-local score of each cycle (Guardamagna et al. 2023).
+    """Compute the local and the non-local score of each cycle (Guardamagna et al. 2023).
 
     `posteriors` is (window, bin) with bins in the direction of travel, and centimetres count from
     the first bin's lower edge. `animal_cm` is the animal's place in each window, `middle_cm` its
@@ -138,7 +138,7 @@ def score_posteriors(
 
 @compiled(fastmath=True)
 def _below(cumulative: Floats, place: float) -> float:
-    """The probability below a place, in bins, with each bin's spread evenly across it."""
+    """Compute the probability below a place, in bins, with each bin's spread evenly across it."""
     place = min(max(place, 0.0), len(cumulative) - 2.0)
     whole = np.uint32(place)
     lower, upper = cumulative[whole], cumulative[whole + np.uint32(1)]

@@ -65,11 +65,12 @@ class Templates:
         )
 
     def heard(self, times: Floats) -> Bools:
-        """(time, cell): whether the cell was being recorded."""
+        """Test whether each cell was being recorded at each time, as (time, cell)."""
         return np.stack([observed.contains(times) for observed in self.observed], axis=1)
 
     def mapped(self, positions: Floats, directions: Ints) -> Bools:
-        """Whether there is a map to decode with. A few steps against the usual way make none."""
+        """Test whether there is a map to decode with. A few steps against the usual way make
+        none."""
         visited = np.isfinite(self.rates_hz[0])
         coverage = visited.sum(axis=1)
         usable = visited & (2 * coverage >= coverage.max())[:, None]
@@ -77,7 +78,7 @@ class Templates:
         return on_map & (directions != 0) & np.isfinite(positions)
 
     def views(self, positions: Floats, directions: Ints) -> list[tuple["View", Ints]]:
-        """Each view that the animal had, and which of the given moments share it."""
+        """Yield each view that the animal had, and which of the given moments share it."""
         keys = 2 * self.bins.index(positions) + _map_index(directions)
         return [
             (View(self, int(key // 2), DIRECTIONS[key % 2]), np.flatnonzero(keys == key))
@@ -98,7 +99,7 @@ class View:
     direction: int
 
     def ahead(self, positions: Floats) -> Floats:
-        """The distance to linear positions; negative behind."""
+        """Measure the distance from the animal to linear positions; negative behind it."""
         bins = self.templates.bins
         return self.direction * bins.layout.displacement(bins.centres[self.origin], positions)
 
@@ -131,7 +132,8 @@ class View:
         return float(self._steps_ahead.min() * self.step_cm)
 
     def straightened(self, posteriors: Floats) -> Floats:
-        """(window, bin) on an even axis from behind to ahead, with parallel arms summed."""
+        """Put (window, bin) posteriors on an even axis from behind to ahead, summing parallel
+        arms."""
         steps = self._steps_ahead - self._steps_ahead.min()
         if not self.templates.bins.layout.maze:
             return np.take(posteriors, np.argsort(steps), axis=1)

@@ -38,7 +38,8 @@ class Fork:
 
 
 def find_forks(fit: SweepFit) -> Iterator[Fork]:
-    """Only arms that the animal runs out along have maps, and so can be told."""
+    """Yield each fork that sweeps reach past. Only arms that the animal runs out along have
+    maps."""
     if not isinstance(routes := fit.ground, Routes):
         return
     running = fit.turns
@@ -68,7 +69,7 @@ def find_forks(fit: SweepFit) -> Iterator[Fork]:
 def _settled_lanes(
     lanes: Ints, along_cm: Floats, lengths_cm: Floats, times: Floats
 ) -> tuple[Ints, Ints]:
-    """The lane that the animal was last well into, and the next other one; -1 for none soon.
+    """Find the lane that the animal was last well into, and the next other one; -1 for none soon.
 
     At the junction itself, a linear position flickers between the arms.
     """
@@ -102,7 +103,7 @@ def _probabilities(
 
 
 def sweep_forks(fit: SweepFit) -> SweepForks | None:
-    """The share of sweeps that enter each arm of each fork.
+    """Estimate the share of sweeps that enter each arm of each fork.
 
     The part of a sweep that lies past a junction is read with the maps of each arm in turn. The
     shares are those of the likeliest mixture, which needs no verdict on any one cycle.
@@ -139,7 +140,7 @@ def sweep_forks(fit: SweepFit) -> SweepForks | None:
 
 
 def _shares(probabilities: Floats, passes: Ints) -> tuple[Floats, Floats]:
-    """The mixture's weights by expectation-maximisation, and their errors.
+    """Estimate the mixture's weights by expectation-maximisation, and their errors.
 
     One made-up sweep into each arm keeps them off 0 and 1. Where the spikes say little, that
     steadies them too, so an error is never less than what the likelihood's curvature allows.

@@ -72,7 +72,7 @@ class Routes:
         return Lanes(len(self.lanes), float(length), closed)
 
     def exits(self, lane: int) -> list[int]:
-        """The lanes that go on from the end of this one, without turning back."""
+        """List the lanes that go on from the end of this one, without turning back."""
         end = self.lanes[lane].end
         return [n for n, other in enumerate(self.lanes) if other.start == end and n != lane ^ 1]
 

@@ -27,7 +27,7 @@ class Lattice(Protocol):
     def stencil(self, points: Complexes, heading: Complexes) -> Stencil: ...
 
     def smooth(self, maps: Floats, sd_cm: float) -> Floats:
-        """Maps are (fold, node, cell)."""
+        """Smooth (fold, node, cell) maps with a Gaussian."""
 
     def coarser(self, step_cm: float) -> "Lattice": ...
 
@@ -107,7 +107,7 @@ class Plane:
         )
 
     def smooth(self, maps: Floats, sd_cm: float) -> Floats:
-        """As matrix products, which are several times faster than a filter here."""
+        """Smooth the maps by matrix products, which are several times faster than a filter here."""
         along_x, along_y = (
             gaussian_filter1d(np.eye(n, dtype=maps.dtype), sd_cm / self.step_cm, mode="constant")
             for n in self._shape
@@ -120,7 +120,7 @@ class Plane:
 
 
 def _between(coordinates: Floats, steps: int) -> tuple[Ints, Floats]:
-    """The node below each coordinate, and the weights of that node and the next."""
+    """Find the node below each coordinate, and the weights of that node and the next."""
     inside = np.clip(coordinates, 0, steps - 1e-6)
     low = inside.astype(np.int64)
     beyond = inside - low

@@ -24,7 +24,7 @@ class Level(NamedTuple):
 def find_levels(
     cycles: RunningCycles, columns: Mapping[str, Any], gamma_powers: tuple[Floats, Floats] | None
 ) -> list[Level]:
-    """All cycles, and then each set that exists and is large enough, but not nearly all of them."""
+    """List all cycles, and then each set of them that is large enough, but not nearly all."""
     parts = [
         each
         for each in _candidates(cycles, columns, gamma_powers)

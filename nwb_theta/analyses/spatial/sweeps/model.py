@@ -50,7 +50,7 @@ class Path:
         return Stencil(*(np.concatenate(each, axis=1) for each in zip(*parts, strict=True)))
 
     def at_spikes(self) -> Iterator[tuple[slice, Stencil]]:
-        """Some spikes at a time, with their stencil as (corner, spike).
+        """Yield some spikes at a time, with their stencil as (corner, spike).
 
         Its nodes are the entries of each spike's own cell in the flattened maps.
         """
@@ -72,7 +72,8 @@ class Path:
         return np.array(sums, np.float32).reshape(2, SLICES, rows)
 
     def maps(self, smoothing_cm: float) -> Floats:
-        """(fold × node, cell) in Hz. Each fold's maps are made from all the other folds."""
+        """Estimate (fold × node, cell) rates in Hz. Each fold's maps are made from the other
+        folds."""
         cycles, shape = self.cycles, (FOLDS, self.lattice.size, -1)
         counts = np.zeros((FOLDS, self.lattice.size, cycles.n_cells))
         for _, (entries, weights, _) in self.at_spikes():
@@ -111,7 +112,7 @@ class Likelihood:
         return self.path.occupancy[1] @ self.maps / self.exposure
 
     def _at_spikes(self) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Some spikes at a time, with the map's value and its slope at each."""
+        """Yield some spikes at a time, with the map's value and its slope at each."""
         for some, (entries, weights, slopes) in self.path.at_spikes():
             corners = self.maps.take(entries)
             yield some, np.sum(weights * corners, axis=0), np.sum(slopes * corners, axis=0)
@@ -123,7 +124,7 @@ class Likelihood:
 
     @cached_property
     def scores(self) -> Floats:
-        """Per spike: the gain in log likelihood for each cm that the code lay further ahead."""
+        """Each spike's gain in log likelihood for each cm that the code lay further ahead."""
         cycles = self.path.cycles
         scores = np.empty(len(cycles.spike_cycle), self.mean_score.dtype)
         for some, rates, slopes in self._at_spikes():
@@ -133,7 +134,7 @@ class Likelihood:
 
     @cached_property
     def sensitivity(self) -> Floats:
-        """By slice: how fast the total score falls per cm that the path moves ahead.
+        """How fast each slice's total score falls for each cm that the path moves ahead.
 
         It is measured, since noise in the maps inflates what the model would predict.
         """
@@ -149,7 +150,7 @@ class Likelihood:
 
     @property
     def length_scores(self) -> Floats:
-        """Per spike: the same for each cm that the sweep were longer.
+        """Each spike's gain in log likelihood for each cm that the sweep were longer.
 
         Phase counts from the cell's own mean, so a map that is misplaced favours neither way.
         """

@@ -97,7 +97,7 @@ def cut_cycles(
     theta: ThetaPhase,
     parameters: DecodingParameters,
 ) -> tuple[RunningCycles, float]:
-    """The cycles that `sequences` would decode, however few cells fire in them; and the cut."""
+    """Cut the cycles that `sequences` would decode, however few cells fire; also return the cut."""
     spikes = Spikes.pooled([units.spike_times[unit] for unit in used])
     if parameters.cut_phase_deg is None:
         times = spikes.times[cycles.index(spikes.times) >= 0]
@@ -167,7 +167,7 @@ def _select_cycles(
 
 
 def _passes(starts: Floats, stops: Floats, direction: Ints) -> Ints:
-    """Runs without a pause or a reversal, the long ones in equal parts."""
+    """Number the runs without a pause or a reversal, splitting long ones into equal parts."""
     opens = np.r_[True, (starts[1:] - stops[:-1] > _LONGEST_PAUSE_S) | (np.diff(direction) != 0)]
     run = np.cumsum(opens) - 1
     size, within = np.bincount(run)[run], np.arange(len(run)) - np.flatnonzero(opens)[run]

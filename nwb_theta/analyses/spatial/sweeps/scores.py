@@ -15,7 +15,7 @@ _AT_ONCE = 10_000  # cycles × cells; more would leave the processor's cache
 
 
 class Scores(NamedTuple):
-    """Of how far a cycle's sweep travels. Both arrays are (cycle, cell)."""
+    """The scores for how far each cycle's sweep travels. Both arrays are (cycle, cell)."""
 
     values: Floats
     """Per cm."""
@@ -24,7 +24,10 @@ class Scores(NamedTuple):
 
 
 def score_cycles(likelihood: Likelihood, stretch: Floats) -> Scores:
-    """`stretch` is how far the code moves in each slice, for each cm of length."""
+    """Compute each cell's score and Fisher information for the length of each cycle's sweep.
+
+    `stretch` is how far the code moves in each slice, for each cm of length.
+    """
     cycles, stretch = likelihood.path.cycles, stretch.astype(np.float32)
     values, information = (np.zeros((len(cycles), cycles.n_cells), np.float32) for _ in range(2))
     for rows, counts, scores in _expectations(likelihood):
@@ -36,7 +39,7 @@ def score_cycles(likelihood: Likelihood, stretch: Floats) -> Scores:
 
 
 def agreement_from_firing(likelihood: Likelihood, stretch: Floats, members: csr_array) -> Floats:
-    """By cycle: the part of the products of different groups' scores that is due to firing alone.
+    """Compute by cycle the part of the products of groups' scores that is due to firing alone.
 
     Where the fields around the animal lie mostly on one side, more spikes early or late in a cycle
     raise or lower all scores at once. `members` is (cell, group).
@@ -45,7 +48,7 @@ def agreement_from_firing(likelihood: Likelihood, stretch: Floats, members: csr_
     found = np.zeros(len(cycles))
 
     def paired(values: Floats) -> Floats:
-        """(cycle, slice, slice), summed over pairs of different groups."""
+        """Sum products over pairs of different groups, as (cycle, slice, slice)."""
         own = (values.reshape(-1, cycles.n_cells) @ members).reshape(len(values), SLICES, -1)
         total = own.sum(axis=2, keepdims=True)
         return total * total.mT - own @ own.mT
@@ -62,7 +65,7 @@ def agreement_from_firing(likelihood: Likelihood, stretch: Floats, members: csr_
 
 
 def _expectations(likelihood: Likelihood) -> Iterator[tuple[slice, Floats, Floats]]:
-    """Some cycles at a time, as (cycle, slice, cell): the spikes expected, and the score of one."""
+    """Yield, in blocks of (cycle, slice, cell), the spikes expected and the score of one spike."""
     cycles, mean_score = likelihood.path.cycles, likelihood.mean_score.astype(np.float32)
     readers, gains = _readers(likelihood), phase_gains(likelihood)
     for rows in blocks(len(cycles), max(_AT_ONCE // cycles.n_cells, 1)):
@@ -76,14 +79,14 @@ def _expectations(likelihood: Likelihood) -> Iterator[tuple[slice, Floats, Float
 
 
 def phase_gains(likelihood: Likelihood) -> Floats:
-    """(slice, cell): what turns a map's rate into the cell's, while the cell is being recorded."""
+    """Compute the (slice, cell) gains that turn a map's rate into the observed cell's."""
     cycles = likelihood.path.cycles
     observed = np.maximum(cycles.observed.mean(axis=0), 1e-6)
     return (cycles.counts / likelihood.exposure / observed).astype(np.float32)
 
 
 def _readers(likelihood: Likelihood) -> list[csr_array]:
-    """Matrices that take the maps to their values and to their slopes, by cycle and slice."""
+    """Build matrices that take the maps to their values and their slopes, by cycle and slice."""
     nodes, *parts = (x.reshape(len(x), -1).T for x in likelihood.path.stencil)
     layout = nodes.ravel(), np.arange(0, nodes.size + 1, nodes.shape[1])
     shape = len(nodes), len(likelihood.maps)

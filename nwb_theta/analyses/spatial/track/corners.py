@@ -11,7 +11,7 @@ _ROUNDING_CM = 12.0  # how far inside a corner a midline may pass
 
 
 def corners_of(points: Floats) -> Floats:
-    """The ends and corners of a (point, 2) line, which may be closed."""
+    """Find the ends and corners of a (point, 2) line, which may be closed."""
     far = int(np.argmax(np.hypot(*(points - points[0]).T)))
     if np.array_equal(points[0], points[-1]) and far:
         out, back = (approximate_polygon(h, _BEND_CM) for h in (points[: far + 1], points[far:]))
@@ -34,14 +34,15 @@ def _without_a_stub(corners: Floats) -> Floats | None:
 
 
 def _without_a_straight(corners: Floats) -> Floats | None:
-    """A side that is parallel to the chord may have been cut anywhere."""
+    """Drop a corner on a straight, since a side parallel to the chord may have been cut
+    anywhere."""
     chords = corners[2:] - corners[:-2]
     bends = np.abs(_cross(chords, corners[1:-1] - corners[:-2])) / (np.hypot(*chords.T) + 1e-9)
     return np.delete(corners, 1 + np.argmin(bends), axis=0) if bends.min() < _BEND_CM else None
 
 
 def _without_a_rounding(corners: Floats) -> Floats | None:
-    """An edge that cuts a corner gives way to the point at which its neighbours meet."""
+    """Replace an edge that cuts a corner by the point at which its neighbours meet."""
     steps = np.diff(corners, axis=0)
     for k in range(1, len(steps) - 1):
         if turn := _cross(steps[k - 1], steps[k + 1]):

@@ -41,7 +41,7 @@ def find_environments(
     graph: Graph | None = None,
     pooled: bool = False,
 ) -> list[Environment]:
-    """At least one, the main one first: that with the most distance run, times its size.
+    """Find the environments, at least one. The first has the most distance run, times its size.
 
     Across an epoch's edge or a break in tracking, any clear difference in the ground covered makes
     another environment, so a shortened track is one. So does a new map in the `units`. Elsewhere
@@ -90,7 +90,7 @@ def _different(one: Ground, other: Ground) -> bool:
 
 
 def _blocks(tracked: Intervals, epochs: Mapping[str, Intervals]) -> list[Intervals]:
-    """The time between the edges of long epochs and breaks in tracking."""
+    """Split the time at the edges of long epochs and at breaks in tracking."""
     sessions = tracked | (~tracked - (~tracked).at_least(_BREAK_S))
     spans = [sessions, *(epoch.at_least(SHORTEST_STAY_S) for epoch in epochs.values())]
     edges = np.unique(np.concatenate([np.r_[span.starts, span.stops] for span in spans]))
@@ -98,7 +98,7 @@ def _blocks(tracked: Intervals, epochs: Mapping[str, Intervals]) -> list[Interva
 
 
 def _strays_from(survey: Survey, ground: Ground) -> bool:
-    """Whether the animal stayed somewhere else, where it hardly ran: asleep in a box."""
+    """Test whether the animal stayed somewhere else, where it hardly ran: asleep in a box."""
     rows = survey.samples(~ground.during)
     away = ~ground.known[survey.cells[rows]]
     away_s = away.sum() * np.median(np.diff(survey.times))
@@ -106,7 +106,7 @@ def _strays_from(survey: Survey, ground: Ground) -> bool:
 
 
 def _with_the_time_between(survey: Survey, grounds: list[Ground]) -> list[Intervals]:
-    """Each one's time, and what is left over beside it, unless that is spent elsewhere."""
+    """Give each environment its time and what is left over beside it, unless spent elsewhere."""
     found = [ground.during for ground in grounds]
     for start, stop in ~reduce(or_, found):
         rows = survey.samples(between := Intervals.of(start, stop))

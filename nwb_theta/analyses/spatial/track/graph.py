@@ -37,7 +37,8 @@ class Graph:
         return Layout(np.cumsum(self.lengths) - self.lengths, self.lengths, self.edges)
 
     def nearest(self, xy: Floats) -> tuple[Ints, Floats, Floats]:
-        """Each point's nearest edge, how far along its line it lies, and how far from the edge."""
+        """Find each point's nearest edge, how far along its line it lies, and how far from the
+        edge."""
         edge, along, offset = np.zeros(len(xy), int), np.zeros(len(xy)), np.full(len(xy), np.inf)
         starts = self.nodes_cm[self.edges[:, 0]]
         for number, (start, way, length) in enumerate(

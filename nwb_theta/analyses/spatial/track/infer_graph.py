@@ -61,7 +61,8 @@ class Maze:
 
 
 def infer_maze(position: Position, running: Intervals) -> Maze | None:
-    """The first graph that fits, else the nearest; None if the paths have no midline at all."""
+    """Infer the first graph that fits, else the nearest; None if the paths have no midline at
+    all."""
     xy, steps = _strides(position, running)
     if len(xy) * _STRIDE_S < max(_PROGRESS_CM):
         return None
@@ -86,7 +87,7 @@ def infer_maze(position: Position, running: Intervals) -> Maze | None:
 
 
 def _strides(position: Position, running: Intervals) -> tuple[Floats, Floats]:
-    """Points at which the animal was getting somewhere, and its step at each."""
+    """Sample the points at which the animal was getting somewhere, and its step at each."""
     times = np.concatenate([np.arange(*bout, _STRIDE_S) for bout in running] or [np.empty(0)])
 
     def travel(span_s: float) -> Floats:
@@ -109,7 +110,7 @@ def _shortcuts(graph: Graph, position: Position) -> int:
 
 
 def _in_order(chains: list[Chain], xy: Floats, steps: Floats) -> list[Chain]:
-    """A tree points away from its home arm. In a maze with loops, +1 is the usual way round."""
+    """Orient the edges: a tree away from its home arm, and loops with +1 the usual way round."""
     degrees = Counter(node for chain in chains for node in (chain.first, chain.last))
     if len(chains) < len(degrees):
         return _outwards(chains, _home(chains, degrees))
@@ -127,12 +128,12 @@ def _in_order(chains: list[Chain], xy: Floats, steps: Floats) -> list[Chain]:
 
 
 def _place(chain: Chain) -> float:
-    """An order that holds from day to day, as long as the camera stays."""
+    """Give a sort key that holds from day to day, as long as the camera stays."""
     return float(chain.points.mean(axis=0) @ [1, 0.5])
 
 
 def _home(chains: list[Chain], degrees: Counter[Pixel]) -> Pixel:
-    """Of three arms, the end of that which the other two flank alike. Else the lowest end."""
+    """Find the home end: of three arms, that which the other two flank alike; else the lowest."""
     arms = [c.leaving(end) for c in chains for end in (c.first, c.last) if degrees[end] == 1]
 
     def lopsided(stem: Chain) -> float:
@@ -188,7 +189,7 @@ def _centred(graph: Graph, xy: Floats, sizes: Floats) -> Graph:
 
 
 def _to_the_ends(graph: Graph, xy: Floats) -> Graph:
-    """A dead end lies as far out as the animal goes."""
+    """Extend each dead end as far out as the animal goes."""
     edge, along, offset = graph.nearest(xy)
     nodes = graph.nodes_cm.copy()
     for number, side in np.argwhere(graph.degrees[graph.edges] == 1):

@@ -16,7 +16,7 @@ _MIN_JUMPS = 3
 
 
 def infer_layout(times: Floats, values: Floats) -> Layout:
-    """Straight without jumps, circular if they go from end to end, else a maze."""
+    """Infer a layout: straight without jumps, circular if they go from end to end, else a maze."""
     low, length, elapsed = float(values.min()), float(np.ptp(values)), np.diff(times)
     jumped = (np.abs(np.diff(values)) > _JUMP_CM + _FAST_CM_S * elapsed) & (elapsed < _JUMP_S)
     jumps = np.c_[values[:-1][jumped], values[1:][jumped]]
@@ -31,7 +31,7 @@ def infer_layout(times: Floats, values: Floats) -> Layout:
 
 
 def _joined(times: Floats, values: Floats, cuts: Floats) -> Layout:
-    """Edges between the cuts. Two ends are one node if the animal passes between them."""
+    """Build edges between the cuts. Two ends are one node if the animal passes between them."""
     piece = np.searchsorted(cuts, values)
     clear = np.abs(values[:, None] - cuts).min(axis=1) > _MARGIN_CM
     # A piece that is never entered is the spacing that the file leaves between two arms.

@@ -58,7 +58,8 @@ class Layout:
         return np.maximum(np.searchsorted(self.starts, np.asarray(positions), "right") - 1, 0)
 
     def displacement(self, origins: ArrayLike, targets: ArrayLike) -> Floats:
-        """The shortest way along the track, negative if it sets out against the origin's edge."""
+        """Measure the shortest way along the track, negative if it sets out against the origin's
+        edge."""
         origins, targets = np.asarray(origins, float), np.asarray(targets, float)
         if self.circular:
             return (targets - origins + self.length_cm / 2) % self.length_cm - self.length_cm / 2
@@ -81,7 +82,7 @@ class Layout:
         return np.abs(self.displacement(first, second))
 
     def bins(self, bin_cm: float) -> "Bins":
-        """Each edge cut into equal bins, as near to `bin_cm` as its length allows."""
+        """Cut each edge into equal bins, as near to `bin_cm` as its length allows."""
         counts = np.maximum(np.rint(self.lengths / bin_cm), 1).astype(np.int64)
         edge = np.repeat(np.arange(len(counts)), counts)
         widths = (self.lengths / counts)[edge]
@@ -102,7 +103,7 @@ class Bins:
         return len(self.centres)
 
     def index(self, positions: ArrayLike) -> Ints:
-        """The bin of each position; -1 for NaN."""
+        """Find the bin of each position; -1 for NaN."""
         positions = np.asarray(positions, float)
         index = np.searchsorted(self.centres[1:] - self.widths[1:] / 2, positions, "right")
         return np.where(np.isnan(positions), -1, index)

@@ -74,7 +74,8 @@ class Track:
         min_speed_cm_s: float = 5.0,
         evidence: str = "",
     ) -> "Track":
-        """A track from linear positions (cm) at rising times (s), believed within `tracked`."""
+        """Build a track from linear positions (cm) at rising times (s), believed within
+        `tracked`."""
         steps = layout.displacement(position_cm[:-1], position_cm[1:]) / np.diff(times)
         sound = tracked.covers(times[:-1], times[1:]) & (np.abs(steps) < MAX_SPEED_CM_S)
         firsts, pasts = runs(sound)
@@ -98,7 +99,7 @@ class Track:
         return self.layout.circular
 
     def position_at(self, times: ArrayLike) -> Floats:
-        """Linear position; NaN outside `valid`."""
+        """Interpolate the linear position at these times; NaN outside `valid`."""
         times = np.asarray(times, dtype=float)
         before = np.clip(np.searchsorted(self.times, times, "right") - 1, 0, len(self.times) - 2)
         first, second = self.position_cm[before], self.position_cm[before + 1]
@@ -113,17 +114,17 @@ class Track:
         return np.where(self.valid.contains(times), position, np.nan)
 
     def velocity_at(self, times: ArrayLike) -> Floats:
-        """Velocity along the track in cm/s; NaN outside `valid`."""
+        """Interpolate the velocity along the track, in cm/s; NaN outside `valid`."""
         velocity = np.interp(np.asarray(times, dtype=float), self.times, self.velocity_cm_s)
         return np.where(self.valid.contains(times), velocity, np.nan)
 
     def direction_at(self, times: ArrayLike) -> Ints:
-        """+1 or -1 while running, else 0."""
+        """Give the direction at these times: +1 or -1 while running, else 0."""
         forward, backward = (self.running_in(each).contains(times) for each in DIRECTIONS)
         return forward.astype(np.int64) - backward
 
     def running_in(self, direction: int) -> Intervals:
-        """When the animal runs in the direction +1 or -1."""
+        """Return the intervals in which the animal runs in the direction +1 or -1."""
         return self._running[direction]
 
     @cached_property
@@ -167,7 +168,7 @@ class Track:
 
 
 def _between_ends(layout: Layout, position: Floats, dead_ends: Bools) -> tuple[Ints, Ints]:
-    """The last sample at one dead end and the first at another."""
+    """Find laps, each from the last sample at one dead end to the first at another."""
     tips = np.c_[layout.starts, layout.starts + layout.lengths - 1e-9]
     ends = tips[dead_ends]
     reach = _END_ZONE * layout.distance(ends[:, None], tips.ravel()).max(axis=1)
@@ -177,7 +178,7 @@ def _between_ends(layout: Layout, position: Floats, dead_ends: Bools) -> tuple[I
 
 
 def _around(layout: Layout, position: Floats) -> tuple[Ints, Ints]:
-    """Successive passes through the start of the first edge, in one direction."""
+    """Find laps as successive passes through the start of the first edge, in one direction."""
     start, length = layout.starts[0], layout.lengths[0]
     offset = layout.displacement(start, position)
     near = np.abs(offset) < length / 4

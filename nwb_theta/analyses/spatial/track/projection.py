@@ -106,7 +106,7 @@ def _ends_meet(xy: Floats, values: Floats) -> bool:
 
 
 def _midlines(layout: Layout, values: Floats, xy: Floats) -> tuple[Floats, ...]:
-    """Where in the plane the animal was, on average, at each linear position."""
+    """Compute where in the plane the animal was, on average, at each linear position."""
     lines = []
     for start, length in zip(layout.starts, layout.lengths, strict=True):
         steps = int(np.clip(length / _MIDLINE_STEP_CM, 1, 1000))

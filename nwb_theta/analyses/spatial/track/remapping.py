@@ -25,7 +25,8 @@ class Remapping:
     units: Units | None
 
     def between(self, one: Ground, other: Ground) -> bool:
-        """Whether the maps are stable within each visit, and unrelated from one to the other."""
+        """Test whether the maps are stable within each visit, and unrelated from one to the
+        other."""
         if self.units is None or min(one.running_s, other.running_s) < _LEAST_RUNNING_S:
             return False
         both = one.during | other.during
@@ -59,7 +60,8 @@ class Remapping:
         return found
 
     def _halves(self, ground: Ground, units: list[int]) -> list[Floats]:
-        """(unit, cell) rates in the first and second half of the running; NaN where unvisited."""
+        """Compute (unit, cell) rates in the first and second half of the running; NaN if
+        unvisited."""
         survey = self.survey
         rows = survey.samples(ground.during)
 

@@ -46,7 +46,7 @@ class Chain:
 
 
 def midlines(xy: Floats, steps_cm: Floats, blur_cm: float) -> list[Chain]:
-    """The largest connected set of paths, from points and the distance that each stands for."""
+    """Skeletonise the largest connected set of paths, from points and the distance of each."""
     pixel_cm = max(_PIXEL_CM, np.ptp(xy, axis=0).max() / _MOST_PIXELS)
     corner = xy.min(axis=0) - 5 * max(blur_cm, pixel_cm)
     pixels = np.rint((xy - corner) / pixel_cm).astype(int)
@@ -90,7 +90,7 @@ def _without_islands(used: Bools, pixel_cm: float) -> Bools:
 
 
 def _trace(skeleton: Bools) -> list[list[Pixel]]:
-    """The pixels from each end or junction to the next. A lone ring starts anywhere."""
+    """Trace the pixels from each end or junction to the next. A lone ring starts anywhere."""
     pixels = {(int(x), int(y)) for x, y in np.argwhere(skeleton)}
     links = nx.Graph()
     for x, y in sorted(pixels):
@@ -124,7 +124,7 @@ def _pruned(chains: list[Chain]) -> list[Chain]:
 
 
 def _moved(chain: Chain, dropped: Chain) -> Chain:
-    """If it starts at either end of the dropped chain, it starts in its middle."""
+    """Move a chain's start to the middle of the dropped chain, if it was at either of its ends."""
     if chain.first not in (dropped.first, dropped.last):
         return chain
     middle = dropped.points[[0, -1]].mean(axis=0)
@@ -132,7 +132,7 @@ def _moved(chain: Chain, dropped: Chain) -> Chain:
 
 
 def _joined(chains: list[Chain]) -> list[Chain]:
-    """Two chains that meet with no third are one."""
+    """Join two chains that meet with no third."""
     nodes = [node for chain in chains for node in (chain.first, chain.last)]
     for one, other in combinations(chains, 2):
         for node in sorted({one.first, one.last} & {other.first, other.last}):

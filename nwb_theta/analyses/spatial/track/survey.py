@@ -103,7 +103,7 @@ class Survey:
         return groups
 
     def stays(self, block: Intervals) -> list[Intervals]:
-        """The block, cut wherever the minute before and the minute after share hardly a place."""
+        """Cut the block wherever the minute before and the minute after share hardly a place."""
         start, stop = block.starts[0], block.stops[-1]
         times = np.arange(start + SHORTEST_STAY_S / 2, stop - SHORTEST_STAY_S / 2, _STEP_S)
         spans = np.searchsorted(self.times, times[:, None] + SHORTEST_STAY_S * np.r_[-1, 0, 1])
@@ -120,7 +120,7 @@ class Survey:
         return [Intervals.of(*pair) for pair in pairwise(edges)]
 
     def _move_near(self, time: float) -> float:
-        """The longest step within reach: the moment at which the animal was moved."""
+        """Find the moment at which the animal was moved, as the longest step within reach."""
         rows = self.samples(Intervals.of(time - 2 * _STEP_S, time + 2 * _STEP_S))
         steps = np.hypot(*np.diff(self.xy[rows], axis=0).T)
         return float(self.times[rows[1 + np.argmax(steps)]]) if len(steps) else time

@@ -117,7 +117,7 @@ class TrackEdges(Table):
 
 
 def linear_position(track: Track) -> Series:
-    """On an even clock at the tracking's rate, without the long gaps."""
+    """Sample the linear position on an even clock at the tracking's rate, without the long gaps."""
     gaps = ~track.valid
     grid = Grid.covering(~gaps.at_least(_BRIDGED_S), 1 / float(np.median(np.diff(track.times))))
     return Series(
