@@ -16,7 +16,7 @@ def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 
 def stacked(tables: Sequence[TableT]) -> TableT:
-    """The rows of tables that have the same constants."""
+    """Concatenate the rows of tables that have the same constants."""
     names = [entry.name for entry, _ in tables[0].filled() if entry.per_row]
     columns: dict[str, Any] = {n: np.concatenate([getattr(t, n) for t in tables]) for n in names}
     return replace(tables[0], **columns)

@@ -13,7 +13,7 @@ from nwb_theta.tables import Table, constant
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class OwnElectrode(Table):
-    """In place of the table `theta_reference`."""
+    """The fields that a standalone table holds in place of the table `theta_reference`."""
 
     name = "cycles"
 
@@ -22,7 +22,7 @@ class OwnElectrode(Table):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class OwnStrengths(Table):
-    """In place of the columns of `cycles` that have these names."""
+    """The fields that a standalone table holds in place of the same columns of `cycles`."""
 
     name = "tsc"
 
@@ -41,7 +41,7 @@ class OwnStrengths(Table):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class OwnAmplitudes(Table):
-    """In place of the table `gamma_by_depth`."""
+    """The fields that a standalone table holds in place of the table `gamma_by_depth`."""
 
     name = "gamma_basins"
 
@@ -54,7 +54,7 @@ class OwnAmplitudes(Table):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class OwnTrack(Table):
-    """In place of the table `track`."""
+    """The fields that a standalone table holds in place of the table `track`."""
 
     name = "sequences"
 

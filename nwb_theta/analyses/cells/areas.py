@@ -23,13 +23,14 @@ _ELSEWHERE = (
 
 
 def hippocampal(area: str) -> bool:
-    """Whether a name means CA1 to CA4, the dentate gyrus, one of their layers, or the whole."""
+    """Test whether a name means CA1 to CA4, the dentate gyrus, one of their layers, or the
+    whole."""
     words = _words(area)
     return bool(re.search(_HIPPOCAMPAL, words)) and not re.search(r"\b(above|cortex|non)\b", words)
 
 
 def in_areas(areas: Texts, wanted: Sequence[str]) -> Bools:
-    """Which units to analyse. Those whose area is unknown are always among them."""
+    """Select the units to analyse. Those whose area is unknown are always among them."""
     names = {_words(name) for name in wanted}
     known = sorted(set(areas.tolist()) - {""})
     if ALL in names or not known:

@@ -36,7 +36,10 @@ _MIN_AGREEMENT = 0.5
 
 
 def against_lfp(cycles: ThetaCycles, phase: ThetaPhase) -> SpikeVectors:
-    """An asymmetric cycle dwells on some phases, so its own mean vector is taken off each spike."""
+    """Make a function that gives spikes' phase vectors against the LFP's theta.
+
+    An asymmetric cycle dwells on some phases, so its own mean vector is taken off each spike.
+    """
     shares = (np.arange(_SAMPLES_PER_CYCLE) + 0.5) / _SAMPLES_PER_CYCLE
     starts, periods = cycles.start_time[:, None], (cycles.stop_time - cycles.start_time)[:, None]
     times = (starts[some] + periods[some] * shares for some in blocks(len(starts), _CYCLES_AT_ONCE))
@@ -45,7 +48,7 @@ def against_lfp(cycles: ThetaCycles, phase: ThetaPhase) -> SpikeVectors:
 
 
 def against_other_units(rate: Signal, pooled: Bools, band_hz: tuple[float, float]) -> SpikeVectors:
-    """The phase of the pooled `rate` without the unit itself, 0 at the least firing.
+    """Compute phase from the pooled `rate` without the unit itself, with 0 at the least firing.
 
     The filter is linear, so a unit's part is subtracted at its spikes.
     """
@@ -67,7 +70,7 @@ def against_other_units(rate: Signal, pooled: Bools, band_hz: tuple[float, float
 
 
 def _own_part(samples: Ints, response: Vectors) -> Vectors:
-    """At each spike, the filter's response to all of them. Backwards in time it is conjugate."""
+    """Sum at each spike the filter's response to all of them, which is conjugate back in time."""
     own = np.full(len(samples), response[0], complex)
     first = np.arange(len(samples))
     for apart in range(1, len(samples)):
@@ -84,7 +87,7 @@ def _own_part(samples: Ints, response: Vectors) -> Vectors:
 def with_theta_locking(
     cells: Cells, units: Units, cycles: ThetaCycles, vectors: SpikeVectors
 ) -> Cells:
-    """The table with its theta columns, from the spikes in cycles of a theta state."""
+    """Add the theta columns to the table, from the spikes in cycles of a theta state."""
     in_state = np.r_[cycles.in_theta_state, False]
     rows = []
     for unit, train in enumerate(with_progress(units.spike_times)):
@@ -98,7 +101,10 @@ def with_theta_locking(
 
 
 def _locking(times: Floats, vectors: Vectors) -> tuple[float, float, float, float]:
-    """Spikes of one block are not independent, so only pairs from different blocks count."""
+    """Measure phase locking by the pairwise phase consistency (PPC) of spikes in different blocks.
+
+    Spikes of one block are not independent.
+    """
     _, firsts, counts = np.unique(times // _BLOCK_S, return_index=True, return_counts=True)
     if len(counts) < _MIN_BLOCKS:
         return len(times), np.nan, np.nan, np.nan
@@ -110,7 +116,7 @@ def _locking(times: Floats, vectors: Vectors) -> tuple[float, float, float, floa
 
 
 def warn_of_inversion(cells: Cells) -> None:
-    """Principal cells fire least near the peak of the pyramidal layer's theta."""
+    """Warn if the LFP seems inverted: principal cells fire least near pyramidal theta's peak."""
     assert cells.theta_p is not None and cells.theta_phase is not None
     voters = cells.principal & (cells.theta_p <= 0.05)
     if voters.sum() < _MIN_VOTERS:

@@ -10,12 +10,12 @@ _DEPTH_PER_LOG_LOSS = 0.07  # half as much again as simulated clipping gave, at 
 
 
 def clear_of(bridged: Intervals, starts: Floats, stops: Floats) -> Bools:
-    """Whether each span is further from all bridged samples than a gamma filter rings."""
+    """Test whether each span is further from all bridged samples than a gamma filter rings."""
     return bridged.time_in(starts - _RINGING_S, stops + _RINGING_S) == 0
 
 
 def selection_depth(kept: Bools) -> float:
-    """The modulation, as a fraction of the mean, that keeping only the unclipped cycles can make.
+    """Compute the modulation, as a share of the mean, that keeping only unclipped cycles can make.
 
     The cycles that escape clipping are partly those whose fast activity happened to be small at
     theta's extremes.

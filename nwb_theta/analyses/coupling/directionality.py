@@ -47,7 +47,7 @@ class WindowSpectra:
         self._envelopes: list[Complexes] = []
 
     def add(self, waves: Floats, envelopes: Floats, theta: Bools) -> None:
-        """One gap-free piece, as (time, signal) and (time, envelope)."""
+        """Add the spectra of one gap-free piece, given as (time, signal) and (time, envelope)."""
         starts = window_starts(theta, self._length)
         if len(starts):
             # A window may reach into a ripple or a clipped cycle, whose amplitude must not count.
@@ -57,7 +57,7 @@ class WindowSpectra:
                 spectra.append(hann_spectra(windows, self._cycles_per_sample))
 
     def slopes(self, shape: tuple[int, ...], rng: np.random.Generator) -> Slopes:
-        """NaN of this shape if there were too few windows."""
+        """Compute phase slope indices and their tests; NaN of this shape with too few windows."""
         if (count := sum(map(len, self._waves))) < MIN_WINDOWS:
             warn(
                 f"Directionality is NaN: only {count} windows are mostly theta and free of "

@@ -41,7 +41,7 @@ class GammaBalanceParameters(Section):
     """z-scores are clipped here before they are rescaled to [0, 1]."""
 
     def within(self, bandwidth_hz: float) -> Self:
-        """With each band cut off at `bandwidth_hz`, if that leaves at least half of it."""
+        """Cut each band off at `bandwidth_hz`, if that leaves at least half of it."""
         bands = {
             key: (low, min(high, bandwidth_hz) if low + high <= 2 * bandwidth_hz else high)
             for key, (low, high) in (("slow_hz", self.slow_hz), ("medium_hz", self.medium_hz))

@@ -12,12 +12,12 @@ _TILE = 512  # samples whose amplitudes stay in the processor's cache over all s
 
 
 def bin_means(sums: Floats, counts: Floats | Ints) -> Floats:
-    """NaN for an empty bin."""
+    """Divide each bin's sum by its count; NaN for an empty bin."""
     return sums / np.where(counts > 0, counts, np.nan)
 
 
 def modulation_index(means: Floats) -> Floats:
-    """The index of Tort et al. 2008, from the mean amplitude in each phase bin (last axis)."""
+    """Compute Tort's (2008) modulation index from the mean amplitude by phase bin (last axis)."""
     # Each term is positive and of second order, so single precision holds for a tiny index.
     ratios = bin_means(means, means.mean(axis=-1, keepdims=True))
     terms = ratios * np.log(np.maximum(ratios, 1e-30)) - (ratios - 1)
@@ -25,7 +25,7 @@ def modulation_index(means: Floats) -> Floats:
 
 
 def modulation_vector(means: Floats) -> Complexes:
-    """The mean vector of Canolty et al. 2006 over the mean amplitude, with bins weighted equally.
+    """Compute Canolty's (2006) mean vector over the mean amplitude, with bins weighted equally.
 
     Equal weights keep a wave that lingers in some phases from showing as coupling.
     """
@@ -43,7 +43,10 @@ class BinSums:
         self.counts = np.zeros((phases, cuts, bins))
 
     def add(self, phases: Floats, values: Floats, cuts: Ints) -> None:
-        """(time, phase) and (time, column). At each cut, the two parts of the phases swap."""
+        """Add (time, column) values to the bins of (time, phase) phases, once for each cut.
+
+        At each cut, the two parts of the phases swap.
+        """
         padded = aligned_zeros((len(values), self._padded.shape[-1]))
         padded[:, : self._columns] = values
 
@@ -55,7 +58,7 @@ class BinSums:
         list(thread_map(add_row, range(len(bins))))
 
     def means(self, phases: slice = slice(None), columns: slice = slice(None)) -> Floats:
-        """(cut, phase, column, bin)."""
+        """Compute the mean in each phase bin, as (cut, phase, column, bin)."""
         means = bin_means(self.sums[phases, ..., columns], self.counts[phases, ..., None])
         return means.transpose(1, 0, 3, 2)
 

@@ -83,7 +83,7 @@ class CouplingParameters(Section):
         return _axis(*self.phase_range_hz, self.phase_step_hz)
 
     def amplitude_frequencies(self, bandwidth_hz: float) -> Floats:
-        """Those whose whole band lies below `bandwidth_hz`."""
+        """List the amplitude frequencies whose whole band lies below `bandwidth_hz`."""
         low, high = self.amplitude_range_hz
         axis = _axis(
             low, min(high, bandwidth_hz - self._least_width_hz / 2), self.amplitude_step_hz
@@ -93,7 +93,7 @@ class CouplingParameters(Section):
         return axis
 
     def amplitude_widths(self, theta_hz: float, bandwidth_hz: float) -> Floats:
-        """The width of the band at each amplitude frequency, in Hz.
+        """Compute the width of the band at each amplitude frequency, in Hz.
 
         No band is widened beyond the LFP's bandwidth, or below the lowest band's own edge, where
         it would take in theta's harmonics.
@@ -108,7 +108,8 @@ class CouplingParameters(Section):
         return self.amplitude_width_hz or _PAPERS_WIDTH_HZ
 
     def gamma_bands(self, bandwidth_hz: float) -> dict[str, tuple[float, float]]:
-        """By name, those that lie at least half below `bandwidth_hz`, cut off there."""
+        """Name the gamma bands that lie at least half below `bandwidth_hz`, and cut them off
+        there."""
         bands = {
             "slow": self.slow_gamma_hz,
             "medium": self.medium_gamma_hz,

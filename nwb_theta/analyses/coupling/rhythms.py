@@ -44,12 +44,15 @@ class CycleCoupling:
     """(cycle, phase bin): the samples in each sum."""
 
     def modulation_index(self, cycles: Bools | Ints | slice = slice(None)) -> float:
-        """Of these cycles together. Fewer cycles give more by chance, so compare equal numbers."""
+        """Compute the modulation index of these cycles together.
+
+        Fewer cycles give more by chance, so compare equal numbers.
+        """
         sums, counts = (x[cycles].sum(axis=0, dtype=float) for x in (self.sums, self.counts))
         return float(modulation_index(bin_means(sums, counts)))
 
     def depths(self, cycles: Bools) -> Floats:
-        """How far each cycle's amplitude swings with the pattern that these cycles share.
+        """Measure how far each cycle's amplitude swings with the pattern that these cycles share.
 
         As a fraction of the cycle's own mean, so that it does not follow gamma's power.
         """
@@ -60,7 +63,7 @@ class CycleCoupling:
         return 2 * (vectors * np.exp(-1j * np.angle(np.nansum(vectors[cycles])))).real
 
     def only(self, cycles: Bools) -> "CycleCoupling":
-        """With the other cycles emptied."""
+        """Keep these cycles, and empty the others."""
         kept = cycles[:, None]
         return replace(
             self, sums=memory_mapped(self.sums * kept), counts=memory_mapped(self.counts * kept)
@@ -94,7 +97,9 @@ def describe_rhythm(
     bandwidth_hz: float = np.inf,
     intact: Bools | None = None,
 ) -> Rhythm:
-    """`band` names the signal's gamma band; by default it is the most strongly modulated one.
+    """Measure one signal's theta, its gamma and their coupling in each cycle.
+
+    `band` names the signal's gamma band; by default it is the most strongly modulated one.
 
     `intact` marks the cycles in which the signal is not clipped; by default as for the reference.
     """
@@ -128,7 +133,7 @@ def describe_rhythm(
 
 
 def rhythmic(rhythms: Mapping[str, Rhythm]) -> list[str]:
-    """The signals that pass the gate at least a quarter as often as the best one does.
+    """Select the signals that pass the gate at least a quarter as often as the best one does.
 
     One signal without theta would otherwise shut the gate for all.
     """
@@ -143,7 +148,8 @@ def theta_in_all(rhythms: Iterable[Rhythm]) -> Bools:
 def _traces(
     signal: Signal, parameters: CouplingParameters, gammas: Iterable[tuple[float, float]]
 ) -> Signal:
-    """Narrow and broad theta, then the amplitudes of theta, delta and each gamma band."""
+    """Filter out narrow and broad theta, then the amplitudes of theta, delta and each gamma
+    band."""
     others = [parameters.delta_band_hz, *gammas]
     step = working_step(signal.grid)
 
@@ -163,7 +169,7 @@ def _traces(
 
 
 def _phase(traces: Signal) -> tuple[ThetaPhase, Floats]:
-    """The phase, and the time of the flank's midpoint after each peak and trough."""
+    """Compute waveform phase, and the time of the flank's midpoint after each peak and trough."""
     pad = int(_LONGEST_WAVE_S * traces.rate_hz)
     times, peaks, segments = [], [], []
     for block in with_progress(traces.grid.blocks(BLOCK_SAMPLES)):
@@ -188,13 +194,13 @@ def _phase(traces: Signal) -> tuple[ThetaPhase, Floats]:
 
 
 def _following(midpoints: Floats, extremes: Floats, times: Floats) -> Floats:
-    """The midpoint that follows the extreme at each of `times`."""
+    """Find the midpoint that follows the extreme at each of `times`."""
     rows = np.rint(np.interp(times, extremes, np.arange(len(extremes))))
     return np.where(np.isnan(rows), np.nan, midpoints[np.nan_to_num(rows).astype(int)])
 
 
 def _own_wave(phase: ThetaPhase, cycles: ThetaCycles, quadrant: int, offsets: Ints) -> Floats:
-    """The times of the landmarks at `offsets` from each cycle's own landmark of this kind.
+    """Find the times of the landmarks at `offsets` from each cycle's own landmark of this kind.
 
     That is the one at the signal's usual lag from the cycle's peak. Were it simply the nearest,
     a landmark halfway between two peaks would often serve both cycles, or neither.
@@ -213,7 +219,7 @@ def _own_wave(phase: ThetaPhase, cycles: ThetaCycles, quadrant: int, offsets: In
 def _sums_by_phase(
     traces: Signal, phase: ThetaPhase, cycles: ThetaCycles, n_bins: int
 ) -> tuple[Floats, Floats]:
-    """Gamma amplitude summed by (band, cycle, bin), and the samples by (cycle, bin)."""
+    """Sum gamma amplitude by (band, cycle, bin), and count the samples by (cycle, bin)."""
     counts = np.zeros((len(cycles), n_bins), np.float32)
     sums = np.zeros((traces.values.shape[1] - _GAMMAS.start, *counts.shape), np.float32)
     for block in with_progress(traces.grid.blocks(BLOCK_SAMPLES)):

@@ -36,7 +36,7 @@ class ThetaSample:
     def of(
         cls, grid: Grid, theta: Intervals | None = None, max_duration_s: float = np.inf
     ) -> "ThetaSample":
-        """By default all time counts as theta."""
+        """Sample pieces of the recording that have theta. By default all time counts as theta."""
         theta = grid.intervals if theta is None else theta & grid.intervals
         pieces = [piece for segment in grid.segments for piece in _split(segment, grid.rate_hz)]
         ends = np.array([(piece.start, piece.stop - 1) for piece in pieces], int).reshape(-1, 2)
@@ -54,19 +54,19 @@ class ThetaSample:
         return cls(grid, theta, [pieces[i] for i in chosen], seconds[chosen].sum(), available)
 
     def mask(self, piece: Block, step: int = 1) -> Bools:
-        """Whether each `step`th sample of the piece is in theta."""
+        """Test whether each `step`th sample of the piece is in theta."""
         return self.theta.contains(self.grid.times(np.arange(piece.start, piece.stop, step)))
 
 
 def window_starts(mask: Bools, length: int) -> Ints:
-    """Where the half-overlapping windows start that are mostly theta."""
+    """Find the starts of the half-overlapping windows that are mostly theta."""
     starts = np.arange(0, len(mask) - length + 1, length // 2)
     before = np.r_[0, np.cumsum(mask)]
     return starts[before[starts + length] - before[starts] > length / 2]
 
 
 def draw_cuts(size: int, surrogates: int, seed: int, purpose: str, piece: Block) -> Ints:
-    """Where each surrogate cuts the piece, after a 0 for the data as they are."""
+    """Draw where each surrogate cuts the piece, after a 0 for the data as they are."""
     return np.r_[0, random_stream(seed, purpose, piece.start).integers(size, size=surrogates)]
 
 

@@ -76,7 +76,7 @@ class Coherence(Table):
 def frequency_axis(
     rate_hz: float, parameters: SpectraParameters, bandwidth_hz: float
 ) -> tuple[int, Floats, slice]:
-    """The window's length in samples, the frequencies kept, and their place in its transform."""
+    """Return the window's length in samples, the frequencies kept, and their bins in its FFT."""
     length = round(parameters.window_s * rate_hz)
     every = fft.rfftfreq(length, 1 / rate_hz)
     kept = slice(1, int(np.sum(every <= min(parameters.max_frequency_hz, bandwidth_hz))))
@@ -90,7 +90,10 @@ def power_spectra(
     icpc: tuple[Floats, Floats] | None = None,
     bandwidth_hz: float = np.inf,
 ) -> Spectra:
-    """`icpc` gives the times and values of the cycles' synchrony, to split the windows by."""
+    """Estimate each signal's power spectrum, overall and by synchrony.
+
+    `icpc` gives the times and values of the cycles' synchrony, to split the windows by.
+    """
     parameters = parameters or SpectraParameters()
     rate_hz = sample.grid.rate_hz
     length, frequencies, kept = frequency_axis(rate_hz, parameters, bandwidth_hz)
@@ -121,7 +124,7 @@ def measure_coherence(
     seed: int = 0,
     bandwidth_hz: float = np.inf,
 ) -> Coherence:
-    """Welch's estimate. Surrogates shift one signal by whole windows."""
+    """Estimate coherence by Welch's method. Surrogates shift one signal by whole windows."""
     parameters = parameters or SpectraParameters()
     length, frequencies, kept = frequency_axis(sample.grid.rate_hz, parameters, bandwidth_hz)
     taper = hann(length, sym=False).astype(np.float32)
@@ -155,7 +158,7 @@ def measure_coherence(
 def _windows(
     signals: Mapping[str, Signal], sample: ThetaSample, length: int
 ) -> Iterator[tuple[Floats, Floats]]:
-    """For each piece that has any: the windows' start times and (window, signal, time) values."""
+    """Yield the start times and (window, signal, time) values of each piece's windows, if any."""
     starts = [window_starts(sample.mask(piece), length) for piece in sample.pieces]
     if (count := sum(map(len, starts))) < MIN_WINDOWS:
         raise NotApplicableError(
@@ -169,7 +172,7 @@ def _windows(
 
 
 def _running_mean(times: Floats, values: Floats) -> Callable[[Floats, Floats], Floats]:
-    """A function that gives the mean of the values between starts and stops, NaN left out."""
+    """Make a function that averages the values between starts and stops, leaving out NaN."""
     known = ~np.isnan(values)
     times, totals = times[known], np.r_[0, np.cumsum(values[known])]
 

@@ -18,7 +18,7 @@ _GROUPS = (4, 20)
 
 
 def group_count(duration_s: float) -> int:
-    """Into how many groups this much theta is divided, for surrogates and for errors."""
+    """Choose into how many groups this much theta is divided, for surrogates and for errors."""
     return int(np.clip(duration_s // _GROUP_S, *_GROUPS))
 
 
@@ -30,7 +30,7 @@ class Groups:
         self._starts = np.arange(self.count) * round(duration_s * rate_hz / self.count)
 
     def next(self, size: int) -> list[slice]:
-        """Each group's share of the next so many samples. Most are empty."""
+        """Divide the next `size` samples among the groups. Most groups' slices are empty."""
         edges = [*np.clip(self._starts, 0, size).tolist(), size]
         self._starts = self._starts - size
         return list(map(slice, edges, edges[1:]))
@@ -67,7 +67,8 @@ class Versions:
 
 
 def recombined(shares: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """Surrogates from (group, version, ...) shares: each sums one random version of every group."""
+    """Draw surrogates from (group, version, ...) shares, each a sum of one version of every
+    group."""
     groups, versions = shares.shape[:2]
     mixing = np.eye(versions, dtype=np.float32)[rng.integers(versions, size=(count, groups))]
     sums = mixing.reshape(count, -1) @ shares.reshape(groups * versions, -1)
@@ -80,13 +81,14 @@ class SwappedSums:
     def __init__(
         self, shape: tuple[int, int, int], groups: Groups, rng: np.random.Generator
     ) -> None:
-        """`shape` is (phases, bins, columns)."""
+        """Start empty sums of the `shape` (phases, bins, columns)."""
         phases, bins, columns = shape
         self._groups, self._versions, self._rng = groups, _VERSIONS // groups.count, rng
         self._sums = [BinSums(phases, self._versions, bins, columns) for _ in range(groups.count)]
 
     def add(self, phases: Floats, values: Floats) -> None:
-        """(time, phase) and (time, column)."""
+        """Add (time, column) values to the bins of (time, phase) phases, as they are and
+        swapped."""
         for sums, part in zip(self._sums, self._groups.next(len(phases)), strict=True):
             if size := part.stop - part.start:
                 cuts = np.r_[0, self._rng.integers(size, size=self._versions - 1)]

@@ -13,12 +13,12 @@ QUADRANT = TAU / 4
 
 
 def working_step(grid: Grid) -> int:
-    """Phase and envelopes are slow, so they are worked out at every so many samples."""
+    """Choose the step in samples at which phase and envelopes, which are slow, are computed."""
     return max(int(grid.rate_hz / _MIN_RATE_HZ), 1)
 
 
 def landmarks(narrow: Floats, broad: Floats) -> tuple[Floats, Bools]:
-    """Each whole half-wave's (zero crossing, extreme) in samples, and whether it is a peak.
+    """Find each whole half-wave's (zero crossing, extreme) in samples, and whether it is a peak.
 
     The crossings are those of `narrow`, and the extremes those of `broad` between them.
     """
@@ -46,7 +46,7 @@ def _find_tops(values: Floats, before: Ints, is_peak: Bools, tops: Ints) -> None
 
 
 def flank_midpoints(broad: Floats, extremes: Floats) -> Floats:
-    """Where `broad` is halfway from each extreme to the next, in samples; NaN after the last.
+    """Find the sample where `broad` is halfway from each extreme to the next; NaN after the last.
 
     Unlike the zero crossings of a narrow band, these show how long peaks and troughs last.
     """
@@ -59,7 +59,7 @@ def flank_midpoints(broad: Floats, extremes: Floats) -> Floats:
 
 
 def waveform_phase(narrow: Floats, broad: Floats) -> Floats:
-    """Radians at each sample, 0 at peaks; NaN before the first landmark and after the last.
+    """Interpolate phase between the waveform's landmarks, in radians from peaks; NaN beyond them.
 
     It is linear within each quadrant, so equal bins of it divide every quadrant equally.
     """

@@ -19,7 +19,7 @@ Tables = Mapping[str, "pd.DataFrame"]
 
 
 def findings_of(results: Tables) -> "pd.DataFrame":
-    """The stored findings of a run or, for an older file, those that its tables support.
+    """Return a run's stored findings or, for an older file, those that its tables support.
 
     Parameters
     ----------
@@ -59,7 +59,7 @@ def findings_in(tables: Tables) -> Findings:
 
 
 def why_untested(tables: Tables, question: Question) -> str:
-    """From what the provenance says of the question's step."""
+    """Say why a question has no test, from what the provenance records of its step."""
     rows = list(tables["provenance"].itertuples()) if "provenance" in tables else []
     steps = {row.key: row for row in rows if row.kind == "step"}
     version = next((x.value for x in rows if (x.kind, x.key) == ("version", "nwb-theta")), None)

@@ -45,7 +45,7 @@ class Findings(Table):
 
 
 def estimate_in_words(finding: Any) -> str:
-    """Such as "11 (7.7 to 14) cm", for a row of the table."""
+    """Format a row's estimate and interval, such as "11 (7.7 to 14) cm"."""
     if not np.isfinite(finding.estimate):
         return ""
     has_interval = np.isfinite(finding.low + finding.high)
@@ -55,5 +55,5 @@ def estimate_in_words(finding: Any) -> str:
 
 
 def rounded(value: float) -> str:
-    """To two figures, and without an exponent where that is short."""
+    """Format a number to two figures, and without an exponent where that is short."""
     return f"{value:,.0f}" if abs(value) >= 99.5 else f"{value:.2g}"

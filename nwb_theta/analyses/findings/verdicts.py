@@ -24,7 +24,10 @@ def judged(
     untested: Callable[[Question], str],
     about: Callable[[Effect], str],
 ) -> Findings:
-    """`untested` says why a question has no p-value, and `about` names an effect."""
+    """Give each question a verdict from its effects, with Holm's correction across questions.
+
+    `untested` says why a question has no p-value, and `about` names an effect.
+    """
     evidence = [[x for x in effects if question.concerns(x)] for question in questions]
     p_values = np.array([_p_value(*pair) for pair in zip(questions, evidence, strict=True)])
     rows = []
@@ -64,7 +67,8 @@ def _p_value(question: Question, effects: Sequence[Effect]) -> float:
 
 
 def _p_for(question: Question, effect: Effect) -> float:
-    """An effect on the other side of chance is no evidence for the claim."""
+    """Give an effect's p-value for a claim; one on the other side of chance is no evidence for
+    it."""
     opposed = question.sign * (effect.estimate - effect.chance) < 0
     return 1.0 if opposed and np.isfinite(effect.p_value) else effect.p_value
 
@@ -76,7 +80,7 @@ def _rank(question: Question, effect: Effect) -> tuple[float, float]:
 
 
 def _reach(question: Question, effect: Effect) -> float:
-    """The largest effect of the kind claimed that the interval allows."""
+    """Return the largest effect of the kind claimed that the interval allows."""
     low, high = np.subtract(effect.interval, effect.chance)
     return float({1: high, -1: -low, 0: np.maximum(high, -low)}[question.sign])
 
@@ -97,7 +101,7 @@ def _verdict(
 
 
 def _shortfall(question: Question, undecided: Sequence[Effect]) -> str:
-    """Errors shrink with the root of n, which gives the n that would decide."""
+    """Say how much more data would decide a question, as errors shrink with the root of n."""
     sized = [x for x in undecided if np.isfinite(x.error + x.n + x.chance)]
     if not sized:
         return f"There is no interval to rule out {_worth(question, undecided[0])}."

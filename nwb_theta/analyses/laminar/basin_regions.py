@@ -41,7 +41,7 @@ class Modulation:
 def find_regions(
     excess: Floats, noise_floor: Floats, threshold_sd: float, curvature: Curvature, min_bins: int
 ) -> Ints:
-    """Connected bins of negative curvature that stand out from their frequency's other phases.
+    """Find connected bins of negative curvature that exceed their frequency's other phases.
 
     Gives each bin's region, from 0, or -1 for none.
     """
@@ -86,7 +86,7 @@ def _concave(excess: Floats, curvature: Curvature) -> Bools:
 
 
 def _theta_skirt(excess: Floats) -> Bools:
-    """Modulation that only falls from the lowest frequency on: theta's own waveform.
+    """Mark modulation that only falls from the lowest frequency on, which is theta's own waveform.
 
     Its phase drifts with frequency, so it is judged by its height over all phases.
     """

@@ -18,7 +18,7 @@ _GAIN_SDS = 3.0
 
 
 def shares_of_excess(sums: PhaseSums, smoothing_bins: float) -> Floats:
-    """What each stretch of cycles adds to the excess, as (stretch, depth, frequency, phase)."""
+    """Compute each stretch of cycles' part of the excess, as (stretch, depth, frequency, phase)."""
     mean, per_bin = sums.mean().mean(axis=-1, keepdims=True), sums.counts.sum(axis=0)
     return np.stack(
         [
@@ -29,7 +29,7 @@ def shares_of_excess(sums: PhaseSums, smoothing_bins: float) -> Floats:
 
 
 def surrogate_sd(shares: Floats) -> Floats:
-    """The SD of the excess over all possible shifts, as (depth, frequency, 1).
+    """Compute the SD of the excess over all possible shifts, as (depth, frequency, 1).
 
     In these units a strong basin's surrogates do not drown out a weak basin elsewhere.
     """
@@ -38,7 +38,7 @@ def surrogate_sd(shares: Floats) -> Floats:
 
 
 def gain_floor(lfp: Modulation, csd_weights: Floats, gain_error: float) -> Floats:
-    """The most excess that unequal gains could give the CSD, as (depth, frequency, 1).
+    """Bound the excess that unequal gains could give the CSD, as (depth, frequency, 1).
 
     A contact whose gain is off by a fraction passes that fraction of its voltage into the CSD,
     with all the gamma that reaches it from other layers.
@@ -74,7 +74,7 @@ def basin_p_values(
 
 
 def _shifted(shares: Floats, scale: Floats, rng: np.random.Generator) -> Iterator[Floats]:
-    """The excess after shifting each stretch of cycles by its own random part of a cycle.
+    """Draw the excess after shifting each stretch of cycles by its own random part of a cycle.
 
     All contacts and frequencies shift together, which keeps the correlations that shape regions.
     A shift turns each harmonic over phase, so many surrogates are one matrix product.

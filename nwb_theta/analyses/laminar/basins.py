@@ -139,14 +139,14 @@ def find_basins(
 
 
 def basin_frequencies(lfp: Lfp, parameters: BasinParameters) -> tuple[float, ...]:
-    """The wavelets' frequencies. An LFP that cuts them short must still hold an octave of them."""
+    """List the wavelets' frequencies. An LFP that cuts them short must hold an octave of them."""
     low, high = parameters.frequencies_hz
     lfp.require_bandwidth(min(high, 2 * low), "basins.frequencies_hz")
     return log_frequencies((low, min(high, lfp.bandwidth_hz)), parameters.voices_per_octave)
 
 
 def _spread(count: int, most: int) -> Ints:
-    """At most this many of `count` rows, in runs spread evenly."""
+    """Select at most `most` of `count` rows, in runs spread evenly."""
     rows = np.arange(min(count, most))
     runs = -(-len(rows) // _CYCLES_PER_RUN)
     return rows + (2 * (rows // _CYCLES_PER_RUN) + 1) * (count - len(rows)) // (2 * runs)
@@ -177,7 +177,7 @@ def _describe(
     z: Floats,
     parameters: BasinParameters,
 ) -> GammaBasins:
-    """All but the p-values."""
+    """Describe each basin's place, frequency, phase and size: every column but the p-values."""
     masks = np.array(parts, bool).reshape(-1, *z.shape)
     peaks = [np.argmax(np.where(mask, modulation.excess, -np.inf)) for mask in masks]
     depth, frequency, phase = np.unravel_index(np.array(peaks, int), z.shape)

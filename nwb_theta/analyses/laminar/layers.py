@@ -128,7 +128,7 @@ def find_layers(
 
 
 def around_layers(probe: Probe, layers: Layers, most_contacts: int) -> Probe:
-    """The part of a long probe that holds CA1, and the dentate gyrus beyond its dendrites.
+    """Select the part of a long probe that holds CA1, and the dentate gyrus beyond its dendrites.
 
     It is the whole probe if that is short enough, or if the pyramidal layer is unknown.
     """
@@ -147,7 +147,10 @@ def around_layers(probe: Probe, layers: Layers, most_contacts: int) -> Probe:
 
 
 def seems_inverted(probe: Probe, layers: Layers) -> bool:
-    """Upright sharp waves have a source in the pyramidal layer, and their sink beside it."""
+    """Test whether the LFP seems inverted, from the currents of its sharp waves.
+
+    Upright sharp waves have a source in the pyramidal layer, and their sink beside it.
+    """
     if layers.pyramidal is None:
         return False
     profiles, at = layers.profiles, probe.contact_of(layers.pyramidal)
@@ -258,7 +261,7 @@ def _between(values: Floats, limits: tuple[float, float]) -> Bools:
 
 
 def _peak(probe: Probe, profile: Floats, allowed: Bools) -> int | None:
-    """The highest allowed contact, if the profile is seen to fall on both sides of it."""
+    """Find the highest allowed contact, if the profile is seen to fall on both sides of it."""
     good = np.flatnonzero(~probe.bad & np.isfinite(profile))
     if not allowed[good].any():
         return None

@@ -42,7 +42,8 @@ class PhaseSums:
     """(group, 1, frequency, phase bin): the samples behind each sum."""
 
     def mean(self, groups: Ints | slice = slice(None)) -> Floats:
-        """The mean amplitude in these groups as (channel, frequency, phase bin); NaN for none."""
+        """Average the amplitude in these groups, as (channel, frequency, phase bin); NaN for
+        none."""
         counts = self.counts[groups].sum(axis=0)
         return self.sums[groups].sum(axis=0, dtype=float) / np.where(counts > 0, counts, np.nan)
 
@@ -104,7 +105,10 @@ def without_theta_harmonics(values: Floats, rate_hz: float) -> Floats:
 
 
 def _block_sums(padded: Floats, bank: Morlet, slots: Ints, n_groups: int, n_bins: int) -> PhaseSums:
-    """`slots` gives each sample's group and bin as one number, or one past the last for none."""
+    """Sum one block's wavelet amplitudes by group of cycles and phase bin.
+
+    `slots` gives each sample's group and bin as one number, or one past the last for none.
+    """
     padded = np.ascontiguousarray(padded.T)
     inner = Block(bank.pad, bank.pad + len(slots), range(padded.shape[1]))
     sums = np.zeros((len(padded), len(bank.frequencies_hz), n_groups * n_bins + 1), np.float32)

@@ -72,12 +72,12 @@ class Probe:
         return csd_matrix(self.depth_um, self.csd_reach_um)
 
     def channels_behind(self, contacts: Sequence[int]) -> Ints:
-        """The channels that the CSD at these inner contacts draws on."""
+        """List the channels that the CSD at these inner contacts draws on."""
         weights = self.csd_weights[np.asarray(contacts) - 1] @ self._interpolation
         return self.channels[weights.any(axis=0)]
 
     def contact_of(self, channel: int) -> int:
-        """The contact that has this channel."""
+        """Find the contact that has this channel."""
         return int(np.flatnonzero(self.channels == channel)[0])
 
     @property
@@ -86,20 +86,20 @@ class Probe:
         return self._mixed(self._interpolation)
 
     def csd(self, contacts: Sequence[int] | Ints | None = None) -> Signal:
-        """The CSD in V/mm² as (time, contact), at these contacts or at all of `inner`."""
+        """Compute the CSD in V/mm² as (time, contact), at these contacts or at all of `inner`."""
         rows = (self.inner if contacts is None else np.asarray(contacts)) - 1
         if np.any((rows < 0) | (rows >= len(self) - 2)):
             raise ValueError("The contacts at the ends of a probe have no CSD.")
         return self._mixed(self.csd_weights[rows] @ self._interpolation)
 
     def only(self, contacts: slice) -> "Probe":
-        """These contacts, less any bad ones at their ends."""
+        """Keep these contacts, less any bad ones at their ends."""
         bad = self.bad[contacts]
         channels, depth_um = self.channels[contacts], self.depth_um[contacts]
         return replace(self, channels=channels, depth_um=depth_um, bad=bad).without(bad)
 
     def without(self, bad: Bools) -> "Probe":
-        """With these contacts bad too. Bad ends are dropped: nothing lies beyond to go by."""
+        """Mark these contacts as bad too, and drop bad ends, since nothing lies beyond to go by."""
         bad = self.bad | bad
         good = np.flatnonzero(~bad)
         if len(good) < MIN_CONTACTS:
@@ -124,7 +124,7 @@ class Probe:
         return weights
 
     def _mixed(self, weights: Floats) -> Signal:
-        """Weighted sums of the contacts, reading only those that count."""
+        """Make a signal of weighted sums of the contacts, which reads only those that count."""
         used = np.flatnonzero(weights.any(axis=0))
         channels, mixing = self.channels[used].tolist(), weights[:, used].T.astype(np.float32)
         shape = (self.lfp.grid.size, len(weights))
@@ -132,7 +132,7 @@ class Probe:
 
 
 def csd_matrix(depth_um: Floats, reach_um: float = 0.0) -> Floats:
-    """Turns volts at each contact into the CSD at the inner ones, in V/mm².
+    """Build the matrix that turns volts at each contact into the CSD at the inner ones, in V/mm².
 
     The CSD is minus the second derivative over depth, so sinks are negative. It is that of a
     parabola fitted to the contacts within `reach_um`; through three, that is the second
@@ -148,7 +148,7 @@ def csd_matrix(depth_um: Floats, reach_um: float = 0.0) -> Floats:
 
 
 def dead_contacts(probe: Probe) -> Bools:
-    """Contacts that are not marked bad, yet are nearly silent or unrelated to their neighbours.
+    """Find contacts not marked bad that are nearly silent or unrelated to their neighbours.
 
     Volume conduction makes a working contact largely predictable from those around it.
     """

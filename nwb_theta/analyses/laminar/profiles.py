@@ -96,7 +96,7 @@ def depth_profiles(probe: Probe, survey_s: float, still: Intervals | None = None
 
 
 def _sample(probe: Probe, survey_s: float, still: Intervals | None) -> list[Block]:
-    """Excerpts spread over the recording, up to three quarters of them kept for immobility."""
+    """Read excerpts spread over the recording, up to three quarters of them from immobility."""
     grid = probe.lfp.grid
     length = round(_EXCERPT_S * grid.rate_hz)
     blocks = [block for block in grid.blocks(length) if len(block) == length]
@@ -138,7 +138,7 @@ def _describe(volts: Floats, rate_hz: float) -> _Excerpt:
 
 
 def _pauses(volts: Floats) -> Bools:
-    """The bins where theta has stopped: half a period on, the voltage is not reversed."""
+    """Find the bins where theta has stopped: half a period on, the voltage is not reversed."""
     local = volts - volts.mean(axis=1, keepdims=True)
     shift = _FLANK_BINS // 4
     products = np.sum(local[: -2 * shift] * local[2 * shift :], axis=1)
@@ -150,7 +150,7 @@ def _pauses(volts: Floats) -> Bools:
 
 
 def _ripples(probe: Probe, excerpts: list[_Excerpt]) -> tuple[Floats, Floats]:
-    """Each ripple's amplitude and its slow deflection, as (ripple, contact)."""
+    """Measure each ripple's amplitude and its slow deflection, as (ripple, contact)."""
     if not excerpts:
         return np.empty((0, len(probe))), np.empty((0, len(probe)))
     samples = [np.stack([x.ripple_band, x.local_band])[:, x.quiet][:, ::4] for x in excerpts]

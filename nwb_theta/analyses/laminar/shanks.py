@@ -54,7 +54,7 @@ class ProbeParameters(Section):
 
 
 def find_shanks(lfp: Lfp, parameters: ProbeParameters | None = None) -> list[Probe]:
-    """One column of every shank that is long and regular enough for a CSD. Reads no samples.
+    """Find one column of every shank that is long and regular enough for a CSD, reading no LFP.
 
     Parameters
     ----------
@@ -113,7 +113,7 @@ def _channels(electrodes: Electrodes, ids: tuple[int, ...], key: str) -> Ints:
 
 
 def _shanks(electrodes: Electrodes) -> Iterator[tuple[str, Ints]]:
-    """Each group, split where a wide gap shows that it holds several shanks."""
+    """Split each electrode group where a wide gap shows that it holds several shanks."""
     lateral_um = np.nan_to_num(electrodes.lateral_um)
     for group in np.unique(electrodes.group).tolist():
         members = np.flatnonzero((electrodes.group == group) & np.isfinite(electrodes.depth_um))
@@ -125,7 +125,7 @@ def _shanks(electrodes: Electrodes) -> Iterator[tuple[str, Ints]]:
 
 
 def _one_column(electrodes: Electrodes, members: Ints) -> Ints:
-    """The channels of the best full-length column by depth, or all of a shank that has none."""
+    """Choose the channels of the best full-length column, or all of a shank that has none."""
     depth_um, lateral_um = electrodes.depth_um, np.round(np.nan_to_num(electrodes.lateral_um))
     columns = [members[lateral_um[members] == x] for x in np.unique(lateral_um[members])]
     long = [
@@ -151,7 +151,7 @@ def _is_laminar(column: Probe) -> bool:
 
 
 def _thinned(column: Probe, parameters: ProbeParameters) -> Probe:
-    """Every nth contact, starting where that meets the fewest bad ones."""
+    """Keep every nth contact, starting where that meets the fewest bad ones."""
     wanted = round(parameters.csd_spacing_um / column.spacing_um)
     step = max(min(wanted, int(np.sum(~column.bad)) // MIN_CONTACTS), 1)
     kept = max(

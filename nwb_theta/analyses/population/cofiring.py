@@ -20,7 +20,7 @@ class Cofiring:
         self.pairs = np.column_stack(np.triu_indices(counts.shape[1], 1))
 
     def __call__(self, windows: Ints | None = None) -> Floats:
-        """Pearson's r of each pair over these windows; NaN if a count does not vary."""
+        """Compute Pearson's r of each pair over these windows; NaN if a count does not vary."""
         windows = np.arange(self._shape[0]) if windows is None else windows
         found, per_cell = np.empty(len(self.pairs)), np.zeros((2, self._shape[1]))
         _correlate(*self._rows, windows, np.zeros(self._shape[1:] * 2), *per_cell, found)
@@ -57,7 +57,7 @@ def _correlate(
 
 
 def change_at_equal_rates(pre: Ints, post: Ints) -> Floats:
-    """Each pair's r after minus before, as if each cell's spikes were thinned to its lower rate.
+    """Compute each pair's r after minus before, as if each cell were thinned to its lower rate.
 
     Counts are noisier at a lower rate, which weakens every correlation. More firing after the run
     would otherwise look like more of whatever co-firing both rests have. Bursts must count once,
@@ -74,7 +74,7 @@ def change_at_equal_rates(pre: Ints, post: Ints) -> Floats:
 
 @compiled(error_model="numpy")
 def partial_slope(theta: Floats, pre: Floats, post: Floats) -> tuple[float, float, float]:
-    """Equation 6's slope, the partial correlation and the slope's weight, over defined pairs."""
+    """Fit Equation 6 over the defined pairs: the slope, the partial correlation and the weight."""
     n = sx = sy = sz = xx = xy = yy = xz = yz = zz = 0.0
     for pair in range(len(theta)):
         x, y, z = theta[pair], post[pair], pre[pair]
@@ -92,7 +92,7 @@ def partial_slope(theta: Floats, pre: Floats, post: Floats) -> tuple[float, floa
 
 @compiled()
 def draw_matches(found: Ints, n_found: Ints, n_cycles: int, draws: Floats) -> Ints:
-    """One of each row's matches, by `draws` in [0, 1), and one not yet taken where possible.
+    """Draw one of each row's matches, by `draws` in [0, 1), and one not yet taken where possible.
 
     A cycle taken twice would make a control noisier than the set that it stands for.
     """

@@ -104,7 +104,7 @@ def _compact(times: Floats, cycles: Ints, bins: Ints) -> tuple[Floats, Ints, Int
 
 
 def _add_population(cells: list[dict[str, Any]], used: Bools) -> None:
-    """Cells that fire together lock together by chance too, so each shift moves them all."""
+    """Test the population's locking. Each shift moves all cells, which lock together by chance."""
     by_shift = np.array([cell.pop("ppc_by_shift") for cell in cells])[used]
     ppc = error = p = np.nan
     if used.any():
@@ -125,13 +125,13 @@ def _add_population(cells: list[dict[str, Any]], used: Bools) -> None:
 
 
 def _unit_length(values: Complexes) -> Complexes:
-    """0 where there is no signal."""
+    """Scale complex values to a length of 1, or 0 where there is no signal."""
     values = values.astype(np.complex64)
     return np.nan_to_num(values) / np.fmax(np.abs(values), np.float32(1e-30))
 
 
 def _of_spikes(vectors: Complexes, cycles: Ints, squares: Floats) -> dict[str, Any]:
-    """The ppc leaves out pairs within one cycle, since the spikes of a burst agree by themselves.
+    """Measure locking. The PPC leaves out pairs within a cycle, as a burst's spikes agree anyway.
 
     `cycles` must rise. `squares` is the squared length of the vectors' sum under each shift.
     """
@@ -236,7 +236,7 @@ class _Locking:
     def _shifted_lengths(
         self, chosen: Bools, inside: dict[int, Bools], rng: np.random.Generator
     ) -> Iterator[Floats]:
-        """Vector lengths as (cell, shift), from shift 0, for one ring of cycles after another.
+        """Compute vector lengths as (cell, shift), from shift 0, one ring of cycles after another.
 
         A ring of n cycles has only n - 1 shifts. Repeating them would overstate significance, so
         each ring has a new random order.

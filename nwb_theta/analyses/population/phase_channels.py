@@ -13,14 +13,14 @@ _LEAKS_FROM_HZ = 100.0
 
 
 def separation(unit_group: str, channel_group: str) -> str:
-    """See `SpikeLocking.separation`."""
+    """Say whether a unit shares a channel's electrode group, as in `SpikeLocking.separation`."""
     if not unit_group or not channel_group:
         return "unknown"
     return "same group" if unit_group == channel_group else "other group"
 
 
 def clear_of_leaks(own: Bools, frequency_hz: float) -> Bools:
-    """The cells that the calibrated tests of a component use, given those on its electrode.
+    """Select the cells for a component's calibrated tests, given those on its electrode.
 
     Those are left out, unless they are most of the cells and the component is slow.
     """
@@ -28,14 +28,14 @@ def clear_of_leaks(own: Bools, frequency_hz: float) -> Bools:
 
 
 def other_groups(electrodes: Electrodes, reference: int) -> list[int]:
-    """The good channels of other tetrodes or shanks in the reference's brain area."""
+    """List the good channels of other tetrodes or shanks in the reference's brain area."""
     other = (electrodes.group != electrodes.group[reference]) & (electrodes.group != "")
     alike = electrodes.location == electrodes.location[reference]
     return [int(channel) for channel in np.flatnonzero(other & alike & ~electrodes.bad)]
 
 
 def most_alike(lfp: Lfp, reference: int, candidates: list[int]) -> tuple[int, float]:
-    """The candidate whose gamma correlates best with the reference's, and that correlation."""
+    """Find the candidate whose gamma correlates best with the reference's, and that correlation."""
     rate_hz, signal = lfp.grid.rate_hz, lfp.channels([reference, *candidates])
     pieces, pad = lfp.grid.blocks(int(_PIECE_S * rate_hz)), settling_samples(_BAND_HZ, rate_hz)
     products, squares = np.zeros((2, 1 + len(candidates)))

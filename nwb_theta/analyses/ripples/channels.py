@@ -45,7 +45,7 @@ class RippleChannels:
 
 
 def immobility(lfp: Lfp, position: Position | None, max_speed_cm_s: float) -> Intervals:
-    """The time with LFP in which the animal is not known to move: sleep often goes untracked."""
+    """Find the time with LFP in which the animal is not known to move, as sleep goes untracked."""
     still = lfp.grid.intervals
     if position:
         still = still - (position.valid - position.slower_than(max_speed_cm_s))
@@ -60,7 +60,7 @@ def immobility(lfp: Lfp, position: Position | None, max_speed_cm_s: float) -> In
 def without_untracked_theta(
     still: Intervals, lfp: Lfp, channel: int, position: Position | None, max_ratio: float
 ) -> Intervals:
-    """Where nothing is tracked, theta is the sign that the animal is not at rest."""
+    """Remove untracked time with theta, which is then the sign that the animal is not at rest."""
     untracked = (still - position.valid if position else still).at_least(_THETA_WINDOW_S)
     if not untracked:
         return still
@@ -77,7 +77,7 @@ def without_untracked_theta(
 
 
 def candidate_channels(electrodes: Electrodes, reference: int | None = None) -> list[int]:
-    """The good channels; only those in CA1 if the file places any there."""
+    """List the good channels; only those in CA1 if the file places any there."""
     good = [int(channel) for channel in np.flatnonzero(~electrodes.bad) if channel != reference]
     if not good:
         raise NotApplicableError("No good channel is left for ripples; name one with --electrode.")
@@ -87,7 +87,7 @@ def candidate_channels(electrodes: Electrodes, reference: int | None = None) -> 
 def clearest_channel(
     lfp: Lfp, position: Position | None, reference: int | None, parameters: RippleParameters
 ) -> tuple[int, str]:
-    """The channel whose ripples stand out most, and the evidence for it."""
+    """Choose the channel whose ripples stand out most, and the evidence for it."""
     candidates = candidate_channels(lfp.electrodes, reference)
     in_ca1 = "ca1" in lfp.electrodes.location[candidates[0]].lower()
     kind = "good channel" + ("" if len(candidates) == 1 else "s") + (" in CA1" if in_ca1 else "")
@@ -102,7 +102,7 @@ def clearest_channel(
 
 
 def band_above(lfp: Lfp, band_hz: tuple[float, float]) -> tuple[float, float] | None:
-    """An equally wide band, which muscle and spikes fill and ripples do not; if the LFP has it."""
+    """Choose an equally wide band above that of ripples, which muscle and spikes fill, if any."""
     low, high = (
         band_hz[1] + _CLEAR_OF_RIPPLES_HZ,
         2 * band_hz[1] - band_hz[0] + _CLEAR_OF_RIPPLES_HZ,
@@ -113,7 +113,7 @@ def band_above(lfp: Lfp, band_hz: tuple[float, float]) -> tuple[float, float] | 
 def ripple_prominence(
     lfp: Lfp, channels: list[int], still: Intervals, band_hz: tuple[float, float]
 ) -> Floats:
-    """How many times each channel's largest sustained ripple-band amplitudes exceed its median.
+    """Divide each channel's largest sustained ripple-band amplitudes by its median.
 
     Power itself would favour a channel with noise or large spikes. Chewing is left out. It reads a
     few minutes, spread over `still`.
@@ -142,7 +142,7 @@ def ripple_prominence(
 
 
 def witnesses(electrodes: Electrodes, channels: RippleChannels) -> list[int]:
-    """Good channels that are not known to be so close as to share each ripple's waveform."""
+    """List good channels that are not known to be so close as to share each ripple's waveform."""
     own = channels.detection[0]
     distance_um = np.abs(electrodes.depth_um - electrodes.depth_um[own])
     same_group = (electrodes.group == electrodes.group[own]) & (electrodes.group != "")

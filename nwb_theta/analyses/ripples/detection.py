@@ -112,7 +112,7 @@ def adopt_ripples(
     position: Position | None = None,
     parameters: RippleParameters | None = None,
 ) -> Ripples:
-    """Ripples that were found elsewhere, measured wherever there is LFP. None is rejected."""
+    """Measure ripples that were found elsewhere, wherever there is LFP. None is rejected."""
     parameters = parameters or RippleParameters()
     channels = channels or RippleChannels()
     timed = np.isfinite(events.starts) & np.isfinite(events.stops)
@@ -175,13 +175,16 @@ class _Usual:
         return cls(float(mean), float(np.sqrt(square - mean**2)), float(median))
 
     def level(self, sds: float, robust: bool) -> float:
-        """Among sparse ripples the SD is about the median, which frequent ones hardly move."""
+        """Compute the threshold at `sds` SDs above the mean, capped by the median if `robust`.
+
+        Among sparse ripples the SD is about the median, which frequent ones hardly move.
+        """
         papers = self.mean + sds * self.sd
         return min(papers, (1 + sds) * self.median) if robust else papers
 
 
 def _above(power: Signal, level: float) -> Intervals:
-    """Each stretch above the level, joined across blocks."""
+    """Find each stretch above the level, joined across blocks."""
     bounds = []
     for block in with_progress(power.grid.blocks(BLOCK_SAMPLES)):
         overlapping = slice(block.start, min(block.stop + 1, block.segment.stop))
@@ -191,7 +194,7 @@ def _above(power: Signal, level: float) -> Intervals:
 
 
 def _peaks(power: Signal, events: Intervals) -> tuple[Floats, Floats]:
-    """The time and height of each event's maximum; NaN and -inf without samples."""
+    """Find the time and height of each event's maximum; NaN and -inf without samples."""
     peaks, heights = np.full(len(events), np.nan), np.full(len(events), -np.inf)
     for block in with_progress(power.grid.blocks(BLOCK_SAMPLES)):
         times, values = power.grid.times(block.samples), power.values[block.samples]

@@ -78,14 +78,14 @@ class RippleSearch:
     def around(
         self, peaks: Floats, channels: Sequence[int]
     ) -> Iterator[tuple[slice, Floats, Complexes]]:
-        """Some rows at a time, with the LFP and its ripple band as (lag, row, channel)."""
+        """Yield some rows at a time, with the LFP and its ripple band as (lag, row, channel)."""
         signal = _referenced(self.lfp, channels, self.channels.reference)
         for rows in blocks(len(peaks), _EVENTS_AT_ONCE):
             raw = signal.at(peaks[rows] + self.lags[:, None])
             yield rows, raw, analytic_block(raw, signal.rate_hz, self.parameters.band_hz)
 
     def are_artefacts(self, peaks: Floats) -> Bools:
-        """Which peaks are broadband, or have one waveform and size on all distant channels."""
+        """Test which peaks are broadband, or have one waveform and size on all distant channels."""
         found = np.zeros(len(peaks), bool)
         if self.parameters.artefact_correlation == 1:
             return found
@@ -109,7 +109,7 @@ class RippleSearch:
         return found
 
     def measured(self, table: Ripples, mean: float, sd: float) -> Ripples:
-        """The table with sizes, frequencies and the average waveform."""
+        """Add sizes, frequencies and the average waveform to the table."""
         readable = np.flatnonzero(self.readable(table.peak_time))
         if not len(readable):
             return replace(table, immobile_duration=self.still.duration)

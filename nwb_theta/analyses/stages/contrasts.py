@@ -80,7 +80,7 @@ class Contrast:
         return used & self.in_condition, used & ~self.in_condition
 
     def matched_weights(self, used: Bools) -> Floats:
-        """1 for each matched cycle of the smaller side; on the other, how often a cycle is drawn.
+        """Weight each matched cycle of the smaller side by 1, and the others by how often drawn.
 
         This is the mean of infinitely many random matchings.
         """
@@ -108,7 +108,7 @@ class Contrast:
 
 
 def label_stages(times: Floats, spans: Sequence[Span]) -> Texts:
-    """The stage of each time. Where stages overlap, the shortest has it."""
+    """Find the stage of each time. Where stages overlap, the shortest has it."""
     ordered = sorted(spans, key=lambda span: span.intervals.duration)
     inside = [span.intervals.contains(times) for span in ordered]
     labels = np.array([*(span.label for span in ordered), ""])
@@ -168,7 +168,7 @@ def find_contrasts(
 
 
 def _trial_numbers(times: Floats, inside: Bools, trials: Events | None) -> Ints:
-    """Counted over the trials that have cycles in this stage; -1 outside them."""
+    """Number the trials that have cycles in this stage, and give each time its own, or -1."""
     numbers = np.full(len(times), -1)
     if trials is not None:
         firsts, pasts = (np.searchsorted(times, edge) for edge in (trials.starts, trials.stops))
@@ -197,7 +197,8 @@ def _zones(cycles: StagedCycles, parameters: StageParameters) -> dict[str, Bools
 
 
 def _within_reach(cycles: StagedCycles, from_point_cm: Floats, reach_cm: float) -> Bools:
-    """Along the track, from the nearest place on it that the animal visited."""
+    """Select the cycles within reach along the track of the nearest place that the animal
+    visited."""
     if cycles.track is None:
         raise ValueError("Zones in paths_cm need StagedCycles.track.")
     along = cycles.track.position_at(cycles.times)

@@ -52,7 +52,7 @@ class Span:
 
 
 def named_span(period: Period, epochs: Mapping[str, Intervals], option: str, label: str) -> Span:
-    """The period that the user gave as `option`. `label` names one that has no tag."""
+    """Resolve the period that the user gave as `option`. `label` names one that has no tag."""
     if not isinstance(period, str):
         return Span(label, Intervals.of(*period), f"set by {option}")
     if period not in epochs:
@@ -64,14 +64,14 @@ def named_span(period: Period, epochs: Mapping[str, Intervals], option: str, lab
 
 
 def movement(recording: Recording) -> Intervals | None:
-    """Sustained locomotion, unlike the stirring of a resting animal. None without position."""
+    """Find sustained locomotion, unlike the stirring of a resting animal; None without position."""
     if recording.position is None:
         return None
     return recording.position.faster_than(_BRISK_CM_S).at_least(_SHORTEST_MOVE_S)
 
 
 def bouts(moving: Intervals | None) -> list[Span]:
-    """Stretches of exploration, with no long pause in them."""
+    """Find the stretches of exploration that have no long pause in them."""
     if moving is None:
         return []
     joined = moving.widened(_LONGEST_PAUSE_S / 2).widened(-_LONGEST_PAUSE_S / 2)
@@ -82,7 +82,7 @@ def bouts(moving: Intervals | None) -> list[Span]:
 
 
 def has_word(tag: str, *words: str) -> bool:
-    """Whether a tag such as "PRE_sleep", "preSleep", "presleep" or "run2" has one of the words."""
+    """Test whether a tag such as "PRE_sleep", "preSleep" or "run2" has one of the words."""
     parts = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", tag)
     pattern = rf"({'|'.join(words)})(sleep|rest|epoch|task|run)?"
     return any(re.fullmatch(pattern, part.lower()) for part in parts)
@@ -95,7 +95,7 @@ def is_rest(tag: str) -> bool:
 def rest_run_rest(
     recording: Recording, pre: Period | None, run: Period | None, post: Period | None
 ) -> tuple[Span, Span, Span]:
-    """Each as the user gave it, else from the epochs, else from the movement."""
+    """Choose the run and the rests around it: as given, else from epochs, else from movement."""
     given = {
         role: named_span(period, recording.epochs, f"reactivation.{role}", role)
         for role, period in (("pre", pre), ("run", run), ("post", post))
@@ -126,7 +126,7 @@ def rest_run_rest(
 
 
 def _epochs(recording: Recording) -> list[Span]:
-    """Each stretch of each tag, in order of time."""
+    """List each stretch of each tag, in order of time."""
     spans = [
         Span(tag, Intervals.of(*bounds), "the file's epoch")
         for tag, intervals in recording.epochs.items()
@@ -161,7 +161,7 @@ def _run(recording: Recording, rests: dict[str, Span]) -> Span:
 
 
 def _rest(recording: Recording, role: str, side: Intervals) -> Span:
-    """On one side of the run: the nearest epoch that is tagged as a rest, or all of the time."""
+    """Choose the rest on one side of the run: the nearest epoch tagged as one, or all that time."""
     word = "before" if role == "pre" else "after"
     nearest_first = slice(None, None, -1 if role == "pre" else 1)
     rests = [

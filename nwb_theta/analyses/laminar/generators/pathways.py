@@ -62,7 +62,7 @@ class Generators(Table):
 def describe_generators(
     separation: Separation, probe: Probe, layers: Layers, labels: Sequence[Label] = ()
 ) -> Generators:
-    """`labels` replaces the labels that the layers would give."""
+    """Build the table of generators. `labels` replaces the labels that the layers would give."""
     loadings = separation.loadings
     csd = loadings @ probe.csd_weights.T
     if labels:
@@ -90,7 +90,7 @@ def describe_generators(
 def label_pathways(
     loadings: Floats, depth_um: Floats, layers_um: dict[str, float], csd_reach_um: float = 0.0
 ) -> list[tuple[Label, str]]:
-    """A label and its evidence for each loading. Of rivals for a label, the first one has it."""
+    """Label each loading by its pathway, with the evidence. Of rivals, the first gets the label."""
     findings: list[tuple[Label, str]] = []
     currents = loadings @ csd_matrix(depth_um, csd_reach_um).T
     for loading, csd in zip(loadings, currents, strict=True):

@@ -75,7 +75,7 @@ class Separation:
     """How well a fit to the unfiltered LFP reproduces each loading."""
 
     def activity(self, lfp: Signal) -> Signal:
-        """The time courses in volts, as (time, generator)."""
+        """Unmix the LFP into the generators' time courses in volts, as (time, generator)."""
         weights = self.unmixing.T.astype(np.float32)
         return lfp.transformed(lambda volts: volts @ weights, label="Generators")
 
@@ -122,7 +122,7 @@ def separate_generators(
 
 
 def best_match(loadings: Floats, others: Floats) -> Floats:
-    """Each loading's absolute cosine with its partner in a one-to-one matching; 0 without one."""
+    """Match loadings one to one, and give each one's absolute cosine with its partner, or 0."""
     first, second = (x / np.linalg.norm(x, axis=1, keepdims=True) for x in (loadings, others))
     cosines = np.abs(first @ second.T)
     rows, partners = linear_sum_assignment(cosines**4, maximize=True)  # close matches come first
@@ -132,7 +132,7 @@ def best_match(loadings: Floats, others: Floats) -> Floats:
 
 
 def _sample(lfp: Signal, parameters: GeneratorParameters) -> tuple[Floats, Floats]:
-    """The same (sample, contact) excerpts twice: unfiltered, and in the band of the fit."""
+    """Read the same (sample, contact) excerpts twice: unfiltered, and in the band of the fit."""
     low, high = parameters.fit_band_hz
     band = (low, min(high, 0.45 * lfp.rate_hz))
     if band[1] <= low:
@@ -193,7 +193,7 @@ def _excerpts(lfp: Signal, parameters: GeneratorParameters) -> list[Block]:
 def _infomax(
     sample: Floats, parameters: GeneratorParameters, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Loadings and unmixing rows, scaled so that the largest entry of each loading is +1."""
+    """Run Infomax ICA; return loadings and unmixing rows, with each loading's largest entry +1."""
     from picard import picard
 
     mean, axes, variances = principal_axes(sample, parameters.max_components)
