@@ -1,26 +1,28 @@
-"""What a step is, and what it can ask of the run that it is part of."""
+"""Steps, the products that they share, and the graph of what each declares that it uses."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
-from functools import wraps
-from typing import TYPE_CHECKING, TypeVar, cast
+from collections.abc import Callable, Container, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, TypeAlias, TypeVar, cast
 
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.parameters import Section
+from nwb_theta.product_cache import ProductCache
 from nwb_theta.recording import Choice, Recording
-from nwb_theta.shelf import Shelf
 from nwb_theta.tables import Stored
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SectionT = TypeVar("SectionT", bound=Section)
-Product = TypeVar("Product")
+Value = TypeVar("Value")
+Arguments = ParamSpec("Arguments")
+Dependency: TypeAlias = "Node[..., Any] | type[Section]"
 
 
 @dataclass
 class Context:
-    """One run on one recording."""
+    """One run on one recording, as a step or a product sees it."""
 
     recording: Recording
     sections: Mapping[str, Section] = field(default_factory=dict)
@@ -29,50 +31,103 @@ class Context:
     """The user's choice of reference electrode."""
     on_choice: Callable[[Choice], None] = lambda choice: None
     stored: dict[str, list[Stored]] = field(default_factory=dict)
-    """The results of the steps that have run, by step."""
-    products: Shelf = field(default_factory=Shelf)
+    """The results of the steps that this one needs or reads, by step. A product sees none."""
+    products: ProductCache = field(default_factory=ProductCache)
     given_cycles: "pd.DataFrame | None" = None
     """Cycles to use in place of finding them. `start_time` and `stop_time` suffice."""
+    read_results: Callable[[str, str], Any] | None = None
+    """Reads the results of another file, given its path and their name."""
+    caller: "Node[..., Any] | None" = None
+    """The function that was handed this context, and may use only what it declares."""
 
     def parameters(self, section: type[SectionT]) -> SectionT:
+        self.require_declared(section)
         return cast(SectionT, self.sections.get(section.section) or section())
 
     def choose(self, subject: str, value: str, reason: str) -> None:
         """Print and store a guess. `reason` gives the evidence and the option that overrides it."""
         self.on_choice(Choice(subject, value, reason))
 
-
-def shared(function: Callable[[Context], Product]) -> Callable[[Context], Product]:
-    """Compute once per run what several steps use. A NotApplicableError is remembered too."""
-
-    @wraps(function)
-    def once(context: Context) -> Product:
-        return context.products.fetch(once, lambda: function(context))
-
-    return once
+    def require_declared(self, used: Dependency) -> None:
+        if self.caller and used not in self.caller.uses:
+            caller = f"{self.caller.function.__module__}.{self.caller.__name__}"
+            raise LookupError(f"{caller} uses {used.__name__}, which its decorator must list")
 
 
-def if_possible(function: Callable[[Context], Product], context: Context) -> Product | None:
-    """A product that the caller can do without."""
+class Node(Generic[Arguments, Value]):
+    """A function of the context, with the nodes and the parameter sections that it uses."""
+
+    def __init__(
+        self,
+        function: Callable[Concatenate[Context, Arguments], Value],
+        uses: tuple[Dependency, ...],
+        is_product: bool,
+    ) -> None:
+        self.function, self.uses, self.is_product = function, uses, is_product
+        self.__name__, self.__doc__ = function.__name__, function.__doc__
+
+    def __call__(
+        self, context: Context, /, *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Value:
+        context.require_declared(self)
+        own = replace(context, caller=self, stored={} if self.is_product else context.stored)
+        compute = partial(self.function, own, *args, **kwargs)
+        return context.products.fetch(self, compute) if self.is_product else compute()
+
+
+def product(*used: Dependency) -> Callable[[Callable[[Context], Value]], Node[[], Value]]:
+    """Declare a result that is computed once per run, and freed after its last user."""
+    return lambda function: Node(function, used, is_product=True)
+
+
+def uses(
+    *used: Dependency,
+) -> Callable[[Callable[Concatenate[Context, Arguments], Value]], Node[Arguments, Value]]:
+    """Declare what a function uses whose result is not kept, such as a step's `run`."""
+    return lambda function: Node(function, used, is_product=False)
+
+
+def if_possible(function: Callable[[Context], Value], context: Context) -> Value | None:
+    """Return a product that the caller can do without, or None if the recording rules it out."""
     try:
         return function(context)
     except NotApplicableError:
         return None
 
 
+def dependencies(roots: Iterable[Dependency], computed: Container[Any] = ()) -> list[Dependency]:
+    """List the roots and all that they use, nearest first, but not what `computed` ones use."""
+    found = list(dict.fromkeys(roots))
+    for node in found:  # a breadth-first search: the list grows as it is read
+        if isinstance(node, Node) and node not in computed:
+            found += (used for used in node.uses if used not in found)
+    return found
+
+
 @dataclass(frozen=True)
 class Step:
-    """One row of the step table."""
+    """An analysis that the user can name, and whose results are stored."""
 
     name: str
-    needs: tuple[str, ...]
-    """Steps that must run first."""
-    sections: tuple[type[Section], ...]
-    check: Callable[[Context], object]
+    check: Node[[], Any]
     """Raises NotApplicableError if the inputs rule the step out. Quick: `inspect` calls it."""
-    run: Callable[[Context], Iterable[Stored]]
-    """May also raise NotApplicableError, and then nothing of the step is stored."""
-    uses: tuple[str, ...] = ()
+    run: Node[[], Any]
+    """Gives the tables and series to store. If it raises NotApplicableError, none is stored."""
+    needs: tuple[str, ...] = ()
+    """Steps whose tables its own refer to, and which must therefore be stored first."""
+    reads: tuple[str, ...] = ()
     """Steps whose stored results it reads if they are in the run. It waits for those."""
     supporting: bool = False
     """Unless the user names it, its results alone are no reason to change their file."""
+
+    @property
+    def sections(self) -> list[type[Section]]:
+        """Every section of parameters on which its results can depend."""
+        return [x for x in dependencies([self.run, self.check]) if not isinstance(x, Node)]
+
+
+def free_products(context: Context, unfinished: Iterable[Step]) -> None:
+    """Free each product that none of these steps can come to ask for."""
+    held = context.products.held()
+    wanted = dependencies((node for step in unfinished for node in (step.check, step.run)), held)
+    context.products.free(held.difference(wanted))

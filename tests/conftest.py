@@ -27,7 +27,7 @@ QUICK = """
     numerics/test_spectral numerics/test_surrogates numerics/test_time
     nwb/reading/test_intervals nwb/reading/test_limits nwb/reading/test_objects
     nwb/reading/test_position nwb/reading/test_units nwb/test_schema nwb/writing/test_refusals
-    pipeline/test_config pipeline/test_defaults pipeline/test_failures pipeline/test_shelf
+    pipeline/test_config pipeline/test_defaults pipeline/test_failures pipeline/test_graph
     pipeline/test_terminal promises/test_interface test_effects
 """
 """The files of `pytest -m quick`, by how their paths start."""

@@ -11,8 +11,8 @@ from benchmarks.measuring import Measurement, seconds, speed_up
 from nwb_theta.analyses.laminar.basins import find_basins
 from nwb_theta.analyses.laminar.phase_amplitude import log_frequencies
 from nwb_theta.analyses.laminar.products import layers, probe
-from nwb_theta.analyses.spatial.fields.step import track
 from nwb_theta.analyses.spatial.glm.fitting import fit_spiking_glm
+from nwb_theta.analyses.spatial.track.step import track
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase

@@ -13,9 +13,9 @@ from nwb_theta.errors import warnings_to
 from nwb_theta.numerics.parallel import available_cores, working_with
 from nwb_theta.pipeline.concluding import findings
 from nwb_theta.pipeline.observer import Observer
-from nwb_theta.pipeline.performing import perform
 from nwb_theta.pipeline.plan import plan
 from nwb_theta.pipeline.record import Record
+from nwb_theta.pipeline.runner import run_steps
 from nwb_theta.simulate import Scenario, lifelike, simulate
 from scenarios.lifelike import planted_context
 
@@ -65,7 +65,7 @@ def verdicts(kind: Kind, seed: int) -> pd.Series:
     context.stored["cycles"] = [theta_cycles(context)]
     steps = [step for step in plan(kind.steps) if step.name != "cycles"]
     with working_with(jobs=1), warnings_to(lambda message: None):
-        (table,) = findings(perform(steps, context, record, named=False))
+        (table,) = findings(run_steps(steps, context, record, named=False))
     if record.failures or not context.stored.keys() >= {"sequences", "sweeps"}:
         raise RuntimeError(record.failures | record.skips)
     return table.to_dataframe().set_index("key").dropna(subset="p_value")["verdict"]

@@ -10,8 +10,9 @@ from benchmarks.measuring import RECORDINGS, Measurement, has_recordings, share
 from nwb_theta.analyses.components.step import component_strengths, components, signatures
 from nwb_theta.analyses.theta import CycleParameters, SiftParameters, find_cycles
 from nwb_theta.analyses.theta.channel import choose_channel
+from nwb_theta.analyses.theta.products import decomposition
 from nwb_theta.analyses.theta.spiking import pool_spikes
-from nwb_theta.analyses.theta.step import decomposition, theta_cycles, theta_phase
+from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import NotApplicableError, warnings_to
 from nwb_theta.numerics.circular import mean_vector
 from nwb_theta.nwb.reading import Selection, open_recording

@@ -7,7 +7,7 @@ import numpy as np
 
 from nwb_theta.analyses.spatial.track.step import track
 from nwb_theta.analyses.standalone import OwnAmplitudes, OwnElectrode, OwnStrengths, OwnTrack
-from nwb_theta.analyses.theta.step import reference_channel
+from nwb_theta.analyses.theta.products import reference_channel
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.pipeline.one_step import one_step, require_input
 

@@ -156,7 +156,8 @@ def _inherited(
     asked = {key: recorded[key] for key in _INHERITED if recorded.get(key) is not None}
     asked["series"] = theirs if series is None else series
     asked["position"] = source_of(cycles, SOURCE_POSITION) or _path(recorded.get("position"))
-    kinds = _sections_of(plan(["cycles"]))
+    # The units here may be others than those that the cycles were found with.
+    kinds = [kind for kind in _sections_of(plan(["cycles"])) if kind.section != "cells"]
     if theirs is None or _is_same(asked["series"], theirs):
         chosen = provenance.query("kind == 'choice' and key == 'electrode'")["value"]
         # Basins choose their own shank, unless the user named an electrode.

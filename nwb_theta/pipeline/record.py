@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from nwb_theta.deferred_log import log_or_defer
 from nwb_theta.nwb.format import FAILED
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline.observer import Observer
@@ -12,7 +13,6 @@ from nwb_theta.pipeline.options import Options
 from nwb_theta.pipeline.provenance import provenance_of
 from nwb_theta.provenance import Provenance
 from nwb_theta.recording import Choice
-from nwb_theta.turns import in_turn
 
 
 class Record:
@@ -31,14 +31,14 @@ class Record:
             if self._noted("choice", choice.subject, choice.value, choice.reason):
                 self.observer.chose(choice)
 
-        in_turn(tell)
+        log_or_defer(tell)
 
     def warned(self, message: str) -> None:
         def tell() -> None:
             if self._noted("warning", self.step, message):
                 self.observer.warned(message)
 
-        in_turn(tell)
+        log_or_defer(tell)
 
     def started(self, step: str) -> None:
         self.step = step

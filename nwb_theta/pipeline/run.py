@@ -10,6 +10,7 @@ import pandas as pd
 
 from nwb_theta.errors import IncompleteRunError, ThetaError, warn, warnings_to
 from nwb_theta.numerics.parallel import single_threaded_blas, working_with
+from nwb_theta.nwb.loading import read
 from nwb_theta.nwb.reading import Selection, open_recording, pinned
 from nwb_theta.nwb.results import Results
 from nwb_theta.nwb.writing import open_destination, recover, require_whole
@@ -18,10 +19,10 @@ from nwb_theta.pipeline.concluding import findings
 from nwb_theta.pipeline.config import load_sections
 from nwb_theta.pipeline.observer import Observer
 from nwb_theta.pipeline.options import Options
-from nwb_theta.pipeline.performing import obstacle, perform
 from nwb_theta.pipeline.plan import all_sections, plan
 from nwb_theta.pipeline.record import Record
 from nwb_theta.pipeline.rescue import rescued
+from nwb_theta.pipeline.runner import obstacle, run_steps
 from nwb_theta.step import Context
 from nwb_theta.tables import Stored
 
@@ -42,7 +43,7 @@ def run(source: Any, options: Options, observer: Observer) -> Results:
                 "The inputs have no date or subject, so the results file is dated 1970 and has no "
                 'subject. Give them as session={"session_start_time": ..., "subject": {...}}.'
             )
-        stored = perform(steps, context, record, named=bool(options.steps))
+        stored = run_steps(steps, context, record, named=bool(options.steps))
         record.started("findings")
         stored += findings([*stored, record.provenance(source, options, sections)])
 
@@ -102,7 +103,9 @@ def opened(
     ):
         for choice in recording.choices:
             record.chose(choice)
-        yield Context(recording, sections, options.seed, options.electrode, record.chose)
+        yield Context(
+            recording, sections, options.seed, options.electrode, record.chose, read_results=read
+        )
 
 
 def _incomplete(record: Record, results: Results) -> IncompleteRunError:

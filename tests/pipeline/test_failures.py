@@ -21,7 +21,7 @@ from nwb_theta.nwb import locking
 from nwb_theta.pipeline import plan
 from nwb_theta.pipeline.batch import _perform
 from nwb_theta.pipeline.batch_files import Job
-from nwb_theta.step import Step
+from nwb_theta.step import Step, uses
 from scenarios.made_up import made_up, small_nwbfile
 from tests.stored_files import refused
 
@@ -36,7 +36,7 @@ def steps(monkeypatch, recording):
             stored = [x for x in made_up(recording, [table]) if x.name == table]
             return faults[name](stored) if name in faults else stored
 
-        return Step(name, needs, (), lambda context: faults.get(f"check {name}", int)(), run)
+        return Step(name, uses()(lambda _: faults.get(f"check {name}", int)()), uses()(run), needs)
 
     table = (
         step("cycles", "cycles"),
@@ -60,7 +60,7 @@ def outcomes(results):
 
 
 FAULTS = {
-    "a bug": ("fields", raising(IndexError("index 0")), "IndexError at pipeline/"),
+    "a bug": ("fields", raising(IndexError("index 0")), "IndexError at step.py"),
     "in its check": ("check fields", raising(KeyError("x")), "KeyError"),
     "memory": ("fields", raising(MemoryError()), "out of memory"),
     "a late refusal": ("fields", raising(ThetaError("The disk is full.")), "disk is full"),

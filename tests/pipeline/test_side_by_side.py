@@ -18,11 +18,12 @@ from nwb_theta import annotate
 from nwb_theta.errors import IncompleteRunError, warn
 from nwb_theta.numerics.ica import ignoring_nonconvergence, rotation
 from nwb_theta.numerics.parallel import side_by_side, thread_map, working_with
-from nwb_theta.pipeline import performing, plan
-from nwb_theta.pipeline.attempts import attempts
-from nwb_theta.step import Context, Step, shared
+from nwb_theta.pipeline import plan, runner
+from nwb_theta.pipeline.scheduler import attempts
+from nwb_theta.step import Context, Step, product, uses
 from scenarios.made_up import made_up
 
+NO_CHECK = uses()(lambda context: None)
 PATIENCE_S = 30
 TABLES = {"first": "cycles", "second": "laps", "third": "place_fields"}
 
@@ -31,15 +32,17 @@ TABLES = {"first": "cycles", "second": "laps", "third": "place_fields"}
 def planned(monkeypatch, recording):
     """Makes the plan of these functions, each of which then stores a table."""
 
-    def step(name, work, uses):
+    def step(name, work, reads, used):
         def run(context):
             work(context)
             return [x for x in made_up(recording, [TABLES[name]]) if x.name == TABLES[name]]
 
-        return Step(name, (), (), lambda context: None, run, uses=uses.get(name, ()))
+        return Step(name, NO_CHECK, uses(*used)(run), reads=reads.get(name, ()))
 
-    def make(uses=None, **works):
-        monkeypatch.setattr(plan, "STEPS", [step(*pair, uses or {}) for pair in works.items()])
+    def make(reads=None, used=(), **works):
+        monkeypatch.setattr(
+            plan, "STEPS", [step(*pair, reads or {}, used) for pair in works.items()]
+        )
 
     return make
 
@@ -48,8 +51,8 @@ def planned(monkeypatch, recording):
 def test_a_products_warning_belongs_to_the_first_step_whichever_computes_it(plain, planned, jobs):
     computed = threading.Event()
 
-    @shared
-    def product(context):
+    @product()
+    def shared(context):
         warn("Of the product.")
         context.choose("guess", "1", "Of the product.")
         computed.set()
@@ -57,13 +60,13 @@ def test_a_products_warning_belongs_to_the_first_step_whichever_computes_it(plai
     def first(context):
         assert jobs == 1 or computed.wait(PATIENCE_S)
         warn("Before it.")
-        product(context)
+        shared(context)
 
     def second(context):
-        product(context)
+        shared(context)
         warn("After it.")
 
-    planned(first=first, second=second)
+    planned(first=first, second=second, used=[shared])
     provenance = annotate(plain, jobs=jobs, quiet=True).provenance
     told = provenance[provenance["key"].isin(["first", "second", "guess"])]
     assert told[["key", "value"]].to_numpy().tolist() == [
@@ -121,7 +124,7 @@ def test_runs_that_overlap_leave_the_process_as_it_was(plain, planned, tmp_path)
 
 
 def test_a_step_may_need_results_from_before_the_run(recording):
-    step = Step("second", ("first",), (), lambda context: None, lambda x: x.stored["first"])
+    step = Step("second", NO_CHECK, uses()(lambda x: x.stored["first"]), needs=("first",))
     (context := Context(recording)).stored["first"] = made_up(recording, ["laps"])
     (attempt,) = attempts([step], context)
     assert attempt.results == context.stored["first"]
@@ -133,7 +136,7 @@ def test_a_step_waits_for_what_it_uses_and_sees_nothing_else(plain, planned):
         first=lambda context: None,
         second=lambda context: time.sleep(0.2),
         third=lambda context: seen.extend(context.stored),
-        uses={"third": ("second",)},
+        reads={"third": ("second",)},
     )
     annotate(plain, jobs=2, quiet=True)
     assert seen == ["second"]
@@ -149,7 +152,7 @@ def test_a_step_need_not_wait_for_an_earlier_one_that_it_does_not_use(plain, pla
         assert list(context.stored) == ["second"]
         begun.set()
 
-    planned(first=first, second=lambda context: None, third=third, uses={"third": ("second",)})
+    planned(first=first, second=lambda context: None, third=third, reads={"third": ("second",)})
     assert {"cycles", "place_fields"} <= set(annotate(plain, jobs=2, quiet=True))
 
 
@@ -164,9 +167,9 @@ def test_nothing_is_built_on_results_that_cannot_be_stored(plain, planned, monke
         if any(table.name == "laps" for table in results):
             raise ValueError("unfit")
 
-    monkeypatch.setattr(performing, "require_storable", refuse_laps)
+    monkeypatch.setattr(runner, "require_storable", refuse_laps)
     works = {"first": lambda context: begun.wait(PATIENCE_S), "second": lambda context: None}
-    planned(**works, third=third, uses={"third": ("second",)})
+    planned(**works, third=third, reads={"third": ("second",)})
     with pytest.raises(IncompleteRunError) as incomplete:
         annotate(plain, jobs=2, quiet=True)
     told = incomplete.value.results.provenance.query("key == 'third'")

@@ -6,10 +6,10 @@ from dataclasses import replace
 from nwb_theta.analyses.cells.cell_types import CellParameters, Cells, classify_cells
 from nwb_theta.numerics.arrays import Texts
 from nwb_theta.recording import Units
-from nwb_theta.step import Context, shared
+from nwb_theta.step import Context, product, uses
 
 
-@shared
+@product(CellParameters)
 def classified_units(context: Context) -> Cells:
     found = classify_cells(context.recording.require_units(), context.parameters(CellParameters))
     if found.area is not None and not found.taken.all():
@@ -22,6 +22,7 @@ def classified_units(context: Context) -> Cells:
     return found
 
 
+@uses(classified_units)
 def analysed_units(context: Context) -> Units:
     """All units in their order, with no spikes for those of other areas."""
     units, taken = context.recording.require_units(), classified_units(context).taken

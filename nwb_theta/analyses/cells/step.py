@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
 
-from nwb_theta.analyses.cells import CellParameters
 from nwb_theta.analyses.cells.cell_types import Cells
 from nwb_theta.analyses.cells.products import analysed_units, classified_units
 from nwb_theta.analyses.cells.theta_locking import (
@@ -20,11 +19,11 @@ from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
 from nwb_theta.analyses.theta.step import pooled_spiking, theta_cycles, theta_phase
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.step import Context, Step, shared
+from nwb_theta.step import Context, Step, product, uses
 from nwb_theta.tables import Stored
 
 
-@shared
+@product(classified_units)
 def cells(context: Context) -> Cells:
     found = classified_units(context)
     sources = {"user": "given", "file": "from the file", "rule": "by firing"}
@@ -49,7 +48,7 @@ def locked_cells(context: Context) -> Cells:
     return found
 
 
-@shared
+@product(theta_phase, theta_cycles, analysed_units, cells, CycleParameters)
 def theta_of_unit(context: Context) -> Callable[[int], ThetaPhase]:
     """Theta from the LFP, or else from the pooled spiking of all other units.
 
@@ -79,10 +78,12 @@ def theta_of_unit(context: Context) -> Callable[[int], ThetaPhase]:
     return lambda unit: without(int(unit))
 
 
+@uses()
 def _check(context: Context) -> None:
     context.recording.require_units()
 
 
+@uses(cells, theta_cycles, pooled_spiking, theta_phase, CycleParameters)
 def _run(context: Context) -> Iterator[Stored]:
     try:
         yield locked_cells(context)
@@ -91,4 +92,4 @@ def _run(context: Context) -> Iterator[Stored]:
         yield cells(context)
 
 
-STEP = Step("cells", (), (CellParameters,), _check, _run, supporting=True)
+STEP = Step("cells", _check, _run, supporting=True)

@@ -21,25 +21,45 @@ from nwb_theta.analyses.coupling.gamma_balance_step import intact_cycles
 from nwb_theta.analyses.laminar.component_csd import measure_component_csd
 from nwb_theta.analyses.laminar.products import layers, probe
 from nwb_theta.analyses.theta.cycles import CycleParameters
-from nwb_theta.analyses.theta.products import decomposed
-from nwb_theta.analyses.theta.step import (
-    decomposition,
-    reference_channel,
-    require_lfp_theta,
-    theta_cycles,
-    theta_phase,
-)
+from nwb_theta.analyses.theta.products import decomposed, decomposition, reference_channel
+from nwb_theta.analyses.theta.step import require_lfp_theta, theta_cycles, theta_phase
 from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.memory import memory_mapped
-from nwb_theta.nwb.loading import read
-from nwb_theta.step import Context, Step, if_possible, shared
+from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Stored, Table
 
 _NARROWEST_TOP_HZ = 45.0
 
 
-@shared
+@product(ComponentParameters, SignatureParameters)
+def _borrowed(context: Context) -> SpectralComponents:
+    parameters = context.parameters(ComponentParameters)
+    assert context.read_results is not None
+    other = context.read_results(str(parameters.from_file), parameters.from_name)
+    if "tsc" not in other:
+        raise ThetaError(f"{parameters.from_file} has no components. Run its tsc step first.")
+    ours = context.parameters(SignatureParameters).model_dump(mode="json")
+    for key, value in ours.items():
+        if not np.array_equal(theirs := other.parameter(f"signatures.{key}"), value):
+            raise ThetaError(
+                f"The components of {parameters.from_file} need the signatures that they were "
+                f"fitted on. Add --set 'signatures.{key}={theirs}'."
+            )
+    table = other["tsc"]
+    context.choose("tSC fit", f"from {parameters.from_file}", "Set by tsc.from_file")
+    return SpectralComponents(
+        peak_frequency=table["peak_frequency"].to_numpy(),
+        weights=np.stack(table["weights"]),
+        threshold=table["threshold"].to_numpy(),
+        pattern=np.stack(table["pattern"]),
+        pattern_frequency=table["pattern_frequency"].to_numpy(),
+        frequencies=np.asarray(table.attrs["frequencies"]),
+        mean_signature=np.asarray(table.attrs["mean_signature"]),
+    )
+
+
+@product(_borrowed, SignatureParameters, ComponentParameters)
 def wavelets(context: Context) -> SignatureParameters:
     """The signatures' parameters, with the default band narrowed to what the LFP holds."""
     asked, lfp = context.parameters(SignatureParameters), context.recording.require_lfp()
@@ -57,7 +77,19 @@ def wavelets(context: Context) -> SignatureParameters:
     return used
 
 
-@shared
+@uses(require_lfp_theta, wavelets, ComponentParameters)
+def require_inputs(context: Context) -> None:
+    recording, parameters = context.recording, context.parameters(ComponentParameters)
+    require_lfp_theta(context, "Components")
+    wavelets(context)
+    if parameters.from_file is None and parameters.fit_epoch not in (None, *recording.epochs):
+        raise ThetaError(
+            f"tsc.fit_epoch is {parameters.fit_epoch!r}, but the epochs in the time analysed are: "
+            f"{', '.join(recording.epochs) or 'none'}."
+        )
+
+
+@product(require_inputs, theta_cycles, decomposition, wavelets)
 def signatures(context: Context) -> Floats:
     """(cycle, frequency), on the axis of `wavelets`."""
     require_inputs(context)
@@ -66,7 +98,7 @@ def signatures(context: Context) -> Floats:
     return memory_mapped(spectral_signatures(supra, *spans, wavelets(context)))
 
 
-@shared
+@product(theta_cycles, reference_channel, CycleParameters)
 def described_cycles(context: Context) -> Bools:
     """The cycles to average over: not those of rest, with their ripples, nor clipped ones."""
     clear, _ = _clear(context, np.ones(len(theta_cycles(context)), bool))
@@ -83,7 +115,7 @@ def _bridged_s(context: Context) -> Floats:
     return lfp.bridged_s(cycles.start_time, cycles.stop_time, [reference_channel(context)])
 
 
-@shared
+@product(theta_cycles, reference_channel, signatures, ComponentParameters, CycleParameters)
 def fitted_cycles(context: Context) -> Bools:
     cycles, parameters = theta_cycles(context), context.parameters(ComponentParameters)
     among, where = np.ones(len(cycles), bool), ""
@@ -108,7 +140,7 @@ def fitted_cycles(context: Context) -> Bools:
     return chosen
 
 
-@shared
+@product(signatures, fitted_cycles, wavelets, _borrowed, theta_cycles, ComponentParameters)
 def components(context: Context) -> SpectralComponents:
     """Fitted here, or taken from another file."""
     parameters = context.parameters(ComponentParameters)
@@ -121,46 +153,9 @@ def components(context: Context) -> SpectralComponents:
     return found.beside_theta(1 / float(np.median(cycles.stop_time - cycles.start_time)))
 
 
-@shared
+@product(components, signatures)
 def component_strengths(context: Context) -> ComponentStrengths:
     return components(context).strengths(signatures(context))
-
-
-@shared
-def _borrowed(context: Context) -> SpectralComponents:
-    parameters = context.parameters(ComponentParameters)
-    other = read(str(parameters.from_file), parameters.from_name)
-    if "tsc" not in other:
-        raise ThetaError(f"{parameters.from_file} has no components. Run its tsc step first.")
-    ours = context.parameters(SignatureParameters).model_dump(mode="json")
-    for key, value in ours.items():
-        if not np.array_equal(theirs := other.parameter(f"signatures.{key}"), value):
-            raise ThetaError(
-                f"The components of {parameters.from_file} need the signatures that they were "
-                f"fitted on. Add --set 'signatures.{key}={theirs}'."
-            )
-    table = other["tsc"]
-    context.choose("tSC fit", f"from {parameters.from_file}", "Set by tsc.from_file")
-    return SpectralComponents(
-        peak_frequency=table["peak_frequency"].to_numpy(),
-        weights=np.stack(table["weights"]),
-        threshold=table["threshold"].to_numpy(),
-        pattern=np.stack(table["pattern"]),
-        pattern_frequency=table["pattern_frequency"].to_numpy(),
-        frequencies=np.asarray(table.attrs["frequencies"]),
-        mean_signature=np.asarray(table.attrs["mean_signature"]),
-    )
-
-
-def require_inputs(context: Context) -> None:
-    recording, parameters = context.recording, context.parameters(ComponentParameters)
-    require_lfp_theta(context, "Components")
-    wavelets(context)
-    if parameters.from_file is None and parameters.fit_epoch not in (None, *recording.epochs):
-        raise ThetaError(
-            f"tsc.fit_epoch is {parameters.fit_epoch!r}, but the epochs in the time analysed are: "
-            f"{', '.join(recording.epochs) or 'none'}."
-        )
 
 
 def component_csd(context: Context) -> list[Table]:
@@ -215,6 +210,22 @@ def _warn_of_other_scale(context: Context) -> None:
         )
 
 
+@uses(
+    components,
+    theta_cycles,
+    fitted_cycles,
+    decomposition,
+    decomposed,
+    wavelets,
+    signatures,
+    described_cycles,
+    component_strengths,
+    theta_phase,
+    probe,
+    layers,
+    intact_cycles,
+    ComponentParameters,
+)
 def _run(context: Context) -> Iterator[Stored]:
     if context.parameters(ComponentParameters).from_file is None:
         found = _tested(context)
@@ -247,4 +258,4 @@ def _run(context: Context) -> Iterator[Stored]:
     yield from if_possible(component_csd, context) or []
 
 
-STEP = Step("tsc", ("cycles",), (SignatureParameters, ComponentParameters), require_inputs, _run)
+STEP = Step("tsc", require_inputs, _run, needs=("cycles",))

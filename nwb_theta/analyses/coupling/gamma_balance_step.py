@@ -12,18 +12,19 @@ from nwb_theta.analyses.coupling.gamma_balance import (
     GammaBalanceParameters,
     measure_gamma_balance,
 )
-from nwb_theta.analyses.laminar.products import PROBE_SECTIONS, layers, probe
-from nwb_theta.analyses.theta.step import reference_channel, theta_cycles
+from nwb_theta.analyses.laminar.products import layers, probe
+from nwb_theta.analyses.theta.products import reference_channel
+from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import Signal
-from nwb_theta.step import Context, Step, if_possible, shared
+from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Series, Stored
 
-BALANCE_SECTIONS = (GammaBalanceParameters, *PROBE_SECTIONS)
 _MIN_RUNNING_S = 10.0
 
 
+@uses(theta_cycles)
 def intact_cycles(context: Context, channels: Sequence[int], purpose: str) -> Bools:
     """The cycles that no clip or loss in these channels comes near."""
     cycles, bridged = theta_cycles(context), context.recording.require_lfp().bridged_on(channels)
@@ -37,7 +38,16 @@ def intact_cycles(context: Context, channels: Sequence[int], purpose: str) -> Bo
     return intact
 
 
-@shared
+@uses(GammaBalanceParameters)
+def require_gamma_bands(context: Context) -> None:
+    lfp = context.recording.require_lfp()
+    parameters = context.parameters(GammaBalanceParameters).within(lfp.bandwidth_hz)
+    lfp.require_bandwidth(max(*parameters.slow_hz, *parameters.medium_hz), "the gamma coefficient")
+
+
+@product(
+    require_gamma_bands, theta_cycles, layers, probe, reference_channel, GammaBalanceParameters
+)
 def gamma_balance(context: Context) -> GammaBalance:
     require_gamma_bands(context)
     cycles, lfp, sources = theta_cycles(context), context.recording.require_lfp(), _sources(context)
@@ -60,6 +70,7 @@ def gamma_balance(context: Context) -> GammaBalance:
     return replace(balance, per_cycle=replace(balance.per_cycle, gamma_source=sources.words))
 
 
+@uses(gamma_balance, theta_cycles)
 def coefficient_at(context: Context, timing: str) -> Callable[[Floats], Floats]:
     """The gamma coefficient at any times: instantaneous, or else that of each time's cycle."""
     balance, cycles = gamma_balance(context), theta_cycles(context)
@@ -122,12 +133,7 @@ def _baseline(context: Context) -> Intervals:
     return baseline
 
 
-def require_gamma_bands(context: Context) -> None:
-    lfp = context.recording.require_lfp()
-    parameters = context.parameters(GammaBalanceParameters).within(lfp.bandwidth_hz)
-    lfp.require_bandwidth(max(*parameters.slow_hz, *parameters.medium_hz), "the gamma coefficient")
-
-
+@uses(gamma_balance)
 def _run(context: Context) -> Iterator[Stored]:
     balance = gamma_balance(context)
     yield balance.per_cycle
@@ -140,10 +146,4 @@ def _run(context: Context) -> Iterator[Stored]:
     )
 
 
-STEP = Step(
-    "gamma_balance",
-    needs=("cycles",),
-    sections=BALANCE_SECTIONS,
-    check=require_gamma_bands,
-    run=_run,
-)
+STEP = Step("gamma_balance", require_gamma_bands, _run, needs=("cycles",))

@@ -5,6 +5,7 @@ those that the user names, or else the one under each generator, to show what th
 """
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,43 +42,28 @@ from nwb_theta.analyses.coupling.synchrony import (
 )
 from nwb_theta.analyses.laminar.generators.pathways import UNLABELLED
 from nwb_theta.analyses.laminar.generators.step import (
-    GENERATOR_SECTIONS,
     generator_activity,
     generators,
 )
 from nwb_theta.analyses.laminar.products import probe
 from nwb_theta.analyses.rows import stacked
-from nwb_theta.analyses.theta.step import reference_channel, theta_cycles, theta_phase
+from nwb_theta.analyses.theta.products import reference_channel
+from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.numerics.arrays import Bools
 from nwb_theta.numerics.signal import Signal
-from nwb_theta.step import Context, Step, if_possible, shared
+from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Table
 
-COUPLING_SECTIONS = (*GENERATOR_SECTIONS, CouplingParameters, SynchronyParameters)
+
+class _Gated(NamedTuple):
+    cycles: Bools
+    """Those in which theta is well above delta in every source that has theta at all."""
+    couplings: dict[str, CycleCoupling]
+    """Each source's own coupling, in every cycle."""
 
 
-@shared
-def cycle_coupling(context: Context) -> dict[str, CycleCoupling]:
-    """The own coupling of the reference and of each generator, in each cycle with theta."""
-    gate = _theta_gate(context)
-    return {name: rhythm.coupling.only(gate) for name, rhythm in source_rhythms(context).items()}
-
-
-@shared
-def _theta_gate(context: Context) -> Bools:
-    """The cycles in which theta is well above delta in every source that has theta at all."""
-    rhythms = source_rhythms(context)
-    return theta_in_all(rhythms[name] for name in rhythmic(rhythms))
-
-
-@shared
-def cycle_synchrony(context: Context) -> CycleSynchrony:
-    members = icpc_members(context)
-    return cycle_icpc(all_rhythms(context), signal_pairs(context), members)
-
-
-@shared
+@product(generators, CouplingParameters)
 def _generator_rows(context: Context) -> dict[str, int]:
     """The generators that are analysed, by name."""
     limit = context.parameters(CouplingParameters).max_generators
@@ -92,7 +78,12 @@ def _generator_rows(context: Context) -> dict[str, int]:
     return chosen
 
 
-@shared
+@product(intact_cycles, reference_channel, probe, _generator_rows, SynchronyParameters)
+def _intact(context: Context) -> Bools:
+    return intact_cycles(context, _channels(context), "coupling by cycle and by stage")
+
+
+@product(reference_channel, _generator_rows, generator_activity)
 def source_signals(context: Context) -> dict[str, Signal]:
     reference = context.recording.require_lfp().channel(reference_channel(context))
     rows = _generator_rows(context)
@@ -101,19 +92,26 @@ def source_signals(context: Context) -> dict[str, Signal]:
     }
 
 
-def named_channels(context: Context) -> list[int]:
-    electrodes = context.recording.require_lfp().electrodes
-    ids, wanted = electrodes.ids.tolist(), context.parameters(SynchronyParameters).electrodes
-    working = electrodes.ids[~electrodes.bad].tolist()
-    if unknown := [id_ for id_ in wanted if id_ not in working]:
-        raise ThetaError(
-            f"synchrony.electrodes names {unknown}, which the LFP lacks or marks as bad. "
-            f"Choose among {working}."
-        )
-    return [ids.index(id_) for id_ in wanted]
+@product(theta_cycles, _intact, source_signals, CouplingParameters)
+def source_rhythms(context: Context) -> dict[str, Rhythm]:
+    return _described(context, source_signals(context))
 
 
-@shared
+@product(source_rhythms)
+def _theta_gate(context: Context) -> _Gated:
+    rhythms = source_rhythms(context)
+    gate = theta_in_all(rhythms[name] for name in rhythmic(rhythms))
+    return _Gated(gate, {name: rhythm.coupling for name, rhythm in rhythms.items()})
+
+
+@uses(_theta_gate)
+def cycle_coupling(context: Context) -> dict[str, CycleCoupling]:
+    """Return the own coupling of the reference and of each generator, in each cycle with theta."""
+    gate, couplings = _theta_gate(context)
+    return {name: coupling.only(gate) for name, coupling in couplings.items()}
+
+
+@product(generators, _generator_rows, SynchronyParameters)
 def electrode_signals(context: Context) -> dict[str, Signal]:
     lfp = context.recording.require_lfp()
     channels = named_channels(context) or [
@@ -122,48 +120,7 @@ def electrode_signals(context: Context) -> dict[str, Signal]:
     return {electrode_name(lfp.electrodes.ids[at]): lfp.channel(at) for at in channels}
 
 
-def _channels(context: Context) -> list[int]:
-    """All that the signals draw on. A generator draws on every contact."""
-    channels = [reference_channel(context), *named_channels(context)]
-    return channels + (probe(context).working_channels.tolist() if _generator_rows(context) else [])
-
-
-@shared
-def _intact(context: Context) -> Bools:
-    return intact_cycles(context, _channels(context), "coupling by cycle and by stage")
-
-
-def artefact_depth(context: Context) -> float:
-    """The modulation that clipping could give the maps: by its bridges, or by the cycles lost."""
-    theta, lfp = theta_sample(context).theta, context.recording.require_lfp()
-    bridged = theta & lfp.bridged_on(_channels(context))
-    if bridged:
-        return bridged.duration / theta.duration
-    return selection_depth(_intact(context)[_theta_gate(context)])
-
-
-def _described(context: Context, signals: dict[str, Signal]) -> dict[str, Rhythm]:
-    cycles, parameters = theta_cycles(context), context.parameters(CouplingParameters)
-    bandwidth = context.recording.require_lfp().bandwidth_hz
-    return {
-        name: describe_rhythm(
-            signal, cycles, parameters, PATHWAY_BANDS.get(name), bandwidth, _intact(context)
-        )
-        for name, signal in signals.items()
-    }
-
-
-@shared
-def source_rhythms(context: Context) -> dict[str, Rhythm]:
-    return _described(context, source_signals(context))
-
-
-@shared
-def all_rhythms(context: Context) -> dict[str, Rhythm]:
-    return source_rhythms(context) | _described(context, electrode_signals(context))
-
-
-@shared
+@product(electrode_signals, source_rhythms, SynchronyParameters)
 def icpc_members(context: Context) -> list[str]:
     """The signals whose synchrony is each cycle's `icpc`."""
     if named_channels(context):
@@ -179,7 +136,12 @@ def icpc_members(context: Context) -> list[str]:
     return members
 
 
-@shared
+@product(source_rhythms, theta_cycles, _intact, electrode_signals, CouplingParameters)
+def all_rhythms(context: Context) -> dict[str, Rhythm]:
+    return source_rhythms(context) | _described(context, electrode_signals(context))
+
+
+@product(all_rhythms, _generator_rows, electrode_signals)
 def signal_pairs(context: Context) -> list[Pair]:
     rhythms, names = all_rhythms(context), list(_generator_rows(context))
     with_reference = [(REFERENCE, name) for name in names]
@@ -190,10 +152,54 @@ def signal_pairs(context: Context) -> list[Pair]:
     )
 
 
-@shared
+@product(icpc_members, all_rhythms, signal_pairs)
+def cycle_synchrony(context: Context) -> CycleSynchrony:
+    members = icpc_members(context)
+    return cycle_icpc(all_rhythms(context), signal_pairs(context), members)
+
+
+def named_channels(context: Context) -> list[int]:
+    electrodes = context.recording.require_lfp().electrodes
+    ids, wanted = electrodes.ids.tolist(), context.parameters(SynchronyParameters).electrodes
+    working = electrodes.ids[~electrodes.bad].tolist()
+    if unknown := [id_ for id_ in wanted if id_ not in working]:
+        raise ThetaError(
+            f"synchrony.electrodes names {unknown}, which the LFP lacks or marks as bad. "
+            f"Choose among {working}."
+        )
+    return [ids.index(id_) for id_ in wanted]
+
+
+def _channels(context: Context) -> list[int]:
+    """All that the signals draw on. A generator draws on every contact."""
+    channels = [reference_channel(context), *named_channels(context)]
+    return channels + (probe(context).working_channels.tolist() if _generator_rows(context) else [])
+
+
+def artefact_depth(context: Context) -> float:
+    """The modulation that clipping could give the maps: by its bridges, or by the cycles lost."""
+    theta, lfp = theta_sample(context).theta, context.recording.require_lfp()
+    bridged = theta & lfp.bridged_on(_channels(context))
+    if bridged:
+        return bridged.duration / theta.duration
+    return selection_depth(_intact(context)[_theta_gate(context).cycles])
+
+
+def _described(context: Context, signals: dict[str, Signal]) -> dict[str, Rhythm]:
+    cycles, parameters = theta_cycles(context), context.parameters(CouplingParameters)
+    bandwidth = context.recording.require_lfp().bandwidth_hz
+    return {
+        name: describe_rhythm(
+            signal, cycles, parameters, PATHWAY_BANDS.get(name), bandwidth, _intact(context)
+        )
+        for name, signal in signals.items()
+    }
+
+
+@product(theta_cycles, _theta_gate, _intact, CouplingParameters)
 def theta_sample(context: Context) -> ThetaSample:
     limit = context.parameters(CouplingParameters).max_duration_s
-    cycles, gate = theta_cycles(context), _theta_gate(context)
+    cycles, gate = theta_cycles(context), _theta_gate(context).cycles
     whole = gate & _intact(context)
     if whole.sum() < gate.sum() / 2:
         warn(
@@ -218,8 +224,8 @@ def _coupling(context: Context) -> Coupling:
     bandwidth, sources = context.recording.require_lfp().bandwidth_hz, source_signals(context)
     theta_hz = theta_frequency(sources[REFERENCE], sample, parameters)
     groups = [sources, *({name: x} for name, x in electrode_signals(context).items())]
-    shared = sample.theta, parameters, context.seed, bandwidth, theta_hz, artefact_depth(context)
-    table = stacked([measure_coupling(signals, *shared) for signals in groups])
+    common = sample.theta, parameters, context.seed, bandwidth, theta_hz, artefact_depth(context)
+    table = stacked([measure_coupling(signals, *common) for signals in groups])
     if table.amplitude_frequencies[-1] < parameters.amplitude_frequencies(np.inf)[-1]:
         context.choose(
             "gamma for coupling",
@@ -268,6 +274,7 @@ def _further_tables(context: Context) -> Iterator[Callable[[], Table]]:
         yield lambda: spectra_around(signals, events, spectra, coupling, limit)
 
 
+@uses(CouplingParameters, SynchronyParameters, SpectraParameters)
 def _check(context: Context) -> None:
     bandwidth = context.recording.require_lfp().bandwidth_hz
     parameters = context.parameters(CouplingParameters)
@@ -281,6 +288,26 @@ def _check(context: Context) -> None:
         )
 
 
+@uses(
+    theta_sample,
+    source_signals,
+    electrode_signals,
+    reference_channel,
+    probe,
+    _generator_rows,
+    _intact,
+    _theta_gate,
+    theta_cycles,
+    all_rhythms,
+    cycle_synchrony,
+    source_rhythms,
+    theta_phase,
+    signal_pairs,
+    icpc_members,
+    CouplingParameters,
+    SynchronyParameters,
+    SpectraParameters,
+)
 def _run(context: Context) -> Iterator[Table]:
     yield _coupling(context)
     for table in _further_tables(context):
@@ -288,7 +315,6 @@ def _run(context: Context) -> Iterator[Table]:
             yield table()
         except NotApplicableError as error:
             warn(str(error))
-    cycle_coupling(context)  # all that `stages` needs of the rhythms, which can then be freed
 
 
-STEP = Step("coupling", ("cycles",), (*COUPLING_SECTIONS, SpectraParameters), _check, _run)
+STEP = Step("coupling", _check, _run, needs=("cycles",))

@@ -5,14 +5,14 @@ from nwb_theta.analyses.coupling.gamma_balance_step import intact_cycles
 from nwb_theta.analyses.laminar.basin_parameters import BasinParameters
 from nwb_theta.analyses.laminar.basins import Basins, basin_frequencies, find_basins
 from nwb_theta.analyses.laminar.layers import describe_contacts
-from nwb_theta.analyses.laminar.products import PROBE_SECTIONS, layers, probe, shanks
+from nwb_theta.analyses.laminar.products import layers, probe, shanks
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import warn
-from nwb_theta.step import Context, Step, shared
+from nwb_theta.step import Context, Step, product, uses
 from nwb_theta.tables import Stored
 
 
-@shared
+@product(probe, theta_cycles, intact_cycles, theta_phase, BasinParameters)
 def gamma_basins(context: Context) -> Basins:
     column, cycles = probe(context), theta_cycles(context)
     parameters = context.parameters(BasinParameters)
@@ -50,11 +50,13 @@ def _tell_what_was_left_out(context: Context, found: Basins, offered: int) -> No
         )
 
 
+@uses(shanks, BasinParameters)
 def _check(context: Context) -> None:
     shanks(context)
     basin_frequencies(context.recording.require_lfp(), context.parameters(BasinParameters))
 
 
+@uses(gamma_basins, probe, layers)
 def _run(context: Context) -> list[Stored]:
     found = gamma_basins(context)
     if not any(found.basins.p_value <= 0.05):
@@ -63,10 +65,4 @@ def _run(context: Context) -> list[Stored]:
     return [table for table in (found.basins, found.by_depth, found.bands, contacts) if table]
 
 
-STEP = Step(
-    "basins",
-    needs=("cycles",),
-    sections=(BasinParameters, *PROBE_SECTIONS),
-    check=_check,
-    run=_run,
-)
+STEP = Step("basins", _check, _run, needs=("cycles",))

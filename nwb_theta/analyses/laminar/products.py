@@ -15,10 +15,7 @@ from nwb_theta.analyses.laminar.layers import (
 from nwb_theta.analyses.laminar.probe import Probe, dead_contacts
 from nwb_theta.analyses.laminar.shanks import ProbeParameters, find_shanks
 from nwb_theta.errors import NotApplicableError, warn
-from nwb_theta.step import Context, shared
-
-PROBE_SECTIONS = (ProbeParameters, LayerParameters)
-"""For the `sections` of every step that uses the probe."""
+from nwb_theta.step import Context, product
 
 _STILL_CM_S = 3.0
 
@@ -37,38 +34,13 @@ class _Survey:
         return len(self.layers.found), float(ripples.max())
 
 
-@shared
+@product(ProbeParameters)
 def shanks(context: Context) -> list[Probe]:
     """Every shank that could serve. It reads no samples, so it suits a step's `check`."""
     return find_shanks(context.recording.require_lfp(), context.parameters(ProbeParameters))
 
 
-@shared
-def probe(context: Context) -> Probe:
-    return _best_survey(context).probe
-
-
-@shared
-def layers(context: Context) -> Layers:
-    survey = _best_survey(context)
-    ids = survey.probe.lfp.electrodes.ids
-    for name in LAYER_NAMES:
-        channel = survey.layers.found.get(name)
-        context.choose(
-            f"{name} layer",
-            "not found" if channel is None else f"electrode {ids[channel]}",
-            f"{survey.layers.evidence[name]}; --set layers.{name}=ID sets it",
-        )
-    if seems_inverted(survey.probe, survey.layers):
-        warn(
-            "Sharp waves have a sink in the pyramidal layer and a source beside it, so the LFP "
-            "seems inverted: every phase is then 180° off, and the layers may be wrong. "
-            "--set lfp.invert=true turns it over."
-        )
-    return survey.layers
-
-
-@shared
+@product(shanks, LayerParameters, ProbeParameters)
 def _best_survey(context: Context) -> _Survey:
     candidates, why = _candidates(context)
     surveys, failures = [], []
@@ -101,6 +73,31 @@ def _best_survey(context: Context) -> _Survey:
             "end; --set probe.find_dead=false keeps them",
         )
     return best
+
+
+@product(_best_survey)
+def probe(context: Context) -> Probe:
+    return _best_survey(context).probe
+
+
+@product(_best_survey)
+def layers(context: Context) -> Layers:
+    survey = _best_survey(context)
+    ids = survey.probe.lfp.electrodes.ids
+    for name in LAYER_NAMES:
+        channel = survey.layers.found.get(name)
+        context.choose(
+            f"{name} layer",
+            "not found" if channel is None else f"electrode {ids[channel]}",
+            f"{survey.layers.evidence[name]}; --set layers.{name}=ID sets it",
+        )
+    if seems_inverted(survey.probe, survey.layers):
+        warn(
+            "Sharp waves have a sink in the pyramidal layer and a source beside it, so the LFP "
+            "seems inverted: every phase is then 180° off, and the layers may be wrong. "
+            "--set lfp.invert=true turns it over."
+        )
+    return survey.layers
 
 
 def _candidates(context: Context) -> tuple[list[Probe], str]:

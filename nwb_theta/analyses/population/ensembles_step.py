@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from nwb_theta.analyses.cells.step import cells
 from nwb_theta.analyses.components.step import component_strengths, components, described_cycles
 from nwb_theta.analyses.population.activity import CycleActivity, cycle_activity
 from nwb_theta.analyses.population.ensembles import EnsembleParameters, predict_strength
@@ -18,25 +19,21 @@ from nwb_theta.analyses.population.phase_channels import (
     separation,
 )
 from nwb_theta.analyses.ripples.step import channel_of
-from nwb_theta.analyses.spatial.fields import step as fields
+from nwb_theta.analyses.spatial.fields.step import spatial_information
 from nwb_theta.analyses.spatial.track.step import environments
 from nwb_theta.analyses.theta.decomposition import SiftParameters, imf_frequencies
-from nwb_theta.analyses.theta.products import sifted
-from nwb_theta.analyses.theta.step import (
-    decomposition,
-    reference_channel,
-    theta_cycles,
-    theta_phase,
-)
+from nwb_theta.analyses.theta.products import decomposition, reference_channel, sifted
+from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import ThetaError, warn
 from nwb_theta.numerics.arrays import Bools
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.step import Context, Step, if_possible
+from nwb_theta.step import Context, Step, if_possible, uses
 from nwb_theta.tables import Stored
 
 _SIFT_MARGIN_S = 2.0
 
 
+@uses(theta_cycles, theta_phase, component_strengths, cells, described_cycles, environments)
 def principal_activity(context: Context, wanted: Bools) -> CycleActivity:
     """The principal cells' spikes in these cycles, less those that clipping touches."""
     return cycle_activity(
@@ -44,7 +41,7 @@ def principal_activity(context: Context, wanted: Bools) -> CycleActivity:
         theta_phase(context),
         component_strengths(context),
         context.recording.require_units(),
-        fields.cells(context).principal,
+        cells(context).principal,
         wanted & described_cycles(context),
         context.recording.position,
         _changes_s(context),
@@ -126,12 +123,26 @@ def named_second_channel(context: Context) -> int | None:
     return channel
 
 
+@uses(reference_channel, LockingParameters)
 def _check(context: Context) -> None:
     context.recording.require_lfp()
     context.recording.require_units()
     named_second_channel(context)
 
 
+@uses(
+    principal_activity,
+    theta_cycles,
+    reference_channel,
+    decomposition,
+    sifted,
+    components,
+    spatial_information,
+    LockingParameters,
+    SiftParameters,
+    EnsembleParameters,
+    FiringParameters,
+)
 def _run(context: Context) -> Iterator[Stored]:
     activity = principal_activity(context, theta_cycles(context).exploring)
     # First, since it needs the most memory, and the others leave the confounds in `activity`.
@@ -139,7 +150,7 @@ def _run(context: Context) -> Iterator[Stored]:
     peaks_hz = components(context).pattern_frequency
     locking = spike_locking(activity, sources, peaks_hz, parameters, context.seed)
     information = np.full(len(context.recording.require_units()), np.nan)
-    if (spatial := if_possible(fields.spatial_information, context)) is not None:
+    if (spatial := if_possible(spatial_information, context)) is not None:
         information[spatial.unit] = spatial.bits_per_spike
     yield from predict_strength(
         activity.counts,
@@ -159,7 +170,4 @@ def _run(context: Context) -> Iterator[Stored]:
         warn(f"Spike locking is left out: no cell has over {parameters.min_spikes} spikes for it.")
 
 
-_SECTIONS = (*fields.SECTIONS, FiringParameters, LockingParameters, EnsembleParameters)
-
-
-STEP = Step("ensembles", ("tsc",), _SECTIONS, _check, _run)
+STEP = Step("ensembles", _check, _run, needs=("tsc",))

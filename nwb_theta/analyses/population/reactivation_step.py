@@ -14,17 +14,16 @@ from nwb_theta.analyses.population.reactivation import (
 from nwb_theta.analyses.population.reactivation_tables import ReactivationParameters
 from nwb_theta.analyses.ripples.step import ripples
 from nwb_theta.analyses.ripples.table import RippleParameters
-from nwb_theta.analyses.spatial.fields import step as fields
 from nwb_theta.analyses.stages.periods import Span, rest_run_rest
 from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.errors import NotApplicableError
-from nwb_theta.step import Context, Step, shared
+from nwb_theta.step import Context, Step, product, uses
 from nwb_theta.tables import Stored
 
 _SHORTEST_S = 10.0
 
 
-@shared
+@product(ReactivationParameters, RippleParameters)
 def rest_and_run(context: Context) -> tuple[Span, Span, Span]:
     parameters, lfp = context.parameters(ReactivationParameters), context.recording.require_lfp()
     context.recording.require_units()
@@ -42,6 +41,7 @@ def rest_and_run(context: Context) -> tuple[Span, Span, Span]:
     return spans
 
 
+@uses(rest_and_run, theta_cycles, ripples, principal_activity, ReactivationParameters)
 def _run(context: Context) -> Iterator[Stored]:
     parameters, recording = context.parameters(ReactivationParameters), context.recording
     pre, run, post = rest_and_run(context)
@@ -73,7 +73,4 @@ def _run(context: Context) -> Iterator[Stored]:
     yield from measure_reactivation(counts, parameters, context.seed)
 
 
-_SECTIONS = (*fields.SECTIONS, ReactivationParameters)
-
-
-STEP = Step("reactivation", ("tsc", "ripples"), _SECTIONS, rest_and_run, _run)
+STEP = Step("reactivation", rest_and_run, _run, needs=("tsc", "ripples"))

@@ -13,10 +13,11 @@ from nwb_theta.analyses.ripples.detection import adopt_ripples, detect_ripples
 from nwb_theta.analyses.ripples.table import RippleParameters, Ripples
 from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.recording import Events, Lfp
-from nwb_theta.step import Context, Step, shared
+from nwb_theta.step import Context, Step, product, uses
+from nwb_theta.tables import Stored
 
 
-@shared
+@product(RippleParameters)
 def ripples(context: Context) -> Ripples:
     parameters, recording = context.parameters(RippleParameters), context.recording
     if source := own_table(context):
@@ -135,6 +136,7 @@ def _describe_detection(
         )
 
 
+@uses(RippleParameters)
 def _check(context: Context) -> None:
     if not own_table(context):
         parameters, lfp = context.parameters(RippleParameters), context.recording.require_lfp()
@@ -142,4 +144,9 @@ def _check(context: Context) -> None:
         immobility(lfp, context.recording.position, parameters.max_speed_cm_s)
 
 
-STEP = Step("ripples", (), (RippleParameters,), _check, lambda c: [ripples(c)])
+@uses(ripples)
+def _run(context: Context) -> list[Stored]:
+    return [ripples(context)]
+
+
+STEP = Step("ripples", _check, _run)

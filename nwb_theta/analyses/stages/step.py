@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from nwb_theta.analyses.components.signatures import SignatureParameters
 from nwb_theta.analyses.components.step import described_cycles, signatures, wavelets
 from nwb_theta.analyses.components.tsc import ComponentParameters, fit_components
-from nwb_theta.analyses.coupling.step import COUPLING_SECTIONS, cycle_coupling
+from nwb_theta.analyses.coupling.step import cycle_coupling
 from nwb_theta.analyses.population.activity import MIN_CYCLES
-from nwb_theta.analyses.spatial.fields import step as fields
+from nwb_theta.analyses.spatial.track.step import track
 from nwb_theta.analyses.stages.comparison import compare_coupling, compare_stages, standardised
 from nwb_theta.analyses.stages.contrasts import StagedCycles, find_contrasts, label_stages
 from nwb_theta.analyses.stages.periods import (
@@ -27,19 +26,20 @@ from nwb_theta.analyses.stages.tables import (
     CycleStages,
     StageParameters,
 )
-from nwb_theta.analyses.theta.step import reference_channel, theta_cycles
+from nwb_theta.analyses.theta.products import reference_channel
+from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Texts
 from nwb_theta.numerics.filters import envelope
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording import Events
-from nwb_theta.step import Context, Step, if_possible, shared
+from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Entry, Stored, Table
 
 _BAND_ORDER = 2
 
 
-@shared
+@product(StageParameters)
 def stage_spans(context: Context) -> list[Span]:
     """The user's stages, else the epochs, else the bouts of movement, else the whole time."""
     recording, periods = context.recording, context.parameters(StageParameters).periods
@@ -97,7 +97,7 @@ def staged_cycles(context: Context) -> tuple[Texts, StagedCycles]:
         baseline,
         cycles.speed if tracked else None,
         tracked.xy_at(times) if tracked and tracked.located else None,
-        fields.track(context) if context.parameters(StageParameters).paths_cm else None,
+        track(context) if context.parameters(StageParameters).paths_cm else None,
     )
 
 
@@ -109,7 +109,7 @@ def _likely_baseline(stages: list[str]) -> tuple[str, str]:
     return stages[0], "the first stage"
 
 
-@shared
+@product(track, StageParameters)
 def trial_events(context: Context) -> Events | None:
     named, events = context.parameters(StageParameters).trials, context.recording.events
     if named and named not in events:
@@ -121,9 +121,9 @@ def trial_events(context: Context) -> Events | None:
     if (name := named or "trials") in events:
         context.choose("trials", f"the table '{name}'", override)
         return events[name]
-    if (track := if_possible(fields.track, context)) is not None and len(track.laps):
+    if (path := if_possible(track, context)) is not None and len(path.laps):
         context.choose("trials", "the laps", f"the file has no trials table; {override}")
-        return Events(track.laps.start_time, track.laps.stop_time)
+        return Events(path.laps.start_time, path.laps.stop_time)
     return None
 
 
@@ -184,17 +184,31 @@ def _nothing_to_compare(context: Context) -> NotApplicableError:
     )
 
 
+@uses(track, stage_spans, trial_events, StageParameters, ComponentParameters)
 def _check(context: Context) -> None:
     parameters = context.parameters(StageParameters)
     if zones := parameters.zones:
         context.recording.require_position()
     if parameters.paths_cm:
-        fields.track(context)
+        track(context)
     labels = {span.label for span in (*stage_spans(context), given_baseline(context)) if span}
     if trial_events(context) is None and len(labels) < 2 and not zones:
         raise _nothing_to_compare(context)
 
 
+@uses(
+    theta_cycles,
+    stage_spans,
+    described_cycles,
+    track,
+    trial_events,
+    signatures,
+    wavelets,
+    reference_channel,
+    cycle_coupling,
+    StageParameters,
+    ComponentParameters,
+)
 def _run(context: Context) -> Iterator[Stored]:
     parameters = context.parameters(StageParameters)
     labels, cycles = staged_cycles(context)
@@ -215,20 +229,6 @@ def _run(context: Context) -> Iterator[Stored]:
     yield from (table for table in tables if table is not None)
 
 
-_SECTIONS = (
-    *fields.SECTIONS,
-    *COUPLING_SECTIONS,
-    SignatureParameters,
-    ComponentParameters,
-    StageParameters,
-)
-
-
 STEP = Step(
-    "stages",
-    ("cycles",),
-    _SECTIONS,
-    _check,
-    _run,
-    uses=("tsc", "gamma_balance", "coupling", "sweeps"),
+    "stages", _check, _run, needs=("cycles",), reads=("tsc", "gamma_balance", "coupling", "sweeps")
 )

@@ -14,10 +14,10 @@ from nwb_theta.numerics.cache import cached
 from nwb_theta.numerics.sift.ensemble import VERSION
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.recording import Electrodes
-from nwb_theta.step import Context, if_possible, shared
+from nwb_theta.step import Context, if_possible, product, uses
 
 
-@shared
+@product(layers, shanks, CycleParameters, ChannelParameters)
 def reference_channel(context: Context) -> int:
     """The LFP channel that theta is taken from."""
     lfp, missed = context.recording.require_lfp(), _movement_without_lfp(context)
@@ -85,7 +85,7 @@ def _movement_without_lfp(context: Context) -> str:
     return f"{missed.duration:.0f} s of the {moving.duration:.0f} s of movement have no LFP."
 
 
-@shared
+@product(reference_channel)
 def reference_signal(context: Context) -> Signal:
     """The reference channel, read once, without the segments that are too short to sift."""
     lfp, channel = context.recording.require_lfp(), reference_channel(context)
@@ -99,15 +99,7 @@ def reference_signal(context: Context) -> Signal:
     return lfp.channel(channel).transformed(lambda values: values, label="Reading the LFP")
 
 
-@shared
-def decomposition(context: Context) -> Decomposition:
-    """The reference channel's IMFs and its low, theta and supra-theta signals."""
-    return decomposed(context, reference_signal(context))
-
-
-_SIFT_KEYS = {"method", "ensembles", "noise_sd", "iterations", "masks_hz"}
-
-
+@uses(SiftParameters)
 def sifted(context: Context, signal: Signal, seed: int, n_imfs: int = 0) -> Signal:
     parameters = context.parameters(SiftParameters)
     packages = ["numpy"] if parameters.method == "eemd" else ["numpy", "scipy", "emd"]
@@ -118,5 +110,15 @@ def sifted(context: Context, signal: Signal, seed: int, n_imfs: int = 0) -> Sign
     )
 
 
+@uses(sifted, SiftParameters)
 def decomposed(context: Context, signal: Signal) -> Decomposition:
     return group_imfs(sifted(context, signal, context.seed), context.parameters(SiftParameters))
+
+
+@product(decomposed, reference_signal)
+def decomposition(context: Context) -> Decomposition:
+    """The reference channel's IMFs and its low, theta and supra-theta signals."""
+    return decomposed(context, reference_signal(context))
+
+
+_SIFT_KEYS = {"method", "ensembles", "noise_sd", "iterations", "masks_hz"}

@@ -6,13 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from nwb_theta.analyses.cells.products import analysed_units
-from nwb_theta.analyses.laminar.products import PROBE_SECTIONS
 from nwb_theta.analyses.theta.adoption import Bounds, adopt_cycles, adopt_without_lfp
 from nwb_theta.analyses.theta.candidates import CycleRejections
-from nwb_theta.analyses.theta.channel import ChannelParameters
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.cycles import CycleParameters, DetectedCycles, find_cycles
-from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.analyses.theta.products import decomposition, reference_channel, reference_signal
 from nwb_theta.analyses.theta.reference_table import ThetaReference
@@ -24,14 +21,11 @@ from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording import Events
-from nwb_theta.step import Context, Step, if_possible, shared
+from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Series, Stored
 
-__all__ = ["decomposition", "reference_channel", "reference_signal", "theta_cycles", "theta_phase"]
-"""What most steps need of theta, in one place."""
 
-
-@shared
+@product(reference_channel, CycleParameters)
 def _why_not_lfp(context: Context) -> str:
     """Why theta is not taken from the LFP; empty if it is, or if nothing else may stand in."""
     reference, recording = context.parameters(CycleParameters).reference, context.recording
@@ -52,6 +46,7 @@ def from_lfp(context: Context) -> bool:
     return not _why_not_lfp(context)
 
 
+@uses(_why_not_lfp)
 def require_lfp_theta(context: Context, purpose: str) -> None:
     """Refuse what needs the cycles of an LFP, with the reason why there are none."""
     context.recording.require_lfp()
@@ -59,7 +54,7 @@ def require_lfp_theta(context: Context, purpose: str) -> None:
         raise NotApplicableError(f"{purpose} need theta from the LFP. {cause}")
 
 
-@shared
+@product(_why_not_lfp, analysed_units)
 def pooled_spiking(context: Context) -> PooledSpiking:
     recording, cause = context.recording, _why_not_lfp(context)
     try:
@@ -68,7 +63,7 @@ def pooled_spiking(context: Context) -> PooledSpiking:
         raise NotApplicableError(f"{cause} {error}") from None
 
 
-@shared
+@product(pooled_spiking, _why_not_lfp)
 def spiking_reference(context: Context) -> PooledSpiking:
     spiking = pooled_spiking(context)
     context.choose(
@@ -94,7 +89,7 @@ def own_bounds(context: Context) -> tuple[str, Events] | None:
     return (name, events[name]) if name else None
 
 
-@shared
+@product(_why_not_lfp, CycleParameters)
 def usable_bounds(context: Context) -> Bounds | None:
     if (own := own_bounds(context)) is None:
         return None
@@ -124,7 +119,15 @@ def _adopted(context: Context, bounds: Bounds) -> DetectedCycles:
     return found
 
 
-@shared
+@product(
+    usable_bounds,
+    _why_not_lfp,
+    decomposition,
+    pooled_spiking,
+    spiking_reference,
+    reference_channel,
+    CycleParameters,
+)
 def detected_cycles(context: Context) -> DetectedCycles:
     parameters, position = context.parameters(CycleParameters), context.recording.position
     frame = context.given_cycles
@@ -143,13 +146,13 @@ def detected_cycles(context: Context) -> DetectedCycles:
     return replace(found, cycles=replace(cycles, bridged=seconds > 0))
 
 
-@shared
+@product(detected_cycles)
 def theta_cycles(context: Context) -> ThetaCycles:
     """The cycles of the LFP, or of pooled spiking where it has no theta, or the user's own."""
     return detected_cycles(context).cycles
 
 
-@shared
+@product(detected_cycles)
 def theta_phase(context: Context) -> ThetaPhase:
     """The phase that goes with `theta_cycles`."""
     return detected_cycles(context).phase
@@ -176,6 +179,7 @@ def _phase_series(phase: ThetaPhase, reference: str) -> Series:
     )
 
 
+@uses(usable_bounds, _why_not_lfp, reference_channel, spiking_reference)
 def _check(context: Context) -> object:
     bounds = usable_bounds(context)
     if from_lfp(context):
@@ -183,6 +187,14 @@ def _check(context: Context) -> object:
     return bounds or spiking_reference(context)
 
 
+@uses(
+    detected_cycles,
+    spiking_reference,
+    decomposition,
+    reference_channel,
+    reference_signal,
+    CycleParameters,
+)
 def _run(context: Context) -> Iterator[Stored]:
     detected = detected_cycles(context)
     cycles = detected.cycles
@@ -201,7 +213,4 @@ def _run(context: Context) -> Iterator[Stored]:
         yield example_trace(cycles, reference_signal(context), parts.theta, parts.supra)
 
 
-_SECTIONS = (ChannelParameters, SiftParameters, CycleParameters, *PROBE_SECTIONS)
-
-
-STEP = Step("cycles", (), _SECTIONS, _check, _run)
+STEP = Step("cycles", _check, _run)

@@ -8,22 +8,27 @@ from nwb_theta.analyses.laminar.generators.separation import (
     Separation,
     separate_generators,
 )
-from nwb_theta.analyses.laminar.products import PROBE_SECTIONS, layers, probe, shanks
+from nwb_theta.analyses.laminar.products import layers, probe, shanks
 from nwb_theta.numerics.signal import Signal
-from nwb_theta.step import Context, Step, shared
+from nwb_theta.step import Context, Step, product, uses
 from nwb_theta.tables import Series, Stored
 
-GENERATOR_SECTIONS = (*PROBE_SECTIONS, GeneratorParameters)
+
+@uses(shanks, GeneratorParameters)
+def require_probe_band(context: Context) -> None:
+    shanks(context)
+    low, _ = context.parameters(GeneratorParameters).fit_band_hz
+    context.recording.require_lfp().require_bandwidth(2 * low, "the fit of the generators")
 
 
-@shared
+@product(require_probe_band, probe, GeneratorParameters)
 def _separation(context: Context) -> Separation:
     require_probe_band(context)
     parameters = context.parameters(GeneratorParameters)
     return separate_generators(probe(context).signal, parameters, context.seed)
 
 
-@shared
+@product(_separation, probe, layers, GeneratorParameters)
 def generators(context: Context) -> Generators:
     labels = context.parameters(GeneratorParameters).labels
     table = describe_generators(_separation(context), probe(context), layers(context), labels)
@@ -33,18 +38,13 @@ def generators(context: Context) -> Generators:
     return table
 
 
-@shared
+@product(_separation, probe)
 def generator_activity(context: Context) -> Signal:
     """Volts as (time, generator)."""
     return _separation(context).activity(probe(context).signal)
 
 
-def require_probe_band(context: Context) -> None:
-    shanks(context)
-    low, _ = context.parameters(GeneratorParameters).fit_band_hz
-    context.recording.require_lfp().require_bandwidth(2 * low, "the fit of the generators")
-
-
+@uses(generators, generator_activity)
 def _run(context: Context) -> Iterator[Stored]:
     yield generators(context)
     yield Series(
@@ -55,4 +55,4 @@ def _run(context: Context) -> Iterator[Stored]:
     )
 
 
-STEP = Step("generators", (), GENERATOR_SECTIONS, require_probe_band, _run)
+STEP = Step("generators", require_probe_band, _run)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nwb_theta.analyses.cells.cell_types import CellParameters
 from nwb_theta.analyses.cells.step import cells, theta_of_unit
 from nwb_theta.analyses.spatial.fields.detection import (
     FieldParameters,
@@ -34,24 +33,21 @@ from nwb_theta.analyses.spatial.fields.occupancy import Occupancy
 from nwb_theta.analyses.spatial.fields.precession import PrecessionParameters, measure_precession
 from nwb_theta.analyses.spatial.fields.shape import field_occupancy
 from nwb_theta.analyses.spatial.fields.table import PlaceFields, TrackMaps
-from nwb_theta.analyses.spatial.track.linearization import (
-    TrackParameters,
-)
 from nwb_theta.analyses.spatial.track.step import main_position, running_time, track
 from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats
-from nwb_theta.step import Context, Step, if_possible, shared
+from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Stored
 
 
-@shared
+@product(track, MapParameters)
 def rate_maps(context: Context) -> RateMaps:
     units = context.recording.require_units()
     return compute_rate_maps(track(context), units, context.parameters(MapParameters))
 
 
-@shared
+@product(main_position, running_time, MapParameters)
 def arena_maps(context: Context) -> tuple[ArenaMaps, Occupancy]:
     return compute_arena_maps(
         main_position(context),
@@ -61,7 +57,7 @@ def arena_maps(context: Context) -> tuple[ArenaMaps, Occupancy]:
     )
 
 
-@shared
+@product(track, rate_maps, arena_maps, cells, PlaceCellParameters)
 def spatial_information(context: Context) -> SpatialInformation:
     """Along the track if there is one, else in two dimensions."""
     on_track = if_possible(track, context) is not None
@@ -74,7 +70,7 @@ def spatial_information(context: Context) -> SpatialInformation:
     )
 
 
-@shared
+@product(rate_maps, spatial_information, track, cells, FieldParameters)
 def _bare_fields(context: Context) -> PlaceFields:
     found = find_place_fields(
         rate_maps(context),
@@ -92,7 +88,7 @@ def _bare_fields(context: Context) -> PlaceFields:
     return found
 
 
-@shared
+@product(_bare_fields, rate_maps, track, cells)
 def field_spikes(context: Context) -> list[FieldSpikes]:
     """By row of `place_fields`."""
     return spikes_in_fields(
@@ -104,6 +100,7 @@ def field_spikes(context: Context) -> list[FieldSpikes]:
     )
 
 
+@uses(_bare_fields, rate_maps, track)
 def occupancy_of_fields(context: Context, ticks: Floats, chosen: Bools) -> Floats:
     fields, units = _bare_fields(context), context.recording.require_units()
     observed = [units.observed[unit] for unit in fields.unit]
@@ -111,7 +108,7 @@ def occupancy_of_fields(context: Context, ticks: Floats, chosen: Bools) -> Float
     return field_occupancy(stretches, observed, track(context), ticks, chosen)
 
 
-@shared
+@product(_bare_fields, theta_of_unit, field_spikes, theta_cycles, rate_maps, PrecessionParameters)
 def place_fields(context: Context) -> PlaceFields:
     """At least one field. The theta columns are None if there is no theta reference."""
     fields = _bare_fields(context)
@@ -143,21 +140,22 @@ def effects_of_fields(context: Context) -> FieldEffects | None:
     )
 
 
-SECTIONS = (
-    TrackParameters,
-    CellParameters,
-    MapParameters,
-    PlaceCellParameters,
-    FieldParameters,
-    PrecessionParameters,
-)
-
-
+@uses(running_time)
 def _check(context: Context) -> None:
     context.recording.require_units()
     running_time(context)
 
 
+@uses(
+    track,
+    arena_maps,
+    place_fields,
+    rate_maps,
+    spatial_information,
+    cells,
+    PlaceCellParameters,
+    PrecessionParameters,
+)
 def _run(context: Context) -> Iterator[Stored]:
     if (found := if_possible(track, context)) is None:
         yield arena_maps(context)[0]
@@ -172,4 +170,4 @@ def _run(context: Context) -> Iterator[Stored]:
         yield effects
 
 
-STEP = Step("fields", ("track", "cells"), SECTIONS, _check, _run)
+STEP = Step("fields", _check, _run, needs=("track", "cells"))

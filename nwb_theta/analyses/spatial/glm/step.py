@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from nwb_theta.analyses.cells.step import theta_of_unit
 from nwb_theta.analyses.coupling.gamma_balance_step import (
-    BALANCE_SECTIONS,
     coefficient_at,
     gamma_balance,
 )
@@ -25,26 +25,22 @@ from nwb_theta.analyses.spatial.by_gamma.states import (
 from nwb_theta.analyses.spatial.fields.maps import RateMaps
 from nwb_theta.analyses.spatial.fields.precession import PrecessionParameters, phase_spikes
 from nwb_theta.analyses.spatial.fields.step import (
-    SECTIONS,
     field_spikes,
     occupancy_of_fields,
     place_fields,
     rate_maps,
-    theta_of_unit,
-    track,
 )
 from nwb_theta.analyses.spatial.glm.design import GammaAt, GlmParameters
 from nwb_theta.analyses.spatial.glm.fitting import SpikingGlm, fit_spiking_glm
 from nwb_theta.analyses.spatial.glm.maps import precession_by_gamma, templates
+from nwb_theta.analyses.spatial.track.step import track
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import NotApplicableError, warn
-from nwb_theta.step import Context, Step, if_possible, shared
+from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Stored, Table
 
-GLM_SECTIONS = (GlmParameters, *BALANCE_SECTIONS, *SECTIONS)
 
-
-@shared
+@product(track, rate_maps, theta_of_unit, coefficient_at, GlmParameters)
 def spiking_glm(context: Context) -> SpikingGlm:
     return fit_spiking_glm(
         context.recording.require_units(),
@@ -56,7 +52,7 @@ def spiking_glm(context: Context) -> SpikingGlm:
     )
 
 
-@shared
+@product(spiking_glm, rate_maps)
 def glm_templates(context: Context) -> RateMaps:
     """For decoding. A unit with too few spikes for a model keeps its rate map."""
     return templates(spiking_glm(context).models, rate_maps(context))
@@ -83,10 +79,7 @@ def _gamma_at(context: Context) -> GammaAt | None:
     return gamma_at
 
 
-GAMMA_STATE_SECTIONS = (GammaStateParameters,)
-
-
-@shared
+@product(coefficient_at, track, GammaStateParameters)
 def gamma_states(context: Context) -> GammaStates:
     parameters = context.parameters(GammaStateParameters)
     coefficient = coefficient_at(context, parameters.timing)
@@ -131,11 +124,25 @@ def gamma_state_tables(context: Context) -> list[Table]:
     return [*tables, pairs, relate_lag_to_distance(pairs, fields, parameters, context.seed)]
 
 
+@uses(track)
 def _check(context: Context) -> None:
     context.recording.require_units()
     track(context)
 
 
+@uses(
+    spiking_glm,
+    place_fields,
+    gamma_balance,
+    field_spikes,
+    track,
+    theta_phase,
+    gamma_states,
+    theta_cycles,
+    occupancy_of_fields,
+    GammaStateParameters,
+    PrecessionParameters,
+)
 def _run(context: Context) -> Iterator[Stored]:
     found = spiking_glm(context)
     yield found.models
@@ -154,4 +161,4 @@ def _run(context: Context) -> Iterator[Stored]:
         warn(f"Spiking was not compared between gamma states. {error}")
 
 
-STEP = Step("glm", ("cycles", "fields"), (*GLM_SECTIONS, *GAMMA_STATE_SECTIONS), _check, _run)
+STEP = Step("glm", _check, _run, needs=("cycles", "fields"))

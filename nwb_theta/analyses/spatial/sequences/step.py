@@ -10,10 +10,16 @@ from nwb_theta.analyses.coupling.gamma_balance_step import gamma_balance
 from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters
 from nwb_theta.analyses.spatial.contrasts.estimate import Contrast
 from nwb_theta.analyses.spatial.contrasts.table import Measured
-from nwb_theta.analyses.spatial.fields import step as fields
 from nwb_theta.analyses.spatial.fields.maps import MapParameters, RateMaps
 from nwb_theta.analyses.spatial.fields.precession import PrecessionParameters, phase_spikes
-from nwb_theta.analyses.spatial.glm.step import GLM_SECTIONS, glm_templates
+from nwb_theta.analyses.spatial.fields.step import (
+    field_spikes,
+    occupancy_of_fields,
+    place_fields,
+    rate_maps,
+    spatial_information,
+)
+from nwb_theta.analyses.spatial.glm.step import glm_templates
 from nwb_theta.analyses.spatial.sequences import effects
 from nwb_theta.analyses.spatial.sequences.cautions import cautions
 from nwb_theta.analyses.spatial.sequences.cuts import survey_cuts
@@ -37,32 +43,34 @@ from nwb_theta.analyses.spatial.sequences.statistics import (
 from nwb_theta.analyses.spatial.sequences.statistics_table import SequenceTests
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
 from nwb_theta.analyses.spatial.sequences.templates import Templates
-from nwb_theta.analyses.theta.step import reference_channel, theta_cycles, theta_phase
+from nwb_theta.analyses.spatial.track.step import track
+from nwb_theta.analyses.theta.products import reference_channel
+from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Texts
 from nwb_theta.numerics.signal import Signal
-from nwb_theta.step import Context, Step, if_possible, shared
+from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Stored, Table, as_dataframe
 
 
 def _maps(context: Context) -> RateMaps:
     if context.parameters(DecodingParameters).templates == "glm":
         return glm_templates(context)
-    return fields.rate_maps(context)
+    return rate_maps(context)
 
 
-@shared
+@product(place_fields, glm_templates, rate_maps, spatial_information, DecodingParameters)
 def decoding_templates(context: Context) -> Templates:
-    fields.place_fields(context)  # says why, if there is no place cell
+    place_fields(context)  # says why, if there is no place cell
     return Templates.of(
         context.recording.require_units(),
         _maps(context),
-        fields.spatial_information(context).place_cell,
+        spatial_information(context).place_cell,
         context.parameters(DecodingParameters).rate_floor_hz,
     )
 
 
-@shared
+@product(reference_channel, DecodingParameters)
 def gamma_lfp(context: Context) -> Signal:
     parameters = context.parameters(DecodingParameters)
     try:
@@ -77,16 +85,26 @@ def gamma_lfp(context: Context) -> Signal:
 
 
 def unit_groups(context: Context) -> Texts:
-    return fields.place_fields(context).unit_groups(len(context.recording.require_units()))
+    return place_fields(context).unit_groups(len(context.recording.require_units()))
 
 
-@shared
+@product(
+    decoding_templates,
+    track,
+    theta_cycles,
+    theta_phase,
+    place_fields,
+    gamma_lfp,
+    gamma_balance,
+    DecodingParameters,
+    ScoreParameters,
+)
 def decoded_sequences(context: Context) -> DecodedSequences:
     """With the gamma columns where there is an LFP."""
     parameters = context.parameters(DecodingParameters)
     sequences = decode_sequences(
         decoding_templates(context),
-        fields.track(context),
+        track(context),
         theta_cycles(context),
         theta_phase(context),
         parameters,
@@ -113,7 +131,7 @@ def decoded_sequences(context: Context) -> DecodedSequences:
 
 def pooled_order(context: Context) -> Contrast:
     templates, cut_phase = decoding_templates(context), decoded_sequences(context).cut_phase
-    inputs = templates, fields.track(context), theta_cycles(context), theta_phase(context)
+    inputs = templates, track(context), theta_cycles(context), theta_phase(context)
     survey = survey_cuts(*inputs, cut_phase, context.parameters(DecodingParameters))
     return spike_order(templates, survey.running)
 
@@ -122,10 +140,10 @@ def fields_by_score(context: Context) -> FieldsByScore | None:
     theta, precession = theta_phase(context), context.parameters(PrecessionParameters)
     return compare_fields_by_score(
         decoded_sequences(context),
-        fields.place_fields(context),
-        [phase_spikes(each, theta, precession) for each in fields.field_spikes(context)],
-        fields.track(context).running,
-        partial(fields.occupancy_of_fields, context),
+        place_fields(context),
+        [phase_spikes(each, theta, precession) for each in field_spikes(context)],
+        track(context).running,
+        partial(occupancy_of_fields, context),
         context.parameters(ScoreParameters),
     )
 
@@ -134,8 +152,8 @@ def _error(context: Context) -> DecodingError | None:
     try:
         return decoding_error(
             context.recording.require_units(),
-            fields.spatial_information(context).place_cell,
-            fields.track(context),
+            spatial_information(context).place_cell,
+            track(context),
             context.parameters(DecodingParameters),
             context.parameters(MapParameters),
         )
@@ -153,7 +171,7 @@ def _scores(context: Context) -> Part:
     regrouped = regroup(
         sequences,
         decoding_templates(context),
-        fields.track(context),
+        track(context),
         unit_groups(context),
         context.parameters(ScoreParameters),
         context.seed,
@@ -162,7 +180,7 @@ def _scores(context: Context) -> Part:
     rows = [
         *effects.state_rows(sequences, states.share),
         *(effects.summary_rows(summary) if summary else ()),
-        *(effects.shape_rows(shapes, fields.place_fields(context).unit) if shapes else ()),
+        *(effects.shape_rows(shapes, place_fields(context).unit) if shapes else ()),
     ]
     return [summary, score_divergence(sequences, regrouped, states, context.seed), shapes], rows
 
@@ -186,13 +204,13 @@ def _classes(context: Context) -> Part:
     )
     precession, precession_tests = precession_by_class(
         sequences,
-        fields.field_spikes(context),
+        field_spikes(context),
         theta,
         context.parameters(PrecessionParameters),
         context.seed,
     )
     tests = SequenceTests.of([*measure_tests(frame), *phase_tests, *precession_tests])
-    cells, cell_of = np.unique(fields.place_fields(context).unit, return_inverse=True)
+    cells, cell_of = np.unique(place_fields(context).unit, return_inverse=True)
     trains = context.recording.require_units().spike_times
     rates = rates_by_class(sequences, [trains[cell] for cell in cells])
     precession = replace(precession, cell_rate=rates[cell_of].ravel())
@@ -200,11 +218,29 @@ def _classes(context: Context) -> Part:
     return [tests, coding, precession, counts], list(effects.class_rows(frame, list(rates.T)))
 
 
+@uses(track)
 def _check(context: Context) -> None:
     context.recording.require_units()
-    fields.track(context)
+    track(context)
 
 
+@uses(
+    decoded_sequences,
+    spatial_information,
+    track,
+    decoding_templates,
+    theta_cycles,
+    theta_phase,
+    place_fields,
+    field_spikes,
+    occupancy_of_fields,
+    gamma_lfp,
+    DecodingParameters,
+    MapParameters,
+    GammaStateParameters,
+    ScoreParameters,
+    PrecessionParameters,
+)
 def _run(context: Context) -> Iterator[Stored]:
     yield decoded_sequences(context)
     tables: list[Table | None] = [_error(context)]
@@ -215,7 +251,4 @@ def _run(context: Context) -> Iterator[Stored]:
     yield from (table for table in (*tables, effects.SequenceEffects.of(rows)) if table is not None)
 
 
-SECTIONS = (DecodingParameters, ScoreParameters, GammaStateParameters, *GLM_SECTIONS)
-
-
-STEP = Step("sequences", ("cycles", "fields"), SECTIONS, _check, _run)
+STEP = Step("sequences", _check, _run, needs=("cycles", "fields"))

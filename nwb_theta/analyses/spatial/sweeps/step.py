@@ -20,15 +20,25 @@ from nwb_theta.analyses.spatial.sweeps import (
     sweep_lengths,
 )
 from nwb_theta.analyses.spatial.track.step import main_position, running_time, track
-from nwb_theta.analyses.theta.step import reference_channel, theta_cycles, theta_phase
+from nwb_theta.analyses.theta.products import reference_channel
+from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.numerics.arrays import Bools, Floats
-from nwb_theta.step import Context, Step, if_possible, shared
+from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Stored, Table
 
 _FEWEST_PLACE_CELLS = 5
 
 
-@shared
+@product(
+    spatial_information,
+    cells,
+    track,
+    main_position,
+    theta_cycles,
+    theta_phase,
+    SweepParameters,
+    DecodingParameters,
+)
 def sweep_fit(context: Context) -> SweepFit:
     used, which = _sweeping_cells(context)
     fit = fit_sweeps(
@@ -91,11 +101,13 @@ def units_on_reference(context: Context) -> Bools | None:
     return (context.recording.require_units().group == group) & (group != "")
 
 
+@uses(running_time)
 def _check(context: Context) -> None:
     context.recording.require_units()
     running_time(context)
 
 
+@uses(sweep_fit, theta_cycles, gamma_lfp, reference_channel, SweepParameters, DecodingParameters)
 def _run(context: Context) -> Iterator[Stored]:
     fit, columns = sweep_fit(context), cycle_columns(context)
     predictors = context.parameters(SweepParameters).predictors
@@ -109,10 +121,5 @@ def _run(context: Context) -> Iterator[Stored]:
 
 
 STEP = Step(
-    "sweeps",
-    needs=("cycles", "fields"),
-    sections=(SweepParameters, DecodingParameters),
-    check=_check,
-    run=_run,
-    uses=("tsc", "gamma_balance", "coupling"),
+    "sweeps", _check, _run, needs=("cycles", "fields"), reads=("tsc", "gamma_balance", "coupling")
 )

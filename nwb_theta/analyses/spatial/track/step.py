@@ -19,13 +19,13 @@ from nwb_theta.analyses.spatial.track.tables import (
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording import Position
-from nwb_theta.step import Context, Step, if_possible, shared
+from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Stored
 
 _MOST_STAYS_NAMED = 3
 
 
-@shared
+@product(TrackParameters)
 def environments(context: Context) -> list[Environment]:
     """The main one first."""
     position, parameters = context.recording.require_position(), context.parameters(TrackParameters)
@@ -40,7 +40,7 @@ def environments(context: Context) -> list[Environment]:
     )
 
 
-@shared
+@product(environments, TrackParameters)
 def environment(context: Context) -> Environment:
     found, wanted = environments(context), context.parameters(TrackParameters).environment
     number = 1 if wanted == "all" else wanted
@@ -87,16 +87,18 @@ def _options_for(number: int, found: Environment, context: Context) -> str:
     return f"--set track.environment={number} --name environment{number}"
 
 
+@uses(environment)
 def main_position(context: Context) -> Position:
     """The position, valid only in the environment that this run analyses."""
     return context.recording.require_position().within(environment(context).during)
 
 
+@uses(main_position, TrackParameters)
 def running_time(context: Context) -> Intervals:
     return require_running(main_position(context), context.parameters(TrackParameters))
 
 
-@shared
+@product(running_time, main_position, TrackParameters)
 def track(context: Context) -> Track:
     running_time(context)
     try:
@@ -113,12 +115,14 @@ def track(context: Context) -> Track:
     return found
 
 
+@uses(running_time)
 def _check(context: Context) -> None:
     if context.recording.lfp is None:
         context.recording.require_units()  # a position alone is nothing to annotate
     running_time(context)
 
 
+@uses(track, environments, environment)
 def _run(context: Context) -> Iterator[Stored]:
     if (found := if_possible(track, context)) is not None:
         yield found.laps
@@ -128,4 +132,4 @@ def _run(context: Context) -> Iterator[Stored]:
     yield Environments.of(environments(context), environment(context), position, epochs)
 
 
-STEP = Step("track", (), (TrackParameters,), _check, _run, supporting=True)
+STEP = Step("track", _check, _run, supporting=True)

@@ -9,9 +9,9 @@ from nwb_theta.analyses.spatial.fields.step import (
     effects_of_fields,
     field_spikes,
     place_fields,
-    track,
 )
 from nwb_theta.analyses.spatial.track.linearization import TrackParameters
+from nwb_theta.analyses.spatial.track.step import track
 from nwb_theta.analyses.theta.step import theta_phase
 from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.step import Context

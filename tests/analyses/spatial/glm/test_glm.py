@@ -6,13 +6,14 @@ import pytest
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
-from nwb_theta.analyses.spatial.fields.step import place_fields, rate_maps, track
+from nwb_theta.analyses.spatial.fields.step import place_fields, rate_maps
 from nwb_theta.analyses.spatial.glm.design import GlmParameters
 from nwb_theta.analyses.spatial.glm.fitting import fit_spiking_glm
 from nwb_theta.analyses.spatial.glm.held_out import SETTLED_NATS
 from nwb_theta.analyses.spatial.glm.maps import precession_by_gamma, templates
 from nwb_theta.analyses.spatial.glm.solver import fit_logistic
 from nwb_theta.analyses.spatial.glm.step import spiking_glm
+from nwb_theta.analyses.spatial.track.step import track
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording import Units

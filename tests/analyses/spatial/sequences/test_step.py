@@ -10,7 +10,7 @@ import pytest
 import nwb_theta
 from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters
 from nwb_theta.analyses.spatial.fields.maps import compute_rate_maps
-from nwb_theta.analyses.spatial.fields.step import field_spikes, track
+from nwb_theta.analyses.spatial.fields.step import field_spikes
 from nwb_theta.analyses.spatial.sequences import (
     DecodingParameters,
     ScoreParameters,
@@ -25,6 +25,7 @@ from nwb_theta.analyses.spatial.sequences.step import decoding_templates
 from nwb_theta.analyses.spatial.sequences.templates import View
 from nwb_theta.analyses.spatial.track.layout import Layout
 from nwb_theta.analyses.spatial.track.movement import Track as Course
+from nwb_theta.analyses.spatial.track.step import track
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.circular import difference

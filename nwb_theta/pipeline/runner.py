@@ -7,8 +7,8 @@ from pathlib import Path
 
 from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.nwb.layout import require_storable
-from nwb_theta.pipeline.attempts import Attempt, attempts
 from nwb_theta.pipeline.record import Record
+from nwb_theta.pipeline.scheduler import Attempt, attempts
 from nwb_theta.step import Context, Step
 from nwb_theta.tables import Stored, Table
 
@@ -16,7 +16,7 @@ _PACKAGE = Path(__file__).parents[1]
 _LONGEST_REASON = 500
 
 
-def perform(steps: Sequence[Step], context: Context, record: Record, named: bool) -> list[Stored]:
+def run_steps(steps: Sequence[Step], context: Context, record: Record, named: bool) -> list[Stored]:
     """The results of every step that succeeds. Steps that the user `named` may not be skipped."""
     for step in steps:
         _refuse_early(step, context, record, named)
@@ -67,7 +67,7 @@ def _refuse_early(step: Step, context: Context, record: Record, named: bool) -> 
 
 
 def _conclude(step: Step, attempt: Attempt, context: Context, record: Record, named: bool) -> None:
-    attempt.tell()
+    attempt.log.flush()
     if need := attempt.lacking:
         record.skipped(_lacking(need, "failed" if need in record.failures else "cannot run"))
         return

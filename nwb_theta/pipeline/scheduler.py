@@ -6,12 +6,12 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from nwb_theta.deferred_log import DeferredLog, deferring
 from nwb_theta.numerics.memory import release_memory
 from nwb_theta.numerics.parallel import side_by_side, tasks_at_once
 from nwb_theta.recording import Recording
-from nwb_theta.step import Context, Step
+from nwb_theta.step import Context, Step, free_products
 from nwb_theta.tables import Stored, Table
-from nwb_theta.turns import Telling, holding_back
 
 _LONG_S = 3 * 3600.0
 """From here on, memory is scarcer than time, and the steps run one by one."""
@@ -21,8 +21,8 @@ _LONG_S = 3 * 3600.0
 class Attempt:
     """What came of a step."""
 
-    tell: Telling
-    """Records its choices and warnings."""
+    log: DeferredLog
+    """Its choices and warnings."""
     results: list[Stored] = field(default_factory=list)
     lacking: str | None = None
     """A step that it needs, and that has no results."""
@@ -34,22 +34,21 @@ class Attempt:
 
 
 def attempts(steps: Sequence[Step], context: Context) -> Generator[Attempt, None, None]:
-    """In order. The caller puts each one's results in `context.stored` before it asks again."""
+    """Run the steps, and yield them in order. The caller puts results in `context.stored`."""
     waiting, running, done = list(steps), dict[Future[Attempt], Step](), dict[str, Attempt]()
     at_once = 1 if _is_long(context.recording) else tasks_at_once()
     with side_by_side() as start:
         for step in steps:
             while step.name not in done:
                 to_come = {x.name for x in (*waiting, *running.values())}
-                ready = [x for x in waiting if to_come.isdisjoint((*x.needs, *x.uses))]
+                ready = [x for x in waiting if to_come.isdisjoint((*x.needs, *x.reads))]
                 for other in ready[: at_once - len(running)]:
                     waiting.remove(other)
                     seen = _seen_by(other, steps, context, done)
                     running[start(partial(_attempt, other, seen))] = other
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     done[running.pop(future).name] = future.result()
-                unfinished = (*waiting, *running.values())
-                context.products.keep_for(f for x in unfinished for f in (x.check, x.run))
+                free_products(context, (*waiting, *running.values()))
                 release_memory()
             yield (attempt := done.pop(step.name))
             if attempt.succeeded and step.name not in context.stored:
@@ -70,18 +69,18 @@ def _seen_by(
     """Which other steps are done by now is a matter of chance, so it must not see them."""
     known = context.stored | {name: x.results for name, x in done.items() if x.succeeded}
     in_order = (*context.stored, *(x.name for x in steps))
-    wanted = (name for name in in_order if name in (*step.needs, *step.uses))
+    wanted = (name for name in in_order if name in (*step.needs, *step.reads))
     return replace(context, stored={name: known[name] for name in wanted if name in known})
 
 
 def _attempt(step: Step, context: Context) -> Attempt:
-    with holding_back() as tell:
+    with deferring() as log:
         try:
             step.check(context)
             if need := next((need for need in step.needs if need not in context.stored), None):
-                return Attempt(tell, lacking=need)
+                return Attempt(log, lacking=need)
             results = [x for x in step.run(context) if not isinstance(x, Table) or len(x)]
         except Exception as error:
             traceback.clear_frames(error.__traceback__)  # their arrays may have filled the memory
-            return Attempt(tell, error=error)
-    return Attempt(tell, results)
+            return Attempt(log, error=error)
+    return Attempt(log, results)

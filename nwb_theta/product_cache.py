@@ -1,0 +1,61 @@
+"""Where a run keeps the products that its steps share."""
+
+from collections.abc import Callable, Hashable, Iterable
+from copy import copy
+from threading import Lock, RLock
+from typing import Any, TypeVar, cast
+
+from nwb_theta.deferred_log import DeferredLog, deferring, log_or_defer
+from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.parallel import waiting
+
+Value = TypeVar("Value")
+
+
+class ProductCache:
+    """Safe for steps that run side by side: the first to ask computes, and the others wait."""
+
+    def __init__(self) -> None:
+        self._values: dict[Hashable, Any] = {}
+        self._locks: dict[Hashable, RLock] = {}
+        self._logs: dict[Hashable, DeferredLog] = {}
+        self._guard = Lock()
+
+    def held(self) -> set[Hashable]:
+        """List the products that are in the cache at this moment."""
+        return set(self._values)
+
+    def fetch(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        """Return the product, computing it if need be. A NotApplicableError is cached too."""
+        with self._guard:
+            lock = self._locks.setdefault(key, RLock())
+        with waiting():
+            lock.acquire()
+        try:
+            value = self._values[key]
+        except KeyError:
+            value = self._values[key] = self._computed(key, compute)
+        finally:
+            lock.release()
+        log_or_defer(self._logs[key].flush)
+        if isinstance(value, NotApplicableError):
+            raise copy(value)  # each caller gets a traceback of its own
+        return cast(Value, value)
+
+    def _computed(self, key: Hashable, compute: Callable[[], Any]) -> Any:
+        try:
+            with deferring() as log:
+                value = compute()
+        except NotApplicableError as error:
+            value = error
+        except Exception:
+            log_or_defer(log.flush)
+            raise
+        self._logs.setdefault(key, log)  # one that is computed again has nothing new to log
+        return value
+
+    def free(self, keys: Iterable[Hashable]) -> None:
+        """Drop these products. A cached refusal takes no memory, and stays."""
+        for key in keys:
+            if not isinstance(self._values[key], NotApplicableError):
+                del self._values[key]
