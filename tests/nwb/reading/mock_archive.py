@@ -17,7 +17,7 @@ def identifier(path):
 
 
 class Archive(ThreadingHTTPServer):
-    """One dandiset, 000001. `trouble(path)` may give a status to answer with, or "drop"."""
+    """One dandiset, 000001. `trouble(path)` may give a status to answer with, "drop" or "stall"."""
 
     def __init__(self, files, port=0):
         super().__init__(("127.0.0.1", port), _Handler)
@@ -34,6 +34,8 @@ class _Handler(BaseHTTPRequestHandler):
         archive, address = self.server, urlsplit(self.path)
         path, query = address.path, dict(parse_qsl(address.query))
         self.trouble = archive.trouble(path)
+        if self.trouble == "stall":
+            return self.rfile.read()  # until the client hangs up
         if isinstance(self.trouble, int):
             return self.answer(self.trouble, **{"Retry-After": 0})
         if path.startswith("/blobs/"):
@@ -71,7 +73,7 @@ class _Handler(BaseHTTPRequestHandler):
             {"asset_id": identifier(name), "path": name, "size": len(content), **_DATES}
             | {"zarr" if name.endswith(".zarr") else "blob": identifier(name)}
             for name, content in sorted(self.server.files.items())
-            if name.startswith(query.get("path", ""))
+            if name.lower().startswith(query.get("path", "").lower())
         ]
         page = int(query.get("page", 1))
         following = f"{self.server.url}{path}?{urlencode(query | {'page': page + 1})}"

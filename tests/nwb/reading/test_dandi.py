@@ -115,6 +115,23 @@ def test_passing_trouble_is_retried(archive, clean, trouble):
     assert_same(load(f"{DANDISET}/{RAW}"), clean)
 
 
+def test_a_late_answer_to_any_request_is_retried(archive, clean, monkeypatch):
+    for module in ("dandi.archive", "sources.remote"):
+        monkeypatch.setattr(f"nwb_theta.nwb.reading.{module}.TIMEOUT_S", (10, 0.3))
+    stalled = set()
+    archive.trouble = lambda path: None if path in stalled else stalled.add(path) or "stall"
+    assert_same(load(f"{DANDISET}/{WHOLE}"), clean)
+    assert len(stalled) == 4  # the dandiset, its listing, the link and the bytes
+
+
+def test_folders_that_differ_in_letter_case_are_kept_apart(archive, tmp_path):
+    archive.files[WHOLE.replace("sub-a", "sub-A")] = archive.files[WHOLE]
+    assert len(find_jobs([f"{DANDISET}/sub-a"], tmp_path)) == 2
+    assert len(find_jobs([f"{DANDISET}/sub-A"], tmp_path)) == 1
+    with pytest.raises(ThetaError, match=f"no NWB file at .*/SUB-B.*{ZARR}"):
+        load(f"{DANDISET}/SUB-B")
+
+
 @pytest.mark.parametrize(("where", "message"), [("/api", "did not answer"), ("/blobs", "fetched")])
 def test_lasting_trouble_is_a_refusal(archive, where, message):
     archive.trouble = lambda path: 429 if path.startswith(where) else None

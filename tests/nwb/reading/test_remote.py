@@ -28,6 +28,8 @@ class Handler(BaseHTTPRequestHandler):
         server.requests += 1
         if not self.path.startswith("/blob"):
             return self.answer(404)
+        if server.requests == server.stalls:
+            return self.rfile.read()  # until the client hangs up
         if server.fails(server.requests):
             return self.answer(503)
         asked = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
@@ -55,7 +57,7 @@ def server(clean_path, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.handle_error = lambda *_: None  # clients hang up once they know the length
         server.content, server.ranges, server.fails = clean_path.read_bytes(), True, lambda _: False
-        server.requests = server.sent = 0
+        server.requests = server.sent = server.stalls = 0
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
@@ -70,6 +72,13 @@ def test_a_redirecting_link_is_streamed_in_parts(server, rewritten, clean):
 
 def test_passing_failures_are_retried(server, clean):
     server.fails = lambda request: request % 3
+    assert_same(load(f"{server.url}/asset"), clean)
+
+
+@pytest.mark.parametrize("late", [1, 2, 3])
+def test_one_late_answer_does_not_end_the_run(server, clean, monkeypatch, late):
+    monkeypatch.setattr(remote, "TIMEOUT_S", (10, 0.3))
+    server.stalls = late
     assert_same(load(f"{server.url}/asset"), clean)
 
 

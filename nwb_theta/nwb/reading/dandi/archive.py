@@ -89,7 +89,10 @@ class Listing:
 
 
 def look_up(address: str) -> Listing:
-    """Without a version, the latest published one is taken, or else the draft."""
+    """List the NWB files at an address.
+
+    Without a version, the latest published one is taken, or else the draft.
+    """
     if not (parts := _ADDRESS.fullmatch(address)):
         raise ThetaError(f"{address} is not of the form dandi://dandi/ID[@VERSION][/PATH].")
     instance, path = parts["instance"].lower(), (parts["path"] or "").strip("/")
@@ -99,15 +102,17 @@ def look_up(address: str) -> Listing:
         pinned = f"dandi://{instance}/{dandiset.identifier}@{dandiset.version_id}"
         names_a_file = path.lower().endswith((".nwb", ".zarr"))
         folder = path.rpartition("/")[0] if names_a_file else path
-        found = dandiset.get_assets_with_path_prefix(f"{folder}/" if folder else "", order="path")
-        neighbours = [
+        prefix = f"{folder}/" if folder else ""
+        found = [
             Asset(pinned, one.path, one.identifier, one.size, hasattr(one, "zarr"), client)
-            for one in found
+            for one in dandiset.get_assets_with_path_prefix(prefix, order="path")
             if one.path.lower().endswith((".nwb", ".nwb.zarr")) and ".." not in one.path.split("/")
         ]
+    # The archive's filter ignores letter case, and sub-a may be another animal than sub-A.
+    neighbours = [one for one in found if one.path.startswith(prefix)]
     assets = [one for one in neighbours if one.path == path] if names_a_file else neighbours
     if not assets:
-        near = f" Its folder holds: {listed(one.path for one in neighbours)}." * bool(neighbours)
+        near = f" The nearest are: {listed(one.path for one in found)}." * bool(found)
         raise ThetaError(f"There is no NWB file at {pinned}/{path}. Check the address.{near}")
     return Listing(assets, neighbours, names_a_file)
 
@@ -127,25 +132,28 @@ def _client(instance: str) -> Any:
     os.environ.setdefault("DANDI_NO_ET", "1")  # or the client reports its use to a third party
     client = DandiAPIClient(dandi_instance=known_instances[instance])
     for scheme in ("http://", "https://"):
-        client.session.mount(scheme, _Impatient())
+        client.session.mount(scheme, _TimeoutAdapter())
     return client
 
 
-class _Impatient(HTTPAdapter):
-    """The client would wait for ever, and would not retry an answer that breaks off."""
+class _TimeoutAdapter(HTTPAdapter):
+    """Gives each request a timeout, without which the client would wait for ever.
+
+    The client retries a failed connection, so an answer that is late or breaks off counts as one.
+    """
 
     def send(self, request: Any, *arguments: Any, **options: Any) -> Any:
         options["timeout"] = TIMEOUT_S
-        response = super().send(request, *arguments, **options)
         try:
+            response = super().send(request, *arguments, **options)
             _ = options.get("stream") or response.content
-        except requests.exceptions.ChunkedEncodingError as error:
+        except (requests.ReadTimeout, requests.exceptions.ChunkedEncodingError) as error:
             raise requests.ConnectionError(error) from error
         return response
 
 
 def _dandiset(client: Any, identifier: str, version: str | None) -> Any:
-    """The key is sent only if the archive will not answer without it."""
+    """Fetch a dandiset, sending the API key only if the archive will not answer without it."""
     from dandi.exceptions import NotFoundError
 
     try:

@@ -59,9 +59,12 @@ class RemoteFile(remfile.File):
 
 
 def _ignores_ranges(url: str) -> bool:
-    """A request that fails tells nothing; those that follow are retried, and checked for length."""
+    """Ask for one byte, and tell whether the server answers with the whole file.
+
+    A request that fails tells nothing; those that follow are retried, and checked for length.
+    """
     with (
-        suppress(requests.ConnectionError),
+        suppress(requests.RequestException),
         requests.get(url, headers={"Range": "bytes=0-0"}, stream=True, timeout=TIMEOUT_S) as answer,
     ):
         return answer.status_code == requests.codes.ok
