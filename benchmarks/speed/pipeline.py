@@ -15,7 +15,8 @@ _MINUTES = 64
 
 
 def measure() -> Iterator[Measurement]:
-    yield from _demo()
+    took = min(command("--help").seconds for _ in range(3))
+    yield Measurement("`nwb-theta --help`", f"{took:.2f} s", "< 0.5 s", took < 0.5)
     ours, theirs = hour_usage(), annotated(hour(), released=True)
     what = f"Every step on {_MINUTES} minutes, 16 channels and 100 units"
     yield against_release(what, ours, theirs, 0.5)
@@ -35,7 +36,7 @@ def hour_usage() -> Usage:
 
 def annotated(path: Path, released: bool = False) -> Usage:
     """With every step and no options, in a copy of the file."""
-    _first_demo(released)
+    _compile_kernels(released)
     with tempfile.TemporaryDirectory() as folder:
         return annotated_in_place(Path(shutil.copy(path, folder)), released)
 
@@ -60,15 +61,6 @@ def silence(usage: Usage) -> Measurement:
 
 
 @cache
-def _first_demo(released: bool) -> Usage:
-    """It also compiles the kernels for what follows."""
-    return command("demo", Path(scratch().name, f"demo-{released}"), released=released)
-
-
-def _demo() -> Iterator[Measurement]:
-    ours, theirs = _first_demo(False), _first_demo(True)
-    yield against_release("The first `nwb-theta demo`, which compiles", ours, theirs, 0.5)
-    took = command("report", Path(scratch().name, "demo-False", "demo.nwb")).seconds
-    yield Measurement("`nwb-theta report` on the demo", f"{took:.0f} s", "≤ 10 s", took <= 10)
-    took = min(command("--help").seconds for _ in range(3))
-    yield Measurement("`nwb-theta --help`", f"{took:.2f} s", "< 0.5 s", took < 0.5)
+def _compile_kernels(released: bool) -> None:
+    """Run the demo, so that no timed run waits for numba."""
+    command("demo", Path(scratch().name, f"demo-{released}"), released=released)

@@ -4,21 +4,16 @@ import io
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Literal
 
 import matplotlib as mpl
-import numpy as np
-from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure as Canvas
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogFormatter, NullFormatter
-from PIL import Image
 
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Figure, Panel
-from nwb_theta.report.layout import lay_out
-from nwb_theta.report.lettering import LetteringCanvas
 from nwb_theta.report.style import INK, PALETTE
 
 Format = Literal["svg", "pdf"]
@@ -26,17 +21,15 @@ Format = Literal["svg", "pdf"]
 _PAGE_INCHES = 12.5
 _DOTS_PER_INCH = 144
 _PRINT_DOTS_PER_INCH = 300
-_PNG_EFFORT = 3  # the usual 6 takes two thirds longer, for a tenth less size
 _LOOK: dict[Any, Any] = {
     "font.size": 9.5,
     "axes.titlesize": 10,
-    "axes.titley": 1.0,  # or matplotlib measures every label again to place the title
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.prop_cycle": cycler(color=PALETTE),
     "axes.edgecolor": INK,
-    "figure.autolayout": False,
-    "figure.constrained_layout.use": False,
+    "savefig.bbox": "tight",  # a label that the layout cannot fit widens the picture
+    "savefig.pad_inches": 0.05,
     "legend.frameon": False,
     "legend.fontsize": 8.5,
     # Labels may come from the file, and a dollar sign in one is no formula.
@@ -56,7 +49,7 @@ class Drawing:
 
 
 def png(figure: Figure, results: Results) -> tuple[bytes, float]:
-    """The picture, and its width in inches."""
+    """Draw a figure, and return the picture with its width in inches."""
     return panels_png(figure.panels(results), figure.panel_inches)
 
 
@@ -68,29 +61,27 @@ def panels_png(panels: Sequence[Panel], inches: tuple[float, float]) -> tuple[by
 def drawn(
     panels: Sequence[Panel], inches: tuple[float, float], also: Format | None = None
 ) -> Drawing:
-    """Panels of one size, in as few rows as fit the page."""
+    """Draw panels of one size, in as few rows as fit the page."""
     width, height = inches
     rows = math.ceil(len(panels) / max(int(_PAGE_INCHES / width), 1))
     columns = math.ceil(len(panels) / rows)
     picture, vector = io.BytesIO(), io.BytesIO()
     with mpl.rc_context(_LOOK):
-        canvas = Canvas((columns * width, rows * height), _DOTS_PER_INCH)
-        pixels = LetteringCanvas(canvas)
-        lay_out(canvas, [partial(_with_plain_ticks, panel) for panel in panels], columns)
-        pixels.draw()
-        opaque = Image.fromarray(np.asarray(pixels.buffer_rgba())).convert("RGB")
-        opaque.save(picture, "png", compress_level=_PNG_EFFORT)
+        canvas = Canvas((columns * width, rows * height), _DOTS_PER_INCH, layout="constrained")
+        for place, panel in enumerate(panels, start=1):
+            panel(canvas.add_subplot(rows, columns, place))
+        for ax in canvas.axes:
+            _label_plainly(ax.xaxis)
+            _label_plainly(ax.yaxis)
+        canvas.savefig(picture, format="png", dpi=_DOTS_PER_INCH)
         if also:
             canvas.savefig(vector, format=also, dpi=_PRINT_DOTS_PER_INCH)
     return Drawing(picture.getvalue(), columns * width, vector.getvalue())
 
 
-def _with_plain_ticks(panel: Panel, ax: Axes) -> None:
-    """The usual labels of a logarithmic axis are formulas."""
-    earlier = len(ax.figure.axes) - 1
-    panel(ax)
-    for axis in (axis for own in ax.figure.axes[earlier:] for axis in (own.xaxis, own.yaxis)):
-        if isinstance(axis.get_major_formatter(), LogFormatter):
-            axis.set_major_formatter("{x:g}")
-        if isinstance(axis.get_minor_formatter(), LogFormatter):
-            axis.set_minor_formatter(NullFormatter())
+def _label_plainly(axis: Axis) -> None:
+    """Label a logarithmic axis with plain numbers, since its usual labels are formulas."""
+    if isinstance(axis.get_major_formatter(), LogFormatter):
+        axis.set_major_formatter("{x:g}")
+    if isinstance(axis.get_minor_formatter(), LogFormatter):
+        axis.set_minor_formatter(NullFormatter())
