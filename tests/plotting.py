@@ -3,14 +3,42 @@
 The demo's test renders every figure.
 """
 
+import numpy as np
+from matplotlib.collections import PathCollection, QuadMesh
 from matplotlib.figure import Figure as Canvas
+from matplotlib.patches import Rectangle, StepPatch
 
 
 def plots(figure, results):
-    """Whether the figure applies, and each of its panels puts something on its axes."""
+    """Tell whether the figure applies, and each of its panels shows data."""
 
     def filled(panel):
         panel(ax := Canvas().add_subplot())
-        return ax.has_data() or bool(ax.texts)
+        return shows_data(ax)
 
     return figure.applies_to(results) and all(map(filled, figure.panels(results)))
+
+
+def shows_data(ax):
+    """Tell whether a finite value is drawn. Text, and lines or bands across the axes, are none."""
+    marks = [*ax.lines, *ax.collections, *ax.images, *ax.patches]
+    return any(_has_values(mark, ax) for mark in marks)
+
+
+def _has_values(mark, ax):
+    if mark in ax.images or isinstance(mark, QuadMesh):
+        return np.ma.masked_invalid(mark.get_array()).count() > 0
+    if isinstance(mark, PathCollection):
+        return _has_point(mark.get_offsets())
+    if not mark.get_transform().contains_branch(ax.transData):
+        return False
+    if isinstance(mark, Rectangle):
+        return abs(mark.get_width() * mark.get_height()) > 0
+    if isinstance(mark, StepPatch):
+        return np.nan_to_num(mark.get_data().values).any()
+    paths = mark.get_paths() if mark in ax.collections else [mark.get_path()]
+    return any(_has_point(path.vertices) for path in paths)
+
+
+def _has_point(points):
+    return np.isfinite(np.ma.filled(points, np.nan)).all(axis=1).any()

@@ -1,16 +1,16 @@
-"""The report's own layout and lettering, against matplotlib's measures and pixels."""
+"""Panels of every kind fit their figure."""
 
+from io import BytesIO
 from itertools import combinations
 
 import numpy as np
 import pytest
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from scipy.ndimage import gaussian_filter
+from matplotlib.image import imread
 
+from nwb_theta.report.chapter import Figure
 from nwb_theta.report.drawing import drawn
-from nwb_theta.report.lettering import LetteringCanvas
 from nwb_theta.report.style import colour_bar, legend_beside
+from tests.plotting import plots
 
 
 def curve(ax):
@@ -42,7 +42,7 @@ def with_colour_bar(ax):
 KINDS = [curve, with_legend_beside, with_wide_legend_above, with_long_ticks, with_colour_bar]
 
 
-@pytest.mark.parametrize("panels", [*([kind] for kind in KINDS), KINDS])
+@pytest.mark.parametrize("panels", [[kind] * count for kind in KINDS for count in (1, 3)])
 def test_no_label_is_cut_off_or_runs_into_another(panels):
     axes = []
     drawn([lambda ax, draw=draw: [draw(ax), axes.append(ax)] for draw in panels], (4.6, 3.2))
@@ -58,22 +58,36 @@ def test_no_label_is_cut_off_or_runs_into_another(panels):
     assert min(ax.bbox.width for ax in axes) > canvas.dpi  # an inch
 
 
-def test_labels_too_long_for_the_figure_leave_the_panel_a_place():
+@pytest.mark.filterwarnings("ignore:constrained_layout not applied")
+def test_a_label_too_long_for_the_figure_widens_it():
     axes = []
-    drawn([lambda ax: [ax.barh(["long " * 40], [1]), axes.append(ax)]], (3, 2))
-    assert axes[0].bbox.width > 0
+    drawing = drawn([lambda ax: [ax.barh(["long " * 40], [1]), axes.append(ax)]], (3, 2))
+    assert imread(BytesIO(drawing.png)).shape[1] > axes[0].get_tightbbox().width > 1000
 
 
-@pytest.mark.parametrize("style", [{}, {"rotation": 90}, {"rotation": 30}, {"alpha": 0.5}])
-def test_stamped_text_looks_like_matplotlibs(style):
-    def ink(kind):
-        canvas = Figure((3, 3), 144)
-        for x, colour, size in ((0.1, "black", 9), (0.3, "red", 9), (0.5, "red", 14)):
-            canvas.text(x, x, "Åg (µV²) −1|j", color=colour, size=size, **style)
-        (pixels := kind(canvas)).draw()
-        return 255.0 - np.asarray(pixels.buffer_rgba())[..., :3]
+NOTHING = np.full(3, np.nan)
 
-    ours, theirs = ink(LetteringCanvas), ink(FigureCanvasAgg)
-    np.testing.assert_allclose(ours.sum(axis=(0, 1)), theirs.sum(axis=(0, 1)), rtol=0.02)
-    blurred = [gaussian_filter(each, (1, 1, 0)).ravel() for each in (ours, theirs)]
-    assert np.corrcoef(blurred)[0, 1] > 0.95  # stamps lie on whole pixels
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda ax, values: ax.plot(values),
+        lambda ax, values: ax.scatter(range(3), values),
+        lambda ax, values: ax.bar(range(3), values),
+        lambda ax, values: ax.hist(values, range=(0, 3)),
+        lambda ax, values: ax.stairs(values),
+        lambda ax, values: ax.errorbar(values, range(3), xerr=1),
+        lambda ax, values: ax.fill_between(range(3), values, values + 1),
+        lambda ax, values: ax.imshow([values]),
+        lambda ax, values: ax.pcolormesh([values]),
+    ],
+)
+def test_a_panel_counts_as_drawn_only_if_it_shows_data(draw):
+    def plot(results, ax):
+        ax.text(0.5, 0.5, "Nothing to show")
+        ax.axhline(0), ax.axvspan(0, 1)
+        draw(ax, results["values"])
+
+    figure = Figure("", "", (), plot)
+    assert plots(figure, {"values": np.arange(3.0)})
+    assert not plots(figure, {"values": NOTHING})

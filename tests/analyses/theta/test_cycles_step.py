@@ -18,6 +18,7 @@ from nwb_theta.report.chapters.cycles import CHAPTER
 from nwb_theta.simulate import Epoch, PlaceCells, Probe, Scenario, simulate
 from nwb_theta.step import Context
 from scenarios.unwritten import as_results
+from tests.plotting import shows_data
 
 
 def context(recording, *sections, **options):
@@ -126,7 +127,7 @@ def test_figures_are_drawn_from_stored_results(recording, reference, count):
         for panel in figure.panels(results):
             ax = Figure().subplots()
             panel(ax)
-            assert ax.has_data()
+            assert shows_data(ax)
             assert ax.get_xlabel()
 
 
