@@ -1,12 +1,13 @@
 """From a list of files to a study's tables and report."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 
+from nwb_theta.analyses.catalogue import table_classes
 from nwb_theta.errors import ThetaError, warn, warnings_to
 from nwb_theta.group import figures
 from nwb_theta.group.condition_figures import condition_pictures, predictor_pictures
@@ -22,7 +23,8 @@ from nwb_theta.group.reactivation import reactivation_by_condition
 from nwb_theta.group.study import AnimalFrom, load_study
 from nwb_theta.group.testing import between_conditions, described, holds, strength, study_tests
 from nwb_theta.nwb.labels import as_path
-from nwb_theta.report.html import write_page
+from nwb_theta.report.html import is_our_page, write_page
+from nwb_theta.report.output import replacing
 from nwb_theta.report.papers import REFERENCES
 from nwb_theta.version import __version__
 
@@ -84,7 +86,8 @@ def summarize(
         Annotated files, or folders to search at any depth. With `sessions` it may be empty, for
         the sheet's own folder.
     output
-        A folder for the CSV files and the report. By default nothing is written.
+        A folder for the CSV files and the report. By default nothing is written. It replaces
+        only those files of an earlier summary that you have not edited.
     name
         The processing module to read in each file.
     animal_from
@@ -122,8 +125,6 @@ def summarize(
     folder = None if output is None else _checked(as_path(output))
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     sheet = as_path(sessions) if isinstance(sessions, str | os.PathLike) else sessions
-    if folder and isinstance(sheet, Path):
-        _keep_out_of(folder, sheet)
     warnings: list[str] = []
     with warnings_to(warnings.append):
         members = load_study(list(map(as_path, given)), name, animal_from, sheet)
@@ -161,14 +162,6 @@ def _checked(folder: Path) -> Path:
     return folder
 
 
-def _keep_out_of(folder: Path, sheet: Path) -> None:
-    stem = sheet.stem.casefold()
-    if sheet.resolve().parent == folder.resolve() and (
-        stem in _OWN_TABLES or stem.startswith("stored_")
-    ):
-        raise ThetaError(f"The summary would write over the sheet {sheet}. Rename or move it.")
-
-
 def _described(member: Member) -> dict[str, object]:
     results = member.results
     done = [step for step, outcome in member.recorded("step").items() if outcome == "done"]
@@ -199,16 +192,16 @@ def _write(summary: Summary, members: list[Member], folder: Path, min_similarity
         "version": __version__,
         "min_similarity": min_similarity,
     }
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        write_page(folder / _PAGE, "study.html", values)
-        # Tables of an earlier summary must not pass for this one's.
-        for stale in [*folder.glob("stored_*.csv"), *(folder / f"{x}.csv" for x in _OWN_TABLES)]:
-            stale.unlink(missing_ok=True)
+    with replacing(folder / _PAGE, _earlier_files(folder)) as draft:
+        write_page(draft / _PAGE, "study.html", values)
         for name, table in tables.items():
             if not table.empty:
-                write_csv(table, folder / f"{name}.csv")
-    except OSError as error:
-        raise ThetaError(
-            f"Cannot write into {folder}: {error.strerror}. Choose another."
-        ) from error
+                write_csv(table, draft / f"{name}.csv")
+
+
+def _earlier_files(folder: Path) -> Iterator[str]:
+    """Name the files that an earlier summary may have written, if the folder holds one."""
+    if is_our_page(folder / _PAGE):
+        yield _PAGE
+        yield from (f"{name}.csv" for name in _OWN_TABLES)
+        yield from (f"stored_{table.name}.csv" for table in table_classes())

@@ -1,15 +1,14 @@
 """A simulated session on which every step has something to find."""
 
-import subprocess
-import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import h5py
 
-from nwb_theta.errors import ThetaError
-from nwb_theta.numerics.parallel import available_cores
+from nwb_theta.pipeline.annotate import annotate
+from nwb_theta.pipeline.terminal import next_commands, progress_of, show
+from nwb_theta.report import write_report
+from nwb_theta.report.output import accept_changes, replacing
 from nwb_theta.simulate import (
     Burst,
     Ensemble,
@@ -40,53 +39,26 @@ SCENARIO = Scenario(
     subject_id="demo",
 )
 _FOR_A_SHORT_SESSION = {"synchrony.min_level_cycles": 20, "ensembles.speed_bin_cm_s": 10}
-_A_TINY_SIFT = "from nwb_theta.numerics.sift.kernel import Sifter; Sifter(2, 1, 1).add([0, 0])"
 
 
 def run_demo(folder: Path, verbose: bool = False) -> Path:
     """Simulate, annotate and report in `folder`; return the report's path."""
-    with _compiling_the_sift():
-        from nwb_theta.pipeline.annotate import annotate
-        from nwb_theta.pipeline.terminal import next_commands, progress_of, show
-        from nwb_theta.report import write_report
-
-        _simulate_into(path := folder / "demo.nwb")
-    results = annotate(path, parameters=_FOR_A_SHORT_SESSION, verbose=verbose)
+    path, simulation = folder / "demo.nwb", simulate(SCENARIO)
+    session = simulation.recording.session
+    is_demo = session and _identifier(path) == session.identifier
+    with replacing(path, [path.name] if is_demo else []) as draft:
+        simulation.write(draft / path.name)
+    try:
+        results = annotate(path, parameters=_FOR_A_SHORT_SESSION, verbose=verbose)
+    finally:
+        accept_changes(path)
     with progress_of("report") as on_progress:
         page = write_report(path, on_progress=on_progress)
     show(next_commands(results, str(path), ["view"]))
     return page
 
 
-@contextmanager
-def _compiling_the_sift() -> Iterator[None]:
-    """Into numba's cache, on a core that the imports and the simulation leave idle.
-
-    On a first run, nearly every step would wait for it. If this fails, they still do.
-    """
-    with ExitStack() as stack:
-        if available_cores() > 1:
-            with suppress(OSError):
-                command = [sys.executable, "-P", "-c", _A_TINY_SIFT]
-                stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-        yield
-
-
-def _simulate_into(path: Path) -> None:
-    """An earlier demo is replaced, and no other file."""
-    simulation = simulate(SCENARIO)
-    session = simulation.recording.session
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if session and _identifier(path) == session.identifier:
-            path.unlink()
-        simulation.write(path)
-    except OSError as error:
-        raise ThetaError(f"Cannot write {path}: {error}. Name another folder.") from error
-
-
 def _identifier(path: Path) -> str | None:
-    if not (path.is_file() and h5py.is_hdf5(path)):
-        return None
-    with h5py.File(path) as file:
-        return file["identifier"].asstr()[()] if "identifier" in file else None
+    with suppress(OSError, KeyError), h5py.File(path) as file:
+        return file["identifier"].asstr()[()]
+    return None

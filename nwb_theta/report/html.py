@@ -1,7 +1,6 @@
-"""Filling a template and saving the page."""
+"""Filling a page's template."""
 
 import base64
-import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from nwb_theta.analyses.findings.table import estimate_in_words
 from nwb_theta.errors import ThetaError
 
 _PIXELS_PER_INCH = 92
+_OUR_PAGE = re.compile(rb"(?s)<!doctype html>.*(Data were analysed|were pooled) with nwb-theta ")
 
 
 @dataclass(frozen=True)
@@ -42,15 +42,20 @@ def slug(title: str) -> str:
 
 
 def require_page_name(path: Path) -> None:
-    """A slip of the hand must not put a page in the place of a recording."""
+    """Refuse a name that is no page's, such as that of a recording."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise ThetaError(f"A report's name must end in .html, and {path} does not.")
     if not path.parent.is_dir():
         raise ThetaError(f"There is no folder {path.parent}. Make it, or choose another with -o.")
 
 
-def write_page(path: Path, template: str, values: dict[str, Any]) -> Path:
-    """Every value is escaped, so text from a file stays text."""
+def is_our_page(path: Path) -> bool:
+    """Tell whether a file is a report or a summary of any version, edited or not."""
+    return path.is_file() and bool(_OUR_PAGE.match(path.read_bytes()))
+
+
+def write_page(path: Path, template: str, values: dict[str, Any]) -> None:
+    """Fill a template and save it. Every value is escaped, so text from a file stays text."""
     environment = Environment(
         loader=PackageLoader("nwb_theta.report"),
         autoescape=True,
@@ -59,16 +64,4 @@ def write_page(path: Path, template: str, values: dict[str, Any]) -> Path:
         lstrip_blocks=True,
     )
     environment.filters["estimate"] = estimate_in_words
-    page = environment.get_template(template).render(values)
-    unfinished = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        unfinished.write_text(page, "utf-8")
-        unfinished.replace(path)
-    except OSError as error:
-        raise ThetaError(
-            f"Cannot write {path}: {error.strerror}. Choose another with -o."
-        ) from error
-    finally:
-        if unfinished.exists():
-            unfinished.unlink()
-    return path
+    path.write_text(environment.get_template(template).render(values), "utf-8")

@@ -1,8 +1,9 @@
 """The report of one run."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator
 from pathlib import Path
+from typing import get_args
 
 from nwb_theta.analyses.findings import findings_of
 from nwb_theta.attention import command
@@ -10,11 +11,13 @@ from nwb_theta.errors import ThetaError
 from nwb_theta.numerics.parallel import OnProgress
 from nwb_theta.nwb.labels import as_path
 from nwb_theta.nwb.loading import read
+from nwb_theta.report.contents import CHAPTERS
 from nwb_theta.report.drawing import Format
-from nwb_theta.report.html import require_page_name, write_page
+from nwb_theta.report.html import is_our_page, require_page_name, slug, write_page
+from nwb_theta.report.output import replacing
 from nwb_theta.report.overview import at_a_glance, data_in_words, figures_of, of_the_run
 from nwb_theta.report.papers import REFERENCES
-from nwb_theta.report.sections import Exhibit, attempt, sections_of
+from nwb_theta.report.sections import attempt, sections_of
 
 
 def write_report(
@@ -33,7 +36,7 @@ def write_report(
         An annotated file. It is only read.
     output
         The page. By default it goes beside the file, as FILE.html, or as FILE.NAME.html for a
-        name of your own.
+        name of your own. It replaces only an earlier report that you have not edited.
     name
         The processing module to show.
     figures
@@ -77,9 +80,11 @@ def write_report(
         "data": data_in_words(results),
         "papers": {paper: REFERENCES.get(paper, "") for paper in cited},
     }
-    write_page(page, "recording.html", values | of_the_run(results))
-    if figures:
-        _save(exhibits, figures_folder(page), figures)
+    with replacing(page, _earlier_files(page), keep_if_unchanged=True) as draft:
+        write_page(draft / page.name, "recording.html", values | of_the_run(results))
+        for exhibit in (exhibit for exhibit in exhibits if exhibit.vector):
+            (folder := figures_folder(draft / page.name)).mkdir(exist_ok=True)
+            (folder / f"{exhibit.picture.anchor}.{figures}").write_bytes(exhibit.vector)
     return page
 
 
@@ -87,13 +92,10 @@ def figures_folder(page: Path) -> Path:
     return page.with_name(f"{page.stem}-figures")
 
 
-def _save(exhibits: Sequence[Exhibit], folder: Path, suffix: Format) -> None:
-    try:
-        folder.mkdir(exist_ok=True)
-        for exhibit in exhibits:
-            if exhibit.vector:
-                (folder / f"{exhibit.picture.anchor}.{suffix}").write_bytes(exhibit.vector)
-    except OSError as error:
-        raise ThetaError(
-            f"Cannot save figures in {folder}: {error.strerror}. Choose another place with -o."
-        ) from error
+def _earlier_files(page: Path) -> Iterator[str]:
+    """Name the files that an earlier report may have written, if the page is one."""
+    if is_our_page(page):
+        yield page.name
+        for figure in (figure for chapter in CHAPTERS for figure in chapter.figures):
+            for suffix in get_args(Format):
+                yield f"{figures_folder(page).name}/{slug(figure.title)}.{suffix}"

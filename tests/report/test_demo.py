@@ -1,16 +1,21 @@
 """The demo is the one run of every step, so what needs all tables is tested on it."""
 
 import re
+import shutil
 from unittest.mock import patch
 
+import h5py
 import pytest
 
 import nwb_theta
 from nwb_theta.cli import main
+from nwb_theta.pipeline.demo import run_demo
 from nwb_theta.pipeline.plan import STEPS
 from nwb_theta.report.contents import CHAPTERS
+from nwb_theta.simulate import Epoch, Scenario
 from nwb_theta.viewer import windows
 from nwb_theta.viewer.session import open_session
+from tests.plotting import plots
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +36,12 @@ def test_the_demo_runs_every_step_and_draws_every_chapter(demo):
     assert not re.search(r"\b(None|nan)\b", methods)
 
 
+def test_every_panel_of_the_demo_shows_data(demo):
+    results = nwb_theta.read(demo / "demo.nwb")
+    figures = [x for chapter in CHAPTERS for x in chapter.figures if x.applies_to(results)]
+    assert [figure.title for figure in figures if not plots(figure, results)] == []
+
+
 def test_a_study_of_one_recording_has_that_recordings_effects(demo, tmp_path):
     with pytest.warns(match="fewer than three animals"):
         tests = nwb_theta.summarize(demo, tmp_path / "summary").tests
@@ -48,6 +59,21 @@ def test_the_demo_leaves_another_file_of_its_name_alone(tmp_path, capsys):
     assert main(["demo", str(tmp_path)]) == 1
     assert "exists" in capsys.readouterr().err
     assert (tmp_path / "demo.nwb").read_text() == "mine"
+
+
+def test_the_demo_replaces_its_recording_unless_the_user_added_to_it(demo, tmp_path, monkeypatch):
+    path = shutil.copytree(demo, tmp_path / "copy") / "demo.nwb"
+    monkeypatch.setattr("nwb_theta.pipeline.demo.SCENARIO", Scenario(epochs=(Epoch(duration_s=5),)))
+    with patch("nwb_theta.pipeline.demo.annotate", side_effect=InterruptedError):
+        for _ in range(2):
+            with pytest.raises(InterruptedError):
+                run_demo(path.parent)
+        with h5py.File(path, "r+") as file:
+            file["scratch/mine"] = 1
+        with pytest.raises(nwb_theta.ThetaError, match="was changed"):
+            run_demo(path.parent)
+    with h5py.File(path) as file:
+        assert "scratch/mine" in file
 
 
 def test_a_browser_shows_every_figure_without_the_network(demo, tab):

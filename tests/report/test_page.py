@@ -1,10 +1,12 @@
 import re
+import shutil
+from dataclasses import replace
 
 import pytest
 
 import nwb_theta
 from nwb_theta.cli import main
-from nwb_theta.report import sharing
+from nwb_theta.report import sharing, write_report
 from nwb_theta.report.contents import CHAPTERS
 from nwb_theta.report.drawing import drawn
 from nwb_theta.report.html import slug
@@ -60,6 +62,41 @@ def test_each_figure_can_be_saved_to_edit(page, annotated):
     assert len(saved) == page.count("<img")
     assert all(b"<text" in path.read_bytes() for path in saved)
     assert drawn([lambda ax: ax.plot([0, 1])], (2, 2), "pdf").vector.startswith(b"%PDF")
+
+
+@pytest.fixture
+def copied(page, annotated, tmp_path, monkeypatch):
+    """A folder with a report and its figures. The next report has only the first figure."""
+    first = replace(CHAPTERS[0], figures=CHAPTERS[0].figures[:1])
+    monkeypatch.setattr("nwb_theta.report.sections.CHAPTERS", [first])
+    return shutil.copytree(annotated.parent, tmp_path / "copy")
+
+
+def test_another_report_deletes_only_its_own_stale_figures(copied):
+    figures = copied / "session-figures"
+    first = figures / f"{slug(CHAPTERS[0].figures[0].title)}.svg"
+    edited = min(set(figures.iterdir()) - {first})
+    for path in (edited, figures / "mine.svg"):
+        path.write_text("mine")
+    write_report(copied / "session.nwb", figures="svg")
+    write_report(copied / "session.nwb", figures="pdf")
+    expected = {first, first.with_suffix(".pdf"), edited, figures / "mine.svg"}
+    assert set(figures.iterdir()) == expected
+
+
+def test_an_edited_page_is_not_replaced(copied, page):
+    (copied / "session.html").write_text(page + "My notes", "utf-8")
+    with pytest.raises(nwb_theta.ThetaError, match=r"session\.html exists"):
+        write_report(copied / "session.nwb")
+    assert (copied / "session.html").read_text("utf-8").endswith("My notes")
+
+
+def test_a_report_without_checksums_is_moved_aside(copied, page):
+    (copied / ".session.html.sha256").unlink()
+    with pytest.warns(nwb_theta.ThetaWarning, match="session.html.earlier-1"):
+        write_report(copied / "session.nwb")
+    assert not list(copied.glob("session-figures/*"))
+    assert len(list(copied.glob("*earlier-1/session-figures/*"))) == page.count("<img")
 
 
 def test_a_worker_draws_what_this_process_would(annotated, monkeypatch):
