@@ -1,6 +1,5 @@
 """TOML as people save and type it, and values as TOML literals."""
 
-import codecs
 import json
 import re
 import tomllib
@@ -9,18 +8,13 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from nwb_theta.errors import ThetaError, warn
+from nwb_theta.errors import ThetaError
+from nwb_theta.text_files import decode
 
 _LARGEST_BYTES = 2**20
 _DEEPEST = 8
 _MOST_CHARACTERS = 1000
 """In a key or a number."""
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _STRING_OR_COMMENT = r""""(?:\\.|[^"\\\n])*+"?|'[^'\n]*+'?|#.*"""
 _WORD_PROCESSED = str.maketrans({"“": '"', "”": '"', "‘": "'", "’": "'", "−": "-", "\xa0": " "})
 
@@ -33,32 +27,20 @@ def load(path: Path) -> dict[str, Any]:
         raise ThetaError(f"Cannot read the config file {path}: {error.strerror}.") from error
     if len(raw) > _LARGEST_BYTES:
         raise ThetaError(f"{path} is over 1 MB, so it is no config file. Check --config.")
+    text = re.sub(r"\r\n?", "\n", decode(raw, path))
     try:
-        return _parse(re.sub(r"\r\n?", "\n", _decode(raw)).rstrip("\x1a"))
+        return _parse(text)
     except ThetaError as error:
         raise ThetaError(f"{path}: {error}") from None
-    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+    except tomllib.TOMLDecodeError as error:
         raise ThetaError(
             f"{path} is not valid TOML: {error}. It should hold [section] lines, each followed by "
             "key = value lines, with text in quotes."
         ) from error
 
 
-def _decode(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return raw.decode(encoding)
-    if b"\0" in raw[:2]:
-        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        warn("The config file is not UTF-8, and is read as Windows-1252. Check any accented text.")
-        return raw.decode("cp1252")
-
-
 def _parse(text: str) -> dict[str, Any]:
-    """Valid TOML is taken as it is; only what fails is repaired."""
+    """Parse TOML. Only if that fails are curly quotes and capitalised booleans repaired."""
     _require_modest(text)
     try:
         return tomllib.loads(text)
@@ -72,7 +54,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _require_modest(text: str) -> None:
-    """The parser recurses into brackets, and takes minutes over a key with endless dots."""
+    """Refuse deep brackets and endless keys, on which the parser overflows or takes minutes."""
     bare = re.sub(_STRING_OR_COMMENT, "_", text)
     steps = (1 if bracket in "[{" else -1 for bracket in re.findall(r"[\[\]{}]", bare))
     if max(accumulate(steps), default=0) > _DEEPEST:
@@ -82,7 +64,7 @@ def _require_modest(text: str) -> None:
 
 
 def value_of(text: str) -> Any:
-    """A typed value. Shells eat quotes and brackets, so text and lists may come without them."""
+    """Parse a typed value. Shells eat quotes and brackets, so both may be missing."""
     text = text.strip()
     if not text:
         return None
@@ -97,7 +79,7 @@ def value_of(text: str) -> Any:
 
 
 def literal(value: Any) -> str:
-    """The inverse of `value_of`. TOML has no null, so None is empty text."""
+    """Write a value as `value_of` reads it. TOML has no null, so None is empty text."""
     if value is None:
         return ""
     if isinstance(value, Mapping):

@@ -29,9 +29,22 @@ def read(tmp_path, content):
     return [(x.file, x.animal, x.day, x.factors) for x in read_sessions(tmp_path / "sheet.csv")]
 
 
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("way", SAVED)
 def test_a_sheet_reads_the_same_however_it_was_saved(tmp_path, way):
     assert read(tmp_path, SAVED[way]) == EXPECTED
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("animal", ["Zoe", "Zoë"])
+def test_unicode_is_read_without_a_warning_however_long_the_sheet(tmp_path, animal):
+    content = "file,animal\n" + f"{'a' * 1000},x\n" * 300 + f"b,{animal}\n"
+    assert read(tmp_path, content.encode())[-1][1] == animal
+
+
+def test_another_code_page_is_never_misread_in_silence(tmp_path):
+    with pytest.warns(ThetaWarning, match="Windows-1252.*£.*save it as UTF-8"):
+        read(tmp_path, "file,animal\na.nwb,Łatka\n".encode("cp1250"))
 
 
 def test_a_workbook_with_merged_cells_numbers_and_dates(tmp_path):
@@ -58,6 +71,7 @@ def test_a_workbook_with_merged_cells_numbers_and_dates(tmp_path):
         (b"file,animal\na,x\n,y\n", "Row 3 of sheet.csv names no file"),
         (b"file,condition\na,light, on\n", "Row 2 of sheet.csv has more cells"),
         (b"file,Day,day\na,1,2\n", "two columns called day"),
+        ("file,animal\na,ネズミ、\n".encode("shift_jis"), "Save it as UTF-8"),
         (b"PK\x03\x04broken", "cannot be read as a workbook"),
     ],
 )

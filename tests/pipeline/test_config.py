@@ -86,7 +86,7 @@ def test_all_problems_come_in_one_message():
     [
         (None, "Cannot read"),
         (b"[sift\n", "not valid TOML"),
-        (b"\x89HDF\r\n\x1a\n\x00\x81", "not valid TOML"),
+        (b"\x89HDF\r\n\x1a\n\x00\x81", "not text.*Save it as UTF-8"),
         (b"[sift]\nensembles=16\nEnsembles=32\n", "given twice"),
     ],
 )

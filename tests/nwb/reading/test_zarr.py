@@ -9,6 +9,7 @@ import pytest
 import zarr
 from numpy.testing import assert_array_equal
 
+from nwb_theta.errors import ThetaError
 from nwb_theta.nwb.reading.sources.zarr_store import ZarrNode
 from tests.nwb.reading.comparing import assert_same, load
 from tests.nwb.reading.zarr_stores import FIXTURES, small_nwbfile, write
@@ -46,6 +47,34 @@ def test_a_link_to_a_store_that_is_gone_is_named(tmp_path):
     assert_array_equal(load(store).volts, load(other).volts)
     shutil.rmtree(other)
     assert "raw.zarr, which is not there" in load(store).missing["lfp"]
+
+
+def test_a_chunk_that_fails_its_checksum_is_refused(tmp_path):
+    metadata = {
+        "node_type": "array",
+        "shape": [9],
+        "data_type": "uint8",
+        "chunk_grid": {"configuration": {"chunk_shape": [9]}},
+        "chunk_key_encoding": {"name": "v2"},
+        "codecs": [{"name": "bytes"}, {"name": "crc32c"}],
+    }
+    (tmp_path / "zarr.json").write_text(json.dumps(metadata))
+    checksum = (0xE3069283).to_bytes(4, "little")  # the standard's value for these nine digits
+    (tmp_path / "0").write_bytes(b"123456789" + checksum)
+    assert ZarrNode(tmp_path)[:].tobytes() == b"123456789"
+    (tmp_path / "0").write_bytes(b"123456780" + checksum)
+    with pytest.raises(ThetaError, match=r"checksum.*fresh copy"):
+        ZarrNode(tmp_path)[:]
+
+
+@pytest.mark.skipif(zarr.__version__.startswith("2"), reason="Only zarr 3 writes shards")
+def test_a_shard_whose_index_fails_its_checksum_is_refused(tmp_path):
+    zarr.create_array(str(tmp_path), data=VALUES, chunks=(8, 6), shards=(16, 6))
+    shard = (tmp_path / "c/0/0").read_bytes()
+    swapped = shard[:-36] + shard[-20:-4] + shard[-36:-20] + shard[-4:]  # its two entries
+    (tmp_path / "c/0/0").write_bytes(swapped)
+    with pytest.raises(ThetaError, match="checksum"):
+        ZarrNode(tmp_path)[:]
 
 
 def layouts():

@@ -1,7 +1,8 @@
 """Arrays in the Zarr 2 and Zarr 3 formats, read from a folder.
 
-No one version of the zarr package reads both as hdmf-zarr writes them: version 2 does not know
-format 3, and version 3 refuses format 2's arrays of objects. numcodecs does the decoding.
+No one library reads all that hdmf-zarr writes. zarr 2 does not know format 3, zarr 3 refuses format
+2's arrays of objects, and tensorstore reads no text of varying length. So chunks are located here,
+and numcodecs decodes them.
 """
 
 import math
@@ -12,6 +13,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import google_crc32c
 import numcodecs
 import numpy as np
 from numcodecs.compat import ensure_bytes
@@ -54,7 +56,7 @@ class ZarrArray:
 
 
 def _pieces(span: range, size: int) -> list[tuple[int, slice, slice]]:
-    """Along one axis: each chunk that is touched, the part of it, and where that part goes."""
+    """List the chunks that a span of one axis touches, the part of each, and where it goes."""
     pieces = []
     for place in range(span.start // size, -(-span.stop // size)) if span else ():
         low, high = max(span.start, place * size), min(span.stop, (place + 1) * size)
@@ -112,7 +114,7 @@ def _from_shard(
     dtype: np.dtype[Any],
     place: Shape,
 ) -> NDArray[Any] | None:
-    """A shard is a file of many chunks, with an index of their offsets and lengths."""
+    """Read one chunk from a shard: a file of many, with an index of their offsets and lengths."""
     chunks, index_codecs = tuple(sharding["chunk_shape"]), sharding["index_codecs"]
     counts = np.floor_divide(shard, chunks)
     outer, inner = (tuple(part.tolist()) for part in np.divmod(place, counts))
@@ -145,12 +147,20 @@ def _decoded(values: Any, codecs: Sequence[Metadata], shape: Shape, dtype: Any) 
         order = ">" if settings.get("endian") == "big" else "<"
         return np.frombuffer(ensure_bytes(values), dtype.newbyteorder(order)).reshape(shape)
     if name == "crc32c":
-        return ensure_bytes(values)[:-_CHECKSUM_BYTES]
+        return _verified(ensure_bytes(values))
     if not name.startswith("numcodecs."):
         settings = {}  # The standard compressors keep what decoding needs in their headers.
     decoded = _codec({**settings, "id": name.removeprefix("numcodecs.")}).decode(values)
     is_array = name.startswith("vlen") or any(codec["name"] == "bytes" for codec in codecs)
     return decoded.reshape(shape) if is_array else decoded
+
+
+def _verified(stored: bytes) -> bytes:
+    """Check the CRC-32C that ends a chunk or a shard's index, and return what precedes it."""
+    content, checksum = stored[:-_CHECKSUM_BYTES], stored[-_CHECKSUM_BYTES:]
+    if google_crc32c.value(content) != int.from_bytes(checksum, "little"):
+        raise RuntimeError("a chunk does not match its checksum")  # as numcodecs' checksums do
+    return content
 
 
 def _stored(path: Path, chunks: Shape, dtype: np.dtype[Any]) -> Any:
@@ -172,7 +182,7 @@ def _codec(settings: Metadata) -> Any:
 
 
 def _dtype(stated: Any) -> np.dtype[Any]:
-    """Text of any length, and what is never analysed, such as a compound, count as objects."""
+    """Translate a data type. Text of any length, and what is never analysed, count as objects."""
     if isinstance(stated, str):
         return np.dtype(stated if stated.startswith(("bool", "int", "uint", "float")) else object)
     if stated["name"] in _TEXT_KINDS:

@@ -2,11 +2,15 @@
 
 import json
 import os
+import zlib
 from collections.abc import Hashable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import NDArray
+
+from nwb_theta.errors import ThetaError
 from nwb_theta.nwb.reading.limits import MAX_NESTING, MAX_OBJECTS, require_at_most
 from nwb_theta.nwb.reading.sources.nodes import Node, absent_file
 from nwb_theta.nwb.reading.sources.zarr_arrays import ZarrArray, format_2, format_3
@@ -42,6 +46,15 @@ class ZarrNode(Node):
     def _links(self) -> dict[str, Any]:
         links = self.attribute("_LINKS") or self.attribute("zarr_link") or []
         return {link["name"]: link for link in links}
+
+    def __getitem__(self, key: Any) -> NDArray[Any]:
+        try:
+            return self.array[key]
+        except (OSError, RuntimeError, ValueError, EOFError, zlib.error) as error:
+            raise ThetaError(
+                f"{self.path} in {self._store} cannot be read ({error}). The store may be "
+                "damaged: get a fresh copy."
+            ) from error
 
     def attribute(self, name: str) -> Any:
         return self._attributes.get(name)
