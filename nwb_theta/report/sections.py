@@ -51,7 +51,7 @@ def sections_of(results: Results, also: Format | None, on_progress: OnProgress) 
 
 
 def attempt(make: Callable[[Results], Value], results: Results, what: str) -> Value | None:
-    """Tables that a user built may lack anything, so only a run's faults get a warning."""
+    """Make one part of the report, or None. Only a run's results get a warning on failure."""
     try:
         return make(results)
     except DEFEATS as error:

@@ -27,7 +27,7 @@ _MOST_WORKERS = 3
 def drawings(
     results: Results, places: Sequence[Place], also: Format | None
 ) -> Iterator[Drawing | str]:
-    """Each figure in turn, or what went wrong with it.
+    """Yield each figure in turn, or what went wrong with it.
 
     This process draws from the first on, and the workers from the last back, until they meet.
     """
@@ -71,7 +71,7 @@ def _draw_in_worker(copy: Path, place: Place, also: Format | None) -> Drawing | 
 
 @functools.cache
 def _loaded(copy: Path) -> Results:
-    """From a file, since a pipe would hold up the sender until the worker has started."""
+    """Load the results from a file. A pipe would hold up the sender until the worker starts."""
     results: Results = pickle.loads(copy.read_bytes())
     return results
 

@@ -13,7 +13,7 @@ _BATCH_SUFFIX = "_theta"
 
 
 def file_of(session: Session, files: Sequence[Path], folder: Path) -> Path:
-    """The one of `files` that the row names, by its bare name or by the end of its path.
+    """Find the file that the row names, by its bare name or by the end of its path.
 
     The sheet is in `folder`. A row may also name the recording whose results `batch --output`
     put into a file of their own.

@@ -38,7 +38,7 @@ class Session:
 
 
 def read_sessions(sheet: Path | pd.DataFrame) -> list[Session]:
-    """The rows of a CSV, TSV or xlsx file, or of a DataFrame, that name a file."""
+    """Read one session from each row of a text table, a workbook or a DataFrame."""
     title = sheet.name if isinstance(sheet, Path) else "the sessions table"
     grid = _table(readings_of(sheet) if isinstance(sheet, Path) else {"": grid_of(sheet)}, title)
     first = _header_row(grid)
@@ -77,7 +77,7 @@ def _table(readings: Mapping[str, Grid], title: str) -> Grid:
 
 
 def _header_row(grid: Grid) -> int | None:
-    """A title may be "Files" too, so take the row that has most of the known headings."""
+    """Find the row with most of the known headings, since a title may be "Files" too."""
     counts = {}
     for number, cells in enumerate(grid):
         keys = set(map(_key, cells))
@@ -92,7 +92,7 @@ def _key(heading: str) -> str:
 
 
 def _spelt(value: str) -> str:
-    """Rat 1, rat1 and rat_1. are one animal, not three."""
+    """Normalise a value's spelling, so that Rat 1, rat1 and rat_1. are one animal."""
     return re.sub(r"[\s_]+|\.$", "", unicodedata.normalize("NFKC", value).casefold())
 
 
@@ -123,7 +123,7 @@ def _values(cells: list[str], columns: Mapping[str, int], width: int, place: str
 
 
 def _warn_of_gaps(sessions: list[Session]) -> None:
-    """An empty cell is never read as "the same as above"."""
+    """Warn of empty cells, which are never read as "the same as above"."""
     for what, values, then in (
         ("animal", [x.animal for x in sessions], "the file's own is taken"),
         ("day", [x.day for x in sessions], "the file's own is taken"),

@@ -133,7 +133,7 @@ def _from_shard(
         return _decoded(stream.read(length), sharding["codecs"], chunks, dtype)
 
 
-def _decoded(values: Any, codecs: Sequence[Metadata], shape: Shape, dtype: Any) -> NDArray[Any]:
+def _decoded(values: Any, codecs: Sequence[Metadata], shape: Shape, dtype: Any) -> Any:
     """Undo the first of format 3's codecs, after all that follow it."""
     if not codecs:
         return values
