@@ -19,18 +19,18 @@ _OVERRIDE = re.compile(r"--set [\w.]+|--[a-z][a-z-]+|\b[a-z_]{3,}\.[a-z_]{3,}\b"
 
 
 def is_key_guess(subject: str, reason: str) -> bool:
-    """Whether there was a real choice, on which many results hang."""
+    """Test whether there was a real choice, on which many results hang."""
     return bool(_COULD_CHANGE_RESULTS.fullmatch(subject)) and not _NO_GUESS.match(reason)
 
 
 def override_in(reason: str) -> str:
-    """The first option that a choice's reason names."""
+    """Find the first option that a choice's reason names."""
     option = match[0] if (match := _OVERRIDE.search(reason)) else ""
     return option if option.startswith("--") or not option else f"--set {option}"
 
 
 def by_reason(reasons: Iterable[tuple[str, str]]) -> Mapping[str, list[str]]:
-    """The steps that each reason stopped, with those that only lacked one of them."""
+    """Group the skipped steps by the reason that stopped them or a step that they needed."""
     groups: dict[str, list[str]] = {}
     for step, reason in reasons:
         needed = re.match(r"It needs the step (\w+)", reason)
@@ -40,13 +40,13 @@ def by_reason(reasons: Iterable[tuple[str, str]]) -> Mapping[str, list[str]]:
 
 
 def command(verb: str, file: str, name: str) -> str:
-    """A command on the results called `name`, as a user would type it."""
+    """Write a command on the results called `name`, as a user would type it."""
     words = ["nwb-theta", verb, file, *([] if name == "theta" else ["--name", name])]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def log_of(provenance: "pd.DataFrame") -> Iterator[str]:
-    """A run's choices, warnings and skipped steps, in the order in which they came."""
+    """List a run's choices, warnings and skipped steps, in the order in which they came."""
     for row in provenance.itertuples():
         if row.kind == "choice":
             yield f"using    {row.key}: {row.value}  {row.reason}"

@@ -50,7 +50,7 @@ class Sizes:
 def find_artefacts(
     parts: list[Sizes], sound: Intervals, good: Bools, knock_factor: float, muscle_factor: float
 ) -> Intervals:
-    """Only what most channels share counts: sharp waves and dentate spikes are local."""
+    """Detect knocks and muscle noise that most channels share; sharp waves and spikes are local."""
     starts, stops, swing, roughness = (
         np.concatenate([getattr(part, name) for part in parts])
         for name in ("starts", "stops", "swing", "roughness")
@@ -66,6 +66,6 @@ def find_artefacts(
 
 
 def _excess(sizes: Floats, percentile: float) -> Floats:
-    """Each cell's size over its channel's usual one, on the median channel."""
+    """Divide each time bin's size by its channel's usual one, and take the median over channels."""
     usual = np.percentile(sizes, percentile, axis=0)
     return np.median(sizes / np.where(usual > 0, usual, np.inf), axis=1)

@@ -23,7 +23,7 @@ _STRONGEST_BARRIER = 0.6
 
 
 def bridged(values: Floats, kinds: NDArray[np.int8], rate_hz: float) -> Floats:
-    """One channel with its unknown samples replaced.
+    """Replace one channel's unknown samples by their likeliest values.
 
     `kinds` is 0 where a sample is sound, 1 or -1 where the truth is above or below it, or LOST.
     """
@@ -51,7 +51,7 @@ def bridged(values: Floats, kinds: NDArray[np.int8], rate_hz: float) -> Floats:
 
 
 def _precision(values: Floats) -> Floats:
-    """One row of the inverse covariance, under an autoregressive model of the differences."""
+    """Estimate one row of the inverse covariance, by an autoregressive model of the differences."""
     steps = np.diff(values)
     ramp = np.arange(1, len(steps) + 1) / _TAPER
     steps *= np.minimum(np.minimum(ramp, ramp[::-1]), 1)
@@ -64,7 +64,7 @@ def _precision(values: Floats) -> Floats:
 
 
 def _banded(precision: Floats, unknown: Ints) -> Floats:
-    """The inverse covariance among the unknown samples, by diagonals."""
+    """Build the inverse covariance among the unknown samples, by diagonals."""
     by_lag, count = np.r_[precision[ORDER:], 0], len(unknown)
     matrix = np.zeros((min(ORDER + 1, count), count))
     for row, diagonal in enumerate(matrix):

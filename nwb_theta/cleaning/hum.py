@@ -25,7 +25,7 @@ class Spectra:
     count: int
 
     def prominence(self, frequency_hz: float) -> float:
-        """The power of a line over that of its flanks, on the channel where it stands out most."""
+        """Divide a line's power by that of its flanks, on the channel where it stands out most."""
         distance = np.abs(self.frequencies_hz - frequency_hz)
         near = distance <= max(_DRIFT * frequency_hz, distance.min())
         flanks = (distance >= _FLANKS_HZ[0]) & (distance <= _FLANKS_HZ[1])
@@ -34,7 +34,7 @@ class Spectra:
         return float(np.max(peaks / np.where(background > 0, background, np.inf)))
 
     def lines(self, mains_hz: float, below_hz: float) -> list[float]:
-        """The multiples of the mains frequency that stand out more than chance allows."""
+        """List the multiples of the mains frequency that stand out more than chance allows."""
         multiples = harmonics(mains_hz, below_hz)
         tries = 4 * max(len(multiples), 1) * self.power.shape[1]
         flank_bins = (_FLANKS_HZ[1] - _FLANKS_HZ[0]) / self.frequencies_hz[1]
@@ -49,7 +49,8 @@ def harmonics(mains_hz: float, below_hz: float) -> list[float]:
 
 
 def periodogram(values: Floats, bins: int) -> Floats:
-    """Hann-windowed power of (time, channel) values, at the lowest `bins` frequencies."""
+    """Compute the Hann-windowed power of (time, channel) values, at the lowest `bins`
+    frequencies."""
     window = np.hanning(len(values)).astype(np.float32)
     spectrum = fft.rfft((values - values.mean(axis=0)).T * window)[:, :bins].T
     return np.abs(spectrum.astype(complex) / len(values)) ** 2
@@ -64,7 +65,7 @@ class Notches:
 
     @classmethod
     def at(cls, lines_hz: Sequence[float], rate_hz: float, relative_width: float) -> "Notches":
-        """Widths grow with frequency, as the drift of a harmonic does."""
+        """Design FIR notches whose widths grow with frequency, as the drift of a harmonic does."""
         half = round(2 * rate_hz / (relative_width * min(lines_hz)))
         seconds = np.arange(-half, half + 1) / rate_hz
         kernel = np.zeros(len(seconds))

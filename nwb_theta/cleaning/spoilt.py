@@ -33,7 +33,7 @@ class Spoilt:
 
     @classmethod
     def of(cls, kinds: NDArray[np.int8], first: int) -> "Spoilt":
-        """From the kind of each sample, starting with the sample `first`."""
+        """Encode the kind of each sample as runs, starting with the sample `first`."""
         edges = np.flatnonzero(np.diff(kinds, prepend=0, append=0))
         some = kinds[edges[:-1]] != 0
         return cls(first + edges[:-1][some], first + edges[1:][some], kinds[edges[:-1]][some])
@@ -50,7 +50,7 @@ class Spoilt:
         return Spoilt(self.firsts[which], self.pasts[which], self.kinds[which])
 
     def within(self, samples: range) -> NDArray[np.int8]:
-        """The kind of each of these samples. Where runs overlap, the later one counts."""
+        """Decode the kind of each of these samples. Where runs overlap, the later one counts."""
         near = self.select((self.pasts > samples.start) & (self.firsts < samples.stop))
         firsts = np.maximum(near.firsts, samples.start) - samples.start
         lengths = np.minimum(near.pasts, samples.stop) - samples.start - firsts
@@ -63,12 +63,12 @@ class Spoilt:
 
 
 def faulty_cells(stored: NDArray[Any], cell: int) -> Bools:
-    """For each `cell` samples of each channel: is one not finite or at a rail, or all the same?"""
+    """Test each `cell` samples of each channel for one not finite or at a rail, or for flatness."""
     return _faulty(*_extremes(stored, cell))
 
 
 def suspects(stored: NDArray[Any], cell: int) -> Ints:
-    """The channels of (time, channel) values that are worth a look at every sample."""
+    """Select the channels of (time, channel) values that are worth a look at every sample."""
     low, high = _extremes(stored, cell)
     if not len(low):
         return np.empty(0, int)
@@ -102,7 +102,7 @@ def _faulty(low: NDArray[Any], high: NDArray[Any]) -> Bools:
 
 
 def kinds_of(stored: NDArray[Any], cell: int) -> NDArray[np.int8]:
-    """The kind of each sample of one channel. `cell` equal values in a row are lost."""
+    """Classify each sample of one channel. `cell` equal values in a row are lost."""
     values = stored.astype(float)
     finite = np.isfinite(values)
     values[~finite] = np.nan
@@ -124,14 +124,15 @@ def kinds_of(stored: NDArray[Any], cell: int) -> NDArray[np.int8]:
 
 
 def _ends(dtype: np.dtype[Any]) -> tuple[float, float]:
-    """Converters often stop one short of their type's extremes."""
+    """Give the values that count as saturated: converters often stop one short of the extremes."""
     if dtype.kind == "f":
         return -np.inf, np.inf
     return np.iinfo(dtype).min + 1, np.iinfo(dtype).max - 1
 
 
 def _at_rail(values: Floats, end: float) -> Bools:
-    """The upper rail is the type's end, or a highest value far commoner than those just below."""
+    """Mark samples at the upper rail: the type's end, or a maximum far commoner than those
+    below."""
     top = np.nanmax(values)
     at_top = values == top
     if top >= end or len(runs(at_top)[0]) < _FEWEST_CLIPS:
@@ -142,7 +143,7 @@ def _at_rail(values: Floats, end: float) -> Bools:
 
 
 def patched(values: NDArray[Any], lost: Bools) -> Floats:
-    """A copy of one channel, with straight lines across what is lost."""
+    """Copy one channel, and interpolate linearly across what is lost."""
     result, known = values.astype(float), np.flatnonzero(~lost)
     result[lost] = np.interp(np.flatnonzero(lost), known, result[known]) if len(known) else 0
     return result

@@ -15,7 +15,8 @@ _FEWEST_CYCLES = 30
 
 
 def cycle_means(members: Sequence[Member]) -> pd.DataFrame:
-    """Over exploring cycles, and moved to the study's mean speed along one slope for all."""
+    """Average over exploring cycles, and adjust to the study's mean speed along one shared
+    slope."""
     means = pd.DataFrame(member.labels | row for member in members for row in _rows(member))
     if means.empty:
         return means
@@ -35,7 +36,7 @@ def exploring_cycles(member: Member) -> pd.DataFrame:
 
 
 def _measures() -> dict[str, str]:
-    """With their units. One that is z-scored within its recording says nothing about another."""
+    """List the measures with their units, less those that are z-scored within their recording."""
     entries = (x for cls in table_classes() if cls.name == "cycles" for x in cls.entries())
     wanted = (x for x in entries if x.compared or x.name in ("speed", "frequency"))
     return {x.name: x.unit for x in wanted if not x.dims and not x.unit.startswith("SD")}

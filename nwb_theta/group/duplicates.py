@@ -17,7 +17,10 @@ _TIME_OPTIONS, _SIGNAL_OPTIONS = ("epoch", "start", "stop"), ("series", "electro
 
 
 def refuse_duplicates(members: Sequence[Member], places: Sequence[str]) -> None:
-    """Other epochs of a recording are no duplicates, nor are other electrodes set against it."""
+    """Refuse a recording that is given twice.
+
+    Other epochs of a recording are no duplicates, nor are other electrodes set against it.
+    """
     by_recording = defaultdict(list)
     for member, place in zip(members, places, strict=True):
         run = member.results

@@ -16,7 +16,7 @@ _CONSECUTIVE_PHASES = 5
 
 
 def firing_by_phase(members: Sequence[Member], matched: pd.DataFrame) -> pd.DataFrame:
-    """One row per component and phase."""
+    """Test the change in firing across recordings, with one row per component and phase."""
     cells = pd.concat([pd.DataFrame(), *(_cells(member, matched) for member in members)]).dropna()
     if cells.empty:
         return pd.DataFrame()
@@ -41,7 +41,7 @@ def _cells(member: Member, matched: pd.DataFrame) -> pd.DataFrame:
 
 
 def _equation_3(cells: pd.DataFrame) -> pd.DataFrame:
-    """Animal effects sum to zero, so a component's term is its change in the average animal."""
+    """Fit Equation 3 with animal effects that sum to 0, so each term is that of the mean animal."""
     from statsmodels.regression.linear_model import OLS
 
     components = pd.get_dummies(cells["component"], dtype=float)

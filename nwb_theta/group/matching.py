@@ -14,7 +14,7 @@ _TABLES = ("tsc", "baseline_tsc")
 
 
 def match_components(members: Sequence[Member], min_similarity: float) -> pd.DataFrame:
-    """One row per component of each recording. `component` names its match, or is empty.
+    """Match components across recordings. In each one's row, `component` is its match, or empty.
 
     The recording most like all others is the template, and its components give the names.
     """
@@ -41,7 +41,7 @@ def match_components(members: Sequence[Member], min_similarity: float) -> pd.Dat
 
 
 def component_names(matched: pd.DataFrame, member: Member, table: str = "tsc") -> dict[int, str]:
-    """The study's name for each matched row of one of the member's tables."""
+    """Look up the study's name for each matched row of one of the member's tables."""
     if matched.empty:
         return {}
     own = (matched["file"] == member.file) & (matched["name"] == member.results.name)
@@ -61,7 +61,7 @@ def _closeness(similarity: Floats) -> Floats:
 
 
 def _agreement(own: pd.DataFrame, other: pd.DataFrame) -> Floats:
-    """How the strengths from each pair of weights would correlate over `own`'s cycles.
+    """Estimate how the strengths from each pair of weights would correlate over `own`'s cycles.
 
     Weights can differ wherever signatures hardly vary, and still measure the same thing. The
     patterns tell where they do vary; without them, the weights themselves are correlated.

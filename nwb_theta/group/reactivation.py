@@ -13,7 +13,8 @@ from nwb_theta.stats.surrogates import p_value
 def reactivation_by_condition(
     members: Sequence[Member], matched: pd.DataFrame, effects: pd.DataFrame
 ) -> pd.DataFrame:
-    """For the whole study, with an empty `condition`, and then for each condition."""
+    """Test reactivation in the whole study, with an empty `condition`, and then in each
+    condition."""
     groups = {"": list(members)}
     for member in members:
         if condition := member.factors.get("condition"):
@@ -26,7 +27,7 @@ def reactivation_by_condition(
 def _against_controls(
     members: Sequence[Member], matched: pd.DataFrame, effects: pd.DataFrame
 ) -> pd.DataFrame:
-    """Equation 6 over all pairs, against the same with other cycles in every recording."""
+    """Test Equation 6 over all pairs against the same with control cycles in every recording."""
     frames = [
         table.assign(**member.labels, component=table["component"].map(names))
         for member in members

@@ -20,7 +20,7 @@ _UNITS = {"beta": "SD of ranks per SD of ranks", "unique variance": "fraction"}
 def icpc_predictors(
     members: Sequence[Member], factor: str, condition: str, reference: str
 ) -> pd.DataFrame:
-    """A ranked regression per animal over both conditions' cycles, tested across animals."""
+    """Fit a rank regression per animal over both conditions' cycles, and test it across animals."""
     sessions: dict[tuple[str, str], list[pd.DataFrame]] = {}
     for member in members:
         level = member.factors[factor]
@@ -40,12 +40,13 @@ def icpc_predictors(
 
 
 def is_covariate(tests: pd.DataFrame) -> pd.Series:
-    """Speed, say, predicts ICPC in both conditions alike. Only `session` tells them apart."""
+    """Mark the covariates, such as speed. Only the term `session` tells the conditions apart."""
     return (tests["analysis"] == ANALYSIS) & (tests["term"] != "session")
 
 
 def _by_signal(member: Member, in_condition: bool) -> Iterator[tuple[str, pd.DataFrame]]:
-    """The cycles with each signal's theta. Older files have only that of the reference channel."""
+    """Collect the cycles with each signal's theta. Older files have only the reference
+    channel's."""
     cycles = exploring_cycles(member)
     if cycles.empty:
         return

@@ -21,7 +21,8 @@ _CONTRAST = ["factor", "condition", "reference", "design"]
 def study_tests(
     members: Sequence[Member], effects: pd.DataFrame, factors: Mapping[str, Sequence[str]]
 ) -> pd.DataFrame:
-    """The rows of the whole study come first, with an empty `condition`."""
+    """Run every test of the study. Those of the whole study come first, with an empty
+    `condition`."""
     if effects.empty:
         return pd.DataFrame()
     parts = [pooled_tests(effects).assign(**dict.fromkeys(_CONTRAST, ""))]
@@ -42,7 +43,8 @@ def _of_factor(
 
 
 def corrected(tests: pd.DataFrame) -> pd.DataFrame:
-    """A family is one analysis: over the study, within the conditions, or between them."""
+    """Correct p-values by family: one analysis over the study, within conditions or between
+    them."""
     p, is_difference = tests["p_animals"], tests["reference"] != ""
     family = [tests["analysis"], tests["kind"], tests["factor"], is_difference]
     terms = p.groupby([*family, tests["measure"]]).transform("count")
@@ -67,21 +69,22 @@ def _notes(test: Any) -> Iterator[str]:
 
 
 def between_conditions(tests: pd.DataFrame) -> pd.Series:
-    """Whether each row is a difference. A regression over two conditions has other terms too."""
+    """Test whether each row is a difference. A regression over two conditions has other terms
+    too."""
     return (tests["reference"] != "") & ~is_covariate(tests)
 
 
 def holds(tests: Any) -> Any:
-    """Whether a row, or each row, is a conclusion: a calibrated test that survives correction."""
+    """Test whether each row is a conclusion: a calibrated test that survives correction."""
     return (tests["kind"] == "calibrated") & (tests["p_corrected"] <= ALPHA)
 
 
 def strength(test: pd.Series) -> str:
-    """Of a difference that `holds`. Among many families, one is often significant by chance."""
+    """Say how sure a difference that `holds` is: among many families, one often holds by chance."""
     return "differs" if test["p_all_families"] <= ALPHA else "may differ"
 
 
 def described(test: pd.Series) -> str:
-    """A row's effect in words."""
+    """Name a row's effect in words."""
     details = ", ".join(filter(None, test[["measure", "term", "component"]]))
     return ": ".join(filter(None, (test["analysis"], details))).replace("_", " ")

@@ -45,7 +45,7 @@ BEST_FIGURES = {
 
 
 def at_a_glance(results: Results) -> list[tuple[str, str]]:
-    """Numbers, each with its label."""
+    """List the run's main numbers, each with its label."""
     counts = [(f"{len(results[x]):,}", label) for x, label in _COUNTED.items() if x in results]
     return [*counts[:1], *_of_theta(results), *counts[1:]]
 
@@ -59,7 +59,7 @@ def _of_theta(results: Results) -> Iterator[tuple[str, str]]:
 
 
 def of_the_run(results: Results) -> dict[str, Any]:
-    """The provenance, sorted for the page."""
+    """Sort the provenance for the page."""
     rows = list(results["provenance"].itertuples())
     of_kind = {
         kind: [row for row in rows if row.kind == kind]
@@ -80,7 +80,8 @@ def of_the_run(results: Results) -> dict[str, Any]:
 
 
 def figures_of(findings: pd.DataFrame, exhibits: Sequence[Exhibit]) -> dict[str, str]:
-    """The anchor of each answered finding's best figure, or else of one drawn from its table."""
+    """Find the anchor of each answered finding's best figure, or else of one drawn from its
+    table."""
     anchors = {}
     for finding in findings.dropna(subset="p_value").itertuples():
         best = [x for x in exhibits if x.figure.title == BEST_FIGURES.get(finding.key)]
@@ -93,7 +94,7 @@ def figures_of(findings: pd.DataFrame, exhibits: Sequence[Exhibit]) -> dict[str,
 
 
 def data_in_words(results: Results) -> str:
-    """What was analysed, for a paper's methods."""
+    """Say what was analysed, for a paper's methods."""
     counts = [f"{len(results[x]):,} {label}" for x, label in _COUNTED.items() if x in results]
     if not counts:
         return ""

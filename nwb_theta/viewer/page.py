@@ -34,7 +34,7 @@ document.addEventListener("keydown", (event) => {
 
 
 def _text(words: str, **options: Any) -> Any:
-    """Never markup, since it may come from the file."""
+    """Make a text element that is never read as markup, since the words may come from the file."""
     return models.Div(text=words, render_as_text=True, disable_math=True, **options)
 
 
@@ -158,7 +158,7 @@ class Page:
         return [select]
 
     def _overview(self) -> Any:
-        """The whole recording, to click in."""
+        """Draw an overview of the whole recording, to click in."""
         span = self.session.span_s
         plot = figure(
             x_range=span,
@@ -180,7 +180,8 @@ class Page:
         return plot
 
     def _keyboard(self) -> Any:
-        """Bokeh has no key events, so the browser types each key into a hidden box."""
+        """Bind the keys. Bokeh has no key events, so the browser types each key into a hidden
+        box."""
 
         def move(by: float, zoom: float) -> None:
             self.centre(np.mean(self.shown) + by * np.ptp(self.shown), zoom)

@@ -18,7 +18,7 @@ _TICKS_HZ = (20, 40, 80, 160)
 
 
 class Panels:
-    """Only the panels that the recording has data for."""
+    """The panels that the recording has data for."""
 
     def __init__(self, session: Session, start_s: float, stop_s: float) -> None:
         self.session = session

@@ -15,7 +15,7 @@ _FIRST_CHOICES = ("speed", "gamma_coefficient", "amplitude", "start_time", "stop
 
 
 def cycle_scatter(cycles: pd.DataFrame, on_selection: Callable[[Ints], None]) -> Any:
-    """A long recording shows evenly spaced cycles, and says so."""
+    """Draw a scatter of the cycles. A long recording shows evenly spaced ones, and says so."""
     names = [
         name for name, values in cycles.select_dtypes("number").items() if values.notna().any()
     ]

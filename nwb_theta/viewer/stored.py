@@ -22,7 +22,7 @@ class Module:
         self._tables: dict[str, pd.DataFrame] = {}
 
     def table(self, name: str) -> pd.DataFrame:
-        """The columns with one value per row; empty if there is no such table.
+        """Read the columns with one value per row; empty if there is no such table.
 
         One with a value per component becomes `tsc_strength_1`, `tsc_strength_2` and so on.
         """
@@ -61,13 +61,13 @@ class Module:
         return "sequences/posterior" in self._group and "sequences/positions" in self._group
 
     def posterior(self, row: int) -> Floats:
-        """One sequence's (window, position)."""
+        """Read one sequence's posterior, as (window, position)."""
         table = self._group["sequences"]
         ends = table["posterior_index"]
         return table["posterior"][int(ends[row - 1]) if row else 0 : int(ends[row])]
 
     def series_between(self, name: str, start_s: float, stop_s: float) -> tuple[Floats, Floats]:
-        """Times and values; both empty if there is no such series."""
+        """Read a series' times and values; both are empty if there is no such series."""
         if f"{name}/data" not in self._group:
             return np.empty(0), np.empty(0)
         series = self._group[name]

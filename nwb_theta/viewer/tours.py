@@ -42,7 +42,7 @@ class Tour:
 
 
 def tours_of(results: Module) -> list[Tour]:
-    """Those that these results allow."""
+    """List the tours that these results allow."""
     components = results.table("tsc").get("pattern_frequency", ())
     exploring = np.any(results.table("cycles").get("exploring", False))
     every = [
@@ -76,7 +76,7 @@ _BEHIND = (
 
 
 def tour_behind(finding: str, results: Module) -> Tour | None:
-    """The cycles or ripples that best show a finding, by its key."""
+    """Choose the cycles or ripples that best show a finding, by its key."""
     findings = results.table("findings")
     sources = dict(zip(findings.get("key", ()), findings.get("source", ()), strict=True))
     if finding not in sources:
@@ -91,7 +91,7 @@ def tour_behind(finding: str, results: Module) -> Tour | None:
 
 
 def matching(table: pd.DataFrame, conditions: str) -> Bools:
-    """The rows that meet every condition of a text such as "speed > 10, state = moving"."""
+    """Select the rows that meet every condition of a text such as "speed > 10, state = moving"."""
     kept = np.ones(len(table), bool)
     for condition in filter(str.strip, re.split(r",|\band\b", conditions)):
         if not (parts := _CONDITION.fullmatch(condition)):

@@ -23,7 +23,7 @@ _MICRO = 1e6
 
 
 def trace(session: Session, start_s: float, stop_s: float) -> Columns:
-    """The reference channel and its theta band, in µV, with NaN between stretches."""
+    """Read the reference channel and its theta band, in µV, with NaN between stretches."""
     rate_hz, parts = session.recording.require_lfp().grid.rate_hz, [np.empty((3, 0))]
     for times, volts in _reference(session, start_s, stop_s):
         hz = fft.rfftfreq(2 * len(volts), 1 / rate_hz)
@@ -39,7 +39,7 @@ def highest_hz(session: Session) -> float:
 
 
 def spectrogram(session: Session, start_s: float, stop_s: float) -> Columns:
-    """Wavelet amplitude over each frequency's median in the window, on an axis of log2(Hz)."""
+    """Compute wavelet amplitude over each frequency's median in the window, on a log2(Hz) axis."""
     rate_hz, images = session.recording.require_lfp().grid.rate_hz, []
     centres = np.geomspace(LOWEST_HZ, highest_hz(session), _FREQUENCIES)[:, None]
     for times, volts in _reference(session, start_s, stop_s):
@@ -54,7 +54,7 @@ def spectrogram(session: Session, start_s: float, stop_s: float) -> Columns:
 
 
 def currents(session: Session, start_s: float, stop_s: float) -> Columns:
-    """The current source density, scaled so that 99% of it lies within ±1."""
+    """Compute the current source density, scaled so that 99% of it lies within ±1."""
     assert session.currents is not None
     csd, depths = session.currents
     images = []
@@ -87,7 +87,7 @@ def intervals(session: Session, start_s: float, stop_s: float, table: str) -> Co
 
 
 def posteriors(session: Session, start_s: float, stop_s: float) -> Columns:
-    """Each sequence's decoded positions, every window scaled to its own peak."""
+    """Read each sequence's decoded positions, every window scaled to its own peak."""
     results, images = session.results, []
     places, window_s, step_s = (
         results.constant("sequences", name) for name in ("positions", "window", "step")
@@ -104,7 +104,7 @@ def posteriors(session: Session, start_s: float, stop_s: float) -> Columns:
 
 
 def place(session: Session, start_s: float, stop_s: float) -> Columns:
-    """The animal's position along the track."""
+    """Read the animal's position along the track."""
     times, places = session.results.series_between("linear_position", start_s, stop_s)
     if not len(times):  # format 0.1.0 has it for each sequence only
         rows = session.results.rows_between("sequences", start_s, stop_s)
@@ -119,7 +119,7 @@ def _reference(session: Session, start_s: float, stop_s: float) -> Iterator[tupl
 
 
 def _stretches(signal: Signal, start_s: float, stop_s: float) -> Iterator[tuple[Floats, Floats]]:
-    """The times and values of each gap-free part."""
+    """Yield the times and values of each gap-free part."""
     for bounds in signal.grid.intervals & Intervals.of(start_s, stop_s):
         first, last = signal.grid.index(np.add(bounds, np.array([0.25, -0.75]) / signal.rate_hz))
         if 0 <= first < last:
@@ -128,7 +128,7 @@ def _stretches(signal: Signal, start_s: float, stop_s: float) -> Iterator[tuple[
 
 
 def _image(values: Floats, times: Floats, levels: Floats) -> tuple[Any, ...]:
-    """(level, time), thinned to the screen's width, with each pixel centred on its sample."""
+    """Thin (level, time) values to the screen's width, with each pixel centred on its sample."""
     step = -(-len(times) // _MOST_PIXELS)
     values = np.ascontiguousarray(values[:, ::step], np.float32)
     wide, high = step * (times[1] - times[0]), np.ptp(levels) / (len(levels) - 1)

@@ -24,7 +24,7 @@ def classified_units(context: Context) -> Cells:
 
 @uses(classified_units)
 def analysed_units(context: Context) -> Units:
-    """All units in their order, with no spikes for those of other areas."""
+    """Return all units in their order, with no spikes for those of other areas."""
     units, taken = context.recording.require_units(), classified_units(context).taken
     trains = (t if keep else t[:0] for t, keep in zip(units.spike_times, taken, strict=True))
     return replace(units, spike_times=tuple(trains))

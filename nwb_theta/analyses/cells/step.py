@@ -37,7 +37,7 @@ def cells(context: Context) -> Cells:
 
 
 def locked_cells(context: Context) -> Cells:
-    """`cells`, with each unit's locking to theta."""
+    """Add each unit's locking to theta to the table `cells`."""
     found, cycles, units = cells(context), theta_cycles(context), context.recording.require_units()
     if cycles.reference == "spikes":
         band_hz = context.parameters(CycleParameters).theta_band_hz
@@ -50,7 +50,7 @@ def locked_cells(context: Context) -> Cells:
 
 @product(theta_phase, theta_cycles, analysed_units, cells, CycleParameters)
 def theta_of_unit(context: Context) -> Callable[[int], ThetaPhase]:
-    """Theta from the LFP, or else from the pooled spiking of all other units.
+    """Give each unit a theta phase: the LFP's, or else that of all other units' pooled spiking.
 
     A cell would otherwise seem locked to its own spikes, and its precession would be flattened.
     """

@@ -61,7 +61,7 @@ def _borrowed(context: Context) -> SpectralComponents:
 
 @product(_borrowed, SignatureParameters, ComponentParameters)
 def wavelets(context: Context) -> SignatureParameters:
-    """The signatures' parameters, with the default band narrowed to what the LFP holds."""
+    """Return the signatures' parameters, with the default band narrowed to what the LFP holds."""
     asked, lfp = context.parameters(SignatureParameters), context.recording.require_lfp()
     used, why = asked, ""
     if context.parameters(ComponentParameters).from_file is not None:
@@ -91,7 +91,7 @@ def require_inputs(context: Context) -> None:
 
 @product(require_inputs, theta_cycles, decomposition, wavelets)
 def signatures(context: Context) -> Floats:
-    """(cycle, frequency), on the axis of `wavelets`."""
+    """Compute the spectral signatures as (cycle, frequency), on the axis of `wavelets`."""
     require_inputs(context)
     cycles, supra = theta_cycles(context), decomposition(context).supra
     spans = cycles.start_time, cycles.stop_time
@@ -100,7 +100,8 @@ def signatures(context: Context) -> Floats:
 
 @product(theta_cycles, reference_channel, CycleParameters)
 def described_cycles(context: Context) -> Bools:
-    """The cycles to average over: not those of rest, with their ripples, nor clipped ones."""
+    """Select the cycles to average over: not those of rest, with their ripples, nor clipped
+    ones."""
     clear, _ = _clear(context, np.ones(len(theta_cycles(context)), bool))
     return least_bridged(clear, _bridged_s(context))
 
@@ -142,7 +143,7 @@ def fitted_cycles(context: Context) -> Bools:
 
 @product(signatures, fitted_cycles, wavelets, _borrowed, theta_cycles, ComponentParameters)
 def components(context: Context) -> SpectralComponents:
-    """Fitted here, or taken from another file."""
+    """Fit the spectral components, or take them from another file."""
     parameters = context.parameters(ComponentParameters)
     if parameters.from_file is None:
         fitted = signatures(context)[fitted_cycles(context)]

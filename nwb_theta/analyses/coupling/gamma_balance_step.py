@@ -26,7 +26,7 @@ _MIN_RUNNING_S = 10.0
 
 @uses(theta_cycles)
 def intact_cycles(context: Context, channels: Sequence[int], purpose: str) -> Bools:
-    """The cycles that no clip or loss in these channels comes near."""
+    """Select the cycles that no clip or loss in these channels comes near."""
     cycles, bridged = theta_cycles(context), context.recording.require_lfp().bridged_on(channels)
     intact = clear_of(bridged, cycles.start_time, cycles.stop_time)
     if not intact.all():
@@ -72,7 +72,7 @@ def gamma_balance(context: Context) -> GammaBalance:
 
 @uses(gamma_balance, theta_cycles)
 def coefficient_at(context: Context, timing: str) -> Callable[[Floats], Floats]:
-    """The gamma coefficient at any times: instantaneous, or else that of each time's cycle."""
+    """Give the gamma coefficient at any times: instantaneous, or else that of each time's cycle."""
     balance, cycles = gamma_balance(context), theta_cycles(context)
     if timing == "instantaneous":
         return balance.coefficient.at
@@ -89,7 +89,7 @@ class _Sources(NamedTuple):
 
 
 def _sources(context: Context) -> _Sources:
-    """Where slow and medium gamma are measured."""
+    """Choose the signals in which slow and medium gamma are measured."""
     lfp = context.recording.require_lfp()
     ids = lfp.electrodes.ids
     found = if_possible(layers, context)
@@ -115,7 +115,7 @@ def _sources(context: Context) -> _Sources:
 
 
 def _baseline(context: Context) -> Intervals:
-    """The time over which power is z-scored."""
+    """Choose the time over which power is z-scored."""
     position = context.recording.position
     speed = context.parameters(GammaBalanceParameters).min_speed_cm_s
     if position:

@@ -65,7 +65,7 @@ class _Gated(NamedTuple):
 
 @product(generators, CouplingParameters)
 def _generator_rows(context: Context) -> dict[str, int]:
-    """The generators that are analysed, by name."""
+    """Choose the generators that are analysed, by name."""
     limit = context.parameters(CouplingParameters).max_generators
     table = if_possible(generators, context) if limit else None
     if table is None:
@@ -122,7 +122,7 @@ def electrode_signals(context: Context) -> dict[str, Signal]:
 
 @product(electrode_signals, source_rhythms, SynchronyParameters)
 def icpc_members(context: Context) -> list[str]:
-    """The signals whose synchrony is each cycle's `icpc`."""
+    """Name the signals whose synchrony is each cycle's `icpc`."""
     if named_channels(context):
         return list(electrode_signals(context))
     with_theta = [name for name in rhythmic(source_rhythms(context)) if name != REFERENCE]
@@ -171,13 +171,13 @@ def named_channels(context: Context) -> list[int]:
 
 
 def _channels(context: Context) -> list[int]:
-    """All that the signals draw on. A generator draws on every contact."""
+    """List all channels that the signals draw on. A generator draws on every contact."""
     channels = [reference_channel(context), *named_channels(context)]
     return channels + (probe(context).working_channels.tolist() if _generator_rows(context) else [])
 
 
 def artefact_depth(context: Context) -> float:
-    """The modulation that clipping could give the maps: by its bridges, or by the cycles lost."""
+    """Bound the modulation that clipping could give the maps, by its bridges or the cycles lost."""
     theta, lfp = theta_sample(context).theta, context.recording.require_lfp()
     bridged = theta & lfp.bridged_on(_channels(context))
     if bridged:
@@ -243,7 +243,8 @@ def _coupling(context: Context) -> Coupling:
 
 
 def _further_tables(context: Context) -> Iterator[Callable[[], Table]]:
-    """Each may find too little data, without harm to the others."""
+    """Compute the further tables, each of which may find too little data without harm to the
+    rest."""
     lfp, cycles, seed = context.recording.require_lfp(), theta_cycles(context), context.seed
     coupling, spectra = (
         context.parameters(CouplingParameters),

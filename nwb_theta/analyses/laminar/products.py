@@ -36,7 +36,7 @@ class _Survey:
 
 @product(ProbeParameters)
 def shanks(context: Context) -> list[Probe]:
-    """Every shank that could serve. It reads no samples, so it suits a step's `check`."""
+    """List every shank that could serve. It reads no samples, so it suits a step's `check`."""
     return find_shanks(context.recording.require_lfp(), context.parameters(ProbeParameters))
 
 
@@ -101,7 +101,7 @@ def layers(context: Context) -> Layers:
 
 
 def _candidates(context: Context) -> tuple[list[Probe], str]:
-    """The shanks to choose among. An electrode that the user names settles it."""
+    """List the shanks to choose among. An electrode that the user names settles it."""
     every = shanks(context)
     if len(every) == 1:
         return every, "the only shank, or the one asked for"

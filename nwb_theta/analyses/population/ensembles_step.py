@@ -35,7 +35,7 @@ _SIFT_MARGIN_S = 2.0
 
 @uses(theta_cycles, theta_phase, component_strengths, cells, described_cycles, environments)
 def principal_activity(context: Context, wanted: Bools) -> CycleActivity:
-    """The principal cells' spikes in these cycles, less those that clipping touches."""
+    """Collect the principal cells' spikes in these cycles, less those that clipping touches."""
     return cycle_activity(
         theta_cycles(context),
         theta_phase(context),
@@ -49,13 +49,13 @@ def principal_activity(context: Context, wanted: Bools) -> CycleActivity:
 
 
 def _changes_s(context: Context) -> list[float]:
-    """Where environments begin, then where epochs do."""
+    """List the times at which environments begin, then those at which epochs do."""
     spans = [found.during for found in if_possible(environments, context) or ()]
     return [start for span in (*spans, *context.recording.epochs.values()) for start, _ in span]
 
 
 def cells_clear_of_leaks(context: Context, activity: CycleActivity) -> Bools:
-    """(component, cell)."""
+    """Select the cells whose spikes cannot leak into each component, as (component, cell)."""
     group = context.recording.require_lfp().electrodes.group[reference_channel(context)]
     groups = context.recording.require_units().group[activity.units]
     own = np.array([separation(each, group) == "same group" for each in groups])
@@ -63,7 +63,7 @@ def cells_clear_of_leaks(context: Context, activity: CycleActivity) -> Bools:
 
 
 def phase_sources(context: Context, activity: CycleActivity) -> list[PhaseSource]:
-    """The reference channel, and a second one for the cells of its own tetrode or shank."""
+    """Choose the reference channel, and a second one for the cells of its own tetrode or shank."""
     lfp, reference = context.recording.require_lfp(), reference_channel(context)
     groups, parts = context.recording.require_units().group, decomposition(context)
     apart = {

@@ -43,7 +43,7 @@ def ripples(context: Context) -> Ripples:
 
 
 def channel_of(lfp: Lfp, electrode_id: int, option: str) -> int:
-    """The position among the LFP's channels of an electrode that the user named."""
+    """Find the position among the LFP's channels of an electrode that the user named."""
     ids = lfp.electrodes.ids.tolist()
     if electrode_id not in ids:
         raise ThetaError(
@@ -54,7 +54,7 @@ def channel_of(lfp: Lfp, electrode_id: int, option: str) -> int:
 
 
 def own_table(context: Context) -> str | None:
-    """The file's table that stands in for detection: the one named, or without LFP the only one."""
+    """Find the file's table that replaces detection: the one named, or without LFP the only one."""
     named, events = context.parameters(RippleParameters).table, context.recording.events
     if named and named not in events:
         raise ThetaError(

@@ -41,7 +41,8 @@ _BAND_ORDER = 2
 
 @product(StageParameters)
 def stage_spans(context: Context) -> list[Span]:
-    """The user's stages, else the epochs, else the bouts of movement, else the whole time."""
+    """Choose the user's stages, else the epochs, else the bouts of movement, else the whole
+    time."""
     recording, periods = context.recording, context.parameters(StageParameters).periods
     tables = {name: Intervals.of(x.starts, x.stops) for name, x in recording.events.items()}
     known = {**tables, **recording.epochs}
@@ -64,7 +65,7 @@ def given_baseline(context: Context) -> Span | None:
 
 
 def staged_cycles(context: Context) -> tuple[Texts, StagedCycles]:
-    """Every cycle's stage, and the cycles of exploration that are compared."""
+    """Give every cycle its stage, and select the cycles of exploration that are compared."""
     cycles, position, spans = (
         theta_cycles(context),
         context.recording.position,
@@ -152,7 +153,7 @@ def band_amplitude(context: Context, band_hz: tuple[float, float]) -> Floats | N
 
 
 def _comparable(entry: Entry) -> bool:
-    """Angles have no linear mean."""
+    """Test whether a column can be compared by its mean, which angles cannot."""
     numeric = entry.per_row and entry.kind != "text" and not entry.refers_to
     return numeric and not entry.ragged and len(entry.dims) < 2 and not entry.unit.startswith("rad")
 

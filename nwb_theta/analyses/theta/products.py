@@ -19,7 +19,7 @@ from nwb_theta.step import Context, if_possible, product, uses
 
 @product(layers, shanks, CycleParameters, ChannelParameters)
 def reference_channel(context: Context) -> int:
-    """The LFP channel that theta is taken from."""
+    """Choose the LFP channel that theta is taken from."""
     lfp, missed = context.recording.require_lfp(), _movement_without_lfp(context)
     try:
         channel, reason = _chosen_channel(context)
@@ -61,7 +61,7 @@ def _named_channel(electrodes: Electrodes, electrode_id: int) -> int:
 
 
 def _pyramidal_channel(context: Context) -> int | None:
-    """On a probe gamma is strongest far below the cell layer, where theta is upside down."""
+    """Find a probe's pyramidal layer, since gamma peaks far below it, where theta is inverted."""
     found = if_possible(layers, context)
     if found and found.pyramidal is not None:
         return found.pyramidal
@@ -74,7 +74,7 @@ def _pyramidal_channel(context: Context) -> int | None:
 
 
 def _movement_without_lfp(context: Context) -> str:
-    """A sentence, if that is most of the movement."""
+    """Say in a sentence that most of the movement has no LFP, if that is so."""
     recording = context.recording
     if recording.position is None:
         return ""
@@ -87,7 +87,7 @@ def _movement_without_lfp(context: Context) -> str:
 
 @product(reference_channel)
 def reference_signal(context: Context) -> Signal:
-    """The reference channel, read once, without the segments that are too short to sift."""
+    """Read the reference channel once, without the segments that are too short to sift."""
     lfp, channel = context.recording.require_lfp(), reference_channel(context)
     usable = long_enough(lfp.grid)
     if short := lfp.grid.intervals - usable:
@@ -117,7 +117,7 @@ def decomposed(context: Context, signal: Signal) -> Decomposition:
 
 @product(decomposed, reference_signal)
 def decomposition(context: Context) -> Decomposition:
-    """The reference channel's IMFs and its low, theta and supra-theta signals."""
+    """Sift the reference channel into its IMFs and its low, theta and supra-theta signals."""
     return decomposed(context, reference_signal(context))
 
 

@@ -27,7 +27,7 @@ from nwb_theta.tables import Series, Stored
 
 @product(reference_channel, CycleParameters)
 def _why_not_lfp(context: Context) -> str:
-    """Why theta is not taken from the LFP; empty if it is, or if nothing else may stand in."""
+    """Say why theta is not taken from the LFP; empty if it is, or if nothing else may stand in."""
     reference, recording = context.parameters(CycleParameters).reference, context.recording
     if reference != "auto":
         return "cycles.reference is spikes." if reference == "spikes" else ""
@@ -76,7 +76,7 @@ def spiking_reference(context: Context) -> PooledSpiking:
 
 
 def own_bounds(context: Context) -> tuple[str, Events] | None:
-    """The name and rows of the user's own table of cycles, if there is one."""
+    """Read the name and rows of the user's own table of cycles, if there is one."""
     if (frame := context.given_cycles) is not None:
         bounds = (frame[name].to_numpy(float) for name in ("start_time", "stop_time"))
         return "cycles", Events(*bounds)
@@ -148,13 +148,14 @@ def detected_cycles(context: Context) -> DetectedCycles:
 
 @product(detected_cycles)
 def theta_cycles(context: Context) -> ThetaCycles:
-    """The cycles of the LFP, or of pooled spiking where it has no theta, or the user's own."""
+    """Return the cycles of the LFP, or of pooled spiking where it has no theta, or the user's
+    own."""
     return detected_cycles(context).cycles
 
 
 @product(detected_cycles)
 def theta_phase(context: Context) -> ThetaPhase:
-    """The phase that goes with `theta_cycles`."""
+    """Return the phase that goes with `theta_cycles`."""
     return detected_cycles(context).phase
 
 

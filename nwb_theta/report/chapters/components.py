@@ -28,14 +28,14 @@ def _label(results: Results, component: int) -> str:
 
 
 def _supported(results: Results) -> Bools:
-    """The components that noise does not explain; all, if neither test is stored."""
+    """Select the components that noise does not explain; all, if neither test is stored."""
     table = results["tsc"]
     tests = [table[name].to_numpy() for name in ("p_value", "p_nesting") if name in table]
     return more_than_noise(*tests) if tests else np.ones(len(table), bool)
 
 
 def _curves(results: Results, column: str) -> Iterator[tuple[Floats, dict[str, Any]]]:
-    """Each component's values and line style: dashed if noise could explain it."""
+    """Give each component's values and line style: dashed if noise could explain it."""
     table = results["tsc"]
     for component, values in enumerate(table[column]):
         doubtful = not _supported(results)[component]

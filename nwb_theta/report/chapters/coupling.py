@@ -42,7 +42,7 @@ def plot_comodulogram(results: Results, ax: Axes, row: int = 0) -> None:
 
 
 def _gamma_peak(pair: pd.Series) -> tuple[float, float]:
-    """Its frequency and p-value. Older files have only the peak that may be a harmonic."""
+    """Return the gamma peak's frequency and p-value. In older files it may be a harmonic's."""
     return (
         pair.get("gamma_frequency", pair["peak_amplitude_frequency"]),
         pair.get("p_gamma", pair["p_value"]),

@@ -31,7 +31,7 @@ def _from_spikes(results: Results) -> bool:
 
 
 def exploring_cycles(results: Results) -> pd.DataFrame:
-    """The cycles of exploration, or all if there is none."""
+    """Select the cycles of exploration, or all if there is none."""
     cycles = results["cycles"]
     return cycles[cycles["exploring"]] if cycles["exploring"].any() else cycles
 

@@ -79,7 +79,7 @@ def _directions(results: Results) -> list[int]:
 
 
 def _example_fields(results: Results) -> list[int]:
-    """Evenly spaced in theta score, among the half of the fields with the most spikes."""
+    """Choose fields evenly spaced in theta score, among the half with the most spikes."""
     fields = scored_fields(results)
     fields = fields[fields["n_phase_spikes"] >= fields["n_phase_spikes"].median()]
     rows = fields.sort_values("theta_score", ascending=False).index

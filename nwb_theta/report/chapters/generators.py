@@ -32,7 +32,7 @@ def signal_colour(signal: str) -> str:
 
 
 def is_control(results: Results, signal: str) -> bool:
-    """Whether it is the electrode under a generator, which is there only for comparison."""
+    """Test whether a signal is the electrode under a generator, there only for comparison."""
     return signal.startswith("electrode") and not results.parameter("synchrony.electrodes")
 
 

@@ -88,7 +88,7 @@ def plot_phase_by_position(results: Results, ax: Axes) -> None:
 
 
 def draw_mean_shape(ax: Axes, rows: pd.DataFrame, colour: str, label: str) -> None:
-    """Mean ± SEM of the rows' `field_shape`."""
+    """Draw the mean ± SEM of the rows' `field_shape`."""
     shapes = 100 * np.stack(rows["field_shape"].to_list())
     error = shapes.std(axis=0) / np.sqrt(max(len(shapes) - 1, 1))
     ax.errorbar(PART_CENTRES, shapes.mean(axis=0), error, color=colour, label=label)

@@ -44,7 +44,7 @@ def plot_decoding_error(results: Results, ax: Axes) -> None:
 
 
 def _around_animal(table: pd.DataFrame) -> tuple[Floats, Iterator[Floats]]:
-    """An axis of distance ahead, and each row's posterior on it, with parallel arms summed."""
+    """Put each row's posterior on an axis of distance ahead, with parallel arms summed."""
     step = float(np.median(np.diff(table.attrs["positions"])))
     axis = np.arange(-int(_REACH_CM / step), int(_REACH_CM / step) + 1) * step
     return axis, (

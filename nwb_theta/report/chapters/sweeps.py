@@ -100,7 +100,7 @@ def _tested_together(results: Results) -> pd.DataFrame:
 
 
 def _roots(variance: ArrayLike, error: ArrayLike) -> Floats:
-    """Of a variance, and of the two ends of its interval."""
+    """Take the square roots of a variance, and of the two ends of its interval."""
     margins = np.outer([0, -Z_95, Z_95], np.asarray(error))
     return np.sqrt(np.maximum(np.asarray(variance) + margins, 0))
 

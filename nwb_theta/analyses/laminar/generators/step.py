@@ -40,7 +40,7 @@ def generators(context: Context) -> Generators:
 
 @product(_separation, probe)
 def generator_activity(context: Context) -> Signal:
-    """Volts as (time, generator)."""
+    """Compute the generators' time courses in volts, as (time, generator)."""
     return _separation(context).activity(probe(context).signal)
 
 

@@ -59,7 +59,7 @@ def arena_maps(context: Context) -> tuple[ArenaMaps, Occupancy]:
 
 @product(track, rate_maps, arena_maps, cells, PlaceCellParameters)
 def spatial_information(context: Context) -> SpatialInformation:
-    """Along the track if there is one, else in two dimensions."""
+    """Measure spatial information along the track if there is one, else in two dimensions."""
     on_track = if_possible(track, context) is not None
     return measure_spatial_information(
         rate_maps(context).occupancy if on_track else [arena_maps(context)[1]],
@@ -90,7 +90,7 @@ def _bare_fields(context: Context) -> PlaceFields:
 
 @product(_bare_fields, rate_maps, track, cells)
 def field_spikes(context: Context) -> list[FieldSpikes]:
-    """By row of `place_fields`."""
+    """Collect the spikes of each row of `place_fields`."""
     return spikes_in_fields(
         _bare_fields(context),
         rate_maps(context).bins,
@@ -110,7 +110,7 @@ def occupancy_of_fields(context: Context, ticks: Floats, chosen: Bools) -> Float
 
 @product(_bare_fields, theta_of_unit, field_spikes, theta_cycles, rate_maps, PrecessionParameters)
 def place_fields(context: Context) -> PlaceFields:
-    """At least one field. The theta columns are None if there is no theta reference."""
+    """Find at least one place field. The theta columns are None if there is no theta reference."""
     fields = _bare_fields(context)
     try:
         theta = theta_of_unit(context)

@@ -54,7 +54,8 @@ def spiking_glm(context: Context) -> SpikingGlm:
 
 @product(spiking_glm, rate_maps)
 def glm_templates(context: Context) -> RateMaps:
-    """For decoding. A unit with too few spikes for a model keeps its rate map."""
+    """Build decoding maps from the GLM. A unit with too few spikes for a model keeps its rate
+    map."""
     return templates(spiking_glm(context).models, rate_maps(context))
 
 
@@ -101,7 +102,10 @@ def effects_of_gamma_state(context: Context) -> GammaStateEffects | None:
 
 
 def gamma_state_tables(context: Context) -> list[Table]:
-    """They refer to rows of `place_fields`, so the step that stores them needs `fields`."""
+    """Compute the tables that compare gamma states.
+
+    They refer to rows of `place_fields`, so the step that stores them needs `fields`.
+    """
     parameters = context.parameters(GammaStateParameters)
     precession = context.parameters(PrecessionParameters)
     fields, spikes, path = place_fields(context), field_spikes(context), track(context)

@@ -68,7 +68,8 @@ def _sweeping_cells(context: Context) -> tuple[Bools, str]:
 
 
 def cycle_columns(context: Context) -> dict[str, Any]:
-    """The numeric columns of `cycles` so far: those with one value, or one for each component."""
+    """Collect the numeric columns of `cycles` so far: those with one value, or one for each
+    component."""
     stored = (table for tables in context.stored.values() for table in tables)
     return {
         entry.name: values
@@ -81,7 +82,7 @@ def cycle_columns(context: Context) -> dict[str, Any]:
 
 
 def gamma_in_sweeps(context: Context) -> tuple[Floats, Floats] | None:
-    """Slow and fast gamma power, as for the classes of sequences."""
+    """Measure slow and fast gamma power in each sweep, as for the classes of sequences."""
     if (lfp := if_possible(gamma_lfp, context)) is None:
         return None
     turns, bands = sweep_fit(context).turns, context.parameters(DecodingParameters).bands_hz
@@ -94,7 +95,7 @@ def gamma_in_sweeps(context: Context) -> tuple[Floats, Floats] | None:
 
 
 def units_on_reference(context: Context) -> Bools | None:
-    """The units of the tetrode or shank that gamma is measured on."""
+    """Select the units of the tetrode or shank that gamma is measured on."""
     if (channel := if_possible(reference_channel, context)) is None:
         return None
     group = context.recording.require_lfp().electrodes.group[channel]

@@ -27,7 +27,7 @@ _MOST_STAYS_NAMED = 3
 
 @product(TrackParameters)
 def environments(context: Context) -> list[Environment]:
-    """The main one first."""
+    """Find the recording's environments, the main one first."""
     position, parameters = context.recording.require_position(), context.parameters(TrackParameters)
     require_running(position, parameters)
     return find_environments(
@@ -89,7 +89,7 @@ def _options_for(number: int, found: Environment, context: Context) -> str:
 
 @uses(environment)
 def main_position(context: Context) -> Position:
-    """The position, valid only in the environment that this run analyses."""
+    """Return the position, valid only in the environment that this run analyses."""
     return context.recording.require_position().within(environment(context).during)
 
 
