@@ -15,6 +15,10 @@ class NotApplicableError(ThetaError):
     """The recording cannot support an analysis: its step is skipped, unless it was named."""
 
 
+class UnwritableError(ThetaError):
+    """A file cannot be changed where it lies. A command that can write elsewhere says how."""
+
+
 class WriteBlockedError(ThetaError):
     """The final write was blocked. The user's file is as it was, and the results are in another.
 

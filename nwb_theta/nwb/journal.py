@@ -1,10 +1,12 @@
 """Changing part of a file, all or nothing.
 
 The pages to be overwritten are first saved in a journal beside the file. While it exists, a change
-that is not complete can be undone.
+that is not complete can be undone. Until the change is over, the file ends in a note that names
+the journal, so that a copy of the file, or the file under another name, is known to need it.
 """
 
 import hashlib
+import json
 import os
 import shutil
 import struct
@@ -13,18 +15,24 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from nwb_theta.errors import ThetaError, warn
 from nwb_theta.numerics.parallel import with_progress, working_with
+from nwb_theta.nwb.interrupts import signals_held
 from nwb_theta.nwb.locking import locked
+from nwb_theta.nwb.superblock import bytes_past_end
 
 PAGE = 4096
 _BLOCK = 2**20
 _WITNESSES = 32
-_MAGIC = b"nwb-theta journal 1\n"
+_SUFFIX = ".theta-journal"
+_MAGIC = b"nwb-theta journal 2\n"
+_EARLIER_MAGIC = b"nwb-theta journal 1\n"  # the same, but its file has no note
+_NOTE_MAGIC = b"nwb-theta write in progress\n"
+_NOTE_BYTES = 2 * PAGE
 _HEADER = struct.Struct("<QQQ")  # the old size, the new size, the number of pages
 _RECORD = struct.Struct("<QI")  # a page's offset and length; its old and new bytes follow
 _DIGEST_BYTES = hashlib.sha256().digest_size
@@ -42,9 +50,17 @@ class Change:
     """(offset, length) -> the new bytes."""
 
 
+class _Note(NamedTuple):
+    """What a file that is being changed says of its journal."""
+
+    journal: str
+    seal: str
+    inode: int
+
+
 def journal_of(path: Path) -> Path:
     real = path.resolve()
-    return real.with_name(f"{real.name}.theta-journal")
+    return real.with_name(f"{real.name}{_SUFFIX}")
 
 
 def commit(file: BinaryIO, path: Path, change: Change) -> None:
@@ -64,13 +80,16 @@ def commit(file: BinaryIO, path: Path, change: Change) -> None:
             raise
     try:
         # Whatever can run out of space comes first, while the old content is still whole.
+        note = _Note(str(journal), _seal(journal), os.fstat(file.fileno()).st_ino)
+        words = _NOTE_MAGIC + json.dumps(note).encode()
+        write_at(
+            file, max(change.old_size, change.new_size), words.ljust(_NOTE_BYTES)[:_NOTE_BYTES]
+        )
         append(file, change)
         for offset, old, new in _pages(journal):
             if new != old:
                 write_at(file, offset, new)
         sync(file)
-        if change.new_size >= change.old_size:
-            journal.unlink()
     except BaseException as error:
         try:
             _roll_back(file, journal)
@@ -81,13 +100,12 @@ def commit(file: BinaryIO, path: Path, change: Change) -> None:
             ) from error
         raise
     with suppress(OSError):  # the change is complete, and the next command would settle the rest
-        if change.new_size < change.old_size:
-            _finish(file, journal)
+        _finish(file, journal)
         sync_folder(journal.parent)
 
 
 def _finish(file: BinaryIO, journal: Path) -> None:
-    """Give back the space that a complete change freed.
+    """Cut off the note, and the space that a complete change freed.
 
     The journal goes last: without it, bytes past the end of a file count as someone else's.
     """
@@ -107,10 +125,7 @@ def append(file: BinaryIO, change: Change) -> None:
 
 def recover(source: object) -> None:
     """Settle a write that was cut short, if the source is a file and there was one."""
-    if not isinstance(source, str | os.PathLike):
-        return
-    path = Path(source)
-    if os.path.isfile(path) and os.path.exists(journal_of(path)):  # noqa: PTH110, PTH113 (never raise)
+    if isinstance(source, str | os.PathLike) and _was_interrupted(path := Path(source)):
         try:
             with locked(path, writing=True) as file:
                 settle(file, path)
@@ -118,26 +133,71 @@ def recover(source: object) -> None:
             raise ThetaError(f"{path.name} has an unfinished write to settle. {error}") from None
 
 
+def _was_interrupted(path: Path) -> bool:
+    with suppress(OSError, ValueError):  # whatever reads the file will say what is wrong with it
+        if path.is_file():
+            with path.open("rb") as file:
+                return _note_in(file) is not None or journal_of(path).exists()
+    return False
+
+
 def settle(file: BinaryIO, path: Path) -> None:
     """With the lock held: keep a write that was complete, and undo any other."""
     journal = journal_of(path)
     try:
-        if not journal.exists():
-            return
-        # The file is not touched until its journal is sealed.
-        if not _is_sealed(journal):
-            journal.unlink()
-            return
-        if _is_complete(file, journal):
-            _finish(file, journal)
-            return
-        _roll_back(file, journal)
+        with signals_held():
+            if journal.exists() and not _is_sealed(journal):
+                journal.unlink()  # the file is not touched until its journal is sealed
+            if not journal.exists():
+                if not (note := _note_in(file)):
+                    return
+                _fetch(note, file, journal)
+            if _is_complete(file, journal):
+                _finish(file, journal)
+                return
+            _roll_back(file, journal)
     except OSError as error:
         raise ThetaError(
             f"An interrupted write to {path.name} cannot be undone: {error.strerror}. Keep "
             f"{journal.name} beside it, make both writable, and try again."
         ) from None
     warn(f"An interrupted write to {path.name} was undone.")
+
+
+def _note_in(file: BinaryIO) -> _Note | None:
+    if bytes_past_end(file) >= _NOTE_BYTES:
+        last = read_at(file, os.fstat(file.fileno()).st_size - _NOTE_BYTES, _NOTE_BYTES)
+        with suppress(ValueError):  # a note is whole before any page is replaced
+            if last.startswith(_NOTE_MAGIC):
+                return _Note(*json.loads(last.removeprefix(_NOTE_MAGIC)))
+    return None
+
+
+def _fetch(note: _Note, file: BinaryIO, journal: Path) -> None:
+    """Find the journal of a file that was renamed, linked or copied, and give it this name."""
+    places = [Path(note.journal), *journal.parent.glob(f"*{_SUFFIX}")]
+    found = next((x for x in places if _seal(x) == note.seal and _is_sealed(x)), None)
+    if found is None:
+        raise ThetaError(
+            f"{journal.stem} is half written: it was moved or copied during a write, or after one "
+            f"was killed. To undo that write, put its journal, which was {note.journal}, in the "
+            "same folder, and try again. If the journal is gone, copy the original file again."
+        )
+    shutil.copy(found, journal)
+    with journal.open("r+b") as log:
+        sync(log)
+    sync_folder(journal.parent)
+    if os.fstat(file.fileno()).st_ino == note.inode:  # else the original needs it too
+        with suppress(OSError):
+            found.unlink()
+
+
+def _seal(journal: Path) -> str:
+    """Read the digest that ends a journal; nothing if there is no such file."""
+    with suppress(OSError), journal.open("rb") as log:
+        log.seek(-_DIGEST_BYTES, os.SEEK_END)
+        return log.read().hex()
+    return ""
 
 
 def _journal_parts(file: BinaryIO, change: Change) -> Iterator[bytes]:
@@ -175,7 +235,7 @@ def _is_sealed(journal: Path) -> bool:
     size, digest = journal.stat().st_size - _DIGEST_BYTES, hashlib.sha256()
     with journal.open("rb") as log:
         start = log.read(len(_MAGIC))
-        if start.strip(b"\0") and not _MAGIC.startswith(start):
+        if start.strip(b"\0") and not _MAGIC.startswith(start) and start != _EARLIER_MAGIC:
             raise ThetaError(f"{journal} is not from this version of nwb-theta. Upgrade nwb-theta.")
         log.seek(0)
         for offset in range(0, size, _BLOCK):
@@ -199,7 +259,9 @@ def _is_complete(file: BinaryIO, journal: Path) -> bool:
     with journal.open("rb") as log:
         old_size, new_size, _ = _header(log)
     size, largest = os.fstat(file.fileno()).st_size, max(old_size, new_size)
-    matches, complete = old_size <= size <= largest or size == new_size, size in (largest, new_size)
+    matches = old_size <= size <= largest + _NOTE_BYTES or size == new_size
+    matches &= read_at(file, largest, len(_NOTE_MAGIC)).strip(b"\0") in _NOTE_MAGIC  # if torn too
+    complete = size in (new_size, largest, largest + _NOTE_BYTES)
     for offset, old, new in _pages(journal) if matches else ():
         now = read_at(file, offset, len(old))
         old, new = old[: len(now)], new[: len(now)]

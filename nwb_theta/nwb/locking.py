@@ -11,9 +11,8 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
-from nwb_theta.errors import ThetaError, warn
+from nwb_theta.errors import ThetaError, UnwritableError, warn
 
-_INSTEAD = "Use --output OUT.nwb to write the results elsewhere."
 _BEYOND_DATA = 2**43
 _PATIENCE_S, _RETRY_S = 5.0, 0.05
 _written: ContextVar[tuple[BinaryIO, ...]] = ContextVar("written", default=())
@@ -129,13 +128,14 @@ def _open(path: Path, writing: bool) -> BinaryIO:
             raise ThetaError(f"{path} is not a file. Give the path of an NWB file.")
         # The administrator could write all the same, but the owner has said not to.
         if writing and not path.stat().st_mode & 0o222:
-            raise ThetaError(f"{path.name} is read-only. {_INSTEAD}")
+            raise UnwritableError(f"{path.name} is read-only. Make it writable.")
         return path.open("r+b", buffering=0) if writing else path.open("rb", buffering=0)
     except FileNotFoundError:
         raise ThetaError(f"There is no file {path}. Check the path.") from None
     except OSError as error:
-        action, remedy = ("written", _INSTEAD) if writing else ("read", "Check its permissions.")
-        raise ThetaError(f"{path.name} cannot be {action}: {error.strerror}. {remedy}") from None
+        refusal, action = (UnwritableError, "written") if writing else (ThetaError, "read")
+        cause = f"{path.name} cannot be {action}: {error.strerror}."
+        raise refusal(f"{cause} Check its permissions.") from None
 
 
 def _try_lock(file: BinaryIO, path: Path, exclusive: bool, quiet: bool = False) -> bool:

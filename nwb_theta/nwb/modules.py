@@ -12,7 +12,6 @@ import numpy as np
 from nwb_theta.errors import ThetaError
 from nwb_theta.nwb.format import (
     CONTENTS,
-    FAILED,
     FORMAT_VERSION,
     MARKER,
     MODULE_DESCRIPTION,
@@ -56,7 +55,7 @@ def opened(handle: BinaryIO, holder: str) -> Iterator[h5py.File]:
         if "doesn't exist" in str(error) or "can't locate attribute" in str(error):
             raise ThetaError(
                 f"{holder} lacks something that nwb-theta looked for ({error}). If its results "
-                "were edited, write new ones with --name."
+                "were edited, annotate it again under another name."
             ) from error
         fault = "truncated" if "truncated" in str(error) else f"damaged ({error})"
         raise ThetaError(f"{holder} is {fault}. Copy or download it again.") from error
@@ -107,9 +106,12 @@ def format_version(module: h5py.Group) -> str:
     return text(module[MARKER].attrs[FORMAT_VERSION])
 
 
-def has_failed_steps(module: h5py.Group) -> bool:
-    rows = zip(*(module[MARKER][key].asstr()[()] for key in ("kind", "value")), strict=True)
-    return ("step", FAILED) in rows
+def step_outcomes(file: h5py.File, name: str) -> dict[str, str]:
+    """Read what came of each step in the run of this name, if the file has such a run."""
+    if (table := local(file, f"processing/{name}/{MARKER}")) is None:
+        return {}
+    rows = zip(*(table[key].asstr()[()] for key in ("kind", "key", "value")), strict=True)
+    return {step: outcome for kind, step, outcome in rows if kind == "step"}
 
 
 def no_such_module(name: str, holder: str, names: Sequence[str]) -> ThetaError:

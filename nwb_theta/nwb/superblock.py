@@ -8,7 +8,7 @@ a file object, and would write over those data.
 import os
 from typing import BinaryIO, NamedTuple
 
-from nwb_theta.errors import ThetaError
+from nwb_theta.errors import ThetaError, UnwritableError
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _LENGTH = 96
@@ -49,12 +49,17 @@ def require_closed(file: BinaryIO, holder: str) -> None:
         )
 
 
+def bytes_past_end(file: BinaryIO) -> int:
+    """Count the bytes that follow what HDF5 takes for the end of the file."""
+    superblock = read_superblock(file)
+    return os.fstat(file.fileno()).st_size - superblock.end if superblock else 0
+
+
 def require_nothing_past_end(file: BinaryIO, holder: str) -> None:
     """Refuse a file whose last bytes would be overwritten."""
-    superblock = read_superblock(file)
-    if superblock and (extra := os.fstat(file.fileno()).st_size - superblock.end) > 0:
-        raise ThetaError(
+    if (extra := bytes_past_end(file)) > 0:
+        raise UnwritableError(
             f"{holder} has {extra:,} bytes past its stored end, as when a program is writing it "
-            "or died on it. Let that finish, or use --output OUT.nwb, or have HDF5 keep those "
-            f"bytes with: h5clear --increment=0 {holder}"
+            "or died on it. Let that finish, or have HDF5 keep those bytes with "
+            f"`h5clear --increment=0 {holder}`."
         )

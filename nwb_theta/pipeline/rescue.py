@@ -13,26 +13,24 @@ from nwb_theta.tables import Stored
 
 
 def rescued(
-    blocked: ThetaError,
+    cause: str,
     source: Any,
     options: Options,
     stored_at: Callable[[Path], Sequence[Stored]],
     recording: Recording,
 ) -> ThetaError:
-    """The error to raise, once the results are in the first folder that takes them."""
+    """Save the results in the first folder that takes them, and return the error to raise."""
     from nwb_theta.nwb.writing.separate import separate_file, source_label  # pynwb is slow to load
 
     intended = options.output or source
-    if not isinstance(intended, Path):
-        return blocked
-    for path in _places(intended):
+    for path in _places(intended) if isinstance(intended, Path) else ():
         try:
             with separate_file(path, options.name, False, source_label(source)) as destination:
                 results = destination.write(stored_at(path), recording)
         except ThetaError:
             continue
-        return WriteBlockedError(f"{blocked}\nThe results were saved in {path} instead.", results)
-    return blocked
+        return WriteBlockedError(f"{cause}\nThis run's results were saved in {path}.", results)
+    return ThetaError(f"{cause}\nThis run's results were not saved.")
 
 
 def _places(intended: Path) -> Iterator[Path]:

@@ -13,7 +13,7 @@ from nwb_theta.numerics.parallel import single_threaded_blas, working_with
 from nwb_theta.nwb.loading import read
 from nwb_theta.nwb.reading import Selection, open_recording, pinned
 from nwb_theta.nwb.results import Results
-from nwb_theta.nwb.writing import open_destination, recover, require_whole
+from nwb_theta.nwb.writing import open_destination, require_whole
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline.concluding import findings
 from nwb_theta.pipeline.config import load_sections
@@ -52,9 +52,11 @@ def run(source: Any, options: Options, observer: Observer) -> Results:
 
         observer.started("writing")
         try:
+            _require_no_loss(record, destination.earlier_steps, options.name)
             results = destination.write(stored_at(options.output), context.recording)
         except ThetaError as blocked:
-            raise rescued(blocked, source, options, stored_at, context.recording) from blocked
+            cause = "\n".join([*_failures(record), str(blocked)])
+            raise rescued(cause, source, options, stored_at, context.recording) from blocked
     observer.finished("writing", f"{len(results)} tables in processing/{options.name}")
     observer.concluded(results)
     if record.failures:
@@ -66,7 +68,6 @@ def preview(source: Any, options: Options, observer: Observer) -> pd.DataFrame:
     """Tell the observer the inputs, and why a step will not run. Nothing is written."""
     steps = plan(options.steps)
     sections = load_sections(all_sections(), options.config, options.parameters)
-    recover(source)
     obstacles: dict[str, str] = {}
     with opened(source, options, sections, record := Record(observer)) as context:
         for step in steps:
@@ -108,7 +109,23 @@ def opened(
         )
 
 
+def _require_no_loss(record: Record, earlier_steps: Mapping[str, str], name: str) -> None:
+    """Refuse to replace results that have a step which this run lost to an error."""
+    # A step that depends on a failed one is skipped, so those count too.
+    lost = [x for x in (*record.failures, *record.skips) if earlier_steps.get(x) == "done"]
+    if record.failures and lost:
+        raise ThetaError(
+            f"The earlier results named {name!r} were kept, because this run lacks their "
+            f"{'steps' if lost[1:] else 'step'} {', '.join(lost)}. Mend the cause and run again, "
+            "or store such a run under another name."
+        )
+
+
+def _failures(record: Record) -> list[str]:
+    return [f"The step {step} failed. {reason}" for step, reason in record.failures.items()]
+
+
 def _incomplete(record: Record, results: Results) -> IncompleteRunError:
-    lines = [f"The step {step} failed. {reason}" for step, reason in record.failures.items()]
+    lines = _failures(record)
     lines.append("The other steps' results are stored. Another run needs no --overwrite.")
     return IncompleteRunError("\n".join(lines), results, record.failures)

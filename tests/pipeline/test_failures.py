@@ -1,6 +1,7 @@
 """No step's failure, and no blocked write, costs the rest of a run."""
 
 import pickle
+from contextlib import suppress
 from dataclasses import replace
 
 import h5py
@@ -94,6 +95,37 @@ def test_an_incomplete_run_is_replaced_without_overwrite(plain, steps, place):
     assert set(outcomes(annotate(source, **options)).values()) == {"done"}
     with pytest.raises(ThetaError, match="--overwrite"):
         annotate(source, **options)
+
+
+@pytest.mark.parametrize("place", ["file", "output", "memory"])
+@pytest.mark.parametrize("earlier_fault", [None, "tsc"])
+def test_a_run_that_lost_a_step_replaces_no_results_that_have_it(
+    plain, steps, place, earlier_fault
+):
+    source = small_nwbfile() if place == "memory" else plain
+    output = plain.with_name("out.nwb") if place == "output" else None
+    steps[earlier_fault] = raising(ValueError())
+    with suppress(IncompleteRunError):
+        annotate(source, output=output, quiet=True)
+    before = outcomes(read(output or source))
+    steps.clear()
+    steps["fields"] = raising(ThetaError("The disk is full."))
+    with pytest.raises(ThetaError, match=r"is full.\n.*were kept.*steps fields, glm") as caught:
+        annotate(source, output=output, overwrite=not earlier_fault, quiet=True)
+    assert outcomes(read(output or source)) == before
+    if place == "memory":
+        assert "not saved" in str(caught.value)
+    else:
+        assert str(caught.value.results.path) in str(caught.value)
+        assert outcomes(read(caught.value.results.path))["fields"] == "failed"
+
+
+def test_a_run_replaces_results_that_lack_the_step_which_it_lost(plain, steps):
+    annotate(plain, steps="cycles", quiet=True)
+    steps["fields"] = raising(ValueError())
+    with pytest.raises(IncompleteRunError):
+        annotate(plain, overwrite=True, quiet=True)
+    assert "tsc" in read(plain)
 
 
 def test_the_command_and_the_batch_report_a_failed_step(plain, steps, capsys):

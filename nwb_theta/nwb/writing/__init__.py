@@ -1,7 +1,7 @@
 """Where results go: into the recording's file, into a file of their own, or into an NWBFile."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
@@ -24,6 +24,10 @@ __all__ = ["Destination", "open_destination", "recover", "remove", "require_whol
 
 
 class Destination(Protocol):
+    @property
+    def earlier_steps(self) -> Mapping[str, str]:
+        """What came of each step in the results that `write` would replace."""
+
     def write(self, stored: Sequence[Stored], recording: Recording) -> Results:
         """Store everything or nothing. `stored` includes the provenance."""
 
@@ -62,7 +66,8 @@ def open_destination(
 
 
 def require_whole(source: object) -> None:
-    """Refuse an input file that another program has not finished writing."""
+    """Settle our own interrupted write to an input file, and refuse that of another program."""
+    recover(source)
     if isinstance(source, Path) and os.path.isfile(source):  # noqa: PTH113 (never raises)
         with suppress(OSError), source.open("rb") as file:  # the reader says what is wrong
             require_closed(file, source.name)

@@ -1,6 +1,6 @@
 """Adding the module to an NWBFile, which its owner then writes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +38,7 @@ from nwb_theta.tables import Series, Stored
 class InMemory:
     nwbfile: NWBFile
     name: str
+    earlier_steps: Mapping[str, str]
 
     def write(self, stored: Sequence[Stored], recording: Recording) -> Results:
         module = lay_out(stored, recording).placed(self._ids_at)
@@ -89,20 +90,23 @@ def in_memory(nwbfile: Any, name: str, overwrite: bool) -> InMemory:
             f"The source must be a path, a URL or an NWBFile, not a {type(nwbfile).__name__}. A "
             "single input goes in series=, position= or units=."
         )
+    steps: dict[str, str] = {}
     if name in nwbfile.processing:
         module = nwbfile.processing[name]
         if name not in our_modules(nwbfile) and module.description != MODULE_DESCRIPTION:
             raise foreign_module(name, HOLDER)
-        if not overwrite and not _has_failed_steps(module):
+        steps = _step_outcomes(module)
+        if not overwrite and FAILED not in steps.values():
             raise already_annotated(name, HOLDER)
         _require_replaceable(nwbfile, module)
-    return InMemory(nwbfile, name)
+    return InMemory(nwbfile, name, steps)
 
 
-def _has_failed_steps(module: ProcessingModule) -> bool:
-    table = module.data_interfaces.get(MARKER)
-    rows = () if table is None else zip(table["kind"][:], table["value"][:], strict=True)
-    return ("step", FAILED) in rows
+def _step_outcomes(module: ProcessingModule) -> dict[str, str]:
+    if (table := module.data_interfaces.get(MARKER)) is None:
+        return {}
+    rows = zip(*(table[key][:] for key in ("kind", "key", "value")), strict=True)
+    return {step: outcome for kind, step, outcome in rows if kind == "step"}
 
 
 def _require_replaceable(nwbfile: NWBFile, module: ProcessingModule) -> None:

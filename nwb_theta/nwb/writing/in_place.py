@@ -4,26 +4,26 @@ import errno
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO
 
 import h5py
 
-from nwb_theta.errors import ThetaError
-from nwb_theta.nwb.format import DEFAULT_NAME, require_compatible, require_valid_name
+from nwb_theta.errors import ThetaError, UnwritableError
+from nwb_theta.nwb.format import DEFAULT_NAME, FAILED, require_compatible, require_valid_name
 from nwb_theta.nwb.journal import commit, journal_of, settle
 from nwb_theta.nwb.labels import as_path
 from nwb_theta.nwb.layout import lay_out, local_path
 from nwb_theta.nwb.loading import read_module
 from nwb_theta.nwb.locking import is_at, locked, share, unshare
 from nwb_theta.nwb.modules import (
-    has_failed_steps,
     no_such_module,
     opened,
     our_modules,
+    step_outcomes,
     untyped_modules,
 )
 from nwb_theta.nwb.results import Results
@@ -46,13 +46,14 @@ class InPlace:
     path: Path
     name: str
     stamp: tuple[int, int]
+    earlier_steps: Mapping[str, str] = field(default_factory=dict)
 
     def write(self, stored: Sequence[Stored], recording: Recording) -> Results:
         module = lay_out(stored, recording)
         source = local_path(recording.lfp.origin) if recording.lfp else None
         with self.changing() as overlay:
             # On closing, HDF5 gives back free space at the end of a file, and forgets any other.
-            if self._deleting_shrinks_file():
+            if self._deleting_shrinks_file(overlay):
                 with h5py.File(overlay, "r+") as file:
                     self.delete_module(file)
             with h5py.File(overlay, "r+") as file:
@@ -65,8 +66,8 @@ class InPlace:
         if self.name in file.get("processing", ()):
             delete(file["processing"][self.name])
 
-    def _deleting_shrinks_file(self) -> bool:
-        with Overlay(self.handle, self.path.resolve().parent) as trial:
+    def _deleting_shrinks_file(self, overlay: Overlay) -> bool:
+        with Overlay(self.handle, self.path.resolve().parent, overlay.check) as trial:
             with h5py.File(trial, "r+") as file:
                 self.delete_module(file)
                 freed = file.id.get_freespace()
@@ -95,10 +96,15 @@ class InPlace:
 
 @contextmanager
 def in_place(path: Path, name: str, overwrite: bool) -> Iterator[InPlace]:
-    with _claimed(path, name) as target:
+    with ExitStack() as stack:
+        try:
+            target = stack.enter_context(_claimed(path, name))
+        except UnwritableError as error:
+            raise ThetaError(f"{error} Or write the results elsewhere, with --output.") from None
         with opened(target.handle, path.name) as file:
             _require_writable(file, name, overwrite, path.name)
-        yield target
+            earlier_steps = step_outcomes(file, name)
+        yield replace(target, earlier_steps=earlier_steps)
 
 
 def remove(path: str | os.PathLike[str], name: str = DEFAULT_NAME) -> None:
@@ -132,8 +138,8 @@ def remove(path: str | os.PathLike[str], name: str = DEFAULT_NAME) -> None:
 @contextmanager
 def _claimed(path: Path, name: str) -> Iterator[InPlace]:
     with locked(path, writing=True) as handle:
-        require_room(journal_of(path), "Use --output to write the results elsewhere.")
-        settle(handle, path)
+        settle(handle, path)  # this may free the room that is needed
+        require_room(journal_of(path))
         require_closed(handle, path.name)
         require_nothing_past_end(handle, path.name)
         with opened(handle, path.name) as file:
@@ -146,7 +152,9 @@ def _claimed(path: Path, name: str) -> Iterator[InPlace]:
 def _require_own_groups(file: h5py.File, holder: str) -> None:
     for name in ("processing", "specifications"):
         if isinstance(file.get(name, getlink=True), h5py.ExternalLink | h5py.SoftLink):
-            raise ThetaError(f"The {name} group of {holder} is a link. Use --output OUT.nwb.")
+            raise UnwritableError(
+                f"The {name} group of {holder} is a link. Work on the file that it leads to."
+            )
 
 
 def _stamp(handle: BinaryIO) -> tuple[int, int]:
@@ -162,7 +170,7 @@ def _require_writable(file: h5py.File, name: str, overwrite: bool, holder: str) 
         return
     if name not in (*our_modules(file), *untyped_modules(file)):
         raise foreign_module(name, holder)
-    if not overwrite and not has_failed_steps(file["processing"][name]):
+    if not overwrite and FAILED not in step_outcomes(file, name).values():
         raise already_annotated(name, holder)
     require_deletable(file, name, holder)
 
@@ -174,7 +182,7 @@ def already_annotated(name: str, holder: str) -> ThetaError:
     )
 
 
-def require_room(path: Path, remedy: str) -> None:
+def require_room(path: Path) -> None:
     """Refuse unless a file can be made at this path."""
     try:
         if path.exists():  # left by an interrupted run; clearing it up needs no room
@@ -183,9 +191,9 @@ def require_room(path: Path, remedy: str) -> None:
             usage = shutil.disk_usage(path.parent)
     except OSError as error:
         cause = f"A file cannot be made in the folder {path.parent}: {error.strerror}."
-        raise ThetaError(f"{cause} {remedy}") from None
+        raise UnwritableError(f"{cause} Check the folder and its permissions.") from None
     if usage.total and usage.free < _LEAST_FREE_BYTES:  # some network drives report no sizes
-        raise ThetaError(f"The disk that holds {path.parent} is full. {remedy}")
+        raise UnwritableError(f"The disk that holds {path.parent} is full. Free some space.")
 
 
 @contextmanager
@@ -196,5 +204,5 @@ def refusing(path: Path) -> Iterator[None]:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         raise ThetaError(
             f"Writing {path.name} failed: {error.strerror or error}. Nothing was changed. "
-            f"{'Free some space' if is_full else 'Try again'}, or write elsewhere with --output."
+            f"{'Free some space' if is_full else 'Check the disk'}, and try again."
         ) from error

@@ -2,15 +2,14 @@
 
 import io
 import os
-import signal
 import tempfile
-import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 from nwb_theta.numerics.parallel import blocks
+from nwb_theta.nwb.interrupts import signals_held
 from nwb_theta.nwb.journal import PAGE, Change, read_at, write_at
 
 _IN_MEMORY_BYTES = 64 * 2**20
@@ -20,11 +19,12 @@ _PAGES_AT_ONCE = 1024
 class Overlay(io.RawIOBase):
     """Reads fall through to the file. Written pages are kept in memory, then in a nameless file.
 
-    HDF5 cannot close a file after a failed write, so failures are held back until `check`.
+    HDF5 cannot close a file after a failed write, so failures are held back until `check`, which
+    also calls `when_safe`.
     """
 
-    def __init__(self, file: BinaryIO, folder: Path) -> None:
-        self._file, self._folder = file, folder
+    def __init__(self, file: BinaryIO, folder: Path, when_safe: Callable[[], None]) -> None:
+        self._file, self._folder, self._when_safe = file, folder, when_safe
         self._old_size = self._size = file.seek(0, os.SEEK_END)
         self._position = 0
         self._pages: dict[int, bytearray] = {}
@@ -33,12 +33,13 @@ class Overlay(io.RawIOBase):
         self.failures: list[BaseException] = []
 
     def check(self) -> None:
+        self._when_safe()
         if self.failures:
             raise self.failures[0]
 
     def scratch(self) -> "Overlay":
         """An empty overlay, which fails together with this one."""
-        scratch = Overlay(io.BytesIO(), self._folder)
+        scratch = Overlay(io.BytesIO(), self._folder, self._when_safe)
         scratch.failures = self.failures
         return scratch
 
@@ -112,15 +113,6 @@ def _spans(start: int, length: int) -> Iterator[tuple[int, int, int]]:
 
 @contextmanager
 def overlaid(file: BinaryIO, folder: Path) -> Iterator[Overlay]:
-    """An overlay, with Ctrl-C held back like a failure: until the next `check`, or the end."""
-    with Overlay(file, folder) as overlay:
-        in_main_thread = threading.current_thread() is threading.main_thread()
-        if not in_main_thread or signal.getsignal(signal.SIGINT) != signal.default_int_handler:
-            yield overlay
-            return
-        signal.signal(signal.SIGINT, lambda *_: overlay.failures.append(KeyboardInterrupt()))
-        try:
-            yield overlay
-        finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-        overlay.check()
+    """Open an overlay, and hold back signals such as Ctrl-C until its next `check`, or the end."""
+    with signals_held() as pass_on, Overlay(file, folder, pass_on) as overlay:
+        yield overlay

@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,13 +13,13 @@ import numpy as np
 from pynwb import NWBHDF5IO
 
 from nwb_theta.errors import ThetaError, warn
-from nwb_theta.nwb.format import CONTENTS, MARKER
+from nwb_theta.nwb.format import CONTENTS, FAILED, MARKER
 from nwb_theta.nwb.journal import append, recover, sync_folder
 from nwb_theta.nwb.labels import is_url, label_of
 from nwb_theta.nwb.layout import Module, lay_out
 from nwb_theta.nwb.loading import read_module
 from nwb_theta.nwb.locking import is_at, locked, share, unshare
-from nwb_theta.nwb.modules import has_failed_steps, has_results_identifier, opened, text_at
+from nwb_theta.nwb.modules import has_results_identifier, opened, step_outcomes, text_at
 from nwb_theta.nwb.results import Results, plain
 from nwb_theta.nwb.superblock import read_superblock, require_nothing_past_end
 from nwb_theta.nwb.writing.deleting import require_deletable
@@ -61,6 +61,7 @@ class SeparateFile:
     source: str
     earlier: BinaryIO | None
     """The file that is to be replaced."""
+    earlier_steps: Mapping[str, str]
 
     def write(self, stored: Sequence[Stored], recording: Recording) -> Results:
         copy, is_whole = _written_copy(recording, self.source)
@@ -144,7 +145,7 @@ def separate_file(path: Path, name: str, overwrite: bool, source: str) -> Iterat
     if path.is_dir():
         raise ThetaError(f"{path} is a folder. Give --output the name of a file, such as OUT.nwb.")
     partial = _partial(path.resolve())
-    require_room(partial, "Choose another --output.")
+    require_room(partial)
     with ExitStack() as stack:
         with refusing(path):
             if not os.path.lexists(partial):
@@ -153,15 +154,16 @@ def separate_file(path: Path, name: str, overwrite: bool, source: str) -> Iterat
         _require_leftover(handle, partial)
         stack.callback(_discard, handle, partial)
         handle.truncate(0)
-        earlier = None
+        earlier, steps = None, {}
         if path.exists():
             recover(path)
             earlier = stack.enter_context(locked(path, writing=True))
-            is_incomplete = _require_only_results(earlier, name, path.name)
+            steps = _require_only_results(earlier, name, path.name)
+            is_incomplete = FAILED in steps.values()
             if not overwrite and not (is_incomplete and _is_from(earlier, path.name, source)):
                 raise ThetaError(f"{path} exists. Use --overwrite, or choose another --output.")
             share(earlier, path)
-        yield SeparateFile(handle, path, name, source, earlier)
+        yield SeparateFile(handle, path, name, source, earlier, steps)
 
 
 def _require_leftover(handle: BinaryIO, partial: Path) -> None:
@@ -183,8 +185,8 @@ def _is_from(handle: BinaryIO, holder: str, source: str) -> bool:
         return (text_at(file, "general/notes", Path()) or "").startswith(made_for(source))
 
 
-def _require_only_results(handle: BinaryIO, name: str, holder: str) -> bool:
-    """Returns whether any of their steps failed."""
+def _require_only_results(handle: BinaryIO, name: str, holder: str) -> dict[str, str]:
+    """Refuse a file that holds anything but one run's results, and return its steps' outcomes."""
     refusal = ThetaError(
         f"{holder} holds something other than nwb-theta's results named {name!r}, so it will not "
         "be replaced. Choose another --output."
@@ -201,7 +203,7 @@ def _require_only_results(handle: BinaryIO, name: str, holder: str) -> bool:
                 raise refusal
         if data:
             require_deletable(file, name, holder)
-        return bool(data) and has_failed_steps(file["processing"][name])
+        return step_outcomes(file, name)
 
 
 def source_label(source: Any) -> str:

@@ -5,6 +5,7 @@ import itertools
 import os
 import shutil
 import signal
+import sys
 import traceback
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,8 +13,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from pynwb import NWBHDF5IO
 
-from nwb_theta import ThetaError, ThetaWarning, read, remove
+from nwb_theta import ThetaError, ThetaWarning, inspect, read, remove
 from nwb_theta.numerics import parallel
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.storage import Computed
@@ -22,6 +24,7 @@ from nwb_theta.nwb.locking import locked
 from nwb_theta.nwb.writing import overlay, recover
 from nwb_theta.tables import Series
 from scenarios.made_up import FEW, made_up, store
+from tests.stored_files import enter, refused
 
 pytestmark = pytest.mark.filterwarnings("ignore::nwb_theta.ThetaWarning")
 
@@ -150,15 +153,14 @@ def test_a_disk_error_restores_the_file_at_once(versions, tmp_path):
             break
         assert path.read_bytes() == old
         assert list(tmp_path.iterdir()) == [path]
-    # An error while the freed space is given back comes after the change is complete.
-    assert step > (7 if len(new) < len(old) else 8)
+    assert step > 8  # a later error comes after the change is complete
     assert not assert_old_or_new(path, old, new)
 
 
 @pytest.fixture
 def torn(plain, few, recording):
     """A file whose write was killed among its pages."""
-    with disk(at_step(6, raising(Died), for_good=True)), pytest.raises(Died):
+    with disk(at_step(7, raising(Died), for_good=True)), pytest.raises(Died):
         store(plain, few, recording)
     assert journal.journal_of(plain).exists()
     return plain
@@ -168,6 +170,47 @@ def test_the_next_run_undoes_a_killed_one_and_says_so(torn, few, recording):
     with pytest.warns(ThetaWarning, match="was undone"):
         store(torn, few, recording)
     assert "cycles" in read(torn)
+
+
+@pytest.mark.parametrize("move", [os.rename, os.link, shutil.copyfile])
+@pytest.mark.parametrize("folder", [".", "elsewhere"])
+def test_the_journal_is_found_from_another_name(versions, tmp_path, move, folder):
+    (tmp_path / "elsewhere").mkdir()
+    path, other, found = tmp_path / "file.nwb", tmp_path / folder / "other.nwb", set()
+    for step, _ in enumerate(deaths(path, *versions), start=1):
+        move(path, other)
+        if step > 3:  # until then no page is replaced, and the file has no note
+            with disk(lambda starting=False: None):
+                recover(other)
+                recover(path)
+            found |= {x.read_bytes() for x in (path, other) if x.exists()}
+        for left in (other, journal.journal_of(path)):
+            left.unlink(missing_ok=True)
+        assert not journal.journal_of(other).exists()
+    assert found == set(versions)
+
+
+def test_a_file_that_is_parted_from_its_journal_asks_for_it(torn, originals, tmp_path):
+    (there := tmp_path / "there").mkdir()
+    other = torn.rename(there / "other.nwb")
+    parted = journal.journal_of(torn).rename(tmp_path / "parted")
+    for action in (read, remove, inspect, enter, lambda x: inspect(None, others=[x])):
+        with refused(there, "put its journal, which was .*plain.nwb.theta-journal"):
+            action(other)
+    parted.rename(there / "plain.nwb.theta-journal")
+    recover(other)
+    assert other.read_bytes() == (originals / "plain.nwb").read_bytes()
+    assert list(there.iterdir()) == [other]
+
+
+def test_the_journal_of_an_earlier_release_is_applied(versions, tmp_path, monkeypatch):
+    path = tmp_path / "file.nwb"
+    with monkeypatch.context() as patch:
+        patch.setattr(journal, "_MAGIC", b"nwb-theta journal 1\n")
+        with disk(at_step(7, raising(Died), for_good=True)), pytest.raises(Died):
+            commit(path, *versions)
+    os.truncate(path, max(map(len, versions)))  # it left no note
+    assert_old_or_new(path, *versions)
 
 
 def test_a_journal_is_not_applied_to_another_file(torn, annotated):
@@ -180,7 +223,7 @@ def test_a_journal_is_not_applied_to_another_file(torn, annotated):
 
 
 def test_data_added_after_a_crash_are_not_rolled_back(plain, few, recording):
-    with disk(at_step(4, raising(Died), for_good=True)), pytest.raises(Died):
+    with disk(at_step(5, raising(Died), for_good=True)), pytest.raises(Died):
         store(plain, few, recording)
     with h5py.File(plain, "r+") as file:
         file["analysis/precious"] = np.arange(100)
@@ -255,3 +298,63 @@ def test_ctrl_c_while_committing_waits_for_the_new_file(plain, few, recording, s
         store(plain, few, recording)
     assert list(plain.parent.iterdir()) == [plain]
     assert "cycles" in read(plain)
+
+
+def signalled(number, step, action):
+    """Signal a child process at a step of its write, and return the signal that ended it."""
+    if not (child := os.fork()):
+        try:
+            resource = pytest.importorskip("resource")
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            signal.signal(number, signal.SIG_DFL)
+            with disk(at_step(step, lambda: os.kill(os.getpid(), number))):
+                action()
+        finally:
+            os._exit(0)
+    return -os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+
+
+forking = pytest.mark.skipif(sys.platform != "linux", reason="the child is forked")
+
+
+@forking
+@pytest.mark.parametrize("name", ["TERM", "HUP", "QUIT", "USR1", "XCPU", "ALRM", "RTMIN"])
+def test_a_signal_ends_the_process_only_after_the_write(annotated, name):
+    number = getattr(signal, f"SIG{name}")
+    assert signalled(number, 6, lambda: remove(annotated)) == number
+    assert list(annotated.parent.iterdir()) == [annotated]
+    with NWBHDF5IO(annotated) as io:
+        assert "theta" not in io.read().processing
+
+
+@forking
+@pytest.mark.parametrize("output", [None, "out.nwb"])
+def test_a_signal_waits_for_new_results(plain, few, recording, output):
+    output = output and plain.with_name(output)
+    ended_by = signalled(
+        signal.SIGTERM, 1 if output else 7, lambda: store(plain, few, recording, output=output)
+    )
+    assert ended_by == signal.SIGTERM
+    assert set(plain.parent.iterdir()) == {plain, output or plain}
+    assert "cycles" in read(output or plain)
+
+
+@forking
+def test_a_signal_waits_for_a_recovery(torn, originals):
+    assert signalled(signal.SIGTERM, 1, lambda: recover(torn)) == signal.SIGTERM
+    assert list(torn.parent.iterdir()) == [torn]
+    assert torn.read_bytes() == (originals / "plain.nwb").read_bytes()
+
+
+@forking
+def test_a_signal_that_the_program_handles_costs_no_results(plain, few, recording):
+    grid, seen = few[-1].signal.grid, []
+    previous = signal.signal(signal.SIGUSR1, handler := lambda *_: seen.append("handled"))
+    values = Computed(
+        (grid.size,), lambda _: signal.raise_signal(signal.SIGUSR1) or np.zeros(grid.size)
+    )
+    try:
+        results = store(plain, [*few, Series("slow", "", "V", Signal(values, grid))], recording)
+    finally:
+        assert signal.signal(signal.SIGUSR1, previous) is handler
+    assert (results.has_series("slow"), seen) == (True, ["handled"])

@@ -44,6 +44,25 @@ def test_a_disk_that_is_already_full(plain, monkeypatch):
         enter(plain)
 
 
+@pytest.mark.parametrize("fault", ["is full", "read-only", "past its stored end", "is a link"])
+def test_output_is_advised_only_where_it_exists(annotated, monkeypatch, fault):
+    if fault == "is full":
+        usage = shutil.disk_usage(annotated)._replace(free=1000)
+        monkeypatch.setattr(shutil, "disk_usage", lambda path: usage)
+    elif fault == "read-only":
+        annotated.chmod(0o444)
+    elif fault == "is a link":
+        with h5py.File(annotated, "r+") as file:
+            file.move("processing", "analysis/moved")
+            file["processing"] = h5py.SoftLink("/analysis/moved")
+    else:
+        annotated.write_bytes(annotated.read_bytes() + b"more")
+    with refused(annotated.parent, f"{fault}.*--output"):
+        enter(annotated, overwrite=True)
+    with refused(annotated.parent, f"{fault}(?!.*--output)"):
+        remove(annotated)
+
+
 @pytest.mark.parametrize("action", [enter, read, remove])
 @pytest.mark.parametrize(
     ("kept", "message"), [(0, "not an NWB file"), (5, "not an NWB file"), (100_000, "truncated")]
