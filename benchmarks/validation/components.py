@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import RECORDINGS, Measurement, has_recordings, share
+from nwb_theta.analyses.components.burst_test import more_than_noise
 from nwb_theta.analyses.components.step import STEP
 from nwb_theta.analyses.components.step import components as fitted
-from nwb_theta.analyses.components.verdict import more_than_noise
 from nwb_theta.analyses.theta import CycleParameters
 from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.errors import warnings_to

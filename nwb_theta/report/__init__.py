@@ -47,11 +47,11 @@ from nwb_theta.report.chapters.ensembles import (
     plot_spike_probability_change,
     plot_trough_triggered_rate,
 )
-from nwb_theta.report.chapters.field_properties import plot_theta_score_against
 from nwb_theta.report.chapters.fields import (
     plot_arena_map,
     plot_rate_maps,
     plot_spatial_information,
+    plot_theta_score_against,
 )
 from nwb_theta.report.chapters.gamma_state import (
     plot_burst_fractions,

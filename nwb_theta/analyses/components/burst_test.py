@@ -14,7 +14,7 @@ from scipy import fft
 from nwb_theta.analyses.components.signatures import SignatureParameters, spectral_signatures
 from nwb_theta.analyses.components.tsc import THETA_HARMONICS, SpectralComponents, counterparts
 from nwb_theta.analyses.theta.decomposition import Decomposition
-from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.grid import Block, Grid
 from nwb_theta.numerics.ica import principal_axes, project
@@ -33,6 +33,7 @@ _ITERATIONS = 40
 _CLIPPING_SKEWNESS = 0.3
 """Clipping 3.5% of simulated samples added up to 0.25 of skewness, which surrogates lack."""
 _HEAVILY_BRIDGED = 0.25
+_ALPHA = 0.05
 
 
 def burst_free_signatures(
@@ -135,3 +136,12 @@ def _unmixed_skewness(draw: Floats, weights: Floats, rng: np.random.Generator) -
 def _resampled(rows: Ints, size: int, rng: np.random.Generator) -> Ints:
     firsts = rng.integers(len(rows), size=-(-size // _CYCLES_PER_DRAW))
     return rows[(firsts[:, None] + np.arange(_CYCLES_PER_DRAW)).ravel()[:size] % len(rows)]
+
+
+def more_than_noise(*p_values: Floats | None) -> Bools:
+    """Select the components that come in bursts or are nested in theta, allowing for their number.
+
+    Each argument is one test's p-values, or None if it was not made. At least one must be given.
+    """
+    made = np.array([values for values in p_values if values is not None])
+    return np.any(made <= _ALPHA / made.shape[1], axis=0)

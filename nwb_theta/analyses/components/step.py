@@ -5,7 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from nwb_theta.analyses.components.burst_test import burst_free_signatures, with_burst_test
+from nwb_theta.analyses.components.burst_test import (
+    burst_free_signatures,
+    more_than_noise,
+    with_burst_test,
+)
 from nwb_theta.analyses.components.profiles import describe_components
 from nwb_theta.analyses.components.selection import clear_cycles, least_bridged
 from nwb_theta.analyses.components.signatures import SignatureParameters, spectral_signatures
@@ -16,7 +20,6 @@ from nwb_theta.analyses.components.tsc import (
     fit_components,
     fit_for_use,
 )
-from nwb_theta.analyses.components.verdict import more_than_noise
 from nwb_theta.analyses.coupling.gamma_balance_step import intact_cycles
 from nwb_theta.analyses.laminar.component_csd import measure_component_csd
 from nwb_theta.analyses.laminar.products import layers, probe

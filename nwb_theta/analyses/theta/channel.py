@@ -1,6 +1,7 @@
 """The reference channel: the most gamma among good CA1 channels with clear theta."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
@@ -14,9 +15,10 @@ from nwb_theta.analyses.theta.rhythm import (
     theta_peak,
 )
 from nwb_theta.errors import NotApplicableError
-from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.parameters import Band, Section
 from nwb_theta.recording import Electrodes, Lfp, Position
+from nwb_theta.tables import Table, column
 
 _MAINS_HZ = (50, 60)
 _MAINS_REACH_HZ = 3
@@ -146,3 +148,22 @@ def _gamma_power(spectra: Floats, band_hz: tuple[float, float], bandwidth_hz: fl
     gamma, top = (clean & (hz >= low) & (hz <= high) for low, high in (band_hz, _FLOOR_HZ))
     floor = np.median(spectra[:, top], axis=1, keepdims=True) if top.any() else 0
     return np.maximum(np.sum(spectra[:, gamma] - floor, axis=1), 0)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ThetaReference(Table):
+    """The electrode whose LFP gave the theta cycles, and every theta phase in this module.
+
+    It is no column of `cycles`, where pynwb would copy the electrode's row for each cycle.
+    """
+
+    name = "theta_reference"
+    nwb_type = "ThetaReferenceTable"
+
+    electrode: Ints = column("The electrode that theta was taken from", refers_to="electrodes")
+    location: Texts = column("Its brain area; unknown if the file does not say")
+
+    @classmethod
+    def of(cls, channel: int, electrodes: Electrodes) -> "ThetaReference":
+        location = electrodes.location[channel] or "unknown"
+        return cls(electrode=np.array([channel]), location=np.array([location]))

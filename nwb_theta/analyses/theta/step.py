@@ -8,11 +8,11 @@ import numpy as np
 from nwb_theta.analyses.cells.products import analysed_units
 from nwb_theta.analyses.theta.adoption import Bounds, adopt_cycles, adopt_without_lfp
 from nwb_theta.analyses.theta.candidates import CycleRejections
+from nwb_theta.analyses.theta.channel import ThetaReference
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.cycles import CycleParameters, DetectedCycles, find_cycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.analyses.theta.products import decomposition, reference_channel, reference_signal
-from nwb_theta.analyses.theta.reference_table import ThetaReference
 from nwb_theta.analyses.theta.rhythm import long_enough
 from nwb_theta.analyses.theta.spiking import PooledSpiking, find_spiking_cycles, pool_spikes
 from nwb_theta.analyses.theta.trace import example_trace

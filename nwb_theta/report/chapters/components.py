@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from nwb_theta.analyses.components.verdict import more_than_noise
+from nwb_theta.analyses.components.burst_test import more_than_noise
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
