@@ -510,6 +510,15 @@ groups:
     shape:
     - null
     quantity: '?'
+  - name: quality
+    doc: 'Why it is no single cell: multi-unit, noise, or a duplicate of another unit; else empty.'
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
   - name: theta_phase
     doc: The mean theta phase of its spikes; 0 is the peak (rad).
     dtype: float32

@@ -13,7 +13,6 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 FOR_DEVELOPERS = ("test", "lint", "docs", "peers")
-WITHOUT_AN_IMPORT = {"spikeinterface": "its objects are inputs, and are only called"}
 INSTALLED_BY = {"distributed": "dask", "llvmlite": "numba"}
 """Parts of a declared package, which fixes their versions."""
 
@@ -42,7 +41,7 @@ def test_imports_and_declared_dependencies_agree():
         for module in modules - sys.stdlib_module_names - {"nwb_theta"}
     }
     undeclared = [module for module, names in needed.items() if not names & (required | optional)]
-    unused = required - set().union(*needed.values()) - set(WITHOUT_AN_IMPORT)
+    unused = required - set().union(*needed.values())
     assert (undeclared, unused) == ([], set())
 
 

@@ -12,6 +12,7 @@ from nwb_theta.recording.origin import Origin
 
 BURST_S = 0.01
 """A spike that follows its unit's last one within this time belongs to the same burst."""
+NOISE, MULTI_UNIT, DUPLICATE = "noise", "multi-unit", "duplicate"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +35,13 @@ class Units:
     """The brain area in the file's own words, such as "CA1" or "EC3"; empty if unknown."""
     names: Texts | None = None
     """The ids as a spikeinterface Sorting gives them, which need not be numbers."""
+    quality: Texts = field(default_factory=lambda: np.array([], str))
+    """Empty for a single cell; else multi-unit, or noise or duplicate, which have no spikes."""
 
     def __post_init__(self) -> None:
-        if not len(self.area):
-            object.__setattr__(self, "area", np.full(len(self.ids), ""))
+        for name in ("area", "quality"):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.full(len(self.ids), ""))
 
     @classmethod
     def from_spike_times(cls, spike_times: Sequence[ArrayLike]) -> "Units":

@@ -13,6 +13,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.parameters import Section
 from nwb_theta.recording import Units
+from nwb_theta.recording.units import MULTI_UNIT
 from nwb_theta.tables import Table, column, constant
 
 _MIN_PAIRS = 50  # with fewer, the autocorrelogram's mean is uncertain by over 0.4 ms
@@ -92,6 +93,10 @@ class Cells(Table):
         "Whether its area is among those analysed: by default the hippocampus, or unknown",
         optional=True,
     )
+    quality: Texts | None = column(
+        "Why it is no single cell: multi-unit, noise, or a duplicate of another unit; else empty",
+        optional=True,
+    )
     theta_phase: Floats | None = column(
         "The mean theta phase of its spikes; 0 is the peak", "rad", optional=True
     )
@@ -131,7 +136,7 @@ def classify_cells(units: Units, parameters: CellParameters | None = None) -> Ce
 
     A type comes from the user, else from the file, else from the rule of Guardamagna et al. 2023:
     a unit that fires at 8 Hz or more is an interneuron, and a slower one that bursts is a principal
-    cell.
+    cell. A multi-unit cluster is unclassified.
 
     Parameters
     ----------
@@ -170,7 +175,8 @@ def classify_cells(units: Units, parameters: CellParameters | None = None) -> Ce
         [_type_named(words) if parameters.use_file_types else "" for words in units.cell_type], str
     )
     by_user = _types_given(units.ids, parameters)
-    known = [by_user != "", by_file != ""]
+    by_file = np.where(units.quality == "", by_file, "unclassified")
+    known = [(by_user != "") & np.isin(units.quality, ["", MULTI_UNIT]), by_file != ""]
     return Cells(
         unit=np.arange(len(units)),
         cell_type=np.select(known, [by_user, by_file], by_rule),
@@ -182,6 +188,7 @@ def classify_cells(units: Units, parameters: CellParameters | None = None) -> Ce
         ),
         burst_interval=burst_s,
         area=units.area,
+        quality=units.quality,
         analysed=in_areas(units.area, parameters.areas) | (by_user != ""),
     )
 

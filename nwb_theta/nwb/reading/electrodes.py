@@ -6,7 +6,7 @@ from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.nwb.reading.limits import MAX_CHANNELS, MAX_ELECTRODES, require_at_most
 from nwb_theta.nwb.reading.options import LfpParameters, Request
-from nwb_theta.nwb.reading.sources.catalogue import Catalogue, listed
+from nwb_theta.nwb.reading.sources.catalogue import Catalogue, listed, words
 from nwb_theta.nwb.reading.sources.columns import AREA_COLUMNS, Columns, first_known, known
 from nwb_theta.nwb.reading.sources.nodes import Node
 from nwb_theta.recording import Electrodes
@@ -15,6 +15,12 @@ _TABLE = "general/extracellular_ephys/electrodes"
 _BAD = ("bad_electrode", "bad_channel", "bad", "is_bad", "is_bad_channel")
 _GOOD = ("valid_data", "good", "is_good", "good_channel", "valid")
 _STATUS = ("status", "channel_labels", "channel_quality", "quality")
+CHANNEL_LABELS = ("channel_name", "channel_type", "label", "name", "group_name", "location")
+OTHER_SIGNALS = {
+    *("aux", "adc", "analog", "ainp", "digital", "din", "ttl", "sync", "sy", "xa", "xd", "vdd"),
+    *("accel", "accelerometer", "gyro", "gyroscope", "imu", "emg", "ecg", "ekg", "eog"),
+}
+_OTHER_GAIN = 30.0  # Intan's auxiliary inputs have 192 times the volts per bit of its amplifiers
 _SPACING_UM = (3, 500)
 # Each column that may give depth, in order of trust, with the one that goes across the shank.
 _AXES = {
@@ -84,18 +90,46 @@ def locations_of(table: Columns, file: Catalogue) -> Texts:
     return np.where(own == "", [places.get(name, "") for name in names], own)
 
 
-def read_electrodes(table: Columns, rows: Ints, file: Catalogue, request: Request) -> Electrodes:
+def read_electrodes(
+    table: Columns, rows: Ints, gains: Floats, file: Catalogue, request: Request
+) -> Electrodes:
     table.check_ids(rows)
     ids, group = table.ids[rows], groups_of(table)[rows]
     bad, columns = _marked_bad(table)
     if bad[rows].any():
         reason = f"Marked so in the electrodes table ({listed(columns)})."
         request.choose("electrodes marked bad", listed(map(str, ids[bad[rows]])), reason)
-    depth, lateral = _geometry(table, rows, group, request)
+    labels = [group, *(table.texts(name)[rows] for name in CHANNEL_LABELS)]
+    auxiliary = auxiliary_channels(ids, labels, gains, request)
+    depth, lateral = np.full((2, len(rows)), np.nan)
+    depth[~auxiliary], lateral[~auxiliary] = _geometry(
+        table, rows[~auxiliary], group[~auxiliary], request
+    )
     location = locations_of(table, file)[rows]
     return Electrodes(
-        ids, rows, group, location, bad[rows], depth, lateral, file.origin(table.node)
+        ids, rows, group, location, bad[rows] | auxiliary, depth, lateral, file.origin(table.node)
     )
+
+
+def auxiliary_channels(
+    ids: Ints, labels: list[Texts], gains: Floats | None, request: Request
+) -> Bools:
+    """Find the channels that are no electrodes, by their names or by a far coarser gain.
+
+    A word that every channel carries, such as the name of the rig, tells none apart.
+    """
+    marks = [[bool(OTHER_SIGNALS & set(words(text))) for text in texts] for texts in labels]
+    if gains is not None:
+        marks.append((np.abs(gains) > _OTHER_GAIN * np.abs(gains).min()).tolist())
+    found = np.any([np.zeros(len(ids), bool), *(mark for mark in marks if not all(mark))], axis=0)
+    if found.any():
+        request.choose(
+            "channels that are no electrodes",
+            listed(map(str, ids[found])),
+            "Named or scaled like an accelerometer or another auxiliary input, and left out. "
+            "--electrode ID takes theta from one all the same.",
+        )
+    return found
 
 
 def _marked_bad(table: Columns) -> tuple[Bools, list[str]]:

@@ -1,4 +1,4 @@
-"""A file's tables of intervals, and the time to analyse."""
+"""A file's tables of intervals and events, and the time to analyse."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -18,14 +18,15 @@ from nwb_theta.nwb.reading.limits import (
 )
 from nwb_theta.nwb.reading.options import ClockParameters, Request, Selection
 from nwb_theta.nwb.reading.sources.catalogue import Catalogue, listed
-from nwb_theta.nwb.reading.sources.columns import Columns, known
-from nwb_theta.nwb.reading.sources.nodes import as_text
+from nwb_theta.nwb.reading.sources.columns import Columns
+from nwb_theta.nwb.reading.sources.nodes import Node
 from nwb_theta.recording import Events
 
 _INVALID = "invalid_times"
 _LABELS = (
     *("tags", "label", "labels", "name", "epoch_name", "epoch_type", "epoch", "session_type"),
     *("task", "task_name", "behavioral_paradigm", "environment", "condition", "state", "type"),
+    *("annotation", "event_type"),
 )
 
 
@@ -37,10 +38,10 @@ class Schedule:
     events: dict[str, Events] = field(default_factory=dict)
     invalid: Intervals = field(default_factory=lambda: Intervals.of([], []))
     _labelled: list[tuple[Columns, Floats, Floats]] = field(default_factory=list)
-    """The tables of `events`. --epoch takes their labels too, such as those of sleep scoring."""
+    """--epoch takes the labels of any table, such as those of sleep scoring."""
 
     def add(self, file: Catalogue, request: Request) -> None:
-        for node in file.tables_with("id", "start_time", "stop_time"):
+        for node in filter(_holds_times, file.tables_with("id")):
             label = file.describe([node])
             try:
                 self._add_table(Columns(node), file.offset_s, label, request)
@@ -57,7 +58,7 @@ class Schedule:
         name = table.node.name
         limit = MAX_EPOCHS if _holds_epochs(name) else MAX_ROWS
         require_at_most(len(table), limit, f"rows in {label}")
-        given = table.numbers("start_time") + offset_s, table.numbers("stop_time") + offset_s
+        given = _bounds(table, offset_s)
         starts, stops = filled(*given)
         report_open(given, (starts, stops), label, request)
         if backwards := np.sum(stops < starts):
@@ -65,7 +66,9 @@ class Schedule:
         if name == _INVALID:
             self.invalid |= Intervals.of(starts, stops)
         elif _holds_epochs(name):
-            labels = [tags or {str(i)} for tags, i in zip(_labels(table), table.ids, strict=True)]
+            found = zip(_labels(table, meanings=False), table.ids, strict=True)
+            labels = [tags or {str(i)} for tags, i in found]
+            self._labelled.append((table, starts, stops))
             self.epochs |= _by_label(labels, starts, stops) | self.epochs
         elif len(rows := np.flatnonzero(stops >= starts)):
             rows = rows[np.argsort(starts[rows], kind="stable")]
@@ -129,7 +132,8 @@ class Schedule:
         states: dict[str, Intervals] = {}
         for table, starts, stops in self._labelled:
             with suppress(LimitError, ValueError):  # such labels are not offered
-                states = _by_label(_labels(table), starts, stops) | states
+                for meanings in (False, True):
+                    states = _by_label(_labels(table, meanings), starts, stops) | states
         choices = {k: v for k, v in (tables | states | self.epochs).items() if v}
         similar = [name for name in choices if name.lower() == tag.lower()]
         if tag in choices or len(similar) == 1:
@@ -151,13 +155,26 @@ def _holds_epochs(name: str) -> bool:
     return "epoch" in name.lower()
 
 
-def _labels(table: Columns) -> list[set[str]]:
+def _holds_times(table: Node) -> bool:
+    return ("start_time" in table and "stop_time" in table) or "timestamp" in table
+
+
+def _bounds(table: Columns, offset_s: float) -> tuple[Floats, Floats]:
+    """Read the starts and stops of the rows. An event without a duration is an instant."""
+    if len(table.present("start_time", "stop_time")) == 2:
+        return table.numbers("start_time") + offset_s, table.numbers("stop_time") + offset_s
+    starts = table.numbers("timestamp") + offset_s
+    durations = table.numbers("duration") if table.present("duration") else 0
+    return starts, starts + np.nan_to_num(durations)
+
+
+def _labels(table: Columns, meanings: bool) -> list[set[str]]:
     labels: list[set[str]] = [set() for _ in range(len(table))]
     for name in table.present(*_LABELS):
         column = table.column(name)
         require_at_most(column.size, MAX_LABELS, f"labels in {column.path}")
-        for row, cell in zip(labels, table.cells(name), strict=True):
-            row.update(text for value in cell if (text := known(as_text(value))))
+        for row, cell in zip(labels, table.labels(name, meanings), strict=True):
+            row.update(cell)
     return labels
 
 

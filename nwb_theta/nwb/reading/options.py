@@ -86,8 +86,17 @@ class UnitParameters(Section):
     """The column that gives each unit's brain area."""
     sort_restarts: bool = False
     """Sort spike times together even if they restart in most units, as a reset clock does."""
-    ignore_labels: tuple[str, ...] = ("noise",)
-    """Units with one of these in a quality column are left out."""
+    quality_column: str | None = None
+    """The one column that labels units as good, multi-unit or noise."""
+    ignore_labels: tuple[str, ...] = ("noise", "artifact", "artefact", "reject", "rejected", "bad")
+    """Units with one of these labels are left out."""
+    multi_unit_labels: tuple[str, ...] = (
+        *("mua", "multi", "multi-unit"),
+        *("non-soma", "non-somatic", "non-soma good", "non-soma mua"),
+    )
+    """Units with one of these labels count in pooled spiking, and get no cell type."""
+    max_shared_spikes: float = Field(default=0.5, ge=0.2, le=1)
+    """Two units are one cell if more than this share of either's spikes coincide. 1 keeps all."""
     max_silence_s: float = Field(default=30.0, gt=0)
     """A busy population that falls silent for longer was not being recorded."""
 

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from pynwb import NWBFile
 from pynwb.device import Device, DeviceModel
 from pynwb.ecephys import ElectrodeGroup
 
+from nwb_theta.nwb.reading.sources.columns import Columns
 from nwb_theta.nwb.reading.sources.nodes import Node, as_text
 from nwb_theta.nwb.writing.in_memory import compressed
 
@@ -66,30 +66,23 @@ def _copied_device(node: Node | None, root: Node | None, nwbfile: NWBFile) -> De
     return nwbfile.devices[name]
 
 
-def columns_of(table: Node, skipped: set[str]) -> Iterator[VectorData]:
-    """Each column of numbers or text, with an index after each ragged one."""
-    for name in column_names(table):
-        column, index = table.child(name), table.child(f"{name}_index")
-        if name in skipped or column is None or column.array is None:
+def columns_of(node: Node, skipped: set[str]) -> Iterator[VectorData]:
+    """Copy each column, with the indexes of a ragged one. A reference becomes its name."""
+    table = Columns(node)
+    for name in table.names:
+        source = table.column(name)
+        if name in skipped or source.size > _MOST_VALUES:
             continue
-        if column.size > _MOST_VALUES or f"{name}_index_index" in table:
-            continue
-        if column.attribute("table") is not None or (values := _plain(column.read())) is None:
-            continue
-        description = column.text("description") or "no description"
-        if index is None or index.attribute("target") is None:
-            yield VectorData(name=name, description=description, data=compressed(values))
-        else:
-            yield from ragged(name, description, cells_of(values, index))
-
-
-def column_names(table: Node) -> list[str]:
-    return [as_text(name) for name in np.ravel(table.attribute("colnames"))]
-
-
-def cells_of(values: NDArray[Any], index: Node | None) -> list[NDArray[Any]]:
-    bounds = np.arange(len(values) + 1) if index is None else np.r_[0, index.integers()]
-    return [values[start:stop] for start, stop in pairwise(bounds)]
+        description = source.text("description") or "no description"
+        values = table.decoded(name)
+        # hdmf writes no compound without a schema, so each field becomes a column.
+        fields = {f"{name}_{field}": values[field] for field in values.dtype.names or ()}
+        for own, part in (fields or {name: values}).items():
+            data = compressed(_plain(part, source))
+            yield (column := VectorData(name=own, description=description, data=data))
+            for index in table.indexes(name):
+                ends = index.integers().astype(np.uint64)
+                yield (column := VectorIndex(name=f"{column.name}_index", data=ends, target=column))
 
 
 def ragged(name: str, description: str, cells: Any) -> list[VectorData]:
@@ -102,10 +95,9 @@ def index_of(column: VectorData, cells: Any) -> VectorIndex:
     return VectorIndex(name=f"{column.name}_index", data=ends, target=column)
 
 
-def _plain(values: NDArray[Any]) -> NDArray[Any] | None:
-    """None for references and compounds."""
+def _plain(values: NDArray[Any], column: Node) -> NDArray[Any]:
+    """Keep numbers, and make text of everything else."""
     if values.dtype.kind in "biuf":
         return values
-    if all(isinstance(value, str | bytes) for value in values.ravel().tolist()):
-        return np.array([as_text(x) for x in values.ravel().tolist()], str).reshape(values.shape)
-    return None
+    texts = [target.name if (target := column.follow(x)) else as_text(x) for x in values.ravel()]
+    return np.array(texts, str).reshape(values.shape)

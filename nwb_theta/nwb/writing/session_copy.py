@@ -19,8 +19,6 @@ from nwb_theta.nwb.format import RESULTS_FILE_SUFFIX
 from nwb_theta.nwb.reading.sources.columns import Columns
 from nwb_theta.nwb.reading.sources.nodes import Node, as_text
 from nwb_theta.nwb.writing.copying import (
-    cells_of,
-    column_names,
     columns_of,
     copied_group,
     index_of,
@@ -72,7 +70,8 @@ def session_copy(recording: Recording, source: str, whole: bool = True) -> NWBFi
         description = f"The units that were analysed, copied from {source}."
         if units:
             links = _links(units, electrodes_table(recording), root, nwbfile)
-            copied = [*columns_of(units, _stale(recording.units, units)), *links]
+            skipped = {"electrodes", "electrode_group", *_stale(recording.units, units)}
+            copied = [*columns_of(units, skipped), *links]
             columns |= {column.name: column for column in copied}
             further = _unit_attributes(units)
             description = f"{units.text('description')} {description}".strip()
@@ -199,8 +198,8 @@ def _stale(units: Units, table: Node) -> set[str]:
     """The columns that were read, and those with a value per spike if the spikes have changed."""
     columns, stale = Columns(table), {"spike_times", "obs_intervals"}
     ends = columns.bounds("spike_times")[1:]
-    indexes = {name: table.child(f"{name}_index") for name in column_names(table)}
-    per_spike = {key for key, x in indexes.items() if x and np.array_equal(x.integers(), ends)}
+    indexes = {name: columns.indexes(name) for name in columns.names}
+    per_spike = {key for key, x in indexes.items() if x and np.array_equal(x[-1].integers(), ends)}
     spikes = np.concatenate(units.spike_times)
     if per_spike - stale and len(spikes) == ends[-1]:
         shifts = spikes - np.ravel(columns.column("spike_times")[:])
@@ -216,7 +215,7 @@ def _links(
     columns: list[VectorData] = []
     target, region = _region_target(units), units.child("electrodes")
     if region and target and electrodes and target.identity == electrodes.identity:
-        cells = cells_of(region.integers(), units.child("electrodes_index"))
+        cells = [cell.astype(np.int64) for cell in Columns(units).cells("electrodes")]
         description = region.text("description") or "The unit's electrodes."
         values = {"data": np.concatenate(cells), "table": nwbfile.electrodes}
         columns.append(DynamicTableRegion(name="electrodes", description=description, **values))

@@ -114,7 +114,7 @@ def test_two_animals_are_named_and_the_option_settles_it(rewritten, clean):
 
     path = rewritten(second_animal)
     message = load(path).missing["position"]
-    assert f"/{POSITION}, /{POSITION}_partner" in message
+    assert f"/{POSITION} or --position /{POSITION}_partner" in message
     assert "--position" in message
     assert_same_position(load(path, position=POSITION), clean)
 

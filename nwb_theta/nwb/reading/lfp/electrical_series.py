@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.numerics.arrays import Floats, Ints
-from nwb_theta.nwb.reading.electrodes import locations_of, read_electrodes, rows_of
+from nwb_theta.nwb.reading.electrodes import OTHER_SIGNALS, locations_of, read_electrodes, rows_of
 from nwb_theta.nwb.reading.lfp.voltages import SLOWEST_LFP_HZ, WIDE_BAND_HZ, Traces, Voltages
 from nwb_theta.nwb.reading.limits import MAX_CHANNELS, require_at_most
 from nwb_theta.nwb.reading.options import LfpParameters, Request
@@ -27,7 +27,6 @@ from nwb_theta.nwb.reading.timing import (
 from nwb_theta.recording import Electrodes
 
 _BANDS = {"theta", "gamma", "ripple", "delta", "beta", "phase", "envelope", "mua", "ap", "csd"}
-_OTHER_SIGNALS = {"emg", "ecg", "eog", "aux", "adc", "analog", "accelerometer", "stim"}
 _VOLTS = {"mv": 1e-3, "millivolt": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "microvolt": 1e-6}
 _MOST_COLUMNS = 0.75  # from this share on, whole rows are quicker to read
 _CA1 = re.compile(r"ca1(?!\d)", re.IGNORECASE)
@@ -76,10 +75,10 @@ def find_voltages(file: Catalogue, request: Request) -> Voltages | None:
     request.choose("LFP", label, "Named by --series." if option else reason)
     if first.is_derived and not option:
         warn(f"{label} is used as the LFP, but its name suggests a filtered band or other signal.")
+    series = [_traces(candidate, request) for candidate in chosen]
     electrodes = Electrodes.plain(len(first.rows))
     if first.table is not None:
-        electrodes = read_electrodes(first.table, first.rows, file, request)
-    series = [_traces(candidate, request) for candidate in chosen]
+        electrodes = read_electrodes(first.table, first.rows, series[0].gains, file, request)
     return Voltages(series, electrodes, file.origin(first.node), label)
 
 
@@ -134,7 +133,7 @@ def _candidate(node: Node, file: Catalogue, request: Request) -> _Candidate:
 def _derived(node: Node, file: Catalogue) -> bool:
     own, parent = set(words(node.name)), file.root.find(node.parent_path)
     filtered = parent is not None and parent.text("neurodata_type") == "FilteredEphys"
-    return (filtered and "lfp" not in own) or bool(own & (_BANDS | _OTHER_SIGNALS))
+    return (filtered and "lfp" not in own) or bool(own & {*_BANDS, *OTHER_SIGNALS, "stim"})
 
 
 def _choose(

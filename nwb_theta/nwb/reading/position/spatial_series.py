@@ -23,6 +23,10 @@ _QUALIFIERS = {"animal", "head", "linear", "linearized", "linearised", "cm"}
 _MOTION = {*TURNING, *SPEEDS, "acceleration", "error"}
 _AXIS = re.compile(r"(?:pos|position|loc|coord)?([xyz])(?:pos|position|loc|coord)?", re.IGNORECASE)
 _BODY_PARTS = ("head", "neck", "centroid", "center", "centre", "body", "nose", "snout")
+_ANIMAL = re.compile(
+    r"\b(?:(?:animal|rat|mouse|subject|individual|ind) (?:\d+|[a-w])"
+    r"|partner|intruder|resident|conspecific|demonstrator|observer)\b"
+)
 _MOST_COLUMNS = 16
 _SLOWEST_HZ = 2
 _SLACK_S = 1.0  # consecutive series may overlap by a few frames
@@ -47,6 +51,22 @@ class Tracked:
     @property
     def is_planar(self) -> bool:
         return len(self.axes) > 1 or self.first.width > 1
+
+    @property
+    def is_pose(self) -> bool:
+        node = self.first.node
+        return "confidence" in node or node.text("neurodata_type") == "PoseEstimationSeries"
+
+    @property
+    def path(self) -> str:
+        """What --position takes for it."""
+        return ",".join(axis.node.path for axis in self.axes)
+
+    @property
+    def animal(self) -> tuple[str, ...]:
+        """What tells animals apart: ndx-pose has a container for each, and others a name."""
+        node = self.first.node
+        return node.parent_path * self.is_pose, *_ANIMAL.findall(" ".join(words(node.path)))
 
     def centimetres(self, request: Request) -> Floats:
         cm = np.hstack([axis.centimetres(self.cm_per_value, request) for axis in self.axes])
@@ -175,8 +195,8 @@ def read_path(markers: list[Tracked], file: Catalogue, request: Request) -> Path
     """Markers that follow one another are joined; of simultaneous ones, the best are taken."""
     parts, problems = [], []
     for rivals in simultaneous(markers):
-        best = _preferred(rivals)
         try:
+            best = _preferred(rivals, file)
             paths = [marker.centimetres(request) for marker in best]
         except NotApplicableError as error:
             problems.append(error)
@@ -202,22 +222,35 @@ def simultaneous(markers: list[Tracked]) -> list[list[Tracked]]:
     return groups
 
 
-def _preferred(rivals: list[Tracked]) -> list[Tracked]:
-    def is_part(part: str) -> Callable[[Tracked], bool]:
-        return lambda marker: part in words(marker.first.node.name)
-
+def _preferred(rivals: list[Tracked], file: Catalogue) -> list[Tracked]:
+    """Narrow simultaneous markers down to the best of one animal, and refuse several animals."""
     preferences: list[Callable[[Tracked], bool]] = [
         lambda marker: marker.cm_per_value is not None,
         lambda marker: marker.first.has_scale,
         lambda marker: marker.first.node.path.startswith("/processing"),
         lambda marker: "raw" not in words(marker.first.node.path),
-        lambda marker: "confidence" not in marker.first.node,
+        lambda marker: not marker.is_pose,
     ]
-    if all("confidence" in marker.first.node for marker in rivals):
-        preferences += [is_part(part) for part in _BODY_PARTS]
     for prefers in preferences:
         rivals = [marker for marker in rivals if prefers(marker)] or rivals
-    return rivals
+    animals: dict[object, list[Tracked]] = {}
+    for marker in rivals:
+        animals.setdefault(marker.animal, []).append(marker)
+    best = [_best_part(markers) for markers in animals.values()]
+    if len(best) > 1:
+        options = " or ".join(f"--position {markers[0].path}" for markers in best)
+        raise NotApplicableError(
+            f"{file.label} tracks several animals, or one in several ways. Choose the one that "
+            f"was recorded from, with {options}."
+        )
+    return best[0]
+
+
+def _best_part(markers: list[Tracked]) -> list[Tracked]:
+    for part in _BODY_PARTS:
+        if found := [m for m in markers if m.is_pose and part in words(m.first.node.name)]:
+            return found
+    return markers
 
 
 def _combined(

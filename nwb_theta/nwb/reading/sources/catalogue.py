@@ -11,7 +11,7 @@ from nwb_theta.recording import Origin
 
 WORD = r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+"
 _OUR_NAMESPACE = "ndx-theta"
-_SEARCHED = ("units", "intervals", "processing", "acquisition", "analysis")
+_SEARCHED = ("units", "intervals", "events", "processing", "acquisition", "analysis")
 _MOST_NAMES = 12
 _FEWER = "Export a copy of the file with only the LFP, position, units and epochs."
 

@@ -43,12 +43,30 @@ class Columns:
     node: Node
 
     @cached_property
-    def _columns(self) -> dict[str, Node]:
-        return {_key(c.name): c for c in self.node.children() if c.array is not None}
+    def _datasets(self) -> dict[str, Node]:
+        """An AlignedDynamicTable keeps further columns in the tables of its categories."""
+        categories = [part for part in self.node.children() if "id" in part]
+        members = [member for table in (*categories, self.node) for member in table.children()]
+        return {member.name: member for member in members if member.array is not None}
 
     @cached_property
-    def _pickled(self) -> set[str]:
-        """Those that the user has not been told of."""
+    def _columns(self) -> dict[str, Node]:
+        return {plain_name(name): node for name, node in self._datasets.items()} | self._datasets
+
+    @cached_property
+    def _declared(self) -> list[str]:
+        return [as_text(name) for name in np.ravel(self.node.attribute("colnames"))]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The columns in order, without the datasets that index them or hold their elements."""
+        parts = {f"{name}_{part}" for name in self._datasets for part in ("index", "elements")}
+        others = [name for name in self._datasets if name not in {"id", *parts, *self._declared}]
+        return [name for name in (*self._declared, *others) if name in self._datasets]
+
+    @cached_property
+    def pickled(self) -> set[str]:
+        """The pickled columns that the user has not been told of."""
         return {child.name for child in self.node.children() if child.is_pickled}
 
     @cached_property
@@ -67,50 +85,97 @@ class Columns:
 
     def present(self, *names: str) -> list[str]:
         """Those of these columns that exist, in this order, as the file spells them."""
-        for name in self._pickled.intersection(names):
-            self._pickled.remove(name)
+        for name in self.pickled.intersection(names):
+            self.pickled.remove(name)
             warn(
                 f"The column {self.node.path}/{name} is pickled, which is unsafe to read: ignored."
             )
-        return [self._columns[_key(name)].name for name in names if _key(name) in self._columns]
+        found = (self._columns.get(name) or self._columns.get(plain_name(name)) for name in names)
+        return [column.name for column in found if column]
 
     def require(self, name: str, parameter: str) -> str:
         if not self.present(name):
-            others = listed(column.name for column in self._columns.values())
+            others = listed(self.names)
             raise ThetaError(f"{self.node.path} has no column {name} ({parameter}), only {others}.")
         return name
 
     def column(self, name: str) -> Node:
-        return self._columns[_key(name)]
+        return self._columns.get(name) or self._columns[plain_name(name)]
+
+    def indexes(self, name: str) -> list[Node]:
+        """List a column's indexes, from the innermost. A column that is not ragged has none."""
+        index = self._datasets.get(f"{self.column(name).name}_index")
+        if index is None or (index.name in self._declared and index.attribute("target") is None):
+            return []
+        return [index, *self.indexes(index.name)]
 
     def bounds(self, name: str) -> Ints:
-        """Where each row starts in a column, ragged or not, and then where the last one ends."""
-        index = self._columns.get(_key(f"{name}_index"))
-        if index is None or index.size == len(self):
-            bounds = np.r_[0, index.integers()] if index else np.arange(len(self) + 1)
-            if np.all(np.diff(bounds) >= 0) and bounds[-1] == self.column(name).shape[0]:
-                return bounds
-        raise ValueError(f"the rows of {self.column(name).path} do not match its table")
+        """Find where each row starts in a column, ragged or not, and where the last one ends."""
+        indexes, bounds = self.indexes(name), np.arange(len(self) + 1)
+        for level in reversed([self.column(name), *indexes]):
+            if np.any(np.diff(bounds) < 0) or level.shape[:1] != (bounds[-1],):
+                raise ValueError(f"the rows of {self.column(name).path} do not match its table")
+            if level in indexes:
+                bounds = np.r_[0, level.integers()][bounds]
+        return bounds
 
     def values(self, name: str) -> NDArray[Any]:
+        """Read a column, with the elements of an EnumData in place of its codes."""
         column = self.column(name)
         require_at_most(column.size, MAX_ROWS, f"values in {column.path}")
+        if elements := column.follow(column.attribute("elements")):
+            return elements.read()[column.read().astype(np.int64)]
         return column.read()
 
     def holds_text(self, name: str) -> bool:
-        first = np.ravel(self.column(name)[:1]) if self.column(name).shape else ()
-        return all(isinstance(value, str | bytes) for value in first)
+        return all(isinstance(value, str | bytes) for value in self.decoded(name).ravel()[:1])
 
     def cells(self, name: str) -> list[NDArray[Any]]:
-        """Each row's values."""
-        values, bounds = self.values(name), self.bounds(name)
-        return [values[start:stop] for start, stop in pairwise(bounds)]
+        """Read each row's values."""
+        return self._by_row(name, self.values(name))
+
+    def labels(self, name: str, meanings: bool = True) -> list[list[str]]:
+        """Read each row's values as words; those that say nothing are left out."""
+        cells = self._by_row(name, self.decoded(name, meanings))
+        return [
+            [text for value in cell.ravel() if (text := known(as_text(value)))] for cell in cells
+        ]
 
     def texts(self, name: str) -> Texts:
-        """Empty where unknown, or if there is no such column."""
+        """Read one text for each row: empty where unknown, or if there is no such column."""
         if not self.present(name):
             return np.full(len(self), "")
-        return np.array([known(as_text(cell)) for cell in self.cells(name)], dtype=str)
+        return np.array([", ".join(row) for row in self.labels(name)], dtype=str)
+
+    def _by_row(self, name: str, values: NDArray[Any]) -> list[NDArray[Any]]:
+        return [values[start:stop] for start, stop in pairwise(self.bounds(name))]
+
+    def decoded(self, name: str, meanings: bool = True) -> NDArray[Any]:
+        """Read a column with names for its references and regions, and meanings for its codes."""
+        column, values = self.column(name), self.values(name)
+        if table := column.follow(column.attribute("table")):
+            return Columns(table)._row_names()[values.astype(np.int64)]
+        if values.ndim == 1 and len(values) and column.follow(values[0]):
+            return np.array([getattr(column.follow(value), "name", "") for value in values])
+        key = self.node.find(f"meanings_tables/{column.name}_meanings") if meanings else None
+        if key and values.dtype.kind in "iuf":  # the meaning of a word is prose, and no label
+            named = dict(
+                zip(Columns(key).values("value"), Columns(key).texts("meaning"), strict=True)
+            )
+            return np.vectorize(lambda code: named.get(code, code), [object])(values)
+        return values
+
+    def _row_names(self) -> NDArray[Any]:
+        """Name each row by its first column of distinct texts, or else by its id."""
+        for name in self.present("name", "label", *self.names):
+            values = self.values(name)
+            if (
+                values.shape == (len(self),)
+                and isinstance(values[0], str | bytes)
+                and len(set(values)) == len(self)
+            ):
+                return values
+        return self.ids
 
     def numbers(self, name: str) -> Floats:
         """NaN where a row holds anything but one number."""
@@ -130,7 +195,8 @@ class Columns:
         return [follow(cell[0]) if len(cell) else None for cell in self.cells(name)]
 
 
-def _key(name: str) -> str:
+def plain_name(name: str) -> str:
+    """Spell a name without case or punctuation."""
     return "".join(words(name))
 
 

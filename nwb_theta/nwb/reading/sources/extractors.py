@@ -1,7 +1,9 @@
 """spikeinterface Recordings and Sortings as inputs."""
 
+import sys
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,22 +11,28 @@ from numpy.typing import NDArray
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.nwb.reading.electrodes import CHANNEL_LABELS, auxiliary_channels
 from nwb_theta.nwb.reading.lfp.voltages import SLOWEST_LFP_HZ, Traces, Voltages
 from nwb_theta.nwb.reading.limits import MAX_CHANNELS, require_at_most
 from nwb_theta.nwb.reading.options import ClockParameters, LfpParameters, Request, UnitParameters
 from nwb_theta.nwb.reading.sources.columns import AREA_COLUMNS, known
+from nwb_theta.nwb.reading.sources.nodes import as_text
 from nwb_theta.nwb.reading.timing import Timing
 from nwb_theta.nwb.reading.units.links import report_areas
-from nwb_theta.nwb.reading.units.table import CELL_TYPE_COLUMNS, check_size, check_span
+from nwb_theta.nwb.reading.units.quality import curated
+from nwb_theta.nwb.reading.units.table import CELL_TYPE_COLUMNS, check_size, check_spikes
 from nwb_theta.recording import Electrodes, Origin, Units
 
 
-def is_recording(source: Any) -> bool:
-    return hasattr(source, "get_traces")
+def extractor_stream(source: Any) -> Literal["lfp", "units"] | None:
+    """Name the stream that a spikeinterface object supplies; None for any other object."""
+    if "spikeinterface" not in sys.modules:  # then there is no such object, nor cause to load it
+        return None
+    from spikeinterface.core import BaseRecording, BaseSorting
 
-
-def is_sorting(source: Any) -> bool:
-    return hasattr(source, "get_unit_spike_train")
+    if isinstance(source, BaseRecording):
+        return "lfp"
+    return "units" if isinstance(source, BaseSorting) else None
 
 
 def extractor_voltages(recording: Any, request: Request) -> Voltages:
@@ -37,15 +45,23 @@ def extractor_voltages(recording: Any, request: Request) -> Voltages:
     if recording.has_channel_location():
         places = recording.get_channel_locations()
     bad = np.isin(_property(recording, count, "channel_labels"), ["dead", "noise"])
-    electrodes = Electrodes(
+    bad |= _property(recording, count, "bad_channel") == "True"
+    ids, names = (
         _ids(recording.get_channel_ids(), "electrode", request),
+        _names(recording.channel_ids),
+    )
+    labels = [names, *(_property(recording, count, name) for name in CHANNEL_LABELS)]
+    auxiliary = auxiliary_channels(ids, labels, recording.get_channel_gains(), request)
+    places = np.where(auxiliary[:, None], np.nan, places)
+    electrodes = Electrodes(
+        ids,
         np.arange(count),
         _property(recording, count, "group_name", "group"),
         _property(recording, count, "brain_area"),
-        bad | (_property(recording, count, "bad_channel") == "True"),
+        bad | auxiliary,
         places[:, 1].astype(float),
         places[:, 0].astype(float),
-        names=_names(recording.get_channel_ids()),
+        names=names,
     )
     series = [_traces(recording, index, request) for index in range(recording.get_num_segments())]
     return Voltages(series, electrodes, Origin("", label), label)
@@ -101,12 +117,11 @@ def extractor_units(sorting: Any, request: Request) -> Units:
     request.choose("units", label, "Given as an input.")
     by_unit = zip(*by_segment, strict=True)
     trains = [np.sort(np.concatenate(parts)) + _offset_s(request) for parts in by_unit]
-    check_span(trains, request)
     parameters = request.parameters(UnitParameters)
     column, area_column = parameters.cell_type_column, parameters.area_column
     areas = _property(sorting, len(ids), *([area_column] if area_column else AREA_COLUMNS))
     report_areas(areas, "their properties", request)
-    return Units(
+    units = Units(
         _ids(ids, "unit", request),
         tuple(trains),
         (Intervals.always(),) * len(ids),
@@ -116,6 +131,10 @@ def extractor_units(sorting: Any, request: Request) -> Units:
         areas,
         _names(ids),
     )
+    texts = partial(_property, sorting, len(ids))
+    units = curated(units, sorting.get_property_keys(), texts, request)
+    check_spikes(units, f"The {label}", request)
+    return units
 
 
 def _offset_s(request: Request) -> float:
@@ -138,5 +157,5 @@ def _names(ids: NDArray[Any]) -> Texts:
 def _property(extractor: Any, count: int, *names: str) -> Texts:
     for name in names:
         if (values := extractor.get_property(name)) is not None and np.ndim(values) == 1:
-            return np.array([known(str(value)) for value in values], dtype=str)
+            return np.array([known(as_text(value)) for value in values], dtype=str)
     return np.full(count, "")

@@ -10,7 +10,7 @@ from typing import Any, Literal
 from nwb_theta.errors import ThetaError
 from nwb_theta.nwb.reading.options import Selection
 from nwb_theta.nwb.reading.sources.catalogue import Catalogue, walk
-from nwb_theta.nwb.reading.sources.extractors import is_recording, is_sorting
+from nwb_theta.nwb.reading.sources.extractors import extractor_stream
 from nwb_theta.nwb.reading.sources.nodes import Node
 
 Kind = Literal["lfp", "position", "units", "intervals"]
@@ -29,8 +29,8 @@ _FITTING: dict[str, tuple[Kind | None, str]] = {
     "units": ("units", "a Units table or a spikeinterface Sorting"),
     "others": (
         None,
-        "paths, addresses, NWBFiles, pynwb's ElectricalSeries, SpatialSeries, Units and "
-        "TimeIntervals, and spikeinterface Recordings and Sortings",
+        "paths, addresses, NWBFiles, pynwb's ElectricalSeries, SpatialSeries, Units, "
+        "TimeIntervals and EventsTables, and spikeinterface Recordings and Sortings",
     ),
 }
 
@@ -72,7 +72,7 @@ class Inputs:
             wanted, fitting = _FITTING[argument]
             if (kind := kind_of(value)) is None or wanted not in (None, kind):
                 raise ThetaError(f"{argument}= takes {fitting}, not {described(value)}.")
-            is_extractor = is_recording(value) or is_sorting(value)
+            is_extractor = extractor_stream(value) is not None
             (inputs.extractors if is_extractor else inputs.objects).setdefault(kind, []).append(
                 value
             )
@@ -109,8 +109,8 @@ def _is_file(value: Any) -> bool:
 
 
 def kind_of(value: Any) -> Kind | None:
-    if is_recording(value) or is_sorting(value):
-        return "lfp" if is_recording(value) else "units"
+    if stream := extractor_stream(value):
+        return stream
     from hdmf.common import DynamicTable
     from pynwb import TimeSeries
     from pynwb.core import NWBDataInterface
@@ -118,8 +118,8 @@ def kind_of(value: Any) -> Kind | None:
 
     if isinstance(value, DynamicTable):
         columns = set(value.colnames)
-        has_bounds = columns >= {"start_time", "stop_time"}
-        return "units" if "spike_times" in columns else "intervals" if has_bounds else None
+        has_times = columns >= {"start_time", "stop_time"} or "timestamp" in columns
+        return "units" if "spike_times" in columns else "intervals" if has_times else None
     if isinstance(value, SpikeEventSeries) or not isinstance(value, NWBDataInterface):
         return None
     if isinstance(value, TimeSeries):

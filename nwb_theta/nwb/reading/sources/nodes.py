@@ -18,8 +18,10 @@ from nwb_theta.nwb.reading.limits import MAX_DATASET_MB, MAX_TEXT_ITEMS, require
 
 
 def as_text(value: Any) -> str:
-    if isinstance(value, np.ndarray | list | tuple):
-        return ", ".join(as_text(item) for item in np.ravel(value))
+    if isinstance(value, np.ndarray):
+        value = list(value.ravel())
+    if isinstance(value, list | tuple | np.void):  # the last is a row of a compound type
+        return ", ".join(map(as_text, value))
     if isinstance(value, bytes):
         return value.decode(errors="replace").strip()
     return "" if value is None else str(value).strip()

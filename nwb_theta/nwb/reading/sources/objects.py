@@ -51,7 +51,11 @@ class ObjectNode(Node):
             return {}
         fields = self.item.fields  # What a shallow copy shares is here, and is not its child.
         held = [*_containers(fields.values()), *fields.get("columns", ()), *self.item.children]
-        return {member.name: member for member in held}
+        members: dict[str, Any] = {member.name: member for member in held}
+        if meanings := getattr(self.item, "meanings_tables", None):
+            members = {name: member for name, member in members.items() if name not in meanings}
+            members["meanings_tables"] = _Group(meanings)
+        return members
 
     def attribute(self, name: str) -> Any:
         if isinstance(self.item, _Field):
@@ -133,7 +137,8 @@ def _groups(nwbfile: NWBFile) -> dict[str, Any]:
     intervals = {**nwbfile.intervals, **{table.name: table for table in tables}}
     ephys = _present({**nwbfile.electrode_groups, "electrodes": nwbfile.electrodes})
     general = _present({"subject": nwbfile.subject, "extracellular_ephys": _Group(ephys)})
-    plain = {name: getattr(nwbfile, name) for name in ("acquisition", "analysis", "processing")}
+    names = ("acquisition", "analysis", "events", "processing")
+    plain = {name: getattr(nwbfile, name) for name in names}
     return {
         **{name: _Group(members) for name, members in (plain | {"intervals": intervals}).items()},
         **_present({"general": _Group(general, nwbfile.fields), "units": nwbfile.units}),

@@ -13,7 +13,11 @@ from nwb_theta.nwb.reading.sources.catalogue import Catalogue, listed
 from nwb_theta.nwb.reading.sources.columns import AREA_COLUMNS, Columns, first_known, known
 from nwb_theta.nwb.reading.sources.nodes import Node
 
-_GROUPS = ("group_name", "electrode_group_name", "tetrode", "shank", "shank_id", "group")
+_GROUPS = (
+    *("electrode_group", "group_name", "electrode_group_name"),
+    *("tetrode", "shank", "shank_id", "group"),
+)
+_PHY_GROUPS = ("good", "mua", "noise", "unsorted")  # its column "group" holds the quality
 _PEAKS = (
     *("peak_channel_id", "electrode_id", "peak_electrode_id", "extremum_channel_id"),
     *("max_electrode", "peak_electrode", "peak_channel", "max_channel", "best_channel"),
@@ -79,9 +83,8 @@ class Links:
 
     @cached_property
     def _own_groups(self) -> Texts:
-        named = [name for name in self.table.present(*_GROUPS) if not any(self.table.targets(name))]
-        linked = np.array([target.name if target else "" for target in self._group_objects], str)
-        return first_known([linked, *map(self.table.texts, named)])
+        columns = map(self.table.texts, _GROUPS)
+        return first_known([np.where(np.isin(x, _PHY_GROUPS), "", x) for x in columns])
 
     @cached_property
     def _listed(self) -> list[Ints]:

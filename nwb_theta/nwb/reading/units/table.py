@@ -1,12 +1,11 @@
 """Sorted units, wherever a file keeps them."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from nwb_theta.errors import NotApplicableError, warn
-from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading.bounds import filled, report_open
 from nwb_theta.nwb.reading.limits import MAX_HOURS, MAX_SPIKES, MAX_UNITS, require_at_most
@@ -15,12 +14,13 @@ from nwb_theta.nwb.reading.sources.catalogue import Catalogue, listed
 from nwb_theta.nwb.reading.sources.columns import Columns, first_known
 from nwb_theta.nwb.reading.sources.nodes import Node
 from nwb_theta.nwb.reading.units.links import Links
+from nwb_theta.nwb.reading.units.quality import curated
 from nwb_theta.nwb.reading.units.restarts import check_restarts, restart_of
 from nwb_theta.recording import Units
 
 CELL_TYPE_COLUMNS = ("cell_type", "putative_cell_type", "neuron_type", "unit_type", "cell_class")
-_QUALITY = ("quality", "KSLabel", "label", "cluster_group", "unit_quality", "curation_label")
 _SMALLER = "Name a curated table with --set units.table=PATH."
+_MOST_LABELS = 8  # per unit; a longer column holds waveforms, or a value for each spike
 _BUSY_UNITS, _BUSY_SPIKES = 5, 200
 
 
@@ -37,34 +37,24 @@ def read_units(file: Catalogue, request: Request) -> Units | None:
     check_size(len(table), spikes.size)
     table.check_ids()
     bounds = table.bounds("spike_times")
-    ignored = _ignored(table, request)
     trains, observed, outside = [], _observed(table, file, request), 0
-    restarts = {}
+    jumps = {}
     for unit in range(len(table)):
-        if ignored[unit]:
-            trains.append(np.empty(0))
-            observed[unit] = Intervals.of([], [])
-            continue
         train = np.ravel(spikes[bounds[unit] : bounds[unit + 1]]).astype(float) + file.offset_s
         train = train[np.isfinite(train)]
         if restart := restart_of(train):
-            restarts[int(table.ids[unit])] = restart
+            jumps[unit] = restart
         train = np.sort(train)
         trains.append(train[observed[unit].contains(train)])
         outside += len(train) - len(trains[-1])
     if outside > 0.01 * spikes.shape[0]:
         share = outside / spikes.shape[0]
         warn(f"{share:.0%} of the spikes lie outside their units' obs_intervals, and are left out.")
-    if not any(map(len, trains)):
-        raise NotApplicableError(f"{file.describe([node])} holds no spikes that can be used.")
-    check_span(trains, request)
-    check_restarts(restarts, list(map(len, trains)), file.describe([node]), request)
-    _check_doubles(trains, table)
     chosen = parameters.cell_type_column
     columns = [table.require(chosen, "units.cell_type_column")] if chosen else CELL_TYPE_COLUMNS
     cell_type = first_known([table.texts(name) for name in columns])
     links = Links(table, file)
-    return Units(
+    units = Units(
         table.ids,
         tuple(trains),
         tuple(observed),
@@ -73,6 +63,13 @@ def read_units(file: Catalogue, request: Request) -> Units | None:
         file.origin(node),
         links.areas(request),
     )
+    brief = [name for name in table.names if table.column(name).size <= _MOST_LABELS * len(table)]
+    units = curated(units, [*brief, *table.pickled], table.texts, request)
+    check_spikes(units, file.describe([node]), request)
+    counts = list(map(len, units.spike_times))
+    restarts = {int(table.ids[unit]): jump for unit, jump in jumps.items() if counts[unit]}
+    check_restarts(restarts, counts, file.describe([node]), request)
+    return units
 
 
 def check_size(units: int, spikes: int) -> None:
@@ -80,21 +77,20 @@ def check_size(units: int, spikes: int) -> None:
     require_at_most(spikes, MAX_SPIKES, "spikes", _SMALLER)
 
 
-def check_span(trains: Sequence[Floats], request: Request) -> None:
-    spiking = [train for train in trains if len(train)]
+def check_spikes(units: Units, label: str, request: Request) -> None:
+    """Refuse units without spikes or with times that are no seconds, and warn of doubled spikes."""
+    if not (spiking := [train for train in units.spike_times if len(train)]):
+        raise NotApplicableError(f"{label} holds no spikes that can be used.")
     span = Intervals.of(min(train[0] for train in spiking), max(train[-1] for train in spiking))
     if (hours := (span & request.window).duration / 3600) > MAX_HOURS:
         raise NotApplicableError(
             f"The spikes span {hours:,.0f} hours, more than the limit of {MAX_HOURS}. Their times "
             "must be seconds, not samples; if they are, use --epoch, or --start and --stop."
         )
-
-
-def _check_doubles(trains: Sequence[Floats], table: Columns) -> None:
-    doubled = [np.sum(np.diff(train) == 0) > 0.05 * len(train) for train in trains]
+    doubled = [np.sum(np.diff(train) == 0) > 0.05 * len(train) for train in units.spike_times]
     if any(doubled):
         warn(
-            f"Many spikes of the units {listed(map(str, table.ids[doubled]))} share their time "
+            f"Many spikes of the units {listed(map(str, units.ids[doubled]))} share their time "
             "with another, which inflates rates and bursts. Remove double spikes, or store the "
             "times with more precision."
         )
@@ -117,16 +113,6 @@ def _choose(file: Catalogue, request: Request) -> Node | None:
             reason = f"The file's main table. --set units.table=PATH takes another: {others}."
         request.choose("units", file.describe(best), reason)
     return best[0] if best else None
-
-
-def _ignored(table: Columns, request: Request) -> Bools:
-    labels = [label.lower() for label in request.parameters(UnitParameters).ignore_labels]
-    marks = [table.says(name, *labels) for name in table.present(*_QUALITY)]
-    ignored = np.any([np.zeros(len(table), bool), *marks], axis=0)
-    if ignored.any():
-        reason = f"Labelled {listed(labels)} in the file; see units.ignore_labels."
-        request.choose("units left out", listed(map(str, table.ids[ignored])), reason)
-    return ignored
 
 
 def _observed(table: Columns, file: Catalogue, request: Request) -> list[Intervals]:
