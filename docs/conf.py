@@ -1,7 +1,9 @@
 """The manual: `sphinx-build -W docs site`. It needs no network, and runs the tutorials."""
 
 import os
+import shutil
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import nwb_theta
@@ -33,7 +35,16 @@ def _swap(old: str, new: str, app: Any, what: str, *rest: Any) -> None:
         lines[0] = lines[0].replace(old, new)
 
 
+def _link_to_copies(app: Any, page: str, source: list[str]) -> None:
+    source[0] = source[0].replace("../notebooks/", "notebooks/")
+
+
 def setup(app: Any) -> None:
+    # Sphinx reads nothing outside docs/, so it is given a copy of the notebooks.
+    docs = Path(__file__).parent
+    shutil.rmtree(docs / "notebooks", ignore_errors=True)
+    shutil.copytree(docs.parent / "notebooks", docs / "notebooks")
+    app.connect("source-read", _link_to_copies)
     # Napoleon takes what stands before a colon in an attribute's first line for its type, so
     # the colons are hidden while it runs.
     app.connect("autodoc-process-docstring", partial(_swap, ":", "\0"), priority=400)
