@@ -1,24 +1,27 @@
-"""One record for every stored test.
+"""One record for every test.
 
-A table declares its tests as `StoredTest`s, which say how its rows read as `Effect`s. Pooling
-across animals, the calibration benchmark and the findings all read those, and nothing else.
+A step returns an `Effect` for each test that it makes. A table with p-values of its own lists
+`StoredTest`s, which say how its rows read as effects. Those of the recording as a whole are stored
+as the table `effects`, which the findings and the pooling across animals read.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
+
+from nwb_theta.stats.estimate import Estimate
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Row = Any
 """A row's columns and its table's constants as attributes; `tables` holds the run's tables."""
-Number = str | Callable[[Row], Any] | None
-"""The name of a column or constant, or a function of the row."""
+Number = str | float | Callable[[Row], Any]
+"""The name of a column or constant, a fixed value, or a function of the row."""
 Words = str | Callable[[Row], str]
 """Text in which `{column}` stands for the row's value, or a function of the row."""
 Kind = Literal["calibrated", "paper"]
@@ -30,89 +33,119 @@ Z_95 = NormalDist().inv_cdf(0.975)
 class SpeedSlope(NamedTuple):
     """What it takes to give several recordings one slope on speed in place of their own."""
 
-    slope: float
-    shared: float
+    slope: float = np.nan
+    shared: float = np.nan
     """The centred sum of products of condition and speed."""
-    squares: float
+    squares: float = np.nan
     """That of speed with itself."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Effect:
-    """The outcome of one test on one recording. What the table does not store is NaN."""
+    """The outcome of one test on one recording. What is not known is NaN."""
+
+    name: ClassVar[str] = "effects"
+    """The table that stores it."""
 
     test: str
-    """The name of its `StoredTest`."""
-    table: str
+    """Unique in the package. Each name has its own false-positive rate."""
+    table: str = "effects"
+    """The table with its details."""
     analysis: str
-    measure: str
-    term: str
-    component: int
+    """The family in which it is pooled."""
+    measure: str = ""
+    term: str = ""
+    component: int = -1
     """A row of the table `component_of`; -1 for none."""
-    component_of: str
-    item: str
+    component_of: str = "tsc"
+    item: str = ""
     """The unit, field or basin that was tested; empty for the recording as a whole."""
     estimate: float
     error: float
+    interval: tuple[float, float] = (np.nan, np.nan)
+    """The 95% confidence interval of the estimate."""
+    chance: float = 0.0
+    """What the estimate would be without the effect."""
     unit: str
     p_value: float
     n: float
-    degrees_of_freedom: float
-    weight: float
+    degrees_of_freedom: float = np.inf
+    weight: float = 1.0
     """Its share in a model over several recordings."""
-    kind: Kind
-    controls: tuple[str, ...]
-    speed_slope: SpeedSlope | None = None
-    chance: float = 0.0
-    """What the estimate would be without the effect."""
-    interval: tuple[float, float] = (np.nan, np.nan)
-    """The 95% confidence interval of the estimate."""
+    kind: Kind = "calibrated"
+    controls: tuple[str, ...] = ()
+    speed_slope: SpeedSlope = SpeedSlope()
+
+    @classmethod
+    def of(cls, found: Estimate, test: str, *, unit: str, **others: Any) -> Self:
+        """Record one estimate under the name of its test. `others` sets any further field."""
+        low, high = map(float, found.interval)
+        fields: dict[str, Any] = {
+            "analysis": test,
+            "estimate": float(found.estimate),
+            "error": float(found.error),
+            "interval": (low, high),
+            "chance": float(found.chance),
+            "p_value": float(found.p_value),
+            "n": float(found.n),
+            "degrees_of_freedom": float(found.degrees_of_freedom),
+            "controls": found.controls,
+        }
+        return cls(test=test, unit=unit, **fields | others)
 
     @property
     def key(self) -> tuple[str, str, str, int, str]:
-        """Tells it from every other effect of its recording."""
+        """Tell it from every other effect of its recording."""
         return self.analysis, self.measure, self.term, self.component, self.item
 
 
-@dataclass(frozen=True, kw_only=True)
+class Companions(NamedTuple):
+    """An estimate's unit, and the columns that are declared to be its error, interval, controls."""
+
+    unit: str = ""
+    error: str = ""
+    interval: str = ""
+    controls: str = ""
+
+
+@dataclass(frozen=True)
 class StoredTest:
-    """How the rows of a table read as effects. List these in the table's `tests`."""
+    """How the rows of a table read as the effects of a calibrated test. List it in `tests`.
+
+    The estimate's unit, error, interval and controls come from the table's columns: see
+    `tables.error_of`. A column `degrees_of_freedom` belongs to that error.
+    """
 
     name: str
-    """Unique in the package. Each name has its own false-positive rate."""
-    p: str | None
-    """The column or constant with the p-value; None for what is tested across recordings only."""
-    kind: Kind
-    """A paper's own test is stored for comparison, and may find effects that are not there."""
+    estimate: Number = np.nan
+    p: str | None = "p_value"
+    """The column or constant with the p-value, or with several of which the smallest counts. None
+    for what is tested across recordings only."""
     controls: tuple[str, ...] = ()
-    """What is held equal, such as speed."""
-    where: Callable[[Row], bool] = lambda row: True
-    analysis: Words | None = None
-    """The family in which it is pooled; by default its name."""
+    """What is held equal, where the table does not say."""
+    where: Callable[[Row], object] | None = None
+    analysis: Words = ""
+    """By default its name."""
     measure: Words = ""
     term: Words = ""
     item: Words = ""
-    component: Number = None
+    component: Number = "component"
     component_of: Words = "tsc"
-    estimate: Number = None
-    chance: Number = None
-    """What the estimate would be without the effect, if not 0. NaN: it is never tested as such."""
-    unit: Words | None = None
-    """By default that of the column `estimate`."""
-    error: Number = None
-    interval: Number = None
-    """A 95% interval, in place of `error`. It carries the allowance for few degrees of freedom."""
-    n: Number = None
-    degrees_of_freedom: Number = None
-    weight: Number = None
+    chance: Number = 0.0
+    """NaN if the estimate is never tested against a value."""
+    n: Number = "n_cycles"
+    weight: Number = 1.0
     speed_slope: Callable[[Row], SpeedSlope] | None = None
-    p_value: Number = None
-    """In place of the column `p` itself, where that holds several values in each row."""
+    unit: Words = ""
+    """This and the next two are for what no column declares."""
+    error: Callable[[Row], float] | None = None
+    degrees_of_freedom: Number = np.inf
+    kind: Kind = "calibrated"
 
     def read(
-        self, table: str, tables: Mapping[str, "pd.DataFrame"], units: Mapping[str, str]
+        self, table: str, tables: Mapping[str, "pd.DataFrame"], companions: Companions
     ) -> Iterator[Effect]:
-        """Nothing, if a column is absent: the file is older, or its step did not run."""
+        """Read each chosen row as an effect; none, if an older file lacks the test's columns."""
         frame = tables[table]
         named = [x for x in (self.p, self.estimate) if isinstance(x, str)]
         if any(name not in frame and name not in frame.attrs for name in named):
@@ -120,17 +153,19 @@ class StoredTest:
         of_whole_table = bool(named) and all(name in frame.attrs for name in named)
         for number, values in enumerate([{}] if of_whole_table else _records(frame)):
             row = SimpleNamespace(**{"row": number, **frame.attrs, **values, "tables": tables})
-            if self.where(row):
-                yield self._effect(table, row, units.get(str(self.estimate), ""))
+            if self.where is None or self.where(row):
+                yield self._effect(table, row, companions)
 
-    def _effect(self, table: str, row: Row, unit: str) -> Effect:
-        estimate, error = _number(self.estimate, row), _number(self.error, row)
-        freedom = _number(self.degrees_of_freedom, row, np.inf)
-        if self.interval is None:
-            low, high = confidence_interval(estimate, error, freedom)
+    def _effect(self, table: str, row: Row, companions: Companions) -> Effect:
+        estimate, freedom = _number(self.estimate, row), np.inf
+        if hasattr(row, companions.interval):
+            low, high = getattr(row, companions.interval)
+            error = abs(high - low) / (2 * Z_95)  # it carries the allowance for few observations
         else:
-            low, high = map(float, np.broadcast_to(_value(self.interval, row, np.nan), 2))
-            error = abs(high - low) / (2 * Z_95)
+            error = _number(self.error or companions.error, row)
+            source = "degrees_of_freedom" if companions.error else self.degrees_of_freedom
+            freedom = _number(source, row, np.inf)
+            low, high = Estimate(estimate, error, freedom).interval
         return Effect(
             test=self.name,
             table=table,
@@ -141,41 +176,49 @@ class StoredTest:
             component_of=_words(self.component_of, row),
             item=_words(self.item, row),
             estimate=estimate,
-            error=error,
-            unit=unit if self.unit is None else _words(self.unit, row),
-            p_value=_number(self.p_value or self.p, row),
+            error=float(error),
+            interval=(float(low), float(high)),
+            chance=_number(self.chance, row, 0.0),
+            unit=_words(self.unit, row) or companions.unit,
+            p_value=float(np.fmin.reduce(np.ravel(getattr(row, self.p or "", np.nan)))),
             n=_number(self.n, row),
             degrees_of_freedom=freedom,
-            weight=_number(self.weight, row, 1.0),
+            weight=_number(self.weight, row),
             kind=self.kind,
-            controls=self.controls,
-            speed_slope=self.speed_slope(row) if self.speed_slope else None,
-            chance=_number(self.chance, row, 0.0),
-            interval=(low, high),
+            controls=control_names(getattr(row, companions.controls, "")) or self.controls,
+            speed_slope=self.speed_slope(row) if self.speed_slope else SpeedSlope(),
         )
 
 
-def confidence_interval(estimate: float, error: float, freedom: float) -> tuple[float, float]:
-    """Student's 95% interval."""
-    from scipy.special import stdtrit
+@dataclass(frozen=True)
+class PaperTest(StoredTest):
+    """A paper's own test. It is stored for comparison, and may find effects that are not there."""
 
-    margin = error * (Z_95 if np.isinf(freedom) else float(stdtrit(freedom, 0.975)))
-    return estimate - margin, estimate + margin
+    kind: Kind = "paper"
+
+
+def alike(*tests: StoredTest, **shared: Any) -> tuple[StoredTest, ...]:
+    """Give several tests the same value for each `shared` field that they leave at its default."""
+    return tuple(
+        replace(x, **{k: v for k, v in shared.items() if getattr(x, k) is getattr(StoredTest, k)})
+        for x in tests
+    )
+
+
+def control_names(stored: str) -> tuple[str, ...]:
+    """Split the text of a stored column of controls into their names."""
+    return tuple(stored.split(", ")) if stored else ()
 
 
 def _records(frame: "pd.DataFrame") -> Iterator[dict[str, Any]]:
-    """`to_dict` would copy the table's constants once for each column."""
+    """Give each row as a dict. `to_dict` would copy the table's constants once for each column."""
     return (dict(zip(frame.columns, row, strict=True)) for row in frame.to_numpy(object))
 
 
-def _value(source: Number, row: Row, default: float) -> Any:
-    if source is None:
-        return default
-    return getattr(row, source, default) if isinstance(source, str) else source(row)
-
-
-def _number(source: Number, row: Row, default: float = np.nan) -> float:
-    return float(_value(source, row, default))
+def _number(source: Number, row: Row, absent: float = np.nan) -> float:
+    if isinstance(source, str):
+        return float(getattr(row, source, absent))
+    return float(source(row) if callable(source) else source)
 
 
 def _words(source: Words, row: Row) -> str:

@@ -24,7 +24,7 @@ from typing import (
 
 import numpy as np
 
-from nwb_theta.effects import Effect, StoredTest
+from nwb_theta.effects import Companions, Effect, StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.signal import Signal
 
@@ -77,6 +77,35 @@ def constant(
     return _declare(meaning, unit, optional, per_row=False, dims=dims, refers_to=None)
 
 
+def error_of(estimate: str, meaning: str = "Its standard error", *, optional: bool = False) -> Any:
+    """Declare the standard error of another column or constant, whose unit it takes.
+
+    The tests of that estimate find it by this declaration.
+    """
+    return _companion("error", (estimate,), meaning, optional)
+
+
+def interval_of(
+    estimate: str, meaning: str = "Its 95% confidence interval", *, optional: bool = False
+) -> Any:
+    """Declare the 95% interval of another column or constant. Tests prefer it to the error."""
+    return _companion("interval", (estimate,), meaning, optional, dims=("bound",))
+
+
+def controls_of(*estimates: str) -> Any:
+    """Declare the column with the `Estimate.controls` of these estimates, joined by ", "."""
+    meaning = f"What is held equal in {' and '.join(estimates)}"
+    return _companion("controls", estimates, meaning, optional=True)
+
+
+def _companion(
+    role: str, of: tuple[str, ...], meaning: str, optional: bool, dims: tuple[str, ...] = ()
+) -> Any:
+    return _declare(
+        meaning, "", optional, per_row=True, dims=dims, refers_to=None, role=role, of=of
+    )
+
+
 def _declare(meaning: str, unit: str, optional: bool, **layout: Any) -> Any:
     metadata = {"entry": {"meaning": meaning, "unit": unit, "optional": optional, **layout}}
     if optional:
@@ -98,6 +127,9 @@ class Entry:
     refers_to: Target | None
     optional: bool
     compared: bool = False
+    role: str = ""
+    """error, interval or controls, if it is that of the estimates named in `of`."""
+    of: tuple[str, ...] = ()
 
     @property
     def description(self) -> str:
@@ -156,19 +188,30 @@ class Table:
     @functools.cache
     def entries(cls) -> tuple[Entry, ...]:
         hints = get_type_hints(cls)
-        return tuple(
-            _entry(field.name, hints[field.name], field.metadata["entry"])
+        entries = {
+            field.name: _entry(field.name, hints[field.name], field.metadata["entry"])
             for field in dataclasses.fields(cls)
             if "entry" in field.metadata
-        )
+        }
+        for name, entry in entries.items():
+            if entry.of:
+                estimate = entries[entry.of[0]]
+                unit = "" if entry.kind == "text" else estimate.unit
+                entries[name] = dataclasses.replace(entry, unit=unit, per_row=estimate.per_row)
+        return tuple(entries.values())
 
     @classmethod
-    def effects(cls, tables: Mapping[str, "pd.DataFrame"]) -> Iterator[Effect]:
-        """This table's tests, if it is among the results of a run."""
-        if cls.tests and cls.name in tables:
-            units = {entry.name: entry.unit for entry in cls.entries()}
-            for test in cls.tests:
-                yield from test.read(cls.name, tables, units)
+    def effects(cls, tables: Mapping[str, "pd.DataFrame"], items: bool = True) -> Iterator[Effect]:
+        """Read this table's tests, if it is among the results of a run.
+
+        Without `items`, those of single cells, fields or sequences are left out.
+        """
+        for test in cls.tests:
+            if cls.name in tables and (items or callable(test.item) or not test.item):
+                unit = next((x.unit for x in cls.entries() if x.name == test.estimate), "")
+                columns = {x.role: x.name for x in cls.entries() if test.estimate in x.of}
+                found = test.read(cls.name, tables, Companions(unit, **columns))
+                yield from (effect for effect in found if items or not effect.item)
 
     def filled(self) -> list[tuple[Entry, Any]]:
         """Each column and constant that has values, with them."""
@@ -254,4 +297,4 @@ class Series:
     signal: Signal
 
 
-Stored = Table | Series
+Stored = Table | Series | Effect

@@ -23,11 +23,9 @@ MIXED: Design = [*PAIRED[:-1], ("rat4", "novel", 4), ("rat5", "familiar", 1)]
 
 def effect(**values: object) -> Effect:
     """An effect with plain values, but for those given."""
-    words = dict.fromkeys(("measure", "term", "item", "component_of"), "")
-    names = dict.fromkeys(("test", "table", "analysis"), "sweeps")
-    numbers = {"estimate": 1.0, "error": 0.001, "p_value": np.nan, "n": 100.0, "weight": 1.0}
-    others = {"component": -1, "unit": "cm", "degrees_of_freedom": np.inf, "controls": ()}
-    return Effect(**{"kind": "calibrated"} | words | names | numbers | others | values)
+    names = {"test": "sweeps", "analysis": "sweeps", "unit": "cm"}
+    numbers = {"estimate": 1.0, "error": 0.001, "p_value": np.nan, "n": 100.0}
+    return Effect(**names | numbers | values)
 
 
 def members_of(

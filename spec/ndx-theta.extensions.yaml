@@ -3464,7 +3464,7 @@ groups:
       required: false
       default_value: count
   - name: estimate
-    doc: The effect; 0 if there is none (given by the column estimate_unit).
+    doc: The effect; 0 if there is none (given by the column unit).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -3476,8 +3476,8 @@ groups:
       doc: Its unit.
       dtype: text
       required: false
-      default_value: given by the column estimate_unit
-  - name: estimate_unit
+      default_value: given by the column unit
+  - name: unit
     doc: The unit of the estimate and of its error.
     dtype: text
     neurodata_type_inc: VectorData
@@ -3485,8 +3485,9 @@ groups:
     - row
     shape:
     - null
+    quantity: '?'
   - name: standard_error
-    doc: NaN with too little data (given by the column estimate_unit).
+    doc: NaN with too little data (given by the column unit).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -3498,7 +3499,7 @@ groups:
       doc: Its unit.
       dtype: text
       required: false
-      default_value: given by the column estimate_unit
+      default_value: given by the column unit
   - name: degrees_of_freedom
     doc: Of that error.
     dtype: float32
@@ -4632,7 +4633,7 @@ groups:
       required: false
       default_value: count
   - name: estimate
-    doc: The effect; 0 if there is none (given by the column estimate_unit).
+    doc: The effect; 0 if there is none (given by the column unit).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -4644,8 +4645,8 @@ groups:
       doc: Its unit.
       dtype: text
       required: false
-      default_value: given by the column estimate_unit
-  - name: estimate_unit
+      default_value: given by the column unit
+  - name: unit
     doc: The unit of the estimate and of its error.
     dtype: text
     neurodata_type_inc: VectorData
@@ -4653,8 +4654,9 @@ groups:
     - row
     shape:
     - null
+    quantity: '?'
   - name: standard_error
-    doc: NaN with too little data (given by the column estimate_unit).
+    doc: NaN with too little data (given by the column unit).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -4666,7 +4668,7 @@ groups:
       doc: Its unit.
       dtype: text
       required: false
-      default_value: given by the column estimate_unit
+      default_value: given by the column unit
   - name: degrees_of_freedom
     doc: Of that error.
     dtype: float32
@@ -6288,7 +6290,7 @@ groups:
       required: false
       default_value: count
   - name: estimate
-    doc: The effect; 0 if there is none (given by the column estimate_unit).
+    doc: The effect; 0 if there is none (given by the column unit).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -6300,8 +6302,8 @@ groups:
       doc: Its unit.
       dtype: text
       required: false
-      default_value: given by the column estimate_unit
-  - name: estimate_unit
+      default_value: given by the column unit
+  - name: unit
     doc: The unit of the estimate and of its error.
     dtype: text
     neurodata_type_inc: VectorData
@@ -6309,8 +6311,9 @@ groups:
     - row
     shape:
     - null
+    quantity: '?'
   - name: standard_error
-    doc: NaN with too little data (given by the column estimate_unit).
+    doc: NaN with too little data (given by the column unit).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -6322,7 +6325,7 @@ groups:
       doc: Its unit.
       dtype: text
       required: false
-      default_value: given by the column estimate_unit
+      default_value: given by the column unit
   - name: degrees_of_freedom
     doc: Of that error.
     dtype: float32
@@ -10974,6 +10977,295 @@ groups:
       default_value: 'How this result was made: the kind, key, value and reason of each option, guess,
         warning and package version.'
     quantity: '?'
+- neurodata_type_def: ThetaEffects
+  neurodata_type_inc: DynamicTable
+  default_name: effects
+  doc: One row for each test of the recording as a whole. What a test does not give is NaN.
+  datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
+  - name: analysis
+    doc: The family of tests.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: measure
+    doc: What is measured; empty if the analysis says it.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: term
+    doc: What it is compared with, or regressed on.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: component
+    doc: A row of the table that component_of names; -1 for none.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+  - name: estimate
+    doc: The size of the effect (given by the column unit).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: given by the column unit
+  - name: low
+    doc: The lower end of its 95% confidence interval (given by the column unit).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: given by the column unit
+  - name: high
+    doc: The upper end (given by the column unit).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: given by the column unit
+  - name: chance
+    doc: What the estimate would be without the effect (given by the column unit).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: given by the column unit
+  - name: unit
+    doc: The unit of the estimate.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: p_value
+    doc: Of a calibrated test, not corrected for the number of tests.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+  - name: n
+    doc: How many cycles, cells or pairs the estimate rests on (count).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
+  - name: kind
+    doc: calibrated; or paper, for a paper's own test, which has no p_value.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: controls
+    doc: What is held equal, separated by commas.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: p_paper
+    doc: Of a paper's own test, which may find effects that are not there.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
+  - name: test
+    doc: The name under which the manual gives its false-positive rate.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: source
+    doc: The table with its details.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: component_of
+    doc: tsc or baseline_tsc, where there is a component.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: standard_error
+    doc: Of the estimate; where the test gives only an interval, its width over 3.92 (given by the
+      column unit).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: given by the column unit
+  - name: degrees_of_freedom
+    doc: Of that error; infinite for a normal distribution.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+  - name: weight
+    doc: Its share in a model over several recordings.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+  - name: speed_slope
+    doc: The change with speed. It gives a study one speed slope for the analysis stages; NaN for
+      the others (baseline SD per cm/s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: baseline SD per cm/s
+  - name: speed_products
+    doc: The centred sum of products of condition and speed (cm/s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm/s
+  - name: speed_squares
+    doc: The centred sum of squares of speed (cm²/s²).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm²/s²
 - neurodata_type_def: ThetaExampleTrace
   neurodata_type_inc: DynamicTable
   default_name: example_trace

@@ -14,14 +14,14 @@ from nwb_theta.analyses.catalogue import stored_tests
 from nwb_theta.effects import Effect
 from nwb_theta.errors import NotApplicableError, warnings_to
 from nwb_theta.numerics.parallel import available_cores, working_with
-from nwb_theta.tables import Table
+from nwb_theta.tables import Stored, Table
 
 ALPHA = 0.05
 MAIN_DRAWS = 1000
 """For the tests behind a paper's main claims."""
 
-Draw = Callable[[int], Iterable[Table]]
-"""From a seed to the tables of one simulated recording."""
+Draw = Callable[[int], Iterable[Stored]]
+"""From a seed to the tables and effects of one simulated recording."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +29,7 @@ class Trial:
     """Simulated recordings that put some stored tests to the proof."""
 
     tests: tuple[str, ...]
-    """Names of `StoredTest`s."""
+    """As in `Effect.test`."""
     null: Draw
     """Keeps the confounds of real recordings, and lacks only the effect."""
     null_is: str
@@ -81,7 +81,7 @@ def calibrate(trial: Trial, share: float = 1.0) -> Iterator[Measurement]:
         what, result = f"{name}. Null: {trial.null_is}", f"false {false.get(name, 'untested')}"
         if name in found:
             what, result = f"{what}. Planted: {trial.planted_is}", f"{result}; power {found[name]}"
-        if declared[name].kind == "paper":
+        if name in declared and declared[name].kind == "paper":
             yield Measurement(what, result, "none: the paper's test")
         else:
             met = name in false and false[name].interval(tail)[0] <= ALPHA
@@ -103,12 +103,13 @@ def _rates(draw: Draw, seeds: range, counts: Callable[[Effect], bool]) -> dict[s
 def _effects(draw: Draw, seed: int) -> list[Effect]:
     with threadpool_limits(1), working_with(jobs=1), warnings_to(lambda message: None):
         try:
-            tables = [table for table in draw(seed) if isinstance(table, Table) and len(table)]
+            results = list(draw(seed))
         except NotApplicableError:
             return []
-    frames = {}
+    tables, frames = [x for x in results if isinstance(x, Table) and len(x)], {}
     for table in tables:  # several may hold columns of one stored table
         own = table.to_dataframe()
         frame = frames.setdefault(table.name, own)
         frame[list(own)], frame.attrs = own, frame.attrs | own.attrs
-    return [effect for table in tables for effect in table.effects(frames)]
+    declared = [effect for table in tables for effect in table.effects(frames)]
+    return [*declared, *(x for x in results if isinstance(x, Effect))]

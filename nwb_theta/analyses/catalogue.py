@@ -3,10 +3,11 @@
 import functools
 import importlib
 import pkgutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from nwb_theta import analyses, provenance
+from nwb_theta.analyses.effects import stored_effects
 from nwb_theta.effects import Effect, StoredTest
 from nwb_theta.tables import Table
 
@@ -33,18 +34,21 @@ def stored_tests() -> dict[str, StoredTest]:
 
 
 def effects_in(tables: Mapping[str, "pd.DataFrame"]) -> list[Effect]:
-    """Every test in the results of one run."""
+    """Read every test that the tables declare, those of single cells and fields too."""
     return [effect for cls in table_classes() for effect in cls.effects(tables)]
 
 
 def whole_effects_in(tables: Mapping[str, "pd.DataFrame"]) -> list[Effect]:
-    """Those of the recording as a whole. Tests that always have an item are not even read."""
-    effects: list[Effect] = []
-    for cls in (cls for cls in table_classes() if cls.name in tables):
-        units = {entry.name: entry.unit for entry in cls.entries()}
-        for test in (test for test in cls.tests if callable(test.item) or not test.item):
-            effects += (x for x in test.read(cls.name, tables, units) if not x.item)
-    return [effect for effect in effects if not _of_theta_itself(effect, tables)]
+    """Read the table `effects`, or derive its rows where the results have none."""
+    return stored_effects(tables["effects"]) if "effects" in tables else derived_effects(tables)
+
+
+def derived_effects(
+    tables: Mapping[str, "pd.DataFrame"], returned: Sequence[Effect] = ()
+) -> list[Effect]:
+    """Gather the tests of the recording as a whole: the tables', and those that steps returned."""
+    declared = [x for cls in table_classes() for x in cls.effects(tables, items=False)]
+    return [x for x in (*declared, *returned) if not x.item and not _of_theta_itself(x, tables)]
 
 
 def _of_theta_itself(effect: Effect, tables: Mapping[str, "pd.DataFrame"]) -> bool:

@@ -6,22 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nwb_theta.analyses.effects import effect_row
+from nwb_theta.effects import control_names
 from nwb_theta.group.cycle_means import cycle_means
 from nwb_theta.group.matching import component_names
 from nwb_theta.group.member import Member
 
 KEYS = ["analysis", "measure", "term", "component", "test", "kind", "controls", "unit"]
 """What the recordings' effects must share to be pooled."""
-_VALUES = ["estimate", "standard_error", "degrees_of_freedom", "weight", "n", "chance", "p_value"]
+_VALUES = ["estimate", "standard_error", "degrees_of_freedom", "weight", "n", "chance"]
+_P_VALUES = ["p_value", "p_paper"]
 
 
 def recording_effects(members: Sequence[Member], matched: pd.DataFrame) -> pd.DataFrame:
     stored = pd.DataFrame(x.labels | row for x in members for row in _rows(x, matched))
-    parts = [x for x in (_with_one_speed_slope(stored), cycle_means(members)) if not x.empty]
+    if not stored.empty:
+        stored = _with_one_speed_slope(_with_shared_controls(stored))
+    parts = [x for x in (stored, cycle_means(members)) if not x.empty]
     if not parts:
         return pd.DataFrame()
     return pd.concat(parts, ignore_index=True).reindex(
-        columns=[*KEYS, *members[0].labels, *_VALUES]
+        columns=[*KEYS, *members[0].labels, *_VALUES, *_P_VALUES]
     )
 
 
@@ -32,9 +37,18 @@ def _rows(member: Member, matched: pd.DataFrame) -> Iterator[dict[str, Any]]:
         known = names.get(effect.component_of, {})
         component = "" if effect.component < 0 else known.get(effect.component)
         if component is not None and np.isfinite(effect.estimate):
-            slope = effect.speed_slope._asdict() if effect.speed_slope else {}
-            words = {"component": component, "controls": ", ".join(effect.controls)}
-            yield vars(effect) | slope | words | {"standard_error": effect.error}
+            yield effect_row(effect) | {"component": component}
+
+
+def _with_shared_controls(effects: pd.DataFrame) -> pd.DataFrame:
+    """Label each effect with what all of its recordings hold equal, so that it is pooled as one."""
+
+    def shared(labels: pd.Series) -> str:
+        first, *others = map(control_names, labels)
+        return ", ".join(name for name in first if all(name in other for other in others))
+
+    groups = effects.groupby([key for key in KEYS if key != "controls"])
+    return effects.assign(controls=groups["controls"].transform(shared))
 
 
 def _with_one_speed_slope(effects: pd.DataFrame) -> pd.DataFrame:
@@ -42,11 +56,10 @@ def _with_one_speed_slope(effects: pd.DataFrame) -> pd.DataFrame:
 
     Their weighted mean is then exactly the coefficient of one regression over all cycles.
     """
-    if "slope" not in effects:
-        return effects
-    for _, group in effects.dropna(subset="slope").groupby(KEYS):
+    for _, group in effects.dropna(subset="speed_slope").groupby(KEYS):
         effect, slope, weight, shared, squares = (
-            group[name] for name in ("estimate", "slope", "weight", "shared", "squares")
+            group[name]
+            for name in ("estimate", "speed_slope", "weight", "speed_products", "speed_squares")
         )
         gram = [[weight.sum(), shared.sum()], [shared.sum(), squares.sum()]]
         moments = [

@@ -13,7 +13,7 @@ from nwb_theta.group.member import Member, scalar_columns
 _FORMULA = re.compile(r"^(?=[\t\r\n]|\s*[=+\-@＝＋－＠])")
 # Some locales split a row at semicolons or tabs, which would start a new cell within the text.
 _FORMULA_AFTER_SPLIT = re.compile(r"(?<=[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
-_NOT_TIDY = {"example_trace", "tsc", "baseline_tsc"}
+_NOT_TIDY = {"example_trace", "tsc", "baseline_tsc", "effects"}
 _OWN_NAMES = {name: f"stored_{name}" for name in ("animal", "day", "file", "name", "row")}
 
 

@@ -46,9 +46,7 @@ def effect_of(test: Any) -> Effect:
         analysis=test.analysis,
         measure=test.measure,
         term=test.term,
-        component=-1,
         component_of=test.component,
-        item="",
         estimate=test.animal_mean,
         error=float(cautious.standard_error),
         interval=(low, high),
@@ -57,7 +55,5 @@ def effect_of(test: Any) -> Effect:
         p_value=np.nan if np.isnan(test.p_animals) else float(cautious.p_value),
         n=test.n_animals,
         degrees_of_freedom=test.n_animals - 1,
-        weight=1.0,
         kind=test.kind,
-        controls=(),
     )

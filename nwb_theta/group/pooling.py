@@ -24,12 +24,13 @@ def _within_recordings(effects: pd.DataFrame) -> pd.DataFrame:
     """
     shares = effects["weight"] / effects.groupby(KEYS)["weight"].transform("sum")
     variances = (shares * effects["standard_error"]) ** 2
+    p_values = effects.filter(["p_value", "p_paper"]).min(axis=1)  # a row has one of the two
     terms = effects[KEYS].assign(
         estimate=shares * effects["estimate"],
         chance=shares * effects["chance"],
         variance=variances,
         spread=variances**2 / effects["degrees_of_freedom"],
-        surprise=-2 * np.log(effects["p_value"].clip(lower=np.finfo(float).tiny)),
+        surprise=-2 * np.log(p_values.clip(lower=np.finfo(float).tiny)),
         n=effects["n"],
     )
     grouped = terms.groupby(KEYS)

@@ -15,6 +15,10 @@ RENAMED: dict[str, dict[str, str]] = {
     "SynchronyLevelTable": {"p_value": "p_paper"},
     "TSCEnsemble": {"p_value": "p_paper"},
     "TSCReactivation": {"p_value": "p_paper"},
+    # MatNWB gives this name to the attribute `unit` of the column `estimate`.
+    "FieldEffectTable": {"estimate_unit": "unit"},
+    "GammaStateEffectTable": {"estimate_unit": "unit"},
+    "SequenceEffectTable": {"estimate_unit": "unit"},
 }
 """For each type, the earlier name of a column and its present one."""
 

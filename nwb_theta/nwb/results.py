@@ -4,6 +4,7 @@ import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -42,6 +43,7 @@ class Results(Mapping[str, pd.DataFrame]):
     `results.cycles` is `results["cycles"]`, a pandas DataFrame. A column that refers to another of
     these tables holds its row numbers; one that refers to units or electrodes holds their ids.
     Times are in seconds on the file's clock, and phases in radians with 0 at theta's peak.
+    A file older than format 0.3.0 does not list `effects`, which is derived when it is asked for.
     """
 
     tables: Mapping[str, pd.DataFrame]
@@ -62,16 +64,27 @@ class Results(Mapping[str, pd.DataFrame]):
     """False for a module that someone built from our types, whose tables may lack any column."""
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        if name not in self.tables:
-            raise KeyError(self._absent(name))
-        return self.tables[name]
+        if name in self.tables:
+            return self.tables[name]
+        if name == "effects" and self.is_run and self._derived_effects is not None:
+            return self._derived_effects
+        raise KeyError(self._absent(name))
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name.startswith("_") or name == "tables":
             raise AttributeError(name)
-        if name not in self.tables:
+        if name not in self:
             raise AttributeError(self._absent(name))
-        return self.tables[name]
+        return self[name]
+
+    @cached_property
+    def _derived_effects(self) -> pd.DataFrame | None:
+        """Derive the table for an older file: on request, since it imports every analysis."""
+        from nwb_theta.analyses.catalogue import derived_effects
+        from nwb_theta.analyses.effects import Effects
+
+        table = Effects.of(derived_effects(self.tables))
+        return None if table is None else table.to_dataframe()
 
     def _absent(self, name: str) -> str:
         return f"No table {name!r} among {', '.join(self)}. The provenance says what was skipped."

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
+from nwb_theta.effects import Effect
 from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.nwb.layout import require_storable
 from nwb_theta.pipeline.record import Record
@@ -25,7 +26,7 @@ def run_steps(steps: Sequence[Step], context: Context, record: Record, named: bo
             record.started(step.name)
             _conclude(step, next(in_order), context, record, named)
     wanted = (context.stored.get(step.name, []) for step in steps if named or not step.supporting)
-    if any(isinstance(result, Table) for results in wanted for result in results):
+    if any(isinstance(result, Table | Effect) for results in wanted for result in results):
         return _stored(context)
     for name, error in record.errors.items():
         if isinstance(error, ThetaError):
@@ -119,7 +120,7 @@ def _summary(results: list[Stored]) -> str:
     """A step's first table is its main one."""
     table = next((result for result in results if isinstance(result, Table)), None)
     if table is None:
-        return "found nothing"
+        return "new effects" if any(isinstance(x, Effect) for x in results) else "found nothing"
     if table.nwb_type is None:
         return f"new columns of {table.name}"
     return f"{len(table):,} {'row' if len(table) == 1 else 'rows'} in {table.name}"

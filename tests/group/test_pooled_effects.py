@@ -8,6 +8,9 @@ from scipy import stats
 from nwb_theta.analyses.catalogue import whole_effects_in
 from nwb_theta.analyses.findings import findings_in
 from nwb_theta.analyses.spatial.glm.held_out import gamma_gain
+from nwb_theta.group.member import Member
+from nwb_theta.nwb.results import Results
+from scenarios.studies import effect, table_of_tests
 
 
 def table(rows, columns, **constants):
@@ -23,7 +26,7 @@ def test_by_chance_the_gain_from_gamma_averages_0():
         terms = np.c_[random.normal(0, np.sqrt(cost)), cost]
         constants = gamma_gain(terms, units, np.full(len(units), 500))[1]
         effects += whole_effects_in({"glm": table(units, "unit", **constants)})
-    gains = [effect.estimate for effect in effects]
+    gains = [x.estimate for x in effects]
     assert stats.ttest_1samp(gains, 0).pvalue > 0.01
     assert np.mean(np.array(gains) > 0) == pytest.approx(0.5, abs=0.1)
 
@@ -73,3 +76,13 @@ def test_generators_are_set_against_the_electrodes_under_them(electrodes, expect
         "signal_coherence": table(rows, columns, frequencies=[2, 8, 40]),
     }
     assert [x.estimate for x in whole_effects_in(tables)] == pytest.approx(expected)
+
+
+def test_recordings_that_hold_different_things_equal_are_pooled_as_one():
+    held = [("speed", "place", "drift"), ("speed", "drift"), ("speed", "place", "drift")]
+    members = [
+        Member(f"file{i}", f"rat{i}", "day", Results({}), [effect(estimate=i, controls=controls)])
+        for i, controls in enumerate(held)
+    ]
+    (row,) = table_of_tests(members).itertuples()
+    assert (row.n_animals, row.controls) == (3, "speed, drift")

@@ -11,7 +11,7 @@ from nwb_theta.analyses.components.modulation import Nesting, speed_slopes, stre
 from nwb_theta.analyses.components.tsc import ComponentStrengths, SpectralComponents, is_above_theta
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
-from nwb_theta.effects import StoredTest
+from nwb_theta.effects import PaperTest, StoredTest, alike
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import bin_centres, bin_index, wrap
 from nwb_theta.numerics.grid import Block, Grid
@@ -19,7 +19,7 @@ from nwb_theta.numerics.parallel import thread_map
 from nwb_theta.numerics.ranks import balanced_spearman
 from nwb_theta.numerics.spectrogram import Spectrogram
 from nwb_theta.recording import Position
-from nwb_theta.tables import Table, column, constant
+from nwb_theta.tables import Table, column, constant, error_of, interval_of
 
 _PHASE_BINS = 24
 _PHASE_STRETCHES = 40
@@ -36,38 +36,19 @@ class ComponentProfiles(Table):
     """Each component by theta phase, lag and speed."""
 
     name = "tsc"
-    tests = (
+    tests = alike(
         StoredTest(
-            name="component nesting",
-            p="p_nesting",
-            kind="calibrated",
-            where=is_above_theta,
-            component="row",
-            estimate="nesting_depth",
-            error="nesting_se",
+            "component nesting",
+            "nesting_depth",
+            "p_nesting",
             chance="chance_nesting",
             n="n_averaged",
         ),
-        StoredTest(
-            name="component speed",
-            p="p_speed",
-            kind="calibrated",
-            controls=("position", "duration"),
-            where=is_above_theta,
-            component="row",
-            estimate="speed_slope",
-            interval="speed_slope_interval",
-            n="n_moving",
-        ),
-        StoredTest(
-            name="component speed correlation",
-            p=None,
-            kind="paper",
-            where=is_above_theta,
-            component="row",
-            estimate="speed_correlation",
-            n="n_moving",
-        ),
+        StoredTest("component speed", "speed_slope", "p_speed", controls=("position", "duration")),
+        PaperTest("component speed correlation", "speed_correlation", p=None),
+        where=is_above_theta,
+        component="row",
+        n="n_moving",
     )
 
     preferred_phase: Floats = column("The theta phase at which its strength is highest", "rad")
@@ -94,7 +75,7 @@ class ComponentProfiles(Table):
     nesting_depth: Floats | None = column(
         "The amplitude of the first harmonic of strength_by_phase", "z-score", optional=True
     )
-    nesting_se: Floats | None = column("Its standard error", "z-score", optional=True)
+    nesting_se: Floats | None = error_of("nesting_depth", optional=True)
     chance_nesting: Floats | None = column(
         "The depth that noise alone would give on average", "z-score", optional=True
     )
@@ -106,9 +87,7 @@ class ComponentProfiles(Table):
         "SD per 10 cm/s",
         optional=True,
     )
-    speed_slope_interval: Floats | None = column(
-        "Its 95% confidence interval", "SD per 10 cm/s", dims=("bound",), optional=True
-    )
+    speed_slope_interval: Floats | None = interval_of("speed_slope", optional=True)
     p_speed: Floats | None = column("Of speed_slope; two-sided", optional=True)
     n_averaged: int | None = constant("The cycles in the averages by phase", optional=True)
     n_moving: int | None = constant("The moving ones among them", optional=True)

@@ -15,7 +15,7 @@ from nwb_theta.numerics.ica import principal_axes, project, rotation
 from nwb_theta.numerics.parallel import random_stream
 from nwb_theta.parameters import Section
 from nwb_theta.stats.jackknife import jackknife_error
-from nwb_theta.tables import Table, column, constant
+from nwb_theta.tables import Table, column, constant, error_of
 
 FEWEST_CYCLES = 100
 _RESTARTS, _ITERATIONS = 8, 200
@@ -65,15 +65,12 @@ class SpectralComponents(Table):
     nwb_type = "TSC"
     tests = (
         StoredTest(
-            name="component bursts",
-            p="p_value",
-            kind="calibrated",
+            "component bursts",
+            "skewness",
             controls=("theta", "spectrum"),
             where=is_above_theta,
             component="row",
-            estimate="skewness",
             unit="skewness",
-            error="skewness_se",
             chance=lambda row: getattr(row, "chance_skewness", np.nan),
             n="n_fitted",
         ),
@@ -105,8 +102,8 @@ class SpectralComponents(Table):
         "The correlation between its strengths as fitted on each of two halves of the cycles",
         optional=True,
     )
-    skewness_se: Floats | None = column(
-        "The standard error of skewness, over stretches of time", optional=True
+    skewness_se: Floats | None = error_of(
+        "skewness", "The standard error of skewness, over stretches of time", optional=True
     )
     chance_skewness: Floats | None = column("The mean skewness without bursts", optional=True)
     near_theta: Bools | None = column(

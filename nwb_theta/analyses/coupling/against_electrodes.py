@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from nwb_theta.analyses.coupling.signal_names import PATHWAY_BANDS, electrode_name
-from nwb_theta.effects import Row, StoredTest
+from nwb_theta.effects import PaperTest, Row
 
 
 def against_electrodes(
@@ -14,7 +14,7 @@ def against_electrodes(
     unit: str,
     signals: tuple[str, str] = ("first_signal", "second_signal"),
     summary: Callable[[Row, Any], float] = lambda row, difference: difference,
-) -> StoredTest:
+) -> PaperTest:
     """A row's `column`, less that of the row with the electrode under each of its generators.
 
     `summary` makes one number of a column with further axes.
@@ -35,10 +35,9 @@ def against_electrodes(
             return None
         return next((x for x in row.tables[table].itertuples() if signals_of(x) == wanted), None)
 
-    return StoredTest(
-        name=f"{name} against electrodes",
+    return PaperTest(
+        f"{name} against electrodes",
         p=None,
-        kind="paper",
         where=lambda row: raw_row(row) is not None,
         measure=lambda row: " and ".join(sorted(signals_of(row))),
         term="generators minus their electrodes",

@@ -1,15 +1,14 @@
 """The stored comodulograms and directionality maps."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from nwb_theta.analyses.coupling.against_electrodes import against_electrodes
 from nwb_theta.analyses.coupling.signal_names import PATHWAY_BANDS, item_for
-from nwb_theta.effects import Row, StoredTest
+from nwb_theta.effects import PaperTest, Row, StoredTest, alike
 from nwb_theta.numerics.arrays import Bools, Floats, Texts
-from nwb_theta.tables import Table, column, constant
+from nwb_theta.tables import Table, column, constant, error_of, interval_of
 
 DEPTH_UNIT = "fraction of the mean amplitude"
 
@@ -37,7 +36,7 @@ def _own_index_minus_this(row: Row) -> float:
     return float(table["modulation_index"][own].iloc[0] - row.modulation_index)
 
 
-_of_a_pair = partial(StoredTest, measure="{amplitude_signal}", item=_pair_item, n="duration")
+_PSI = "phase slope index"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,68 +46,51 @@ class Coupling(Table):
     name = "coupling"
     nwb_type = "CouplingTable"
     tests = (
-        _of_a_pair(
-            name="gamma coupling",
-            p="p_gamma",
-            kind="calibrated",
-            controls=("theta's harmonics",),
-            estimate="modulation_depth",
-            interval="depth_interval",
-            chance="clipping_depth",
-        ),
-        _of_a_pair(
-            name="modulation index",
-            p="p_value",
-            kind="paper",
-            estimate="modulation_index",
-            chance=lambda row: np.nan,
-        ),
-        _of_a_pair(
-            name="directionality",
-            p="jackknife_p_value",
-            kind="calibrated",
-            estimate="peak_directionality",
-            unit="phase slope index",
-            interval=lambda row: getattr(
-                row,
-                "directionality_interval",
-                row.peak_directionality + np.array([-2, 2]) * row.directionality_error,
+        *alike(
+            StoredTest(
+                "gamma coupling",
+                "modulation_depth",
+                "p_gamma",
+                controls=("theta's harmonics",),
+                chance="clipping_depth",
             ),
-        ),
-        _of_a_pair(
-            name="directionality against surrogates",
-            p="directionality_p_value",
-            kind="paper",
-            estimate="peak_directionality",
-        ),
-        StoredTest(
-            name="pathway specificity",
-            p="p_specificity",
-            kind="calibrated",
-            controls=("the quality of each theta",),
-            where=lambda row: _between_pathways(row) and row.phase_signal < row.amplitude_signal,
-            measure="{phase_signal} and {amplitude_signal}",
-            estimate="specificity",
-            interval="specificity_interval",
+            PaperTest("modulation index", "modulation_index", chance=np.nan),
+            StoredTest("directionality", "peak_directionality", "jackknife_p_value", unit=_PSI),
+            PaperTest(
+                "directionality against surrogates",
+                lambda row: row.peak_directionality,  # the jackknife's interval is not this test's
+                "directionality_p_value",
+                unit=_PSI,
+            ),
+            measure="{amplitude_signal}",
+            item=_pair_item,
             n="duration",
         ),
         StoredTest(
-            name="index on own theta",
+            "pathway specificity",
+            "specificity",
+            "p_specificity",
+            controls=("the quality of each theta",),
+            where=lambda row: _between_pathways(row) and row.phase_signal < row.amplitude_signal,
+            measure="{phase_signal} and {amplitude_signal}",
+            n="duration",
+        ),
+        PaperTest(
+            "index on own theta",
+            _own_index_minus_this,
             p=None,
-            kind="paper",
             where=lambda row: not _is_own(row) and row.amplitude_signal in PATHWAY_BANDS,
             measure="{amplitude_signal}",
             term="own minus {phase_signal}",
             item=lambda row: item_for(row.phase_signal),
-            estimate=_own_index_minus_this,
             n="duration",
         ),
         against_electrodes(
             "directionality",
             name,
             "peak_directionality",
-            "phase slope index",
-            signals=("phase_signal", "amplitude_signal"),
+            _PSI,
+            ("phase_signal", "amplitude_signal"),
         ),
     )
 
@@ -147,9 +129,7 @@ class Coupling(Table):
         DEPTH_UNIT,
         optional=True,
     )
-    depth_interval: Floats | None = column(
-        "Its 95% confidence interval", DEPTH_UNIT, dims=_BOUND, optional=True
-    )
+    depth_interval: Floats | None = interval_of("modulation_depth", optional=True)
     clipping_depth: Floats | None = column(
         "The depth that clipping alone could give; 0 without clipping", DEPTH_UNIT, optional=True
     )
@@ -159,9 +139,7 @@ class Coupling(Table):
         "fraction",
         optional=True,
     )
-    specificity_interval: Floats | None = column(
-        "Its 95% confidence interval", "fraction", dims=_BOUND, optional=True
-    )
+    specificity_interval: Floats | None = interval_of("specificity", optional=True)
     p_specificity: Floats | None = column("Two-sided, by the jackknife", optional=True)
     directionality_frequency: Floats = column(
         "Where the phase signal is most coherent with the amplitude at gamma_frequency", "Hz"
@@ -169,10 +147,10 @@ class Coupling(Table):
     peak_directionality: Floats = column(
         "The phase slope index there: positive if theta leads, negative if gamma does"
     )
-    directionality_error: Floats = column("Its standard error, by the jackknife")
-    directionality_interval: Floats | None = column(
-        "Its 95% confidence interval", dims=_BOUND, optional=True
+    directionality_error: Floats = error_of(
+        "peak_directionality", "Its standard error, by the jackknife"
     )
+    directionality_interval: Floats | None = interval_of("peak_directionality", optional=True)
     jackknife_p_value: Floats = column("Two-sided, from that error: the test of a lead to rely on")
     directionality_p_value: Floats = column(
         "The paper's test: two-sided against surrogates, corrected for all cells. Coupling alone "

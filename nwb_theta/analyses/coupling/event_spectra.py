@@ -7,7 +7,7 @@ import numpy as np
 
 from nwb_theta.analyses.coupling.parameters import CouplingParameters, SpectraParameters
 from nwb_theta.analyses.coupling.sampling import common_grid
-from nwb_theta.analyses.coupling.signal_names import item_for
+from nwb_theta.analyses.coupling.signal_names import signal_item
 from nwb_theta.analyses.coupling.spectra import FREQUENCY, frequency_axis
 from nwb_theta.effects import Row, StoredTest
 from nwb_theta.errors import NotApplicableError, warn
@@ -39,14 +39,13 @@ def _change_in_events(band: str, band_hz: tuple[float, float]) -> StoredTest:
         return len(decibels(row))
 
     return StoredTest(
-        name=f"{band} power in events",
+        f"{band} power in events",
+        lambda row: decibels(row).mean(),
         p=None,
-        kind="calibrated",
         where=is_read,
         measure="{signal}",
         term="during minus after",
-        item=lambda row: item_for(row.signal),
-        estimate=lambda row: decibels(row).mean(),
+        item=signal_item,
         unit="dB",
         error=lambda row: decibels(row).std(ddof=1) / np.sqrt(count(row)),
         degrees_of_freedom=lambda row: count(row) - 1,

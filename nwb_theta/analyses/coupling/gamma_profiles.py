@@ -10,11 +10,11 @@ from nwb_theta.analyses.coupling.coupling_table import DEPTH_UNIT
 from nwb_theta.analyses.coupling.modulation import modulation_index, modulation_vector
 from nwb_theta.analyses.coupling.parameters import CouplingParameters
 from nwb_theta.analyses.coupling.sampling import ThetaSample
-from nwb_theta.analyses.coupling.signal_names import item_for
+from nwb_theta.analyses.coupling.signal_names import signal_item
 from nwb_theta.analyses.coupling.swaps import Groups, SwappedSums, recombined
 from nwb_theta.analyses.coupling.waveform import working_step
 from nwb_theta.analyses.theta.phase import ThetaPhase
-from nwb_theta.effects import StoredTest
+from nwb_theta.effects import PaperTest
 from nwb_theta.numerics.arrays import Floats, Texts
 from nwb_theta.numerics.circular import wrap
 from nwb_theta.numerics.grid import Block
@@ -23,7 +23,7 @@ from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.subbands import Subbands
 from nwb_theta.stats.held_out import held_out_length
 from nwb_theta.stats.surrogates import gaussian_threshold, p_value
-from nwb_theta.tables import Table, column
+from nwb_theta.tables import Table, column, interval_of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,15 +33,8 @@ class GammaProfiles(Table):
     name = "gamma_profiles"
     nwb_type = "GammaProfileTable"
     tests = (
-        StoredTest(
-            name="gamma profile",
-            p="p_value",
-            kind="paper",
-            measure="{signal}, {band} gamma",
-            item=lambda row: item_for(row.signal),
-            estimate=lambda row: getattr(row, "modulation_depth", np.nan),
-            unit=DEPTH_UNIT,
-            interval="depth_interval",
+        PaperTest(
+            "gamma profile", "modulation_depth", measure="{signal}, {band} gamma", item=signal_item
         ),
     )
 
@@ -62,9 +55,7 @@ class GammaProfiles(Table):
         DEPTH_UNIT,
         optional=True,
     )
-    depth_interval: Floats | None = column(
-        "Its 95% confidence interval", DEPTH_UNIT, dims=("bound",), optional=True
-    )
+    depth_interval: Floats | None = interval_of("modulation_depth", optional=True)
 
 
 def gamma_by_phase(

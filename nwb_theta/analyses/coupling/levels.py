@@ -8,9 +8,9 @@ import numpy as np
 from nwb_theta.analyses.coupling.modulation import bin_means, modulation_index
 from nwb_theta.analyses.coupling.parameters import SynchronyParameters
 from nwb_theta.analyses.coupling.rhythms import Rhythm
-from nwb_theta.analyses.coupling.signal_names import item_for
+from nwb_theta.analyses.coupling.signal_names import signal_item
 from nwb_theta.analyses.rows import columns_of
-from nwb_theta.effects import StoredTest
+from nwb_theta.effects import PaperTest
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.parallel import random_stream, slices, thread_map
@@ -29,13 +29,12 @@ class SynchronyLevels(Table):
     name = "synchrony_levels"
     nwb_type = "SynchronyLevelTable"
     tests = (
-        StoredTest(
-            name="levels of synchrony",
-            p="p_paper",
-            kind="paper",
+        PaperTest(
+            "levels of synchrony",
+            "correlation",
+            "p_paper",
             measure="{feature} ({signal})",
-            item=lambda row: item_for(row.signal),
-            estimate="correlation",
+            item=signal_item,
             n=lambda row: np.sum(row.level_cycles),
         ),
     )

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,31 +9,20 @@ from scipy.stats import rankdata
 
 from nwb_theta.analyses.coupling.modulation import bin_means
 from nwb_theta.analyses.coupling.rhythms import Rhythm
-from nwb_theta.analyses.coupling.signal_names import item_for
+from nwb_theta.analyses.coupling.signal_names import signal_item
 from nwb_theta.analyses.rows import columns_of
-from nwb_theta.effects import StoredTest
+from nwb_theta.effects import StoredTest, alike
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.jackknife import Estimate, regress
 from nwb_theta.numerics.parallel import with_progress
-from nwb_theta.tables import Table, column
+from nwb_theta.tables import Table, column, interval_of
 
 _MIN_CYCLES = 50
 _BLOCK_CYCLES = 80  # about 10 s, over which cycles may depend on one another in any way
 _APART = 2
 _BLOCKS = (10, 40)
 _BETA_UNIT = "SD of ranks per SD of ranks"
-
-_of_a_beta = partial(
-    StoredTest,
-    kind="calibrated",
-    measure="{response} ({signal})",
-    term="{predictor}",
-    item=lambda row: item_for(row.signal),
-    estimate="beta",
-    interval="beta_interval",
-    n="n_cycles",
-)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,14 +34,17 @@ class CycleRegressions(Table):
 
     name = "cycle_regressions"
     nwb_type = "CycleRegressionTable"
-    tests = (
-        _of_a_beta(name="betas", p=None, where=lambda row: row.predictor != "icpc"),
-        _of_a_beta(
-            name="gamma with synchrony",
-            p="p_value",
+    tests = alike(
+        StoredTest("betas", p=None, where=lambda row: row.predictor != "icpc"),
+        StoredTest(
+            "gamma with synchrony",
             controls=("speed", "theta power", "theta frequency"),
             where=lambda row: row.predictor == "icpc",
         ),
+        estimate="beta",
+        measure="{response} ({signal})",
+        term="{predictor}",
+        item=signal_item,
     )
 
     response: Texts = column(
@@ -69,10 +60,9 @@ class CycleRegressions(Table):
     unique_variance: Floats = column("r2 minus that of the model without it", "fraction")
     r2: Floats = column("The variance that the whole model explains", "fraction")
     n_cycles: Ints = column("The cycles fitted")
-    beta_interval: Floats | None = column(
+    beta_interval: Floats | None = interval_of(
+        "beta",
         "The 95% confidence interval of beta, by the jackknife over blocks of cycles",
-        _BETA_UNIT,
-        dims=("bound",),
         optional=True,
     )
     p_value: Floats | None = column(

@@ -1,5 +1,7 @@
 """What the tables call their signals."""
 
+from nwb_theta.effects import Row
+
 REFERENCE = "reference"
 PATHWAY_BANDS = {"Schaffer": "slow", "lacunosum-moleculare": "medium", "perforant path": "fast"}
 """Each pathway's own gamma band."""
@@ -16,3 +18,8 @@ def item_for(*signals: str) -> str:
     """
     comparable = set(signals) <= {REFERENCE, *PATHWAY_BANDS}
     return "" if comparable else ", ".join(signals)
+
+
+def signal_item(row: Row) -> str:
+    """Give the `item` of a row that is about the one signal in its column `signal`."""
+    return item_for(row.signal)

@@ -25,7 +25,7 @@ from nwb_theta.numerics.jackknife import Estimate
 from nwb_theta.numerics.parallel import thread_map
 from nwb_theta.stats.held_out import held_out_length
 from nwb_theta.stats.surrogates import p_value
-from nwb_theta.tables import Table, column, constant
+from nwb_theta.tables import Table, column, constant, interval_of
 
 Pair = tuple[str, str]
 
@@ -64,15 +64,11 @@ class Synchrony(Table):
     nwb_type = "SynchronyTable"
     tests = (
         StoredTest(
-            name="theta synchrony",
-            p="p_value",
-            kind="calibrated",
+            "theta synchrony",
+            "held_out_icpc",
             measure=lambda row: " and ".join(sorted((row.first_signal, row.second_signal))),
             item=lambda row: item_for(row.first_signal, row.second_signal),
-            estimate=lambda row: getattr(row, "held_out_icpc", np.nan),
             unit="ICPC",
-            interval="icpc_interval",
-            n="n_cycles",
         ),
         against_electrodes("theta synchrony", name, "icpc", "ICPC"),
     )
@@ -88,9 +84,7 @@ class Synchrony(Table):
         "icpc with the phase lead taken from other data, so 0 on average for unrelated rhythms",
         optional=True,
     )
-    icpc_interval: Floats | None = column(
-        "Its 95% confidence interval", dims=("bound",), optional=True
-    )
+    icpc_interval: Floats | None = interval_of("held_out_icpc", optional=True)
     lags: Floats = constant("The mean time between cycles 1, 2, ... apart", "s", dims=("lag",))
     icpc_change: Floats = constant(
         "The mean absolute difference in icpc between cycles that far apart; NaN if few are",

@@ -16,7 +16,7 @@ class Question:
     step: str
     table: str
     tests: tuple[str, ...]
-    """Names of `StoredTest`s."""
+    """As in `Effect.test`."""
     where: Callable[[Effect], bool] = lambda effect: True
     sign: Literal[-1, 0, 1] = 1
     """The side of chance on which the claim lies; 0 for either."""

@@ -8,7 +8,7 @@ import numpy as np
 from nwb_theta.analyses.laminar.probe import CSD_UNIT
 from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
-from nwb_theta.tables import Table, column, constant
+from nwb_theta.tables import Table, column, constant, interval_of
 
 _FRACTION = "fraction of the mean over phase"
 
@@ -24,13 +24,11 @@ class GammaBasins(Table):
     nwb_type = "GammaBasin"
     tests = (
         StoredTest(
-            name="each gamma basin",
-            p="p_value",
-            kind="calibrated",
+            "each gamma basin",
+            "strength",
             measure="{band} gamma",
             item="basin {row}",
-            estimate="strength",
-            chance=lambda row: np.nan,
+            chance=np.nan,
         ),
     )
 
@@ -91,15 +89,11 @@ class GammaBands(Table):
     nwb_type = "GammaBandTable"
     tests = (
         StoredTest(
-            name="gamma basins",
-            p="p_value",
-            kind="calibrated",
+            "gamma basins",
+            "modulation_depth",
             controls=("unequal gains",),
             measure="{band} gamma",
-            estimate="modulation_depth",
-            interval="depth_interval",
             chance="clipping_depth",
-            n="n_cycles",
         ),
     )
 
@@ -111,7 +105,7 @@ class GammaBands(Table):
         "average without modulation. NaN if unequal gains can explain it",
         _FRACTION,
     )
-    depth_interval: Floats = column("Its 95% confidence interval", _FRACTION, dims=("bound",))
+    depth_interval: Floats = interval_of("modulation_depth")
     clipping_depth: Floats | None = column(
         "The depth that clipping alone could give; 0 without clipping", _FRACTION, optional=True
     )

@@ -1,14 +1,13 @@
 """Predicting each component's strength from the spike counts of principal cells."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from pydantic import Field
 from scipy.stats import rankdata
 
 from nwb_theta.analyses.population.confounds import CONTROLS, Confounds
-from nwb_theta.effects import StoredTest
+from nwb_theta.effects import PaperTest, StoredTest, alike
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.parallel import random_stream, with_progress
@@ -16,7 +15,7 @@ from nwb_theta.numerics.ranks import balanced_spearman, spearman
 from nwb_theta.parameters import Section, Shuffles
 from nwb_theta.stats.shifted_regression import ShiftedRegression
 from nwb_theta.stats.surrogates import p_value
-from nwb_theta.tables import Table, column, constant
+from nwb_theta.tables import Table, column, constant, error_of
 
 _MIN_CYCLES, _MIN_CYCLES_PER_CELL = 100, 2
 _USUAL_PERIOD_S = 0.125
@@ -38,41 +37,30 @@ class EnsembleParameters(Section):
     """Where those bins end; 11 in the paper's mice. Default: every bin with enough cycles."""
 
 
-_of_a_model = partial(StoredTest, component="component", n="n_cycles", term="strength from spikes")
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Ensembles(Table):
     """How well spike counts predict each spectral component's strength, in held-out cycles."""
 
     name = "ensembles"
     nwb_type = "TSCEnsemble"
-    tests = (
-        _of_a_model(
-            name="ensembles",
-            p="p_controlled",
-            kind="calibrated",
-            controls=CONTROLS,
-            estimate="controlled_accuracy",
-            error="controlled_accuracy_se",
-        ),
-        _of_a_model(name="ensembles, uncontrolled", p="p_paper", kind="paper", estimate="accuracy"),
-        _of_a_model(
-            name="ensembles within speed bins",
-            p="p_within_speed",
-            kind="paper",
+    tests = alike(
+        StoredTest("ensembles", "controlled_accuracy", "p_controlled", controls=CONTROLS),
+        PaperTest("ensembles, uncontrolled", "accuracy", "p_paper"),
+        PaperTest(
+            "ensembles within speed bins",
+            "within_speed_accuracy",
+            "p_within_speed",
             controls=("speed",),
-            estimate="within_speed_accuracy",
             chance="within_speed_control",
         ),
-        _of_a_model(
-            name="ensembles beyond speed",
-            p="p_beyond_speed",
-            kind="paper",
+        PaperTest(
+            "ensembles beyond speed",
+            "joint_accuracy",
+            "p_beyond_speed",
             controls=("speed",),
-            estimate="joint_accuracy",
             chance="speed_accuracy",
         ),
+        term="strength from spikes",
     )
 
     component: Ints = column("The component that the model was fitted to", refers_to="tsc")
@@ -111,7 +99,9 @@ class Ensembles(Table):
         "r",
         optional=True,
     )
-    controlled_accuracy_se: Floats | None = column("Its SD over those shifts", "r", optional=True)
+    controlled_accuracy_se: Floats | None = error_of(
+        "controlled_accuracy", "Its SD over those shifts", optional=True
+    )
     p_controlled: Floats | None = column(
         "Of controlled_accuracy, against those shifts", optional=True
     )

@@ -1,16 +1,14 @@
 """Firing in each component's strong cycles: the parameters and tables."""
 
 from dataclasses import dataclass
-from functools import partial
 
-import numpy as np
 from pydantic import Field
 
 from nwb_theta.analyses.population.confounds import CONTROLS
-from nwb_theta.effects import StoredTest
+from nwb_theta.effects import PaperTest, StoredTest, alike
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.parameters import Section, Shuffles
-from nwb_theta.tables import Table, column, constant
+from nwb_theta.tables import Table, column, constant, interval_of
 
 
 class FiringParameters(Section):
@@ -31,30 +29,6 @@ _CHANGE = (
     "equal speed, place, heading, duration and drift"
 )
 _PERCENT = "% of the mean"
-
-
-def _at(landmark: str) -> StoredTest:
-    return StoredTest(
-        name=f"firing at the {landmark}",
-        p=f"p_{landmark}",
-        kind="calibrated",
-        controls=CONTROLS,
-        analysis="firing",
-        measure=f"at the {landmark}",
-        term="strong cycles minus the others",
-        component="component",
-        estimate=f"{landmark}_change",
-        interval=f"{landmark}_interval",
-        n="n_cycles",
-    )
-
-
-_of_a_pair = partial(
-    StoredTest,
-    measure="at the {landmark}",
-    component="component",
-    item=lambda row: f"against tSC{row.other_component + 1}",
-)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -83,16 +57,16 @@ class PopulationFiring(Table):
     name = "tsc_firing"
     nwb_type = "TSCFiring"
     tests = (
-        _at("peak"),
-        _at("trough"),
-        StoredTest(
-            name="firing by phase",
-            p="p_phase",
-            p_value=lambda row: np.fmin.reduce(row.p_phase),
-            kind="paper",
-            component="component",
-            n="n_cycles",
+        *alike(
+            StoredTest("firing at the peak", "peak_change", "p_peak", measure="at the peak"),
+            StoredTest(
+                "firing at the trough", "trough_change", "p_trough", measure="at the trough"
+            ),
+            controls=CONTROLS,
+            analysis="firing",
+            term="strong cycles minus the others",
         ),
+        PaperTest("firing by phase", p="p_phase"),
     )
 
     component: Ints = column("The component", refers_to="tsc")
@@ -117,14 +91,10 @@ class PopulationFiring(Table):
         "The change in each tenth of cycles, by rising strength", "%", dims=("decile", "phase")
     )
     peak_change: Floats | None = column(_CHANGE.format("peak"), _PERCENT, optional=True)
-    peak_interval: Floats | None = column(
-        "Its 95% confidence interval", _PERCENT, dims=("bound",), optional=True
-    )
+    peak_interval: Floats | None = interval_of("peak_change", optional=True)
     p_peak: Floats | None = column("Of peak_change; two-sided", optional=True)
     trough_change: Floats | None = column(_CHANGE.format("trough"), _PERCENT, optional=True)
-    trough_interval: Floats | None = column(
-        "Its 95% confidence interval", _PERCENT, dims=("bound",), optional=True
-    )
+    trough_interval: Floats | None = interval_of("trough_change", optional=True)
     p_trough: Floats | None = column("Of trough_change; two-sided", optional=True)
     overall_triggered_rate: Floats = constant(
         "The peak-triggered rate in all cycles", "SD", dims=("lag",)
@@ -140,21 +110,11 @@ class FiringContrasts(Table):
 
     name = "tsc_firing_contrasts"
     nwb_type = "TSCFiringContrast"
-    tests = (
-        _of_a_pair(
-            name="firing between components",
-            p="p_controlled",
-            kind="calibrated",
-            controls=CONTROLS,
-            estimate="controlled_difference",
-            interval="controlled_interval",
-        ),
-        _of_a_pair(
-            name="firing between components, over cells",
-            p="p_value",
-            kind="paper",
-            estimate="difference",
-        ),
+    tests = alike(
+        StoredTest("firing between components", "controlled_difference", "p_controlled", CONTROLS),
+        PaperTest("firing between components, over cells", "difference"),
+        measure="at the {landmark}",
+        item=lambda row: f"against tSC{row.other_component + 1}",
     )
 
     component: Ints = column("The first component", refers_to="tsc")
@@ -170,7 +130,5 @@ class FiringContrasts(Table):
         _PERCENT,
         optional=True,
     )
-    controlled_interval: Floats | None = column(
-        "Its 95% confidence interval", _PERCENT, dims=("bound",), optional=True
-    )
+    controlled_interval: Floats | None = interval_of("controlled_difference", optional=True)
     p_controlled: Floats | None = column("Of that difference; two-sided", optional=True)

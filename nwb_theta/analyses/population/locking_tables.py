@@ -5,10 +5,10 @@ from typing import Literal
 
 from pydantic import Field
 
-from nwb_theta.effects import StoredTest
+from nwb_theta.effects import StoredTest, alike
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.parameters import Section, Shuffles
-from nwb_theta.tables import Table, column, constant
+from nwb_theta.tables import Table, column, constant, error_of
 
 
 class LockingParameters(Section):
@@ -35,30 +35,19 @@ class SpikeLocking(Table):
 
     name = "tsc_locking"
     nwb_type = "TSCLocking"
-    tests = (
+    tests = alike(
         StoredTest(
-            name="locking of one cell",
-            p="p_value",
-            kind="calibrated",
-            controls=("theta phase",),
-            term="{cycle_set}",
-            item="unit {unit}",
-            component="component",
-            estimate="ppc",
-            n="n_spikes",
+            "locking of one cell", "ppc", term="{cycle_set}", item="unit {unit}", n="n_spikes"
         ),
         StoredTest(
-            name="locking",
-            p="p_population",
-            kind="calibrated",
-            controls=("theta phase",),
+            "locking",
+            "population_ppc",
+            "p_population",
             where=lambda row: row.cycle_set == "strong" and row.n_population > 0,
             term="strong cycles",
-            component="component",
-            estimate="population_ppc",
-            error="population_ppc_se",
             n="n_population",
         ),
+        controls=("theta phase",),
     )
 
     unit: Ints = column("The cell", refers_to="units")
@@ -104,9 +93,9 @@ class SpikeLocking(Table):
         "-1 to 1",
         optional=True,
     )
-    population_ppc_se: Floats | None = column(
+    population_ppc_se: Floats | None = error_of(
+        "population_ppc",
         "Its SD over the shifts, or its error over cells if that is larger",
-        "-1 to 1",
         optional=True,
     )
     p_population: Floats | None = column(

@@ -1,17 +1,16 @@
 """Reactivation in ripples: the parameters and tables."""
 
 from dataclasses import dataclass
-from functools import partial
 from operator import itemgetter
 
 import numpy as np
 from pydantic import Field
 
 from nwb_theta.analyses.stages.periods import Period
-from nwb_theta.effects import Row, StoredTest
+from nwb_theta.effects import PaperTest, Row, StoredTest, alike
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.parameters import Section, Shuffles
-from nwb_theta.tables import Table, column, constant
+from nwb_theta.tables import Table, column, constant, interval_of
 
 
 class ReactivationParameters(Section):
@@ -51,15 +50,7 @@ def _slope_weight(row: Row) -> float:
 
 
 _CONTROLS = ("the rest before", "firing rates")
-_of_a_slope = partial(
-    StoredTest,
-    where=lambda row: not np.isnan(row.slope),
-    analysis="reactivation",
-    term="theta co-firing",
-    component="component",
-    n="n_pairs",
-    weight=_slope_weight,
-)
+_CHANGE = "post minus pre co-firing"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -69,40 +60,34 @@ class Reactivation(Table):
     name = "reactivation"
     nwb_type = "TSCReactivation"
     tests = (
-        _of_a_slope(
-            name="reactivation, given the rest before",
-            p="p_paper",
-            kind="paper",
-            measure="post co-firing, given pre",
-            estimate="slope",
-            interval="slope_interval",
-        ),
-        _of_a_slope(
-            name="reactivation, as a change",
-            p="p_change",
-            kind="paper",
-            measure="post minus pre co-firing",
-            estimate="change_slope",
-            interval="change_interval",
-        ),
-        _of_a_slope(
-            name="reactivation, at equal rates",
-            p="p_controlled",
-            kind="calibrated",
-            controls=_CONTROLS,
-            measure="post minus pre co-firing at equal rates",
-            estimate="controlled_slope",
-            interval="controlled_interval",
+        *alike(
+            PaperTest(
+                "reactivation, given the rest before",
+                "slope",
+                "p_paper",
+                measure="post co-firing, given pre",
+            ),
+            PaperTest("reactivation, as a change", "change_slope", "p_change", measure=_CHANGE),
+            StoredTest(
+                "reactivation, at equal rates",
+                "controlled_slope",
+                "p_controlled",
+                controls=_CONTROLS,
+                measure=f"{_CHANGE} at equal rates",
+            ),
+            where=lambda row: not np.isnan(row.slope),
+            analysis="reactivation",
+            term="theta co-firing",
+            n="n_pairs",
+            weight=_slope_weight,
         ),
         StoredTest(
-            name="reactivation",
-            p="p_overall",
-            kind="calibrated",
+            "reactivation",
+            "overall_slope",
+            "p_overall",
             controls=_CONTROLS,
-            measure="post minus pre co-firing",
+            measure=_CHANGE,
             term="co-firing in all cycles",
-            estimate="overall_slope",
-            interval="overall_interval",
             n="n_overall_pairs",
         ),
     )
@@ -111,7 +96,7 @@ class Reactivation(Table):
     n_cycles: Ints = column("Its strong cycles in the run")
     n_pairs: Ints = column("The pairs whose co-firing is defined in those and in both rests")
     slope: Floats = column("Of post co-firing on theta co-firing, given pre (Equation 6)", "r/r")
-    slope_interval: Floats = column("Its 95% confidence interval", "r/r", dims=("bound",))
+    slope_interval: Floats = interval_of("slope")
     p_paper: Floats = column(
         "Of the paper's slope; two-sided, allowing for pairs that share a cell. Co-firing that "
         "both rests share can make it small too, unlike p_controlled",
@@ -121,7 +106,7 @@ class Reactivation(Table):
     change_slope: Floats = column(
         "Of post minus pre on theta co-firing, given the other components' (Equation 7)", "r/r"
     )
-    change_interval: Floats = column("Its 95% confidence interval", "r/r", dims=("bound",))
+    change_interval: Floats = interval_of("change_slope")
     p_change: Floats = column(
         "Of the paper's change_slope; two-sided, allowing for pairs that share a cell. More firing "
         "in the later ripples can make it small too, unlike p_controlled"
@@ -132,9 +117,7 @@ class Reactivation(Table):
         "r/r",
         optional=True,
     )
-    controlled_interval: Floats | None = column(
-        "Its 95% confidence interval", "r/r", dims=("bound",), optional=True
-    )
+    controlled_interval: Floats | None = interval_of("controlled_slope", optional=True)
     p_controlled: Floats | None = column("Of controlled_slope; two-sided", optional=True)
     n_pre_ripples: int = constant("The ripples of the rest before")
     n_post_ripples: int = constant("The ripples of the rest after")
@@ -143,9 +126,7 @@ class Reactivation(Table):
         "r/r",
         optional=True,
     )
-    overall_interval: Floats | None = constant(
-        "Its 95% confidence interval", "r/r", dims=("bound",), optional=True
-    )
+    overall_interval: Floats | None = interval_of("overall_slope", optional=True)
     p_overall: float | None = constant(
         "Of overall_slope; two-sided, allowing for pairs that share a cell", optional=True
     )
@@ -154,17 +135,13 @@ class Reactivation(Table):
 
 def _against(control: str, statistic: str) -> StoredTest:
     """Only matched cycles hold speed and place equal. The others ask the paper's question."""
-    own, drawn = {
-        "slope": ("slope", "slopes"),
-        "partial": ("partial_correlation", "partial_correlations"),
-    }[statistic]
-    return StoredTest(
-        name=f"reactivation against {control} cycles, {own.replace('_', ' ')}",
+    own = "slope" if statistic == "slope" else "partial_correlation"
+    drawn = f"{own}s"
+    return (StoredTest if control == "matched" else PaperTest)(
+        f"reactivation against {control} cycles, {own.replace('_', ' ')}",
         p=f"p_{statistic}",
-        kind="calibrated" if control == "matched" else "paper",
         controls=("speed", "position") if control == "matched" else (),
         where=lambda row: row.control == control,
-        component="component",
         estimate=lambda row: (
             row.tables["reactivation"][own][row.component] - np.nanmean(getattr(row, drawn))
         ),

@@ -1,18 +1,17 @@
 """Comparisons between task stages, trials and zones: the parameters and tables."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
 from nwb_theta.analyses.components.tsc import SpectralComponents
-from nwb_theta.analyses.coupling.signal_names import item_for
+from nwb_theta.analyses.coupling.signal_names import signal_item
 from nwb_theta.analyses.stages.periods import Period
-from nwb_theta.effects import Row, SpeedSlope, StoredTest
+from nwb_theta.effects import PaperTest, Row, SpeedSlope, StoredTest, alike
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.parameters import Band, Section
-from nwb_theta.tables import Table, column
+from nwb_theta.tables import Table, column, error_of, interval_of
 
 
 class StageParameters(Section):
@@ -120,61 +119,38 @@ def _contrast(row: Row) -> str:
     return f"{row.condition} minus {row.reference}{within}"
 
 
-_of_a_measure = partial(
-    StoredTest,
-    kind="calibrated",
-    measure="{measure}",
-    term=_contrast,
-    component="component",
-    component_of=lambda row: _COMPONENT_TABLES.get(row.measure, ""),
-)
-_of_coupling = partial(
-    StoredTest,
-    kind="calibrated",
-    measure="{signal}, {band} gamma",
-    term=_contrast,
-    item=lambda row: item_for(row.signal),
-    estimate="effect",
-    interval="interval",
-    n="n_cycles",
-)
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StageEffects(_Compared):
     """How a measure of theta cycles differs between stages, trials or zones, at equal speed."""
 
     name = "stage_effects"
     nwb_type = "StageEffect"
-    tests = (
-        _of_a_measure(
-            name="stages",
-            p="p_value",
+    tests = alike(
+        StoredTest(
+            "stages",
+            "effect",
             controls=("speed",),
-            estimate="effect",
-            error="standard_error",
-            degrees_of_freedom="degrees_of_freedom",
-            n="n_cycles",
             weight=lambda row: row.design_covariance[0, 0],
             speed_slope=lambda row: SpeedSlope(row.speed_slope, *row.design_covariance[:, 1]),
         ),
-        _of_a_measure(
-            name="matched stages",
-            p="p_matched",
-            analysis=lambda row: _MATCHED[row.comparison],
+        StoredTest(
+            "matched stages",
+            "matched_effect",
+            "p_matched",
             controls=("speed", "position"),
-            estimate="matched_effect",
-            interval="matched_interval",
+            analysis=lambda row: _MATCHED[row.comparison],
             n="n_matched",
         ),
+        measure="{measure}",
+        term=_contrast,
+        component_of=lambda row: _COMPONENT_TABLES.get(row.measure, ""),
     )
 
     measure: Texts = column("The column of the cycle table")
     component: Ints = column("The position along that column's second axis; -1 if it has none")
     effect: Floats = column("Condition minus reference, given speed (Equation 10)", "baseline SD")
-    standard_error: Floats = column(
-        "Its jackknife error over blocks of time; between stages, widened for slow drift",
-        "baseline SD",
+    standard_error: Floats = error_of(
+        "effect", "Its jackknife error over blocks of time; between stages, widened for slow drift"
     )
     degrees_of_freedom: Floats = column("Of that error")
     interval: Floats = column("Its 95% confidence interval", "baseline SD", dims=("bound",))
@@ -185,7 +161,7 @@ class StageEffects(_Compared):
         "The effect between cycles of like speed and, except for zones, location", "baseline SD"
     )
     matched_standard_error: Floats = column("Its jackknife error", "baseline SD")
-    matched_interval: Floats = column("Its 95% confidence interval", "baseline SD", dims=("bound",))
+    matched_interval: Floats = interval_of("matched_effect")
     p_matched: Floats = column("Of the matched effect; two-sided and uncorrected")
     baseline_mean: Floats = column("The measure's mean in the baseline", "that of the measure")
     baseline_sd: Floats = column("Its standard deviation there", "that of the measure")
@@ -203,20 +179,17 @@ class StageCoupling(_Compared):
 
     name = "stage_coupling"
     nwb_type = "StageCoupling"
-    tests = (
-        _of_coupling(
-            name="coupling by stage",
-            p="p_paper",
-            kind="paper",
-            analysis="coupling",
-            where=lambda row: not row.matched,
+    tests = alike(
+        PaperTest(
+            "coupling by stage", p="p_paper", analysis="coupling", where=lambda row: not row.matched
         ),
-        _of_coupling(
-            name="matched coupling",
-            p="p_value",
-            controls=("speed", "position"),
-            where=lambda row: row.matched,
+        StoredTest(
+            "matched coupling", controls=("speed", "position"), where=lambda row: row.matched
         ),
+        estimate="effect",
+        measure="{signal}, {band} gamma",
+        term=_contrast,
+        item=signal_item,
     )
 
     signal: Texts = column("reference, or a generator")
@@ -226,7 +199,7 @@ class StageCoupling(_Compared):
     reference_modulation_index: Floats = column("The same in the reference")
     effect: Floats = column("The first minus the second")
     standard_error: Floats = column("Its jackknife error over blocks of time")
-    interval: Floats = column("Its 95% confidence interval", dims=("bound",))
+    interval: Floats = interval_of("effect")
     p_value: Floats = column("Of the effect, two-sided and uncorrected; NaN unless matched")
     p_paper: Floats = column(
         "The same where not matched, else NaN: the paper's test, which a difference in speed can "

@@ -51,7 +51,7 @@ def _controlled(
         estimate=rows["estimate_controlled"],
         standard_error=rows["error_controlled"],
         p_value=rows["p_controlled"],
-        estimate_unit=_COMPARED.get(measure, ("", ""))[1],
+        unit=_COMPARED.get(measure, ("", ""))[1],
     ).dropna(subset="estimate")
 
 

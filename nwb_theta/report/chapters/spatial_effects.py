@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from nwb_theta.analyses.findings.table import rounded
-from nwb_theta.effects import confidence_interval
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.style import GREY, INK, p_in_words
+from nwb_theta.stats.estimate import Estimate
 
 
 def effect_rows(results: Results, table: str, **wanted: str) -> pd.DataFrame:
@@ -22,8 +22,8 @@ def effect_in_words(rows: pd.DataFrame, with_unit: bool = True) -> str:
     """Such as "0.3 rad (95% interval 0.1 to 0.5, p = 0.01)", of the first row; else empty."""
     if not len(rows) or np.isnan((row := rows.iloc[0])["p_value"]):
         return ""
-    low, high = confidence_interval(*row[["estimate", "standard_error", "degrees_of_freedom"]])
-    size = rounded(row["estimate"]) + f" {row['estimate_unit']}" * with_unit
+    low, high = Estimate(*row[["estimate", "standard_error", "degrees_of_freedom"]]).interval
+    size = rounded(row["estimate"]) + f" {row['unit']}" * with_unit
     return f"{size} (95% interval {rounded(low)} to {rounded(high)}, {p_in_words(row['p_value'])})"
 
 
@@ -34,13 +34,13 @@ def p_of(rows: pd.DataFrame) -> str:
 def draw_effects(ax: Axes, rows: pd.DataFrame, labels: list[str], title: str) -> None:
     """One line for each row: its estimate and 95% interval, filled where p is under 0.05."""
     for place, row in enumerate(rows.itertuples()):
-        low, high = confidence_interval(row.estimate, row.standard_error, row.degrees_of_freedom)
+        low, high = Estimate(row.estimate, row.standard_error, row.degrees_of_freedom).interval
         ax.plot([low, high], [place, place], color=INK)
         ax.plot(row.estimate, place, "o", color=INK, mfc=INK if row.p_value < 0.05 else "white")
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.set_yticks(range(len(rows)), labels)
     ax.set(ylim=(len(rows) - 0.5, -0.5), title=title)
-    ax.set_xlabel(f"Difference ({rows['estimate_unit'].iloc[0]})")
+    ax.set_xlabel(f"Difference ({rows['unit'].iloc[0]})")
     ax.locator_params(axis="x", nbins=4)
 
 

@@ -1,20 +1,10 @@
 """What is stored of the spike timing of cell pairs."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from nwb_theta.effects import StoredTest
+from nwb_theta.effects import PaperTest, alike
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
-from nwb_theta.tables import Table, column, constant
-
-_PAIR_SLOPE: dict[str, Any] = {
-    "kind": "paper",
-    "analysis": "pair timing",
-    "term": "{gamma_state} gamma states, {pairing} pairs",
-    "estimate": "slope",
-    "error": "slope_error",
-    "n": "n_pairs",
-}
+from nwb_theta.tables import Table, column, constant, error_of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,16 +35,19 @@ class PairTiming(Table):
 
     name = "pair_timing"
     nwb_type = "PairTimingTable"
-    tests = (
-        StoredTest(name="pair timing: slope", p="p_paper", measure="slope", **_PAIR_SLOPE),
-        StoredTest(
-            name="pair timing: group",
-            p="p_group",
+    tests = alike(
+        PaperTest("pair timing: slope", "slope", "p_paper", measure="slope"),
+        PaperTest(
+            "pair timing: group",
+            "slope",
+            "p_group",
             where=lambda row: row.pairing != "all",
             measure="slope against shuffled groups",
             chance="shuffled_slope",
-            **_PAIR_SLOPE,
         ),
+        analysis="pair timing",
+        term="{gamma_state} gamma states, {pairing} pairs",
+        n="n_pairs",
     )
 
     pairing: Texts = column(
@@ -67,7 +60,7 @@ class PairTiming(Table):
         "speed: it rises with it, then falls",
         "rad/cm",
     )
-    slope_error: Floats = column("Its standard error, for pairs that share cells", "rad/cm")
+    slope_error: Floats = error_of("slope", "Its standard error, for pairs that share cells")
     correlation: Floats = column("Of lag with distance, taking each pair in both orders")
     p_paper: Floats = column(
         "The paper's test of the slope against 0, here with that error. Running alone gives a "

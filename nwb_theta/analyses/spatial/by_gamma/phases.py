@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from nwb_theta.analyses.spatial.fields.detection import FieldSpikes
 from nwb_theta.analyses.spatial.fields.precession import field_part
 from nwb_theta.analyses.spatial.fields.table import FIELD_PARTS, GROUPS, PlaceFields
 from nwb_theta.analyses.theta.phase import ThetaPhase
-from nwb_theta.effects import StoredTest
+from nwb_theta.effects import PaperTest, StoredTest, alike
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.circular import bin_centres, bin_index, wrap
 from nwb_theta.numerics.parallel import random_stream, thread_map
@@ -28,14 +28,6 @@ KINDS = ("single", "burst")
 _MIN_EVENTS = 5
 _MANY_EVENTS = 30
 _STRETCH_S = 4.0  # longer than a pass through a field
-_LOCKING: dict[str, Any] = {
-    "analysis": "gamma state",
-    "term": "{gamma_state} gamma, {group} fields",
-    "estimate": "locking",
-    "chance": "shuffled_locking",
-    "unit": "resultant length",
-    "n": "n_fields",
-}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,21 +39,23 @@ class SpikePhasesByGamma(Table):
 
     name = "spike_phases_by_gamma"
     nwb_type = "SpikePhaseByGammaTable"
-    tests = (
+    tests = alike(
         StoredTest(
-            name="gamma state: theta locking",
+            "gamma state: theta locking",
             p="p_clustered",
-            kind="calibrated",
             measure="theta locking of {spike_kind} events",
-            **_LOCKING,
         ),
-        StoredTest(
-            name="gamma state: theta locking by shuffles",
+        PaperTest(
+            "gamma state: theta locking by shuffles",
             p="p_paper",
-            kind="paper",
             measure="theta locking of {spike_kind} events, by shuffles",
-            **_LOCKING,
         ),
+        estimate="locking",
+        analysis="gamma state",
+        term="{gamma_state} gamma, {group} fields",
+        chance="shuffled_locking",
+        unit="resultant length",
+        n="n_fields",
     )
 
     group: Texts = column("locking, intermediate or precessing")

@@ -8,11 +8,11 @@ import numpy as np
 
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.analyses.spatial.contrasts.estimate import Contrast
-from nwb_theta.effects import Row, StoredTest
+from nwb_theta.effects import PaperTest, Row, StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
-from nwb_theta.tables import Table, column
+from nwb_theta.tables import Table, column, error_of
 
-_OWN_UNIT = "given by the column estimate_unit"
+_OWN_UNIT = "given by the column unit"
 
 
 class Measured(NamedTuple):
@@ -32,8 +32,8 @@ class EffectTable(Table):
     among: Texts = column("The cells, fields or sequences that take part")
     n: Ints = column("The number of cycles, fields or cells behind the estimate")
     estimate: Floats = column("The effect; 0 if there is none", _OWN_UNIT)
-    estimate_unit: Texts = column("The unit of the estimate and of its error")
-    standard_error: Floats = column("NaN with too little data", _OWN_UNIT)
+    unit: Texts = column("The unit of the estimate and of its error", optional=True)
+    standard_error: Floats = error_of("estimate", "NaN with too little data")
     degrees_of_freedom: Floats = column("Of that error")
     p_value: Floats = column(
         "Not corrected for the number of tests. NaN with too little data, and for what can be "
@@ -54,7 +54,7 @@ def _cells(row: Measured) -> dict[str, Any]:
         "among": row.among,
         "n": row.found.n,
         "estimate": row.found.estimate,
-        "estimate_unit": row.unit,
+        "unit": row.unit,
         "standard_error": row.found.error,
         "degrees_of_freedom": row.found.degrees_of_freedom,
         "p_value": row.found.p_value,
@@ -78,18 +78,15 @@ def effect_test(
     def chosen(row: Row) -> bool:
         return row.measure in measures and (not contrasts or row.contrast in contrasts)
 
-    return StoredTest(
-        name=f"{analysis}: {name}",
+    return (StoredTest if tested else PaperTest)(
+        f"{analysis}: {name}",
+        "estimate",
         p="p_value" if tested else None,
-        kind="calibrated" if tested else "paper",
         controls=controls,
         where=chosen,
         analysis=analysis,
         measure="{measure}",
         term="{contrast}, {among}",
-        estimate="estimate",
-        unit="{estimate_unit}",
-        error="standard_error",
+        unit="{unit}",
         n="n",
-        degrees_of_freedom="degrees_of_freedom",
     )

@@ -49,14 +49,7 @@ class SpatialInformation(Table):
     nwb_type = "SpatialInformationTable"
     tests = (
         StoredTest(
-            name="fields: spatial information",
-            p="p_value",
-            kind="calibrated",
-            analysis="fields",
-            measure="spatial information",
-            item="unit {unit}",
-            estimate="bits_per_spike",
-            chance=lambda row: np.nan,
+            "fields: spatial information", "bits_per_spike", item="unit {unit}", chance=np.nan
         ),
     )
 

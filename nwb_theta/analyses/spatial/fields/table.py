@@ -7,7 +7,7 @@ import numpy as np
 
 from nwb_theta.analyses.spatial.fields.maps import RateMaps
 from nwb_theta.analyses.spatial.track.movement import DIRECTIONS, Track
-from nwb_theta.effects import Kind, StoredTest
+from nwb_theta.effects import PaperTest, StoredTest, alike
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.tables import Table, column, constant
 
@@ -15,20 +15,6 @@ GROUPS = ("locking", "intermediate", "precessing")
 """By rising theta score."""
 FIELD_PARTS = 7
 _DIRECTION = "+1 towards higher linear position, -1 towards lower"
-
-
-def _field_test(name: str, p: str, estimate: str, kind: Kind = "calibrated") -> StoredTest:
-    return StoredTest(
-        name=f"fields: {name}",
-        p=p,
-        kind=kind,
-        analysis="fields",
-        measure=name,
-        item="field {row}",
-        estimate=estimate,
-        chance=lambda row: np.nan if estimate == "locking" else 0,
-        n="n_phase_spikes",
-    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -70,10 +56,12 @@ class PlaceFields(Table):
 
     name = "place_fields"
     nwb_type = "PlaceFieldTable"
-    tests = (
-        _field_test("locking of a field", "locking_p_value", "locking"),
-        _field_test("precession of a field", "precession_p_shuffle", "precession_slope"),
-        _field_test("Kempter's test", "precession_p_value", "precession_rho", "paper"),
+    tests = alike(
+        StoredTest("fields: locking of a field", "locking", "locking_p_value", chance=np.nan),
+        StoredTest("fields: precession of a field", "precession_slope", "precession_p_shuffle"),
+        PaperTest("fields: Kempter's test", "precession_rho", "precession_p_value"),
+        item="field {row}",
+        n="n_phase_spikes",
     )
 
     unit: Ints = column("The place cell", refers_to="units")

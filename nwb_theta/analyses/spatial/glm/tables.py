@@ -2,16 +2,12 @@
 
 from dataclasses import dataclass
 
-from nwb_theta.effects import Row, StoredTest
+from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
-from nwb_theta.tables import Table, column, constant
+from nwb_theta.tables import Table, column, constant, interval_of
 
 _GAIN = "bits per spiking time bin, over a constant rate"
 _LEVELS = "The gamma coefficient of each level; -1 is medium gamma, +1 is slow"
-
-
-def _n_units(row: Row) -> int:
-    return int(row.tables["glm"]["unit"].nunique())
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,16 +20,14 @@ class SpikingModels(Table):
     nwb_type = "SpikingModelTable"
     tests = (
         StoredTest(
-            name="glm: gamma gain",
-            p="gamma_gain_p",
-            kind="calibrated",
+            "glm: gamma gain",
+            "gamma_gain",
+            "gamma_gain_p",
             controls=("speed", "position", "direction", "time", "theta phase"),
             analysis="glm",
             measure="held-out likelihood",
             term="gain from gamma",
-            estimate="gamma_gain",
-            interval="gamma_gain_interval",
-            n=_n_units,
+            n=lambda row: row.tables["glm"]["unit"].nunique(),
         ),
     )
 
@@ -85,9 +79,7 @@ class SpikingModels(Table):
         "bits per spike",
         optional=True,
     )
-    gamma_gain_interval: Floats | None = constant(
-        "Its 95% confidence interval", "bits per spike", dims=("bound",), optional=True
-    )
+    gamma_gain_interval: Floats | None = interval_of("gamma_gain", optional=True)
     gamma_gain_p: float | None = constant("One-sided, by a t-test over units", optional=True)
 
 

@@ -22,7 +22,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.parallel import random_stream, with_progress
 from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.stats.surrogates import p_value
-from nwb_theta.tables import Table, column, constant
+from nwb_theta.tables import Table, column, constant, error_of
 
 _LEVELS = 5
 _PLACE_CM = 4.0
@@ -38,18 +38,14 @@ class ScoreDivergence(Table):
     nwb_type = "DecodingScoreDivergence"
     tests = (
         StoredTest(
-            name="scores: divergence",
-            p="p_value",
-            kind="calibrated",
+            "scores: divergence",
+            "distance",
             controls=("speed", "position", "direction", "time", "cycle duration"),
             where=lambda row: hasattr(row, "distance_error"),  # 0.1.0 shuffled across places
             analysis="scores",
             measure="{score}_score",
             term="locking against precessing cells, {gamma_state} gamma states",
-            estimate="distance",
             chance="shuffled_distance",
-            error="distance_error",
-            n="n_cycles",
         ),
     )
 
@@ -60,8 +56,10 @@ class ScoreDivergence(Table):
     shuffled_distance: Floats = column(
         "The same with each cycle paired with others of like place and behaviour"
     )
-    distance_error: Floats | None = column(
-        "The standard error of the difference of the two, from the shuffles", optional=True
+    distance_error: Floats | None = error_of(
+        "distance",
+        "The standard error of the difference of the two, from the shuffles",
+        optional=True,
     )
     p_value: Floats = column("Two-sided, of the distance against shuffles among those cycles")
     regrouped_distance: Floats = regrouped_column("distance")

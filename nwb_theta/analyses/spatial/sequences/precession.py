@@ -18,7 +18,7 @@ from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS
 from nwb_theta.analyses.spatial.sequences.statistics_table import Finding
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences, sequence_controls
 from nwb_theta.analyses.theta.phase import ThetaPhase
-from nwb_theta.effects import StoredTest
+from nwb_theta.effects import PaperTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.intervals import Intervals, containing
 from nwb_theta.numerics.parallel import random_stream, with_progress
@@ -38,15 +38,12 @@ class ClassPrecession(Table):
     name = "precession_by_gamma_class"
     nwb_type = "GammaClassPrecession"
     tests = (
-        StoredTest(
-            name="sequences: Kempter's test by class",
-            p="precession_p_value",
-            kind="paper",
-            analysis="sequences, uncontrolled",
-            measure="precession",
+        PaperTest(
+            "sequences: Kempter's test by class",
+            "precession_rho",
+            "precession_p_value",
             term="{gamma_class} gamma",
             item="field {field}",
-            estimate="precession_rho",
             n="n_spikes",
         ),
     )

@@ -9,9 +9,9 @@ import numpy as np
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.analyses.spatial.contrasts.controls import CONTROLLED
 from nwb_theta.analyses.spatial.contrasts.estimate import Contrast
-from nwb_theta.effects import Row, StoredTest
+from nwb_theta.effects import PaperTest, Row, StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
-from nwb_theta.tables import Table, column
+from nwb_theta.tables import Table, column, error_of
 
 _TERMS = {
     "mann_whitney": "slow minus fast sequences",
@@ -55,15 +55,14 @@ def _papers(test: str) -> StoredTest:
         has_t = test.startswith(_WITH_T) and row.statistic != 0
         return abs(row.estimate / row.statistic) if has_t else np.nan
 
-    return StoredTest(
-        name=f"sequences: {test}",
-        p="p_paper",
-        kind="paper",
+    return PaperTest(
+        f"sequences: {test}",
+        "estimate",
+        "p_paper",
         where=lambda row: row.test == test,
         analysis="sequences, uncontrolled",
         measure="{measure}",
         term=lambda row: _TERMS[test].format(row.gamma_class),
-        estimate="estimate",
         unit=_unit,
         error=error,
         n="n",
@@ -73,18 +72,15 @@ def _papers(test: str) -> StoredTest:
 
 def _controlled(test: str) -> StoredTest:
     return StoredTest(
-        name=f"sequences: {test}, controlled",
-        p="p_controlled",
-        kind="calibrated",
+        f"sequences: {test}, controlled",
+        "estimate_controlled",
+        "p_controlled",
         controls=CONTROLLED,
         where=lambda row: row.test == test and row.measure not in _REPEATS,
         analysis="sequences",
         measure="{measure}",
         term=lambda row: _CONTROLLED_TERMS[test].format(row.gamma_class),
-        estimate="estimate_controlled",
         unit=_unit,
-        error="error_controlled",
-        degrees_of_freedom="degrees_of_freedom",
         n="n_controlled",
         weight="n_controlled",
     )
@@ -134,8 +130,8 @@ class SequenceTests(Table):
         _OWN_UNIT,
         optional=True,
     )
-    error_controlled: Floats | None = column(
-        "Its standard error, over blocks of time", _OWN_UNIT, optional=True
+    error_controlled: Floats | None = error_of(
+        "estimate_controlled", "Its standard error, over blocks of time", optional=True
     )
     degrees_of_freedom: Floats | None = column("Of that error", optional=True)
     n_controlled: Ints | None = column("The sequences or spikes behind it", optional=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nwb_theta.analyses.spatial.contrasts.controls import Controls
-from nwb_theta.effects import Kind, StoredTest
+from nwb_theta.effects import PaperTest, StoredTest, alike
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.tables import Table, column, constant
 
@@ -27,20 +27,6 @@ def _removed(reason: str) -> int:
     return constant(f"The turns of theta, of those still left, removed {reason}", optional=True)
 
 
-def _cycle_test(p: str, estimate: str, kind: Kind) -> StoredTest:
-    return StoredTest(
-        name=f"sequences: {p}",
-        p=p,
-        kind=kind,
-        analysis="single sequences",
-        measure=p,
-        item="sequence {row}",
-        estimate=estimate,
-        chance=lambda row: np.nan,
-        n="n_cells",
-    )
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DecodedSequences(Table):
     """Theta cycles, cut at the phase of least firing, with the path decoded in each (Zheng et al.
@@ -52,10 +38,13 @@ class DecodedSequences(Table):
 
     name = "sequences"
     nwb_type = "DecodedSequence"
-    tests = (
-        _cycle_test("p_order", "slope", "calibrated"),
-        _cycle_test("p_r2", "r2", "paper"),
-        _cycle_test("p_residual", "r2", "paper"),
+    tests = alike(
+        StoredTest("sequences: p_order", "slope", "p_order"),
+        PaperTest("sequences: p_r2", "r2", "p_r2"),
+        PaperTest("sequences: p_residual", "r2", "p_residual"),
+        item="sequence {row}",
+        chance=np.nan,
+        n="n_cells",
     )
 
     start_time: Floats = column("The cut at which the sequence begins", "s")

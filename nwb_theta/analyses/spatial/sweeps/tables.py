@@ -4,18 +4,14 @@ from dataclasses import dataclass
 
 from nwb_theta.effects import Row, StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
-from nwb_theta.tables import Table, column, constant
+from nwb_theta.tables import Table, column, constant, error_of
 
 CONTROLS = ("speed", "position", "duration", "spike count", "theta amplitude")
 """What `sweep_effects` holds equal."""
 
 
-def _is_all(row: Row) -> bool:
-    return row.factor == "all"
-
-
-def _is_level(row: Row) -> bool:
-    return row.factor != "all"
+def _level(row: Row) -> str:
+    return "" if row.factor == "all" else f"{row.factor}: {row.level}"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,49 +24,25 @@ class SweepLengths(Table):
     nwb_type = "ThetaSweepTable"
     tests = (
         StoredTest(
-            name="sweep length",
-            p="p_value",
-            kind="calibrated",
-            where=_is_all,
-            measure="length",
-            estimate="length",
-            error="length_se",
-            n="n_cycles",
+            "sweep length", "length", where=lambda row: row.factor == "all", measure="length"
         ),
+        StoredTest("sweep length by level", "length", where=_level, measure="length", term=_level),
         StoredTest(
-            name="sweep length by level",
-            p="p_value",
-            kind="calibrated",
-            where=_is_level,
-            measure="length",
-            term="{factor}: {level}",
-            component="component",
-            estimate="length",
-            error="length_se",
-            n="n_cycles",
-        ),
-        StoredTest(
-            name="sweeps together",
-            p="p_together",
-            kind="calibrated",
-            where=lambda row: row.p_together >= 0,
+            "sweeps together",
+            "shared_variance",
+            "p_together",
             controls=("speed", "duration", "shared firing"),
+            where=lambda row: row.p_together >= 0,
             measure="shared variance",
-            term=lambda row: "" if _is_all(row) else f"{row.factor}: {row.level}",
-            estimate="shared_variance",
-            error="shared_variance_se",
+            term=_level,
             chance="bounds_variance",
-            n="n_cycles",
         ),
         StoredTest(
-            name="sweep alternation",
-            p="p_alternation",
-            kind="calibrated",
+            "sweep alternation",
+            "alternation",
+            "p_alternation",
             where=lambda row: row.p_alternation >= 0,
             measure="alternation",
-            estimate="alternation",
-            error="alternation_se",
-            n="n_cycles",
         ),
     )
 
@@ -88,8 +60,8 @@ class SweepLengths(Table):
         "negative is backward",
         "cm",
     )
-    length_se: Floats = column(
-        "Its standard error over passes; 1.96 of these on each side hold the 95% interval", "cm"
+    length_se: Floats = error_of(
+        "length", "Its standard error over passes; 1.96 of these on each side hold the 95% interval"
     )
     p_value: Floats = column(
         "Two-sided, against no sweep. Theta from spikes can hold the code still through a cycle, "
@@ -108,7 +80,7 @@ class SweepLengths(Table):
         "by gamma; NaN if theta is from spikes",
         "cm²",
     )
-    shared_variance_se: Floats = column("Its standard error", "cm²")
+    shared_variance_se: Floats = error_of("shared_variance")
     length_sd: Floats = column(
         "Its square root, or 0: the shared spread of length. NaN, as is p_together, if no "
         "plausible spread could be told",
@@ -126,7 +98,7 @@ class SweepLengths(Table):
         "cm²",
         optional=True,
     )
-    alternation_se: Floats | None = column("Its standard error", "cm²", optional=True)
+    alternation_se: Floats | None = error_of("alternation", optional=True)
     swing: Floats | None = column(
         "The angle to each side of the heading that this amounts to; NaN if the recording cannot "
         "tell",
@@ -158,25 +130,19 @@ class SweepEffects(Table):
     nwb_type = "ThetaSweepEffectTable"
     tests = (
         StoredTest(
-            name="sweep effect",
-            p="p_value",
-            kind="calibrated",
+            "sweep effect",
+            "estimate",
             controls=CONTROLS,
             measure="length",
             term="{predictor}",
-            component="component",
-            estimate="estimate",
-            error="se",
             chance="from_timing",
-            degrees_of_freedom="degrees_of_freedom",
-            n="n_cycles",
         ),
     )
 
     predictor: Texts = column("The name of a column of cycles")
     component: Ints = column("Its row of the tsc table; -1 if none")
     estimate: Floats = column("The change in length for one SD of the predictor", "cm per SD")
-    se: Floats = column("Its standard error, over passes and their order in time", "cm per SD")
+    se: Floats = error_of("estimate", "Its standard error, over passes and their order in time")
     degrees_of_freedom: Floats = column("Of Student's t for that error")
     from_timing: Floats = column(
         "For frequency, how much of the estimate errors of up to 15 ms in the spikes' timing could "

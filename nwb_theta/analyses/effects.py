@@ -1,0 +1,93 @@
+"""The stored table of effects, and the way back from its rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from nwb_theta.analyses.rows import columns_of
+from nwb_theta.effects import Effect, SpeedSlope, control_names
+from nwb_theta.numerics.arrays import Floats, Ints, Texts
+from nwb_theta.tables import Table, column
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_OWN_UNIT = "given by the column unit"
+_FOR_POOLING = "It gives a study one speed slope for the analysis stages; NaN for the others"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Effects(Table):
+    """One row for each test of the recording as a whole. What a test does not give is NaN."""
+
+    name = Effect.name
+    nwb_type = "ThetaEffects"
+
+    analysis: Texts = column("The family of tests")
+    measure: Texts = column("What is measured; empty if the analysis says it")
+    term: Texts = column("What it is compared with, or regressed on")
+    component: Ints = column("A row of the table that component_of names; -1 for none")
+    estimate: Floats = column("The size of the effect", _OWN_UNIT)
+    low: Floats = column("The lower end of its 95% confidence interval", _OWN_UNIT)
+    high: Floats = column("The upper end", _OWN_UNIT)
+    chance: Floats = column("What the estimate would be without the effect", _OWN_UNIT)
+    unit: Texts = column("The unit of the estimate")
+    p_value: Floats = column("Of a calibrated test, not corrected for the number of tests")
+    n: Floats = column("How many cycles, cells or pairs the estimate rests on", "count")
+    kind: Texts = column("calibrated; or paper, for a paper's own test, which has no p_value")
+    controls: Texts = column("What is held equal, separated by commas")
+    p_paper: Floats = column("Of a paper's own test, which may find effects that are not there")
+    test: Texts = column("The name under which the manual gives its false-positive rate")
+    source: Texts = column("The table with its details")
+    component_of: Texts = column("tsc or baseline_tsc, where there is a component")
+    standard_error: Floats = column(
+        "Of the estimate; where the test gives only an interval, its width over 3.92", _OWN_UNIT
+    )
+    degrees_of_freedom: Floats = column("Of that error; infinite for a normal distribution")
+    weight: Floats = column("Its share in a model over several recordings")
+    speed_slope: Floats = column(f"The change with speed. {_FOR_POOLING}", "baseline SD per cm/s")
+    speed_products: Floats = column("The centred sum of products of condition and speed", "cm/s")
+    speed_squares: Floats = column("The centred sum of squares of speed", "cm²/s²")
+
+    @classmethod
+    def of(cls, effects: Sequence[Effect]) -> Self | None:
+        """Give each effect a row. Without any, there is no table."""
+        return cls(**columns_of([effect_row(effect) for effect in effects])) if effects else None
+
+
+_SAME_NAME = [x.name for x in Effects.entries() if x.name in Effect.__annotations__]
+
+
+def effect_row(effect: Effect) -> dict[str, Any]:
+    """Give an effect's value in each column. A paper's test has a `p_paper` and no `p_value`."""
+    is_paper = effect.kind == "paper"
+    return {name: getattr(effect, name) for name in _SAME_NAME} | {
+        "low": effect.interval[0],
+        "high": effect.interval[1],
+        "p_value": np.nan if is_paper else effect.p_value,
+        "p_paper": effect.p_value if is_paper else np.nan,
+        "controls": ", ".join(effect.controls),
+        "source": effect.table,
+        "standard_error": effect.error,
+        "speed_slope": effect.speed_slope.slope,
+        "speed_products": effect.speed_slope.shared,
+        "speed_squares": effect.speed_slope.squares,
+    }
+
+
+def stored_effects(table: "pd.DataFrame") -> list[Effect]:
+    """Read the rows of the table `effects`."""
+    return [Effect(**_fields(row)) for row in table.itertuples()]
+
+
+def _fields(row: Any) -> dict[str, Any]:
+    return {name: getattr(row, name) for name in _SAME_NAME} | {
+        "interval": (row.low, row.high),
+        "p_value": row.p_paper if row.kind == "paper" else row.p_value,
+        "controls": control_names(row.controls),
+        "table": row.source,
+        "error": row.standard_error,
+        "speed_slope": SpeedSlope(row.speed_slope, row.speed_products, row.speed_squares),
+    }
