@@ -1,41 +1,23 @@
 """What a user should see first of all that a run records. The terminal and the report share it."""
 
 import os
-import re
 import shlex
 import subprocess
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
+from nwb_theta.provenance import Event
+
 if TYPE_CHECKING:
     import pandas as pd
 
-_COULD_CHANGE_RESULTS = re.compile(
-    r"electrode|LFP|position|units|theta reference|polarity.*|scale of .*|track|environments?"
-    r"|pyramidal layer|cell types|areas|time left out|reactivation: run"
-)
-_NO_GUESS = re.compile(r"(the|the file's) only|given by|as asked|found in the time", re.IGNORECASE)
-_OVERRIDE = re.compile(r"--set [\w.]+|--[a-z][a-z-]+|\b[a-z_]{3,}\.[a-z_]{3,}\b")
 
-
-def is_key_guess(subject: str, reason: str) -> bool:
-    """Test whether there was a real choice, on which many results hang."""
-    return bool(_COULD_CHANGE_RESULTS.fullmatch(subject)) and not _NO_GUESS.match(reason)
-
-
-def override_in(reason: str) -> str:
-    """Find the first option that a choice's reason names."""
-    option = match[0] if (match := _OVERRIDE.search(reason)) else ""
-    return option if option.startswith("--") or not option else f"--set {option}"
-
-
-def by_reason(reasons: Iterable[tuple[str, str]]) -> Mapping[str, list[str]]:
-    """Group the skipped steps by the reason that stopped them or a step that they needed."""
+def skips_by_cause(events: Iterable[Event]) -> Mapping[str, list[str]]:
+    """Group the skipped steps by reason. One that only lacked another joins that one's group."""
     groups: dict[str, list[str]] = {}
-    for step, reason in reasons:
-        needed = re.match(r"It needs the step (\w+)", reason)
-        cause = next((x for x in groups if needed and needed[1] in groups[x]), reason)
-        groups.setdefault(cause, []).append(step)
+    for step in (x for x in events if (x.kind, x.value) == ("step", "skipped")):
+        cause = next((reason for reason in groups if step.lacking in groups[reason]), step.reason)
+        groups.setdefault(cause, []).append(step.key)
     return groups
 
 

@@ -1,10 +1,9 @@
 """Steps run side by side, but their choices and warnings are logged as if they ran one by one.
 
-So the provenance is the same for any number of jobs. What a product logs belongs to the first step
-in the plan that uses it, whichever step computed it.
+So the provenance is the same for any number of jobs. What a product logs is replayed for each step
+that uses it, whichever step computed it.
 """
 
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -14,12 +13,12 @@ class DeferredLog:
     """The calls that record some choices and warnings, kept until their place in the log comes."""
 
     def __init__(self) -> None:
-        self.entries: deque[Callable[[], None]] = deque()
+        self.entries: dict[Callable[[], None], None] = {}  # a set that keeps its order
 
-    def flush(self) -> None:
-        """Record each entry that has not been recorded yet."""
-        while self.entries:
-            self.entries.popleft()()
+    def replay(self) -> None:
+        """Pass on every entry, in order."""
+        for entry in self.entries:
+            log_or_defer(entry)
 
 
 _current: ContextVar[DeferredLog | None] = ContextVar("deferred log", default=None)
@@ -30,7 +29,7 @@ def log_or_defer(entry: Callable[[], None]) -> None:
     if (log := _current.get()) is None:
         entry()
     else:
-        log.entries.append(entry)
+        log.entries[entry] = None
 
 
 @contextmanager

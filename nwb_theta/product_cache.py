@@ -5,7 +5,7 @@ from copy import copy
 from threading import Lock, RLock
 from typing import Any, TypeVar, cast
 
-from nwb_theta.deferred_log import DeferredLog, deferring, log_or_defer
+from nwb_theta.deferred_log import DeferredLog, deferring
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.parallel import waiting
 
@@ -37,7 +37,7 @@ class ProductCache:
             value = self._values[key] = self._computed(key, compute)
         finally:
             lock.release()
-        log_or_defer(self._logs[key].flush)
+        self._logs[key].replay()
         if isinstance(value, NotApplicableError):
             raise copy(value)  # each caller gets a traceback of its own
         return cast(Value, value)
@@ -49,7 +49,7 @@ class ProductCache:
         except NotApplicableError as error:
             value = error
         except Exception:
-            log_or_defer(log.flush)
+            log.replay()
             raise
         self._logs.setdefault(key, log)  # one that is computed again has nothing new to log
         return value

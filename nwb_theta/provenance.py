@@ -1,9 +1,32 @@
 """The record of a run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
-from nwb_theta.numerics.arrays import Texts
+import numpy as np
+
+from nwb_theta.numerics.arrays import Bools, Texts
 from nwb_theta.tables import Table, column
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ALWAYS_GUESSED = ("electrode", "theta reference", "pyramidal layer", "track", "cell types")
+"""The key guesses of a provenance that has no column for them, as before format 0.3.0."""
+
+
+class Event(NamedTuple):
+    """One row of `Provenance`."""
+
+    kind: str
+    key: str
+    value: str
+    reason: str = ""
+    override: str = ""
+    key_guess: bool = False
+    lacking: str = ""
+    bears_on: str = ""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -19,3 +42,30 @@ class Provenance(Table):
         "The value: options and parameters as in a config file; for a step, done, skipped or failed"
     )
     reason: Texts = column("The evidence for a choice, or why a step was skipped or failed")
+    override: Texts | None = column(
+        "For a choice, the option that overrides it, if there is one", optional=True
+    )
+    key_guess: Bools | None = column(
+        "Whether it is a choice among real alternatives, on which many results hang", optional=True
+    )
+    lacking: Texts | None = column(
+        "For a step that was skipped for want of another step, that step", optional=True
+    )
+    bears_on: Texts | None = column(
+        "For a warning, the steps that used what it concerns, separated by spaces. Empty if it "
+        "concerns the inputs, and so may bear on any step",
+        optional=True,
+    )
+
+    @classmethod
+    def of(cls, events: Sequence[Event]) -> "Provenance":
+        columns = map(np.array, zip(*events, strict=True))
+        return cls(**dict(zip(Event._fields, columns, strict=True)))
+
+
+def events_in(provenance: "pd.DataFrame") -> list[Event]:
+    """List the rows of a stored provenance, with defaults for the columns that older files lack."""
+    if "key_guess" not in provenance:
+        is_key = (provenance["kind"] == "choice") & provenance["key"].isin(_ALWAYS_GUESSED)
+        provenance = provenance.assign(key_guess=is_key)
+    return [Event(**row) for row in provenance.filter(Event._fields).to_dict("records")]

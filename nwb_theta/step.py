@@ -44,9 +44,11 @@ class Context:
         self.require_declared(section)
         return cast(SectionT, self.sections.get(section.section) or section())
 
-    def choose(self, subject: str, value: str, reason: str) -> None:
-        """Print and store a guess. `reason` gives the evidence and the option that overrides it."""
-        self.on_choice(Choice(subject, value, reason))
+    def choose(
+        self, subject: str, value: str, reason: str, override: str = "", key_guess: bool = False
+    ) -> None:
+        """Print and store a guess. The arguments are the fields of `Choice`."""
+        self.on_choice(Choice(subject, value, reason, override, key_guess))
 
     def require_declared(self, used: Dependency) -> None:
         if self.caller and used not in self.caller.uses:

@@ -11595,6 +11595,43 @@ groups:
     - row
     shape:
     - null
+  - name: override
+    doc: For a choice, the option that overrides it, if there is one.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: key_guess
+    doc: Whether it is a choice among real alternatives, on which many results hang.
+    dtype: bool
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: lacking
+    doc: For a step that was skipped for want of another step, that step.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: bears_on
+    doc: For a warning, the steps that used what it concerns, separated by spaces. Empty if it
+      concerns the inputs, and so may bear on any step.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
   - name: contents
     doc: Each table, field and series that the run wrote, so that additions are never deleted.
     dtype: text

@@ -4,6 +4,7 @@ import os
 import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from nwb_theta.nwb.reading.sources.given import belongs_to
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline.options import Options, as_source
 from nwb_theta.pipeline.toml_text import literal, value_of
-from nwb_theta.provenance import Provenance
+from nwb_theta.provenance import Event, Provenance
 from nwb_theta.version import __version__
 
 _PLAIN_OPTIONS = (
@@ -38,7 +39,7 @@ IN_MEMORY = "in memory: "
 
 
 def provenance_of(
-    events: Sequence[tuple[str, ...]],
+    events: Sequence[Event],
     source: Any,
     options: Options,
     sections: Mapping[str, Section],
@@ -46,11 +47,14 @@ def provenance_of(
     """Add the versions, options and parameters to a run's choices, warnings and steps."""
     folder, parameters = _folder(source, options), _parameters(sections)
     inputs = [source, *options.others, *_files(parameters).values()]
-    rows = [tuple(_relative(text, inputs, folder) for text in row) for row in events]
-    rows += [("version", *pair, "") for pair in _versions().items()]
-    rows += [(*setting, "") for setting in _settings(source, options, parameters)]
-    kinds, keys, texts, reasons = map(np.array, zip(*rows, strict=True))
-    return Provenance(kind=kinds, key=keys, value=texts, reason=reasons)
+    relative = partial(_relative, inputs=inputs, folder=folder)
+    rows = [
+        x._replace(key=relative(x.key), value=relative(x.value), reason=relative(x.reason))
+        for x in events
+    ]
+    rows += [Event("version", *pair) for pair in _versions().items()]
+    rows += [Event(*setting) for setting in _settings(source, options, parameters)]
+    return Provenance.of(rows)
 
 
 def _versions() -> dict[str, str]:

@@ -1,6 +1,7 @@
 """The choices, warnings and steps of a run, as they happen."""
 
 from collections.abc import Mapping
+from dataclasses import astuple
 from typing import Any
 
 import pandas as pd
@@ -11,8 +12,10 @@ from nwb_theta.parameters import Section
 from nwb_theta.pipeline.observer import Observer
 from nwb_theta.pipeline.options import Options
 from nwb_theta.pipeline.provenance import provenance_of
-from nwb_theta.provenance import Provenance
+from nwb_theta.provenance import Event, Provenance
 from nwb_theta.recording import Choice
+
+_READING = "reading"
 
 
 class Record:
@@ -20,59 +23,69 @@ class Record:
 
     def __init__(self, observer: Observer) -> None:
         self.observer = observer
-        self.step = "reading"
+        self.step = _READING
         self.skips: dict[str, str] = {}
         self.failures: dict[str, str] = {}
         self.errors: dict[str, Exception] = {}
-        self._rows: list[tuple[str, str, str, str]] = []
+        self._events: dict[Event, list[str]] = {}
+        """In order, each with the steps that it bears on if it is a warning."""
 
     def chose(self, choice: Choice) -> None:
-        def tell() -> None:
-            if self._noted("choice", choice.subject, choice.value, choice.reason):
+        def note() -> None:
+            if self._noted(Event("choice", *astuple(choice))):
                 self.observer.chose(choice)
 
-        log_or_defer(tell)
+        log_or_defer(note)
 
     def warned(self, message: str) -> None:
-        def tell() -> None:
-            if self._noted("warning", self.step, message):
-                self.observer.warned(message)
+        event: Event | None = None
 
-        log_or_defer(tell)
+        def note() -> None:
+            """Store it under the first step that it reaches, and add each later one."""
+            nonlocal event
+            event = event or Event("warning", self.step, message)
+            if self._noted(event):
+                self.observer.warned(message)
+            if self.step not in (_READING, *self._events[event]):
+                self._events[event].append(self.step)
+
+        log_or_defer(note)
 
     def started(self, step: str) -> None:
         self.step = step
         self.observer.started(step)
 
     def finished(self, summary: str) -> None:
-        self._noted("step", self.step, "done")
+        self._noted(Event("step", self.step, "done"))
         self.observer.finished(self.step, summary)
 
-    def skipped(self, reason: str) -> None:
+    def skipped(self, reason: str, lacking: str = "") -> None:
         self.skips[self.step] = reason
-        self._noted("step", self.step, "skipped", reason)
+        self._noted(Event("step", self.step, "skipped", reason, lacking=lacking))
         self.observer.skipped(self.step, reason)
 
     def failed(self, reason: str, error: Exception) -> None:
         self.failures[self.step], self.errors[self.step] = reason, error
-        self._noted("step", self.step, FAILED, reason)
+        self._noted(Event("step", self.step, FAILED, reason))
         self.observer.failed(self.step, reason)
 
     def foresaw(self, step: str, obstacle: str | None) -> None:
-        self._noted("step", step, "will not run" if obstacle else "will run", obstacle or "")
+        self._noted(Event("step", step, "will not run" if obstacle else "will run", obstacle or ""))
         self.observer.foresaw(step, obstacle)
 
     def events(self) -> pd.DataFrame:
         """The choices, warnings and steps so far."""
-        return pd.DataFrame(self._rows, columns=[entry.name for entry in Provenance.entries()])
+        return pd.DataFrame(self._rows(), columns=Event._fields)
 
-    def _noted(self, kind: str, key: str, value: str, reason: str = "") -> bool:
-        is_new = (kind, key, value, reason) not in self._rows
-        if is_new:
-            self._rows.append((kind, key, value, reason))
+    def _rows(self) -> list[Event]:
+        return [event._replace(bears_on=" ".join(steps)) for event, steps in self._events.items()]
+
+    def _noted(self, event: Event) -> bool:
+        is_new = event not in self._events
+        self._events.setdefault(event, [])
         return is_new
 
     def provenance(
         self, source: Any, options: Options, sections: Mapping[str, Section]
     ) -> Provenance:
-        return provenance_of(self._rows, source, options, sections)
+        return provenance_of(self._rows(), source, options, sections)

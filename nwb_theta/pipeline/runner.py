@@ -68,9 +68,9 @@ def _refuse_early(step: Step, context: Context, record: Record, named: bool) -> 
 
 
 def _conclude(step: Step, attempt: Attempt, context: Context, record: Record, named: bool) -> None:
-    attempt.log.flush()
+    attempt.log.replay()
     if need := attempt.lacking:
-        record.skipped(_lacking(need, "failed" if need in record.failures else "cannot run"))
+        record.skipped(_lacking(need, "failed" if need in record.failures else "cannot run"), need)
         return
     try:
         if attempt.error:

@@ -13,10 +13,11 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TaskID, TextColumn
 from rich.text import Text
 
 from nwb_theta.analyses.findings.table import CANNOT_TELL, FOUND, NOT_FOUND, estimate_in_words
-from nwb_theta.attention import by_reason, command, is_key_guess, override_in
+from nwb_theta.attention import command, skips_by_cause
 from nwb_theta.numerics.parallel import OnProgress
 from nwb_theta.nwb.results import Results
 from nwb_theta.pipeline.observer import Observer
+from nwb_theta.provenance import events_in
 from nwb_theta.recording import Choice
 
 if TYPE_CHECKING:
@@ -84,7 +85,6 @@ class _Quiet(Observer):
 
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
-        self._skips: list[tuple[str, str]] = []
         self._task = progress.add_task("reading", total=None)
         self._bars: dict[tuple[int, str], TaskID] = {}
         self._begun = self._since = time.perf_counter()
@@ -93,10 +93,9 @@ class _Quiet(Observer):
         self._progress.console.print(labelled(label, style, text, detail), soft_wrap=True)
 
     def chose(self, choice: Choice) -> None:
-        if is_key_guess(choice.subject, choice.reason):
-            text = f"{choice.subject}: {choice.value}"
-            option = override_in(choice.reason)
-            self._say("using", "cyan", text, option and f"({option} changes it)")
+        if choice.key_guess:
+            remedy = choice.override and f"({choice.override} changes it)"
+            self._say("using", "cyan", f"{choice.subject}: {choice.value}", remedy)
 
     def warned(self, message: str) -> None:
         self._say("warning", "bold yellow", message)
@@ -114,15 +113,12 @@ class _Quiet(Observer):
         if done == total:
             self._progress.remove_task(self._bars.pop(key))
 
-    def skipped(self, step: str, reason: str) -> None:
-        self._skips.append((step, reason))
-
     def failed(self, step: str, reason: str) -> None:
         self._say("failed", "bold red", f"{step}: {reason}")
 
     def concluded(self, results: Results) -> None:
         if not self.verbose:
-            for reason, steps in by_reason(self._skips).items():
+            for reason, steps in skips_by_cause(events_in(results["provenance"])).items():
                 self._say("skipped", "yellow", f"{', '.join(steps)}: {reason}")
             detail = f"{time.perf_counter() - self._begun:.0f} s"
             self._say(

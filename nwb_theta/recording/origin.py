@@ -28,6 +28,10 @@ class Choice:
     """What was taken."""
     reason: str
     """The evidence, and the option that overrides it."""
+    override: str = ""
+    """That option as it is typed, such as `--electrode` or `--set track.shape`."""
+    key_guess: bool = False
+    """Whether there was a real choice on which many results hang, so that it is shown first."""
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from nwb_theta.attention import by_reason, is_key_guess, override_in
+from nwb_theta.attention import skips_by_cause
 from nwb_theta.nwb.results import Results
+from nwb_theta.provenance import events_in
 from nwb_theta.report.sections import Exhibit
 
 _COUNTED = {
@@ -60,7 +61,7 @@ def _of_theta(results: Results) -> Iterator[tuple[str, str]]:
 
 def of_the_run(results: Results) -> dict[str, Any]:
     """Sort the provenance for the page."""
-    rows = list(results["provenance"].itertuples())
+    rows = events_in(results["provenance"])
     of_kind = {
         kind: [row for row in rows if row.kind == kind]
         for kind in ("choice", "warning", "step", "option", "parameter", "version")
@@ -68,11 +69,11 @@ def of_the_run(results: Results) -> dict[str, Any]:
     choices, steps = of_kind["choice"], of_kind["step"]
     return {
         "choices": choices,
-        "guesses": [(x, override_in(x.reason)) for x in choices if is_key_guess(x.key, x.reason)],
+        "guesses": [choice for choice in choices if choice.key_guess],
         "warnings": of_kind["warning"],
         "done": [row.key for row in steps if row.value == "done"],
         "failed": [row for row in steps if row.value == "failed"],
-        "skipped": by_reason((row.key, row.reason) for row in steps if row.value == "skipped"),
+        "skipped": skips_by_cause(steps),
         "options": {row.key: row.value for row in of_kind["option"] if row.value not in ("", "[]")},
         "parameters": of_kind["parameter"],
         "versions": {row.key: row.value for row in of_kind["version"]},

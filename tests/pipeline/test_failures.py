@@ -77,9 +77,10 @@ def test_a_step_fails_alone(plain, steps, place, fault, reason):
     assert not isinstance(caught.value, ThetaError)
     assert list(caught.value.failures) == ["fields"]
     for results in (caught.value.results, read(plain)):
-        assert set(results) - {"findings"} == {"cycles", "tsc", "provenance"}
+        assert set(results) == {"cycles", "tsc", "effects", "findings", "provenance"}
         expected = {"cycles": "done", "fields": "failed", "glm": "skipped", "tsc": "done"}
         assert outcomes(results) == expected
+        assert results.provenance.query("value == 'skipped'")["lacking"].tolist() == ["fields"]
     assert reason in read(plain).provenance.query("value == 'failed'")["reason"].item()
     assert pickle.loads(pickle.dumps(caught.value)).failures == caught.value.failures
 

@@ -77,6 +77,11 @@ def test_a_products_warning_belongs_to_the_first_step_whichever_computes_it(plai
         ["second", "After it."],
         ["second", "done"],
     ]
+    assert told.query("kind == 'warning'")["bears_on"].tolist() == [
+        "first",
+        "first second",
+        "second",
+    ]
 
 
 @pytest.fixture

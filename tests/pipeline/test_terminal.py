@@ -1,10 +1,14 @@
+import re
 import shutil
+from pathlib import Path
 
 import pytest
 
 import nwb_theta
-from nwb_theta.attention import by_reason, override_in
+from nwb_theta.attention import skips_by_cause
 from nwb_theta.cli import main
+from nwb_theta.pipeline.plan import all_sections
+from nwb_theta.provenance import Event, events_in
 from nwb_theta.simulate import Epoch, PlaceCells, Scenario, simulate
 
 
@@ -22,8 +26,10 @@ def printed(original, folder, capsys, *flags):
 
 def test_by_default_a_run_gives_its_guesses_findings_and_next_commands(original, tmp_path, capsys):
     text, results = printed(original, tmp_path, capsys)
-    assert "theta reference: pooled spiking" in text
+    assert "theta reference: pooled spiking  (--set cycles.reference changes it)" in text
     assert "units:" not in text
+    guesses = results.provenance.query("key_guess").set_index("key")["override"]
+    assert guesses.to_dict() == {"theta reference": "--set cycles.reference"}
     assert "cannot tell" in text and "nwb-theta view" in text
     assert "my session.nwb' --name mine" in text.replace('"', "'")
     assert len(text.splitlines()) < 10
@@ -39,10 +45,24 @@ def test_verbose_gives_every_choice_with_its_evidence(original, tmp_path, capsys
 
 
 def test_steps_are_grouped_under_the_cause_of_their_skip():
-    skips = [("a", "No LFP."), ("b", "No units."), ("c", "It needs the step a, which cannot run.")]
-    assert by_reason(skips) == {"No LFP.": ["a", "c"], "No units.": ["b"]}
+    skips = [("a", "No LFP.", ""), ("b", "No units.", ""), ("c", "In any words.", "a")]
+    events = [Event("step", step, "skipped", why, lacking=need) for step, why, need in skips]
+    assert skips_by_cause(events) == {"No LFP.": ["a", "c"], "No units.": ["b"]}
 
 
-def test_a_guess_shows_the_option_that_overrides_it():
-    assert override_in("A peak at 8.5 Hz. --electrode ID takes another.") == "--electrode"
-    assert override_in("It is long; override with track.shape") == "--set track.shape"
+def test_every_override_is_an_option_that_exists():
+    sources = (path.read_text("utf-8") for path in Path(nwb_theta.__file__).parent.rglob("*.py"))
+    named = {key for text in sources for key in re.findall(r'"--set (\w+\.\w+)"', text)}
+    known = {f"{kind.section}.{key}" for kind in all_sections() for key in kind.model_fields}
+    assert len(named) > 20
+    assert named <= known
+
+
+@pytest.mark.parametrize("version", ["0.1.0", "0.2.0"])
+def test_an_older_file_still_has_its_key_guesses(version):
+    stored = nwb_theta.read(Path(__file__).parents[1] / "fixtures" / f"format-{version}.nwb")
+    events = events_in(stored.provenance)
+    assert [event.reason for event in events] == stored.provenance["reason"].tolist()
+    guesses = {event.key for event in events if event.key_guess}
+    assert "electrode" in guesses
+    assert "line noise removed" not in guesses

@@ -18,6 +18,8 @@ def classified_units(context: Context) -> Cells:
             _tally(found.area[found.taken]),
             f"Left out: {_tally(found.area[~found.taken])}. --set cells.areas=all takes every "
             "unit, and cells.areas can name others.",
+            "--set cells.areas",
+            key_guess=True,
         )
     return found
 

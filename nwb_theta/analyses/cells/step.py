@@ -32,6 +32,8 @@ def cells(context: Context) -> Cells:
         ", ".join(f"{count} {kind}" for kind, count in Counter(found.cell_type).most_common()),
         ", ".join(f"{count} {sources[source]}" for source, count in Counter(found.source).items())
         + "; override with cells.principal_ids, cells.interneuron_ids or the limits in cells",
+        "--set cells.principal_ids",
+        key_guess=True,
     )
     return found
 

@@ -50,7 +50,9 @@ def _borrowed(context: Context) -> SpectralComponents:
                 f"fitted on. Add --set 'signatures.{key}={theirs}'."
             )
     table = other["tsc"]
-    context.choose("tSC fit", f"from {parameters.from_file}", "Set by tsc.from_file")
+    context.choose(
+        "tSC fit", f"from {parameters.from_file}", "Set by tsc.from_file", "--set tsc.from_file"
+    )
     return SpectralComponents(
         peak_frequency=table["peak_frequency"].to_numpy(),
         weights=np.stack(table["weights"]),
@@ -76,7 +78,9 @@ def wavelets(context: Context) -> SignatureParameters:
     lfp.require_bandwidth(used.band_hz[1], "signatures.band_hz")
     if used.band_hz != asked.band_hz:
         band = "{:g}-{:g} Hz".format(*used.band_hz)
-        context.choose("signature band", band, f"{why}. signatures.band_hz sets it")
+        context.choose(
+            "signature band", band, f"{why}. signatures.band_hz sets it", "--set signatures.band_hz"
+        )
     return used
 
 
@@ -140,6 +144,7 @@ def fitted_cycles(context: Context) -> Bools:
         "tSC fit",
         f"{chosen.sum():,} cycles{where}",
         f"{why}; {len(artefacts)} are left out as artefacts. tsc.fit_epoch overrides it",
+        "--set tsc.fit_epoch",
     )
     return chosen
 
@@ -242,6 +247,7 @@ def _run(context: Context) -> Iterator[Stored]:
             "taken for theta's own waveform",
             f"At {found.pattern_frequency[row]:.0f} Hz it lies within theta's second harmonic, so "
             "it is stored but not tested. A higher signatures.band_hz leaves such activity out",
+            "--set signatures.band_hz",
         )
     parts = decomposition(context)
     raw = parts.imfs.transformed(lambda imfs: imfs.sum(axis=1))

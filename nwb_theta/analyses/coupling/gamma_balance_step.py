@@ -57,6 +57,7 @@ def gamma_balance(context: Context) -> GammaBalance:
             "bands of the gamma coefficient",
             "{:g}-{:g} and {:g}-{:g} Hz".format(*parameters.slow_hz, *parameters.medium_hz),
             "the LFP holds nothing higher; --series takes a faster one",
+            "--series",
         )
     balance = measure_gamma_balance(
         sources.slow,
@@ -103,6 +104,7 @@ def _sources(context: Context) -> _Sources:
             f"medium from that at electrode {ids[found.lacunosum]} (lacunosum-moleculare)"
         )
         reason = "as in Guardamagna et al. 2023; --set layers.radiatum=ID moves the first"
+        override = "--set layers.radiatum"
     else:
         channel = reference_channel(context)
         slow = medium = lfp.channel(channel)
@@ -110,7 +112,8 @@ def _sources(context: Context) -> _Sources:
         source = f"both bands from the LFP of electrode {ids[channel]}"
         lack = "the probe lacks radiatum or lacunosum-moleculare" if found else "there is no probe"
         reason = f"{lack}, so the bands are not told apart by layer; --electrode chooses another"
-    context.choose("gamma coefficient", source, reason)
+        override = "--electrode"
+    context.choose("gamma coefficient", source, reason, override)
     return _Sources(slow, medium, channels, source)
 
 

@@ -74,7 +74,9 @@ def _generator_rows(context: Context) -> dict[str, int]:
     chosen = {str(table.signal[row]): row for row in rows[:limit]}
     if len(chosen) < len(table):
         reason = f"of {len(table)}; --set coupling.max_generators=N takes more"
-        context.choose("generators for coupling", ", ".join(chosen), reason)
+        context.choose(
+            "generators for coupling", ", ".join(chosen), reason, "--set coupling.max_generators"
+        )
     return chosen
 
 
@@ -130,9 +132,19 @@ def icpc_members(context: Context) -> list[str]:
     members = labelled if len(labelled) > 1 else with_theta
     remedy = "--set synchrony.electrodes=[ID,ID,...] compares electrodes"
     if len(members) < 2:
-        context.choose("signals for icpc", "none", f"no two generators with theta; {remedy}")
+        context.choose(
+            "signals for icpc",
+            "none",
+            f"no two generators with theta; {remedy}",
+            "--set synchrony.electrodes",
+        )
         raise NotApplicableError(f"ICPC needs two generators with theta; {remedy}.")
-    context.choose("signals for icpc", ", ".join(members), f"generators with theta; {remedy}")
+    context.choose(
+        "signals for icpc",
+        ", ".join(members),
+        f"generators with theta; {remedy}",
+        "--set synchrony.electrodes",
+    )
     return members
 
 
@@ -215,6 +227,7 @@ def theta_sample(context: Context) -> ThetaSample:
             "theta for coupling maps",
             f"{sample.duration_s:.0f} s of {sample.available_s:.0f} s",
             "spread evenly; --set coupling.max_duration_s=S takes more",
+            "--set coupling.max_duration_s",
         )
     return sample
 
@@ -232,6 +245,7 @@ def _coupling(context: Context) -> Coupling:
             f"up to {table.amplitude_frequencies[-1]:g} Hz, in the "
             f"{' and '.join(parameters.gamma_bands(bandwidth))} bands",
             f"the LFP holds nothing above {bandwidth:.0f} Hz; --series takes a faster one",
+            "--series",
         )
     doubtful = table.maybe_harmonic & (table.p_value <= 0.05)
     if names := ", ".join(dict.fromkeys(table.amplitude_signal[doubtful].tolist())):

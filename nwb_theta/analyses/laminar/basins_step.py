@@ -24,6 +24,7 @@ def gamma_basins(context: Context) -> Basins:
             f"{used.sum():,} of {len(cycles):,}",
             "the exploring ones, since the paper's come from running, or else those in a theta "
             "state; --set basins.state=... chooses others",
+            "--set basins.state",
         )
     intact = intact_cycles(context, column.working_channels.tolist(), "basins")
     starts, stops = cycles.start_time[used & intact], cycles.stop_time[used & intact]
@@ -37,16 +38,22 @@ def _tell_what_was_left_out(context: Context, found: Basins, offered: int) -> No
     by_depth, parameters = found.by_depth, context.parameters(BasinParameters)
     if (highest := context.recording.require_lfp().bandwidth_hz) < parameters.frequencies_hz[1]:
         reason = "the LFP holds nothing higher; --series takes a faster one"
-        context.choose("frequencies of basins", f"up to {highest:.0f} Hz", reason)
+        context.choose("frequencies of basins", f"up to {highest:.0f} Hz", reason, "--series")
     if by_depth.n_cycles < offered:
         reason = "spread evenly; --set basins.max_cycles=N takes more"
-        context.choose("sample for basins", f"{by_depth.n_cycles:,} of {offered:,} cycles", reason)
+        context.choose(
+            "sample for basins",
+            f"{by_depth.n_cycles:,} of {offered:,} cycles",
+            reason,
+            "--set basins.max_cycles",
+        )
     if by_depth.n_gain_artefacts:
         context.choose(
             "basins left out",
             str(by_depth.n_gain_artefacts),
             f"contacts whose gains differ by {parameters.gain_error:.0%} could make them out of "
             "gamma from other layers; --set basins.gain_error=0 keeps them",
+            "--set basins.gain_error",
         )
 
 

@@ -57,6 +57,7 @@ def _best_survey(context: Context) -> _Survey:
         "probe",
         f"{chosen.shank or 'one shank'}: {len(chosen)} contacts, {chosen.spacing_um:g} µm apart",
         f"{why}; --set probe.shank=NAME or probe.electrodes=[ID,...] chooses another",
+        "--set probe.shank",
     )
     if len(chosen) < best.n_contacts:
         context.choose(
@@ -64,6 +65,7 @@ def _best_survey(context: Context) -> _Survey:
             f"electrodes {chosen.ids[0]} to {chosen.ids[-1]}",
             f"the {len(chosen)} of its {best.n_contacts} contacts around the layers of CA1; "
             "--set probe.max_contacts=N takes more",
+            "--set probe.max_contacts",
         )
     if best.dead_ids:
         context.choose(
@@ -71,6 +73,7 @@ def _best_survey(context: Context) -> _Survey:
             f"electrodes {best.dead_ids}",
             "nearly silent or unrelated to their neighbours, so interpolated, or dropped at an "
             "end; --set probe.find_dead=false keeps them",
+            "--set probe.find_dead",
         )
     return best
 
@@ -90,6 +93,8 @@ def layers(context: Context) -> Layers:
             f"{name} layer",
             "not found" if channel is None else f"electrode {ids[channel]}",
             f"{survey.layers.evidence[name]}; --set layers.{name}=ID sets it",
+            f"--set layers.{name}",
+            key_guess=name == "pyramidal",
         )
     if seems_inverted(survey.probe, survey.layers):
         warn(

@@ -106,7 +106,9 @@ def _second_channel(context: Context, n_cells: int) -> int | None:
     else:
         return None
     subject = f"phase of the {n_cells} cells on the reference's own group"
-    context.choose(subject, f"electrode {lfp.electrodes.ids[channel]}", why)
+    context.choose(
+        subject, f"electrode {lfp.electrodes.ids[channel]}", why, "--set locking.second_electrode"
+    )
     return channel
 
 

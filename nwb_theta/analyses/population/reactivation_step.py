@@ -37,7 +37,13 @@ def rest_and_run(context: Context) -> tuple[Span, Span, Span]:
             )
     for role, span in zip(("pre", "run", "post"), spans, strict=True):
         reason = f"{span.reason}; reactivation.{role} takes an epoch's tag or [start, stop]"
-        context.choose(f"reactivation: {role}", str(span), reason)
+        context.choose(
+            f"reactivation: {role}",
+            str(span),
+            reason,
+            f"--set reactivation.{role}",
+            key_guess=role == "run",
+        )
     return spans
 
 

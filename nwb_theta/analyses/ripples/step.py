@@ -79,7 +79,7 @@ def _ripple_tables(context: Context) -> list[str]:
 def _adopted(context: Context, source: str) -> Ripples:
     parameters, recording = context.parameters(RippleParameters), context.recording
     why = "named in ripples.table" if parameters.table else "the file has no LFP to detect them in"
-    context.choose("ripples", f"the file's table '{source}'", why)
+    context.choose("ripples", f"the file's table '{source}'", why, "--set ripples.table")
     events, lfp = recording.events[source], recording.lfp
     inside = recording.window.covers(events.starts, events.stops)
     events = Events(events.starts[inside], events.stops[inside])
@@ -109,7 +109,7 @@ def _channels(context: Context, lfp: Lfp) -> RippleChannels:
         detection, why = [channel], f"{why}; --set ripples.electrodes=[ID] chooses another"
     named = " + ".join(f"electrode {ids[channel]}" for channel in detection)
     minus = "" if reference is None else f", referenced to electrode {ids[reference]}"
-    context.choose("ripple channel", named + minus, why)
+    context.choose("ripple channel", named + minus, why, "--set ripples.electrodes")
     return RippleChannels(tuple(detection), reference)
 
 
@@ -122,6 +122,7 @@ def _describe_detection(
             "time without tracking counts as immobile unless it has theta",
             f"{untracked} of {len(found)} ripples have no speed; --epoch limits the search, "
             "and ripples.max_theta_delta_ratio sets the rule",
+            "--set ripples.max_theta_delta_ratio",
         )
     if not witnesses(lfp.electrodes, channels):
         broadband = band_above(lfp, context.parameters(RippleParameters).band_hz)
@@ -132,7 +133,10 @@ def _describe_detection(
         )
     if others := _ripple_tables(context):
         context.choose(
-            "ripples", "detected anew", f"--set ripples.table={others[0]} takes the file's own"
+            "ripples",
+            "detected anew",
+            f"--set ripples.table={others[0]} takes the file's own",
+            "--set ripples.table",
         )
 
 

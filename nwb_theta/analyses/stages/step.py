@@ -88,9 +88,15 @@ def staged_cycles(context: Context) -> tuple[Texts, StagedCycles]:
         ", ".join(f"{name} ({n:,} cycles)" for name, n in sizes.items()),
         f"{spans[0].reason}, where they hold {MIN_CYCLES} cycles of exploration; stages.periods "
         "overrides it",
+        "--set stages.periods",
     )
     baseline, why = (given.label, given.reason) if given else _likely_baseline(list(sizes))
-    context.choose("baseline", baseline, f"{why}; stages.baseline takes a stage or [start, stop]")
+    context.choose(
+        "baseline",
+        baseline,
+        f"{why}; stages.baseline takes a stage or [start, stop]",
+        "--set stages.baseline",
+    )
     tracked = position if np.isfinite(cycles.speed).any() else None
     return labels, StagedCycles(
         times,
@@ -120,10 +126,12 @@ def trial_events(context: Context) -> Events | None:
         )
     override = "stages.trials names another table"
     if (name := named or "trials") in events:
-        context.choose("trials", f"the table '{name}'", override)
+        context.choose("trials", f"the table '{name}'", override, "--set stages.trials")
         return events[name]
     if (path := if_possible(track, context)) is not None and len(path.laps):
-        context.choose("trials", "the laps", f"the file has no trials table; {override}")
+        context.choose(
+            "trials", "the laps", f"the file has no trials table; {override}", "--set stages.trials"
+        )
         return Events(path.laps.start_time, path.laps.stop_time)
     return None
 

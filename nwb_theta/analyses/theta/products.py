@@ -28,7 +28,13 @@ def reference_channel(context: Context) -> int:
     if missed:
         remedy = " To take theta there from pooled spiking, choose that time alone with --epoch."
         warn(f"{missed[:-1]}, and so no theta cycles.{remedy if context.recording.units else ''}")
-    context.choose("electrode", str(lfp.electrodes.ids[channel]), reason)
+    context.choose(
+        "electrode",
+        str(lfp.electrodes.ids[channel]),
+        reason,
+        "--electrode",
+        key_guess=context.electrode_id is None,
+    )
     return channel
 
 

@@ -71,6 +71,8 @@ def spiking_reference(context: Context) -> PooledSpiking:
         "pooled spiking",
         f"{_why_not_lfp(context)} The units' summed firing has {spiking.evidence}. Phase 0 is the "
         "firing minimum. This is a weaker reference than an LFP; cycles.reference overrides it.",
+        "--set cycles.reference",
+        key_guess=True,
     )
     return spiking
 

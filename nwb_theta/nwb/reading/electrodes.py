@@ -152,7 +152,9 @@ def _geometry(table: Columns, rows: Ints, group: Texts, request: Request) -> tup
         unit, scale = ("m", 1e6) if spacing < 1e-3 else ("mm", 1e3) if spacing < 1 else ("µm", 1)
         if name != "rel_y" or scale != 1:
             reason = "It varies within a group. --set lfp.depth_column=NAME takes another column."
-            request.choose("electrode depth", f"column {name}, in {unit}", reason)
+            request.choose(
+                "electrode depth", f"column {name}, in {unit}", reason, "--set lfp.depth_column"
+            )
         if not _SPACING_UM[0] <= spacing * scale <= _SPACING_UM[1]:
             warn(
                 f"By the column {name}, contacts lie {spacing * scale:g} µm apart. If that is not "

@@ -113,7 +113,13 @@ class Schedule:
         window, parameters = self.selected(request.selection), request.parameters(ClockParameters)
         if (invalid := self.invalid & window) and parameters.skip_invalid_times:
             reason = "The file's invalid_times. --set clock.skip_invalid_times=false keeps them."
-            request.choose("time left out", _amount(invalid), reason)
+            request.choose(
+                "time left out",
+                _amount(invalid),
+                reason,
+                "--set clock.skip_invalid_times",
+                key_guess=True,
+            )
             window -= invalid
         if skipped := Intervals.of(*np.reshape(parameters.skip_s, (-1, 2)).T) & window:
             request.choose("time skipped", f"{skipped.duration:.1f} s", "Given by clock.skip_s.")

@@ -141,6 +141,9 @@ class Request:
     def parameters(self, section: type[SectionT]) -> SectionT:
         return cast(SectionT, self.sections.get(section.section) or section())
 
-    def choose(self, subject: str, value: str, reason: str) -> None:
-        if (choice := Choice(subject, value, reason)) not in self.choices:
+    def choose(
+        self, subject: str, value: str, reason: str, override: str = "", key_guess: bool = False
+    ) -> None:
+        """Note a guess. The arguments are the fields of `Choice`."""
+        if (choice := Choice(subject, value, reason, override, key_guess)) not in self.choices:
             self.choices.append(choice)

@@ -34,7 +34,7 @@ def generators(context: Context) -> Generators:
     table = describe_generators(_separation(context), probe(context), layers(context), labels)
     for row, (label, why) in enumerate(zip(table.label, table.evidence, strict=True)):
         reason = f"{why}; --set generators.labels=[...] sets all"
-        context.choose(f"generator {row}", str(label), reason)
+        context.choose(f"generator {row}", str(label), reason, "--set generators.labels")
     return table
 
 

@@ -56,6 +56,7 @@ def sweep_fit(context: Context) -> SweepFit:
         f"smoothed by {fit.smoothing_cm:g} cm",
         f"{which}; the sections cells and place_cells, decoding.cut_phase_deg and "
         "sweeps.smoothing_cm override these",
+        "--set decoding.cut_phase_deg",
     )
     return fit
 

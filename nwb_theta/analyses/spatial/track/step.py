@@ -56,6 +56,8 @@ def environment(context: Context) -> Environment:
             f"{number} of {len(found)}, {_described(chosen, context)}",
             "The animal covers other ground at other times, or its cells map it anew. "
             "track.environment takes another, or all to pool them.",
+            "--set track.environment",
+            key_guess=True,
         )
     for other, each in enumerate(found, start=1):
         if other != number:
@@ -104,13 +106,17 @@ def track(context: Context) -> Track:
     try:
         found = linearize(main_position(context), context.parameters(TrackParameters))
     except NotApplicableError as error:
-        context.choose("track", "none, so maps are 2-D", str(error))
+        context.choose(
+            "track", "none, so maps are 2-D", str(error), "--set track.shape", key_guess=True
+        )
         raise
     shape = found.shape if found.kind in ("", "other") else f"{found.shape} ({found.kind})"
     context.choose(
         "track",
         f"{shape}, {found.length_cm:.0f} cm, {len(found.laps)} laps",
         f"{found.evidence}; override with track.shape, or track.nodes_cm and track.edges",
+        "--set track.shape",
+        key_guess=True,
     )
     return found
 

@@ -101,7 +101,9 @@ def open_address(address: str, pair: bool, request: Request, stack: ExitStack) -
             )
     for other, names in taken.items():
         reason = "The same subject, session and start time. --with ADDRESS takes another file."
-        request.choose(f"DANDI asset with the {' and '.join(names)}", _named(other.asset), reason)
+        request.choose(
+            f"DANDI asset with the {' and '.join(names)}", _named(other.asset), reason, "--with"
+        )
     return [main.file, *(replace(other.file, is_main=False) for other in taken)]
 
 

@@ -70,9 +70,11 @@ def find_voltages(file: Catalogue, request: Request) -> Voltages | None:
         nodes = file.named(option, nodes) or file.named(option, file.series)
     if not nodes:
         return None
-    chosen, reason = _choose(_usable(nodes, file, request), file, request)
+    candidates = _usable(nodes, file, request)
+    chosen, reason = _choose(candidates, file, request)
     first, label = chosen[0], file.describe(c.node for c in chosen)
-    request.choose("LFP", label, "Named by --series." if option else reason)
+    has_rivals = len(chosen) < len(candidates) and not option
+    request.choose("LFP", label, "Named by --series." if option else reason, "--series", has_rivals)
     if first.is_derived and not option:
         warn(f"{label} is used as the LFP, but its name suggests a filtered band or other signal.")
     series = [_traces(candidate, request) for candidate in chosen]
@@ -231,5 +233,8 @@ def _scale(candidate: _Candidate, request: Request) -> tuple[Floats, Floats]:
         if np.allclose(data.number("conversion", 1.0), factor, rtol=1e-3, atol=0):
             factor = 1.0  # The unit describes the stored values, which the conversion makes volts.
         reason = f"Its unit is {unit}. --set lfp.volts_per_unit=X overrides this."
-        request.choose(f"scale of {node.path}", f"{gains[0] * factor:g} V per value", reason)
+        scale = f"{gains[0] * factor:g} V per value"
+        request.choose(
+            f"scale of {node.path}", scale, reason, "--set lfp.volts_per_unit", key_guess=True
+        )
     return gains * factor, ones * np.nan_to_num(data.number("offset", 0.0)) * factor

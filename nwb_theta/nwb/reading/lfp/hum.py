@@ -71,5 +71,6 @@ def choose_notches(spectra: Spectra, bandwidth_hz: float, request: Request) -> N
         "line noise removed",
         ", ".join(f"{line:g}" for line in lines) + " Hz" if lines else "none",
         f"{evidence} --set lfp.line_noise=50, 60 or off overrides this.",
+        "--set lfp.line_noise",
     )
     return Notches.at(lines, LFP_RATE_HZ, parameters.notch_width_percent / 100) if lines else None

@@ -105,6 +105,8 @@ class Spatial:
             f"Its unit is {unit} and its conversion {conversion:g}, taken to give "
             f"{'metres' if factor == 100 else 'centimetres'}: the path then spans "
             f"{size * factor:.0f} cm. {_OVERRIDE}",
+            "--cm-per-unit",
+            key_guess=True,
         )
         return factor
 

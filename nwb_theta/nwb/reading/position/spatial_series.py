@@ -274,5 +274,7 @@ def _combined(
         )
     if len(markers) > 1:
         reason = "They share a clock and stay together, as on one animal. --position takes one."
-        request.choose("position markers", f"the midpoint of {file.describe(nodes)}", reason)
+        request.choose(
+            "position markers", f"the midpoint of {file.describe(nodes)}", reason, "--position"
+        )
     return Path(clocks[0], middle, nodes)

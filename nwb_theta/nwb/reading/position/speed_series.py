@@ -46,7 +46,7 @@ def read_speed(file: Catalogue, request: Request) -> Position | None:
     elif fast < 2:
         warn(f"By {label} the animal hardly exceeds {fast:.2g} cm/s. {_OVERRIDE}")
     reason = "There is no position to derive it from. --position PATH takes another series."
-    request.choose("speed", label, "Named by --position." if option else reason)
+    request.choose("speed", label, "Named by --position." if option else reason, "--position")
     return position
 
 

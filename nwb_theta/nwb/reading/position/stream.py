@@ -106,7 +106,13 @@ def _report_choice(
     reason = "Found in the time analysed. --position PATH takes another"
     reason += f": {file.describe(others)}." if others else "."
     named = "Named by --position." if request.selection.position else ""
-    request.choose(subject, file.describe(path.nodes), named or reason)
+    request.choose(
+        subject,
+        file.describe(path.nodes),
+        named or reason,
+        "--position",
+        key_guess=bool(others) and not named,
+    )
 
 
 def _report_faults(mended: Mended, label: str, request: Request) -> None:

@@ -90,7 +90,9 @@ def _scale(recording: Any, request: Request) -> tuple[Floats, Floats]:
     gains, offsets = recording.get_channel_gains(), recording.get_channel_offsets()
     if gains is None:
         reason = "The Recording has no gains. --set lfp.volts_per_unit=X overrides this."
-        request.choose("scale of the LFP", "microvolts", reason)
+        request.choose(
+            "scale of the LFP", "microvolts", reason, "--set lfp.volts_per_unit", key_guess=True
+        )
     return (
         1e-6 * ones * (1 if gains is None else gains),
         1e-6 * ones * (0 if offsets is None else offsets),

@@ -137,6 +137,7 @@ def report_areas(areas: Texts, evidence: str, request: Request) -> None:
             "areas of the units",
             listed(f"{counts[i]} {names[i] or 'unknown'}" for i in order),
             f"From {evidence}. --set units.area_column=NAME takes another column.",
+            "--set units.area_column",
         )
 
 

@@ -111,7 +111,9 @@ def _choose(file: Catalogue, request: Request) -> Node | None:
         reason = "Named by units.table." if option else "The file's only table of spike times."
         if len(tables) > 1:
             reason = f"The file's main table. --set units.table=PATH takes another: {others}."
-        request.choose("units", file.describe(best), reason)
+        request.choose(
+            "units", file.describe(best), reason, "--set units.table", key_guess=len(tables) > 1
+        )
     return best[0] if best else None
 
 
@@ -155,6 +157,7 @@ def without_silences(units: Units, recorded: Intervals, request: Request) -> Uni
         "time without spike data",
         f"{unrecorded.duration:.0f} s, from {unrecorded.starts[0]:.1f} s",
         f"None of {len(active)} units fires. A higher units.max_silence_s counts it as silence.",
+        "--set units.max_silence_s",
     )
     return replace(units, observed=tuple(observed - unrecorded for observed in units.observed))
 
