@@ -5,7 +5,7 @@ A step returns an `Effect` for each test that it makes. A table with p-values of
 as the table `effects`, which the findings and the pooling across animals read.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from types import SimpleNamespace
@@ -25,9 +25,21 @@ Number = str | float | Callable[[Row], Any]
 Words = str | Callable[[Row], str]
 """Text in which `{column}` stands for the row's value, or a function of the row."""
 Kind = Literal["calibrated", "paper"]
+Standing = Literal["sound", "lower bound", "invalid"]
+"""How far a test can be believed on one recording."""
 
 Z_95 = NormalDist().inv_cdf(0.975)
 """A 95% interval reaches this many standard errors to each side."""
+
+
+class Caveat(NamedTuple):
+    """What a step knows against a test on this recording."""
+
+    standing: Standing
+    """A lower bound may understate an effect. An invalid test says nothing either way."""
+    on: str
+    """The name of a test, or of a table for all its tests."""
+    reason: str
 
 
 class SpeedSlope(NamedTuple):
@@ -75,6 +87,9 @@ class Effect:
     kind: Kind = "calibrated"
     controls: tuple[str, ...] = ()
     speed_slope: SpeedSlope = SpeedSlope()
+    standing: Standing = "sound"
+    caveat: str = ""
+    """Why it is not sound."""
 
     @classmethod
     def of(cls, found: Estimate, test: str, *, unit: str, **others: Any) -> Self:
@@ -92,6 +107,14 @@ class Effect:
             "controls": found.controls,
         }
         return cls(test=test, unit=unit, **fields | others)
+
+    def under(self, caveats: Iterable[Caveat]) -> Self:
+        """Apply the gravest caveat that concerns it. An invalid test loses its p-value."""
+        own = (x for x in caveats if x.on in (self.test, self.table))
+        if not (gravest := max(own, key=lambda x: x.standing == "invalid", default=None)):
+            return self
+        p_value = np.nan if gravest.standing == "invalid" else self.p_value
+        return replace(self, standing=gravest.standing, caveat=gravest.reason, p_value=p_value)
 
     @property
     def key(self) -> tuple[str, str, str, int, str]:

@@ -1,11 +1,12 @@
 """The record of a run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from nwb_theta.effects import Caveat
 from nwb_theta.numerics.arrays import Bools, Texts
 from nwb_theta.tables import Table, column
 
@@ -36,12 +37,15 @@ class Provenance(Table):
     name = "provenance"
     nwb_type = "ThetaProvenance"
 
-    kind: Texts = column("version, option, parameter, choice, step or warning")
-    key: Texts = column("The package, option, section.key, subject of the choice, or step")
+    kind: Texts = column("version, option, parameter, choice, step, warning or caveat")
+    key: Texts = column("The package, option, section.key, subject of the choice, step, or test")
     value: Texts = column(
-        "The value: options and parameters as in a config file; for a step, done, skipped or failed"
+        "The value: options and parameters as in a config file; for a step, done, skipped or "
+        "failed; for a caveat, the standing of the test"
     )
-    reason: Texts = column("The evidence for a choice, or why a step was skipped or failed")
+    reason: Texts = column(
+        "The evidence for a choice or a caveat, or why a step was skipped or failed"
+    )
     override: Texts | None = column(
         "For a choice, the option that overrides it, if there is one", optional=True
     )
@@ -69,3 +73,9 @@ def events_in(provenance: "pd.DataFrame") -> list[Event]:
         is_key = (provenance["kind"] == "choice") & provenance["key"].isin(_ALWAYS_GUESSED)
         provenance = provenance.assign(key_guess=is_key)
     return [Event(**row) for row in provenance.filter(Event._fields).to_dict("records")]
+
+
+def caveats_in(tables: Mapping[str, "pd.DataFrame"]) -> list[Caveat]:
+    """List what the steps of a run knew against its tests."""
+    rows = tables["provenance"].query("kind == 'caveat'") if "provenance" in tables else None
+    return [] if rows is None else list(map(Caveat, rows["value"], rows["key"], rows["reason"]))

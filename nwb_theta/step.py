@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, TypeAlias, TypeVar, cast
 
+from nwb_theta.effects import Caveat, Standing
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.parameters import Section
 from nwb_theta.product_cache import ProductCache
@@ -37,6 +38,7 @@ class Context:
     """Cycles to use in place of finding them. `start_time` and `stop_time` suffice."""
     read_results: Callable[[str, str], Any] | None = None
     """Reads the results of another file, given its path and their name."""
+    on_caveat: Callable[[Caveat], None] = lambda caveat: None
     caller: "Node[..., Any] | None" = None
     """The function that was handed this context, and may use only what it declares."""
 
@@ -49,6 +51,11 @@ class Context:
     ) -> None:
         """Print and store a guess. The arguments are the fields of `Choice`."""
         self.on_choice(Choice(subject, value, reason, override, key_guess))
+
+    def caveat(self, standing: Standing, on: Iterable[str], reason: str) -> None:
+        """Store why some tests, or all those of some tables, cannot be taken as they stand."""
+        for name in [on] if isinstance(on, str) else on:
+            self.on_caveat(Caveat(standing, name, reason))
 
     def require_declared(self, used: Dependency) -> None:
         if self.caller and used not in self.caller.uses:

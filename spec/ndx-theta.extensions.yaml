@@ -11142,6 +11142,23 @@ groups:
     - row
     shape:
     - null
+  - name: standing
+    doc: sound; lower bound, if the true effect may be larger; or invalid, if the test does not work
+      on this recording, and so has no p-value.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+  - name: caveat
+    doc: Why it is not sound.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
   - name: p_paper
     doc: Of a paper's own test, which may find effects that are not there.
     dtype: float32
@@ -11564,7 +11581,7 @@ groups:
       required: false
       default_value: The id of each row.
   - name: kind
-    doc: version, option, parameter, choice, step or warning.
+    doc: version, option, parameter, choice, step, warning or caveat.
     dtype: text
     neurodata_type_inc: VectorData
     dims:
@@ -11572,7 +11589,7 @@ groups:
     shape:
     - null
   - name: key
-    doc: The package, option, section.key, subject of the choice, or step.
+    doc: The package, option, section.key, subject of the choice, step, or test.
     dtype: text
     neurodata_type_inc: VectorData
     dims:
@@ -11580,7 +11597,8 @@ groups:
     shape:
     - null
   - name: value
-    doc: 'The value: options and parameters as in a config file; for a step, done, skipped or failed.'
+    doc: 'The value: options and parameters as in a config file; for a step, done, skipped or failed;
+      for a caveat, the standing of the test.'
     dtype: text
     neurodata_type_inc: VectorData
     dims:
@@ -11588,7 +11606,7 @@ groups:
     shape:
     - null
   - name: reason
-    doc: The evidence for a choice, or why a step was skipped or failed.
+    doc: The evidence for a choice or a caveat, or why a step was skipped or failed.
     dtype: text
     neurodata_type_inc: VectorData
     dims:

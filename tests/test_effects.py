@@ -19,7 +19,7 @@ from nwb_theta.numerics.arrays import Floats, Texts
 from nwb_theta.pipeline import plan
 from nwb_theta.pipeline.concluding import findings
 from nwb_theta.stats.estimate import Estimate
-from nwb_theta.step import Step
+from nwb_theta.step import Step, uses
 from nwb_theta.tables import Table, column, constant, controls_of, error_of, interval_of
 from scenarios.made_up import save, small_nwbfile
 
@@ -116,7 +116,7 @@ def test_rows_read_as_effects():
 def test_a_step_that_returns_only_an_effect_has_its_row(tmp_path, monkeypatch):
     found = Estimate(0.5, 0.2, 12, n=300, controls=("speed", "drift"))
     effect = Effect.of(found, "pupil", unit="cm per SD")
-    step = Step("pupil", needs=(), sections=(), check=lambda _: None, run=lambda _: [effect])
+    step = Step("pupil", check=uses()(lambda _: None), run=uses()(lambda _: [effect]))
     monkeypatch.setattr(plan, "STEPS", (*plan.STEPS, step))
     path = save(small_nwbfile(), tmp_path / "session.nwb")
     (row,) = nwb_theta.annotate(path, steps="pupil", quiet=True).effects.itertuples()
@@ -141,3 +141,31 @@ def test_an_older_file_gives_its_effects_and_they_lose_nothing_as_a_table(versio
     assert table.p_paper[row] == paper.p_paper.item()
     assert table.p_value[table.kind == "paper"].isna().all()
     assert table.p_paper[table.kind != "paper"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("standing", "length", "verdict"),
+    [
+        ("sound", 20, "found"),
+        ("sound", 0, "not found"),
+        ("lower bound", 20, "found"),
+        ("lower bound", 0, "cannot tell"),
+        ("invalid", 20, "cannot tell"),
+        ("invalid", 0, "cannot tell"),
+    ],
+)
+def test_a_steps_caveat_reaches_the_effects_and_the_verdict(
+    standing, length, verdict, plain, monkeypatch
+):
+    def run(context):
+        if standing != "sound":
+            context.caveat(standing, ["sweep length"], "The cause.")
+        return [Effect.of(Estimate(length, 1.0, n=100), "sweep length", unit="cm")]
+
+    monkeypatch.setattr(plan, "STEPS", [Step("sweeps", uses()(lambda _: None), uses()(run))])
+    results = nwb_theta.annotate(plain, quiet=True)
+    (effect,) = results.effects.itertuples()
+    assert (effect.standing, np.isnan(effect.p_value)) == (standing, standing == "invalid")
+    finding = results.findings.set_index("key").loc["sweeps"]
+    assert finding["verdict"] == verdict
+    assert verdict != "cannot tell" or finding["limit"] == "The cause."

@@ -48,7 +48,9 @@ def derived_effects(
 ) -> list[Effect]:
     """Gather the tests of the recording as a whole: the tables', and those that steps returned."""
     declared = [x for cls in table_classes() for x in cls.effects(tables, items=False)]
-    return [x for x in (*declared, *returned) if not x.item and not _of_theta_itself(x, tables)]
+    whole = (x for x in (*declared, *returned) if not x.item and not _of_theta_itself(x, tables))
+    caveats = provenance.caveats_in(tables)
+    return [effect.under(caveats) for effect in whole]
 
 
 def _of_theta_itself(effect: Effect, tables: Mapping[str, "pd.DataFrame"]) -> bool:

@@ -38,6 +38,11 @@ class Effects(Table):
     n: Floats = column("How many cycles, cells or pairs the estimate rests on", "count")
     kind: Texts = column("calibrated; or paper, for a paper's own test, which has no p_value")
     controls: Texts = column("What is held equal, separated by commas")
+    standing: Texts = column(
+        "sound; lower bound, if the true effect may be larger; or invalid, if the test does not "
+        "work on this recording, and so has no p-value"
+    )
+    caveat: Texts = column("Why it is not sound")
     p_paper: Floats = column("Of a paper's own test, which may find effects that are not there")
     test: Texts = column("The name under which the manual gives its false-positive rate")
     source: Texts = column("The table with its details")

@@ -31,12 +31,12 @@ def recording_effects(members: Sequence[Member], matched: pd.DataFrame) -> pd.Da
 
 
 def _rows(member: Member, matched: pd.DataFrame) -> Iterator[dict[str, Any]]:
-    """Without the effects of components that match no other recording's."""
+    """Give a recording's effects, but no invalid ones or those of a component without a match."""
     names = {table: component_names(matched, member, table) for table in ("tsc", "baseline_tsc")}
     for effect in member.effects:
         known = names.get(effect.component_of, {})
         component = "" if effect.component < 0 else known.get(effect.component)
-        if component is not None and np.isfinite(effect.estimate):
+        if component is not None and np.isfinite(effect.estimate) and effect.standing != "invalid":
             yield effect_row(effect) | {"component": component}
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from nwb_theta.deferred_log import log_or_defer
+from nwb_theta.effects import Caveat
 from nwb_theta.nwb.format import FAILED
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline.observer import Observer
@@ -48,6 +49,12 @@ class Record:
                 self.observer.warned(message)
             if self.step not in (_READING, *self._events[event]):
                 self._events[event].append(self.step)
+
+        log_or_defer(note)
+
+    def doubted(self, caveat: Caveat) -> None:
+        def note() -> None:
+            self._noted(Event("caveat", caveat.on, caveat.standing, caveat.reason))
 
         log_or_defer(note)
 

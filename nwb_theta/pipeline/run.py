@@ -105,7 +105,13 @@ def opened(
         for choice in recording.choices:
             record.chose(choice)
         yield Context(
-            recording, sections, options.seed, options.electrode, record.chose, read_results=read
+            recording,
+            sections,
+            options.seed,
+            options.electrode,
+            record.chose,
+            read_results=read,
+            on_caveat=record.doubted,
         )
 
 

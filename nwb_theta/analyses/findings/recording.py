@@ -10,6 +10,7 @@ from nwb_theta.analyses.findings.questions import QUESTIONS
 from nwb_theta.analyses.findings.table import Findings
 from nwb_theta.analyses.findings.verdicts import judged
 from nwb_theta.effects import Effect
+from nwb_theta.provenance import caveats_in
 from nwb_theta.version import __version__
 
 if TYPE_CHECKING:
@@ -70,6 +71,9 @@ def why_untested(tables: Tables, question: Question) -> str:
         return f"Version {version} stored no calibrated test of it. Annotate the file again."
     if not step:
         return "Its step was not asked for. Annotate without --steps."
+    for caveat in caveats_in(tables):
+        if caveat.standing == "invalid" and caveat.on in (question.table, *question.tests):
+            return caveat.reason
     stated = tables[question.table].attrs.get("limit") if question.table in tables else None
     return f"{question.needs} {stated or ''}".strip()
 

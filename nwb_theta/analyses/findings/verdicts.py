@@ -92,6 +92,8 @@ def _verdict(
     undecided = [x for x in effects if not _reach(question, x) < question.worth_having]
     if corrected <= ALPHA:
         return FOUND, "" if undecided else f"It is smaller than the {worth} worth having."
+    if doubted := next((x.caveat for x in effects if x.caveat), ""):
+        return CANNOT_TELL, doubted
     if not undecided:
         reversed_ = all(_reach(question, x) < 0 for x in effects)
         return NOT_FOUND, "The opposite is seen." if reversed_ else f"It is below {worth}, if any."
