@@ -11651,7 +11651,7 @@ groups:
     - null
     quantity: '?'
   - name: contents
-    doc: Each table, field and series that the run wrote, so that additions are never deleted.
+    doc: Each table, field and series that the run wrote.
     dtype: text
     dims:
     - item
@@ -11662,8 +11662,26 @@ groups:
       doc: Its description.
       dtype: text
       required: false
-      default_value: Each table, field and series that the run wrote, so that additions are never
-        deleted.
+      default_value: Each table, field and series that the run wrote.
+  - name: digests
+    doc: The path of each object that the run wrote, and digests of its values and of its
+      attributes, by which nwb-theta notices later additions and edits, and does not delete them.
+    dtype: text
+    dims:
+    - object
+    - field
+    shape:
+    - null
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The path of each object that the run wrote, and digests of its values and of
+        its attributes, by which nwb-theta notices later additions and edits, and does not delete
+        them.
+    quantity: '?'
 - neurodata_type_def: ThetaReferenceTable
   neurodata_type_inc: DynamicTable
   default_name: theta_reference

@@ -108,10 +108,14 @@ def view(
 
 @app.command(sort_key=4)
 def remove(
-    file: Path, /, *, name: Annotated[str, Parameter(help="The module to remove.")] = "theta"
+    file: Path,
+    /,
+    *,
+    name: Annotated[str, Parameter(help="The module to remove.")] = "theta",
+    force: Annotated[bool, Parameter(help="Even if you have edited it or added to it.")] = False,
 ) -> None:
     """Delete the results of one run from a file."""
-    nwb_theta.remove(file, name=name)
+    nwb_theta.remove(file, name=name, force=force)
     _say(f"Removed processing/{name} from {file}.")
 
 

@@ -13,10 +13,11 @@ the others. Keep every part to one digit: hdmf picks the newest cached version b
 DEFAULT_NAME = "theta"
 MODULE_DESCRIPTION = "Theta cycles and what happens within them, written by nwb-theta."
 MARKER = "provenance"
-"""The table that shows a processing module to be ours. It has these three further fields."""
+"""The table that shows a processing module to be ours. It has these four further fields."""
 FORMAT_VERSION = "format_version"
 SOURCE_SERIES = "source_series"
 CONTENTS = "contents"
+DIGESTS = "digests"
 
 PARAMETERS = "parameters"
 RECORD = "record"

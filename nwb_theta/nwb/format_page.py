@@ -27,7 +27,8 @@ results without this package.
 - Each dataset of a table has the attribute `description`, and each number a `unit`. A table's own
   `description` explains its attributes.
 - `provenance` also has the attributes `format_version` and `source_series` (a reference to the
-  LFP, if that is in the same file), and `contents`, the list of what the run wrote.
+  LFP, if that is in the same file), `contents`, the list of what the run wrote, and `digests`,
+  by which [later changes are noticed](file-safety.md#replacing-and-removing).
 - `ThetaCycleTable`, `TSC`, `GammaBasin` and `DecodedSequence` can also [stand alone](objects.md),
   with a few fields more. Most of their fields are optional for the sake of other tools.
 

@@ -56,13 +56,11 @@ class Module:
     series: dict[str, Series]
     inputs: dict[str, InputTable]
     """Those that some region refers to, as "units" or "electrodes"."""
-    copied: tuple[str, ...] = ()
-    """In a file of its own: the paths of the columns that were copied from the source."""
 
     def contents(self) -> list[str]:
         tables = self.tables.items()
         fields = [f"{name}/{key}" for name, x in tables for key in (*x.columns, *x.constants)]
-        return [*self.tables, *fields, *self.series, *self.copied]
+        return [*self.tables, *fields, *self.series]
 
     def target_ids(self, target: str) -> Ints:
         return (self.inputs[target].stand_in if target in self.inputs else self.tables[target]).ids

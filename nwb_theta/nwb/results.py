@@ -16,6 +16,7 @@ from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.nwb.format import (
     CONTENTS,
     DEFAULT_NAME,
+    DIGESTS,
     FORMAT_VERSION,
     MARKER,
     SOURCE_SERIES,
@@ -24,7 +25,7 @@ from nwb_theta.nwb.format import (
 
 BOOKKEEPING = frozenset(
     {"id", "columns", "colnames", "description", "namespace", "neurodata_type", "object_id"}
-    | {CONTENTS, FORMAT_VERSION, SOURCE_SERIES}
+    | {CONTENTS, DIGESTS, FORMAT_VERSION, SOURCE_SERIES}
 )
 """The fields of a stored table that are no result."""
 

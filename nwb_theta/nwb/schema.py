@@ -7,6 +7,7 @@ from typing import Any
 
 from nwb_theta.nwb.format import (
     CONTENTS,
+    DIGESTS,
     FORMAT_VERSION,
     MARKER,
     NAMESPACE,
@@ -28,8 +29,10 @@ SPEC_FOLDER = _PACKAGE / "spec" if (_PACKAGE / "spec").is_dir() else _PACKAGE.pa
 _DTYPES = {"float": "float32", "int": "int32", "bool": "bool", "text": "text"}  # or any wider
 
 ID_DESCRIPTION = "The id of each row."
-CONTENTS_DESCRIPTION = (
-    "Each table, field and series that the run wrote, so that additions are never deleted."
+CONTENTS_DESCRIPTION = "Each table, field and series that the run wrote."
+DIGESTS_DESCRIPTION = (
+    "The path of each object that the run wrote, and digests of its values and of its attributes, "
+    "by which nwb-theta notices later additions and edits, and does not delete them."
 )
 
 
@@ -58,7 +61,7 @@ def _group(stored_type: StoredType) -> Spec:
             datasets += [dataset | quantity for dataset in _datasets(entry)]
     if stored_type.name == MARKER:
         attributes += [_FORMAT_VERSION, _source(SOURCE_SERIES)]
-        datasets.append(_CONTENTS)
+        datasets += [_CONTENTS, _DIGESTS]
     if stored_type.further_fields:
         attributes += [
             *(_source(x) for x in stored_type.further_fields if x in SOURCES),
@@ -135,6 +138,7 @@ _FORMAT_VERSION: Spec = {
     "dtype": "text",
 }
 _CONTENTS = _texts(CONTENTS, CONTENTS_DESCRIPTION, "item")
+_DIGESTS = _texts(DIGESTS, DIGESTS_DESCRIPTION, "object", "field") | {"quantity": "?"}
 _PARAMETERS: Spec = {
     "name": PARAMETERS,
     "doc": "The parameters that were used, as the text of a config file in TOML.",

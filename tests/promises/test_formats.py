@@ -15,7 +15,7 @@ from nwb_theta.nwb.schema import stored_types
 from nwb_theta.report import write_report
 from tests.promises.new_format import CURRENT, FIXTURES, is_stale
 
-OURS = {"id", "contents", "source_series"}
+OURS = {"id", "contents", "digests", "source_series"}
 FILES = sorted(FIXTURES.glob("format-*.nwb"))
 of_earlier_versions = pytest.mark.parametrize(
     "released", [x for x in FILES if x != CURRENT], ids=lambda path: path.stem, indirect=True

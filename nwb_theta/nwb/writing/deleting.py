@@ -1,6 +1,7 @@
 """Deleting one of our modules, and nothing else."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from pathlib import PurePath
 from typing import Any
 
 import h5py
@@ -10,18 +11,23 @@ from nwb_theta.errors import ThetaError
 from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.nwb.format import (
     CONTENTS,
+    DIGESTS,
     FORMAT_VERSION,
     MARKER,
     SOURCE_SERIES,
     require_compatible,
     text,
 )
-from nwb_theta.nwb.links import local
+from nwb_theta.nwb.links import local, resolve
 from nwb_theta.nwb.modules import format_version, our_modules, untyped_modules
 from nwb_theta.nwb.stored_types import stored_types
+from nwb_theta.nwb.writing.digests import Digests, differences, from_rows, objects_in, target_of
 
+_KEEP = "To keep everything, store new results under another name."
 _STANDARD_ATTRIBUTES = {
     *("colnames", "comments", "description", "namespace", "neurodata_type", "object_id"),
+    *("table", "target", "unit", "conversion", "offset", "resolution", "rate", "interval"),
+    "sampling_rate",
     *(FORMAT_VERSION, SOURCE_SERIES),
 }
 _SERIES_MEMBERS = ("data", "starting_time", "timestamps")
@@ -39,54 +45,71 @@ def foreign_module(name: str, holder: str) -> ThetaError:
     )
 
 
-def refuse_additions(added: list[str], name: str, holder: str) -> None:
-    if added:
+def refuse_changes(changed: list[str], name: str, holder: str, discarding: str) -> None:
+    if changed:
         raise ThetaError(
-            f"The module {name!r} in {holder} also holds {', '.join(added[:3])}, which nwb-theta "
-            "did not write and will not delete. Keep it, and write new results with --name."
+            f"The module {name!r} in {holder} differs from what nwb-theta wrote, in "
+            f"{', '.join(name if x == '.' else x for x in changed[:3])}, so it was not deleted. "
+            f"{_KEEP} To give up those changes, {discarding}."
         )
 
 
 def refuse_dependants(dependants: list[str], name: str, holder: str) -> None:
     if dependants:
         raise ThetaError(
-            f"{dependants[0]} in {holder} points into the module {name!r}, and the file would be "
-            "unreadable without it. Keep it, and write new results with --name."
+            f"{dependants[0]} in {holder} points into the module {name!r}, and would be unreadable "
+            f"without it. {_KEEP} Else delete what points there, and try again."
         )
 
 
-def require_deletable(file: h5py.File, name: str, holder: str) -> None:
+def require_deletable(file: h5py.File, name: str, holder: str, force: bool = False) -> None:
+    """Refuse unless the module is a run's, nothing points into it and, without `force`, intact."""
     if name in our_modules(file):
-        module = file["processing"][name]
-        require_compatible(format_version(module), holder)
-        written = set(module[MARKER][CONTENTS].asstr()[()])
-    elif name in untyped_modules(file):
-        module, written = file["processing"][name], _ever_written()
-    else:
+        require_compatible(format_version(file["processing"][name]), holder)
+    elif name not in untyped_modules(file):
         raise foreign_module(name, holder)
-    refuse_additions([x for x in _contents(module) if x not in written], name, holder)
-    refuse_dependants(list(_dependants(file, module)), name, holder)
+    module = file["processing"][name]
+    refuse_dependants(list(_dependants(file, module, holder)), name, holder)
+    if not force:
+        discarding = f"run `nwb-theta remove {holder} --name {name} --force`"
+        refuse_changes(changes_in(module), name, holder, discarding)
 
 
-def _ever_written() -> set[str]:
-    """For a module that has lost its list of contents."""
+def stored_digests(module: h5py.Group) -> Digests:
+    """Read the module's digests. Formats 0.1.0 and 0.2.0 have none."""
+    rows = local(module, f"{MARKER}/{DIGESTS}")
+    return {} if rows is None else from_rows(rows[()])
+
+
+def changes_in(module: h5py.Group) -> list[str]:
+    """List what was added to the module or, if it has digests, edited in it."""
+    if digests := stored_digests(module):
+        return differences(objects_in(module), digests)
+    return unlisted(objects_in(module), listed_contents(module))
+
+
+def listed_contents(module: h5py.Group) -> set[str]:
+    """Read the names of what a run wrote, or may have written if the module lost that list."""
+    if (contents := local(module, f"{MARKER}/{CONTENTS}")) is not None:
+        return {".", *contents.asstr()[()]}
     types = stored_types().values()
     fields = {f"{x.name}/{entry.name}" for x in types for entry in x.entries}
-    return {*(x.name for x in types), *fields, *_UNTYPED_CONTENTS.split()}
+    return {".", *(x.name for x in types), *fields, *_UNTYPED_CONTENTS.split()}
 
 
-def _contents(module: h5py.Group) -> Iterator[str]:
-    """Its members, and their members and attributes, without those that NWB itself adds."""
-    yield from (f"the attribute {key}" for key in module.attrs if key not in _STANDARD_ATTRIBUTES)
-    for name in module:
-        if not isinstance(module.get(name, getlink=True), h5py.HardLink):
-            yield f"the link {name}"
-            continue
-        yield name
-        item = module[name]
-        yield from (f"{name}/{key}" for key in item.attrs if key not in _STANDARD_ATTRIBUTES)
-        if isinstance(item, h5py.Group):
-            yield from (f"{name}/{key}" for key in item if not _is_implied(item, key))
+def unlisted(objects: Mapping[str, Any], listed: set[str]) -> list[str]:
+    """List the links, objects and attributes that neither a run nor NWB itself has added."""
+    found = []
+    for path, item in objects.items():
+        parent, _, key = path.rpartition("/")
+        if not isinstance(item, h5py.HLObject):
+            found.append(path)
+        elif path in listed or (parent and _is_implied(item.parent, key)):
+            names = (f"{path}/{x}" for x in item.attrs if x not in _STANDARD_ATTRIBUTES)
+            found += [x.removeprefix("./") for x in names if x not in listed]
+        else:
+            found.append(path)
+    return found
 
 
 def _is_implied(table: h5py.Group, key: str) -> bool:
@@ -106,37 +129,50 @@ def members(item: h5py.HLObject) -> list[h5py.HLObject]:
     return found
 
 
-def _dependants(file: h5py.File, module: h5py.Group) -> Iterator[str]:
-    """Whatever, outside the module, links or refers to something within."""
+def _dependants(file: h5py.File, module: h5py.Group, holder: str) -> Iterator[str]:
+    """List whatever, outside the module, links or refers to something within, or reads from it."""
     inside = {member.id for member in members(module)}
-    prefix = f"{module.name}/"
     paths = ["/"]
     file.visit_links(lambda path: paths.append(f"/{path}"))
     for path in paths:
-        if f"{path}/".startswith(prefix):
-            continue
-        item = local(file, path)
-        if item is not None and (
-            item.id in inside or any(_target(file, x) in inside for x in _references(item))
-        ):
+        is_outside = not f"{path}/".startswith(f"{module.name}/")
+        if is_outside and not inside.isdisjoint(_targets(file, resolve(file, path), holder)):
             yield path
 
 
-def _target(file: h5py.File, reference: h5py.Reference) -> Any:
-    try:
-        return h5py.h5r.dereference(reference, file.id)
-    except (KeyError, ValueError, OSError, RuntimeError):  # it was dangling before we came
-        return None
+def _targets(file: h5py.File, item: Any, holder: str) -> Iterator[Any]:
+    """List the ids of an object and of all that it points at in this file."""
+    places = []
+    if isinstance(item, h5py.ExternalLink):
+        places = [(item.filename, item.path)]
+    elif item is not None:
+        yield item.id
+        yield from (target_of(file, reference) for reference in _references(item))
+        if isinstance(item, h5py.Dataset) and item.is_virtual:
+            places = [(source.file_name, source.dset_name) for source in item.virtual_sources()]
+    for file_name, path in places:
+        is_this_file = file_name == "." or PurePath(file_name).name == holder
+        if is_this_file and (target := local(file, path)) is not None:
+            yield target.id
 
 
 def _references(item: h5py.HLObject) -> Iterator[h5py.Reference]:
-    holders = [(item.attrs.get_id(key).dtype, item.attrs, key) for key in item.attrs]
+    holders = [(item.attrs.get_id(key), item.attrs, key) for key in item.attrs]
     if isinstance(item, h5py.Dataset):
-        holders.append((item.dtype, item, ()))
-    for dtype, holder, key in holders:
-        for field in dtype.names or [None]:
-            if h5py.check_ref_dtype(dtype[field] if field else dtype):
-                yield from np.ravel(holder[key][field] if field else holder[key])
+        holders.append((item.id, item, ()))
+    for stored, holder, key in holders:
+        if stored.get_type().detect_class(h5py.h5t.REFERENCE):
+            yield from _references_among(holder[key])
+
+
+def _references_among(values: Any) -> Iterator[h5py.Reference]:
+    if isinstance(values, h5py.Reference):
+        yield values
+    elif isinstance(values, np.ndarray | np.void):
+        yield from _references_among(values.tolist())
+    elif isinstance(values, list | tuple):
+        for value in values:
+            yield from _references_among(value)
 
 
 def delete(group: h5py.Group) -> None:
@@ -146,7 +182,8 @@ def delete(group: h5py.Group) -> None:
             attribute = member.attrs.get_id(key)
             if _has_heap_strings(attribute):
                 attribute.write(np.zeros(attribute.shape, np.uintp), attribute.get_type())
-        if isinstance(member, h5py.Dataset) and _has_heap_strings(member.id):
+        is_own = isinstance(member, h5py.Dataset) and not member.is_virtual
+        if is_own and _has_heap_strings(member.id):
             nulls = np.zeros(member.shape, np.uintp)
             member.id.write(h5py.h5s.ALL, h5py.h5s.ALL, nulls, member.id.get_type())
     del group.parent[group.name]

@@ -4,6 +4,7 @@ An append through pynwb also raises the file's `nwb_version`, caches the newest 
 retypes its electrodes table, after which the pynwb that wrote the file can no longer read it.
 """
 
+import io
 import math
 import uuid
 import zlib
@@ -21,6 +22,7 @@ from nwb_theta.numerics.parallel import thread_map, with_progress
 from nwb_theta.numerics.storage import Parts
 from nwb_theta.nwb.format import (
     CONTENTS,
+    DIGESTS,
     FORMAT_VERSION,
     MARKER,
     MODULE_DESCRIPTION,
@@ -30,8 +32,9 @@ from nwb_theta.nwb.format import (
 )
 from nwb_theta.nwb.layout import FlatTable, Module, narrowed
 from nwb_theta.nwb.links import local
-from nwb_theta.nwb.schema import CONTENTS_DESCRIPTION, ID_DESCRIPTION
+from nwb_theta.nwb.schema import CONTENTS_DESCRIPTION, DIGESTS_DESCRIPTION, ID_DESCRIPTION
 from nwb_theta.nwb.writing.cached_schema import cache_schema
+from nwb_theta.nwb.writing.digests import Digests, as_rows, digests_of, objects_in
 from nwb_theta.nwb.writing.overlay import Overlay
 from nwb_theta.tables import Series
 
@@ -41,9 +44,16 @@ _CHUNK_BYTES = 2**18
 
 
 def write_module(
-    file: h5py.File, name: str, module: Module, source: str | None, overlay: Overlay
+    file: h5py.File,
+    name: str,
+    module: Module,
+    source: str | None,
+    overlay: Overlay,
+    around: Digests | None = None,
 ) -> None:
-    """`source` is the path of the LFP, and `overlay` what `file` is open on.
+    """Write the module into a file, with the digests of its objects and of those `around` it.
+
+    `source` is the path of the LFP, and `overlay` what `file` is open on.
 
     The module is drafted in another file and then copied, because a copy has no unused bytes
     within it. Only then can HDF5 give all of its space back when it is deleted.
@@ -52,9 +62,11 @@ def write_module(
     references = list(_references(module, source if source and _is_local(file, source) else None))
     cache_schema(file)
     with overlay.scratch() as scratch, h5py.File(scratch, "w") as draft:
-        _draft(draft, name, module, scratch.check)
-        for holder, attribute, _ in references:
-            draft[name][holder].attrs[attribute] = draft.ref
+        _draft(draft, name, module, references, scratch.check)
+        rows = as_rows(digests_of(objects_in(draft[name])) | (around or {}))
+        marker = draft[name][MARKER]
+        with _room_for_names(marker):
+            _dataset(marker, DIGESTS, np.array(rows)).attrs["description"] = DIGESTS_DESCRIPTION
         scratch.check()
         file.copy(draft[name], file.require_group("processing"), name)
     group = file["processing"][name]
@@ -62,8 +74,15 @@ def write_module(
         group[holder].attrs.modify(attribute, group[target].ref)
 
 
+def digests_when_written(module: Module) -> Digests:
+    """Compute the digests that a placed module will have in a file, whoever writes it there."""
+    with h5py.File(io.BytesIO(), "w") as draft:
+        _draft(draft, "module", module, list(_references(module, None)), lambda: None)
+        return digests_of(objects_in(draft["module"]))
+
+
 def _references(module: Module, source: str | None) -> Iterator[tuple[str, str, str]]:
-    """The holder, attribute and target of each reference. They do not survive a copy."""
+    """List the holder, attribute and target of each reference. They do not survive a copy."""
     if source:
         yield MARKER, SOURCE_SERIES, source
     for name, table in module.tables.items():
@@ -74,11 +93,17 @@ def _references(module: Module, source: str | None) -> Iterator[tuple[str, str, 
                 yield f"{name}/{key}_index", "target", f"{name}/{key}"
 
 
-def _draft(file: h5py.File, name: str, module: Module, check: Callable[[], None]) -> None:
-    with _new_group(file, name) as group:
+def _draft(
+    file: h5py.File,
+    name: str,
+    module: Module,
+    references: list[tuple[str, str, str]],
+    check: Callable[[], None],
+) -> None:
+    with _room_for_names(file.create_group(name)) as group:
         _mark(group, "core", "ProcessingModule", description=MODULE_DESCRIPTION)
         for key, table in with_progress(list(module.tables.items()), "Tables"):
-            with _new_group(group, key) as member:
+            with _room_for_names(group.create_group(key)) as member:
                 _write_table(member, table)
                 if key == MARKER:
                     member.attrs[FORMAT_VERSION] = VERSION
@@ -86,14 +111,16 @@ def _draft(file: h5py.File, name: str, module: Module, check: Callable[[], None]
                     contents.attrs["description"] = CONTENTS_DESCRIPTION
             check()
         for key, series in module.series.items():
-            with _new_group(group, key) as member:
+            with _room_for_names(group.create_group(key)) as member:
                 _write_series(member, series, check)
+    for holder, attribute, target in references:
+        group[holder].attrs[attribute] = file.ref if target.startswith("/") else group[target].ref
 
 
 @contextmanager
-def _new_group(parent: h5py.Group, name: str) -> Iterator[h5py.Group]:
-    """A group with room to spare for names, so that its copy never has to move them."""
-    group, spare = parent.create_group(name), "~" * 32
+def _room_for_names(group: h5py.Group) -> Iterator[h5py.Group]:
+    """Leave a group room to spare for names, so that its copy never has to move them."""
+    spare = "~" * 32
     group[spare] = h5py.SoftLink("/")
     yield group
     del group[spare]

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 from hdmf.backends.hdf5 import H5DataIO
 from hdmf.common import DynamicTable, DynamicTableRegion, VectorData, VectorIndex
-from hdmf.container import AbstractContainer
+from hdmf.container import AbstractContainer, Data
 from numpy.typing import NDArray
 from pynwb import NWBFile, ProcessingModule, TimeSeries
 
 from nwb_theta.errors import ThetaError
 from nwb_theta.numerics.arrays import Ints
 from nwb_theta.numerics.storage import Parts
-from nwb_theta.nwb.containers import HOLDER, our_modules, read_containers, written
+from nwb_theta.nwb.containers import HOLDER, our_modules, read_containers
 from nwb_theta.nwb.extension import extension_class
 from nwb_theta.nwb.format import (
     CONTENTS,
+    DIGESTS,
     FAILED,
     FORMAT_VERSION,
     MARKER,
@@ -27,8 +28,9 @@ from nwb_theta.nwb.format import (
 )
 from nwb_theta.nwb.layout import FlatTable, lay_out, local_path, narrowed
 from nwb_theta.nwb.results import Results
-from nwb_theta.nwb.writing.deleting import foreign_module, refuse_additions, refuse_dependants
-from nwb_theta.nwb.writing.hdf5 import compression
+from nwb_theta.nwb.writing.deleting import foreign_module, refuse_changes, refuse_dependants
+from nwb_theta.nwb.writing.digests import as_rows, from_rows, values_digest
+from nwb_theta.nwb.writing.hdf5 import compression, digests_when_written
 from nwb_theta.nwb.writing.in_place import already_annotated
 from nwb_theta.recording import Recording
 from nwb_theta.tables import Series, Stored
@@ -43,6 +45,7 @@ class InMemory:
     def write(self, stored: Sequence[Stored], recording: Recording) -> Results:
         module = lay_out(stored, recording).placed(self._ids_at)
         marks: dict[str, Any] = {FORMAT_VERSION: VERSION, CONTENTS: module.contents()}
+        marks[DIGESTS] = as_rows(digests_when_written(module))
         source = local_path(recording.lfp.origin) if recording.lfp else None
         if source and isinstance(series := self._find(source), TimeSeries):
             marks[SOURCE_SERIES] = series
@@ -117,10 +120,14 @@ def _require_replaceable(nwbfile: NWBFile, module: ProcessingModule) -> None:
         )
     if module.name not in our_modules(nwbfile):
         raise foreign_module(module.name, HOLDER)
-    held = module.data_interfaces
-    columns = [f"{key}/{x}" for key, item in held.items() for x in getattr(item, "colnames", ())]
-    ours = set(written(held[MARKER]))
-    refuse_additions([x for x in [*held, *columns] if x not in ours], module.name, HOLDER)
+    written = from_rows(getattr(module[MARKER], DIGESTS, None) or ())
+    changed = [
+        path
+        for path, values in _values_in(module)
+        if path not in written or (values is not None and values_digest(values) != written[path][0])
+    ]
+    discarding = f"call nwbfile.processing.pop({module.name!r})"
+    refuse_changes(changed, module.name, HOLDER, discarding)
     inside = {id(item) for item in module.all_children()}
     dependants = [
         item.name
@@ -128,6 +135,16 @@ def _require_replaceable(nwbfile: NWBFile, module: ProcessingModule) -> None:
         if id(item) not in inside and any(id(value) in inside for value in item.fields.values())
     ]
     refuse_dependants(dependants, module.name, HOLDER)
+
+
+def _values_in(module: ProcessingModule) -> Iterator[tuple[str, Any]]:
+    """List each member of a module, and its columns, arrays or samples, by path."""
+    for name, item in module.data_interfaces.items():
+        yield name, None
+        arrays = {key: x for key, x in item.fields.items() if isinstance(x, np.ndarray | H5DataIO)}
+        arrays |= {x.name: x.data for x in item.children if isinstance(x, Data)}
+        for key, values in arrays.items():
+            yield f"{name}/{key}", values.data if isinstance(values, H5DataIO) else values
 
 
 def compressed(values: NDArray[Any]) -> Any:

@@ -107,7 +107,7 @@ def in_place(path: Path, name: str, overwrite: bool) -> Iterator[InPlace]:
         yield replace(target, earlier_steps=earlier_steps)
 
 
-def remove(path: str | os.PathLike[str], name: str = DEFAULT_NAME) -> None:
+def remove(path: str | os.PathLike[str], name: str = DEFAULT_NAME, *, force: bool = False) -> None:
     """Delete the results of one run from a file, all or nothing.
 
     Parameters
@@ -116,12 +116,14 @@ def remove(path: str | os.PathLike[str], name: str = DEFAULT_NAME) -> None:
         An NWB file that no other program has open.
     name
         The processing module that the run wrote.
+    force
+        Delete it even if it was edited or added to since. Those changes are lost.
 
     Raises
     ------
     ThetaError
-        If the module is not a run's, holds anything that the run did not write, or is pointed at
-        from elsewhere in the file. The file is as it was.
+        If the module is not a run's, differs from what the run wrote, or is pointed at from
+        elsewhere in the file. The file is as it was.
     """
     path = as_path(path)
     require_valid_name(name)
@@ -129,7 +131,7 @@ def remove(path: str | os.PathLike[str], name: str = DEFAULT_NAME) -> None:
         with opened(target.handle, path.name) as file:
             if name not in file.get("processing", ()):
                 raise no_such_module(name, path.name, our_modules(file))
-            require_deletable(file, name, path.name)
+            require_deletable(file, name, path.name, force)
         with target.changing() as overlay, h5py.File(overlay, "r+") as file:
             target.delete_module(file)
             delete_unused_schema(file)

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -13,34 +14,36 @@ import numpy as np
 from pynwb import NWBHDF5IO
 
 from nwb_theta.errors import ThetaError, warn
-from nwb_theta.nwb.format import CONTENTS, FAILED, MARKER
+from nwb_theta.nwb.format import FAILED, text
 from nwb_theta.nwb.journal import append, recover, sync_folder
 from nwb_theta.nwb.labels import is_url, label_of
 from nwb_theta.nwb.layout import Module, lay_out
+from nwb_theta.nwb.links import local
 from nwb_theta.nwb.loading import read_module
 from nwb_theta.nwb.locking import is_at, locked, share, unshare
 from nwb_theta.nwb.modules import has_results_identifier, opened, step_outcomes, text_at
-from nwb_theta.nwb.results import Results, plain
+from nwb_theta.nwb.results import Results
 from nwb_theta.nwb.superblock import read_superblock, require_nothing_past_end
-from nwb_theta.nwb.writing.deleting import require_deletable
+from nwb_theta.nwb.writing.deleting import (
+    changes_in,
+    listed_contents,
+    require_deletable,
+    stored_digests,
+    unlisted,
+)
+from nwb_theta.nwb.writing.digests import differences, digests_of, objects_around
 from nwb_theta.nwb.writing.hdf5 import storable, write_module
 from nwb_theta.nwb.writing.in_place import refusing, require_room
 from nwb_theta.nwb.writing.overlay import overlaid
-from nwb_theta.nwb.writing.session_copy import COPIED_TABLES, made_for, session_copy
+from nwb_theta.nwb.writing.session_copy import COPIED_TABLES, COPIED_UNITS, made_for, session_copy
 from nwb_theta.recording import Origin, Recording
 from nwb_theta.tables import Stored
 
-_PLACES_FOR_DATA = (
-    "acquisition",
-    "analysis",
-    "events",
-    "intervals",
-    "processing",
-    "scratch",
-    "stimulus/presentation",
-    "stimulus/templates",
+_COPIED_BEFORE_DIGESTS = re.compile(
+    r"/(identifier|session_description|session_start_time|timestamps_reference_time)?"
+    r"|/general/(subject|devices|extracellular_ephys)(/.*)?"
 )
-
+"""With the datasets of /general, and the units: what formats 0.1.0 and 0.2.0 copied."""
 _ALWAYS_COPIED = {
     kind: {f"{COPIED_TABLES[kind]}/{column}" for column in columns.split()}
     for kind, columns in {
@@ -65,12 +68,13 @@ class SeparateFile:
 
     def write(self, stored: Sequence[Stored], recording: Recording) -> Results:
         copy, is_whole = _written_copy(recording, self.source)
-        module = _on_copies(lay_out(stored, recording), copy, is_whole)
+        module = _on_copies(lay_out(stored, recording), is_whole)
         final = self.path.resolve()
         with refusing(self.path), overlaid(self.handle, final.parent) as overlay:
             overlay.write(copy.getbuffer())
             with h5py.File(overlay, "r+") as file:
-                write_module(file, self.name, module, None, overlay)
+                around = digests_of(objects_around(file, self.name))
+                write_module(file, self.name, module, None, overlay, around)
             with h5py.File(overlay, "r") as file:
                 results = read_module(file, self.name, self.path)
             append(self.handle, overlay.change())
@@ -102,25 +106,13 @@ def _written_copy(recording: Recording, source: str) -> tuple[io.BytesIO, bool]:
         return written(whole=False), False
 
 
-def _on_copies(module: Module, copy: io.BytesIO, is_whole: bool) -> Module:
+def _on_copies(module: Module, is_whole: bool) -> Module:
     inputs = {}
     for kind, table in module.inputs.items():
         has_all_rows = is_whole and kind == "electrodes" and table.origin and table.origin.node
         rows = table.rows if has_all_rows else np.arange(len(table.rows))
         inputs[kind] = replace(table, origin=Origin(COPIED_TABLES[kind]), rows=rows)
-    with h5py.File(copy) as file:
-        copied = [column for place in COPIED_TABLES.values() for column in _columns(file, place)]
-    return replace(module, inputs=inputs, copied=tuple(copied))
-
-
-def _columns(file: h5py.File, place: str) -> list[str]:
-    names = plain(file[place].attrs["colnames"]).tolist() if place in file else ()
-    return [f"{place}/{name}" for name in names]
-
-
-def _listed(file: h5py.File, name: str) -> set[str]:
-    contents = file.get(f"processing/{name}/{MARKER}/{CONTENTS}")
-    return set() if contents is None else set(plain(contents).tolist())
+    return replace(module, inputs=inputs)
 
 
 def _partial(path: Path) -> Path:
@@ -187,23 +179,42 @@ def _is_from(handle: BinaryIO, holder: str, source: str) -> bool:
 
 def _require_only_results(handle: BinaryIO, name: str, holder: str) -> dict[str, str]:
     """Refuse a file that holds anything but one run's results, and return its steps' outcomes."""
-    refusal = ThetaError(
-        f"{holder} holds something other than nwb-theta's results named {name!r}, so it will not "
-        "be replaced. Choose another --output."
-    )
+    refusal = f"{holder} is not just nwb-theta's results named {name!r}, so it will not be replaced"
     if not read_superblock(handle):
-        raise refusal
+        raise ThetaError(f"{refusal}. Choose another --output.")
     with opened(handle, holder) as file:
         require_nothing_past_end(handle, holder)
-        data = {f"{place}/{x}" for place in _PLACES_FOR_DATA for x in file.get(place, ())}
-        if not has_results_identifier(file) or data - {f"processing/{name}"}:
-            raise refusal
-        for kind, place in COPIED_TABLES.items():
-            if set(_columns(file, place)) - _ALWAYS_COPIED[kind] - _listed(file, name):
-                raise refusal
-        if data:
-            require_deletable(file, name, holder)
+        if not has_results_identifier(file):
+            raise ThetaError(f"{refusal}. Choose another --output.")
+        module = local(file, f"processing/{name}")
+        if module is not None:
+            require_deletable(file, name, holder, force=True)
+        changed = _changes_around(file, name, module)
+        if changed := changed or (changes_in(module) if module is not None else []):
+            raise ThetaError(
+                f"{refusal}: it differs in {', '.join(changed[:3])}. Choose another --output, or "
+                "delete the file yourself to give up those changes."
+            )
         return step_outcomes(file, name)
+
+
+def _changes_around(file: h5py.File, name: str, module: h5py.Group | None) -> list[str]:
+    """List what was added outside the module or, if it has digests, edited there."""
+    objects = objects_around(file, name)
+    if module is not None and "/" in (digests := stored_digests(module)):
+        return differences(objects, digests)
+    listed = listed_contents(module) if module is not None else set()
+    tables = {path: x for path, x in objects.items() if path.startswith((*COPIED_TABLES.values(),))}
+    is_our_units = "/units" in objects and COPIED_UNITS in text(file["units"].attrs["description"])
+    listed |= {COPIED_TABLES["electrodes"], *_ALWAYS_COPIED["electrodes"]}
+    listed |= {"/units", *_ALWAYS_COPIED["units"]} if is_our_units else set()
+    return unlisted(tables, listed) + [
+        path
+        for path, item in objects.items()
+        if path not in tables
+        and not _COPIED_BEFORE_DIGESTS.fullmatch(path)
+        and not (isinstance(item, h5py.Dataset) and item.parent.name == "/general")
+    ]
 
 
 def source_label(source: Any) -> str:

@@ -28,6 +28,7 @@ from nwb_theta.nwb.writing.copying import (
 from nwb_theta.recording import Electrodes, Origin, Recording, Session, Units
 
 COPIED_TABLES = {"electrodes": "/general/extracellular_ephys/electrodes", "units": "/units"}
+COPIED_UNITS = "The units that were analysed, copied from"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -67,7 +68,7 @@ def session_copy(recording: Recording, source: str, whole: bool = True) -> NWBFi
     if recording.units:
         columns = _analysed(recording.units)
         further: dict[str, Any] = {}
-        description = f"The units that were analysed, copied from {source}."
+        description = f"{COPIED_UNITS} {source}."
         if units:
             links = _links(units, electrodes_table(recording), root, nwbfile)
             skipped = {"electrodes", "electrode_group", *_stale(recording.units, units)}

@@ -115,22 +115,6 @@ def test_an_output_that_gains_data_during_the_run(plain, few, recording, tmp_pat
     assert output.read_bytes() == before
 
 
-@pytest.mark.parametrize(
-    ("add", "named"),
-    [
-        (lambda module: module.attrs.create("checked_by", "me"), "attribute checked_by"),
-        (lambda module: module["cycles"].attrs.create("note", "good"), "cycles/note"),
-        (lambda module: module["whole"].create_dataset("control", data=[1]), "whole/control"),
-        (lambda module: module.__setitem__("raw", h5py.ExternalLink("a.nwb", "/")), "link raw"),
-    ],
-)
-def test_any_addition_protects_the_module(annotated, add, named):
-    with h5py.File(annotated, "r+") as file:
-        add(file["processing/theta"])
-    with refused(annotated.parent, f"also holds.*{named}"):
-        remove(annotated)
-
-
 def test_the_schema_stays_for_an_extension_that_builds_on_it(annotated):
     namespace = {"namespaces": [{"name": "ndx-lab", "schema": [{"namespace": "ndx-theta"}]}]}
     with h5py.File(annotated, "r+") as file:
@@ -165,6 +149,7 @@ def strip_types(path):
     """As pynwb wrote a module whose types it had not loaded."""
     with h5py.File(path, "r+") as file:
         del file["specifications/ndx-theta"], file["processing/theta/provenance/contents"]
+        del file["processing/theta/provenance/digests"]
         del file["processing/theta/gapped"], file["processing/theta/whole"]
         for table in file["processing/theta"].values():
             table.attrs.update(namespace="hdmf-common", neurodata_type="DynamicTable")
@@ -180,7 +165,7 @@ def test_a_module_that_lost_its_types_can_be_cleared(annotated, few, recording, 
     assert not any("theta" in name for name in fingerprint(removed))
     with h5py.File(added, "r+") as file:
         file["processing/theta/cycles/mine"] = [1]
-    with refused(tmp_path, "also holds cycles/mine"):
+    with refused(tmp_path, "differs.* in cycles/mine"):
         remove(added)
 
 

@@ -159,17 +159,17 @@ def their_module(nwbfile):
 
 def their_table(nwbfile):
     nwbfile.processing["theta"].add(DynamicTable(name="notes", description="Added", id=[0]))
-    return "theta", "also holds notes"
+    return "theta", "differs.* in notes"
 
 
 def their_column(nwbfile):
     nwbfile.processing["theta"]["cycles"].add_column("checked", "Added", data=[True] * 6)
-    return "theta", "also holds cycles/checked"
+    return "theta", "differs.* in cycles/checked"
 
 
 def their_column_named_like_an_index(nwbfile):
     nwbfile.processing["theta"]["cycles"].add_column("state_index", "Added", data=[1] * 6)
-    return "theta", "also holds cycles/state_index"
+    return "theta", "differs.* in cycles/state_index"
 
 
 def their_region(nwbfile):
@@ -207,7 +207,7 @@ def test_a_link_into_the_module_protects_it(annotated, kind):
 def test_a_dataset_added_to_a_table_protects_it(annotated):
     with h5py.File(annotated, "r+") as file:
         file["processing/theta/tsc/mine"] = [1.0]
-    with refused(annotated.parent, "also holds tsc/mine"):
+    with refused(annotated.parent, "differs.* in tsc/mine"):
         remove(annotated)
 
 
