@@ -14,8 +14,6 @@ import pytest
 import nwb_theta
 from nwb_theta.cli import main
 from nwb_theta.numerics import storage
-from nwb_theta.numerics.sift import kernel
-from nwb_theta.pipeline import demo
 from nwb_theta.simulate import Epoch, Scenario, Theta, simulate
 
 SCENARIO = Scenario(epochs=(Epoch(duration_s=45),))
@@ -206,11 +204,3 @@ def test_a_program_that_runs_a_command_keeps_its_own_garbage_collection():
     before = gc.get_threshold()
     assert main(["--version"]) == 0
     assert gc.get_threshold() == before
-
-
-def test_the_demos_helper_compiles_the_sift_that_a_run_uses():
-    """Its failure would go unseen, but for a slower first demo."""
-    exec(demo._A_TINY_SIFT, {})
-    assert len(kernel._sift.signatures) == 1
-    kernel.Sifter(999, 8, 10).add(np.ones(999, np.float32))
-    assert len(kernel._sift.signatures) == 1

@@ -114,7 +114,7 @@ def test_spike_phases_and_field_shapes_are_those_planted(under_medium):
     results, _ = under_medium
     phases = results["spike_phases_by_gamma"].query("group == 'locking'")
     assert phases["mean_phase"].values == pytest.approx(np.pi, abs=0.3)
-    assert (phases[["p_value", "p_clustered"]] < 0.01).all(axis=None)
+    assert (phases[["p_paper", "p_clustered"]] < 0.01).all(axis=None)
     shape = np.nanmean(np.stack(results["fields_by_gamma"]["field_shape"]), axis=0)
     assert shape.argmax() == 3
     assert shape == pytest.approx(shape[::-1], abs=0.02)
