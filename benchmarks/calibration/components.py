@@ -51,7 +51,7 @@ def _planted_strengths(follows_speed: bool, seed: int) -> list[Table]:
             autocorrelation=unused,
             phases=unused,
             mean_amplitude_by_phase=unused,
-            speed_slope=slopes.value,
+            speed_slope=slopes.estimate,
             speed_slope_interval=slopes.interval,
             p_speed=slopes.p_value,
         )

@@ -14,7 +14,7 @@ from nwb_theta.analyses.spatial import compute_rate_maps
 from nwb_theta.analyses.spatial.sequences import DecodingParameters, Templates, decode_sequences
 from nwb_theta.analyses.spatial.sweeps import fit_sweeps
 from nwb_theta.analyses.spatial.sweeps.running_cycles import SHARES
-from nwb_theta.analyses.spatial.sweeps.solving import Total
+from nwb_theta.analyses.spatial.sweeps.solving import total_over
 from nwb_theta.errors import NotApplicableError, warnings_to
 from nwb_theta.numerics.arrays import Floats, Ints
 from scenarios.sweeps import Session
@@ -51,7 +51,7 @@ def _per_cycle(session: Session) -> tuple[float, float]:
     lengths = (found.slope - found.speed) * (found.stop_time - found.start_time)
     turns = session.fit.turns
     passes = turns.passes[np.searchsorted(turns.starts[1:], found.start_time)]
-    return float(np.median(lengths)), Total.over(passes, np.sign(lengths)).p_value
+    return float(np.median(lengths)), total_over(passes, np.sign(lengths)).p_value
 
 
 def _state_space(session: Session) -> tuple[float, float]:
@@ -66,7 +66,7 @@ def _state_space(session: Session) -> tuple[float, float]:
         with redirect_stderr(io.StringIO()):  # a progress bar for every pass
             ahead[rows] = _decoded(along, fired[rows], turns.passes[rows]) - along
     slopes = ahead @ SHARES / (SHARES @ SHARES)
-    return float(slopes.mean()), Total.over(turns.passes, slopes).p_value
+    return float(slopes.mean()), total_over(turns.passes, slopes).p_value
 
 
 def _decoded(along: Floats, fired: Floats, passes: Ints) -> Floats:

@@ -64,7 +64,7 @@ def _recovery(name: str, traits: dict[str, Any], seeds: int, limit: float) -> It
         session = Session.of(seed, **traits, **_SHAPES[seed % len(_SHAPES)])
         found.append(_found(session))
         if "swing_deg" in traits:
-            side = np.sqrt(max(session.fit.evidence.alternation().value, 0))
+            side = np.sqrt(max(session.fit.evidence.alternation().estimate, 0))
             swings.append(np.rad2deg(np.arctan2(side, session.fit.length.value)))
     length, error, planted = np.transpose(found)
     errors = length / planted - 1
@@ -108,7 +108,7 @@ def _single_cycles(seeds: int = 8) -> Iterator[Measurement]:
             total += len(length)
             correlations.append(np.corrcoef(length, session.planted_cm)[0, 1])
             (shared,) = fit.remainder.shared_length(np.ones(len(length), bool))
-            spreads.append(np.sqrt(max(shared.value, 0)) / session.planted_cm.std())
+            spreads.append(np.sqrt(max(shared.estimate, 0)) / session.planted_cm.std())
         what = f"{cells} cells, lengths that vary together by 14 cm, {seeds} sessions"
         yield Measurement(f"`length_sd` over the planted one; {what}", _spread(spreads))
         yield Measurement("Their `sweep_length`: r with the planted one", _spread(correlations))

@@ -11,7 +11,7 @@ from nwb_theta.errors import warn
 from nwb_theta.group.effects import KEYS
 from nwb_theta.group.member import Member
 from nwb_theta.group.pooling import FEWEST_ANIMALS, day_means, excess_of, mean_of, pooled_tests
-from nwb_theta.numerics.jackknife import Estimate
+from nwb_theta.stats.estimate import Estimate
 
 _MOST_LEVELS = 6
 _ANGLES = ("radians", "rad", "degrees", "°")
@@ -110,17 +110,17 @@ def _design(present: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
 
 
 def _welch(one: Estimate, other: Estimate) -> Estimate:
-    variances = np.array([one.standard_error, other.standard_error]) ** 2
+    variances = np.array([one.error, other.error]) ** 2
     freedoms = np.array([one.degrees_of_freedom, other.degrees_of_freedom])
     total = variances.sum(axis=0)
     freedom = total**2 / np.sum(variances**2 / freedoms, axis=0)
-    return Estimate(one.value - other.value, np.sqrt(total), freedom)
+    return Estimate(one.estimate - other.estimate, np.sqrt(total), freedom)
 
 
 def _described(difference: Estimate) -> dict[str, np.ndarray]:
     return {
-        "animal_mean": difference.value,
-        "animal_error": difference.standard_error,
+        "animal_mean": difference.estimate,
+        "animal_error": difference.error,
         "animal_freedom": difference.degrees_of_freedom,
         "animal_low": difference.interval[:, 0],
         "animal_high": difference.interval[:, 1],

@@ -39,7 +39,7 @@ def study_findings(members: Sequence[Member], tests: pd.DataFrame) -> pd.DataFra
 def effect_of(test: Any) -> Effect:
     """A row of the study's tests. Its component has a name and no row: that is `component_of`."""
     cautious = with_least_error(test)
-    low, high = cautious.interval - cautious.value + test.animal_mean
+    low, high = cautious.interval - cautious.estimate + test.animal_mean
     return Effect(
         test=test.test,
         table="tests",
@@ -48,7 +48,7 @@ def effect_of(test: Any) -> Effect:
         term=test.term,
         component_of=test.component,
         estimate=test.animal_mean,
-        error=float(cautious.standard_error),
+        error=float(cautious.error),
         interval=(low, high),
         chance=test.animal_chance,
         unit=test.unit,

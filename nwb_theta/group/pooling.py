@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from nwb_theta.group.effects import KEYS
-from nwb_theta.numerics.jackknife import Estimate
+from nwb_theta.stats.estimate import Estimate
 
 FEWEST_ANIMALS = 3
 
@@ -55,7 +55,7 @@ def across_animals(effects: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     animals = days.groupby([*keys, "animal"]).mean()
     by_day, by_animal = (mean_of(x["excess"].groupby(keys)) for x in (days, animals))
     mean = animals["estimate"].groupby(keys).mean()
-    low, high = (by_animal.interval - by_animal.value[:, None]).T
+    low, high = (by_animal.interval - by_animal.estimate[:, None]).T
     has_chance = effects["chance"].notna().groupby([effects[key] for key in keys]).all()
     return pd.DataFrame(
         {
@@ -63,8 +63,8 @@ def across_animals(effects: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
             "p_days": np.where(has_chance, by_day.p_value, np.nan),
             "n_animals": animals.groupby(keys).size(),
             "animal_mean": mean,
-            "animal_chance": np.where(has_chance, mean - by_animal.value, np.nan),
-            "animal_error": by_animal.standard_error,
+            "animal_chance": np.where(has_chance, mean - by_animal.estimate, np.nan),
+            "animal_error": by_animal.error,
             "animal_freedom": by_animal.degrees_of_freedom,
             "animal_low": mean + low,
             "animal_high": mean + high,
@@ -80,7 +80,7 @@ def with_least_error(tests: Any) -> Estimate:
     """
     excess = tests.animal_mean - np.nan_to_num(tests.animal_chance)
     error = np.maximum(tests.animal_error, np.nan_to_num(tests.standard_error))
-    return Estimate(*map(np.asarray, (excess, error, tests.animal_freedom)))
+    return Estimate(np.asarray(excess), np.asarray(error), np.asarray(tests.animal_freedom))
 
 
 def excess_of(effects: pd.DataFrame, keys: list[str]) -> pd.Series:

@@ -14,6 +14,7 @@ from nwb_theta.parameters import Section
 from nwb_theta.pipeline import toml_text
 
 REMOVED = {
+    "stages.allow_for_drift": "Errors between stages always allow for slow drift.",
     "cycles.keep_chance_waves": "To keep more waves, lower cycles.min_theta_delta_ratio.",
 }
 """Keys of earlier releases, each with what to do without it."""

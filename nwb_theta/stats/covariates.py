@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -33,25 +33,34 @@ _LEAST_PER_FUNCTION = 4
 
 @dataclass(frozen=True, eq=False)
 class Covariate:
-    """A value for each observation, whose effect may be a curve of any shape. NaN is unknown."""
+    """A value for each observation, or a row of them, each with a curve of any shape as its effect.
+
+    NaN is unknown, and counts as a value of its own.
+    """
 
     values: Floats
+    implies: ClassVar[tuple[str, ...]] = ()
+    """What else it holds equal."""
 
     def bases(self, pieces: int) -> list[Basis]:
         """Evaluate the functions to fit, given how many pieces the data can afford."""
-        return [curve(self.values, min(pieces, _CURVE_PIECES))]
+        return [curve(column, min(pieces, _CURVE_PIECES)) for column in self.columns]
 
     def with_speed(self, bases: list[Basis]) -> list[Basis]:
         """Give the functions whose effect may also grow with speed."""
-        return [line(self.values)]
+        return [line(column) for column in self.columns]
+
+    @property
+    def columns(self) -> list[Floats]:
+        """List the columns that are known for some observation."""
+        return [x for x in self.values.reshape(len(self.values), -1).T if np.isfinite(x).any()]
 
 
 class Linear(Covariate):
-    """A covariate whose effect is a straight line; or several, as (observation, covariate)."""
+    """A covariate whose effect is a straight line."""
 
     def bases(self, pieces: int) -> list[Basis]:
-        columns = self.values.reshape(len(self.values), -1).T
-        return [line(column) for column in columns if np.isfinite(column).any()]
+        return [line(column) for column in self.columns]
 
     def with_speed(self, bases: list[Basis]) -> list[Basis]:
         return []
@@ -70,6 +79,8 @@ class Place(Covariate):
 
     Its effect is a map for each heading. There is one axis on a track, and two in the open.
     """
+
+    implies = ("direction",)
 
     @classmethod
     def of(cls, position: Floats, velocity: Floats | Ints) -> Self:
@@ -110,7 +121,11 @@ class Covariates:
     @property
     def names(self) -> tuple[str, ...]:
         """List what is held equal. A covariate that is never known is not."""
-        return tuple(name for name, term in self.terms.items() if np.isfinite(term.values).any())
+        return tuple(x for name, term in self._known.items() for x in (name, *term.implies))
+
+    @cached_property
+    def _known(self) -> dict[str, Covariate]:
+        return {name: term for name, term in self.terms.items() if np.isfinite(term.values).any()}
 
     @property
     def blocks(self) -> Ints:
@@ -132,7 +147,7 @@ class Covariates:
         """Leave these free, as one must the predictor itself."""
         return replace(self, terms={k: x for k, x in self.terms.items() if k not in names})
 
-    def residuals(self, values: Floats | Ints) -> Floats:
+    def residuals(self, values: Floats | Ints | Bools) -> Floats:
         """Subtract from each column of `values` its least-squares fit to the covariates."""
         return self.projection.residuals(values)
 
@@ -143,7 +158,7 @@ class Covariates:
 
     def weighted(self, weights: Floats) -> "Projection":
         """Prepare the fit by weighted least squares."""
-        design = design_matrix(self._bases(effective_number(weights)))
+        design = design_matrix(self._bases(float(effective_number(weights))))
         edges = [0, len(self)]
         fewest = _LEAST_PER_FUNCTION * design.shape[1]
         for row in np.searchsorted(self.times, self.changes_s).tolist():
@@ -155,11 +170,11 @@ class Covariates:
 
     def _bases(self, size: float) -> list[Basis]:
         pieces = max(int(size / _PER_PIECE), 1)
-        own = {name: self.terms[name].bases(pieces) for name in self.names}
+        own = {name: term.bases(pieces) for name, term in self._known.items()}
         constant = Basis(np.zeros((len(self), 1), int), np.ones((len(self), 1)))
         bases = [constant, *(basis for each in own.values() for basis in each)]
         if "speed" in own and size >= _FOR_INTERACTIONS:
-            faster = line(self.terms["speed"].values).values[:, 0]
+            faster = line(self.terms["speed"].columns[0]).values[:, 0]
             others = (self.terms[name].with_speed(own[name]) for name in own if name != "speed")
             bases += [basis.times(faster) for each in others for basis in each]
         return bases
@@ -194,7 +209,7 @@ class Projection:
         """Count the coefficients that are fitted."""
         return sum(period.whitening.shape[1] for period in self.periods)
 
-    def residuals(self, values: Floats | Ints) -> Floats:
+    def residuals(self, values: Floats | Ints | Bools) -> Floats:
         """Subtract each column's fit. A column that is explained up to rounding becomes 0."""
         left = np.array(values, float, order="C")
         squares = np.einsum("i...,i...", left, left)
@@ -210,6 +225,6 @@ def time_blocks(size: int) -> Ints:
     return np.arange(size) * min(BLOCKS, size) // max(size, 1)
 
 
-def effective_number(weights: Floats) -> Floats:
+def effective_number(weights: Floats | Ints) -> Floats:
     """Count how many equal weights would do as well as these, along the first axis (Kish 1965)."""
     return weights.sum(axis=0) ** 2 / np.sum(weights**2, axis=0)

@@ -29,27 +29,42 @@ class Estimate:
     """What the estimate would be without the effect. NaN leaves it untested."""
     influence: Floats | None = field(default=None, repr=False)
     """How far each cluster of observations moves the estimate, along the first axis."""
+    p_test: float | None = None
+    """The p-value of a test that is no t test, such as a permutation or a score test."""
 
     @property
     def p_value(self) -> Numbers:
         """Test the estimate against `chance`, by a two-sided t test."""
+        if self.p_test is not None:
+            return self.p_test
         with np.errstate(divide="ignore", invalid="ignore"):
             t = np.divide(self.estimate - self.chance, self.error)
         return 2 * scipy.special.stdtr(self.degrees_of_freedom, -np.abs(t))
 
     @property
+    def p_positive(self) -> Numbers:
+        """Test whether the estimate exceeds `chance`, by a one-sided t test."""
+        return scipy.special.stdtr(
+            self.degrees_of_freedom, (self.chance - self.estimate) / self.error
+        )
+
+    @property
+    def margin(self) -> Numbers:
+        """Give half the width of the 95% confidence interval."""
+        return scipy.special.stdtrit(self.degrees_of_freedom, 0.975) * self.error
+
+    @property
     def interval(self) -> Floats:
         """Give the 95% confidence interval, with low and high along a new last axis.
 
-        It excludes `chance` exactly when `p_value` is below 0.05.
+        It excludes `chance` exactly when the t test's p-value is below 0.05.
         """
-        margin = scipy.special.stdtrit(self.degrees_of_freedom, 0.975) * self.error
-        return np.stack([self.estimate - margin, self.estimate + margin], axis=-1)
+        return np.stack([self.estimate - self.margin, self.estimate + self.margin], axis=-1)
 
     @property
     def untested(self) -> Self:
         """Drop the p-value, and keep the interval."""
-        return replace(self, chance=np.nan)
+        return replace(self, chance=np.nan, p_test=None)
 
     def per(self, scale: float) -> "Estimate":
         """Express it in units of a positive `scale`, whose own error is neglected."""

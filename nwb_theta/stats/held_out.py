@@ -3,13 +3,13 @@
 import numpy as np
 
 from nwb_theta.numerics.arrays import Complexes, Floats
-from nwb_theta.numerics.jackknife import Estimate
+from nwb_theta.stats.estimate import Estimate
 
 _CLEAR = 3.0  # standard errors
 
 
 def held_out_length(vectors: Complexes, sizes: Floats, merit: Floats | float = 1.0) -> Estimate:
-    """How far each group's vector points the way that the other half of the groups does.
+    """Project each group's vector on the mean direction of the other half of the groups.
 
     `vectors` is (group, candidate), and `sizes` weighs the groups. The other half also chooses
     the candidate: the one whose length times `merit` is largest. So neither the direction nor the
@@ -18,7 +18,7 @@ def held_out_length(vectors: Complexes, sizes: Floats, merit: Floats | float = 1
     """
     vectors, sizes = np.nan_to_num(vectors[sizes > 0]), sizes[sizes > 0]
     if (count := len(sizes)) < 3:
-        return Estimate(*np.full(3, np.nan))
+        return Estimate()
     shares, groups = sizes / sizes.sum(), np.arange(count)
     halves = np.array([shares[first::2] @ vectors[first::2] for first in (1, 0)])
     others = halves[groups % 2]

@@ -6,7 +6,10 @@ from nwb_theta.numerics.arrays import Floats
 
 
 def holm(p_values: Floats) -> Floats:
-    """Each corrected so that the chance of any false one at or below a level is that level."""
+    """Correct p-values for the family-wise error rate, by the step-down method of Holm (1979).
+
+    That of statsmodels collects the process's garbage at each call, and counts NaN as a test.
+    """
     order = np.argsort(p_values)  # NaNs come last
     remaining = np.isfinite(p_values).sum() - np.arange(len(order))
     corrected = np.empty(len(order))
@@ -15,7 +18,7 @@ def holm(p_values: Floats) -> Floats:
 
 
 def simes(p_values: Floats) -> float:
-    """For "any of these effects is there", if the tests are independent or tend to agree."""
+    """Test whether any effect is there (Simes 1986). The tests may be independent or agree."""
     ordered = np.sort(p_values[np.isfinite(p_values)])
     ranks = np.arange(1, len(ordered) + 1)
     return float(np.min(ordered * len(ordered) / ranks)) if len(ordered) else np.nan

@@ -70,7 +70,7 @@ def regress(
     weight = np.ones(len(y)) if weights is None else weights.astype(float)
     used = np.isfinite(y.sum(axis=1) + x.sum(axis=1)) & (weight > 0)
     if not used.all():
-        y, x, held, clusters, weight = (each[used] for each in (y, x, held, clusters, weight))
+        y, x, held, clusters, weight = y[used], x[used], held[used], clusters[used], weight[used]
     unknown = np.full(shape, np.nan)[()]
     untold = Estimate(unknown, unknown, unknown, len(y), held.names)
     if len(y) <= _LEAST_FREEDOM:

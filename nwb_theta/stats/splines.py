@@ -14,18 +14,18 @@ _COARSER = 1.15
 class Basis(NamedTuple):
     """The few basis functions that are not 0 at each observation, as (observation, function)."""
 
-    index: Ints
+    columns: Ints
     values: Floats
 
     def times(self, factor: Floats) -> "Basis":
         """Multiply each observation's values by its factor, which counts as 0 if unknown."""
-        return Basis(self.index, self.values * np.nan_to_num(factor)[:, None])
+        return Basis(self.columns, self.values * np.nan_to_num(factor)[:, None])
 
 
 def design_matrix(bases: list[Basis]) -> csr_array:
     """Join the bases into one sparse matrix of (observation, function)."""
-    firsts = np.cumsum([0, *(basis.index.max() + 1 for basis in bases)])
-    shifted = [basis.index + first for basis, first in zip(bases, firsts, strict=False)]
+    firsts = np.cumsum([0, *(basis.columns.max() + 1 for basis in bases)])
+    shifted = [basis.columns + first for basis, first in zip(bases, firsts, strict=False)]
     index, values = np.hstack(shifted, dtype=np.int32), np.hstack([x.values for x in bases])
     starts = np.arange(0, index.size + 1, index.shape[1], dtype=np.int32)
     return csr_array((values.ravel(), index.ravel(), starts), (len(index), firsts[-1]))

@@ -215,7 +215,7 @@ def _by_speed(
         "speeds": np.array([cycles.speed[some].mean() for some in bins]),
         "strength_by_speed": np.transpose([strength[some].mean(axis=0) for some in bins]),
         "speed_correlation": balanced_spearman(strength[rows], cycles.speed[rows]),
-        "speed_slope": slopes.value,
+        "speed_slope": slopes.estimate,
         "speed_slope_interval": slopes.interval,
         "p_speed": slopes.p_value,
         "n_moving": len(rows),

@@ -23,10 +23,10 @@ from nwb_theta.numerics.arrays import Complexes, Floats
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.numerics.jackknife import Estimate
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.subbands import Subbands
+from nwb_theta.stats.estimate import Estimate
 from nwb_theta.stats.surrogates import corrected_p_values
 
 _WAVE_BAND_HZ = (0.5, 60.0)  # flat wherever a phase slope can be asked for
@@ -221,12 +221,12 @@ def _specificity(
     vectors: ThetaVectors, signals: tuple[int, int], own: tuple[Strength, Strength], width: int
 ) -> dict[str, Any]:
     """NaN unless each of two signals has gamma that follows its own theta."""
-    (i, j), lost = signals, Estimate(*np.full(3, np.nan))
+    (i, j), lost = signals, Estimate()
     if i != j and all(each.columns["p_gamma"] <= _ALPHA for each in own):
         columns = i * width + own[0].gamma_column, j * width + own[1].gamma_column
         lost = vectors.specificity(signals, columns)
     return {
-        "specificity": lost.value,
+        "specificity": lost.estimate,
         "specificity_interval": lost.interval,
         "p_specificity": lost.p_value,
     }
@@ -245,8 +245,8 @@ def _direction(
     mask = relief / np.nanmax(relief) if np.nanmax(relief) > 0 else np.ones_like(relief)
     return {
         "directionality_frequency": np.nan if np.isnan(maps[0][cell]) else slow[cell[0]],
-        "peak_directionality": lead.value,
-        "directionality_error": lead.standard_error,
+        "peak_directionality": lead.estimate,
+        "directionality_error": lead.error,
         "directionality_interval": lead.interval,
         "jackknife_p_value": lead.p_value,
         "directionality_p_value": p_values[cell],

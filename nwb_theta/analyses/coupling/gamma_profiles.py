@@ -93,6 +93,6 @@ def gamma_by_phase(
         preferred_phase=wrap(np.angle(modulation_vector(means))),
         modulation_index=indices,
         p_value=p_value(indices, modulation_index(recombined(shares, surrogates, rng))),
-        modulation_depth=np.array([depth.value for depth in depths]),
+        modulation_depth=np.array([depth.estimate for depth in depths]),
         depth_interval=np.array([depth.interval for depth in depths]),
     )

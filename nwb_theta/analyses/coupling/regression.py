@@ -14,14 +14,13 @@ from nwb_theta.analyses.rows import columns_of
 from nwb_theta.effects import StoredTest, alike
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
-from nwb_theta.numerics.jackknife import Estimate, regress
 from nwb_theta.numerics.parallel import with_progress
+from nwb_theta.stats.estimate import Estimate
+from nwb_theta.stats.regression import regress
 from nwb_theta.tables import Table, column, interval_of
 
 _MIN_CYCLES = 50
-_BLOCK_CYCLES = 80  # about 10 s, over which cycles may depend on one another in any way
 _APART = 2
-_BLOCKS = (10, 40)
 _BETA_UNIT = "SD of ranks per SD of ranks"
 
 
@@ -76,7 +75,6 @@ class RankedFit:
     betas: dict[str, float]
     unique_variances: dict[str, float]
     r2: float
-    n: int
     estimate: Estimate
     """The betas in their order, with errors that hold if the rows are in order of time."""
 
@@ -99,20 +97,14 @@ def ranked_regression(response: Floats, predictors: Mapping[str, Floats]) -> Ran
         return None
     ranks = rankdata(data[:, varies], axis=0)
     ranks = (ranks - ranks.mean(axis=0)) / ranks.std(axis=0)
-    correlations = ranks.T @ ranks / len(ranks)
-
-    def fit(columns: Ints) -> tuple[Floats, float]:
-        betas = np.linalg.pinv(correlations[np.ix_(columns, columns)]) @ correlations[0, columns]
-        return betas, float(betas @ correlations[0, columns])
-
-    every = np.arange(1, len(correlations))
-    betas, r2 = fit(every)
-    unique = {name: r2 - fit(np.delete(every, i))[1] for i, name in enumerate(names)}
-    count = np.clip(len(data) // _BLOCK_CYCLES, *_BLOCKS)
-    blocks = np.arange(len(data)) * count // len(data)
-    blocked = regress(np.c_[ranks[:, 1:], np.ones(len(data))], ranks[:, 0], blocks, serial=True)
-    estimate = Estimate(betas, blocked.standard_error[:-1], blocked.degrees_of_freedom[:-1])
-    return RankedFit(dict(zip(names, betas.tolist(), strict=True)), unique, r2, len(data), estimate)
+    fit, correlations = regress(ranks[:, 0], ranks[:, 1:]), ranks.T @ ranks / len(ranks)
+    inverse = np.linalg.pinv(correlations[1:, 1:], hermitian=True)
+    r2 = float(correlations[0, 1:] @ inverse @ correlations[0, 1:])
+    betas, unique = (
+        dict(zip(names, each.tolist(), strict=True))
+        for each in (fit.estimate, fit.estimate**2 / np.diag(inverse))
+    )
+    return RankedFit(betas, unique, r2, fit)
 
 
 def regress_cycles(
@@ -169,7 +161,7 @@ def _around(icpc: Floats) -> Floats:
 
 
 def _rows(fit: RankedFit, response: str, signal: str) -> list[dict[str, Any]]:
-    model = {"response": response, "signal": signal, "r2": fit.r2, "n_cycles": fit.n}
+    model = {"response": response, "signal": signal, "r2": fit.r2, "n_cycles": fit.estimate.n}
     return [
         {
             **model,

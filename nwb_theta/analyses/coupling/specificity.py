@@ -5,7 +5,8 @@ import numpy as np
 from nwb_theta.analyses.coupling.modulation import bin_means
 from nwb_theta.analyses.coupling.swaps import Groups
 from nwb_theta.numerics.arrays import Complexes, Floats
-from nwb_theta.numerics.jackknife import Estimate, jackknife_error
+from nwb_theta.stats.estimate import Estimate
+from nwb_theta.stats.jackknife import jackknife_error
 
 
 class ThetaVectors:

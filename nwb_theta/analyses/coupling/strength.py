@@ -58,7 +58,7 @@ def strength(
         "amplitude_by_phase": means[peak],
         "harmonic_share": locked[peak],
         "maybe_harmonic": harmonic[peak],
-        "modulation_depth": known * depth.value,
+        "modulation_depth": known * depth.estimate,
         "depth_interval": known * (depth.interval + margin * np.array([-1, 1])),
         "clipping_depth": float(margin),
         "p_gamma": known * p_values[gamma],

@@ -21,8 +21,8 @@ from nwb_theta.numerics.arrays import Bools, Complexes, Floats, Ints, Texts
 from nwb_theta.numerics.circular import mean_vector, wrap
 from nwb_theta.numerics.grid import Block, Grid
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.numerics.jackknife import Estimate
 from nwb_theta.numerics.parallel import thread_map
+from nwb_theta.stats.estimate import Estimate
 from nwb_theta.stats.held_out import held_out_length
 from nwb_theta.stats.surrogates import p_value
 from nwb_theta.tables import Table, column, constant, interval_of
@@ -151,7 +151,7 @@ def measure_synchrony(
         phase_lead=wrap(np.angle(vectors)),
         p_value=np.array(p_values),
         n_cycles=np.array([len(lead) for lead in leads]),
-        held_out_icpc=np.array([each.value for each in held_out]),
+        held_out_icpc=np.array([each.estimate for each in held_out]),
         icpc_interval=np.array([each.interval for each in held_out]),
         lags=lags,
         icpc_change=changes,

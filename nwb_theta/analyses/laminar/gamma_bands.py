@@ -59,7 +59,7 @@ def describe_bands(
                 {
                     "band": band,
                     "p_value": p_value,
-                    "modulation_depth": known * depth.value,
+                    "modulation_depth": known * depth.estimate,
                     "depth_interval": known * (depth.interval + margin * np.array([-1, 1])),
                     "clipping_depth": float(margin),
                 }

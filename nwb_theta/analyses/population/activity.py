@@ -1,13 +1,13 @@
 """The cycles and cells that the population analyses work on, and their spike counts."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from nwb_theta.analyses.components.tsc import ComponentStrengths
-from nwb_theta.analyses.population.confounds import Confounds
+from nwb_theta.analyses.theta.covariates import cycle_covariates
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError, warn
@@ -17,10 +17,11 @@ from nwb_theta.numerics.compiling import compiled
 from nwb_theta.numerics.intervals import Intervals, containing
 from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.recording import Position, Units
+from nwb_theta.stats.covariates import Covariates
 
 RISING_ZERO = 1.5 * np.pi
 MIN_CYCLES = 100
-_AROUND_S = 0.2
+_LONG_PAUSE_S = 60.0
 _MIN_OBSERVED_SHARE = 0.9
 
 
@@ -55,16 +56,13 @@ class CycleActivity:
     """When the cells or gamma may have changed their maps, as on entering another room."""
 
     @cached_property
-    def confounds(self) -> Confounds:
-        """What the controlled tests hold equal."""
-        times, xy_cm, velocity, gained = self.peak_times, None, None, None
-        if (position := self.position) is not None:
-            gained = position.speed_at(times + _AROUND_S) - position.speed_at(times - _AROUND_S)
-        if position is not None and position.located:
-            xy_cm = position.xy_at(times)
-            velocity = position.xy_at(times + _AROUND_S) - position.xy_at(times - _AROUND_S)
-        durations = self.stops - self.starts
-        return Confounds.of(times, self.speed, durations, xy_cm, velocity, gained, self.changes_s)
+    def confounds(self) -> Covariates:
+        """Collect what the controlled tests hold equal. Maps may also change in a long pause."""
+        times = self.peak_times
+        pauses = np.diff(times, prepend=times[0])
+        resumed = times[np.argsort(-pauses)[: np.sum(pauses > _LONG_PAUSE_S)]]
+        held = cycle_covariates(times, self.stops - self.starts, self.speed, self.position)
+        return replace(held, changes_s=(*self.changes_s, *resumed))
 
     @property
     def speed(self) -> Floats:

@@ -6,13 +6,14 @@ import numpy as np
 from pydantic import Field
 from scipy.stats import rankdata
 
-from nwb_theta.analyses.population.confounds import CONTROLS, Confounds
+from nwb_theta.analyses.population.firing_tables import CONTROLS
 from nwb_theta.effects import PaperTest, StoredTest, alike
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.parallel import random_stream, with_progress
 from nwb_theta.numerics.ranks import balanced_spearman, spearman
 from nwb_theta.parameters import Section, Shuffles
+from nwb_theta.stats.covariates import Covariates
 from nwb_theta.stats.shifted_regression import ShiftedRegression
 from nwb_theta.stats.surrogates import p_value
 from nwb_theta.tables import Table, column, constant, error_of
@@ -134,7 +135,7 @@ def predict_strength(
     units: Ints | None = None,
     parameters: EnsembleParameters | None = None,
     seed: int = 0,
-    confounds: Confounds | None = None,
+    confounds: Covariates | None = None,
     clear: Bools | None = None,
 ) -> tuple[Ensembles, EnsembleWeights]:
     """Predict each spectral component's strength from spike counts, in held-out cycles.
@@ -194,7 +195,7 @@ def predict_strength(
     spikes_shifted, speed_shifted = _with_speed(model, counts, strength, speed, parameters, rng)
     del model  # before the next is made
     modulation = balanced_spearman(counts, speed)
-    confounds = confounds or Confounds.of(np.arange(n_cycles) * _USUAL_PERIOD_S, speed)
+    confounds = confounds or Covariates.of_behaviour(np.arange(n_cycles) * _USUAL_PERIOD_S, speed)
     clear = np.ones((strength.shape[1], n_cells), bool) if clear is None else clear
     beyond = _controlled(counts, strength, confounds, clear, parameters, rng)
     ensembles = Ensembles(
@@ -243,7 +244,7 @@ def _own(accuracy: Floats) -> Floats:
 def _controlled(
     counts: Ints,
     strength: Floats,
-    confounds: Confounds,
+    confounds: Covariates,
     clear: Bools,
     parameters: EnsembleParameters,
     rng: np.random.Generator,
@@ -252,11 +253,11 @@ def _controlled(
 
     Strengths are ranked: they spread more where gamma is strong, and shifts would not keep that.
     """
-    ranks = confounds.removed(rankdata(strength, axis=0) / len(strength))
+    ranks = confounds.residuals(rankdata(strength, axis=0) / len(strength))
     shifts = _shifts(len(counts), parameters, rng)
     found = np.full((len(shifts), len(clear)), np.nan)
     for cells in np.unique(clear[clear.any(axis=1)], axis=0):
-        model = ShiftedRegression(confounds.removed(counts[:, cells]), parameters.folds)
+        model = ShiftedRegression(confounds.residuals(counts[:, cells]), parameters.folds)
         own = (clear == cells).all(axis=1)
         found[:, own] = _own(model.accuracy(ranks[:, own], shifts))
         some = slice(1, 1 + _SHIFTS_FOR_BIAS)
@@ -267,7 +268,7 @@ def _controlled(
 
 
 def _with_confounds_refitted(
-    model: ShiftedRegression, ranks: Floats, shifts: Ints, confounds: Confounds
+    model: ShiftedRegression, ranks: Floats, shifts: Ints, confounds: Covariates
 ) -> Floats:
     """Accuracies as (shift, component), with the confounds taken out anew after each shift.
 
@@ -277,7 +278,9 @@ def _with_confounds_refitted(
 
     def refitted(some: Ints) -> Floats:
         rolled = np.hstack([np.roll(ranks, -shift, axis=0) for shift in some])
-        return _own(model.accuracy(confounds.removed(rolled), np.array([0]))).reshape(len(some), -1)
+        return _own(model.accuracy(confounds.residuals(rolled), np.array([0]))).reshape(
+            len(some), -1
+        )
 
     parts = np.array_split(shifts, -(-len(shifts) // _REFITS_AT_ONCE))
     return np.concatenate([refitted(some) for some in with_progress(parts)])

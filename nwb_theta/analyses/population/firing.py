@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.sparse import csr_array
 
 from nwb_theta.analyses.population.activity import CycleActivity, lagged_spikes
-from nwb_theta.analyses.population.controlled_firing import LANDMARKS, LandmarkFiring, as_estimate
+from nwb_theta.analyses.population.controlled_firing import LANDMARKS, LandmarkFiring
 from nwb_theta.analyses.population.firing_tables import (
     FiringContrasts,
     FiringParameters,
@@ -19,6 +19,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import bin_centres
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.ragged import Ragged
+from nwb_theta.stats.estimate import Estimate
 from nwb_theta.stats.surrogates import p_value
 
 _LAGS = np.arange(-250, 251) * 0.0008
@@ -63,7 +64,7 @@ def firing_by_component(
     shifts = random_stream(seed, "firing").integers(1, len(strong), parameters.shifts)
     controlled = LandmarkFiring(activity)
     peak, trough = (
-        as_estimate([controlled.change(at, c) for c in components.tolist()]) for at in LANDMARKS
+        Estimate.stack([controlled.change(at, c) for c in components.tolist()]) for at in LANDMARKS
     )
     population = PopulationFiring(
         component=components,
@@ -75,10 +76,10 @@ def firing_by_component(
         change_by_decile=np.array(
             [change.of_population(decile[:, None] == np.arange(_DECILES)) for decile in deciles.T]
         ),
-        peak_change=peak.value,
+        peak_change=peak.estimate,
         peak_interval=peak.interval,
         p_peak=peak.p_value,
-        trough_change=trough.value,
+        trough_change=trough.estimate,
         trough_interval=trough.interval,
         p_trough=trough.p_value,
         overall_triggered_rate=triggered[0],
@@ -184,14 +185,14 @@ def _contrasts(rates: dict[str, Floats], controlled: LandmarkFiring) -> FiringCo
     testable = np.sum(np.abs(differences) > 0, axis=1) >= _MIN_CELLS_TO_TEST
     p_values = np.full(len(differences), np.nan)
     p_values[testable] = [wilcoxon(row, method="approx").pvalue for row in differences[testable]]
-    change = as_estimate([controlled.change(at, *pair) for at in rates for pair in pairs])
+    change = Estimate.stack([controlled.change(at, *pair) for at in rates for pair in pairs])
     return FiringContrasts(
         component=np.tile(pairs[:, 0], len(rates)),
         other_component=np.tile(pairs[:, 1], len(rates)),
         landmark=np.repeat(list(rates), len(pairs)),
         difference=differences.mean(axis=1),
         p_value=p_values,
-        controlled_difference=change.value,
+        controlled_difference=change.estimate,
         controlled_interval=change.interval,
         p_controlled=change.p_value,
     )

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 from pydantic import Field
 
-from nwb_theta.analyses.population.confounds import CONTROLS
 from nwb_theta.effects import PaperTest, StoredTest, alike
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.parameters import Section, Shuffles
 from nwb_theta.tables import Table, column, constant, interval_of
+
+CONTROLS = ("speed", "position", "direction", "drift", "duration", "acceleration")
+"""What was held equal in a file that does not store it."""
 
 
 class FiringParameters(Section):

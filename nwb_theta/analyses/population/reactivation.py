@@ -22,11 +22,12 @@ from nwb_theta.analyses.population.reactivation_tables import (
 )
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
-from nwb_theta.numerics.jackknife import Estimate, regress
 from nwb_theta.numerics.matching import matches
 from nwb_theta.numerics.parallel import random_stream, thread_map, with_progress
 from nwb_theta.recording import Units
 from nwb_theta.recording.units import BURST_S
+from nwb_theta.stats.estimate import Estimate
+from nwb_theta.stats.regression import regress
 from nwb_theta.stats.surrogates import p_value
 
 Draw = Callable[[np.random.Generator], Ints]
@@ -106,29 +107,27 @@ def measure_reactivation(
     usable = np.isfinite(observed[:, 0])
     _report_unusable(usable, parameters)
 
-    slope = _stacked([_over_pairs(np.c_[values, pre], post, pairs) for values in theta.T])
+    slope = Estimate.stack([_over_pairs(np.c_[x, pre], post, pairs)[0] for x in theta.T])
     run, gained = cofiring(), change_at_equal_rates(*counts.bursts or (counts.pre, counts.post))
-    change, controlled = np.full((2, 3, len(sets)), np.nan)
-    change[:, usable] = _over_pairs(theta[:, usable], post - pre, pairs)
-    controlled[:, usable] = _over_pairs(theta[:, usable], gained, pairs)
-    overall = _stacked([_over_pairs(run[:, None], gained, pairs)])
+    change, controlled = (_jointly(theta, usable, each, pairs) for each in (post - pre, gained))
+    overall = _over_pairs(run[:, None], gained, pairs)
     reactivation = Reactivation(
         component=np.arange(len(sets)),
         n_cycles=counts.strong.sum(axis=0),
         n_pairs=np.isfinite(theta.T + pre + post).sum(axis=1),
-        slope=slope.value,
+        slope=slope.estimate,
         slope_interval=slope.interval,
         p_paper=slope.p_value,
         partial_correlation=observed[:, 1],
-        change_slope=change[0],
-        change_interval=Estimate(*change).interval,
-        p_change=Estimate(*change).p_value,
-        controlled_slope=controlled[0],
-        controlled_interval=Estimate(*controlled).interval,
-        p_controlled=Estimate(*controlled).p_value,
+        change_slope=change.estimate,
+        change_interval=change.interval,
+        p_change=change.p_value,
+        controlled_slope=controlled.estimate,
+        controlled_interval=controlled.interval,
+        p_controlled=controlled.p_value,
         n_pre_ripples=len(counts.pre),
         n_post_ripples=len(counts.post),
-        overall_slope=float(overall.value[0]),
+        overall_slope=float(overall.estimate[0]),
         overall_interval=overall.interval[0],
         p_overall=float(overall.p_value[0]),
         n_overall_pairs=int(np.isfinite(run + pre + post).sum()),
@@ -201,19 +200,19 @@ def _report_unusable(usable: Bools, parameters: ReactivationParameters) -> None:
         warn(f"Reactivation is NaN for {names}: {lack}")
 
 
-def _over_pairs(predictors: Floats, response: Floats, pairs: Ints) -> Floats:
-    """Each predictor's slope, error and degrees of freedom, leaving out one cell at a time."""
-    known = np.isfinite(predictors.sum(axis=1) + response)
-    if known.sum() < MIN_PAIRS:
-        return np.full((3, predictors.shape[1]), np.nan)
-    design = np.c_[predictors[known], np.ones(known.sum())]
-    fit = regress(design, response[known], pairs[known])
-    return np.array([fit.value, fit.standard_error, fit.degrees_of_freedom])[:, :-1]
+def _over_pairs(predictors: Floats, response: Floats, pairs: Ints) -> Estimate:
+    """Fit each predictor's slope, with errors from leaving out one cell at a time."""
+    if np.isfinite(predictors.sum(axis=1) + response).sum() < MIN_PAIRS:
+        return Estimate(np.full(predictors.shape[1], np.nan))
+    return regress(response, predictors, clusters=pairs, serial=False)
 
 
-def _stacked(fits: list[Floats]) -> Estimate:
-    """The first predictor of each."""
-    return Estimate(*np.array(fits)[..., 0].T)
+def _jointly(theta: Floats, usable: Bools, response: Floats, pairs: Ints) -> Estimate:
+    """Fit the usable components' co-firing in one model, and give NaN for the others."""
+    fit, column = _over_pairs(theta[:, usable], response, pairs), np.cumsum(usable) - 1
+    return Estimate.stack(
+        [fit[i] if x else Estimate() for i, x in zip(column, usable, strict=True)]
+    )
 
 
 def _ways_to_draw(

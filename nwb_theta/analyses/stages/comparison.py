@@ -13,14 +13,15 @@ from nwb_theta.analyses.stages.drift import allowing_for_drift
 from nwb_theta.analyses.stages.tables import StageCoupling, StageEffects
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats
-from nwb_theta.numerics.jackknife import Estimate, jackknife_error, regress
 from nwb_theta.numerics.parallel import with_progress
-
-_UNKNOWN = Estimate(*np.full((3, 3), np.nan))
+from nwb_theta.stats.covariates import effective_number
+from nwb_theta.stats.estimate import Estimate
+from nwb_theta.stats.jackknife import jackknife_error
+from nwb_theta.stats.regression import regress
 
 
 def standardised(values: Floats, baseline: Bools) -> Floats:
-    """Equation 9, for each column."""
+    """Z-score each column by its mean and SD in the baseline (Equation 9)."""
     return (values - np.nanmean(values[baseline], axis=0)) / np.nanstd(values[baseline], axis=0)
 
 
@@ -64,7 +65,7 @@ def compare_stages(measures: Mapping[str, Floats], contrasts: Sequence[Contrast]
 def compare_coupling(
     couplings: Mapping[str, CycleCoupling], contrasts: Sequence[Contrast]
 ) -> StageCoupling | None:
-    """The change in each signal's modulation index, in all cycles and in matched ones."""
+    """Estimate the change in each signal's modulation index, in all cycles and in matched ones."""
     rows = []
     for contrast in contrasts:
         for signal, coupling in couplings.items():
@@ -103,20 +104,20 @@ def _compare(contrast: Contrast, values: Floats) -> dict[str, Any] | None:
     has_speed = speed is not None and np.ptp(speed[used]) > 0
     regressors = np.c_[contrast.in_condition, speed if has_speed else np.zeros(len(used))]
     regressors -= regressors[used].mean(axis=0)
-    design = np.c_[regressors[:, : 1 + has_speed], np.ones(len(used))]
+    design = regressors[:, : 1 + has_speed]
 
     weights = contrast.matched_weights(used)
     fit, matched = (_fit(contrast, design, response, w) for w in (used * 1.0, weights))
     return contrast.labels(used) | {
-        "effect": fit.value[0],
-        "standard_error": fit.standard_error[0],
+        "effect": fit.estimate[0],
+        "standard_error": fit.error[0],
         "degrees_of_freedom": fit.degrees_of_freedom[0],
         "interval": fit.interval[0],
         "p_value": fit.p_value[0],
-        "speed_slope": fit.value[1] if has_speed else np.nan,
+        "speed_slope": fit.estimate[1] if has_speed else np.nan,
         "n_matched": round(weights[contrast.in_condition].sum()),
-        "matched_effect": matched.value[0],
-        "matched_standard_error": matched.standard_error[0],
+        "matched_effect": matched.estimate[0],
+        "matched_standard_error": matched.error[0],
         "matched_interval": matched.interval[0],
         "p_matched": matched.p_value[0],
         "baseline_mean": baseline.mean(),
@@ -128,16 +129,15 @@ def _compare(contrast: Contrast, values: Floats) -> dict[str, Any] | None:
 def _fit(contrast: Contrast, design: Floats, response: Floats, weights: Floats) -> Estimate:
     used = weights > 0
     if not contrast.enough_cycles(used):
-        return _UNKNOWN
+        return Estimate(*np.full((3, design.shape[1]), np.nan))
     # With a single group, `regress` gives the value and no error.
     blocks = contrast.blocks[used] * contrast.enough_blocks(used)
     design, response, weights = design[used], response[used], weights[used]
-    fit = regress(design, response, blocks, weights, contrast.serial)
-    apart_in_time = contrast.comparison == "stage" and contrast.parameters.allow_for_drift
-    if not apart_in_time or np.isnan(fit.standard_error[0]):
+    fit = regress(response, design, weights=weights, clusters=blocks, serial=contrast.serial)
+    if contrast.comparison != "stage" or np.isnan(fit.error[0]):
         return fit
     side, times = contrast.in_condition[used], contrast.cycles.times[contrast.rows[used]]
-    return allowing_for_drift(fit, response - design @ fit.value, weights, side, times, blocks)
+    return allowing_for_drift(fit, response - design @ fit.estimate, weights, side, times, blocks)
 
 
 def _coupling_change(
@@ -161,13 +161,13 @@ def _coupling_change(
     change = Estimate(
         indices[0] - indices[1],
         jackknife_error(left_out[0] - left_out[1], contrast.serial),
-        np.maximum(shares.sum() ** 2 / np.sum(shares**2) - 1, 1),
+        np.maximum(effective_number(shares) - 1, 1),
     )
     return contrast.labels(used) | {
         "modulation_index": indices[0],
         "reference_modulation_index": indices[1],
-        "effect": change.value,
-        "standard_error": change.standard_error,
+        "effect": change.estimate,
+        "standard_error": change.error,
         "interval": change.interval,
         "p_value": change.p_value,
     }

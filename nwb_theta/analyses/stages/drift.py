@@ -4,11 +4,13 @@ Stages follow one another, so whatever wanders over minutes differs between them
 within each stage tells how far: it is fitted as a random walk plus noise.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import null_space
 
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
-from nwb_theta.numerics.jackknife import Estimate
+from nwb_theta.stats.estimate import Estimate
 
 _MOST_BLOCKS = 120
 _RATIOS = np.r_[0, np.logspace(-1, 4, 41)]
@@ -18,7 +20,7 @@ _RATIOS = np.r_[0, np.logspace(-1, 4, 41)]
 def allowing_for_drift(
     fit: Estimate, residuals: Floats, weights: Floats, later: Bools, times: Floats, blocks: Ints
 ) -> Estimate:
-    """`fit`, with the error of the difference widened. The arrays have an entry per cycle."""
+    """Widen the error of `fit` by the random walk's share. The arrays have an entry per cycle."""
     rank = np.unique(blocks, return_inverse=True)[1]
     coarse = rank // -(-(rank.max() + 1) // _MOST_BLOCKS)
     block = np.unique(2 * coarse + later, return_inverse=True)[1]
@@ -40,6 +42,6 @@ def allowing_for_drift(
         return fit
     seen = 1 - 1 / variances[best]
     drift_freedom = max(seen @ seen - seen.sum() ** 2 / len(seen), 2)
-    total = fit.standard_error**2 + drift
-    freedom = total**2 / (fit.standard_error**4 / fit.degrees_of_freedom + drift**2 / drift_freedom)
-    return Estimate(fit.value, np.sqrt(total), freedom)
+    total = fit.error**2 + drift
+    freedom = total**2 / (fit.error**4 / fit.degrees_of_freedom + drift**2 / drift_freedom)
+    return replace(fit, error=np.sqrt(total), degrees_of_freedom=freedom)

@@ -55,9 +55,6 @@ class StageParameters(Section):
     block_s: float = Field(default=15.0, gt=0)
     """Cycles within a block of this length may be correlated in any way. Errors come from the
     differences between blocks."""
-    allow_for_drift: bool = True
-    """Widen the error of a difference between stages by as much as the measure's slow wandering
-    within them could make it."""
 
     @property
     def zones(self) -> list[str]:

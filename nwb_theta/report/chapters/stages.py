@@ -120,9 +120,6 @@ def plot_stage_strengths(results: Results, ax: Axes, component: int) -> None:
         ax.legend()
 
 
-_DRIFT = "Between stages they were widened for slow drift, fitted as a random walk within stages. "
-
-
 def _methods(results: Results) -> str:
     value = results.parameter
     return (
@@ -131,9 +128,8 @@ def _methods(results: Results) -> str:
         f"{value('stages.match_speed_cm_s'):g} cm/s and, except between zones, "
         f"{value('stages.match_distance_cm'):g} cm. Intervals and p-values came from a jackknife "
         f"over {value('stages.block_s'):g} s blocks, or trials, which allows for the correlation "
-        "between neighbouring cycles. "
-        + (_DRIFT if value("stages.allow_for_drift") else "")
-        + "They are not corrected for multiple comparisons."
+        "between neighbouring cycles. Between stages they were widened for slow drift, fitted as a "
+        "random walk within stages. They are not corrected for multiple comparisons."
     )
 
 

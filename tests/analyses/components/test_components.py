@@ -130,7 +130,7 @@ def test_gamma_that_follows_only_place_does_not_follow_speed():
     by_place = noise + simulation.truth.behaviour.outlying_at(cycles.peak_time)
     strength = np.c_[by_place, by_place + 0.02 * cycles.speed]
     slopes = speed_slopes(strength, cycles, cycles.state == "moving", position)
-    np.testing.assert_allclose(slopes.value, [0, 0.2], atol=0.05)
+    np.testing.assert_allclose(slopes.estimate, [0, 0.2], atol=0.05)
     assert speed_slopes(strength, cycles, cycles.state == "moving", None).p_value[0] < 0.001
 
 

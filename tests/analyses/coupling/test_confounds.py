@@ -120,5 +120,5 @@ def test_a_held_out_length_is_unbiased_and_its_interval_covers(length, candidate
     vectors = rng.standard_normal((400, 20, candidates, 2)) @ [1, 1j]
     vectors[..., 0] += length
     found = [held_out_length(each, np.ones(20)) for each in vectors]
-    assert np.mean([each.value for each in found]) == pytest.approx(length, abs=0.06)
+    assert np.mean([each.estimate for each in found]) == pytest.approx(length, abs=0.06)
     assert np.mean([x.interval[0] < length < x.interval[1] for x in found]) > 0.9

@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 
 from nwb_theta.analyses.population import EnsembleParameters, predict_strength
-from nwb_theta.analyses.population.confounds import Confounds
 from scenarios import lifelike_population as lifelike
 
 
@@ -18,10 +17,9 @@ def test_maps_that_change_together_predict_nothing_once_the_change_is_known():
     assert unknown.controlled_accuracy[0] > 3 * unknown.controlled_accuracy_se[0]
 
 
-def test_a_long_pause_begins_a_period_and_a_brief_epoch_does_not():
-    times = np.r_[np.arange(500), 2000 + np.arange(500)] / 8
-    speed = np.random.default_rng(0).uniform(5, 50, 1000)
-    confounds = Confounds.of(times, speed, changes_s=[-np.inf, 1.0, 1e6])
-    assert [period.rows for period in confounds.periods] == [slice(0, 500), slice(500, 1000)]
-    reversing = np.where(times < 100, speed, -speed)[:, None]
-    np.testing.assert_allclose(confounds.removed(reversing), 0, atol=1e-6)
+def test_a_long_pause_begins_a_period():
+    found = lifelike.activity(0)
+    later = 100 * (np.arange(len(found.cycles)) >= found.rows[1500])
+    cycles = replace(found.cycles, peak_time=found.cycles.peak_time + later)
+    paused = replace(found, cycles=cycles, position=None)
+    assert [period.rows.start for period in paused.confounds.projection.periods] == [0, 1500]

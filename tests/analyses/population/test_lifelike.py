@@ -1,11 +1,13 @@
 """Place cells and gamma that both follow speed and place, with and without a link."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from nwb_theta.analyses import population
 from nwb_theta.analyses.population.locking import _of_spikes
-from nwb_theta.analyses.stages import StageParameters, compare_stages, find_contrasts
+from nwb_theta.analyses.stages import compare_stages, find_contrasts
 from nwb_theta.simulate.noise import drifting
 from scenarios import lifelike_population as lifelike
 from scenarios.population import two_stages
@@ -64,16 +66,16 @@ def test_reactivation_needs_more_co_firing_after_the_run_than_before(before, fou
 
 
 def test_slow_drift_is_not_taken_for_a_difference_between_stages():
-    def share_significant(step, allow):
+    def share_significant(step, comparison="stage"):
         rng, p_values = np.random.default_rng(0), []
         cycles, _ = two_stages(rng)
-        contrasts = find_contrasts(cycles, None, StageParameters(allow_for_drift=allow))
+        contrasts = [replace(each, comparison=comparison) for each in find_contrasts(cycles)]
         for _ in range(50):
             values = rng.normal(size=4000) + 0.4 * drifting(rng, 4000, 0.9995)
             values += step * (cycles.stage == "later")
             p_values += [compare_stages({"x": values}, contrasts).p_value[0]]
         return np.mean(np.array(p_values) <= 0.05)
 
-    assert share_significant(0, allow=False) > 0.25
-    assert share_significant(0, allow=True) <= 0.12
-    assert share_significant(3, allow=True) > 0.8
+    assert share_significant(0, "zone") > 0.25  # which gets no allowance for drift
+    assert share_significant(0) <= 0.12
+    assert share_significant(3) > 0.8

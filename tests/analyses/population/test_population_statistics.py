@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from nwb_theta.numerics.jackknife import jackknife_error, regress
 from nwb_theta.numerics.matching import expected_use, matches
 from nwb_theta.numerics.parallel import working_with
+from nwb_theta.stats.jackknife import jackknife_error
 from nwb_theta.stats.shifted_regression import ShiftedRegression
 from scenarios.references import refitted_accuracy
 
@@ -59,26 +59,6 @@ def test_weights_are_standardised_coefficients(spikes):
     assert ShiftedRegression(counts, 10).weights(strength)[:, 0] == pytest.approx(
         fit.params[1:], abs=2e-3
     )
-
-
-def test_regression_and_its_jackknife_match_statsmodels():
-    rng = np.random.default_rng(1)
-    design = sm.add_constant(rng.normal(size=(200, 2)))
-    response, weights = design @ [1, 2, 3] + rng.normal(size=200), rng.uniform(0.5, 2, 200)
-    groups = np.arange(200) // 17
-    ours = regress(design, response, groups, weights)
-    assert ours.value == pytest.approx(sm.WLS(response, design, weights).fit().params)
-    kept = [groups != group for group in np.unique(groups)]
-    refits = np.array([sm.WLS(response[k], design[k], weights[k]).fit().params for k in kept])
-    assert ours.standard_error == pytest.approx(np.sqrt((len(kept) - 1) * refits.var(axis=0)))
-
-
-def test_what_cannot_be_determined_is_nan():
-    x = np.arange(40.0)
-    assert np.isnan(regress(np.c_[x, 2 * x], x, np.arange(40) // 5).value).all()
-    one_group_decides = regress(np.c_[x < 5, np.ones(40)], x, np.arange(40) // 5)
-    assert one_group_decides.value[0] == pytest.approx(-20)
-    assert np.isnan(one_group_decides.p_value).all()
 
 
 def test_a_slow_drift_widens_the_error():

@@ -7,8 +7,7 @@ import numpy as np
 
 from nwb_theta.analyses.spatial.by_gamma.pairs import PAIRINGS, first_spikes, running_turns
 from nwb_theta.analyses.spatial.by_gamma.states import SLOW_MINUS_MEDIUM, extreme_states
-from nwb_theta.analyses.spatial.contrasts.controls import CONTROLLED, Controls
-from nwb_theta.analyses.spatial.contrasts.estimate import Contrast
+from nwb_theta.analyses.spatial.contrasts.controls import CONTROLLED, track_covariates
 from nwb_theta.analyses.spatial.contrasts.pair_sums import pair_products
 from nwb_theta.analyses.spatial.contrasts.table import EffectTable, Measured, effect_test
 from nwb_theta.analyses.spatial.fields.detection import FieldSpikes
@@ -26,6 +25,9 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import wrap
 from nwb_theta.numerics.intervals import containing
 from nwb_theta.numerics.parallel import with_progress
+from nwb_theta.stats.covariates import Covariate, Covariates
+from nwb_theta.stats.estimate import Estimate
+from nwb_theta.stats.regression import regress
 from nwb_theta.tables import constant
 
 _POWERS = ("slow_gamma_power", "medium_gamma_power")
@@ -66,13 +68,16 @@ class _Cycles:
 
     starts: Floats
     stops: Floats
-    controls: Controls
+    controls: Covariates
 
     @classmethod
     def of(cls, starts: Floats, stops: Floats, track: Track, spike_times: Floats) -> "_Cycles":
         counts = np.bincount(containing(spike_times, starts, stops) + 1, None, len(starts) + 1)[1:]
-        controls = Controls.along(track, (starts + stops) / 2, counts.astype(float), stops - starts)
-        return cls(starts, stops, controls)
+        own = {
+            "spike count": Covariate(counts.astype(float)),
+            "duration": Covariate(stops - starts),
+        }
+        return cls(starts, stops, track_covariates(track, (starts + stops) / 2).plus(own))
 
     def index(self, times: Floats) -> Ints:
         return containing(times, self.starts, self.stops)
@@ -135,11 +140,11 @@ def gamma_state_effects(
 def _field_rows(spiking: FieldSpiking, cycles: _Cycles, slow: Bools) -> Iterator[Measured]:
     """Figures 5D, 5E and 7E."""
 
-    def compared(own: PhasedSpikes) -> dict[str, Contrast]:
+    def compared(own: PhasedSpikes) -> dict[str, Estimate]:
         deviations = own.about_shared_line(spiking.precession.max_slope_cycles)
         return deviations.compare(cycles.index(own.times), cycles.controls, slow)
 
-    def by_group(spikes: PhasedSpikes) -> dict[str, dict[str, Contrast]]:
+    def by_group(spikes: PhasedSpikes) -> dict[str, dict[str, Estimate]]:
         groups = with_progress(("all", *GROUPS))
         return {x: compared(spikes[spiking.members(x)[spikes.field]]) for x in groups}
 
@@ -173,7 +178,7 @@ def _pair_rows(
         return
     cycles = spiking.cycles(starts[rows], stops[rows])
     owner, cycle, times = first_spikes(fields, used, cycles.starts, cycles.stops)
-    animal, phase = cycles.controls.position[cycle], wrap(theta.at(times) - cut)
+    animal, phase = track.position_at(cycles.controls.times)[cycle], wrap(theta.at(times) - cut)
     ahead = fields.direction[owner] * track.layout.displacement(
         animal, fields.centre_position[owner]
     )
@@ -183,7 +188,7 @@ def _pair_rows(
         lags, spread = (pair_products(cycle, ahead, y, len(rows), sides) for y in (phase, ahead))
         if np.sum(spread > 1e-6) >= 10:
             beyond = lags - spread * lags.sum() / spread.sum()
-            found = cycles.controls.slope(beyond, slow).per(spread.mean())
+            found = regress(beyond, slow, cycles.controls).per(spread.mean())
             yield Measured("pair_slope", SLOW_MINUS_MEDIUM, f"{pairing} pairs", "rad/cm", found)
 
 
@@ -200,5 +205,5 @@ def _power_rows(
             for power in powers.values()
         ]
     about = "from entry to exit", "all fields", "SD from the mean in running"
-    slopes = {name: cycles.controls.slope(power, through) for name, power in powers.items()}
+    slopes = {name: regress(power, through, cycles.controls) for name, power in powers.items()}
     return [Measured(name, *about, slope) for name, slope in slopes.items()], by_part

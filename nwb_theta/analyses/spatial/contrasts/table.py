@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from nwb_theta.analyses.rows import columns_of
-from nwb_theta.analyses.spatial.contrasts.estimate import Contrast
 from nwb_theta.effects import PaperTest, Row, StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
+from nwb_theta.stats.estimate import Estimate
 from nwb_theta.tables import Table, column, error_of
 
 _OWN_UNIT = "given by the column unit"
@@ -22,7 +22,7 @@ class Measured(NamedTuple):
     contrast: str
     among: str
     unit: str
-    found: Contrast
+    found: Estimate
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

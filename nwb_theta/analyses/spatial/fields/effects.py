@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
-from nwb_theta.analyses.spatial.contrasts.estimate import Adjustment, Contrast
 from nwb_theta.analyses.spatial.contrasts.table import EffectTable, Measured, effect_test
 from nwb_theta.analyses.spatial.fields.information import SpatialInformation
 from nwb_theta.analyses.spatial.fields.maps import RateMaps
@@ -19,6 +18,9 @@ from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.circular import mean_vector
 from nwb_theta.numerics.parallel import random_stream
 from nwb_theta.recording import Units
+from nwb_theta.stats.covariates import Covariates, Linear
+from nwb_theta.stats.estimate import Estimate
+from nwb_theta.stats.regression import regress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -105,16 +107,16 @@ def field_effects(
     return FieldEffects.of(rows)
 
 
-def _share(tuned: Bools, alpha: float) -> Contrast:
+def _share(tuned: Bools, alpha: float) -> Estimate:
     """A one-sided binomial test, with the error of Agresti and Coull (1998)."""
     if not (n := len(tuned)):
-        return Contrast()
+        return Estimate()
     middle = (tuned.sum() + 2) / (n + 4)
     error, p = np.sqrt(middle * (1 - middle) / (n + 4)), stats.binom.sf(tuned.sum() - 1, n, alpha)
-    return Contrast(100 * (tuned.mean() - alpha), 100 * error, np.inf, p, n)
+    return Estimate(100 * (tuned.mean() - alpha), 100 * error, n=n, p_test=p)
 
 
-def _precession(fields: PlaceFields, max_slope: float, seed: int) -> Contrast:
+def _precession(fields: PlaceFields, max_slope: float, seed: int) -> Estimate:
     assert fields.spike_progress is not None
     assert fields.spike_phase is not None
     field = np.repeat(np.arange(len(fields)), [len(each) for each in fields.spike_phase])
@@ -147,26 +149,29 @@ def _theta_score_rows(fields: "pd.DataFrame") -> Iterator[Measured]:
         )
     extremes = main[main["group"].isin(["locking", "precessing"])]
     for measure in ("burst_fraction", *_SAME_SPIKES[1:]):
-        found = Contrast()
+        found = Estimate()
         if len(rows := extremes.dropna(subset=measure)) >= _MIN_FIELDS:
             precessing = (rows["group"] == "precessing").to_numpy(float)
-            found = _at_equal_spikes(rows).slope(rows[measure].to_numpy(float), precessing)
+            found = _over_cells(rows[measure].to_numpy(float), precessing, rows)
         found = found.untested if measure in _SAME_SPIKES else found
         yield Measured(measure, "precessing minus locking", "highest fields", "fraction", found)
 
 
-def _at_equal_spikes(fields: "pd.DataFrame") -> Adjustment:
-    """Both parts of the theta score are inflated by about 1/√n. A cell's fields count as one."""
+def _spike_counts(fields: "pd.DataFrame") -> Covariates:
+    """Hold 1/√n equal, by about which both parts of the theta score are inflated."""
     counts = fields.filter(like="n_phase_spikes").to_numpy(float)
-    cell = np.unique(fields["unit"], return_inverse=True)[1]
-    return Adjustment(
-        np.c_[np.ones(len(cell)), counts**-0.5], np.arange(len(cell)), cell, cell.max() + 1
-    )
+    return Covariates(np.zeros(len(fields)), {"spike count": Linear(counts**-0.5)})
 
 
-def _rank_correlation(fields: "pd.DataFrame", measure: str) -> Contrast:
+def _over_cells(y: Floats, x: Floats, fields: "pd.DataFrame") -> Estimate:
+    """Regress over fields at equal spike count, with a cell's fields counting as one."""
+    return regress(y, x, _spike_counts(fields), clusters=fields["unit"].to_numpy(int), serial=False)
+
+
+def _rank_correlation(fields: "pd.DataFrame", measure: str) -> Estimate:
     if len(fields := fields.dropna(subset=measure)) < _MIN_FIELDS:
-        return Contrast()
-    adjustment = _at_equal_spikes(fields)
-    y, x = (adjustment.residuals(stats.rankdata(fields[name])) for name in ("theta_score", measure))
-    return adjustment.slope(y, x).per(y.std() / x.std()) if x.any() else Contrast()
+        return Estimate()
+    y, x = (
+        _spike_counts(fields).residuals(stats.rankdata(fields[["theta_score", measure]], axis=0)).T
+    )
+    return _over_cells(y, x, fields).per(y.std() / x.std()) if x.any() else Estimate()

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nwb_theta.analyses.spatial.contrasts.controls import Controls
-from nwb_theta.analyses.spatial.contrasts.estimate import Contrast
 from nwb_theta.analyses.spatial.fields.detection import FieldSpikes
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.effects import Z_95
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
+from nwb_theta.stats.covariates import Covariates
+from nwb_theta.stats.estimate import Estimate
+from nwb_theta.stats.regression import regress
 from nwb_theta.stats.surrogates import p_value
 
 _PROGRESS_BINS = 50
@@ -86,7 +87,7 @@ def _slopes(max_slope: float) -> Floats:
 
 def pooled_precession(
     spikes: PhasedSpikes, units: Ints, max_slope: float, rng: np.random.Generator
-) -> Contrast:
+) -> Estimate:
     """The slope that fits all fields best, in cycles per field. `units` has each field's cell.
 
     Without precession a field is as likely as its mirror image, so the test mirrors cells at
@@ -96,16 +97,16 @@ def pooled_precession(
     fits = spikes.fits(slopes)
     cells = np.array([fits[units == unit].sum(axis=0) for unit in np.unique(units[spikes.field])])
     if not (n := len(cells)):
-        return Contrast()
+        return Estimate()
     estimate = float(slopes[cells.sum(axis=0).argmax()])
     if n < _MIN_CELLS:
-        return Contrast(estimate, n=n)
+        return Estimate(estimate, n=n)
     resampled = rng.multinomial(n, np.full(n, 1 / n), _RESAMPLES) @ cells
     width = np.ptp(np.quantile(slopes[resampled.argmax(axis=1)], [0.025, 0.975]))
     lopsided = (cells - cells[:, ::-1])[:, : len(slopes) // 2]
     mirrored = np.abs(rng.choice([-1.0, 1.0], (_MIRRORINGS, n)) @ lopsided).max(axis=1)
     p = p_value(np.abs(lopsided.sum(axis=0)).max() * (1 - 1e-9), mirrored)
-    return Contrast(estimate, max(width, _SLOPE_STEP) / (2 * Z_95), n - 1, float(p), n)
+    return Estimate(estimate, max(width, _SLOPE_STEP) / (2 * Z_95), n - 1, n, p_test=float(p))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +119,7 @@ class Deviations:
     weight: Floats
     through: Floats
 
-    def compare(self, cycle: Ints, controls: Controls, state: Bools) -> dict[str, Contrast]:
+    def compare(self, cycle: Ints, controls: Covariates, state: Bools) -> dict[str, Estimate]:
         """The cycles in `state` minus the others. `cycle` is each spike's row, or -1.
 
         The `slope` is in cycles per field, the `phase` in radians, and the `fit` a resultant.
@@ -132,10 +133,8 @@ class Deviations:
 
 
 def spike_contrast(
-    pull: Floats, scale: Floats, cycle: Ints, controls: Controls, state: Bools
-) -> Contrast:
-    """How much sum(pull) / sum(scale) is higher in `state`. The pulls must average about 0."""
-    pulls, scales = (np.bincount(cycle + 1, each, len(controls) + 1)[1:] for each in (pull, scale))
-    if not pulls.any():
-        return Contrast()
-    return controls.slope(pulls.astype(float), state).per(scales.mean())
+    score: Floats, scale: Floats, cycle: Ints, controls: Covariates, state: Bools
+) -> Estimate:
+    """Estimate how much higher sum(score) / sum(scale) is in `state`. Scores must average 0."""
+    scores, scales = (np.bincount(cycle + 1, x, len(controls) + 1)[1:] for x in (score, scale))
+    return regress(scores, state, controls).per(scales.mean()) if scores.any() else Estimate()

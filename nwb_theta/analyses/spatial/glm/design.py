@@ -9,7 +9,7 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from nwb_theta.analyses.spatial.contrasts.controls import Controls
+from nwb_theta.analyses.spatial.contrasts.controls import track_covariates
 from nwb_theta.analyses.spatial.track.layout import Bins
 from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.analyses.theta.phase import ThetaPhase
@@ -214,7 +214,7 @@ def _surprise(gamma: Floats, times: Floats, phase_bins: Ints, track: Track, step
     stretch = np.arange(len(gamma)) // step
     sizes = np.bincount(stretch)
     means = np.bincount(stretch, gamma) / sizes
-    left = Controls.along(track, times[np.cumsum(sizes) - 1 - sizes // 2]).residuals(means)
+    left = track_covariates(track, times[np.cumsum(sizes) - 1 - sizes // 2]).residuals(means)
     surprise = gamma - (means - left)[stretch]
     by_phase = np.bincount(phase_bins, surprise) / np.maximum(np.bincount(phase_bins), 1)
     surprise -= by_phase[phase_bins]

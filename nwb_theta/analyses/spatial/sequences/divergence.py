@@ -77,7 +77,7 @@ def score_divergence(
     seed: int = 0,
 ) -> ScoreDivergence | None:
     """One row for each state and score with 10 cycles scored in both groups; None for none."""
-    rows, every = [], sequence_controls(vars(sequences), at_equal_count=False)
+    rows, every = [], sequence_controls(vars(sequences)).without("spike count")
     for state, members in state_members(sequences, parameters).items():
         for score in with_progress(SCORES):
             (used, pairs), *others = (_pairs(x, score, members) for x in (sequences, *regrouped))

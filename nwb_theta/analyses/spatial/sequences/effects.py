@@ -9,8 +9,7 @@ import numpy as np
 from scipy import stats
 
 from nwb_theta.analyses.spatial.by_gamma.states import SLOW_MINUS_MEDIUM, extreme_states
-from nwb_theta.analyses.spatial.contrasts.controls import CONTROLLED, Controls
-from nwb_theta.analyses.spatial.contrasts.estimate import Contrast, ratio
+from nwb_theta.analyses.spatial.contrasts.controls import CONTROLLED
 from nwb_theta.analyses.spatial.contrasts.table import EffectTable, Measured, effect_test
 from nwb_theta.analyses.spatial.fields.table import GROUPS
 from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS, unit_ranks
@@ -21,6 +20,9 @@ from nwb_theta.analyses.spatial.sequences.statistics import MIN_SEQUENCES, class
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences, sequence_controls
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.parallel import with_progress
+from nwb_theta.stats.covariates import Covariates
+from nwb_theta.stats.estimate import Estimate
+from nwb_theta.stats.regression import difference, ratio, regress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,7 +67,7 @@ class SequenceEffects(EffectTable):
     )
 
 
-def order_row(found: Contrast) -> Measured:
+def order_row(found: Estimate) -> Measured:
     return Measured("spike_order", "beyond running", "all cycles", "correlation", found)
 
 
@@ -87,19 +89,19 @@ def state_rows(sequences: DecodedSequences, share: float) -> Iterator[Measured]:
 
 
 def _score_contrasts(
-    local: Floats, beyond: Floats, controls: Controls, slow: Bools
-) -> list[Contrast]:
-    means = [controls.slope(each, slow) for each in (local, beyond)]
+    local: Floats, beyond: Floats, controls: Covariates, slow: Bools
+) -> list[Estimate]:
+    means = [regress(each, slow, controls) for each in (local, beyond)]
     first, second = (
         controls.residuals(each - np.nan_to_num(mean.estimate) * slow)
         for each, mean in zip((local, beyond), means, strict=True)
     )
-    correlation = Contrast()
+    correlation = Estimate()
     if first.any() and second.any():
         x, y = first / first.std(), second / second.std()
         # What one cycle does to Pearson's r, so that a change in variance alone is no change.
-        correlation = controls.slope(x * y - np.mean(x * y) * (x**2 + y**2) / 2, slow)
-    return [*means, controls.slope((first - second) ** 2, slow), correlation]
+        correlation = regress(x * y - np.mean(x * y) * (x**2 + y**2) / 2, slow, controls)
+    return [*means, regress((first - second) ** 2, slow, controls), correlation]
 
 
 def summary_rows(summary: ScoreSummary) -> Iterator[Measured]:
@@ -109,13 +111,13 @@ def summary_rows(summary: ScoreSummary) -> Iterator[Measured]:
     for score, name in zip(SCORES, _SCORES, strict=True):
         if ("all", "all") in table.index:
             row = table.loc["all", "all"]
-            found = Contrast(row[f"{score}_with_{score}"][next_cycle], n=row["n_cycles"])
+            found = Estimate(row[f"{score}_with_{score}"][next_cycle], n=row["n_cycles"])
             yield Measured(name, _LAGGED, "all cells", "correlation", found)
         excess = table[name] - table[f"regrouped_{name}"]
         for state in ("all", "medium", "slow"):
             sides = [(state, "precessing"), (state, "locking")]
             if all(side in table.index for side in sides):
-                found = Contrast(
+                found = Estimate(
                     excess[sides[0]] - excess[sides[1]], n=table["n_cycles"][sides].min()
                 )
                 yield Measured(name, _BEYOND, f"{state} gamma states", "probability", found)
@@ -131,7 +133,7 @@ def shape_rows(shapes: FieldsByScore, units: Ints) -> Iterator[Measured]:
         spread = own.pivot(index="field", columns="score", values="spread").reindex(columns=SCORES)
         wider = (spread["nonlocal"] - spread["local"]).dropna()
         cell = units[wider.index.to_numpy(int)]
-        found = ratio(wider.to_numpy(float), np.ones(len(cell)), cell, units.max() + 1).untested
+        found = ratio(wider.to_numpy(float), np.ones(len(cell)), cell).untested
         among = f"{group} fields, decoded from {cells} cells"
         yield Measured("spread", _WIDENED, among, "fraction of the field", found)
 
@@ -158,16 +160,17 @@ def class_rows(sequences: "pd.DataFrame", rates: Sequence[Floats]) -> Iterator[M
         powers = [unit_ranks(rows[f"{band}_gamma_power"].to_numpy()) for band in BANDS]
         for measure in ("slope", "x_span"):
             ranks = unit_ranks(rows[measure].to_numpy())
-            slow, fast = (controls.slope(ranks, power) for power in powers)
-            yield Measured(measure, BY_POWER, f"{name} sequences", "rank per rank", slow - fast)
+            apart = difference(*(regress(ranks, power, controls) for power in powers))
+            yield Measured(measure, BY_POWER, f"{name} sequences", "rank per rank", apart)
     rows, among = classed_forward(sequences), "forward sequences"
     controls, is_slow = sequence_controls(rows), (rows["gamma_class"] == "slow").to_numpy()
     for measure, unit in BEHAVIOUR.items():
-        found = controls.plain_slope(rows[measure].to_numpy(), is_slow)
+        found = regress(rows[measure].to_numpy(), is_slow)
         yield Measured(measure, BY_CLASS, among, unit, found)
     rate = (rows["n_spikes"] / (rows["stop_time"] - rows["start_time"])).to_numpy()
-    whatever_the_count = sequence_controls(rows, at_equal_count=False)
-    yield Measured("rate", BY_CLASS, among, "Hz", whatever_the_count.slope(rate, is_slow))
+    yield Measured(
+        "rate", BY_CLASS, among, "Hz", regress(rate, is_slow, controls.without("spike count"))
+    )
     if len(rates[0]) >= _MIN_CELLS and all(map(np.ptp, rates)):
-        found = Contrast(stats.spearmanr(*rates).statistic, n=len(rates[0]))
+        found = Estimate(stats.spearmanr(*rates).statistic, n=len(rates[0]))
         yield Measured("rate", _ACROSS, among, "rank correlation", found)

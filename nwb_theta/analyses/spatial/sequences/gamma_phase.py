@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import ttest_1samp
 
-from nwb_theta.analyses.spatial.contrasts.controls import Controls
 from nwb_theta.analyses.spatial.sequences.gamma_clock import (
     LEFT_OUT,
     GammaClock,
@@ -19,6 +18,8 @@ from nwb_theta.numerics.arrays import Complexes, Floats, Ints, Texts
 from nwb_theta.numerics.circular import TAU, bin_centres, bin_index, mean_vector, wrap
 from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.numerics.watson_wheeler import MIN_SAMPLE, mardia_watson_wheeler
+from nwb_theta.stats.covariates import Covariates
+from nwb_theta.stats.regression import regress
 from nwb_theta.stats.surrogates import sequential_p_value
 from nwb_theta.tables import Table, column
 
@@ -118,7 +119,7 @@ def phase_coding(
     band: str,
     spikes: SequenceSpikes,
     clock: GammaClock,
-    controls: Controls,
+    controls: Covariates,
     parameters: DecodingParameters,
     rng: np.random.Generator,
 ) -> PhaseCoding:
@@ -138,14 +139,14 @@ def phase_coding(
     mean, given = mean_vector(phases), controls[spikes.layout.rows]
     leads = np.sin(phases - np.angle(mean))
     elapsed = clock.spikes - (clock.first + clock.last)[spikes.layout.rows] / 2
-    shift = given.slope(leads, elapsed).per(abs(mean))
+    shift = regress(leads, elapsed, given).per(abs(mean))
     tallies, findings = {}, []
     for grouping, (levels, most) in with_progress([*groupings.items()]):
         tallies[grouping] = Tally.of(levels, most, phases, spikes.theta_phase)
         samples = [phases[levels == level] for level in range(-most, most + 1)]
         size, result = sum(map(len, samples)), mardia_watson_wheeler(samples)
         known = np.where(levels == LEFT_OUT, np.nan, levels)
-        controlled = shift if grouping == "cycle" else given.slope(leads, known).per(abs(mean))
+        controlled = shift if grouping == "cycle" else regress(leads, known, given).per(abs(mean))
         about = f"gamma_phase_by_{grouping}", "mardia_watson_wheeler", band
         findings.append(Finding(*about, size, np.nan, *result, controlled))
     shifts = {

@@ -9,8 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from nwb_theta.analyses.spatial.contrasts.controls import Controls
-from nwb_theta.analyses.spatial.contrasts.estimate import Contrast
 from nwb_theta.analyses.spatial.contrasts.pair_sums import pair_products
 from nwb_theta.analyses.spatial.sequences.cuts import Cuts
 from nwb_theta.analyses.spatial.sequences.decoder import Spikes
@@ -18,13 +16,15 @@ from nwb_theta.analyses.spatial.sequences.templates import Templates
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.intervals import containing
 from nwb_theta.numerics.parallel import blocks
+from nwb_theta.stats.estimate import Estimate
+from nwb_theta.stats.regression import ratio
 
 _CYCLES_AT_ONCE = 4096
 _OVERCORRECTION = 0.25
 """Up to this share too much is taken off for running, so a backward order must exceed it."""
 
 
-def spike_order(templates: Templates, cuts: Cuts) -> Contrast:
+def spike_order(templates: Templates, cuts: Cuts) -> Estimate:
     """The correlation of time lag with field distance over those pairs, less that from running.
 
     `cuts` must not be chosen by how many cells fire in them.
@@ -36,7 +36,7 @@ def spike_order(templates: Templates, cuts: Cuts) -> Contrast:
         view_of[rows] = number
     phase = _own_phases(spikes, cuts)
     if np.isnan(phase).all():
-        return Contrast()
+        return Estimate()
     # A rising rate delays a spike by the variance of its timing, which differs between spikes:
     # those in a field keep closer to theta than stray ones.
     variance = np.nan_to_num(phase**2, nan=float(np.nanmean(phase**2)))
@@ -65,14 +65,12 @@ def spike_order(templates: Templates, cuts: Cuts) -> Contrast:
     # A pair with a neighbour's spike weighs as it would with that spike in the cycle.
     products, distances, lags = np.array([products, distances, lags]) / np.maximum(count, 1)
     if min(lags.sum(), distances.sum()) < 1e-9:
-        return Contrast()
+        return Estimate()
     from_running, paired = from_running / (count + 1), lags > 1e-12
-    controls = Controls.of(cuts.starts, cuts.position, cuts.direction, cuts.speed)
     scales = paired * lags * np.sqrt(distances.sum() / lags.sum())
-    found = controls.ratio(products - from_running, scales)
+    found = ratio(products - from_running, scales)
     doubt = np.clip(found.estimate, -_OVERCORRECTION * max(from_running.sum(), 0) / scales.sum(), 0)
-    tested = Contrast.pulled(found.estimate - doubt, found.pulls, found.degrees_of_freedom, 0)
-    return replace(found, p_value=tested.p_value, n=paired.sum())
+    return replace(found, chance=doubt, n=paired.sum(), controls=("running",))
 
 
 def _onsets(spikes: Spikes) -> Spikes:

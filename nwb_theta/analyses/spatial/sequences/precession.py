@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from nwb_theta.analyses.spatial.contrasts.estimate import Contrast
 from nwb_theta.analyses.spatial.fields.detection import FieldSpikes
 from nwb_theta.analyses.spatial.fields.pooled import PhasedSpikes
 from nwb_theta.analyses.spatial.fields.precession import (
@@ -23,6 +22,7 @@ from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.intervals import Intervals, containing
 from nwb_theta.numerics.parallel import random_stream, with_progress
 from nwb_theta.numerics.watson_wheeler import mardia_watson_wheeler
+from nwb_theta.stats.estimate import Estimate
 from nwb_theta.tables import Table, column
 
 _ALPHA = 0.05
@@ -102,7 +102,7 @@ def rates_by_class(sequences: DecodedSequences, trains: Sequence[Floats]) -> Flo
 
 def _controlled(
     sequences: DecodedSequences, spikes: PhasedSpikes, max_slope: float
-) -> dict[str, Contrast]:
+) -> dict[str, Estimate]:
     """From the spikes of all fields, about lines that were fitted to all their spikes."""
     rows = np.union1d(*map(sequences.forward_in, BANDS))
     cycle = containing(spikes.times, sequences.start_time[rows], sequences.stop_time[rows])

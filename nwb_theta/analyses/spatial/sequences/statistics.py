@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
-from nwb_theta.analyses.spatial.contrasts.controls import Controls
 from nwb_theta.analyses.spatial.sequences.gamma_cycles import own_band
 from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS, unit_ranks
 from nwb_theta.analyses.spatial.sequences.statistics_table import Finding
 from nwb_theta.analyses.spatial.sequences.table import sequence_controls
 from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.stats.covariates import Covariates
+from nwb_theta.stats.regression import difference, regress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +41,7 @@ def measure_tests(sequences: "pd.DataFrame") -> Iterator[Finding]:
     yield from _count_regressions(classed, controls)
 
 
-def _class_contrasts(classed: "pd.DataFrame", controls: Controls) -> Iterator[Finding]:
+def _class_contrasts(classed: "pd.DataFrame", controls: Covariates) -> Iterator[Finding]:
     power, is_slow = own_band(classed, "gamma_power"), (classed["gamma_class"] == "slow").to_numpy()
     strongest = np.empty(len(classed), bool)
     for own in (is_slow, ~is_slow):
@@ -54,7 +55,7 @@ def _class_contrasts(classed: "pd.DataFrame", controls: Controls) -> Iterator[Fi
         for test, (rows, given) in selections.items():
             slow, fast = values[rows & is_slow], values[rows & ~is_slow]
             u, p = stats.mannwhitneyu(slow, fast)
-            controlled = given.slope(values[rows], is_slow[rows])
+            controlled = regress(values[rows], is_slow[rows], given)
             effect = slow.mean() - fast.mean()
             yield Finding(measure, test, "both", rows.sum(), effect, u, p, controlled)
 
@@ -65,25 +66,25 @@ def _errors_off_zero(forward: "pd.DataFrame") -> Iterator[Finding]:
     for band in BANDS:
         own = (forward["gamma_class"] == band).to_numpy()
         (w, p), mean = stats.wilcoxon(errors[own]), errors[own].mean()
-        controlled = controls.slope(errors, own)
+        controlled = regress(errors, own, controls)
         yield Finding("prediction_error", "wilcoxon", band, own.sum(), mean, w, p, controlled)
 
 
 def _power_regressions(
-    classed: "pd.DataFrame", measure: str, controls: Controls
+    classed: "pd.DataFrame", measure: str, controls: Covariates
 ) -> Iterator[Finding]:
     """The measure's rank against each band's power rank, over the sequences of both classes."""
     size = len(classed)
     ranks = unit_ranks(classed[measure].to_numpy())
     powers = [unit_ranks(classed[f"{band}_gamma_power"].to_numpy()) for band in BANDS]
-    slopes = [controls.slope(ranks, power) for power in powers]
+    slopes = [regress(ranks, power, controls) for power in powers]
     for band, power, slope in zip(BANDS, powers, slopes, strict=True):
         yield Finding(measure, "power_regression", band, size, *_last_term(ranks, [power]), slope)
     power, is_slow = np.concatenate(powers), np.repeat([1.0, 0.0], size)
     twice, terms, apart = (
         np.tile(ranks, 2),
         [power, is_slow, power * is_slow],
-        slopes[0] - slopes[1],
+        difference(*slopes),
     )
     yield Finding(measure, "power_interaction", "both", size, *_last_term(twice, terms), apart)
     # The paper's model counts every sequence twice, which clustered errors allow for.
@@ -91,34 +92,27 @@ def _power_regressions(
     yield Finding(measure, "power_interaction_clustered", "both", size, *clustered, apart)
 
 
-def _count_regressions(classed: "pd.DataFrame", controls: Controls) -> Iterator[Finding]:
+def _count_regressions(classed: "pd.DataFrame", controls: Covariates) -> Iterator[Finding]:
     counts, span = own_band(classed, "gamma_cycles"), classed["x_span"].to_numpy()
     slopes = []
     for band in BANDS:
         rows = (classed["gamma_class"] == band).to_numpy()
-        slopes.append(controls[rows].slope(counts[rows], span[rows]))
+        slopes.append(regress(counts[rows], span[rows], controls[rows]))
         fit = _last_term(counts[rows], [span[rows]])
         yield Finding("gamma_cycles", "x_span_regression", band, rows.sum(), *fit, slopes[-1])
     is_slow = (classed["gamma_class"] == "slow").to_numpy(float)
-    fit, apart = _last_term(counts, [span, is_slow, span * is_slow]), slopes[0] - slopes[1]
+    fit, apart = _last_term(counts, [span, is_slow, span * is_slow]), difference(*slopes)
     yield Finding("gamma_cycles", "x_span_interaction", "both", len(span), *fit, apart)
 
 
 def _last_term(
     response: Floats, terms: list[Floats], clusters: Ints | None = None
 ) -> tuple[float, float, float]:
-    """The coefficient, t and p of the last term in least squares with an intercept."""
+    """Give the last term's coefficient, t and p in ordinary least squares with an intercept."""
+    from statsmodels.regression.linear_model import OLS
+
     if np.ptp(response) == 0:
         return 0.0, np.nan, np.nan
-    design = np.column_stack([np.ones(len(response)), *terms])
-    inverse = np.linalg.pinv(design)
-    coefficients = inverse @ response
-    residuals, freedom = response - design @ coefficients, len(design) - design.shape[1]
-    if clusters is None:
-        variance = residuals @ residuals / freedom * (inverse[-1] @ inverse[-1])
-    else:
-        pulls = np.bincount(clusters, inverse[-1] * residuals)
-        variance = pulls @ pulls * len(pulls) / (len(pulls) - 1) * (len(design) - 1) / freedom
-        freedom = len(pulls) - 1
-    t = coefficients[-1] / np.sqrt(variance)
-    return coefficients[-1], t, 2 * stats.t.sf(abs(t), freedom)
+    errors = {} if clusters is None else {"cov_type": "cluster", "cov_kwds": {"groups": clusters}}
+    fit = OLS(response, np.column_stack([np.ones(len(response)), *terms])).fit(use_t=True, **errors)
+    return fit.params[-1], fit.tvalues[-1], fit.pvalues[-1]

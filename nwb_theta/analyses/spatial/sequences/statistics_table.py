@@ -8,9 +8,9 @@ import numpy as np
 
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.analyses.spatial.contrasts.controls import CONTROLLED
-from nwb_theta.analyses.spatial.contrasts.estimate import Contrast
 from nwb_theta.effects import PaperTest, Row, StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
+from nwb_theta.stats.estimate import Estimate
 from nwb_theta.tables import Table, column, error_of
 
 _TERMS = {
@@ -96,7 +96,7 @@ class Finding(NamedTuple):
     estimate: float
     statistic: float
     p_paper: float
-    controlled: Contrast = Contrast()
+    controlled: Estimate = Estimate()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

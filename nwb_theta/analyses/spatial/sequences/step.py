@@ -8,7 +8,6 @@ import numpy as np
 
 from nwb_theta.analyses.coupling.gamma_balance_step import gamma_balance
 from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters
-from nwb_theta.analyses.spatial.contrasts.estimate import Contrast
 from nwb_theta.analyses.spatial.contrasts.table import Measured
 from nwb_theta.analyses.spatial.fields.maps import MapParameters, RateMaps
 from nwb_theta.analyses.spatial.fields.precession import PrecessionParameters, phase_spikes
@@ -49,6 +48,7 @@ from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Texts
 from nwb_theta.numerics.signal import Signal
+from nwb_theta.stats.estimate import Estimate
 from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Stored, Table, as_dataframe
 
@@ -129,7 +129,7 @@ def decoded_sequences(context: Context) -> DecodedSequences:
     return sequences
 
 
-def pooled_order(context: Context) -> Contrast:
+def pooled_order(context: Context) -> Estimate:
     templates, cut_phase = decoding_templates(context), decoded_sequences(context).cut_phase
     inputs = templates, track(context), theta_cycles(context), theta_phase(context)
     survey = survey_cuts(*inputs, cut_phase, context.parameters(DecodingParameters))

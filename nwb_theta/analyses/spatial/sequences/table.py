@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from nwb_theta.analyses.spatial.contrasts.controls import Controls
 from nwb_theta.effects import PaperTest, StoredTest, alike
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
+from nwb_theta.stats.covariates import Covariate, Covariates, Linear, Place
 from nwb_theta.tables import Table, column, constant
 
 _LOCAL = "The probability near the animal, summed over windows, decoded from {}"
@@ -166,11 +166,12 @@ class DecodedSequences(Table):
         return np.full(len(self), np.nan) if values is None else values
 
 
-def sequence_controls(columns: Any, at_equal_count: bool = True) -> Controls:
-    """What is held equal between sequences, from a DataFrame of them or a mapping of columns."""
+def sequence_controls(columns: Any) -> Covariates:
+    """Collect what is held equal between sequences, from a DataFrame or a mapping of columns."""
     names = "start_time", "stop_time", "position", "direction", "speed", "n_spikes"
     start, stop, position, direction, speed, count = (np.asarray(columns[x]) for x in names)
-    changes = (columns.get(name) for name in ("acceleration", "jerk"))
-    straight = tuple(np.asarray(each) for each in changes if each is not None)
-    curved = (count, stop - start) if at_equal_count else (stop - start,)
-    return Controls.of(start, position, direction, speed, curved, straight)
+    own = {"spike count": Covariate(count), "duration": Covariate(stop - start)}
+    for name in ("acceleration", "jerk"):
+        if columns.get(name) is not None:
+            own[name] = Linear(np.asarray(columns[name]))
+    return Covariates.of_behaviour(start, speed, Place.of(position, direction)).plus(own)

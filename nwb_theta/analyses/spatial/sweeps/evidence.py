@@ -13,13 +13,14 @@ from scipy.sparse import csr_array
 from nwb_theta.analyses.spatial.sweeps.model import Likelihood
 from nwb_theta.analyses.spatial.sweeps.running_cycles import SLICES, RunningCycles
 from nwb_theta.analyses.spatial.sweeps.scores import Scores, agreement_from_firing, score_cycles
-from nwb_theta.analyses.spatial.sweeps.solving import Total
+from nwb_theta.analyses.spatial.sweeps.solving import total_over
 from nwb_theta.numerics.arrays import Bools, Floats, Texts
 from nwb_theta.numerics.parallel import blocks
+from nwb_theta.stats.estimate import Estimate
 
 WIDEST_SPREAD_CM = 25.0
 """The most that sweeps are taken to vary from one cycle to the next."""
-UNKNOWN = Total(np.nan, np.nan, np.nan)
+UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 _FEWEST_GROUPS = 4
 _CYCLES_AT_ONCE = 2048
 _LEAST_SCATTER = 0.8  # of what products of independent scores would have
@@ -84,7 +85,7 @@ class Evidence:
         scores, weights = (x.sum(axis=1) for x in self.along)
         return design @ np.linalg.lstsq(design.T * weights @ design, scores @ design)[0]
 
-    def shared_length(self, *sets: Bools) -> list[Total]:
+    def shared_length(self, *sets: Bools) -> list[Estimate]:
         """The variance of length that cells share, in cm², within each set of cycles.
 
         What a cycle shares with its neighbours is taken off: speed, place and errors of tracking.
@@ -104,12 +105,12 @@ class Evidence:
     def _from_firing(self) -> Floats:
         return agreement_from_firing(self.likelihood, self.stretch, self._members)
 
-    def shared_side(self) -> Total:
+    def shared_side(self) -> Estimate:
         """The variance of sideways travel that cells share, in cm², alternating or not."""
         terms, overlap = (self._products(x, 0) for x in self.across)
         return self._ratio(terms, overlap, np.ones(len(terms), bool))
 
-    def alternation(self) -> Total:
+    def alternation(self) -> Estimate:
         """The square of the sideways travel that changes side with each cycle, in cm².
 
         A cycle then opposes the next and agrees with the one after. A bend in the path, or an
@@ -120,15 +121,15 @@ class Evidence:
         overlap = self._products(information, 2) + self._products(information, 1)
         return self._ratio(terms, overlap, followed & np.roll(followed, -1))
 
-    def _ratio(self, terms: Floats, overlap: Floats, chosen: Bools) -> Total:
+    def _ratio(self, terms: Floats, overlap: Floats, chosen: Bools) -> Estimate:
         cycles = self.cycles
         firing = np.count_nonzero(cycles.counts.sum(axis=0) @ self._members)
         if firing < 2 or not cycles.suffice(chosen) or not overlap[chosen].sum() > 0:
             return UNKNOWN
-        total, information = Total.over(cycles.passes[chosen], terms[chosen]), overlap[chosen].sum()
+        total, information = total_over(cycles.passes[chosen], terms[chosen]), overlap[chosen].sum()
         # Cells that happen never to fire together show no scatter, which is no sign of certainty.
         least = _LEAST_SCATTER * self.dispersion * np.sqrt(information)
-        return replace(total, error=max(total.error, least)).scaled(1 / information)
+        return replace(total, error=max(total.error, least)).per(information)
 
     @cached_property
     def _members(self) -> csr_array:

@@ -17,7 +17,7 @@ from nwb_theta.analyses.spatial.sweeps.running_cycles import (
     RunningCycles,
     cut_cycles,
 )
-from nwb_theta.analyses.spatial.sweeps.solving import Solution, Total, solve
+from nwb_theta.analyses.spatial.sweeps.solving import Solution, solve, total_over
 from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
@@ -26,6 +26,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.parameters import Section
 from nwb_theta.recording import Position, Units
+from nwb_theta.stats.estimate import Estimate
 
 _SMOOTHINGS_CM = (4.0, 6.0, 9.0, 13.0, 20.0)
 _PROFILE_ROUNDS = 4
@@ -124,9 +125,9 @@ class SweepFit:
     def length_in(self, turns: RunningCycles) -> Solution:
         """The best saw-tooth for some of the cycles, with the maps of all."""
 
-        def score(length_cm: float) -> Total:
+        def score(length_cm: float) -> Estimate:
             reading = self.read(turns, self.offset_cm + length_cm * SHARES)
-            return Total.over(turns.passes[turns.spike_cycle], reading.length_scores)
+            return total_over(turns.passes[turns.spike_cycle], reading.length_scores)
 
         return solve(score, self.length.value, _artefact_cm(turns, self.cycles))
 
@@ -228,9 +229,9 @@ def _offset(still: Path, smoothing_cm: float) -> float:
     """How far ahead of the tracked point fields agree best across headings; 0 if unclear."""
     turns, maps = still.cycles, still.maps(smoothing_cm)
 
-    def score(offset_cm: float) -> Total:
+    def score(offset_cm: float) -> Estimate:
         path = Path(turns, still.lattice, np.full(SLICES, offset_cm))
-        return Total.over(turns.passes[turns.spike_cycle], Likelihood(path, maps).scores)
+        return total_over(turns.passes[turns.spike_cycle], Likelihood(path, maps).scores)
 
     found = solve(score)
     return found.value if found.p_value < 0.05 else 0.0
@@ -243,10 +244,10 @@ def _length(
     smoothing_cm: float,
     artefact_cm: float,
 ) -> Solution:
-    def score(length_cm: float) -> Total:
+    def score(length_cm: float) -> Estimate:
         path = Path(turns, lattice, offset_cm + length_cm * SHARES)
         scores = Likelihood(path, path.maps(smoothing_cm)).length_scores
-        return Total.over(turns.passes[turns.spike_cycle], scores)
+        return total_over(turns.passes[turns.spike_cycle], scores)
 
     return solve(score, artefact_cm=artefact_cm)
 

@@ -12,11 +12,11 @@ from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
 from nwb_theta.analyses.spatial.sweeps.grounds import Arena
 from nwb_theta.analyses.spatial.sweeps.levels import GAMMA_FACTORS, Level, find_levels
 from nwb_theta.analyses.spatial.sweeps.running_cycles import SHARES
-from nwb_theta.analyses.spatial.sweeps.solving import Total
 from nwb_theta.analyses.spatial.sweeps.tables import SweepLengths
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.circular import TAU, wrap
 from nwb_theta.numerics.parallel import with_progress
+from nwb_theta.stats.estimate import Estimate
 
 _ALPHA = 0.05
 _CLEARLY = 0.01  # a weak test that barely passes overstates its effect
@@ -72,7 +72,7 @@ def sweep_lengths(
     )
 
 
-def _row(fit: SweepFit, level: Level, shared: Total) -> dict[str, Any]:
+def _row(fit: SweepFit, level: Level, shared: Estimate) -> dict[str, Any]:
     running = fit.turns[level.chosen]
     length = fit.length if level.factor == "all" else fit.length_in(running)
     profile, profile_se = fit.profile_in(running, length.value)
@@ -90,15 +90,15 @@ def _row(fit: SweepFit, level: Level, shared: Total) -> dict[str, Any]:
         "p_value": length.p_value,
         "profile": profile,
         "profile_se": profile_se,
-        "shared_variance": shared.value,
+        "shared_variance": shared.estimate,
         "shared_variance_se": shared.error,
-        "length_sd": np.sqrt(np.maximum(told.value, 0)),
+        "length_sd": np.sqrt(np.maximum(told.estimate, 0)),
         "bounds_variance": from_bounds,
-        "p_together": replace(told, value=told.value - from_bounds).p_positive,
+        "p_together": replace(told, estimate=told.estimate - from_bounds).p_positive,
     }
 
 
-def _shared_variances(fit: SweepFit, levels: list[Level]) -> list[Total]:
+def _shared_variances(fit: SweepFit, levels: list[Level]) -> list[Estimate]:
     """Theta from spikes puts their noise into the bounds that all cells share, so it gets none."""
     found = [UNKNOWN] * len(levels)
     for factor in ("all", *GAMMA_FACTORS) if fit.cycles.reference == "lfp" else ():
@@ -116,9 +116,9 @@ def _sides(fit: SweepFit) -> dict[str, float]:
     telling = found.p_positive < _CLEARLY or usual > _ERRORS_FOR_POWER * found.error
     telling = telling and length.value > 0 and length.p_value < _ALPHA
     return {
-        "alternation": found.value,
+        "alternation": found.estimate,
         "alternation_se": found.error,
-        "swing": np.arctan2(np.sqrt(max(found.value, 0)), length.value) if telling else np.nan,
+        "swing": np.arctan2(np.sqrt(max(found.estimate, 0)), length.value) if telling else np.nan,
         "p_alternation": found.p_positive,
     }
 

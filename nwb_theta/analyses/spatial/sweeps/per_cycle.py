@@ -10,9 +10,9 @@ from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
 from nwb_theta.analyses.spatial.sweeps.forks import find_forks
 from nwb_theta.analyses.spatial.sweeps.grounds import Arena
 from nwb_theta.analyses.spatial.sweeps.scores import Scores
-from nwb_theta.analyses.spatial.sweeps.solving import Total
 from nwb_theta.analyses.spatial.sweeps.tables import CycleSweeps
 from nwb_theta.numerics.arrays import Floats
+from nwb_theta.stats.estimate import Estimate
 
 
 def cycle_sweeps(fit: SweepFit) -> CycleSweeps:
@@ -65,7 +65,7 @@ def cycle_sweeps(fit: SweepFit) -> CycleSweeps:
 
 
 def _posterior(
-    fit: SweepFit, scores: Scores, prior: Floats, spread: Total
+    fit: SweepFit, scores: Scores, prior: Floats, spread: Estimate
 ) -> tuple[Floats, Floats]:
     """The mean and variance of each cycle's departure from the fit."""
     score, information = (x.sum(axis=1) / fit.evidence.dispersion for x in scores)
@@ -73,11 +73,11 @@ def _posterior(
     return prior + variance * (score - information * prior), variance
 
 
-def _expected_variance(measured: Total) -> float:
+def _expected_variance(measured: Estimate) -> float:
     """Its mean under a flat prior on what is possible, so that doubt about it counts too."""
     most = WIDEST_SPREAD_CM**2
     if not 0 < measured.error < 10 * most:
         return most / 2
-    value = np.clip(measured.value, -3 * measured.error, most)
+    value = np.clip(measured.estimate, -3 * measured.error, most)
     low, high = (np.array([0, most]) - value) / measured.error
     return float(truncnorm.mean(low, high, value, measured.error))

@@ -1,14 +1,14 @@
 """The table `sweep_effects`: how length changes with each measure of a cycle.
 
-A turn's score over its information is an unbiased, very noisy reading of its length. Those readings
-are regressed on each predictor, each weighted by its information.
+A cycle's score over its information is an unbiased, very noisy reading of its length. Those
+readings are regressed on each predictor, each weighted by its information.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, hstack
 
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
@@ -17,9 +17,10 @@ from nwb_theta.analyses.spatial.sweeps.tables import SweepEffects
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
-from nwb_theta.numerics.jackknife import Estimate, regress
 from nwb_theta.numerics.parallel import with_progress
-from nwb_theta.numerics.tents import sparse_tents, tents
+from nwb_theta.stats.covariates import Covariate, Covariates, Drift, Linear
+from nwb_theta.stats.regression import regress
+from nwb_theta.stats.splines import Basis
 
 PREDICTORS = (
     "gamma_coefficient",
@@ -30,12 +31,10 @@ PREDICTORS = (
     "speed",
     "frequency",
 )
-_OWN_CONTROL = {"speed": "speed", "frequency": "duration", "amplitude": "amplitude"}
+_OWN_CONTROL = {"speed": "speed", "frequency": "duration", "amplitude": "theta amplitude"}
 """These also take in no spikes from the electrode."""
 _PLACE_STEP_CM = 15.0
-_SPEED_PIECES = 5
-_TURNS_PER_DRIFT_PIECE = 500
-_TURNS_PER_CONTROL = 3
+_FEWEST_CYCLES = 150
 _MOST_LEFT_OUT = 0.5  # of the information
 _TIMING_SD_S = 0.015
 """How far spikes are taken to stray from their phase, by cells' latencies and errors of theta."""
@@ -85,10 +84,9 @@ def sweep_effects(
     rows = []
     for name, component, values in with_progress(list(_named(known, predictors))):
         cells = everyone if name in _OWN_CONTROL else clean
-        held = [each for key, each in controls.items() if key != _OWN_CONTROL.get(name)]
         row = _slope(
             values[fit.turns.cycle].astype(float),
-            hstack(held, "csr"),
+            controls.without(_OWN_CONTROL.get(name, "")),
             scores @ cells,
             information @ cells,
             fit.turns.passes,
@@ -120,8 +118,18 @@ def _named(
             yield from ((name, *each) for each in enumerate(columns[name].T))
 
 
-def _controls(fit: SweepFit, on_electrode: Bools) -> dict[str, csr_array]:
-    """A sweep straddles two cycles, so speed, duration and firing are taken over both spans."""
+class _OnLattice(Covariate):
+    """Place as linear B-splines on the sweeps' lattice: (cycle, node then weight, corner)."""
+
+    def bases(self, pieces: int) -> list[Basis]:
+        return [Basis(np.unique(self.values[:, 0], return_inverse=True)[1], self.values[:, 1])]
+
+    def with_speed(self, bases: list[Basis]) -> list[Basis]:
+        return []
+
+
+def _controls(fit: SweepFit, on_electrode: Bools) -> Covariates:
+    """Collect what is held equal, over both the sweep and the theta cycle, whose bounds differ."""
     turns, cycles, count = fit.turns, fit.cycles, len(fit.turns)
     starts, stops = cycles.start_time[turns.cycle], cycles.stop_time[turns.cycle]
     durations = np.c_[turns.stops - turns.starts, stops - starts]
@@ -133,56 +141,43 @@ def _controls(fit: SweepFit, on_electrode: Bools) -> dict[str, csr_array]:
     ]
     lattice = fit.ground.lattice.coarser(_PLACE_STEP_CM)
     nodes, weights, _ = lattice.stencil(turns.places[:, SLICES // 2], turns.heading)
-    column = np.unique(nodes, return_inverse=True)[1]
-    rows = np.tile(np.arange(count), len(nodes))
-    controls = {
-        "speed": np.c_[
-            tents(turns.speed, _SPEED_PIECES), np.where(np.isnan(speed), turns.speed, speed)
-        ],
-        "place": csr_array((weights.ravel(), (rows, column.ravel()))),
-        "duration": np.c_[durations, 1 / durations],
+    terms = {
+        "speed": Covariate(np.c_[turns.speed, np.where(np.isnan(speed), turns.speed, speed)]),
+        "position": _OnLattice(np.stack([nodes.T, weights.T], axis=1)),
+        "drift": Drift(turns.starts),
+        "duration": Linear(np.c_[durations, 1 / durations]),
         # As rates: a count follows duration, and would bring its control back for `frequency`.
-        "firing": counts / durations[:, [0, 1, 1]],
+        "firing rate": Linear(counts / durations[:, [0, 1, 1]]),
         # The phase of a small theta is less sure, and that alone shortens a sweep.
-        "amplitude": tents(cycles.amplitude[turns.cycle], 3),
-        "drift": sparse_tents(turns.starts, 1 + count // _TURNS_PER_DRIFT_PIECE),
+        "theta amplitude": Covariate(cycles.amplitude[turns.cycle]),
     }
-    return {name: csr_array(columns) for name, columns in controls.items()}
+    return Covariates(turns.starts, terms)
 
 
 def _slope(
     values: Floats,
-    controls: csr_array,
+    controls: Covariates,
     scores: Floats,
     information: Floats,
     passes: Ints,
     artefact: float,
-) -> dict[str, float] | None:
-    """The test is against any slope from 0 to `artefact`, which is per unit of the values."""
+) -> dict[str, Any] | None:
+    """Regress length on `values`, and test against any slope from 0 to `artefact` per unit."""
     used = np.isfinite(values) & (information > 0)
-    if used.sum() < _TURNS_PER_CONTROL * controls.shape[1] or not (sd := values[used].std()):
+    if used.sum() < _FEWEST_CYCLES or not (sd := values[used].std()):
         return None
-    weights, controls = information[used].astype(float), controls[used]
-    both = np.c_[(values[used] - values[used].mean()) / sd, scores[used] / weights]
-    weighted = controls.T * weights
-    gram = (weighted @ controls).toarray()
-    scale = 1 / (np.sqrt(np.diag(gram))[:, None] + 1e-30)
-    fitted, _, rank, _ = np.linalg.lstsq(scale * gram * scale.T, scale * (weighted @ both), 1e-10)
-    predictor, length = (both - controls @ (scale * fitted)).T
-    if np.average(predictor**2, weights=weights) < 1e-6:  # it is one of its own controls
+    lengths = scores / np.where(used, information, np.nan)
+    found = regress(lengths, values / sd, controls, weights=information, clusters=passes)
+    if np.isnan(found.estimate):
         return None
-    found = regress(predictor[:, None], length, passes[used], weights, serial=True)
-    # The controls have taken up some noise, of turns that count as few if a few hold the weight.
-    effective = weights.sum() ** 2 / np.sum(weights**2)
-    allowance = np.sqrt(1 + rank / effective)
-    error = allowance * found.standard_error
-    chance = np.clip(found.value, min(artefact * sd, 0), max(artefact * sd, 0))
+    low, high = sorted((artefact * sd, 0))
+    found = replace(found, chance=np.clip(found.estimate, low, high))
     return {
-        "estimate": found.value[0],
-        "se": error[0],
-        "degrees_of_freedom": found.degrees_of_freedom[0],
-        "from_timing": chance[0],
-        "p_value": Estimate(found.value - chance, error, found.degrees_of_freedom).p_value[0],
+        "estimate": found.estimate,
+        "se": found.error,
+        "degrees_of_freedom": found.degrees_of_freedom,
+        "from_timing": found.chance,
+        "p_value": found.p_value,
         "predictor_sd": sd,
-        "n_cycles": used.sum(),
+        "n_cycles": found.n,
     }

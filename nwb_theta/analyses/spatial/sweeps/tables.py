@@ -6,7 +6,8 @@ from nwb_theta.effects import Row, StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.tables import Table, column, constant, error_of
 
-CONTROLS = ("speed", "position", "duration", "spike count", "theta amplitude")
+CONTROLS = ("speed", "position", "drift", "duration", "firing rate", "theta amplitude")
+"""What was held equal in a file that does not store it."""
 """What `sweep_effects` holds equal."""
 
 

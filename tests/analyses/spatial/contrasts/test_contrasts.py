@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nwb_theta.analyses.spatial.contrasts.controls import Controls
-from nwb_theta.analyses.spatial.contrasts.estimate import Adjustment
 from nwb_theta.analyses.spatial.contrasts.pair_sums import pair_products
 from nwb_theta.analyses.spatial.fields.step import effects_of_fields
 from nwb_theta.analyses.spatial.sequences.statistics import _last_term, measure_tests
@@ -29,11 +27,6 @@ def test_regressions_match_statsmodels():
     for theirs, clusters in ((model.fit(), None), (clustered, groups)):
         expected = theirs.params[-1], theirs.tvalues[-1], theirs.pvalues[-1]
         assert _last_term(y, [*others.T, x], clusters) == pytest.approx(expected)
-    ours = Adjustment(np.c_[np.ones(600), others, others[:, 0]], np.arange(600), groups, 50).slope(
-        y, x
-    )
-    assert ours.estimate == pytest.approx(clustered.params[-1])
-    assert ours.error == pytest.approx(clustered.bse[-1], rel=0.07)
 
 
 def test_pair_products_are_the_sums_over_listed_pairs():
@@ -43,14 +36,6 @@ def test_pair_products_are_the_sums_over_listed_pairs():
     for i, j in product(*map(np.flatnonzero, sides)):
         expected[groups[i]] += (groups[i] == groups[j]) * (x[j] - x[i]) * (y[j] - y[i])
     assert pair_products(groups, x, y, 3, tuple(sides)) == pytest.approx(expected)
-
-
-@pytest.mark.parametrize("size", [0, 5, 30])
-def test_too_few_rows_or_nothing_left_to_explain_give_no_test(size):
-    position, speed, y = np.random.default_rng(0).random((3, size))
-    controls = Controls.of(np.arange(size) / 8, position, np.ones(size, int), speed)
-    assert np.isnan(controls.slope(y, 2 * speed).p_value)
-    assert np.isnan(controls.slope(np.ones(size), y).p_value)
 
 
 @pytest.mark.parametrize("longer_cm", [0, 4])

@@ -95,7 +95,7 @@ def test_firing_that_all_cells_share_is_no_agreement_on_length(by_phase):
     dense = replace(scenario, place_cells=replace(scenario.place_cells, peak_rate_hz=40))
     fit = Session.from_scenario(dense, 0).with_shared_firing(0, by_phase).fit
     (shared,) = fit.remainder.shared_length(np.ones(len(fit.turns), bool))
-    assert abs(shared.value) < 28
+    assert abs(shared.estimate) < 28
 
 
 def test_a_code_that_only_shifts_with_gamma_is_no_longer_for_it():

@@ -6,11 +6,12 @@ import pytest
 from nwb_theta.analyses.spatial.sweeps import fit_sweeps, sweep_forks, sweep_lengths
 from nwb_theta.analyses.spatial.sweeps.grounds import Routes
 from nwb_theta.analyses.spatial.sweeps.running_cycles import SHARES
-from nwb_theta.analyses.spatial.sweeps.solving import Total, solve
+from nwb_theta.analyses.spatial.sweeps.solving import solve
 from nwb_theta.analyses.spatial.track.layout import Layout
 from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.stats.estimate import Estimate
 from scenarios.sweeps import Session, shifted_theta
 
 
@@ -99,14 +100,14 @@ def test_what_cannot_be_fitted_is_refused_with_a_remedy(session):
 
 
 def test_the_interval_is_that_of_a_linear_pull():
-    found = solve(lambda length: Total(2 * (21 - length), 3.0, np.inf))
+    found = solve(lambda length: Estimate(2 * (21 - length), 3.0, np.inf))
     assert (found.value, found.error) == pytest.approx((21, 1.5))
-    assert solve(lambda length: Total(1.0, 3.0, 30)).error > 40
+    assert solve(lambda length: Estimate(1.0, 3.0, 30)).error > 40
 
 
 @pytest.mark.parametrize(("length", "found"), [(3, True), (-3, False), (-7, True)])
 def test_a_backward_sweep_must_exceed_the_artefact(length, found):
-    solution = solve(lambda tried: Total(length - tried, 1.0, np.inf), artefact_cm=-4)
+    solution = solve(lambda tried: Estimate(length - tried, 1.0, np.inf), artefact_cm=-4)
     assert (solution.p_value < 0.01) == found
 
 
