@@ -145,7 +145,7 @@ class StoredTest:
     """The column or constant with the p-value, or with several of which the smallest counts. None
     for what is tested across recordings only."""
     controls: tuple[str, ...] = ()
-    """What is held equal, where the table does not say."""
+    """What is held equal, where no column says so: in an older file, or by the test's design."""
     where: Callable[[Row], object] | None = None
     analysis: Words = ""
     """By default its name."""
@@ -208,7 +208,7 @@ class StoredTest:
             degrees_of_freedom=freedom,
             weight=_number(self.weight, row),
             kind=self.kind,
-            controls=control_names(getattr(row, companions.controls, "")) or self.controls,
+            controls=control_names(getattr(row, companions.controls, ", ".join(self.controls))),
             speed_slope=self.speed_slope(row) if self.speed_slope else SpeedSlope(),
         )
 

@@ -1371,8 +1371,8 @@ groups:
       required: false
       default_value: count
   - name: beta_interval
-    doc: The 95% confidence interval of beta, by the jackknife over blocks of cycles (SD of ranks
-      per SD of ranks).
+    doc: The 95% confidence interval of beta, by the jackknife over blocks of time (SD of ranks per
+      SD of ranks).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -1402,6 +1402,15 @@ groups:
       dtype: text
       required: false
       default_value: probability
+    quantity: '?'
+  - name: controls
+    doc: What is held equal in beta.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
     quantity: '?'
 - neurodata_type_def: CycleRejectionTable
   neurodata_type_inc: DynamicTable
@@ -2508,6 +2517,15 @@ groups:
       dtype: text
       required: false
       default_value: dimensionless
+  - name: controls
+    doc: What is held equal in distance.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
   - name: levels
     doc: The centre of each bin of mean score.
     dtype: float32
@@ -3529,6 +3547,15 @@ groups:
       dtype: text
       required: false
       default_value: probability
+  - name: controls
+    doc: What is held equal in estimate.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: GammaBandTable
   neurodata_type_inc: DynamicTable
   default_name: gamma_bands
@@ -4698,6 +4725,15 @@ groups:
       dtype: text
       required: false
       default_value: probability
+  - name: controls
+    doc: What is held equal in estimate.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
   - name: slow_power_by_part
     doc: The mean slow gamma power in the cycles of the spikes in each seventh of a field (SD from
       the mean in running).
@@ -6355,6 +6391,15 @@ groups:
       dtype: text
       required: false
       default_value: probability
+  - name: controls
+    doc: What is held equal in estimate.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: SequenceTests
   neurodata_type_inc: DynamicTable
   default_name: sequence_tests
@@ -6534,6 +6579,15 @@ groups:
       dtype: text
       required: false
       default_value: probability
+    quantity: '?'
+  - name: controls
+    doc: What is held equal in estimate_controlled.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
     quantity: '?'
 - neurodata_type_def: SignalCoherenceTable
   neurodata_type_inc: DynamicTable
@@ -7152,6 +7206,10 @@ groups:
     doc: One-sided, by a t-test over units.
     dtype: float32
     required: false
+  - name: controls
+    doc: What is held equal in gamma_gain.
+    dtype: text
+    required: false
   datasets:
   - name: id
     doc: The id of each row.
@@ -7694,6 +7752,15 @@ groups:
       required: false
       default_value: probability
     quantity: '?'
+  - name: controls
+    doc: What is held equal in effect.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: StageEffect
   neurodata_type_inc: DynamicTable
   default_name: stage_effects
@@ -7954,6 +8021,24 @@ groups:
       dtype: text
       required: false
       default_value: probability
+  - name: controls
+    doc: What is held equal in effect.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: matched_controls
+    doc: What is held equal in matched_effect.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
   - name: baseline_mean
     doc: The measure's mean in the baseline (that of the measure).
     dtype: float32
@@ -8705,7 +8790,8 @@ groups:
       default_value: probability
     quantity: '?'
   - name: speed_slope
-    doc: The change in strength with speed, at equal place and cycle duration (SD per 10 cm/s).
+    doc: The change in strength with speed, at equal place, cycle duration and drift (SD per 10
+      cm/s).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -8750,6 +8836,15 @@ groups:
       dtype: text
       required: false
       default_value: probability
+    quantity: '?'
+  - name: speed_controls
+    doc: What is held equal in speed_slope.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
     quantity: '?'
   - name: phases
     doc: The centres of the theta phase bins (rad).
@@ -9169,6 +9264,15 @@ groups:
       required: false
       default_value: probability
     quantity: '?'
+  - name: controls
+    doc: What is held equal in controlled_accuracy.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: TSCEnsembleWeight
   neurodata_type_inc: DynamicTable
   default_name: ensemble_weights
@@ -9466,6 +9570,15 @@ groups:
       required: false
       default_value: probability
     quantity: '?'
+  - name: controls
+    doc: What is held equal in peak_change and trough_change.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
   - name: overall_triggered_rate
     doc: The peak-triggered rate in all cycles (SD).
     dtype: float32
@@ -9638,6 +9751,15 @@ groups:
       dtype: text
       required: false
       default_value: probability
+    quantity: '?'
+  - name: controls
+    doc: What is held equal in controlled_difference.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
     quantity: '?'
 - neurodata_type_def: TSCLocking
   neurodata_type_inc: DynamicTable
@@ -11874,6 +11996,15 @@ groups:
       dtype: text
       required: false
       default_value: count
+  - name: controls
+    doc: What is held equal in estimate.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: ThetaSweepForkTable
   neurodata_type_inc: DynamicTable
   default_name: sweep_forks

@@ -102,7 +102,8 @@ def test_rows_read_as_effects():
     assert slow.key == ("gain", "", "slow gamma", -1, "")
     assert (slow.estimate, slow.unit, slow.p_value, slow.n) == (2, "cm", 0.1, 70)
     assert slow.interval == pytest.approx(stats.t.interval(0.95, 5, loc=2))
-    assert (slow.controls, fast.controls, raw.controls) == (("speed", "drift"), ("declared",), ())
+    assert (slow.controls, fast.controls, raw.controls) == (("speed", "drift"), (), ())
+    assert next(Gains.effects({"gains": frame.drop(columns="controls")})).controls == ("declared",)
     assert (raw.kind, raw.term, raw.p_value, raw.degrees_of_freedom) == (
         "paper",
         "own",

@@ -12,14 +12,14 @@ from nwb_theta.analyses.components.tsc import ComponentStrengths, SpectralCompon
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.effects import PaperTest, StoredTest, alike
-from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.circular import bin_centres, bin_index, wrap
 from nwb_theta.numerics.grid import Block, Grid
 from nwb_theta.numerics.parallel import thread_map
 from nwb_theta.numerics.ranks import balanced_spearman
 from nwb_theta.numerics.spectrogram import Spectrogram
 from nwb_theta.recording import Position
-from nwb_theta.tables import Table, column, constant, error_of, interval_of
+from nwb_theta.tables import Table, column, constant, controls_of, error_of, interval_of
 
 _PHASE_BINS = 24
 _PHASE_STRETCHES = 40
@@ -83,12 +83,13 @@ class ComponentProfiles(Table):
         "The chance of such a depth if strength did not follow theta phase", optional=True
     )
     speed_slope: Floats | None = column(
-        "The change in strength with speed, at equal place and cycle duration",
+        "The change in strength with speed, at equal place, cycle duration and drift",
         "SD per 10 cm/s",
         optional=True,
     )
     speed_slope_interval: Floats | None = interval_of("speed_slope", optional=True)
     p_speed: Floats | None = column("Of speed_slope; two-sided", optional=True)
+    speed_controls: Texts | None = controls_of("speed_slope")
     n_averaged: int | None = constant("The cycles in the averages by phase", optional=True)
     n_moving: int | None = constant("The moving ones among them", optional=True)
     phases: Floats = constant("The centres of the theta phase bins", "rad", dims=("phase",))
@@ -218,5 +219,6 @@ def _by_speed(
         "speed_slope": slopes.estimate,
         "speed_slope_interval": slopes.interval,
         "p_speed": slopes.p_value,
+        "speed_controls": np.full(strength.shape[1], ", ".join(slopes.controls)),
         "n_moving": len(rows),
     }

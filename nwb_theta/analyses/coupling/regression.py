@@ -17,7 +17,7 @@ from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.stats.estimate import Estimate
 from nwb_theta.stats.regression import regress
-from nwb_theta.tables import Table, column, interval_of
+from nwb_theta.tables import Table, column, controls_of, interval_of
 
 _MIN_CYCLES = 50
 _APART = 2
@@ -61,13 +61,14 @@ class CycleRegressions(Table):
     n_cycles: Ints = column("The cycles fitted")
     beta_interval: Floats | None = interval_of(
         "beta",
-        "The 95% confidence interval of beta, by the jackknife over blocks of cycles",
+        "The 95% confidence interval of beta, by the jackknife over blocks of time",
         optional=True,
     )
     p_value: Floats | None = column(
         "Two-sided, for the predictor icpc. NaN for the others, which are tested across animals",
         optional=True,
     )
+    controls: Texts | None = controls_of("beta")
 
 
 @dataclass(frozen=True)
@@ -170,6 +171,7 @@ def _rows(fit: RankedFit, response: str, signal: str) -> list[dict[str, Any]]:
             "unique_variance": fit.unique_variances[name],
             "beta_interval": fit.estimate.interval[row],
             "p_value": fit.estimate.p_value[row] if name == "icpc" else np.nan,
+            "controls": ", ".join(x.replace("_", " ") for x in fit.betas if x != name),
         }
         for row, (name, beta) in enumerate(fit.betas.items())
     ]

@@ -9,14 +9,14 @@ from scipy.stats import rankdata
 from nwb_theta.analyses.population.firing_tables import CONTROLS
 from nwb_theta.effects import PaperTest, StoredTest, alike
 from nwb_theta.errors import NotApplicableError, warn
-from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.parallel import random_stream, with_progress
 from nwb_theta.numerics.ranks import balanced_spearman, spearman
 from nwb_theta.parameters import Section, Shuffles
 from nwb_theta.stats.covariates import Covariates
 from nwb_theta.stats.shifted_regression import ShiftedRegression
 from nwb_theta.stats.surrogates import p_value
-from nwb_theta.tables import Table, column, constant, error_of
+from nwb_theta.tables import Table, column, constant, controls_of, error_of
 
 _MIN_CYCLES, _MIN_CYCLES_PER_CELL = 100, 2
 _USUAL_PERIOD_S = 0.125
@@ -106,6 +106,7 @@ class Ensembles(Table):
     p_controlled: Floats | None = column(
         "Of controlled_accuracy, against those shifts", optional=True
     )
+    controls: Texts | None = controls_of("controlled_accuracy")
     n_cycles: int = constant("The cycles used")
     n_speed_bins: int = constant("The speed bins with enough cycles")
 
@@ -217,6 +218,7 @@ def predict_strength(
         controlled_accuracy=beyond[0] - beyond[1:].mean(axis=0),
         controlled_accuracy_se=beyond[1:].std(axis=0),
         p_controlled=p_value(beyond[0], beyond[1:]),
+        controls=np.full(strength.shape[1], ", ".join(confounds.names)),
         n_cycles=n_cycles,
         n_speed_bins=n_bins,
     )

@@ -82,6 +82,7 @@ def firing_by_component(
         trough_change=trough.estimate,
         trough_interval=trough.interval,
         p_trough=trough.p_value,
+        controls=np.full(len(components), ", ".join(peak.controls)),
         overall_triggered_rate=triggered[0],
         lags=_LAGS,
         phases=bin_centres(_PHASE_BINS),
@@ -195,4 +196,5 @@ def _contrasts(rates: dict[str, Floats], controlled: LandmarkFiring) -> FiringCo
         controlled_difference=change.estimate,
         controlled_interval=change.interval,
         p_controlled=change.p_value,
+        controls=np.full(len(differences), ", ".join(change.controls)),
     )

@@ -7,7 +7,7 @@ from pydantic import Field
 from nwb_theta.effects import PaperTest, StoredTest, alike
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.parameters import Section, Shuffles
-from nwb_theta.tables import Table, column, constant, interval_of
+from nwb_theta.tables import Table, column, constant, controls_of, interval_of
 
 CONTROLS = ("speed", "position", "direction", "drift", "duration", "acceleration")
 """What was held equal in a file that does not store it."""
@@ -98,6 +98,7 @@ class PopulationFiring(Table):
     trough_change: Floats | None = column(_CHANGE.format("trough"), _PERCENT, optional=True)
     trough_interval: Floats | None = interval_of("trough_change", optional=True)
     p_trough: Floats | None = column("Of trough_change; two-sided", optional=True)
+    controls: Texts | None = controls_of("peak_change", "trough_change")
     overall_triggered_rate: Floats = constant(
         "The peak-triggered rate in all cycles", "SD", dims=("lag",)
     )
@@ -134,3 +135,4 @@ class FiringContrasts(Table):
     )
     controlled_interval: Floats | None = interval_of("controlled_difference", optional=True)
     p_controlled: Floats | None = column("Of that difference; two-sided", optional=True)
+    controls: Texts | None = controls_of("controlled_difference")

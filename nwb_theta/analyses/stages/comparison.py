@@ -73,11 +73,11 @@ def compare_coupling(
             for matched, weights in enumerate((used * 1.0, contrast.matched_weights(used))):
                 if contrast.enough_cycles(weights > 0) and contrast.enough_blocks(weights > 0):
                     names = {"signal": signal, "band": coupling.band, "matched": bool(matched)}
-                    row = (
-                        names | _coupling_change(contrast, coupling, weights) | {"p_paper": np.nan}
-                    )
-                    if not matched:
-                        row |= {"p_value": np.nan, "p_paper": row["p_value"]}
+                    row = names | _coupling_change(contrast, coupling, weights)
+                    if matched:
+                        row |= {"p_paper": np.nan, "controls": ", ".join(contrast.matched_by)}
+                    else:
+                        row |= {"p_value": np.nan, "p_paper": row["p_value"], "controls": ""}
                     rows.append(row)
     return StageCoupling(**columns_of(rows)) if rows else None
 
@@ -120,6 +120,8 @@ def _compare(contrast: Contrast, values: Floats) -> dict[str, Any] | None:
         "matched_standard_error": matched.error[0],
         "matched_interval": matched.interval[0],
         "p_matched": matched.p_value[0],
+        "controls": "speed" if has_speed else "",
+        "matched_controls": ", ".join(contrast.matched_by),
         "baseline_mean": baseline.mean(),
         "baseline_sd": baseline.std(),
         "design_covariance": regressors[used].T @ regressors[used],

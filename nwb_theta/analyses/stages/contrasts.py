@@ -70,6 +70,14 @@ class Contrast:
         """Whether there are enough blocks in a row to see a correlation between them."""
         return self.comparison != "trials"
 
+    @property
+    def matched_by(self) -> tuple[str, ...]:
+        """Name what matched cycles have in common. Zones differ in place by definition."""
+        if self.cycles.speed is None:
+            return ()
+        located = self.cycles.xy_cm is not None and self.comparison != "zone"
+        return ("speed", "position") if located else ("speed",)
+
     def enough_cycles(self, used: Bools) -> bool:
         return min(side.sum() for side in self.sides(used)) >= MIN_SIDE_CYCLES
 
@@ -101,7 +109,7 @@ class Contrast:
         targets, pool = sorted(sides, key=len)
         first, second = self.rows[targets], self.rows[pool]
         places = None
-        if xy_cm is not None and self.comparison != "zone":
+        if xy_cm is not None and "position" in self.matched_by:
             places = xy_cm[first], xy_cm[second]
         limits = self.parameters.match_speed_cm_s, self.parameters.match_distance_cm
         return targets, pool, matches((speed[first], speed[second]), places, *limits)

@@ -11,7 +11,7 @@ from nwb_theta.analyses.stages.periods import Period
 from nwb_theta.effects import PaperTest, Row, SpeedSlope, StoredTest, alike
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.parameters import Band, Section
-from nwb_theta.tables import Table, column, error_of, interval_of
+from nwb_theta.tables import Table, column, controls_of, error_of, interval_of
 
 
 class StageParameters(Section):
@@ -160,6 +160,8 @@ class StageEffects(_Compared):
     matched_standard_error: Floats = column("Its jackknife error", "baseline SD")
     matched_interval: Floats = interval_of("matched_effect")
     p_matched: Floats = column("Of the matched effect; two-sided and uncorrected")
+    controls: Texts | None = controls_of("effect")
+    matched_controls: Texts | None = controls_of("matched_effect")
     baseline_mean: Floats = column("The measure's mean in the baseline", "that of the measure")
     baseline_sd: Floats = column("Its standard deviation there", "that of the measure")
     design_covariance: Floats = column(
@@ -203,3 +205,4 @@ class StageCoupling(_Compared):
         "make small",
         optional=True,
     )
+    controls: Texts | None = controls_of("effect")

@@ -10,7 +10,7 @@ from nwb_theta.analyses.rows import columns_of
 from nwb_theta.effects import PaperTest, Row, StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.stats.estimate import Estimate
-from nwb_theta.tables import Table, column, error_of
+from nwb_theta.tables import Table, column, controls_of, error_of
 
 _OWN_UNIT = "given by the column unit"
 
@@ -39,6 +39,7 @@ class EffectTable(Table):
         "Not corrected for the number of tests. NaN with too little data, and for what can be "
         "tested only across recordings"
     )
+    controls: Texts | None = controls_of("estimate")
 
     @classmethod
     def of(cls, rows: Iterable[Measured]) -> Self | None:
@@ -58,6 +59,7 @@ def _cells(row: Measured) -> dict[str, Any]:
         "standard_error": row.found.error,
         "degrees_of_freedom": row.found.degrees_of_freedom,
         "p_value": row.found.p_value,
+        "controls": ", ".join(row.found.controls),
     }
 
 

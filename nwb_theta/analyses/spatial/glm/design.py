@@ -147,6 +147,8 @@ class Design:
     fold_shape: tuple[int, ...]
     surprise: Floats
     """The gamma coefficient less what speed, place, time and phase predict, in SD; or 0."""
+    controls: tuple[str, ...] = ()
+    """The names of those predictors."""
 
     @classmethod
     def of(
@@ -171,18 +173,19 @@ class Design:
         indices, sizes = [index[known] for index in indices], [len(axis.bins) for axis in axes]
         shape, cells = tuple(sizes), np.ravel_multi_index(indices, sizes)
         surprise: Floats = np.zeros(len(cells))
+        held: tuple[str, ...] = ()
         if gamma_at:
             del indices[GAMMA_AXIS], sizes[GAMMA_AXIS]
             if known.any():
                 step = round(_BEHAVIOUR_STEP_S / bin_s)
-                surprise = _surprise(gamma[known], times[known], indices[1], track, step)
+                surprise, held = _surprise(gamma[known], times[known], indices[1], track, step)
         # Blocks, because neighbouring bins are alike; in short data, still two to each fold.
         block = max(min(round(_FOLD_BLOCK_S / bin_s), len(cells) // (2 * parameters.folds)), 1)
         folds = np.arange(len(cells)) // block % parameters.folds
         fold_shape = (parameters.folds, *sizes)
         fold_cells = np.ravel_multi_index((folds, *indices), fold_shape)
         starts = starts[known]
-        return cls(starts, starts + bin_s, cells, shape, fold_cells, fold_shape, surprise)
+        return cls(starts, starts + bin_s, cells, shape, fold_cells, fold_shape, surprise, held)
 
     def counts(self, train: Floats, observed: Intervals) -> tuple[Tally, Tally]:
         """The time bins with a spike, and those that were observed."""
@@ -209,13 +212,18 @@ def _count(cells: Ints, weights: Floats | None, shape: tuple[int, ...]) -> Float
     return np.bincount(cells, weights, math.prod(shape)).reshape(shape).astype(np.float32)
 
 
-def _surprise(gamma: Floats, times: Floats, phase_bins: Ints, track: Track, step: int) -> Floats:
-    """Behaviour changes slowly, so its share is fitted to the mean of every `step` bins."""
+def _surprise(
+    gamma: Floats, times: Floats, phase_bins: Ints, track: Track, step: int
+) -> tuple[Floats, tuple[str, ...]]:
+    """Take behaviour and theta phase out of gamma, and name what was taken out.
+
+    Behaviour changes slowly, so its share is fitted to the mean of every `step` bins.
+    """
     stretch = np.arange(len(gamma)) // step
     sizes = np.bincount(stretch)
     means = np.bincount(stretch, gamma) / sizes
-    left = track_covariates(track, times[np.cumsum(sizes) - 1 - sizes // 2]).residuals(means)
-    surprise = gamma - (means - left)[stretch]
+    held = track_covariates(track, times[np.cumsum(sizes) - 1 - sizes // 2])
+    surprise = gamma - (means - held.residuals(means))[stretch]
     by_phase = np.bincount(phase_bins, surprise) / np.maximum(np.bincount(phase_bins), 1)
     surprise -= by_phase[phase_bins]
-    return surprise / max(surprise.std(), 1e-6)
+    return surprise / max(surprise.std(), 1e-6), (*held.names, "theta phase")

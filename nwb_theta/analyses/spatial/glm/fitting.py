@@ -144,6 +144,7 @@ def fit_spiking_glm(
         added, pooled = gamma_gain(terms, fields["unit"], fields["n_spikes"])
         without = fields["held_out"]
         fields |= {"held_out": without + added, "held_out_without_gamma": without, **pooled}
+        fields["controls"] = ", ".join(max((batch.design.controls for batch in batches), key=len))
     fields |= {f"{axis.name}_centres": axis.centres for axis in axes}
     models = SpikingModels(
         positions=bins.centres,

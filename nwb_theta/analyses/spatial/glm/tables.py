@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from nwb_theta.effects import StoredTest
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
-from nwb_theta.tables import Table, column, constant, interval_of
+from nwb_theta.tables import Table, column, constant, controls_of, interval_of
 
 _GAIN = "bits per spiking time bin, over a constant rate"
 _LEVELS = "The gamma coefficient of each level; -1 is medium gamma, +1 is slow"
@@ -81,6 +81,7 @@ class SpikingModels(Table):
     )
     gamma_gain_interval: Floats | None = interval_of("gamma_gain", optional=True)
     gamma_gain_p: float | None = constant("One-sided, by a t-test over units", optional=True)
+    controls: str | None = controls_of("gamma_gain")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

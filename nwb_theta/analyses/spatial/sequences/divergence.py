@@ -22,7 +22,7 @@ from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.parallel import random_stream, with_progress
 from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.stats.surrogates import p_value
-from nwb_theta.tables import Table, column, constant, error_of
+from nwb_theta.tables import Table, column, constant, controls_of, error_of
 
 _LEVELS = 5
 _PLACE_CM = 4.0
@@ -67,6 +67,7 @@ class ScoreDivergence(Table):
         "The distance by the pair's mean score; NaN with under 10 cycles", dims=("level",)
     )
     shuffled_by_level: Floats = column("The same in the shuffles", dims=("level",))
+    controls: Texts | None = controls_of("distance")
     levels: Floats = constant("The centre of each bin of mean score", dims=("level",))
 
 
@@ -85,12 +86,13 @@ def score_divergence(
                 continue
             rng = random_stream(seed, "score divergence", state, score)
             order, sets = _alike(sequences, used, rng)
-            unexplained = every[used].residuals(pairs[1])[order]
+            held = every[used]
+            unexplained = held.residuals(pairs[1])[order]
             control = mean_of_known(_off_diagonal(*each).mean() for _, each in others if each.size)
             rows.append(
                 {"gamma_state": state, "score": score, "n_cycles": len(used)}
                 | _divergence(pairs[:, order], unexplained, sets, parameters.shuffles, rng)
-                | {"regrouped_distance": control}
+                | {"regrouped_distance": control, "controls": ", ".join(held.names)}
             )
     levels = (np.arange(_LEVELS) + 0.5) / _LEVELS
     return ScoreDivergence(**columns_of(rows), levels=levels) if rows else None

@@ -11,7 +11,7 @@ from nwb_theta.analyses.spatial.contrasts.controls import CONTROLLED
 from nwb_theta.effects import PaperTest, Row, StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.stats.estimate import Estimate
-from nwb_theta.tables import Table, column, error_of
+from nwb_theta.tables import Table, column, controls_of, error_of
 
 _TERMS = {
     "mann_whitney": "slow minus fast sequences",
@@ -140,6 +140,7 @@ class SequenceTests(Table):
         "data",
         optional=True,
     )
+    controls: Texts | None = controls_of("estimate_controlled")
 
     @classmethod
     def of(cls, findings: Iterable[Finding]) -> "SequenceTests":
@@ -151,6 +152,7 @@ class SequenceTests(Table):
                 "degrees_of_freedom": controlled.degrees_of_freedom,
                 "n_controlled": controlled.n,
                 "p_controlled": controlled.p_value,
+                "controls": ", ".join(controlled.controls),
             }
             for *paper, controlled in findings
         ]

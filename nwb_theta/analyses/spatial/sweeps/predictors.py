@@ -180,4 +180,5 @@ def _slope(
         "p_value": found.p_value,
         "predictor_sd": sd,
         "n_cycles": found.n,
+        "controls": ", ".join(found.controls),
     }

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 from nwb_theta.effects import Row, StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
-from nwb_theta.tables import Table, column, constant, error_of
+from nwb_theta.tables import Table, column, constant, controls_of, error_of
 
 CONTROLS = ("speed", "position", "drift", "duration", "firing rate", "theta amplitude")
 """What was held equal in a file that does not store it."""
-"""What `sweep_effects` holds equal."""
 
 
 def _level(row: Row) -> str:
@@ -159,6 +158,7 @@ class SweepEffects(Table):
         "The cells used. For a measure of the LFP, those on its electrode are left out if the "
         "others suffice"
     )
+    controls: Texts | None = controls_of("estimate")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
