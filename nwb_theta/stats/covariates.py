@@ -96,7 +96,8 @@ class Place(Covariate):
         return [place, *map(place.times, self.values[:, 1].T)]
 
     def with_speed(self, bases: list[Basis]) -> list[Basis]:
-        return bases[:1]
+        on_track = self.values.shape[2] == 1  # where each direction has fields of its own
+        return bases if on_track else bases[:1]
 
 
 @dataclass(frozen=True, eq=False)

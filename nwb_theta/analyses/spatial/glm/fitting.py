@@ -144,7 +144,7 @@ def fit_spiking_glm(
         added, pooled = gamma_gain(terms, fields["unit"], fields["n_spikes"])
         without = fields["held_out"]
         fields |= {"held_out": without + added, "held_out_without_gamma": without, **pooled}
-        fields["controls"] = ", ".join(max((batch.design.controls for batch in batches), key=len))
+        fields["controls"] = max(fields["controls"].tolist(), key=len)
     fields |= {f"{axis.name}_centres": axis.centres for axis in axes}
     models = SpikingModels(
         positions=bins.centres,
@@ -198,6 +198,7 @@ def _models(batch: _Batch, axes: list[Axis], parameters: GlmParameters) -> dict[
     fit, rows = shared.whole, {}
     if len(bases) < len(axes):
         rows["gamma_terms"] = gamma_terms(shared.folds, hits, trials, bases, penalty)
+        rows["controls"] = np.full(len(members), ", ".join(batch.design(members[0]).controls))
         gamma, levels = axes[GAMMA_AXIS], np.array(parameters.gamma_levels)
         start = fit.extended([gamma.basis])
         start = replace(start, weights=np.moveaxis(start.weights, -1, 1 + GAMMA_AXIS))
