@@ -7,12 +7,13 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
+from nwb_theta.numerics.filters import analytic_block
 from nwb_theta.numerics.intervals import Intervals, runs
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.recording import Lfp
 from nwb_theta.simulate import Burst, Epoch, Probe, Scenario, Simulation, lifelike, simulate
 from nwb_theta.simulate.bursts import MEDIUM, SLOW
-from nwb_theta.simulate.noise import coloured, drifting
+from nwb_theta.simulate.noise import MICROVOLT, coloured, drifting
 
 GAMMA = Burst(frequency_hz=80, phase_deg=90, amplitude_uv=60)
 DENTATE = Burst(frequency_hz=125, phase_deg=180, amplitude_uv=120, layer="dentate", width_ms=12)
@@ -66,6 +67,17 @@ def clipped(simulation: Simulation, share: float) -> Simulation:
     cut = Lfp.from_array(np.clip(volts, -rail, rail), lfp.grid.rate_hz, electrodes=lfp.electrodes)
     recording = replace(simulation.recording, lfp=replace(cut, bridged=bridged))
     return replace(simulation, recording=recording)
+
+
+def on_slow_waves(simulation: Simulation, rms_uv: float, seed: int = 0) -> Simulation:
+    """With irregular waves of 0.5-1.5 Hz on every channel, as in some recordings of REM sleep."""
+    lfp = simulation.recording.require_lfp()
+    noise = np.random.default_rng(seed).standard_normal(lfp.grid.size)
+    waves = analytic_block(noise, lfp.grid.rate_hz, (0.5, 1.5)).real
+    volts = lfp.read(slice(None), range(len(lfp.electrodes)))
+    volts = volts + (rms_uv * MICROVOLT * waves / waves.std())[:, None]
+    raised = Lfp.from_array(volts, lfp.grid.rate_hz, electrodes=lfp.electrodes)
+    return replace(simulation, recording=replace(simulation.recording, lfp=raised))
 
 
 def modulated(theta_hz: float, depth: float, seconds: float = 40) -> Signal:

@@ -31,6 +31,7 @@ def measure() -> Iterator[Measurement]:
         yield from _without_theta()
         if has_recordings():
             yield from _single_channels()
+            yield from _slow_waves()
             yield from _tetrodes()
             yield from _real_spiking()
 
@@ -88,7 +89,10 @@ def _rest() -> Iterator[Measurement]:
         parts = decomposition(_context(recording, seed))
         ours, papers = (
             find_cycles(parts, parameters, recording.position).cycles
-            for parameters in (None, CycleParameters(min_theta_delta_ratio=0))
+            for parameters in (
+                None,
+                CycleParameters(min_theta_delta_ratio=0, allow_slow_waves=False),
+            )
         )
         rest = np.arange(31, 150, 0.01)
         inside = ours.index(rest) >= 0, papers.index(rest) >= 0, ours.theta_periods().contains(rest)
@@ -164,6 +168,21 @@ def _single_channels() -> Iterator[Measurement]:
             close = abs(count / expected - 1) <= 0.15
             yield Measurement(f"{name}: cycles", str(count), f"{expected} ± 15%", close)
             yield _members(name, context)
+
+
+def _slow_waves() -> Iterator[Measurement]:
+    with open_recording(RECORDINGS / "genzel_rem_b.nwb", Selection()) as recording:
+        parts, times = decomposition(_context(recording)), recording.require_lfp().grid.times()
+    ours, papers = (
+        np.mean(find_cycles(parts, parameters).cycles.index(times) >= 0)
+        for parameters in (None, CycleParameters(allow_slow_waves=False))
+    )
+    yield Measurement(
+        "genzel_rem_b: time in cycles, of theta on larger slow waves (with the paper's rule)",
+        f"{ours:.0%} ({papers:.0%})",
+        "≥ 75%",
+        ours >= 0.75,
+    )
 
 
 def _tetrodes() -> Iterator[Measurement]:

@@ -12,6 +12,7 @@ from nwb_theta.analyses.theta.decomposition import Decomposition
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.analyses.theta.states import (
     REM_WINDOW_S,
+    band_amplitude,
     band_ratio,
     in_runs,
     mean_speed,
@@ -29,6 +30,8 @@ from nwb_theta.recording import Position
 CHANCE = "chance wave in rest"
 _DRIFT_HZ = 0.5
 _LOW_TOP_HZ = 20.0
+_THETA_HZ = (5.0, 12.0)
+_ENOUGH = 0.5  # of theta's amplitude: with less, a notch in a wave splits its cycle
 _RUNNING_CM_S = 5.0  # the tracking of a resting animal jitters by less
 _FLAT = 0.01  # of the RMS of theta: in a dropout, the sift leaves waves of rounding error
 
@@ -49,6 +52,8 @@ class CycleParameters(Section):
     """The shortest and longest cycle, trough to trough."""
     envelope_factor: NonNegativeFloat = 1.0
     """Peaks and troughs must exceed the low-frequency envelope times this."""
+    allow_slow_waves: bool = True
+    """In lasting theta, half of theta's own amplitude is always enough. false: the paper's rule."""
     moving_cm_s: NonNegativeFloat = 2.0
     """Above this speed the animal is moving."""
     theta_band_hz: Band = (6.0, 10.0)
@@ -62,7 +67,7 @@ class CycleParameters(Section):
     rem_band_hz: Band = (5.0, 9.0)
     """Theta in REM sleep (Guardamagna et al. 2023)."""
     rem_ratio: PositiveFloat = 2.0
-    """REM needs theta/delta power above this."""
+    """Theta is lasting, as REM needs, where theta/delta power over 5 s is above this."""
     rem_duration_s: NonNegativeFloat = 10.0
     """The shortest bout of REM."""
     rem_immobile_s: NonNegativeFloat = 30.0
@@ -140,14 +145,15 @@ def find_cycles(
 
     A cycle is two troughs 71-200 ms apart around one peak, all larger than the envelope of the
     low-frequency signal. Noise passes those rules in a fifth of the time, so outside movement theta
-    must also outweigh delta.
+    must also outweigh delta. Slow waves can be larger than theta, so where theta outweighs delta
+    for seconds, half of its own amplitude is enough.
 
     Parameters
     ----------
     decomposition : Decomposition
         One channel, from `decompose`.
     parameters : CycleParameters, optional
-        By default the paper's.
+        By default the paper's, with those two additions.
     position : Position, optional
         Gives each cycle its speed and state. Without it the state is "unknown".
 
@@ -181,9 +187,15 @@ def find_cycles(
 
 
 def lfp_candidates(parts: Decomposition, parameters: CycleParameters) -> Candidates:
-    """Find the waves that pass the paper's rules."""
+    """Find the waves whose size and duration are those of a cycle."""
     low, waves, imfs = strided(parts.low), half_waves(parts.theta), parts.summary
     floor = parameters.envelope_factor * envelope(low, (_DRIFT_HZ, _LOW_TOP_HZ), 2).at(waves.times)
+    if parameters.allow_slow_waves:
+        slow = strided(parts.low, parts.theta)
+        ratio = band_ratio(slow, parameters.rem_band_hz, parameters.delta_band_hz, REM_WINDOW_S)
+        enough = _ENOUGH * band_amplitude(slow, _THETA_HZ, REM_WINDOW_S).at(waves.times)
+        lasting = ratio.at(waves.times) > parameters.rem_ratio
+        floor = np.where(lasting, np.minimum(floor, enough), floor)
     floor = np.maximum(floor, _FLAT * imfs.rms[imfs.role == "theta"].max())
     return Candidates.among(waves, floor, low.grid.intervals, parameters.duration_s)
 

@@ -39,6 +39,13 @@ def band_power(values: Floats, rate_hz: float, band_hz: BandHz, window_s: float)
     return np.maximum(uniform_filter1d(power, round(window_s * rate_hz)), 0)
 
 
+def band_amplitude(signal: Signal, band_hz: BandHz, window_s: float) -> Signal:
+    """Compute the root mean square of a band's envelope over a sliding window."""
+    rate_hz = signal.rate_hz
+    pad = settling_samples(band_hz, rate_hz) + round(window_s * rate_hz)
+    return signal.transformed(lambda x: np.sqrt(band_power(x, rate_hz, band_hz, window_s)), pad)
+
+
 def band_ratio(signal: Signal, above_hz: BandHz, below_hz: BandHz, window_s: float) -> Signal:
     """Divide the power in one band by that in another; NaN where the second has none."""
     rate_hz, bands = signal.rate_hz, (above_hz, below_hz)

@@ -206,6 +206,11 @@ def _rules(results: Results) -> str:
         f"all exceeding {'' if factor == 1 else f'{factor:g} times '}the envelope of the "
         "low-frequency signal (Lopes-dos-Santos et al. 2018)."
     )
+    if value("cycles.allow_slow_waves"):
+        text += (
+            f" Where theta power exceeded delta power {value('cycles.rem_ratio'):g} times over "
+            "5 s, half of theta's own amplitude sufficed."
+        )
     if "cycle_rejections" in results and CHANCE in set(results["cycle_rejections"]["reason"]):
         text += (
             " Outside movement and REM, theta power had to exceed delta power "

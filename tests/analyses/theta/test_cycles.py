@@ -10,6 +10,7 @@ from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.recording import Position
 from nwb_theta.simulate import Epoch, Scenario, lifelike, simulate
+from scenarios.rhythms import lifelike_lfp, on_slow_waves
 
 RATE = 1250.0
 QUICK = SiftParameters(ensembles=16)
@@ -172,3 +173,19 @@ def test_rest_has_few_cycles_and_no_theta_state_and_running_loses_none(tracked):
     np.testing.assert_array_equal(ours.index(run) >= 0, papers.index(run) >= 0)
     periods = ours.theta_periods()
     assert periods.contains(rest).mean() < 0.01 < 0.9 < periods.contains(run).mean()
+
+
+@pytest.mark.parametrize("tracked", [True, False])
+def test_theta_on_larger_slow_waves_has_its_cycles_and_rest_has_none(tracked):
+    simulation = on_slow_waves(lifelike_lfp(40, 0, rest_s=120), rms_uv=500)
+    truth, recording = simulation.truth.theta, simulation.recording
+    parts = decompose(recording.lfp.channel(0), QUICK)
+    ours, papers = (
+        find_cycles(parts, parameters, recording.position if tracked else None).cycles
+        for parameters in (None, CycleParameters(allow_slow_waves=False))
+    )
+    peaks = truth.peak_times[truth.present]
+    rows = ours.index(peaks)
+    assert np.mean(rows >= 0) > 0.85 > 0.4 > np.mean(papers.index(peaks) >= 0)
+    assert np.median(np.abs(ours.peak_time[rows] - peaks)[rows >= 0]) < 0.005
+    assert np.mean(ours.index(np.arange(41, 160, 0.01)) >= 0) < 0.05
