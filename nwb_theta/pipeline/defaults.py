@@ -12,7 +12,7 @@ FOR_A_LAB = {
     "lfp.invert": "the voltage was recorded upside down",
     "lfp.volts_per_unit": "the file's voltage scale is wrong",
     "lfp.line_noise": "mains hum is missed, or should stay",
-    "lfp.skip_artefacts": "knocks and chewing should be left out",
+    "lfp.skip_artefacts": "knocks and chewing should be left out of theta too",
     "clock.skip_s": "some stretches of time should be left out",
     "units.ignore_labels": "some units are noise or unsorted",
     "cycles.reference": "theta should come from the spikes",

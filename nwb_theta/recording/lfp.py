@@ -77,6 +77,8 @@ class Lfp:
     bridged: Mapping[int, Intervals] = field(default_factory=dict)
     """By channel, the brief clips and losses whose samples are estimates. Sound channels lack
     an entry. Theta is right across them, but the gamma within them was never recorded."""
+    artefacts: Intervals = field(default_factory=lambda: Intervals.of([], []))
+    """The knocks and chewing, on all channels. Theta is measured there, but nothing faster."""
 
     @classmethod
     def from_array(
@@ -134,6 +136,10 @@ class Lfp:
                 f"The LFP holds nothing above {self.bandwidth_hz:.0f} Hz, and {purpose} needs "
                 f"{frequency_hz:.0f} Hz. Use --series for a faster series, or lower the band."
             )
+
+    def without_artefacts(self) -> "Lfp":
+        """Make gaps of the artefacts, for a measure of gamma or ripples."""
+        return self.within(~self.artefacts) if self.artefacts else self
 
     def within(self, window: Intervals) -> "Lfp":
         """Keep only the samples in `window`, at the same times."""

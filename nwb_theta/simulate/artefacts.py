@@ -1,5 +1,6 @@
-"""What amplifiers and jaws add to an LFP."""
+"""What amplifiers, cables, jaws and nearby cells add to an LFP."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +14,15 @@ from nwb_theta.numerics.signal import BLOCK_SAMPLES
 from nwb_theta.numerics.storage import DiskArray
 from nwb_theta.recording import LFP_RATE_HZ
 from nwb_theta.simulate.behaviour import Behaviour
-from nwb_theta.simulate.noise import MICROVOLT, slow_gain
+from nwb_theta.simulate.noise import MICROVOLT, add_wavelets, drifting, slow_gain
 
 _BITES_HZ = 5.0
 _MUSCLE_BAND_HZ = (60.0, 500.0)
 _BOUT_S = (1.5, 4.0)
+_KNOCK_S, _KNOCK_HZ = 0.015, 20.0
+_WAVER_STEP_S, _WAVER_TIME_S = 0.05, 1.0
+_SPIKE_S, _SPIKE_HZ = 0.0009, 280.0
+_SPIKE_SPREAD = 0.15
 _RAIL_SAMPLES = 200_000
 
 
@@ -33,6 +38,18 @@ class Artefacts:
     """About the share of still time in which the animal chews."""
     chewing_uv: float = 250.0
     """The RMS of the muscles' broadband noise at the height of a bite, alike on every channel."""
+    knocks_hz: float = 0.0
+    """Knocks per second, each alike on every channel."""
+    knock_uv: float = 5000.0
+    hum_uv: float = 0.0
+    """The usual amplitude of mains hum, alike on every channel."""
+    hum_hz: float = 50.0
+    hum_waver: float = 0.5
+    """The SD of the hum's log amplitude, which changes within a second."""
+    leaking_units: int = 0
+    """The spikes of this many units, from the first, show in the pyramidal layer's LFP."""
+    leak_uv: float = 60.0
+    """The usual depth of such a spike there. It varies by 15%."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +57,7 @@ class PlantedArtefacts:
     chewing: Intervals
     rail_volts: float
     """Infinite without clipping."""
+    knock_times: Floats
 
 
 def spoil(
@@ -54,6 +72,15 @@ def spoil(
         bites = np.sin(TAU / 2 * _BITES_HZ * np.arange(bout.stop - bout.start) / LFP_RATE_HZ) ** 6
         muscle = sosfilt(band, rng.standard_normal(len(bites)))
         volts[bout] += (artefacts.chewing_uv * MICROVOLT * bites * muscle / muscle.std())[:, None]
+    knocks = np.empty(0)
+    if artefacts.knocks_hz or artefacts.hum_uv:
+        common = _hum(artefacts, grid.times(), rng)
+        duration_s = grid.size / LFP_RATE_HZ
+        knocks = np.sort(rng.uniform(0, duration_s, rng.poisson(artefacts.knocks_hz * duration_s)))
+        sizes = np.full(len(knocks), artefacts.knock_uv * MICROVOLT)
+        add_wavelets(common, knocks, sizes, _KNOCK_S, _KNOCK_HZ, rng.uniform(0, TAU, len(knocks)))
+        for block in grid.blocks(BLOCK_SAMPLES):
+            volts[block.samples] += common[block.samples, None]
     if artefacts.gain_drift:
         gain = slow_gain(rng, behaviour.times[-1], artefacts.gain_drift)
         for block in grid.blocks(BLOCK_SAMPLES):
@@ -65,7 +92,32 @@ def spoil(
         rail = float(np.quantile(sizes, 1 - artefacts.clipped_share, axis=0).max())
         for block in blocks:
             volts[block.samples] = np.clip(volts[block.samples], -rail, rail)
-    return PlantedArtefacts(chewing, rail)
+    return PlantedArtefacts(chewing, rail, knocks)
+
+
+def leak_spikes(
+    volts: Floats | DiskArray,
+    channel: int,
+    trains: Sequence[Floats],
+    artefacts: Artefacts,
+    rng: np.random.Generator,
+) -> None:
+    """Add the leaking units' spikes to one channel, in place, as a low-pass filter leaves them."""
+    times = np.concatenate(trains[: artefacts.leaking_units])
+    sizes = -artefacts.leak_uv * MICROVOLT * rng.lognormal(0, _SPIKE_SPREAD, len(times))
+    spikes = np.zeros(volts.shape[0], np.float32)
+    add_wavelets(spikes, times, sizes, _SPIKE_S, _SPIKE_HZ, -0.5)
+    for block in Grid.regular(len(spikes), LFP_RATE_HZ).blocks(BLOCK_SAMPLES):
+        volts[block.samples] += np.outer(
+            spikes[block.samples], np.arange(volts.shape[1]) == channel
+        )
+
+
+def _hum(artefacts: Artefacts, times: Floats, rng: np.random.Generator) -> Floats:
+    knots = np.arange(0, times[-1] + _WAVER_STEP_S, _WAVER_STEP_S)
+    logs = artefacts.hum_waver * drifting(rng, len(knots), np.exp(-_WAVER_STEP_S / _WAVER_TIME_S))
+    amplitude = artefacts.hum_uv * MICROVOLT * np.exp(np.interp(times, knots, logs))
+    return (amplitude * np.sin(TAU * artefacts.hum_hz * times)).astype(np.float32)
 
 
 def _chewing(share: float, behaviour: Behaviour, rng: np.random.Generator) -> Intervals:

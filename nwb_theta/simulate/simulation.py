@@ -13,7 +13,7 @@ from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import random_stream
 from nwb_theta.recording import LFP_RATE_HZ, Lfp, Position, Recording, Session, Units
-from nwb_theta.simulate.artefacts import Artefacts, PlantedArtefacts, spoil
+from nwb_theta.simulate.artefacts import Artefacts, PlantedArtefacts, leak_spikes, spoil
 from nwb_theta.simulate.behaviour import Behaviour, Epoch, Track, behave
 from nwb_theta.simulate.bursts import (
     FAST,
@@ -57,7 +57,7 @@ class Scenario:
     probe
         A laminar probe; None is one electrode in the pyramidal layer.
     artefacts
-        Drifting gain, clipping and chewing.
+        Drifting gain, clipping, chewing, knocks, hum, and spikes that leak into the LFP.
     lfp
         Whether to compute the LFP, which takes most of the time.
     place_cells
@@ -225,6 +225,9 @@ def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:
         ensembles.append(planted)
         trains += planted.trains
     trains += [interneuron(theta, duration_s, rng) for _ in range(scenario.interneurons)]
+    if layers and trains and scenario.artefacts.leaking_units:
+        rng = random_stream(seed, "leaks")
+        leak_spikes(volts, layers.channels["pyramidal"], trains, scenario.artefacts, rng)
 
     recording = Recording(
         lfp=lfp,

@@ -98,24 +98,29 @@ def require_inputs(context: Context) -> None:
 
 @product(require_inputs, theta_cycles, decomposition, wavelets)
 def signatures(context: Context) -> Floats:
-    """Compute the spectral signatures as (cycle, frequency), on the axis of `wavelets`."""
+    """Compute the spectral signatures as (cycle, frequency), on the axis of `wavelets`.
+
+    Those of artefacts are NaN, and so is all that is derived from them.
+    """
     require_inputs(context)
     cycles, supra = theta_cycles(context), decomposition(context).supra
     spans = cycles.start_time, cycles.stop_time
-    return memory_mapped(spectral_signatures(supra, *spans, wavelets(context)))
+    found = spectral_signatures(supra, *spans, wavelets(context))
+    found[~cycles.artefact_free] = np.nan
+    return memory_mapped(found)
 
 
 @product(theta_cycles, reference_channel, CycleParameters)
 def described_cycles(context: Context) -> Bools:
-    """Select the cycles to average over: not those of rest, with their ripples, nor clipped
-    ones."""
+    """Select the cycles to average over: not those of rest, of artefacts, or with clips."""
     clear, _ = _clear(context, np.ones(len(theta_cycles(context)), bool))
     return least_bridged(clear, _bridged_s(context))
 
 
 def _clear(context: Context, among: Bools) -> tuple[Bools, str]:
     ratio = context.parameters(CycleParameters).min_theta_delta_ratio
-    return clear_cycles(theta_cycles(context), among, ratio)
+    cycles = theta_cycles(context)
+    return clear_cycles(cycles, among & cycles.artefact_free, ratio)
 
 
 def _bridged_s(context: Context) -> Floats:
@@ -143,7 +148,7 @@ def fitted_cycles(context: Context) -> Bools:
     context.choose(
         "tSC fit",
         f"{chosen.sum():,} cycles{where}",
-        f"{why}; {len(artefacts)} are left out as artefacts. tsc.fit_epoch overrides it",
+        f"{why}; {len(artefacts)} are left out as outliers. tsc.fit_epoch overrides it",
         "--set tsc.fit_epoch",
     )
     return chosen
@@ -205,7 +210,7 @@ def _tested(context: Context) -> SpectralComponents:
         wavelets(context),
         context.seed,
     )
-    bridged_share = float(np.mean(~theta_cycles(context).intact))
+    bridged_share = float(np.mean(~cycles.intact[cycles.artefact_free]))
     return with_burst_test(fitted, burst_free, draws, context.seed, bridged_share)
 
 

@@ -19,6 +19,7 @@ from nwb_theta.recording import Events
 from nwb_theta.tables import Table, column, constant
 
 _SLACK = 0.01  # of a window, for events whose timing is not exact
+_ABOVE_THETA_HZ = 20.0
 
 
 def _change_in_events(band: str, band_hz: tuple[float, float]) -> StoredTest:
@@ -57,7 +58,7 @@ def _change_in_events(band: str, band_hz: tuple[float, float]) -> StoredTest:
 class EventSpectra(Table):
     """Multitaper spectra around events (López-Madrona et al. 2020), per event and signal.
 
-    A window that meets a gap is NaN.
+    A window that meets a gap is NaN, and so is one with an artefact, from 20 Hz up.
     """
 
     name = "event_spectra"
@@ -80,6 +81,7 @@ def spectra_around(
     parameters: SpectraParameters | None = None,
     gate: CouplingParameters | None = None,
     bandwidth_hz: float = np.inf,
+    artefacts: Intervals | None = None,
 ) -> EventSpectra:
     """Events whose first window is not recorded whole are left out."""
     parameters, gate = parameters or SpectraParameters(), gate or CouplingParameters()
@@ -102,6 +104,9 @@ def spectra_around(
         values = np.stack([signal.values[samples] for signal in signals.values()])
         spectra = multitaper_power(values, grid.rate_hz, parameters.time_bandwidth)
         power[window, event] = spectra[:, kept]
+    if artefacts:
+        touched = artefacts.time_in(starts[used].T, starts[used].T + parameters.window_s) > 0
+        power[touched, :, np.searchsorted(frequencies, _ABOVE_THETA_HZ) :] = np.nan
     power = power.reshape(3, -1, len(frequencies))
     theta, delta = (
         power[::2, :, (frequencies >= low) & (frequencies <= high)].sum(axis=-1)

@@ -26,7 +26,7 @@ _MIN_RUNNING_S = 10.0
 
 @uses(theta_cycles)
 def intact_cycles(context: Context, channels: Sequence[int], purpose: str) -> Bools:
-    """Select the cycles that no clip or loss in these channels comes near."""
+    """Select the cycles that no artefact touches, and no clip in these channels comes near."""
     cycles, bridged = theta_cycles(context), context.recording.require_lfp().bridged_on(channels)
     intact = clear_of(bridged, cycles.start_time, cycles.stop_time)
     if not intact.all():
@@ -35,7 +35,7 @@ def intact_cycles(context: Context, channels: Sequence[int], purpose: str) -> Bo
             f"{np.sum(~intact):,} of {len(cycles):,}",
             "clipping comes at one phase of theta, so it would read as modulation of gamma",
         )
-    return intact
+    return intact & cycles.artefact_free
 
 
 @uses(GammaBalanceParameters)
@@ -66,7 +66,7 @@ def gamma_balance(context: Context) -> GammaBalance:
         cycles.start_time,
         cycles.stop_time,
         parameters,
-        lfp.bridged_on(sources.channels),
+        lfp.bridged_on(sources.channels) | lfp.artefacts,
     )
     return replace(balance, per_cycle=replace(balance.per_cycle, gamma_source=sources.words))
 

@@ -188,13 +188,17 @@ def _channels(context: Context) -> list[int]:
     return channels + (probe(context).working_channels.tolist() if _generator_rows(context) else [])
 
 
+def _mapped_cycles(context: Context) -> Bools:
+    return _theta_gate(context).cycles & theta_cycles(context).artefact_free
+
+
 def artefact_depth(context: Context) -> float:
     """Bound the modulation that clipping could give the maps, by its bridges or the cycles lost."""
     theta, lfp = theta_sample(context).theta, context.recording.require_lfp()
     bridged = theta & lfp.bridged_on(_channels(context))
     if bridged:
         return bridged.duration / theta.duration
-    return selection_depth(_intact(context)[_theta_gate(context).cycles])
+    return selection_depth(_intact(context)[_mapped_cycles(context)])
 
 
 def _described(context: Context, signals: dict[str, Signal]) -> dict[str, Rhythm]:
@@ -211,7 +215,7 @@ def _described(context: Context, signals: dict[str, Signal]) -> dict[str, Rhythm
 @product(theta_cycles, _theta_gate, _intact, CouplingParameters)
 def theta_sample(context: Context) -> ThetaSample:
     limit = context.parameters(CouplingParameters).max_duration_s
-    cycles, gate = theta_cycles(context), _theta_gate(context).cycles
+    cycles, gate = theta_cycles(context), _mapped_cycles(context)
     whole = gate & _intact(context)
     if whole.sum() < gate.sum() / 2:
         warn(
@@ -286,7 +290,7 @@ def _further_tables(context: Context) -> Iterator[Callable[[], Table]]:
         yield lambda: features_by_level(per_cycle.icpc, featured, segment, synchrony, seed)
     if spectra.events:
         events = context.recording.events[spectra.events]
-        yield lambda: spectra_around(signals, events, spectra, coupling, limit)
+        yield lambda: spectra_around(signals, events, spectra, coupling, limit, lfp.artefacts)
 
 
 @uses(CouplingParameters, SynchronyParameters, SpectraParameters)

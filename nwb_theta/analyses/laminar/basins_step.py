@@ -28,7 +28,7 @@ def gamma_basins(context: Context) -> Basins:
         )
     intact = intact_cycles(context, column.working_channels.tolist(), "basins")
     starts, stops = cycles.start_time[used & intact], cycles.stop_time[used & intact]
-    phase, margin = theta_phase(context), selection_depth(intact[used])
+    phase, margin = theta_phase(context), selection_depth(intact[used & cycles.artefact_free])
     found = find_basins(column, phase, starts, stops, parameters, context.seed, margin)
     _tell_what_was_left_out(context, found, len(starts))
     return found

@@ -46,6 +46,10 @@ class Probe:
     def __len__(self) -> int:
         return len(self.channels)
 
+    def without_artefacts(self) -> "Probe":
+        """Make gaps of the knocks and chewing."""
+        return replace(self, lfp=self.lfp.without_artefacts())
+
     @property
     def ids(self) -> Ints:
         """(contact,): the ids in the electrodes table."""

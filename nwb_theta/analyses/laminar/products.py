@@ -125,8 +125,8 @@ def _survey(context: Context, shank: Probe) -> _Survey:
     position = context.recording.position
     still = position.slower_than(_STILL_CM_S) if position else None
     parameters = context.parameters(LayerParameters)
-    found = find_layers(working, parameters, still)
+    found = find_layers(working.without_artefacts(), parameters, still)
     part = around_layers(working, found, context.parameters(ProbeParameters).max_contacts)
     if part is not working:
-        found = find_layers(part, parameters, still)
+        found = find_layers(part.without_artefacts(), parameters, still)
     return _Survey(part, found, len(working), shank.ids[dead].tolist())

@@ -45,8 +45,8 @@ class RippleChannels:
 
 
 def immobility(lfp: Lfp, position: Position | None, max_speed_cm_s: float) -> Intervals:
-    """Find the time with LFP in which the animal is not known to move, as sleep goes untracked."""
-    still = lfp.grid.intervals
+    """Find the clean LFP in which the animal is not known to move, as sleep goes untracked."""
+    still = lfp.grid.intervals - lfp.artefacts
     if position:
         still = still - (position.valid - position.slower_than(max_speed_cm_s))
     if not still.at_least(0.5):

@@ -156,8 +156,8 @@ def band_amplitude(context: Context, band_hz: tuple[float, float]) -> Floats | N
     cycles, lfp = theta_cycles(context), context.recording.lfp
     if lfp is None or cycles.reference != "lfp" or band_hz[1] > lfp.bandwidth_hz:
         return None
-    amplitude = envelope(lfp.channel(reference_channel(context)), band_hz, _BAND_ORDER)
-    return amplitude.means(cycles.start_time, cycles.stop_time)
+    signal = lfp.without_artefacts().channel(reference_channel(context))
+    return envelope(signal, band_hz, _BAND_ORDER).means(cycles.start_time, cycles.stop_time)
 
 
 def _comparable(entry: Entry) -> bool:

@@ -64,6 +64,11 @@ class ThetaCycles(Table):
         "Theta is sound there, and gamma may not be",
         optional=True,
     )
+    artefact: Bools | None = column(
+        "Whether a knock or chewing touches the cycle. Measures of theta keep it, and measures of "
+        "gamma leave it out",
+        optional=True,
+    )
     reference: str = constant(
         "What theta was taken from: lfp, spikes for pooled spiking, or table for the bounds alone"
     )
@@ -123,8 +128,13 @@ class ThetaCycles(Table):
 
     @property
     def intact(self) -> Bools:
-        """The cycles whose gamma can be trusted: those that are not `bridged`."""
-        return np.ones(len(self), bool) if self.bridged is None else ~self.bridged
+        """The cycles whose gamma can be trusted: those neither `bridged` nor `artefact`."""
+        return self.artefact_free if self.bridged is None else self.artefact_free & ~self.bridged
+
+    @property
+    def artefact_free(self) -> Bools:
+        """The cycles that no knock or chewing touches."""
+        return np.ones(len(self), bool) if self.artefact is None else ~self.artefact
 
     @property
     def in_theta_state(self) -> Bools:

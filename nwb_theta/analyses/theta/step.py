@@ -145,7 +145,8 @@ def detected_cycles(context: Context) -> DetectedCycles:
         return found
     cycles, lfp = found.cycles, context.recording.require_lfp()
     seconds = lfp.bridged_s(cycles.start_time, cycles.stop_time, [reference_channel(context)])
-    return replace(found, cycles=replace(cycles, bridged=seconds > 0))
+    artefact = lfp.artefacts.time_in(cycles.start_time, cycles.stop_time) > 0
+    return replace(found, cycles=replace(cycles, bridged=seconds > 0, artefact=artefact))
 
 
 @product(detected_cycles)

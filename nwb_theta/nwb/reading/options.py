@@ -64,11 +64,12 @@ class LfpParameters(Section):
     knock_factor: float = Field(default=4.0, gt=1)
     """A swing this many times the usual one, on most channels at once, is an artefact."""
     muscle_factor: float = Field(default=2.0, gt=1)
-    """So is high-frequency activity that stays this many times its usual size for over 1 s."""
+    """So is activity above the ripple band that stays this many times its usual size for 1 s,
+    or reaches twice that."""
     skip_artefacts: bool = False
-    """Leave these artefacts out of the LFP. Otherwise they are analysed, with a warning."""
+    """Leave these artefacts out of theta too. They are always left out of gamma and ripples."""
     screen_limit_gb: float = Field(default=1.0, ge=0)
-    """Larger series are searched in full for unusable stretches only if spot checks find one."""
+    """Larger series are searched in full only if spot checks find a fault or an artefact."""
     depth_column: str | None = None
     """The column of the electrodes table that gives depth along the shank."""
 

@@ -1,9 +1,13 @@
 """Knocks and chewing, and leaving time out."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from nwb_theta.errors import ThetaError
+from nwb_theta.simulate import Ripples, lifelike, simulate
+from nwb_theta.simulate.bursts import FAST, MEDIUM
 from tests.nwb.reading.comparing import load
 from tests.nwb.reading.editing import add_intervals, as_wide_band, with_artefacts
 
@@ -12,12 +16,26 @@ SKIP = {"lfp": {"skip_artefacts": True}}
 
 
 def test_theta_gamma_and_ripples_are_no_artefacts(clean):
-    assert not clean.warned("artefacts")
+    assert not clean.lfp.artefacts
 
 
-def test_artefacts_are_reported_and_kept(rewritten, clean):
+STRONG = replace(FAST, amplitude_uv=400, width_ms=25), replace(MEDIUM, amplitude_uv=1500)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"bursts": STRONG}, {"ripples": Ripples(rate_hz=2, amplitude_uv=900)}],
+    ids=["gamma after a long rest", "ripples"],
+)
+def test_strong_rhythms_are_no_artefacts(changes, tmp_path):
+    scenario = replace(lifelike(cells=0, run_s=20, rest_s=80), **changes)
+    assert not load(simulate(scenario).write(tmp_path / "strong.nwb")).lfp.artefacts
+
+
+def test_artefacts_are_marked_and_kept(rewritten, clean):
     found = load(rewritten(ARTEFACTS))
-    assert found.warned("lfp.skip_artefacts=true")
+    assert found.lfp.artefacts.contains(np.r_[8.1, 8.3, 20:23:0.1]).all()
+    assert found.lfp.artefacts.duration < 7
     assert found.lfp.grid.size == clean.lfp.grid.size
 
 
@@ -29,7 +47,7 @@ def test_artefacts_are_left_out_on_request(rewritten, changes):
 
 
 def test_a_large_event_on_one_channel_is_no_artefact(rewritten):
-    assert not load(rewritten(with_artefacts([8.1], channels=[2]))).warned("artefacts")
+    assert not load(rewritten(with_artefacts([8.1], channels=[2]))).lfp.artefacts
 
 
 def test_time_left_out_is_in_no_stream_and_splits_no_epoch(rewritten):

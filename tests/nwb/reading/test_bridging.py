@@ -81,7 +81,7 @@ def test_losses_are_bridged_without_gamma_of_their_own(rewritten, clean, losing,
         clean.volts
     )
     assert gamma(found.volts)[lost].std() < 1.05 * gamma(clean.volts)[lost].std()
-    assert not found.warned("artefacts")
+    assert not found.lfp.artefacts
 
 
 def test_a_crowd_of_brief_losses_is_a_gap(rewritten):

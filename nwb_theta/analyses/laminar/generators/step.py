@@ -25,7 +25,7 @@ def require_probe_band(context: Context) -> None:
 def _separation(context: Context) -> Separation:
     require_probe_band(context)
     parameters = context.parameters(GeneratorParameters)
-    return separate_generators(probe(context).signal, parameters, context.seed)
+    return separate_generators(probe(context).without_artefacts().signal, parameters, context.seed)
 
 
 @product(_separation, probe, layers, GeneratorParameters)

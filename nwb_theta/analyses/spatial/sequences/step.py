@@ -77,7 +77,7 @@ def gamma_lfp(context: Context) -> Signal:
         lfp = context.recording.require_lfp()
         highest_hz = max(*parameters.slow_gamma_hz, *parameters.fast_gamma_hz)
         lfp.require_bandwidth(highest_hz, "the gamma class of sequences")
-        channel = lfp.channel(reference_channel(context))
+        channel = lfp.without_artefacts().channel(reference_channel(context))
         return channel.transformed(lambda values: values)  # read once, for several passes
     except NotApplicableError as error:
         context.choose("gamma class of sequences", "none", str(error))

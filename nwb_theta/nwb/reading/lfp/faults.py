@@ -102,7 +102,8 @@ def find_faults(
         found = list(thread_map(search, [pieces[i] for i in spread(len(pieces), _SPOT_CHECKS)]))
         faults = judge(found)
         unusable = faults.bad | (marked_bad & ~marked_bad.all())
-        if faults.complete or all(unusable[list(one.spoilt)].all() for one in found):
+        sound = all(unusable[list(one.spoilt)].all() for one in found)
+        if faults.complete or (sound and not faults.artefacts):
             return faults
     return judge(list(thread_map(search, pieces, "Checking the LFP")))
 

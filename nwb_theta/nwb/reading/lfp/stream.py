@@ -64,6 +64,7 @@ def prepare_lfp(voltages: Voltages, request: Request) -> Lfp:
         bandwidth_hz,
         voltages.origin,
         {i: kept for i, time in enumerate(faults.bridged) if time and (kept := time & usable)},
+        faults.artefacts & usable,
     )
     _report_bridges(lfp, request)
     return lfp
@@ -175,18 +176,18 @@ def _report_bridges(lfp: Lfp, request: Request) -> None:
 
 
 def _without_artefacts(usable: Intervals, faults: Faults, request: Request) -> Intervals:
-    """Only on request, for a seizure or an evoked response is as large as a knock."""
+    """Report the artefacts, and cut them out if even theta is to do without them."""
     if not (found := faults.artefacts & usable):
         return usable
+    reason = "Knocks or chewing on most channels, beyond lfp.knock_factor or lfp.muscle_factor."
     if not request.parameters(LfpParameters).skip_artefacts:
-        warn(
-            f"The LFP has large artefacts, such as knocks or chewing, for "
-            f"{'' if faults.complete else 'at least '}{_amount(found.duration, found)}. They "
-            "distort gamma, coupling and ripples. --set lfp.skip_artefacts=true leaves them out."
+        request.choose(
+            "artefacts left out of gamma and ripples",
+            _amount(found.duration, found),
+            f"{reason} Theta keeps their cycles, which the column artefact marks.",
         )
         return usable
     kept = (usable - found).at_least(SHORTEST_STRETCH_S)
-    reason = "Beyond lfp.knock_factor or lfp.muscle_factor, on most channels."
     request.choose("artefacts left out", _amount(usable.duration - kept.duration, found), reason)
     return kept
 
