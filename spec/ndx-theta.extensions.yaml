@@ -10731,6 +10731,16 @@ groups:
     shape:
     - null
     quantity: '?'
+  - name: artefact
+    doc: Whether a knock or chewing touches the cycle. Measures of theta keep it, and measures of
+      gamma leave it out.
+    dtype: bool
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
   - name: landmark_times
     doc: Every trough, zero crossing and peak, also between the cycles (s).
     dtype: float32
