@@ -171,6 +171,8 @@ class Table:
     """Its type in ndx-theta. None: these are further columns of the table called `name`."""
     tests: ClassVar[tuple[StoredTest, ...]] = ()
     """How its p-values read as effects."""
+    of_gamma: ClassVar[bool] = False
+    """Whether these columns of `cycles` measure gamma, so that only intact cycles are averaged."""
 
     def __post_init__(self) -> None:
         lengths = {entry.name: len(values) for entry, values in self.filled() if entry.per_row}

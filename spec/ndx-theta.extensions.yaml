@@ -8122,7 +8122,7 @@ groups:
     shape:
     - null
   - name: feature_mean
-    doc: The feature's mean at each level (V², Hz or none).
+    doc: The feature's mean at each level. Those of gamma leave out clipped cycles (V², Hz or none).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from nwb_theta.analyses.catalogue import table_classes
 from nwb_theta.group.member import Member
+from nwb_theta.tables import Entry
 
 ANALYSIS = "cycle means"
 
@@ -35,19 +36,23 @@ def exploring_cycles(member: Member) -> pd.DataFrame:
     return cycles.assign(frequency=1 / (cycles["stop_time"] - cycles["start_time"]))
 
 
-def _measures() -> dict[str, str]:
-    """List the measures with their units, less those that are z-scored within their recording."""
-    entries = (x for cls in table_classes() if cls.name == "cycles" for x in cls.entries())
-    wanted = (x for x in entries if x.compared or x.name in ("speed", "frequency"))
-    return {x.name: x.unit for x in wanted if not x.dims and not x.unit.startswith("SD")}
+def _measures() -> Iterator[tuple[Entry, bool]]:
+    """List the measures, and whether each is of gamma. None is z-scored within its recording."""
+    for table in (cls for cls in table_classes() if cls.name == "cycles"):
+        for entry in table.entries():
+            wanted = entry.compared or entry.name == "speed"
+            if wanted and not entry.dims and not entry.unit.startswith("SD"):
+                yield entry, table.of_gamma
 
 
 def _rows(member: Member) -> Iterator[dict[str, Any]]:
     if "cycles" not in member.results:
         return
-    cycles = exploring_cycles(member)
-    source = ", theta from spiking" if cycles.attrs.get("reference") == "spikes" else ""
-    for measure, unit in _measures().items():
+    every = exploring_cycles(member)
+    intact = every[~every.filter(["bridged", "artefact"]).any(axis=1)]
+    source = ", theta from spiking" if every.attrs.get("reference") == "spikes" else ""
+    for entry, of_gamma in _measures():
+        measure, cycles = entry.name, intact if of_gamma else every
         if measure not in cycles or cycles[measure].count() < _FEWEST_CYCLES:
             continue
         values, speed = (cycles[name].to_numpy(float) for name in (measure, "speed"))
@@ -63,7 +68,7 @@ def _rows(member: Member) -> Iterator[dict[str, Any]]:
             "component": "",
             "kind": "calibrated",
             "controls": "speed" if controlled else "",
-            "unit": unit,
+            "unit": entry.unit,
             "estimate": values.mean(),
             "chance": np.nan,
             "weight": 1.0,

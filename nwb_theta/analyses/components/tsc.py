@@ -143,6 +143,7 @@ class ComponentStrengths(Table):
     """
 
     name = "cycles"
+    of_gamma = True
 
     tsc_strength: Floats = column(
         "Strength in each row of the tsc table", "SD over the fitted cycles", dims=("component",)

@@ -54,6 +54,7 @@ class CycleGamma(Table):
     """Each cycle's slow and medium gamma."""
 
     name = "cycles"
+    of_gamma = True
 
     slow_gamma_power: Floats = column(
         "Mean power in the slow band of the gamma coefficient",

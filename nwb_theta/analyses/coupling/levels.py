@@ -44,7 +44,9 @@ class SynchronyLevels(Table):
         "theta_power, theta_frequency, a band's gamma_power, or the signal's own modulation_index"
     )
     feature_mean: Floats = column(
-        "The feature's mean at each level", "V², Hz or none", dims=("level",)
+        "The feature's mean at each level. Those of gamma leave out clipped cycles",
+        "V², Hz or none",
+        dims=("level",),
     )
     correlation: Floats = column("Pearson's r between these means and the levels")
     p_paper: Floats = column(
@@ -65,8 +67,7 @@ def features_by_level(
 ) -> SynchronyLevels:
     """`segment` numbers the gap-free stretch of each cycle; surrogates stay within it."""
     parameters = parameters or SynchronyParameters()
-    intact = np.all([rhythm.intact for rhythm in rhythms.values()], axis=0)
-    rows = np.flatnonzero(~np.isnan(icpc) & intact)
+    rows = np.flatnonzero(~np.isnan(icpc))
     edges = np.linspace(parameters.lowest_level, 1, parameters.levels + 1)
     level = np.searchsorted(edges[:-1], icpc[rows], side="right") - 1
     sizes = np.bincount(level[level >= 0], minlength=parameters.levels)
@@ -93,7 +94,7 @@ def features_by_level(
     found = []
     for name, feature in parts[0]:
         means = np.concatenate([part[name, feature] for part in parts]).reshape(-1, len(filled))
-        r = np.corrcoef(centres, means)[0, 1:]
+        r = _correlations(centres, means)
         found.append(
             {
                 "signal": name,
@@ -104,6 +105,16 @@ def features_by_level(
             }
         )
     return SynchronyLevels(**columns_of(found), levels=centres, level_cycles=sizes[filled])
+
+
+def _correlations(levels: Floats, means: Floats) -> Floats:
+    """Correlate each row with the levels at which it is known; NaN if those are too few."""
+    known = ~np.isnan(means)
+    count = known.sum(axis=1, keepdims=True)
+    x, y = (np.where(known, values, 0) for values in (levels, means))
+    x, y = (known * (v - bin_means(v.sum(axis=1, keepdims=True), count)) for v in (x, y))
+    r = bin_means(np.sum(x * y, axis=1), np.sqrt(np.sum(x**2, axis=1) * np.sum(y**2, axis=1)))
+    return np.where(count[:, 0] >= _MIN_LEVELS, r, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,10 +153,11 @@ def _means(rhythm: Rhythm, sets: list[Ints], batch: int) -> dict[str, Floats]:
 
 def _indices(rhythm: Rhythm, sets: list[Ints], batch: int) -> Floats:
     """The mean index over batches of equal size, so that its bias is the same at every level."""
+    sets = [rows[rhythm.intact[rows]] for rows in sets]
     counts, coupling = np.array([len(rows) // batch for rows in sets]), rhythm.coupling
     members = np.concatenate([rows[: n * batch] for rows, n in zip(sets, counts, strict=True)])
     summing = Ragged.even(len(members) // batch, batch).summing(members, len(coupling.sums))
     indices = modulation_index(bin_means(summing @ coupling.sums, summing @ coupling.counts))
     owner, known = np.repeat(np.arange(len(sets)), counts), np.isfinite(indices)
-    totals = np.bincount(owner, np.nan_to_num(indices)).astype(float)
-    return bin_means(totals, np.bincount(owner, known))
+    totals = np.bincount(owner, np.nan_to_num(indices), len(sets)).astype(float)
+    return bin_means(totals, np.bincount(owner, known, len(sets)))

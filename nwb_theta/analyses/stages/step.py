@@ -72,8 +72,6 @@ def staged_cycles(context: Context) -> tuple[Texts, StagedCycles]:
         stage_spans(context),
     )
     times, used, given = cycles.peak_time, cycles.exploring, given_baseline(context)
-    if not cycles.intact.all():  # clipping differs between stages, and so would gamma
-        used = used & described_cycles(context)
     labels = label_stages(times, [s for s in spans if not given or s.label != given.label])
     if given:
         labels = np.where(given.intervals.contains(times), given.label, labels)
@@ -166,10 +164,18 @@ def _comparable(entry: Entry) -> bool:
     return numeric and not entry.ragged and len(entry.dims) < 2 and not entry.unit.startswith("rad")
 
 
+def _with_gamma(context: Context) -> Bools:
+    """Select the cycles whose gamma is compared. Clipping differs between stages, and so would
+    gamma. It hits the largest cycles, so measures of theta need them all."""
+    intact = theta_cycles(context).intact
+    return intact if intact.all() else described_cycles(context)
+
+
 def _measures(context: Context, own: CycleStages) -> dict[str, Floats]:
+    unsound = np.where(_with_gamma(context), 0, np.nan)
     tables = [own, theta_cycles(context), *(t for ts in context.stored.values() for t in ts)]
     columns = {
-        entry.name: (entry, values)
+        entry.name: (entry, (values.T + unsound).T if table.of_gamma else values)
         for table in tables
         if isinstance(table, Table) and table.name == own.name
         for entry, values in table.filled()
@@ -223,7 +229,7 @@ def _run(context: Context) -> Iterator[Stored]:
     labels, cycles = staged_cycles(context)
     if not (contrasts := find_contrasts(cycles, trial_events(context), parameters)):
         raise _nothing_to_compare(context)
-    baseline, strength = cycles.stage == cycles.baseline, None
+    baseline, strength = (cycles.stage == cycles.baseline) & _with_gamma(context), None
     if (fitted := baseline_components(context, baseline)) is not None:
         strength = standardised(fitted.strengths(signatures(context)).tsc_strength, baseline)
     own = CycleStages(

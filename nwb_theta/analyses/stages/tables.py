@@ -80,6 +80,7 @@ class CycleStages(Table):
     """Each cycle's stage, and the measures that only the comparison of stages needs."""
 
     name = "cycles"
+    of_gamma = True
 
     stage: Texts = column("The task stage; empty if it is in none")
     baseline_tsc_strength: Floats | None = column(

@@ -53,7 +53,9 @@ class ThetaCycles(Table):
         "Whether the animal moves or, if no cycle is tracked, theta outweighs delta. The cycle "
         "rules also pass chance waves in rest, and this leaves those out"
     )
-    frequency: Floats | None = column("One over the cycle's duration", "Hz", optional=True)
+    frequency: Floats | None = column(
+        "One over the cycle's duration", "Hz", optional=True, compared=True
+    )
     theta_state: Bools | None = column(
         "Whether the cycle lies in a true theta state: running, REM sleep, or a run of cycles in "
         "which theta clearly outweighs delta",

@@ -125,6 +125,21 @@ def test_planted_relations_to_icpc_are_found(simulation, rhythms, cycles):
     assert unique["medium_gamma_power", "speed"] > 0.5
 
 
+@pytest.mark.parametrize("clipped_above", [0.85, 0])
+def test_levels_keep_clipped_cycles_for_theta_alone(simulation, rhythms, cycles, clipped_above):
+    icpc, few = np.linspace(0.75, 0.999, len(cycles)), SynchronyParameters(min_level_cycles=30)
+    signal, intact = simulation.recording.lfp.channel(0), icpc < clipped_above
+    cut = describe_rhythm(signal, cycles, CouplingParameters(), intact=intact)
+    whole, part = (
+        features_by_level(icpc, {"lfp": rhythm}, np.zeros(len(icpc), int), few)
+        for rhythm in (rhythms["lfp"], cut)
+    )
+    of_theta = np.char.startswith(part.feature, "theta")
+    np.testing.assert_array_equal(part.feature_mean[of_theta], whole.feature_mean[of_theta])
+    assert np.isnan(part.feature_mean[~of_theta][:, part.levels > clipped_above]).all()
+    assert np.isfinite(part.p_paper[~of_theta]).tolist() == [clipped_above > 0] * 4
+
+
 def test_event_spectra_show_a_planted_change_and_respect_the_ends():
     times = np.arange(60 * RATE) / RATE
     events = Events(np.array([1.0, 20, 40, 59]), np.array([6.0, 25, 45, 64]))

@@ -10,9 +10,15 @@ from nwb_theta.analyses.stages import StagedCycles, StageParameters, compare_sta
 from nwb_theta.analyses.stages.comparison import compare_coupling
 from nwb_theta.analyses.stages.contrasts import label_stages
 from nwb_theta.analyses.stages.periods import Span
+from nwb_theta.analyses.stages.step import STEP
+from nwb_theta.analyses.theta import SiftParameters
+from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.simulate import Epoch
+from nwb_theta.step import Context
 from scenarios import population as models
+from scenarios.rhythms import running
 
 
 @pytest.fixture
@@ -138,3 +144,20 @@ def test_few_cycles_do_not_look_coupled(rng, cycles):
 def test_the_shortest_of_overlapping_stages_wins():
     spans = [Span("run", Intervals.of(0, 10), ""), Span("novel", Intervals.of(4, 6), "")]
     assert list(label_stages(np.array([1.0, 5, 11]), spans)) == ["run", "novel", ""]
+
+
+def test_clipped_cycles_count_for_theta_and_not_for_gamma():
+    simulation = running(0, 0, epochs=(Epoch(tag="off", duration_s=60), Epoch(duration_s=60)))
+    cycles = simulation.planted_cycles().cycles
+    cycles = replace(cycles, frequency=1 / (cycles.stop_time - cycles.start_time))
+    later = cycles.peak_time > 60
+    clipped = later & (cycles.frequency < 8)
+    marks = {0: Intervals.of(cycles.peak_time[clipped], cycles.peak_time[clipped] + 0.001)}
+    recording = replace(simulation.recording, lfp=replace(simulation.recording.lfp, bridged=marks))
+    context = Context(recording, {"sift": SiftParameters(ensembles=16, cache_gb=0)})
+    context.products.fetch(theta_cycles, lambda: replace(cycles, bridged=clipped))
+    table = next(STEP.run(context)).to_dataframe().groupby("measure").first()
+    assert abs(table.effect["frequency"]) < 0.3
+    assert table.n_cycles["frequency"] == later.sum()
+    of_gamma = table.n_cycles[["mid_gamma_amplitude", "baseline_tsc_strength"]]
+    assert (of_gamma == np.sum(later & ~clipped)).all()
