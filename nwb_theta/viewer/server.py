@@ -1,11 +1,14 @@
-"""Serving the page to this computer alone."""
+"""Serving the page on this computer, to whoever has its secret address."""
 
 import asyncio
 import os
+import secrets
 import threading
 import webbrowser
 from concurrent.futures import Future
 from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, Self
 
 from bokeh.application import Application
@@ -34,7 +37,7 @@ class Viewer:
     Attributes
     ----------
     url : str
-        The page's address, which only this computer can reach.
+        The page's address, on this computer. It holds a secret, without which nothing is served.
     """
 
     def __init__(self, url: str, resources: ExitStack) -> None:
@@ -95,29 +98,33 @@ def view(
         except (OSError, OverflowError) as error:
             raise ThetaError(f"Port {port} cannot be used ({error}). Leave out --port.") from None
         stack.callback(socket.close)
-        url = f"http://{_LOOPBACK}:{socket.getsockname()[1]}/"
+        # In the path, it reaches scripts and the websocket too. A cookie would go to every port.
+        secret = secrets.token_hex(24)
+        url = f"http://{_LOOPBACK}:{socket.getsockname()[1]}/{secret}/"
         pages = Application(FunctionHandler(lambda document: Page(document, session, first)))
         started: Future[Any] = Future()
         thread = threading.Thread(
-            target=asyncio.run, args=[_serve(pages, socket, started)], daemon=True
+            target=asyncio.run, args=[_serve(pages, socket, secret, started)], daemon=True
         )
         thread.start()
         stack.callback(thread.join)
         stack.callback(started.result())
-        viewer = Viewer(url, stack.pop_all())
-    if browser:
-        webbrowser.open(viewer.url)
-    return viewer
+        if browser:
+            # Other users can read a browser's command line, but not this folder.
+            link = Path(stack.enter_context(TemporaryDirectory()), "nwb-theta.html")
+            link.write_text(f'<meta http-equiv="refresh" content="0; url={url}">')
+            webbrowser.open(link.as_uri())
+        return Viewer(url, stack.pop_all())
 
 
-async def _serve(pages: Application, socket: Any, started: Future[Any]) -> None:
+async def _serve(pages: Application, socket: Any, secret: str, started: Future[Any]) -> None:
     """`started` gets the function that stops it, from any thread."""
     loop, stopped = asyncio.get_running_loop(), asyncio.Event()
     try:
         hosts = [f"{host}:{socket.getsockname()[1]}" for host in (_LOOPBACK, "localhost")]
-        site = _OfflineSite({"/": pages}, extra_websocket_origins=hosts)
+        site = _OfflineSite({"/": pages}, prefix=secret, extra_websocket_origins=hosts)
         site.initialize(IOLoop.current())
-        server = HTTPServer(_OwnOriginOnly(site, hosts))
+        server = HTTPServer(_Gate(site, hosts))
         server.add_socket(socket)
         site.start()
     except Exception as error:
@@ -132,17 +139,19 @@ async def _serve(pages: Application, socket: Any, started: Future[Any]) -> None:
 class _OfflineSite(BokehTornado):
     def resources(self, absolute_url: Any = None) -> Resources:
         """Bokeh's own scripts, even where BOKEH_RESOURCES asks for the network's."""
-        return Resources(mode="server", root_url="/")
+        return Resources(mode="server", root_url=f"{self.prefix}/")
 
 
-class _OwnOriginOnly(Router):
-    """Another web page could otherwise reach this port, through the user's own browser."""
+class _Gate(Router):
+    """Refuses other users, who lack the secret, and other web pages in the user's own browser."""
 
     def __init__(self, site: BokehTornado, hosts: list[str]) -> None:
         self._site, self._hosts = site, hosts
 
     def find_handler(self, request: Any, **options: Any) -> Any:
         own = f"http://{request.host}"
-        if request.host in self._hosts and request.headers.get("Origin", own) == own:
+        is_own = request.host in self._hosts and request.headers.get("Origin", own) == own
+        prefix = "/".join(request.path.split("/")[:2])
+        if is_own and secrets.compare_digest(prefix.encode(), self._site.prefix.encode()):
             return self._site.find_handler(request, **options)
         return self._site.get_handler_delegate(request, ErrorHandler, {"status_code": 403})
