@@ -37,11 +37,14 @@ class Provenance(Table):
     name = "provenance"
     nwb_type = "ThetaProvenance"
 
-    kind: Texts = column("version, option, parameter, choice, step, warning or caveat")
-    key: Texts = column("The package, option, section.key, subject of the choice, step, or test")
+    kind: Texts = column("version, option, parameter, input, choice, step, warning or caveat")
+    key: Texts = column(
+        "The package, option, section.key, input, subject of the choice, step, or test"
+    )
     value: Texts = column(
-        "The value: options and parameters as in a config file; for a step, done, skipped or "
-        "failed; for a caveat, the standing of the test"
+        "The value: options and parameters as in a config file; for an input file, its identifier, "
+        "start time and object id; for a step, done, skipped or failed; for a caveat, the standing "
+        "of the test"
     )
     reason: Texts = column(
         "The evidence for a choice or a caveat, or why a step was skipped or failed"

@@ -11713,7 +11713,7 @@ groups:
       required: false
       default_value: The id of each row.
   - name: kind
-    doc: version, option, parameter, choice, step, warning or caveat.
+    doc: version, option, parameter, input, choice, step, warning or caveat.
     dtype: text
     neurodata_type_inc: VectorData
     dims:
@@ -11721,7 +11721,7 @@ groups:
     shape:
     - null
   - name: key
-    doc: The package, option, section.key, subject of the choice, step, or test.
+    doc: The package, option, section.key, input, subject of the choice, step, or test.
     dtype: text
     neurodata_type_inc: VectorData
     dims:
@@ -11729,8 +11729,8 @@ groups:
     shape:
     - null
   - name: value
-    doc: 'The value: options and parameters as in a config file; for a step, done, skipped or failed;
-      for a caveat, the standing of the test.'
+    doc: 'The value: options and parameters as in a config file; for an input file, its identifier, start
+      time and object id; for a step, done, skipped or failed; for a caveat, the standing of the test.'
     dtype: text
     neurodata_type_inc: VectorData
     dims:

@@ -22,6 +22,10 @@ app = App(
 )
 _NO_FLAGS = Flags()
 Verbose = Annotated[bool, Parameter(help="Print every choice with its evidence, and every step.")]
+Sources = Annotated[
+    list[Path] | None,
+    Parameter(help="An input of that run which has moved, or its folder. May be repeated."),
+]
 
 
 def _say(text: str) -> None:
@@ -95,11 +99,14 @@ def view(
     *,
     name: Annotated[str, Parameter(help="The processing module to show.")] = "theta",
     finding: Annotated[str | None, Parameter(help="Open on the cycles behind this key.")] = None,
+    source: Sources = None,
     port: Annotated[int, Parameter(help="0 takes any free one.")] = 0,
     no_browser: Annotated[bool, Parameter(help="Only print the page's address.")] = False,
 ) -> None:
     """Scroll through the raw data and its results in a browser."""
-    viewer = nwb_theta.view(file, name=name, finding=finding, port=port, browser=not no_browser)
+    viewer = nwb_theta.view(
+        file, name=name, finding=finding, source=source, port=port, browser=not no_browser
+    )
     with viewer, suppress(KeyboardInterrupt):
         _say(f"Showing {file} at {viewer.url} until you press Ctrl-C.")
         while True:
@@ -189,10 +196,11 @@ def repeat(
     name: Annotated[str, Parameter(help="The module whose run to repeat.")] = "theta",
     new_name: Annotated[str, Parameter(help="The module to write.")] = "theta_repeated",
     output: Annotated[Path | None, Parameter(alias="-o", help="A small new file instead.")] = None,
+    source: Sources = None,
     jobs: Annotated[int | None, Parameter(help="Threads. Default: every core.")] = None,
 ) -> None:
     """Make a run again from its stored provenance."""
-    nwb_theta.repeat(file, name=name, new_name=new_name, output=output, jobs=jobs)
+    nwb_theta.repeat(file, name=name, new_name=new_name, output=output, source=source, jobs=jobs)
 
 
 @app.command(sort_key=8)

@@ -10,6 +10,7 @@ import pandas as pd
 from nwb_theta.analyses.catalogue import whole_effects_in
 from nwb_theta.effects import Effect
 from nwb_theta.nwb.loading import read
+from nwb_theta.nwb.publishing import publishable
 from nwb_theta.nwb.results import Results
 
 # Other arrays, such as posteriors, would fill the memory long before a study is complete.
@@ -42,7 +43,7 @@ class Member:
 
 def load_member(path: Path, name: str) -> Member:
     """With the animal and the day that the file itself gives."""
-    results = read(path, name)
+    results = publishable(read(path, name))
     day = str(results.start_time.date() if results.start_time else results.identifier)
     effects = whole_effects_in(results)
     tables = {

@@ -1,5 +1,6 @@
 """The annotated files of a study, with the animal, day and condition of each."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +13,7 @@ from nwb_theta.group.duplicates import refuse_duplicates
 from nwb_theta.group.member import Member, load_member
 from nwb_theta.group.sheet import Session, file_of, read_sessions
 from nwb_theta.nwb.loading import module_names
+from nwb_theta.nwb.publishing import without_folders
 
 AnimalFrom = Literal["subject", "folder"]
 
@@ -31,7 +33,19 @@ def load_study(
         raise ThetaError(f"No file has results named {name!r}. Run nwb-theta batch on them first.")
     refuse_duplicates(members, [session.place for _, session in listed])
     _warn_of_other_settings(members)
-    return members
+    return _without_paths(members)
+
+
+def _without_paths(members: Sequence[Member]) -> list[Member]:
+    """Label each file by its name, adding its animal and then a number only to tell two apart."""
+    animals = {member.file: member.animal for member in members}
+    names = Counter(Path(file).name for file in animals)
+    labels, seen = {}, Counter[str]()
+    for file, animal in animals.items():
+        name = Path(file).name
+        seen[label := name if names[name] == 1 else f"{animal}/{name}"] += 1
+        labels[file] = label if seen[label] == 1 else f"{label} ({seen[label]})"
+    return [replace(member, file=labels[member.file]) for member in members]
 
 
 def _listed(
@@ -70,7 +84,7 @@ def _within(folder: Path, name: str | None) -> Iterator[Path]:
         try:
             names = module_names(path)
         except ThetaError as error:
-            warn(f"Left out: {error}")
+            warn(without_folders(f"Left out: {error}", [str(path)]))
             continue
         if names and name in (None, *names):
             yield path

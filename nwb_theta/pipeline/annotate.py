@@ -176,6 +176,7 @@ def repeat(
     name: str = "theta",
     output: Name | None = None,
     new_name: str = "theta_repeated",
+    source: Name | Sequence[Name] | None = None,
     jobs: int | None = None,
     quiet: bool = False,
 ) -> Results:
@@ -191,6 +192,8 @@ def repeat(
         Write a small new file here, and leave the source alone.
     new_name
         The processing module to write.
+    source
+        The path of an input of that run, or of its folder, if it is not found; or a list of them.
     jobs, quiet
         As for `annotate`.
 
@@ -201,8 +204,8 @@ def repeat(
     """
     path = as_path(path)
     provenance = read(path, name)["provenance"]
-    source, asked = recorded_run(provenance, path)
-    if source != path and output is None:
+    recording, asked = recorded_run(provenance, path, source)
+    if recording != path and output is None:
         raise ThetaError("That run left its source alone. To do so again, add --output OUT.nwb.")
     if output is None and new_name in module_names(path):
         raise ThetaError(f"{path.name} has results named {new_name!r}. Choose a --new-name.")
@@ -217,4 +220,4 @@ def repeat(
     recorded, known = asked["parameters"], parameter_names(all_sections())
     if gone := [f"{key} = {literal(recorded.pop(key))}" for key in [*recorded] if key not in known]:
         warn(f"This version lacks some of that run's parameters, and ignores {', '.join(gone)}.")
-    return annotate(source, name=new_name, output=output, jobs=jobs, quiet=quiet, **asked)
+    return annotate(recording, name=new_name, output=output, jobs=jobs, quiet=quiet, **asked)

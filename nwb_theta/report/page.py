@@ -11,6 +11,7 @@ from nwb_theta.errors import ThetaError
 from nwb_theta.numerics.parallel import OnProgress
 from nwb_theta.nwb.labels import as_path
 from nwb_theta.nwb.loading import read
+from nwb_theta.nwb.publishing import publishable
 from nwb_theta.report.contents import CHAPTERS
 from nwb_theta.report.drawing import Format
 from nwb_theta.report.html import is_our_page, require_page_name, slug, write_page
@@ -61,7 +62,7 @@ def write_report(
     """
     if figures not in (None, "svg", "pdf"):
         raise ThetaError(f"Figures are saved as svg or pdf, not as {figures}.")
-    results = read(path := as_path(path), name)
+    results = publishable(read(path := as_path(path), name))
     suffix = ".html" if name == "theta" else f".{name}.html"
     page = path.with_suffix(suffix) if output is None else as_path(output)
     require_page_name(page)

@@ -65,6 +65,7 @@ def view(
     *,
     name: str = DEFAULT_NAME,
     finding: str | None = None,
+    source: Any = None,
     port: int = 0,
     browser: bool = False,
 ) -> Viewer:
@@ -75,11 +76,13 @@ def view(
     Parameters
     ----------
     path
-        An annotated NWB file, or a separate results file whose source is where it was.
+        An annotated NWB file, or a separate results file.
     name
         The processing module to show.
     finding
         The key of a row of `findings`. The page opens on the cycles or ripples behind it.
+    source
+        The path of an input of the run, or of its folder, if it is not found; or a list of them.
     port
         The port on this computer; by default any free one.
     browser
@@ -91,7 +94,7 @@ def view(
         It serves in the background. Close it, or use it in a `with` block.
     """
     with ExitStack() as stack:
-        session = stack.enter_context(open_session(as_path(path), name))
+        session = stack.enter_context(open_session(as_path(path), name, source))
         first = tour_behind(finding, session.results) if finding else None
         try:
             (socket,) = bind_sockets(port, _LOOPBACK)

@@ -22,6 +22,7 @@ from nwb_theta.recording import Recording
 from nwb_theta.viewer.stored import Module
 
 _MOST_CONTACTS = 48
+_SECTION_NAMES = [kind.section for kind in SECTIONS]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,7 @@ class Session:
 
 
 @contextmanager
-def open_session(path: Path, name: str) -> Iterator[Session]:
+def open_session(path: Path, name: str, given: Any = None) -> Iterator[Session]:
     """Without its source, a separate results file is still shown, with a notice."""
     with ExitStack() as stack:
         file = stack.enter_context(reading(path))
@@ -91,7 +92,7 @@ def open_session(path: Path, name: str) -> Iterator[Session]:
         results = Module(file["processing"][name])
         try:
             with warnings_to(lambda message: None):  # the run gave them, and stored them
-                source, asked = recorded_run(results.table(MARKER), path)
+                source, asked = recorded_run(results.table(MARKER), path, given, _SECTION_NAMES)
                 # HDF5 gives a file the settings of its first opener. With pynwb's, a notebook can
                 # still open it while the viewer runs.
                 with suppress(OSError):
