@@ -5,11 +5,10 @@ import gc
 import io
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
-from cyclopts import CycloptsError
-
-from nwb_theta.cli.commands import app
 from nwb_theta.errors import IncompleteRunError, ThetaError, warnings_to
+from nwb_theta.interrupts import ending_cleanly
 
 REFUSED, BAD_USAGE, INCOMPLETE, INTERRUPTED = 1, 2, 3, 130
 
@@ -21,12 +20,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     thresholds = gc.get_threshold()
     gc.set_threshold(20_000)  # imports, compiling and drawing make many objects that are no garbage
     try:
-        return _run(arguments)
+        with ending_cleanly() if arguments is None else nullcontext():
+            return _run(arguments)
+    except KeyboardInterrupt:
+        print("Interrupted: a file holds either all of a run's results or none.", file=sys.stderr)
+        return INTERRUPTED
     finally:
         gc.set_threshold(*thresholds)
 
 
 def _run(arguments: Sequence[str] | None) -> int:
+    from cyclopts import CycloptsError  # here, so that Ctrl-C is caught during these imports too
+
+    from nwb_theta.cli.commands import app
+
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # µ and ° must not end a run in an ASCII locale
     try:
@@ -42,9 +49,6 @@ def _run(arguments: Sequence[str] | None) -> int:
     except IncompleteRunError as error:
         _complain("Incomplete", str(error))
         return INCOMPLETE
-    except KeyboardInterrupt:
-        _complain("Interrupted", "a file holds either all of a run's results or none.")
-        return INTERRUPTED
 
 
 def _complain(label: str, message: str) -> None:

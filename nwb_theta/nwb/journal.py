@@ -20,8 +20,8 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from nwb_theta.errors import ThetaError, warn
+from nwb_theta.interrupts import signals_held
 from nwb_theta.numerics.parallel import with_progress, working_with
-from nwb_theta.nwb.interrupts import signals_held
 from nwb_theta.nwb.locking import locked
 from nwb_theta.nwb.superblock import bytes_past_end
 

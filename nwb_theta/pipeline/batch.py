@@ -1,30 +1,31 @@
-"""Many files, one task each, on dask.distributed."""
+"""Many files, each annotated by a worker of its own."""
 
 import inspect
-import logging
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
+
+import pandas as pd
 
 from nwb_theta.attention import log_of
 from nwb_theta.errors import IncompleteRunError, ThetaError
 from nwb_theta.numerics.parallel import available_cores
 from nwb_theta.nwb.format import FAILED, require_valid_name
-from nwb_theta.nwb.labels import is_dandi
 from nwb_theta.nwb.loading import module_names, read
-from nwb_theta.nwb.results import Results
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline.batch_files import Job, find_jobs
 from nwb_theta.pipeline.options import Options, as_source, as_sources, step_names
-from nwb_theta.pipeline.provenance import recorded_run, steps_that, unmet_settings
+from nwb_theta.pipeline.provenance import steps_that, unmet_settings
+from nwb_theta.pipeline.sources import replaced_asset
+from nwb_theta.pipeline.workers import Lost, workers_at
 
 _BYTES_PER_WORKER = 3 * 2**30
 _REPLACING = "--overwrite replaces them"
-_LOOPBACK = "127.0.0.1"
 
 
 @dataclass(frozen=True)
@@ -55,10 +56,10 @@ def batch(
         NWB files, folders to search at any depth, or dandi:// addresses of files or dandisets.
     scheduler
         The address of a dask scheduler, or a dask cluster or Client. Its workers must have
-        nwb-theta, and see the files at the same paths. By default a cluster is started here, in
+        nwb-theta, and see the files at the same paths. By default the work is done here, in
         new processes: in a script, call `batch` under `if __name__ == "__main__":`.
     workers
-        How many files that local cluster works on at once. By default one per two cores, as far
+        How many files this machine works on at once. By default one per two cores, as far
         as memory allows.
     on_outcome
         Called as each file finishes.
@@ -69,8 +70,6 @@ def batch(
     -------
     One outcome per recording, in the order given.
     """
-    from distributed import as_completed
-
     options = _checked(options)
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     jobs = find_jobs(given, options.pop("output", None))
@@ -80,18 +79,18 @@ def batch(
     if scheduler is None and options.get("jobs") is None:
         options["jobs"] = max(available_cores() // workers, 1)
     outcomes: dict[Job, Outcome] = {}
-    with _connected(scheduler, workers) as client:
-        futures = {client.submit(_perform, job, options, pure=False): job for job in jobs}
-        try:
-            for future in as_completed(futures, loop=client.loop):
-                job = futures.pop(future)  # if kept, a later loss of its worker would rerun it
-                outcomes[job] = _outcome(future, job)
-                future.release()
-                if on_outcome:
-                    on_outcome(outcomes[job])
-        finally:
-            for future in futures:
-                future.release()
+    with workers_at(scheduler, workers) as pool:
+        # All are checked first: a later look would also find what a lost worker had just written.
+        for task in (_check, _perform):
+            left = [job for job in jobs if job not in outcomes]
+            with closing(pool.answers(partial(task, options=options), left)) as answers:
+                for job, answer in answers:
+                    if isinstance(answer, Lost):
+                        answer = Outcome(job.source, "failed", answer.cause, 0.0)
+                    if answer:
+                        outcomes[job] = answer
+                        if on_outcome:
+                            on_outcome(answer)
     return [outcomes[job] for job in jobs]
 
 
@@ -133,102 +132,62 @@ def _default_workers(threads: int | None) -> int:
     return max(min(available_cores() // (threads or 2), MEMORY_LIMIT // _BYTES_PER_WORKER), 1)
 
 
-@contextmanager
-def _connected(scheduler: Any, workers: int) -> Iterator[Any]:
-    from distributed import Client
-
-    if isinstance(scheduler, Client):
-        yield scheduler
-        return
-    with ExitStack() as stack:
-        cluster = stack.enter_context(_local_cluster(workers)) if scheduler is None else scheduler
-        try:
-            client = Client(cluster, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise ThetaError(
-                f"No dask scheduler answers at {scheduler} ({error}). Check --scheduler, or leave "
-                "it out to work on this machine."
-            ) from None
-        yield stack.enter_context(client)
-
-
-def _local_cluster(workers: int) -> Any:
-    """Whoever can reach a dask port can run code, so every port is on the loopback interface."""
-    from distributed import LocalCluster
-
-    return LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        processes=True,
-        host=_LOOPBACK,
-        dashboard_address=f"{_LOOPBACK}:0",
-        scheduler_kwargs={"dashboard": False},
-        memory_limit=0,  # dask has nothing to spill, and would only kill a run that is at work
-        silence_logs=logging.CRITICAL,
-    )
-
-
-def _outcome(future: Any, job: Job) -> Outcome:
-    from distributed import KilledWorker
-
+def _check(job: Job, options: dict[str, Any]) -> Outcome | None:
+    """Give the outcome of a file that is not to be annotated."""
+    started, asked = time.perf_counter(), Options(output=job.output, **options)
     try:
-        outcome: Outcome = future.result()
-    except KilledWorker:
-        cause = "Each worker that tried it died, perhaps for lack of memory. Try it with annotate."
-        return Outcome(job.source, "failed", cause, 0.0)
+        if _finished_run(job, asked) is None:
+            return None
     except Exception as error:
-        return Outcome(job.source, "failed", f"The cluster could not run it: {error!r}", 0.0)
-    return outcome
+        return _failure(job, error, started)
+    detail = f"Has results named {asked.name!r}; {_REPLACING}."
+    return Outcome(job.source, "skipped", detail, time.perf_counter() - started)
 
 
 def _perform(job: Job, options: dict[str, Any]) -> Outcome:
-    """Runs on a worker, and again on another if that one is lost."""
+    """Annotate a file, unless a worker that was lost before it could report has done so."""
     from nwb_theta.pipeline.annotate import annotate
 
     started = time.perf_counter()
-
-    def outcome(status: Any, detail: str, log: tuple[str, ...] = ()) -> Outcome:
-        return Outcome(job.source, status, detail, time.perf_counter() - started, log)
-
-    asked = Options(output=job.output, **options)
     try:
-        if not asked.overwrite and _is_done(job, asked):
-            return outcome("skipped", f"Has results named {asked.name!r}; {_REPLACING}.")
-        if job.output:
-            job.output.parent.mkdir(parents=True, exist_ok=True)
-        results = annotate(job.source, output=job.output, quiet=True, **options)
-        return outcome("annotated", _summary(results), tuple(log_of(results["provenance"])))
-    except (ThetaError, IncompleteRunError) as error:
-        return outcome("failed", str(error))
+        if (rows := _finished_run(job, Options(output=job.output, **options))) is None:
+            if job.output:
+                job.output.parent.mkdir(parents=True, exist_ok=True)
+            rows = annotate(job.source, output=job.output, quiet=True, **options)["provenance"]
     except Exception as error:
-        return outcome("failed", f"{type(error).__name__}: {error}")
+        return _failure(job, error, started)
+    seconds = time.perf_counter() - started
+    return Outcome(job.source, "annotated", _summary(rows), seconds, tuple(log_of(rows)))
 
 
-def _is_done(job: Job, asked: Options) -> bool:
-    """Results that were made in another way are refused: skipping would pass them off as these."""
+def _failure(job: Job, error: Exception, started: float) -> Outcome:
+    kind = "" if isinstance(error, ThetaError | IncompleteRunError) else f"{type(error).__name__}: "
+    return Outcome(job.source, "failed", f"{kind}{error}", time.perf_counter() - started)
+
+
+def _finished_run(job: Job, asked: Options) -> pd.DataFrame | None:
+    """Read the provenance of results that are to stay, refusing those made in another way."""
     written, name = job.output or job.source, asked.name
-    if not isinstance(written, Path) or not written.is_file() or name not in module_names(written):
-        return False
+    if asked.overwrite or not isinstance(written, Path) or not written.is_file():
+        return None
+    if name not in module_names(written):
+        return None
     provenance = read(written, name)["provenance"]
     if steps_that(provenance, FAILED):
-        return False
-    if job.output and isinstance(job.source, Path):
-        # A results file of the same name may be that of another folder's recording.
-        source, _ = recorded_run(provenance, written)
-        if not isinstance(source, Path) or source.resolve() != job.source.resolve():
-            return False
-    if is_dandi(job.source) and recorded_run(provenance, written)[0] != job.source:
-        return False  # another version of the dandiset, or another dandiset
-    if unmet := unmet_settings(provenance, job.source, asked, _sections(asked)):
-        raise ThetaError(
-            f"Its results named {name!r} were made without {', '.join(unmet)}. "
-            f"{_REPLACING}, and another --name keeps both."
-        )
-    return True
+        return None
+    if address := replaced_asset(provenance):
+        problem = f"were made before {address} was replaced"
+    elif unmet := unmet_settings(provenance, job.source, asked, _sections(asked)):
+        problem = f"were made without {', '.join(unmet)}"
+    else:
+        return provenance
+    other = "--output" if job.output else "--name"
+    raise ThetaError(
+        f"The results named {name!r} {problem}. {_REPLACING}, and another {other} keeps both."
+    )
 
 
-def _summary(results: Results) -> str:
-    rows = results["provenance"]
-    done = steps_that(rows, "done")
-    warnings = int((rows["kind"] == "warning").sum())
+def _summary(provenance: pd.DataFrame) -> str:
+    done = steps_that(provenance, "done")
+    warnings = int((provenance["kind"] == "warning").sum())
     return ", ".join(done) + (f"; {warnings} warning{'s' * (warnings > 1)}" if warnings else "")

@@ -1,10 +1,13 @@
 import json
+import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -12,10 +15,13 @@ import pytest
 
 from nwb_theta import ThetaError, annotate, batch, read
 from nwb_theta.cli import main
-from nwb_theta.pipeline.batch import _local_cluster
-from nwb_theta.pipeline.batch_files import find_jobs
-from nwb_theta.simulate import Epoch, Scenario, simulate
+from nwb_theta.pipeline.batch import _check
+from nwb_theta.pipeline.batch_files import Job, find_jobs
+from nwb_theta.pipeline.options import step_names
+from nwb_theta.pipeline.workers import Lost, workers_at
+from nwb_theta.simulate import Epoch, PlaceCells, Scenario, simulate
 from scenarios.made_up import fingerprint, store
+from tests import dying
 
 QUICK = {"steps": "cycles", "parameters": {"sift.ensembles": 16}, "jobs": 1}
 ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -103,18 +109,22 @@ def test_a_corrupt_file_and_a_killed_worker_stop_nothing_else(
     assert [path.read_bytes() for path in good] == written
 
     results = tmp_path / "results"
-    for source, status in [(good[0], "annotated"), (good[0], "skipped"), (singles[0], "failed")]:
+    namesake = session(tmp_path / "elsewhere" / good[0].name, 9)
+    for source, status in [(good[0], "annotated"), (good[0], "skipped"), (namesake, "failed")]:
         assert batch(source, scheduler=address, output=results, **QUICK)[0].status == status
     assert "cycles" in read(results / "day0_theta.nwb")
 
 
 @pytest.fixture(scope="module")
 def done(tmp_path_factory):
-    """An annotated file, and a function that runs a batch on it."""
+    """An annotated file, and a function that checks it as a batch does."""
     path = session(tmp_path_factory.mktemp("done") / "day.nwb", 0)
     annotate(path, quiet=True, stop=18, **QUICK)
-    with _local_cluster(1) as local:
-        yield path, lambda **options: batch(path, scheduler=local, **options)[0]
+
+    def check(steps=(), **options):
+        return _check(Job(path, None), {"steps": step_names(steps), **options})
+
+    return path, check
 
 
 @pytest.mark.parametrize("options", [{}, QUICK, {"stop": 18.0, "jobs": 2}])
@@ -139,15 +149,69 @@ def test_results_that_were_made_otherwise_are_not_passed_off_as_done(done, optio
     assert path.read_bytes() == before
 
 
-def test_the_local_cluster_listens_only_on_loopback(annotated):
-    addresses = set()
+def test_a_batch_on_this_machine_opens_no_port(annotated):
+    def listening():
+        processes = (psutil.Process(), *psutil.Process().children(recursive=True))
+        return {x.laddr for p in processes for x in p.net_connections() if x.status == "LISTEN"}
 
-    def note_ports(_):
-        for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
-            addresses.update(x.laddr.ip for x in process.net_connections() if x.status == "LISTEN")
+    before, during = listening(), []
+    (outcome,) = batch(annotated, on_outcome=lambda _: during.append(listening() - before))
+    assert (outcome.status, during) == ("skipped", [set()])
 
-    (outcome,) = batch(annotated, on_outcome=note_ports)
-    assert (outcome.status, addresses) == ("skipped", {"127.0.0.1"})
+
+def test_a_worker_that_dies_at_any_moment_changes_no_outcome(tmp_path, monkeypatch):
+    """The first worker at each file kills itself at the moment that the file is named for."""
+    moments = ["reading", "writing", "fsync1", "fsync2", "fsync3", "written", "reported"]
+    scenario = Scenario(epochs=(Epoch(duration_s=30),), lfp=False, place_cells=PlaceCells())
+    paths = [simulate(scenario).write(tmp_path / f"{moment}.nwb") for moment in moments]
+    before = [fingerprint(path) for path in paths]
+    monkeypatch.setattr(sys.modules[batch.__module__], "_perform", dying.perform)
+    outcomes = batch(tmp_path, workers=1, steps="track", jobs=1)
+    assert {path.stem for path in tmp_path.glob("*.died")} == set(moments)
+    assert {(x.status, x.detail.split(";")[0]) for x in outcomes} == {("annotated", "track")}
+    for path, own in zip(paths, before, strict=True):
+        assert own.items() <= fingerprint(path).items()
+        assert "laps" in read(path)
+
+
+@contextmanager
+def dask_cluster():
+    from distributed import LocalCluster
+
+    ports = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **ports) as local:
+        yield local
+
+
+@pytest.mark.parametrize("scheduler", [nullcontext, dask_cluster])
+def test_no_answer_is_lost_with_a_worker_that_dies_around_its_report(scheduler, tmp_path):
+    delays_s = [0, 0.0003, 0.001, 0.002, 0.004, 0.008, 0.016, 0.03]
+    with scheduler() as given, workers_at(given, 2) as pool:
+        for delay_s in delays_s:
+            task = partial(dying.answer_and_die, tmp_path)
+            assert [*pool.answers(task, [delay_s])] == [(delay_s, delay_s)]
+            wait_for((tmp_path / f"{delay_s}.died").exists)
+        assert [*pool.answers(os._exit, [1])] == [(1, Lost())]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+@pytest.mark.parametrize(
+    ("name", "moment"),
+    [("SIGINT", "starting"), ("SIGINT", "working"), ("SIGTERM", "working"), ("SIGKILL", "working")],
+)
+def test_a_signal_ends_a_batch_and_its_workers_without_a_traceback(name, moment, tmp_path):
+    path, number = session(tmp_path / "day.nwb", 0), getattr(signal, name)
+    slow = ["--steps", "cycles", "--set", "sift.ensembles=1000", "-o", tmp_path / "out"]
+    command = [sys.executable, "-m", "nwb_theta", "batch", path, "--jobs", "1", *slow]
+    with psutil.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0) as process:
+        wait_for(lambda: len(process.children()) == 2)  # with multiprocessing's own
+        wait_for(lambda: moment == "starting" or any(tmp_path.glob("out/*")))
+        time.sleep(0.05)
+        (os.killpg if name == "SIGINT" else os.kill)(process.pid, number)
+        _, errors = process.communicate(timeout=120)  # the workers hold this pipe until they end
+    assert process.returncode == (130 if name == "SIGINT" else -number)
+    assert [line.split(":")[0] for line in errors.splitlines()] == ["Interrupted"] * (number == 2)
+    assert not any(tmp_path.glob("out/*"))
 
 
 def test_folders_are_searched_and_keep_their_shape(tmp_path, annotated, few, recording):

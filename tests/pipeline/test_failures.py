@@ -20,7 +20,7 @@ from nwb_theta import (
 from nwb_theta.cli import main
 from nwb_theta.nwb import locking
 from nwb_theta.pipeline import plan
-from nwb_theta.pipeline.batch import _perform
+from nwb_theta.pipeline.batch import _check, _perform
 from nwb_theta.pipeline.batch_files import Job
 from nwb_theta.step import Step, uses
 from scenarios.made_up import made_up, small_nwbfile
@@ -135,7 +135,9 @@ def test_the_command_and_the_batch_report_a_failed_step(plain, steps, capsys):
     assert "tsc failed" in capsys.readouterr().err
     assert _perform(Job(plain, None), {}).status == "failed"
     steps.clear()
-    assert [_perform(Job(plain, None), {}).status for _ in range(2)] == ["annotated", "skipped"]
+    assert _check(Job(plain, None), {}) is None
+    assert _perform(Job(plain, None), {}).status == "annotated"
+    assert _check(Job(plain, None), {}).status == "skipped"
 
 
 def test_a_run_in_which_all_fails_writes_nothing(plain, steps):

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
+from nwb_theta.interrupts import signals_held
 from nwb_theta.numerics.parallel import blocks
-from nwb_theta.nwb.interrupts import signals_held
 from nwb_theta.nwb.journal import PAGE, Change, read_at, write_at
 
 _IN_MEMORY_BYTES = 64 * 2**20

@@ -15,7 +15,7 @@ from nwb_theta.cli import main
 from nwb_theta.errors import ThetaError
 from nwb_theta.nwb.reading import open_recording
 from nwb_theta.nwb.reading.sources import remote
-from nwb_theta.pipeline.batch import _perform
+from nwb_theta.pipeline.batch import _check, _perform
 from nwb_theta.pipeline.batch_files import find_jobs
 from tests.nwb.reading.comparing import assert_same, load
 from tests.nwb.reading.editing import only_lfp, put, without_lfp
@@ -182,13 +182,30 @@ def test_inspect_shows_each_recording_of_a_dandiset(archive, capsys):
         assert text in shown
 
 
+@pytest.mark.parametrize("replaced", [RAW, PROCESSED])
+def test_a_replaced_draft_asset_is_neither_skipped_nor_repeated(
+    archive, replaced, tmp_path, monkeypatch
+):
+    (job,), options = find_jobs([f"{DANDISET}@draft/{RAW}"], tmp_path), {"steps": ("track",)}
+    assert _perform(job, options).status == "annotated"
+    assert _check(job, options).status == "skipped"
+    monkeypatch.setattr(
+        "tests.nwb.reading.mock_archive.identifier",
+        lambda path: identifier(path + "2" * (path == replaced)),
+    )
+    outcome = _check(job, options)
+    assert (outcome.status, f"{replaced} was replaced" in outcome.detail) == ("failed", True)
+    with pytest.raises(ThetaError, match="has been replaced"):
+        nwb_theta.repeat(job.output, output=tmp_path / "again.nwb")
+
+
 def test_a_dandiset_gives_a_folder_that_dandi_accepts(archive, tmp_path):
     from dandi.validate._core import validate
 
     jobs = find_jobs([DANDISET], tmp_path)
     outcomes = [_perform(job, {"steps": ("track",)}) for job in jobs]
     assert [outcome.status for outcome in outcomes] == ["annotated", "annotated", "failed"]
-    assert _perform(jobs[0], {"steps": ("track",)}).status == "skipped"
+    assert _check(jobs[0], {"steps": ("track",)}).status == "skipped"
     names = [path.relative_to(tmp_path).as_posix() for path in sorted(tmp_path.rglob("*.nwb"))]
     assert names == ["sub-a/sub-a_ses-1_theta.nwb", "sub-a/sub-a_ses-2_desc-raw_theta.nwb"]
     provenance = nwb_theta.read(jobs[1].output)["provenance"]

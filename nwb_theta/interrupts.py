@@ -1,9 +1,11 @@
-"""Holding back the signals that would end the process in the middle of a write."""
+"""Signals: holding them back during a write, and ending without a traceback."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 _LEFT_ALONE = (
     "KILL STOP "  # cannot be caught
@@ -62,3 +64,59 @@ def _ending_signals() -> list[int]:
         for number in signal.valid_signals()
         if number not in left_alone and signal.getsignal(number) not in (signal.SIG_IGN, None)
     ]
+
+
+@contextmanager
+def ending_cleanly() -> Iterator[None]:
+    """Unwind on every signal that ends a process as on Ctrl-C, and then end by that signal.
+
+    It is for the whole life of a process: afterwards each signal ends it at once.
+    """
+    received: list[int] = []
+
+    def unwind(number: int, frame: Any) -> None:
+        received.append(number)
+        if len(received) == 1 or number == signal.SIGINT:  # a worker may be told by two at once
+            raise KeyboardInterrupt
+
+    def resend(lost: Any) -> None:
+        """Python drops an exception that is raised in a finalizer."""
+        if received and isinstance(lost.exc_value, KeyboardInterrupt):
+            threading.Timer(0.05, signal.raise_signal, received[:1]).start()
+            received.clear()
+        else:
+            sys.__unraisablehook__(lost)
+
+    defaults = (signal.SIG_DFL, signal.default_int_handler)  # a profiler may have its own
+    handled = [x for x in _ending_signals() if signal.getsignal(x) in defaults]
+    sys.unraisablehook = resend
+    try:
+        for number in handled:
+            signal.signal(number, unwind)
+        yield
+    except BaseException:  # an import that is interrupted can raise anything
+        if not received:
+            raise
+        if received[0] != signal.SIGINT:
+            signal.signal(received[0], signal.SIG_DFL)
+            signal.raise_signal(received[0])
+        raise KeyboardInterrupt from None
+    finally:
+        for number in handled:
+            signal.signal(number, signal.SIG_DFL)
+
+
+@contextmanager
+def hidden_from_children() -> Iterator[None]:
+    """Keep Ctrl-C from the processes that are started here, since their parent ends them."""
+    if sys.platform == "win32":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # starting it would unblock the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
