@@ -1,14 +1,16 @@
 """Every result table and stored test in the package, found by looking."""
 
+import difflib
 import functools
 import importlib
 import pkgutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from nwb_theta import analyses, provenance
 from nwb_theta.analyses.effects import stored_effects
 from nwb_theta.effects import Effect, StoredTest
+from nwb_theta.errors import ThetaError
 from nwb_theta.tables import Table
 
 if TYPE_CHECKING:
@@ -58,3 +60,11 @@ def _of_theta_itself(effect: Effect, tables: Mapping[str, "pd.DataFrame"]) -> bo
     fit = tables.get(effect.component_of, ())
     known = effect.component >= 0 and "near_theta" in fit
     return known and bool(fit["near_theta"].iloc[effect.component])
+
+
+def require_cycle_columns(names: Iterable[str] | None, key: str) -> None:
+    """Refuse a parameter that names a column which no step adds to `cycles`."""
+    known = [x.name for cls in table_classes() if cls.name == "cycles" for x in cls.entries()]
+    for name in set(names or ()).difference(known):
+        closest = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
+        raise ThetaError(f"{key} names {name}, which is no column of cycles. Is it {closest}?")

@@ -1,4 +1,4 @@
-"""Every option and config key that a message names exists, for each command that can print it."""
+"""What a message names exists, and `inspect` foresees what `annotate` would refuse."""
 
 import ast
 import re
@@ -9,8 +9,10 @@ import pytest
 
 import nwb_theta
 from nwb_theta.analyses.catalogue import table_classes
+from nwb_theta.cli import main
 from nwb_theta.cli.commands import app
 from nwb_theta.pipeline.plan import all_sections
+from nwb_theta.simulate import Epoch, PlaceCells, Probe, Scenario, simulate
 
 ROOT = Path(nwb_theta.__file__).parent
 MODULES = {
@@ -137,3 +139,48 @@ def test_messages_name_only_config_keys_that_exist():
         if key not in keys[section] and (section, key) not in COLUMNS
     ]
     assert faults == []
+
+
+@pytest.fixture(scope="module")
+def session(tmp_path_factory):
+    scenario = Scenario(epochs=(Epoch(duration_s=30),), probe=Probe(), place_cells=PlaceCells())
+    return simulate(scenario).write(tmp_path_factory.mktemp("inspect") / "session.nwb")
+
+
+@pytest.mark.parametrize(
+    ("step", "settings"),
+    [
+        ("cycles", "sift.masks_hz=[700,7] sift.method=emd_mask"),
+        ("cycles", "cycles.table=mine"),
+        ("cells", "cells.principal_ids=[999]"),
+        ("cells", "cells.interneuron_ids=[1] cells.principal_ids=[1]"),
+        ("tsc", "signatures.band_hz=[20,22]"),
+        ("tsc", "signatures.band_hz=[0.5,100]"),
+        ("tsc", "tsc.components=8 signatures.band_hz=[20,25]"),
+        ("tsc", "tsc.fit_epoch=never"),
+        ("ripples", "ripples.electrodes=[999]"),
+        ("ripples", "ripples.reference_electrode=999"),
+        ("basins", "layers.pyramidal=999"),
+        ("generators", "probe.bad_electrodes=[999]"),
+        ("generators", 'generators.labels=["Schaffer","Schaffer"]'),
+        ("coupling", "synchrony.electrodes=[998,999]"),
+        ("ensembles", "locking.second_electrode=999"),
+        ("stages", "stages.columns=amplitud"),
+        ("sweeps", "sweeps.predictors=sped"),
+    ],
+)
+def test_inspect_finds_a_mistake_that_takes_no_computing_to_see(session, step, settings, capsys):
+    flags = [word for setting in settings.split() for word in ("--set", setting)]
+    status = main(["inspect", str(session), "--steps", step, *flags])
+    shown = capsys.readouterr()
+    refusals = shown.err if status else shown.out.partition("will not")[2]
+    assert settings.partition("=")[0] in refusals
+
+
+def test_inspect_passes_the_same_settings_when_they_are_right(session):
+    parameters = {
+        **{"cells.principal_ids": 1, "ripples.electrodes": 3, "layers.pyramidal": 3},
+        **{"stages.columns": "amplitude", "sweeps.predictors": "speed", "tsc.components": 8},
+    }
+    steps = nwb_theta.inspect(session, parameters=parameters, quiet=True).set_index("key")["value"]
+    assert set(steps[["cells", "tsc", "basins", "sweeps"]]) == {"will run"}

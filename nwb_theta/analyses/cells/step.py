@@ -80,9 +80,9 @@ def theta_of_unit(context: Context) -> Callable[[int], ThetaPhase]:
     return lambda unit: without(int(unit))
 
 
-@uses()
+@uses(classified_units)
 def _check(context: Context) -> None:
-    context.recording.require_units()
+    classified_units(context)
 
 
 @uses(cells, theta_cycles, pooled_spiking, theta_phase, CycleParameters)

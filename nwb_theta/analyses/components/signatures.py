@@ -1,10 +1,10 @@
 """Spectral signatures: the mean wavelet amplitude of each theta cycle at each frequency."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints
@@ -12,6 +12,8 @@ from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.spectrogram import Spectrogram
 from nwb_theta.parameters import Band, Section
+
+_FEWEST_FREQUENCIES = 4
 
 
 class SignatureParameters(Section):
@@ -29,6 +31,15 @@ class SignatureParameters(Section):
     wavelet_cycles: Annotated[float, Field(ge=4, le=30)] = 5.0
     """The Morlet wavelet's SD in time is this over 2π times its frequency."""
 
+    @model_validator(mode="after")
+    def _has_a_spectrum(self) -> Self:
+        if self.band_hz[0] < 1 or len(self.frequencies_hz) < _FEWEST_FREQUENCIES:
+            raise ValueError(
+                f"band_hz must start at 1 Hz or more, and hold {_FEWEST_FREQUENCIES} frequencies. "
+                "Widen signatures.band_hz, or lower signatures.step_hz"
+            )
+        return self
+
     @property
     def frequencies_hz(self) -> Floats:
         return np.arange(self.band_hz[0], self.band_hz[1] + self.step_hz / 2, self.step_hz)
@@ -42,12 +53,10 @@ class SignatureParameters(Section):
         )
 
     def spectrogram(self, signal: Signal, coarse: bool = False) -> Spectrogram:
-        if self.band_hz[1] >= signal.rate_hz / 2 or self.band_hz[0] < 1:
+        if self.band_hz[1] >= signal.rate_hz / 2:
             raise NotApplicableError(
                 f"signatures.band_hz must lie between 1 Hz and {signal.rate_hz / 2:g} Hz."
             )
-        if len(self.frequencies_hz) < 4:
-            raise NotApplicableError("Widen signatures.band_hz, or lower signatures.step_hz.")
         return Spectrogram(signal, self.frequencies_hz, self.wavelet_cycles, coarse)
 
 

@@ -88,7 +88,9 @@ def wavelets(context: Context) -> SignatureParameters:
 def require_inputs(context: Context) -> None:
     recording, parameters = context.recording, context.parameters(ComponentParameters)
     require_lfp_theta(context, "Components")
-    wavelets(context)
+    count = len(wavelets(context).frequencies_hz)
+    if parameters.from_file is None and parameters.components > count:
+        raise ThetaError(f"The signatures have only {count} frequencies. Lower tsc.components.")
     if parameters.from_file is None and parameters.fit_epoch not in (None, *recording.epochs):
         raise ThetaError(
             f"tsc.fit_epoch is {parameters.fit_epoch!r}, but the epochs in the time analysed are: "

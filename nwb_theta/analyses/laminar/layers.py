@@ -108,7 +108,7 @@ def find_layers(
         The LFP channel in each layer, the evidence for it, and the profiles along the probe.
     """
     parameters = parameters or LayerParameters()
-    given = {name: _given(probe, parameters, name) for name in LAYER_NAMES}
+    given = {name: given_layer(probe, parameters, name) for name in LAYER_NAMES}
     if probe.lfp.grid.rate_hz <= 2 * RIPPLE_BAND_HZ[1]:
         raise NotApplicableError("The LFP is too slow for ripples; resample it to 1250 Hz first.")
     profiles = depth_profiles(probe, parameters.survey_s, still)
@@ -178,7 +178,8 @@ def describe_contacts(probe: Probe, layers: Layers) -> ProbeContacts:
     )
 
 
-def _given(probe: Probe, parameters: LayerParameters, name: str) -> _Finding | None:
+def given_layer(probe: Probe, parameters: LayerParameters, name: str) -> _Finding | None:
+    """Find the contact that the user named for a layer, if they named one."""
     id_ = getattr(parameters, name)
     if id_ is None:
         return None

@@ -10,6 +10,7 @@ from nwb_theta.analyses.laminar.layers import (
     Layers,
     around_layers,
     find_layers,
+    given_layer,
     seems_inverted,
 )
 from nwb_theta.analyses.laminar.probe import Probe, dead_contacts
@@ -34,10 +35,17 @@ class _Survey:
         return len(self.layers.found), float(ripples.max())
 
 
-@product(ProbeParameters)
+@product(ProbeParameters, LayerParameters)
 def shanks(context: Context) -> list[Probe]:
     """List every shank that could serve. It reads no samples, so it suits a step's `check`."""
-    return find_shanks(context.recording.require_lfp(), context.parameters(ProbeParameters))
+    every = find_shanks(context.recording.require_lfp(), context.parameters(ProbeParameters))
+    given = context.parameters(LayerParameters)
+    named = [getattr(given, name) for name in LAYER_NAMES]
+    holding = (shank for id_ in named for shank in every if id_ in shank.ids.tolist())
+    shank = next(holding, every[0])
+    for name in LAYER_NAMES:
+        given_layer(shank, given, name)
+    return every
 
 
 @product(shanks, LayerParameters, ProbeParameters)

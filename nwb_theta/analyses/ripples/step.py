@@ -92,14 +92,19 @@ def _adopted(context: Context, source: str) -> Ripples:
     return adopt_ripples(events, source, position=recording.position)
 
 
+def _named_channels(lfp: Lfp, parameters: RippleParameters) -> tuple[list[int], int | None]:
+    """Find the channels that the user named for detection, and as its reference."""
+    detection = [channel_of(lfp, id_, "ripples.electrodes") for id_ in parameters.electrodes]
+    if (named := parameters.reference_electrode) is None:
+        return detection, None
+    return detection, channel_of(lfp, named, "ripples.reference_electrode")
+
+
 def _channels(context: Context, lfp: Lfp) -> RippleChannels:
     parameters, ids = context.parameters(RippleParameters), lfp.electrodes.ids
     lfp.require_bandwidth(parameters.band_hz[1], "the ripple band")
-    reference = None
-    if parameters.reference_electrode is not None:
-        reference = channel_of(lfp, parameters.reference_electrode, "ripples.reference_electrode")
-    if parameters.electrodes:
-        detection = [channel_of(lfp, id_, "ripples.electrodes") for id_ in parameters.electrodes]
+    detection, reference = _named_channels(lfp, parameters)
+    if detection:
         why = "named in ripples.electrodes"
     elif context.electrode_id is not None:
         detection = [channel_of(lfp, context.electrode_id, "--electrode")]
@@ -142,8 +147,11 @@ def _describe_detection(
 
 @uses(RippleParameters)
 def _check(context: Context) -> None:
+    parameters = context.parameters(RippleParameters)
+    if context.recording.lfp:
+        _named_channels(context.recording.lfp, parameters)
     if not own_table(context):
-        parameters, lfp = context.parameters(RippleParameters), context.recording.require_lfp()
+        lfp = context.recording.require_lfp()
         lfp.require_bandwidth(parameters.band_hz[1], "the ripple band")
         immobility(lfp, context.recording.position, parameters.max_speed_cm_s)
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from nwb_theta.analyses.catalogue import require_cycle_columns
 from nwb_theta.analyses.components.step import described_cycles, signatures, wavelets
 from nwb_theta.analyses.components.tsc import ComponentParameters, fit_components
 from nwb_theta.analyses.coupling.step import cycle_coupling
@@ -202,6 +203,7 @@ def _nothing_to_compare(context: Context) -> NotApplicableError:
 @uses(track, stage_spans, trial_events, StageParameters, ComponentParameters)
 def _check(context: Context) -> None:
     parameters = context.parameters(StageParameters)
+    require_cycle_columns(parameters.columns, "stages.columns")
     if zones := parameters.zones:
         context.recording.require_position()
     if parameters.paths_cm:

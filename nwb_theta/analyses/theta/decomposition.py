@@ -124,19 +124,24 @@ def imf_frequencies(imfs: Signal, parameters: SiftParameters) -> Floats:
     return _measure(imfs, parameters)[0]
 
 
+def require_siftable(rate_hz: float, parameters: SiftParameters) -> None:
+    """Refuse a sampling rate that is too low for the sift."""
+    if rate_hz < _MIN_RATE_HZ:
+        raise NotApplicableError(f"Theta cycles need a signal of at least {_MIN_RATE_HZ:g} Hz.")
+    if parameters.method == "emd_mask" and max(parameters.masks_hz) >= rate_hz / 2:
+        raise NotApplicableError("Lower sift.masks_hz to below half the sampling rate.")
+
+
 def sift(signal: Signal, parameters: SiftParameters, seed: int, n_imfs: int = 0) -> Signal:
     """Sift a signal into (time, imf). An EEMD stops after `n_imfs`, or once it is below theta."""
     if len(signal.values.shape) != 1:
         raise ValueError(f"The sift takes one channel, not an array of {signal.values.shape}.")
-    if signal.rate_hz < _MIN_RATE_HZ:
-        raise NotApplicableError(f"Theta cycles need a signal of at least {_MIN_RATE_HZ:g} Hz.")
+    require_siftable(signal.rate_hz, parameters)
     sd = typical_sd(signal)
     if not sd > 0:
         raise NotApplicableError("The signal is empty, flat or not finite, so it cannot be sifted.")
     if parameters.method == "emd_mask":
         masks = sorted((hz / signal.rate_hz for hz in parameters.masks_hz), reverse=True)
-        if masks[0] >= 0.5:
-            raise NotApplicableError("Lower sift.masks_hz to below half the sampling rate.")
         return sift_in_blocks(signal, MaskSift(tuple(masks)), len(masks), sd)
     n_imfs = n_imfs or round(np.log2(signal.rate_hz / _SLOWEST_IMF_HZ))
     eemd = Eemd(n_imfs, parameters.ensembles, parameters.noise_sd, parameters.iterations, seed)

@@ -11,6 +11,7 @@ from nwb_theta.analyses.theta.candidates import CycleRejections
 from nwb_theta.analyses.theta.channel import ThetaReference
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.cycles import CycleParameters, DetectedCycles, find_cycles
+from nwb_theta.analyses.theta.decomposition import SiftParameters, require_siftable
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.analyses.theta.products import decomposition, reference_channel, reference_signal
 from nwb_theta.analyses.theta.rhythm import long_enough
@@ -183,10 +184,12 @@ def _phase_series(phase: ThetaPhase, reference: str) -> Series:
     )
 
 
-@uses(usable_bounds, _why_not_lfp, reference_channel, spiking_reference)
+@uses(usable_bounds, _why_not_lfp, reference_channel, spiking_reference, SiftParameters)
 def _check(context: Context) -> object:
     bounds = usable_bounds(context)
     if from_lfp(context):
+        rate_hz = context.recording.require_lfp().grid.rate_hz
+        require_siftable(rate_hz, context.parameters(SiftParameters))
         return reference_channel(context)
     return bounds or spiking_reference(context)
 

@@ -128,10 +128,9 @@ def _pathway(
 
 
 def _given(labels: Sequence[Label], count: int) -> list[tuple[Label, str]]:
-    named = [label for label in labels if label != UNLABELLED]
-    if len(labels) != count or len(set(named)) < len(named):
+    if len(labels) != count:
         raise ThetaError(
-            f"generators.labels must have one label for each of the {count} generators, and each "
-            f"pathway at most once. It is {list(labels)}."
+            f"generators.labels must have one label for each of the {count} generators. "
+            f"It is {list(labels)}."
         )
     return [(label, "given by the user") for label in labels]

@@ -5,7 +5,7 @@ from itertools import compress
 from typing import Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 from scipy import fft
 from scipy.optimize import linear_sum_assignment
 from scipy.signal.windows import hann
@@ -57,6 +57,13 @@ class GeneratorParameters(Section):
     """A generator's loading must recur in every part with at least this cosine similarity."""
     labels: tuple[Label, ...] = ()
     """One label for each generator, largest first, in place of those taken from the layers."""
+
+    @field_validator("labels")
+    @classmethod
+    def _each_pathway_once(cls, labels: tuple[Label, ...]) -> tuple[Label, ...]:
+        if any(labels.count(label) > 1 for label in labels if label != "unlabelled"):
+            raise ValueError("must name each pathway at most once")
+        return labels
 
 
 @dataclass(frozen=True, eq=False)

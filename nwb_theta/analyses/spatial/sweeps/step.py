@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from nwb_theta.analyses.catalogue import require_cycle_columns
 from nwb_theta.analyses.cells.step import cells
 from nwb_theta.analyses.spatial.fields.step import spatial_information
 from nwb_theta.analyses.spatial.sequences.gamma_power import band_power
@@ -103,8 +104,9 @@ def units_on_reference(context: Context) -> Bools | None:
     return (context.recording.require_units().group == group) & (group != "")
 
 
-@uses(running_time)
+@uses(running_time, SweepParameters)
 def _check(context: Context) -> None:
+    require_cycle_columns(context.parameters(SweepParameters).predictors, "sweeps.predictors")
     context.recording.require_units()
     running_time(context)
 
