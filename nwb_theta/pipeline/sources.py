@@ -77,7 +77,7 @@ def find_input(file: InputFile, annotated: Path, given: Sequence[Path]) -> Path:
     for path in filter(os.path.exists, chain(places, nearby)):
         if file.is_at(path):
             return path
-        if path.name == name:
+        if path.name == name and not path.samefile(annotated):
             problem = f"is not {path}"
     raise ThetaError(f"The {name} that the run read {problem}. Give its path with --source.")
 

@@ -72,7 +72,8 @@ class _Processes:
                 busy[pipe] = waiting.popleft()
                 with suppress(OSError):  # a death shows when the pipe is read
                     pipe.send((task, busy[pipe]))
-            for pipe in wait(busy):
+            ready: list[Any] = wait(busy)
+            for pipe in ready:
                 item = busy.pop(pipe)
                 attempts[item] += 1
                 try:
