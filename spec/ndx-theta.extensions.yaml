@@ -11529,8 +11529,8 @@ groups:
     shape:
     - null
   - name: verdict
-    doc: 'found: p_corrected is at most 0.05; not found: every interval excludes the smallest effect worth
-      having; else cannot tell.'
+    doc: 'found: p_corrected is at most 0.05; not found: the smallest effect worth having would have been
+      found and every interval excludes it, or the opposite is clear; else cannot tell.'
     dtype: text
     neurodata_type_inc: VectorData
     dims:
@@ -11538,7 +11538,7 @@ groups:
     shape:
     - null
   - name: about
-    doc: The component, band or measure whose estimate is quoted.
+    doc: The component, signal or band whose estimate is quoted, with its frequency.
     dtype: text
     neurodata_type_inc: VectorData
     dims:
@@ -11683,6 +11683,24 @@ groups:
     - row
     shape:
     - null
+  - name: lower_bound
+    doc: Whether the true effect may be larger than the estimate, for the reason in limit.
+    dtype: bool
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: opposite
+    doc: What is clearly seen the other way; empty if nothing.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: ThetaProvenance
   neurodata_type_inc: DynamicTable
   default_name: provenance

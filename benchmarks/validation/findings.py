@@ -13,6 +13,7 @@ from nwb_theta.errors import warnings_to
 from nwb_theta.numerics.parallel import available_cores, working_with
 from nwb_theta.pipeline.concluding import findings
 from nwb_theta.pipeline.observer import Observer
+from nwb_theta.pipeline.options import Options
 from nwb_theta.pipeline.plan import plan
 from nwb_theta.pipeline.record import Record
 from nwb_theta.pipeline.runner import run_steps
@@ -63,9 +64,11 @@ KINDS = (
 def verdicts(kind: Kind, seed: int) -> pd.Series:
     context, record = planted_context(simulate(kind.scenario, seed), seed=seed), Record(Observer())
     context.stored["cycles"] = [theta_cycles(context)]
+    context.on_caveat = record.doubted
     steps = [step for step in plan(kind.steps) if step.name != "cycles"]
     with working_with(jobs=1), warnings_to(lambda message: None):
-        (table,) = findings(run_steps(steps, context, record, named=False))
+        stored = run_steps(steps, context, record, named=False)
+        *_, table = findings([*stored, record.provenance(None, Options(), context.sections)])
     if record.failures or not context.stored.keys() >= {"sequences", "sweeps"}:
         raise RuntimeError(record.failures | record.skips)
     return table.to_dataframe().set_index("key").dropna(subset="p_value")["verdict"]

@@ -3,16 +3,17 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from nwb_theta.analyses.findings.needs import why_untested
 from nwb_theta.analyses.findings.question import Question
 from nwb_theta.analyses.findings.questions import QUESTIONS
-from nwb_theta.analyses.findings.recording import named, why_untested
 from nwb_theta.analyses.findings.verdicts import judged
-from nwb_theta.effects import Effect
+from nwb_theta.effects import Caveat, Effect
 from nwb_theta.group.member import Member
 from nwb_theta.group.pooling import FEWEST_ANIMALS, with_least_error
 
@@ -20,7 +21,13 @@ from nwb_theta.group.pooling import FEWEST_ANIMALS, with_least_error
 def study_findings(members: Sequence[Member], tests: pd.DataFrame) -> pd.DataFrame:
     """The same table as for a recording, with the animal as the unit."""
     whole = tests if tests.empty else tests[tests["condition"] == ""]
-    effects = [effect_of(test) for test in whole.itertuples()]
+    understated = [
+        Caveat(x.standing, x.test, f"In {Path(member.file).name}: {x.caveat}")
+        for member in members
+        for x in member.effects
+        if x.standing == "lower bound"
+    ]
+    effects = [effect_of(test).under(understated) for test in whole.itertuples()]
 
     def untested(question: Question) -> str:
         if animals := max((x.n for x in effects if question.concerns(x)), default=0):
@@ -29,11 +36,13 @@ def study_findings(members: Sequence[Member], tests: pd.DataFrame) -> pd.DataFra
             return f"{animals:.0f} of the {FEWEST_ANIMALS} animals needed have a result."
         return Counter(why_untested(x.results, question) for x in members).most_common(1)[0][0]
 
-    questions = [replace(question, counted="animals") for question in QUESTIONS]
-    findings = judged(
-        questions, effects, untested=untested, about=lambda x: named(x, x.component_of)
-    )
-    return findings.to_dataframe()
+    questions = [replace(question, n_counts="animals") for question in QUESTIONS]
+    return judged(questions, effects, untested=untested, about=_named).to_dataframe()
+
+
+def _named(question: Question, effect: Effect) -> str:
+    words = (effect.component_of, effect.measure, effect.term)
+    return ", ".join(filter(None, words)).replace("_", " ")
 
 
 def effect_of(test: Any) -> Effect:

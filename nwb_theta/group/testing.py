@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nwb_theta.analyses.findings.verdicts import ALPHA
+from nwb_theta.analyses.findings.evidence import ALPHA
 from nwb_theta.group.conditions import condition_tests, levels_of
 from nwb_theta.group.effects import KEYS
 from nwb_theta.group.member import Member

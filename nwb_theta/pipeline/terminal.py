@@ -48,14 +48,17 @@ def labelled(label: str, style: str, text: str, detail: str = "") -> Text:
 
 
 def finding_lines(findings: "pd.DataFrame", verbose: bool) -> Iterator[Text]:
-    """Unless `verbose`, what cannot be told takes one line."""
-    is_open = findings["verdict"] == CANNOT_TELL
+    """Give each verdict a line. Unless `verbose`, those with nothing to tell share one."""
+    is_open = (findings["verdict"] == CANNOT_TELL) & (findings["opposite"] == "")
     listed = findings if verbose else findings[~is_open]
     width = max(map(len, listed["key"]), default=0)
     for row in sorted(listed.itertuples(), key=lambda row: list(_STYLES).index(row.verdict)):
-        detail = estimate_in_words(row) + (f"  {row.limit}" if verbose else "")
-        text = f"{row.key:<{width}}  {row.question}"
-        yield labelled(f"{row.verdict:<11}", _STYLES[row.verdict], text, detail.strip())
+        details = estimate_in_words(row), row.about, row.limit if verbose else ""
+        opposite = f"  {row.opposite}." if row.opposite and not verbose else ""
+        text = f"{row.key:<{width}}  {row.question}{opposite}"
+        yield labelled(
+            f"{row.verdict:<11}", _STYLES[row.verdict], text, "  ".join(filter(None, details))
+        )
     if is_open.any() and not verbose:
         keys = findings["key"][is_open]
         text = ", ".join(keys) if len(keys) <= _MOST_KEYS else f"{len(keys)} questions"

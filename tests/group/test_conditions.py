@@ -136,9 +136,9 @@ def test_animals_that_agree_more_closely_than_they_were_measured_are_no_conclusi
 
 @pytest.mark.parametrize("chance", [0, 20])
 def test_nor_are_they_a_finding_either_way(chance):
-    members = members_of([(x, y, 1) for x in "abcdef" for y in BOTH], seed=0)
+    members = members_of([(x, y, 1) for x in "abcdefghijklmnop" for y in BOTH], seed=0)
     verdicts = []
-    for error in (0.001, 40):
+    for error in (0.001, 80):
         measured = changed(members, test="sweep length", chance=chance, error=error)
         findings = study_findings(measured, table_of_tests(measured)).set_index("key")
         verdicts.append(findings.loc["sweeps", "verdict"])

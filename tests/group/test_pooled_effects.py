@@ -36,7 +36,10 @@ def test_a_component_that_is_theta_itself_answers_no_question():
         [(0, 0.5, 0.01, 1e-3)], "component controlled_accuracy controlled_accuracy_se p_controlled"
     )
     for near_theta, verdict in ((False, "found"), (True, "cannot tell")):
-        tables = {"ensembles": ensembles, "tsc": table([near_theta], "near_theta")}
+        tables = {
+            "ensembles": ensembles,
+            "tsc": table([(near_theta, 1.0, 1e-6)], "near_theta skewness p_value"),
+        }
         findings = findings_in(tables).to_dataframe().set_index("key")
         assert findings.loc["ensembles", "verdict"] == verdict
 
@@ -48,7 +51,8 @@ def test_a_component_that_is_theta_itself_answers_no_question():
 def test_only_stages_answer_the_question_about_stages(comparison, verdict):
     row = (comparison, "run", "one", "other", "baseline_tsc_strength", 0, 1.0, 1e-6)
     columns = "comparison stage condition reference measure component matched_effect p_matched"
-    findings = findings_in({"stage_effects": table([row], columns)}).to_dataframe()
+    tsc = table([(1.0, 1e-6)], "skewness p_value")
+    findings = findings_in({"tsc": tsc, "stage_effects": table([row], columns)}).to_dataframe()
     assert findings.set_index("key").loc["stages", "verdict"] == verdict
 
 

@@ -41,6 +41,7 @@ class ComponentProfiles(Table):
             "component nesting",
             "nesting_depth",
             "p_nesting",
+            unit="SD of swing over theta",
             chance="chance_nesting",
             n="n_averaged",
         ),

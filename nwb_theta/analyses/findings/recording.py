@@ -1,22 +1,17 @@
 """The findings of one recording."""
 
-from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
 from nwb_theta.analyses.catalogue import whole_effects_in
-from nwb_theta.analyses.findings.question import Question
+from nwb_theta.analyses.findings.needs import why_untested
+from nwb_theta.analyses.findings.question import Tables
 from nwb_theta.analyses.findings.questions import QUESTIONS
 from nwb_theta.analyses.findings.table import Findings
 from nwb_theta.analyses.findings.verdicts import judged
-from nwb_theta.effects import Effect
-from nwb_theta.provenance import caveats_in
-from nwb_theta.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Tables = Mapping[str, "pd.DataFrame"]
 
 
 def findings_of(results: Tables) -> "pd.DataFrame":
@@ -53,39 +48,9 @@ def findings_in(tables: Tables) -> Findings:
     >>> set(findings_in({}).verdict.tolist())
     {'cannot tell'}
     """
-    effects = whole_effects_in(tables)
     return judged(
-        QUESTIONS, effects, untested=partial(why_untested, tables), about=partial(_about, tables)
+        QUESTIONS,
+        whole_effects_in(tables),
+        untested=partial(why_untested, tables),
+        about=lambda question, effect: question.about(tables, effect),
     )
-
-
-def why_untested(tables: Tables, question: Question) -> str:
-    """Say why a question has no test, from what the provenance records of its step."""
-    rows = list(tables["provenance"].itertuples()) if "provenance" in tables else []
-    steps = {row.key: row for row in rows if row.kind == "step"}
-    version = next((x.value for x in rows if (x.kind, x.key) == ("version", "nwb-theta")), None)
-    step = steps.get(question.step)
-    if step and step.value != "done":
-        return str(step.reason if step.value == "skipped" else f"The step {step.key} failed.")
-    if version not in (None, __version__):
-        return f"Version {version} stored no calibrated test of it. Annotate the file again."
-    if not step:
-        return "Its step was not asked for. Annotate without --steps."
-    for caveat in caveats_in(tables):
-        if caveat.standing == "invalid" and caveat.on in (question.table, *question.tests):
-            return caveat.reason
-    stated = tables[question.table].attrs.get("limit") if question.table in tables else None
-    return f"{question.needs} {stated or ''}".strip()
-
-
-def _about(tables: Tables, effect: Effect) -> str:
-    component = ""
-    if effect.component >= 0:
-        fit = tables.get(effect.component_of, ())
-        hz = fit["pattern_frequency"].iloc[effect.component] if "pattern_frequency" in fit else None
-        component = f"tSC{effect.component + 1}" + (f" ({hz:.0f} Hz)" if hz else "")
-    return named(effect, component)
-
-
-def named(effect: Effect, component: str) -> str:
-    return ", ".join(filter(None, (component, effect.measure, effect.term))).replace("_", " ")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nwb_theta.numerics.arrays import Floats, Texts
+from nwb_theta.numerics.arrays import Bools, Floats, Texts
 from nwb_theta.tables import Table, column
 
 FOUND, NOT_FOUND, CANNOT_TELL = "found", "not found", "cannot tell"
@@ -26,10 +26,12 @@ class Findings(Table):
     key: Texts = column("The question's short name")
     question: Texts = column("What is asked")
     verdict: Texts = column(
-        "found: p_corrected is at most 0.05; not found: every interval excludes the smallest "
-        "effect worth having; else cannot tell"
+        "found: p_corrected is at most 0.05; not found: the smallest effect worth having would "
+        "have been found and every interval excludes it, or the opposite is clear; else cannot tell"
     )
-    about: Texts = column("The component, band or measure whose estimate is quoted")
+    about: Texts = column(
+        "The component, signal or band whose estimate is quoted, with its frequency"
+    )
     estimate: Floats = column("The size of the effect; NaN if there is none", _OWN_UNIT)
     low: Floats = column("The lower end of its 95% interval, not corrected", _OWN_UNIT)
     high: Floats = column("The upper end", _OWN_UNIT)
@@ -42,6 +44,13 @@ class Findings(Table):
     paper_value: Texts = column("What the paper reports, by its own measure")
     source: Texts = column("The table behind it")
     limit: Texts = column("What limits the answer")
+    lower_bound: Bools | None = column(
+        "Whether the true effect may be larger than the estimate, for the reason in limit",
+        optional=True,
+    )
+    opposite: Texts | None = column(
+        "What is clearly seen the other way; empty if nothing", optional=True
+    )
 
 
 def estimate_in_words(finding: Any) -> str:
@@ -51,7 +60,11 @@ def estimate_in_words(finding: Any) -> str:
     has_interval = np.isfinite(finding.low + finding.high)
     interval = f"({rounded(finding.low)} to {rounded(finding.high)})" if has_interval else ""
     chance = f"; chance {rounded(finding.chance)}" if abs(finding.chance) > 0 else ""
-    return " ".join(filter(None, (rounded(finding.estimate), interval, finding.unit))) + chance
+    bound = "at least" if finding.estimate > finding.chance else "at most"
+    bound = bound if getattr(finding, "lower_bound", False) else ""
+    return (
+        " ".join(filter(None, (bound, rounded(finding.estimate), interval, finding.unit))) + chance
+    )
 
 
 def rounded(value: float) -> str:

@@ -1,20 +1,31 @@
 """From effects to verdicts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from nwb_theta.analyses.findings.evidence import ALPHA, Evidence, evidence_on, present_in
 from nwb_theta.analyses.findings.question import Question
-from nwb_theta.analyses.findings.table import CANNOT_TELL, FOUND, NOT_FOUND, Findings, rounded
+from nwb_theta.analyses.findings.table import CANNOT_TELL, FOUND, NOT_FOUND, Findings
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.effects import Effect
 from nwb_theta.stats.multiplicity import holm, simes
 
-ALPHA = 0.05
+_MOST_DATA = 20
+"""To ask for more than this many times the data would be no advice."""
+_NO_TEST = "Its step ran, and had too little data for this test."
 
-_ERRORS_FOR_POWER = 2.8
-"""An effect of this many standard errors is found four times in five."""
+About = Callable[[Question, Effect], str]
+
+
+@dataclass(frozen=True)
+class _Answer:
+    verdict: str
+    limit: str = ""
+    quoted: Evidence | None = None
+    opposite: str = ""
 
 
 def judged(
@@ -22,112 +33,122 @@ def judged(
     effects: Sequence[Effect],
     *,
     untested: Callable[[Question], str],
-    about: Callable[[Effect], str],
+    about: About,
 ) -> Findings:
     """Give each question a verdict from its effects, with Holm's correction across questions.
 
-    `untested` says why a question has no p-value, and `about` names an effect.
+    `untested` says why a question has no p-value, if it knows, and `about` names an effect.
     """
-    evidence = [[x for x in effects if question.concerns(x)] for question in questions]
-    p_values = np.array([_p_value(*pair) for pair in zip(questions, evidence, strict=True)])
-    rows = []
-    for question, own, p, corrected in zip(
-        questions, evidence, p_values, holm(p_values), strict=True
-    ):
-        clearest = min(own, key=lambda x: _rank(question, x), default=None)
-        if clearest is None or np.isnan(p):
-            verdict, limit = CANNOT_TELL, untested(question)
+    evidence: dict[str, list[Evidence]] = {}
+    for question in questions:
+        evidence[question.key] = evidence_on(question, effects, evidence.get(question.presumes, []))
+    p_values = np.array([simes(np.array([x.p_for for x in own])) for own in evidence.values()])
+    n_tested = int(np.isfinite(p_values).sum())
+    rows: dict[str, dict[str, Any]] = {}
+    for question, p, corrected in zip(questions, p_values, holm(p_values), strict=True):
+        own = evidence[question.key]
+        waiting = waiting_for(rows[question.presumes]) if question.presumes else ""
+        p_columns = {"p_value": p, "p_corrected": corrected}
+        if own and not waiting:
+            answer = _answer(own, evidence.get(question.presumes, []), corrected)
+            answer = _with_opposite(answer, own, n_tested, about)
         else:
-            verdict, limit = _verdict(question, own, clearest, p, corrected)
-        if verdict == NOT_FOUND and question.of_each_component:
-            tested = {x.component for x in own}
-            if left := {x.component for x in effects if x.component_of == "tsc"} - tested - {-1}:
-                verdict = CANNOT_TELL
-                limit = f"None in {len(tested)} of the components; {len(left)} had too few spikes."
-        rows.append(
-            {
-                "key": question.key,
-                "question": question.text,
-                "verdict": verdict,
-                "about": about(clearest) if clearest else "",
-                **_numbers(question, clearest),
-                "p_value": p,
-                "p_corrected": corrected,
-                "paper": question.paper,
-                "paper_value": question.paper_value,
-                "source": question.table,
-                "limit": limit,
-            }
-        )
-    return Findings(**columns_of(rows))
+            answer = _unanswered(question, effects, waiting, untested)
+            p_columns = dict.fromkeys(p_columns, np.nan)
+        rows[question.key] = _row(question, answer, about) | p_columns
+    return Findings(**columns_of(list(rows.values())))
 
 
-def _p_value(question: Question, effects: Sequence[Effect]) -> float:
-    return simes(np.array([_p_for(question, effect) for effect in effects]))
+def waiting_for(presumed: Mapping[str, Any]) -> str:
+    """Say why whatever presumes this row of the findings has no answer; nothing, if it is found."""
+    if presumed["verdict"] == FOUND:
+        return ""
+    reason = f'It presumes {presumed["key"]}, whose verdict is "{presumed["verdict"]}".'
+    return f"{reason} {presumed['limit']}" if np.isnan(presumed["p_value"]) else reason
 
 
-def _p_for(question: Question, effect: Effect) -> float:
-    """Give an effect's p-value for a claim; one on the other side of chance is no evidence for
-    it."""
-    opposed = question.sign * (effect.estimate - effect.chance) < 0
-    return 1.0 if opposed and np.isfinite(effect.p_value) else effect.p_value
+def _unanswered(
+    question: Question, effects: Sequence[Effect], waiting: str, untested: Callable[[Question], str]
+) -> _Answer:
+    """Give the question's own lack before what it waits for. Quote an estimate if it is sound."""
+    lack = "" if any(map(question.is_tested_by, effects)) else untested(question)
+    sound = (x for x in effects if question.concerns(x) and not x.caveat)
+    quoted = next((Evidence(question, x) for x in sound if not question.is_tested_by(x)), None)
+    return _Answer(CANNOT_TELL, lack or waiting or _NO_TEST, None if waiting else quoted)
 
 
-def _rank(question: Question, effect: Effect) -> tuple[float, float]:
-    excess = effect.estimate - np.nan_to_num(effect.chance)
-    size = question.sign * excess if question.sign else abs(excess)
-    return np.nan_to_num(_p_for(question, effect), nan=2), -np.nan_to_num(size, nan=-np.inf)
-
-
-def _reach(question: Question, effect: Effect) -> float:
-    """Return the largest effect of the kind claimed that the interval allows."""
-    low, high = np.subtract(effect.interval, effect.chance)
-    return float({1: high, -1: -low, 0: np.maximum(high, -low)}[question.sign])
-
-
-def _verdict(
-    question: Question, effects: Sequence[Effect], clearest: Effect, p: float, corrected: float
-) -> tuple[str, str]:
-    worth = _worth(question, clearest)
-    undecided = [x for x in effects if not _reach(question, x) < question.worth_having]
+def _answer(own: Sequence[Evidence], presumed: Sequence[Evidence], corrected: float) -> _Answer:
+    """Choose the verdict, and quote the effect whose interval shows it."""
+    clearest = min(own, key=lambda x: x.rank)
     if corrected <= ALPHA:
-        return FOUND, "" if undecided else f"It is smaller than the {worth} worth having."
-    if doubted := next((x.caveat for x in effects if x.caveat), ""):
-        return CANNOT_TELL, doubted
-    if not undecided:
-        reversed_ = all(_reach(question, x) < 0 for x in effects)
-        return NOT_FOUND, "The opposite is seen." if reversed_ else f"It is below {worth}, if any."
-    if p <= ALPHA:
-        return CANNOT_TELL, f"p = {p:.2g} is not small enough among this many questions."
-    return CANNOT_TELL, _shortfall(question, undecided)
+        small = f"It is smaller than the {clearest.worth} worth having."
+        return _Answer(
+            FOUND, small if all(x.is_small for x in own) else clearest.effect.caveat, clearest
+        )
+    if undecided := [x for x in own if not (x.is_small and x.data_needed <= 1)]:
+        quoted = min(undecided, key=lambda x: x.rank)
+        return _Answer(CANNOT_TELL, quoted.effect.caveat or _shortfall(quoted, corrected), quoted)
+    tested, present = {x.subject for x in own}, present_in(presumed)
+    if tested & present and present - tested:
+        share = f"{len(tested)} of the {len(present)} components or signals"
+        limit = f"It is ruled out for {share}. The others have too little data for a test."
+        return _Answer(CANNOT_TELL, limit, clearest)
+    return _Answer(NOT_FOUND, f"The interval rules out {clearest.worth}.", clearest)
 
 
-def _shortfall(question: Question, undecided: Sequence[Effect]) -> str:
-    """Say how much more data would decide a question, as errors shrink with the root of n."""
-    sized = [x for x in undecided if np.isfinite(x.error + x.n + x.chance)]
-    if not sized:
-        return f"There is no interval to rule out {_worth(question, undecided[0])}."
-    widest = max(sized, key=lambda effect: effect.error)
-    have, worth = f"{widest.n:,.0f} {question.counted}", _worth(question, widest)
-    needed = widest.n * (_ERRORS_FOR_POWER * widest.error / question.worth_having) ** 2
-    if needed < 1.2 * widest.n:
-        return f"{have} leave room for both no effect and one of {worth}."
-    rough = np.ceil(float(f"{needed:.2g}"))
-    return f"{have}; about {rough:,.0f} are needed to see {worth}."
+def _with_opposite(
+    answer: _Answer, own: Sequence[Evidence], n_tested: int, about: About
+) -> _Answer:
+    """Add what is clearly the other way, by Bonferroni's correction for tests and questions."""
+    question = own[0].question
+    opposed = [x for x in own if x.excess < 0 and x.p_value * len(own) * n_tested <= ALPHA]
+    if not (opposed and question.opposite):
+        return answer
+    clearest = min(opposed, key=lambda x: x.p_value)
+    if len(opposed) == len(own) or answer.verdict == NOT_FOUND:
+        limit = f"{question.opposite}. {clearest.effect.caveat}".strip()
+        return _Answer(NOT_FOUND, limit, clearest, question.opposite)
+    opposite = f"{question.opposite} for {about(question, clearest.effect)}"
+    return replace(answer, limit=f"{opposite}. {answer.limit}".strip(), opposite=opposite)
 
 
-def _worth(question: Question, effect: Effect) -> str:
-    size = f"{rounded(question.shown(question.worth_having))} {_unit(question, effect)}".strip()
-    return f"{size} beyond chance" if abs(effect.chance) > 0 else size
+def _shortfall(quoted: Evidence, corrected: float) -> str:
+    """Say what keeps an effect from a verdict. Errors are taken to shrink with the root of n."""
+    effect, times = quoted.effect, quoted.data_needed
+    low, high = effect.interval
+    if quoted.p_for <= ALPHA or (
+        quoted.excess > 0 and (effect.chance < low or high < effect.chance)
+    ):
+        return f"It could be chance among this many tests: the corrected p is {corrected:.2g}."
+    if not np.isfinite(times + effect.n):
+        return f"There is no interval to rule out {quoted.worth}."
+    have = f"{effect.n:,.0f} {quoted.question.n_counts}"
+    if times <= 1:
+        return f"{have} leave room for both no effect and {quoted.worth}."
+    if times > _MOST_DATA:
+        width = f"{np.sqrt(times):,.0f} times too wide"
+        return f"With {have}, the interval is {width} to see {quoted.worth}."
+    rough = np.ceil(float(f"{effect.n * max(times, 1.1):.2g}"))
+    return f"{have}; about {rough:,.0f} are needed to see {quoted.worth}."
 
 
-def _unit(question: Question, effect: Effect | None) -> str:
-    return question.unit or (effect.unit if effect else "")
-
-
-def _numbers(question: Question, effect: Effect | None) -> dict[str, Any]:
+def _row(question: Question, answer: _Answer, about: About) -> dict[str, Any]:
+    effect = answer.quoted.effect if answer.quoted else None
     values = (effect.estimate, *effect.interval, effect.chance) if effect else (np.nan,) * 4
-    shown = dict(
-        zip(("estimate", "low", "high", "chance"), map(question.shown, values), strict=True)
-    )
-    return shown | {"unit": _unit(question, effect), "n": effect.n if effect else np.nan}
+    return {
+        "key": question.key,
+        "question": question.text,
+        "verdict": answer.verdict,
+        "about": about(question, effect) if effect else "",
+        **dict(
+            zip(("estimate", "low", "high", "chance"), map(question.shown, values), strict=True)
+        ),
+        "unit": question.unit or (effect.unit if effect else ""),
+        "n": effect.n if effect else np.nan,
+        "paper": question.paper,
+        "paper_value": question.paper_value,
+        "source": question.table,
+        "limit": answer.limit,
+        "lower_bound": bool(effect and effect.caveat and answer.verdict != CANNOT_TELL),
+        "opposite": answer.opposite,
+    }

@@ -1,0 +1,121 @@
+"""Why a question has no test: what this recording lacks, read from its stored results."""
+
+import numpy as np
+
+from nwb_theta.analyses.findings.question import Need, Question, Tables
+from nwb_theta.analyses.spatial.sequences.statistics import MIN_SEQUENCES
+from nwb_theta.provenance import Event, caveats_in, events_in
+from nwb_theta.version import __version__
+
+_FEWEST_CELLS = 5
+"""No test across cells is made with fewer."""
+
+
+def why_untested(tables: Tables, question: Question) -> str:
+    """Name the first thing that the run lacks for a question; nothing, if it lacks none."""
+    if stopped := step(question.step)(tables):
+        return stopped
+    for caveat in caveats_in(tables):
+        if caveat.standing == "invalid" and caveat.on in (question.table, *question.tests):
+            return caveat.reason
+    if lacking := next(filter(None, (need(tables) for need in question.needs)), ""):
+        return lacking
+    version = _events(tables, "version").get("nwb-theta")
+    if version and version.value != __version__:
+        return f"Version {version.value} stored no calibrated test of it. Annotate the file again."
+    return ""
+
+
+def step(name: str) -> Need:
+    """Need a step's results. Without them, the cause is that of the first step that was stopped."""
+
+    def cause(tables: Tables) -> str:
+        event = _events(tables, "step").get(name)
+        if event is None:
+            return f"The step {name} was not in the run. Annotate the file again, without --steps."
+        if event.lacking:
+            return step(event.lacking)(tables)
+        return {"done": "", "skipped": event.reason}.get(event.value, f"The step {name} failed.")
+
+    return cause
+
+
+def theta_from_lfp(tables: Tables) -> str:
+    if "cycles" in tables and tables["cycles"].attrs.get("reference") == "spikes":
+        return "Theta comes from pooled spikes here, and this needs theta from an LFP."
+    return step("cycles")(tables)
+
+
+def track(tables: Tables) -> str:
+    return "" if "track" in tables else step("track")(tables) or _not_on("an open field", "a track")
+
+
+def open_field(tables: Tables) -> str:
+    return _not_on("a track", "an open field") if "track" in tables else ""
+
+
+def _not_on(actual: str, needed: str) -> str:
+    return f"The animal's path is taken for {actual}, and this needs {needed}."
+
+
+def place_cells(tables: Tables) -> str:
+    count = tables["place_fields"]["unit"].nunique() if "place_fields" in tables else 0
+    return _too_few_cells(count, "with a place field")
+
+
+def modelled_cells(tables: Tables) -> str:
+    count = tables["glm"]["unit"].nunique() if "glm" in tables else 0
+    return _too_few_cells(count, "with enough spikes in running for the model")
+
+
+def _too_few_cells(count: int, which: str) -> str:
+    cells = f"{count or 'no'} {'cell' if count == 1 else 'cells'}"
+    lack = f"The recording has {cells} {which}, and a test across cells needs {_FEWEST_CELLS}."
+    return lack if count < _FEWEST_CELLS else ""
+
+
+def spikes_in_strong_cycles(tables: Tables) -> str:
+    rows = tables.get("tsc_locking")
+    p_values = () if rows is None else rows[rows["cycle_set"] == "strong"].get("p_population", ())
+    is_tested = np.isfinite(p_values).any()
+    return "" if is_tested else "Too few cells fire often enough in any component's strong cycles."
+
+
+def shared_places(tables: Tables) -> str:
+    rows = tables.get("stage_effects")
+    if rows is None or not (rows["comparison"] == "stage").any():
+        return "The recording has no two stages of exploration. stages.periods names them."
+    is_matched = rows["n_matched"].any() if "n_matched" in rows else True
+    return "" if is_matched else "The stages have no cycles at the same places and speeds."
+
+
+def gamma_sequences(tables: Tables) -> str:
+    classes = list(tables["sequences"].get("gamma_class", ())) if "sequences" in tables else []
+    slow, fast = classes.count("slow"), classes.count("fast")
+    lack = (
+        f"The decoded sequences number {slow} in cycles of slow gamma and {fast} in those of fast "
+        f"gamma, and {MIN_SEQUENCES} of each are needed."
+    )
+    return lack if min(slow, fast) < MIN_SEQUENCES else ""
+
+
+def pathways(tables: Tables) -> str:
+    labels = tables["generators"]["label"] if "generators" in tables else ()
+    count = sum(label != "unlabelled" for label in labels)
+    lack = (
+        f"It needs two pathways, and {count or 'none'} of the probe's generators is known as one."
+    )
+    return step("generators")(tables) or (lack if count < 2 else "")
+
+
+def two_thetas(tables: Tables) -> str:
+    lack = (
+        "No two generators of a laminar probe have theta here. --set "
+        "synchrony.electrodes=[ID,ID] compares electrodes, if the LFP has several."
+    )
+    return "" if "synchrony" in tables else lack
+
+
+def _events(tables: Tables, kind: str) -> dict[str, Event]:
+    events = events_in(tables["provenance"]) if "provenance" in tables else []
+    return {event.key: event for event in events if event.kind == kind}
