@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from nwb_theta.stats.estimate import Estimate
+from nwb_theta.stats.surrogates import interval_of_test
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +26,7 @@ Number = str | float | Callable[[Row], Any]
 Words = str | Callable[[Row], str]
 """Text in which `{column}` stands for the row's value, or a function of the row."""
 Kind = Literal["calibrated", "paper"]
+Alternative = Literal["greater", "two-sided"]
 Standing = Literal["sound", "lower bound", "invalid"]
 """How far a test can be believed on one recording."""
 
@@ -164,6 +166,9 @@ class StoredTest:
     error: Callable[[Row], float] | None = None
     degrees_of_freedom: Number = np.inf
     kind: Kind = "calibrated"
+    alternative: Alternative | None = None
+    """Set it if p is not the two-sided t test of estimate and error, as when it is from surrogates.
+    The interval then follows the test where the two would disagree."""
 
     def read(
         self, table: str, tables: Mapping[str, "pd.DataFrame"], companions: Companions
@@ -189,6 +194,12 @@ class StoredTest:
             source = "degrees_of_freedom" if companions.error else self.degrees_of_freedom
             freedom = _number(source, row, np.inf)
             low, high = Estimate(estimate, error, freedom).interval
+        chance = _number(self.chance, row, 0.0)
+        p_value = float(np.fmin.reduce(np.ravel(getattr(row, self.p or "", np.nan))))
+        if self.alternative == "greater" and estimate <= chance:  # as a held-out one can be
+            p_value = float(np.maximum(p_value, 0.5))
+        if self.alternative:
+            low, high = interval_of_test((low, high), estimate, chance, p_value)
         return Effect(
             test=self.name,
             table=table,
@@ -201,9 +212,9 @@ class StoredTest:
             estimate=estimate,
             error=float(error),
             interval=(float(low), float(high)),
-            chance=_number(self.chance, row, 0.0),
+            chance=chance,
             unit=_words(self.unit, row) or companions.unit,
-            p_value=float(np.fmin.reduce(np.ravel(getattr(row, self.p or "", np.nan)))),
+            p_value=p_value,
             n=_number(self.n, row),
             degrees_of_freedom=freedom,
             weight=_number(self.weight, row),

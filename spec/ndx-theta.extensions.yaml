@@ -7173,6 +7173,21 @@ groups:
       required: false
       default_value: probability
     quantity: '?'
+  - name: locking_se
+    doc: Its standard error, with the same clusters.
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+    quantity: '?'
   - name: phases
     doc: The centre of each phase bin (rad).
     dtype: float32

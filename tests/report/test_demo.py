@@ -36,6 +36,14 @@ def test_the_demo_runs_every_step_and_draws_every_chapter(demo):
     assert not re.search(r"\b(None|nan)\b", methods)
 
 
+def test_the_estimate_interval_and_p_value_of_every_calibrated_test_agree(demo):
+    effects = nwb_theta.read(demo / "demo.nwb").effects.dropna(subset="p_value")
+    assert effects.test.nunique() > 40
+    assert effects.query("not low <= estimate <= high").test.tolist() == []
+    excluded = effects.eval("low > chance or high < chance")
+    assert effects.test[excluded != (effects.p_value < 0.05)].tolist() == []
+
+
 def test_every_panel_of_the_demo_shows_data(demo):
     results = nwb_theta.read(demo / "demo.nwb")
     figures = [x for chapter in CHAPTERS for x in chapter.figures if x.applies_to(results)]

@@ -44,6 +44,7 @@ class ComponentProfiles(Table):
             unit="SD of swing over theta",
             chance="chance_nesting",
             n="n_averaged",
+            alternative="greater",
         ),
         StoredTest("component speed", "speed_slope", "p_speed", controls=("position", "duration")),
         PaperTest("component speed correlation", "speed_correlation", p=None),

@@ -73,6 +73,7 @@ class SpectralComponents(Table):
             unit="skewness",
             chance=lambda row: getattr(row, "chance_skewness", np.nan),
             n="n_fitted",
+            alternative="greater",
         ),
     )
 

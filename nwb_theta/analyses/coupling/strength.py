@@ -14,7 +14,7 @@ from nwb_theta.stats.surrogates import gaussian_threshold, sequential_p_value
 
 _HARMONIC_MARGIN = 0.1  # of the modulation's depth; errors in phase hide much of the locking
 _PILOT = 100  # surrogates that give each cell's spread
-_MOST_SURROGATES = 999  # what a p-value of 0.001 takes
+_MOST_SURROGATES = 999
 _AT_ONCE = 100
 _HARMONICS = np.arange(1, 4)  # a band 30 Hz wide cannot vary faster within a theta cycle
 

@@ -69,6 +69,7 @@ class Synchrony(Table):
             measure=lambda row: " and ".join(sorted((row.first_signal, row.second_signal))),
             item=lambda row: item_for(row.first_signal, row.second_signal),
             unit="ICPC",
+            alternative="greater",
         ),
         against_electrodes("theta synchrony", name, "icpc", "ICPC"),
     )

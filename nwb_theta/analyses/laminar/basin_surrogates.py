@@ -63,8 +63,9 @@ def basin_p_values(
         z = excess / scale
         unsettled = z_scores[z_scores > sorted(tops)[-_ENOUGH]]
         # The search is slow, and needless if no bin comes up to a basin that is still in question.
+        # The highest bin then stands for the top, which it cannot be below.
         matters = z.max() >= unsettled.min(initial=np.inf)
-        tops.append(float(np.max(z, where=in_a_basin(excess), initial=0)) if matters else 0.0)
+        tops.append(float(np.max(z, where=in_a_basin(excess) if matters else True, initial=0)))
         return tops[-1]
 
     def draw(count: int) -> Floats:

@@ -94,6 +94,7 @@ class GammaBands(Table):
             controls=("unequal gains",),
             measure="{band} gamma",
             chance="clipping_depth",
+            alternative="greater",
         ),
     )
 

@@ -45,7 +45,13 @@ class Ensembles(Table):
     name = "ensembles"
     nwb_type = "TSCEnsemble"
     tests = alike(
-        StoredTest("ensembles", "controlled_accuracy", "p_controlled", controls=CONTROLS),
+        StoredTest(
+            "ensembles",
+            "controlled_accuracy",
+            "p_controlled",
+            controls=CONTROLS,
+            alternative="greater",
+        ),
         PaperTest("ensembles, uncontrolled", "accuracy", "p_paper"),
         PaperTest(
             "ensembles within speed bins",
@@ -174,8 +180,8 @@ def predict_strength(
     >>> strength = rng.normal(size=(600, 1))
     >>> counts = rng.poisson(np.exp(0.5 * strength), size=(600, 8))
     >>> models, weights = predict_strength(counts, strength)
-    >>> bool(models.accuracy[0] > 0.7), round(float(models.p_controlled[0]), 3)
-    (True, 0.001)
+    >>> bool(models.accuracy[0] > 0.7), bool(models.p_controlled[0] < 1e-6)
+    (True, True)
     """
     parameters = parameters or EnsembleParameters()
     n_cycles, n_cells = counts.shape

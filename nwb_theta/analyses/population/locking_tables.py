@@ -46,6 +46,7 @@ class SpikeLocking(Table):
             where=lambda row: row.cycle_set == "strong" and row.n_population > 0,
             term="strong cycles",
             n="n_population",
+            alternative="greater",
         ),
         controls=("theta phase",),
     )

@@ -146,6 +146,7 @@ def _against(control: str, statistic: str) -> StoredTest:
             row.tables["reactivation"][own][row.component] - np.nanmean(getattr(row, drawn))
         ),
         error=lambda row: np.nanstd(getattr(row, drawn)),
+        alternative="greater",
         unit="r/r" if statistic == "slope" else "r",
         n=lambda row: row.tables["reactivation"]["n_pairs"][row.component],
     )

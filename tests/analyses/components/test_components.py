@@ -62,7 +62,7 @@ def test_each_planted_burst_is_one_significant_and_reliable_component(planted):
     found = correlations.argmax(axis=1)
     assert correlations.max(axis=1).min() >= 0.8
     assert len(set(found)) == 3
-    assert components.p_value[found].max() == 0.001
+    assert components.p_value[found].max() < 0.001
     assert components.reliability[found].min() > 0.8
     planted_hz = [burst.frequency_hz for burst in bursts]
     np.testing.assert_allclose(components.pattern_frequency[found], planted_hz, rtol=0.12)

@@ -66,7 +66,7 @@ def test_gamma_is_found_beside_larger_harmonics():
         for bursts in ((), (replace(GAMMA, amplitude_uv=25),))
     )
     assert alone.p_value[0] <= 0.01 and not alone.p_gamma[0] <= 0.05
-    assert beside.maybe_harmonic[0] and beside.p_gamma[0] == 0.001
+    assert beside.maybe_harmonic[0] and beside.p_gamma[0] < 0.001
     assert beside.gamma_frequency[0] == pytest.approx(80, abs=10)
 
 

@@ -64,7 +64,7 @@ def test_a_slow_lfp_gives_the_basins_that_it_holds_with_p_down_to_one_in_a_thous
     parameters = BasinParameters(max_cycles=250)
     found = gamma_basins(planted_context(replace(simulation, recording=slow), parameters))
     assert found.bands.band.tolist() == ["slow", "medium"]
-    assert (found.bands.p_value[1], found.by_depth.n_cycles) == (0.001, 250)
+    assert found.bands.p_value[1] < 1e-4 and found.by_depth.n_cycles == 250
 
 
 @pytest.mark.parametrize("flipped", [False, True])

@@ -31,7 +31,7 @@ def test_an_ensemble_predicts_its_own_component_alone(rng):
         counts, strength, None, information, parameters=QUICK
     )
     assert table.accuracy[1] > 0.5
-    assert table.p_paper[1] == 1 / 200
+    assert table.p_paper[1] < 1e-5
     assert np.abs(table.cross_accuracy_z[1, [0, 2]]).max() < 3
     assert np.abs(table.accuracy[[0, 2]]).max() < 0.1
     assert set(np.argsort(cells.weights[:, 1])[-8:]) == set(range(8))

@@ -21,8 +21,9 @@ from nwb_theta.effects import PaperTest, StoredTest, alike
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.circular import bin_centres, bin_index, wrap
 from nwb_theta.numerics.parallel import random_stream, thread_map
+from nwb_theta.stats.regression import ratio
 from nwb_theta.stats.surrogates import p_value
-from nwb_theta.tables import Table, column, constant
+from nwb_theta.tables import Table, column, constant, error_of
 
 KINDS = ("single", "burst")
 _MIN_EVENTS = 5
@@ -43,6 +44,7 @@ class SpikePhasesByGamma(Table):
         StoredTest(
             "gamma state: theta locking",
             p="p_clustered",
+            alternative="greater",
             measure="theta locking of {spike_kind} events",
         ),
         PaperTest(
@@ -78,6 +80,9 @@ class SpikePhasesByGamma(Table):
     )
     p_clustered: Floats | None = column(
         "Of a phase that the fields share, with each field and each 4 s counted once", optional=True
+    )
+    locking_se: Floats | None = error_of(
+        "locking", "Its standard error, with the same clusters", optional=True
     )
     phases: Floats = constant("The centre of each phase bin", "rad", dims=("phase",))
 
@@ -119,7 +124,7 @@ def compare_spike_phases(
     rows = list(product(GROUPS, range(len(STATES)), range(len(KINDS))))
     density = np.full((len(rows), FIELD_PARTS, n_bins), np.nan)
     shuffled = np.full((parameters.shuffles, len(rows)), np.nan)
-    n_fields, p_clustered = np.zeros(len(rows), int), np.full(len(rows), np.nan)
+    n_fields, (p_clustered, errors) = np.zeros(len(rows), int), np.full((2, len(rows)), np.nan)
 
     def fill(row: int) -> None:
         group, state, kind = rows[row]
@@ -131,7 +136,7 @@ def compare_spike_phases(
             counts, time = np.array([each.counts(n_bins) for each in own]), ticks[state, :-1]
             density[row] = _corrected(counts, time).mean(axis=0)
             shuffled[:, row] = _shuffled_locking(counts, time, parameters.shuffles, random)
-            p_clustered[row] = _clustered_p_value(own, time)
+            p_clustered[row], errors[row] = _clustered_test(own, time)
 
     list(thread_map(fill, range(len(rows))))
     vectors = density.sum(axis=1) @ np.exp(1j * bin_centres(n_bins))
@@ -147,6 +152,7 @@ def compare_spike_phases(
         shuffled_locking=shuffled.mean(axis=0),
         p_paper=p_value(np.abs(vectors), shuffled),
         p_clustered=p_clustered,
+        locking_se=errors,
         phases=bin_centres(n_bins),
     )
 
@@ -173,22 +179,23 @@ def _circle(n_bins: int) -> Floats:
     return np.c_[np.cos(bin_centres(n_bins)), np.sin(bin_centres(n_bins))]
 
 
-def _pulls(time: Floats) -> tuple[Floats, Floats]:
-    """The mean vector without locking, and how far an event in each phase bin pulls from it."""
+def _influence(time: Floats) -> tuple[Floats, Floats]:
+    """Compute the mean vector without locking, and the influence of an event in each phase bin."""
     chances, circle, weights = time / time.sum(), _circle(len(time)), _weights(time)
     weights /= chances @ weights
     mean = chances * weights @ circle
     return mean, weights[:, None] * (circle - mean)
 
 
-def _clustered_p_value(fields: Sequence[_Events], time: Floats) -> float:
-    """The larger of two Rayleigh tests: on the summed pull of each stretch, and of each field.
+def _clustered_test(fields: Sequence[_Events], time: Floats) -> tuple[float, float]:
+    """Give the Rayleigh test's p-value and the resultant's error, each the larger of two: with
+    stretches of time as clusters, and with fields.
 
     Rhythmic cells keep their phase through a pass, and to each other, whether locked or not. And
     a field is in its group for how much it seems to lock, so only agreement between fields counts.
     """
-    pulls = _pulls(time)[1] @ [1, 1j]
-    each = np.concatenate([pulls[field.phase_bin] / len(field.times) for field in fields])
+    influence = _influence(time)[1] @ [1, 1j]
+    each = np.concatenate([influence[field.phase_bin] / len(field.times) for field in fields])
     times = np.concatenate([field.times for field in fields])
     stretch = np.unique(times // _STRETCH_S, return_inverse=True)[1]
     owner = np.repeat(np.arange(len(fields)), [len(field.times) for field in fields])
@@ -196,7 +203,12 @@ def _clustered_p_value(fields: Sequence[_Events], time: Floats) -> float:
         np.sum(np.bincount(cluster, each.real) ** 2 + np.bincount(cluster, each.imag) ** 2)
         for cluster in (stretch, owner)
     )
-    return float(np.exp(-(abs(each.sum()) ** 2) / squares))
+    along, shares = (
+        np.real(each * np.exp(-1j * np.angle(each.sum()))),
+        1 / np.bincount(owner)[owner],
+    )
+    errors = [ratio(along, shares, cluster).error for cluster in (stretch, owner)]
+    return float(np.exp(-(abs(each.sum()) ** 2) / squares)), float(np.fmax(*errors))
 
 
 def _shuffled_locking(
@@ -207,9 +219,9 @@ def _shuffled_locking(
     The mean vector of many is as good as normal, so those fields are drawn together.
     """
     events, chances = counts.sum(axis=(1, 2)), time / time.sum()
-    mean, pulls = _pulls(time)
+    mean, influence = _influence(time)
     many = events[events >= _MANY_EVENTS]
-    covariance = pulls.T * chances @ pulls * np.sum(1 / many)
+    covariance = influence.T * chances @ influence * np.sum(1 / many)
     total = random.multivariate_normal(len(many) * mean, covariance, shuffles)
     total, weights = total @ [1, 1j], _weights(time)
     tick_bins = np.repeat(np.arange(len(time), dtype=np.uint8), time.astype(int))

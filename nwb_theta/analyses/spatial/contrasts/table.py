@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from nwb_theta.analyses.rows import columns_of
-from nwb_theta.effects import PaperTest, Row, StoredTest
+from nwb_theta.effects import Alternative, PaperTest, Row, StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.stats.estimate import Estimate
 from nwb_theta.tables import Table, column, controls_of, error_of
@@ -70,6 +70,7 @@ def effect_test(
     contrasts: tuple[str, ...] = (),
     controls: tuple[str, ...] = (),
     tested: bool = True,
+    alternative: Alternative | None = None,
 ) -> StoredTest:
     """The rows with these measures and, if any are given, contrasts.
 
@@ -91,4 +92,5 @@ def effect_test(
         term="{contrast}, {among}",
         unit="{unit}",
         n="n",
+        alternative=alternative,
     )

@@ -40,8 +40,8 @@ class FieldEffects(EffectTable):
     name = "field_effects"
     nwb_type = "FieldEffectTable"
     tests = (
-        effect_test("fields", "share of tuned cells", ("tuned_share",)),
-        effect_test("fields", "precession", ("precession_slope",)),
+        effect_test("fields", "share of tuned cells", ("tuned_share",), alternative="greater"),
+        effect_test("fields", "precession", ("precession_slope",), alternative="two-sided"),
         effect_test("fields", "theta score by property", PROPERTIES, controls=("spike count",)),
         effect_test("fields", "theta score within cells", ("theta_score",), (), ("spike count",)),
         effect_test("fields", "bursts by group", ("burst_fraction",), controls=("spike count",)),

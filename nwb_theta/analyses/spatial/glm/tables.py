@@ -28,6 +28,7 @@ class SpikingModels(Table):
             measure="held-out likelihood",
             term="gain from gamma",
             n=lambda row: row.tables["glm"]["unit"].nunique(),
+            alternative="greater",
         ),
     )
 

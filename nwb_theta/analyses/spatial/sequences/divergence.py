@@ -46,6 +46,7 @@ class ScoreDivergence(Table):
             measure="{score}_score",
             term="locking against precessing cells, {gamma_state} gamma states",
             chance="shuffled_distance",
+            alternative="two-sided",
         ),
     )
 

@@ -183,7 +183,7 @@ def test_pooled_directions_share_a_map_and_count_their_evidence_once(simulation)
     context = Context(simulation.recording, {"maps": pooled})
     maps, information = fields.rate_maps(context), fields.spatial_information(context)
     np.testing.assert_array_equal(maps.in_direction(1), maps.in_direction(-1))
-    np.testing.assert_array_equal(information.p_value, information.map_p_value[:, 0])
+    np.testing.assert_allclose(information.p_value, information.map_p_value[:, 0])
 
 
 def test_an_unsmoothed_arena_map_holds_every_spike(foraging):

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from nwb_theta.analyses.cells.step import cells as cell_types
 from nwb_theta.analyses.spatial.by_gamma.pairs import _fit
-from nwb_theta.analyses.spatial.by_gamma.phases import _clustered_p_value, _Events
+from nwb_theta.analyses.spatial.by_gamma.phases import _clustered_test, _Events
 from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters
 from nwb_theta.analyses.spatial.fields.precession import PrecessionParameters
 from nwb_theta.analyses.spatial.fields.step import STEP, place_fields
@@ -162,7 +162,7 @@ def test_locking_counts_a_pass_once_however_many_cells_keep_its_phase(concentrat
     for _ in range(400):
         phases = np.repeat(bin_index(rng.vonmises(0, concentration, 40), 18), 5)
         fields = [_Events(times, unused, unused, unused, phases)] * 12
-        found.append(_clustered_p_value(fields, np.full(18, 100.0)) <= 0.05)
+        found.append(_clustered_test(fields, np.full(18, 100.0))[0] <= 0.05)
     assert low <= np.mean(found) <= high
 
 
@@ -172,4 +172,4 @@ def test_fields_that_each_lock_to_a_phase_of_their_own_share_none():
         [_Events(times + 500 * i, unused, unused, unused, unused + x) for i, x in enumerate(phases)]
         for phases in rng.integers(18, size=(300, 10))
     ]
-    assert np.mean([_clustered_p_value(x, np.full(18, 100.0)) <= 0.05 for x in draws]) < 0.08
+    assert np.mean([_clustered_test(x, np.full(18, 100.0))[0] <= 0.05 for x in draws]) < 0.08
