@@ -36,6 +36,7 @@ class SweepLengths(Table):
             measure="shared variance",
             term=_level,
             chance="bounds_variance",
+            alternative="greater",
         ),
         StoredTest(
             "sweep alternation",
