@@ -119,13 +119,13 @@ def one_step(
     steps = plan([name])
     with observing(quiet, verbose) as observer:
         record = Record(observer)
-        with opened(source, options, sections, record) as context:
+        with opened(source, options, sections, record, steps) as context:
             record.started(name)
             if cycles is not None:
                 context.given_cycles = _within_lfp(frame_of(cycles), context, name)
             results = _tables(steps[-1], context)
             record.finished(f"{len(results[0]):,} rows" if results else "found nothing")
-            used = {kind.section: sections[kind.section] for kind in _sections_of(steps)}
+            used = {kind.section: context.sections[kind.section] for kind in _sections_of(steps)}
             provenance = record.provenance(source, options, used)
             position = _position(options.position, source, context.recording)
             yield OneStep(context, results, cycles, position, provenance)

@@ -1,7 +1,7 @@
 """One run: open, compute each step, write once."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from nwb_theta.nwb.reading import Selection, open_recording, pinned
 from nwb_theta.nwb.results import Results
 from nwb_theta.nwb.writing import open_destination, require_whole
 from nwb_theta.parameters import Section
+from nwb_theta.pipeline.clocks import is_large, on_one_clock
 from nwb_theta.pipeline.concluding import findings
 from nwb_theta.pipeline.config import load_sections
 from nwb_theta.pipeline.observer import Observer
@@ -23,7 +24,8 @@ from nwb_theta.pipeline.plan import all_sections, plan
 from nwb_theta.pipeline.record import Record
 from nwb_theta.pipeline.rescue import rescued
 from nwb_theta.pipeline.runner import obstacle, run_steps
-from nwb_theta.step import Context
+from nwb_theta.recording import Recording
+from nwb_theta.step import Context, Step
 from nwb_theta.tables import Stored
 
 
@@ -36,8 +38,9 @@ def run(source: Any, options: Options, observer: Observer) -> Results:
         open_destination(
             source, name=options.name, overwrite=options.overwrite, output=options.output
         ) as destination,
-        opened(source, options, sections, record) as context,
+        opened(source, options, sections, record, steps) as context,
     ):
+        sections = dict(context.sections)
         if options.output and context.recording.session is None:
             warn(
                 "The inputs have no date or subject, so the results file is dated 1970 and has no "
@@ -69,7 +72,9 @@ def preview(source: Any, options: Options, observer: Observer) -> pd.DataFrame:
     steps = plan(options.steps)
     sections = load_sections(all_sections(), options.config, options.parameters)
     obstacles: dict[str, str] = {}
-    with opened(source, options, sections, record := Record(observer)) as context:
+    with opened(
+        source, options, sections, record := Record(observer), steps, quick=True
+    ) as context:
         for step in steps:
             record.step = step.name
             if reason := obstacle(step, context, obstacles):
@@ -81,8 +86,14 @@ def preview(source: Any, options: Options, observer: Observer) -> pd.DataFrame:
 
 @contextmanager
 def opened(
-    source: Any, options: Options, sections: Mapping[str, Section], record: Record
+    source: Any,
+    options: Options,
+    sections: Mapping[str, Section],
+    record: Record,
+    steps: Sequence[Step],
+    quick: bool = False,
 ) -> Iterator[Context]:
+    """Open the recording for these steps. If `quick`, the clocks of a large one go unchecked."""
     for given in (source, *options.others):
         require_whole(given)
     selection = Selection(
@@ -100,11 +111,16 @@ def opened(
         single_threaded_blas(),
         working_with(options.jobs, record.observer.advanced),
         warnings_to(record.warned),
-        open_recording(source, selection, sections) as recording,
+        ExitStack() as stack,
     ):
+
+        def reading(sections: Mapping[str, Section]) -> Recording:
+            return stack.enter_context(open_recording(source, selection, sections))
+
+        recording = reading(sections)
         for choice in recording.choices:
             record.chose(choice)
-        yield Context(
+        context = Context(
             recording,
             sections,
             options.seed,
@@ -113,6 +129,7 @@ def opened(
             read_results=read,
             on_caveat=record.doubted,
         )
+        yield context if quick and is_large(context) else on_one_clock(context, steps, reading)
 
 
 def _require_no_loss(record: Record, earlier_steps: Mapping[str, str], name: str) -> None:

@@ -79,6 +79,12 @@ class Lfp:
     an entry. Theta is right across them, but the gamma within them was never recorded."""
     artefacts: Intervals = field(default_factory=lambda: Intervals.of([], []))
     """The knocks and chewing, on all channels. Theta is measured there, but nothing faster."""
+    stored_rate_hz: float | None = None
+    """The sampling rate of the series that it was resampled from; None for arrays."""
+    stored_start_s: float = 0.0
+    """The time of that series' first sample, whatever part of it is analysed."""
+    why_brief: str = "Analyse a longer time."
+    """The cause and the remedy, should all its stretches be too short for an analysis."""
 
     @classmethod
     def from_array(

@@ -114,7 +114,7 @@ def _spectra(
     if not blocks:
         raise NotApplicableError(
             f"The LFP has no unbroken stretch of {EXCERPT_S:g} s, which finding theta needs. "
-            "Analyse a longer time."
+            f"{lfp.why_brief}"
         )
     return excerpt_spectra(lfp.channels(channels), blocks)
 

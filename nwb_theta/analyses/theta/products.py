@@ -4,6 +4,7 @@ from importlib.metadata import version
 
 import numpy as np
 
+from nwb_theta.analyses.cells.clocks import require_true_rate
 from nwb_theta.analyses.laminar.products import layers, shanks
 from nwb_theta.analyses.theta.channel import ChannelParameters, choose_channel, require_theta
 from nwb_theta.analyses.theta.cycles import CycleParameters
@@ -14,17 +15,19 @@ from nwb_theta.numerics.cache import cached
 from nwb_theta.numerics.sift.ensemble import VERSION
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.recording import Electrodes
+from nwb_theta.recording.clocks import ClockParameters
 from nwb_theta.step import Context, if_possible, product, uses
 
 
-@product(layers, shanks, CycleParameters, ChannelParameters)
+@product(layers, shanks, CycleParameters, ChannelParameters, ClockParameters)
 def reference_channel(context: Context) -> int:
     """Choose the LFP channel that theta is taken from."""
     lfp, missed = context.recording.require_lfp(), _movement_without_lfp(context)
     try:
         channel, reason = _chosen_channel(context)
     except NotApplicableError as error:
-        raise NotApplicableError(f"{missed} {error}".strip()) from None
+        other_rates = require_true_rate(context.recording, context.parameters(ClockParameters))
+        raise NotApplicableError(f"{missed} {error} {other_rates}".strip()) from None
     if missed:
         remedy = " To take theta there from pooled spiking, choose that time alone with --epoch."
         warn(f"{missed[:-1]}, and so no theta cycles.{remedy if context.recording.units else ''}")

@@ -13,6 +13,11 @@ from nwb_theta.numerics.signal import Signal
 from nwb_theta.recording import Position
 
 EXCERPT_S = 4.0
+WINDOW_IN_PIECES = (
+    "The file's invalid_times, clock.skip_s or the epoch's own bounds cut the time analysed into "
+    "shorter pieces. --set clock.skip_invalid_times=false analyses through the invalid times; else "
+    "shorten clock.skip_s, or choose another --epoch."
+)
 _WINDOWS = 3  # of 1 s, overlapping by half, in each half of an excerpt
 _PEAK_HZ = range(5, 12)
 _LOWEST_HZ, _HIGHEST_HZ = 2, 16

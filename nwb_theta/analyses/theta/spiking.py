@@ -6,7 +6,13 @@ import numpy as np
 
 from nwb_theta.analyses.theta.candidates import Candidates
 from nwb_theta.analyses.theta.cycles import CycleParameters, DetectedCycles, Surroundings, detected
-from nwb_theta.analyses.theta.rhythm import EXCERPT_S, excerpt_spectra, excerpts, theta_peak
+from nwb_theta.analyses.theta.rhythm import (
+    EXCERPT_S,
+    WINDOW_IN_PIECES,
+    excerpt_spectra,
+    excerpts,
+    theta_peak,
+)
 from nwb_theta.analyses.theta.states import band_power, mean_speed
 from nwb_theta.analyses.theta.waves import half_waves
 from nwb_theta.errors import NotApplicableError
@@ -54,6 +60,12 @@ def pool_spikes(units: Units, position: Position | None = None) -> PooledSpiking
     bounds = np.hstack([np.empty((2, 0)), *([x.starts, x.stops] for x in units.observed)])
     observed = Intervals.of(*bounds)
     active = Intervals.of(spikes[breaks[:-1]], spikes[breaks[1:]]) & observed
+    pieces = observed & Intervals.of(spikes[:1], spikes[-1:])
+    if len(pieces) > 1 and not pieces.at_least(EXCERPT_S):
+        raise NotApplicableError(
+            f"The units are never observed for an unbroken {EXCERPT_S:g} s, which finding theta "
+            f"needs. Unless their obs_intervals are that short: {WINDOW_IN_PIECES}"
+        )
     rate = _binned(spikes, Grid.covering(active.at_least(EXCERPT_S), _RATE_HZ))
     peak = None
     for speed_cm_s in _RUNNING_CM_S if position else _RUNNING_CM_S[:1]:

@@ -10,6 +10,7 @@ from nwb_theta.recording import Recording, Session
 _SAME_MOMENT_S = 1e-3
 _UNIX_TIME_S = 1e8
 _OFFSET = "--set clock.with_offset_s=SECONDS"
+_STREAM_OFFSETS = "clock.lfp_offset_s, clock.spikes_offset_s and clock.position_offset_s move them."
 
 
 def require_same_session(main: Session, other: Session, label: str, has_offset: bool) -> None:
@@ -63,7 +64,8 @@ def check_overlap(spans: dict[str, Intervals], sources: dict[str, str]) -> None:
             )
         if hint or shared_s < 0.5 * shorter_s:
             amount = f"Only {shared_s:.0f} s are" if shared_s else "No time is"
-            warn(f"{amount} shared by {both}. Check that they are on one clock.{hint}")
+            advice = f"Check that they are on one clock.{hint} {_STREAM_OFFSETS}"
+            warn(f"{amount} shared by {both}. {advice}")
 
 
 def _hull(intervals: Intervals) -> Intervals:

@@ -121,7 +121,8 @@ def auxiliary_channels(
     marks = [[bool(OTHER_SIGNALS & set(words(text))) for text in texts] for texts in labels]
     if gains is not None:
         marks.append((np.abs(gains) > _OTHER_GAIN * np.abs(gains).min()).tolist())
-    found = np.any([np.zeros(len(ids), bool), *(mark for mark in marks if not all(mark))], axis=0)
+    telling = np.array([mark for mark in marks if not all(mark)], bool).reshape(-1, len(ids))
+    found = np.asarray(telling.any(axis=0))
     if found.any():
         request.choose(
             "channels that are no electrodes",

@@ -16,11 +16,12 @@ from nwb_theta.nwb.reading.limits import (
     LimitError,
     require_at_most,
 )
-from nwb_theta.nwb.reading.options import ClockParameters, Request, Selection
+from nwb_theta.nwb.reading.options import Request, Selection
 from nwb_theta.nwb.reading.sources.catalogue import Catalogue, listed
 from nwb_theta.nwb.reading.sources.columns import Columns
 from nwb_theta.nwb.reading.sources.nodes import Node
 from nwb_theta.recording import Events
+from nwb_theta.recording.clocks import ClockParameters
 
 _INVALID = "invalid_times"
 _LABELS = (

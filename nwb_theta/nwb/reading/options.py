@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, TypeVar, cast
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.parameters import Section
 from nwb_theta.recording import Choice
+from nwb_theta.recording.clocks import Clocked, ClockParameters, Correction
 from nwb_theta.recording.tracking import TrackingParameters
 
 SectionT = TypeVar("SectionT", bound=Section)
@@ -102,26 +103,6 @@ class UnitParameters(Section):
     """A busy population that falls silent for longer was not being recorded."""
 
 
-class ClockParameters(Section):
-    """Which time counts, and how files are aligned."""
-
-    section: ClassVar[str] = "clock"
-
-    skip_invalid_times: bool = True
-    """Leave out the file's own `invalid_times`."""
-    skip_s: tuple[tuple[float, float], ...] = ()
-    """More time to leave out of every stream, as [[start, stop], ...] on the file's clock."""
-    with_offset_s: float | None = None
-    """Added to every time in the --with files. Without it, the files' clocks must agree."""
-
-    @field_validator("skip_s")
-    @classmethod
-    def _in_order(cls, spans: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
-        if not all(start < stop for start, stop in spans):
-            raise ValueError("each start must come before its stop")
-        return spans
-
-
 SECTIONS: tuple[type[Section], ...] = (
     LfpParameters,
     TrackingParameters,
@@ -141,6 +122,9 @@ class Request:
 
     def parameters(self, section: type[SectionT]) -> SectionT:
         return cast(SectionT, self.sections.get(section.section) or section())
+
+    def correction(self, stream: Clocked) -> Correction:
+        return self.parameters(ClockParameters).correction(stream)
 
     def choose(
         self, subject: str, value: str, reason: str, override: str = "", key_guess: bool = False

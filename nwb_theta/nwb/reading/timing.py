@@ -13,6 +13,7 @@ from nwb_theta.nwb.reading.clock import Clock
 from nwb_theta.nwb.reading.limits import MAX_RATE_HZ
 from nwb_theta.nwb.reading.options import Request
 from nwb_theta.nwb.reading.sources.nodes import Node
+from nwb_theta.recording.clocks import Correction
 
 SHORTEST_STRETCH_S = 1.0
 _JITTER_S = 0.0011  # timestamps are often rounded to milliseconds
@@ -35,6 +36,8 @@ class Timing:
     """The file's rate, if that was taken to be the period."""
     surplus: int = 0
     """How many more timestamps there are than samples. `size` counts the pairs."""
+    pace: float = 1.0
+    """What the timestamps are first divided by."""
 
     @classmethod
     def stamped(cls, stamps: Samples, offset_s: float = 0.0) -> "Timing":
@@ -46,6 +49,10 @@ class Timing:
         spans = spans[np.isfinite(spans)]
         usual = np.median(spans) if len(spans) else 0.0
         return cls(size, float(lag / usual) if usual > 0 else 0.0, offset_s, stamps)
+
+    def corrected(self, by: Correction) -> "Timing":
+        start_s = self.start_s / by.pace + by.offset_s
+        return replace(self, rate_hz=self.rate_hz * by.pace, start_s=start_s, pace=by.pace)
 
     @cached_property
     def span(self) -> Intervals:
@@ -91,7 +98,8 @@ class Timing:
 
     def _stamps(self, start: int, stop: int) -> Floats:
         assert self.stamps is not None
-        return np.ravel(self.stamps[start : min(stop, self.size)]).astype(float) + self.start_s
+        stored = np.ravel(self.stamps[start : min(stop, self.size)]).astype(float)
+        return stored / self.pace + self.start_s
 
     def _scan(self, start: int, strict: bool) -> tuple[Ints, Floats, Ints]:
         """Some samples with their times, and the samples that follow a gap."""

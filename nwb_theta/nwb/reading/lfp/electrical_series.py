@@ -127,6 +127,7 @@ def _candidate(node: Node, file: Catalogue, request: Request) -> _Candidate:
         raise NotApplicableError(f"{node.path} has {width} channels but {len(rows)} electrodes.")
     rate_hz = request.parameters(LfpParameters).rate_hz
     timing = timing_of(node, width if transposed else size, file.offset_s, rate_hz)
+    timing = timing.corrected(request.correction("lfp"))
     require_rate(node, timing, SLOWEST_LFP_HZ, "lfp.rate_hz")
     locations = "" if table is None else " ".join(set(locations_of(table, file)[rows]))
     return _Candidate(node, data, table, rows, locations, timing, transposed, _derived(node, file))

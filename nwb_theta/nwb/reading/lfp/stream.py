@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nwb_theta.analyses.theta.rhythm import EXCERPT_S, WINDOW_IN_PIECES
 from nwb_theta.cleaning.spoilt import faulty_cells
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools
@@ -37,6 +38,8 @@ def prepare_lfp(voltages: Voltages, request: Request) -> Lfp:
     stretches, doubled = _stretches(voltages, request)
     whole = _grid_over(stretches)
     recorded = whole.intervals & request.window
+    if recorded and not recorded.at_least(SHORTEST_STRETCH_S) and len(request.window) > 1:
+        raise NotApplicableError(f"{voltages.label} has no unbroken second. {WINDOW_IN_PIECES}")
     _require_time(recorded, voltages, "has no second without a gap")
     slowest_hz = min(stretch.clock.rate_hz for stretch in stretches)
     bandwidth_hz = round(_PASSBAND * min(slowest_hz, LFP_RATE_HZ), 1)
@@ -49,7 +52,7 @@ def prepare_lfp(voltages: Voltages, request: Request) -> Lfp:
     usable = (recorded - faults.gaps - doubled).at_least(SHORTEST_STRETCH_S)
     _require_time(usable, voltages, "is missing, flat or saturated throughout")
     _report(faults, recorded.duration, usable, voltages, request)
-    usable = _without_artefacts(usable, faults, request)
+    sound, usable = usable, _without_artefacts(usable, faults, request)
     _require_time(usable, voltages, "has no second without an artefact")
 
     bad = voltages.electrodes.bad | faults.bad
@@ -65,9 +68,26 @@ def prepare_lfp(voltages: Voltages, request: Request) -> Lfp:
         voltages.origin,
         {i: kept for i, time in enumerate(faults.bridged) if time and (kept := time & usable)},
         faults.artefacts & usable,
+        voltages.series[0].timing.rate_hz,
+        stretches[0].clock.start_s,
+        _why_brief(whole.intervals, recorded, sound, request.window),
     )
     _report_bridges(lfp, request)
     return lfp
+
+
+def _why_brief(stamped: Intervals, selected: Intervals, sound: Intervals, window: Intervals) -> str:
+    """Name the first stage of reading that leaves no stretch long enough for theta."""
+    if len(stamped) > 1 and not stamped.at_least(EXCERPT_S):
+        return f"Its timestamps have too many gaps. {_EVEN}"
+    if not selected.at_least(EXCERPT_S):
+        return WINDOW_IN_PIECES if len(window) > 1 else Lfp.why_brief
+    if not sound.at_least(EXCERPT_S):
+        return (
+            "Missing, flat or saturated samples break it up. --set lfp.bridge_ms=100 bridges "
+            "longer losses, and --series takes another series."
+        )
+    return "Artefacts break it up. --set lfp.skip_artefacts=false analyses through them."
 
 
 def _resampler(

@@ -152,6 +152,7 @@ def _spatial(node: Node, file: Catalogue, request: Request) -> Spatial:
     transposed = 0 < size <= _MOST_COLUMNS < width
     rate_hz = request.parameters(TrackingParameters).rate_hz
     timing = timing_of(node, width if transposed else size, file.offset_s, rate_hz)
+    timing = timing.corrected(request.correction("position"))
     require_rate(node, timing, _SLOWEST_HZ, "tracking.rate_hz")
     return Spatial(node, data, timing, transposed)
 

@@ -14,7 +14,7 @@ from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading.electrodes import CHANNEL_LABELS, auxiliary_channels
 from nwb_theta.nwb.reading.lfp.voltages import SLOWEST_LFP_HZ, Traces, Voltages
 from nwb_theta.nwb.reading.limits import MAX_CHANNELS, require_at_most
-from nwb_theta.nwb.reading.options import ClockParameters, LfpParameters, Request, UnitParameters
+from nwb_theta.nwb.reading.options import LfpParameters, Request, UnitParameters
 from nwb_theta.nwb.reading.sources.columns import AREA_COLUMNS, known
 from nwb_theta.nwb.reading.sources.nodes import as_text
 from nwb_theta.nwb.reading.timing import Timing
@@ -22,6 +22,7 @@ from nwb_theta.nwb.reading.units.links import report_areas
 from nwb_theta.nwb.reading.units.quality import curated
 from nwb_theta.nwb.reading.units.table import CELL_TYPE_COLUMNS, check_size, check_spikes
 from nwb_theta.recording import Electrodes, Origin, Units
+from nwb_theta.recording.clocks import ClockParameters
 
 
 def extractor_stream(source: Any) -> Literal["lfp", "units"] | None:
@@ -80,7 +81,7 @@ def _traces(recording: Any, segment: int, request: Request) -> Traces:
         start, stop, _ = samples.indices(timing.size)
         return np.asarray(recording.get_traces(segment, start, stop, ids[list(channels)]))
 
-    return Traces(read, timing, *_scale(recording, request))
+    return Traces(read, timing.corrected(request.correction("lfp")), *_scale(recording, request))
 
 
 def _scale(recording: Any, request: Request) -> tuple[Floats, Floats]:
@@ -118,7 +119,8 @@ def extractor_units(sorting: Any, request: Request) -> Units:
         )
     request.choose("units", label, "Given as an input.")
     by_unit = zip(*by_segment, strict=True)
-    trains = [np.sort(np.concatenate(parts)) + _offset_s(request) for parts in by_unit]
+    corrected = request.correction("spikes").applied
+    trains = [corrected(np.sort(np.concatenate(parts)) + _offset_s(request)) for parts in by_unit]
     parameters = request.parameters(UnitParameters)
     column, area_column = parameters.cell_type_column, parameters.area_column
     areas = _property(sorting, len(ids), *([area_column] if area_column else AREA_COLUMNS))

@@ -7,12 +7,13 @@ from typing import Any
 
 from nwb_theta.nwb.labels import is_dandi, label_of
 from nwb_theta.nwb.reading.agreement import require_same_session
-from nwb_theta.nwb.reading.options import ClockParameters, Request
+from nwb_theta.nwb.reading.options import Request
 from nwb_theta.nwb.reading.session import read_session
 from nwb_theta.nwb.reading.sources.catalogue import Catalogue, listed
 from nwb_theta.nwb.reading.sources.files import open_root
 from nwb_theta.nwb.reading.sources.given import Given, Inputs, Kind, belongs_to
 from nwb_theta.recording import Session
+from nwb_theta.recording.clocks import ClockParameters
 
 
 @dataclass

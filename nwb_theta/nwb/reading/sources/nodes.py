@@ -20,7 +20,9 @@ from nwb_theta.nwb.reading.limits import MAX_DATASET_MB, MAX_TEXT_ITEMS, require
 def as_text(value: Any) -> str:
     if isinstance(value, np.ndarray):
         value = list(value.ravel())
-    if isinstance(value, list | tuple | np.void):  # the last is a row of a compound type
+    if isinstance(value, np.void):  # a row of a compound type
+        value = value.item()
+    if isinstance(value, list | tuple):
         return ", ".join(map(as_text, value))
     if isinstance(value, bytes):
         return value.decode(errors="replace").strip()

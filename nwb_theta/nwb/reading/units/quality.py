@@ -144,7 +144,7 @@ def _suspects(trains: Sequence[Floats], share: float) -> list[int]:
     """Screen for pairs in which this share of a sample of one's spikes is in the other train."""
     busy = np.flatnonzero([len(train) >= _FEWEST_SPIKES for train in trains])
     places = (np.arange(_SCREENED_SPIKES) + 0.5) / _SCREENED_SPIKES
-    sample = np.ravel([trains[unit][(places * len(trains[unit])).astype(int)] for unit in busy])
+    sample = np.ravel([trains[i][(places * len(trains[i])).astype(int)] for i in busy.tolist()])
     order = np.argsort(sample)
     times, owners = sample[order], busy[order // _SCREENED_SPIKES]
     found: set[int] = set()

@@ -38,10 +38,10 @@ def read_units(file: Catalogue, request: Request) -> Units | None:
     table.check_ids()
     bounds = table.bounds("spike_times")
     trains, observed, outside = [], _observed(table, file, request), 0
-    jumps = {}
+    jumps, correction = {}, request.correction("spikes")
     for unit in range(len(table)):
         train = np.ravel(spikes[bounds[unit] : bounds[unit + 1]]).astype(float) + file.offset_s
-        train = train[np.isfinite(train)]
+        train = correction.applied(train[np.isfinite(train)])
         if restart := restart_of(train):
             jumps[unit] = restart
         train = np.sort(train)
@@ -123,7 +123,7 @@ def _observed(table: Columns, file: Catalogue, request: Request) -> list[Interva
         return [Intervals.always()] * len(table)
     cells = table.cells("obs_intervals")
     given = [cell.astype(float).reshape(-1, 2).T + file.offset_s for cell in cells]
-    taken = [filled(*bounds) for bounds in given]
+    taken = [filled(*request.correction("spikes").applied(bounds)) for bounds in given]
     label = file.describe([table.column("obs_intervals")])
     report_open(tuple(np.hstack(given)), tuple(np.hstack(taken)), label, request)
     return [

@@ -1,0 +1,89 @@
+"""Putting the spikes on the LFP's clock before any step runs."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+from nwb_theta.analyses.cells.clocks import Agreement, compare_clocks
+from nwb_theta.analyses.theta.products import reference_signal
+from nwb_theta.analyses.theta.step import from_lfp
+from nwb_theta.deferred_log import deferring
+from nwb_theta.errors import NotApplicableError, warn
+from nwb_theta.nwb.reading.options import LfpParameters
+from nwb_theta.parameters import Section
+from nwb_theta.recording import Recording
+from nwb_theta.recording.clocks import ClockParameters
+from nwb_theta.step import Context, Step, dependencies
+
+_NEED_LOCKING = (
+    "fields: precession",
+    "fields: theta score by property",
+    "fields: theta score within cells",
+    "fields: further measures of phase",
+    "gamma state: precession",
+    "gamma state: spike phase",
+    "spike_phases_by_gamma",
+    "sequence_effects",
+    "sequence_tests",
+    "sweeps",
+    "sweep_effects",
+    "sweep_forks",
+)
+"""The tests, and the tables of tests, that place spikes within the LFP's theta cycles."""
+_NEED_ONE_CLOCK = ("ensembles", "tsc_locking", "glm: gamma gain")
+"""Those that join spikes to its gamma. A wrong clock can hide their effects, but make none."""
+_UNLOCKED = (
+    "The cells do not lock to this LFP's theta, at any offset, drift or sampling rate that was "
+    "tried. Check that spikes and LFP are of one session; --set cycles.reference=spikes takes "
+    "theta from the spikes."
+)
+
+
+def on_one_clock(
+    context: Context, steps: Sequence[Step], reopen: Callable[[Mapping[str, Section]], Recording]
+) -> Context:
+    """Take a drift out of the spikes' clock, or mark the tests that need locking and have none.
+
+    The correction becomes the run's parameters, so the viewer and `repeat` read the same spikes.
+    """
+    agreement = _agreement(context, steps)
+    if agreement.unlocked:
+        warn(f"{_UNLOCKED} Precession, sequences and sweeps get no verdict.")
+        context.caveat("invalid", _NEED_LOCKING, _UNLOCKED)
+        context.caveat("lower bound", _NEED_ONE_CLOCK, _UNLOCKED)
+    if not agreement.cure:
+        return context
+    cured = context.parameters(ClockParameters).model_copy(update=agreement.cure)
+    sections = {**context.sections, cured.section: cured}
+    with deferring():  # what reading has to say has been said
+        units = reopen(sections).units
+    context.choose(
+        "drift of the spikes' clock",
+        f"{agreement.drift_ppm:+.0f} ppm, taken out",
+        "The units' theta phase moves steadily through the recording. The clocks are taken to "
+        "agree at the LFP's first sample, and the position to be on the LFP's clock.",
+        override="--set clock.check=false",
+        key_guess=True,
+    )
+    return replace(context, recording=replace(context.recording, units=units), sections=sections)
+
+
+def is_large(context: Context) -> bool:
+    """Tell whether the stored LFP, at two bytes a value, is more than reading screens in full."""
+    if (lfp := context.recording.lfp) is None:
+        return False
+    values = lfp.grid.intervals.duration * (lfp.stored_rate_hz or 0) * len(lfp.electrodes)
+    return 2 * values / 1e9 > context.parameters(LfpParameters).screen_limit_gb
+
+
+def _agreement(context: Context, steps: Sequence[Step]) -> Agreement:
+    """Compare the clocks on the reference channel, if the steps are to read that anyway."""
+    recording, parameters = context.recording, context.parameters(ClockParameters)
+    is_read = reference_signal in dependencies(step.run for step in steps)
+    if not (parameters.check and recording.units and is_read):
+        return Agreement()
+    try:
+        with deferring():  # the steps log these products' choices and warnings in their turn
+            theta = reference_signal(context) if from_lfp(context) else None
+    except (NotApplicableError, OSError):  # and they report this
+        return Agreement()
+    return compare_clocks(recording, theta, parameters) if theta else Agreement()
