@@ -48,7 +48,7 @@ class LfpParameters(Section):
     line_noise: Literal["auto", "off", 50, 60] = "auto"
     """The mains frequency to remove with all its harmonics; auto removes the lines it detects."""
     notch_width_percent: float = Field(default=1.0, ge=0.2, le=10)
-    """The width of each notch, as a share of its frequency."""
+    """The least width of each notch, as a share of its frequency. Hum that wavers widens it."""
     volts_per_unit: float | None = Field(default=None, gt=0)
     """Volts per stored value, in place of the file's conversions."""
     invert: bool = False

@@ -9,7 +9,7 @@ from nwb_theta.errors import ThetaError
 from nwb_theta.simulate import Ripples, lifelike, simulate
 from nwb_theta.simulate.bursts import FAST, MEDIUM
 from tests.nwb.reading.comparing import load
-from tests.nwb.reading.editing import add_intervals, as_wide_band, with_artefacts
+from tests.nwb.reading.editing import add_intervals, as_wide_band, with_artefacts, with_signal
 
 ARTEFACTS = with_artefacts(knocks_s=[8.1], chewing_s=[20])
 SKIP = {"lfp": {"skip_artefacts": True}}
@@ -44,6 +44,16 @@ def test_artefacts_are_left_out_on_request(rewritten, changes):
     kept = load(rewritten(*changes), SKIP).lfp.grid.intervals
     assert not kept.contains(np.r_[8.1, 8.3, 20:23:0.1]).any()
     assert kept.duration > 33
+
+
+def test_hum_that_is_switched_on_is_an_artefact_for_that_moment(rewritten):
+    def switched(times):
+        noise = np.random.default_rng(0).normal(0, 2e-5, (len(times), 4))
+        return noise + 2e-4 * (np.sin(2 * np.pi * 60 * times) * (times > 20.1))[:, None]
+
+    artefacts = load(rewritten(with_signal(switched, 1250))).lfp.artefacts
+    assert artefacts.contains(20.1)
+    assert artefacts.duration < 2
 
 
 def test_a_large_event_on_one_channel_is_no_artefact(rewritten):

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import resample_poly, welch
 
 from nwb_theta.cleaning.hum import Notches
@@ -264,7 +265,7 @@ def test_line_noise_is_removed_and_gamma_is_kept(rewritten, clean, mains_hz):
     path = rewritten(edited(lambda volts: np.add(volts, hum(mains_hz), out=volts)))
     found = load(path)
     assert found.choice("line noise") == f"{mains_hz}, {3 * mains_hz} Hz"
-    notches = Notches.at([mains_hz, 3 * mains_hz], 1250, 0.01)
+    notches = Notches.at({mains_hz: (0, 0), 3 * mains_hz: (0, 0)}, 1250, 0.01)
     left = found.volts - notches.remove(clean.volts.T, 0, 0).T
     assert rms(left[:, 1]) < 0.03 * rms(hum(mains_hz)[:, 1])
     assert rms(left[:250, 1]) < 0.15 * rms(hum(mains_hz)[:, 1])
@@ -276,6 +277,22 @@ def test_line_noise_is_removed_and_gamma_is_kept(rewritten, clean, mains_hz):
     assert_allclose(after[beside], before[beside], rtol=0.03)
     kept = load(path, {"lfp": {"line_noise": "off"}})
     assert_allclose(kept.volts, clean.volts + hum(mains_hz), atol=1e-9)
+
+
+@pytest.mark.parametrize("wavering", ["amplitude", "phase"])
+def test_hum_that_wavers_is_removed_without_a_hole_in_gamma(rewritten, clean, wavering):
+    times = np.arange(50_000) / 1250
+    rng = np.random.default_rng(0)
+    waver = gaussian_filter1d(rng.normal(size=len(times)), 200)
+    waver = 0.3 * waver / waver.std() * (1 if wavering == "amplitude" else 1j)
+    added = 2e-4 * np.real((1 + waver) * np.exp(2j * np.pi * 50 * times))[:, None]
+    found = load(rewritten(edited(lambda volts: np.add(volts, added, out=volts))))
+    narrow = Notches.at({50: (0, 0)}, 1250, 0.01).remove((clean.volts + added).T, 0, 0).T
+    assert rms(found.volts - clean.volts) < 0.4 * rms(narrow - clean.volts)
+    both = np.stack([clean.volts[:, 1], found.volts[:, 1]])
+    frequencies, (before, after) = welch(both, 1250, nperseg=5000)
+    near = np.abs(frequencies - 50) < 10
+    assert after[near].sum() > (0.85 if wavering == "amplitude" else 0.7) * before[near].sum()
 
 
 def test_gamma_at_60_hz_is_not_line_noise(rewritten):

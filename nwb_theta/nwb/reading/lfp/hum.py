@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nwb_theta.cleaning.hum import Notches, Spectra, harmonics, periodogram
+from nwb_theta.cleaning.hum import MAINS_HZ, Notches, Spectra, harmonics, periodogram
 from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.intervals import Intervals
@@ -11,7 +11,6 @@ from nwb_theta.nwb.reading.lfp.voltages import Stretch, spread
 from nwb_theta.nwb.reading.options import LfpParameters, Request
 from nwb_theta.recording import LFP_RATE_HZ
 
-_MAINS_HZ = (50.0, 60.0)
 _EXCERPT_S = 4.0
 _EXCERPTS = 24
 _EXCERPT_VALUES = 2**21
@@ -36,11 +35,14 @@ def survey(
         past = min(first + round(seconds * stretch.clock.rate_hz), stretch.clock.samples[-1] + 1)
         samples = range(first, past)
         volts = stretch.in_volts(stretch.read(samples, channels), samples, channels)
-        return periodogram(volts.T, bins), np.median(volts.std(axis=1, dtype=float))
+        return periodogram(volts.T, bins, 1 / seconds), np.median(volts.std(axis=1, dtype=float))
 
     chosen = [starts[index] for index in spread(len(starts), _EXCERPTS)]
-    powers, sizes = zip(*thread_map(measured, chosen), strict=True)
-    spectra = Spectra(np.arange(bins) / seconds, np.mean(powers, axis=0), len(powers))
+    mean, sizes = np.zeros((1 + len(MAINS_HZ), bins, len(channels))), []
+    for powers, size in thread_map(measured, chosen):
+        mean += powers / len(chosen)
+        sizes.append(size)
+    spectra = Spectra(np.arange(bins) / seconds, mean[0], mean[1:], len(chosen))
     return spectra, float(np.median(sizes))
 
 
@@ -58,19 +60,24 @@ def choose_notches(spectra: Spectra, bandwidth_hz: float, request: Request) -> N
     if parameters.line_noise == "off":
         return None
     if parameters.line_noise == "auto":
-        found = {mains: spectra.lines(mains, bandwidth_hz) for mains in _MAINS_HZ}
+        found = {mains: spectra.lines(mains, bandwidth_hz) for mains in MAINS_HZ}
         # 300 Hz is a multiple of both, so the sum over the lines decides.
-        lines = max(found.values(), key=lambda lines: sum(map(spectra.prominence, lines)))
-        evidence = "No narrow peak at a multiple of 50 or 60 Hz."
+        mains_hz = max(found, key=lambda mains: sum(map(spectra.prominence, found[mains])))
+        lines, evidence = found[mains_hz], "No narrow peak at a multiple of 50 or 60 Hz."
         if lines:
             strongest = max(map(spectra.prominence, lines))
             evidence = f"Up to {strongest:.0f} times the power of neighbouring frequencies."
     else:
-        lines, evidence = harmonics(parameters.line_noise, bandwidth_hz), "As configured."
+        mains_hz = parameters.line_noise
+        lines, evidence = harmonics(mains_hz, bandwidth_hz), "As configured."
+    widths = {line: spectra.widths_hz(line, mains_hz) for line in lines}
+    least = parameters.notch_width_percent / 100
+    if wide := [f"{max(own):.1f} Hz at {f:g}" for f, own in widths.items() if max(own) > least * f]:
+        evidence += f" It wavers, so the notch is wider: {', '.join(wide)}."
     request.choose(
         "line noise removed",
         ", ".join(f"{line:g}" for line in lines) + " Hz" if lines else "none",
         f"{evidence} --set lfp.line_noise=50, 60 or off overrides this.",
         "--set lfp.line_noise",
     )
-    return Notches.at(lines, LFP_RATE_HZ, parameters.notch_width_percent / 100) if lines else None
+    return Notches.at(widths, LFP_RATE_HZ, least) if lines else None
