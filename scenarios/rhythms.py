@@ -88,6 +88,28 @@ def modulated(theta_hz: float, depth: float, seconds: float = 40) -> Signal:
     return Signal.regular(1e-4 * (theta + 0.2 * gamma + rng.normal(0, 0.05, size)), _RATE_HZ)
 
 
+def with_gamma_following(
+    signal: Signal,
+    depth: float,
+    lead_ms: float,
+    seed: int,
+    band_hz: tuple[float, float] = (30, 400),
+) -> Signal:
+    """Keep the theta of one channel, which may be real, and plant a known coupling on it.
+
+    All above 25 Hz becomes noise of the same spectrum. Within `band_hz` its amplitude swings by
+    `depth` with the phase that theta has `lead_ms` later, and peaks at a random phase.
+    """
+    rng, values, rate_hz = np.random.default_rng(seed), signal.values[:], signal.rate_hz
+    spectrum, hz = np.fft.rfft(values), np.fft.rfftfreq(len(values), 1 / rate_hz)
+    spectrum = spectrum * np.exp(2j * np.pi * rng.random(len(hz)) * (hz > 25))
+    inside = (hz >= band_hz[0]) & (hz <= band_hz[1])
+    gamma, rest = (np.fft.irfft(spectrum * part, len(values)) for part in (inside, ~inside))
+    theta = np.roll(analytic_block(values, rate_hz, (5, 11)), -round(lead_ms * rate_hz / 1000))
+    swing = depth * np.cos(np.angle(theta) - rng.uniform(0, 2 * np.pi))
+    return Signal(rest + gamma * (1 + swing), signal.grid)
+
+
 def pathway_signals(
     seconds: float, seed: int, own_theta: bool = True, synchrony_gain: float = 0.0
 ) -> tuple[dict[str, Signal], ThetaCycles]:

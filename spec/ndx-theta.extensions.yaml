@@ -873,7 +873,7 @@ groups:
     shape:
     - null
   - name: gamma_frequency
-    doc: The amplitude frequency of the highest cell that harmonics cannot explain (Hz).
+    doc: The most deeply modulated amplitude frequency that harmonics cannot explain (Hz).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -888,7 +888,8 @@ groups:
       default_value: Hz
     quantity: '?'
   - name: p_gamma
-    doc: 'Of that cell, against surrogates, corrected for all cells: the test to rely on.'
+    doc: "Of modulation_depth, the test to rely on: the larger of that frequency's against surrogates,
+      corrected for all cells, and that from the scatter of the depth over time."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -903,9 +904,9 @@ groups:
       default_value: probability
     quantity: '?'
   - name: modulation_depth
-    doc: How far gamma's amplitude swings to each side of its mean over the theta cycle. Its cell
-      and phase are chosen on other data, so it is 0 on average without coupling (fraction of the
-      mean amplitude).
+    doc: How far gamma's amplitude swings to each side of its mean over the theta cycle, allowing
+      for what its filter cuts off. Its frequency and phase are chosen on other data, so it is 0 on
+      average without coupling (fraction of the mean amplitude).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -951,6 +952,54 @@ groups:
       dtype: text
       required: false
       default_value: fraction of the mean amplitude
+    quantity: '?'
+  - name: gamma_lead
+    doc: How long before theta the timing of gamma's amplitude changes; negative if theta's changes
+      first. NaN unless gamma follows this theta (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
+    quantity: '?'
+  - name: lead_interval
+    doc: Its 95% confidence interval (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
+    quantity: '?'
+  - name: p_lead
+    doc: 'Of gamma_lead, two-sided: the test of a lead to rely on.'
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: probability
     quantity: '?'
   - name: specificity
     doc: The share of their depth of modulation that the two signals' gammas lose when they swap
@@ -1060,7 +1109,7 @@ groups:
       default_value: dimensionless
     quantity: '?'
   - name: jackknife_p_value
-    doc: 'Two-sided, from that error: the test of a lead to rely on.'
+    doc: Two-sided, from that error.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -3588,7 +3637,8 @@ groups:
     shape:
     - null
   - name: p_value
-    doc: That of the highest basin that peaks in the band; 1 without one.
+    doc: That of the highest basin that peaks in the band, and 1 without one; or from the scatter of
+      modulation_depth over time, if that is larger.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -6595,7 +6645,7 @@ groups:
   doc: Coherence during theta, in pairs of signals (López-Madrona et al. 2020).
   attributes:
   - name: n_windows
-    doc: The windows averaged. By chance, coherence is about 1 over this.
+    doc: The windows averaged in gamma. By chance, coherence is about 1 over this.
     dtype: int32
   datasets:
   - name: id
@@ -8290,7 +8340,8 @@ groups:
       required: false
       default_value: rad
   - name: p_value
-    doc: Of icpc, against surrogates that shift the second's phase.
+    doc: Of icpc, against surrogates that shift the second's phase; or from the scatter of
+      held_out_icpc over time, if that is larger.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

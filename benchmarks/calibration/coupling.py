@@ -87,7 +87,7 @@ TRIALS = (
         null_is="the same, with 3.5% of the samples clipped",
     ),
     Trial(
-        tests=("directionality", "directionality against surrogates"),
+        tests=("gamma lead", "directionality", "directionality against surrogates"),
         null=_lead,
         null_is="150 s of gamma that keeps to one phase of lifelike theta",
         planted=partial(_lead, lead_ms=50),

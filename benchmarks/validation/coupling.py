@@ -103,6 +103,13 @@ def _planted_leads(seeds: int) -> Iterator[Measurement]:
             "all negative" if lead_ms > 0 else "all positive",
             bool(np.all(slopes * lead_ms < 0)),
         )
+        covered = sum(
+            t.lead_interval[0, 0] <= lead_ms / 1000 <= t.lead_interval[0, 1] for t in tables
+        )
+        yield Measurement(
+            "The lead in the same: mean, and intervals that hold the planted one",
+            f"{1000 * np.mean([t.gamma_lead[0] for t in tables]):.0f} ms; {covered} of {seeds}",
+        )
     hits = sum(
         abs(t.peak_amplitude_frequency[0] - 80) <= 5 and t.p_value[0] <= _ALPHA for t in tables
     )

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import compress, product
 from typing import Any
 
@@ -13,9 +14,9 @@ from nwb_theta.analyses.coupling.directionality import Slopes, WindowSpectra
 from nwb_theta.analyses.coupling.modulation import BinSums
 from nwb_theta.analyses.coupling.parameters import CouplingParameters
 from nwb_theta.analyses.coupling.sampling import ThetaSample, common_grid
-from nwb_theta.analyses.coupling.specificity import ThetaVectors
 from nwb_theta.analyses.coupling.strength import Strength, strength
 from nwb_theta.analyses.coupling.swaps import Groups, SwappedSums
+from nwb_theta.analyses.coupling.theta_vectors import Lead, ThetaVectors, phase_band
 from nwb_theta.analyses.coupling.waveform import waveform_phase, working_step
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.errors import NotApplicableError
@@ -32,7 +33,8 @@ from nwb_theta.stats.surrogates import corrected_p_values
 _WAVE_BAND_HZ = (0.5, 60.0)  # flat wherever a phase slope can be asked for
 _WAVEFORM_BINS = 64  # enough to follow theta's harmonics
 _WAVEFORM_S = 200.0  # of theta, in which those stand far above chance
-_SURVEYED_PIECES = 8  # for theta's frequency
+_SURVEYED_PIECES = 8  # for theta's frequency, and for what a filter passes
+_LEAST_PASSED = 0.5  # below it, a correction of the depth would mostly magnify noise
 _ALPHA = 0.05
 
 
@@ -43,7 +45,7 @@ class _Traces:
     waves: Floats
     """(time, signal)."""
     thetas: Complexes
-    """(time, signal): the analytic signal over the whole range of the phase bands."""
+    """(time, signal): the analytic signal of theta."""
     phases: Floats
     """(time, phase column)."""
     gammas: Complexes
@@ -79,13 +81,13 @@ def measure_coupling(
         on the first signal.
     artefact_depth
         The depth of modulation that clipping could give, as a fraction of the mean amplitude. The
-        tests count only what exceeds it, and the interval of the depth is wider by as much.
+        tests count only what exceeds it.
 
     Returns
     -------
     Coupling
         One row for each ordered pair of signals, with maps of (phase frequency, amplitude
-        frequency). Read `p_gamma` and `modulation_depth` first.
+        frequency). Read `p_gamma`, `modulation_depth` and `gamma_lead` first.
 
     Examples
     --------
@@ -96,8 +98,8 @@ def measure_coupling(
     >>> gamma = 0.1 * (1 + 0.5 * theta) * np.sin(2 * np.pi * 80 * times)
     >>> volts = 1e-4 * (theta + gamma + 0.05 * rng.standard_normal(20_000))
     >>> table = measure_coupling({"ca1": Signal.regular(volts, 500)})
-    >>> float(table.p_gamma[0]), bool(75 <= table.gamma_frequency[0] <= 85)
-    (0.001, True)
+    >>> bool(table.p_gamma[0] < 0.001), bool(75 <= table.gamma_frequency[0] <= 85)
+    (True, True)
     """
     parameters = parameters or CouplingParameters()
     grid = common_grid(signals.values())
@@ -109,13 +111,13 @@ def measure_coupling(
     rows, columns = len(signals) * len(slow), len(signals) * len(fast)
     groups, rng = Groups(sample.duration_s, rate_hz), random_stream(seed, "comodulogram")
     amplitudes = SwappedSums((rows, parameters.phase_bins, columns), groups, rng)
-    vectors = ThetaVectors(copy(groups), len(signals), columns)
+    vectors = ThetaVectors(copy(groups), len(signals), columns, rate_hz)
     waveforms = BinSums(rows, 1, _WAVEFORM_BINS, 3 * columns)
     directions = WindowSpectra(parameters, rate_hz)
 
     def filtered(piece: Block) -> _Traces:
         bands = [Subbands.of(signal, piece, step) for signal in signals.values()]
-        return _traces(bands, slow, fast, widths, parameters)
+        return _traces(bands, theta_hz, fast, widths, parameters)
 
     every = thread_map(filtered, sample.pieces, "Comodulograms")
     stride = max(int(sample.duration_s / _WAVEFORM_S), 1)
@@ -123,7 +125,7 @@ def measure_coupling(
         mask, envelopes = sample.mask(piece, step), np.abs(traces.gammas)
         phases, in_theta = traces.phases[mask], envelopes[mask]
         amplitudes.add(phases, in_theta)
-        vectors.add(traces.thetas[mask], in_theta)
+        vectors.add(traces.thetas, envelopes, mask)
         if number % stride == 0:
             gammas = traces.gammas[mask]
             waveforms.add(phases, np.hstack([gammas.real, gammas.imag, in_theta**2]), np.array([0]))
@@ -138,11 +140,16 @@ def measure_coupling(
     def across(signal: int) -> slice:
         return slice(signal * len(fast), (signal + 1) * len(fast))
 
+    @cache
+    def passed(signal: int, column: int) -> float:
+        band = fast[column] + widths[column] * np.array([-0.5, 0.5])
+        return _passed_share(signals[names[signal]], sample, band, theta_hz)
+
     def measured(pair: tuple[int, int]) -> Strength:
         cells = slice(pair[0] * len(slow), (pair[0] + 1) * len(slow)), across(pair[1])
         rng = random_stream(seed, "comodulogram", *pair)
-        versions = amplitudes.versions(*cells)
-        return strength(versions, shares[cells], artefact_depth, parameters.surrogates, rng)
+        sums = amplitudes.versions(*cells), vectors.depths(pair[0], cells[1]), shares[cells]
+        return strength(*sums, partial(passed, pair[1]), artefact_depth, parameters.surrogates, rng)
 
     found = dict(zip(pairs, thread_map(measured, pairs, "Surrogates of coupling"), strict=True))
     table = [
@@ -154,6 +161,7 @@ def measure_coupling(
             "gamma_frequency": fast[pair.gamma_column],
             **pair.columns,
             **_specificity(vectors, (i, j), (found[i, i], found[j, j]), len(fast)),
+            **_lead(vectors, i, across(j), pair)._asdict(),
             **_direction(slopes, np.s_[..., i, across(j)], pair, slow),
         }
         for (i, j), pair in found.items()
@@ -171,15 +179,34 @@ def theta_frequency(signal: Signal, sample: ThetaSample, parameters: CouplingPar
     """The mean frequency in the range of the phase bands, weighted by power, in Hz."""
     step, turn = working_step(sample.grid), 0j
     low, high = parameters.phase_range_hz
-    for piece in sample.pieces[:: -(-len(sample.pieces) // _SURVEYED_PIECES)]:
+    for piece in _surveyed(sample):
         wave = Subbands.of(signal, piece, step).analytic((low, high))
         turn += np.sum((wave[1:] * wave[:-1].conj())[sample.mask(piece, step)[1:]])
-    return float(np.angle(turn) * sample.grid.rate_hz / step / TAU)
+    return float(np.clip(np.angle(turn) * sample.grid.rate_hz / step / TAU, low, high))
+
+
+def _surveyed(sample: ThetaSample) -> list[Block]:
+    return sample.pieces[:: -(-len(sample.pieces) // _SURVEYED_PIECES)]
+
+
+def _passed_share(signal: Signal, sample: ThetaSample, band_hz: Floats, theta_hz: float) -> float:
+    """Measure how much of a modulation at theta's frequency shows in a band's envelope.
+
+    Modulation moves activity by that frequency to each side. All of it shows for a tone in the
+    middle of the band, but only two thirds for broad activity in a band three thetas wide.
+    """
+    step, sums = working_step(sample.grid), np.zeros(3)
+    bands = np.maximum(band_hz + theta_hz * np.array([[0], [-1], [1]]), _WAVE_BAND_HZ[0]).tolist()
+    for piece in _surveyed(sample):
+        waves = Subbands.of(signal, piece, step).several([(low, high) for low, high in bands])
+        waves = waves[:, sample.mask(piece, step)]
+        sums += (waves @ np.exp(-1j * np.angle(waves[0]))).real
+    return float(np.clip(sums[1:].mean() / sums[0], _LEAST_PASSED, 1))
 
 
 def _traces(
     signals: Sequence[Subbands],
-    slow: Floats,
+    theta_hz: float,
     fast: Floats,
     widths: Floats,
     parameters: CouplingParameters,
@@ -191,9 +218,9 @@ def _traces(
     waves, thetas, phases, gammas = [], [], [], []
     for bands in signals:
         broad = bands.analytic(parameters.waveform_band_hz).real
-        narrows = around(bands, slow, parameters.phase_width_hz)
+        narrows = around(bands, parameters.phase_frequencies(), parameters.phase_width_hz)
         waves.append(bands.analytic(_WAVE_BAND_HZ).real)
-        thetas.append(bands.analytic(parameters.phase_range_hz))
+        thetas.append(bands.analytic(phase_band(theta_hz)))
         phases += [waveform_phase(narrow.real, broad) for narrow in narrows]
         gammas.append(around(bands, fast, widths).T)
     stack = np.column_stack
@@ -230,6 +257,13 @@ def _specificity(
         "specificity_interval": lost.interval,
         "p_specificity": lost.p_value,
     }
+
+
+def _lead(vectors: ThetaVectors, signal: int, columns: slice, coupling: Strength) -> Lead:
+    """Time gamma against theta; NaN unless it follows that theta."""
+    if coupling.columns["p_gamma"] <= _ALPHA:
+        return vectors.lead(signal, columns, coupling.gamma_column, coupling.sound)
+    return Lead()
 
 
 def _direction(

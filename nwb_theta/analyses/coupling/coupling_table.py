@@ -55,6 +55,7 @@ class Coupling(Table):
                 chance="clipping_depth",
             ),
             PaperTest("modulation index", "modulation_index", chance=np.nan),
+            StoredTest("gamma lead", "gamma_lead", "p_lead"),
             StoredTest("directionality", "peak_directionality", "jackknife_p_value", unit=_PSI),
             PaperTest(
                 "directionality against surrogates",
@@ -115,23 +116,35 @@ class Coupling(Table):
     )
     maybe_harmonic: Bools = column("Whether theta's own harmonics could explain the peak")
     gamma_frequency: Floats | None = column(
-        "The amplitude frequency of the highest cell that harmonics cannot explain",
+        "The most deeply modulated amplitude frequency that harmonics cannot explain",
         "Hz",
         optional=True,
     )
     p_gamma: Floats | None = column(
-        "Of that cell, against surrogates, corrected for all cells: the test to rely on",
+        "Of modulation_depth, the test to rely on: the larger of that frequency's against "
+        "surrogates, corrected for all cells, and that from the scatter of the depth over time",
         optional=True,
     )
     modulation_depth: Floats | None = column(
-        "How far gamma's amplitude swings to each side of its mean over the theta cycle. Its cell "
-        "and phase are chosen on other data, so it is 0 on average without coupling",
+        "How far gamma's amplitude swings to each side of its mean over the theta cycle, allowing "
+        "for what its filter cuts off. Its frequency and phase are chosen on other data, so it is "
+        "0 on average without coupling",
         DEPTH_UNIT,
         optional=True,
     )
     depth_interval: Floats | None = interval_of("modulation_depth", optional=True)
     clipping_depth: Floats | None = column(
         "The depth that clipping alone could give; 0 without clipping", DEPTH_UNIT, optional=True
+    )
+    gamma_lead: Floats | None = column(
+        "How long before theta the timing of gamma's amplitude changes; negative if theta's "
+        "changes first. NaN unless gamma follows this theta",
+        "s",
+        optional=True,
+    )
+    lead_interval: Floats | None = interval_of("gamma_lead", optional=True)
+    p_lead: Floats | None = column(
+        "Of gamma_lead, two-sided: the test of a lead to rely on", optional=True
     )
     specificity: Floats | None = column(
         "The share of their depth of modulation that the two signals' gammas lose when they swap "
@@ -151,7 +164,7 @@ class Coupling(Table):
         "peak_directionality", "Its standard error, by the jackknife"
     )
     directionality_interval: Floats | None = interval_of("peak_directionality", optional=True)
-    jackknife_p_value: Floats = column("Two-sided, from that error: the test of a lead to rely on")
+    jackknife_p_value: Floats = column("Two-sided, from that error")
     directionality_p_value: Floats = column(
         "The paper's test: two-sided against surrogates, corrected for all cells. Coupling alone "
         "can make it small"

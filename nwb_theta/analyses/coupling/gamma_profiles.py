@@ -65,7 +65,9 @@ def gamma_by_phase(
     parameters: CouplingParameters | None = None,
     seed: int = 0,
     bandwidth_hz: float = np.inf,
+    artefact_depth: float = 0.0,
 ) -> GammaProfiles:
+    """Average each band by theta phase. Intervals widen by `artefact_depth`."""
     parameters = parameters or CouplingParameters()
     grid, surrogates = sample.grid, parameters.profile_surrogates
     bands, step = parameters.gamma_bands(min(bandwidth_hz, grid.rate_hz / 2)), working_step(grid)
@@ -84,15 +86,18 @@ def gamma_by_phase(
     versions = sums.versions()
     means, by_group = versions.observed[0], 2 * modulation_vector(versions.by_group)[:, 0]
     indices, shares = modulation_index(means), versions.shares[:, :, 0]
-    depths = [held_out_length(vectors[:, None], versions.sizes) for vectors in by_group.T]
+    papers = recombined(shares[:, 1:], surrogates, rng)
+    p_values = p_value(indices, modulation_index(recombined(shares, surrogates, rng)))
+    depths = [held_out_length(by_group[:, [i]], versions.sizes, p) for i, p in enumerate(p_values)]
+    allowance = artefact_depth * np.array([-1, 1])
     return GammaProfiles(
         signal=rows[:, 0],
         band=rows[:, 1],
         amplitude=means,
-        threshold=gaussian_threshold(recombined(shares[:, 1:], surrogates, rng)),
+        threshold=gaussian_threshold(papers),
         preferred_phase=wrap(np.angle(modulation_vector(means))),
         modulation_index=indices,
-        p_value=p_value(indices, modulation_index(recombined(shares, surrogates, rng))),
+        p_value=p_values,
         modulation_depth=np.array([depth.estimate for depth in depths]),
-        depth_interval=np.array([depth.interval for depth in depths]),
+        depth_interval=np.array([depth.interval + allowance for depth in depths]),
     )

@@ -16,14 +16,14 @@ _WIDTH_IN_THETAS = 3.0  # a sideband on each side, and room for theta's frequenc
 class CouplingParameters(Section):
     """Theta-gamma coupling and its direction (López-Madrona et al. 2020).
 
-    The defaults are the paper's, except for the width of the amplitude bands. Give any field by
-    keyword, as in `CouplingParameters(amplitude_range_hz=(30, 120))`.
+    The defaults are the paper's, except for delta and the width of the amplitude bands. Give any
+    field by keyword, as in `CouplingParameters(amplitude_range_hz=(30, 120))`.
     """
 
     section = "coupling"
 
-    delta_band_hz: Band = (1.0, 4.0)
-    """The band that theta power is compared with."""
+    delta_band_hz: Band = (2.0, 4.0)
+    """The band that theta power is compared with. The paper's 1-4 Hz drops theta on slow waves."""
     theta_band_hz: Band = (6.0, 10.0)
     """The band that gives theta's power and zero crossings."""
     waveform_band_hz: Band = (1.0, 25.0)

@@ -1,7 +1,8 @@
 """Multitaper spectra and coherence during theta."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from scipy import fft
@@ -23,6 +24,7 @@ from nwb_theta.tables import Table, column, constant
 
 FREQUENCY = ("frequency",)
 _THETA_HZ = (6, 10)
+_GAMMA_FROM_HZ = 20.0
 
 
 def _mean_in_theta(row: Row, values: Floats) -> float:
@@ -70,7 +72,21 @@ class Coherence(Table):
         "The paper's: that of a Gaussian fitted to them, which is too low", dims=FREQUENCY
     )
     frequencies: Floats = constant("The frequency axis", "Hz", dims=FREQUENCY)
-    n_windows: int = constant("The windows averaged. By chance, coherence is about 1 over this")
+    n_windows: int = constant(
+        "The windows averaged in gamma. By chance, coherence is about 1 over this"
+    )
+
+
+SpectrumT = TypeVar("SpectrumT", Spectra, Coherence)
+
+
+def with_theta_of(every: SpectrumT, intact: SpectrumT) -> SpectrumT:
+    """Join the spectra of every cycle below gamma to those of the intact cycles from there on."""
+    slow, spliced = every.frequencies < _GAMMA_FROM_HZ, {}
+    for entry, values in intact.filled():
+        if entry.per_row and entry.dims:
+            spliced[entry.name] = np.where(slow, getattr(every, entry.name), values)
+    return replace(intact, **spliced)
 
 
 def frequency_axis(

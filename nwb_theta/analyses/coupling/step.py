@@ -14,7 +14,7 @@ from nwb_theta.analyses.coupling.comodulograms import measure_coupling, theta_fr
 from nwb_theta.analyses.coupling.coupling_table import Coupling
 from nwb_theta.analyses.coupling.event_spectra import spectra_around
 from nwb_theta.analyses.coupling.gamma_balance_step import intact_cycles
-from nwb_theta.analyses.coupling.gamma_profiles import gamma_by_phase
+from nwb_theta.analyses.coupling.gamma_profiles import GammaProfiles, gamma_by_phase
 from nwb_theta.analyses.coupling.levels import features_by_level
 from nwb_theta.analyses.coupling.parameters import (
     CouplingParameters,
@@ -31,7 +31,12 @@ from nwb_theta.analyses.coupling.rhythms import (
 )
 from nwb_theta.analyses.coupling.sampling import ThetaSample
 from nwb_theta.analyses.coupling.signal_names import PATHWAY_BANDS, REFERENCE, electrode_name
-from nwb_theta.analyses.coupling.spectra import measure_coherence, power_spectra
+from nwb_theta.analyses.coupling.spectra import (
+    SpectrumT,
+    measure_coherence,
+    power_spectra,
+    with_theta_of,
+)
 from nwb_theta.analyses.coupling.synchrony import (
     CycleSynchrony,
     Pair,
@@ -212,10 +217,17 @@ def _described(context: Context, signals: dict[str, Signal]) -> dict[str, Rhythm
     }
 
 
+def _sample_of(context: Context, cycles: Bools) -> ThetaSample:
+    grid, theta = (
+        context.recording.require_lfp().grid,
+        theta_intervals(theta_cycles(context), cycles),
+    )
+    return ThetaSample.of(grid, theta, context.parameters(CouplingParameters).max_duration_s)
+
+
 @product(theta_cycles, _theta_gate, _intact, CouplingParameters)
 def theta_sample(context: Context) -> ThetaSample:
-    limit = context.parameters(CouplingParameters).max_duration_s
-    cycles, gate = theta_cycles(context), _mapped_cycles(context)
+    gate = _mapped_cycles(context)
     whole = gate & _intact(context)
     if whole.sum() < gate.sum() / 2:
         warn(
@@ -224,8 +236,7 @@ def theta_sample(context: Context) -> ThetaSample:
             "significant. An --electrode that clips less would show weaker coupling too."
         )
         whole = gate
-    theta = theta_intervals(cycles, whole)
-    sample = ThetaSample.of(context.recording.require_lfp().grid, theta, limit)
+    sample = _sample_of(context, whole)
     if sample.duration_s < sample.available_s - 1:
         context.choose(
             "theta for coupling maps",
@@ -251,6 +262,9 @@ def _coupling(context: Context) -> Coupling:
             f"the LFP holds nothing above {bandwidth:.0f} Hz; --series takes a faster one",
             "--series",
         )
+    if np.any(table.p_gamma <= 0.05) and np.isnan(table.gamma_lead).all():
+        why = "Theta is too regular, or gamma follows it too weakly, for any lead to stand out."
+        context.caveat("invalid", "gamma lead", why)
     doubtful = table.maybe_harmonic & (table.p_value <= 0.05)
     if names := ", ".join(dict.fromkeys(table.amplitude_signal[doubtful].tolist())):
         warn(
@@ -258,6 +272,24 @@ def _coupling(context: Context) -> Coupling:
             "Use coupling.p_gamma and gamma_frequency, which leave such peaks out."
         )
     return table
+
+
+def _profiles(context: Context) -> GammaProfiles:
+    """Average gamma by phase over intact cycles alone, however few: the maps may keep the rest."""
+    gate, intact = _mapped_cycles(context), _intact(context)
+    try:
+        sample = _sample_of(context, gate & intact)
+    except NotApplicableError:
+        raise NotApplicableError(
+            f"There are no gamma profiles: only {np.sum(gate & intact)} cycles of theta are free "
+            "of clipping. Try another --electrode."
+        ) from None
+    parameters, limit = (
+        context.parameters(CouplingParameters),
+        context.recording.require_lfp().bandwidth_hz,
+    )
+    inputs = source_signals(context), theta_phase(context), sample
+    return gamma_by_phase(*inputs, parameters, context.seed, limit, selection_depth(intact[gate]))
 
 
 def _further_tables(context: Context) -> Iterator[Callable[[], Table]]:
@@ -275,11 +307,17 @@ def _further_tables(context: Context) -> Iterator[Callable[[], Table]]:
     timed_icpc = None if icpc is None else (cycles.peak_time, icpc)
     featured = rhythms if named_channels(context) else source_rhythms(context)
 
-    yield lambda: gamma_by_phase(sources, theta_phase(context), sample, coupling, seed, limit)
-    yield lambda: power_spectra(signals, sample, spectra, timed_icpc, limit)
+    whole = _sample_of(context, _theta_gate(context).cycles)
+
+    def spliced(measure: Callable[[ThetaSample], SpectrumT]) -> SpectrumT:
+        of_gamma, same = measure(sample), whole.theta.duration == sample.theta.duration
+        return of_gamma if same else with_theta_of(measure(whole), of_gamma)
+
+    yield lambda: _profiles(context)
+    yield lambda: spliced(lambda x: power_spectra(signals, x, spectra, timed_icpc, limit))
     yield lambda: regress_cycles(featured, cycles.speed, icpc)
     if pairs := signal_pairs(context):
-        yield lambda: measure_coherence(signals, pairs, sample, spectra, seed, limit)
+        yield lambda: spliced(lambda x: measure_coherence(signals, pairs, x, spectra, seed, limit))
     if per_cycle:
         members, synchrony = icpc_members(context), context.parameters(SynchronyParameters)
         segment = lfp.grid.intervals.index(cycles.peak_time)

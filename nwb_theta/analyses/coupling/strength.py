@@ -1,5 +1,6 @@
 """How strong the coupling in a comodulogram is, and whether chance or harmonics explain it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from nwb_theta.analyses.coupling.modulation import modulation_index, modulation_vector
 from nwb_theta.analyses.coupling.swaps import Versions, recombined
-from nwb_theta.numerics.arrays import Floats
+from nwb_theta.numerics.arrays import Bools, Complexes, Floats
 from nwb_theta.numerics.circular import bin_centres, wrap
 from nwb_theta.stats.held_out import held_out_length
 from nwb_theta.stats.surrogates import gaussian_threshold, sequential_p_value
@@ -27,29 +28,39 @@ class Strength:
     """Of the coupling table."""
     peak: tuple[int, int]
     gamma_column: int
-    """The amplitude frequency of the highest cell that harmonics cannot explain."""
+    """The most deeply modulated of the amplitude frequencies that are `sound`."""
+    sound: Bools
+    """Those whose modulation harmonics cannot explain."""
 
 
 def strength(
-    versions: Versions, locked: Floats, margin: float, surrogates: int, rng: np.random.Generator
+    versions: Versions,
+    depths: Complexes,
+    locked: Floats,
+    passed: Callable[[int], float],
+    margin: float,
+    surrogates: int,
+    rng: np.random.Generator,
 ) -> Strength:
-    """`locked` is the part of each cell's power that is locked to the theta wave.
+    """Describe and test one comodulogram.
 
-    `margin` is the depth that an artefact could give. Only what exceeds it is tested.
+    `depths` are the (group, column) vectors of modulation, and `passed` gives the share of it that
+    a column's filter passes. `locked` is the part of each cell's power that is locked to the theta
+    wave. `margin` is the depth that an artefact could give. Only what exceeds it is tested.
     """
     means, shares = versions.observed, versions.shares
     indices, vectors = modulation_index(means), modulation_vector(means)
     p_values = _corrected_p_values(shares, margin, max(surrogates, _MOST_SURROGATES), rng)
     harmonic = locked > _HARMONIC_MARGIN * means.std(axis=-1) / means.mean(axis=-1)
     # A harmonic is one in every phase band, but shows its locking only in those that hold theta.
-    sound = ~harmonic[np.nan_to_num(indices).argmax(axis=0), np.arange(indices.shape[1])]
-    peak, gamma = (_highest(np.where(allowed, indices, 0)) for allowed in (True, sound))
-    depths = 2 * modulation_vector(versions.by_group)
-    merit = np.broadcast_to(sound, indices.shape).ravel()
-    depth = held_out_length(depths.reshape(len(depths), -1), versions.sizes, merit)
+    peak = _highest(indices)
+    sound = ~harmonic[peak[0]]
+    gamma = int(np.argmax(np.abs(versions.sizes @ depths) * sound))
+    p_gamma = np.fmin.reduce(p_values[:, gamma])
+    depth = held_out_length(depths, versions.sizes, p_gamma, sound, margin)
     all_cut, batches = shares[:, 1:].copy(), np.diff(np.r_[0:surrogates:_AT_ONCE, surrogates])
     papers = np.concatenate([modulation_index(recombined(all_cut, n, rng)) for n in batches])
-    known = 1.0 if sound.any() else np.nan
+    known, scale = (1.0 if sound.any() else np.nan), 1 / passed(gamma)
     columns = {
         "modulation_index": indices[peak],
         "p_value": p_values[peak],
@@ -58,16 +69,16 @@ def strength(
         "amplitude_by_phase": means[peak],
         "harmonic_share": locked[peak],
         "maybe_harmonic": harmonic[peak],
-        "modulation_depth": known * depth.estimate,
-        "depth_interval": known * (depth.interval + margin * np.array([-1, 1])),
-        "clipping_depth": float(margin),
-        "p_gamma": known * p_values[gamma],
+        "modulation_depth": known * scale * depth.estimate,
+        "depth_interval": known * scale * depth.interval,
+        "clipping_depth": scale * margin,
+        "p_gamma": known * depth.p_value,
         "comodulogram": indices,
         "comodulogram_p_values": p_values,
         "comodulogram_threshold": gaussian_threshold(papers),
         "vector_length_map": np.abs(vectors),
     }
-    return Strength(columns, peak, gamma[1] if sound.any() else peak[1])
+    return Strength(columns, peak, gamma if sound.any() else peak[1], sound)
 
 
 def _highest(values: Floats) -> tuple[int, int]:

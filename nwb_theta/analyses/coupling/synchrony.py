@@ -22,8 +22,7 @@ from nwb_theta.numerics.circular import mean_vector, wrap
 from nwb_theta.numerics.grid import Block, Grid
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import thread_map
-from nwb_theta.stats.estimate import Estimate
-from nwb_theta.stats.held_out import held_out_length
+from nwb_theta.stats.held_out import Length, held_out_length
 from nwb_theta.stats.surrogates import p_value
 from nwb_theta.tables import Table, column, constant, interval_of
 
@@ -79,7 +78,10 @@ class Synchrony(Table):
     in_overall: Bools = column("Whether the pair counts towards each cycle's icpc")
     icpc: Floats = column("Over the whole recording, from 0 to 1")
     phase_lead: Floats = column("The second's mean phase minus the first's, in [0, 2π)", "rad")
-    p_value: Floats = column("Of icpc, against surrogates that shift the second's phase")
+    p_value: Floats = column(
+        "Of icpc, against surrogates that shift the second's phase; or from the scatter of "
+        "held_out_icpc over time, if that is larger"
+    )
     n_cycles: Ints = column("The cycles with theta in both")
     held_out_icpc: Floats | None = column(
         "icpc with the phase lead taken from other data, so 0 on average for unrelated rhythms",
@@ -138,19 +140,19 @@ def measure_synchrony(
     leads = [lead[~np.isnan(lead)] for lead in leads]
     vectors = np.array([mean_vector(np.angle(lead)) for lead in leads])
     period = float(np.median(cycles.stop_time - cycles.start_time))
-    held_out = [_held_out(lead, period) for lead in leads]
     lags, changes = _change_by_lag(icpc, cycles, grid.intervals, parameters.max_lag_cycles)
     p_values = [
         _p_value(rhythms[a], rhythms[b], cycles, grid, parameters.surrogates, seed)
         for a, b in pairs
     ]
+    held_out = [_held_out(lead, period, p) for lead, p in zip(leads, p_values, strict=True)]
     return Synchrony(
         first_signal=np.array([first for first, _ in pairs]),
         second_signal=np.array([second for _, second in pairs]),
         in_overall=_in_overall(rhythms, pairs, members),
         icpc=np.abs(vectors),
         phase_lead=wrap(np.angle(vectors)),
-        p_value=np.array(p_values),
+        p_value=np.array([each.p_value for each in held_out]),
         n_cycles=np.array([len(lead) for lead in leads]),
         held_out_icpc=np.array([each.estimate for each in held_out]),
         icpc_interval=np.array([each.interval for each in held_out]),
@@ -176,11 +178,11 @@ def _phase_leads(first: Rhythm, second: Rhythm) -> Complexes:
     return np.where(theta_in_all([first, second])[:, None], leads, np.nan)
 
 
-def _held_out(leads: Complexes, period_s: float) -> Estimate:
+def _held_out(leads: Complexes, period_s: float, p: float) -> Length:
     groups = np.array_split(leads, group_count(len(leads) * period_s))
     sizes = np.array([len(group) for group in groups], float)
     means = np.array([group.sum() for group in groups]) / np.maximum(sizes, 1)
-    return held_out_length(means[:, None], sizes)
+    return held_out_length(means[:, None], sizes, p)
 
 
 def _p_value(

@@ -99,7 +99,10 @@ class GammaBands(Table):
     )
 
     band: Texts = column("slow, medium or fast")
-    p_value: Floats = column("That of the highest basin that peaks in the band; 1 without one")
+    p_value: Floats = column(
+        "That of the highest basin that peaks in the band, and 1 without one; or from the scatter "
+        "of modulation_depth over time, if that is larger"
+    )
     modulation_depth: Floats = column(
         "How far the band's amplitude swings to each side of its mean over the theta cycle, at the "
         "contact where it swings most. Contact and phase are chosen on other data, so it is 0 on "

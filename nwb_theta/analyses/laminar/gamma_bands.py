@@ -41,7 +41,7 @@ def describe_bands(
 ) -> GammaBands | None:
     """One row for each band on the frequency axis. The groups of `sums` are in order of time.
 
-    Intervals are widened by `margin`, the depth that an artefact could give.
+    Only what exceeds `margin`, the depth that an artefact could give, is significant.
     """
     groups = np.array_split(np.arange(len(sums.sums)), _GROUPS)
     amplitude = np.nan_to_num([sums.mean(group) for group in groups])
@@ -52,15 +52,15 @@ def describe_bands(
             by_phase = amplitude[:, :, rows].sum(axis=2)
             totals = by_phase.sum(axis=-1)
             vectors = 2 * by_phase @ turns / np.maximum(totals, 1e-30)
-            depth = held_out_length(vectors, sizes, merit=totals.mean(axis=0))
             p_value = basins.p_value[basins.band == band].min(initial=1)
+            depth = held_out_length(vectors, sizes, p_value, totals.mean(axis=0), margin)
             known = np.nan if p_value > _ALPHA and band in artefacts.band else 1.0
             found.append(
                 {
                     "band": band,
-                    "p_value": p_value,
+                    "p_value": depth.p_value,
                     "modulation_depth": known * depth.estimate,
-                    "depth_interval": known * (depth.interval + margin * np.array([-1, 1])),
+                    "depth_interval": known * depth.interval,
                     "clipping_depth": float(margin),
                 }
             )

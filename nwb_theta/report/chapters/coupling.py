@@ -62,12 +62,23 @@ def plot_directionality(results: Results, ax: Axes, row: int = 0) -> None:
     colour_bar(ax, image, "Phase slope (+ theta leads)")
     frequency, p = _gamma_peak(pair)
     ax.plot(pair["directionality_frequency"], frequency, "+", color=INK)
-    slope, error = pair["peak_directionality"], pair["directionality_error"]
-    leader = "theta leads" if slope > 0 else "gamma leads"
-    clear = pair["jackknife_p_value"] <= _ALPHA and p <= _ALPHA
     if p <= _ALPHA:
         _outline(ax, table, pair["comodulogram"] > pair["modulation_index"] / 2, INK)
-    _label_map(ax, pair, f"{slope:+.2f} ± {error:.2f}: {leader if clear else 'no clear lead'}")
+    index = f"{pair['peak_directionality']:+.2f} ± {pair['directionality_error']:.2f}"
+    _label_map(ax, pair, _lead(pair) or f"index {index}")
+
+
+def _lead(pair: pd.Series) -> str:
+    """Say how far gamma leads; empty where that is unknown, as in older files."""
+    if np.isnan(pair.get("gamma_lead", np.nan)):
+        return ""
+    lead, low, high = 1000 * np.r_[pair["gamma_lead"], pair["lead_interval"]]
+    if pair["p_lead"] > _ALPHA:
+        return f"no clear lead ({low:.0f} to {high:.0f} ms)"
+    low, high = np.sort(np.abs([low, high]))
+    return (
+        f"{'gamma' if lead > 0 else 'theta'} leads by {abs(lead):.0f} ms ({low:.0f} to {high:.0f})"
+    )
 
 
 def _axes(table: pd.DataFrame) -> tuple[Floats, Floats]:
@@ -166,6 +177,11 @@ def _methods(results: Results) -> str:
     else:
         width, theta = f"{value('coupling.amplitude_width_hz'):g}", "cycles"
         test = f"{surrogates} cut-and-swap surrogates"
+    lead = (
+        " The depth of modulation was measured against theta's analytic phase on held-out data, "
+        "and corrected for the filter's attenuation. Gamma's lead was the lag at which its "
+        "amplitude followed that phase most closely."
+    )
     return (
         f"Coupling was measured on {constants['duration']:.0f} s of {theta} in which theta "
         f"power exceeded {value('coupling.min_theta_delta_ratio'):g} times delta power "
@@ -175,6 +191,7 @@ def _methods(results: Results) -> str:
         f"index from each signal to these amplitudes, over {value('coupling.slope_width_hz'):g} Hz "
         f"in {value('coupling.segment_s'):g} s Hann segments, with a jackknife standard error. "
         f"Maps were compared with {test} by their most extreme standardised cell."
+        f"{lead if 'gamma_lead' in results['coupling'] else ''}"
     )
 
 
@@ -210,7 +227,7 @@ CHAPTER = Chapter(
             "Directionality",
             "The phase slope, faded where coupling is weak; the outline holds coupling above half "
             "its peak. Blue: gamma's amplitude changes its timing before theta does. Red: after. "
-            "It shows order in time, not cause.",
+            "The title gives the lead itself. Both show order in time, not cause.",
             ("coupling",),
             plot_directionality,
             _directed_rows,

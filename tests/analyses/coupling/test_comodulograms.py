@@ -71,6 +71,8 @@ def test_directionality_is_negative_when_gamma_leads(lead_ms, sign):
     table = own(electrode(240, 0, bursts=(replace(GAMMA, lead_ms=lead_ms),)), None, SMALL)
     assert np.sign(table.peak_directionality[0]) == sign
     assert max(table.jackknife_p_value[0], table.directionality_p_value[0]) <= 0.05
+    assert 1000 * table.gamma_lead[0] == pytest.approx(lead_ms, rel=0.25)
+    assert table.p_lead[0] <= 0.01
     peak = table.comodulogram[0].argmax()
     assert table.directionality_frequency[0] == 8
     assert table.masked_directionality[0].flat[peak] == table.directionality[0].flat[peak]
