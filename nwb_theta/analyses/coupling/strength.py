@@ -51,10 +51,9 @@ def strength(
     means, shares = versions.observed, versions.shares
     indices, vectors = modulation_index(means), modulation_vector(means)
     p_values = _corrected_p_values(shares, margin, max(surrogates, _MOST_SURROGATES), rng)
-    harmonic = locked > _HARMONIC_MARGIN * means.std(axis=-1) / means.mean(axis=-1)
     # A harmonic is one in every phase band, but shows its locking only in those that hold theta.
-    peak = _highest(indices)
-    sound = ~harmonic[peak[0]]
+    row, peak = int(np.nansum(locked, axis=1).argmax()), _highest(indices)
+    sound = ~(locked[row] > _HARMONIC_MARGIN * means[row].std(axis=-1) / means[row].mean(axis=-1))
     gamma = int(np.argmax(np.abs(versions.sizes @ depths) * sound))
     p_gamma = np.fmin.reduce(p_values[:, gamma])
     depth = held_out_length(depths, versions.sizes, p_gamma, sound, margin)
@@ -67,8 +66,8 @@ def strength(
         "vector_length": np.abs(vectors[peak]),
         "preferred_phase": wrap(np.angle(vectors[peak])),
         "amplitude_by_phase": means[peak],
-        "harmonic_share": locked[peak],
-        "maybe_harmonic": harmonic[peak],
+        "harmonic_share": locked[row, peak[1]],
+        "maybe_harmonic": ~sound[peak[1]],
         "modulation_depth": known * scale * depth.estimate,
         "depth_interval": known * scale * depth.interval,
         "clipping_depth": scale * margin,
