@@ -63,6 +63,8 @@ class Probe:
     """Stretches in which each generator's theta wanders on its own."""
     gain_sd: float = 0.0
     """The SD of the contacts' gains, relative to their mean."""
+    source_width: float = 1.0
+    """How many times wider than the usual SD of 55 to 80 µm each layer's currents are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +89,7 @@ def generate(
     noise_uv: float,
     size: int,
     seed: int,
+    source_width: float = 1.0,
 ) -> dict[Layer, Floats]:
     """Simulate each generator's time course."""
     times = np.arange(size) / LFP_RATE_HZ
@@ -99,7 +102,7 @@ def generate(
         wander = drifting(rng, len(adrift), 0.6) * np.where(adrift, 1.0, 0.08)
         lag = np.deg2rad(generator.theta_lag_deg) + np.interp(times, theta.peak_times, wander)
         wave = generator.theta_gain * amplitude * np.cos(phase - lag).astype(np.float32)
-        unexplained -= _loading(generator, np.zeros(1)).item() * wave
+        unexplained -= _loading(generator, np.zeros(1), source_width).item() * wave
         courses[layer] = wave + generator.noise_gain * noise_uv * MICROVOLT * coloured(rng, size)
     # The somatic current makes up the rest, so that the pyramidal channel has the planted theta.
     courses["pyramidal"] += unexplained
@@ -121,7 +124,9 @@ def record(
     shank = probe or Probe(n_channels=1, top_um=0)
     contacts = rng.permutation(shank.n_channels) if shank.shuffled else np.arange(shank.n_channels)
     depth = shank.top_um + shank.spacing_um * contacts
-    loadings = {layer: _loading(generator, depth) for layer, generator in _GENERATORS.items()}
+    loadings = {
+        layer: _loading(each, depth, shank.source_width) for layer, each in _GENERATORS.items()
+    }
     grid = Grid.regular(len(courses["pyramidal"]), LFP_RATE_HZ)
     distant = 0.4 * noise_uv * MICROVOLT * coloured(rng, grid.size)
     mixed = [*zip(courses.values(), loadings.values(), strict=True), (distant, np.ones(len(depth)))]
@@ -143,12 +148,13 @@ def record(
     return volts, _electrodes(contacts, probe), layers
 
 
-def _loading(generator: _Generator, depth_um: Floats) -> Floats:
+def _loading(generator: _Generator, depth_um: Floats, width: float) -> Floats:
     """Model a depth profile as a local sink on a dipole's broad step; 1 in the generator's
     layer."""
     offset = depth_um - generator.depth_um
-    step = generator.far_field * expit(-offset / 90)
-    return (1 - generator.far_field / 2) * np.exp(-0.5 * (offset / generator.width_um) ** 2) + step
+    step = generator.far_field * expit(-offset / (90 * width))
+    sink = np.exp(-0.5 * (offset / (width * generator.width_um)) ** 2)
+    return (1 - generator.far_field / 2) * sink + step
 
 
 def _electrodes(contacts: Ints, probe: Probe | None) -> Electrodes:

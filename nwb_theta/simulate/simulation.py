@@ -198,7 +198,8 @@ def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:
         stretches = scenario.probe.desynchronised_s if scenario.probe else ()
         adrift = Intervals.of(*np.reshape(stretches, (-1, 2)).T)
         size = int(duration_s * LFP_RATE_HZ)
-        courses = generate(theta, bursts, ripples, adrift, scenario.noise_uv, size, seed)
+        width = scenario.probe.source_width if scenario.probe else 1.0
+        courses = generate(theta, bursts, ripples, adrift, scenario.noise_uv, size, seed, width)
         volts, electrodes, layers = record(
             courses, ripples, scenario.probe, scenario.noise_uv, seed
         )

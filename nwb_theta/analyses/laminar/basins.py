@@ -1,5 +1,6 @@
 """Gamma basins: where in depth, frequency and theta phase gamma is raised (Guardamagna 2023)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,6 +35,9 @@ _MAX_STRETCHES = 128
 _CYCLES_PER_STRETCH = 4  # at least
 _CYCLES_PER_RUN = 300  # of a sample: long enough to fill the blocks that are transformed
 _CYCLES_FOR_GAINS = 600
+_WIDE_REACH_UM = 250.0
+_NOISE_SDS = 3.0
+_DOUBTFUL_Z = 3.5  # a basin below this is not significant in any map
 _CLEAR_Z = 5.0  # a dropped basin below this would have passed for noise anyway
 
 
@@ -105,17 +109,26 @@ def find_basins(
     amplitude, n_cycles = sums.mean(), min(len(cycle_starts), parameters.max_cycles)
     modulation, shares = Modulation.of(amplitude, smoothing), shares_of_excess(sums, smoothing)
     scale = surrogate_sd(shares)
-    floor = np.zeros_like(scale)
+    every = _parts(modulation.excess, scale, parameters)
+    z = raw_z = np.maximum(modulation.excess - artefact_depth * modulation.mean, 0) / scale
     if parameters.gain_error:
         volts = Modulation.of(summed(probe.signal, _CYCLES_FOR_GAINS, 1).mean(), smoothing)
-        floor = gain_floor(volts, probe.csd_weights, parameters.gain_error)
+        currents = modulation.excess > gain_floor(volts, probe.csd_weights, parameters.gain_error)
+        wide = replace(probe, csd_reach_um=max(_WIDE_REACH_UM, 2 * probe.spacing_um))
+        wide_floor = gain_floor(volts, wide.csd_weights, parameters.gain_error)
+
+        def seen_widely(depths: Ints) -> Bools:
+            sums = summed(wide.csd(probe.inner[depths]), parameters.max_cycles, _MAX_STRETCHES)
+            noise = _NOISE_SDS * surrogate_sd(shares_of_excess(sums, smoothing))
+            excess = Modulation.of(sums.mean(), smoothing).excess
+            return excess > np.hypot(wide_floor[depths], noise)
+
+        clear = [part for part in every if raw_z[part].max() > _DOUBTFUL_Z]
+        z = raw_z * (currents | _broad_sources(clear, modulation.excess, currents, seen_widely))
 
     def in_a_basin(excess: Floats) -> Bools:
-        return (_regions(excess, scale, parameters) >= 0) & (excess > floor)
+        return _regions(excess, scale, parameters) >= 0
 
-    every = _parts(modulation.excess, scale, parameters)
-    raw_z = np.maximum(modulation.excess - artefact_depth * modulation.mean, 0) / scale
-    z = np.where(modulation.excess > floor, raw_z, 0)
     parts = sorted((part for part in every if z[part].any()), key=lambda part: -z[part].max())
     leaks = [part for part in every if not z[part].any() and raw_z[part].max() > _CLEAR_Z]
     basins, artefacts = (
@@ -169,6 +182,35 @@ def _parts(excess: Floats, scale: Floats, parameters: BasinParameters) -> list[B
     ]
 
 
+def _broad_sources(
+    parts: list[Bools], excess: Floats, currents: Bools, seen_widely: Callable[[Ints], Bools]
+) -> Bools:
+    """Mark the parts whose peak is not among `currents`, but stands out in a CSD of wider reach.
+
+    Errors of gain differ from contact to contact, so a wider CSD averages them away, and keeps a
+    broad source. It also takes in the sources nearby, so a higher part of the same frequency and
+    phase rules a part out. `seen_widely` gives (depth, frequency, phase) for some depths.
+    """
+    parts = sorted(parts, key=lambda part: -excess[part].max())
+    peaks, found = _peaks(parts, excess), np.zeros_like(currents)
+    depths = np.unique(peaks[~currents[*peaks.T], 0])
+    wide, taken = np.zeros_like(currents), np.zeros(excess.shape[1:], bool)
+    if len(depths):
+        wide[depths] = seen_widely(depths)
+    for part, peak in zip(parts, peaks, strict=True):
+        if broad := wide[*peak] and not (currents[*peak] or taken[*peak[1:]]):
+            found |= part
+        if broad or currents[*peak]:
+            taken |= part.any(axis=0)
+    return found
+
+
+def _peaks(parts: list[Bools], excess: Floats) -> Ints:
+    """Find each part's highest bin, as (part, 3) indices of depth, frequency and phase."""
+    peaks = [np.argmax(np.where(part, excess, -np.inf)) for part in parts]
+    return np.column_stack(np.unravel_index(np.array(peaks, int), excess.shape))
+
+
 def _describe(
     probe: Probe,
     frequencies: Floats,
@@ -179,8 +221,7 @@ def _describe(
 ) -> GammaBasins:
     """Describe each basin's place, frequency, phase and size: every column but the p-values."""
     masks = np.array(parts, bool).reshape(-1, *z.shape)
-    peaks = [np.argmax(np.where(mask, modulation.excess, -np.inf)) for mask in masks]
-    depth, frequency, phase = np.unravel_index(np.array(peaks, int), z.shape)
+    depth, frequency, phase = _peaks(parts, modulation.excess).T
     peak_hz, bands = frequencies[frequency], parameters.bands
     phases = bin_centres(parameters.phase_bins)
     within = [(peak_hz >= low) & (peak_hz <= high) for low, high in bands.values()]

@@ -50,6 +50,17 @@ def test_gamma_from_afar_is_no_basin_whatever_the_gains_make_of_it():
     assert np.isnan(gamma_basins(context).bands.modulation_depth[1])
 
 
+@pytest.mark.parametrize(("spacing_um", "gain_sd"), [(60, 0), (70, 0.03), (100, 0.03)])
+def test_broad_sources_keep_their_basins(spacing_um, gain_sd):
+    shank = Probe(n_channels=960 // spacing_um + 1, spacing_um=spacing_um, top_um=-280)
+    simulation = lifelike_lfp(100, 2, probe=replace(shank, gain_sd=gain_sd, source_width=4))
+    context, depth = planted_context(simulation, QUICK), simulation.truth.layers.depth_um
+    found, electrodes = significant(context), gamma_basins(context).basins.electrode
+    places = {band: depth[electrodes[row]] for row, band in found.items()}
+    assert len(found) == 3
+    assert places == pytest.approx({"fast": 0, "slow": 200, "medium": 400}, abs=100)
+
+
 def test_clipping_is_no_basin():
     shank = Probe(n_channels=7, top_um=250)
     simulation = clipped(lifelike_lfp(400, 0, bursts=(), probe=shank), 0.07)
