@@ -16,6 +16,7 @@ from typing import (
     Any,
     ClassVar,
     Literal,
+    Self,
     Union,
     get_args,
     get_origin,
@@ -219,6 +220,19 @@ class Table:
         """Each column and constant that has values, with them."""
         pairs = ((entry, getattr(self, entry.name)) for entry in self.entries())
         return [(entry, values) for entry, values in pairs if values is not None]
+
+    @classmethod
+    def from_dataframe(cls, frame: "pd.DataFrame") -> Self | None:
+        """Rebuild the table from `to_dataframe`; None if a required field is absent."""
+        values = {}
+        for entry in cls.entries():
+            if entry.per_row and entry.name in frame:
+                cells = frame[entry.name].to_numpy(str if entry.kind == "text" else None)
+                values[entry.name] = np.stack(cells) if entry.dims and not entry.ragged else cells
+            elif (value := frame.attrs.get(entry.name)) is not None:
+                values[entry.name] = np.asarray(value) if entry.dims else value
+        required = {entry.name for entry in cls.entries() if not entry.optional}
+        return cls(**values) if required <= values.keys() else None
 
     def to_dataframe(self) -> "pd.DataFrame":
         """The columns as a DataFrame, with the constants in its `attrs`."""

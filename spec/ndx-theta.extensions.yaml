@@ -10555,6 +10555,10 @@ groups:
       wave whose peak a row holds, from trough to trough (rad).
     dtype: float32
     required: false
+  - name: coupling_band
+    doc: 'The gamma band of coupling_depth: the most strongly modulated.'
+    dtype: text
+    required: false
   - name: gamma_source
     doc: Where the two bands were measured.
     dtype: text
@@ -10893,6 +10897,23 @@ groups:
     shape:
     - null
     - null
+    quantity: '?'
+  - name: coupling_depth
+    doc: How far gamma's amplitude on the reference channel swings with theta's phase, towards the
+      phase that all cycles prefer. One cycle's value is noisy, and may be negative (fraction of the
+      mean).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction of the mean
     quantity: '?'
   - name: slow_gamma_power
     doc: Mean power in the slow band of the gamma coefficient (SD from the mean in running).
@@ -11341,8 +11362,9 @@ groups:
     shape:
     - null
   - name: standing
-    doc: sound; lower bound, if the true effect may be larger; or invalid, if the test does not work
-      on this recording, and so has no p-value.
+    doc: sound; lower bound, if the true effect may be larger; confounded, if something could not be
+      held equal; or invalid, if the test does not work on this recording. The last two have no
+      p-value.
     dtype: text
     neurodata_type_inc: VectorData
     dims:
@@ -12233,6 +12255,144 @@ groups:
       dtype: text
       required: false
       default_value: fraction
+- neurodata_type_def: ThetaSweepReadingTable
+  neurodata_type_inc: DynamicTable
+  default_name: sweep_readings
+  doc: "What each cycle's spikes alone say of its sweep's length: unbiased, and very noisy. Weigh each
+    row by its information. The axis cell_set is all cells, then those off the LFP's tetrode or shank,
+    unless they hold under half of the information."
+  datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
+  - name: cycle
+    doc: The theta cycle that the sweep belongs to.
+    dtype: int32
+    neurodata_type_inc: DynamicTableRegion
+    dims:
+    - row
+    shape:
+    - null
+  - name: run
+    doc: 'The number of its pass: a stretch of running without a pause or a turn.'
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+  - name: duration
+    doc: From the sweep's start to its end (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
+  - name: speed
+    doc: The animal's speed in its middle (cm/s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm/s
+  - name: length
+    doc: NaN where there is no information (cm).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - cell_set
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
+  - name: information
+    doc: The Fisher information on it (1/cm²).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - cell_set
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: 1/cm²
+  - name: spike_counts
+    doc: Of the cells used, in the sweep and in the theta cycle; then of the units on the LFP's
+      tetrode or shank, in the theta cycle.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - count
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
+  - name: n_cells
+    doc: The cells in each set.
+    dtype: int32
+    dims:
+    - cell_set
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The cells in each set.
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
 - neurodata_type_def: ThetaSweepTable
   neurodata_type_inc: DynamicTable
   default_name: sweeps

@@ -25,6 +25,7 @@ from nwb_theta.numerics.parallel import thread_map, with_progress
 from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
 from nwb_theta.numerics.storage import Computed, allocate
 from nwb_theta.numerics.subbands import Subbands
+from nwb_theta.tables import Table, column, constant
 
 _NARROW, _BROAD, _AMPLITUDES = 0, 1, slice(2, None)
 _GAMMAS = slice(4, None)
@@ -68,6 +69,27 @@ class CycleCoupling:
         return replace(
             self, sums=memory_mapped(self.sums * kept), counts=memory_mapped(self.counts * kept)
         )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CycleDepths(Table):
+    """Each cycle's theta-gamma coupling."""
+
+    name = "cycles"
+    of_gamma = True
+
+    coupling_depth: Floats = column(
+        "How far gamma's amplitude on the reference channel swings with theta's phase, towards the "
+        "phase that all cycles prefer. One cycle's value is noisy, and may be negative",
+        "fraction of the mean",
+    )
+    coupling_band: str = constant("The gamma band of coupling_depth: the most strongly modulated")
+
+    @classmethod
+    def of(cls, rhythm: "Rhythm") -> "CycleDepths":
+        coupling = rhythm.coupling
+        depths = np.where(rhythm.has_theta, coupling.depths(rhythm.has_theta), np.nan)
+        return cls(coupling_depth=depths, coupling_band=coupling.band)
 
 
 @dataclass(frozen=True, eq=False)

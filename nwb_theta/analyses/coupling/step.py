@@ -24,6 +24,7 @@ from nwb_theta.analyses.coupling.parameters import (
 from nwb_theta.analyses.coupling.regression import regress_cycles
 from nwb_theta.analyses.coupling.rhythms import (
     CycleCoupling,
+    CycleDepths,
     Rhythm,
     describe_rhythm,
     rhythmic,
@@ -315,6 +316,7 @@ def _further_tables(context: Context) -> Iterator[Callable[[], Table]]:
 
     yield lambda: _profiles(context)
     yield lambda: spliced(lambda x: power_spectra(signals, x, spectra, timed_icpc, limit))
+    yield lambda: CycleDepths.of(rhythms[REFERENCE])
     yield lambda: regress_cycles(featured, cycles.speed, icpc)
     if pairs := signal_pairs(context):
         yield lambda: spliced(lambda x: measure_coherence(signals, pairs, x, spectra, seed, limit))

@@ -1,7 +1,6 @@
 """The table that every other result hangs on: one row per theta cycle."""
 
-from dataclasses import MISSING, dataclass, fields
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +9,6 @@ from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.intervals import Intervals, containing
 from nwb_theta.tables import Table, column, constant
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _LONGEST_LAPSE_S = 0.5
 
@@ -99,21 +95,6 @@ class ThetaCycles(Table):
         dims=("stretch", "bound"),
         optional=True,
     )
-
-    @classmethod
-    def from_dataframe(cls, frame: "pd.DataFrame") -> "ThetaCycles | None":
-        """Rebuild the table from `to_dataframe`; None if a required column or constant is
-        absent."""
-        values = {}
-        for entry in cls.entries():
-            if entry.per_row and entry.name in frame:
-                values[entry.name] = frame[entry.name].to_numpy(
-                    str if entry.kind == "text" else None
-                )
-            elif (value := frame.attrs.get(entry.name)) is not None:
-                values[entry.name] = np.asarray(value) if entry.dims else value
-        required = {field.name for field in fields(cls) if field.default is MISSING}
-        return cls(**values) if required <= values.keys() else None
 
     def theta_phase(self) -> ThetaPhase:
         """Rebuild theta phase at any time, or only within cycles if there are no

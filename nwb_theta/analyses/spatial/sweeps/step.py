@@ -20,6 +20,8 @@ from nwb_theta.analyses.spatial.sweeps import (
     sweep_forks,
     sweep_lengths,
 )
+from nwb_theta.analyses.spatial.sweeps.predictors import PREDICTORS
+from nwb_theta.analyses.spatial.sweeps.readings import SweepReadings
 from nwb_theta.analyses.spatial.track.step import main_position, running_time, track
 from nwb_theta.analyses.theta.products import reference_channel
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
@@ -115,11 +117,14 @@ def _check(context: Context) -> None:
 def _run(context: Context) -> Iterator[Stored]:
     fit, columns = sweep_fit(context), cycle_columns(context)
     predictors = context.parameters(SweepParameters).predictors
+    if predictors is None:
+        predictors = tuple(name for name in PREDICTORS if name in {*columns, "frequency"})
     tables = (
         sweep_lengths(fit, columns, gamma_in_sweeps(context)),
         sweep_effects(fit, columns, units_on_reference(context), predictors),
         sweep_forks(fit),
         cycle_sweeps(fit),
+        SweepReadings.of(fit, units_on_reference(context)),
     )
     yield from (table for table in tables if table is not None)
 

@@ -61,9 +61,9 @@ def test_agreement_does_not_depend_on_how_many_cycles_are_taken_at_once(together
 def test_components_gaps_and_useless_predictors(unlinked):
     strength = np.random.default_rng(1).normal(size=(len(unlinked.cycles), 2))
     strength[::2, 1] = np.nan
-    columns = {"tsc_strength": strength, "icpc": np.ones(len(strength))}
+    columns = {"mine": strength, "icpc": np.ones(len(strength))}
     table = sweep_effects(unlinked.fit, columns)
-    assert table.predictor.tolist() == ["tsc_strength", "tsc_strength", "speed", "frequency"]
+    assert table.predictor.tolist() == ["mine", "mine", "speed", "frequency"]
     assert table.component.tolist() == [0, 1, -1, -1]
     assert table.n_cycles[1] == pytest.approx(table.n_cycles[0] / 2, rel=0.05)
     with pytest.raises(NotApplicableError, match=r"sweeps\.predictors names theta"):
