@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from nwb_theta.nwb.results import Results
     from nwb_theta.nwb.writing import remove
     from nwb_theta.pipeline.annotate import annotate, inspect, repeat
+    from nwb_theta.pipeline.asking import ask
     from nwb_theta.pipeline.batch import batch
     from nwb_theta.pipeline.objects import (
         decoded_sequences,
@@ -45,6 +46,7 @@ __all__ = [
     "WriteBlockedError",
     "__version__",
     "annotate",
+    "ask",
     "batch",
     "decoded_sequences",
     "gamma_basins",
@@ -64,6 +66,7 @@ _HOMES = {
     "read": "nwb.loading",
     "remove": "nwb.writing",
     "annotate": "pipeline.annotate",
+    "ask": "pipeline.asking",
     "repeat": "pipeline.annotate",
     "inspect": "pipeline.annotate",
     "theta_cycles": "pipeline.objects",

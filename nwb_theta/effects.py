@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, get_args
 
 import numpy as np
 
@@ -27,9 +27,11 @@ Words = str | Callable[[Row], str]
 """Text in which `{column}` stands for the row's value, or a function of the row."""
 Kind = Literal["calibrated", "paper"]
 Alternative = Literal["greater", "two-sided"]
-Standing = Literal["sound", "lower bound", "invalid"]
-"""How far a test can be believed on one recording."""
+Standing = Literal["sound", "lower bound", "confounded", "invalid"]
+"""How far a test can be believed on one recording, from the best to the worst."""
 
+ASKED = "asked"
+"""The test behind every question of the user's own."""
 Z_95 = NormalDist().inv_cdf(0.975)
 """A 95% interval reaches this many standard errors to each side."""
 
@@ -113,8 +115,8 @@ class Effect:
     def under(self, caveats: Iterable[Caveat]) -> Self:
         """Apply the gravest caveat that concerns it. An invalid test loses its p-value."""
         own = (x for x in caveats if x.on in (self.test, self.table))
-        if not (gravest := max(own, key=lambda x: x.standing == "invalid", default=None)):
-            return self
+        standing = Caveat(self.standing, self.test, self.caveat)
+        gravest = max([standing, *own], key=lambda x: get_args(Standing).index(x.standing))
         p_value = np.nan if gravest.standing == "invalid" else self.p_value
         return replace(self, standing=gravest.standing, caveat=gravest.reason, p_value=p_value)
 

@@ -39,8 +39,9 @@ class Effects(Table):
     kind: Texts = column("calibrated; or paper, for a paper's own test, which has no p_value")
     controls: Texts = column("What is held equal, separated by commas")
     standing: Texts = column(
-        "sound; lower bound, if the true effect may be larger; or invalid, if the test does not "
-        "work on this recording, and so has no p-value"
+        "sound; lower bound, if the true effect may be larger; confounded, if something could not "
+        "be held equal; or invalid, if the test does not work on this recording. The last two have "
+        "no p-value"
     )
     caveat: Texts = column("Why it is not sound")
     p_paper: Floats = column("Of a paper's own test, which may find effects that are not there")

@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from cyclopts import App, Parameter
 
@@ -69,6 +69,47 @@ def annotate(file: str, /, *, flags: Flags = _NO_FLAGS, verbose: Verbose = False
 
     results = nwb_theta.annotate(file, verbose=verbose, **vars(flags.options()))
     show(next_commands(results, str(as_path(flags.output or file)), ["report", "view"]))
+
+
+@app.command(sort_key=2.5)
+def ask(
+    file: Path,
+    /,
+    *questions: str,
+    figure: Path | None = None,
+    name: str = "theta",
+    source: Sources = None,
+    config: Path | None = None,
+    assignments: Annotated[list[str] | None, Parameter(name="--set")] = None,
+) -> None:
+    """Answer a question of your own from an annotated file, which is left as it is.
+
+    Parameters
+    ----------
+    questions
+        Such as "sweep_length ~ pupil". Terms after + are held equal too. With none, the names that
+        can be used are listed.
+    figure
+        Draw the outcome against the predictor, as SVG, PDF or PNG.
+    name
+        The processing module to read.
+    config
+        A TOML file of parameters in place of the run's, such as zones.
+    assignments
+        One such parameter, as section.key=value. May be repeated.
+    """
+    from nwb_theta.cli.answers import answer_lines, name_lines
+    from nwb_theta.pipeline.asking import variables_of
+    from nwb_theta.pipeline.config import assignments as parsed
+    from nwb_theta.pipeline.terminal import show
+
+    options: dict[str, Any] = {"name": name, "inputs": source, "config": config}
+    options["parameters"] = parsed(assignments or ())
+    if questions:
+        show(answer_lines(nwb_theta.ask(file, questions, figure=figure, **options), figure))
+    else:
+        with variables_of(file, **options) as variables:
+            show(name_lines(variables))
 
 
 @app.command(sort_key=3)

@@ -40,6 +40,8 @@ class Flags:
     """A TOML file of parameters."""
     assignments: Annotated[list[str] | None, Parameter(name="--set")] = None
     """One parameter, as section.key=value. May be repeated."""
+    ask: list[str] | None = None
+    """A question whose answer to store, as "sweep_length ~ pupil". May be repeated."""
     seed: int = 0
     """Results depend on the seed, never on the number of jobs."""
     jobs: int | None = None
@@ -52,7 +54,10 @@ class Flags:
             "steps": step_names(self.steps or ()),
             "others": as_sources(self.others or ()),
             "config": as_source(self.config),
-            "parameters": assignments(self.assignments or ()),
+            "parameters": assignments(self.assignments or ())
+            | ({"ask.questions": self.ask} if self.ask else {}),
         }
-        plain = {key: value for key, value in vars(self).items() if key != "assignments"}
+        plain = {
+            key: value for key, value in vars(self).items() if key not in ("assignments", "ask")
+        }
         return Options(**plain | converted)

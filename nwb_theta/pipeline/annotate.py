@@ -44,6 +44,7 @@ def annotate(
     output: Name | None = None,
     config: Name | None = None,
     parameters: Mapping[str, Any] | None = None,
+    ask: str | Sequence[str] = (),
     seed: int = 0,
     jobs: int | None = None,
     quiet: bool = False,
@@ -84,6 +85,8 @@ def annotate(
         Leave the source alone, and write a small self-contained file here.
     config, parameters
         A TOML file of parameters, and values that override it: `{"sift.ensembles": 16}`.
+    ask
+        Questions of your own, as for `nwb_theta.ask`, whose answers are stored in `effects`.
     seed, jobs
         Results depend on the seed, and never on the number of threads (default: every core).
     quiet
@@ -130,6 +133,7 @@ def annotate(
         output=output,
         config=config,
         parameters=parameters,
+        ask=ask,
         seed=seed,
         jobs=jobs,
     )

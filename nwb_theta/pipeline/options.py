@@ -39,6 +39,8 @@ class Options:
     def of(cls, **given: Any) -> "Options":
         """From arguments in any of the forms that `annotate` takes."""
         parameters, tables = _without_objects(given.get("parameters") or {})
+        if questions := given.pop("ask", None):
+            parameters = {**parameters, "ask.questions": questions}
         converted = {
             "steps": step_names(given.get("steps") or ()),
             "others": (*as_sources(given.get("others", ())), *tables),

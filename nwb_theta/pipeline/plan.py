@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Sequence
 from importlib import import_module
 
+from nwb_theta.analyses.asking.formula import AskParameters
 from nwb_theta.errors import ThetaError
 from nwb_theta.nwb import reading
 from nwb_theta.parameters import Section
@@ -35,9 +36,8 @@ STEPS: tuple[Step, ...] = tuple(
 
 
 def all_sections() -> tuple[type[Section], ...]:
-    return tuple(
-        dict.fromkeys([*reading.SECTIONS, *(kind for step in STEPS for kind in step.sections)])
-    )
+    of_steps = (kind for step in STEPS for kind in step.sections)
+    return tuple(dict.fromkeys([*reading.SECTIONS, *of_steps, AskParameters]))
 
 
 def plan(names: Sequence[str]) -> list[Step]:

@@ -16,7 +16,7 @@ from nwb_theta.nwb.results import Results
 from nwb_theta.nwb.writing import open_destination, require_whole
 from nwb_theta.parameters import Section
 from nwb_theta.pipeline.clocks import is_large, on_one_clock
-from nwb_theta.pipeline.concluding import findings
+from nwb_theta.pipeline.concluding import findings, require_answerable, with_answers
 from nwb_theta.pipeline.config import load_sections
 from nwb_theta.pipeline.observer import Observer
 from nwb_theta.pipeline.options import Options
@@ -46,9 +46,11 @@ def run(source: Any, options: Options, observer: Observer) -> Results:
                 "The inputs have no date or subject, so the results file is dated 1970 and has no "
                 'subject. Give them as session={"session_start_time": ..., "subject": {...}}.'
             )
+        require_answerable(context)
         stored = run_steps(steps, context, record, named=bool(options.steps))
         record.started("findings")
-        stored += findings([*stored, record.provenance(source, options, sections)])
+        so_far = record.provenance(source, options, sections)
+        stored = with_answers([*stored, *findings([*stored, so_far])], so_far, context)
 
         def stored_at(output: Path | None) -> list[Stored]:
             return [*stored, record.provenance(source, replace(options, output=output), sections)]
@@ -75,6 +77,7 @@ def preview(source: Any, options: Options, observer: Observer) -> pd.DataFrame:
     with opened(
         source, options, sections, record := Record(observer), steps, quick=True
     ) as context:
+        require_answerable(context)
         for step in steps:
             record.step = step.name
             if reason := obstacle(step, context, obstacles):

@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TaskID, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
+from nwb_theta.analyses.asking.words import asked_in, sentence
 from nwb_theta.analyses.findings.table import CANNOT_TELL, FOUND, NOT_FOUND, estimate_in_words
 from nwb_theta.attention import command, skips_by_cause
 from nwb_theta.numerics.parallel import OnProgress
@@ -131,6 +132,8 @@ class _Quiet(Observer):
             finding_lines(results["findings"], self.verbose) if "findings" in results else ()
         ):
             self._progress.console.print(line, soft_wrap=True)
+        for effect in asked_in(results):
+            self._say(f"{'asked':<11}", "bold cyan", sentence(effect))
 
 
 class _Verbose(_Quiet):

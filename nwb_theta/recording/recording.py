@@ -1,6 +1,6 @@
 """All the inputs of one recording, on one clock."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -11,6 +11,7 @@ from nwb_theta.recording.lfp import Lfp
 from nwb_theta.recording.origin import Choice, Session
 from nwb_theta.recording.position import Position
 from nwb_theta.recording.units import Units
+from nwb_theta.recording.variables import Unread
 
 Stream = Literal["lfp", "position", "units"]
 NAMES: dict[Stream, str] = {"lfp": "LFP", "position": "position", "units": "sorted units"}
@@ -41,6 +42,8 @@ class Recording:
     """By tag."""
     events: Mapping[str, Events] = field(default_factory=dict)
     """The file's other intervals tables, by name: trials, ripples, stimulation."""
+    variables: Callable[[], Mapping[str, Unread]] = dict
+    """Lists every series, table of intervals and column of one, by its name in a question."""
     window: Intervals = field(default_factory=Intervals.always)
     """The time analysed."""
     session: Session | None = None

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import get_args
 
+from nwb_theta.analyses.asking.words import asked_in, sentence
 from nwb_theta.analyses.findings import findings_of
 from nwb_theta.attention import command
 from nwb_theta.errors import ThetaError
@@ -76,6 +77,7 @@ def write_report(
         "view": command("view", path.name, name),
         "glance": attempt(at_a_glance, results, "The first numbers") or [],
         "findings": findings,
+        "answers": [(x.analysis, sentence(x)) for x in asked_in(results)],
         "anchors": {} if findings is None else figures_of(findings, exhibits),
         "sections": sections,
         "data": data_in_words(results),

@@ -66,12 +66,16 @@ class Linear(Covariate):
         return []
 
 
+@dataclass(frozen=True, eq=False)
 class Drift(Covariate):
     """Time in s, whose effect is any slow change."""
 
+    pieces: int | None = None
+    """Of its spline, if it is to be coarser than usual."""
+
     def bases(self, pieces: int) -> list[Basis]:
         needed = max(int(np.ptp(self.values) / _DRIFT_S), _CURVE_PIECES)
-        return [curve(self.values, min(pieces, needed, _DRIFT_PIECES))]
+        return [curve(self.values, min(pieces, self.pieces or needed, _DRIFT_PIECES))]
 
 
 class Place(Covariate):

@@ -15,9 +15,9 @@ from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.nwb.format import MARKER, require_compatible
 from nwb_theta.nwb.modules import format_version, no_such_module, our_modules, reading
-from nwb_theta.nwb.reading import SECTIONS, Selection, open_recording
-from nwb_theta.pipeline.config import load_sections
+from nwb_theta.nwb.reading import SECTIONS
 from nwb_theta.pipeline.provenance import recorded_run
+from nwb_theta.pipeline.reopening import reopened
 from nwb_theta.recording import Recording
 from nwb_theta.viewer.stored import Module
 
@@ -97,15 +97,7 @@ def open_session(path: Path, name: str, given: Any = None) -> Iterator[Session]:
                 # still open it while the viewer runs.
                 with suppress(OSError):
                     stack.enter_context(h5py.File(source if isinstance(source, Path) else path))
-                recording, notice = stack.enter_context(_inputs(source, asked)), ""
+                recording, notice = stack.enter_context(reopened(source, asked)).recording, ""
         except ThetaError as error:
             recording, notice = Recording(), f"The raw data cannot be shown. {error}"
         yield Session(f"{path.name}: {name}", results, recording, notice)
-
-
-def _inputs(source: Any, asked: dict[str, Any]) -> Any:
-    keys = ("series", "position", "cm_per_unit", "others", "epoch", "start", "stop")
-    known = {f"{kind.section}.{key}" for kind in SECTIONS for key in kind.model_fields}
-    parameters = {key: value for key, value in asked["parameters"].items() if key in known}
-    selection = Selection(**{key: asked[key] for key in keys}, as_recorded=True)
-    return open_recording(source, selection, load_sections(SECTIONS, None, parameters))

@@ -9,12 +9,12 @@ from nwb_theta.analyses.coupling.modulation import modulation_index
 from nwb_theta.analyses.coupling.rhythms import CycleCoupling
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.analyses.stages.contrasts import MIN_SIDE_CYCLES, Contrast
-from nwb_theta.analyses.stages.drift import allowing_for_drift
 from nwb_theta.analyses.stages.tables import StageCoupling, StageEffects
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.stats.covariates import effective_number
+from nwb_theta.stats.drift import allowing_for_drift
 from nwb_theta.stats.estimate import Estimate
 from nwb_theta.stats.jackknife import jackknife_error
 from nwb_theta.stats.regression import regress
@@ -138,7 +138,7 @@ def _fit(contrast: Contrast, design: Floats, response: Floats, weights: Floats) 
     fit = regress(response, design, weights=weights, clusters=blocks, serial=contrast.serial)
     if contrast.comparison != "stage" or np.isnan(fit.error[0]):
         return fit
-    side, times = contrast.in_condition[used], contrast.cycles.times[contrast.rows[used]]
+    side, times = design[:, 0], contrast.cycles.times[contrast.rows[used]]
     return allowing_for_drift(fit, response - design @ fit.estimate, weights, side, times, blocks)
 
 

@@ -147,7 +147,7 @@ def find_contrasts(
     """
     parameters = parameters or StageParameters()
     by_time = ((cycles.times - cycles.times[0]) // parameters.block_s).astype(np.int64)
-    zones = _zones(cycles, parameters)
+    zones = zones_of(cycles, parameters)
     found = []
 
     def add(labels: tuple[str, str, str, str], first: Bools, second: Bools, blocks: Ints) -> None:
@@ -187,7 +187,8 @@ def _trial_numbers(times: Floats, inside: Bools, trials: Events | None) -> Ints:
     return numbers
 
 
-def _zones(cycles: StagedCycles, parameters: StageParameters) -> dict[str, Bools]:
+def zones_of(cycles: StagedCycles, parameters: StageParameters) -> dict[str, Bools]:
+    """Select the cycles in each zone."""
     if (xy := cycles.xy_cm) is None:
         return {}
     zones = {}

@@ -108,7 +108,11 @@ class _Compared(Table):
     n_reference_cycles: Ints = column("The reference's cycles")
 
 
-_COMPONENT_TABLES = {"tsc_strength": "tsc", "baseline_tsc_strength": "baseline_tsc"}
+COMPONENT_TABLES = {
+    "tsc_strength": "tsc",
+    "tsc_strong": "tsc",
+    "baseline_tsc_strength": "baseline_tsc",
+}
 _MATCHED = {"stage": "matched stages", "trials": "matched trials", "zone": "matched zones"}
 
 
@@ -141,7 +145,7 @@ class StageEffects(_Compared):
         ),
         measure="{measure}",
         term=_contrast,
-        component_of=lambda row: _COMPONENT_TABLES.get(row.measure, ""),
+        component_of=lambda row: COMPONENT_TABLES.get(row.measure, ""),
     )
 
     measure: Texts = column("The column of the cycle table")

@@ -4,7 +4,13 @@ from nwb_theta.numerics.arrays import Floats
 from nwb_theta.recording import Position
 from nwb_theta.stats.covariates import Covariate, Covariates, Place
 
-_AROUND_S = 0.2
+AROUND_S = 0.2
+
+
+def acceleration_at(position: Position, times: Floats) -> Floats:
+    """Measure the change of speed around these times, in cm/s²."""
+    before, after = (position.speed_at(times + side * AROUND_S) for side in (-1, 1))
+    return (after - before) / (2 * AROUND_S)
 
 
 def cycle_covariates(
@@ -13,8 +19,8 @@ def cycle_covariates(
     """Collect speed, position, direction, drift, duration and acceleration, as far as tracked."""
     own, place = {"duration": Covariate(durations)}, None
     if position is not None:
-        before, after = times - _AROUND_S, times + _AROUND_S
-        own["acceleration"] = Covariate(position.speed_at(after) - position.speed_at(before))
+        before, after = times - AROUND_S, times + AROUND_S
+        own["acceleration"] = Covariate(acceleration_at(position, times))
         if position.located:
             place = Place.of(position.xy_at(times), position.xy_at(after) - position.xy_at(before))
     return Covariates.of_behaviour(times, speed, place).plus(own)

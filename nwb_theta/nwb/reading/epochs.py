@@ -42,7 +42,7 @@ class Schedule:
     """--epoch takes the labels of any table, such as those of sleep scoring."""
 
     def add(self, file: Catalogue, request: Request) -> None:
-        for node in filter(_holds_times, file.tables_with("id")):
+        for node in filter(holds_times, file.tables_with("id")):
             label = file.describe([node])
             try:
                 self._add_table(Columns(node), file.offset_s, label, request)
@@ -59,7 +59,7 @@ class Schedule:
         name = table.node.name
         limit = MAX_EPOCHS if _holds_epochs(name) else MAX_ROWS
         require_at_most(len(table), limit, f"rows in {label}")
-        given = _bounds(table, offset_s)
+        given = row_bounds(table, offset_s)
         starts, stops = filled(*given)
         report_open(given, (starts, stops), label, request)
         if backwards := np.sum(stops < starts):
@@ -162,11 +162,11 @@ def _holds_epochs(name: str) -> bool:
     return "epoch" in name.lower()
 
 
-def _holds_times(table: Node) -> bool:
+def holds_times(table: Node) -> bool:
     return ("start_time" in table and "stop_time" in table) or "timestamp" in table
 
 
-def _bounds(table: Columns, offset_s: float) -> tuple[Floats, Floats]:
+def row_bounds(table: Columns, offset_s: float) -> tuple[Floats, Floats]:
     """Read the starts and stops of the rows. An event without a duration is an instant."""
     if len(table.present("start_time", "stop_time")) == 2:
         return table.numbers("start_time") + offset_s, table.numbers("stop_time") + offset_s

@@ -26,6 +26,7 @@ from nwb_theta.nwb.reading.sources.gathering import Sources
 from nwb_theta.nwb.reading.sources.given import Inputs
 from nwb_theta.nwb.reading.sources.nodes import Node
 from nwb_theta.nwb.reading.units.table import read_units, units_tables, without_silences
+from nwb_theta.nwb.reading.variables import list_variables
 from nwb_theta.parameters import Section
 from nwb_theta.recording import Lfp, Recording
 from nwb_theta.recording.recording import NAMES, Stream
@@ -78,7 +79,10 @@ def open_recording(
         recording, recorded = _with_streams(sources, request)
         schedule.close(recorded)
         epochs = schedule.selected_epochs(request)
-        yield replace(recording, epochs=epochs, events=schedule.events, session=session)
+        variables = partial(list_variables, sources.with_intervals())
+        yield replace(
+            recording, epochs=epochs, events=schedule.events, variables=variables, session=session
+        )
 
 
 @contextmanager

@@ -1,7 +1,7 @@
-"""How much of a difference between two stages slow drift alone could make.
+"""How much of the effect of a slow predictor, such as a stage, drift alone could make.
 
-Stages follow one another, so whatever wanders over minutes differs between them. The wandering
-within each stage tells how far: it is fitted as a random walk plus noise.
+Whatever wanders over minutes differs between stages. The wandering that the predictor does not
+explain tells how far: it is fitted as a random walk plus noise.
 """
 
 from dataclasses import replace
@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import null_space
 
-from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.stats.estimate import Estimate
 
 _MOST_BLOCKS = 120
@@ -18,26 +18,37 @@ _RATIOS = np.r_[0, np.logspace(-1, 4, 41)]
 
 
 def allowing_for_drift(
-    fit: Estimate, residuals: Floats, weights: Floats, later: Bools, times: Floats, blocks: Ints
+    fit: Estimate,
+    residuals: Floats,
+    weights: Floats,
+    predictor: Floats,
+    times: Floats,
+    blocks: Ints,
 ) -> Estimate:
-    """Widen the error of `fit` by the random walk's share. The arrays have an entry per cycle."""
+    """Widen the error of a slope on `predictor` by the random walk's share.
+
+    The arrays have an entry per observation. The predictor is less its fit to any covariates.
+    """
+    centred = predictor - np.average(predictor, weights=weights)
     rank = np.unique(blocks, return_inverse=True)[1]
     coarse = rank // -(-(rank.max() + 1) // _MOST_BLOCKS)
-    block = np.unique(2 * coarse + later, return_inverse=True)[1]
+    block = np.unique(2 * coarse + (centred > 0), return_inverse=True)[1]
     size = np.bincount(block, weights)
-    mean, when, side = (np.bincount(block, weights * x) / size for x in (residuals, times, later))
-    sides = np.c_[side, 1 - side]
+    mean, when, level = (
+        np.bincount(block, weights * x) / size for x in (residuals, times, centred)
+    )
+    fitted = np.c_[level, np.ones(len(size))]
     walk = -0.5 * np.abs(when[:, None] - when)
     precision = size / np.sqrt(np.bincount(block, weights**2))
-    within = precision[:, None] * null_space((precision[:, None] * sides).T)
+    within = precision[:, None] * null_space((precision[:, None] * fitted).T)
     spreads, waves = np.linalg.eigh(within.T @ walk @ within)
     slowest, squares = spreads[-1], (waves.T @ within.T @ mean) ** 2
 
     variances = 1 + _RATIOS[:, None] * spreads / slowest
     noise = np.mean(squares / variances, axis=1)
     best = np.argmin(np.log(noise) + np.mean(np.log(variances), axis=1))  # restricted likelihood
-    difference = size * (sides @ (np.array([1, -1]) / (size @ sides)))
-    drift = _RATIOS[best] * noise[best] / slowest * (difference @ walk @ difference)
+    slope = size * level / (weights @ centred**2)
+    drift = _RATIOS[best] * noise[best] / slowest * (slope @ walk @ slope)
     if not drift > 0:
         return fit
     seen = 1 - 1 / variances[best]

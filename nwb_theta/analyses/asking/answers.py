@@ -1,0 +1,280 @@
+"""From a question to its rows of `effects`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nwb_theta.analyses.asking import derived
+from nwb_theta.analyses.asking.formula import Formula
+from nwb_theta.analyses.asking.preconditions import caveats_on
+from nwb_theta.analyses.asking.variable import Variable
+from nwb_theta.analyses.asking.variables import Variables
+from nwb_theta.analyses.asking.words import sentence
+from nwb_theta.analyses.spatial.sweeps.readings import SweepReadings
+from nwb_theta.analyses.spatial.sweeps.step import units_on_reference
+from nwb_theta.analyses.theta.covariates import cycle_covariates
+from nwb_theta.effects import ASKED, Caveat, Effect
+from nwb_theta.errors import NotApplicableError, ThetaError
+from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.stats.confounding import adjusted_slopes, undirected
+from nwb_theta.stats.covariates import Covariate, Covariates, Linear
+from nwb_theta.stats.estimate import Estimate
+
+_FEWEST_CYCLES, _FEWEST_OF_A_LEVEL = 150, 20
+_DOTS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """One row of `effects`, with what its figure and its sentence add."""
+
+    effect: Effect
+    outcome: Variable
+    predictor: Variable
+    level: int = 0
+    """That which is compared with the first; 0 if the predictor is a number."""
+    step: float = 1.0
+    """The predictor's SD, or 1 for a category: what the estimate is the change for."""
+    dots: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    """(dot, 2): the means of predictor and outcome at equal controls, by bin or by cluster."""
+    centre: tuple[float, float] = (np.nan, np.nan)
+    """The means of both, through which the fit runs."""
+
+    @property
+    def sentence(self) -> str:
+        """Say it for a paper, with the size of the predictor's SD."""
+        size = f"SD = {self.step:.3g} {self.predictor.unit}".strip()
+        return sentence(self.effect, "" if self.level else size)
+
+
+class Sample(NamedTuple):
+    """The cycles on which some outcomes can be tested."""
+
+    rows: Ints
+    outcomes: Floats
+    """(row, outcome)."""
+    covariates: Covariates
+    weights: Floats | None = None
+    readings: SweepReadings | None = None
+
+
+def answer(formula: Formula, variables: Variables) -> list[Answer]:
+    """Answer for each component of the outcome and of the predictor, and for each further level."""
+    outcomes, predictors = variables[formula.outcome], variables[formula.predictor]
+    held = [variable for name in formula.held for variable in variables[name]]
+    if any(x.name == "sweep_length" for x in (*predictors, *held)):
+        raise NotApplicableError(
+            "sweep_length can only be the outcome, since one cycle says little of it. Turn the "
+            "question round."
+        )
+    if len(outcomes[0].levels) > 2:
+        raise NotApplicableError(f"{formula.outcome} is a category, so it can only be a predictor.")
+    if outcomes[0].component >= 0 and predictors[0].component >= 0:
+        predictors = [replace(x, name=f"{x.name}[{x.component}]", component=-1) for x in predictors]
+    if outcomes[0].of_gamma or predictors[0].of_gamma:
+        outcomes, predictors = (_without_leak(x, variables) for x in (outcomes, predictors))
+    found = []
+    for predictor in predictors:
+        sample = _sample(outcomes, predictor, held, variables)
+        for level in range(1, max(len(predictor.levels), 2)) if predictor.levels else [0]:
+            found += _fitted(str(formula), outcomes, predictor, level, sample)
+    return [
+        replace(x, effect=x.effect.under(caveats_on(x.outcome, x.predictor, variables.tables)))
+        for x in found
+    ]
+
+
+def answer_or_reason(formula: Formula, variables: Variables) -> list[Effect]:
+    """Answer among many questions or files, where one that is refused gets a row that says why."""
+    try:
+        return [x.effect for x in answer(formula, variables)]
+    except ThetaError as refusal:
+        names = {"analysis": str(formula), "measure": formula.outcome, "term": formula.predictor}
+        blank = Effect.of(Estimate(), ASKED, unit="", **names)
+        return [blank.under([Caveat("invalid", ASKED, str(refusal))])]
+
+
+def _without_leak(chosen: list[Variable], variables: Variables) -> list[Variable]:
+    """Take firing from the cells whose spikes cannot leak into the gamma that it is tested with."""
+    context = variables.context
+    if chosen[0].stands_for != "firing rate":
+        return chosen
+    cells, near = variables.tables["cells"], units_on_reference(context)
+    return [derived.firing_rate(context, variables.cycles, cells, near)]
+
+
+def _sample(
+    outcomes: Sequence[Variable],
+    predictor: Variable,
+    held: Sequence[Variable],
+    variables: Variables,
+) -> Sample:
+    """Choose the cycles, and collect the controls less those that the question's variables are."""
+    cycles, position = variables.cycles, variables.context.recording.position
+    durations = cycles.stop_time - cycles.start_time
+    usual = cycle_covariates(cycles.peak_time, durations, cycles.speed, position)
+    values = np.column_stack([x.values for x in outcomes])
+    sample = Sample(np.arange(len(cycles)), values, usual.without("acceleration"))
+    used = cycles.in_theta_state
+    if outcomes[0].name == "sweep_length":
+        sample, used = _of_sweeps(variables, usual, predictor), np.ones(len(cycles), bool)
+    if any(x.of_gamma for x in (*outcomes, predictor, *held)):
+        used = used & cycles.intact
+    used = used & np.isfinite(sum((x.values for x in held), predictor.values))
+    free = {x.stands_for for x in (*outcomes, predictor)}
+    covariates = sample.covariates.without(*free)
+    if "direction" in free and "position" in covariates.terms:
+        covariates = covariates.plus({"position": undirected(covariates.terms["position"])})
+    further = {_control_name(x): _control(x, sample.rows) for x in held}
+    sample = sample._replace(covariates=covariates.plus(further))
+    return _within(sample, used[sample.rows] & np.isfinite(sample.outcomes).all(axis=1))
+
+
+def _of_sweeps(variables: Variables, usual: Covariates, predictor: Variable) -> Sample:
+    stored = variables.tables.get("sweep_readings")
+    if stored is None or (readings := SweepReadings.from_dataframe(stored)) is None:
+        raise NotApplicableError(
+            "These results hold only shrunk sweep lengths, which cannot be tested. Annotate the "
+            "file again, with --overwrite."
+        )
+    lengths, information, _ = readings.of_cells(off_electrode=predictor.of_gamma)
+    controls = readings.controls(variables.cycles, usual[readings.cycle].terms["position"])
+    return Sample(readings.cycle, lengths[:, None], controls, information, readings)
+
+
+def _control_name(variable: Variable) -> str:
+    name = variable.name.replace(", ", " ")  # commas separate the controls
+    return name if variable.component < 0 else f"{name}[{variable.component}]"
+
+
+def _control(variable: Variable, rows: Ints) -> Covariate:
+    values = variable.values[rows]
+    if not variable.levels:
+        return Covariate(values)
+    return Linear((values[:, None] == np.arange(len(variable.levels))).astype(float))
+
+
+def _within(sample: Sample, kept: Bools) -> Sample:
+    weights = None if sample.weights is None else sample.weights[kept]
+    return Sample(
+        sample.rows[kept], sample.outcomes[kept], sample.covariates[kept], weights, sample.readings
+    )
+
+
+def _too_few(values: Floats, is_category: bool) -> str:
+    """Say why these values of a predictor allow no test; nothing if they do."""
+    if len(values) < _FEWEST_CYCLES:
+        return (
+            f"All of its variables are known in {len(values)} cycles of theta, and a test needs "
+            f"{_FEWEST_CYCLES}. Check that they are on the file's clock."
+        )
+    if not np.ptp(values) > 1e-9 * np.abs(values).max():
+        return "The predictor is the same in all the cycles in which the variables are known."
+    if is_category and (fewest := min(values.sum(), (1 - values).sum())) < _FEWEST_OF_A_LEVEL:
+        return f"One side has {fewest:.0f} cycles, and a test needs {_FEWEST_OF_A_LEVEL}."
+    return ""
+
+
+def _fitted(
+    question: str, outcomes: Sequence[Variable], predictor: Variable, level: int, sample: Sample
+) -> Iterator[Answer]:
+    values = predictor.values
+    if level:
+        sample = _within(sample, np.isin(values[sample.rows], (0, level)))
+        values = (values == level).astype(float)
+    answers = [Answer(_blank(question, x, predictor, level), x, predictor, level) for x in outcomes]
+    if lack := _too_few(values[sample.rows], bool(level)):
+        yield from (_with(x, Caveat("invalid", ASKED, lack)) for x in answers)
+        return
+    sample, lost = _tracked(sample, values, bool(level))
+    if (by_nature := predictor.confounded_with) in sample.covariates.terms:
+        sample, lost = (
+            sample._replace(covariates=sample.covariates.without(by_nature)),
+            (by_nature,),
+        )
+    x, weights = values[sample.rows], sample.weights
+    groups = None if predictor.groups is None else predictor.groups[sample.rows]
+    step = 1.0 if level else float(x.std())
+    fit = adjusted_slopes(sample.outcomes, x / step, sample.covariates, weights, groups)
+    sets = 2 * fit.clusters + x.astype(int) if level else _bins(fit.predictor)
+    centre = np.average(np.c_[x, sample.outcomes], axis=0, weights=weights)
+    for column, (blank, slope) in enumerate(zip(answers, fit.slopes, strict=True)):
+        if sample.readings and predictor.name == "frequency":
+            slope = sample.readings.beyond_timing(slope, step)
+        adjusted = np.c_[fit.predictor * step, fit.responses[:, column]]
+        if level:  # each cycle keeps its level, and gets back the part of the effect that was held
+            moved = x - centre[0] - fit.predictor
+            adjusted += np.c_[moved, moved * np.nan_to_num(slope.estimate)]
+        middle = float(centre[0]), float(centre[1 + column])
+        found = replace(
+            blank, step=step, dots=_means(adjusted, sets, weights) + middle, centre=middle
+        )
+        yield _judged(found, slope, (*lost, *fit.confounders))
+
+
+def _tracked(sample: Sample, values: Floats, is_category: bool) -> tuple[Sample, tuple[str, ...]]:
+    """Keep the cycles with tracking or, if a test needs the others, give up speed and position."""
+    covariates = sample.covariates
+    names = tuple(x for x in ("speed", "position") if x in covariates.names)
+    known = np.ones(len(covariates), bool)
+    for name in names:
+        known &= np.isfinite(covariates.terms[name].values.reshape(len(known), -1)[:, 0])
+    if _too_few(values[sample.rows[known]], is_category):
+        return sample._replace(covariates=covariates.without(*names)), names
+    return _within(sample, known), ()
+
+
+def _blank(question: str, outcome: Variable, predictor: Variable, level: int) -> Effect:
+    levels, whose = predictor.levels, max(outcome, predictor, key=lambda x: x.component)
+    unit = f"share of {outcome.levels[-1]}" if outcome.levels else outcome.unit
+    return Effect.of(
+        Estimate(),
+        ASKED,
+        unit=unit if level else f"{unit} per SD".strip(),
+        analysis=question,
+        measure=outcome.name,
+        term=predictor.name
+        + (f": {levels[level]} minus {levels[0]}" if 0 < level < len(levels) else ""),
+        component=whose.component,
+        component_of=whose.component_of,
+    )
+
+
+def _judged(found: Answer, slope: Estimate, confounders: Sequence[str]) -> Answer:
+    """Record the slope, but with no interval or p-value if something could not be held equal."""
+    if confounders:
+        slope = replace(slope, error=np.nan, degrees_of_freedom=np.nan)
+    kept = {
+        x: getattr(found.effect, x)
+        for x in ("analysis", "measure", "term", "component", "component_of")
+    }
+    found = replace(found, effect=Effect.of(slope, ASKED, unit=found.effect.unit, **kept))
+    name = found.predictor.name
+    if np.isnan(slope.estimate) or not (confounders or slope.error > 0):
+        reason = f"What is held equal leaves too little of {name} or {found.outcome.name} to test."
+        return _with(
+            replace(found, effect=replace(found.effect, estimate=np.nan)),
+            Caveat("invalid", ASKED, reason),
+        )
+    if confounders:
+        reason = f"In this recording {name} cannot be told from {' or '.join(confounders)}."
+        return _with(found, Caveat("confounded", ASKED, reason))
+    return found
+
+
+def _with(found: Answer, caveat: Caveat) -> Answer:
+    return replace(found, effect=found.effect.under([caveat]))
+
+
+def _bins(values: Floats) -> Ints:
+    return np.argsort(np.argsort(values)) * _DOTS // len(values)
+
+
+def _means(values: Floats, sets: Ints, weights: Floats | None) -> Floats:
+    """Average each column over each set, but for those that are too small to mean much."""
+    weight = np.ones(len(sets)) if weights is None else weights
+    size, *sums = (np.bincount(sets, weight * x) for x in (1, *values.T))
+    kept = size > 0.1 * size[size > 0].mean()
+    return np.transpose(sums)[kept] / size[kept, None]
