@@ -17,6 +17,7 @@ from nwb_theta.analyses.spatial.sequences import DecodedSequences, DecodingParam
 from nwb_theta.analyses.spatial.sequences.gamma_cycles import whole_cycles
 from nwb_theta.analyses.spatial.sequences.gamma_power import gamma_classes
 from nwb_theta.analyses.spatial.sequences.step import decoded_sequences
+from nwb_theta.analyses.spatial.sweeps.products import sweep_start
 from nwb_theta.analyses.spatial.track.step import track
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
@@ -68,7 +69,7 @@ class PlantedSession:
     @cached_property
     def spiking(self) -> FieldSpiking:
         parts = (x(self.context) for x in (place_fields, field_spikes, track, theta_phase))
-        return FieldSpiking(*parts, PrecessionParameters())
+        return FieldSpiking(*parts, PrecessionParameters(), sweep_start(self.context).phase)
 
     def gamma(self, seed: int | None = None) -> "Gamma":
         """The planted gamma or, with a seed, another that follows the same behaviour."""

@@ -5,6 +5,7 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.stats import zscore
 
 from nwb_theta.analyses.spatial import PlaceCellParameters, PrecessionParameters
@@ -14,21 +15,24 @@ from nwb_theta.analyses.spatial.sweeps import (
     sweep_effects,
     sweep_lengths,
 )
+from nwb_theta.analyses.spatial.sweeps.grounds import Routes
 from nwb_theta.analyses.spatial.sweeps.tables import SweepEffects, SweepLengths
 from nwb_theta.analyses.spatial.track.linearization import TrackParameters, linearize
 from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.analyses.theta.products import reference_signal
 from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import warnings_to
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.intervals import Intervals
+from nwb_theta.numerics.signal import Signal
 from nwb_theta.recording import Position, Units
-from nwb_theta.simulate import Scenario, Simulation, lifelike, simulate
+from nwb_theta.simulate import Scenario, Simulation, Sweeps, lifelike, simulate
 from nwb_theta.simulate.place_cells import plant_place_cells
-from nwb_theta.simulate.spiking import THETA_DEPTH
+from nwb_theta.simulate.spiking import THETA_DEPTH, draw_spikes, with_bursts
 from nwb_theta.step import Context
 
 QUICK = (PlaceCellParameters(shuffles=39), PrecessionParameters(shuffles=19))
@@ -50,6 +54,8 @@ class Session:
     simulation: Simulation
     cycles: ThetaCycles
     theta: ThetaPhase
+    lfp: tuple[Signal, ...] = ()
+    """What the errors of that theta are measured against."""
 
     @classmethod
     def of(cls, seed: int, bound_error_s: float = 0.0, **traits: Any) -> "Session":
@@ -128,12 +134,30 @@ class Session:
         moved = self.with_units(replace(self.units, spike_times=trains))
         return replace(moved, cycles=cycles, theta=theta)
 
+    def with_noisy_electrodes(self, seed: int, *sds_deg: float) -> "Session":
+        """Each electrode's theta strays from the cells' own by that SD, over about two cycles.
+
+        The cycles take the phase of the first, and their errors are measured against the second.
+        """
+        rng, theta = np.random.default_rng(seed), self.theta
+        times = np.arange(0, theta.times[-1], 1 / 250)
+        true = np.interp(times, theta.times, theta.unwrapped)
+        errors = zscore(gaussian_filter1d(rng.normal(size=(2, len(times))), 25), axis=1)
+        first, second = true + np.deg2rad(sds_deg)[:, None] * errors
+        theta = ThetaPhase(times, np.maximum.accumulate(first) + 1e-6 * times, theta.valid)
+        return replace(self, theta=theta, lfp=(Signal.regular(np.cos(second), 250),))
+
+    def with_theta_of(self, other: "Session") -> "Session":
+        """The cells keep their own rhythm, and are analysed with another animal's."""
+        return replace(self, cycles=other.cycles, theta=other.theta)
+
     def with_theta_from_spikes(self, interneurons: bool = True) -> "Session":
         trains = self.units.spike_times[: None if interneurons else self.place_cells.sum()]
+        units = Units.from_spike_times(trains)
         position = self.simulation.recording.position
-        pooled = pool_spikes(Units.from_spike_times(trains), position)
+        pooled = pool_spikes(units, position)
         found = find_spiking_cycles(pooled, position=position)
-        return replace(self, cycles=found.cycles, theta=found.phase)
+        return replace(self.with_units(units), cycles=found.cycles, theta=found.phase)
 
     @property
     def units(self) -> Units:
@@ -157,7 +181,8 @@ class Session:
 
     @cached_property
     def fit(self) -> SweepFit:
-        return fit_sweeps(self.units, self.place_cells, self.where, self.cycles, self.theta)
+        inputs = self.units, self.place_cells, self.where, self.cycles, self.theta
+        return fit_sweeps(*inputs, lfp=self.lfp)
 
     def planted_rows(self, times: Floats) -> Ints:
         """The planted cycle whose peak comes last before each time."""
@@ -197,6 +222,30 @@ class Session:
         return sweep_effects(self.fit, columns, own if told else None, list(columns))
 
 
+def swept_spikes(
+    track: Track, theta: ThetaPhase, sweeps: Sweeps, seed: int, cells: int = 24
+) -> Units:
+    """Place cells for a hybrid: they sweep by any theta, on any path along a track or maze.
+
+    Each has one field of SD 10 cm and 15 Hz, in one direction. All sweeps have one length.
+    """
+    rng, routes = np.random.default_rng(seed), Routes(track)
+    running = track.times[track.running.contains(track.times)]
+
+    def rate_hz(centre: complex, times: Floats) -> Floats:
+        place, phase = routes.at(times).place - centre, theta.at(times)
+        ahead = place.real + sweeps.length_cm * sweeps.shape(phase / TAU)
+        field = np.exp(-0.5 * (ahead / 10) ** 2) * (place.imag == 0) * track.running.contains(times)
+        return 0.2 + 15 * np.nan_to_num(field * (1 - sweeps.firing_depth * np.cos(phase)))
+
+    def train(centre: complex) -> Floats:
+        first, last = running[[0, -1]]
+        drawn = first + draw_spikes(lambda t: rate_hz(centre, first + t), 31, last - first, rng)
+        return with_bursts(drawn, 0.15, rng)
+
+    return Units.from_spike_times([train(x) for x in routes.at(rng.choice(running, cells)).place])
+
+
 def shifted_theta(
     cycles: ThetaCycles, theta: ThetaPhase, seconds: float
 ) -> tuple[ThetaCycles, ThetaPhase]:
@@ -211,4 +260,5 @@ def _sifted() -> Session:
     simulation = simulate(lifelike(cells=0), 0)
     context = Context(simulation.recording)
     with warnings_to(lambda message: None):
-        return Session(simulation, theta_cycles(context), theta_phase(context))
+        lfp = (reference_signal(context),)
+        return Session(simulation, theta_cycles(context), theta_phase(context), lfp)

@@ -1505,8 +1505,8 @@ groups:
 - neurodata_type_def: DecodedSequence
   neurodata_type_inc: TimeIntervals
   default_name: sequences
-  doc: Theta cycles, cut at the phase of least firing, with the path decoded in each (Zheng et al.
-    2016) and its local and non-local scores (Guardamagna et al. 2023). See Zheng et al. 2016,
+  doc: Theta cycles, cut where their sweeps begin, with the path decoded in each (Zheng et al. 2016)
+    and its local and non-local scores (Guardamagna et al. 2023). See Zheng et al. 2016,
     https://doi.org/10.1016/j.neuron.2015.12.005
   attributes:
   - name: window
@@ -6976,7 +6976,7 @@ groups:
   doc: The theta phase lag between two cells' first spikes in a cycle, by gamma state.
   attributes:
   - name: cut_phase
-    doc: Cycles are cut here, opposite the spikes' mean phase (rad).
+    doc: Cycles are cut here, where sweeps begin (rad).
     dtype: float32
   datasets:
   - name: id
@@ -12403,6 +12403,11 @@ groups:
   - name: cut_phase
     doc: The theta phase at which a sweep begins (rad).
     dtype: float32
+  - name: correction
+    doc: "The factor by which all lengths of sweeps are raised, to undo the errors of theta's phase. NaN
+      if those could not be measured: lengths are then lower bounds (ratio)."
+    dtype: float32
+    required: false
   - name: n_cells
     doc: The cells whose spikes are used.
     dtype: int32
@@ -12504,8 +12509,8 @@ groups:
       required: false
       default_value: cm/s
   - name: length
-    doc: How far the best saw-tooth runs in one cycle, beyond the animal's own movement; negative is
-      backward (cm).
+    doc: How far the best saw-tooth runs in one cycle, beyond the animal's own movement and times
+      correction; negative is backward (cm).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -12519,7 +12524,7 @@ groups:
       required: false
       default_value: cm
   - name: length_se
-    doc: Its standard error over passes; 1.96 of these on each side hold the 95% interval (cm).
+    doc: The longer side of its interval, over 1.96 (cm).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -12532,9 +12537,27 @@ groups:
       dtype: text
       required: false
       default_value: cm
+  - name: length_interval
+    doc: Its 95% interval, which allows for the search of cut_phase and the error of correction
+      (cm).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
+    quantity: '?'
   - name: p_value
-    doc: Two-sided, against no sweep. Theta from spikes can hold the code still through a cycle, so
-      a backward sweep must then exceed the animal's own movement.
+    doc: Two-sided, against no sweep at any cut. Theta from spikes can hold the code still through a
+      cycle, so a backward sweep must then exceed the animal's own movement.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -12549,7 +12572,7 @@ groups:
       default_value: probability
   - name: profile
     doc: 'The distance ahead at each of profile_phases, with no shape assumed. Only differences count:
-      the mean over spikes is set to 0 (cm).'
+      the mean over spikes is set to 0. It is not corrected for errors of theta (cm).'
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -12583,7 +12606,7 @@ groups:
   - name: shared_variance
     doc: The variance of length from one cycle to the next that different cells share, at equal
       speed, duration and firing. It is unbiased, so it can be negative. For all cycles and by
-      gamma; NaN if theta is from spikes (cm²).
+      gamma; NaN if theta is from spikes, or no sweep keeps to it (cm²).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -12626,7 +12649,8 @@ groups:
       required: false
       default_value: cm
   - name: bounds_variance
-    doc: The shared variance that errors of 10 ms in the cycles' bounds would make (cm²).
+    doc: "The shared variance that errors of theta would make: those that the cells show, or else errors
+      of 10 ms in the cycles' bounds (cm²)."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -12640,7 +12664,8 @@ groups:
       required: false
       default_value: cm²
   - name: p_together
-    doc: One-sided, against cells whose lengths each vary alone and share only bounds_variance.
+    doc: Against cells whose lengths each vary alone and share only bounds_variance. One-sided and
+      doubled, so that it agrees with the 95% interval.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -12701,7 +12726,7 @@ groups:
       default_value: rad
     quantity: '?'
   - name: p_alternation
-    doc: One-sided, against sweeps whose side does not depend on that of the last.
+    doc: One-sided and doubled, against sweeps whose side does not depend on that of the last.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

@@ -76,8 +76,8 @@ def _locking(seed: int, own_theta: bool = False) -> list[Table]:
 
 def _pairs(gamma: Gamma) -> list[Table]:
     spiking = gamma.session.spiking
-    inputs = spiking.fields, spiking.used, spiking.track, spiking.theta, gamma.over
-    pairs = measure_spike_pairs(*inputs, _FEW)
+    inputs = spiking.fields, spiking.used, spiking.track, spiking.theta, spiking.cut_phase
+    pairs = measure_spike_pairs(*inputs, gamma.over, _FEW)
     return [relate_lag_to_distance(pairs, spiking.fields, _FEW)] if len(pairs) else []
 
 

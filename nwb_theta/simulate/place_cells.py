@@ -156,10 +156,14 @@ class _Code:
             rates[active] += peak_hz * drive
             return rates * self._gamma_gain(times) if cells.gamma_locking else rates
 
-        timing = 1 + THETA_DEPTH if in_plane else _von_mises(np.zeros(1)).item()
+        timing = 1 + abs(self._depth) if in_plane else _von_mises(np.zeros(1)).item()
         highest = background_hz + peak_hz * timing
         highest *= _von_mises(np.zeros(1), cells.gamma_locking).item()
         return draw_spikes(rate_hz, highest, self.behaviour.times[-1], rng, cells.rate_drift)
+
+    @property
+    def _depth(self) -> float:
+        return self.planted.sweeps.firing_depth if self.planted else THETA_DEPTH
 
     def _plane_drive(
         self, times: Floats, centre: complex, sd_cm: float, own: PlantedSweeps | None
@@ -172,7 +176,7 @@ class _Code:
             cycle = np.maximum(turns.astype(int), 0)
             ahead = np.nan_to_num(own.lengths_cm[cycle]) * own.sweeps.shape(turns % 1)
             points = self.behaviour.point_at(times, ahead, own.angles[cycle], own.other_arm[cycle])
-        timing = theta_modulation(times, self.theta, THETA_DEPTH)
+        timing = theta_modulation(times, self.theta, self._depth)
         return np.exp(-0.5 * (np.abs(points - centre) / sd_cm) ** 2) * timing
 
     def _drive(

@@ -37,6 +37,8 @@ class Sweeps:
     centred on theta's peak. 1 is a saw-tooth."""
     delay: float = 0.0
     """The share of a cycle by which that shape comes later."""
+    firing_depth: float = THETA_DEPTH
+    """How deeply theta modulates the cells' firing. If negative, they fire most at its peak."""
     swing_deg: float = 0.0
     """In a box: how far to the left or right of the heading a sweep points."""
     alternation: float = 1.0
@@ -56,8 +58,8 @@ class Sweeps:
     def saw_tooth_share(self) -> float:
         """The length of the saw-tooth that best fits the spikes, relative to the planted one."""
         shares = (np.arange(1000) + 0.5) / 1000
-        firing = 1 - THETA_DEPTH * np.cos(TAU * shares)
-        return float(np.polyfit(shares, self.shape(shares), 1, w=np.sqrt(firing))[0])
+        firing = 1 - self.firing_depth * np.cos(TAU * (shares + self.delay))
+        return float(np.polyfit(shares, self.shape(shares + self.delay), 1, w=np.sqrt(firing))[0])
 
 
 @dataclass(frozen=True, eq=False)

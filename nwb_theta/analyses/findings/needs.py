@@ -99,6 +99,17 @@ def gamma_sequences(tables: Tables) -> str:
     return lack if min(slow, fast) < MIN_SEQUENCES else ""
 
 
+def slow_gamma_locking(tables: Tables) -> str:
+    if "sequence_tests" not in tables:
+        return ""
+    rows = tables["sequence_tests"].query("test == 'circular_regression' and gamma_class == 'slow'")
+    lack = (
+        f"The {rows['n'].sum():,} spikes in sequences of slow gamma prefer no phase of it, so "
+        "there is none that could shift."
+    )
+    return lack if len(rows) and rows["estimate"].isna().all() else ""
+
+
 def pathways(tables: Tables) -> str:
     labels = tables["generators"]["label"] if "generators" in tables else ()
     count = sum(label != "unlabelled" for label in labels)

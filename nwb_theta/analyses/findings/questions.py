@@ -232,7 +232,7 @@ QUESTIONS = (
         where=lambda effect: effect.measure == "gamma_phase_shift" and effect.term == "slow gamma",
         sign=-1,
         presumes="sequences",
-        needs=(_GAMMA, *_ON_A_TRACK, needs.gamma_sequences),
+        needs=(_GAMMA, *_ON_A_TRACK, needs.gamma_sequences, needs.slow_gamma_locking),
         opposite="Spikes come later in each wave of slow gamma",
         worth_having=np.deg2rad(15),
         n_counts="spikes",

@@ -28,6 +28,19 @@ def _name(results: Results, row: Any) -> str:
     return "all cycles" if row.factor == "all" else f"{row.factor}: {_level(results, row)}"
 
 
+def _limits(table: pd.DataFrame) -> Floats:
+    """Give the (low or high, row) 95% limits of length. Older files have only its error."""
+    if "length_interval" in table:
+        return np.stack(list(table["length_interval"]), axis=1)
+    return np.asarray(table["length"]) + np.outer([-Z_95, Z_95], table["length_se"])
+
+
+def _length(table: pd.DataFrame) -> str:
+    length = table["length"].iloc[0]
+    bound = np.isnan(table.attrs.get("correction", 1)) and _limits(table)[0, 0] > 0
+    return f"{'at least ' * int(bound)}{length:.1f} cm"
+
+
 def plot_sweep_profile(results: Results, ax: Axes, factor: str = "all") -> None:
     """The distance ahead by theta phase: of all cycles, or of each level of one factor."""
     table = results["sweeps"]
@@ -44,9 +57,11 @@ def plot_sweep_profile(results: Results, ax: Axes, factor: str = "all") -> None:
     zero = "peak" if results["cycles"].attrs["reference"] == "lfp" else "least firing"
     ax.set(xlabel=f"Theta phase (°, 0 = {zero})", ylabel="Distance ahead (cm)")
     if factor == "all":
-        length, error, p_value = rows.iloc[0][["length", "length_se", "p_value"]]
-        ax.plot(phases, length * (phases - phases.mean()) / 360, "--", color=INK, linewidth=1)
-        ax.set_title(f"{length:.1f} ± {error:.1f} cm, {p_in_words(p_value)}")
+        length, p_value = rows.iloc[0][["length", "p_value"]]
+        slope = length / np.nan_to_num(table.attrs.get("correction", 1), nan=1) / 360
+        ax.plot(phases, slope * (phases - phases.mean()), "--", color=INK, linewidth=1)
+        low, high = _limits(table)[:, 0]
+        ax.set_title(f"{_length(table)} ({low:.1f} to {high:.1f}), {p_in_words(p_value)}")
     else:
         ax.set_title(f"By {factor}")
         ax.legend()
@@ -76,9 +91,8 @@ def _note_p_values(ax: Axes, places: Floats, p_values: ArrayLike) -> None:
 def plot_sweep_lengths(results: Results, ax: Axes) -> None:
     """The length in every row of `sweeps`."""
     table = results["sweeps"]
-    length, margin = table["length"], Z_95 * table["length_se"]
     names = [_name(results, row) for row in table.itertuples()]
-    _intervals(ax, names, length, length - margin, length + margin)
+    _intervals(ax, names, table["length"], *_limits(table))
     ax.set_xlabel("Length of the sweep (cm)")
 
 
@@ -143,11 +157,11 @@ def _opening(results: Results) -> str:
     if "sweeps" not in results:
         return ""
     table = results["sweeps"]
-    row, margin = table.iloc[0], Z_95 * table["length_se"].iloc[0]
+    row, (low, high) = table.iloc[0], _limits(table)[:, 0]
     return (
         f"In {row['n_cycles']:,} cycles of running, the code of {table.attrs['n_cells']} cells "
-        f"sweeps {row['length']:.1f} cm per cycle beyond the animal's own movement (95% interval "
-        f"{row['length'] - margin:.1f} to {row['length'] + margin:.1f}, "
+        f"sweeps {_length(table)} per cycle beyond the animal's own movement (95% interval "
+        f"{low:.1f} to {high:.1f}, "
         f"{p_in_words(row['p_value'])}). {table.attrs['limit']}"
     ).strip()
 
@@ -163,6 +177,13 @@ def _methods(results: Results) -> str:
         "length of that saw-tooth was fitted with maps from held-out passes, and its error was "
         f"taken over {table.attrs['n_passes']} passes."
     )
+    if (correction := table.attrs.get("correction")) and np.isfinite(correction):
+        halves = results["cycles"].attrs["reference"] == "spikes"
+        how = "between halves of the units" if halves else "against a second phase from the LFP"
+        text += (
+            f" Lengths were multiplied by {correction:.2f} to undo the errors of theta's phase, "
+            f"which were measured {how}."
+        )
     if "sweep_effects" in results:
         text += (
             " Each cycle's score for length was regressed on one predictor at a time, controlling "
@@ -188,8 +209,9 @@ CHAPTER = Chapter(
         Figure(
             "The sweep",
             "Where the cells' code lies at each theta phase, with its 95% interval; no shape is "
-            "assumed. The dashed line is the best saw-tooth, whose rise over one cycle is the "
-            "length. The height of the curve as a whole is not known, only its changes.",
+            "assumed. The dashed line is the best saw-tooth. Its rise over one cycle is the "
+            "length before any correction for errors of theta. The height of the curve as a whole "
+            "is not known, only its changes.",
             ("sweeps",),
             plot_sweep_profile,
             panel_inches=(5.2, 3.4),

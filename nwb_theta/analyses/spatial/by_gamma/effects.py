@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nwb_theta.analyses.spatial.by_gamma.pairs import PAIRINGS, first_spikes, running_turns
+from nwb_theta.analyses.spatial.by_gamma.pairs import PAIRINGS, first_spikes, running_cycles
 from nwb_theta.analyses.spatial.by_gamma.states import SLOW_MINUS_MEDIUM, extreme_states
 from nwb_theta.analyses.spatial.contrasts.controls import CONTROLLED, track_covariates
 from nwb_theta.analyses.spatial.contrasts.pair_sums import pair_products
@@ -92,6 +92,8 @@ class FieldSpiking:
     track: Track
     theta: ThetaPhase
     precession: PrecessionParameters
+    cut_phase: float
+    """Where sweeps begin."""
 
     @property
     def used(self) -> list[FieldSpikes]:
@@ -172,7 +174,7 @@ def _pair_rows(
 ) -> Iterator[Measured]:
     """Figures 6B and 7A. Each pair counts once for every cycle in which both cells fire."""
     fields, track, theta, used = spiking.fields, spiking.track, spiking.theta, spiking.used
-    cut, starts, stops = running_turns(fields, used, track, theta)
+    starts, stops = running_cycles(track, theta, cut := spiking.cut_phase)
     rows, slow = extreme_states(coefficient_over(starts, stops), share)
     if not len(rows):
         return

@@ -23,7 +23,7 @@ class SpikePairs(Table):
     distance: Floats = column("Between the fields' centres of mass, along the track", "cm")
     phase_lag: Floats = column("The mean lag; positive if the second cell fires later", "rad")
     n_cycles: Ints = column("The theta cycles in which both fire")
-    cut_phase: float = constant("Cycles are cut here, opposite the spikes' mean phase", "rad")
+    cut_phase: float = constant("Cycles are cut here, where sweeps begin", "rad")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

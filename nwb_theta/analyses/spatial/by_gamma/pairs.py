@@ -19,7 +19,7 @@ from nwb_theta.analyses.spatial.fields.table import GROUPS, PlaceFields
 from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
-from nwb_theta.numerics.circular import mean_vector, wrap
+from nwb_theta.numerics.circular import wrap
 from nwb_theta.numerics.intervals import containing
 from nwb_theta.numerics.parallel import random_stream, thread_map, with_progress
 from nwb_theta.stats.jackknife import jackknife_error
@@ -35,14 +35,16 @@ def measure_spike_pairs(
     spikes: Sequence[FieldSpikes],
     track: Track,
     theta: ThetaPhase,
+    cut: float,
     coefficient_over: Callable[[Floats, Floats], Floats],
     parameters: GammaStateParameters,
 ) -> SpikePairs:
     """Relate the spike lags of pairs of fields to their distance, in each gamma state.
 
-    `spikes` are those of each field that have a theta phase. The result may have no rows.
+    `spikes` are those of each field that have a theta phase, and cycles begin at the phase `cut`.
+    The result may have no rows.
     """
-    cut, starts, stops = running_turns(fields, spikes, track, theta)
+    starts, stops = running_cycles(track, theta, cut)
     means = coefficient_over(starts, stops)
     cycle_states = state_of(means, state_bounds(means, parameters.share))
     owner, cycle, times = first_spikes(fields, spikes, starts, stops)
@@ -76,17 +78,11 @@ def measure_spike_pairs(
     )
 
 
-def running_turns(
-    fields: PlaceFields, spikes: Sequence[FieldSpikes], track: Track, theta: ThetaPhase
-) -> tuple[float, Floats, Floats]:
-    """Find the phase opposite the spikes' mean, and the whole cycles of running that begin
-    there."""
-    main = np.flatnonzero(fields.field_rank == 1).tolist()
-    times = np.concatenate([spikes[row].times for row in main])
-    cut = float(wrap(np.nan_to_num(np.angle(-mean_vector(theta.at(times))))))
+def running_cycles(track: Track, theta: ThetaPhase, cut: float) -> tuple[Floats, Floats]:
+    """Find the start and stop of the whole cycles of running that begin at this phase."""
     starts, stops = theta.turns(cut)
     running = track.running.covers(starts, stops)
-    return cut, starts[running], stops[running]
+    return starts[running], stops[running]
 
 
 def first_spikes(

@@ -33,6 +33,7 @@ from nwb_theta.analyses.spatial.fields.step import (
 from nwb_theta.analyses.spatial.glm.design import GammaAt, GlmParameters
 from nwb_theta.analyses.spatial.glm.fitting import SpikingGlm, fit_spiking_glm
 from nwb_theta.analyses.spatial.glm.maps import precession_by_gamma, templates
+from nwb_theta.analyses.spatial.sweeps.products import sweep_start
 from nwb_theta.analyses.spatial.track.step import track
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import NotApplicableError, warn
@@ -94,6 +95,7 @@ def effects_of_gamma_state(context: Context) -> GammaStateEffects | None:
         track(context),
         theta_phase(context),
         context.parameters(PrecessionParameters),
+        sweep_start(context).phase,
     )
     balance, share = gamma_balance(context), context.parameters(GammaStateParameters).share
     return gamma_state_effects(
@@ -121,7 +123,8 @@ def gamma_state_tables(context: Context) -> list[Table]:
         compare_spike_phases(fields, spikes, theta, states, parameters, context.seed),
     ]
     used = [phase_spikes(each, theta, precession) for each in spikes]
-    pairs = measure_spike_pairs(fields, used, path, theta, gamma_balance(context).over, parameters)
+    cut, balance = sweep_start(context).phase, gamma_balance(context)
+    pairs = measure_spike_pairs(fields, used, path, theta, cut, balance.over, parameters)
     if not len(pairs):
         warn("No two place cells fire in enough of the same theta cycles to measure their timing.")
         return tables
@@ -142,6 +145,7 @@ def _check(context: Context) -> None:
     track,
     theta_phase,
     gamma_states,
+    sweep_start,
     theta_cycles,
     occupancy_of_fields,
     GammaStateParameters,

@@ -12,11 +12,8 @@ from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
-from nwb_theta.numerics.circular import bin_centres, bin_index
 from nwb_theta.numerics.parallel import blocks
 
-_PHASE_BINS = 36
-_SMOOTHING_RAD = np.deg2rad(20)
 _CYCLES_AT_ONCE = 4096
 _CRITERIA = {
     "invalid": "belong to a valid cycle (decoding.cycle_ms)",
@@ -41,23 +38,6 @@ class Cuts:
 
     def __getitem__(self, rows: Ints | Bools) -> "Cuts":
         return Cuts(*(getattr(self, field.name)[rows] for field in fields(self)))
-
-
-def least_firing_phase(
-    spike_times: Floats, track: Track, cycles: ThetaCycles, theta: ThetaPhase
-) -> float:
-    """Find the theta phase with the fewest spikes in the cycles of running."""
-    times = spike_times[track.running.contains(spike_times) & (cycles.index(spike_times) >= 0)]
-    return quietest_phase(theta.at(times))
-
-
-def quietest_phase(phases: Floats) -> float:
-    """Find the trough of the smoothed histogram of these phases."""
-    index = bin_index(phases, _PHASE_BINS)
-    counts = np.bincount(index[index >= 0], minlength=_PHASE_BINS)
-    centres = bin_centres(_PHASE_BINS)
-    kernel = np.exp(np.cos(centres[:, None] - centres) / _SMOOTHING_RAD**2)
-    return float(centres[np.argmin(kernel @ counts)])
 
 
 def paired_cycles(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nwb_theta.analyses.spatial.sequences.cuts import Cuts, least_firing_phase, survey_cuts
+from nwb_theta.analyses.spatial.sequences.cuts import Cuts, survey_cuts
 from nwb_theta.analyses.spatial.sequences.decoder import Windows, posterior
 from nwb_theta.analyses.spatial.sequences.gamma_power import accuracy
 from nwb_theta.analyses.spatial.sequences.order import ActiveCells, order_p_values
@@ -20,6 +20,8 @@ from nwb_theta.analyses.spatial.sequences.regression import (
 from nwb_theta.analyses.spatial.sequences.scores import score_columns
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
 from nwb_theta.analyses.spatial.sequences.templates import Templates, View
+from nwb_theta.analyses.spatial.sweeps.grounds import Routes
+from nwb_theta.analyses.spatial.sweeps.start import find_start
 from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
@@ -28,6 +30,7 @@ from nwb_theta.numerics.arrays import Floats, Ints, Texts
 from nwb_theta.numerics.parallel import random_stream, thread_map
 from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.numerics.storage import allocate, parts_of
+from nwb_theta.recording import Units
 
 Columns = dict[str, Any]
 _RESOLVED_SHARE = 0.2  # four times chance, so that most cycles that pass do have an order
@@ -78,10 +81,7 @@ def decode_sequences(
     """
     parameters, scoring = parameters or DecodingParameters(), scoring or ScoreParameters()
     _check_cells(len(templates.units), parameters)
-    if parameters.cut_phase_deg is None:
-        cut_phase = least_firing_phase(templates.spikes.times, track, cycles, theta)
-    else:
-        cut_phase = float(np.deg2rad(parameters.cut_phase_deg))
+    cut_phase = _cut_phase(templates, track, cycles, theta, parameters)
     survey = survey_cuts(templates, track, cycles, theta, cut_phase, parameters)
     cuts = survey.running[survey.active]
 
@@ -128,6 +128,20 @@ def decode_sequences(
         slopes_resolved=ordered >= _RESOLVED_SHARE,
         **columns,
     )
+
+
+def _cut_phase(
+    templates: Templates,
+    track: Track,
+    cycles: ThetaCycles,
+    theta: ThetaPhase,
+    parameters: DecodingParameters,
+) -> float:
+    if parameters.cut_phase_deg is not None:
+        return float(np.deg2rad(parameters.cut_phase_deg))
+    spikes, cells = templates.spikes, np.arange(len(templates.units))
+    units = Units.from_spike_times([spikes.times[spikes.cells == cell] for cell in cells])
+    return find_start(units, cells, Routes(track), cycles, theta, parameters).phase
 
 
 def _changes_of_speed(track: Track, times: Floats) -> Columns:

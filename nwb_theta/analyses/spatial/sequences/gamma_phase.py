@@ -26,6 +26,8 @@ from nwb_theta.tables import Table, column
 _FINE_BINS, _PHASE_BINS, _JOINT_BINS = 36, 18, 12
 _SHIFTS = np.deg2rad(np.arange(-120, 120.5, 0.5))
 _FEWEST_MOCKS = 50  # for their mean
+_LOCKING_ALPHA = 0.001  # a shift is divided by the locking, which must be well clear of 0
+_UNTESTED = np.nan, np.nan, np.nan
 _REACH = {"slow": 1, "fast": 2}
 """The gamma cycles analysed on each side of cycle 0. A cell must fire in one more than this."""
 
@@ -137,27 +139,36 @@ def phase_coding(
     }
     # A regression of each spike's lead on its level has the phase's change per level as its slope.
     mean, given = mean_vector(phases), controls[spikes.layout.rows]
+    locking = abs(mean) if _locked(spikes.layout.rows, phases) else np.nan
     leads = np.sin(phases - np.angle(mean))
     elapsed = clock.spikes - (clock.first + clock.last)[spikes.layout.rows] / 2
-    shift = regress(leads, elapsed, given).per(abs(mean))
+    shift = regress(leads, elapsed, given).per(locking)
     tallies, findings = {}, []
     for grouping, (levels, most) in with_progress([*groupings.items()]):
         tallies[grouping] = Tally.of(levels, most, phases, spikes.theta_phase)
         samples = [phases[levels == level] for level in range(-most, most + 1)]
         size, result = sum(map(len, samples)), mardia_watson_wheeler(samples)
         known = np.where(levels == LEFT_OUT, np.nan, levels)
-        controlled = shift if grouping == "cycle" else regress(leads, known, given).per(abs(mean))
+        controlled = shift if grouping == "cycle" else regress(leads, known, given).per(locking)
         about = f"gamma_phase_by_{grouping}", "mardia_watson_wheeler", band
         findings.append(Finding(*about, size, np.nan, *result, controlled))
-    shifts = {
-        "circular_regression": (len(phases), *_regressed_shift(spikes.layout.rows, elapsed, phases))
-    }
+    regressed = _regressed_shift(spikes.layout.rows, elapsed, phases) if locking > 0 else _UNTESTED
+    shifts = {"circular_regression": (len(phases), *regressed)}
     real = tallies["cycle"]
     against, mock = _against_mock(real.drift, spikes, clock, reach, parameters.shuffles, rng)
     if (sizes := real.counts.sum(axis=(1, 2))).min() >= MIN_SAMPLE:
         shifts["mock_cycles"] = (int(sizes.sum()), *against)
     findings += [Finding("gamma_phase_shift", x, band, *row, shift) for x, row in shifts.items()]
     return PhaseCoding(cut_bin, tallies | {"mock_cycle": mock}, findings)
+
+
+def _locked(sequences: Ints, phases: Floats) -> bool:
+    """Test whether spikes prefer a gamma phase, by Rayleigh's test on the sums of sequences.
+
+    Spikes with no preferred phase have none that could shift, and any slope fits them as well.
+    """
+    sums = np.bincount(sequences, np.cos(phases)) + 1j * np.bincount(sequences, np.sin(phases))
+    return bool(abs(sums.sum()) ** 2 > -np.log(_LOCKING_ALPHA) * np.sum(np.abs(sums) ** 2))
 
 
 def _against_mock(

@@ -25,7 +25,8 @@ class DecodingParameters(Section):
     min_theta_delta_ratio: float = Field(default=3.0, ge=0)
     """Cycles with less theta power over delta power are not decoded. It applies to LFP only."""
     cut_phase_deg: float | None = Field(default=None, ge=0, lt=360)
-    """The theta phase at which sequences begin. By default, that of least firing."""
+    """The theta phase at which sequences and sweeps begin. By default, that of least firing,
+    unless a sweep that begins elsewhere fits the spikes clearly better."""
     cycle_ms: Band = (70.0, 220.0)
     """The shortest and the longest time from one cut to the next."""
     window_ms: float = Field(default=40.0, gt=0)

@@ -42,6 +42,8 @@ from nwb_theta.analyses.spatial.sequences.statistics import (
 from nwb_theta.analyses.spatial.sequences.statistics_table import SequenceTests
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences
 from nwb_theta.analyses.spatial.sequences.templates import Templates
+from nwb_theta.analyses.spatial.sweeps.products import sweep_start
+from nwb_theta.analyses.spatial.sweeps.start import UNSETTLED
 from nwb_theta.analyses.spatial.track.step import track
 from nwb_theta.analyses.theta.products import reference_channel
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
@@ -90,6 +92,7 @@ def unit_groups(context: Context) -> Texts:
 
 @product(
     decoding_templates,
+    sweep_start,
     track,
     theta_cycles,
     theta_phase,
@@ -102,23 +105,17 @@ def unit_groups(context: Context) -> Texts:
 def decoded_sequences(context: Context) -> DecodedSequences:
     """With the gamma columns where there is an LFP."""
     parameters = context.parameters(DecodingParameters)
+    templates, cut_deg = decoding_templates(context), np.rad2deg(sweep_start(context).phase)
     sequences = decode_sequences(
-        decoding_templates(context),
+        templates,
         track(context),
         theta_cycles(context),
         theta_phase(context),
-        parameters,
+        parameters.model_copy(update={"cut_phase_deg": cut_deg}),
         context.parameters(ScoreParameters),
         unit_groups(context),
         context.seed,
     )
-    if parameters.cut_phase_deg is None:
-        context.choose(
-            "start of sequences",
-            f"theta phase {np.rad2deg(sequences.cut_phase):.0f}°",
-            f"the {len(decoding_templates(context).units)} place cells fire least there; "
-            "decoding.cut_phase_deg overrides it",
-        )
     for caution in cautions(sequences):
         warn(caution)
     if lfp := if_possible(gamma_lfp, context):
@@ -130,10 +127,15 @@ def decoded_sequences(context: Context) -> DecodedSequences:
 
 
 def pooled_order(context: Context) -> Estimate:
-    templates, cut_phase = decoding_templates(context), decoded_sequences(context).cut_phase
+    templates, start = decoding_templates(context), sweep_start(context)
     inputs = templates, track(context), theta_cycles(context), theta_phase(context)
-    survey = survey_cuts(*inputs, cut_phase, context.parameters(DecodingParameters))
-    return spike_order(templates, survey.running)
+    survey = survey_cuts(*inputs, start.phase, context.parameters(DecodingParameters))
+    if not start.settled:
+        context.caveat("invalid", ("sequences: spike order", "sequence_tests"), UNSETTLED)
+    elif theta_cycles(context).reference == "spikes":
+        reason = "Theta is from pooled spikes, which blurs the order of cells within its cycles."
+        context.caveat("lower bound", "sequences: spike order", reason)
+    return start.allow_for_search(spike_order(templates, survey.running))
 
 
 def fields_by_score(context: Context) -> FieldsByScore | None:
@@ -226,6 +228,7 @@ def _check(context: Context) -> None:
 
 @uses(
     decoded_sequences,
+    sweep_start,
     spatial_information,
     track,
     decoding_templates,

@@ -29,7 +29,7 @@ def _removed(reason: str) -> int:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DecodedSequences(Table):
-    """Theta cycles, cut at the phase of least firing, with the path decoded in each (Zheng et al.
+    """Theta cycles, cut where their sweeps begin, with the path decoded in each (Zheng et al.
     2016) and its local and non-local scores (Guardamagna et al. 2023).
 
     Each field is a column or a constant of the stored table `sequences`. docs/format.md gives

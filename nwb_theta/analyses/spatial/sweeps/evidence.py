@@ -14,6 +14,7 @@ from nwb_theta.analyses.spatial.sweeps.model import Likelihood
 from nwb_theta.analyses.spatial.sweeps.running_cycles import SLICES, RunningCycles
 from nwb_theta.analyses.spatial.sweeps.scores import Scores, agreement_from_firing, score_cycles
 from nwb_theta.analyses.spatial.sweeps.solving import total_over
+from nwb_theta.effects import Z_95
 from nwb_theta.numerics.arrays import Bools, Floats, Texts
 from nwb_theta.numerics.parallel import blocks
 from nwb_theta.stats.estimate import Estimate
@@ -47,8 +48,7 @@ class Evidence:
         """
         weights = likelihood.sensitivity
         others = np.c_[np.ones(SLICES), np.roll(shape, -1) - np.roll(shape, 1)]
-        weighted = others.T * weights
-        stretch = shape - others @ np.linalg.lstsq(weighted @ others, weighted @ shape)[0]
+        stretch = _orthogonal(shape, others, weights)
         return cls(likelihood, max(float(weights @ stretch**2), 1e-12), stretch, groups)
 
     @property
@@ -101,6 +101,26 @@ class Evidence:
         overlap = self._products(information, 0)
         return [self._ratio(terms, overlap, chosen & (neighbours > 0)) for chosen in sets]
 
+    def shared_beyond_timing(self, length_cm: float, *sets: Bools) -> list[Estimate]:
+        """Measure `shared_length`, with what errors of theta's phase make of it as its `chance`.
+
+        An error δ shows as L cos δ of length, and as L sin δ of a sweep that comes a quarter of a
+        cycle later. If δ is a wrapped normal, the mean m of the first and the variance V of the
+        second give the first's variance: √(m⁴ + V²) - m². That holds even for cells that share a
+        rhythm of their own, which is not this theta.
+        """
+        weights, stretch = self.likelihood.sensitivity, self.stretch
+        others = np.c_[np.ones(SLICES), stretch]
+        later = _orthogonal(np.roll(stretch, SLICES // 4), others, weights)
+        timing = replace(self, information=max(float(weights @ later**2), 1e-12), stretch=later)
+        found = []
+        for own, other in zip(self.shared_length(*sets), timing.shared_length(*sets), strict=True):
+            variances = np.maximum([other.estimate, other.estimate + other.margin], 0)
+            chance, most = np.hypot(length_cm**2, variances) - length_cm**2
+            error = np.hypot(own.margin, most - chance) / Z_95
+            found.append(Estimate(own.estimate, error, chance=chance))
+        return found
+
     @cached_property
     def _from_firing(self) -> Floats:
         return agreement_from_firing(self.likelihood, self.stretch, self._members)
@@ -148,3 +168,9 @@ class Evidence:
             early, late = own[: len(own) - lag], own[lag:]
             found[rows][: len(late)] = early.sum(axis=1) * late.sum(axis=1) - np.vecdot(early, late)
         return found
+
+
+def _orthogonal(shape: Floats, others: Floats, weights: Floats) -> Floats:
+    """Take from a shape what (slice, shape) others explain of it, by weighted least squares."""
+    weighted = others.T * weights
+    return shape - others @ np.linalg.lstsq(weighted @ others, weighted @ shape)[0]

@@ -1,6 +1,7 @@
 """The saw-tooth that best fits a recording, and the fit for any set of its cycles."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +9,13 @@ from pydantic import Field
 
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
 from nwb_theta.analyses.spatial.sweeps.evidence import Evidence
-from nwb_theta.analyses.spatial.sweeps.grounds import Arena, Ground, Routes
-from nwb_theta.analyses.spatial.sweeps.lattices import Lattice
+from nwb_theta.analyses.spatial.sweeps.grounds import Arena, Ground, ground_of
 from nwb_theta.analyses.spatial.sweeps.model import Likelihood, Path
+from nwb_theta.analyses.spatial.sweeps.reference import (
+    Correction,
+    correct_by_halves,
+    correct_by_lfp,
+)
 from nwb_theta.analyses.spatial.sweeps.running_cycles import (
     SHARES,
     SLICES,
@@ -18,17 +23,20 @@ from nwb_theta.analyses.spatial.sweeps.running_cycles import (
     cut_cycles,
 )
 from nwb_theta.analyses.spatial.sweeps.solving import Solution, solve, total_over
+from nwb_theta.analyses.spatial.sweeps.start import SweepStart, find_start
 from nwb_theta.analyses.spatial.track.movement import Track
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.parallel import with_progress
+from nwb_theta.numerics.signal import Signal
 from nwb_theta.parameters import Section
 from nwb_theta.recording import Position, Units
 from nwb_theta.stats.estimate import Estimate
 
 _SMOOTHINGS_CM = (4.0, 6.0, 9.0, 13.0, 20.0)
+_MODEL_MARGIN = 0.08  # of a length: what smooth maps, corners and walls can cost it, at 95%
 _PROFILE_ROUNDS = 4
 _LONGEST_PROFILE_STEP_CM = 10.0
 
@@ -54,9 +62,14 @@ class SweepFit:
     Attributes
     ----------
     length
-        The `value` and `error` of the best saw-tooth's length, in cm, and its `p_value`.
-    cut_phase
-        The theta phase at which a sweep begins, in radians.
+        The best saw-tooth's length in cm, with its `value`, `error`, `interval` and `p_value`.
+    apparent
+        The same against theta as it was measured, before `correction`.
+    correction
+        Its `factor` undoes the errors of theta's phase. If it is not `measured`, lengths are
+        lower bounds.
+    start
+        The theta `phase` at which a sweep begins, in radians, and the `reason`.
     smoothing_cm
         The SD of the maps' kernel.
     turns
@@ -70,16 +83,32 @@ class SweepFit:
     cycles: ThetaCycles
     ground: Ground
     turns: RunningCycles
-    cut_phase: float
+    start: SweepStart
     smoothing_cm: float
     offset_cm: float
     """How far ahead the middle of a sweep lies. On a track the maps absorb that, and it is 0."""
-    length: Solution
+    apparent: Solution
+    correction: Correction
+
+    @property
+    def cut_phase(self) -> float:
+        """Give the theta phase at which a sweep begins, in radians."""
+        return self.start.phase
+
+    @property
+    def length(self) -> Solution:
+        """Give the length in all cycles, in cm."""
+        return self.corrected(self.apparent)
+
+    def corrected(self, length: Solution) -> Solution:
+        """Undo the errors of theta's phase in an apparent length."""
+        low, high = np.hypot(self.correction.margins, _MODEL_MARGIN)
+        return length.times(self.correction.factor, (low, high))
 
     @property
     def ahead_cm(self) -> Floats:
         """How far ahead of the animal the fitted saw-tooth is in each slice of phase, in cm."""
-        return self.offset_cm + self.length.value * SHARES
+        return self.offset_cm + self.apparent.value * SHARES
 
     @cached_property
     def reading(self) -> Likelihood:
@@ -103,7 +132,7 @@ class SweepFit:
         What the saw-tooth leaves of those, all cells share. A cycle in which they fire more, or
         keep closer to theta, would show more of it, and so seem to have a length of its own.
         """
-        shape, lengths = self._shape(), self.length.value + self.usual_change_cm
+        shape, lengths = self._shape(), self.apparent.value + self.usual_change_cm
         path = Path(self.turns, self.ground.lattice, self.offset_cm + lengths[:, None] * shape)
         return Evidence.of(
             Likelihood(path, path.maps(self.smoothing_cm)), shape, self.evidence.groups
@@ -111,7 +140,7 @@ class SweepFit:
 
     def _shape(self) -> Floats:
         """The profile per cm of length, as far as it clearly departs from the saw-tooth."""
-        length = self.length
+        length = self.apparent
         profile, errors = self.profile_in(self.turns, length.value)
         departure = np.nan_to_num(profile - length.value * SHARES)
         departure -= departure.mean()
@@ -123,13 +152,13 @@ class SweepFit:
         return Likelihood(Path(turns, self.ground.lattice, ahead_cm), self.reading.maps)
 
     def length_in(self, turns: RunningCycles) -> Solution:
-        """The best saw-tooth for some of the cycles, with the maps of all."""
+        """Fit the apparent length in some of the cycles, with the maps of all."""
 
         def score(length_cm: float) -> Estimate:
             reading = self.read(turns, self.offset_cm + length_cm * SHARES)
             return total_over(turns.passes[turns.spike_cycle], reading.length_scores)
 
-        return solve(score, self.length.value, _artefact_cm(turns, self.cycles))
+        return _solve(score, self.apparent.value, turns, self.cycles, self.start)
 
     def profile_in(self, turns: RunningCycles, length_cm: float) -> tuple[Floats, Floats]:
         """The distance ahead in each slice and its error, by Newton's method from a saw-tooth."""
@@ -157,12 +186,17 @@ def fit_sweeps(
     theta: ThetaPhase,
     parameters: SweepParameters | None = None,
     cutting: DecodingParameters | None = None,
+    *,
+    lfp: Sequence[Signal] = (),
+    start: SweepStart | None = None,
+    seed: int = 0,
 ) -> SweepFit:
     """Find how far the cells' code sweeps in a theta cycle, from all cycles of running at once.
 
     The model is ``rate = map(place + heading × length × u) × gain(u)``, where ``u`` runs from -½
     to ½ through the cycle. For each length that is tried, the maps are made anew, and each pass is
-    judged with maps from other passes.
+    judged with maps from other passes. Where in theta the cycle begins is found from the spikes,
+    and the length is corrected for the errors of theta's phase where those can be measured.
 
     Parameters
     ----------
@@ -179,6 +213,13 @@ def fit_sweeps(
     cutting
         Where cycles are cut, and which are used: the same limits as for decoded sequences, except
         that no cell need be active.
+    lfp
+        Channels to measure the errors of theta against: best another electrode, and then its own.
+        The first that agrees with it is used. Theta from spikes is measured on halves of the units.
+    start
+        Where sweeps begin, if that has been found already.
+    seed
+        For those halves.
 
     Returns
     -------
@@ -207,13 +248,32 @@ def fit_sweeps(
         raise NotApplicableError(
             "No unit may be a place cell. Check --epoch, and the limits in the section cells."
         )
-    ground = Routes(where) if isinstance(where, Track) else Arena(where)
-    turns, cut = cut_cycles(units, used, ground, cycles, theta, cutting or DecodingParameters())
+    ground, cutting = ground_of(where), cutting or DecodingParameters()
+    start = start or find_start(units, used, ground, cycles, theta, cutting)
+    turns = cut_cycles(units, used, ground, cycles, theta, start.phase, cutting)
     still = Path(turns, ground.lattice, np.zeros(SLICES))
     smoothing = parameters.smoothing_cm or _best_smoothing(still)
     offset = _offset(still, smoothing) if isinstance(ground, Arena) else 0.0
-    length = _length(turns, ground.lattice, offset, smoothing, _artefact_cm(turns, cycles))
-    return SweepFit(units, used, cycles, ground, turns, cut, smoothing, offset, length)
+
+    def score(length_cm: float) -> Estimate:
+        path = Path(turns, ground.lattice, offset + length_cm * SHARES)
+        scores = Likelihood(path, path.maps(smoothing)).length_scores
+        return total_over(turns.passes[turns.spike_cycle], scores)
+
+    length = _solve(score, 0.0, turns, cycles, start)
+    if length.p_value < 0.05 and not parameters.smoothing_cm and smoothing > _SMOOTHINGS_CM[0]:
+        # A sweep widens still maps, and maps that are too smooth lengthen the sweep.
+        first = smoothing
+        smoothing = _best_smoothing(replace(still, ahead_cm=offset + length.value * SHARES))
+        if smoothing != first:
+            length = _solve(score, length.value, turns, cycles, start)
+    length = start.over_all_cuts(length)
+    fit = SweepFit(
+        units, used, cycles, ground, turns, start, smoothing, offset, length, Correction()
+    )
+    if cycles.reference == "spikes":
+        return replace(fit, correction=correct_by_halves(fit, theta, seed))
+    return replace(fit, correction=correct_by_lfp(fit, theta, lfp))
 
 
 def _best_smoothing(path: Path) -> float:
@@ -237,23 +297,19 @@ def _offset(still: Path, smoothing_cm: float) -> float:
     return found.value if found.p_value < 0.05 else 0.0
 
 
-def _length(
+def _solve(
+    score: Callable[[float], Estimate],
+    from_cm: float,
     turns: RunningCycles,
-    lattice: Lattice,
-    offset_cm: float,
-    smoothing_cm: float,
-    artefact_cm: float,
+    cycles: ThetaCycles,
+    start: SweepStart,
 ) -> Solution:
-    def score(length_cm: float) -> Estimate:
-        path = Path(turns, lattice, offset_cm + length_cm * SHARES)
-        scores = Likelihood(path, path.maps(smoothing_cm)).length_scores
-        return total_over(turns.passes[turns.spike_cycle], scores)
+    """Solve for a length, and allow for the search of the cut and for theta from spikes.
 
-    return solve(score, artefact_cm=artefact_cm)
-
-
-def _artefact_cm(turns: RunningCycles, cycles: ThetaCycles) -> float:
-    """A cell that sets theta itself fires mid-cycle wherever it is, as if the code stood still."""
-    if cycles.reference != "spikes":
-        return 0.0
-    return -float(np.mean(turns.speed * (turns.stops - turns.starts)))
+    A cell that sets theta itself fires at one phase wherever it is, as if the code stood still.
+    That reads as a backward sweep from the least firing, and as a forward one from the most.
+    """
+    step_cm = float(np.mean(turns.speed * (turns.stops - turns.starts)))
+    step_cm *= cycles.reference == "spikes"
+    artefacts_cm = -step_cm, step_cm * float(np.sin(start.moved / 2) ** 2)
+    return solve(score, from_cm, artefacts_cm, start.widening)

@@ -154,3 +154,7 @@ class Arena:
 
 
 Ground = Routes | Arena
+
+
+def ground_of(where: Track | Position) -> Ground:
+    return Routes(where) if isinstance(where, Track) else Arena(where)

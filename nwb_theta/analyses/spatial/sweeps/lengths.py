@@ -12,7 +12,9 @@ from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
 from nwb_theta.analyses.spatial.sweeps.grounds import Arena
 from nwb_theta.analyses.spatial.sweeps.levels import GAMMA_FACTORS, Level, find_levels
 from nwb_theta.analyses.spatial.sweeps.running_cycles import SHARES
+from nwb_theta.analyses.spatial.sweeps.start import UNSETTLED
 from nwb_theta.analyses.spatial.sweeps.tables import SweepLengths
+from nwb_theta.effects import Z_95
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.circular import TAU, wrap
 from nwb_theta.numerics.parallel import with_progress
@@ -50,7 +52,7 @@ def sweep_lengths(
         The first row is all cycles. A set of under 50 cycles or 5 passes has no row.
     """
     levels = find_levels(fit.turns, columns or {}, gamma_powers)
-    shared = _shared_variances(fit, levels)
+    shared = [x.per(fit.correction.factor**-2) for x in _shared_variances(fit, levels)]
     rows = [_row(fit, *each) for each in zip(with_progress(levels, "Sweeps"), shared, strict=True)]
     table = columns_of(rows)
     limits = list(_limits(fit, rows[0]["p_together"], shared[0].error))
@@ -65,6 +67,7 @@ def sweep_lengths(
         **table,
         profile_phases=wrap(fit.cut_phase + TAU * (SHARES + 0.5)),
         cut_phase=fit.cut_phase,
+        correction=fit.correction.factor if fit.correction.measured else np.nan,
         n_cells=len(fit.used),
         n_passes=int(fit.turns.passes.max()) + 1,
         smoothing=fit.smoothing_cm,
@@ -74,9 +77,10 @@ def sweep_lengths(
 
 def _row(fit: SweepFit, level: Level, shared: Estimate) -> dict[str, Any]:
     running = fit.turns[level.chosen]
-    length = fit.length if level.factor == "all" else fit.length_in(running)
-    profile, profile_se = fit.profile_in(running, length.value)
-    from_bounds = (_SPREAD_FROM_BOUNDS * length.value) ** 2
+    apparent = fit.apparent if level.factor == "all" else fit.length_in(running)
+    profile, profile_se = fit.profile_in(running, apparent.value)
+    length = fit.corrected(apparent)
+    shared = replace(shared, chance=max(shared.chance, (_SPREAD_FROM_BOUNDS * length.value) ** 2))
     told = shared if shared.error < WIDEST_SPREAD_CM**2 else UNKNOWN
     return {
         "factor": level.factor,
@@ -87,23 +91,36 @@ def _row(fit: SweepFit, level: Level, shared: Estimate) -> dict[str, Any]:
         "speed": running.speed.mean(),
         "length": length.value,
         "length_se": length.error,
+        "length_interval": length.interval,
         "p_value": length.p_value,
         "profile": profile,
         "profile_se": profile_se,
         "shared_variance": shared.estimate,
         "shared_variance_se": shared.error,
         "length_sd": np.sqrt(np.maximum(told.estimate, 0)),
-        "bounds_variance": from_bounds,
-        "p_together": replace(told, estimate=told.estimate - from_bounds).p_positive,
+        "bounds_variance": shared.chance,
+        "p_together": _p_above_chance(told),
     }
 
 
+def _p_above_chance(found: Estimate) -> float:
+    """Double the one-sided p, so that it is below 0.05 if the 95% interval is above chance."""
+    return float(np.minimum(2 * found.p_positive, 1))
+
+
 def _shared_variances(fit: SweepFit, levels: list[Level]) -> list[Estimate]:
-    """Theta from spikes puts their noise into the bounds that all cells share, so it gets none."""
+    """Measure agreement where there is a sweep to agree on.
+
+    Theta from spikes puts their noise into the bounds that all cells share, so it gets none.
+    """
     found = [UNKNOWN] * len(levels)
-    for factor in ("all", *GAMMA_FACTORS) if fit.cycles.reference == "lfp" else ():
+    if fit.cycles.reference != "lfp" or fit.apparent.p_value >= _ALPHA:
+        return found
+    for factor in ("all", *GAMMA_FACTORS):
         if rows := [row for row, level in enumerate(levels) if level.factor == factor]:
-            totals = fit.remainder.shared_length(*(levels[row].chosen for row in rows))
+            totals = fit.remainder.shared_beyond_timing(
+                fit.apparent.value, *(levels[row].chosen for row in rows)
+            )
             for row, total in zip(rows, totals, strict=True):
                 found[row] = total
     return found
@@ -111,7 +128,8 @@ def _shared_variances(fit: SweepFit, levels: list[Level]) -> list[Estimate]:
 
 def _sides(fit: SweepFit) -> dict[str, float]:
     """There is a swing to give if it is clear, or if one of the usual size would have been."""
-    found, length = fit.evidence.alternation(), fit.length
+    found, length = fit.evidence.alternation().per(fit.correction.factor**-2), fit.length
+    found = Estimate(found.estimate, found.margin / Z_95)  # no degrees of freedom are stored
     usual = (length.value * np.tan(_USUAL_SWING)) ** 2
     telling = found.p_positive < _CLEARLY or usual > _ERRORS_FOR_POWER * found.error
     telling = telling and length.value > 0 and length.p_value < _ALPHA
@@ -119,8 +137,18 @@ def _sides(fit: SweepFit) -> dict[str, float]:
         "alternation": found.estimate,
         "alternation_se": found.error,
         "swing": np.arctan2(np.sqrt(max(found.estimate, 0)), length.value) if telling else np.nan,
-        "p_alternation": found.p_positive,
+        "p_alternation": _p_above_chance(found),
     }
+
+
+def backward_doubt(fit: SweepFit) -> str:
+    """Say why a backward sweep cannot be trusted, if there is one and theta is from spikes."""
+    if fit.cycles.reference != "spikes" or fit.length.interval[1] >= 0:
+        return ""
+    return (
+        "The code runs backward while the cells fire most. Theta from their own spikes cannot tell "
+        "a backward sweep from the return of a forward one."
+    )
 
 
 def _limits(fit: SweepFit, p_together: float, variance_se: float) -> Iterator[str]:
@@ -129,12 +157,15 @@ def _limits(fit: SweepFit, p_together: float, variance_se: float) -> Iterator[st
             f"With {len(fit.used)} cells and {len(fit.turns.spike_cycle):,} spikes in "
             f"{len(fit.turns):,} cycles, a sweep of {_USUAL_LENGTH_CM:g} cm could be missed."
         )
+    if not fit.start.settled:
+        yield UNSETTLED
+    if doubt := backward_doubt(fit):
+        yield doubt
+    if not fit.correction.measured:
+        yield f"{fit.correction.reason} Lengths are lower bounds."
     if fit.cycles.reference != "lfp":
-        yield (
-            "Theta is from pooled spikes, which shortens sweeps and leaves no test of whether "
-            "cells sweep together."
-        )
-        if fit.length.value < 0:
-            yield "It can also mimic a backward sweep as long as the animal's own movement."
+        yield "Without theta from an LFP, there is no test of whether cells sweep together."
+    elif fit.length.p_value >= _ALPHA:
+        yield "No sweep keeps to this theta, so there is no length for cells to agree on."
     elif not (p_together < _ALPHA or _ERRORS_FOR_POWER * variance_se < _USUAL_SPREAD_CM**2):
         yield "Too few cells fire together to tell whether they agree on a cycle's length."

@@ -37,7 +37,7 @@ def cycle_sweeps(fit: SweepFit) -> CycleSweeps:
     shared = fit.remainder.shared_length(everywhere)[0] if from_lfp else UNKNOWN
     change, variance = _posterior(fit, evidence.along, evidence.explained(running.speed), shared)
     speeds = (running.speed - running.speed.mean()) / max(running.speed.std(), 1e-9)
-    length = fit.length.value + change
+    length, factor = fit.apparent.value + change, fit.correction.factor
 
     def by_cycle(values: Any, missing: Any = np.nan) -> Any:
         column = np.full(len(fit.cycles), missing)
@@ -45,8 +45,8 @@ def cycle_sweeps(fit: SweepFit) -> CycleSweeps:
         return column
 
     columns = {
-        "sweep_length": by_cycle(length),
-        "sweep_sd": by_cycle(np.sqrt(variance + fit.length.error**2 * (1 + speeds**2))),
+        "sweep_length": by_cycle(factor * length),
+        "sweep_sd": by_cycle(np.sqrt(factor**2 * variance + fit.length.error**2 * (1 + speeds**2))),
     }
     if isinstance(fit.ground, Arena):
         left, left_variance = _posterior(

@@ -55,14 +55,14 @@ class SweepReadings(Table):
         scores, information = (each.astype(float) @ sets for each in (scores, information))
         change = scores / np.where(information > 0, information, np.nan)
         bounds = fit.cycles.start_time[running.cycle], fit.cycles.stop_time[running.cycle]
-        in_cycle = fit.units.counts(*bounds)
+        in_cycle, factor = fit.units.counts(*bounds), fit.correction.factor
         return cls(
             cycle=running.cycle,
             run=running.passes,
             duration=running.stops - running.starts,
             speed=running.speed,
-            length=fit.length.value + fit.usual_change_cm[:, None] + change,
-            information=information,
+            length=factor * (fit.apparent.value + fit.usual_change_cm[:, None] + change),
+            information=information / factor**2,
             spike_counts=np.c_[
                 np.bincount(running.spike_cycle, minlength=len(running)),
                 in_cycle[:, fit.used].sum(axis=1),

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nwb_theta.analyses.spatial.sequences.cuts import paired_cycles, quietest_phase
+from nwb_theta.analyses.spatial.sequences.cuts import paired_cycles
 from nwb_theta.analyses.spatial.sequences.decoder import Spikes
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
 from nwb_theta.analyses.spatial.sweeps.grounds import Ground
@@ -95,16 +95,31 @@ def cut_cycles(
     ground: Ground,
     cycles: ThetaCycles,
     theta: ThetaPhase,
+    cut: float,
     parameters: DecodingParameters,
-) -> tuple[RunningCycles, float]:
-    """Cut the cycles that `sequences` would decode, however few cells fire; also return the cut."""
+) -> RunningCycles:
+    """Cut the cycles that `sequences` would decode, however few cells fire in them."""
+    chosen = _select_cycles(ground, cycles, theta, cut, parameters)
+    running = slice_cycles(units, used, ground, theta, *chosen)
+    if len(firing := np.unique(running.passes[running.spike_cycle])) < MIN_PASSES:
+        raise NotApplicableError(
+            f"The cells fire in {len(firing)} stretches of running with theta, and an error for "
+            f"sweeps needs {MIN_PASSES}. Check --epoch, --start and --stop."
+        )
+    return running
+
+
+def slice_cycles(
+    units: Units,
+    used: Ints,
+    ground: Ground,
+    theta: ThetaPhase,
+    starts: Floats,
+    stops: Floats,
+    cycle: Ints,
+) -> RunningCycles:
+    """Divide these cycles into slices of phase, and sort the cells' spikes into them."""
     spikes = Spikes.pooled([units.spike_times[unit] for unit in used])
-    if parameters.cut_phase_deg is None:
-        times = spikes.times[cycles.index(spikes.times) >= 0]
-        cut = quietest_phase(theta.at(times[ground.at(times).speed > parameters.min_speed_cm_s]))
-    else:
-        cut = float(np.deg2rad(parameters.cut_phase_deg))
-    starts, stops, cycle = _select_cycles(ground, cycles, theta, cut, parameters)
     middles = (starts + stops) / 2
     motion = ground.at(middles)
     phases = np.interp(starts, theta.times, theta.unwrapped)[:, None]
@@ -113,7 +128,7 @@ def cut_cycles(
     layout, index = spikes.within(starts, stops)
     times = spikes.times[index]
     slices = sum(times >= edge[layout.rows] for edge in edges.T[1:-1])
-    running = RunningCycles(
+    return RunningCycles(
         starts=starts,
         stops=stops,
         cycle=cycle,
@@ -128,12 +143,6 @@ def cut_cycles(
         spike_slice=np.asarray(slices, np.int32),
         spike_cell=spikes.cells[index],
     )
-    if len(firing := np.unique(running.passes[running.spike_cycle])) < MIN_PASSES:
-        raise NotApplicableError(
-            f"The cells fire in {len(firing)} stretches of running with theta, and an error for "
-            f"sweeps needs {MIN_PASSES}. Check --epoch, --start and --stop."
-        )
-    return running, cut
 
 
 def _select_cycles(

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from nwb_theta.analyses.catalogue import require_cycle_columns
-from nwb_theta.analyses.cells.step import cells
-from nwb_theta.analyses.spatial.fields.step import spatial_information
+from nwb_theta.analyses.cells.products import analysed_units
 from nwb_theta.analyses.spatial.sequences.gamma_power import band_power
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
 from nwb_theta.analyses.spatial.sequences.step import gamma_lfp
@@ -20,55 +19,75 @@ from nwb_theta.analyses.spatial.sweeps import (
     sweep_forks,
     sweep_lengths,
 )
+from nwb_theta.analyses.spatial.sweeps.lengths import backward_doubt
 from nwb_theta.analyses.spatial.sweeps.predictors import PREDICTORS
+from nwb_theta.analyses.spatial.sweeps.products import sweep_start, sweeping_cells
 from nwb_theta.analyses.spatial.sweeps.readings import SweepReadings
+from nwb_theta.analyses.spatial.sweeps.start import UNSETTLED
 from nwb_theta.analyses.spatial.track.step import main_position, running_time, track
-from nwb_theta.analyses.theta.products import reference_channel
+from nwb_theta.analyses.theta.products import reference_channel, reference_signal
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.signal import Signal
 from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Stored, Table
 
-_FEWEST_PLACE_CELLS = 5
+_TABLES = ("sweeps", "sweep_effects")
 
 
 @product(
-    spatial_information,
-    cells,
+    sweeping_cells,
+    sweep_start,
+    analysed_units,
     track,
     main_position,
     theta_cycles,
     theta_phase,
+    reference_channel,
+    reference_signal,
     SweepParameters,
     DecodingParameters,
 )
 def sweep_fit(context: Context) -> SweepFit:
-    used, which = _sweeping_cells(context)
+    used, which = sweeping_cells(context)
     fit = fit_sweeps(
-        context.recording.require_units(),
+        analysed_units(context),
         used,
         if_possible(track, context) or main_position(context),
         theta_cycles(context),
         theta_phase(context),
         context.parameters(SweepParameters),
         context.parameters(DecodingParameters),
+        lfp=if_possible(_theta_channels, context) or (),
+        start=sweep_start(context),
+        seed=context.seed,
     )
     context.choose(
         "sweeps",
-        f"{len(fit.used)} cells, cut at theta phase {np.rad2deg(fit.cut_phase):.0f}°, maps "
-        f"smoothed by {fit.smoothing_cm:g} cm",
-        f"{which}; the sections cells and place_cells, decoding.cut_phase_deg and "
-        "sweeps.smoothing_cm override these",
-        "--set decoding.cut_phase_deg",
+        f"{len(fit.used)} cells, maps smoothed by {fit.smoothing_cm:g} cm",
+        f"{which} The sections cells and place_cells choose others.",
+        "--set sweeps.smoothing_cm",
     )
+    if fit.correction.measured:
+        factor = f"× {fit.correction.factor:.2f}"
+        context.choose("correction of sweep lengths", factor, fit.correction.reason)
+    if not fit.start.settled and fit.start.p_value < 0.05 <= fit.length.p_value:
+        context.caveat("invalid", _TABLES, UNSETTLED)
+    elif doubt := backward_doubt(fit):
+        context.caveat("invalid", _TABLES, doubt)
+    elif not fit.correction.measured:
+        context.caveat("lower bound", _TABLES, fit.correction.reason)
     return fit
 
 
-def _sweeping_cells(context: Context) -> tuple[Bools, str]:
-    place_cells = spatial_information(context).place_cell
-    if (count := place_cells.sum()) >= _FEWEST_PLACE_CELLS:
-        return place_cells, "they are the place cells"
-    return cells(context).principal, f"all principal cells, as there are {count} place cells"
+def _theta_channels(context: Context) -> list[Signal]:
+    """Give the good channel nearest theta's, from another group if any, and then its own."""
+    if theta_cycles(context).reference != "lfp":
+        return []
+    lfp, own = context.recording.require_lfp(), reference_channel(context)
+    group, good = lfp.electrodes.group, np.flatnonzero(~lfp.electrodes.bad).tolist()
+    others = sorted(set(good) - {own}, key=lambda x: (group[x] == group[own], abs(x - own)))
+    return [*map(lfp.channel, others[:1]), reference_signal(context)]
 
 
 def cycle_columns(context: Context) -> dict[str, Any]:

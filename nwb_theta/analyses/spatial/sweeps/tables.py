@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from nwb_theta.effects import Row, StoredTest
 from nwb_theta.numerics.arrays import Floats, Ints, Texts
-from nwb_theta.tables import Table, column, constant, controls_of, error_of
+from nwb_theta.tables import Table, column, constant, controls_of, error_of, interval_of
 
 CONTROLS = ("speed", "position", "drift", "duration", "firing rate", "theta amplitude")
 """What was held equal in a file that does not store it."""
@@ -44,6 +44,7 @@ class SweepLengths(Table):
             "p_alternation",
             where=lambda row: row.p_alternation >= 0,
             measure="alternation",
+            alternative="greater",
         ),
     )
 
@@ -57,20 +58,23 @@ class SweepLengths(Table):
     n_spikes: Ints = column("The place cells' spikes in them")
     speed: Floats = column("The animal's mean speed in them", "cm/s")
     length: Floats = column(
-        "How far the best saw-tooth runs in one cycle, beyond the animal's own movement; "
-        "negative is backward",
+        "How far the best saw-tooth runs in one cycle, beyond the animal's own movement and "
+        "times correction; negative is backward",
         "cm",
     )
-    length_se: Floats = error_of(
-        "length", "Its standard error over passes; 1.96 of these on each side hold the 95% interval"
+    length_se: Floats = error_of("length", "The longer side of its interval, over 1.96")
+    length_interval: Floats | None = interval_of(
+        "length",
+        "Its 95% interval, which allows for the search of cut_phase and the error of correction",
+        optional=True,
     )
     p_value: Floats = column(
-        "Two-sided, against no sweep. Theta from spikes can hold the code still through a cycle, "
-        "so a backward sweep must then exceed the animal's own movement"
+        "Two-sided, against no sweep at any cut. Theta from spikes can hold the code still through "
+        "a cycle, so a backward sweep must then exceed the animal's own movement"
     )
     profile: Floats = column(
         "The distance ahead at each of profile_phases, with no shape assumed. Only differences "
-        "count: the mean over spikes is set to 0",
+        "count: the mean over spikes is set to 0. It is not corrected for errors of theta",
         "cm",
         dims=("phase",),
     )
@@ -78,7 +82,7 @@ class SweepLengths(Table):
     shared_variance: Floats = column(
         "The variance of length from one cycle to the next that different cells share, at equal "
         "speed, duration and firing. It is unbiased, so it can be negative. For all cycles and "
-        "by gamma; NaN if theta is from spikes",
+        "by gamma; NaN if theta is from spikes, or no sweep keeps to it",
         "cm²",
     )
     shared_variance_se: Floats = error_of("shared_variance")
@@ -88,10 +92,13 @@ class SweepLengths(Table):
         "cm",
     )
     bounds_variance: Floats = column(
-        "The shared variance that errors of 10 ms in the cycles' bounds would make", "cm²"
+        "The shared variance that errors of theta would make: those that the cells show, or else "
+        "errors of 10 ms in the cycles' bounds",
+        "cm²",
     )
     p_together: Floats = column(
-        "One-sided, against cells whose lengths each vary alone and share only bounds_variance"
+        "Against cells whose lengths each vary alone and share only bounds_variance. One-sided and "
+        "doubled, so that it agrees with the 95% interval"
     )
     alternation: Floats | None = column(
         "In an open field, the square of the sideways travel that changes side with each cycle. It "
@@ -107,7 +114,8 @@ class SweepLengths(Table):
         optional=True,
     )
     p_alternation: Floats | None = column(
-        "One-sided, against sweeps whose side does not depend on that of the last", optional=True
+        "One-sided and doubled, against sweeps whose side does not depend on that of the last",
+        optional=True,
     )
     profile_phases: Floats = constant(
         "The theta phases of the profile, from the start of a sweep to its end",
@@ -115,6 +123,12 @@ class SweepLengths(Table):
         dims=("phase",),
     )
     cut_phase: float = constant("The theta phase at which a sweep begins", "rad")
+    correction: float | None = constant(
+        "The factor by which all lengths of sweeps are raised, to undo the errors of theta's "
+        "phase. NaN if those could not be measured: lengths are then lower bounds",
+        "ratio",
+        optional=True,
+    )
     n_cells: int = constant("The cells whose spikes are used")
     n_passes: int = constant("The stretches of running that errors are taken over")
     smoothing: float = constant("The SD of the kernel of the rate maps", "cm")

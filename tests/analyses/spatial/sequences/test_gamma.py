@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy.signal import fftconvolve
 
+from nwb_theta.analyses.findings import needs
 from nwb_theta.analyses.spatial.by_gamma.states import GammaStateParameters
 from nwb_theta.analyses.spatial.sequences import DecodingParameters
 from nwb_theta.analyses.spatial.sequences.divergence import score_divergence
@@ -100,7 +101,12 @@ def test_faster_sweeps_under_slow_gamma_are_found(swept, results_of):
         assert sign * (scores[measure]["slow"] - scores[measure]["medium"]) > 0
         row = by_state.loc["slow minus medium gamma", "all cells", measure]
         assert sign * row["estimate"] > 4 * row["standard_error"]
-    assert results["sequence_tests"]["p_controlled"].notna().all()
+    # These spikes do not lock to gamma, so they have no phase in it that could shift.
+    tests = results["sequence_tests"]
+    of_phase = tests["measure"].str.startswith("gamma_phase")
+    assert (tests["p_controlled"].isna() == of_phase).all()
+    assert tests[of_phase & (tests["test"] == "circular_regression")]["estimate"].isna().all()
+    assert "prefer no phase" in needs.slow_gamma_locking(results)
 
 
 def test_both_gamma_classes_precess(swept, results_of):
@@ -114,7 +120,7 @@ def test_a_planted_slow_gamma_phase_shift_is_recovered(shifting, results_of):
     assert np.rad2deg(slow["estimate"]) == pytest.approx(-45, abs=15)
     assert np.rad2deg(slow["estimate_controlled"]) == pytest.approx(-45, abs=15)
     assert max(slow["p_paper"], slow["p_controlled"]) < 1e-6
-    assert finding(results, "gamma_phase_shift", "circular_regression", "fast")["p_paper"] > 0.01
+    assert not finding(results, "gamma_phase_shift", "circular_regression", "fast").p_paper < 0.01
     coding = results["gamma_phase_coding"].query("gamma_class == 'slow'")
     for grouping in ("cycle", "place"):
         phases = coding[coding["grouping"] == grouping]["mean_phase"].to_numpy()

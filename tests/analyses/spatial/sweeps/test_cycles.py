@@ -137,7 +137,7 @@ def test_theta_from_spikes_gives_no_test_of_agreement(together):
         replace(together, cycles=replace(together.cycles, reference="spikes")).fit
     )
     assert np.isnan([table.p_together, table.length_sd]).all()
-    assert "pooled spikes" in table.limit
+    assert "no test of whether cells sweep together" in table.limit
 
 
 def test_a_single_cycle_is_honest_about_how_little_it_says(together):

@@ -53,7 +53,8 @@ def test_running_alone_is_no_sweep_even_with_theta_from_the_same_spikes():
 def test_the_sweep_is_gone_when_theta_is_shifted(session):
     cycles, theta = shifted_theta(session.cycles, session.theta, 3.3)
     length = replace(session, cycles=cycles, theta=theta).fit.length
-    assert abs(length.value) < 3 * length.error < 6
+    assert abs(length.value) < 3
+    assert length.p_value > 0.05
 
 
 def test_rows_follow_speed_and_the_profile_shows_the_return(session):
@@ -107,7 +108,7 @@ def test_the_interval_is_that_of_a_linear_pull():
 
 @pytest.mark.parametrize(("length", "found"), [(3, True), (-3, False), (-7, True)])
 def test_a_backward_sweep_must_exceed_the_artefact(length, found):
-    solution = solve(lambda tried: Estimate(length - tried, 1.0, np.inf), artefact_cm=-4)
+    solution = solve(lambda tried: Estimate(length - tried, 1.0, np.inf), artefacts_cm=(-4, 0))
     assert (solution.p_value < 0.01) == found
 
 

@@ -16,7 +16,7 @@ _QUICK = {each.section: each.model_dump(exclude_unset=True) for each in QUICK}
 def test_the_step_finds_longer_sweeps_under_the_gamma_that_it_measures():
     context = planted_context(simulate(lifelike(cells=40, run_s=240, gamma_step_cm=30), 0), *QUICK)
     context.stored["gamma_balance"] = list(gamma_balance.STEP.run(context))
-    lengths, effects, _ = (table.to_dataframe() for table in sweeps.STEP.run(context))
+    lengths, effects, *_ = (table.to_dataframe() for table in sweeps.STEP.run(context))
     by_class = lengths.query("factor == 'gamma class'").set_index("level")["length"]
     assert list(by_class.index) == ["slow", "fast"]
     assert "gamma balance" in set(lengths["factor"])
