@@ -10,10 +10,13 @@ from scipy.stats import zscore
 
 from nwb_theta.analyses.components import ComponentStrengths
 from nwb_theta.analyses.population import CycleActivity, PhaseSource, RestRunRest, cycle_activity
+from nwb_theta.analyses.spatial.track.remapping import Remapping
+from nwb_theta.analyses.spatial.track.survey import Survey
 from nwb_theta.analyses.stages import StagedCycles
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.signal import Signal
+from nwb_theta.recording import Units
 from nwb_theta.simulate import Ensemble, lifelike, simulate
 
 STRONG_SD = 1.0
@@ -40,26 +43,32 @@ def activity(
     )
 
 
-def remapped(found: CycleActivity, seed: int, link: float = 0.0) -> CycleActivity:
-    """Forty cells and one gamma that both change their maps halfway, and follow acceleration.
+def remapped(
+    found: CycleActivity, seed: int, link: float = 0.0, share: float = 1.0, at: float = 0.5
+) -> CycleActivity:
+    """Forty cells and one gamma that both change their maps, and follow acceleration.
 
+    A `share` of the cells does so, after the share `at` of the cycles, and nothing marks it.
     Gamma's gain with speed depends on place. `link` lets rates follow what is left of gamma.
     """
     assert found.position is not None
     rng, times, speed = np.random.default_rng(seed), found.peak_times, np.nan_to_num(found.speed)
-    place, later = np.nan_to_num(_places(found)[:, :1]), (times > np.median(times)).astype(int)
+    place, later = (
+        np.nan_to_num(_places(found)[:, :1]),
+        (times > np.quantile(times, at)).astype(int),
+    )
     pace, push, own = zscore(speed), zscore(np.gradient(speed)), rng.normal(size=len(times))
-    centres = rng.uniform(place.min(), place.max(), (2, 40))[later]
+    old, new = rng.uniform(place.min(), place.max(), (2, 40))
+    centres = np.where(later[:, None] & (np.arange(40) < 40 * share), new, old)
     rates = 0.2 + 12 * np.exp(-0.5 * ((place - centres) / 10) ** 2)
     rates *= (speed / speed.mean() * np.exp(0.2 * np.clip(push, -3, 3) + link * own))[:, None]
     by_place, gain = zscore(np.cos(place / 30 + rng.uniform(0, TAU, 2) + np.pi * later[:, None])).T
     gamma = 0.5 * by_place + 0.3 * pace * (1 + 0.5 * gain) + 0.2 * np.clip(push, -3, 3) + own
-    return replace(
-        found,
-        counts=rng.poisson(rates * (found.stops - found.starts)[:, None]),
-        strength=np.exp(0.4 * gamma)[:, None],
-        changes_s=[float(np.median(times))],
-    )
+    counts = rng.poisson(rates * (found.stops - found.starts)[:, None])
+    units = Units.from_spike_times([np.repeat(times, each) for each in counts.T])
+    changes = Remapping(Survey.of(found.position, 5.0), units).changes()
+    strength, remapped_s = np.exp(0.4 * gamma)[:, None], [each.time for each in changes]
+    return replace(found, counts=counts, strength=strength, remapped_s=remapped_s)
 
 
 def with_oscillation(

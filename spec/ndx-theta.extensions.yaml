@@ -1681,6 +1681,21 @@ groups:
       required: false
       default_value: cm/s
     quantity: '?'
+  - name: period
+    doc: How often the cells had changed their maps by then.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: dimensionless
+    quantity: '?'
   - name: n_cells
     doc: The number of place cells that fired.
     dtype: int32
@@ -3046,6 +3061,46 @@ groups:
       dtype: text
       required: false
       default_value: cm
+  - name: remapping_times
+    doc: When the cells changed their maps, if they did (s).
+    dtype: float32
+    dims:
+    - remapping
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: When the cells changed their maps, if they did (s).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
+    quantity: '?'
+  - name: map_correlations
+    doc: Of the maps before and after each of those times, corrected for their noise; NaN for a time
+      from track.remapped_s (r).
+    dtype: float32
+    dims:
+    - remapping
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: Of the maps before and after each of those times, corrected for their noise;
+        NaN for a time from track.remapped_s (r).
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r
+    quantity: '?'
 - neurodata_type_def: EventSpectrumTable
   neurodata_type_inc: DynamicTable
   default_name: event_spectra

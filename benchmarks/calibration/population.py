@@ -127,7 +127,7 @@ TRIALS = (
     Trial(
         tests=("ensembles",),
         null=_remapped,
-        null_is="40 cells and gamma that both remap in a second epoch, and follow acceleration",
+        null_is="40 cells and gamma that both remap halfway, unmarked, and follow acceleration",
         planted=partial(_remapped, link=0.1),
         planted_is="rates that rise by 10% per SD",
         draws=MAIN_DRAWS,

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.stats.change_points import MapSamples, place_bins
 from nwb_theta.stats.splines import Basis, curve, design_matrix, line, surface
 
 BLOCKS = 50
@@ -112,21 +113,34 @@ class Covariates:
     """(observation,), in s."""
     terms: Mapping[str, Covariate] = field(default_factory=dict)
     """If one is called speed, the effects of the others may grow with it."""
+    remapped_s: Sequence[float] = ()
+    """When the effects did change. Each period between these times has a fit of its own."""
     changes_s: Sequence[float] = ()
-    """When the effects may have changed, as by remapping, the likeliest first. Each period between
-    them has a fit of its own, if it is long enough."""
+    """When they may have, as at a new epoch, the likeliest first. These begin a period too, if it
+    is long enough."""
     selected_blocks: Ints | None = field(default=None, repr=False)
 
     @classmethod
-    def of_behaviour(cls, times: Floats, speed: Floats, place: Place | None = None) -> Self:
+    def of_behaviour(
+        cls,
+        times: Floats,
+        speed: Floats,
+        place: Place | None = None,
+        remapped_s: Sequence[float] = (),
+    ) -> Self:
         """Name the usual set: speed, position with the direction of travel, and drift."""
         where = {} if place is None else {"position": place}
-        return cls(times, {"speed": Covariate(speed), **where, "drift": Drift(times)})
+        return cls(times, {"speed": Covariate(speed), **where, "drift": Drift(times)}, remapped_s)
 
     @property
     def names(self) -> tuple[str, ...]:
         """List what is held equal. A covariate that is never known is not."""
-        return tuple(x for name, term in self._known.items() for x in (name, *term.implies))
+        own = (x for name, term in self._known.items() for x in (name, *term.implies))
+        return (*own, "remapping") if len(self._remapped_edges) > 2 else tuple(own)
+
+    @property
+    def _remapped_edges(self) -> list[int]:
+        return sorted({0, *np.searchsorted(self.times, self.remapped_s).tolist(), len(self)})
 
     @cached_property
     def _known(self) -> dict[str, Covariate]:
@@ -152,6 +166,25 @@ class Covariates:
         """Leave these free, as one must the predictor itself."""
         return replace(self, terms={k: x for k, x in self.terms.items() if k not in names})
 
+    def with_changes_of(self, values: Floats) -> Self:
+        """Begin a period also wherever these columns change their own maps over place.
+
+        A confound needs both variables to change. Where few cells do, it shows better in the other.
+        """
+        if (place := self._known.get("position")) is None or len(self) < _FOR_INTERACTIONS:
+            return self
+        known = np.isfinite(place.values[:, 0]).all(axis=1)
+        seconds = np.full(known.sum(), np.median(np.diff(self.times)))
+        left = np.c_[replace(self.without("position"), changes_s=()).residuals(values)][known]
+        bins, found = place_bins(*place.values[known].swapaxes(0, 1)), []
+        for rows in np.split(
+            np.arange(len(bins)), np.searchsorted(self.times[known], self.remapped_s)
+        ):
+            sums = csr_array(left[rows] * seconds[rows, None])
+            samples = MapSamples(self.times[known][rows], seconds[rows], bins[rows], sums)
+            found += [change.time for change in samples.changes()]
+        return replace(self, remapped_s=sorted((*self.remapped_s, *found)))
+
     def residuals(self, values: Floats | Ints | Bools) -> Floats:
         """Subtract from each column of `values` its least-squares fit to the covariates."""
         return self.projection.residuals(values)
@@ -163,8 +196,9 @@ class Covariates:
 
     def weighted(self, weights: Floats) -> "Projection":
         """Prepare the fit by weighted least squares."""
-        design = design_matrix(self._bases(float(effective_number(weights))))
-        edges = [0, len(self)]
+        edges = self._remapped_edges
+        shares = max((len(edges) - 1) / 2, 1)  # many periods can afford only coarser fits
+        design = design_matrix(self._bases(float(effective_number(weights)) / shares))
         fewest = _LEAST_PER_FUNCTION * design.shape[1]
         for row in np.searchsorted(self.times, self.changes_s).tolist():
             at = bisect(edges, row)

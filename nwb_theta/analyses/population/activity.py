@@ -54,6 +54,8 @@ class CycleActivity:
     """The tracking, if any, for holding place and heading equal."""
     changes_s: Sequence[float] = ()
     """When the cells or gamma may have changed their maps, as on entering another room."""
+    remapped_s: Sequence[float] = ()
+    """When the cells did change theirs."""
 
     @cached_property
     def confounds(self) -> Covariates:
@@ -62,7 +64,8 @@ class CycleActivity:
         pauses = np.diff(times, prepend=times[0])
         resumed = times[np.argsort(-pauses)[: np.sum(pauses > _LONG_PAUSE_S)]]
         held = cycle_covariates(times, self.stops - self.starts, self.speed, self.position)
-        return replace(held, changes_s=(*self.changes_s, *resumed))
+        held = replace(held, remapped_s=self.remapped_s, changes_s=(*self.changes_s, *resumed))
+        return held.with_changes_of(self.strength)
 
     @property
     def speed(self) -> Floats:
@@ -107,6 +110,7 @@ def cycle_activity(
     wanted: Bools,
     position: Position | None = None,
     changes_s: Sequence[float] = (),
+    remapped_s: Sequence[float] = (),
 ) -> CycleActivity:
     """Count the spikes of some units in some theta cycles.
 
@@ -126,7 +130,9 @@ def cycle_activity(
         With it, the controlled tests also hold place, heading and acceleration equal.
     changes_s
         When another environment or task begins, the likeliest first. Those tests then fit the
-        time on each side apart.
+        time on each side apart, if it is long enough.
+    remapped_s
+        When the cells change their maps. The periods between are always fitted apart.
 
     Returns
     -------
@@ -162,6 +168,7 @@ def cycle_activity(
         tuple(units.spike_times[unit] for unit in kept),
         position,
         changes_s,
+        remapped_s,
     )
 
 

@@ -20,7 +20,7 @@ from nwb_theta.analyses.population.phase_channels import (
 )
 from nwb_theta.analyses.ripples.step import channel_of
 from nwb_theta.analyses.spatial.fields.step import spatial_information
-from nwb_theta.analyses.spatial.track.step import environments
+from nwb_theta.analyses.spatial.track.step import environments, remapped_s
 from nwb_theta.analyses.theta.decomposition import SiftParameters, imf_frequencies
 from nwb_theta.analyses.theta.products import decomposition, reference_channel, sifted
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
@@ -33,7 +33,15 @@ from nwb_theta.tables import Stored
 _SIFT_MARGIN_S = 2.0
 
 
-@uses(theta_cycles, theta_phase, component_strengths, cells, described_cycles, environments)
+@uses(
+    theta_cycles,
+    theta_phase,
+    component_strengths,
+    cells,
+    described_cycles,
+    environments,
+    remapped_s,
+)
 def principal_activity(context: Context, wanted: Bools) -> CycleActivity:
     """Collect the principal cells' spikes in these cycles, less those that clipping touches."""
     return cycle_activity(
@@ -45,6 +53,7 @@ def principal_activity(context: Context, wanted: Bools) -> CycleActivity:
         wanted & described_cycles(context),
         context.recording.position,
         _changes_s(context),
+        remapped_s(context),
     )
 
 

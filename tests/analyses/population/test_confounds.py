@@ -1,20 +1,36 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from nwb_theta.analyses.population import EnsembleParameters, predict_strength
 from scenarios import lifelike_population as lifelike
 
 
-def test_maps_that_change_together_predict_nothing_once_the_change_is_known():
-    found = lifelike.remapped(lifelike.activity(0), 0)
-    few = EnsembleParameters(shifts=39)
-    known, unknown = (
-        predict_strength(x.counts, x.strength, parameters=few, confounds=x.confounds)[0]
-        for x in (found, replace(found, changes_s=()))
-    )
-    assert abs(known.controlled_accuracy[0]) < 2.5 * known.controlled_accuracy_se[0]
-    assert unknown.controlled_accuracy[0] > 3 * unknown.controlled_accuracy_se[0]
+def z_score(found, confounds):
+    few = EnsembleParameters(shifts=39, speed_bin_cm_s=30)
+    table = predict_strength(found.counts, found.strength, parameters=few, confounds=confounds)[0]
+    return table.controlled_accuracy[0] / table.controlled_accuracy_se[0]
+
+
+@pytest.mark.parametrize("change", [{}, {"share": 0.15}, {"at": 0.15}], ids=str)
+def test_maps_that_change_together_predict_nothing_and_hide_no_link(change):
+    stable = lifelike.activity(0)
+    assert "remapping" not in stable.confounds.names
+    nulls = [lifelike.remapped(stable, seed, **change) for seed in range(4)]
+    assert all("remapping" in x.confounds.names for x in nulls)
+    assert abs(np.mean([z_score(x, x.confounds) for x in nulls])) < 1.25  # 2.5 standard errors
+    assert z_score(nulls[0], replace(nulls[0].confounds, remapped_s=())) > 3
+    linked = lifelike.remapped(stable, 0, 0.1, **change)
+    assert z_score(linked, linked.confounds) > 4
+
+
+def test_a_change_in_gammas_map_alone_begins_a_period():
+    found = lifelike.remapped(lifelike.activity(0), 0, share=0)
+    assert not found.remapped_s
+    assert found.confounds.remapped_s == pytest.approx(
+        [np.median(found.peak_times)], abs=10
+    )  # a lap
 
 
 def test_a_long_pause_begins_a_period():

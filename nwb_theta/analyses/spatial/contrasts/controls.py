@@ -14,4 +14,4 @@ def track_covariates(track: Track, times: Floats) -> Covariates:
     """Collect speed, position, direction and drift at rising times of running."""
     velocity = track.velocity_at(times)
     place = Place.of(track.position_at(times), np.where(velocity < 0, -1, 1))
-    return Covariates.of_behaviour(times, np.abs(velocity), place)
+    return Covariates.of_behaviour(times, np.abs(velocity), place, track.remapped_s)

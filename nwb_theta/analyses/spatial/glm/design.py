@@ -222,7 +222,7 @@ def _surprise(
     stretch = np.arange(len(gamma)) // step
     sizes = np.bincount(stretch)
     means = np.bincount(stretch, gamma) / sizes
-    held = track_covariates(track, times[np.cumsum(sizes) - 1 - sizes // 2])
+    held = track_covariates(track, times[np.cumsum(sizes) - 1 - sizes // 2]).with_changes_of(means)
     surprise = gamma - (means - held.residuals(means))[stretch]
     by_phase = np.bincount(phase_bins, surprise) / np.maximum(np.bincount(phase_bins), 1)
     surprise -= by_phase[phase_bins]

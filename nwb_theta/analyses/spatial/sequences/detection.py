@@ -113,6 +113,7 @@ def decode_sequences(
         position=cuts.position,
         direction=cuts.direction,
         speed=cuts.speed,
+        period=np.searchsorted(track.remapped_s, cuts.starts, "right"),
         x_span=np.abs(slope) * columns["t_span"],
         significant_paper=passed,
         accuracy=accuracy(slope, columns["prediction_error"], passed & (slope > 0)),

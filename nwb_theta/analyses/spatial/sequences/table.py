@@ -55,6 +55,9 @@ class DecodedSequences(Table):
     position: Floats = column("The animal's linear position in the middle of the sequence", "cm")
     direction: Ints = column("1 if the animal runs towards higher linear positions, else -1")
     speed: Floats = column("The animal's speed in the middle of the sequence", "cm/s")
+    period: Ints | None = column(
+        "How often the cells had changed their maps by then", optional=True
+    )
     n_cells: Ints = column("The number of place cells that fired")
     n_spikes: Ints = column("The number of their spikes")
     slope: Floats = column("Of the fitted line, positive in the direction of travel", "cm/s")
@@ -174,4 +177,8 @@ def sequence_controls(columns: Any) -> Covariates:
     for name in ("acceleration", "jerk"):
         if columns.get(name) is not None:
             own[name] = Linear(np.asarray(columns[name]))
-    return Covariates.of_behaviour(start, speed, Place.of(position, direction)).plus(own)
+    period = columns.get("period")
+    remapped_s = () if period is None else start[1:][np.diff(period) > 0].tolist()
+    return Covariates.of_behaviour(start, speed, Place.of(position, direction), remapped_s).plus(
+        own
+    )

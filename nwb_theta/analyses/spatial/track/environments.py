@@ -1,6 +1,6 @@
 """The separate environments of one recording, told apart by the ground that the animal covers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
@@ -13,6 +13,7 @@ from nwb_theta.analyses.spatial.track.remapping import Remapping
 from nwb_theta.analyses.spatial.track.survey import SHORTEST_STAY_S, Ground, Survey
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording import Position, Units
+from nwb_theta.stats.change_points import MapChange
 
 _EXPLORED = 0.9
 _CONFINED = 0.95
@@ -20,6 +21,7 @@ _BREAK_S = 30.0  # without tracking: time enough to change the room
 _LEAST_RUNNING_S = 10.0
 _SAME_ACROSS_A_BREAK = 0.8
 _SAME_WITHOUT_ONE = 0.4
+_SAME_MAP = 0.5
 _ON_GRAPH_CM = 10.0
 
 
@@ -40,27 +42,28 @@ def find_environments(
     units: Units | None = None,
     graph: Graph | None = None,
     pooled: bool = False,
+    changes: Sequence[MapChange] = (),
 ) -> list[Environment]:
     """Find the environments, at least one. The first has the most distance run, times its size.
 
-    Across an epoch's edge or a break in tracking, any clear difference in the ground covered makes
-    another environment, so a shortened track is one. So does a new map in the `units`. Elsewhere
-    the two must hardly overlap, since an animal may keep to one part of a maze for minutes.
-    With a `graph`, the main one lies on it.
+    Across an epoch's edge, a break in tracking or a large one of the maps' `changes`, any clear
+    difference in the ground covered makes another environment, so a shortened track is one. So does
+    a new map in the `units`. Elsewhere the two must hardly overlap, since an animal may keep to one
+    part of a maze for minutes. With a `graph`, the main one lies on it.
     """
     survey = Survey.of(position, min_speed_cm_s)
     if pooled:
         return [_describe(survey, Intervals.always())]
     parts = [
         ground.during
-        for block in _blocks(position.valid, epochs)
+        for block in _blocks(position.valid, epochs, changes)
         if block.duration >= SHORTEST_STAY_S
         for ground in survey.grouped(survey.stays(block), _disjoint)
     ]
     remapping = Remapping(survey, units)
 
     def apart(one: Ground, other: Ground) -> bool:
-        return _different(one, other) or remapping.between(one, other)
+        return _different(one, other) or remapping.between(one.during, other.during)
 
     grounds = [g for g in survey.grouped(parts, apart) if g.running_s >= _LEAST_RUNNING_S]
     if len(grounds) < 2 and not (grounds and _strays_from(survey, grounds[0])):
@@ -89,11 +92,14 @@ def _different(one: Ground, other: Ground) -> bool:
     return leaves(one, other) or leaves(other, one)
 
 
-def _blocks(tracked: Intervals, epochs: Mapping[str, Intervals]) -> list[Intervals]:
-    """Split the time at the edges of long epochs and at breaks in tracking."""
+def _blocks(
+    tracked: Intervals, epochs: Mapping[str, Intervals], changes: Sequence[MapChange]
+) -> list[Intervals]:
+    """Split the time at the edges of long epochs, at breaks in tracking and at new maps."""
     sessions = tracked | (~tracked - (~tracked).at_least(_BREAK_S))
     spans = [sessions, *(epoch.at_least(SHORTEST_STAY_S) for epoch in epochs.values())]
-    edges = np.unique(np.concatenate([np.r_[span.starts, span.stops] for span in spans]))
+    new_maps = [change.time for change in changes if not change.correlation >= _SAME_MAP]
+    edges = np.unique(np.concatenate([new_maps, *(np.r_[x.starts, x.stops] for x in spans)]))
     return [block for pair in pairwise(edges) if (block := Intervals.of(*pair) & sessions)]
 
 

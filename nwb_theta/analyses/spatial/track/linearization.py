@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveInt, model_validator
+from pydantic import Field, FiniteFloat, PositiveInt, model_validator
 
 from nwb_theta.analyses.spatial.track.graph import Graph
 from nwb_theta.analyses.spatial.track.movement import Track
@@ -38,6 +38,8 @@ class TrackParameters(Section):
     environment: PositiveInt | Literal["all"] = 1
     """Which environment to analyse, if the recording has several; 1 is the main one. all pools
     them."""
+    remapped_s: tuple[FiniteFloat, ...] | None = None
+    """When the cells change their maps; [] for never. Default: found from the cells."""
     nodes_cm: tuple[tuple[float, float], ...] = ()
     """A maze's corners, junctions and ends, as [x, y] in the coordinates of the tracking."""
     edges: tuple[tuple[int, int], ...] = ()

@@ -63,6 +63,8 @@ class Track:
     """For each edge, evenly spaced (point, 2) along it, in the coordinates of the tracking."""
     kind: str = ""
     """Of a maze with a graph in the plane: W, T, Y, L, plus, figure-8, loop or other."""
+    remapped_s: tuple[float, ...] = ()
+    """When the cells change their maps. Controlled tests fit the periods between them apart."""
 
     @classmethod
     def follow(

@@ -1,22 +1,21 @@
-"""Whether the cells take two visits to the same coordinates for different places."""
+"""When the cells change their maps, and whether they take two visits for different rooms."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.sparse import csr_array
 
-from nwb_theta.analyses.spatial.track.survey import Ground, Survey
-from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.analyses.spatial.track.survey import Survey
+from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.intervals import Intervals, containing
 from nwb_theta.recording import Units
+from nwb_theta.stats.change_points import ALPHA, LEAST_S, MapChange, MapSamples, place_bins
 
-_LEAST_RUNNING_S = 60.0
+_UNRELATED = 0.35  # the correlation of the maps
 _LEAST_UNITS = 8
-_MOST_UNITS = 200  # that many show a new map as well as more do
-_SMOOTHING_CELLS = 1.5
-_LEAST_SECONDS = 0.05
-_STABLE = 0.3
-_SAME_MAP = 0.35  # of the correlation within the visits
+_MOST_UNITS = 100  # that many show a new map as well as more do
+_HEADING_S = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,58 +23,41 @@ class Remapping:
     survey: Survey
     units: Units | None
 
-    def between(self, one: Ground, other: Ground) -> bool:
-        """Test whether the maps are stable within each visit, and unrelated from one to the
-        other."""
-        if self.units is None or min(one.running_s, other.running_s) < _LEAST_RUNNING_S:
+    def changes(self) -> list[MapChange]:
+        """Find the change points of the rate maps, in order of time."""
+        return self._samples.changes() if self._samples else []
+
+    def between(self, one: Intervals, other: Intervals) -> bool:
+        """Test whether the maps of two visits are as unrelated as those of two rooms."""
+        if (samples := self._samples) is None:
             return False
-        both = one.during | other.during
-        seen = [
-            k for k in self._samples if self.units.observed[k].covers(both.starts, both.stops).all()
-        ]
-        if len(seen) < _LEAST_UNITS:
+        first, second = (np.flatnonzero(each.contains(samples.times)) for each in (one, other))
+        if min(samples.seconds[first].sum(), samples.seconds[second].sum()) < LEAST_S:
             return False
-        maps = np.array([*self._halves(one, seen), *self._halves(other, seen)])
-        maps = maps[:, :, np.isfinite(maps).all(axis=(0, 1))]
-        if not maps.size:
-            return False
-        maps -= maps.mean(axis=2, keepdims=True)
-        maps /= maps.std(axis=(0, 2), keepdims=True) + 1e-9
-        flat = maps.reshape(4, -1) / (np.linalg.norm(maps, axis=(1, 2))[:, None] + 1e-9)
-        alike = flat @ flat.T
-        within = alike[[0, 2], [1, 3]]
-        return bool(within.min() > _STABLE and alike[:2, 2:].mean() < _SAME_MAP * within.min())
+        correlation, visits = samples.compare(first, second)
+        unrelated = correlation < _UNRELATED and len(visits.units) >= _LEAST_UNITS
+        return unrelated and visits.p_value() <= ALPHA
 
     @cached_property
-    def _samples(self) -> dict[int, Ints]:
-        """The sample of the survey in which each spike of each active unit falls."""
-        assert self.units is not None
-        times, found = self.survey.times, {}
-        frame_s = np.median(np.diff(times))
-        active = [unit for unit, train in enumerate(self.units.spike_times) if len(train)]
-        for unit in active[:: len(active) // _MOST_UNITS + 1]:
-            train = self.units.spike_times[unit]
-            before = np.searchsorted(times, train) - 1
-            found[unit] = before[(before >= 0) & (train - times[before] < 2 * frame_s)]
-        return found
+    def _samples(self) -> MapSamples | None:
+        """Count the spikes in each sample of running in which most units were observed."""
+        survey, units = self.survey, self.units
+        if units is None or not (active := np.flatnonzero([*map(len, units.spike_times)])).size:
+            return None
+        active = active[:: (len(active) - 1) // _MOST_UNITS + 1]
+        watched = sum(units.observed[k].contains(survey.times) for k in active)
+        if not (used := (survey.running_s > 0) & (2 * watched > np.max(watched))).any():
+            return None
+        times, seconds = survey.times[used], survey.running_s[used]
+        stops = np.minimum(times + 2 * seconds, np.r_[survey.times[1:], np.inf][used])
+        rows = [containing(units.spike_times[k], times, stops) for k in active]
+        row, unit = np.concatenate(rows), np.repeat(range(len(rows)), [*map(len, rows)])
+        entries = np.ones_like(row, np.float32)[row >= 0], (row[row >= 0], unit[row >= 0])
 
-    def _halves(self, ground: Ground, units: list[int]) -> list[Floats]:
-        """Compute (unit, cell) rates in the first and second half of the running; NaN if
-        unvisited."""
-        survey = self.survey
-        rows = survey.samples(ground.during)
+        def observed(times: Floats) -> Bools:
+            return np.array([units.observed[k].contains(times).all() for k in active])
 
-        def smoothed(samples: Ints) -> Floats:
-            counts = np.bincount(survey.cells[samples], minlength=len(ground.distance))
-            return gaussian_filter(
-                counts.reshape(survey.shape), _SMOOTHING_CELLS, output=float
-            ).ravel()
-
-        halves = []
-        for half in np.array_split(rows[survey.running_s[rows] > 0], 2):
-            inside = np.zeros(len(survey.times), bool)
-            inside[half] = True
-            seconds = smoothed(half) * survey.running_s[half[0]]
-            spikes = [smoothed(self._samples[k][inside[self._samples[k]]]) for k in units]
-            halves.append(np.array(spikes) / np.where(seconds > _LEAST_SECONDS, seconds, np.nan))
-        return halves
+        ahead, behind = (survey.position.xy_at(times + x) for x in (_HEADING_S, -_HEADING_S))
+        bins = place_bins(survey.xy[used], ahead - behind)
+        counts = csr_array(entries, (len(times), len(active)))
+        return MapSamples(times, seconds, bins, counts, observed)

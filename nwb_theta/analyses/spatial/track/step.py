@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Iterator
+from dataclasses import replace
 
 from nwb_theta.analyses.spatial.track.environments import Environment, find_environments
 from nwb_theta.analyses.spatial.track.linearization import (
@@ -10,6 +11,8 @@ from nwb_theta.analyses.spatial.track.linearization import (
     require_running,
 )
 from nwb_theta.analyses.spatial.track.movement import Track
+from nwb_theta.analyses.spatial.track.remapping import Remapping
+from nwb_theta.analyses.spatial.track.survey import Survey
 from nwb_theta.analyses.spatial.track.tables import (
     Environments,
     TrackEdges,
@@ -19,6 +22,7 @@ from nwb_theta.analyses.spatial.track.tables import (
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording import Position
+from nwb_theta.stats.change_points import MapChange
 from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Stored
 
@@ -26,6 +30,33 @@ _MOST_STAYS_NAMED = 3
 
 
 @product(TrackParameters)
+def map_changes(context: Context) -> list[MapChange]:
+    """Find when the cells change their maps, unless the user says when."""
+    position, parameters = context.recording.position, context.parameters(TrackParameters)
+    if parameters.remapped_s is not None:
+        return [MapChange(time) for time in sorted(set(parameters.remapped_s))]
+    if position is None or not position.located:
+        return []
+    survey = Survey.of(position, parameters.min_speed_cm_s)
+    if found := Remapping(survey, context.recording.units).changes():
+        context.choose(
+            "remapping",
+            f"at {', '.join(f'{each.time:.0f}' for each in found)} s",
+            "The cells' maps before and after correlate at "
+            f"{', '.join(f'{each.correlation:.2f}' for each in found)}, so the controlled tests "
+            "fit each period apart. track.remapped_s gives other times, or [] for none.",
+            "--set track.remapped_s",
+            key_guess=True,
+        )
+    return found
+
+
+@uses(map_changes)
+def remapped_s(context: Context) -> tuple[float, ...]:
+    return tuple(each.time for each in map_changes(context))
+
+
+@product(map_changes, TrackParameters)
 def environments(context: Context) -> list[Environment]:
     """Find the recording's environments, the main one first."""
     position, parameters = context.recording.require_position(), context.parameters(TrackParameters)
@@ -37,6 +68,7 @@ def environments(context: Context) -> list[Environment]:
         units=context.recording.units,
         graph=parameters.graph,
         pooled=parameters.environment == "all",
+        changes=map_changes(context),
     )
 
 
@@ -100,7 +132,7 @@ def running_time(context: Context) -> Intervals:
     return require_running(main_position(context), context.parameters(TrackParameters))
 
 
-@product(running_time, main_position, TrackParameters)
+@product(running_time, main_position, remapped_s, TrackParameters)
 def track(context: Context) -> Track:
     running_time(context)
     try:
@@ -118,7 +150,7 @@ def track(context: Context) -> Track:
         "--set track.shape",
         key_guess=True,
     )
-    return found
+    return replace(found, remapped_s=remapped_s(context))
 
 
 @uses(running_time)
@@ -128,14 +160,16 @@ def _check(context: Context) -> None:
     running_time(context)
 
 
-@uses(track, environments, environment)
+@uses(track, environments, environment, map_changes)
 def _run(context: Context) -> Iterator[Stored]:
     if (found := if_possible(track, context)) is not None:
         yield found.laps
         yield TrackEdges.of(found)
         yield linear_position(found)
     position, epochs = context.recording.require_position(), context.recording.epochs
-    yield Environments.of(environments(context), environment(context), position, epochs)
+    yield Environments.of(
+        environments(context), environment(context), position, epochs, map_changes(context)
+    )
 
 
 STEP = Step("track", _check, _run, supporting=True)

@@ -12,6 +12,7 @@ from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.recording import Position
+from nwb_theta.stats.change_points import MapChange
 from nwb_theta.tables import Series, Table, column, constant
 
 _BIN_CM = 2.0
@@ -37,6 +38,16 @@ class Environments(Table):
     occupancy: Floats = column("Time spent in each bin", "s", dims=("x", "y"))
     x: Floats = constant("The centre of each bin along x", "cm", dims=("x",))
     y: Floats = constant("The centre of each bin along y", "cm", dims=("y",))
+    remapping_times: Floats | None = constant(
+        "When the cells changed their maps, if they did", "s", dims=("remapping",), optional=True
+    )
+    map_correlations: Floats | None = constant(
+        "Of the maps before and after each of those times, corrected for their noise; NaN for a "
+        "time from track.remapped_s",
+        "r",
+        dims=("remapping",),
+        optional=True,
+    )
 
     @classmethod
     def of(
@@ -45,7 +56,9 @@ class Environments(Table):
         analysed: Environment,
         position: Position,
         epochs: Mapping[str, Intervals],
+        changes: Sequence[MapChange] = (),
     ) -> "Environments":
+        times, correlations = np.transpose(changes) if changes else (None, None)
         tracked = Intervals.of(position.valid.starts[0], position.valid.stops[-1])
         stays = [each.during & tracked for each in found]
         paths = [position.xy_cm[(stay & position.valid).contains(position.times)] for stay in stays]
@@ -66,6 +79,8 @@ class Environments(Table):
             occupancy=(counts * np.median(np.diff(position.times))).astype(np.float32),
             x=x[:-1] + bin_cm / 2,
             y=y[:-1] + bin_cm / 2,
+            remapping_times=times,
+            map_correlations=correlations,
         )
 
 

@@ -1,12 +1,20 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 import nwb_theta
+from nwb_theta.analyses.spatial.contrasts.controls import track_covariates
 from nwb_theta.analyses.spatial.track.environments import find_environments
 from nwb_theta.analyses.spatial.track.linearization import TrackParameters
-from nwb_theta.analyses.spatial.track.step import running_time, track
+from nwb_theta.analyses.spatial.track.step import (
+    STEP,
+    environments,
+    map_changes,
+    running_time,
+    track,
+)
 from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording import Position, Recording, Units
@@ -76,6 +84,40 @@ def test_two_rooms_with_the_same_coordinates_are_told_by_their_cells(shape):
     remapped = Units.from_spike_times([np.r_[a[a < STAY_S], b[b >= STAY_S]] for a, b in swapped])
     found = stays_in(replace(twice, epochs=epochs, units=remapped))
     assert sorted(stays[:2] for stays in found) == [[0, 1], [1, 0]]
+
+
+def with_new_maps(recording, n_cells, start, stop=np.inf):
+    """For that time, each of the first cells fires as the next one did."""
+    trains = list(recording.units.spike_times)
+    for cell, (own, other) in enumerate(pairwise([*trains[:n_cells], trains[0]])):
+        kept, taken = own[(own < start) | (own >= stop)], other[(other >= start) & (other < stop)]
+        trains[cell] = np.sort(np.r_[kept, taken])
+    return replace(recording, units=Units.from_spike_times(trains))
+
+
+@pytest.mark.parametrize("shape", ["straight", "box"])
+def test_remapping_is_found_from_the_cells_and_drifting_rates_are_none(shape, context_of):
+    stable = simulate(lifelike(shape=shape, run_s=500, lfp=False)).recording
+    assert map_changes(context_of(stable)) == []
+    context = context_of(with_new_maps(stable, 20, 200))
+    ((time, correlation),) = map_changes(context)
+    assert time == pytest.approx(200, abs=4) and abs(correlation) < 0.2
+    assert context.choices["remapping"].value == f"at {time:.0f} s"
+    assert [each.during.contains([100, 300]).tolist() for each in environments(context)] == [
+        [False, True],
+        [True, False],
+    ]
+
+
+def test_a_visit_to_a_partly_new_map_is_stored_held_equal_and_can_be_overridden(context_of):
+    recording = with_new_maps(simulate(lifelike(lfp=False)).recording, 8, 200, 400)
+    *_, table = STEP.run(context := context_of(recording))
+    assert len(table) == 1 and table.remapping_times == pytest.approx([200, 400], abs=10)  # a lap
+    assert table.map_correlations == pytest.approx([0.6, 0.6], abs=0.2)
+    held = track_covariates(track(context), np.arange(0, 600, 0.2))
+    assert "remapping" in held.names and len(held.projection.periods) == 3
+    for given in ((), (300,)):
+        assert track(context_of(recording, TrackParameters(remapped_s=given))).remapped_s == given
 
 
 def test_sleep_elsewhere_is_left_out():
