@@ -17,8 +17,8 @@ _BAND_IN_THETAS = (0.6, 1.4)  # a narrower band shortens a lead, and a wider one
 _LAG_STEP_S, _LAG_STEPS = 0.025, 8
 _PACE_WINDOW_S = 2.0
 _LEAD_RESOLUTION_S = 1e-4
-_WAVEFORM_ERROR_S = 0.0025
-"""The RMS of the lead of envelopes that kept to the uneven waves of six real thetas."""
+_WAVEFORM_ERROR_S = 0.005
+"""Brief bursts at one phase of real or simulated theta seem to lead or lag by 2-6 ms (RMS)."""
 
 
 class Lead(NamedTuple):
