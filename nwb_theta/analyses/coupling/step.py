@@ -263,7 +263,8 @@ def _coupling(context: Context) -> Coupling:
             f"the LFP holds nothing above {bandwidth:.0f} Hz; --series takes a faster one",
             "--series",
         )
-    if np.any(table.p_gamma <= 0.05) and np.isnan(table.gamma_lead).all():
+    p_gamma, leads = np.array([table.p_gamma, table.gamma_lead])
+    if np.any(p_gamma <= 0.05) and np.isnan(leads).all():
         why = "Theta is too regular, or gamma follows it too weakly, for any lead to stand out."
         context.caveat("invalid", "gamma lead", why)
     doubtful = table.maybe_harmonic & (table.p_value <= 0.05)
