@@ -33,7 +33,7 @@ def plot_comodulogram(results: Results, ax: Axes, row: int = 0) -> None:
     frequency, p = _gamma_peak(pair)
     column = int(np.abs(_axes(table)[1] - frequency).argmin())
     ax.plot(_axes(table)[0][np.nan_to_num(values[column]).argmax()], frequency, "+", color=GREY)
-    detail = f"{frequency:g} Hz, p = {p:.3f}"
+    detail = f"{frequency:g} Hz, " + ("p < 0.001" if p < 0.001 else f"p = {p:.3f}")
     if pair["maybe_harmonic"] and pair["p_value"] <= _ALPHA:
         detail += f"; harmonics at {pair['peak_amplitude_frequency']:g} Hz?"
     significant = pair["comodulogram_p_values"] <= _ALPHA
