@@ -110,6 +110,11 @@ def slow_gamma_locking(tables: Tables) -> str:
     return lack if len(rows) and rows["estimate"].isna().all() else ""
 
 
+def cells_firing_together(tables: Tables) -> str:
+    is_untested = "sweeps" in tables and tables["sweeps"]["p_together"].isna().all()
+    return "Too few cells fire in the same cycles to compare their sweeps." if is_untested else ""
+
+
 def pathways(tables: Tables) -> str:
     labels = tables["generators"]["label"] if "generators" in tables else ()
     count = sum(label != "unlabelled" for label in labels)
@@ -121,8 +126,8 @@ def pathways(tables: Tables) -> str:
 
 def two_thetas(tables: Tables) -> str:
     lack = (
-        "No two generators of a laminar probe have theta here. --set "
-        "synchrony.electrodes=[ID,ID] compares electrodes, if the LFP has several."
+        "The LFP gives no two thetas to compare. That takes two generators of a laminar probe, or "
+        "two electrodes named with --set synchrony.electrodes=[ID,ID]."
     )
     return "" if "synchrony" in tables else lack
 

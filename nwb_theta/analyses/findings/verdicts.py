@@ -122,12 +122,11 @@ def _shortfall(quoted: Evidence, corrected: float) -> str:
         return f"It could be chance among this many tests: the corrected p is {corrected:.2g}."
     if not np.isfinite(times + effect.n):
         return f"There is no interval to rule out {quoted.worth}."
-    have = f"{effect.n:,.0f} {quoted.question.n_counts}"
+    have = f"{effect.n:,.0f} {quoted.question.n_counts}".removesuffix("s" if effect.n == 1 else "")
     if times <= 1:
-        return f"{have} leave room for both no effect and {quoted.worth}."
+        return f"With {have}, the interval holds both chance and {quoted.worth}."
     if times > _MOST_DATA:
-        width = f"{np.sqrt(times):,.0f} times too wide"
-        return f"With {have}, the interval is {width} to see {quoted.worth}."
+        return f"With {have}, the interval is far too wide to see {quoted.worth}."
     rough = np.ceil(float(f"{effect.n * max(times, 1.1):.2g}"))
     return f"{have}; about {rough:,.0f} are needed to see {quoted.worth}."
 

@@ -43,7 +43,8 @@ def answers(effects, questions=(QUESTION,)):
         ([measured(50.5, 1, chance=50)], "not found", "rules out 55 cm"),
         # The interval excludes 5 cm by luck: a sweep of that length would have been missed.
         ([measured(-4, 4, n=10)], "cannot tell", "10 cells; about 50 are needed"),
-        ([measured(1, 1000)], "cannot tell", "560 times too wide"),
+        ([measured(1, 1000)], "cannot tell", "far too wide"),
+        ([measured(1, 4, n=1)], "cannot tell", "1 cell; about 5"),
         ([measured(0.5, 1, caveat="Blurred.")], "cannot tell", "Blurred."),
         ([replace(measured(14, 7.7), p_value=1e-12)], "cannot tell", "are needed"),
         ([measured(9, 4), measured(0, 4), measured(0, 4)], "cannot tell", "corrected p is 0.073"),
