@@ -172,7 +172,7 @@ def test_few_cells_in_a_box_cannot_tell_the_side():
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("shape", ["straight", "W", "figure8", "box"])
 @pytest.mark.parametrize(("cells", "run_s"), [(1, 200), (3, 70)])
-def test_next_to_no_data_still_gives_every_table(shape, cells, run_s):
+def test_next_to_no_data_gives_its_tables_with_wide_errors(shape, cells, run_s):
     session = Session.of(3, shape=shape, cells=cells, run_s=run_s)
     table, per_cycle = session.lengths(), cycle_sweeps(session.fit)
     assert np.isfinite([table.length, table.length_se, table.p_value]).all()
@@ -180,5 +180,11 @@ def test_next_to_no_data_still_gives_every_table(shape, cells, run_s):
     assert table.limit
     assert (per_cycle.sweep_sd[session.fit.turns.cycle] > 10).all()
     effects, forks = session.effects(), sweep_forks(session.fit)
-    assert effects is None or not (effects.se < 2).any()
-    assert forks is None or (forks.share_se > 0.15).all()
+    assert {"gamma_coefficient", "speed", "frequency"} <= set(effects.predictor)
+    assert (effects.se > 2).all()
+    # In 70 s of a W-maze, the animal does not take each arm often enough to map it.
+    if shape == "figure8" or (shape, run_s) == ("W", 200):
+        assert len(forks) >= 2
+        assert (forks.share_se > 0.15).all()
+    else:
+        assert forks is None
