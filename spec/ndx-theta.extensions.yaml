@@ -1522,29 +1522,29 @@ groups:
     dtype: float32
     required: false
   - name: n_turns
-    doc: The turns of theta, from cut to cut.
+    doc: The cycles of theta, from cut to cut.
     dtype: int32
     required: false
   - name: removed_invalid
-    doc: The turns of theta, of those still left, removed for being too short, too long or in no
+    doc: The cycles of theta, of those still left, removed for being too short, too long or in no
       valid cycle.
     dtype: int32
     required: false
   - name: removed_not_running
-    doc: The turns of theta, of those still left, removed for lying outside running on the mapped
+    doc: The cycles of theta, of those still left, removed for lying outside running on the mapped
       track.
     dtype: int32
     required: false
   - name: removed_weak_theta
-    doc: The turns of theta, of those still left, removed for too little theta over delta.
+    doc: The cycles of theta, of those still left, removed for too little theta over delta.
     dtype: int32
     required: false
   - name: removed_few_cells
-    doc: The turns of theta, of those still left, removed for too few active place cells.
+    doc: The cycles of theta, of those still left, removed for too few active place cells.
     dtype: int32
     required: false
   - name: removed_no_line
-    doc: The turns of theta, of those still left, removed for having no spikes in two successive
+    doc: The cycles of theta, of those still left, removed for having no spikes in two successive
       windows.
     dtype: int32
     required: false
@@ -2221,7 +2221,7 @@ groups:
       default_value: cm/s³
     quantity: '?'
   - name: running_by_position
-    doc: The turns in each bin before those with too few cells were removed.
+    doc: The cycles in each bin before those with too few cells were removed.
     dtype: int32
     dims:
     - position
@@ -2232,7 +2232,7 @@ groups:
       doc: Its description.
       dtype: text
       required: false
-      default_value: The turns in each bin before those with too few cells were removed.
+      default_value: The cycles in each bin before those with too few cells were removed.
     - name: unit
       doc: Its unit.
       dtype: text

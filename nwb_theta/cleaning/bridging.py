@@ -33,8 +33,8 @@ def bridged(values: Floats, kinds: NDArray[np.int8], rate_hz: float) -> Floats:
     unknown = np.flatnonzero(kinds)
     precision = _precision(result)
     matrix = _banded(precision, unknown)
-    pull = -np.convolve(np.pad(result, ORDER, mode="edge"), precision, "valid")[unknown]
-    change = solveh_banded(matrix, pull, lower=True, check_finite=False)
+    descent = -np.convolve(np.pad(result, ORDER, mode="edge"), precision, "valid")[unknown]
+    change = solveh_banded(matrix, descent, lower=True, check_finite=False)
     if (clipped := kinds[unknown] != LOST).any():
         sides = np.where(clipped, kinds[unknown], 0)
         weight = min(_BARRIER_HZ / rate_hz, _STRONGEST_BARRIER)
@@ -42,7 +42,7 @@ def bridged(values: Floats, kinds: NDArray[np.int8], rate_hz: float) -> Floats:
         for _ in range(_NEWTON_STEPS):
             stiffer = matrix.copy(order="F")
             stiffer[0] += clipped * weight / beyond**2
-            pushed = pull + 2 * sides * weight / beyond
+            pushed = descent + 2 * sides * weight / beyond
             change = solveh_banded(stiffer, pushed, True, lower=True, check_finite=False)
             beyond = np.where(clipped, np.maximum(sides * change, beyond / 4), 1)
         change = np.where(clipped, sides * beyond, change)

@@ -18,7 +18,7 @@ class CircularLine:
     """angle = offset + 2π · slope · x. All NaN if the data cannot define a line."""
 
     slope: float = np.nan
-    """Turns per unit of x."""
+    """Cycles per unit of x."""
     offset: float = np.nan
     resultant: float = np.nan
     """The resultant length of the residuals."""
@@ -55,19 +55,19 @@ def candidate_slopes(x: Floats, max_slope: float) -> Floats:
 def circular_linear_regression(x: Floats, angles: Floats, max_slope: float = 2.0) -> CircularLine:
     """Fit the line that leaves the most concentrated residuals (Kempter et al. 2012).
 
-    `max_slope`, in turns per unit of x, bounds the search: a steep enough line fits anything.
+    `max_slope`, in cycles per unit of x, bounds the search: a steep enough line fits anything.
     """
     if len(x) < 3 or np.ptp(x) == 0:
         return CircularLine()
 
-    slopes, turns = candidate_slopes(x, max_slope), TAU * (x - x.mean())
+    slopes, radians = candidate_slopes(x, max_slope), TAU * (x - x.mean())
     # Single precision finds the lobe many times faster, and Newton's method then finds its top.
-    left = angles.astype(np.float32) - np.outer(np.float32(slopes), np.float32(turns))
+    left = angles.astype(np.float32) - np.outer(np.float32(slopes), np.float32(radians))
     best = int(np.argmax(np.hypot(np.cos(left).sum(axis=1), np.sin(left).sum(axis=1))))
     low, slope, high = slopes[[max(best - 1, 0), best, min(best + 1, len(slopes) - 1)]]
-    powers = np.array([np.ones(len(x)), -1j * turns, -(turns**2)])
+    powers = np.array([np.ones(len(x)), -1j * radians, -(radians**2)])
     for _ in range(_NEWTON_STEPS):
-        total, first, second = powers @ np.exp(1j * (angles - slope * turns))
+        total, first, second = powers @ np.exp(1j * (angles - slope * radians))
         bend = abs(first) ** 2 + (total.conjugate() * second).real
         if bend < 0:
             slope = min(max(slope - (total.conjugate() * first).real / bend, low), high)

@@ -20,11 +20,11 @@ def p_in_words(p: float) -> str:
     return "not tested" if np.isnan(p) else "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
 
 
-def phase_axis(ax: Axes, turns: int = 1) -> None:
+def phase_axis(ax: Axes, cycles: int = 1) -> None:
     """Label an x axis whose data are theta phase in degrees."""
     ax.set(
-        xlim=(0, 360 * turns),
-        xticks=np.linspace(0, 360 * turns, 5),
+        xlim=(0, 360 * cycles),
+        xticks=np.linspace(0, 360 * cycles, 5),
         xlabel="Theta phase (°, 0 = peak)",
     )
 

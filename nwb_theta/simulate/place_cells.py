@@ -172,9 +172,9 @@ class _Code:
         if own is None:
             points = self.behaviour.point_at(times)
         else:
-            turns = self.theta.unwrapped_at(times) / TAU
-            cycle = np.maximum(turns.astype(int), 0)
-            ahead = np.nan_to_num(own.lengths_cm[cycle]) * own.sweeps.shape(turns % 1)
+            cycles = self.theta.unwrapped_at(times) / TAU
+            cycle = np.maximum(cycles.astype(int), 0)
+            ahead = np.nan_to_num(own.lengths_cm[cycle]) * own.sweeps.shape(cycles % 1)
             points = self.behaviour.point_at(times, ahead, own.angles[cycle], own.other_arm[cycle])
         timing = theta_modulation(times, self.theta, self._depth)
         return np.exp(-0.5 * (np.abs(points - centre) / sd_cm) ** 2) * timing
@@ -200,9 +200,9 @@ class _Code:
         there."""
         planted = self.bursts[0]
         nearest = np.searchsorted((planted.times[1:] + planted.times[:-1]) / 2, times)
-        turns = planted.burst.frequency_hz * (times - planted.times[nearest])
-        preferred = np.deg2rad(self.cells.gamma_shift_deg) * turns
-        phase = TAU * turns + planted.carrier_phases[nearest]
+        cycles = planted.burst.frequency_hz * (times - planted.times[nearest])
+        preferred = np.deg2rad(self.cells.gamma_shift_deg) * cycles
+        phase = TAU * cycles + planted.carrier_phases[nearest]
         return _von_mises(phase - preferred, self.cells.gamma_locking)
 
     def _swept(self, times: Floats, heading: Ints, position: Floats) -> Floats:

@@ -57,10 +57,10 @@ class CycleCoupling:
 
         As a fraction of the cycle's own mean, so that it does not follow gamma's power.
         """
-        turns = np.exp(1j * bin_centres(self.sums.shape[1]))
+        phasors = np.exp(1j * bin_centres(self.sums.shape[1]))
         total, samples = self.sums.sum(axis=1), self.counts.sum(axis=1)
-        vectors = self.sums @ turns * (1 / np.where(total > 0, total, np.nan))
-        vectors -= self.counts @ turns / np.maximum(samples, 1)  # a wave lingers in some phases
+        vectors = self.sums @ phasors * (1 / np.where(total > 0, total, np.nan))
+        vectors -= self.counts @ phasors / np.maximum(samples, 1)  # a wave lingers in some phases
         return 2 * (vectors * np.exp(-1j * np.angle(np.nansum(vectors[cycles])))).real
 
     def only(self, cycles: Bools) -> "CycleCoupling":
@@ -208,10 +208,10 @@ def _phase(traces: Signal) -> tuple[ThetaPhase, Floats]:
         raise NotApplicableError("A signal is flat, so it has no theta phase. Choose another.")
     # Peaks and troughs alternate, except across a gap, where half a turn may have to be skipped.
     skipped = is_peak[1:] == is_peak[:-1]
-    half_turns = np.r_[0, np.cumsum(1 + skipped)] + (2 if is_peak[0] else 1)
+    half_cycles = np.r_[0, np.cumsum(1 + skipped)] + (2 if is_peak[0] else 1)
     joined = (segment[1:] == segment[:-1]) & ~skipped
     valid = Intervals.of(marks[:-1, 0][joined], marks[1:, 0][joined])
-    unwrapped = QUADRANT * (2 * half_turns[:, None] + [-1, 0])
+    unwrapped = QUADRANT * (2 * half_cycles[:, None] + [-1, 0])
     return ThetaPhase(marks[:, :2].ravel(), unwrapped.ravel(), valid), marks[:, 2]
 
 
@@ -230,8 +230,8 @@ def _own_wave(phase: ThetaPhase, cycles: ThetaCycles, quadrant: int, offsets: In
     quadrants = np.interp(cycles.peak_time, phase.times, phase.unwrapped) / QUADRANT
     known = quadrants[phase.valid.contains(cycles.peak_time)]
     usual = np.angle(mean_vector(QUADRANT * known)) / QUADRANT
-    turns = np.rint((quadrants - usual) / 4) + np.rint((usual - quadrant) / 4)
-    centres = 4 * turns + quadrant
+    periods = np.rint((quadrants - usual) / 4) + np.rint((usual - quadrant) / 4)
+    centres = 4 * periods + quadrant
     wanted = QUADRANT * (centres[:, None] + offsets)
     times = np.interp(wanted, phase.unwrapped, phase.times, np.nan, np.nan)
     whole = phase.valid.covers(times[:, 0], times[:, -1]) & phase.valid.contains(cycles.peak_time)

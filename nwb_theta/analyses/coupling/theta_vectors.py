@@ -49,7 +49,7 @@ class ThetaVectors:
 
     def add(self, thetas: Complexes, envelopes: Floats, theta: Bools) -> None:
         """Add one gap-free piece: the analytic (time, signal), and (time, column) envelopes."""
-        turns, rows = thetas / np.maximum(np.abs(thetas), 1e-30), np.flatnonzero(theta)
+        phasors, rows = thetas / np.maximum(np.abs(thetas), 1e-30), np.flatnonzero(theta)
         # Speed moves both theta's frequency and gamma's phase, which would read as a lead. So
         # each lag counts only the advance in phase beyond theta's pace over the seconds around.
         steps = thetas * np.roll(thetas, 1, axis=0).conj()
@@ -59,7 +59,7 @@ class ThetaVectors:
             times = rows[part]
             times = times[(times >= self._lags[-1]) & (times < len(theta) - self._lags[-1])]
             if len(values := envelopes[times]):
-                later = turns.T[:, times + self._lags[:, None]]
+                later = phasors.T[:, times + self._lags[:, None]]
                 later *= np.exp(-1j * pace[:, None, times] * self._lags[:, None])
                 self._sums[group] += later @ (values - values.mean(axis=0))
                 self._totals[group] += values.sum(axis=0)

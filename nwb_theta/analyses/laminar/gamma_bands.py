@@ -46,12 +46,12 @@ def describe_bands(
     groups = np.array_split(np.arange(len(sums.sums)), _GROUPS)
     amplitude = np.nan_to_num([sums.mean(group) for group in groups])
     sizes = np.array([sums.counts[group].sum() for group in groups], float)
-    turns, found = np.exp(1j * bin_centres(amplitude.shape[-1])), []
+    phasors, found = np.exp(1j * bin_centres(amplitude.shape[-1])), []
     for band, rows in _rows(basins.frequencies, bands).items():
         if rows.any():
             by_phase = amplitude[:, :, rows].sum(axis=2)
             totals = by_phase.sum(axis=-1)
-            vectors = 2 * by_phase @ turns / np.maximum(totals, 1e-30)
+            vectors = 2 * by_phase @ phasors / np.maximum(totals, 1e-30)
             p_value = basins.p_value[basins.band == band].min(initial=1)
             depth = held_out_length(vectors, sizes, p_value, totals.mean(axis=0), margin)
             known = np.nan if p_value > _ALPHA and band in artefacts.band else 1.0

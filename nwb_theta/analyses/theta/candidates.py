@@ -117,9 +117,9 @@ class Candidates:
         waves = waves[counted]
 
         is_peak = waves.heights > 0
-        half_turns = np.cumsum(np.r_[~is_peak[0], np.where(np.diff(is_peak), 1, 2)])
-        peaks, at_peaks = waves[is_peak], half_turns[is_peak]
+        half_cycles = np.cumsum(np.r_[~is_peak[0], np.where(np.diff(is_peak), 1, 2)])
+        peaks, at_peaks = waves[is_peak], half_cycles[is_peak]
         times = np.r_[waves.times, peaks.starts, peaks.stops]
-        phases = np.pi * np.r_[half_turns, at_peaks - 0.5, at_peaks + 0.5]
+        phases = np.pi * np.r_[half_cycles, at_peaks - 0.5, at_peaks + 0.5]
         order = np.argsort(phases)
         return ThetaPhase(times[order], phases[order], valid)

@@ -41,8 +41,8 @@ class ThetaPhase:
         times."""
         starts, stops = landmarks[:, 0], landmarks[:, -1]
         apart = starts[1:] - stops[:-1] > _TOUCHING_S
-        turns = np.arange(len(starts)) + np.r_[0, np.cumsum(apart)]
-        unwrapped = cut + TAU * (turns[:, None] + np.linspace(0, 1, landmarks.shape[1]))
+        cycles = np.arange(len(starts)) + np.r_[0, np.cumsum(apart)]
+        unwrapped = cut + TAU * (cycles[:, None] + np.linspace(0, 1, landmarks.shape[1]))
         own = np.ones(landmarks.shape, bool)
         own[:-1, -1] = apart
         valid = Intervals.of(starts[np.r_[True, apart]], np.nextafter(stops[own[:, -1]], np.inf))

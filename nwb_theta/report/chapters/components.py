@@ -89,7 +89,7 @@ def plot_component_amplitude(results: Results, ax: Axes, component: int) -> None
         vmax=reach,
         shading="gouraud",
     )
-    phase_axis(ax, turns=2)
+    phase_axis(ax, cycles=2)
     log_frequency_axis(ax)
     ax.set(title=_label(results, component))
     colour_bar(ax, image, "Amplitude change (%)")
@@ -119,7 +119,7 @@ def plot_component_phases(results: Results, ax: Axes) -> None:
     degrees = np.rad2deg(results["tsc"].attrs["phases"])
     for strength, style in _curves(results, "strength_by_phase"):
         ax.plot(np.r_[degrees, degrees + 360], np.tile(strength, 2), **style)
-    phase_axis(ax, turns=2)
+    phase_axis(ax, cycles=2)
     ax.set(ylabel="Strength (z-score)")
     _legend(ax)
 

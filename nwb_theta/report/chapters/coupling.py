@@ -124,7 +124,7 @@ def plot_gamma_profiles(results: Results, ax: Axes, signal: str = "reference") -
         above = np.tile(row.amplitude > row.threshold, 2) & (row.p_value <= _ALPHA)
         ax.plot(degrees, relative, color=BAND_COLOURS[row.band], label=row.band)
         ax.plot(degrees[above], relative[above], ".", color=BAND_COLOURS[row.band])
-    phase_axis(ax, turns=2)
+    phase_axis(ax, cycles=2)
     ax.margins(y=0.2)
     ax.set(ylabel="Amplitude / mean", title=signal)
     ax.legend(ncols=3, loc="lower center")

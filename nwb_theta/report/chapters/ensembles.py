@@ -29,7 +29,7 @@ def _names(results: Results) -> list[str]:
     return [f"tSC{component + 1}" for component in _components(results)]
 
 
-def _two_turns(phases: Floats) -> Floats:
+def _two_cycles(phases: Floats) -> Floats:
     return np.rad2deg(np.r_[phases, phases + TAU])
 
 
@@ -47,14 +47,14 @@ def plot_peak_triggered_rates(results: Results, ax: Axes) -> None:
 def plot_spike_probability_change(results: Results, ax: Axes) -> None:
     """Equation 2, averaged over cells."""
     table = results["tsc_firing"]
-    degrees = _two_turns(table.attrs["phases"])
+    degrees = _two_cycles(table.attrs["phases"])
     for component, name in enumerate(_names(results)):
         change = np.tile(table["spike_probability_change"][component], 2)
         significant = np.tile(table["p_phase"][component], 2) <= 0.05
         ax.plot(degrees, change, color=colour(component), linewidth=1, label=name)
         ax.plot(degrees, np.where(significant, change, np.nan), c=colour(component), linewidth=3)
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
-    phase_axis(ax, turns=2)
+    phase_axis(ax, cycles=2)
     ax.set(ylabel="Spike probability change (%)")
     legend_beside(ax)
 
@@ -84,7 +84,7 @@ def plot_locking_phases(results: Results, ax: Axes, component: int) -> None:
     table = results["tsc_locking"]
     cells = table[(table["component"] == component) & (table["cycle_set"] == "strong")]
     locked = cells["preferred_phase"][cells["significant"]].to_numpy()
-    ax.hist(_two_turns(locked), 2 * _LOCKING_BINS, range=(0, 720), color=colour(component))
+    ax.hist(_two_cycles(locked), 2 * _LOCKING_BINS, range=(0, 720), color=colour(component))
     ax.locator_params(axis="y", integer=True)
     ax.set(
         title=f"{_names(results)[component]}: {len(locked)} of {len(cells)} cells",

@@ -83,7 +83,7 @@ def plot_spike_phases_by_gamma(results: Results, ax: Axes, group: str) -> None:
             color=_COLOURS[row.gamma_state],
             label=f"{row.gamma_state}, {row.spike_kind}",
         )
-    phase_axis(ax, turns=2)
+    phase_axis(ax, cycles=2)
     ax.set(ylabel="Events per bin (%)", ylim=(0, 1.3 * ax.get_ylim()[1]), title=group.capitalize())
     ax.legend(frameon=False, fontsize="x-small", ncols=2, loc="upper center")
 

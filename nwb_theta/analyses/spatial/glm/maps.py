@@ -49,6 +49,6 @@ def _best_lines(rates: Floats, progress: Floats, phases: Floats) -> Floats:
     if inside.sum() < 3:
         return np.full((2, len(rates)), np.nan)
     rates = rates[:, inside]
-    turns = np.exp(-1j * TAU * np.outer(progress[inside], _SLOPES))
-    resultants = np.abs(rates @ np.exp(1j * phases) @ turns) / rates.sum(axis=(1, 2))[:, None]
+    phasors = np.exp(-1j * TAU * np.outer(progress[inside], _SLOPES))
+    resultants = np.abs(rates @ np.exp(1j * phases) @ phasors) / rates.sum(axis=(1, 2))[:, None]
     return np.array([_SLOPES[resultants.argmax(axis=1)], resultants.max(axis=1)])

@@ -25,7 +25,7 @@ _CRITERIA = {
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
-    """Turns of theta, and the animal's state in the middle of each."""
+    """Cycles of theta, and the animal's state in the middle of each."""
 
     starts: Floats
     stops: Floats
@@ -54,14 +54,14 @@ def paired_cycles(
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """What Zheng's criteria leave of the turns of theta."""
+    """What Zheng's criteria leave of the cycles of theta."""
 
     running: Cuts
     """Those that pass every criterion but that of active cells."""
     active: Bools
     """Which of them pass that too."""
     counts: dict[str, int]
-    """The turns, and how many each criterion removed, by the names of their constants."""
+    """The cycles, and how many each criterion removed, by the names of their constants."""
 
 
 def survey_cuts(
@@ -72,7 +72,7 @@ def survey_cuts(
     cut_phase: float,
     parameters: DecodingParameters,
 ) -> Survey:
-    """Apply the criteria to the turns from `cut_phase` to the next."""
+    """Apply the criteria to the cycles from `cut_phase` to the next."""
     starts, stops, cycle = paired_cycles(cycles, theta, cut_phase)
     middles, duration_ms = (starts + stops) / 2, 1000 * (stops - starts)
     position, direction = track.position_at(middles), track.direction_at(middles)
@@ -99,7 +99,7 @@ def survey_cuts(
             )
         counts[f"removed_{name}"] = int(np.sum(kept & ~passes))
         running, kept = kept, kept & passes
-    every = Cuts(starts, stops, cycle, position, direction, speed, templates.heard(middles))
+    every = Cuts(starts, stops, cycle, position, direction, speed, templates.observed_at(middles))
     return Survey(every[running], kept[running], counts)
 
 

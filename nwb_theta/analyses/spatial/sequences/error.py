@@ -113,7 +113,7 @@ def _true_and_decoded(
     positions, directions = track.position_at(middles), track.direction_at(middles)
     mapped = templates.mapped(positions, directions)
     counts = templates.spikes.counts(starts[mapped], starts[mapped] + window_s)
-    observed, positions = templates.heard(middles[mapped]), positions[mapped]
+    observed, positions = templates.observed_at(middles[mapped]), positions[mapped]
     spiking = np.diff(counts.indptr) > 0
     for view, rows in templates.views(positions, directions[mapped]):
         best = posterior(counts[rows], view.rates_hz, window_s, observed[rows]).argmax(axis=1)

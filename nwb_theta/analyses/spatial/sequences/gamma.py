@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nwb_theta.analyses.spatial.sequences.gamma_clock import GammaClock, SequenceSpikes
-from nwb_theta.analyses.spatial.sequences.gamma_cycles import gamma_turns, whole_cycles
+from nwb_theta.analyses.spatial.sequences.gamma_cycles import unwrapped_gamma_phase, whole_cycles
 from nwb_theta.analyses.spatial.sequences.gamma_phase import (
     GammaPhaseCoding,
     PhaseCoding,
@@ -49,7 +49,9 @@ def classify_sequences(
     covered = lfp.grid.intervals.covers(starts, stops)
     for band, band_hz in (parameters or DecodingParameters()).bands_hz.items():
         power = band_power(lfp, band_hz, starts, stops)
-        cycles = whole_cycles(*np.split(gamma_turns(lfp, band_hz, np.r_[starts, stops]), 2))
+        cycles = whole_cycles(
+            *np.split(unwrapped_gamma_phase(lfp, band_hz, np.r_[starts, stops]), 2)
+        )
         columns[f"{band}_gamma_power"] = np.where(covered, power, np.nan)
         columns[f"{band}_gamma_cycles"] = np.where(covered, cycles, np.nan)
     slow, fast = (columns[f"{band}_gamma_power"] for band in BANDS)
@@ -73,8 +75,8 @@ def gamma_phase_coding(
         starts, stops = sequences.start_time[rows], sequences.stop_time[rows]
         spikes = _spikes_in(sequences, rows, templates, theta)
         times = starts[spikes.layout.rows] + spikes.since_start_s
-        turns = gamma_turns(lfp, band_hz, np.r_[times, starts, stops])
-        clock = GammaClock(*np.split(turns, [len(times), len(times) + len(rows)]))
+        phases = unwrapped_gamma_phase(lfp, band_hz, np.r_[times, starts, stops])
+        clock = GammaClock(*np.split(phases, [len(times), len(times) + len(rows)]))
         rng = random_stream(seed, "mock gamma", band)
         return phase_coding(band, spikes, clock, controls[rows], parameters, rng)
 

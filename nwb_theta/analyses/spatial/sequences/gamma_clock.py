@@ -30,7 +30,7 @@ class SequenceSpikes:
 
 @dataclass(frozen=True, eq=False)
 class GammaClock:
-    """Gamma phase in turns, whole where cycles are cut: of each spike, and each sequence's ends."""
+    """Gamma phase in cycles, whole at each cut: of each spike, and of each sequence's ends."""
 
     spikes: Floats
     first: Floats
@@ -41,15 +41,17 @@ class GammaClock:
         sequence."""
         rows, first = spikes.layout.rows, rng.random(len(spikes.layout))
         rates_hz = rng.permutation((self.last - self.first) / spikes.duration_s)
-        turns = first[rows] + spikes.since_start_s * rates_hz[rows]
-        return GammaClock(turns, first, first + spikes.duration_s * rates_hz)
+        phases = first[rows] + spikes.since_start_s * rates_hz[rows]
+        return GammaClock(phases, first, first + spikes.duration_s * rates_hz)
 
     @property
     def phases(self) -> Floats:
         return TAU * (self.spikes - np.floor(self.spikes))
 
     def cut_at(self, phase: float) -> "GammaClock":
-        return GammaClock(*(turns - phase / TAU for turns in (self.spikes, self.first, self.last)))
+        return GammaClock(
+            *(phases - phase / TAU for phases in (self.spikes, self.first, self.last))
+        )
 
 
 def number_cycles(spikes: SequenceSpikes, clock: GammaClock, reach: int) -> Ints:

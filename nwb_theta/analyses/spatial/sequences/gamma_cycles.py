@@ -21,7 +21,7 @@ _SPEED_BIN_CM_S = 5.0
 _SPAN_BIN_CM = 10.0
 
 
-def gamma_turns(lfp: Signal, band_hz: tuple[float, float], times: Floats) -> Floats:
+def unwrapped_gamma_phase(lfp: Signal, band_hz: tuple[float, float], times: Floats) -> Floats:
     """Compute the unwrapped Hilbert phase at each time, in cycles from troughs; NaN in a gap.
 
     It is unwrapped, so differences count cycles between times that no gap divides.
@@ -37,14 +37,14 @@ def gamma_turns(lfp: Signal, band_hz: tuple[float, float], times: Floats) -> Flo
         wrapped = np.angle(-analytic[pad - 1 : pad + len(block) + 1]).astype(float) / TAU
         return wrapped - np.r_[0, np.cumsum(np.rint(np.diff(wrapped)))]
 
-    turns, reached, blocks = np.full(len(times), np.nan), 0.0, lfp.grid.blocks(2**15)
+    phases, reached, blocks = np.full(len(times), np.nan), 0.0, lfp.grid.blocks(2**15)
     for block, own in zip(blocks, thread_map(unwrapped, blocks, "Gamma phase"), strict=True):
         own += np.round(reached - own[0])
         reached = own[-2]
         wanted = order[slice(*np.searchsorted(samples, [block.start, block.stop]))]
         since = times[wanted] - lfp.grid.times(np.array([block.start]))
-        turns[wanted] = np.interp(since * lfp.rate_hz + 1, np.arange(len(own)), own)
-    return turns
+        phases[wanted] = np.interp(since * lfp.rate_hz + 1, np.arange(len(own)), own)
+    return phases
 
 
 def whole_cycles(first_turn: Floats, last_turn: Floats) -> Floats:

@@ -79,7 +79,7 @@ def _onsets(spikes: Spikes) -> Spikes:
 
 
 def _own_phases(spikes: Spikes, cuts: Cuts) -> Floats:
-    """In turns from the cell's mean in that direction; NaN outside the cuts.
+    """In cycles from the cell's mean in that direction; NaN outside the cuts.
 
     Cells lock to different phases. A few of them can lie in the order of their fields by luck, and
     would then do so in every block of time.

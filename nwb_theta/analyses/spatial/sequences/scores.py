@@ -35,7 +35,7 @@ def score_columns(
     members = np.array([everyone, *(labels == group for labels in groupings for group in GROUPS)])
     needed = np.r_[parameters.min_windows, np.full(len(members) - 1, parameters.min_group_windows)]
     middles = (starts + stops) / 2
-    positions, observed = track.position_at(middles), templates.heard(middles)
+    positions, observed = track.position_at(middles), templates.observed_at(middles)
     scores = np.full((len(members), len(SCORES), len(starts)), np.nan)
 
     def score(item: tuple[View, Ints]) -> None:

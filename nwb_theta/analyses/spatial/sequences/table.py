@@ -24,7 +24,7 @@ def _score(meaning: str, cells: str) -> Floats:
 
 
 def _removed(reason: str) -> int:
-    return constant(f"The turns of theta, of those still left, removed {reason}", optional=True)
+    return constant(f"The cycles of theta, of those still left, removed {reason}", optional=True)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -135,14 +135,14 @@ class DecodedSequences(Table):
     )
     acceleration: Floats | None = column("The change of `speed`", "cm/s²", optional=True)
     jerk: Floats | None = column("The change of `acceleration`", "cm/s³", optional=True)
-    n_turns: int | None = constant("The turns of theta, from cut to cut", optional=True)
+    n_turns: int | None = constant("The cycles of theta, from cut to cut", optional=True)
     removed_invalid: int | None = _removed("for being too short, too long or in no valid cycle")
     removed_not_running: int | None = _removed("for lying outside running on the mapped track")
     removed_weak_theta: int | None = _removed("for too little theta over delta")
     removed_few_cells: int | None = _removed("for too few active place cells")
     removed_no_line: int | None = _removed("for having no spikes in two successive windows")
     running_by_position: Ints | None = constant(
-        "The turns in each bin before those with too few cells were removed",
+        "The cycles in each bin before those with too few cells were removed",
         dims=("position",),
         optional=True,
     )

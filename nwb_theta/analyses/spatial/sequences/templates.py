@@ -64,7 +64,7 @@ class Templates:
             np.where(known.any(axis=0), rates, np.nan),
         )
 
-    def heard(self, times: Floats) -> Bools:
+    def observed_at(self, times: Floats) -> Bools:
         """Test whether each cell was being recorded at each time, as (time, cell)."""
         return np.stack([observed.contains(times) for observed in self.observed], axis=1)
 

@@ -18,7 +18,10 @@ from nwb_theta.analyses.spatial.sequences.gamma_clock import (
     SequenceSpikes,
     number_cycles,
 )
-from nwb_theta.analyses.spatial.sequences.gamma_cycles import gamma_cycle_counts, gamma_turns
+from nwb_theta.analyses.spatial.sequences.gamma_cycles import (
+    gamma_cycle_counts,
+    unwrapped_gamma_phase,
+)
 from nwb_theta.analyses.spatial.sequences.gamma_power import band_power, gamma_classes
 from nwb_theta.analyses.theta.step import theta_phase
 from nwb_theta.numerics.circular import TAU, difference
@@ -56,12 +59,12 @@ def test_band_power_matches_direct_convolution():
     np.testing.assert_allclose(found, expected, atol=0.05)
 
 
-def test_gamma_turns_are_whole_at_troughs_and_count_across_blocks():
+def test_gamma_phases_are_whole_at_troughs_and_count_across_blocks():
     lfp = Signal.regular(-np.cos(TAU * 40 * np.arange(100_000) / 1250), 1250)
     times = np.array([70.01, 1.0, 30.0, 500.0])
-    turns = gamma_turns(lfp, (25, 55), times)
-    np.testing.assert_allclose(turns[:3] - round(turns[1]), 40 * (times[:3] - 1), atol=0.01)
-    assert np.isnan(turns[3])
+    phases = unwrapped_gamma_phase(lfp, (25, 55), times)
+    np.testing.assert_allclose(phases[:3] - round(phases[1]), 40 * (times[:3] - 1), atol=0.01)
+    assert np.isnan(phases[3])
 
 
 def test_a_class_needs_significance_and_one_band_alone():
@@ -72,10 +75,10 @@ def test_a_class_needs_significance_and_one_band_alone():
 
 
 def test_cycles_count_from_the_fullest_without_incomplete_ones_or_brief_cells():
-    turns = np.array([0.7, 1.2, 2.1, 2.5, 2.6, 3.5, 4.1])
+    phases = np.array([0.7, 1.2, 2.1, 2.5, 2.6, 3.5, 4.1])
     cells = np.array([0, 0, 0, 1, 1, 0, 1])
     spikes = SequenceSpikes(Ragged(np.array([7])), None, None, None, cells, None, None)
-    levels = number_cycles(spikes, GammaClock(turns, np.array([0.5]), np.array([4.5])), reach=1)
+    levels = number_cycles(spikes, GammaClock(phases, np.array([0.5]), np.array([4.5])), reach=1)
     assert levels.tolist() == [LEFT_OUT, -1, 0, LEFT_OUT, LEFT_OUT, 1, LEFT_OUT]
 
 
