@@ -1,6 +1,7 @@
 """Random variables of the kinds that labs ask about, none of which has any effect of its own."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from scipy.signal import lfilter
 from scipy.stats import zscore
 
 from nwb_theta.numerics.arrays import Floats
-from nwb_theta.recording import Position
+from nwb_theta.recording import Position, Units
+from nwb_theta.simulate import Simulation, lifelike
+from nwb_theta.simulate.place_cells import plant_place_cells
 
 Kind = Callable[[Position, np.random.Generator], Any]
 """Draws something that `ask` takes in `data`. A table has its variable in the column value."""
@@ -91,3 +94,21 @@ KINDS: tuple[Kind, ...] = (white, slow, blocked, per_trial, of_speed, of_place)
 def name_in(drawn: Any, name: str = "x") -> str:
     """Give the name that a question has for it."""
     return f"{name}.value" if isinstance(drawn, pd.DataFrame) and "value" in drawn else name
+
+
+def with_pupil(
+    base: Simulation, seed: int, cells: int = 30, gain_cm: float = 6.0
+) -> tuple[Simulation, tuple[Floats, Floats]]:
+    """Add place cells whose sweeps grow by `gain_cm` for each SD of a pupil with 10 s of memory."""
+    truth, rng = base.truth, np.random.default_rng(seed)
+    times = np.arange(0, truth.theta.stop_times[-1], 1 / _RATE_HZ)
+    pupil = _wandering(len(times), 10, rng)
+    wanted = lifelike(cells=cells, gamma_gain_cm=gain_cm).place_cells
+    at_sweeps = np.interp(truth.theta.stop_times, times, pupil)
+    planted = plant_place_cells(wanted, truth.behaviour, truth.theta, at_sweeps, truth.bursts, rng)
+    tetrodes = np.array([f"tetrode{2 + cell % 8}" for cell in range(cells)])
+    units = replace(Units.from_spike_times(planted.trains), group=tetrodes)
+    simulation = Simulation(
+        replace(base.recording, units=units), replace(truth, place_cells=planted)
+    )
+    return simulation, (times, 3 + 0.4 * pupil)

@@ -13,7 +13,6 @@ from nwb_theta.numerics.intervals import Intervals
 SHORTEST_S = 0.25
 """An event or a pulse counts for this long. The cycle that holds it would tend to be a long one."""
 _GAP = 5  # usual steps between samples
-_AT_TWO_LEVELS = 0.9  # of a switch's samples; the rest are its edges
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,19 +86,13 @@ def from_samples(
     if values.dtype.kind not in "biuf":
         return _runs(times, values[:, 0], unit)
     values = np.where(np.isfinite(values), values, np.nan)
-    if values.shape[1] == 1:
-        low, high = np.fmin.reduce(values[:, 0]), np.fmax.reduce(values[:, 0])
-        if low < high and _is_switch(values[:, 0], low, high):
-            return _switched(times, values[:, 0] > (low + high) / 2, low, high)
-        if steps:
-            return _runs(times, values[:, 0], unit)
-    return Trace(times, values, unit)
-
-
-def _is_switch(values: Floats, low: float, high: float) -> bool:
-    """A signal that mostly rests at 0, such as a rate of licking, is none."""
-    at_low, at_high = np.mean(values == low), np.mean(values == high)
-    return bool(at_high >= _AT_TWO_LEVELS * (1 - at_low))
+    if values.shape[1] == 1 and len(levels := np.unique(values)) == 2 and np.isfinite(levels[1]):
+        return _switched(times, values[:, 0] == levels[1], *levels)
+    return (
+        _runs(times, values[:, 0], unit)
+        if steps and values.shape[1] == 1
+        else Trace(times, values, unit)
+    )
 
 
 def _runs(times: Floats, values: NDArray[Any], unit: str = "") -> Periods:

@@ -22,7 +22,10 @@ def save_answers(answers: Sequence[Answer], path: Path) -> None:
 def plot_answer(answer: Answer, ax: Axes) -> None:
     """Draw the adjusted means, with the fit and its 95% interval."""
     effect, component = answer.effect, component_name(answer.effect)
-    ax.set_ylabel(_label(spoken(effect.measure, component), answer.outcome.unit))
+    if (unit := answer.outcome.unit) == "V":
+        unit = "µV"
+        ax.yaxis.set_major_formatter(lambda volts, _: f"{1e6 * volts:g}")
+    ax.set_ylabel(_label(spoken(effect.measure, component), unit))
     ax.set_xlabel(_label(spoken(answer.predictor.name, component), answer.predictor.unit))
     if effect.standing == "invalid":
         ax.text(0.5, 0.5, fill(effect.caveat, 34), ha="center", va="center", transform=ax.transAxes)
@@ -60,5 +63,5 @@ def _plot_levels(answer: Answer, ax: Axes) -> None:
 
 def _label(name: str, unit: str) -> str:
     name = name.removeprefix("the ")
-    name = name if name.startswith("tSC") else name[:1].upper() + name[1:]
+    name = name if name.startswith("tSC") or "." in name else name[:1].upper() + name[1:]
     return fill(f"{name} ({unit})" if unit else name, 40)

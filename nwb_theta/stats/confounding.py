@@ -24,7 +24,6 @@ from nwb_theta.stats.covariates import (
 from nwb_theta.stats.drift import allowing_for_drift
 from nwb_theta.stats.estimate import Estimate
 from nwb_theta.stats.regression import regress
-from nwb_theta.stats.splines import Basis
 
 _DETERMINED = 0.9
 """A covariate that gives this share of the predictor's variance cannot be told from it."""
@@ -53,9 +52,6 @@ class _Undirected(Place):
     """Position, whatever the heading."""
 
     implies = ()
-
-    def bases(self, pieces: int) -> list[Basis]:
-        return super().bases(pieces)[:1]
 
 
 def adjusted_slopes(
@@ -133,7 +129,7 @@ def _is_fine(drift: Covariate | None) -> bool:
 
 def undirected(place: Covariate) -> Covariate:
     """Hold position equal, but not the direction of travel."""
-    return _Undirected(place.values)
+    return _Undirected(place.values * np.array([[1], [0]]))
 
 
 def _excursions(predictor: Floats) -> float:

@@ -19,7 +19,7 @@ from nwb_theta.effects import ASKED, Caveat, Effect
 from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.stats.confounding import adjusted_slopes, undirected
-from nwb_theta.stats.covariates import Covariate, Covariates, Linear
+from nwb_theta.stats.covariates import Covariate, Covariates, Linear, time_blocks
 from nwb_theta.stats.estimate import Estimate
 
 _FEWEST_CYCLES, _FEWEST_OF_A_LEVEL = 150, 20
@@ -46,7 +46,7 @@ class Answer:
     def sentence(self) -> str:
         """Say it for a paper, with the size of the predictor's SD."""
         size = f"SD = {self.step:.3g} {self.predictor.unit}".strip()
-        return sentence(self.effect, "" if self.level else size)
+        return sentence(self.effect, "" if self.level or self.predictor.unit == "SD" else size)
 
 
 class Sample(NamedTuple):
@@ -198,7 +198,8 @@ def _fitted(
     groups = None if predictor.groups is None else predictor.groups[sample.rows]
     step = 1.0 if level else float(x.std())
     fit = adjusted_slopes(sample.outcomes, x / step, sample.covariates, weights, groups)
-    sets = 2 * fit.clusters + x.astype(int) if level else _bins(fit.predictor)
+    blocks = time_blocks(len(x)) if fit.confounders or lost else fit.clusters
+    sets = 2 * blocks + x.astype(int) if level else _bins(fit.predictor)
     centre = np.average(np.c_[x, sample.outcomes], axis=0, weights=weights)
     for column, (blank, slope) in enumerate(zip(answers, fit.slopes, strict=True)):
         if sample.readings and predictor.name == "frequency":

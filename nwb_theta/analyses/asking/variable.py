@@ -11,6 +11,7 @@ from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.recording.variables import Periods
 
 _MOST_LEVELS = 20
+_UNKNOWN = ("", "unknown")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,9 @@ class Variable:
             is_pair = len(np.unique(values[np.isfinite(values)])) == 2
             return numbers.as_category() if is_pair else numbers
         texts = values.astype(str)
-        levels = [x for x in (dict.fromkeys(texts) if in_order else np.unique(texts)) if x]
+        levels = [
+            x for x in (dict.fromkeys(texts) if in_order else np.unique(texts)) if x not in _UNKNOWN
+        ]
         return cls(name, _places(name, texts, levels), levels=tuple(map(str, levels)), **others)
 
     @classmethod

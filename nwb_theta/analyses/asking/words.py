@@ -1,6 +1,7 @@
 """An answer as a sentence for a paper, from its row of `effects`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,12 +35,23 @@ def asked_in(tables: Tables) -> list[Effect]:
     return [] if effects is None else stored_effects(effects[effects["test"] == ASKED])
 
 
+def readable(effect: Effect) -> Effect:
+    """Convert volts to µV."""
+    if effect.unit.partition(" ")[0] != "V":
+        return effect
+    estimate, error, low, high = 1e6 * np.array([effect.estimate, effect.error, *effect.interval])
+    unit = f"µ{effect.unit}"
+    return replace(effect, estimate=estimate, error=error, interval=(low, high), unit=unit)
+
+
 def sentence(effect: Effect, scale: str = "") -> str:
     """Give the estimate, interval, test, n and controls. `scale` is the predictor's SD in words."""
-    component = component_name(effect)
+    component, effect = component_name(effect), readable(effect)
     if effect.standing == "invalid":
-        outcome, predictor = (spoken(x, component) for x in (effect.measure, effect.term))
-        return f"Whether {outcome} follows {predictor} cannot be told. {effect.caveat}"
+        outcome, predictor = (
+            spoken(x, component) for x in (effect.measure, effect.term.partition(": ")[0])
+        )
+        return f"No answer on {outcome} against {predictor}. {effect.caveat}"
     facts = [scale, *result_in_words(effect), f"n = {effect.n:,.0f} theta cycles"]
     said = f"{change_in_words(effect, component)} ({'; '.join(filter(None, facts))})"
     remark = {
@@ -56,10 +68,7 @@ def change_in_words(effect: Effect, component: str) -> str:
     size = f"{signed(effect.estimate)} {effect.unit}".strip()
     if not levels:
         return f"{subject} changed by {size} of {spoken(name, component)}"
-    level, _, first = levels.rpartition(" minus ")
-    if (level, first) == ("inside", "outside"):
-        return f"{subject} differed by {size} inside {name} from outside"
-    return f"{subject} differed by {size} between {spoken(name, component)} {level} and {first}"
+    return f"{subject} differed by {size} for {spoken(name, component)}, {levels}"
 
 
 def result_in_words(effect: Effect) -> list[str]:

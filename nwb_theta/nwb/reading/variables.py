@@ -9,11 +9,10 @@ from functools import partial
 import numpy as np
 
 from nwb_theta.errors import NotApplicableError
-from nwb_theta.numerics.parallel import blocks
 from nwb_theta.nwb.reading.bounds import filled
 from nwb_theta.nwb.reading.epochs import holds_times, row_bounds
-from nwb_theta.nwb.reading.sources.catalogue import Catalogue
-from nwb_theta.nwb.reading.sources.columns import Columns
+from nwb_theta.nwb.reading.sources.catalogue import Catalogue, walk
+from nwb_theta.nwb.reading.sources.columns import Columns, known
 from nwb_theta.nwb.reading.sources.nodes import Node, as_text
 from nwb_theta.nwb.reading.timing import timing_of
 from nwb_theta.recording.variables import Periods, Trace, Unread, from_samples
@@ -30,7 +29,8 @@ def list_variables(files: Sequence[Catalogue]) -> dict[str, Unread]:
     found: dict[str, Unread] = {}
     for file in files:
         tables = list(filter(holds_times, file.tables_with("id")))
-        series = [node for node in file.series if node not in tables]
+        stimuli = walk(filter(None, [file.root.find("stimulus/presentation")]))
+        series = [node for node in (*file.series, *stimuli) if "id" not in node]
         uses = Counter(node.name for node in (*series, *tables))
         for node in (*series, *tables):
             name = node.name if uses[node.name] == 1 else node.path
@@ -53,7 +53,7 @@ def _of_table(name: str, node: Node, file: Catalogue) -> Iterator[tuple[str, Unr
         values = table.values(column) if is_flag else table.numbers(column)
         return Periods(starts, stops, values, table.column(column).text("unit"))
 
-    yield name, Unread(f"inside its {len(table):,} rows, against outside", partial(read, None))
+    yield name, Unread(f"Inside its rows ({len(table):,}), against outside", partial(read, None))
     for column in (x for x in table.names if x not in _NO_VARIABLES):
         meaning = table.column(column).text("description")
         yield f"{name}.{column}", Unread(meaning, partial(read, column))
@@ -62,11 +62,11 @@ def _of_table(name: str, node: Node, file: Catalogue) -> Iterator[tuple[str, Unr
 def _of_series(name: str, node: Node, file: Catalogue) -> Iterator[tuple[str, Unread]]:
     data = node.child("data")
     if data is None or (data.text("continuity") == "instantaneous" and "timestamps" in node):
-        yield name, Unread("events", lambda _: _events(node, file))
+        yield name, Unread("Events", lambda _: _events(node, file))
     elif len(data.shape) in (1, 2):
         columns = f"{data.shape[1]} columns" if data.size > data.shape[0] else ""
-        unit = data.text("unit") and f"in {data.text('unit')}"
-        words = " ".join(filter(None, ("a series", columns and f"of {columns}", unit)))
+        unit = known(data.text("unit")) and f"in {data.text('unit')}"
+        words = " ".join(filter(None, ("A series", columns and f"of {columns}", unit)))
         yield name, Unread(words, partial(_samples, node, data, file))
 
 
@@ -92,11 +92,14 @@ def _samples(node: Node, data: Node, file: Catalogue, column: int | None) -> Tra
     if node.text("neurodata_type") == "IntervalSeries":
         times, opens = timing.times(), np.ravel(data.read()[:size]) > 0
         return Periods(times[opens], np.r_[times[1:], np.inf][opens])
-    step = max(int(rate_hz / _FINEST_HZ), 1)
+    step = max(min(int(rate_hz / _FINEST_HZ), size // 2), 1)
+    whole, length = size - size % step, step * max(_AT_ONCE // (width * step), 1)
     times, values = [], []
-    for rows in blocks(size - size % step, step * max(_AT_ONCE // (width * step), 1)):
+    for rows in (slice(first, min(first + length, whole)) for first in range(0, whole, length)):
         stored = data[rows] if column is None or width == 1 else data[rows, column]
-        values.append(stored.reshape(len(stored) // step, step, -1).mean(axis=1, dtype=float))
+        steps = stored.reshape(len(stored) // step, step, -1)
+        is_switch = np.all((stored == stored.min()) | (stored == stored.max()))
+        values.append(steps.max(axis=1) * 1.0 if is_switch else steps.mean(axis=1, dtype=float))
         if timing.stamps is None:
             times.append(np.arange(rows.start + (step - 1) / 2, rows.stop, step) / rate_hz)
         else:
