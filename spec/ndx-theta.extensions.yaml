@@ -5176,7 +5176,7 @@ groups:
       required: false
       default_value: s
   - name: direction
-    doc: +1 towards higher linear position, -1 towards lower, on arrival.
+    doc: +1 towards higher linear position, -1 towards lower, on arrival. In a maze, see journey.
     dtype: int32
     neurodata_type_inc: VectorData
     dims:
@@ -5217,6 +5217,43 @@ groups:
       dtype: text
       required: false
       default_value: cm
+  - name: origin
+    doc: The end that it leaves, as a node of the table track, such as node 0.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: destination
+    doc: The end that it reaches.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: journey
+    doc: 'In a maze of a stem and two arms: outbound from the stem, inbound to it, or between arms.'
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: choice
+    doc: The row of the table track by which it leaves the stem's fork, such as edge 1; empty unless
+      the lap is outbound, or goes round a figure-8.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: ModelPrecessionTable
   neurodata_type_inc: DynamicTable
   default_name: glm_precession

@@ -26,6 +26,7 @@ _OWN_CONTROL = {"speed": "speed", "frequency": "duration", "amplitude": "theta a
 _PRESUMES = {"sweep_": "sweeps", "tsc_": "components", "baseline_tsc_": "components"}
 _PRESUMES |= {"coupling_": "coupling"}
 _NUMBER = r"\s*([-+]?\d+\.?\d*)\s*"
+_DIRECTIONS = ("laps.direction", "laps.journey")
 _ANGLES = ("rad", "radian", "radians")
 
 
@@ -146,7 +147,7 @@ class Variables:
         cycles, found = self.cycles, read(column)
         if isinstance(found, Periods):
             variable = Variable.during(name, found, cycles.peak_time)
-            return [replace(variable, stands_for="direction" * (name == "laps.direction"))]
+            return [replace(variable, stands_for="direction" * (name in _DIRECTIONS))]
         means: NDArray[Any] = found.values
         names = [f"{name}[{i + (column or 0)}]" for i in range(means.shape[1])]
         names = [name] if len(names) == 1 and column is None else names

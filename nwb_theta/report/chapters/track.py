@@ -46,6 +46,8 @@ def _draw_track(results: Results, ax: Axes) -> None:
             continue
         ax.plot(*points.T, color=PALETTE[3])
         ax.plot(*points[[0, -1]].T, "o", color=PALETTE[3], markersize=3)
+        for node, point in zip((edge.from_node, edge.to_node), points[[0, -1]], strict=True):
+            ax.annotate(f"{node}", point, (4, 4), textcoords="offset points", color=PALETTE[3])
         before, after = points[(len(points) - 1) // 2 :][:2]
         arrow = {"arrowstyle": "-|>", "color": PALETTE[3], "shrinkA": 0, "shrinkB": 0}
         middle = (before + after) / 2
@@ -115,8 +117,8 @@ CHAPTER = Chapter(
         Figure(
             "Where the animal was",
             "The line is the track that every linear position refers to. Arrows show direction +1, "
-            "and labels each edge's linear positions in cm. If it is wrong, give track.nodes_cm "
-            "and track.edges, or track.shape.",
+            "and labels each node's number and each edge's linear positions in cm. If it is wrong, "
+            "give track.nodes_cm and track.edges, or track.shape.",
             ("environments",),
             plot_environment,
             lambda results: range(min(len(results["environments"]), _MOST_ENVIRONMENTS)),

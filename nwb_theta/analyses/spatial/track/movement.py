@@ -1,6 +1,6 @@
 """The animal's movement along a track: position, direction, running and laps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 
 from nwb_theta.analyses.spatial.track.layout import Layout
-from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.intervals import Intervals, runs
 from nwb_theta.tables import Table, column
 
@@ -31,9 +31,24 @@ class Laps(Table):
 
     start_time: Floats = column("When the animal left one end", "s")
     stop_time: Floats = column("When it reached another, or closed the loop", "s")
-    direction: Ints = column("+1 towards higher linear position, -1 towards lower, on arrival")
+    direction: Ints = column(
+        "+1 towards higher linear position, -1 towards lower, on arrival. In a maze, see journey"
+    )
     start_position: Floats = column("The linear position at the start", "cm")
     stop_position: Floats = column("The linear position at the stop", "cm")
+    origin: Texts | None = column(
+        "The end that it leaves, as a node of the table track, such as node 0", optional=True
+    )
+    destination: Texts | None = column("The end that it reaches", optional=True)
+    journey: Texts | None = column(
+        "In a maze of a stem and two arms: outbound from the stem, inbound to it, or between arms",
+        optional=True,
+    )
+    choice: Texts | None = column(
+        "The row of the table track by which it leaves the stem's fork, such as edge 1; empty "
+        "unless the lap is outbound, or goes round a figure-8",
+        optional=True,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,18 +175,54 @@ class Track:
         whole = (lost[first] == lost[last]) & run
         first, last = first[whole], last[whole]
         arrival = self.layout.displacement(position[last - 1], position[last])
-        return Laps(
+        laps = Laps(
             start_time=times[first],
             stop_time=times[last],
             direction=np.where(arrival < 0, -1, 1),
             start_position=position[first],
             stop_position=position[last],
         )
+        edges = [self.layout.edge_of(position[a:b]) for a, b in zip(first, last, strict=True)]
+        return _with_routes(laps, self.layout, dead_ends, edges)
+
+
+def _with_routes(laps: Laps, layout: Layout, dead_ends: Bools, edges: list[Ints]) -> Laps:
+    """Name each lap's ends, its journey and its choice. `edges` has those that each lap runs on."""
+    in_loop = dead_ends.sum() < 2
+    ends = np.zeros_like(dead_ends) if in_loop else dead_ends
+    ends[0, 0] |= in_loop
+    origin, destination = (
+        layout.nodes[ends][layout.distance(each[:, None], _tips(layout)[ends]).argmin(axis=1)]
+        for each in (laps.start_position, laps.stop_position)
+    )
+    laps = replace(laps, origin=_named("node", origin), destination=_named("node", destination))
+    arms = np.bincount(layout.nodes[:, 0])[layout.nodes[:, 0]] > 1
+    if in_loop and arms.sum() == 2:
+        choosing = laps.direction > 0
+    elif ends.sum(axis=0).tolist() == [1, 2]:  # the edges point away from the stem's end
+        home = layout.nodes[ends[:, 0], 0]
+        choosing, back = origin == home, destination == home
+        journey = np.select([choosing, back], ["outbound", "inbound"], "between arms")
+        laps = replace(laps, journey=journey)
+    else:
+        return laps
+    # The animal may look into one arm, and then take the other.
+    taken = np.array([np.r_[-1, each[arms[each]]][-1] for each in edges], int)
+    return replace(laps, choice=np.where(choosing & (taken >= 0), _named("edge", taken), ""))
+
+
+def _named(kind: str, numbers: Ints) -> Texts:
+    return np.array([f"{kind} {number}" for number in numbers], str)
+
+
+def _tips(layout: Layout) -> Floats:
+    """Give the linear position of both ends of each edge."""
+    return np.c_[layout.starts, layout.starts + layout.lengths - 1e-9]
 
 
 def _between_ends(layout: Layout, position: Floats, dead_ends: Bools) -> tuple[Ints, Ints]:
     """Find laps, each from the last sample at one dead end to the first at another."""
-    tips = np.c_[layout.starts, layout.starts + layout.lengths - 1e-9]
+    tips = _tips(layout)
     ends = tips[dead_ends]
     reach = _END_ZONE * layout.distance(ends[:, None], tips.ravel()).max(axis=1)
     sample, end = np.nonzero(layout.distance(position[:, None], ends) < reach)

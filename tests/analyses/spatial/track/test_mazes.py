@@ -47,6 +47,27 @@ def test_short_arms_are_not_flattened_into_the_stem():
     assert track.layout.lengths == pytest.approx([200, 30, 30], abs=3)
 
 
+def test_laps_have_ends_a_journey_and_a_choice():
+    stem, fork, one, other = [0, 0], [0, 100], [-60, 100], [60, 100]
+    look = [25, 100]  # into the other arm, before the first is taken
+    laps = linearize(walk([stem, fork, look, one, other, fork, stem, fork, other, fork])).laps
+    assert list(zip(laps.origin, laps.destination, laps.journey, laps.choice, strict=True))[:5] == [
+        ("node 0", "node 2", "outbound", "edge 1"),
+        ("node 2", "node 3", "between arms", ""),
+        ("node 3", "node 0", "inbound", ""),
+        ("node 0", "node 3", "outbound", "edge 2"),
+        ("node 3", "node 0", "inbound", ""),
+    ]
+
+
+def test_the_rounds_of_a_figure_8_have_a_choice():
+    start, fork = [0, 0], [0, 80]
+    one, other = ([start, fork, [x, 80], [x, 0]] for x in (-50, 50))
+    laps = linearize(walk([*one, *one, *other])).laps
+    assert laps.journey is None
+    assert sorted(np.unique(laps.choice[:27], return_counts=True)[1]) == [9, 18]
+
+
 def test_four_arms_meet_at_one_node():
     ends = [[60, 0], [0, 60], [-60, 0], [0, -60]]
     assert linearize(walk([point for end in ends for point in ([0, 0], end)])).kind == "plus"
@@ -77,5 +98,6 @@ def test_real_w_tracks(name, real_copy, context_of, w_graph):
     assert track.kind == "W"
     assert track.layout.nodes.tolist() == [[0, 1], [1, 2], [2, 3], [1, 4], [4, 5]]
     if "rest" in name:
+        assert np.sum(track.laps.journey == "between arms") == 5
         drawn = np.array(w_graph.nodes_cm)[np.array(w_graph.edges)]
         assert np.array(track.midlines) == pytest.approx(drawn, abs=5)
