@@ -62,6 +62,8 @@ class Evidence:
         """Test whether the interval excludes every effect worth having."""
         low, high = np.subtract(self.effect.interval, self.effect.chance)
         reach = {1: high, -1: -low, 0: np.maximum(high, -low)}[self.question.sign]
+        if self.question.mimicked_by:  # the fault may as well have cancelled an effect
+            reach += 2 * self.effect.chance
         return bool(reach < self.question.worth_having) and not self.effect.caveat
 
     @property

@@ -36,6 +36,8 @@ class Question:
     """What a clear effect on the other side means; empty if it means nothing."""
     worth_having: float
     """The smallest effect that matters, beyond chance and in the tests' own unit."""
+    mimicked_by: str = ""
+    """The fault of a recording that could give the effects' `chance`, and hide as much."""
     n_counts: str = "cycles"
     """What the effects' `n` counts."""
     shown: Callable[[float], float] = float

@@ -8,7 +8,7 @@ import numpy as np
 
 from nwb_theta.analyses.findings.evidence import ALPHA, Evidence, evidence_on, present_in
 from nwb_theta.analyses.findings.question import Question
-from nwb_theta.analyses.findings.table import CANNOT_TELL, FOUND, NOT_FOUND, Findings
+from nwb_theta.analyses.findings.table import CANNOT_TELL, FOUND, NOT_FOUND, Findings, rounded
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.effects import Effect
 from nwb_theta.stats.multiplicity import holm, simes
@@ -72,7 +72,9 @@ def _unanswered(
 ) -> _Answer:
     """Give the question's own lack before what it waits for. Quote an estimate if it is sound."""
     lack = "" if any(map(question.is_tested_by, effects)) else untested(question)
-    sound = (x for x in effects if question.concerns(x) and not x.caveat)
+    sound = (
+        x for x in effects if question.concerns(x) and np.isfinite(x.estimate) and not x.caveat
+    )
     quoted = next((Evidence(question, x) for x in sound if not question.is_tested_by(x)), None)
     return _Answer(CANNOT_TELL, lack or waiting or _NO_TEST, None if waiting else quoted)
 
@@ -114,15 +116,18 @@ def _with_opposite(
 
 def _shortfall(quoted: Evidence, corrected: float) -> str:
     """Say what keeps an effect from a verdict. Errors are taken to shrink with the root of n."""
-    effect, times = quoted.effect, quoted.data_needed
+    question, effect, times = quoted.question, quoted.effect, quoted.data_needed
     low, high = effect.interval
     if quoted.p_for <= ALPHA or (
         quoted.excess > 0 and (effect.chance < low or high < effect.chance)
     ):
         return f"It could be chance among this many tests: the corrected p is {corrected:.2g}."
+    if question.mimicked_by and effect.chance > (high - low) / 4:
+        size = f"{rounded(question.shown(effect.chance))} {question.unit}"
+        return f"{question.mimicked_by} could make or hide {size}, however long the recording."
     if not np.isfinite(times + effect.n):
         return f"There is no interval to rule out {quoted.worth}."
-    have = f"{effect.n:,.0f} {quoted.question.n_counts}".removesuffix("s" if effect.n == 1 else "")
+    have = f"{effect.n:,.0f} {question.n_counts}".removesuffix("s" if effect.n == 1 else "")
     if times <= 1:
         return f"With {have}, the interval holds both chance and {quoted.worth}."
     if times > _MOST_DATA:

@@ -62,6 +62,17 @@ def test_a_verdict_needs_its_evidence(effects, verdict, limit):
     assert limit in row["limit"] and bool(limit) == bool(row["limit"])
 
 
+@pytest.mark.parametrize(
+    ("estimate", "chance", "verdict"),
+    [(0, 0, "not found"), (1, 0.5, "not found"), (1, 13, "cannot tell"), (20, 13, "found")],
+)
+def test_a_fault_that_could_hide_an_effect_is_the_cause(estimate, chance, verdict):
+    question = replace(QUESTION, mimicked_by="Clipping", unit="%", opposite="")
+    row = answers([measured(estimate, 0.5, chance)], [question]).iloc[0]
+    assert row["verdict"] == verdict
+    assert ("Clipping could make or hide 13 %" in row["limit"]) == (verdict == "cannot tell")
+
+
 def test_the_clearest_effect_is_quoted():
     row = answers([measured(1, 1, term="slow"), measured(9, 1, term="fast")]).iloc[0]
     assert (row["about"], row["estimate"], row["low"]) == ("fast", 9, pytest.approx(7.04))
