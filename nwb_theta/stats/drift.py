@@ -1,19 +1,21 @@
 """How much of the effect of a slow predictor, such as a stage, drift alone could make.
 
 Whatever wanders over minutes differs between stages. The wandering that the predictor does not
-explain tells how far: it is fitted as a random walk plus noise.
+explain tells how far: it is fitted as a random walk plus noise. One recording says little of the
+walk's size, so its variance is averaged over all sizes, weighted by their restricted likelihood.
 """
 
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import null_space
+from scipy.special import softmax
 
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.stats.estimate import Estimate
 
 _MOST_BLOCKS = 120
-_RATIOS = np.r_[0, np.logspace(-1, 4, 41)]
+_RATIOS = np.logspace(-0.75, 4, 39)
 """Candidates for the walk's variance over the noise's, in the slowest wave that can be seen."""
 
 
@@ -46,13 +48,7 @@ def allowing_for_drift(
 
     variances = 1 + _RATIOS[:, None] * spreads / slowest
     noise = np.mean(squares / variances, axis=1)
-    best = np.argmin(np.log(noise) + np.mean(np.log(variances), axis=1))  # restricted likelihood
     slope = size * level / (weights @ centred**2)
-    drift = _RATIOS[best] * noise[best] / slowest * (slope @ walk @ slope)
-    if not drift > 0:
-        return fit
-    seen = 1 - 1 / variances[best]
-    drift_freedom = max(seen @ seen - seen.sum() ** 2 / len(seen), 2)
-    total = fit.error**2 + drift
-    freedom = total**2 / (fit.error**4 / fit.degrees_of_freedom + drift**2 / drift_freedom)
-    return replace(fit, error=np.sqrt(total), degrees_of_freedom=freedom)
+    likelihood = softmax(-0.5 * (len(spreads) * np.log(noise) + np.log(variances).sum(axis=1)))
+    drift = likelihood @ (_RATIOS * noise) / slowest * (slope @ walk @ slope)
+    return replace(fit, error=np.sqrt(fit.error**2 + drift)) if drift > 0 else fit

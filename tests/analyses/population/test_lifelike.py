@@ -66,7 +66,7 @@ def test_reactivation_needs_more_co_firing_after_the_run_than_before(before, fou
 
 
 def test_slow_drift_is_not_taken_for_a_difference_between_stages():
-    def share_significant(step, comparison="stage"):
+    def share_significant(step, comparison="stage", alpha=0.05):
         rng, p_values = np.random.default_rng(0), []
         cycles, _ = two_stages(rng)
         contrasts = [replace(each, comparison=comparison) for each in find_contrasts(cycles)]
@@ -74,8 +74,9 @@ def test_slow_drift_is_not_taken_for_a_difference_between_stages():
             values = rng.normal(size=4000) + 0.4 * drifting(rng, 4000, 0.9995)
             values += step * (cycles.stage == "later")
             p_values += [compare_stages({"x": values}, contrasts).p_value[0]]
-        return np.mean(np.array(p_values) <= 0.05)
+        return np.mean(np.array(p_values) <= alpha)
 
     assert share_significant(0, "zone") > 0.25  # which gets no allowance for drift
-    assert share_significant(0) <= 0.12
+    assert share_significant(0) <= 0.06
+    assert share_significant(0, alpha=0.01) == 0
     assert share_significant(3) > 0.8

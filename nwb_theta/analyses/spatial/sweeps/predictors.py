@@ -1,6 +1,7 @@
 """The table `sweep_effects`: how length changes with each measure of a cycle."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ def sweep_effects(
     columns: Mapping[str, Any] | None = None,
     on_electrode: Bools | None = None,
     predictors: Sequence[str] | None = None,
+    remapped_s: Sequence[float] = (),
 ) -> SweepEffects | None:
     """By how many cm a sweep changes per SD of each predictor, other things being equal.
 
@@ -58,6 +60,8 @@ def sweep_effects(
         information. Their firing is held equal in either case.
     predictors
         Which measures to test. By default all of `columns`, then `speed` and `frequency`.
+    remapped_s
+        When the cells change their maps. The controls are fitted apart in each period.
 
     Returns
     -------
@@ -69,7 +73,7 @@ def sweep_effects(
     known = {name: np.asarray(values, float) for name, values in (columns or {}).items()}
     known |= {name: values for name, values in own.items() if name not in known}
     readings = SweepReadings.of(fit, on_electrode)
-    controls = readings.controls(cycles, _on_lattice(fit))
+    controls = replace(readings.controls(cycles, _on_lattice(fit)), remapped_s=remapped_s)
     rows = [
         {"predictor": name, "component": component, **row}
         for name, component, values in with_progress(list(_named(known, predictors)))

@@ -24,7 +24,7 @@ from nwb_theta.analyses.spatial.sweeps.predictors import PREDICTORS
 from nwb_theta.analyses.spatial.sweeps.products import sweep_start, sweeping_cells
 from nwb_theta.analyses.spatial.sweeps.readings import SweepReadings
 from nwb_theta.analyses.spatial.sweeps.start import UNSETTLED
-from nwb_theta.analyses.spatial.track.step import main_position, running_time, track
+from nwb_theta.analyses.spatial.track.step import main_position, remapped_s, running_time, track
 from nwb_theta.analyses.theta.products import reference_channel, reference_signal
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.numerics.arrays import Bools, Floats
@@ -132,7 +132,15 @@ def _check(context: Context) -> None:
     running_time(context)
 
 
-@uses(sweep_fit, theta_cycles, gamma_lfp, reference_channel, SweepParameters, DecodingParameters)
+@uses(
+    sweep_fit,
+    theta_cycles,
+    gamma_lfp,
+    reference_channel,
+    remapped_s,
+    SweepParameters,
+    DecodingParameters,
+)
 def _run(context: Context) -> Iterator[Stored]:
     fit, columns = sweep_fit(context), cycle_columns(context)
     predictors = context.parameters(SweepParameters).predictors
@@ -140,7 +148,7 @@ def _run(context: Context) -> Iterator[Stored]:
         predictors = tuple(name for name in PREDICTORS if name in {*columns, "frequency"})
     tables = (
         sweep_lengths(fit, columns, gamma_in_sweeps(context)),
-        sweep_effects(fit, columns, units_on_reference(context), predictors),
+        sweep_effects(fit, columns, units_on_reference(context), predictors, remapped_s(context)),
         sweep_forks(fit),
         cycle_sweeps(fit),
         SweepReadings.of(fit, units_on_reference(context)),
