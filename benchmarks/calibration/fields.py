@@ -22,13 +22,10 @@ from nwb_theta.analyses.spatial.fields.step import (
     rate_maps,
     spatial_information,
 )
-from nwb_theta.analyses.spatial.sequences import DecodingParameters
-from nwb_theta.analyses.spatial.sequences.cuts import survey_cuts
 from nwb_theta.analyses.spatial.sequences.effects import SequenceEffects, order_row
-from nwb_theta.analyses.spatial.sequences.pooled_order import spike_order
-from nwb_theta.analyses.spatial.sequences.step import decoding_templates
+from nwb_theta.analyses.spatial.sequences.step import pooled_order
 from nwb_theta.analyses.spatial.track.step import track
-from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
+from nwb_theta.analyses.theta.step import theta_phase
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording import Units
 from nwb_theta.simulate import simulate
@@ -56,9 +53,7 @@ def _fields(planted: PlantedSession) -> list[Table]:
 def _order_in_cycles(planted: PlantedSession) -> list[Table]:
     """Of one field's spikes, and between cells."""
     context = planted.context
-    inputs = decoding_templates(context), track(context), theta_cycles(context)
-    running = survey_cuts(*inputs, theta_phase(context), 0.0, DecodingParameters()).running
-    order = SequenceEffects.of([order_row(spike_order(inputs[0], running))])
+    order = SequenceEffects.of([order_row(pooled_order(context))])
     return [*_fields(planted), order]
 
 

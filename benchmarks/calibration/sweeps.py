@@ -11,6 +11,7 @@ from scenarios.sweeps import Session
 
 _LENGTHS = ("sweep length", "sweep length by level")
 _SHORT: dict[str, Any] = {"length_cm": 8, "speed_gain": 0}
+_WEAKLY_LOCKED: dict[str, Any] = _SHORT | {"firing_depth": -0.2, "forward_share": 1, "run_s": 300}
 _STEP: dict[str, Any] = {"cells": 24, "length_cm": 33.5, "gamma_step_cm": 23}
 _BOX: dict[str, Any] = {"shape": "box", "cells": 50, "run_s": 300, "swing_deg": 30}
 
@@ -58,6 +59,14 @@ def _fired_otherwise(seed: int) -> list[Table]:
     return [sweep_effects(session.fit, session.columns, predictors=["gamma_coefficient"])]
 
 
+def _against_other_theta(seed: int) -> list[Table]:
+    """In turn another animal's theta, and their own with errors of 50°."""
+    session = Session.of(seed, cells=60, run_s=300)
+    if seed % 2:
+        return [sweep_lengths(session.with_noisy_electrodes(seed, 50, 50).fit)]
+    return [sweep_lengths(session.with_theta_of(Session.of(seed + 1, cells=1, run_s=300)).fit)]
+
+
 def _not_speed(effect: Effect) -> bool:
     return effect.term != "speed"
 
@@ -70,6 +79,14 @@ TRIALS = (
         planted=_lengths(run_s=300, **_SHORT),
         planted_is="sweeps of 8 cm",
         draws=MAIN_DRAWS,
+    ),
+    Trial(
+        tests=_LENGTHS,
+        null=_lengths(**_WEAKLY_LOCKED | {"length_cm": 0}),
+        null_is="those cells lock only weakly, so the start of a sweep is searched for",
+        planted=_lengths(**_WEAKLY_LOCKED),
+        planted_is="saw-teeth of 8 cm, in whose middle the cells fire least",
+        draws=400,
     ),
     Trial(
         tests=_LENGTHS,
@@ -109,6 +126,11 @@ TRIALS = (
         tests=("sweeps together",),
         null=_shared_firing,
         null_is="in each cycle 120 cells share a gain of SD 65%, or a liking for one phase; 5 min",
+    ),
+    Trial(
+        tests=("sweeps together",),
+        null=_against_other_theta,
+        null_is="60 cells sweep by a theta that is not the one measured, or 50° (SD) off it; 5 min",
     ),
     Trial(
         tests=("sweep effect",),

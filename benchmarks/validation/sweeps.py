@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.measuring import RECORDINGS, Measurement, has_recordings, share
 from nwb_theta.analyses.spatial.sweeps import (
+    SweepFit,
     cycle_sweeps,
     fit_sweeps,
     sweep_forks,
@@ -14,11 +15,13 @@ from nwb_theta.analyses.spatial.sweeps import (
 )
 from nwb_theta.analyses.spatial.sweeps.step import sweep_fit
 from nwb_theta.analyses.spatial.track.step import main_position, track
-from nwb_theta.analyses.theta.step import theta_phase
+from nwb_theta.analyses.theta.products import reference_signal
+from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import warnings_to
 from nwb_theta.nwb.reading import Selection, open_recording
+from nwb_theta.simulate import Sweeps
 from nwb_theta.step import Context, if_possible
-from scenarios.sweeps import Session, shifted_theta
+from scenarios.sweeps import Session, shifted_theta, swept_spikes
 
 _SHAPES: tuple[dict[str, Any], ...] = (
     {},
@@ -31,7 +34,16 @@ _GROUNDS: dict[str, tuple[dict[str, Any], int, float]] = {
     "a W-maze with 40": ({"shape": "W", "cells": 40}, 45, 0.2),
     "a box with 100": ({"shape": "box", "cells": 100, "swing_deg": 30}, 21, 0.2),
 }
+_QUIET_IN_MID_SWEEP = (
+    (25, 1, -0.2),
+    (-25, 1, -0.2),
+    (5, 1, -0.2),
+    (15, 1, -0.7),
+    (15, 2 / 3, -0.2),
+)
+"""Length, forward share and depth of firing."""
 _RECORDINGS = {
+    "hafting_track": Selection(),
     "diba_track": Selection(epoch="long", cm_per_unit=3.0),
     "mizuseki_track": Selection(),
     "kemere_track": Selection(cm_per_unit=0.45),
@@ -40,22 +52,25 @@ _RECORDINGS = {
     "barry_openfield": Selection(),
     "hayman_openfield": Selection(),
 }
-_REQUIRED = ("diba_track", "mizuseki_track")
+_REQUIRED = ("hafting_track", "diba_track", "mizuseki_track")
 _SHIFTS_S = np.r_[-10:0, 1:11] * 1.37
 
 
 def measure() -> Iterator[Measurement]:
     for name, (traits, seeds, limit) in _GROUNDS.items():
         yield from _recovery(name, traits, seeds, limit)
+    yield from _starts()
     yield from _poor_theta()
     yield from _single_cycles()
     yield from _forks()
     if has_recordings():
         yield from _recordings()
+        yield from _hybrids()
 
 
-def _found(session: Session) -> tuple[float, float, float]:
-    return session.fit.length.value, session.fit.length.error, session.planted_cm.mean()
+def _found(session: Session) -> tuple[float, ...]:
+    """The length, its two limits, and the planted length."""
+    return session.fit.length.value, *session.fit.length.interval, session.planted_cm.mean()
 
 
 def _recovery(name: str, traits: dict[str, Any], seeds: int, limit: float) -> Iterator[Measurement]:
@@ -65,8 +80,8 @@ def _recovery(name: str, traits: dict[str, Any], seeds: int, limit: float) -> It
         found.append(_found(session))
         if "swing_deg" in traits:
             side = np.sqrt(max(session.fit.evidence.alternation().estimate, 0))
-            swings.append(np.rad2deg(np.arctan2(side, session.fit.length.value)))
-    length, error, planted = np.transpose(found)
+            swings.append(np.rad2deg(np.arctan2(side, session.fit.apparent.value)))
+    length, low, high, planted = np.transpose(found)
     errors = length / planted - 1
     yield Measurement(
         f"Bias of `length` on {name}, against the planted shape's best saw-tooth; three shapes, "
@@ -75,7 +90,7 @@ def _recovery(name: str, traits: dict[str, Any], seeds: int, limit: float) -> It
         f"within {limit:.0%}",
         abs(errors.mean()) <= limit,
     )
-    covered = np.sum(np.abs(length - planted) <= 1.96 * error)
+    covered = np.sum((low <= planted) & (planted <= high))
     yield share("Their 95% intervals that hold the planted length", covered, seeds, 0.9)
     if swings:
         yield Measurement("Their swing, for a planted 30°", _spread(swings, "{:.0f}") + "°")
@@ -85,16 +100,73 @@ def _spread(values: Any, style: str = "{:.2f}") -> str:
     return f"{style.format(np.mean(values))} ± {style.format(np.std(values))}"
 
 
-def _poor_theta(seeds: int = 12) -> Iterator[Measurement]:
+def _starts(seeds: int = 20) -> Iterator[Measurement]:
+    """Sweeps that a cut at the least firing would reverse."""
+    for length_cm, forward_share, depth in _QUIET_IN_MID_SWEEP:
+        traits = {"length_cm": length_cm, "forward_share": forward_share, "firing_depth": depth}
+        found = [_found(Session.of(seed, speed_gain=0, **traits)) for seed in range(seeds)]
+        _, low, high, planted = np.transpose(found)
+        right, wrong = (np.sum(np.minimum(low * x, high * x) > 0) for x in (planted, -planted))
+        yield Measurement(
+            f"Sweeps of {length_cm} cm that take {forward_share:.0%} of the cycle, with firing "
+            f"{-depth:.0%} lower in their middle; {seeds} sessions",
+            f"the right sign in {right}, the wrong one in {wrong}",
+            "wrong in 5% at most",
+            wrong <= 0.05 * seeds,
+        )
+
+
+def _poor_theta(seeds: int = 20) -> Iterator[Measurement]:
+    def lifelike(seed: int, **traits: Any) -> Session:
+        return Session.of(seed, forward_share=(2 / 3, 1)[seed % 2], **traits)
+
     sessions = {
         "the cycles found in a simulated LFP": Session.with_found_cycles,
-        "errors of 10 ms in each peak and trough": lambda seed: Session.of(seed, 0.01),
-        "theta from pooled spikes": lambda seed: Session.of(seed).with_theta_from_spikes(),
+        "two electrodes that each err by 25°": lambda s: lifelike(s).with_noisy_electrodes(
+            s, 25, 25
+        ),
+        "only the second erring": lambda s: lifelike(s).with_noisy_electrodes(s, 1, 25),
+        "theta from 20 cells and 3 interneurons": lambda s: lifelike(s).with_theta_from_spikes(),
+        "theta from 24 cells alone": lambda s: lifelike(s, cells=24).with_theta_from_spikes(False),
     }
-    for name, session in sessions.items():
-        length, _, planted = np.transpose([_found(session(seed)) for seed in range(seeds)])
-        what = f"`length` over the planted one with {name}; 20 cells, mean ± SD of {seeds} sessions"
-        yield Measurement(what, _spread(length / planted))
+    for name, draw in sessions.items():
+        drawn = [draw(seed) for seed in range(seeds)]
+        corrected = [x for x in drawn if x.fit.correction.measured]
+        yield from _corrected(name, [x.fit for x in corrected], [_found(x)[-1] for x in corrected])
+        if bounds := [_found(x) for x in drawn if not x.fit.correction.measured]:
+            below = sum(low <= planted for _, low, _, planted in bounds)
+            yield share("The others, whose lower bound is true", below, len(bounds), 0.9)
+
+
+def _corrected(name: str, fits: list[SweepFit], planted: Any) -> Iterator[Measurement]:
+    before, after = np.transpose([(x.apparent.value, x.length.value) for x in fits]) / planted
+    low, high = np.transpose([x.length.interval for x in fits])
+    yield Measurement(
+        f"`length` over the planted one with {name}, before and after its correction; mean ± SD "
+        f"of {len(fits)} sessions",
+        f"{_spread(before)}; {_spread(after)}",
+    )
+    covered = np.sum((low <= planted) & (planted <= high))
+    yield share("Their 95% intervals that hold the planted length", covered, len(fits), 0.9)
+
+
+def _hybrids(seeds: int = 20) -> Iterator[Measurement]:
+    """Simulated cells on the path and the theta of a real recording."""
+    with (
+        warnings_to(lambda message: None),
+        open_recording(RECORDINGS / "hafting_track.nwb", Selection(), {}) as recording,
+    ):
+        context = Context(recording)
+        path, cycles, theta = track(context), theta_cycles(context), theta_phase(context)
+        lfp = [reference_signal(context)]
+    for sweeps in (
+        Sweeps(length_cm=20, forward_share=2 / 3),
+        Sweeps(length_cm=-15, firing_depth=-0.2),
+    ):
+        drawn = (swept_spikes(path, theta, sweeps, seed) for seed in range(seeds))
+        fits = [fit_sweeps(x, x.ids >= 0, path, cycles, theta, lfp=lfp) for x in drawn]
+        name = f"simulated sweeps of {sweeps.length_cm} cm on the path and LFP of hafting_track"
+        yield from _corrected(name, fits, sweeps.length_cm * sweeps.saw_tooth_share)
 
 
 def _single_cycles(seeds: int = 8) -> Iterator[Measurement]:
@@ -139,9 +211,14 @@ def _recordings() -> Iterator[Measurement]:
             fit, theta = sweep_fit(context), theta_phase(context)
             where = if_possible(track, context) or main_position(context)
         table, length, required = sweep_lengths(fit), fit.length, name in _REQUIRED
+        low, high = length.interval
+        correction = (
+            f"× {fit.correction.factor:.2f}" if fit.correction.measured else "a lower bound"
+        )
         yield Measurement(
             f"{name}: `length`, {len(fit.used)} cells, theta from {fit.cycles.reference}",
-            f"{length.value:.1f} ± {length.error:.1f} cm, p = {length.p_value:.1g}",
+            f"{length.value:.1f} cm ({low:.1f} to {high:.1f}), p = {length.p_value:.1g}; cut at "
+            f"{np.rad2deg(fit.cut_phase):.0f}°; {correction}",
             "p < 0.01" * required,
             length.value > 0 and length.p_value < 0.01 if required else None,
         )
