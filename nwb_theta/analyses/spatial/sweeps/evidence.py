@@ -113,8 +113,11 @@ class Evidence:
         others = np.c_[np.ones(SLICES), stretch]
         later = _orthogonal(np.roll(stretch, SLICES // 4), others, weights)
         timing = replace(self, information=max(float(weights @ later**2), 1e-12), stretch=later)
-        found = []
-        for own, other in zip(self.shared_length(*sets), timing.shared_length(*sets), strict=True):
+        # Errors that last for several cycles count too, so no neighbours are taken off here.
+        terms = self._products(timing.along.values, 0) - timing._from_firing
+        overlap, found = self._products(timing.along.information, 0), []
+        for own, chosen in zip(self.shared_length(*sets), sets, strict=True):
+            other = timing._ratio(terms, overlap, chosen)
             variances = np.maximum([other.estimate, other.estimate + other.margin], 0)
             chance, most = np.hypot(length_cm**2, variances) - length_cm**2
             error = np.hypot(own.margin, most - chance) / Z_95
