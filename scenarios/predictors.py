@@ -10,9 +10,16 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 from scipy.stats import zscore
 
+from nwb_theta.analyses.spatial import linearize
+from nwb_theta.analyses.spatial.sweeps import fit_sweeps
+from nwb_theta.analyses.spatial.sweeps.readings import SweepReadings
+from nwb_theta.analyses.stages.contrasts import StagedCycles, find_contrasts
+from nwb_theta.analyses.stages.sweeps import compare_sweeps
+from nwb_theta.analyses.stages.tables import StageParameters
+from nwb_theta.effects import Effect
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.recording import Position, Units
-from nwb_theta.simulate import Simulation, lifelike
+from nwb_theta.simulate import Epoch, Simulation, lifelike, simulate
 from nwb_theta.simulate.place_cells import plant_place_cells
 
 Kind = Callable[[Position, np.random.Generator], Any]
@@ -74,13 +81,13 @@ def _following(times: Floats, cause: Floats, rng: np.random.Generator) -> tuple[
 
 
 def of_speed(position: Position, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """30-85% of its variance is a power of speed"""
+    """a series that is 30-85% a power of speed"""
     times = _clock(position)
     return _following(times, position.speed_at(times) ** rng.uniform(0.5, 2), rng)
 
 
 def of_place(position: Position, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """30-85% of its variance is a map of three bumps, of SD 10-30 cm"""
+    """a series that is 30-85% a map of place, with three bumps of SD 10-30 cm"""
     times = _clock(position)
     xy = position.xy_at(times)
     centres = rng.choice(xy[np.isfinite(xy[:, 0])], 3)
@@ -112,3 +119,25 @@ def with_pupil(
         replace(base.recording, units=units), replace(truth, place_cells=planted)
     )
     return simulation, (times, 3 + 0.4 * pupil)
+
+
+def sweeps_by_stage(seed: int, gain_cm: float, cells: int = 30) -> list[Effect]:
+    """Compare the sweeps of two stages, of which the second is run faster, and those of a zone."""
+    scenario, half_s = lifelike(lfp=False, cells=cells), 150
+    epochs = (Epoch(duration_s=half_s, speed_cm_s=26), Epoch(duration_s=half_s, speed_cm_s=34))
+    base = simulate(replace(scenario, epochs=epochs, place_cells=None), seed)
+    truth, rng = base.truth, np.random.default_rng(seed)
+    wanted = lifelike(cells=cells, gamma_step_cm=gain_cm).place_cells
+    later = truth.theta.stop_times - half_s
+    planted = plant_place_cells(wanted, truth.behaviour, truth.theta, later, truth.bursts, rng)
+    position, units = base.recording.position, Units.from_spike_times(planted.trains)
+    theta = base.planted_cycles()
+    cycles, times = theta.cycles, theta.cycles.peak_time
+    fit = fit_sweeps(units, units.ids >= 0, linearize(position), cycles, theta.phase)
+    xy = position.xy_at(times)
+    stages = np.where(times < half_s, "familiar", "novel")
+    zones = StageParameters(circles_cm={"middle": ((*np.nanmean(xy, axis=0), 30),)})
+    contrasts = find_contrasts(
+        StagedCycles(times, stages, "familiar", cycles.speed, xy), None, zones
+    )
+    return list(compare_sweeps(SweepReadings.of(fit), cycles, position, contrasts))

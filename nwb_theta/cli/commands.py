@@ -195,6 +195,9 @@ def summarize(
     animal_from: Literal["subject", "folder"] = "subject",
     min_similarity: float = 0.7,
     sessions: Path | None = None,
+    ask: list[str] | None = None,
+    effect: list[str] | None = None,
+    figures: Literal["svg", "pdf"] = "svg",
 ) -> None:
     """Write tidy tables, group statistics and a report across annotated files.
 
@@ -213,6 +216,13 @@ def summarize(
     sessions
         A CSV, TSV or xlsx sheet with the column file, and any of name, animal, day, condition and
         other factors. Conditions are compared across animals.
+    ask
+        A question to ask of each file and pool, as "sweep_length ~ pupil". May be repeated.
+    effect
+        Another effect to give a sentence and a figure: a finding's key, or words of its name in
+        tests.csv. May be repeated.
+    figures
+        The format of those figures.
     """
     from nwb_theta.cli.study import summary_lines
     from nwb_theta.pipeline.terminal import show
@@ -224,6 +234,9 @@ def summarize(
         animal_from=animal_from,
         min_similarity=min_similarity,
         sessions=sessions,
+        ask=ask or (),
+        effects=effect or (),
+        figures=figures,
     )
     show(summary_lines(summary))
     _say(f"Open {summary.report} in a browser. The tables are beside it.")

@@ -50,21 +50,34 @@ def condition_tests(
         if (levels == level).any():
             yield pooled_tests(effects[levels == level]).assign(condition=level)
     is_phase = effects["chance"].isna() & effects["unit"].isin(_ANGLES)
-    means, variances = (
-        by_animal(effects[~is_phase], levels[~is_phase]).reindex(columns=order)
-        for by_animal in (animal_means, _animal_variances)
-    )
+    compared, their_levels = effects[~is_phase], levels[~is_phase]
+    days = _day_means(compared, their_levels).reindex(columns=order)
+    means = days.groupby([*KEYS, "animal"]).mean()
+    variances = _animal_variances(compared, their_levels).reindex(means.index, columns=order)
+    freedom = compared.groupby(KEYS)["degrees_of_freedom"].min()
     for reference, condition in combinations(order, 2):
-        table = differences(means[[condition, reference]], variances.reindex(means.index))
-        if len(table):
+        pair = [condition, reference]
+        if len(table := differences(means[pair], variances)):
+            pooled = Estimate(table["estimate"], table["standard_error"], freedom[table.index])
+            table = table.assign(p_pooled=pooled.p_value).join(_across_days(days[pair]))
             yield table.reset_index().assign(condition=condition, reference=reference)
 
 
-def animal_means(effects: pd.DataFrame, levels: pd.Series) -> pd.DataFrame:
-    """Beyond chance; one row per effect and animal, and one column per level."""
+def _day_means(effects: pd.DataFrame, levels: pd.Series) -> pd.DataFrame:
+    """Average beyond chance, with one row per effect, animal and day, and one column per level."""
     labelled = effects.assign(excess=excess_of(effects, KEYS), level=levels)
-    days = day_means(labelled, [*KEYS, "level"], ["excess"])["excess"]
-    return days.groupby([*KEYS, "animal", "level"]).mean().unstack("level")
+    return day_means(labelled, [*KEYS, "level"], ["excess"])["excess"].unstack("level")
+
+
+def _across_days(days: pd.DataFrame) -> pd.DataFrame:
+    """Test the first column against the second with the day as the unit, within animals if any
+    has both."""
+    own = days.groupby([*KEYS, "animal"]).transform("mean").mean(axis=1, skipna=False)
+    within = own.notna().groupby(KEYS).transform("any")
+    found = differences(days.sub(own.where(within, 0), axis=0), days * np.nan)
+    names = {x: x.replace("animal", "day") for x in found if "animal" in x}
+    kept = found.rename(columns=names | {"design": "day_design"})
+    return kept[["n_days", "day_mean", "day_error", "day_freedom", "p_days", "day_design"]]
 
 
 def _animal_variances(effects: pd.DataFrame, levels: pd.Series) -> pd.DataFrame:
@@ -90,6 +103,8 @@ def differences(means: pd.DataFrame, variances: pd.DataFrame) -> pd.DataFrame:
     own = sum(_of_mean(variances[x].where(counted[x]).groupby(KEYS)) for x in means)
     return table.assign(
         estimate=table["animal_mean"],
+        condition_mean=condition.groupby(KEYS).mean(),
+        reference_mean=reference.groupby(KEYS).mean(),
         standard_error=np.sqrt(own),
         design=np.where(paired, "paired", "unpaired"),
         n_animals=counted.any(axis=1).groupby(KEYS).sum(),

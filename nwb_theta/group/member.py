@@ -1,17 +1,21 @@
 """One recording of a study."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from nwb_theta.analyses.asking.answers import answer_or_reason, refused
+from nwb_theta.analyses.asking.formula import Formula
 from nwb_theta.analyses.catalogue import whole_effects_in
 from nwb_theta.effects import Effect
+from nwb_theta.errors import ThetaError
 from nwb_theta.nwb.loading import read
 from nwb_theta.nwb.publishing import publishable
 from nwb_theta.nwb.results import Results
+from nwb_theta.pipeline.asking import variables_of
 
 # Other arrays, such as posteriors, would fill the memory long before a study is complete.
 _ARRAYS_KEPT = {"cycles", "tsc", "baseline_tsc", "tsc_unit_firing", "reactivation_controls"}
@@ -41,17 +45,26 @@ class Member:
         return dict(zip(rows["key"], rows["value"], strict=True))
 
 
-def load_member(path: Path, name: str) -> Member:
-    """With the animal and the day that the file itself gives."""
-    results = publishable(read(path, name))
+def load_member(path: Path, name: str, questions: Sequence[Formula] = ()) -> Member:
+    """Read a run, with the animal and the day that its file gives, and ask it the questions."""
+    results = publishable(whole := read(path, name))
     day = str(results.start_time.date() if results.start_time else results.identifier)
-    effects = whole_effects_in(results)
+    effects = [x for x in whole_effects_in(results) if x.analysis not in map(str, questions)]
+    effects += _answers(whole, questions) if questions else []
     tables = {
         x: table if x in _ARRAYS_KEPT else scalar_columns(table) for x, table in results.items()
     }
     return Member(
         str(path), results.subject_id or "", day, replace(results, tables=tables), effects
     )
+
+
+def _answers(results: Results, questions: Sequence[Formula]) -> list[Effect]:
+    try:
+        with variables_of(results) as variables:
+            return [x for question in questions for x in answer_or_reason(question, variables)]
+    except ThetaError as refusal:
+        return [refused(question, refusal) for question in questions]
 
 
 def scalar_columns(table: pd.DataFrame) -> pd.DataFrame:

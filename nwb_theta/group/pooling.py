@@ -60,6 +60,9 @@ def across_animals(effects: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "n_days": days.groupby(keys).size(),
+            "day_mean": days["estimate"].groupby(keys).mean(),
+            "day_error": by_day.error,
+            "day_freedom": by_day.degrees_of_freedom,
             "p_days": np.where(has_chance, by_day.p_value, np.nan),
             "n_animals": animals.groupby(keys).size(),
             "animal_mean": mean,

@@ -8,6 +8,7 @@ from typing import Literal
 
 import pandas as pd
 
+from nwb_theta.analyses.asking.formula import Formula
 from nwb_theta.errors import ThetaError, warn
 from nwb_theta.group.duplicates import refuse_duplicates
 from nwb_theta.group.member import Member, load_member
@@ -21,18 +22,24 @@ _LISTED = 6
 
 
 def load_study(
-    paths: Sequence[Path], name: str, animal_from: AnimalFrom, sheet: Path | pd.DataFrame | None
+    paths: Sequence[Path],
+    name: str,
+    animal_from: AnimalFrom,
+    sheet: Path | pd.DataFrame | None,
+    questions: Sequence[Formula] = (),
 ) -> list[Member]:
     """The files that the sheet lists or, without one, all that have results called `name`."""
     if sheet is None:
         listed = [(path, Session(name=name)) for path in _annotated(paths, name)]
     else:
         listed = _listed(paths, name, sheet)
-    members = [_member(path, session, animal_from) for path, session in listed]
+    members = [_member(path, session, animal_from, questions) for path, session in listed]
     if not members:
         raise ThetaError(f"No file has results named {name!r}. Run nwb-theta batch on them first.")
     refuse_duplicates(members, [session.place for _, session in listed])
     _warn_of_other_settings(members)
+    for question in map(str, questions):
+        _warn_of_unanswered(members, question)
     return _without_paths(members)
 
 
@@ -94,8 +101,10 @@ def _within(folder: Path, name: str | None) -> Iterator[Path]:
         warn(f"Left out, having no results named {name!r}: {_some(left_out)}.")
 
 
-def _member(path: Path, session: Session, animal_from: AnimalFrom) -> Member:
-    member = load_member(path, session.name)
+def _member(
+    path: Path, session: Session, animal_from: AnimalFrom, questions: Sequence[Formula]
+) -> Member:
+    member = load_member(path, session.name, questions)
     own = path.absolute().parent.name if animal_from == "folder" else member.animal
     if not (animal := session.animal or own):
         raise ThetaError(
@@ -103,6 +112,19 @@ def _member(path: Path, session: Session, animal_from: AnimalFrom) -> Member:
             "--sessions, or put each animal's files in one folder and add --animal-from folder."
         )
     return replace(member, animal=animal, day=session.day or member.day, factors=session.factors)
+
+
+def _warn_of_unanswered(members: Sequence[Member], question: str) -> None:
+    """Name the files that gave no answer. If none gave any, the question may be mistyped."""
+    reasons: dict[str, list[str]] = {}
+    for member in members:
+        own = [x for x in member.effects if x.analysis == question]
+        if all(x.standing == "invalid" for x in own):
+            reasons.setdefault(own[0].caveat, []).append(Path(member.file).name)
+    if sum(map(len, reasons.values())) == len(members):
+        raise ThetaError(f"No file answers {question}. {next(iter(reasons))}")
+    for reason, files in reasons.items():
+        warn(f"Left out of {question}: {_some(files)}. {reason}")
 
 
 def _warn_of_other_settings(members: Sequence[Member]) -> None:

@@ -1,19 +1,32 @@
 """From a list of files to a study's tables and report."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 
 from nwb_theta.analyses.catalogue import table_classes
+from nwb_theta.effects import ASKED
 from nwb_theta.errors import ThetaError, warn, warnings_to
-from nwb_theta.group import figures
-from nwb_theta.group.condition_figures import condition_pictures, predictor_pictures
+from nwb_theta.group.condition_figures import (
+    HOW_TO_READ,
+    PANEL_INCHES,
+    condition_pictures,
+    effect_panel,
+    predictor_pictures,
+)
 from nwb_theta.group.conditions import compared_factors
 from nwb_theta.group.effects import recording_effects
 from nwb_theta.group.export import joined_tables, with_factors, write_csv
+from nwb_theta.group.featured import asked_rows, finding_keys, finding_rows
+from nwb_theta.group.figures import (
+    component_pictures,
+    effect_pictures,
+    finding_pictures,
+    firing_pictures,
+)
 from nwb_theta.group.findings import study_findings
 from nwb_theta.group.firing import firing_by_phase
 from nwb_theta.group.matching import match_components
@@ -21,14 +34,18 @@ from nwb_theta.group.member import Member
 from nwb_theta.group.pooling import FEWEST_ANIMALS
 from nwb_theta.group.reactivation import reactivation_by_condition
 from nwb_theta.group.study import AnimalFrom, load_study
-from nwb_theta.group.testing import between_conditions, described, holds, strength, study_tests
+from nwb_theta.group.testing import between_conditions, holds, strength, study_tests
+from nwb_theta.group.words import described
 from nwb_theta.nwb.labels import as_path
-from nwb_theta.report.html import is_our_page, write_page
+from nwb_theta.pipeline.asking import formulas_of
+from nwb_theta.report.drawing import Format, drawn
+from nwb_theta.report.html import Picture, is_our_page, slug, write_page
 from nwb_theta.report.output import replacing
 from nwb_theta.report.papers import REFERENCES
 from nwb_theta.version import __version__
 
 _PAGE = "summary.html"
+_LONGEST_NAME = 80
 _OWN_TABLES = ("recordings", "components", "effects", "tests", "firing", "reactivation", "findings")
 
 
@@ -56,17 +73,31 @@ class Summary:
     """The page that was written, if any."""
     findings: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The questions of a recording's findings, answered across animals."""
+    answers: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The rows of `tests` for your own questions and the `effects` that you named."""
+
+    @property
+    def across_days(self) -> pd.DataFrame:
+        """Each finding's clearest row of `tests`, where there are days but no animals enough."""
+        tests = self.tests
+        if tests.empty:
+            return tests
+        shown = (tests["condition"] == "") | (tests["reference"] != "")
+        return finding_rows(tests[shown & tests["p_animals"].isna() & tests["p_days"].notna()])
 
     @property
     def differences(self) -> pd.DataFrame:
         """The rows of `tests` in which conditions differ: calibrated, and corrected p ≤ 0.05.
 
-        The clearest come first. If you chose no family beforehand, go by `p_all_families`.
+        Your questions and the findings come first, and then the clearest.
+        If you chose no family beforehand, go by `p_all_families`.
         """
         tests = self.tests
         if tests.empty:
             return tests
-        return tests[between_conditions(tests) & holds(tests)].sort_values("p_corrected")
+        rows = tests[between_conditions(tests) & holds(tests)]
+        ranked = rows.assign(other=rows["test"] != ASKED, unlisted=finding_keys(rows) == "")
+        return ranked.sort_values(["other", "unlisted", "p_corrected"])[tests.columns]
 
 
 def summarize(
@@ -77,6 +108,9 @@ def summarize(
     animal_from: AnimalFrom = "subject",
     min_similarity: float = 0.7,
     sessions: "str | os.PathLike[str] | pd.DataFrame | None" = None,
+    ask: str | Sequence[str] = (),
+    effects: str | Sequence[str] = (),
+    figures: Format = "svg",
 ) -> Summary:
     """Test each effect across animals, and between conditions, from annotated files.
 
@@ -98,6 +132,13 @@ def summarize(
         A CSV, TSV or xlsx file, or a DataFrame, with a row for each recording to use. It needs a
         column `file`. It may have `name` (the module), `animal`, `day`, `condition` and further
         factors, which override what the files say. The first condition listed is the reference.
+    ask
+        Questions of your own, as for `nwb_theta.ask`. Each file is asked, and the answers pooled.
+    effects
+        Further effects to give a sentence and a figure. Each is a finding's key, or words from an
+        effect's analysis, measure, term and component.
+    figures
+        The format of those figures, which go into the folder `figures` of `output`.
 
     Returns
     -------
@@ -122,34 +163,41 @@ def summarize(
     """
     if animal_from not in ("subject", "folder") or not 0 <= min_similarity < 1:
         raise ThetaError("--animal-from is subject or folder; --min-similarity is from 0 to 1.")
+    if figures not in ("svg", "pdf"):
+        raise ThetaError(f"Figures are saved as svg or pdf, not as {figures}.")
+    questions = formulas_of(ask) if ask else []
     folder = None if output is None else _checked(as_path(output))
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     sheet = as_path(sessions) if isinstance(sessions, str | os.PathLike) else sessions
     warnings: list[str] = []
     with warnings_to(warnings.append):
-        members = load_study(list(map(as_path, given)), name, animal_from, sheet)
+        members = load_study(list(map(as_path, given)), name, animal_from, sheet, questions)
         factors = compared_factors(members)
         matched = match_components(members, min_similarity)
         if len({member.animal for member in members}) < FEWEST_ANIMALS:
-            warn("With fewer than three animals, nothing is tested across animals.")
+            warn(
+                "With fewer than three animals, nothing is tested across animals. Tests across "
+                "days say nothing of other animals."
+            )
     for message in warnings:
         warn(message)
-    effects = recording_effects(members, matched)
-    tests = study_tests(members, effects, factors)
+    own = recording_effects(members, matched)
+    tests = study_tests(members, own, factors)
     summary = Summary(
         recordings=with_factors(pd.DataFrame(map(_described, members)), members),
         components=with_factors(matched, members),
-        effects=with_factors(effects, members),
+        effects=with_factors(own, members),
         tests=tests,
+        answers=asked_rows(tests, [effects] if isinstance(effects, str) else effects),
         findings=study_findings(members, tests),
         firing=firing_by_phase(members, matched),
-        reactivation=reactivation_by_condition(members, matched, effects),
+        reactivation=reactivation_by_condition(members, matched, own),
         tables={x: with_factors(y, members) for x, y in joined_tables(members, matched).items()},
         warnings=tuple(warnings),
         report=folder and folder / _PAGE,
     )
     if folder:
-        _write(summary, members, folder, min_similarity)
+        _write(summary, members, folder, min_similarity, figures)
     return summary
 
 
@@ -171,20 +219,35 @@ def _described(member: Member) -> dict[str, object]:
     return {**member.labels, **counts, "warnings": warnings, "steps": " ".join(done)}
 
 
-def _write(summary: Summary, members: list[Member], folder: Path, min_similarity: float) -> None:
+def _write(
+    summary: Summary, members: list[Member], folder: Path, min_similarity: float, figures: Format
+) -> None:
     tables = {name: getattr(summary, name) for name in _OWN_TABLES}
     tables |= {f"stored_{name}": table for name, table in summary.tables.items()}
+    drawings = {
+        f"{number}-{slug(described(row))[:_LONGEST_NAME]}": (
+            row,
+            drawn([effect_panel(members, summary.effects, row)], PANEL_INCHES, figures),
+        )
+        for number, row in enumerate(summary.answers.itertuples(), start=1)
+        if row.test in set(summary.effects["test"])
+    }
     pictures = [
-        *figures.finding_pictures(summary.effects, summary.tests),
+        *finding_pictures(summary.effects, summary.tests),
         *condition_pictures(members, summary.effects, summary.tests),
         *predictor_pictures(summary.tests),
-        *figures.component_pictures(members, summary.components),
-        *figures.firing_pictures(summary.firing),
-        *figures.effect_pictures(summary.effects, summary.tests),
+        *component_pictures(members, summary.components),
+        *firing_pictures(summary.firing),
+        *effect_pictures(summary.effects, summary.tests),
     ]
     values = {
         "summary": summary,
         "pictures": pictures,
+        "answers": [
+            Picture(f"figures/{name}.{figures}", row.sentence, x.png, x.width_inches)
+            for name, (row, x) in drawings.items()
+        ],
+        "how_to_read": HOW_TO_READ,
         "differences": [
             (strength(row), described(row), row) for _, row in summary.differences.iterrows()
         ],
@@ -194,6 +257,9 @@ def _write(summary: Summary, members: list[Member], folder: Path, min_similarity
     }
     with replacing(folder / _PAGE, _earlier_files(folder)) as draft:
         write_page(draft / _PAGE, "study.html", values)
+        for name, (_, drawing) in drawings.items():
+            (draft / "figures").mkdir(exist_ok=True)
+            (draft / "figures" / f"{name}.{figures}").write_bytes(drawing.vector)
         for name, table in tables.items():
             if not table.empty:
                 write_csv(table, draft / f"{name}.csv")

@@ -13,9 +13,11 @@ from nwb_theta.group.effects import KEYS
 from nwb_theta.group.member import Member
 from nwb_theta.group.pooling import FEWEST_ANIMALS, pooled_tests, with_least_error
 from nwb_theta.group.synchrony import icpc_predictors, is_covariate
+from nwb_theta.group.words import sentences
 from nwb_theta.stats.multiplicity import holm
 
 _CONTRAST = ["factor", "condition", "reference", "design"]
+_OF_DIFFERENCES = ["condition_mean", "reference_mean", "day_design"]
 
 
 def study_tests(
@@ -30,7 +32,22 @@ def study_tests(
         parts += [x.assign(factor=factor) for x in _of_factor(members, effects, factor, order)]
     tests = pd.concat(parts, ignore_index=True).fillna(dict.fromkeys(_CONTRAST, ""))
     first = [*KEYS[:4], *_CONTRAST]
-    return corrected(tests[[*first, *tests.columns.drop(first)]])
+    tests = corrected(tests.reindex(columns=[*dict.fromkeys([*first, *tests, *_OF_DIFFERENCES])]))
+    tests = tests.assign(caveat=_caveats(members, tests))
+    return tests.assign(sentence=sentences(tests))
+
+
+def _caveats(members: Sequence[Member], tests: pd.DataFrame) -> list[str]:
+    """Say of each row what its recordings could not hold equal, or that they understate it."""
+    remarks: dict[tuple[str, str, str], str] = {}
+    for effect in (x for member in members for x in member.effects):
+        key = effect.analysis, effect.measure, effect.term
+        if effect.standing == "confounded":
+            cause = effect.caveat.replace("In this recording", "Within a recording")
+            remarks[key] = f"{cause} A design that all recordings share does not remove that."
+        elif effect.standing == "lower bound":
+            remarks.setdefault(key, "The true effect may be larger.")
+    return [remarks.get(key, "") for key in zip(*(tests[x] for x in KEYS[:3]), strict=True)]
 
 
 def _of_factor(
@@ -66,6 +83,8 @@ def _notes(test: Any) -> Iterator[str]:
         yield f"too few animals for a test: each condition needs {FEWEST_ANIMALS} that differ"
     elif test.n_animals < FEWEST_ANIMALS:
         yield f"too few animals for a test: {FEWEST_ANIMALS} are needed"
+    if np.isnan(test.p_animals) and np.isfinite(test.p_days):
+        yield "p_days says nothing of other animals"
 
 
 def between_conditions(tests: pd.DataFrame) -> pd.Series:
@@ -82,9 +101,3 @@ def holds(tests: Any) -> Any:
 def strength(test: pd.Series) -> str:
     """Say how sure a difference that `holds` is: among many families, one often holds by chance."""
     return "differs" if test["p_all_families"] <= ALPHA else "may differ"
-
-
-def described(test: pd.Series) -> str:
-    """Name a row's effect in words."""
-    details = ", ".join(filter(None, test[["measure", "term", "component"]]))
-    return ": ".join(filter(None, (test["analysis"], details))).replace("_", " ")

@@ -26,6 +26,7 @@ _NEED_LOCKING = (
     "sequence_tests",
     "sweeps",
     "sweep_effects",
+    "sweep_readings",
     "sweep_forks",
 )
 """The tests, and the tables of tests, that place spikes within the LFP's theta cycles."""

@@ -120,7 +120,8 @@ def _separable(predictor: Floats, covariates: Covariates) -> tuple[Covariates, t
             lost.append(name)
     # A fit for each period would take up a slow predictor as well.
     changes_s = covariates.changes_s if _is_fine(kept.get("drift")) else ()
-    return replace(covariates, terms=kept, changes_s=changes_s), tuple(lost)
+    remapped_s = covariates.remapped_s if "drift" in kept else ()
+    return Covariates(covariates.times, kept, remapped_s, changes_s), tuple(lost)
 
 
 def _is_fine(drift: Covariate | None) -> bool:

@@ -152,3 +152,36 @@ def test_what_predicts_synchrony_in_both_conditions_is_no_difference(gain):
     empty = pd.DataFrame()
     listed = Summary(empty, empty, empty, tests, empty, empty, {}, ()).differences
     assert list(listed.query("analysis == 'icpc over sessions'")["term"]) == ["session"] * gain
+
+
+def one_rat(paired, difference=0.0, effects=1, animals=("rat1",)):
+    design = [(animal, condition, 4) for animal in animals for condition in BOTH]
+    members = members_of(design, seed=2, difference=difference, effects=effects)
+    return [replace(x, day=x.day[-1]) for x in members] if paired else members
+
+
+@pytest.mark.parametrize("paired", [True, False])
+def test_one_animal_is_tested_across_days_and_says_so(paired):
+    members = one_rat(paired, difference=6)
+    familiar, novel = np.reshape([x.effects[0].estimate for x in members], (2, 4))
+    unpaired = stats.ttest_ind(novel, familiar, equal_var=False)
+    row = differences(members).squeeze()
+    assert row["p_days"] == pytest.approx(
+        (stats.ttest_rel(novel, familiar) if paired else unpaired)[1]
+    )
+    assert row["p_days"] < 0.05 and row["p_pooled"] < 0.05 and np.isnan(row["p_animals"])
+    assert f"{novel.mean():.3g} in novel and {familiar.mean():.3g} in familiar" in row["sentence"]
+    assert "across days; n = 1 animal" in row["sentence"] and "nothing of other" in row["sentence"]
+
+
+def test_days_of_two_animals_are_compared_within_each():
+    members = one_rat(False, difference=6, animals=("rat1", "rat2"))
+    apart = [changed([x], estimate=x.effects[0].estimate + 100)[0] for x in members[8:]]
+    p_days = [differences(x)["p_days"].item() for x in (members, members[:8] + apart)]
+    assert p_days[0] == pytest.approx(p_days[1]) and p_days[0] < 0.001
+
+
+def test_what_a_recording_could_not_hold_equal_is_said_of_the_study():
+    reason = "In this recording laser cannot be told from drift."
+    members = changed(members_of(PAIRED, seed=0), standing="confounded", caveat=reason)
+    assert table_of_tests(members)["sentence"].str.contains("told from drift").all()

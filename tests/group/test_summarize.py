@@ -130,3 +130,19 @@ def test_no_text_in_a_csv_is_a_formula_and_numbers_stay_numbers(tmp_path):
     table = pd.read_csv(tmp_path / "table.csv")
     assert list(table["'=name"]) == ["'=1+1", "' +2", "'-x", "'@SUM(A1)", "'\t'=1", "a;'=1", "a-b"]
     assert (table["value"] == -1.5).all()
+
+
+def test_a_question_is_asked_of_each_file_and_gets_its_sentence_and_figure(study, tmp_path, capsys):
+    question, effect = "baseline_tsc_strength ~ epochs", "cycle means frequency"
+    options = ["--ask", "frequency ~ speed", "--effect", effect, "--figures", "pdf"]
+    assert main(["summarize", str(study), "-o", str(tmp_path), *options]) == 0
+    printed = capsys.readouterr().out
+    assert "Theta frequency changed by" in printed and "n = 4 animals, 5 days" in printed
+    assert len(list(tmp_path.glob("figures/*.pdf"))) == 2
+    own = pd.read_csv(tmp_path / "effects.csv").query("test == 'asked'").set_index("file")
+    alone = nwb_theta.ask(study / "session2.nwb", "frequency ~ speed")
+    assert own.loc["session2.nwb", "estimate"] == pytest.approx(alone["estimate"].item())
+    with pytest.raises(nwb_theta.ThetaError, match=r"No file answers.*Did you mean epochs"):
+        nwb_theta.summarize(study, ask=question[:-1])
+    with pytest.raises(nwb_theta.ThetaError, match="matches no effect"):
+        nwb_theta.summarize(study, effects="pupil")

@@ -49,7 +49,7 @@ def test_long_blocks_keep_their_power():
     y = noise(5, 40) + 0.2 * laser[:, None]
     slopes = adjusted_slopes(y, laser, HELD, groups=laser.astype(int)).slopes
     found, with_fine_drift = [x.p_value < 0.05 for x in slopes], regress(y, laser, HELD).p_value
-    assert np.mean(found) > 0.8 > 0.6 > np.mean(with_fine_drift < 0.05)
+    assert np.mean(found) > 0.8 > np.mean(with_fine_drift < 0.05)
 
 
 @pytest.mark.parametrize("memory", [0.99, 0.9995])

@@ -91,9 +91,13 @@ def answer_or_reason(formula: Formula, variables: Variables) -> list[Effect]:
     try:
         return [x.effect for x in answer(formula, variables)]
     except ThetaError as refusal:
-        names = {"analysis": str(formula), "measure": formula.outcome, "term": formula.predictor}
-        blank = Effect.of(Estimate(), ASKED, unit="", **names)
-        return [blank.under([Caveat("invalid", ASKED, str(refusal))])]
+        return [refused(formula, refusal)]
+
+
+def refused(formula: Formula, refusal: ThetaError) -> Effect:
+    names = {"analysis": str(formula), "measure": formula.outcome, "term": formula.predictor}
+    blank = Effect.of(Estimate(), ASKED, unit="", **names)
+    return blank.under([Caveat("invalid", ASKED, str(refusal))])
 
 
 def _without_leak(chosen: list[Variable], variables: Variables) -> list[Variable]:
@@ -115,6 +119,8 @@ def _sample(
     cycles, position = variables.cycles, variables.context.recording.position
     durations = cycles.stop_time - cycles.start_time
     usual = cycle_covariates(cycles.peak_time, durations, cycles.speed, position)
+    if (environments := variables.tables.get("environments")) is not None:
+        usual = replace(usual, remapped_s=list(environments.attrs.get("remapping_times", ())))
     values = np.column_stack([x.values for x in outcomes])
     sample = Sample(np.arange(len(cycles)), values, usual.without("acceleration"))
     used = cycles.in_theta_state
@@ -129,7 +135,11 @@ def _sample(
         covariates = covariates.plus({"position": undirected(covariates.terms["position"])})
     further = {_control_name(x): _control(x, sample.rows) for x in held}
     sample = sample._replace(covariates=covariates.plus(further))
-    return _within(sample, used[sample.rows] & np.isfinite(sample.outcomes).all(axis=1))
+    sample = _within(sample, used[sample.rows] & np.isfinite(sample.outcomes).all(axis=1))
+    gamma = [x.values[sample.rows] for x in (*outcomes, predictor) if x.of_gamma]
+    if gamma and "firing rate" in free:  # gamma may remap where too few cells do to show it
+        return sample._replace(covariates=sample.covariates.with_changes_of(np.transpose(gamma)))
+    return sample
 
 
 def _of_sweeps(variables: Variables, usual: Covariates, predictor: Variable) -> Sample:
@@ -140,7 +150,8 @@ def _of_sweeps(variables: Variables, usual: Covariates, predictor: Variable) -> 
             "file again, with --overwrite."
         )
     lengths, information, _ = readings.of_cells(off_electrode=predictor.of_gamma)
-    controls = readings.controls(variables.cycles, usual[readings.cycle].terms["position"])
+    place = usual[readings.cycle].terms["position"]
+    controls = readings.controls(variables.cycles, place, usual.remapped_s)
     return Sample(readings.cycle, lengths[:, None], controls, information, readings)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from nwb_theta.analyses.asking.variable import Variable
-from nwb_theta.analyses.catalogue import whole_effects_in
+from nwb_theta.analyses.effects import stored_effects
 from nwb_theta.analyses.findings.evidence import evidence_on, present_in
 from nwb_theta.analyses.findings.question import Tables
 from nwb_theta.analyses.findings.questions import QUESTIONS
@@ -35,7 +35,9 @@ def _unmet(variable: Variable, tables: Tables) -> str:
     if variable.component < 0 or variable.component_of != "tsc":
         return ""
     question = next(x for x in QUESTIONS if x.key == variable.presumes)
-    present = present_in(evidence_on(question, whole_effects_in(tables), []))
+    effects = tables["effects"]
+    own = stored_effects(effects[effects["test"].isin(question.tests)])
+    present = present_in(evidence_on(question, own, []))
     if variable.component in {component for _, component, _ in present}:
         return ""
     return f"tSC{variable.component + 1} is not among the components that stand out from noise."

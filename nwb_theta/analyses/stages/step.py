@@ -11,7 +11,8 @@ from nwb_theta.analyses.components.step import described_cycles, signatures, wav
 from nwb_theta.analyses.components.tsc import ComponentParameters, fit_components
 from nwb_theta.analyses.coupling.step import cycle_coupling
 from nwb_theta.analyses.population.activity import MIN_CYCLES
-from nwb_theta.analyses.spatial.track.step import track
+from nwb_theta.analyses.spatial.sweeps.readings import SweepReadings
+from nwb_theta.analyses.spatial.track.step import remapped_s, track
 from nwb_theta.analyses.stages.comparison import compare_coupling, compare_stages, standardised
 from nwb_theta.analyses.stages.contrasts import StagedCycles, find_contrasts, label_stages
 from nwb_theta.analyses.stages.periods import (
@@ -22,6 +23,7 @@ from nwb_theta.analyses.stages.periods import (
     movement,
     named_span,
 )
+from nwb_theta.analyses.stages.sweeps import compare_sweeps
 from nwb_theta.analyses.stages.tables import (
     BaselineComponents,
     CycleStages,
@@ -204,6 +206,11 @@ def _nothing_to_compare(context: Context) -> NotApplicableError:
 def _check(context: Context) -> None:
     parameters = context.parameters(StageParameters)
     require_cycle_columns(parameters.columns, "stages.columns")
+    if "sweep_length" in (parameters.columns or ()):
+        raise ThetaError(
+            "stages.columns names sweep_length, whose shrunk values cannot be compared. Delete it: "
+            "sweeps are compared in any case, in the table effects."
+        )
     if zones := parameters.zones:
         context.recording.require_position()
     if parameters.paths_cm:
@@ -223,6 +230,7 @@ def _check(context: Context) -> None:
     wavelets,
     reference_channel,
     cycle_coupling,
+    remapped_s,
     StageParameters,
     ComponentParameters,
 )
@@ -244,6 +252,9 @@ def _run(context: Context) -> Iterator[Stored]:
     couplings = cycle_coupling(context) if "coupling" in context.stored else {}
     tables = (own, fitted, compare_coupling(couplings, contrasts))
     yield from (table for table in tables if table is not None)
+    for readings in (x for x in context.stored.get("sweeps", ()) if isinstance(x, SweepReadings)):
+        where = theta_cycles(context), context.recording.require_position()
+        yield from compare_sweeps(readings, *where, contrasts, remapped_s(context))
 
 
 STEP = Step(

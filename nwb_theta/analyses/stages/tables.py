@@ -113,10 +113,12 @@ COMPONENT_TABLES = {
     "tsc_strong": "tsc",
     "baseline_tsc_strength": "baseline_tsc",
 }
+SWEEPS_BY_STAGE = "sweeps by stage"
+"""The test of the sweeps' length, whose rows are in `effects` alone."""
 _MATCHED = {"stage": "matched stages", "trials": "matched trials", "zone": "matched zones"}
 
 
-def _contrast(row: Row) -> str:
+def contrast_name(row: Row) -> str:
     within = "" if row.comparison == "stage" or not row.stage else f" in {row.stage}"
     return f"{row.condition} minus {row.reference}{within}"
 
@@ -144,7 +146,7 @@ class StageEffects(_Compared):
             n="n_matched",
         ),
         measure="{measure}",
-        term=_contrast,
+        term=contrast_name,
         component_of=lambda row: COMPONENT_TABLES.get(row.measure, ""),
     )
 
@@ -192,7 +194,7 @@ class StageCoupling(_Compared):
         ),
         estimate="effect",
         measure="{signal}, {band} gamma",
-        term=_contrast,
+        term=contrast_name,
         item=signal_item,
     )
 

@@ -13,14 +13,19 @@ def acceleration_at(position: Position, times: Floats) -> Floats:
     return (after - before) / (2 * AROUND_S)
 
 
+def place_at(position: Position, times: Floats) -> Place:
+    """Take the position at these times, with the heading around them."""
+    before, after = (position.xy_at(times + side * AROUND_S) for side in (-1, 1))
+    return Place.of(position.xy_at(times), after - before)
+
+
 def cycle_covariates(
     times: Floats, durations: Floats, speed: Floats, position: Position | None
 ) -> Covariates:
     """Collect speed, position, direction, drift, duration and acceleration, as far as tracked."""
     own, place = {"duration": Covariate(durations)}, None
     if position is not None:
-        before, after = times - AROUND_S, times + AROUND_S
         own["acceleration"] = Covariate(acceleration_at(position, times))
         if position.located:
-            place = Place.of(position.xy_at(times), position.xy_at(after) - position.xy_at(before))
+            place = place_at(position, times)
     return Covariates.of_behaviour(times, speed, place).plus(own)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from nwb_theta.analyses.stages.tables import SWEEPS_BY_STAGE
 from nwb_theta.numerics.arrays import Ints
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
@@ -73,6 +74,20 @@ def plot_stage_effects(
     _dots(ax, rows[tested], places[tested], ("matched_effect", "matched_interval"), matched=True)
     names = [_measure_name(results, row.measure, row.component) for row in rows.itertuples()]
     _label(ax, comparison, names, "Effect (baseline SD)")
+
+
+def _sweep_rows(results: Results) -> pd.DataFrame:
+    effects = results["effects"]
+    return effects[(effects["test"] == SWEEPS_BY_STAGE) & effects["p_value"].notna()][:_MAX_PANELS]
+
+
+def plot_stage_sweeps(results: Results, ax: Axes) -> None:
+    """The change in the length of sweeps in each comparison."""
+    rows = _sweep_rows(results)
+    ax.hlines(rows["term"], rows["low"], rows["high"], color=INK, linewidth=1.2)
+    ax.plot(rows["estimate"], rows["term"], "o", color=INK, markersize=3.5)
+    ax.axvline(0, color=GREY, linewidth=0.6, zorder=0)
+    ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Change in length (cm)")
 
 
 def plot_stage_coupling(
@@ -165,6 +180,15 @@ CHAPTER = Chapter(
             plot_stage_effects,
             lambda results: _comparisons(results["stage_effects"]),
             (4.0, 4.4),
+        ),
+        Figure(
+            "Length of sweeps",
+            "With 95% intervals, uncorrected. Speed, firing and, except between zones, place are "
+            "held equal.",
+            ("stage_effects", "sweep_readings", "effects"),
+            plot_stage_sweeps,
+            lambda results: [()] * (len(_sweep_rows(results)) > 0),
+            (5.0, 2.5),
         ),
         Figure(
             "Theta-gamma coupling",

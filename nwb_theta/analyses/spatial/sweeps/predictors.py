@@ -1,7 +1,6 @@
 """The table `sweep_effects`: how length changes with each measure of a cycle."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -73,7 +72,7 @@ def sweep_effects(
     known = {name: np.asarray(values, float) for name, values in (columns or {}).items()}
     known |= {name: values for name, values in own.items() if name not in known}
     readings = SweepReadings.of(fit, on_electrode)
-    controls = replace(readings.controls(cycles, _on_lattice(fit)), remapped_s=remapped_s)
+    controls = readings.controls(cycles, _on_lattice(fit), remapped_s)
     rows = [
         {"predictor": name, "component": component, **row}
         for name, component, values in with_progress(list(_named(known, predictors)))

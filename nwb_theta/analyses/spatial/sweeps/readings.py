@@ -4,6 +4,7 @@ A cycle's score over its information is an unbiased, very noisy reading of its l
 readings are regressed on a predictor, each weighted by its information.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -76,7 +77,9 @@ class SweepReadings(Table):
         which = int(off_electrode)
         return self.length[:, which], self.information[:, which], int(self.n_cells[which])
 
-    def controls(self, cycles: ThetaCycles, place: Covariate) -> Covariates:
+    def controls(
+        self, cycles: ThetaCycles, place: Covariate, remapped_s: Sequence[float] = ()
+    ) -> Covariates:
         """Collect what is held equal, over both the sweep and the cycle, whose bounds differ."""
         times, speed = cycles.peak_time[self.cycle], cycles.speed[self.cycle]
         durations = np.c_[self.duration, (cycles.stop_time - cycles.start_time)[self.cycle]]
@@ -90,7 +93,7 @@ class SweepReadings(Table):
             # The phase of a small theta is less sure, and that alone shortens a sweep.
             "theta amplitude": Covariate(cycles.amplitude[self.cycle]),
         }
-        return Covariates(times, terms)
+        return Covariates(times, terms, remapped_s)
 
     def beyond_timing(self, found: Estimate, step_hz: float) -> Estimate:
         """Test a change of length with frequency against any that errors of timing could make.

@@ -32,7 +32,7 @@ from nwb_theta.numerics.signal import Signal
 from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Stored, Table
 
-_TABLES = ("sweeps", "sweep_effects")
+_TABLES = ("sweeps", "sweep_effects", "sweep_readings")
 
 
 @product(
