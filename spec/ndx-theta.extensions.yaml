@@ -7355,8 +7355,8 @@ groups:
     2023), one per unit and running direction.
   attributes:
   - name: gamma_gain
-    doc: What gamma adds to the held-out likelihood, pooled over units; NaN with under 5. By chance
-      it is as often negative as positive (bits per spike).
+    doc: What gamma would add to the likelihood if its maps were fitted without noise, pooled over
+      units; NaN with under 5. By chance it is as often negative as positive (bits per spike).
     dtype: float32
     required: false
   - name: gamma_gain_p

@@ -31,6 +31,14 @@ def test_by_chance_the_gain_from_gamma_averages_0():
     assert np.mean(np.array(gains) > 0) == pytest.approx(0.5, abs=0.1)
 
 
+def test_the_gain_from_gamma_does_not_shrink_with_the_noise_of_its_maps():
+    random, units, spikes, nats = np.random.default_rng(0), np.arange(400), 500, 0.01
+    cost = np.full(len(units), 2 * nats * spikes + 60)
+    terms = np.c_[random.normal(2 * nats * spikes, np.sqrt(cost)), cost]
+    constants = gamma_gain(terms, units, np.full(len(units), spikes))[1]
+    assert constants["gamma_gain"] == pytest.approx(nats / np.log(2), rel=0.15)
+
+
 def test_a_component_that_is_theta_itself_answers_no_question():
     ensembles = table(
         [(0, 0.5, 0.01, 1e-3)], "component controlled_accuracy controlled_accuracy_se p_controlled"

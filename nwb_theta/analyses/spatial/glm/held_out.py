@@ -95,8 +95,9 @@ def gamma_gain(terms: Floats, units: Ints, n_spikes: Ints) -> tuple[Floats, dict
     """Compute each model's gain in bits per spike, and the constants of the gain over all units.
 
     A unit's term is scaled by what serves the other units best, so where gamma has no effect the
-    terms vanish, and cost nothing. The gain over all units keeps the reward's sign, so that by
-    chance it averages 0 over recordings.
+    terms vanish, and cost nothing. Most of the cost is the term's noise, which more spikes would
+    remove, and without which it equals the reward. So the gain over all units is half the reward:
+    it does not grow with the recording's length, and by chance it averages 0.
     """
     unit = np.unique(units, return_inverse=True)[1]
     reward, cost, spikes = (np.bincount(unit, each) for each in (*terms.T, n_spikes))
@@ -108,9 +109,7 @@ def gamma_gain(terms: Floats, units: Ints, n_spikes: Ints) -> tuple[Floats, dict
     if len(reward) >= _MIN_UNITS:
         error = scores.std(ddof=1) / np.sqrt(len(scores))
         rewards = scores.mean() + error * stdtrit(freedom, [0.5, 0.025, 0.975])
-        best = np.minimum(np.abs(rewards) / spread.mean(), 1)
-        gains = _bits(best, np.abs(rewards), spread.mean()) / np.mean(spikes / spread)
-        pooled = np.sign(rewards) * gains
+        pooled = _bits(1, rewards, rewards) / np.mean(spikes / spread)
         p_value = float(stdtr(freedom, -scores.mean() / error)) if error else np.nan
     constants = {
         "gamma_gain": pooled[0],
@@ -120,5 +119,5 @@ def gamma_gain(terms: Floats, units: Ints, n_spikes: Ints) -> tuple[Floats, dict
     return _bits(scale[unit], *terms.T) / n_spikes, constants
 
 
-def _bits(scale: Floats, reward: Floats, cost: Floats | float) -> Floats:
+def _bits(scale: Floats | float, reward: Floats, cost: Floats) -> Floats:
     return (scale * reward - scale**2 * cost / 2) / np.log(2)

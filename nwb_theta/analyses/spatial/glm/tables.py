@@ -75,8 +75,8 @@ class SpikingModels(Table):
         dims=("axis",),
     )
     gamma_gain: float | None = constant(
-        "What gamma adds to the held-out likelihood, pooled over units; NaN with under 5. By "
-        "chance it is as often negative as positive",
+        "What gamma would add to the likelihood if its maps were fitted without noise, pooled over "
+        "units; NaN with under 5. By chance it is as often negative as positive",
         "bits per spike",
         optional=True,
     )
