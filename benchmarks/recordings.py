@@ -15,9 +15,7 @@ from pathlib import Path
 
 import nwb_theta
 from benchmarks.measuring import RECORDINGS
-
-_CM_PER_PIXEL = {"diba_track": "3", "kemere_track": "0.45"}
-"""Presumed: the recordings give none."""
+from scenarios.hybrids.backgrounds import CM_PER_PIXEL
 
 
 def _command(*arguments: object) -> subprocess.CompletedProcess[str]:
@@ -28,7 +26,7 @@ def _command(*arguments: object) -> subprocess.CompletedProcess[str]:
 def _line(source: Path, folder: Path) -> tuple[bool, str]:
     path, began = Path(shutil.copyfile(source, folder / source.name)), time.perf_counter()
     runs, faults = [_command("annotate", path)], []
-    if scale := _CM_PER_PIXEL.get(source.stem):
+    if scale := CM_PER_PIXEL.get(source.stem):
         if "--cm-per-unit" not in runs[0].stdout + runs[0].stderr:
             faults.append("no request for a scale")
         refused = runs[0].returncode == 1 and "--cm-per-unit" in runs[0].stderr

@@ -1,0 +1,1 @@
+"""Plain `annotate` on hybrids, from file to findings: `python -m benchmarks.hybrids`."""
