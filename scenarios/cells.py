@@ -13,10 +13,11 @@ from nwb_theta.simulate.theta import plant_theta
 N_UNLOCKED = 6
 
 
-def with_unlocked_units(seed: int, run_s: float = 240.0) -> Simulation:
+def with_unlocked_units(seed: int, run_s: float = 240.0, alone: bool = False) -> Simulation:
     """Lifelike cells under an asymmetric theta, after six units that ignore it.
 
     Those burst and follow speed, at 0.3 to 40 Hz. Every other one has a theta rhythm of its own.
+    With `alone` six more of these take the cells' place, and pooled spiking still has a rhythm.
     """
     scenario = lifelike(run_s=run_s, lfp=False)
     scenario = replace(scenario, theta=replace(scenario.theta, rise_share=0.38))
@@ -34,5 +35,6 @@ def with_unlocked_units(seed: int, run_s: float = 240.0) -> Simulation:
 
     rates = np.geomspace(0.3, 40, N_UNLOCKED)
     unlocked = [train(rate, 0.9 * (k % 2 == 0)) for k, rate in enumerate(rates)]
-    units = Units.from_spike_times([*unlocked, *simulation.recording.units.spike_times])
+    others = [train(x, 0.9) for x in rates] if alone else simulation.recording.units.spike_times
+    units = Units.from_spike_times([*unlocked, *others])
     return replace(simulation, recording=replace(simulation.recording, units=units))

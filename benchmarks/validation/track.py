@@ -97,7 +97,8 @@ def _real(name: str) -> Iterator[Measurement]:
     ):
         context = Context(recording)
         found, count = if_possible(track, context), len(environments(context))
-        cells = locked_cells(context) if name in ("barry_openfield", "hayman_openfield") else None
+        has_lfp = name in ("barry_openfield", "hayman_openfield")
+        cells = locked_cells(context)[0] if has_lfp else None
     kind = (found.kind or found.shape) if found else "open"
     size = f", {found.length_cm:.0f} cm, {len(found.laps)} laps" if found else ""
     target = f"{_REAL[name][0]}; {_REAL[name][1]}"

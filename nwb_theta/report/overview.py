@@ -21,6 +21,8 @@ _COUNTED = {
     "ripples": "ripples",
 }
 BEST_FIGURES = {
+    "theta_locking": "Theta locking",
+    "theta_speed": "Theta and running speed",
     "components": "What each component measures",
     "ensembles": "Is it only speed or place?",
     "locking": "Locking by strength",

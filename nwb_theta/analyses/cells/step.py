@@ -17,6 +17,7 @@ from nwb_theta.analyses.theta.cycles import CycleParameters
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
 from nwb_theta.analyses.theta.step import pooled_spiking, theta_cycles, theta_phase
+from nwb_theta.effects import Effect
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.step import Context, Step, product, uses
@@ -38,16 +39,19 @@ def cells(context: Context) -> Cells:
     return found
 
 
-def locked_cells(context: Context) -> Cells:
-    """Add each unit's locking to theta to the table `cells`."""
+def locked_cells(context: Context) -> tuple[Cells, Effect]:
+    """Add each unit's locking to theta to the table `cells`, and test their mean."""
     found, cycles, units = cells(context), theta_cycles(context), context.recording.require_units()
     if cycles.reference == "spikes":
         band_hz = context.parameters(CycleParameters).theta_band_hz
         vectors = against_other_units(pooled_spiking(context).rate, found.taken, band_hz)
-        return with_theta_locking(found, units, cycles, vectors)
-    found = with_theta_locking(found, units, cycles, against_lfp(cycles, theta_phase(context)))
+        found, mean = with_theta_locking(found, units, cycles, vectors)
+        reason = "Each unit is measured against the others' pooled spikes, which are a noisy theta."
+        return found, replace(mean, standing="lower bound", caveat=reason)
+    vectors = against_lfp(cycles, theta_phase(context))
+    found, mean = with_theta_locking(found, units, cycles, vectors)
     warn_of_inversion(found)
-    return found
+    return found, mean
 
 
 @product(theta_phase, theta_cycles, analysed_units, cells, CycleParameters)
@@ -88,7 +92,7 @@ def _check(context: Context) -> None:
 @uses(cells, theta_cycles, pooled_spiking, theta_phase, CycleParameters)
 def _run(context: Context) -> Iterator[Stored]:
     try:
-        yield locked_cells(context)
+        yield from locked_cells(context)
     except NotApplicableError as error:
         warn(f"The table cells has no theta columns. {error}")
         yield cells(context)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from nwb_theta.analyses.cells.cell_types import Cells
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.effects import Effect
 from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import difference, mean_vector, wrap
@@ -16,6 +17,9 @@ from nwb_theta.numerics.filters import analytic, analytic_block, settling_sample
 from nwb_theta.numerics.parallel import blocks, with_progress
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.recording import Units
+from nwb_theta.stats.covariates import BLOCKS, time_blocks
+from nwb_theta.stats.estimate import Estimate
+from nwb_theta.stats.jackknife import jackknife_error
 
 Vectors = NDArray[np.complex128]
 SpikeVectors = Callable[[int, Floats], Vectors]
@@ -26,6 +30,7 @@ Spikes at random times must give a mean of 0.
 
 _BLOCK_S = 2.0  # by then a cell's own rhythm and its bursts have lost step with theta
 _MIN_BLOCKS = 5
+_MIN_SPIKES = 50  # with fewer, a unit adds more noise than knowledge to the mean
 _SAMPLES_PER_CYCLE = 32
 _CYCLES_AT_ONCE = 2**13
 _FILTER_ORDER = 2
@@ -86,18 +91,44 @@ def _own_part(samples: Ints, response: Vectors) -> Vectors:
 
 def with_theta_locking(
     cells: Cells, units: Units, cycles: ThetaCycles, vectors: SpikeVectors
-) -> Cells:
-    """Add the theta columns to the table, from the spikes in cycles of a theta state."""
-    in_state = np.r_[cycles.in_theta_state, False]
-    rows = []
+) -> tuple[Cells, Effect]:
+    """Add the theta columns to the table, and test the analysed units' mean locking.
+
+    Only the spikes in cycles of a theta state count.
+    """
+    block = np.full(len(cycles) + 1, -1)
+    block[:-1][cycles.in_theta_state] = time_blocks(cycles.in_theta_state.sum())
+    rows, sums = [], []
     for unit, train in enumerate(with_progress(units.spike_times)):
-        found = vectors(unit, train)
-        kept = in_state[cycles.index(train)] & np.isfinite(found)
+        found, blocks_of = vectors(unit, train), block[cycles.index(train)]
+        kept = (blocks_of >= 0) & np.isfinite(found)
         rows.append(_locking(train[kept], found[kept]))
+        if cells.taken[unit] and kept.sum() >= _MIN_SPIKES:
+            parts = (None, found[kept].real, found[kept].imag)
+            sums.append([np.bincount(blocks_of[kept], x, BLOCKS) for x in parts])
     n_spikes, phase, ppc, p_value = np.reshape(rows, (-1, 4)).T
-    return replace(
+    cells = replace(
         cells, theta_spikes=n_spikes.astype(int), theta_phase=phase, theta_ppc=ppc, theta_p=p_value
     )
+    mean = _mean_locking(np.reshape(sums, (-1, 3, BLOCKS)))
+    return cells, Effect.of(mean, "mean theta locking", unit="pairwise phase consistency")
+
+
+def _mean_locking(sums: Floats) -> Estimate:
+    """Average the units' PPC between blocks of time, with the jackknife's error over blocks.
+
+    `sums` is (unit, 3, block): the number of spikes, and the sums of their cosines and sines.
+    Units share their reference, so they are not independent, and blocks are.
+    """
+    sums = sums[np.count_nonzero(sums[:, 0], axis=1) >= _MIN_BLOCKS]
+    if not len(sums):
+        return Estimate()
+    with_others = sums * (sums.sum(axis=2, keepdims=True) - sums)
+    pairs, cosines = with_others[:, 0], with_others[:, 1:].sum(axis=1)
+    all_pairs, all_cosines = (x.sum(axis=1, keepdims=True) for x in (pairs, cosines))
+    left_out = np.mean((all_cosines - 2 * cosines) / (all_pairs - 2 * pairs), axis=0)
+    mean = np.mean(all_cosines / all_pairs)
+    return Estimate(mean, jackknife_error(left_out, serial=True), BLOCKS - 1, len(sums))
 
 
 def _locking(times: Floats, vectors: Vectors) -> tuple[float, float, float, float]:

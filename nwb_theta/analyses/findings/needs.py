@@ -46,6 +46,11 @@ def theta_from_lfp(tables: Tables) -> str:
     return step("cycles")(tables)
 
 
+def speed(tables: Tables) -> str:
+    is_known = "cycles" in tables and tables["cycles"]["speed"].notna().any()
+    return "" if is_known else "No cycle has a speed. --with OTHER.nwb adds a position."
+
+
 def track(tables: Tables) -> str:
     return "" if "track" in tables else step("track")(tables) or _not_on("an open field", "a track")
 

@@ -26,6 +26,26 @@ _GAMMA = needs.step("gamma_balance")
 _BALANCE = subjects.bands("gamma_balance.slow_hz", "gamma_balance.medium_hz")
 
 QUESTIONS = (
+    Question(
+        key="theta_locking",
+        text="Do cells lock to theta?",
+        step="cells",
+        table="cells",
+        tests=("mean theta locking",),
+        needs=(needs.step("cycles"),),
+        worth_having=0.01,
+        n_counts="cells",
+    ),
+    Question(
+        key="theta_speed",
+        text="Does theta quicken with speed?",
+        step="cycles",
+        table="cycles",
+        tests=("frequency by speed",),
+        needs=(needs.speed,),
+        opposite="Theta slows as the animal speeds up",
+        worth_having=0.05,
+    ),
     _lopes(
         key="components",
         text="Are there spectral components beyond noise?",

@@ -12,6 +12,7 @@ from nwb_theta.analyses.theta.channel import ThetaReference
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.cycles import CycleParameters, DetectedCycles, find_cycles
 from nwb_theta.analyses.theta.decomposition import SiftParameters, require_siftable
+from nwb_theta.analyses.theta.frequency import frequency_by_speed
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.analyses.theta.products import decomposition, reference_channel, reference_signal
 from nwb_theta.analyses.theta.rhythm import long_enough
@@ -208,6 +209,8 @@ def _run(context: Context) -> Iterator[Stored]:
     yield cycles
     yield _phase_series(detected.phase, cycles.reference)
     yield detected.rejections
+    if (position := context.recording.position) is not None:
+        yield frequency_by_speed(cycles, position)
     if cycles.reference == "spikes":
         spiking = spiking_reference(context)
         theta = spiking.theta(context.parameters(CycleParameters).theta_band_hz)

@@ -31,19 +31,27 @@ def simulation():
 
 
 def test_planted_locking_is_recovered(simulation):
-    cells = locked_cells(planted_context(simulation))
+    cells, mean = locked_cells(planted_context(simulation))
     assert np.abs(difference(cells.theta_phase[-3:], np.pi)).max() < 0.1
     assert cells.theta_ppc[-3:] == pytest.approx(0.3**2, rel=0.2)  # a depth of 0.6
     assert np.mean(cells.theta_p <= 0.05) > 0.8
+    assert mean.estimate == pytest.approx(np.nanmean(cells.theta_ppc), rel=0.1)
+    assert mean.p_value < 1e-6
 
 
 @pytest.mark.parametrize("context", [planted_context, lambda s: Context(s.recording)])
 def test_bursts_rhythm_and_asymmetry_are_not_locking(context):
-    found = [locked_cells(context(with_unlocked_units(seed, 120))) for seed in range(8)]
+    found = [locked_cells(context(with_unlocked_units(seed, 120)))[0] for seed in range(8)]
     p_values = np.array([cells.theta_p[:N_UNLOCKED] for cells in found])
     assert np.mean(p_values <= 0.05) <= 0.125
     assert np.median(p_values[:, -1]) > 0.15  # the fastest unit, which is most easily fooled
     assert all((cells.theta_p[-3:] < 0.001).all() for cells in found)
+
+
+def test_units_with_rhythms_of_their_own_do_not_lock_to_their_sum():
+    recordings = (with_unlocked_units(seed, 480, alone=True).recording for seed in range(5))
+    means = [locked_cells(Context(recording))[1] for recording in recordings]
+    assert all(abs(mean.estimate) < 0.01 and mean.p_value > 0.01 for mean in means)
 
 
 def test_subtracting_a_unit_is_pooling_without_it(simulation):
@@ -61,7 +69,7 @@ def test_an_inverted_lfp_is_named(simulation):
     planted, units = simulation.planted_cycles(), simulation.recording.units
     upside_down = replace(planted.phase, unwrapped=planted.phase.unwrapped + np.pi)
     vectors = against_lfp(planted.cycles, upside_down)
-    cells = with_theta_locking(classify_cells(units), units, planted.cycles, vectors)
+    cells, _ = with_theta_locking(classify_cells(units), units, planted.cycles, vectors)
     with pytest.warns(ThetaWarning, match=r"lfp\.invert"):
         warn_of_inversion(cells)
 
@@ -70,6 +78,6 @@ def test_too_few_spikes_give_no_number(simulation):
     planted = simulation.planted_cycles()
     units = Units.from_spike_times([[], planted.cycles.peak_time[:20]])
     vectors = against_lfp(planted.cycles, planted.phase)
-    cells = with_theta_locking(classify_cells(units), units, planted.cycles, vectors)
+    cells, _ = with_theta_locking(classify_cells(units), units, planted.cycles, vectors)
     assert cells.theta_spikes.tolist() == [0, 20]
     assert np.isnan([cells.theta_phase, cells.theta_ppc, cells.theta_p]).all()

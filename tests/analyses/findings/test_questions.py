@@ -17,12 +17,15 @@ from nwb_theta.simulate import Burst, Epoch, PlaceCells, Scenario, simulate
 
 ROOT = Path(__file__).parents[3]
 WITHOUT_AN_LFP = ("precession", "sequences", "sweeps", "sweeps_together", "sweeps_alternate")
+WITHOUT_AN_LFP += ("theta_locking", "theta_speed")
 
 
 @pytest.mark.parametrize("question", QUESTIONS, ids=lambda question: question.key)
 def test_a_question_rests_on_calibrated_tests_and_is_in_the_manual(question):
     own = [test for cls in table_classes() if cls.name == question.table for test in cls.tests]
-    assert set(question.tests) <= {test.name for test in own if test.kind == "calibrated"}
+    trials = (ROOT / "docs" / "calibration.md").read_text("utf-8")
+    calibrated = re.findall(r"^\| (.+?)\. Null.*false ≤ 5%", trials, re.MULTILINE)
+    assert set(question.tests) <= {*calibrated, *(x.name for x in own if x.kind == "calibrated")}
     assert question.step in {step.name for step in STEPS}
     assert question.presumes in ["", *(x.key for x in QUESTIONS[: QUESTIONS.index(question)])]
     assert BEST_FIGURES[question.key] in {x.title for each in CHAPTERS for x in each.figures}

@@ -1,0 +1,30 @@
+"""How theta's frequency follows running speed."""
+
+from nwb_theta.analyses.theta.covariates import cycle_covariates
+from nwb_theta.analyses.theta.cycle_table import ThetaCycles
+from nwb_theta.effects import Caveat, Effect
+from nwb_theta.recording import Position
+from nwb_theta.stats.confounding import adjusted_slopes
+from nwb_theta.stats.estimate import Estimate
+
+_FEWEST_CYCLES = 150
+_PER_CM_S = 10
+_TEST = "frequency by speed"
+_BLURRED = Caveat(
+    "lower bound", _TEST, "Theta is from pooled spikes, whose noise evens out its frequency."
+)
+
+
+def frequency_by_speed(cycles: ThetaCycles, position: Position) -> Effect:
+    """Regress the frequency of cycles on speed, with place and drift held equal.
+
+    Only cycles in movement count, since the slower theta of sleep would pass for a slope.
+    """
+    rows, slope = cycles.in_theta_state & (cycles.state == "moving"), Estimate()
+    durations, speed = (cycles.stop_time - cycles.start_time)[rows], cycles.speed[rows]
+    if rows.sum() >= _FEWEST_CYCLES:
+        usual = cycle_covariates(cycles.peak_time[rows], durations, speed, position)
+        held = usual.without("speed", "acceleration", "duration")
+        (slope,) = adjusted_slopes(1 / durations[:, None], speed / _PER_CM_S, held).slopes
+    effect = Effect.of(slope, _TEST, unit=f"Hz per {_PER_CM_S} cm/s")
+    return effect.under([_BLURRED] if cycles.reference == "spikes" else [])
