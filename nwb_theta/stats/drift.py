@@ -2,21 +2,23 @@
 
 Whatever wanders over minutes differs between stages. The wandering that the predictor does not
 explain tells how far: it is fitted as a random walk plus noise. One recording says little of the
-walk's size, so its variance is averaged over all sizes, weighted by their restricted likelihood.
+walk's size, and the likeliest size is often too small. So the largest is taken that fits nearly as
+well.
 """
 
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.special import softmax
 
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.stats.estimate import Estimate
 
 _MOST_BLOCKS = 120
-_RATIOS = np.logspace(-0.75, 4, 39)
+_RATIOS = np.r_[0, np.logspace(-1, 4, 41)]
 """Candidates for the walk's variance over the noise's, in the slowest wave that can be seen."""
+_NEARLY_AS_WELL = 0.5
+"""In deviance: the least that keeps false differences at 5% in simulations of drift."""
 
 
 def allowing_for_drift(
@@ -49,6 +51,7 @@ def allowing_for_drift(
     variances = 1 + _RATIOS[:, None] * spreads / slowest
     noise = np.mean(squares / variances, axis=1)
     slope = size * level / (weights @ centred**2)
-    likelihood = softmax(-0.5 * (len(spreads) * np.log(noise) + np.log(variances).sum(axis=1)))
-    drift = likelihood @ (_RATIOS * noise) / slowest * (slope @ walk @ slope)
+    deviance = len(spreads) * np.log(noise) + np.log(variances).sum(axis=1)  # restricted likelihood
+    largest = np.flatnonzero(deviance <= deviance.min() + _NEARLY_AS_WELL).max(initial=0)
+    drift = _RATIOS[largest] * noise[largest] / slowest * (slope @ walk @ slope)
     return replace(fit, error=np.sqrt(fit.error**2 + drift)) if drift > 0 else fit
