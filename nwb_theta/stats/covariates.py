@@ -85,7 +85,7 @@ class Place(Covariate):
     Its effect is a map for each heading. There is one axis on a track, and two in the open.
     """
 
-    implies = ("direction",)
+    implies: ClassVar[tuple[str, ...]] = ("direction",)
 
     @classmethod
     def of(cls, position: Floats, velocity: Floats | Ints) -> Self:
@@ -171,9 +171,10 @@ class Covariates:
 
         A confound needs both variables to change. Where few cells do, it shows better in the other.
         """
-        if (place := self._known.get("position")) is None or len(self) < _FOR_INTERACTIONS:
+        if (place := self._known.get("position")) is None:
             return self
-        known = np.isfinite(place.values[:, 0]).all(axis=1)
+        if (known := np.isfinite(place.values[:, 0]).all(axis=1)).sum() < _FOR_INTERACTIONS:
+            return self
         seconds = np.full(known.sum(), np.median(np.diff(self.times)))
         left = np.c_[replace(self.without("position"), changes_s=()).residuals(values)][known]
         bins, found = place_bins(*place.values[known].swapaxes(0, 1)), []

@@ -8,7 +8,8 @@ from nwb_theta.numerics.arrays import Floats
 def holm(p_values: Floats) -> Floats:
     """Correct p-values for the family-wise error rate, by the step-down method of Holm (1979).
 
-    That of statsmodels collects the process's garbage at each call, and counts NaN as a test.
+    That of statsmodels collects the process's garbage at each call, which triples the time of a
+    study's summary.
     """
     order = np.argsort(p_values)  # NaNs come last
     remaining = np.isfinite(p_values).sum() - np.arange(len(order))

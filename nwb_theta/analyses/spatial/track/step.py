@@ -35,7 +35,7 @@ def map_changes(context: Context) -> list[MapChange]:
     position, parameters = context.recording.position, context.parameters(TrackParameters)
     if parameters.remapped_s is not None:
         return [MapChange(time) for time in sorted(set(parameters.remapped_s))]
-    if position is None or not position.located:
+    if position is None or not position.located or not position.valid:
         return []
     survey = Survey.of(position, parameters.min_speed_cm_s)
     if found := Remapping(survey, context.recording.units).changes():
