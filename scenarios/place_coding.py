@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -18,13 +19,14 @@ from nwb_theta.analyses.spatial.sequences.gamma_cycles import whole_cycles
 from nwb_theta.analyses.spatial.sequences.gamma_power import gamma_classes
 from nwb_theta.analyses.spatial.sequences.step import decoded_sequences
 from nwb_theta.analyses.spatial.sweeps.products import sweep_start
-from nwb_theta.analyses.spatial.track.step import track
+from nwb_theta.analyses.spatial.track.step import movement
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import warnings_to
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.parallel import random_stream
 from nwb_theta.simulate import Scenario, Simulation, lifelike, simulate
+from nwb_theta.simulate.behaviour import Shape
 from nwb_theta.simulate.bursts import plant_bursts
 from nwb_theta.step import Context
 from scenarios.lifelike import planted_context
@@ -38,14 +40,16 @@ _MEASUREMENT_SD = 0.2  # of the log amplitude of gamma in one cycle
 CELL_COUNTS = (20, 40, 80)
 
 
-def sweeping(cells: int, **changes: float) -> Scenario:
+def sweeping(cells: int, **changes: Any) -> Scenario:
     """Sweeps and gamma both follow speed, and have no link unless `changes` give one."""
     return lifelike(lfp=False, cells=cells, **changes)
 
 
-def coding(cells: int, run_s: float = 600, **changes: object) -> Scenario:
+def coding(
+    cells: int, run_s: float = 600, shape: Shape = "straight", **changes: object
+) -> Scenario:
     """Without `changes` to `PlaceCells`, spikes are locked to theta and have no order."""
-    scenario = lifelike(lfp=False, cells=cells, run_s=run_s, sweeps=None)
+    scenario = lifelike(lfp=False, shape=shape, cells=cells, run_s=run_s, sweeps=None)
     return replace(scenario, place_cells=replace(scenario.place_cells, **changes))
 
 
@@ -68,7 +72,7 @@ class PlantedSession:
 
     @cached_property
     def spiking(self) -> FieldSpiking:
-        parts = (x(self.context) for x in (place_fields, field_spikes, track, theta_phase))
+        parts = (x(self.context) for x in (place_fields, field_spikes, movement, theta_phase))
         return FieldSpiking(*parts, PrecessionParameters(), sweep_start(self.context).phase)
 
     def gamma(self, seed: int | None = None) -> "Gamma":

@@ -5607,7 +5607,8 @@ groups:
 - neurodata_type_def: PlaceFieldTable
   neurodata_type_inc: DynamicTable
   default_name: place_fields
-  doc: Place fields, each in one running direction, and how their spikes relate to theta.
+  doc: Place fields, and how their spikes relate to theta. On a track each has one running
+    direction. In an open field each takes the passes in all directions, and has no linear position.
   datasets:
   - name: id
     doc: The id of each row.
@@ -5632,7 +5633,7 @@ groups:
     shape:
     - null
   - name: direction
-    doc: +1 towards higher linear position, -1 towards lower.
+    doc: +1 towards higher linear position, -1 towards lower; 0 in an open field.
     dtype: int32
     neurodata_type_inc: VectorData
     dims:
@@ -5716,7 +5717,7 @@ groups:
       required: false
       default_value: cm
   - name: width
-    doc: From entry to exit, along the track (cm).
+    doc: From entry to exit along the track, or the diameter of a circle of its area (cm).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -5787,6 +5788,40 @@ groups:
       dtype: text
       required: false
       default_value: fraction
+  - name: centre
+    doc: In an open field, the x and y of its peak (cm).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - axis
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
+    quantity: '?'
+  - name: outline
+    doc: The distance from there to its edge, at every 15° from x towards y (cm).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - angle
+    shape:
+    - null
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: cm
+    quantity: '?'
   - name: n_phase_spikes
     doc: The spikes behind the theta columns.
     dtype: int32

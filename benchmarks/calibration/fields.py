@@ -1,6 +1,7 @@
 """Place fields, precession, spike order, and spiking by gamma state"""
 
 from dataclasses import replace
+from functools import partial
 
 from benchmarks.calibration._place_cells import (
     LONGER_IN_SLOW,
@@ -34,6 +35,13 @@ from scenarios.lifelike import planted_context
 from scenarios.place_coding import Gamma, PlantedSession, coding, sweeping
 
 _FEW = GammaStateParameters(shuffles=199)
+_BY_STATE = (
+    "gamma state: precession",
+    "gamma state: spike phase",
+    "gamma state: field shift",
+    "gamma state: pair slope",
+    "gamma state: power through the field",
+)
 
 
 def _untuned(seed: int) -> list[Table]:
@@ -82,6 +90,10 @@ def _glm(gamma: Gamma) -> list[Table]:
     units = Units.from_spike_times(trains[:8])
     inputs = units, track(context), rate_maps(context).bins, theta_phase(context)
     return [fit_spiking_glm(*inputs, gamma.at).models]
+
+
+def _in_a_box(seed: int, **changes: str) -> PlantedSession:
+    return PlantedSession.of(coding(20, shape="box", **changes), seed)
 
 
 TRIALS = (
@@ -133,19 +145,32 @@ TRIALS = (
         planted_is="their own theta",
     ),
     Trial(
-        tests=(
-            "gamma state: precession",
-            "gamma state: spike phase",
-            "gamma state: field shift",
-            "gamma state: pair slope",
-            "gamma state: power through the field",
-        ),
+        tests=_BY_STATE,
         null=lambda seed: [unlinked(seed).state_effects()],
         null_is=UNLINKED,
         planted=lambda seed: [precessing_in_medium(seed).state_effects()],
         planted_is="20 cells that precess in medium gamma alone (all fields)",
         is_planted=lambda x: x.measure in ("precession_slope", "pair_slope") and ", all" in x.term,
         draws=MAIN_DRAWS,
+    ),
+    Trial(
+        tests=("fields: precession", "fields: precession of a field"),
+        null=lambda seed: _fields(_in_a_box(seed)),
+        null_is="20 theta-locked cells in a box",
+        planted=lambda seed: _fields(_in_a_box(seed, code="precession")),
+        planted_is="they precess along each pass",
+        draws=400,
+    ),
+    Trial(
+        tests=_BY_STATE,
+        null=lambda seed: [unlinked(seed, partial(sweeping, shape="box")).state_effects()],
+        null_is=f"in a box, {UNLINKED}",
+        planted=lambda seed: [
+            _in_a_box(seed, code="precession", coded_under="medium").gamma().state_effects()
+        ],
+        planted_is="20 cells that precess in medium gamma alone (all fields)",
+        is_planted=lambda x: x.measure in ("precession_slope", "pair_slope") and ", all" in x.term,
+        draws=400,
     ),
     Trial(
         tests=("pair timing: slope", "pair timing: group"),

@@ -149,14 +149,15 @@ class _Code:
             heading = self.behaviour.direction_at(times)
             active = np.flatnonzero((heading != 0) & (heading * direction >= 0))
             if in_plane:
-                drive = self._plane_drive(times[active], point, sd_cm, own)
+                drive = self._plane_drive(times[active], point, sd_cm, own, locking)
             else:
                 drive = self._drive(times[active], heading[active], centre, sd_cm, locking)
             rates = np.full(len(times), background_hz, float)
             rates[active] += peak_hz * drive
             return rates * self._gamma_gain(times) if cells.gamma_locking else rates
 
-        timing = 1 + abs(self._depth) if in_plane else _von_mises(np.zeros(1)).item()
+        by_depth = in_plane and cells.code != "precession"
+        timing = 1 + abs(self._depth) if by_depth else _von_mises(np.zeros(1)).item()
         highest = background_hz + peak_hz * timing
         highest *= _von_mises(np.zeros(1), cells.gamma_locking).item()
         return draw_spikes(rate_hz, highest, self.behaviour.times[-1], rng, cells.rate_drift)
@@ -166,7 +167,7 @@ class _Code:
         return self.planted.sweeps.firing_depth if self.planted else THETA_DEPTH
 
     def _plane_drive(
-        self, times: Floats, centre: complex, sd_cm: float, own: PlantedSweeps | None
+        self, times: Floats, centre: complex, sd_cm: float, own: PlantedSweeps | None, locking: bool
     ) -> Floats:
         """Compute the firing rate relative to the peak of a round field."""
         if own is None:
@@ -177,6 +178,11 @@ class _Code:
             ahead = np.nan_to_num(own.lengths_cm[cycle]) * own.sweeps.shape(cycles % 1)
             points = self.behaviour.point_at(times, ahead, own.angles[cycle], own.other_arm[cycle])
         timing = theta_modulation(times, self.theta, self._depth)
+        if self.cells.code == "precession" and not locking:
+            heading = np.sign(self.behaviour.point_at(times, 1.0) - points)
+            timing = self._precessing(
+                times, ((points - centre) * heading.conj()).real / sd_cm, timing
+            )
         return np.exp(-0.5 * (np.abs(points - centre) / sd_cm) ** 2) * timing
 
     def _drive(
@@ -190,10 +196,14 @@ class _Code:
             position = self._swept(times, heading, position)
         offset = self._offset(position, centre) / sd_cm
         if cells.code == "precession" and not locking:
-            preferred = np.pi + TAU * cells.precession_slope * heading * offset / _FIELD_WIDTH_SD
-            precessing = _von_mises(theta.unwrapped_at(times) - preferred)
-            timing = np.where(self.coded[theta.index(times)], precessing, timing)
+            timing = self._precessing(times, heading * offset, timing)
         return np.exp(-0.5 * offset**2) * timing
+
+    def _precessing(self, times: Floats, past_centre_sd: Floats, uncoded: Floats) -> Floats:
+        """Compute the gain by theta phase, whose peak falls as the animal passes through."""
+        preferred = np.pi + TAU * self.cells.precession_slope * past_centre_sd / _FIELD_WIDTH_SD
+        precessing = _von_mises(self.theta.unwrapped_at(times) - preferred)
+        return np.where(self.coded[self.theta.index(times)], precessing, uncoded)
 
     def _gamma_gain(self, times: Floats) -> Floats:
         """Compute a gain that is highest at the gamma peak in mid-burst, and shifts phase from

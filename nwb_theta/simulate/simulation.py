@@ -252,13 +252,8 @@ def _check(scenario: Scenario) -> None:
         raise ThetaError("Place cells can lock to gamma only if the scenario has a burst.")
     cells, track = scenario.place_cells, scenario.track
     linear = track is None or track.shape in ("straight", "circular")
-    if (
-        cells
-        and not linear
-        and cells.code != "rate"
-        and not (cells.code == "sweeps" and cells.sweeps)
-    ):
-        raise ThetaError("In a maze or box, give place cells `sweeps=Sweeps()` or the code `rate`.")
+    if cells and not linear and cells.code == "sweeps" and not cells.sweeps:
+        raise ThetaError("In a maze or box, give place cells `sweeps=Sweeps()` or another code.")
     if any(not 0 <= ensemble.burst < len(scenario.bursts) for ensemble in scenario.ensembles):
         raise ThetaError("An ensemble's `burst` must be a position in the scenario's `bursts`.")
 

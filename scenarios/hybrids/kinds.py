@@ -186,7 +186,9 @@ KINDS = {
         Kind(_foreign_lfp, "spikes", present=_REAL_GAMMA),
         Kind(_no_gamma, "lfp"),
         Kind(_coupling, "track", ("coupling", "sweeps", "firing_by_gamma")),
-        Kind(_open_field, "box", ("components", "sweeps_alternate"), present=("sweeps",)),
+        Kind(
+            _open_field, "box", ("components", "sweeps_alternate"), present=("sweeps", "precession")
+        ),
         Kind(
             _bursts,
             "track",

@@ -21,6 +21,7 @@ def _percent(fraction: float) -> float:
     return 100 * fraction
 
 
+_IN_FIELDS = (needs.step("cycles"), needs.place_cells)
 _ON_A_TRACK = (needs.step("cycles"), needs.track, needs.place_cells)
 _GAMMA = needs.step("gamma_balance")
 _BALANCE = subjects.bands("gamma_balance.slow_hz", "gamma_balance.medium_hz")
@@ -188,7 +189,7 @@ QUESTIONS = (
         table="field_effects",
         tests=("fields: precession",),
         sign=-1,
-        needs=_ON_A_TRACK,
+        needs=_IN_FIELDS,
         opposite="Spikes come at ever later phases through a field",
         worth_having=0.2,
         n_counts="place cells",
@@ -202,7 +203,7 @@ QUESTIONS = (
         tests=("gamma state: precession",),
         where=lambda effect: effect.term.endswith((", all fields", ", precessing fields")),
         presumes="precession",
-        needs=(_GAMMA, *_ON_A_TRACK),
+        needs=(_GAMMA, *_IN_FIELDS),
         opposite="Precession is steeper under slow gamma",
         worth_having=0.2,
         about=_BALANCE,
@@ -214,7 +215,7 @@ QUESTIONS = (
         step="glm",
         table="glm",
         tests=("glm: gamma gain",),
-        needs=(_GAMMA, needs.modelled_cells),
+        needs=(_GAMMA, needs.track, needs.modelled_cells),
         worth_having=0.005,
         n_counts="cells",
         about=_BALANCE,

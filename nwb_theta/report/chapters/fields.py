@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from nwb_theta.analyses.spatial.fields.effects import PARTNERS, paired_fields
+from nwb_theta.numerics.circular import TAU
 from nwb_theta.nwb.results import Results
 from nwb_theta.report.chapter import Chapter, Figure
 from nwb_theta.report.chapters.precession import (
@@ -73,7 +74,7 @@ def plot_rate_maps(results: Results, ax: Axes, direction: int) -> None:
 
 
 def plot_arena_map(results: Results, ax: Axes, unit: int) -> None:
-    """One unit's rate map in two dimensions."""
+    """One unit's rate map in two dimensions, with the outlines of its fields."""
     maps = results["rate_maps_2d"]
     rate = maps.set_index("unit")["rate"][unit]
     bits = results["spatial_information"].set_index("unit")["bits_per_spike"][unit]
@@ -81,6 +82,10 @@ def plot_arena_map(results: Results, ax: Axes, unit: int) -> None:
         maps.attrs["x"], maps.attrs["y"], rate.T, cmap=SEQUENTIAL, vmin=0, rasterized=True
     )
     ax.set(xlabel="x (cm)", ylabel="y (cm)", aspect=1, title=f"Unit {unit}: {bits:.1f} bits/spike")
+    if "outline" in results.get("place_fields", ()):
+        for field in results["place_fields"].query(f"unit == {unit}").itertuples():
+            edge = field.outline * np.exp(1j * np.linspace(0, TAU, len(field.outline), False))
+            ax.fill(*(field.centre + np.c_[edge.real, edge.imag]).T, fill=False, color="white")
     colour_bar(ax, image, "Rate (Hz)")
 
 
@@ -158,9 +163,15 @@ def _methods(results: Results) -> str:
     )
     if "place_fields" in results:
         text += (
-            f" Fields were stretches above {value('fields.threshold'):.0%} of the map's peak, at "
+            f" Fields were regions above {value('fields.threshold'):.0%} of the map's peak, at "
             f"least {value('fields.min_width_cm'):g} cm wide and with at least "
             f"{value('fields.min_spikes')} spikes."
+        )
+    if "outline" in results.get("place_fields", ()):
+        text += (
+            " Rates counted from the map's lower quartile. Each field was stretched onto a unit "
+            "circle, and position in it was projected onto the current running direction "
+            "(Jeewajee et al. 2014)."
         )
     if "theta_score" in results.get("place_fields", ()):
         bounds = value("precession.group_bounds")
@@ -193,7 +204,8 @@ CHAPTER = Chapter(
         ),
         Figure(
             "Rate maps",
-            "The place cells with the most information per second. Unvisited bins are blank.",
+            "The place cells with the most information per second, and their fields. Unvisited "
+            "bins are blank.",
             ("rate_maps_2d", "spatial_information"),
             plot_arena_map,
             _example_units,

@@ -29,9 +29,8 @@ def plot_precession(results: Results, ax: Axes, row: int) -> None:
         ax.plot([0, 1], line + 360 * turn, color=GROUP_COLOURS.get(field["group"], GREY))
     ax.set(xlim=(0, 1), ylim=(0, 720), yticks=np.linspace(0, 720, 5), xlabel=IN_FIELD)
     ax.set_ylabel("Theta phase (°, 0 = peak)")
-    ax.set_title(
-        f"Unit {field['unit']} ({field['direction']:+d}), theta score {field['theta_score']:.2f}"
-    )
+    way = f" ({field['direction']:+d})" if field["direction"] else ""
+    ax.set_title(f"Unit {field['unit']}{way}, theta score {field['theta_score']:.2f}")
 
 
 def plot_theta_scores(results: Results, ax: Axes) -> None:

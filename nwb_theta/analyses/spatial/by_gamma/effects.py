@@ -10,6 +10,7 @@ from nwb_theta.analyses.spatial.by_gamma.states import SLOW_MINUS_MEDIUM, extrem
 from nwb_theta.analyses.spatial.contrasts.controls import CONTROLLED, track_covariates
 from nwb_theta.analyses.spatial.contrasts.pair_sums import pair_products
 from nwb_theta.analyses.spatial.contrasts.table import EffectTable, Measured, effect_test
+from nwb_theta.analyses.spatial.fields.arena import patches
 from nwb_theta.analyses.spatial.fields.detection import FieldSpikes
 from nwb_theta.analyses.spatial.fields.pooled import PhasedSpikes, spike_contrast
 from nwb_theta.analyses.spatial.fields.precession import (
@@ -18,7 +19,7 @@ from nwb_theta.analyses.spatial.fields.precession import (
     phase_spikes,
 )
 from nwb_theta.analyses.spatial.fields.table import FIELD_PARTS, GROUPS, PlaceFields
-from nwb_theta.analyses.spatial.track.movement import Track
+from nwb_theta.analyses.spatial.track.movement import Movement, Track
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
@@ -71,7 +72,7 @@ class _Cycles:
     controls: Covariates
 
     @classmethod
-    def of(cls, starts: Floats, stops: Floats, track: Track, spike_times: Floats) -> "_Cycles":
+    def of(cls, starts: Floats, stops: Floats, track: Movement, spike_times: Floats) -> "_Cycles":
         counts = np.bincount(containing(spike_times, starts, stops) + 1, None, len(starts) + 1)[1:]
         own = {
             "spike count": Covariate(counts.astype(float)),
@@ -85,11 +86,11 @@ class _Cycles:
 
 @dataclass(frozen=True, eq=False)
 class FieldSpiking:
-    """The spikes of each row of `fields`, and the theta and the track that they go with."""
+    """The spikes of each row of `fields`, and the theta and the movement that they go with."""
 
     fields: PlaceFields
     spikes: Sequence[FieldSpikes]
-    track: Track
+    track: Movement
     theta: ThetaPhase
     precession: PrecessionParameters
     cut_phase: float
@@ -106,6 +107,18 @@ class FieldSpiking:
     def cycles(self, starts: Floats, stops: Floats) -> _Cycles:
         times = np.concatenate([each.times for each in self.spikes])
         return _Cycles.of(starts, stops, self.track, times)
+
+    def ahead_cm(self, rows: Ints, times: Floats) -> Floats:
+        """Measure how far the centres of these fields lie ahead of the animal at these times."""
+        fields, track = self.fields, self.track
+        if isinstance(track, Track):
+            apart = track.layout.displacement(
+                track.position_at(times), fields.centre_position[rows]
+            )
+            return fields.direction[rows] * apart
+        place, heading = track.motion_at(times)
+        centres = np.array([patch.centre for patch in patches(fields)])
+        return np.nan_to_num(((centres[rows] - place) * heading.conj()).real)
 
     def members(self, group: str) -> Bools:
         return (self.fields.groups == group) | (group == "all")
@@ -180,10 +193,8 @@ def _pair_rows(
         return
     cycles = spiking.cycles(starts[rows], stops[rows])
     owner, cycle, times = first_spikes(fields, used, cycles.starts, cycles.stops)
-    animal, phase = track.position_at(cycles.controls.times)[cycle], wrap(theta.at(times) - cut)
-    ahead = fields.direction[owner] * track.layout.displacement(
-        animal, fields.centre_position[owner]
-    )
+    ahead = spiking.ahead_cm(owner, cycles.controls.times[cycle])
+    phase = wrap(theta.at(times) - cut)
     for pairing in with_progress(PAIRINGS):
         names = ("locking", "precessing") if pairing == "across" else (pairing, pairing)
         sides = spiking.members(names[0])[owner], spiking.members(names[1])[owner]

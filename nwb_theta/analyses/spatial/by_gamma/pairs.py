@@ -16,7 +16,7 @@ from nwb_theta.analyses.spatial.by_gamma.states import (
 )
 from nwb_theta.analyses.spatial.fields.detection import FieldSpikes
 from nwb_theta.analyses.spatial.fields.table import GROUPS, PlaceFields
-from nwb_theta.analyses.spatial.track.movement import Track
+from nwb_theta.analyses.spatial.track.movement import Movement, Track
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.circular import wrap
@@ -78,7 +78,7 @@ def measure_spike_pairs(
     )
 
 
-def running_cycles(track: Track, theta: ThetaPhase, cut: float) -> tuple[Floats, Floats]:
+def running_cycles(track: Movement, theta: ThetaPhase, cut: float) -> tuple[Floats, Floats]:
     """Find the start and stop of the whole cycles of running that begin at this phase."""
     starts, stops = theta.turns(cut)
     running = track.running.covers(starts, stops)

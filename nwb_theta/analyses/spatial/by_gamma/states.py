@@ -101,8 +101,8 @@ def find_gamma_states(
     known = np.isfinite(values)
     if known.sum() < _MIN_SECONDS * TICKS_PER_S:
         raise NotApplicableError(
-            f"Only {known.sum() / TICKS_PER_S:.0f} s of running on the track has theta cycles and "
-            "a gamma coefficient. Check --epoch, and that the LFP covers the run."
+            f"Only {known.sum() / TICKS_PER_S:.0f} s of running has theta cycles and a "
+            "gamma coefficient. Check --epoch, and that the LFP covers the run."
         )
     bounds = state_bounds(values, parameters.share)
     return GammaStates(coefficient_at, bounds, ticks[known], state_of(values[known], bounds))

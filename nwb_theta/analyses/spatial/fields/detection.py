@@ -24,7 +24,8 @@ class FieldParameters(Section):
     section = "fields"
 
     threshold: float = Field(default=0.2, gt=0, lt=1)
-    """A field is a stretch in which the rate exceeds this share of the map's peak."""
+    """A field is a stretch in which the rate exceeds this share of the map's peak. In an open
+    field, both count from the map's lower quartile."""
     min_peak_rate_hz: float = Field(default=1.0, ge=0)
     """The least peak of a field."""
     min_width_cm: float = Field(default=8.0, ge=0)
@@ -42,6 +43,13 @@ class FieldSpikes:
     """0 at the field's entry and 1 at its exit."""
     in_burst: Bools
     opens_burst: Bools
+
+    @classmethod
+    def of(cls, train: Floats, progress: Floats, cells: Cells) -> "FieldSpikes":
+        """Keep the spikes of a whole train whose progress is not NaN."""
+        in_burst = cells.in_burst(train)
+        opens = in_burst & (np.diff(train, prepend=-np.inf) > cells.burst_interval)
+        return cls(train, progress, in_burst, opens).where(np.isfinite(progress))
 
     def __len__(self) -> int:
         return len(self.times)
@@ -78,11 +86,9 @@ class Extent:
 
     def spikes(self, train: Floats, track: Track, cells: Cells) -> FieldSpikes:
         running = track.running_in(self.direction).contains(train)
-        progress = self.progress_at(track.position_at(train[running]))
-        in_burst = cells.in_burst(train)
-        opens = in_burst & (np.diff(train, prepend=-np.inf) > cells.burst_interval)
-        spikes = FieldSpikes(train[running], progress, in_burst[running], opens[running])
-        return spikes.where(np.isfinite(progress))
+        progress = np.full(len(train), np.nan)
+        progress[running] = self.progress_at(track.position_at(train[running]))
+        return FieldSpikes.of(train, progress, cells)
 
 
 def extents(fields: PlaceFields, bins: Bins) -> list[Extent]:

@@ -51,12 +51,13 @@ class FieldEffects(EffectTable):
 
 def with_further_measures(
     fields: PlaceFields,
-    maps: RateMaps,
+    maps: RateMaps | None,
     units: Units,
     cycles: ThetaCycles,
     theta_of: Callable[[int], ThetaPhase],
 ) -> PlaceFields:
-    """`fields` with the measures of the paper's Figures S2B and S7B."""
+    """`fields` with the measures of the paper's Figures S2B and S7B. The first needs the `maps` of
+    a track."""
     states = np.r_[cycles.state, [""]]  # row -1 is outside any cycle
 
     def consistencies(unit: int) -> list[float]:
@@ -66,12 +67,13 @@ def with_further_measures(
 
     by_unit = {unit: consistencies(unit) for unit in np.unique(fields.unit)}
     moving, rem = np.transpose([by_unit[unit] for unit in fields.unit])
+    fields = replace(fields, ppc_moving=moving, ppc_rem=rem)
+    if maps is None:
+        return replace(fields, rate_delta_phi_correlation=np.full(len(fields), np.nan))
     assert fields.delta_phi is not None
     rows = zip(fields.unit, fields.direction, fields.progress, fields.delta_phi, strict=True)
     together = [_rate_with_steps(maps.in_direction(way)[unit], *rest) for unit, way, *rest in rows]
-    return replace(
-        fields, ppc_moving=moving, ppc_rem=rem, rate_delta_phi_correlation=np.array(together)
-    )
+    return replace(fields, rate_delta_phi_correlation=np.array(together))
 
 
 def _ppc(phases: Floats) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nwb_theta.analyses.cells.step import cells, theta_of_unit
+from nwb_theta.analyses.spatial.fields.arena import find_arena_fields, patch_occupancy, patches
 from nwb_theta.analyses.spatial.fields.detection import (
     FieldParameters,
     FieldSpikes,
@@ -33,7 +34,8 @@ from nwb_theta.analyses.spatial.fields.occupancy import Occupancy
 from nwb_theta.analyses.spatial.fields.precession import PrecessionParameters, measure_precession
 from nwb_theta.analyses.spatial.fields.shape import field_occupancy
 from nwb_theta.analyses.spatial.fields.table import PlaceFields, TrackMaps
-from nwb_theta.analyses.spatial.track.step import main_position, running_time, track
+from nwb_theta.analyses.spatial.track.movement import Track
+from nwb_theta.analyses.spatial.track.step import main_position, movement, running_time, track
 from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats
@@ -70,16 +72,14 @@ def spatial_information(context: Context) -> SpatialInformation:
     )
 
 
-@product(rate_maps, spatial_information, track, cells, FieldParameters)
+@product(rate_maps, arena_maps, spatial_information, movement, cells, FieldParameters)
 def _bare_fields(context: Context) -> PlaceFields:
-    found = find_place_fields(
-        rate_maps(context),
-        spatial_information(context).place_map,
-        track(context),
-        context.recording.require_units(),
-        cells(context),
-        context.parameters(FieldParameters),
-    )
+    path, tuned = movement(context), spatial_information(context)
+    others = context.recording.require_units(), cells(context), context.parameters(FieldParameters)
+    if isinstance(path, Track):
+        found = find_place_fields(rate_maps(context), tuned.place_map, path, *others)
+    else:
+        found = find_arena_fields(arena_maps(context)[0], tuned.place_cell, path, *others)
     if not len(found):
         raise NotApplicableError(
             f"None of the {cells(context).principal.sum()} principal cells has a place field. "
@@ -88,24 +88,32 @@ def _bare_fields(context: Context) -> PlaceFields:
     return found
 
 
-@product(_bare_fields, rate_maps, track, cells)
+@product(_bare_fields, rate_maps, movement, cells)
 def field_spikes(context: Context) -> list[FieldSpikes]:
     """Collect the spikes of each row of `place_fields`."""
-    return spikes_in_fields(
+    fields, path, units = (
         _bare_fields(context),
-        rate_maps(context).bins,
-        track(context),
+        movement(context),
         context.recording.require_units(),
-        cells(context),
     )
+    if isinstance(path, Track):
+        return spikes_in_fields(fields, rate_maps(context).bins, path, units, cells(context))
+    rows = zip(patches(fields), fields.unit, strict=True)
+    return [patch.spikes(units.spike_times[unit], path, cells(context)) for patch, unit in rows]
 
 
-@uses(_bare_fields, rate_maps, track)
+@uses(_bare_fields, rate_maps, movement)
 def occupancy_of_fields(context: Context, ticks: Floats, chosen: Bools) -> Floats:
-    fields, units = _bare_fields(context), context.recording.require_units()
+    fields, path, units = (
+        _bare_fields(context),
+        movement(context),
+        context.recording.require_units(),
+    )
     observed = [units.observed[unit] for unit in fields.unit]
-    stretches = extents(fields, rate_maps(context).bins)
-    return field_occupancy(stretches, observed, track(context), ticks, chosen)
+    if isinstance(path, Track):
+        stretches = extents(fields, rate_maps(context).bins)
+        return field_occupancy(stretches, observed, path, ticks, chosen)
+    return patch_occupancy(patches(fields), observed, path, ticks, chosen)
 
 
 @product(_bare_fields, theta_of_unit, field_spikes, theta_cycles, rate_maps, PrecessionParameters)
@@ -126,7 +134,7 @@ def place_fields(context: Context) -> PlaceFields:
     parameters = context.parameters(PrecessionParameters)
     fields = measure_precession(fields, field_spikes(context), theta, parameters, context.seed)
     units, cycles = context.recording.require_units(), theta_cycles(context)
-    return with_further_measures(fields, rate_maps(context), units, cycles, theta)
+    return with_further_measures(fields, if_possible(rate_maps, context), units, cycles, theta)
 
 
 def effects_of_fields(context: Context) -> FieldEffects | None:
@@ -157,14 +165,13 @@ def _check(context: Context) -> None:
     PrecessionParameters,
 )
 def _run(context: Context) -> Iterator[Stored]:
-    if (found := if_possible(track, context)) is None:
-        yield arena_maps(context)[0]
-    else:
-        try:
-            yield place_fields(context)
-        except NotApplicableError as error:
-            warn(str(error))
-        yield TrackMaps.of(rate_maps(context), found)
+    found = if_possible(track, context)
+    maps = arena_maps(context)[0] if found is None else TrackMaps.of(rate_maps(context), found)
+    try:
+        yield place_fields(context)
+    except NotApplicableError as error:
+        warn(str(error))
+    yield maps
     yield spatial_information(context)
     if effects := effects_of_fields(context):
         yield effects

@@ -1,4 +1,4 @@
-"""The stored rate maps and place fields of a track."""
+"""The stored rate maps of a track, and the place fields."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -49,7 +49,8 @@ class TrackMaps(Table):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PlaceFields(Table):
-    """Place fields, each in one running direction, and how their spikes relate to theta.
+    """Place fields, and how their spikes relate to theta. On a track each has one running
+    direction. In an open field each takes the passes in all directions, and has no linear position.
 
     The theta columns need a theta reference, and are NaN for a field with too few spikes.
     """
@@ -65,13 +66,15 @@ class PlaceFields(Table):
     )
 
     unit: Ints = column("The place cell", refers_to="units")
-    direction: Ints = column(_DIRECTION)
+    direction: Ints = column(f"{_DIRECTION}; 0 in an open field")
     field_rank: Ints = column("1 for the highest peak of this unit and direction, then 2 and so on")
     peak_position: Floats = column("The linear position of the highest rate", "cm")
     centre_position: Floats = column("The linear position of the centre of mass", "cm")
     entry_position: Floats = column("Where the animal enters the field", "cm")
     exit_position: Floats = column("Where the animal leaves the field", "cm")
-    width: Floats = column("From entry to exit, along the track", "cm")
+    width: Floats = column(
+        "From entry to exit along the track, or the diameter of a circle of its area", "cm"
+    )
     peak_rate: Floats = column("The highest rate", "Hz")
     n_spikes: Ints = column("Spikes in the field while running in its direction")
     burst_fraction: Floats = column("The share of those that belong to bursts", "fraction")
@@ -79,6 +82,15 @@ class PlaceFields(Table):
         "How far through the field each bin of rate_maps lies; NaN outside it",
         "fraction",
         dims=("position",),
+    )
+    centre: Floats | None = column(
+        "In an open field, the x and y of its peak", "cm", dims=("axis",), optional=True
+    )
+    outline: Floats | None = column(
+        "The distance from there to its edge, at every 15° from x towards y",
+        "cm",
+        dims=("angle",),
+        optional=True,
     )
 
     n_phase_spikes: Ints | None = column("The spikes behind the theta columns", optional=True)

@@ -34,7 +34,8 @@ from nwb_theta.analyses.spatial.glm.design import GammaAt, GlmParameters
 from nwb_theta.analyses.spatial.glm.fitting import SpikingGlm, fit_spiking_glm
 from nwb_theta.analyses.spatial.glm.maps import precession_by_gamma, templates
 from nwb_theta.analyses.spatial.sweeps.products import sweep_start
-from nwb_theta.analyses.spatial.track.step import track
+from nwb_theta.analyses.spatial.track.movement import Track
+from nwb_theta.analyses.spatial.track.step import movement, track
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.step import Context, Step, if_possible, product, uses
@@ -81,18 +82,18 @@ def _gamma_at(context: Context) -> GammaAt | None:
     return gamma_at
 
 
-@product(coefficient_at, track, GammaStateParameters)
+@product(coefficient_at, movement, GammaStateParameters)
 def gamma_states(context: Context) -> GammaStates:
     parameters = context.parameters(GammaStateParameters)
     coefficient = coefficient_at(context, parameters.timing)
-    return find_gamma_states(coefficient, track(context).running, parameters)
+    return find_gamma_states(coefficient, movement(context).running, parameters)
 
 
 def effects_of_gamma_state(context: Context) -> GammaStateEffects | None:
     spiking = FieldSpiking(
         place_fields(context),
         field_spikes(context),
-        track(context),
+        movement(context),
         theta_phase(context),
         context.parameters(PrecessionParameters),
         sweep_start(context).phase,
@@ -110,7 +111,7 @@ def gamma_state_tables(context: Context) -> list[Table]:
     """
     parameters = context.parameters(GammaStateParameters)
     precession = context.parameters(PrecessionParameters)
-    fields, spikes, path = place_fields(context), field_spikes(context), track(context)
+    fields, spikes, path = place_fields(context), field_spikes(context), movement(context)
     theta, states = theta_phase(context), gamma_states(context)
     if theta_cycles(context).reference == "spikes":
         warn(
@@ -122,6 +123,8 @@ def gamma_state_tables(context: Context) -> list[Table]:
         compare_fields_by_gamma(fields, spikes, seconds, theta, states, precession),
         compare_spike_phases(fields, spikes, theta, states, parameters, context.seed),
     ]
+    if not isinstance(path, Track):  # in the open, two fields have no one order
+        return tables
     used = [phase_spikes(each, theta, precession) for each in spikes]
     cut, balance = sweep_start(context).phase, gamma_balance(context)
     pairs = measure_spike_pairs(fields, used, path, theta, cut, balance.over, parameters)
@@ -131,10 +134,10 @@ def gamma_state_tables(context: Context) -> list[Table]:
     return [*tables, pairs, relate_lag_to_distance(pairs, fields, parameters, context.seed)]
 
 
-@uses(track)
+@uses(movement)
 def _check(context: Context) -> None:
     context.recording.require_units()
-    track(context)
+    movement(context)
 
 
 @uses(
@@ -142,7 +145,7 @@ def _check(context: Context) -> None:
     place_fields,
     gamma_balance,
     field_spikes,
-    track,
+    movement,
     theta_phase,
     gamma_states,
     sweep_start,
@@ -152,6 +155,20 @@ def _check(context: Context) -> None:
     PrecessionParameters,
 )
 def _run(context: Context) -> Iterator[Stored]:
+    if isinstance(movement(context), Track):
+        yield from _on_a_track(context)
+    else:  # the models need a track, but the states of gamma do not
+        gamma_balance(context)
+        yield from _by_gamma_state(context)
+
+
+def _by_gamma_state(context: Context) -> Iterator[Table]:
+    yield from gamma_state_tables(context)
+    if effects := effects_of_gamma_state(context):
+        yield effects
+
+
+def _on_a_track(context: Context) -> Iterator[Table]:
     found = spiking_glm(context)
     yield found.models
     if found.search:
@@ -162,9 +179,7 @@ def _run(context: Context) -> Iterator[Stored]:
     if precession := precession_by_gamma(found.models, fields):
         yield precession
     try:
-        yield from gamma_state_tables(context)
-        if effects := effects_of_gamma_state(context):
-            yield effects
+        yield from _by_gamma_state(context)
     except NotApplicableError as error:
         warn(f"Spiking was not compared between gamma states. {error}")
 

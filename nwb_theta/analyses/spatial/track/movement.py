@@ -1,4 +1,4 @@
-"""The animal's movement along a track: position, direction, running and laps."""
+"""The animal's movement along a track, with its direction and laps, or in an open field."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 
 from nwb_theta.analyses.spatial.track.layout import Layout
-from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
+from nwb_theta.numerics.arrays import Bools, Complexes, Floats, Ints, Texts
 from nwb_theta.numerics.intervals import Intervals, runs
+from nwb_theta.recording import Position
 from nwb_theta.tables import Table, column
 
 DIRECTIONS = (1, -1)
@@ -184,6 +185,33 @@ class Track:
         )
         edges = [self.layout.edge_of(position[a:b]) for a, b in zip(first, last, strict=True)]
         return _with_routes(laps, self.layout, dead_ends, edges)
+
+
+@dataclass(frozen=True, eq=False)
+class OpenField:
+    """Movement where there is no track. Positions and velocities are (time, 2)."""
+
+    position: Position
+    running: Intervals
+    remapped_s: tuple[float, ...] = ()
+
+    def position_at(self, times: Floats) -> Floats:
+        return self.position.xy_at(times)
+
+    def velocity_at(self, times: Floats) -> Floats:
+        """Measure the velocity over the time around each, in cm/s; NaN where tracking is lost."""
+        before, after = (self.position_at(times + side * _SMOOTHING_S) for side in (-1, 1))
+        return (after - before) / (2 * _SMOOTHING_S)
+
+    def motion_at(self, times: Floats) -> tuple[Complexes, Complexes]:
+        """Give the place and the unit vector of travel, as x + iy."""
+        place, velocity = (
+            x(times) @ np.array([1, 1j]) for x in (self.position_at, self.velocity_at)
+        )
+        return place, np.exp(1j * np.angle(velocity))
+
+
+Movement = Track | OpenField
 
 
 def _with_routes(laps: Laps, layout: Layout, dead_ends: Bools, edges: list[Ints]) -> Laps:

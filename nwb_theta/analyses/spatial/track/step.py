@@ -10,7 +10,7 @@ from nwb_theta.analyses.spatial.track.linearization import (
     linearize,
     require_running,
 )
-from nwb_theta.analyses.spatial.track.movement import Track
+from nwb_theta.analyses.spatial.track.movement import Movement, OpenField, Track
 from nwb_theta.analyses.spatial.track.remapping import Remapping
 from nwb_theta.analyses.spatial.track.survey import Survey
 from nwb_theta.analyses.spatial.track.tables import (
@@ -151,6 +151,14 @@ def track(context: Context) -> Track:
         key_guess=True,
     )
     return replace(found, remapped_s=remapped_s(context))
+
+
+@uses(track, main_position, running_time, remapped_s)
+def movement(context: Context) -> Movement:
+    """Return the track if there is one, and else the movement in two dimensions."""
+    return if_possible(track, context) or OpenField(
+        main_position(context), running_time(context), remapped_s(context)
+    )
 
 
 @uses(running_time)

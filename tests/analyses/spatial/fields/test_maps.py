@@ -111,10 +111,11 @@ def test_a_field_crosses_a_junction_and_not_the_seam_between_arms(w_walk, w_grap
     assert np.nanmax(results["rate_maps"]["rate"][2][arm == 3]) == 0
 
 
+@pytest.mark.filterwarnings("ignore:Place fields have no theta")
 def test_an_open_field_gets_two_dimensional_maps(foraging, spikes_around):
     units = Units.from_spike_times([spikes_around(foraging, [30, 70]), poisson(2, 600)])
     results = results_of(Recording(position=foraging, units=units))
-    assert set(results) == {"rate_maps_2d", "spatial_information", "field_effects"}
+    assert set(results) == {"rate_maps_2d", "place_fields", "spatial_information", "field_effects"}
     maps = results["rate_maps_2d"]
     x, y = np.unravel_index(np.nanargmax(maps["rate"][0]), maps["rate"][0].shape)
     assert (maps.attrs["x"][x], maps.attrs["y"][y]) == pytest.approx((30, 70), abs=5)

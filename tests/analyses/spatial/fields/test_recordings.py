@@ -46,7 +46,7 @@ def test_a_w_track_has_fields_with_its_graph_and_2d_maps_as_an_arena(real_copy, 
             {table.name: table for table in STEP.run(Context(recording, sections))}
             for sections in ({"track": TrackParameters(shape="open")}, {"track": w_graph})
         )
-    assert "place_fields" not in without
+    assert not without["place_fields"].direction.any()
     assert without["rate_maps_2d"].rate.ndim == 3
     assert without["spatial_information"].place_cell.sum() >= 10
     assert len(with_graph["place_fields"]) >= 20
