@@ -7,6 +7,7 @@ from pathlib import Path
 
 from nwb_theta.effects import Effect
 from nwb_theta.errors import NotApplicableError, ThetaError
+from nwb_theta.numerics.ica import ignoring_nonconvergence
 from nwb_theta.nwb.layout import require_storable
 from nwb_theta.pipeline.record import Record
 from nwb_theta.pipeline.scheduler import Attempt, attempts
@@ -21,7 +22,8 @@ def run_steps(steps: Sequence[Step], context: Context, record: Record, named: bo
     """The results of every step that succeeds. Steps that the user `named` may not be skipped."""
     for step in steps:
         _refuse_early(step, context, record, named)
-    with closing(attempts(steps, context)) as in_order:
+    # Before any thread starts: a library's `catch_warnings` in one undoes what another adds.
+    with ignoring_nonconvergence(), closing(attempts(steps, context)) as in_order:
         for step in steps:
             record.started(step.name)
             _conclude(step, next(in_order), context, record, named)

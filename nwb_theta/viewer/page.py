@@ -66,6 +66,8 @@ class Page:
             plot.on_event(events.Tap, lambda event: self.pick(event.x))
             plot.on_event(events.RangesUpdate, lambda event: self.show(event.x0, event.x1))
         document.title = "nwb-theta"
+        # Else the browser asks for an icon without the secret, and is refused.
+        document.template = '{% block postamble %}<link rel="icon" href="data:,">{% endblock %}'
         self.start_tour()
         document.add_root(self._layout())
 
