@@ -74,7 +74,7 @@ def _plot_effect(test: Any, days: pd.DataFrame, ax: Axes) -> None:
     ax.plot([places[-1] + 0.36] * 2, first + found.interval, color=INK)
     if not test.reference and np.isfinite(found.chance):
         ax.axhline(found.chance, color=GREY, linewidth=0.6)
-    ax.set_xticks(places, list(days))
+    ax.set_xticks(*((places, list(days)) if test.condition else ([],)))
     ax.set(xlim=(-0.45, places[-1] + 0.5), ylabel=fill(test.unit, 30))
     verdict = p_in_words(found.p_value) + f", across {unit}" * bool(np.isfinite(found.p_value))
     name = described(test)

@@ -35,7 +35,7 @@ from nwb_theta.group.pooling import FEWEST_ANIMALS
 from nwb_theta.group.reactivation import reactivation_by_condition
 from nwb_theta.group.study import AnimalFrom, load_study
 from nwb_theta.group.testing import between_conditions, holds, strength, study_tests
-from nwb_theta.group.words import described
+from nwb_theta.group.words import best_test, described
 from nwb_theta.nwb.labels import as_path
 from nwb_theta.pipeline.asking import formulas_of
 from nwb_theta.report.drawing import Format, drawn
@@ -249,7 +249,8 @@ def _write(
         ],
         "how_to_read": HOW_TO_READ,
         "differences": [
-            (strength(row), described(row), row) for _, row in summary.differences.iterrows()
+            (strength(row), described(row), row, best_test(row)[0].interval)
+            for _, row in summary.differences.iterrows()
         ],
         "papers": REFERENCES,
         "version": __version__,

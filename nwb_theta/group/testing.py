@@ -1,5 +1,6 @@
 """Every test of a study in one table, corrected within its family."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import Any
@@ -39,14 +40,17 @@ def study_tests(
 
 def _caveats(members: Sequence[Member], tests: pd.DataFrame) -> list[str]:
     """Say of each row what its recordings could not hold equal, or that they understate it."""
-    remarks: dict[tuple[str, str, str], str] = {}
-    for effect in (x for member in members for x in member.effects):
-        key = effect.analysis, effect.measure, effect.term
-        if effect.standing == "confounded":
-            cause = effect.caveat.replace("In this recording", "Within a recording")
-            remarks[key] = f"{cause} A design that all recordings share does not remove that."
-        elif effect.standing == "lower bound":
-            remarks.setdefault(key, "The true effect may be larger.")
+    confounded, remarks = Counter[tuple[str, str, str]](), {}
+    for member in members:
+        for key, effect in {x.key[:3]: x for x in member.effects if x.caveat}.items():
+            if effect.standing == "confounded":
+                confounded[key] += 1
+                cause = effect.caveat.replace(
+                    "this recording", f"{confounded[key]} of the recordings,"
+                )
+                remarks[key] = f"{cause} Pooling does not remove a confound that they share."
+            elif effect.standing == "lower bound":
+                remarks.setdefault(key, "The true effect may be larger.")
     return [remarks.get(key, "") for key in zip(*(tests[x] for x in KEYS[:3]), strict=True)]
 
 

@@ -22,9 +22,11 @@ from nwb_theta.stats.estimate import Estimate
 def described(test: Any) -> str:
     """Name a row's effect in words."""
     if test.test == ASKED:
-        outcome, predictor = (spoken(x, test.component) for x in (test.measure, test.term))
-        return f"the effect on {outcome} of {predictor}"
-    details = ", ".join(filter(None, (test.measure, test.term, test.component)))
+        name, _, levels = test.term.partition(": ")
+        outcome, predictor = (spoken(x, test.component) for x in (test.measure, name))
+        return f"the effect of {predictor}{levels and f' ({levels})'} on {outcome}"
+    measure = "" if test.analysis.endswith(test.measure) else test.measure
+    details = ", ".join(filter(None, (measure, test.term, test.component)))
     return ": ".join(filter(None, (test.analysis, details))).replace("_", " ")
 
 
