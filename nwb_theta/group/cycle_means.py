@@ -60,6 +60,10 @@ def _rows(member: Member) -> Iterator[dict[str, Any]]:
         controlled = measure != "speed" and known.sum() >= _FEWEST_CYCLES
         known = known if controlled else np.isfinite(values)
         values, speed = values[known], speed[known] if controlled else np.full(known.sum(), np.nan)
+        # Frequency weighs by the cycle's duration, or an irregular theta would seem a fast one.
+        weights = 1 / values if measure == "frequency" else np.ones(len(values))
+        weights /= weights.mean()
+        centred = speed - (mean_speed := np.mean(weights * speed))
         yield {
             "test": ANALYSIS,
             "analysis": ANALYSIS,
@@ -69,11 +73,11 @@ def _rows(member: Member) -> Iterator[dict[str, Any]]:
             "kind": "calibrated",
             "controls": "speed" if controlled else "",
             "unit": entry.unit,
-            "estimate": values.mean(),
+            "estimate": np.mean(weights * values),
             "chance": np.nan,
             "weight": 1.0,
             "n": len(values),
-            "speed": speed.mean(),
-            "shared": (speed - speed.mean()) @ values,
-            "squares": speed.var() * len(speed),
+            "speed": mean_speed,
+            "shared": (weights * centred) @ values,
+            "squares": weights @ centred**2,
         }

@@ -42,8 +42,6 @@ class Recording:
     """By tag."""
     events: Mapping[str, Events] = field(default_factory=dict)
     """The file's other intervals tables, by name: trials, ripples, stimulation."""
-    variables: Callable[[], Mapping[str, Unread]] = dict
-    """Lists every series, table of intervals and column of one, by its name in a question."""
     window: Intervals = field(default_factory=Intervals.always)
     """The time analysed."""
     session: Session | None = None
@@ -52,6 +50,8 @@ class Recording:
     """Why a stream that the file has cannot be used, with the remedy."""
     choices: tuple[Choice, ...] = ()
     """The guesses that were made in reading it."""
+    variables: Callable[[], Mapping[str, Unread]] = dict
+    """Lists every series, table of intervals and column of one, by its name in a question."""
 
     def require_lfp(self) -> Lfp:
         """Return the LFP, or raise a NotApplicableError that says why there is none."""

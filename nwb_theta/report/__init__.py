@@ -116,6 +116,7 @@ from nwb_theta.report.chapters.stages import (
     plot_stage_coupling,
     plot_stage_effects,
     plot_stage_strengths,
+    plot_stage_sweeps,
 )
 from nwb_theta.report.chapters.sweeps import (
     plot_sweep_agreement,
@@ -226,6 +227,7 @@ __all__ = [
     "plot_stage_coupling",
     "plot_stage_effects",
     "plot_stage_strengths",
+    "plot_stage_sweeps",
     "plot_sweep_agreement",
     "plot_sweep_alternation",
     "plot_sweep_effects",

@@ -61,7 +61,8 @@ def _members(name, value):
         return {name: []}
     if issubclass(value, BaseModel):
         return {name: list(value.model_fields)}
-    found = {name: [key for key in vars(value) if not key.startswith("_")]}
+    inherited = ["from_dataframe"] * issubclass(value, Table)
+    found = {name: [key for key in (*vars(value), *inherited) if not key.startswith("_")]}
     for key in found[name]:
         if inspect.isfunction(method := getattr(value, key)) or inspect.ismethod(method):
             found[f"{name}.{key}()"] = _arguments(method)

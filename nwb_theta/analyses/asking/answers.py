@@ -124,6 +124,8 @@ def _sample(
     values = np.column_stack([x.values for x in outcomes])
     sample = Sample(np.arange(len(cycles)), values, usual.without("acceleration"))
     used = cycles.in_theta_state
+    if outcomes[0].name == "frequency":  # or an irregular theta would seem a fast one
+        sample = sample._replace(weights=durations)
     if outcomes[0].name == "sweep_length":
         sample, used = _of_sweeps(variables, usual, predictor), np.ones(len(cycles), bool)
     if any(x.of_gamma for x in (*outcomes, predictor, *held)):

@@ -45,7 +45,7 @@ def compare_stages(measures: Mapping[str, Floats], contrasts: Sequence[Contrast]
         {"measure": name, "component": component, **row}
         for contrast in contrasts
         for name, component, values in with_progress([*_columns(measures)])
-        if (row := _compare(contrast, values))
+        if (row := _compare(contrast, values, is_rate=name == "frequency"))
     ]
     if not rows:
         raise NotApplicableError(
@@ -91,7 +91,7 @@ def _columns(measures: Mapping[str, Floats]) -> Iterator[tuple[str, int, Floats]
             yield from ((name, index, column) for index, column in enumerate(values.T))
 
 
-def _compare(contrast: Contrast, values: Floats) -> dict[str, Any] | None:
+def _compare(contrast: Contrast, values: Floats, is_rate: bool) -> dict[str, Any] | None:
     cycles = contrast.cycles
     baseline = values[(cycles.stage == cycles.baseline) & np.isfinite(values)]
     used = np.isfinite(values[contrast.rows])
@@ -107,7 +107,9 @@ def _compare(contrast: Contrast, values: Floats) -> dict[str, Any] | None:
     design = regressors[:, : 1 + has_speed]
 
     weights = contrast.matched_weights(used)
-    fit, matched = (_fit(contrast, design, response, w) for w in (used * 1.0, weights))
+    # A rate weighs by the cycle's duration, or an irregular theta would seem a fast one.
+    duration = np.nan_to_num(1 / values[contrast.rows]) if is_rate else 1.0
+    fit, matched = (_fit(contrast, design, response, w * duration) for w in (used, weights))
     return contrast.labels(used) | {
         "effect": fit.estimate[0],
         "standard_error": fit.error[0],

@@ -19,12 +19,15 @@ def frequency_by_speed(cycles: ThetaCycles, position: Position) -> Effect:
     """Regress the frequency of cycles on speed, with place and drift held equal.
 
     Only cycles in movement count, since the slower theta of sleep would pass for a slope.
+    Each weighs by its duration, or an irregular theta would seem a fast one.
     """
     rows, slope = cycles.in_theta_state & (cycles.state == "moving"), Estimate()
     durations, speed = (cycles.stop_time - cycles.start_time)[rows], cycles.speed[rows]
     if rows.sum() >= _FEWEST_CYCLES:
         usual = cycle_covariates(cycles.peak_time[rows], durations, speed, position)
         held = usual.without("speed", "acceleration", "duration")
-        (slope,) = adjusted_slopes(1 / durations[:, None], speed / _PER_CM_S, held).slopes
+        (slope,) = adjusted_slopes(
+            1 / durations[:, None], speed / _PER_CM_S, held, durations
+        ).slopes
     effect = Effect.of(slope, _TEST, unit=f"Hz per {_PER_CM_S} cm/s")
     return effect.under([_BLURRED] if cycles.reference == "spikes" else [])
