@@ -9412,8 +9412,9 @@ groups:
       default_value: Spearman's ρ
   - name: controlled_accuracy
     doc: The accuracy, less that of circular shifts, once speed, acceleration, place, heading, the
-      cycle's duration and slow drift are taken out of both spikes and strength. Cells of the
-      reference's own tetrode or shank count only if they are the majority, and below 100 Hz (r).
+      cycle's duration and slow drift are taken out of both spikes and strength, corrected for the
+      noise of the fitted weights. Cells of the reference's own tetrode or shank count only if they
+      are the majority, and below 100 Hz (r).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -9428,12 +9429,29 @@ groups:
       default_value: r
     quantity: '?'
   - name: controlled_accuracy_se
-    doc: Its SD over those shifts (r).
+    doc: Its standard error, from those shifts (r).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
     - row
     shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: r
+    quantity: '?'
+  - name: controlled_interval
+    doc: Its 95% confidence interval (r).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    - bound
+    shape:
+    - null
     - null
     attributes:
     - name: unit

@@ -7,7 +7,7 @@ from pydantic import Field
 from scipy.stats import rankdata
 
 from nwb_theta.analyses.population.firing_tables import CONTROLS
-from nwb_theta.effects import PaperTest, StoredTest, alike
+from nwb_theta.effects import Z_95, PaperTest, StoredTest, alike
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Ints, Texts
 from nwb_theta.numerics.parallel import random_stream, with_progress
@@ -16,7 +16,7 @@ from nwb_theta.parameters import Section, Shuffles
 from nwb_theta.stats.covariates import Covariates
 from nwb_theta.stats.shifted_regression import ShiftedRegression
 from nwb_theta.stats.surrogates import p_value
-from nwb_theta.tables import Table, column, constant, controls_of, error_of
+from nwb_theta.tables import Table, column, constant, controls_of, error_of, interval_of
 
 _MIN_CYCLES, _MIN_CYCLES_PER_CELL = 100, 2
 _USUAL_PERIOD_S = 0.125
@@ -101,14 +101,16 @@ class Ensembles(Table):
     )
     controlled_accuracy: Floats | None = column(
         "The accuracy, less that of circular shifts, once speed, acceleration, place, heading, the "
-        "cycle's duration and slow drift are taken out of both spikes and strength. Cells of the "
-        "reference's own tetrode or shank count only if they are the majority, and below 100 Hz",
+        "cycle's duration and slow drift are taken out of both spikes and strength, corrected for "
+        "the noise of the fitted weights. Cells of the reference's own tetrode or shank count only "
+        "if they are the majority, and below 100 Hz",
         "r",
         optional=True,
     )
     controlled_accuracy_se: Floats | None = error_of(
-        "controlled_accuracy", "Its SD over those shifts", optional=True
+        "controlled_accuracy", "Its standard error, from those shifts", optional=True
     )
+    controlled_interval: Floats | None = interval_of("controlled_accuracy", optional=True)
     p_controlled: Floats | None = column(
         "Of controlled_accuracy, against those shifts", optional=True
     )
@@ -205,6 +207,11 @@ def predict_strength(
     confounds = confounds or Covariates.of_behaviour(np.arange(n_cycles) * _USUAL_PERIOD_S, speed)
     clear = np.ones((strength.shape[1], n_cells), bool) if clear is None else clear
     beyond = _controlled(counts, strength, confounds, clear, parameters, rng)
+    spare = (n_cycles - confounds.projection.rank) * (1 - 1 / parameters.folds) - clear.sum(axis=1)
+    reach = (
+        beyond[0] - beyond[1:].mean(axis=0) + Z_95 * np.outer([0, -1, 1], beyond[1:].std(axis=0))
+    )
+    controlled, low, high = _with_exact_weights(reach, clear.sum(axis=1) / np.maximum(spare, 1))
     ensembles = Ensembles(
         component=np.arange(strength.shape[1]),
         accuracy=own[0],
@@ -221,8 +228,9 @@ def predict_strength(
         p_beyond_speed=p_value(spikes_shifted[0], spikes_shifted[1:]),
         weight_speed_correlation=spearman(weights, modulation),
         weight_information_correlation=spearman(weights, information),
-        controlled_accuracy=beyond[0] - beyond[1:].mean(axis=0),
-        controlled_accuracy_se=beyond[1:].std(axis=0),
+        controlled_accuracy=controlled,
+        controlled_accuracy_se=(high - low) / (2 * Z_95),
+        controlled_interval=np.c_[low, high],
         p_controlled=p_value(beyond[0], beyond[1:]),
         controls=np.full(strength.shape[1], ", ".join(confounds.names)),
         n_cycles=n_cycles,
@@ -273,6 +281,17 @@ def _controlled(
         found[1:, own] += np.mean(refitted - found[some, own], axis=0)
         del model  # before the next is made
     return found
+
+
+def _with_exact_weights(accuracy: Floats, noise: Floats) -> Floats:
+    """Correct a held-out correlation r for the noise of its weights, and keep its sign.
+
+    Exact weights would reach R, where r = R² / √(R² + noise × (1 - R²)), and `noise` is the number
+    of weights over the spare training cycles (Daetwyler et al. 2008).
+    """
+    squares = np.minimum(accuracy**2, 1)
+    half = squares * (1 - noise) / 2
+    return np.sign(accuracy) * np.sqrt(half + np.sqrt(half**2 + squares * noise))
 
 
 def _with_confounds_refitted(

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import zscore
 
 from nwb_theta.analyses.population import EnsembleParameters, predict_strength
 from scenarios import lifelike_population as lifelike
@@ -11,6 +12,18 @@ def z_score(found, confounds):
     few = EnsembleParameters(shifts=39, speed_bin_cm_s=30)
     table = predict_strength(found.counts, found.strength, parameters=few, confounds=confounds)[0]
     return table.controlled_accuracy[0] / table.controlled_accuracy_se[0]
+
+
+def test_a_weak_link_is_not_shrunk_by_the_noise_of_the_weights():
+    rng, planted = np.random.default_rng(0), 0.15
+    counts = rng.poisson(3, (2500, 40))
+    signal = zscore(counts @ rng.normal(size=(40, 40)))
+    strength = planted * signal + np.sqrt(1 - planted**2) * rng.normal(size=signal.shape)
+    table = predict_strength(counts, strength, parameters=EnsembleParameters(shifts=39))[0]
+    low, high = table.controlled_interval.T
+    assert table.accuracy.mean() < 0.8 * planted
+    assert table.controlled_accuracy.mean() == pytest.approx(planted, rel=0.1)
+    assert np.mean((low < planted) & (planted < high)) >= 0.85
 
 
 @pytest.mark.parametrize("change", [{}, {"share": 0.15}, {"at": 0.15}], ids=str)
