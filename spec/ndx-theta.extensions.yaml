@@ -171,8 +171,8 @@ groups:
       required: false
       default_value: V
   - name: pattern_frequency
-    doc: The peak of the pattern that lies uphill of peak_frequency. Weights also cancel other
-      components, so this is nearer to the oscillation's own frequency (Hz).
+    doc: "The pattern's main peak: its highest, but for any below the one that follows strength most closely
+      (Hz)."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -246,7 +246,7 @@ groups:
       default_value: dimensionless
     quantity: '?'
   - name: chance_skewness
-    doc: The mean skewness without bursts.
+    doc: The mean skewness without bursts, plus what clipping and leaked spikes could give.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -261,8 +261,18 @@ groups:
       default_value: dimensionless
     quantity: '?'
   - name: near_theta
-    doc: Whether pattern_frequency is too low to be told from theta's own waveform. If so, p_value
-      and p_nesting are 1.
+    doc: Whether it cannot be told from theta's own waveform, as it is too slow or keeps its phase
+      from cycle to cycle. If so, p_value and p_nesting are 1.
+    dtype: bool
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: broadband
+    doc: Whether leaked spikes or muscle can explain it, as its strong cycles gain as much power at
+      260-320 Hz. If so, p_value and p_nesting are 1.
     dtype: bool
     neurodata_type_inc: VectorData
     dims:
@@ -940,6 +950,22 @@ groups:
   - name: clipping_depth
     doc: The depth that clipping alone could give; 0 without clipping (fraction of the mean
       amplitude).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: fraction of the mean amplitude
+    quantity: '?'
+  - name: leak_depth
+    doc: The depth that leaked spikes could give at gamma_frequency, by that of 260-320 Hz (fraction
+      of the mean amplitude).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -8684,8 +8710,8 @@ groups:
       default_value: V
     quantity: '?'
   - name: pattern_frequency
-    doc: The peak of the pattern that lies uphill of peak_frequency. Weights also cancel other
-      components, so this is nearer to the oscillation's own frequency (Hz).
+    doc: "The pattern's main peak: its highest, but for any below the one that follows strength most closely
+      (Hz)."
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -8760,7 +8786,7 @@ groups:
       default_value: dimensionless
     quantity: '?'
   - name: chance_skewness
-    doc: The mean skewness without bursts.
+    doc: The mean skewness without bursts, plus what clipping and leaked spikes could give.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -8775,8 +8801,18 @@ groups:
       default_value: dimensionless
     quantity: '?'
   - name: near_theta
-    doc: Whether pattern_frequency is too low to be told from theta's own waveform. If so, p_value
-      and p_nesting are 1.
+    doc: Whether it cannot be told from theta's own waveform, as it is too slow or keeps its phase
+      from cycle to cycle. If so, p_value and p_nesting are 1.
+    dtype: bool
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
+  - name: broadband
+    doc: Whether leaked spikes or muscle can explain it, as its strong cycles gain as much power at
+      260-320 Hz. If so, p_value and p_nesting are 1.
     dtype: bool
     neurodata_type_inc: VectorData
     dims:
@@ -8923,7 +8959,7 @@ groups:
       default_value: SD
     quantity: '?'
   - name: nesting_depth
-    doc: The amplitude of the first harmonic of strength_by_phase (z-score).
+    doc: How far the LFP's amplitude at pattern_frequency swings over theta phase (z-score).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -8953,7 +8989,7 @@ groups:
       default_value: z-score
     quantity: '?'
   - name: chance_nesting
-    doc: The depth that noise alone would give on average (z-score).
+    doc: What noise gives on average, and theta's harmonics and leaked spikes at most (z-score).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -8968,7 +9004,7 @@ groups:
       default_value: z-score
     quantity: '?'
   - name: p_nesting
-    doc: The chance of such a depth if strength did not follow theta phase.
+    doc: The chance of such a depth if no rhythm there followed theta phase.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -8981,6 +9017,16 @@ groups:
       dtype: text
       required: false
       default_value: probability
+    quantity: '?'
+  - name: published
+    doc: The component of Lopes-dos-Santos et al. 2018 that has its frequency, from tSC1 to tSC5;
+      empty if none has, if it is near_theta or broadband, or if noise can explain every row.
+    dtype: text
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
     quantity: '?'
   - name: speed_slope
     doc: The change in strength with speed, at equal place, cycle duration and drift (SD per 10
@@ -10120,8 +10166,8 @@ groups:
       required: false
       default_value: Hz
   - name: separation
-    doc: "other group: the electrode is not on the cell's tetrode or shank. same group, or unknown: the
-      cell's own waveform may leak into the signal and mimic locking."
+    doc: "other group: the electrode is not on the cell's tetrode or shank. same group: it is, or the
+      cell's waveform shows there and was subtracted. unknown: the file does not say."
     dtype: text
     neurodata_type_inc: VectorData
     dims:

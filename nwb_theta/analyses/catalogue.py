@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from nwb_theta import analyses, provenance
+from nwb_theta.analyses.components.tsc import is_testable
 from nwb_theta.analyses.effects import stored_effects
 from nwb_theta.effects import Effect, StoredTest
 from nwb_theta.errors import ThetaError
@@ -50,16 +51,15 @@ def derived_effects(
 ) -> list[Effect]:
     """Gather the tests of the recording as a whole: the tables', and those that steps returned."""
     declared = [x for cls in table_classes() for x in cls.effects(tables, items=False)]
-    whole = (x for x in (*declared, *returned) if not x.item and not _of_theta_itself(x, tables))
+    whole = (x for x in (*declared, *returned) if not x.item and not _of_a_mimic(x, tables))
     caveats = provenance.caveats_in(tables)
     return [effect.under(caveats) for effect in whole]
 
 
-def _of_theta_itself(effect: Effect, tables: Mapping[str, "pd.DataFrame"]) -> bool:
-    """A component near theta is its waveform, which spikes and tasks follow without any gamma."""
-    fit = tables.get(effect.component_of, ())
-    known = effect.component >= 0 and "near_theta" in fit
-    return known and bool(fit["near_theta"].iloc[effect.component])
+def _of_a_mimic(effect: Effect, tables: Mapping[str, "pd.DataFrame"]) -> bool:
+    """Spikes and tasks follow theta's waveform, and leaked spikes, without any gamma."""
+    fit = tables.get(effect.component_of)
+    return effect.component >= 0 and fit is not None and not is_testable(fit.iloc[effect.component])
 
 
 def require_cycle_columns(names: Iterable[str] | None, key: str) -> None:

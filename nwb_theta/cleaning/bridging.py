@@ -31,7 +31,7 @@ def bridged(values: Floats, kinds: NDArray[np.int8], rate_hz: float) -> Floats:
     if len(values) <= 2 * ORDER or not np.ptp(result):
         return result
     unknown = np.flatnonzero(kinds)
-    precision = _precision(result)
+    precision = precision_row(result)
     matrix = _banded(precision, unknown)
     descent = -np.convolve(np.pad(result, ORDER, mode="edge"), precision, "valid")[unknown]
     change = solveh_banded(matrix, descent, lower=True, check_finite=False)
@@ -50,7 +50,7 @@ def bridged(values: Floats, kinds: NDArray[np.int8], rate_hz: float) -> Floats:
     return result
 
 
-def _precision(values: Floats) -> Floats:
+def precision_row(values: Floats) -> Floats:
     """Estimate one row of the inverse covariance, by an autoregressive model of the differences."""
     steps = np.diff(values)
     ramp = np.arange(1, len(steps) + 1) / _TAPER

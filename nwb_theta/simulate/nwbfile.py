@@ -124,4 +124,5 @@ def _add_position(nwbfile: NWBFile, position: Position) -> None:
 def _add_units(nwbfile: NWBFile, units: Units) -> None:
     nwbfile.units = UnitsTable(name="units", description="Simulated units", resolution=1 / 30_000)
     for train, group in zip(units.spike_times, units.group, strict=True):
-        nwbfile.add_unit(spike_times=train, electrode_group=_group(nwbfile, str(group)))
+        link = {"electrode_group": _group(nwbfile, str(group))} if all(units.group) else {}
+        nwbfile.add_unit(spike_times=train, **link)

@@ -13,14 +13,15 @@ from nwb_theta.analyses.asking.variable import Variable
 from nwb_theta.analyses.asking.variables import Variables
 from nwb_theta.analyses.asking.words import sentence
 from nwb_theta.analyses.spatial.sweeps.readings import SweepReadings
-from nwb_theta.analyses.spatial.sweeps.step import units_on_reference
 from nwb_theta.analyses.theta.covariates import cycle_covariates
+from nwb_theta.analyses.theta.products import reference_units
 from nwb_theta.effects import ASKED, Caveat, Effect
 from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.stats.confounding import adjusted_slopes, undirected
 from nwb_theta.stats.covariates import Covariate, Covariates, Linear, time_blocks
 from nwb_theta.stats.estimate import Estimate
+from nwb_theta.step import if_possible
 
 _FEWEST_CYCLES, _FEWEST_OF_A_LEVEL = 150, 20
 _DOTS = 12
@@ -105,7 +106,7 @@ def _without_leak(chosen: list[Variable], variables: Variables) -> list[Variable
     context = variables.context
     if chosen[0].stands_for != "firing rate":
         return chosen
-    cells, near = variables.tables["cells"], units_on_reference(context)
+    cells, near = variables.tables["cells"], if_possible(reference_units, context)
     return [derived.firing_rate(context, variables.cycles, cells, near)]
 
 

@@ -92,10 +92,12 @@ def with_burst_test(
     most_draws: int = 999,
     seed: int = 0,
     bridged_share: float = 0.0,
+    leaked_share: Floats | float = 0.0,
 ) -> SpectralComponents:
     """Test each component's skewness against that of its counterpart in burst-free cycles.
 
-    `bridged_share` is the share of cycles that clips or losses touch.
+    `bridged_share` is the share of cycles that clips or losses touch, and `leaked_share` that of
+    each component's skewness which spikes or muscle could give.
     """
     if components.skewness is None or components.n_fitted is None:
         raise ValueError("These components carry no skewness. Take them from fit_components.")
@@ -115,9 +117,10 @@ def with_burst_test(
         return np.array(null[-count:])
 
     margin = _CLIPPING_SKEWNESS * min(bridged_share / _HEAVILY_BRIDGED, 1)
+    margin += leaked_share * np.abs(components.skewness)
     # No skewness is below 0, which gives 1 at once.
     p_values = sequential_p_value(
-        (components.skewness - margin) * components.above_theta, draw, most_draws
+        (components.skewness - margin) * components.testable, draw, most_draws
     )
     return replace(components, p_value=p_values, chance_skewness=np.mean(null, axis=0) + margin)
 

@@ -29,7 +29,7 @@ def stretches(used: Bools, at_most: int) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Nesting:
-    """The first harmonic of strength over theta phase; one entry per component."""
+    """The first harmonic of amplitude over theta phase; one entry per component."""
 
     depth: Floats
     error: Floats
@@ -37,8 +37,11 @@ class Nesting:
     p_value: Floats
 
     @classmethod
-    def of(cls, by_phase: Floats) -> "Nesting":
-        """Apply Hotelling's test to the first harmonics of (component, stretch, phase bin)."""
+    def of(cls, by_phase: Floats, mimicked: Floats) -> "Nesting":
+        """Apply Hotelling's test to the first harmonics of (component, stretch, phase bin).
+
+        Only what exceeds each component's `mimicked` depth counts.
+        """
         by_phase = by_phase[:, np.isfinite(by_phase).all(axis=(0, 2))]
         count, angles = by_phase.shape[1], bin_centres(by_phase.shape[2])
         if count < _FEWEST_STRETCHES:
@@ -47,11 +50,12 @@ class Nesting:
         mean = harmonics.mean(axis=1)
         scatter = np.array([np.cov(each.T) / count for each in harmonics])
         depth = np.linalg.norm(mean, axis=1)
-        distance = np.einsum("ci,cij,cj->c", mean, np.linalg.pinv(scatter), mean)
+        excess = mean * np.maximum(1 - mimicked / depth, 0)[:, None]
+        distance = np.einsum("ci,cij,cj->c", excess, np.linalg.pinv(scatter), excess)
         return cls(
             depth=depth,
             error=np.sqrt(np.einsum("ci,cij,cj->c", mean, scatter, mean)) / depth,
-            chance=np.sqrt(np.pi / 4 * np.trace(scatter, axis1=1, axis2=2)),
+            chance=mimicked + np.sqrt(np.pi / 4 * np.trace(scatter, axis1=1, axis2=2)),
             p_value=stats.f.sf(distance * (count - 2) / (2 * (count - 1)), 2, count - 2),
         )
 

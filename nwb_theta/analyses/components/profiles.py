@@ -7,8 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from nwb_theta.analyses.components.modulation import Nesting, speed_slopes, stretches
-from nwb_theta.analyses.components.tsc import ComponentStrengths, SpectralComponents, is_above_theta
+from nwb_theta.analyses.components.burst_test import more_than_noise
+from nwb_theta.analyses.components.modulation import Nesting, speed_slopes
+from nwb_theta.analyses.components.own_band import OwnBands
+from nwb_theta.analyses.components.tsc import (
+    ComponentStrengths,
+    SpectralComponents,
+    is_testable,
+    published_matches,
+)
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.effects import PaperTest, StoredTest, alike
@@ -22,7 +29,6 @@ from nwb_theta.recording import Position
 from nwb_theta.tables import Table, column, constant, controls_of, error_of, interval_of
 
 _PHASE_BINS = 24
-_PHASE_STRETCHES = 40
 _LONGEST_LAG = 16
 _SPEED_BINS = 8
 _FEWEST_PAIRS = 30
@@ -48,7 +54,7 @@ class ComponentProfiles(Table):
         ),
         StoredTest("component speed", "speed_slope", "p_speed", controls=("position", "duration")),
         PaperTest("component speed correlation", "speed_correlation", p=None),
-        where=is_above_theta,
+        where=is_testable,
         component="row",
         n="n_moving",
     )
@@ -75,14 +81,23 @@ class ComponentProfiles(Table):
         "Mean strength in equally filled bins of speed", "SD", dims=("speed",), optional=True
     )
     nesting_depth: Floats | None = column(
-        "The amplitude of the first harmonic of strength_by_phase", "z-score", optional=True
+        "How far the LFP's amplitude at pattern_frequency swings over theta phase",
+        "z-score",
+        optional=True,
     )
     nesting_se: Floats | None = error_of("nesting_depth", optional=True)
     chance_nesting: Floats | None = column(
-        "The depth that noise alone would give on average", "z-score", optional=True
+        "What noise gives on average, and theta's harmonics and leaked spikes at most",
+        "z-score",
+        optional=True,
     )
     p_nesting: Floats | None = column(
-        "The chance of such a depth if strength did not follow theta phase", optional=True
+        "The chance of such a depth if no rhythm there followed theta phase", optional=True
+    )
+    published: Texts | None = column(
+        "The component of Lopes-dos-Santos et al. 2018 that has its frequency, from tSC1 to tSC5; "
+        "empty if none has, if it is near_theta or broadband, or if noise can explain every row",
+        optional=True,
     )
     speed_slope: Floats | None = column(
         "The change in strength with speed, at equal place, cycle duration and drift",
@@ -113,14 +128,17 @@ def describe_components(
     phase: ThetaPhase,
     raw: Spectrogram,
     supra: Spectrogram,
+    own: OwnBands,
     position: Position | None = None,
 ) -> ComponentProfiles:
     """Over the cycles marked in `used`."""
     in_cycles = partial(_in_cycles, cycles, used, phase)
-    by_phase, by_stretch = _strength_by_phase(
-        components, in_cycles, supra, stretches(used, _PHASE_STRETCHES)
-    )
-    nesting, amplitudes = Nesting.of(by_stretch), _amplitude_by_phase(strengths, in_cycles, raw)
+    by_phase = _strength_by_phase(components, in_cycles, supra)
+    amplitudes = _amplitude_by_phase(strengths, in_cycles, raw)
+    nesting = Nesting.of(own.by_phase, own.mimicked_depth)
+    p_nesting = np.where(components.testable, nesting.p_value, 1.0)
+    # Noise alone gives much the published frequencies, so there they match nothing.
+    named = components.testable & more_than_noise(components.p_value, p_nesting).any()
     starts, stops = cycles.start_time[used], cycles.stop_time[used]
     moving = used & (cycles.state == "moving")
     return ComponentProfiles(
@@ -131,7 +149,8 @@ def describe_components(
         nesting_depth=nesting.depth,
         nesting_se=nesting.error,
         chance_nesting=nesting.chance,
-        p_nesting=np.where(components.above_theta, nesting.p_value, 1.0),
+        p_nesting=p_nesting,
+        published=published_matches(components.pattern_frequency, named),
         n_averaged=int(used.sum()),
         phases=bin_centres(_PHASE_BINS),
         mean_amplitude_by_phase=amplitudes[0],
@@ -150,26 +169,20 @@ def _in_cycles(
 
 
 def _strength_by_phase(
-    components: SpectralComponents, in_cycles: _InCycles, supra: Spectrogram, stretch: Ints
-) -> tuple[Floats, Floats]:
-    """Mean z-scores as (component, phase), and as (component, stretch, phase)."""
-    shape = (3, len(components), stretch.max() + 1, _PHASE_BINS)
+    components: SpectralComponents, in_cycles: _InCycles, supra: Spectrogram
+) -> Floats:
+    """Average the z-scores of instantaneous strength, as (component, phase)."""
 
     def moments(block: Block) -> Floats:
-        samples, rows, bins = in_cycles(block, supra.signal.grid)
+        samples, _, bins = in_cycles(block, supra.signal.grid)
         if not len(samples):
-            return np.zeros(shape)
+            return np.zeros(1)
         values = supra.projections(components.weights, block)[samples].T.astype(float)
-        cells, size = stretch[rows] * _PHASE_BINS + bins, shape[2] * shape[3]
-        sums = [[np.bincount(cells, row**power, size) for row in values] for power in range(3)]
-        return np.reshape(sums, shape)
+        return np.array([[np.bincount(bins, x**n, _PHASE_BINS) for x in values] for n in range(3)])
 
-    totals = sum(thread_map(moments, supra.blocks, "Strength by phase"), np.zeros(shape))
-    count, total, squares = totals.sum(axis=(2, 3), keepdims=True)
-    mean = total / count
-    scores = (totals[1] - mean * totals[0]) / np.sqrt(squares / count - mean**2)
-    filled = np.where(totals[0] > 0, totals[0], np.nan)
-    return scores.sum(axis=1) / totals[0].sum(axis=1), scores / filled
+    totals = sum(thread_map(moments, supra.blocks, "Strength by phase"), np.zeros(1))
+    count, total, squares = totals.sum(axis=2, keepdims=True)
+    return (totals[1] / totals[0] - total / count) / np.sqrt(squares / count - (total / count) ** 2)
 
 
 def _amplitude_by_phase(

@@ -1,6 +1,7 @@
 """The step `tsc`: the components, tested and described."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,8 @@ from nwb_theta.analyses.components.burst_test import (
     more_than_noise,
     with_burst_test,
 )
+from nwb_theta.analyses.components.modulation import stretches
+from nwb_theta.analyses.components.own_band import OwnBands, measure_own_bands
 from nwb_theta.analyses.components.profiles import describe_components
 from nwb_theta.analyses.components.selection import clear_cycles, least_bridged
 from nwb_theta.analyses.components.signatures import SignatureParameters, spectral_signatures
@@ -24,7 +27,12 @@ from nwb_theta.analyses.coupling.gamma_balance_step import intact_cycles
 from nwb_theta.analyses.laminar.component_csd import measure_component_csd
 from nwb_theta.analyses.laminar.products import layers, probe
 from nwb_theta.analyses.theta.cycles import CycleParameters
-from nwb_theta.analyses.theta.products import decomposed, decomposition, reference_channel
+from nwb_theta.analyses.theta.products import (
+    decomposed,
+    decomposition,
+    reference_channel,
+    reference_signal,
+)
 from nwb_theta.analyses.theta.step import require_lfp_theta, theta_cycles, theta_phase
 from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.numerics.arrays import Bools, Floats
@@ -33,6 +41,7 @@ from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Stored, Table
 
 _NARROWEST_TOP_HZ = 45.0
+_NESTING_STRETCHES = 40
 
 
 @product(ComponentParameters, SignatureParameters)
@@ -199,9 +208,23 @@ def component_csd(context: Context) -> list[Table]:
 _LARGEST_SCALE_CHANGE = 1.5
 
 
-def _tested(context: Context) -> SpectralComponents:
-    fitted, draws = components(context), context.parameters(ComponentParameters).surrogates
-    if not draws:
+def _with_mimics_marked(context: Context, own: OwnBands) -> SpectralComponents:
+    fitted = components(context)
+    found = replace(fitted, near_theta=~fitted.above_theta | own.harmonic, broadband=own.broadband)
+    for row in np.flatnonzero(~found.testable):
+        if found.above_theta[row]:
+            what, why = "leaked spikes or muscle", "Its power reaches far above the ripple band"
+        elif fitted.above_theta[row]:
+            what, why = "theta's own waveform", "Its waves keep their phase in theta's cycle"
+        else:
+            what, why = "theta's own waveform", "It lies within theta's second harmonic"
+        name = f"tSC{row + 1} ({found.pattern_frequency[row]:.0f} Hz)"
+        context.choose(name, f"taken for {what}", f"{why}, so it is stored but not tested")
+    return found
+
+
+def _tested(context: Context, fitted: SpectralComponents, own: OwnBands) -> SpectralComponents:
+    if not (draws := context.parameters(ComponentParameters).surrogates):
         return fitted
     cycles, rows = theta_cycles(context), fitted_cycles(context)
     burst_free = burst_free_signatures(
@@ -213,7 +236,9 @@ def _tested(context: Context) -> SpectralComponents:
         context.seed,
     )
     bridged_share = float(np.mean(~cycles.intact[cycles.artefact_free]))
-    return with_burst_test(fitted, burst_free, draws, context.seed, bridged_share)
+    return with_burst_test(
+        fitted, burst_free, draws, context.seed, bridged_share, own.leaked_skewness
+    )
 
 
 def _warn_of_other_scale(context: Context) -> None:
@@ -232,6 +257,7 @@ def _warn_of_other_scale(context: Context) -> None:
     fitted_cycles,
     decomposition,
     decomposed,
+    reference_signal,
     wavelets,
     signatures,
     described_cycles,
@@ -243,29 +269,29 @@ def _warn_of_other_scale(context: Context) -> None:
     ComponentParameters,
 )
 def _run(context: Context) -> Iterator[Stored]:
+    own = measure_own_bands(
+        reference_signal(context),
+        context.recording.require_lfp().bandwidth_hz,
+        components(context).pattern_frequency,
+        theta_cycles(context),
+        theta_phase(context),
+        stretches(described_cycles(context), _NESTING_STRETCHES),
+        component_strengths(context),
+    )
+    found = _with_mimics_marked(context, own)
     if context.parameters(ComponentParameters).from_file is None:
-        found = _tested(context)
+        found = _tested(context, found, own)
     else:
-        found = components(context)
         _warn_of_other_scale(context)
-    for row in np.flatnonzero(~found.above_theta):
-        context.choose(
-            f"tSC{row + 1}",
-            "taken for theta's own waveform",
-            f"At {found.pattern_frequency[row]:.0f} Hz it lies within theta's second harmonic, so "
-            "it is stored but not tested. A higher signatures.band_hz leaves such activity out",
-            "--set signatures.band_hz",
-        )
-    parts = decomposition(context)
-    raw = parts.imfs.transformed(lambda imfs: imfs.sum(axis=1))
     profiles = describe_components(
         found,
         component_strengths(context),
         theta_cycles(context),
         described_cycles(context),
         theta_phase(context),
-        wavelets(context).spectrogram(raw, coarse=True),
-        wavelets(context).spectrogram(parts.supra, coarse=True),
+        wavelets(context).spectrogram(reference_signal(context), coarse=True),
+        wavelets(context).spectrogram(decomposition(context).supra, coarse=True),
+        own,
         context.recording.position,
     )
     if not more_than_noise(found.p_value, profiles.p_nesting).any():

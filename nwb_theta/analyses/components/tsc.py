@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 from nwb_theta.effects import Row, StoredTest
 from nwb_theta.errors import NotApplicableError
-from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.arrays import Bools, Floats, Texts
 from nwb_theta.numerics.ica import principal_axes, project, rotation
 from nwb_theta.numerics.parallel import random_stream
 from nwb_theta.parameters import Section
@@ -23,6 +23,8 @@ _ERROR_STRETCHES = 20
 THETA_HARMONICS = 2.25
 _LONG_TAIL = 1.0  # noise gives a skewness of about 0.4
 _CYCLES_PER_STRETCH = 50
+PUBLISHED_HZ = {"tSC1": 22, "tSC2": 35, "tSC3": 54, "tSC4": 80, "tSC5": 169}
+_SAME_RATIO = 1.21  # half the way, in octaves, between the closest two of them
 
 
 class ComponentParameters(Section):
@@ -49,8 +51,9 @@ class ComponentParameters(Section):
     """The most draws of burst-free cycles for `p_value`; 0 leaves it out."""
 
 
-def is_above_theta(row: Row) -> bool:
-    return not getattr(row, "near_theta", False)
+def is_testable(row: Row) -> bool:
+    """Test whether a stored component is neither theta's waveform, nor spikes or muscle."""
+    return not (getattr(row, "near_theta", False) or getattr(row, "broadband", False))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -68,7 +71,7 @@ class SpectralComponents(Table):
             "component bursts",
             "skewness",
             controls=("theta", "spectrum"),
-            where=is_above_theta,
+            where=is_testable,
             component="row",
             unit="skewness",
             chance=lambda row: getattr(row, "chance_skewness", np.nan),
@@ -90,8 +93,8 @@ class SpectralComponents(Table):
         "The change in the fitted signatures per SD of strength", "V", dims=("frequency",)
     )
     pattern_frequency: Floats = column(
-        "The peak of the pattern that lies uphill of peak_frequency. Weights also cancel other "
-        "components, so this is nearer to the oscillation's own frequency",
+        "The pattern's main peak: its highest, but for any below the one that follows strength "
+        "most closely",
         "Hz",
     )
     skewness: Floats | None = column("Of strength over the fitted cycles", optional=True)
@@ -106,10 +109,18 @@ class SpectralComponents(Table):
     skewness_se: Floats | None = error_of(
         "skewness", "The standard error of skewness, over stretches of time", optional=True
     )
-    chance_skewness: Floats | None = column("The mean skewness without bursts", optional=True)
+    chance_skewness: Floats | None = column(
+        "The mean skewness without bursts, plus what clipping and leaked spikes could give",
+        optional=True,
+    )
     near_theta: Bools | None = column(
-        "Whether pattern_frequency is too low to be told from theta's own waveform. If so, p_value "
-        "and p_nesting are 1",
+        "Whether it cannot be told from theta's own waveform, as it is too slow or keeps its phase "
+        "from cycle to cycle. If so, p_value and p_nesting are 1",
+        optional=True,
+    )
+    broadband: Bools | None = column(
+        "Whether leaked spikes or muscle can explain it, as its strong cycles gain as much power "
+        "at 260-320 Hz. If so, p_value and p_nesting are 1",
         optional=True,
     )
     frequencies: Floats = constant("The frequency axis", "Hz", dims=("frequency",))
@@ -125,6 +136,11 @@ class SpectralComponents(Table):
     def above_theta(self) -> Bools:
         """The components that are not `near_theta`."""
         return np.ones(len(self), bool) if self.near_theta is None else ~self.near_theta
+
+    @property
+    def testable(self) -> Bools:
+        """The components that are neither `near_theta` nor `broadband`."""
+        return self.above_theta if self.broadband is None else self.above_theta & ~self.broadband
 
     def beside_theta(self, theta_hz: float) -> "SpectralComponents":
         """The same with `near_theta`: uneven theta has energy up to its second harmonic."""
@@ -201,12 +217,13 @@ def fit_components(
     strength = project(fitted, mean, weights)
     spread = stats.median_abs_deviation(strength, scale="normal")
     pattern = strength.T.astype(fitted.dtype) @ fitted / len(fitted)
+    closest = np.argmax(pattern / np.maximum(fitted.std(axis=0), 1e-30), axis=1)
     return SpectralComponents(
         peak_frequency=frequencies_hz[weights.argmax(axis=1)],
         weights=weights,
         threshold=np.median(strength, axis=0) + parameters.threshold_sd * spread,
         pattern=pattern,
-        pattern_frequency=frequencies_hz[list(map(_uphill, pattern, weights.argmax(axis=1)))],
+        pattern_frequency=frequencies_hz[list(map(_main_peak, pattern, closest))],
         skewness=stats.skew(strength),
         reliability=_reliability(fitted, strength, rng),
         skewness_se=_skewness_error(strength),
@@ -217,13 +234,30 @@ def fit_components(
     )
 
 
+def published_matches(frequencies_hz: Floats, among: Bools) -> Texts:
+    """Give each published component's name to the nearest of these, if that is near enough."""
+    names = np.full(len(frequencies_hz), "", "U4")
+    for name, hz in PUBLISHED_HZ.items():
+        apart = np.where(among, np.abs(np.log(frequencies_hz / hz)), np.inf)
+        if apart.min() <= np.log(_SAME_RATIO):
+            names[apart.argmin()] = name
+    return names
+
+
 def _skewness_error(strength: Floats) -> Floats:
     parts = np.array_split(np.arange(len(strength)), _ERROR_STRETCHES)
     return jackknife_error(np.array([stats.skew(np.delete(strength, rows, 0)) for rows in parts]))
 
 
+def _main_peak(pattern: Floats, closest: int) -> int:
+    """Find the highest peak, but for slower activity, which has more volts however loosely it
+    follows. `closest` is the frequency that correlates best with strength."""
+    first = _uphill(pattern, closest)
+    return first + int(pattern[first:].argmax())
+
+
 def _uphill(values: Floats, index: int) -> int:
-    """The local maximum above `index`. The largest of all can be slower activity, of more volts."""
+    """Climb to the local maximum above `index`."""
     while True:
         first = max(index - 1, 0)
         highest = first + int(values[first : index + 2].argmax())

@@ -19,9 +19,10 @@ from nwb_theta.analyses.coupling.swaps import Groups, SwappedSums
 from nwb_theta.analyses.coupling.theta_vectors import Lead, ThetaVectors, phase_band
 from nwb_theta.analyses.coupling.waveform import waveform_phase, working_step
 from nwb_theta.analyses.rows import columns_of
+from nwb_theta.cleaning.leakage import LEAK_PER_WITNESS, WITNESS_BAND_HZ, has_witness
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Complexes, Floats
-from nwb_theta.numerics.circular import TAU
+from nwb_theta.numerics.circular import TAU, bin_centres
 from nwb_theta.numerics.grid import Block
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.parallel import random_stream, thread_map
@@ -50,6 +51,8 @@ class _Traces:
     """(time, phase column)."""
     gammas: Complexes
     """(time, amplitude column): the analytic signals."""
+    witnesses: Floats
+    """(time, signal): the power per Hz above the ripple band, where leaked spikes show."""
 
 
 def measure_coupling(
@@ -113,6 +116,7 @@ def measure_coupling(
     amplitudes = SwappedSums((rows, parameters.phase_bins, columns), groups, rng)
     vectors = ThetaVectors(copy(groups), len(signals), columns, rate_hz)
     waveforms = BinSums(rows, 1, _WAVEFORM_BINS, 3 * columns)
+    witnessed = BinSums(rows, 1, parameters.phase_bins, len(signals))
     directions = WindowSpectra(parameters, rate_hz)
 
     def filtered(piece: Block) -> _Traces:
@@ -125,6 +129,7 @@ def measure_coupling(
         mask, envelopes = sample.mask(piece, step), np.abs(traces.gammas)
         phases, in_theta = traces.phases[mask], envelopes[mask]
         amplitudes.add(phases, in_theta)
+        witnessed.add(phases, has_witness(bandwidth_hz) * traces.witnesses[mask], np.array([0]))
         vectors.add(traces.thetas, envelopes, mask)
         if number % stride == 0:
             gammas = traces.gammas[mask]
@@ -148,7 +153,9 @@ def measure_coupling(
     def measured(pair: tuple[int, int]) -> Strength:
         cells = slice(pair[0] * len(slow), (pair[0] + 1) * len(slow)), across(pair[1])
         rng = random_stream(seed, "comodulogram", *pair)
-        sums = amplitudes.versions(*cells), vectors.depths(pair[0], cells[1]), shares[cells]
+        witness = witnessed.means(cells[0])[0, :, pair[1]]
+        leaked = LEAK_PER_WITNESS * widths * _swing(witness)
+        sums = amplitudes.versions(*cells), vectors.depths(pair[0], cells[1]), shares[cells], leaked
         return strength(*sums, partial(passed, pair[1]), artefact_depth, parameters.surrogates, rng)
 
     found = dict(zip(pairs, thread_map(measured, pairs, "Surrogates of coupling"), strict=True))
@@ -223,8 +230,15 @@ def _traces(
         thetas.append(bands.analytic(phase_band(theta_hz)))
         phases += [waveform_phase(narrow.real, broad) for narrow in narrows]
         gammas.append(around(bands, fast, widths).T)
+    witnesses = [abs(x.analytic(WITNESS_BAND_HZ)) ** 2 / np.ptp(WITNESS_BAND_HZ) for x in signals]
     stack = np.column_stack
-    return _Traces(stack(waves), stack(thetas), stack(phases), stack(gammas))
+    return _Traces(stack(waves), stack(thetas), stack(phases), stack(gammas), stack(witnesses))
+
+
+def _swing(means: Floats) -> float:
+    """Give the largest amplitude of a first harmonic of (phase frequency, bin) means."""
+    harmonics = np.nan_to_num(means @ np.exp(1j * bin_centres(means.shape[1])))
+    return float(2 * np.abs(harmonics).max() / means.shape[1])
 
 
 def _refuse_flat(names: list[str], waveforms: BinSums) -> None:

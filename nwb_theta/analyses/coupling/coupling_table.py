@@ -51,8 +51,8 @@ class Coupling(Table):
                 "gamma coupling",
                 "modulation_depth",
                 "p_gamma",
-                controls=("theta's harmonics",),
-                chance="clipping_depth",
+                controls=("theta's harmonics", "leaked spikes"),
+                chance=lambda row: sum(getattr(row, f"{x}_depth", 0) for x in ("clipping", "leak")),
             ),
             PaperTest("modulation index", "modulation_index", chance=np.nan),
             StoredTest("gamma lead", "gamma_lead", "p_lead"),
@@ -135,6 +135,11 @@ class Coupling(Table):
     depth_interval: Floats | None = interval_of("modulation_depth", optional=True)
     clipping_depth: Floats | None = column(
         "The depth that clipping alone could give; 0 without clipping", DEPTH_UNIT, optional=True
+    )
+    leak_depth: Floats | None = column(
+        "The depth that leaked spikes could give at gamma_frequency, by that of 260-320 Hz",
+        DEPTH_UNIT,
+        optional=True,
     )
     gamma_lead: Floats | None = column(
         "How long before theta the timing of gamma's amplitude changes; negative if theta's "

@@ -13,7 +13,7 @@ from nwb_theta.analyses.coupling.gamma_balance import (
     measure_gamma_balance,
 )
 from nwb_theta.analyses.laminar.products import layers, probe
-from nwb_theta.analyses.theta.products import reference_channel
+from nwb_theta.analyses.theta.products import reference_channel, reference_lfp
 from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.intervals import Intervals
@@ -46,7 +46,13 @@ def require_gamma_bands(context: Context) -> None:
 
 
 @product(
-    require_gamma_bands, theta_cycles, layers, probe, reference_channel, GammaBalanceParameters
+    require_gamma_bands,
+    theta_cycles,
+    layers,
+    probe,
+    reference_channel,
+    reference_lfp,
+    GammaBalanceParameters,
 )
 def gamma_balance(context: Context) -> GammaBalance:
     require_gamma_bands(context)
@@ -107,7 +113,7 @@ def _sources(context: Context) -> _Sources:
         override = "--set layers.radiatum"
     else:
         channel = reference_channel(context)
-        slow = medium = lfp.channel(channel)
+        slow = medium = reference_lfp(context).channel(channel)
         channels = [channel]
         source = f"both bands from the LFP of electrode {ids[channel]}"
         lack = "the probe lacks radiatum or lacunosum-moleculare" if found else "there is no probe"

@@ -53,7 +53,7 @@ from nwb_theta.analyses.laminar.generators.step import (
 )
 from nwb_theta.analyses.laminar.products import probe
 from nwb_theta.analyses.rows import stacked
-from nwb_theta.analyses.theta.products import reference_channel
+from nwb_theta.analyses.theta.products import reference_channel, reference_lfp
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.numerics.arrays import Bools
@@ -91,9 +91,9 @@ def _intact(context: Context) -> Bools:
     return intact_cycles(context, _channels(context), "coupling by cycle and by stage")
 
 
-@product(reference_channel, _generator_rows, generator_activity)
+@product(reference_channel, reference_lfp, _generator_rows, generator_activity)
 def source_signals(context: Context) -> dict[str, Signal]:
-    reference = context.recording.require_lfp().channel(reference_channel(context))
+    reference = reference_lfp(context).channel(reference_channel(context))
     rows = _generator_rows(context)
     return {REFERENCE: reference} | {
         name: generator_activity(context).column(row) for name, row in rows.items()
@@ -267,6 +267,9 @@ def _coupling(context: Context) -> Coupling:
     if np.any(p_gamma <= 0.05) and np.isnan(leads).all():
         why = "Theta is too regular, or gamma follows it too weakly, for any lead to stand out."
         context.caveat("invalid", "gamma lead", why)
+    if np.isnan(table.p_gamma).all() and np.any(table.leak_depth):
+        why = "Leaked spikes, or theta's harmonics, can explain the modulation at every frequency."
+        context.caveat("invalid", "gamma coupling", why)
     doubtful = table.maybe_harmonic & (table.p_value <= 0.05)
     if names := ", ".join(dict.fromkeys(table.amplitude_signal[doubtful].tolist())):
         warn(

@@ -1,4 +1,4 @@
-"""How strong the coupling in a comodulogram is, and whether chance or harmonics explain it."""
+"""How strong the coupling in a comodulogram is, and whether chance or a mimic explains it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from nwb_theta.stats.held_out import held_out_length
 from nwb_theta.stats.surrogates import gaussian_threshold, sequential_p_value
 
 _HARMONIC_MARGIN = 0.1  # of the modulation's depth; errors in phase hide much of the locking
+_SLIGHT_LEAK = 0.02  # a depth that leaves a frequency worth testing
 _PILOT = 100  # surrogates that give each cell's spread
 _MOST_SURROGATES = 999
 _AT_ONCE = 100
@@ -30,13 +31,14 @@ class Strength:
     gamma_column: int
     """The most deeply modulated of the amplitude frequencies that are `sound`."""
     sound: Bools
-    """Those whose modulation harmonics cannot explain."""
+    """Those whose modulation neither harmonics nor leaked spikes can explain."""
 
 
 def strength(
     versions: Versions,
     depths: Complexes,
     locked: Floats,
+    leaked: Floats,
     passed: Callable[[int], float],
     margin: float,
     surrogates: int,
@@ -46,17 +48,22 @@ def strength(
 
     `depths` are the (group, column) vectors of modulation, and `passed` gives the share of it that
     a column's filter passes. `locked` is the part of each cell's power that is locked to the theta
-    wave. `margin` is the depth that an artefact could give. Only what exceeds it is tested.
+    wave, and `leaked` the swing in each column's power that spikes could give. `margin` is the
+    depth that clipping could give. Only what exceeds both is tested.
     """
     means, shares = versions.observed, versions.shares
     indices, vectors = modulation_index(means), modulation_vector(means)
-    p_values = _corrected_p_values(shares, margin, max(surrogates, _MOST_SURROGATES), rng)
+    # Noise has 4/π times its mean amplitude squared as power, which swings twice as deeply.
+    leaks = np.nan_to_num(leaked * np.pi / 8 / np.fmax.reduce(means.mean(axis=-1)) ** 2)
+    p_values = _corrected_p_values(shares, margin + leaks, max(surrogates, _MOST_SURROGATES), rng)
     # A harmonic is one in every phase band, but shows its locking only in those that hold theta.
     row, peak = int(np.nansum(locked, axis=1).argmax()), _highest(indices)
-    sound = ~(locked[row] > _HARMONIC_MARGIN * means[row].std(axis=-1) / means[row].mean(axis=-1))
-    gamma = int(np.argmax(np.abs(versions.sizes @ depths) * sound))
+    harmonic = locked[row] > _HARMONIC_MARGIN * means[row].std(axis=-1) / means[row].mean(axis=-1)
+    sizes = np.abs(versions.sizes @ depths) / versions.sizes.sum()
+    sound = ~harmonic & (leaks < np.maximum(sizes, _SLIGHT_LEAK))
+    gamma = int(np.argmax(np.where(sound, sizes - leaks, -np.inf)))
     p_gamma = np.fmin.reduce(p_values[:, gamma])
-    depth = held_out_length(depths, versions.sizes, p_gamma, sound, margin)
+    depth = held_out_length(depths, versions.sizes, p_gamma, sound, margin + leaks[gamma])
     all_cut, batches = shares[:, 1:].copy(), np.diff(np.r_[0:surrogates:_AT_ONCE, surrogates])
     papers = np.concatenate([modulation_index(recombined(all_cut, n, rng)) for n in batches])
     known, scale = (1.0 if sound.any() else np.nan), 1 / passed(gamma)
@@ -67,10 +74,11 @@ def strength(
         "preferred_phase": wrap(np.angle(vectors[peak])),
         "amplitude_by_phase": means[peak],
         "harmonic_share": locked[row, peak[1]],
-        "maybe_harmonic": ~sound[peak[1]],
+        "maybe_harmonic": harmonic[peak[1]],
         "modulation_depth": known * scale * depth.estimate,
         "depth_interval": known * scale * depth.interval,
         "clipping_depth": scale * margin,
+        "leak_depth": scale * leaks[gamma],
         "p_gamma": known * depth.p_value,
         "comodulogram": indices,
         "comodulogram_p_values": p_values,
@@ -86,7 +94,7 @@ def _highest(values: Floats) -> tuple[int, int]:
 
 
 def _corrected_p_values(
-    shares: Floats, margin: float, most: int, rng: np.random.Generator
+    shares: Floats, margins: Floats, most: int, rng: np.random.Generator
 ) -> Floats:
     """Each standardised cell against the most extreme cell of each surrogate map.
 
@@ -110,5 +118,6 @@ def _corrected_p_values(
     def extremes(count: int) -> Floats:
         return np.fmax.reduce(scores(recombined(harmonics, count, rng)), axis=1)
 
-    observed = scores(harmonics[:, 0].sum(axis=0), margin * flat[:, 0].sum(axis=(0, 2)) / 2)
+    mimicked = margins * shares[:, 0].sum(axis=(0, 3)) / 2
+    observed = scores(harmonics[:, 0].sum(axis=0), mimicked.ravel())
     return sequential_p_value(observed, extremes, most).reshape(shares.shape[2:4])

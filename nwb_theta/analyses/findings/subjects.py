@@ -15,7 +15,9 @@ def component(tables: Tables, effect: Effect) -> str:
         return "all cycles"
     fit = tables.get(effect.component_of, ())
     hz = fit["pattern_frequency"].iloc[effect.component] if "pattern_frequency" in fit else None
-    return f"tSC{effect.component + 1}" + (f" ({hz:.0f} Hz)" if hz else "")
+    published = fit["published"].iloc[effect.component] if "published" in fit else ""
+    like = f", the paper's {published}" if published else ""
+    return f"tSC{effect.component + 1}" + (f" ({hz:.0f} Hz{like})" if hz else "")
 
 
 def component_by_stage(tables: Tables, effect: Effect) -> str:

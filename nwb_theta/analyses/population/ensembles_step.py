@@ -22,8 +22,15 @@ from nwb_theta.analyses.ripples.step import channel_of
 from nwb_theta.analyses.spatial.fields.step import spatial_information
 from nwb_theta.analyses.spatial.track.step import environments, remapped_s
 from nwb_theta.analyses.theta.decomposition import SiftParameters, imf_frequencies
-from nwb_theta.analyses.theta.products import decomposition, reference_channel, sifted
+from nwb_theta.analyses.theta.products import (
+    decomposition,
+    reference_channel,
+    reference_leaks,
+    reference_units,
+    sifted,
+)
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
+from nwb_theta.cleaning.leakage import has_witness
 from nwb_theta.errors import ThetaError, warn
 from nwb_theta.numerics.arrays import Bools
 from nwb_theta.numerics.intervals import Intervals
@@ -65,9 +72,7 @@ def _changes_s(context: Context) -> list[float]:
 
 def cells_clear_of_leaks(context: Context, activity: CycleActivity) -> Bools:
     """Select the cells whose spikes cannot leak into each component, as (component, cell)."""
-    group = context.recording.require_lfp().electrodes.group[reference_channel(context)]
-    groups = context.recording.require_units().group[activity.units]
-    own = np.array([separation(each, group) == "same group" for each in groups])
+    own = reference_units(context)[activity.units]
     return np.array([clear_of_leaks(own, hz) for hz in components(context).pattern_frequency])
 
 
@@ -76,7 +81,9 @@ def phase_sources(context: Context, activity: CycleActivity) -> list[PhaseSource
     lfp, reference = context.recording.require_lfp(), reference_channel(context)
     groups, parts = context.recording.require_units().group, decomposition(context)
     apart = {
-        unit: separation(groups[unit], lfp.electrodes.group[reference])
+        unit: "same group"
+        if reference_units(context)[unit]
+        else separation(groups[unit], lfp.electrodes.group[reference])
         for unit in activity.units.tolist()
     }
     own = [unit for unit, how in apart.items() if how == "same group"]
@@ -91,14 +98,20 @@ def phase_sources(context: Context, activity: CycleActivity) -> list[PhaseSource
         imfs_hz = imf_frequencies(imfs, context.parameters(SiftParameters))[: len(supra_hz)]
         moved = dict.fromkeys(own, "other group")
         sources.append(PhaseSource(second, imfs, imfs_hz, moved))
-    if doubtful := sum(how != "other group" for how in apart.values()):
+    doubtful = sum(how != "other group" for how in apart.values())
+    if doubtful and not has_witness(lfp.bandwidth_hz):
         warn(
             f"{doubtful} cells may take their tSC phase from their own electrode, where spike "
-            "waveforms can mimic locking: the file does not link them to electrodes, or has LFP "
-            "from no other group. The column tsc_locking.separation marks them."
+            "waveforms can mimic locking, and the LFP is sampled too slowly to find and subtract "
+            "those. The column tsc_locking.separation marks them."
         )
+    if 2 * len(apart.keys() & reference_leaks(context)) > len(activity.units):
+        why = "Most cells leak into the LFP, and subtracting their spikes takes true locking too."
+        context.caveat("lower bound", "locking", why)
     if apart:
-        sources.append(PhaseSource(reference, parts.imfs, supra_hz, apart))
+        sources.append(
+            PhaseSource(reference, parts.imfs, supra_hz, apart, has_witness(lfp.bandwidth_hz))
+        )
     return sources
 
 
@@ -145,6 +158,8 @@ def _check(context: Context) -> None:
     principal_activity,
     theta_cycles,
     reference_channel,
+    reference_leaks,
+    reference_units,
     decomposition,
     sifted,
     components,

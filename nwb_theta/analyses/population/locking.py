@@ -40,6 +40,8 @@ class PhaseSource:
     """Of the first IMFs: those above theta, since a component is never theta itself."""
     separation: dict[int, str]
     """By position among the recording's units; see `SpikeLocking.separation`."""
+    subtracted: bool = False
+    """Whether the cells' mean waveforms were taken out of the channel."""
 
 
 def spike_locking(
@@ -95,7 +97,8 @@ def spike_locking(
     for (component, _), cells in sets_of_cells.items():
         own = np.array([cell["separation"] == "same group" for cell in cells])
         above = np.array([cell["signal_frequency"] for cell in cells]) > _HARMONICS * theta_hz
-        _add_population(cells, above & clear_of_leaks(own, peak_frequencies_hz[component]))
+        hz = 0 if any(source.subtracted for source in sources) else peak_frequencies_hz[component]
+        _add_population(cells, above & clear_of_leaks(own, hz))
     return SpikeLocking(**columns_of(rows), lags=_LAGS)
 
 

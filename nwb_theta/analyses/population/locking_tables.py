@@ -74,8 +74,8 @@ class SpikeLocking(Table):
         "The mean frequency of the supra-theta IMF nearest the component", "Hz"
     )
     separation: Texts = column(
-        "other group: the electrode is not on the cell's tetrode or shank. same group, or unknown: "
-        "the cell's own waveform may leak into the signal and mimic locking"
+        "other group: the electrode is not on the cell's tetrode or shank. same group: it is, or "
+        "the cell's waveform shows there and was subtracted. unknown: the file does not say"
     )
     ppc: Floats | None = column(
         "Pairwise phase consistency: the mean cosine of the phase difference between two spikes "

@@ -29,7 +29,7 @@ from nwb_theta.analyses.stages.tables import (
     CycleStages,
     StageParameters,
 )
-from nwb_theta.analyses.theta.products import reference_channel
+from nwb_theta.analyses.theta.products import reference_channel, reference_lfp
 from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.errors import NotApplicableError, ThetaError, warn
 from nwb_theta.numerics.arrays import Bools, Floats, Texts
@@ -157,7 +157,7 @@ def band_amplitude(context: Context, band_hz: tuple[float, float]) -> Floats | N
     cycles, lfp = theta_cycles(context), context.recording.lfp
     if lfp is None or cycles.reference != "lfp" or band_hz[1] > lfp.bandwidth_hz:
         return None
-    signal = lfp.without_artefacts().channel(reference_channel(context))
+    signal = reference_lfp(context).without_artefacts().channel(reference_channel(context))
     return envelope(signal, band_hz, _BAND_ORDER).means(cycles.start_time, cycles.stop_time)
 
 
@@ -229,6 +229,7 @@ def _check(context: Context) -> None:
     signatures,
     wavelets,
     reference_channel,
+    reference_lfp,
     cycle_coupling,
     remapped_s,
     StageParameters,

@@ -10,11 +10,13 @@ from nwb_theta.analyses.theta.channel import ChannelParameters, choose_channel, 
 from nwb_theta.analyses.theta.cycles import CycleParameters
 from nwb_theta.analyses.theta.decomposition import Decomposition, SiftParameters, group_imfs, sift
 from nwb_theta.analyses.theta.rhythm import EXCERPT_S, long_enough
+from nwb_theta.cleaning.leakage import Leak, find_leaks, has_witness, without_leaks
 from nwb_theta.errors import NotApplicableError, ThetaError, warn
+from nwb_theta.numerics.arrays import Bools
 from nwb_theta.numerics.cache import cached
 from nwb_theta.numerics.sift.ensemble import VERSION
 from nwb_theta.numerics.signal import Signal
-from nwb_theta.recording import Electrodes
+from nwb_theta.recording import Electrodes, Lfp
 from nwb_theta.recording.clocks import ClockParameters
 from nwb_theta.step import Context, if_possible, product, uses
 
@@ -95,9 +97,42 @@ def _movement_without_lfp(context: Context) -> str:
 
 
 @product(reference_channel)
+def reference_leaks(context: Context) -> dict[int, Leak]:
+    """Find the units whose spikes show in the reference channel, with their waveforms."""
+    lfp, units = context.recording.require_lfp(), context.recording.units
+    if units is None or not has_witness(lfp.bandwidth_hz):
+        return {}
+    leaks = find_leaks(lfp.without_artefacts(), reference_channel(context), units.spike_times)
+    if leaks:
+        deepest = max(np.ptp(leak.waveforms, axis=1).max() for leak in leaks.values())
+        context.choose(
+            "spikes subtracted from the reference channel",
+            f"those of {len(leaks)} of {len(units)} units",
+            f"Their waveforms, of up to {1e6 * deepest:.0f} µV, would pass for fast gamma.",
+        )
+    return leaks
+
+
+@product(reference_channel, reference_leaks)
+def reference_lfp(context: Context) -> Lfp:
+    """Return the LFP, with the units' leaked spikes subtracted from the reference channel."""
+    lfp = context.recording.require_lfp()
+    return without_leaks(lfp, reference_channel(context), reference_leaks(context).values())
+
+
+@product(reference_channel, reference_leaks)
+def reference_units(context: Context) -> Bools:
+    """Select the units on the reference channel's group, by the file's links or by their leak."""
+    group = context.recording.require_lfp().electrodes.group[reference_channel(context)]
+    own = (context.recording.require_units().group == group) & (group != "")
+    own[list(reference_leaks(context))] = True
+    return own
+
+
+@product(reference_channel, reference_lfp)
 def reference_signal(context: Context) -> Signal:
     """Read the reference channel once, without the segments that are too short to sift."""
-    lfp, channel = context.recording.require_lfp(), reference_channel(context)
+    lfp, channel = reference_lfp(context), reference_channel(context)
     usable = long_enough(lfp.grid)
     if short := lfp.grid.intervals - usable:
         warn(

@@ -104,11 +104,14 @@ def plot_component_strengths(results: Results, ax: Axes, component: int) -> None
     notes = [f"{np.mean(strength > row['threshold']):.1%} strong"]
     tests = {"p_value": "bursts", "p_nesting": "nesting"}
     if row.get("near_theta"):
-        notes.append("too near theta to test")
+        notes.append("theta's own waveform")
+    elif row.get("broadband"):
+        notes.append("leaked spikes or muscle")
     else:
         notes += [
             f"{name} {p_in_words(row[column])}" for column, name in tests.items() if column in row
         ]
+    notes += [f"the paper's {row['published']}"] if row.get("published") else []
     notes += [f"reliability {row['reliability']:.2f}"] if "reliability" in row else []
     ax.text(1, 1, "\n".join(notes), transform=ax.transAxes, ha="right", va="top", fontsize=8)
     ax.set(title=_label(results, component), xlabel="Strength (SD)", ylabel="Cycles")
@@ -169,8 +172,14 @@ def _methods(results: Results) -> str:
         )
     if "p_nesting" in table:
         text += (
-            " Nesting was the first harmonic of instantaneous strength over theta phase, tested "
-            "across stretches of time (Hotelling's T²)."
+            " Nesting was the first harmonic over theta phase of "
+            + (
+                "the amplitude at the component's frequency, less what theta's harmonics and "
+                "leaked spikes could give"
+                if "broadband" in table
+                else "instantaneous strength"
+            )
+            + ", tested across stretches of time (Hotelling's T²)."
         )
     if "speed_slope" in table:
         text += (

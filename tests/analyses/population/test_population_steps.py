@@ -138,8 +138,9 @@ def test_no_cell_takes_its_phase_from_its_own_tetrode(tetrodes):
 
 def test_cells_of_unknown_origin_are_marked(tetrodes):
     unlinked = replace(tetrodes, units=replace(tetrodes.units, group=np.full(16, "")))
+    slow = replace(unlinked, lfp=replace(unlinked.lfp, bandwidth_hz=225))  # hides their waveforms
     with pytest.warns(ThetaWarning, match="16 cells may take"):
-        table = stored(ensembles, unlinked, LockingParameters(min_spikes=20))["tsc_locking"]
+        table = stored(ensembles, slow, LockingParameters(min_spikes=20))["tsc_locking"]
     assert set(table.separation) == {"unknown"}
 
 

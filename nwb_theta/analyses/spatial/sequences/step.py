@@ -45,7 +45,7 @@ from nwb_theta.analyses.spatial.sequences.templates import Templates
 from nwb_theta.analyses.spatial.sweeps.products import sweep_start
 from nwb_theta.analyses.spatial.sweeps.start import UNSETTLED
 from nwb_theta.analyses.spatial.track.step import track
-from nwb_theta.analyses.theta.products import reference_channel
+from nwb_theta.analyses.theta.products import reference_channel, reference_lfp
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.arrays import Texts
@@ -72,14 +72,14 @@ def decoding_templates(context: Context) -> Templates:
     )
 
 
-@product(reference_channel, DecodingParameters)
+@product(reference_channel, reference_lfp, DecodingParameters)
 def gamma_lfp(context: Context) -> Signal:
     parameters = context.parameters(DecodingParameters)
     try:
         lfp = context.recording.require_lfp()
         highest_hz = max(*parameters.slow_gamma_hz, *parameters.fast_gamma_hz)
         lfp.require_bandwidth(highest_hz, "the gamma class of sequences")
-        channel = lfp.without_artefacts().channel(reference_channel(context))
+        channel = reference_lfp(context).without_artefacts().channel(reference_channel(context))
         return channel.transformed(lambda values: values)  # read once, for several passes
     except NotApplicableError as error:
         context.choose("gamma class of sequences", "none", str(error))

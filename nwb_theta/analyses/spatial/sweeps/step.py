@@ -25,9 +25,9 @@ from nwb_theta.analyses.spatial.sweeps.products import sweep_start, sweeping_cel
 from nwb_theta.analyses.spatial.sweeps.readings import SweepReadings
 from nwb_theta.analyses.spatial.sweeps.start import UNSETTLED
 from nwb_theta.analyses.spatial.track.step import main_position, remapped_s, running_time, track
-from nwb_theta.analyses.theta.products import reference_channel, reference_signal
+from nwb_theta.analyses.theta.products import reference_channel, reference_signal, reference_units
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
-from nwb_theta.numerics.arrays import Bools, Floats
+from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Stored, Table
@@ -117,14 +117,6 @@ def gamma_in_sweeps(context: Context) -> tuple[Floats, Floats] | None:
     return slow, fast
 
 
-def units_on_reference(context: Context) -> Bools | None:
-    """Select the units of the tetrode or shank that gamma is measured on."""
-    if (channel := if_possible(reference_channel, context)) is None:
-        return None
-    group = context.recording.require_lfp().electrodes.group[channel]
-    return (context.recording.require_units().group == group) & (group != "")
-
-
 @uses(running_time, SweepParameters)
 def _check(context: Context) -> None:
     require_cycle_columns(context.parameters(SweepParameters).predictors, "sweeps.predictors")
@@ -136,7 +128,7 @@ def _check(context: Context) -> None:
     sweep_fit,
     theta_cycles,
     gamma_lfp,
-    reference_channel,
+    reference_units,
     remapped_s,
     SweepParameters,
     DecodingParameters,
@@ -146,12 +138,13 @@ def _run(context: Context) -> Iterator[Stored]:
     predictors = context.parameters(SweepParameters).predictors
     if predictors is None:
         predictors = tuple(name for name in PREDICTORS if name in {*columns, "frequency"})
+    own = if_possible(reference_units, context)
     tables = (
         sweep_lengths(fit, columns, gamma_in_sweeps(context)),
-        sweep_effects(fit, columns, units_on_reference(context), predictors, remapped_s(context)),
+        sweep_effects(fit, columns, own, predictors, remapped_s(context)),
         sweep_forks(fit),
         cycle_sweeps(fit),
-        SweepReadings.of(fit, units_on_reference(context)),
+        SweepReadings.of(fit, own),
     )
     yield from (table for table in tables if table is not None)
 

@@ -1,0 +1,101 @@
+"""What passes for gamma must not be found, and true gamma beside it must be."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import nwb_theta
+from nwb_theta.analyses.components import ComponentParameters, fit_components
+from nwb_theta.analyses.components.tsc import published_matches
+from nwb_theta.cleaning.leakage import find_leaks, without_leaks
+from nwb_theta.numerics.filters import analytic_block
+from nwb_theta.recording import Lfp
+from nwb_theta.simulate.bursts import FAST, MEDIUM, SLOW
+from nwb_theta.simulate.noise import add_wavelets
+from scenarios.mimics import mimicked
+
+AT_135_HZ = replace(FAST, frequency_hz=135)
+QUICK = {"sift.ensembles": 16, "tsc.surrogates": 199}
+
+
+def annotated(simulation, folder, steps="tsc,coupling"):
+    path = simulation.write(folder / "session.nwb")
+    results = nwb_theta.annotate(path, steps=steps, parameters=QUICK, quiet=True)
+    return results, results["findings"].set_index("key")["verdict"]
+
+
+@pytest.mark.parametrize(
+    ("trait", "units"),
+    [("uneven theta", "absent"), ("leaking spikes", "absent"), ("leaking spikes", "unlinked")],
+)
+def test_a_mimic_is_no_component_and_no_coupling(trait, units, tmp_path):
+    results, verdicts = annotated(mimicked(trait, units=units, duration_s=100, seed=1), tmp_path)
+    assert "found" not in verdicts.tolist()
+    assert not any(results["tsc"]["published"])
+    if units == "unlinked":  # with the spikes subtracted, coupling can be tested again
+        assert results["coupling"]["leak_depth"][0] < 0.05
+
+
+@pytest.mark.parametrize(
+    ("trait", "burst"), [("uneven theta", SLOW), ("leaking spikes", AT_135_HZ)]
+)
+def test_true_gamma_beside_a_mimic_is_found(trait, burst, tmp_path):
+    results, verdicts = annotated(mimicked(trait, burst, units="absent", duration_s=60), tmp_path)
+    assert verdicts["components"] == verdicts["coupling"] == "found"
+    nested = results["tsc"].sort_values("p_value").iloc[0]
+    assert nested["p_nesting"] < 0.001
+    assert nested["pattern_frequency"] == pytest.approx(burst.frequency_hz, rel=0.1)
+    assert results["coupling"]["gamma_frequency"][0] == pytest.approx(burst.frequency_hz, abs=12)
+
+
+def test_knocks_stay_out_of_gamma_and_in_theta(tmp_path):
+    simulation = mimicked("knocks", MEDIUM, units="absent", duration_s=60)
+    cycles = annotated(simulation, tmp_path, "tsc,gamma_balance")[0]["cycles"]
+    apart = cycles["peak_time"].to_numpy()[:, None] - simulation.truth.artefacts.knock_times
+    nearest_s, marked = np.abs(apart).min(axis=1), cycles["artefact"].to_numpy()
+    assert (nearest_s < 0.4).sum() > 10
+    assert marked[nearest_s < 0.4].all()
+    assert not marked[nearest_s > 1].any()
+    assert np.isnan(np.stack(cycles["tsc_strength"])).all(axis=1).tolist() == marked.tolist()
+    assert cycles["gamma_coefficient"][marked].isna().mean() > 0.9
+    assert cycles["amplitude"][marked].notna().all()
+
+
+@pytest.mark.parametrize(("locking", "tail_uv"), [(0, 0), (0, 15), (1, 0)])
+def test_subtracting_spikes_removes_false_locking_and_keeps_true(locking, tail_uv):
+    recording = mimicked("leaking spikes", SLOW, locking=locking).recording
+    volts, trains = recording.lfp.read(slice(None), [0])[:, 0], recording.units.spike_times
+    spikes = np.concatenate(trains)
+    add_wavelets(volts, spikes + 0.005, np.full(len(spikes), 1e-6 * tail_uv), 0.003)
+    leaking = Lfp.from_array(volts, 1250)
+    cleaned = without_leaks(leaking, 0, find_leaks(leaking, 0, trains).values())
+
+    def consistency(lfp):
+        waves = analytic_block(lfp.read(slice(None), [0])[:, 0], 1250, (25, 50))
+        return abs(np.mean(np.exp(1j * np.angle(waves[lfp.grid.index(spikes)])))) ** 2
+
+    assert consistency(leaking) > 0.005
+    if locking:
+        assert consistency(cleaned) > 0.03
+    else:
+        assert consistency(cleaned) < 0.001
+
+
+def test_cells_that_only_lock_do_not_leak():
+    recording = mimicked("none", replace(AT_135_HZ, amplitude_uv=200), locking=1).recording
+    assert not find_leaks(recording.lfp, 0, recording.units.spike_times)
+
+
+def test_a_component_is_named_by_its_main_peak_and_not_by_its_largest_weight():
+    rng, hz = np.random.default_rng(0), np.arange(10.0, 201)
+    shapes = np.exp(-0.5 * (np.log(hz / np.c_[[50, 157]]) / np.c_[[0.1, 0.3]]) ** 2)
+    both, fast = rng.lognormal(0, 0.6, (2, 1500, 1))
+    signatures = (both + fast) * shapes[1] + 0.5 * both * shapes[0]
+    fit = fit_components(signatures, hz, ComponentParameters(components=2))
+    assert (fit.peak_frequency[0], fit.pattern_frequency[0]) == (50, 157)
+
+
+def test_each_published_component_goes_to_the_nearest_that_is_near_enough():
+    hz, among = np.array([22, 33, 49, 64, 80, 110]), np.arange(6) > 0
+    assert published_matches(hz, among).tolist() == ["", "tSC2", "tSC3", "", "tSC4", ""]
