@@ -126,8 +126,17 @@ class Step:
     """Steps whose tables its own refer to, and which must therefore be stored first."""
     reads: tuple[str, ...] = ()
     """Steps whose stored results it reads if they are in the run. It waits for those."""
+    prefers: tuple[str, ...] = ()
+    """Those that it reads, and that naming it adds to a run, though it can do without them."""
+    dispensable: bool = False
+    """Set by the plan where it is only preferred: it is then skipped, and not refused."""
     supporting: bool = False
     """Unless the user names it, its results alone are no reason to change their file."""
+
+    @property
+    def follows(self) -> tuple[str, ...]:
+        """The steps that it waits for, and whose results it sees."""
+        return *self.needs, *self.reads, *self.prefers
 
     @property
     def sections(self) -> list[type[Section]]:

@@ -3,6 +3,7 @@
 Each planted burst stands in for a spectral component, so nothing is sifted.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +16,11 @@ from nwb_theta.analyses.spatial.track.survey import Survey
 from nwb_theta.analyses.stages import StagedCycles
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.circular import TAU
+from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import Signal
-from nwb_theta.recording import Units
+from nwb_theta.recording import Recording, Units
 from nwb_theta.simulate import Ensemble, lifelike, simulate
+from nwb_theta.simulate.spiking import with_bursts
 
 STRONG_SD = 1.0
 GAMMA_HZ = 40.0
@@ -119,6 +122,33 @@ def rest_run_rest(
     return RestRunRest(
         pre, run, post, found.strong, found.units, None, found.speed, _places(found), bursts
     )
+
+
+def spikes_at_rest(
+    seed: int, cells: int = 20, before: float = 1.0, after: float = 1.0, gain: float = 1.5
+) -> Recording:
+    """A run between two untracked rests of 10 minutes, with no LFP.
+
+    In the rests' bursts the cells of one place fire, this strongly, on top of shared excitement.
+    Later bursts have `gain` times the spikes, and every cell's rate changes.
+    """
+    recording = simulate(lifelike(cells=cells, run_s=300, lfp=False), seed).recording
+    units, rng = recording.require_units(), np.random.default_rng(seed)
+    starts, following = np.arange(0, 299, 0.125), rng.uniform(0, 0.6, len(units))
+    starts = starts[recording.require_position().speed_at(starts) > 5]
+    passes = units.counts(starts, starts + 0.5) / 4
+
+    def rest(start: float, replay: float, gain: float) -> Iterator[Floats]:
+        times = rng.uniform(start + 1, start + 599, 240)
+        excited = np.exp(following * rng.normal(size=(240, 1)) + rng.normal(0, 0.3, len(units)))
+        for counts in rng.poisson(gain * (0.15 * excited + replay * rng.choice(passes, 240))).T:
+            own = np.repeat(times, counts) + rng.normal(0, 0.02, counts.sum())
+            yield with_bursts(np.r_[own, rng.uniform(start, start + 600, 150)], 0.3, rng)
+
+    parts = zip(rest(-600, before, 1), units.spike_times, rest(300, after, gain), strict=True)
+    units = Units.from_spike_times([np.sort(np.concatenate(x)) for x in parts])
+    bounds = {"pre": (-600, 0), "run": (0, 300), "post": (300, 900)}
+    return replace(recording, units=units, epochs={k: Intervals.of(*x) for k, x in bounds.items()})
 
 
 def two_stages(found: CycleActivity, seed: int) -> StagedCycles:

@@ -5362,6 +5362,20 @@ groups:
   neurodata_type_inc: DynamicTable
   default_name: cofiring
   doc: The correlation between two principal cells' spike counts; NaN if either is silent.
+  attributes:
+  - name: events
+    doc: ripples, or population bursts.
+    dtype: text
+    required: false
+  - name: explained_variance
+    doc: The squared partial correlation of post with run, given pre (Kudrimoti et al. 1999)
+      (fraction).
+    dtype: float32
+    required: false
+  - name: reverse_explained_variance
+    doc: 'That of pre with run, given post: what to expect without reactivation (fraction).'
+    dtype: float32
+    required: false
   datasets:
   - name: id
     doc: The id of each row.
@@ -5402,7 +5416,7 @@ groups:
     shape:
     - null
   - name: pre
-    doc: In the ripples of the rest before (r).
+    doc: In the events of the rest before (r).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -5416,7 +5430,7 @@ groups:
       required: false
       default_value: r
   - name: post
-    doc: In the ripples of the rest after (r).
+    doc: In the events of the rest after (r).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -5430,7 +5444,7 @@ groups:
       required: false
       default_value: r
   - name: run
-    doc: In all theta cycles of the run (r).
+    doc: In all theta cycles of the run or, without components, its movement (r).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -5459,6 +5473,7 @@ groups:
       dtype: text
       required: false
       default_value: r
+    quantity: '?'
 - neurodata_type_def: PairTimingTable
   neurodata_type_inc: DynamicTable
   default_name: pair_timing
@@ -6142,6 +6157,81 @@ groups:
     doc: Where each row's part of spike_phase ends.
     neurodata_type_inc: VectorIndex
     quantity: '?'
+- neurodata_type_def: PopulationBursts
+  neurodata_type_inc: TimeIntervals
+  default_name: population_bursts
+  doc: Bursts of the principal cells' summed firing in the rests, taken in place of ripples.
+  datasets:
+  - name: id
+    doc: The id of each row.
+    dtype: int
+    neurodata_type_inc: ElementIdentifiers
+    dims:
+    - num_rows
+    shape:
+    - null
+    attributes:
+    - name: description
+      doc: Its description.
+      dtype: text
+      required: false
+      default_value: The id of each row.
+  - name: start_time
+    doc: Where the firing rises above its mean (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
+  - name: stop_time
+    doc: Where it falls back (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
+  - name: peak_time
+    doc: Its peak (s).
+    dtype: float32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: s
+  - name: n_cells
+    doc: The principal cells that fire in the burst.
+    dtype: int32
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    attributes:
+    - name: unit
+      doc: Its unit.
+      dtype: text
+      required: false
+      default_value: count
 - neurodata_type_def: ProbeContactTable
   neurodata_type_inc: DynamicTable
   default_name: probe_contacts
@@ -10277,10 +10367,10 @@ groups:
   doc: How co-firing in each spectral component's strong cycles returns in later ripples.
   attributes:
   - name: n_pre_ripples
-    doc: The ripples of the rest before.
+    doc: The ripples, or population bursts, of the rest before.
     dtype: int32
   - name: n_post_ripples
-    doc: The ripples of the rest after.
+    doc: Those of the rest after.
     dtype: int32
   - name: overall_slope
     doc: Of post minus pre co-firing, at equal rates, on co-firing in all cycles of the run (r/r).

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from benchmarks.calibration._trials import MAIN_DRAWS, Trial
 from nwb_theta.analyses import population
+from nwb_theta.analyses.population import reactivation_step
 from nwb_theta.analyses.stages import compare_stages, find_contrasts
 from nwb_theta.analyses.stages.comparison import compare_coupling
 from nwb_theta.effects import Effect
-from nwb_theta.tables import Table
+from nwb_theta.step import Context
+from nwb_theta.tables import Stored, Table
 from scenarios import lifelike_population as lifelike
 from scenarios.population import coupling
 
@@ -60,6 +63,10 @@ def _reactivation(seed: int, **planted: float) -> tuple[Table, ...]:
     )
 
 
+def _in_bursts(seed: int, **planted: Any) -> Iterator[Stored]:
+    return reactivation_step.STEP.run(Context(lifelike.spikes_at_rest(seed, **planted)))
+
+
 def _stages(seed: int, step: float = 0.0, drift: bool = False) -> Iterator[Table]:
     found = lifelike.activity(seed, run_s=600, drift=drift)
     cycles = lifelike.two_stages(found, seed)
@@ -100,6 +107,18 @@ TRIALS = (
         planted_is="assemblies of one component's cycles return in 15% of later ripples",
         is_planted=_first_component,
         draws=MAIN_DRAWS,
+    ),
+    *(
+        Trial(
+            tests=("reactivation",),
+            null=partial(_in_bursts, cells=cells),
+            null_is=f"{cells} cells and no LFP; the population bursts of both rests hold the run's "
+            "places equally; rates change, and rise by half",
+            planted=partial(_in_bursts, cells=cells, before=0.3, gain=1),
+            planted_is="places a third as strong before the run",
+            planted_draws=10,
+        )
+        for cells in (20, 600)
     ),
     Trial(
         tests=_names(population.ReactivationControls),

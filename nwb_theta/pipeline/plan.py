@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 
 from nwb_theta.analyses.asking.formula import AskParameters
@@ -48,8 +49,14 @@ def plan(names: Sequence[str]) -> list[Step]:
             close = difflib.get_close_matches(name, known, n=1)
             hint = f"Did you mean {close[0]}?" if close else f"The steps are {', '.join(known)}."
             raise ThetaError(f"There is no step {name!r}. {hint}")
-    wanted = set(names or known)
+    needed, wanted = set(names or known), set(names or known)
     for step in reversed(STEPS):
+        if step.name in needed:
+            needed.update(step.needs)
         if step.name in wanted:
-            wanted.update(step.needs)
-    return [step for step in STEPS if step.name in wanted]
+            wanted.update(step.needs, step.prefers)
+    return [
+        step if step.name in needed else replace(step, dispensable=True)
+        for step in STEPS
+        if step.name in wanted
+    ]

@@ -61,7 +61,7 @@ def _refuse_early(step: Step, context: Context, record: Record, named: bool) -> 
     try:
         step.check(context)
     except NotApplicableError as error:
-        if named:
+        if named and not step.dispensable:
             raise _cannot_run(step, error) from error
     except ThetaError:
         raise
@@ -79,7 +79,7 @@ def _conclude(step: Step, attempt: Attempt, context: Context, record: Record, na
             raise attempt.error
         require_storable(attempt.results, _stored(context), context.recording)
     except NotApplicableError as error:
-        if named and not record.failures:
+        if named and not (step.dispensable or record.failures):
             raise _cannot_run(step, error) from error
         record.skipped(str(error))
     except Exception as error:

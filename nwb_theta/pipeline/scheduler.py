@@ -41,7 +41,7 @@ def attempts(steps: Sequence[Step], context: Context) -> Generator[Attempt, None
         for step in steps:
             while step.name not in done:
                 to_come = {x.name for x in (*waiting, *running.values())}
-                ready = [x for x in waiting if to_come.isdisjoint((*x.needs, *x.reads))]
+                ready = [x for x in waiting if to_come.isdisjoint(x.follows)]
                 for other in ready[: at_once - len(running)]:
                     waiting.remove(other)
                     seen = _seen_by(other, steps, context, done)
@@ -69,7 +69,7 @@ def _seen_by(
     """Which other steps are done by now is a matter of chance, so it must not see them."""
     known = context.stored | {name: x.results for name, x in done.items() if x.succeeded}
     in_order = (*context.stored, *(x.name for x in steps))
-    wanted = (name for name in in_order if name in (*step.needs, *step.reads))
+    wanted = (name for name in in_order if name in step.follows)
     return replace(context, stored={name: known[name] for name in wanted if name in known})
 
 

@@ -26,7 +26,7 @@ BEST_FIGURES = {
     "components": "What each component measures",
     "ensembles": "Is it only speed or place?",
     "locking": "Locking by strength",
-    "reactivation": "Reactivation",
+    "reactivation": "Co-firing that grows",
     "stages": "Effects at equal speed",
     "coupling": "Comodulograms",
     "direction": "Directionality",

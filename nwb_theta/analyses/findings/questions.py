@@ -84,7 +84,7 @@ QUESTIONS = (
     ),
     _lopes(
         key="reactivation",
-        text="Is co-firing in theta reactivated in ripples?",
+        text="Is the run's co-firing reactivated in rest?",
         step="reactivation",
         table="reactivation",
         tests=("reactivation", "reactivation, at equal rates"),
@@ -92,7 +92,7 @@ QUESTIONS = (
         worth_having=0.1,
         n_counts="pairs of cells",
         unit="of the co-firing in the run",
-        about=subjects.component,
+        about=subjects.reactivated,
         paper_value="most for 54 and 80 Hz",
     ),
     _lopes(

@@ -20,6 +20,12 @@ def component(tables: Tables, effect: Effect) -> str:
     return f"tSC{effect.component + 1}" + (f" ({hz:.0f} Hz{like})" if hz else "")
 
 
+def reactivated(tables: Tables, effect: Effect) -> str:
+    events = tables["cofiring"].attrs.get("events") if "cofiring" in tables else None
+    whose = component(tables, effect) if effect.component >= 0 else "the whole run"
+    return f"{whose}, in {events or 'ripples'}"
+
+
 def component_by_stage(tables: Tables, effect: Effect) -> str:
     return f"{component(tables, effect)}, {effect.term}"
 

@@ -2,9 +2,12 @@
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.spatial.distance import squareform
 
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.compiling import compiled
+from nwb_theta.stats.covariates import time_blocks
+from nwb_theta.stats.jackknife import error_from
 
 MIN_CELLS = 5
 MIN_PAIRS = MIN_CELLS * (MIN_CELLS - 1) // 2
@@ -63,13 +66,34 @@ def change_at_equal_rates(pre: Ints, post: Ints) -> Floats:
     would otherwise look like more of whatever co-firing both rests have. Bursts must count once,
     since they come and go whole.
     """
-    lower, found = np.minimum(pre.mean(axis=0), post.mean(axis=0)), []
-    for counts in (pre, post):
-        cofiring, mean, variance = Cofiring(counts), counts.mean(axis=0), counts.var(axis=0)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            kept = np.sqrt(lower * variance / (lower * variance + (mean - lower) * mean))
-        found.append(cofiring() * kept[cofiring.pairs].prod(axis=1))
-    return found[1] - found[0]
+    before, after = (
+        (cofiring := Cofiring(counts))() * _kept(counts, other)[cofiring.pairs].prod(axis=1)
+        for counts, other in ((pre, post), (post, pre))
+    )
+    return after - before
+
+
+def _kept(counts: Ints, other: Ints) -> Floats:
+    """Compute the factor by which thinning a cell to its lower rate weakens its correlations."""
+    mean, variance = counts.mean(axis=0), counts.var(axis=0)
+    lower = np.minimum(mean, other.mean(axis=0))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.sqrt(lower * variance / (lower * variance + (mean - lower) * mean))
+
+
+def variance_from_events(counts: Ints, other: Ints, weights: Floats) -> float:
+    """Estimate the variance that one rest's sample of events gives a weighted sum of its pairs.
+
+    All pairs share the events, so this part does not shrink with more cells. It comes from each
+    event's influence on the correlations, less the pairs' own noise, which the jackknife over cells
+    already holds. `counts` and `other` are the two rests, as in `change_at_equal_rates`.
+    """
+    n, spread, kept = len(counts), counts.std(axis=0), np.nan_to_num(_kept(counts, other))
+    z = (counts - counts.mean(axis=0)) / np.where(spread > 0, spread, 1)
+    square = squareform(weights) * np.outer(kept, kept) / 2
+    influence = np.sum(z @ square * z, axis=1) - z**2 @ np.sum(square * (z.T @ z), axis=1) / n
+    whole = error_from(np.bincount(time_blocks(n), influence / n), serial=True) ** 2
+    return max(float(whole - 2 * np.sum(z**2 @ square**2 * z**2) / n**2), 0)
 
 
 @compiled(error_model="numpy")

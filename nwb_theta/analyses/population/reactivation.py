@@ -1,7 +1,8 @@
-"""Whether co-firing in a component's strong cycles returns in the ripples of the next rest."""
+"""Whether co-firing in a run, or in a component's strong cycles, returns in the next rest."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from nwb_theta.analyses.population.cofiring import (
     change_at_equal_rates,
     draw_matches,
     partial_slope,
+    variance_from_events,
 )
 from nwb_theta.analyses.population.reactivation_tables import (
+    CONTROLS,
     PairCofiring,
     Reactivation,
     ReactivationControls,
@@ -32,6 +35,10 @@ from nwb_theta.stats.surrogates import p_value
 
 Draw = Callable[[np.random.Generator], Ints]
 
+_DOUBT_OF_THINNING = 1 / 3
+"""The share of the correction for rates that counts as error. Real spikes are not thinned at
+random, and with hundreds of cells that alone would be significant."""
+
 
 @dataclass(frozen=True, eq=False)
 class RestRunRest:
@@ -41,7 +48,7 @@ class RestRunRest:
     run: Ints
     post: Ints
     strong: Bools
-    """(cycle, component)."""
+    """(cycle, component). Without components, the run's rows may be any windows of time."""
     units: Ints
     """Each cell's position among the recording's units."""
     groups: Texts | None = None
@@ -52,6 +59,8 @@ class RestRunRest:
     """(cycle, 2): the animal's place. Control cycles are matched by it."""
     bursts: tuple[Ints, Ints] | None = None
     """`pre` and `post` with each burst counted once, for the tests at equal rates."""
+    events: str = "ripples"
+    """What the rows of `pre` and `post` are."""
 
 
 def burst_onsets(units: Units) -> Units:
@@ -97,9 +106,9 @@ def measure_reactivation(
         The correlations that these rest on.
     """
     parameters = parameters or ReactivationParameters()
-    _check(counts, parameters)
+    per_pair, overall = measure_whole_run(counts, parameters)
     cofiring = Cofiring(counts.run)
-    pre, post, pairs = Cofiring(counts.pre)(), Cofiring(counts.post)(), cofiring.pairs
+    pre, post, pairs = per_pair.pre, per_pair.post, cofiring.pairs
     sets = [np.flatnonzero(strong) for strong in counts.strong.T]
     sets = [rows if len(rows) >= parameters.min_cycles else rows[:0] for rows in sets]
     theta = np.column_stack([cofiring(rows) for rows in sets])
@@ -108,9 +117,8 @@ def measure_reactivation(
     _report_unusable(usable, parameters)
 
     slope = Estimate.stack([_over_pairs(np.c_[x, pre], post, pairs)[0] for x in theta.T])
-    run, gained = cofiring(), change_at_equal_rates(*counts.bursts or (counts.pre, counts.post))
-    change, controlled = (_jointly(theta, usable, each, pairs) for each in (post - pre, gained))
-    overall = _over_pairs(run[:, None], gained, pairs)
+    change = _of_components(_over_pairs(theta[:, usable], post - pre, pairs), usable)
+    controlled = _of_components(_at_equal_rates(theta[:, usable], counts), usable)
     reactivation = Reactivation(
         component=np.arange(len(sets)),
         n_cycles=counts.strong.sum(axis=0),
@@ -127,10 +135,10 @@ def measure_reactivation(
         p_controlled=controlled.p_value,
         n_pre_ripples=len(counts.pre),
         n_post_ripples=len(counts.post),
-        overall_slope=float(overall.estimate[0]),
-        overall_interval=overall.interval[0],
-        p_overall=float(overall.p_value[0]),
-        n_overall_pairs=int(np.isfinite(run + pre + post).sum()),
+        overall_slope=float(overall.estimate),
+        overall_interval=overall.interval,
+        p_overall=float(overall.p_value),
+        n_overall_pairs=overall.n,
     )
 
     # Only the cells whose counts vary in both rests are in any slope, and they are often few.
@@ -160,31 +168,46 @@ def measure_reactivation(
         partial_correlations=drawn[..., 1],
         slope_weights=drawn[..., 2],
     )
+    return reactivation, controls, replace(per_pair, run_strong=theta)
+
+
+def measure_whole_run(
+    counts: RestRunRest, parameters: ReactivationParameters
+) -> tuple[PairCofiring, Estimate]:
+    """Regress the change in co-firing between the rests on co-firing in all of the run.
+
+    The table also has the explained variance and its reverse (Kudrimoti et al. 1999).
+    """
+    _check(counts, parameters)
+    pre, run, post = (Cofiring(x)() for x in (counts.pre, counts.run, counts.post))
+    pairs = np.column_stack(np.triu_indices(len(counts.units), 1))
     groups = (np.full(len(counts.units), "") if counts.groups is None else counts.groups)[pairs]
-    per_pair = PairCofiring(
+    table = PairCofiring(
         unit=counts.units[pairs[:, 0]],
         other_unit=counts.units[pairs[:, 1]],
         same_group=(groups[:, 0] == groups[:, 1]) & (groups[:, 0] != ""),
         pre=pre,
         post=post,
         run=run,
-        run_strong=theta,
+        events=counts.events,
+        explained_variance=partial_slope(run, pre, post)[1] ** 2,
+        reverse_explained_variance=partial_slope(run, post, pre)[1] ** 2,
     )
-    return reactivation, controls, per_pair
+    return table, _at_equal_rates(run[:, None], counts)[0]
 
 
 def _check(counts: RestRunRest, parameters: ReactivationParameters) -> None:
     if min(len(counts.pre), len(counts.post)) < parameters.min_ripples:
         raise NotApplicableError(
-            f"There are {len(counts.pre)} ripples with spike data before the run and "
+            f"There are {len(counts.pre)} {counts.events} with spike data before the run and "
             f"{len(counts.post)} after it, and each rest needs {parameters.min_ripples}. Check "
-            "reactivation.pre and reactivation.post, and that the LFP covers them."
+            "reactivation.pre and reactivation.post."
         )
     active = np.all([part.any(axis=0) for part in (counts.pre, counts.run, counts.post)], axis=0)
     if active.sum() < MIN_CELLS:
         raise NotApplicableError(
-            f"Only {active.sum()} principal cells fire in the run and in the ripples of both "
-            f"rests, and {MIN_CELLS} are needed. Check that units were sorted across all three."
+            f"Only {active.sum()} principal cells fire in the run and in the {counts.events} of "
+            f"both rests, and {MIN_CELLS} are needed. Check that units were sorted across them."
         )
 
 
@@ -207,9 +230,25 @@ def _over_pairs(predictors: Floats, response: Floats, pairs: Ints) -> Estimate:
     return regress(response, predictors, clusters=pairs, serial=False)
 
 
-def _jointly(theta: Floats, usable: Bools, response: Floats, pairs: Ints) -> Estimate:
-    """Fit the usable components' co-firing in one model, and give NaN for the others."""
-    fit, column = _over_pairs(theta[:, usable], response, pairs), np.cumsum(usable) - 1
+def _at_equal_rates(predictors: Floats, counts: RestRunRest) -> Estimate:
+    """Fit the change in co-firing at equal rates, with errors over both cells and events."""
+    rests = counts.bursts or (counts.pre, counts.post)
+    gained = change_at_equal_rates(*rests)
+    fit = _over_pairs(predictors, gained, np.column_stack(np.triu_indices(len(counts.units), 1)))
+    if not np.isfinite(fit.error).any():
+        return fit
+    used = np.isfinite(predictors.sum(axis=1) + gained)
+    weights = np.zeros(predictors.T.shape)
+    weights[:, used] = np.linalg.pinv(predictors[used] - predictors[used].mean(axis=0))
+    shared = [sum(variance_from_events(*x, each) for x in permutations(rests)) for each in weights]
+    correction = weights @ np.nan_to_num(Cofiring(rests[1])() - Cofiring(rests[0])() - gained)
+    error = np.sqrt(fit.error**2 + shared + (_DOUBT_OF_THINNING * correction) ** 2)
+    return replace(fit, error=error, controls=CONTROLS)
+
+
+def _of_components(fit: Estimate, usable: Bools) -> Estimate:
+    """Spread a fit of the usable components over all of them, with NaN for the others."""
+    column = np.cumsum(usable) - 1
     return Estimate.stack(
         [fit[i] if x else Estimate() for i, x in zip(column, usable, strict=True)]
     )

@@ -26,9 +26,10 @@ class ReactivationParameters(Section):
     post: Period | None = None
     """The rest after, chosen like `pre`."""
     window_ms: float = Field(default=100.0, gt=0)
-    """Spikes are counted in this window, centred on each ripple's peak."""
+    """Spikes are counted in this window, centred on the peak of each ripple or population burst.
+    Without components, the run is cut into such windows too."""
     min_ripples: int = Field(default=20, ge=3)
-    """Each rest needs this many ripples."""
+    """Each rest needs this many ripples, or else population bursts."""
     min_cycles: int = Field(default=20, ge=3)
     """A component needs this many strong cycles in the run."""
     controls: Shuffles = 1000
@@ -49,8 +50,8 @@ def _slope_weight(row: Row) -> float:
     return float(products[0, 0] - products[0, 1] ** 2 / products[1, 1])
 
 
-_CONTROLS = ("the rest before", "firing rates")
-_CHANGE = "post minus pre co-firing"
+CONTROLS = ("the rest before", "firing rates")
+CHANGE = "post minus pre co-firing"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -67,13 +68,13 @@ class Reactivation(Table):
                 "p_paper",
                 measure="post co-firing, given pre",
             ),
-            PaperTest("reactivation, as a change", "change_slope", "p_change", measure=_CHANGE),
+            PaperTest("reactivation, as a change", "change_slope", "p_change", measure=CHANGE),
             StoredTest(
                 "reactivation, at equal rates",
                 "controlled_slope",
                 "p_controlled",
-                controls=_CONTROLS,
-                measure=f"{_CHANGE} at equal rates",
+                controls=CONTROLS,
+                measure=f"{CHANGE} at equal rates",
             ),
             where=lambda row: not np.isnan(row.slope),
             analysis="reactivation",
@@ -85,8 +86,8 @@ class Reactivation(Table):
             "reactivation",
             "overall_slope",
             "p_overall",
-            controls=_CONTROLS,
-            measure=_CHANGE,
+            controls=CONTROLS,
+            measure=CHANGE,
             term="co-firing in all cycles",
             n="n_overall_pairs",
         ),
@@ -119,8 +120,8 @@ class Reactivation(Table):
     )
     controlled_interval: Floats | None = interval_of("controlled_slope", optional=True)
     p_controlled: Floats | None = column("Of controlled_slope; two-sided", optional=True)
-    n_pre_ripples: int = constant("The ripples of the rest before")
-    n_post_ripples: int = constant("The ripples of the rest after")
+    n_pre_ripples: int = constant("The ripples, or population bursts, of the rest before")
+    n_post_ripples: int = constant("Those of the rest after")
     overall_slope: float | None = constant(
         "Of post minus pre co-firing, at equal rates, on co-firing in all cycles of the run",
         "r/r",
@@ -189,11 +190,28 @@ class PairCofiring(Table):
 
     name = "cofiring"
     nwb_type = "PairCofiring"
+    tests = tuple(
+        StoredTest(name.replace("_", " "), name, p=None, kind="paper", chance=np.nan, n=np.nan)
+        for name in ("explained_variance", "reverse_explained_variance")
+    )
 
     unit: Ints = column("The first cell", refers_to="units")
     other_unit: Ints = column("The second cell", refers_to="units")
     same_group: Bools = column("Whether both are known to be on one tetrode or shank")
-    pre: Floats = column("In the ripples of the rest before", "r")
-    post: Floats = column("In the ripples of the rest after", "r")
-    run: Floats = column("In all theta cycles of the run", "r")
-    run_strong: Floats = column("In each component's strong cycles", "r", dims=("component",))
+    pre: Floats = column("In the events of the rest before", "r")
+    post: Floats = column("In the events of the rest after", "r")
+    run: Floats = column("In all theta cycles of the run or, without components, its movement", "r")
+    run_strong: Floats | None = column(
+        "In each component's strong cycles", "r", dims=("component",), optional=True
+    )
+    events: str | None = constant("ripples, or population bursts", optional=True)
+    explained_variance: float | None = constant(
+        "The squared partial correlation of post with run, given pre (Kudrimoti et al. 1999)",
+        "fraction",
+        optional=True,
+    )
+    reverse_explained_variance: float | None = constant(
+        "That of pre with run, given post: what to expect without reactivation",
+        "fraction",
+        optional=True,
+    )

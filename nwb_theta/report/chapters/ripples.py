@@ -68,21 +68,28 @@ def plot_reactivation(results: Results, ax: Axes, measure: str = "slope") -> Non
 
 
 def plot_cofiring_change(results: Results, ax: Axes) -> None:
-    """The change in ripple co-firing, for pairs above each level of theta co-firing."""
+    """The change in co-firing at rest, for pairs above each level of co-firing in the run."""
     pairs = results["cofiring"]
     change = (pairs["post"] - pairs["pre"]).to_numpy()
-    for component, theta in enumerate(np.stack(pairs["run_strong"]).T):
+    strong = np.stack(pairs["run_strong"]).T if "run_strong" in pairs else ()
+    lines = [(x, f"tSC{component + 1}", colour(component)) for component, x in enumerate(strong)]
+    for theta, label, line_colour in [(pairs["run"].to_numpy(), "whole run", INK), *lines]:
         known = np.isfinite(theta + change)
         if known.any():
             levels = np.quantile(theta[known], _COFIRING_QUANTILES)
             means = [change[known & (theta >= level)].mean() for level in levels]
-            ax.plot(levels, means, color=colour(component), label=f"tSC{component + 1}")
+            ax.plot(levels, means, color=line_colour, label=label)
     ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
-    ax.set(xlabel="Theta co-firing at least (r)", ylabel="Ripple co-firing, post − pre (r)")
+    ax.set(xlabel="Co-firing in the run at least (r)", ylabel="Rest co-firing, post − pre (r)")
     legend_beside(ax)
 
 
 def _methods(results: Results) -> str:
+    parts = {"ripples": _of_ripples, "population_bursts": _of_bursts, "cofiring": _of_cofiring}
+    return " ".join(describe(results) for table, describe in parts.items() if table in results)
+
+
+def _of_ripples(results: Results) -> str:
     value, source = results.parameter, results["ripples"].attrs["source"]
     text = f"Ripples were taken from the file's table '{source}'."
     if source == "detected":
@@ -100,27 +107,51 @@ def _methods(results: Results) -> str:
             )
         if artefacts := results["ripples"].attrs["n_artefacts"]:
             text += f" {artefacts} events were rejected as artefacts."
-    if "reactivation" in results:
+    return text
+
+
+def _of_bursts(results: Results) -> str:
+    return (
+        "Population bursts were peaks of the principal cells' summed firing that rose 3 SD above "
+        "its mean in each rest, with at least three cells, while the animal was not seen to move."
+    )
+
+
+def _of_cofiring(results: Results) -> str:
+    value, events = results.parameter, results["cofiring"].attrs.get("events", "ripples")
+    by_component = "reactivation" in results
+    text = (
+        "Co-firing was the correlation of two principal cells' spike counts, in "
+        f"{value('reactivation.window_ms'):g} ms windows on the peaks of {events}, and in "
+        f"{'theta cycles' if by_component else 'such windows'} of the run. Reactivation was the "
+        "slope of its change between the rests, at equal firing rates, on co-firing in the run."
+    )
+    if by_component:
         text += (
-            " Co-firing was the correlation of two principal cells' spike counts, in strong theta "
-            f"cycles or in {value('reactivation.window_ms'):g} ms windows on ripple peaks. "
-            "Reactivation was the slope of co-firing in the rest after the run on theta co-firing, "
-            "controlling for the rest before it, and was compared with "
+            " For each component, the slope of co-firing in the later rest on that in its strong "
+            "cycles, controlling for the earlier rest, was compared with "
             f"{value('reactivation.controls')} sets of control cycles."
         )
     return text
 
 
 def _opening(results: Results) -> str:
+    stored = results["cofiring"].attrs if "cofiring" in results else {}
+    explained = ""
+    if np.isfinite(stored.get("explained_variance", np.nan)):
+        explained = (
+            f"The run explains {stored['explained_variance']:.0%} of the variance of co-firing in "
+            f"later {stored['events']}, and {stored['reverse_explained_variance']:.0%} in earlier."
+        )
     if "ripples" not in results:
-        return ""
+        return explained
     table = results["ripples"]
     text = f"There are {len(table):,} ripples"
     if table.attrs["source"] == "detected":
         text += f" in {table.attrs['immobile_duration']:,.0f} s of immobility"
     if table["frequency"].notna().any():
         text += f", with a median frequency of {table['frequency'].median():.0f} Hz"
-    return f"{text}."
+    return f"{text}. {explained}".strip()
 
 
 CHAPTER = Chapter(
@@ -159,8 +190,8 @@ CHAPTER = Chapter(
         ),
         Figure(
             "Co-firing that grows",
-            "A rising line: pairs that fired together in that component's cycles do so more in "
-            "ripples after the run than before it.",
+            "A rising line: pairs that fired together in the run, or in a component's cycles, do "
+            "so more in the rest after it than before. Higher rates alone can do that too.",
             ("cofiring",),
             plot_cofiring_change,
             panel_inches=_WIDE,

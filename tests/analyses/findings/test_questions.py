@@ -17,7 +17,7 @@ from nwb_theta.simulate import Burst, Epoch, PlaceCells, Scenario, simulate
 
 ROOT = Path(__file__).parents[3]
 WITHOUT_AN_LFP = ("precession", "sequences", "sweeps", "sweeps_together", "sweeps_alternate")
-WITHOUT_AN_LFP += ("theta_locking", "theta_speed")
+WITHOUT_AN_LFP += ("theta_locking", "theta_speed", "reactivation")
 
 
 @pytest.mark.parametrize("question", QUESTIONS, ids=lambda question: question.key)

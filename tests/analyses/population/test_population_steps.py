@@ -11,13 +11,13 @@ from nwb_theta.analyses.stages import StageParameters
 from nwb_theta.analyses.stages import step as stages
 from nwb_theta.analyses.theta.decomposition import SiftParameters
 from nwb_theta.errors import NotApplicableError, ThetaError, ThetaWarning
-from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.recording import Electrodes, Lfp
 from nwb_theta.report.chapters import ensembles as ensemble_figures
 from nwb_theta.report.chapters import ripples as ripple_figures
 from nwb_theta.report.chapters import stages as stage_figures
 from nwb_theta.simulate import Ensemble, Epoch, Scenario, simulate
 from nwb_theta.step import Context
+from scenarios.lifelike_population import spikes_at_rest
 from tests.plotting import plots
 
 SESSION = Scenario(
@@ -156,12 +156,28 @@ def test_stages_from_options(tetrodes):
         stored(stages, tetrodes, StageParameters(**halves, columns=("icpc",)))
 
 
-def test_real_rests_without_lfp_in_the_run_are_refused(real_copy):
-    with (
-        open_recording(real_copy("frank_rest_run_rest.nwb"), Selection()) as recording,
-        pytest.raises(NotApplicableError, match=r"run \(from 3729 s to 4660 s\) has under 10 s"),
-    ):
-        reactivation.STEP.check(Context(recording))
+@pytest.mark.parametrize("before", [0.3, 1.0])
+def test_spikes_alone_show_replay_only_if_it_grows(before):
+    found = reactivation.STEP.run(Context(spikes_at_rest(0, 40, before, gain=1)))
+    pairs, effect, bursts = found
+    assert (effect.p_value < 0.01) == (before < 1)
+    assert (pairs.explained_variance > 3 * pairs.reverse_explained_variance) == (before < 1)
+    assert len(bursts) == pytest.approx(480, rel=0.15)
+
+
+def test_the_error_allows_for_events_that_all_pairs_share():
+    recordings = (spikes_at_rest(seed, 300, gain=1) for seed in range(4))
+    _, effects, _ = zip(*(reactivation.STEP.run(Context(x)) for x in recordings), strict=True)
+    assert min(effect.error for effect in effects) > 0.024  # over cells alone it is about 0.021
+
+
+def test_real_rests_get_one_kind_of_event(real_copy):
+    path = real_copy("frank_rest_run_rest.nwb")  # only its first rest has an LFP
+    results = nwb_theta.annotate(path, steps="reactivation", quiet=True)
+    stored = results["cofiring"].attrs
+    assert "ripples" in results and stored["events"] == "population bursts"
+    assert stored["explained_variance"] > 0.05 > stored["reverse_explained_variance"]
+    assert "population bursts" in ripple_figures.CHAPTER.methods(results)
 
 
 def test_real_stages_without_lfp(real_copy):
