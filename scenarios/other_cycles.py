@@ -25,6 +25,7 @@ def bycycle_cycles(lfp: Lfp) -> Events:
 def strength_agreement(ours: Context, theirs: Context) -> Floats:
     """Each of our components' correlation with its counterpart, over the cycles that both have."""
     rows = theta_cycles(theirs).index(theta_cycles(ours).peak_time)
-    own = component_strengths(ours).tsc_strength[rows >= 0]
-    other = counterparts(own, component_strengths(theirs).tsc_strength[rows[rows >= 0]])
+    both = (rows >= 0) & theta_cycles(ours).artefact_free & theta_cycles(theirs).artefact_free[rows]
+    own = component_strengths(ours).tsc_strength[both]
+    other = counterparts(own, component_strengths(theirs).tsc_strength[rows[both]])
     return np.array([np.corrcoef(*pair)[0, 1] for pair in zip(own.T, other.T, strict=True)])

@@ -11152,7 +11152,7 @@ groups:
       default_value: s
     quantity: '?'
   - name: tsc_strength
-    doc: Strength in each row of the tsc table (SD over the fitted cycles).
+    doc: Strength in each row of the tsc table; NaN in an artefact (SD over the fitted cycles).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

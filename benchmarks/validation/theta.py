@@ -145,6 +145,8 @@ def _members(name: str, default: Context) -> Measurement:
 
     def worst_correlation(other: Context) -> float:
         rows = theta_cycles(other).index(theta_cycles(paper).peak_time)
+        clean = theta_cycles(paper).artefact_free & theta_cycles(other).artefact_free[rows]
+        rows = np.where(clean, rows, -1)
         theirs = component_strengths(paper).tsc_strength[rows >= 0]
         ours = components(paper).strengths(signatures(other)).tsc_strength[rows[rows >= 0]]
         return min(np.corrcoef(*pair)[0, 1] for pair in zip(ours.T, theirs.T, strict=True))

@@ -22,10 +22,10 @@ LEAK_PER_WITNESS = 3.0
 """Spikes give a band at most this many times the power per Hz that they give the witness.
 Simulated spikes give up to 1. Real after-potentials, and a lab's low-pass filter, add to it."""
 
+_THETA_BAND_HZ = (4.0, 13.0)
 _SHARP_BAND_HZ = (280.0, 600.0)
 _DELAYS = np.arange(-6, 7)  # samples by which the LFP's filter or clock may move a spike
-_FIRST_LAG, _SPIKE_END, _TAIL_END = -2, 4, 20  # in samples from a waveform's sharpest
-_TAIL_SOUGHT = 13  # further out, the error in continuing theta hides a tail
+_FIRST_LAG, _SPIKE_END, _TAIL_END = -2, 4, 14  # in samples from a waveform's sharpest
 _TAIL_EXCESS = 2.0
 _PARTS = 4  # of a sample: the waveform differs with where in one the spike falls
 _FEWEST_SPIKES = 40
@@ -59,7 +59,7 @@ def find_leaks(lfp: Lfp, channel: int, trains: Sequence[Floats]) -> dict[int, Le
     blocks = lfp.grid.blocks(round(_BLOCK_S * lfp.grid.rate_hz))
     blocks = blocks[:: -(-len(blocks) // _MOST_BLOCKS)]
     pieces = [lfp.read(block.samples, [channel])[:, 0] for block in blocks]
-    volts, reach = np.concatenate(pieces).astype(float), ORDER + 2 * _TAIL_END
+    reach = ORDER + 2 * _TAIL_END
     starts, lengths = np.transpose([(block.start, len(block)) for block in blocks])
     rate_hz, shifts = lfp.grid.rate_hz, np.cumsum(lengths) - lengths - starts
     sharp = np.concatenate([analytic_block(x, rate_hz, _SHARP_BAND_HZ) for x in pieces])
@@ -79,6 +79,10 @@ def find_leaks(lfp: Lfp, channel: int, trains: Sequence[Floats]) -> dict[int, Le
                 trains_of[unit] = train + _DELAYS[mean.argmax()] / rate_hz
     if not trains_of:
         return {}
+    # All cells lock to theta, which is so large that any error in continuing it would show.
+    volts = np.concatenate(
+        [x - analytic_block(x, rate_hz, _THETA_BAND_HZ).real for x in pieces], dtype=float
+    )
     spikes = list(map(surveyed, trains_of.values()))
     lags = np.arange(_FIRST_LAG, _TAIL_END if _has_tails(volts, spikes) else _SPIKE_END)
     waveforms = _fit_waveforms(volts, spikes, lags)
@@ -95,7 +99,7 @@ def _placed(times: Floats, grid: Grid) -> tuple[Ints, Ints]:
 
 def _has_tails(volts: Floats, spikes: list[tuple[Ints, Ints]]) -> bool:
     """Test for after-potentials: a rhythm that cells lock to shows before their spikes too."""
-    lags = np.arange(-_TAIL_SOUGHT, _TAIL_SOUGHT + 1)
+    lags = np.arange(1 - _TAIL_END, _TAIL_END)
     pooled = np.concatenate([samples for samples, _ in spikes])
     energy = _fit_waveforms(volts, [(pooled, np.zeros_like(pooled))], lags)[0, 0] ** 2
     return bool(energy[lags >= _SPIKE_END].sum() > _TAIL_EXCESS * energy[lags <= -_SPIKE_END].sum())

@@ -163,7 +163,9 @@ class ComponentStrengths(Table):
     of_gamma = True
 
     tsc_strength: Floats = column(
-        "Strength in each row of the tsc table", "SD over the fitted cycles", dims=("component",)
+        "Strength in each row of the tsc table; NaN in an artefact",
+        "SD over the fitted cycles",
+        dims=("component",),
     )
     tsc_strong: Bools = column(
         "Whether the strength is above that component's threshold", dims=("component",)

@@ -99,6 +99,7 @@ def plot_component_strengths(results: Results, ax: Axes, component: int) -> None
     """One component's strength over the cycles of exploration, with its threshold."""
     row = results["tsc"].iloc[component]
     strength = np.stack(exploring_cycles(results)["tsc_strength"])[:, component]
+    strength = strength[np.isfinite(strength)]
     ax.hist(strength, 60, range=(-4, 8), color=colour(component))
     ax.axvline(row["threshold"], color=GREY, linestyle="--")
     notes = [f"{np.mean(strength > row['threshold']):.1%} strong"]

@@ -123,7 +123,7 @@ def plot_stage_strengths(results: Results, ax: Axes, component: int) -> None:
             "speed"
         )
         strength = np.stack(rows["baseline_tsc_strength"])[:, component]
-        bins = np.array_split(np.c_[rows["speed"], strength], _SPEED_BINS)
+        bins = np.array_split(np.c_[rows["speed"], strength][np.isfinite(strength)], _SPEED_BINS)
         means = np.array([part.mean(axis=0) for part in bins])
         ax.plot(
             *means.T, "o-", color=colour(number - 1) if number else INK, markersize=3, label=stage
