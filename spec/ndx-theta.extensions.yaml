@@ -10242,7 +10242,7 @@ groups:
     shape:
     - null
   - name: signal_frequency
-    doc: The mean frequency of the supra-theta IMF nearest the component (Hz).
+    doc: The frequency around which the component's signal is filtered (Hz).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

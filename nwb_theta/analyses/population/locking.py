@@ -25,6 +25,8 @@ _PHASE_BINS = 128  # about 1 ms each
 _CYCLES_AT_ONCE = 2048
 _HARMONICS = 3.5
 """Below this multiple of theta's frequency, its harmonics bias the mean over cells either way."""
+_BAND = (0.75, 1.3)
+"""Of a component's signal, relative to its frequency: about as wide as an IMF."""
 _LAGS = np.arange(-32, 33) * 0.0016
 
 
@@ -42,6 +44,18 @@ class PhaseSource:
     """By position among the recording's units; see `SpikeLocking.separation`."""
     subtracted: bool = False
     """Whether the cells' mean waveforms were taken out of the channel."""
+
+    def oscillation(self, frequency_hz: float) -> Signal:
+        """Compute the analytic signal of the IMFs above theta, in the band around a frequency.
+
+        No single IMF will do: an oscillation between two of them is split over both.
+        """
+        rate_hz, above_theta = self.imfs.rate_hz, len(self.frequencies_hz)
+        band_hz = (_BAND[0] * frequency_hz, min(_BAND[1] * frequency_hz, 0.49 * rate_hz))
+        return self.imfs.transformed(
+            lambda imfs: analytic_block(imfs[:, :above_theta].sum(axis=1), rate_hz, band_hz),
+            pad=int(rate_hz),
+        )
 
 
 def spike_locking(
@@ -61,7 +75,7 @@ def spike_locking(
         The channels that give the cells their phases. A cell should not take them from its own
         tetrode, where its waveform leaks into the signal.
     peak_frequencies_hz
-        Each component's frequency. Its signal is the IMF nearest to that.
+        Each component's frequency. Its signal is the band around that.
     parameters, seed
         The shifts and the fewest spikes, and the seed of the shifts.
 
@@ -77,14 +91,9 @@ def spike_locking(
     spikes = {unit: _compact(*own) for unit, own in by_cell}
     rows: list[dict[str, Any]] = []
     for source in sources:
-        nearest = np.argmin(np.abs(source.frequencies_hz - peak_frequencies_hz[:, None]), axis=1)
-        for imf in np.unique(nearest):
-            sets = [
-                (component, label, chosen)
-                for component in np.flatnonzero(nearest == imf).tolist()
-                for label, chosen in _cycle_sets(activity, component).items()
-            ]
-            locking = _Locking(activity, spikes, source, imf, parameters, seed)
+        for component, hz in enumerate(peak_frequencies_hz.tolist()):
+            sets = [(component, *each) for each in _cycle_sets(activity, component).items()]
+            locking = _Locking(activity, spikes, source, hz, parameters, seed)
             for found in thread_map(locking.rows, sets, "Locking of spikes"):
                 rows += found
             del locking  # before the next is made
@@ -166,24 +175,21 @@ def _cycle_sets(activity: CycleActivity, component: int) -> dict[str, Bools]:
 
 
 class _Locking:
-    """The cells of one source against one of its IMFs."""
+    """The cells of one source against its oscillation at one frequency."""
 
     def __init__(
         self,
         activity: CycleActivity,
         spikes: dict[int, tuple[Floats, Ints, Ints]],
         source: PhaseSource,
-        imf: int,
+        frequency_hz: float,
         parameters: LockingParameters,
         seed: int,
     ) -> None:
-        self._source, self._imf, self._parameters, self._seed = source, imf, parameters, seed
+        self._source, self._parameters, self._seed = source, parameters, seed
         self._trains = dict(zip(activity.units.tolist(), activity.trains, strict=True))
         self._spikes = {unit: spikes[unit] for unit in source.separation}
-        rate_hz = source.imfs.rate_hz
-        signal = source.imfs.column(imf).transformed(
-            lambda values: analytic_block(values, rate_hz), pad=int(rate_hz)
-        )
+        self._frequency_hz, signal = frequency_hz, source.oscillation(frequency_hz)
         n_cycles, shares = len(activity.rows), (np.arange(_PHASE_BINS) + 0.5) / _PHASE_BINS
         self._whole, self._troughs = np.empty(n_cycles, bool), np.empty(n_cycles)
         self._vectors = np.empty((_PHASE_BINS, n_cycles), np.complex64)
@@ -230,7 +236,7 @@ class _Locking:
                 "significant": p < parameters.alpha,
                 "trough_triggered_rate": _triggered_rate(self._trains[unit], troughs),
                 "electrode": self._source.channel,
-                "signal_frequency": self._source.frequencies_hz[self._imf],
+                "signal_frequency": self._frequency_hz,
                 "separation": self._source.separation[unit],
             }
             for (unit, mask), p, square in zip(inside.items(), p_values, squares, strict=True)

@@ -18,7 +18,7 @@ class LockingParameters(Section):
 
     shifts: Shuffles = 2000
     """Shifts of the spikes to other cycles, at the same theta phase."""
-    min_spikes: int = Field(default=100, ge=1)
+    min_spikes: int = Field(default=25, ge=1)
     """A cell needs more spikes than this in a set of cycles."""
     alpha: float = Field(default=0.001, gt=0, lt=1)
     """A cell is locked below this p-value."""
@@ -71,7 +71,7 @@ class SpikeLocking(Table):
     )
     electrode: Ints = column("Where the signal was taken from", refers_to="electrodes")
     signal_frequency: Floats = column(
-        "The mean frequency of the supra-theta IMF nearest the component", "Hz"
+        "The frequency around which the component's signal is filtered", "Hz"
     )
     separation: Texts = column(
         "other group: the electrode is not on the cell's tetrode or shank. same group: it is, or "

@@ -114,7 +114,7 @@ def plot_trough_triggered_rate(results: Results, ax: Axes, component: int) -> No
     rate = np.mean(np.stack(cells["trough_triggered_rate"]), axis=0)
     ax.plot(1e3 * table.attrs["lags"], rate, color=colour(component))
     ax.axvline(0, color=GREY, linewidth=0.6, zorder=0)
-    name = f"{_names(results)[component]}, IMF at {cells['signal_frequency'].median():.0f} Hz"
+    name = f"{_names(results)[component]}, band at {cells['signal_frequency'].median():.0f} Hz"
     ax.set(title=name, xlabel="Time from trough (ms)", ylabel="Rate (spikes/s)")
 
 

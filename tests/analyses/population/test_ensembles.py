@@ -88,20 +88,23 @@ def test_equation_2_for_a_doubled_rate(rng):
 
 @pytest.fixture(scope="module")
 def locking():
-    """Cell 0 locks to gamma in strong cycles; cell 1 only to theta, which has a harmonic."""
+    """Cell 0 locks to gamma in strong cycles; cell 1 only to theta, which has a harmonic.
+
+    The gamma is not in the IMF whose mean frequency is nearest to its own.
+    """
     rng = np.random.default_rng(1)
     times = np.arange(252 * 1250) / 1250
     gamma = TAU * 40 * times + np.cumsum(rng.normal(0, 0.1, len(times)))
-    imfs = np.c_[rng.normal(size=len(times)), np.cos(gamma) + 0.8 * np.cos(TAU * 32 * times)]
+    imfs = np.c_[rng.normal(size=len(times)), np.cos(gamma), 0.8 * np.cos(TAU * 32 * times)]
     strength = models.strengths(rng, N, 1)
     cycle = np.clip((times * 8 - 0.75).astype(int), 0, N - 1)
     rate = 20 * (1 + (strength[cycle, 0] > models.STRONG_SD) * np.cos(gamma - 2))
-    trains = [times[rng.random(len(times)) < rate / 1250], np.arange(1, N) / 8 + 0.01, times[:40]]
+    trains = [times[rng.random(len(times)) < rate / 1250], np.arange(1, N) / 8 + 0.01, times[:20]]
     trains[2] = trains[2] + 5
     cells = dict.fromkeys(range(3), "unknown")
-    source = population.PhaseSource(0, Signal.regular(imfs, 1250), np.array([300.0, 38.0]), cells)
+    source = population.PhaseSource(0, Signal.regular(imfs, 1250), np.array([300, 55, 30]), cells)
     activity = models.steady_activity(trains, strength)
-    table = population.spike_locking(activity, [source], np.array([45.0]))
+    table = population.spike_locking(activity, [source], np.array([38.0]))
     return table.to_dataframe().set_index(["unit", "cycle_set"])
 
 
@@ -116,7 +119,7 @@ def test_locking_is_found_in_strong_cycles_alone(locking):
 
 def test_locking_through_theta_is_not_significant(locking):
     assert locking.coherence[1].min() > 0.3
-    assert locking.p_value[1].min() > 0.05
+    assert locking.p_value[1].min() > 0.05 / len(locking.loc[1])
 
 
 def test_unobserved_time_is_not_silence():

@@ -126,9 +126,6 @@ def test_no_cell_takes_its_phase_from_its_own_tetrode(tetrodes):
     assert np.all(
         tetrodes.lfp.electrodes.group[table.electrode] != tetrodes.units.group[table.unit]
     )
-    for component in set(table.component):  # the channels are equal, though their sifts are not
-        frequencies = table.signal_frequency[table.component == component]
-        assert 15 < frequencies.min() > 0.9 * frequencies.max()
     skipping = LockingParameters(min_spikes=20, own_group="skip")
     table = stored(ensembles, tetrodes, skipping)["tsc_locking"]
     assert set(tetrodes.units.group[table.unit]) == {"tetrode2"}
