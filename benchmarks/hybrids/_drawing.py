@@ -20,10 +20,11 @@ _NULLS_PER_TRAIT = {
     "no_order": 7,
     "foreign_lfp": 4,
     "no_gamma": 4,
-    "coupling": 3,
+    "theta": 2,
+    "coupling": 2,
     "open_field": 1,
     "bursts": 3,
-    "sweep_lengths": 3,
+    "sweep_lengths": 2,
     "slow_gamma": 2,
     "basins": 1,
     "pathways": 1,
@@ -47,7 +48,7 @@ WORTH_HAVING = [_varied(x, 1, seed, (240, 600)) for x in _PLANTING for seed in r
 THREEFOLD = [
     Draw(kind, 3, seed, 60 * ORDINARY_MINUTES, ORDINARY_CELLS)
     for kind in _PLANTING
-    for seed in range(10)
+    for seed in range(5)
 ]
 
 

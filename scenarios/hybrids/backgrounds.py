@@ -73,6 +73,11 @@ class Background:
     def duration_s(self) -> float:
         return len(self.volts) / LFP_RATE_HZ
 
+    @property
+    def decimation(self) -> int:
+        """What brings the LFP back to about its own sampling rate."""
+        return int(LFP_RATE_HZ / (2.2 * self.bandwidth_hz)) or 1
+
     @cached_property
     def theta(self) -> PlantedTheta:
         return theta_of(self.volts)

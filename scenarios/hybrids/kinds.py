@@ -21,6 +21,7 @@ _SWEEPS = Sweeps(length_cm=20.0, speed_gain=5.0)
 _PROBE = Probe(n_channels=16, spacing_um=60.0, top_um=-180.0, gain_sd=0.03)
 _RIPPLES = Ripples(rate_hz=1.0, gap_s=0.3, reach=0.35)
 _SWEEPING = ("precession", "sequences", "sweeps")
+_THETA = ("theta_locking", "theta_speed")
 _REAL_GAMMA = ("components", "coupling", "direction")
 
 
@@ -58,6 +59,19 @@ def _foreign_lfp(hybrid: Hybrid) -> Recording:
 
 def _no_gamma(hybrid: Hybrid) -> Recording:
     return hybrid.recording(gamma.without_gamma(hybrid.background, hybrid.rng))
+
+
+def _theta(hybrid: Hybrid) -> Recording:
+    """Roll the LFP against its path, then play it faster while the animal runs faster."""
+    background, rng = hybrid.background, hybrid.rng
+    times, behaviour = background.times, background.behaviour
+    rolled = np.roll(background.volts, int(rng.uniform(0.25, 0.75) * len(times)))
+    speed, usual_hz = behaviour.speed_at(times), 1 / np.median(np.diff(background.theta.troughs))
+    pace = 1 + hybrid.size("theta_speed") * (speed - speed.mean()) / 10 / usual_hz
+    volts = np.interp(np.cumsum(pace) / LFP_RATE_HZ, times, rolled)
+    phase, cells = theta_of(volts).unwrapped_at(times), replace(hybrid.cells, locking=0.0)
+    trains = cells.locked_trains(phase + np.pi, 2 * np.sqrt(hybrid.size("theta_locking")), rng)
+    return hybrid.recording(volts, trains, decimation=background.decimation)
 
 
 def _coupling(hybrid: Hybrid) -> Recording:
@@ -130,9 +144,8 @@ def _slow_gamma(hybrid: Hybrid) -> Recording:
 
 def _on_own_lfp(hybrid: Hybrid, trains: list[Floats]) -> Recording:
     """Join spikes with the background's LFP as it is, at about its own sampling rate."""
-    decimation = int(LFP_RATE_HZ / (2.2 * hybrid.background.bandwidth_hz)) or 1
-    trains = trains + hybrid.interneurons()
-    return hybrid.recording(hybrid.background.volts, trains, decimation=decimation)
+    background, trains = hybrid.background, trains + hybrid.interneurons()
+    return hybrid.recording(background.volts, trains, decimation=background.decimation)
 
 
 def _basins(hybrid: Hybrid) -> Recording:
@@ -182,37 +195,41 @@ def _on_probe(
 KINDS = {
     kind.name: kind
     for kind in (
-        Kind(_no_order, "spikes"),
+        Kind(_no_order, "spikes", present=_THETA),
         Kind(_foreign_lfp, "spikes", present=_REAL_GAMMA),
         Kind(_no_gamma, "lfp"),
-        Kind(_coupling, "track", ("coupling", "sweeps", "firing_by_gamma")),
+        Kind(_theta, "track", _THETA, present=_REAL_GAMMA),
+        Kind(_coupling, "track", ("coupling", "sweeps", "firing_by_gamma"), present=_THETA),
         Kind(
-            _open_field, "box", ("components", "sweeps_alternate"), present=("sweeps", "precession")
+            _open_field,
+            "box",
+            ("components", "sweeps_alternate"),
+            present=(*_THETA, "sweeps", "precession"),
         ),
         Kind(
             _bursts,
             "track",
             ("direction", "stages", "ensembles", "locking", "precession_by_gamma"),
-            present=("components", "coupling", *_SWEEPING),
+            present=(*_THETA, "components", "coupling", *_SWEEPING),
         ),
         Kind(
             _sweep_lengths,
             "track",
             ("sweeps_by_gamma", "sweeps_together"),
-            present=(*_REAL_GAMMA, *_SWEEPING),
+            present=(*_THETA, *_REAL_GAMMA, *_SWEEPING),
         ),
         Kind(
             _slow_gamma,
             "track",
             ("sequences_by_gamma", "gamma_phase"),
-            present=(*_REAL_GAMMA, *_SWEEPING, "locking"),
+            present=(*_THETA, *_REAL_GAMMA, *_SWEEPING, "locking"),
         ),
-        Kind(_basins, "track", ("basins", "sequences", "reactivation"), rest_s=90),
+        Kind(_basins, "track", ("basins", "sequences", "reactivation"), present=_THETA, rest_s=90),
         Kind(
             _pathways,
             "track",
             ("pathways", "synchrony", "precession"),
-            present=("components", "coupling", "basins"),
+            present=(*_THETA, "components", "coupling", "basins"),
             rest_s=20,
         ),
     )
