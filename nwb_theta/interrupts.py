@@ -80,7 +80,7 @@ def ending_cleanly() -> Iterator[None]:
             raise KeyboardInterrupt
 
     def resend(lost: Any) -> None:
-        """Python drops an exception that is raised in a finalizer."""
+        """Raise the signal again, since Python drops an exception raised in a finalizer."""
         if received and isinstance(lost.exc_value, KeyboardInterrupt):
             threading.Timer(0.05, signal.raise_signal, received[:1]).start()
             received.clear()

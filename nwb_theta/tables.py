@@ -217,7 +217,7 @@ class Table:
                 yield from (effect for effect in found if items or not effect.item)
 
     def filled(self) -> list[tuple[Entry, Any]]:
-        """Each column and constant that has values, with them."""
+        """List each column and constant that has values, with them."""
         pairs = ((entry, getattr(self, entry.name)) for entry in self.entries())
         return [(entry, values) for entry, values in pairs if values is not None]
 
@@ -235,7 +235,7 @@ class Table:
         return cls(**values) if required <= values.keys() else None
 
     def to_dataframe(self) -> "pd.DataFrame":
-        """The columns as a DataFrame, with the constants in its `attrs`."""
+        """Return the columns as a DataFrame, with the constants in its `attrs`."""
         filled = self.filled()
         return as_dataframe(
             {entry.name: values for entry, values in filled if entry.per_row},
@@ -269,7 +269,7 @@ class ConstantArray(np.ndarray):
 
 
 def as_dataframe(columns: Mapping[str, Any], constants: Mapping[str, Any]) -> "pd.DataFrame":
-    """A ragged or multi-dimensional column gets one array per cell."""
+    """Build a DataFrame, with one array per cell of a ragged or multi-dimensional column."""
     import pandas as pd
 
     frame = pd.DataFrame({name: _cells(values) for name, values in columns.items()})

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @functools.cache
 def table_classes() -> tuple[type[Table], ...]:
-    """In order of name, so that moving one changes nothing."""
+    """List every result table in order of name, so that moving one changes nothing."""
     found = pkgutil.walk_packages(analyses.__path__, f"{analyses.__name__}.")
     classes = [
         member
@@ -57,7 +57,7 @@ def derived_effects(
 
 
 def _of_a_mimic(effect: Effect, tables: Mapping[str, "pd.DataFrame"]) -> bool:
-    """Spikes and tasks follow theta's waveform, and leaked spikes, without any gamma."""
+    # Spikes and tasks follow theta's waveform, and leaked spikes, without any gamma.
     fit = tables.get(effect.component_of)
     return effect.component >= 0 and fit is not None and not is_testable(fit.iloc[effect.component])
 

@@ -35,17 +35,17 @@ class Found:
 
 
 def is_result(field: str) -> bool:
-    """pynwb shows the attributes of a dataset as fields too, such as `frequencies__unit`."""
+    """Test for a result. pynwb also shows attributes as fields, such as `frequencies__unit`."""
     return field not in BOOKKEEPING and field not in SOURCES and "__" not in field
 
 
 def chosen_module(name: str, runs: Collection[str], others: Sequence[str]) -> str:
-    """A file's only results need no name, if no run wrote them."""
+    """Choose the module to read. A file's only results need no name, if no run wrote them."""
     return others[0] if name == DEFAULT_NAME and not runs and len(others) == 1 else name
 
 
 def assembled(found: Sequence[Found], written: Sequence[str]) -> dict[str, pd.DataFrame]:
-    """Each table under the name that a run gives its type, unless another has a claim to it.
+    """Give each table the name that a run gives its type, unless another has a claim to it.
 
     `written` is what a run wrote into the module, if one did.
     """
@@ -77,7 +77,7 @@ def _join_strengths(frames: Mapping[str, pd.DataFrame]) -> None:
 
 
 def recorded(found: Sequence[Found]) -> pd.DataFrame:
-    """The provenance that tables carry themselves."""
+    """Read the provenance that tables carry themselves."""
     rows = [
         tuple(row) for table in found for row in np.asarray(table.fields.get(RECORD, ())).tolist()
     ]

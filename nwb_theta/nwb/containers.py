@@ -31,7 +31,7 @@ def is_ours(item: Any) -> bool:
 
 
 def our_modules(nwbfile: NWBFile) -> list[str]:
-    """Those that a run wrote."""
+    """List the modules that a run wrote."""
     return [name for name, module in nwbfile.processing.items() if _is_run(module)]
 
 
@@ -64,25 +64,25 @@ def read_containers(nwbfile: NWBFile, name: str) -> Results:
 
 
 def written(marker: DynamicTable) -> list[str]:
-    """The tables, columns and series that the run wrote."""
+    """List the tables, columns and series that the run wrote."""
     return plain(_values(getattr(marker, CONTENTS))).tolist()
 
 
 def frame_of(table: DynamicTable) -> pd.DataFrame:
-    """As `read` would give it. Of a table that is not ours, only the start and stop times."""
+    """Convert a table as `read` would; of one that is not ours, only the start and stop times."""
     if is_ours(table):
         return _found(table).frame()
     return pd.DataFrame({name: _values(table[name].data) for name in ("start_time", "stop_time")})
 
 
 def provenance_of(table: DynamicTable) -> pd.DataFrame:
-    """How one of our tables was made: from its own record, or from that of its run."""
+    """Read how one of our tables was made: from its own record, or from that of its run."""
     account = _account_of(table)
     return recorded([_found(table)]) if account is table else frame_of(account)
 
 
 def source_of(table: DynamicTable, source: str) -> Any:
-    """The input that one of our tables, or its run, refers to by this attribute; or None."""
+    """Find the input that one of our tables, or its run, refers to by this attribute; or None."""
     return getattr(_account_of(table), source, None)
 
 

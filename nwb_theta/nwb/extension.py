@@ -26,7 +26,7 @@ from nwb_theta.nwb.stored_types import StoredType, stored_types
 
 
 def extension_class(nwb_type: str) -> Any:
-    """The class of a type such as "ThetaCycleTable". An AttributeError if there is none."""
+    """Give the class of a type such as "ThetaCycleTable", or raise AttributeError."""
     if nwb_type not in stored_types():
         raise AttributeError(f"{NAMESPACE} has no type {nwb_type!r}")
     return _registered()[nwb_type]

@@ -31,7 +31,7 @@ RESULTS_FILE_SUFFIX = "_nwb-theta"
 
 
 def text(value: Any) -> str:
-    """HDF5 gives strings as bytes or as str, depending on their writer."""
+    """Decode a string, which HDF5 gives as bytes or as str, depending on its writer."""
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 

@@ -142,7 +142,7 @@ def _was_interrupted(path: Path) -> bool:
 
 
 def settle(file: BinaryIO, path: Path) -> None:
-    """With the lock held: keep a write that was complete, and undo any other."""
+    """Keep a write that was complete, and undo any other. The lock must be held."""
     journal = journal_of(path)
     try:
         with signals_held():
@@ -220,7 +220,7 @@ def _journal_parts(file: BinaryIO, change: Change) -> Iterator[bytes]:
 
 
 def _sealed(parts: Iterator[bytes]) -> Iterator[bytes]:
-    """The parts in large pieces, followed by their digest."""
+    """Yield the parts in large pieces, followed by their digest."""
     digest, piece = hashlib.sha256(), bytearray()
     for part in parts:
         digest.update(part)
@@ -255,7 +255,7 @@ def _pages(journal: Path) -> Iterator[tuple[int, bytes, bytes]]:
 
 
 def _is_complete(file: BinaryIO, journal: Path) -> bool:
-    """Whether every page is new. Refuses a file that the journal does not describe."""
+    """Test whether every page is new, and refuse a file that the journal does not describe."""
     with journal.open("rb") as log:
         old_size, new_size, _ = _header(log)
     size, largest = os.fstat(file.fileno()).st_size, max(old_size, new_size)

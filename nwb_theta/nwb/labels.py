@@ -13,13 +13,13 @@ def is_dandi(source: Any) -> bool:
 
 
 def is_url(source: Any) -> bool:
-    """On a web server, or on DANDI."""
+    """Test whether a source is on a web server, or on DANDI."""
     schemes = ("http://", "https://", "dandi://")
     return isinstance(source, str) and source.lower().startswith(schemes)
 
 
 def as_path(name: str | os.PathLike[str]) -> Path:
-    """A shell leaves ~ as it is within quotes and after =, and Python always does."""
+    """Expand ~, which a shell leaves as it is within quotes and after =, and Python always does."""
     try:
         return Path(name).expanduser()
     except RuntimeError:
@@ -32,7 +32,7 @@ def is_zarr(path: Path) -> bool:
 
 
 def label_of(source: Any) -> str:
-    """A name to print and store. A URL loses its password and query, which may be secret."""
+    """Name a source to print and store. A URL loses its password and query, which may be secret."""
     if is_url(source) and not is_dandi(source):
         parts = urlsplit(source)
         return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"

@@ -96,7 +96,7 @@ class Module:
 
 
 def local_path(origin: Origin | None) -> str | None:
-    """The absolute path of an input, if it lies in the file being annotated."""
+    """Give the absolute path of an input, if it lies in the file being annotated."""
     if origin is None or origin.other_source or not origin.path:
         return None
     return "/" + origin.path.strip("/")
@@ -227,7 +227,7 @@ def _stand_in(kind: str, ids: Ints, origin: Origin | None, columns: dict[str, Co
 
 
 def narrowed(values: NDArray[Any]) -> Floats:
-    """Samples as they are stored: float32, rounded toward zero so that no phase becomes 2π."""
+    """Convert samples to float32 for storing, rounded toward zero so that no phase becomes 2π."""
     if values.dtype == np.float32:
         return values
     narrow = values.astype(np.float32)

@@ -15,7 +15,7 @@ _HUGE_BYTES = 2**27  # the posteriors of some hours
 
 
 def resolve(group: h5py.Group, path: str, links: int = 0) -> Any:
-    """The object at the path; an ExternalLink to it, if it is in another file; or None."""
+    """Find the object at the path; an ExternalLink to it, if it is in another file; or None."""
     item = group.file if path.startswith("/") else group
     parts = [part for part in path.split("/") if part not in ("", ".")]
     for done, part in enumerate(parts, start=1):
@@ -33,7 +33,7 @@ def resolve(group: h5py.Group, path: str, links: int = 0) -> Any:
 
 
 def local(group: h5py.Group, path: str) -> Any:
-    """The object at the path, if it is in this file."""
+    """Find the object at the path, if it is in this file."""
     item = resolve(group, path)
     return None if isinstance(item, h5py.ExternalLink) else item
 
@@ -44,13 +44,13 @@ def local_members(group: h5py.Group | None) -> dict[str, Any]:
 
 
 def linked_file(link: h5py.ExternalLink, folder: Path) -> Path:
-    """As HDF5 does, look beside the linking file for one that is not where the link says."""
+    """Find a link's file where the link says, or else beside the linking file, as HDF5 does."""
     named = folder / link.filename
     return named if named.is_file() else folder / named.name
 
 
 def values_at(group: h5py.Group, path: str, folder: Path, links: int = 0) -> Any:
-    """A dataset's values, from whichever file has it; None if none does.
+    """Read a dataset's values, from whichever file has it; None if none does.
 
     `folder` is that of the group's file.
     """

@@ -80,13 +80,13 @@ def read(source: "str | os.PathLike[str] | NWBFile", name: str = DEFAULT_NAME) -
 
 
 def module_names(path: str | os.PathLike[str]) -> list[str]:
-    """The names of the modules that nwb-theta wrote into a file."""
+    """List the modules that nwb-theta wrote into a file."""
     with reading(as_path(path)) as file:
         return our_modules(file)
 
 
 def is_results_file(path: Path) -> bool:
-    """Whether this is a file that `--output` wrote."""
+    """Test whether this is a file that `--output` wrote."""
     with reading(path) as file:
         return has_results_identifier(file)
 

@@ -38,7 +38,7 @@ if sys.platform == "linux":
     _RANGE = struct.Struct("hhqqi4x")  # struct flock: type, whence, start, length, process
 
     def _on_flag(file: BinaryIO, command: int, kind: int) -> tuple[int, ...]:
-        """A run flags its file with a shared lock on one byte, which vanishes if it is killed."""
+        # A run flags its file with a shared lock on one byte, which vanishes if it is killed.
         with suppress(OSError):  # the flag only makes refusals earlier and clearer
             request = _RANGE.pack(kind, os.SEEK_SET, _BEYOND_DATA, 1, 0)
             return _RANGE.unpack(fcntl.fcntl(file, command, request))
@@ -89,7 +89,7 @@ else:  # the lock bars no reading, and stays as it is
 
 @contextmanager
 def locked(path: Path, *, writing: bool) -> Iterator[BinaryIO]:
-    """The unbuffered file, with no other writer; and when `writing`, with no reader either."""
+    """Open the file unbuffered, with no other writer; and when `writing`, with no reader either."""
     with _open(path, writing) as file:
         is_ours = not writing and any(is_at(held, path) for held in _written.get())
         if not is_ours and _is_flagged(file):
@@ -118,7 +118,7 @@ def _being_written(path: Path) -> ThetaError:
 
 
 def is_at(file: BinaryIO, path: Path) -> bool:
-    """Whether the open file still goes by this name."""
+    """Test whether the open file still goes by this name."""
     return path.exists() and os.path.samestat(os.fstat(file.fileno()), path.stat())
 
 

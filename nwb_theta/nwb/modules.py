@@ -38,7 +38,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
 
 @contextmanager
 def opened(handle: BinaryIO, holder: str) -> Iterator[h5py.File]:
-    """A whole NWB 2 file for reading, with HDF5's errors turned into refusals."""
+    """Open a whole NWB 2 file for reading, with HDF5's errors turned into refusals."""
     require_closed(handle, holder)
     try:
         with h5py.File(handle, "r") as file:
@@ -62,13 +62,13 @@ def opened(handle: BinaryIO, holder: str) -> Iterator[h5py.File]:
 
 
 def _is_from_hdf5(error: Exception) -> bool:
-    """A fault in our own code must not be reported as damage to the file."""
+    """Test where an error arose: a fault in our code must not be reported as damage to the file."""
     frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
     return any(frame.f_globals.get("__name__", "").startswith("h5py") for frame in frames)
 
 
 def modules_in(file: h5py.File) -> dict[str, h5py.Group]:
-    """Every processing module that is not a link."""
+    """List every processing module that is not a link."""
     processing: Any = local(file, "processing") or {}
     return {
         name: processing[name]
@@ -79,7 +79,7 @@ def modules_in(file: h5py.File) -> dict[str, h5py.Group]:
 
 
 def our_modules(file: h5py.File) -> list[str]:
-    """Those that a run wrote."""
+    """List the modules that a run wrote."""
     return [name for name, x in modules_in(file).items() if _is_run(x)]
 
 
@@ -88,7 +88,7 @@ def _is_run(module: h5py.Group) -> bool:
 
 
 def untyped_modules(file: h5py.File) -> list[str]:
-    """Those that nwb-theta 0.1 made in memory, and that pynwb then wrote without our types."""
+    """List the modules that nwb-theta 0.1 made in memory, and pynwb wrote without our types."""
     return [
         name
         for name, module in modules_in(file).items()
@@ -122,6 +122,6 @@ def no_such_module(name: str, holder: str, names: Sequence[str]) -> ThetaError:
 
 
 def text_at(file: h5py.File, path: str, folder: Path) -> str | None:
-    """`folder` is that of the file, where its external links start from."""
+    """Read a text; None if there is none. External links start from `folder`, the file's own."""
     values = values_at(file, path, folder)
     return None if values is None else text(np.ravel(values)[0])

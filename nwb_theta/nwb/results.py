@@ -105,17 +105,17 @@ class Results(Mapping[str, pd.DataFrame]):
         return "\n".join([f"Results {self.name!r} of {self.path or self.identifier}", *lines])
 
     def has_series(self, name: str) -> bool:
-        """Whether a series of this name, such as "theta_phase", is stored."""
+        """Test whether a series of this name, such as "theta_phase", is stored."""
         return name in self.series_readers
 
     def series(self, name: str) -> Samples:
-        """The times and values of a stored series. Gaps are steps in the times."""
+        """Read the times and values of a stored series. Gaps are steps in the times."""
         if not self.has_series(name):
             raise KeyError(f"No series {name!r} among: {', '.join(self.series_readers)}")
         return self.series_readers[name]()
 
     def parameter(self, key: str) -> Any:
-        """The value of "section.key" in this run; None if it was not recorded."""
+        """Give the value of "section.key" in this run; None if it was not recorded."""
         if MARKER not in self.tables:
             return None
         rows = self.tables[MARKER]
@@ -125,7 +125,7 @@ class Results(Mapping[str, pd.DataFrame]):
 
 
 def cells(values: Any, ends: Ints | None, target_ids: Ints | None) -> Any:
-    """A column's value in each row, from its stored parts."""
+    """Assemble a column's value in each row, from its stored parts."""
     values = plain(values)
     if target_ids is not None:
         values = np.asarray(target_ids, np.int64)[values.astype(np.int64)]

@@ -88,7 +88,7 @@ def _axes(*dims: str) -> Spec:
 
 
 def _with(attributes: Mapping[str, str]) -> Spec:
-    """Defaults, since a fixed value would be required of the files that are already written."""
+    """Specify attributes by defaults: a fixed value would be required of files already written."""
     specs = [
         {"name": key, "doc": f"Its {key}.", "dtype": "text", "required": False, "default_value": x}
         for key, x in attributes.items()
@@ -155,7 +155,7 @@ _RECORD = _texts(
 
 
 def spec_files() -> dict[str, str]:
-    """The text of each file in `spec/`."""
+    """Generate the text of each file in `spec/`."""
     from ruamel.yaml import YAML
 
     yaml = YAML(typ="rt")

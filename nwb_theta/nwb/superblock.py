@@ -24,7 +24,7 @@ class Superblock(NamedTuple):
 
 
 def read_superblock(file: BinaryIO) -> Superblock | None:
-    """None if the file is not HDF5."""
+    """Read the mark and the end from a file's superblock; None if the file is not HDF5."""
     offset = 0
     while True:
         file.seek(offset)

@@ -21,7 +21,7 @@ class Job:
 
 
 def find_jobs(paths: Iterable[str | os.PathLike[str]], output: Path | None) -> list[Job]:
-    """Each recording once. Under `output`, results keep their place within the folder given."""
+    """List each recording once. Under `output`, results keep their place in the folder given."""
     jobs: dict[Path | str, Job] = {}
     for given in map(as_source, paths):
         for source, place in _recordings(given):
@@ -58,7 +58,7 @@ def _recordings(given: Path | str) -> Iterator[tuple[Path | str, PurePosixPath |
 
 
 def _within(folder: Path) -> Iterator[Path]:
-    """Hidden files, such as the ._ companions that macOS makes, are passed over."""
+    """Find the recordings in a folder, but no hidden files such as the ._ companions of macOS."""
     try:
         entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
     except OSError as error:

@@ -29,7 +29,7 @@ _LARGEST_INTEGER = 2**63 - 1
 
 
 def assignments(texts: Iterable[str]) -> dict[str, Any]:
-    """The values of `--set section.key=value`."""
+    """Parse the values of `--set section.key=value`."""
     values = {}
     for text in texts:
         key, equals, value = text.partition("=")
@@ -45,7 +45,7 @@ def load_sections(
     overrides: Mapping[str, Any],
     inherited: Mapping[str, Any] | None = None,
 ) -> dict[str, Section]:
-    """Every known section, with the inherited values, then the file's, then the overrides."""
+    """Build every known section from the inherited values, then the file's, then the overrides."""
     kinds = {kind.section: kind for kind in known}
     names = parameter_names(kinds.values())
     given: dict[str, dict[str, Any]] = {name: {} for name in kinds}
@@ -85,7 +85,7 @@ def parameter_names(known: Iterable[type[Section]]) -> list[str]:
 
 
 def limits(field: FieldInfo) -> str:
-    """Such as "≥ 1 and ≤ 1000"; empty if the field has none."""
+    """Format a field's limits, such as "≥ 1 and ≤ 1000"; empty if it has none."""
     inner = [part for part in _parts(field.annotation) if isinstance(part, FieldInfo)]
     constraints = [*field.metadata, *(item for part in inner for item in part.metadata)]
     return " and ".join(
@@ -117,7 +117,7 @@ def _flattened(source: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 def _excess(value: Any) -> str | None:
-    """The limit that a value is past, if any."""
+    """Name the limit that a value is past, if any."""
     level = [value]
     for _ in range(_DEEPEST + 1):
         if any(isinstance(item, int) and abs(item) > _LARGEST_INTEGER for item in level):
@@ -149,7 +149,7 @@ def _unknown(typed: str, name: str, names: list[str]) -> str:
 
 
 def _parts(annotation: Any) -> list[Any]:
-    """The annotation, and everything nested in it."""
+    """List the annotation, and everything nested in it."""
     return [annotation, *(part for argument in get_args(annotation) for part in _parts(argument))]
 
 
@@ -166,7 +166,7 @@ def _as_meant(value: Any, field: FieldInfo) -> Any:
 
 
 def _misplaced_booleans(kind: type[Section], given: Mapping[str, Any]) -> list[str]:
-    """pydantic would read true as 1."""
+    """Report true or false where a number belongs, since pydantic would read true as 1."""
     return [
         f"{kind.section}.{key} cannot be true or false."
         for key, value in given.items()

@@ -51,7 +51,7 @@ _FITTING = {
 
 
 def require_input(argument: str, value: Any) -> Any:
-    """The value, if it is of a kind that the argument takes."""
+    """Return the value, if it is of a kind that the argument takes."""
     wanted = "intervals" if argument == "cycles" else argument
     if value is None or isinstance(value, str | list | tuple) or kind_of(value) != wanted:
         hint = " For a file's path, use annotate." if isinstance(value, str | PathLike) else ""
@@ -72,7 +72,7 @@ class OneStep:
     provenance: Provenance
 
     def tables(self, name: str) -> list[Any]:
-        """The parts of a table, the typed one first."""
+        """List the parts of a table, the typed one first."""
         parts = [table for table in self.results if table.name == name and len(table)]
         return sorted(parts, key=lambda table: table.nwb_type is None)
 
@@ -145,7 +145,7 @@ def _sections_of(steps: Sequence[Step]) -> list[type[Section]]:
 def _inherited(
     cycles: DynamicTable | None, series: Any, step: str
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The options and parameters with which nwb-theta found the cycles, if it did.
+    """Read the options and parameters with which nwb-theta found the cycles, if it did.
 
     With them, the step sees the signal that the cycles came from, and its sift is in the cache.
     """
@@ -179,13 +179,13 @@ def _path(place: str | None) -> str | None:
 
 
 def _is_same(given: Any, series: AbstractContainer) -> bool:
-    """Also if it is the series' container, or the file has been opened again."""
+    """Test whether the series was given: itself, in its container, or from a reopened file."""
     items = (given, *getattr(given, "children", ()))
     return series.object_id in [getattr(item, "object_id", None) for item in items]
 
 
 def _within_lfp(frame: pd.DataFrame, context: Context, step: str) -> pd.DataFrame:
-    """A whole table of ours is taken as it is, but it may be of another series."""
+    """Keep those of our cycles that lie within the LFP, since they may be of another series."""
     if step == "sequences" or ThetaCycles.from_dataframe(frame) is None:
         return frame
     covered = context.recording.require_lfp().grid.intervals
@@ -199,7 +199,7 @@ def _within_lfp(frame: pd.DataFrame, context: Context, step: str) -> pd.DataFram
 
 
 def _position(given: Any, source: NWBFile | None, recording: Recording) -> TimeSeries | None:
-    """The series that was given, or else the one that was found; None if there were several."""
+    """Take the series that was given, or else the one that was found; None for several."""
     if recording.position is None:
         return None
     found = [given, *getattr(given, "children", ())]

@@ -37,7 +37,7 @@ class Options:
 
     @classmethod
     def of(cls, **given: Any) -> "Options":
-        """From arguments in any of the forms that `annotate` takes."""
+        """Build the options from arguments in any of the forms that `annotate` takes."""
         parameters, tables = _without_objects(given.get("parameters") or {})
         if questions := given.pop("ask", None):
             parameters = {**parameters, "ask.questions": questions}
@@ -74,7 +74,7 @@ def _as_file(option: str, name: Any) -> Any:
 
 
 def _without_objects(parameters: Any) -> tuple[Any, list[Any]]:
-    """A table that is given in place of its name, as to `cycles.table`, is one more input."""
+    """Name each table that is given as a parameter, as to `cycles.table`, and list those tables."""
     if not isinstance(parameters, Mapping):
         return parameters, []
     named, tables = {}, []
@@ -97,14 +97,14 @@ def step_names(steps: str | Sequence[str]) -> tuple[str, ...]:
 
 
 def as_sources(sources: Any) -> tuple[Any, ...]:
-    """One source, or a list of them."""
+    """Convert one source, or a list of them."""
     if sources is None:
         return ()
     return tuple(map(as_source, sources if isinstance(sources, list | tuple) else [sources]))
 
 
 def as_source(source: Any) -> Any:
-    """A local name as a Path; a URL or an object as it is."""
+    """Convert a local name to a Path, and leave a URL or an object as it is."""
     if isinstance(source, str | os.PathLike) and not is_url(source):
         return as_path(source)
     return source

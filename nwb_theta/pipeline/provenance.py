@@ -105,7 +105,7 @@ def _settings(
 
 
 def _input(given: Any, source: Any) -> str | None:
-    """An object of the source is recorded by its path, so that the run can be repeated."""
+    """Name an input. One of the source goes by its path, so that the run can be repeated."""
     if given is None or isinstance(given, str):
         return given
     items = given if isinstance(given, list | tuple) else [given]
@@ -181,13 +181,13 @@ def recorded_run(
 
 
 def other_version(provenance: pd.DataFrame) -> str | None:
-    """The version of nwb-theta that made the run, unless it is this one."""
+    """Name the version of nwb-theta that made the run, unless it is this one."""
     rows = provenance[(provenance["kind"] == "version") & (provenance["key"] == "nwb-theta")]
     return next((version for version in rows["value"] if version != __version__), None)
 
 
 def steps_that(provenance: pd.DataFrame, outcome: str) -> list[str]:
-    """Those that are done, skipped or failed."""
+    """List the steps with this outcome: done, skipped or failed."""
     return list(
         provenance["key"][(provenance["kind"] == "step") & (provenance["value"] == outcome)]
     )

@@ -81,7 +81,7 @@ class Record:
         self.observer.foresaw(step, obstacle)
 
     def events(self) -> pd.DataFrame:
-        """The choices, warnings and steps so far."""
+        """Tabulate the choices, warnings and steps so far."""
         return pd.DataFrame(self._rows(), columns=Event._fields)
 
     def _rows(self) -> list[Event]:

@@ -34,7 +34,7 @@ def rescued(
 
 
 def _places(intended: Path) -> Iterator[Path]:
-    """Their names end like those of a batch's results, which `batch` passes over."""
+    """Yield free paths, named like a batch's results so that `batch` passes over them."""
     for folder in (intended.parent, Path.cwd(), Path(tempfile.gettempdir())):
         numbers = itertools.chain([""], itertools.count(2))
         names = (folder / f"{intended.stem}_rescued{number}_theta.nwb" for number in numbers)

@@ -30,7 +30,7 @@ from nwb_theta.tables import Stored
 
 
 def run(source: Any, options: Options, observer: Observer) -> Results:
-    """Everything that can be refused without computing is refused first."""
+    """Run the steps and write their results. What can be refused without computing is, first."""
     steps = plan(options.steps)
     sections = load_sections(all_sections(), options.config, options.parameters)
     record, source = Record(observer), pinned(source)

@@ -31,7 +31,7 @@ _BRIEF_REASON = 90
 
 
 def printable(text: str) -> str:
-    """Text from a file must not be able to steer the terminal."""
+    """Replace control characters, so that text from a file cannot steer the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
@@ -109,7 +109,7 @@ class _Quiet(Observer):
         self._progress.reset(self._task, description=step)
 
     def advanced(self, label: str, done: int, total: int) -> None:
-        """Each piece of work has a bar of its own, since two steps may be running."""
+        """Advance the bar of this piece of work. Each has one, since two steps may be running."""
         key = threading.get_ident(), label
         if key not in self._bars:
             self._bars[key] = self._progress.add_task(f"  {label}")
@@ -189,7 +189,7 @@ def observing(quiet: bool, verbose: bool = False) -> Iterator[Observer]:
 
 @contextmanager
 def progress_of(work: str) -> Iterator[OnProgress]:
-    """A progress bar for work that is no run."""
+    """Show a progress bar for work that is no run."""
     with observing(quiet=False) as observer:
         observer.started(work)
         yield observer.advanced

@@ -45,7 +45,7 @@ class Units:
 
     @classmethod
     def from_spike_times(cls, spike_times: Sequence[ArrayLike]) -> "Units":
-        """Units that were always observed, and of which nothing else is known.
+        """Make units that were always observed, and of which nothing else is known.
 
         Parameters
         ----------
@@ -68,14 +68,14 @@ class Units:
         return len(self.ids)
 
     def counts(self, starts: Floats, stops: Floats) -> Ints:
-        """Spikes in each [start, stop), as (window, unit). Windows may overlap."""
+        """Count spikes in each [start, stop), as (window, unit). Windows may overlap."""
         counts = np.empty((len(starts), len(self)), np.int32)
         for unit, train in enumerate(self.spike_times):
             counts[:, unit] = np.searchsorted(train, stops) - np.searchsorted(train, starts)
         return counts
 
     def within(self, window: Intervals) -> "Units":
-        """The same units, observed only in `window`."""
+        """Return the same units, observed only in `window`."""
         return replace(
             self,
             spike_times=tuple(train[window.contains(train)] for train in self.spike_times),

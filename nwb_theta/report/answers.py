@@ -38,7 +38,7 @@ def plot_answer(answer: Answer, ax: Axes) -> None:
 
 
 def _plot_slope(answer: Answer, ax: Axes) -> None:
-    """Each dot is a twelfth of the cycles."""
+    """Draw the slope with its interval. Each dot is a twelfth of the cycles."""
     (x, y), (x_mean, y_mean), effect = answer.dots.T, answer.centre, answer.effect
     along = np.array([x.min(), x_mean, x.max()])
     low, fit, high = (
@@ -51,7 +51,7 @@ def _plot_slope(answer: Answer, ax: Axes) -> None:
 
 
 def _plot_levels(answer: Answer, ax: Axes) -> None:
-    """Each dot is a trial or a block of time. The bar is the interval of the difference."""
+    """Draw two means and their difference's interval. Each dot is a trial or a block of time."""
     (x, y), (share, mean), effect = answer.dots.T, answer.centre, answer.effect
     first = mean - share * effect.estimate
     ax.plot(x + np.linspace(-0.28, -0.08, len(x)), y, "o", color=GREY, markersize=3)

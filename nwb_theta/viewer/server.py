@@ -141,7 +141,7 @@ async def _serve(pages: Application, socket: Any, secret: str, started: Future[A
 
 class _OfflineSite(BokehTornado):
     def resources(self, absolute_url: Any = None) -> Resources:
-        """Bokeh's own scripts, even where BOKEH_RESOURCES asks for the network's."""
+        """Serve Bokeh's own scripts, even where BOKEH_RESOURCES asks for the network's."""
         return Resources(mode="server", root_url=f"{self.prefix}/")
 
 

@@ -83,7 +83,7 @@ class Session:
 
 @contextmanager
 def open_session(path: Path, name: str, given: Any = None) -> Iterator[Session]:
-    """Without its source, a separate results file is still shown, with a notice."""
+    """Open a run for viewing. Without its source, a results file is still shown, with a notice."""
     with ExitStack() as stack:
         file = stack.enter_context(reading(path))
         if name not in (names := our_modules(file)):

@@ -127,7 +127,7 @@ class Cells(Table):
         return (self.cell_type == "interneuron") & self.taken
 
     def in_burst(self, train: Floats) -> Bools:
-        """Whether each spike of a unit's whole train, in sorted seconds, belongs to a burst."""
+        """Test whether each spike of a unit's whole train, in sorted seconds, is in a burst."""
         return _in_burst(train, self.burst_interval)
 
 
@@ -194,7 +194,7 @@ def classify_cells(units: Units, parameters: CellParameters | None = None) -> Ce
 
 
 def autocorrelogram_mean(train: Floats, window_s: float) -> float:
-    """The mean lag between all pairs of spikes that are at most `window_s` apart."""
+    """Compute the mean lag between all pairs of spikes that are at most `window_s` apart."""
     index = np.arange(len(train))
     past = np.searchsorted(train, train + window_s, "right")
     partners = past - index - 1
@@ -211,7 +211,7 @@ def _in_burst(train: Floats, interval_s: float) -> Bools:
 
 
 def spiking_span(units: Units) -> Intervals:
-    """From the first spike of any unit to the last: no unit was observed for longer."""
+    """Take the time from the first spike of any unit to the last: none was observed longer."""
     ends = [time for train in units.spike_times if len(train) for time in train[[0, -1]]]
     return Intervals.of(min(ends, default=0.0), np.nextafter(max(ends, default=0.0), np.inf))
 

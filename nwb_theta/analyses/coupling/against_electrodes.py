@@ -15,7 +15,7 @@ def against_electrodes(
     signals: tuple[str, str] = ("first_signal", "second_signal"),
     summary: Callable[[Row, Any], float] = lambda row, difference: difference,
 ) -> PaperTest:
-    """A row's `column`, less that of the row with the electrode under each of its generators.
+    """Declare the test of a row's `column` against that of the electrodes under its generators.
 
     `summary` makes one number of a column with further axes.
     The paper tests it across animals. It is no calibrated test: unmixing changes these measures

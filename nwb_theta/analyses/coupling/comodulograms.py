@@ -183,7 +183,7 @@ def measure_coupling(
 
 
 def theta_frequency(signal: Signal, sample: ThetaSample, parameters: CouplingParameters) -> float:
-    """The mean frequency in the range of the phase bands, weighted by power, in Hz."""
+    """Compute the power-weighted mean frequency in the range of the phase bands, in Hz."""
     step, turn = working_step(sample.grid), 0j
     low, high = parameters.phase_range_hz
     for piece in _surveyed(sample):
@@ -250,7 +250,7 @@ def _refuse_flat(names: list[str], waveforms: BinSums) -> None:
 
 
 def _locked_shares(waveforms: BinSums) -> Floats:
-    """Harmonics keep their phase from cycle to cycle, so they survive averaging. Gamma does not."""
+    """Measure the share of each band's power that survives averaging by phase, as harmonics do."""
     real, imaginary, power = np.split(waveforms.sums[:, 0].astype(float), 3, axis=-1)
     counts = np.maximum(waveforms.counts[:, 0, :, None], 1)
     locked = np.sum((real**2 + imaginary**2 - power) / counts, axis=1)  # less its chance level
@@ -261,7 +261,7 @@ def _locked_shares(waveforms: BinSums) -> Floats:
 def _specificity(
     vectors: ThetaVectors, signals: tuple[int, int], own: tuple[Strength, Strength], width: int
 ) -> dict[str, Any]:
-    """NaN unless each of two signals has gamma that follows its own theta."""
+    """Measure the depth lost by swapping two thetas; NaN unless each gamma follows its own."""
     (i, j), lost = signals, Estimate()
     if i != j and all(each.columns["p_gamma"] <= _ALPHA for each in own):
         columns = i * width + own[0].gamma_column, j * width + own[1].gamma_column

@@ -23,7 +23,7 @@ _ABOVE_THETA_HZ = 20.0
 
 
 def _change_in_events(band: str, band_hz: tuple[float, float]) -> StoredTest:
-    """One effect for each signal, read from its first row. The paper tests it across animals."""
+    """Declare each signal's change in a band's power, which the paper tests across animals."""
 
     def decibels(row: Row) -> Floats:
         table, frequencies = row.tables["event_spectra"], np.asarray(row.frequencies)
@@ -83,7 +83,7 @@ def spectra_around(
     bandwidth_hz: float = np.inf,
     artefacts: Intervals | None = None,
 ) -> EventSpectra:
-    """Events whose first window is not recorded whole are left out."""
+    """Estimate multitaper spectra around each event whose first window is recorded whole."""
     parameters, gate = parameters or SpectraParameters(), gate or CouplingParameters()
     grid = common_grid(signals.values())
     length, frequencies, kept = frequency_axis(grid.rate_hz, parameters, bandwidth_hz)
@@ -125,7 +125,7 @@ def spectra_around(
 
 
 def _warn_of_mixed_windows(events: Events, starts: Floats, window_s: float) -> None:
-    """`starts` has each event's three windows: before, during and after."""
+    """Warn of windows that mix event and baseline. `starts` is (event, before/during/after)."""
     inside = Intervals.of(events.starts, events.stops)
     covered = (
         times.covers(start + _SLACK * window_s, start + (1 - _SLACK) * window_s)

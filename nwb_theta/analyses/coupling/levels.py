@@ -65,7 +65,10 @@ def features_by_level(
     parameters: SynchronyParameters | None = None,
     seed: int = 0,
 ) -> SynchronyLevels:
-    """`segment` numbers the gap-free stretch of each cycle; surrogates stay within it."""
+    """Correlate each feature's mean with the level of ICPC, against circular shifts of ICPC.
+
+    `segment` numbers the gap-free stretch of each cycle; surrogates stay within it.
+    """
     parameters = parameters or SynchronyParameters()
     rows = np.flatnonzero(~np.isnan(icpc))
     edges = np.linspace(parameters.lowest_level, 1, parameters.levels + 1)
@@ -132,14 +135,14 @@ class _Shifts:
         return cls(Ragged(sizes), np.array(cuts))
 
     def of(self, values: Ints, ways: slice) -> Ints:
-        """(way, value)."""
+        """Shift the values in each of these ways, as (way, value)."""
         rows, places = self.segments.rows, self.segments.places
         within = (places + self.cuts[ways][:, rows]) % self.segments.lengths[rows]
         return values[self.segments.bounds[rows] + within]
 
 
 def _means(rhythm: Rhythm, sets: list[Ints], batch: int) -> dict[str, Floats]:
-    """Each feature in each set of cycles."""
+    """Average each feature in each set of cycles."""
     features = {
         "theta_power": rhythm.theta_power,
         "theta_frequency": rhythm.theta_frequency,
@@ -152,7 +155,7 @@ def _means(rhythm: Rhythm, sets: list[Ints], batch: int) -> dict[str, Floats]:
 
 
 def _indices(rhythm: Rhythm, sets: list[Ints], batch: int) -> Floats:
-    """The mean index over batches of equal size, so that its bias is the same at every level."""
+    """Average the modulation index over equal batches, so that every level has the same bias."""
     sets = [rows[rhythm.intact[rows]] for rows in sets]
     counts, coupling = np.array([len(rows) // batch for rows in sets]), rhythm.coupling
     members = np.concatenate([rows[: n * batch] for rows, n in zip(sets, counts, strict=True)])

@@ -111,7 +111,7 @@ def ranked_regression(response: Floats, predictors: Mapping[str, Floats]) -> Ran
 def regress_cycles(
     rhythms: Mapping[str, Rhythm], speed: Floats, icpc: Floats | None = None
 ) -> CycleRegressions:
-    """For each signal: ICPC on its theta, and its gamma on its theta's shape and on ICPC."""
+    """Regress ICPC on each signal's theta, and its gamma on its theta's shape and on ICPC."""
     rows = []
     # Noise in the phase of any weak theta lowers ICPC, and weak theta goes with weak gamma.
     ranks = [rankdata(np.nan_to_num(rhythm.theta_power)) for rhythm in rhythms.values()]
@@ -152,7 +152,7 @@ def _models(
 
 
 def _around(icpc: Floats) -> Floats:
-    """The mean ICPC of the nearest cycles on either side whose troughs are not this cycle's.
+    """Average the ICPC of the nearest cycles on either side whose troughs are not this cycle's.
 
     An error in a cycle's own phase lowers its ICPC and its coupling alike, without any link.
     """

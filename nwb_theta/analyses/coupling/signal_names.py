@@ -12,7 +12,7 @@ def electrode_name(electrode_id: int) -> str:
 
 
 def item_for(*signals: str) -> str:
-    """The `item` of an effect: empty if the signals mean the same in every recording.
+    """Name the `item` of an effect: empty if the signals mean the same in every recording.
 
     An electrode's id or a generator's number does not, so such effects are not pooled.
     """

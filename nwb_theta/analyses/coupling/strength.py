@@ -96,7 +96,7 @@ def _highest(values: Floats) -> tuple[int, int]:
 def _corrected_p_values(
     shares: Floats, margins: Floats, most: int, rng: np.random.Generator
 ) -> Floats:
-    """Each standardised cell against the most extreme cell of each surrogate map.
+    """Test each standardised cell against the most extreme cell of each surrogate map.
 
     Cells are compared by the size of their first harmonics over phase. That is what the root of
     the index measures too, at a tenth of the cost.

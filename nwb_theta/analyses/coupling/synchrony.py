@@ -96,7 +96,7 @@ class Synchrony(Table):
 
 
 def pairs_of(names: Sequence[str], rhythms: Mapping[str, Rhythm]) -> list[Pair]:
-    """All pairs, each with the stronger theta first. Those of the strongest signal lead."""
+    """List all pairs, each with the stronger theta first. Those of the strongest signal lead."""
     ordered = sorted(names, key=lambda name: -np.nanmedian(rhythms[name].theta_power))
     return list(combinations(ordered, 2))
 
@@ -104,7 +104,7 @@ def pairs_of(names: Sequence[str], rhythms: Mapping[str, Rhythm]) -> list[Pair]:
 def cycle_icpc(
     rhythms: Mapping[str, Rhythm], pairs: Sequence[Pair], members: Sequence[str]
 ) -> CycleSynchrony:
-    """`icpc` averages the pairs of the strongest of `members` with each of the others."""
+    """Compute each cycle's ICPC. `icpc` averages the pairs with the strongest of `members`."""
     values = np.column_stack(
         [np.abs(_phase_leads(rhythms[a], rhythms[b]).mean(axis=1)) for a, b in pairs]
     )
@@ -134,7 +134,7 @@ def measure_synchrony(
     parameters: SynchronyParameters | None = None,
     seed: int = 0,
 ) -> Synchrony:
-    """ICPC over the whole recording, and the time scale on which the cycles' `icpc` changes."""
+    """Measure ICPC over the whole recording, and the time scale on which `icpc` changes."""
     parameters = parameters or SynchronyParameters()
     leads = [_phase_leads(rhythms[a], rhythms[b])[:, 1] for a, b in pairs]
     leads = [lead[~np.isnan(lead)] for lead in leads]
@@ -173,7 +173,7 @@ def _in_overall(
 
 
 def _phase_leads(first: Rhythm, second: Rhythm) -> Complexes:
-    """(cycle, 3) unit vectors at the first's troughs; NaN without theta in both."""
+    """Compute (cycle, 3) unit vectors at the first's troughs; NaN without theta in both."""
     leads = np.exp(1j * (second.phase.at(first.troughs) - np.pi))
     return np.where(theta_in_all([first, second])[:, None], leads, np.nan)
 

@@ -19,7 +19,7 @@ _ALPHA = 0.05
 
 
 def band_profiles(modulation: Modulation, frequencies: Floats, bands: Bands) -> dict[str, Floats]:
-    """Each band's strength and preferred phase at each depth; NaN for a band off the axis."""
+    """Measure each band's strength and preferred phase by depth; NaN for a band off the axis."""
     profiles: dict[str, Floats] = {}
     for band, rows in _rows(frequencies, bands).items():
         strength = phase = np.full(len(modulation.mean), np.nan)
@@ -39,7 +39,7 @@ def describe_bands(
     n_cycles: int,
     margin: float,
 ) -> GammaBands | None:
-    """One row for each band on the frequency axis. The groups of `sums` are in order of time.
+    """Describe each band on the frequency axis. The groups of `sums` are in order of time.
 
     Only what exceeds `margin`, the depth that an artefact could give, is significant.
     """

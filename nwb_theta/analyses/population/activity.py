@@ -78,13 +78,13 @@ class CycleActivity:
         return self.cycles.peak_time[self.rows]
 
     def slices(self, component: int) -> dict[str, Bools]:
-        """The cycles below the median strength, from there to the threshold, and above it."""
+        """Split the cycles at the median strength and at the threshold: weak, middle, strong."""
         strength, strong = self.strength[:, component], self.strong[:, component]
         weak = ~strong & (strength < np.median(strength))
         return {"strong": strong, "middle": ~strong & ~weak, "weak": weak}
 
     def spikes(self, n_bins: int) -> Iterator[tuple[Floats, Ints, Ints]]:
-        """For each cell: its spikes' times, cycles, and phase bins from the cycle's start."""
+        """Yield each cell's spike times, cycles, and phase bins from the cycle's start."""
         origins = self._unwrapped(self.starts)
         for train in with_progress(self.trains):
             cycle = containing(train, self.starts, self.stops)
@@ -93,7 +93,7 @@ class CycleActivity:
             yield times, cycle, np.clip((turned * n_bins).astype(np.int64), 0, n_bins - 1)
 
     def times_at(self, shares: Floats, cycles: slice = slice(None)) -> Floats:
-        """When each of these cycles has turned through these shares of 2π, as (cycle, share)."""
+        """Find when each cycle has turned through these shares of 2π, as (cycle, share)."""
         phases = self._unwrapped(self.starts[cycles])[:, None] + TAU * shares
         return np.interp(phases, self.phase.unwrapped, self.phase.times)
 
@@ -175,7 +175,7 @@ def cycle_activity(
 def observed_together(
     observed: Sequence[Intervals], starts: Floats, stops: Floats
 ) -> tuple[Bools, Bools]:
-    """The cells that were observed in nearly all windows, and the windows that they all share."""
+    """Select the cells observed in nearly all windows, and the windows that they all share."""
     seen = np.array([times.covers(starts, stops) for times in observed], bool)
     seen = seen.reshape(len(observed), len(starts))
     cells = seen.sum(axis=1) >= _MIN_OBSERVED_SHARE * seen.any(axis=0).sum()
@@ -183,7 +183,7 @@ def observed_together(
 
 
 def lagged_spikes(train: Floats, triggers: Floats, lags: Floats) -> tuple[Ints, Ints]:
-    """For each spike near a sorted trigger: that trigger, and the nearest of the even `lags`."""
+    """Give each spike near a sorted trigger that trigger, and the nearest of the even `lags`."""
     step = lags[1] - lags[0]
     first = np.searchsorted(train, triggers + lags[0] - step / 2, "right")
     past = np.searchsorted(train, triggers + lags[-1] + step / 2, "right")

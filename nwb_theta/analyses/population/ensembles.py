@@ -249,7 +249,7 @@ def _cycles_needed(counts: Ints) -> int:
 
 
 def _shifts(n_cycles: int, parameters: EnsembleParameters, rng: np.random.Generator) -> Ints:
-    """No shift, then the controls."""
+    """Draw the circular shifts of the controls, after a 0 for the data as they are."""
     return np.r_[0, rng.integers(1, n_cycles, parameters.shifts)]
 
 
@@ -265,7 +265,7 @@ def _controlled(
     parameters: EnsembleParameters,
     rng: np.random.Generator,
 ) -> Floats:
-    """Accuracies as (shift, component), on what the confounds leave unexplained.
+    """Compute accuracies as (shift, component), on what the confounds leave unexplained.
 
     Strengths are ranked: they spread more where gamma is strong, and shifts would not keep that.
     """
@@ -297,7 +297,7 @@ def _with_exact_weights(accuracy: Floats, noise: Floats) -> Floats:
 def _with_confounds_refitted(
     model: ShiftedRegression, ranks: Floats, shifts: Ints, confounds: Covariates
 ) -> Floats:
-    """Accuracies as (shift, component), with the confounds taken out anew after each shift.
+    """Compute accuracies as (shift, component), with the confounds refitted after each shift.
 
     The errors of fitting the confounds are common to all folds, and so predict a little. A plain
     shift loses that bias, and these show how large it is.
@@ -320,7 +320,7 @@ def _within_speed_bins(
     parameters: EnsembleParameters,
     rng: np.random.Generator,
 ) -> tuple[Floats, int]:
-    """The mean accuracy over bins as (shift, component), and the number of bins."""
+    """Compute the mean accuracy over bins as (shift, component), and the number of bins."""
     usable = (speed >= 1) & (speed < (parameters.max_speed_cm_s or np.inf))
     bins = (speed - 1) // parameters.speed_bin_cm_s
     groups = (np.flatnonzero(usable & (bins == label)) for label in np.unique(bins[usable]))
@@ -347,7 +347,7 @@ def _with_speed(
     parameters: EnsembleParameters,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
-    """Accuracies of spikes with speed as (shift, component): spikes shifted, then speed.
+    """Compute accuracies of spikes with speed as (shift, component): spikes shifted, then speed.
 
     `model` is that of all the cycles.
     """

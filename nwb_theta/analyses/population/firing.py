@@ -102,7 +102,7 @@ def firing_by_component(
 def _triggered_rates(
     activity: CycleActivity, parameters: FiringParameters
 ) -> tuple[Floats, Floats, Floats]:
-    """Z-scores: the mean curve of all cycles and of each component's; then (cell, component)."""
+    """Z-score the mean rate curve of all cycles and of each component's; then (cell, component)."""
     chosen = np.c_[np.ones(len(activity.rows)), activity.strong]
     any_chosen = chosen.any(axis=0)
     shares = chosen / np.where(any_chosen, chosen.sum(axis=0), np.nan)
@@ -144,7 +144,7 @@ class _PhaseChange:
         self._population /= np.maximum(self._fires.sum(axis=0), 1)
 
     def of_cells(self, sets: Bools) -> Floats:
-        """(cell, set, phase)."""
+        """Compute the spike probability change as (cell, set, phase)."""
         worth = np.array([(cell @ sets).T for cell in self._cells])
         return self._change(worth, sets.T @ self._seconds, self._fires[:, None])
 
@@ -152,7 +152,7 @@ class _PhaseChange:
         return self._of_rows(csr_array(sets.T))
 
     def p_values(self, chosen: Bools, shifts: Ints) -> Floats:
-        """Against the largest standardised change, at any phase, of the shifted set."""
+        """Test each phase against the shifted set's largest standardised change at any phase."""
         rows = np.flatnonzero(chosen)
 
         def shifted(some: Ints) -> Floats:
@@ -169,7 +169,7 @@ class _PhaseChange:
         return self._change(sets @ self._population, sets @ self._seconds, self._fires.max(axis=0))
 
     def _change(self, worth: Floats, seconds: Floats, defined: Bools) -> Floats:
-        """Smoothed over the phases at which the overall rate is above 0, from phase 0."""
+        """Compute the change in %, from phase 0, smoothed over the phases with any firing."""
         with np.errstate(invalid="ignore"):
             change, weight = (
                 gaussian_filter1d(values * defined, self._sigma, mode="wrap")

@@ -147,7 +147,7 @@ def _fit(contrast: Contrast, design: Floats, response: Floats, weights: Floats) 
 def _coupling_change(
     contrast: Contrast, coupling: CycleCoupling, weights: Floats
 ) -> dict[str, Any]:
-    """The index is biased upwards, more so in fewer cycles; the jackknife removes that bias."""
+    """Estimate the change in modulation index. The jackknife removes its bias in few cycles."""
     used = weights > 0
     block = np.zeros(len(used), np.int64)
     block[used] = np.unique(contrast.blocks[used], return_inverse=True)[1]

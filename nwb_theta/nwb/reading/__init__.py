@@ -10,7 +10,7 @@ __all__ = ["SECTIONS", "Selection", "open_recording", "pinned", "recordings_at"]
 
 
 def pinned(source: Any) -> Any:
-    """A dandi:// address as that of one file in one version; any other source as it is."""
+    """Pin a dandi:// address to one file in one version, and leave any other source as it is."""
     if not is_dandi(source):
         return source
     from nwb_theta.nwb.reading.dandi.sessions import the_recording
@@ -19,7 +19,7 @@ def pinned(source: Any) -> Any:
 
 
 def recordings_at(source: Any) -> list[Any]:
-    """The address of each recording at a dandi:// address; any other source alone."""
+    """List the address of each recording at a dandi:// address; any other source alone."""
     if not is_dandi(source):
         return [source]
     from nwb_theta.nwb.reading.dandi.sessions import recordings

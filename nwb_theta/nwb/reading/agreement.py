@@ -30,7 +30,7 @@ def require_same_session(main: Session, other: Session, label: str, has_offset: 
 
 
 def spans_of(recording: Recording) -> dict[str, Intervals]:
-    """From the first to the last sample of each stream."""
+    """Take the time from the first to the last sample of each stream."""
     spans = {}
     if recording.lfp:
         spans["lfp"] = _hull(recording.lfp.grid.intervals)
@@ -44,7 +44,7 @@ def spans_of(recording: Recording) -> dict[str, Intervals]:
 
 
 def check_overlap(spans: dict[str, Intervals], sources: dict[str, str]) -> None:
-    """Streams of different sources must share some time. Those of one file only should."""
+    """Refuse streams of different sources that share no time; of one file, only warn."""
     for one, other in combinations(spans, 2):
         shared_s = (spans[one] & spans[other]).duration
         shorter_s, longer_s = sorted(spans[name].duration for name in (one, other))

@@ -7,7 +7,7 @@ from nwb_theta.nwb.reading.options import Request
 
 
 def filled(starts: Floats, stops: Floats) -> tuple[Floats, Floats]:
-    """An open end runs to the next row, or for ever; an open start likewise, backwards.
+    """Extend an open end to the next row, or for ever; and an open start likewise, backwards.
 
     A row with neither bound stays NaN.
     """
@@ -25,7 +25,7 @@ def _stops(starts: Floats, stops: Floats) -> Floats:
 def report_open(
     given: tuple[Floats, Floats], taken: tuple[Floats, Floats], label: str, request: Request
 ) -> None:
-    """`taken` is what `filled` made of the starts and stops that were `given`."""
+    """Report the open bounds among those `given`. `taken` is what `filled` made of them."""
     texts = []
     sides = [("start", "the previous row", "the start"), ("stop", "the next row", "the end")]
     for before, after, (bound, row, edge) in zip(given, taken, sides, strict=True):

@@ -27,7 +27,7 @@ class Clock:
         return (firsts + lengths)[:-1], firsts[1:]
 
     def stored(self, samples: range) -> tuple[Ints, Ints, Floats]:
-        """The file's samples before and after each of these, and how far between them it lies."""
+        """Find the file's samples on each side of these, and how far between them each lies."""
         assert self.runs is not None
         firsts, origins, lengths = self.runs
         numbers = np.arange(samples.start, samples.stop)
@@ -50,7 +50,7 @@ class Clock:
         return self.start_s + np.interp(samples, self.samples, self.elapsed_s)
 
     def positions(self, elapsed_s: Any) -> Floats:
-        """Fractional sample numbers."""
+        """Convert elapsed times to fractional sample numbers."""
         return np.interp(elapsed_s, self.elapsed_s, self.samples)
 
     def samples_within(self, start_s: float, stop_s: float) -> range:

@@ -38,7 +38,7 @@ _AXES = {
 
 
 def electrodes_table(region: Node, file: Catalogue) -> Columns | None:
-    """The table that a region points into."""
+    """Find the table that a region points into."""
     table = region.follow(region.attribute("table")) or file.root.find(_TABLE)
     if table is None or "id" not in table:
         return None
@@ -48,7 +48,7 @@ def electrodes_table(region: Node, file: Catalogue) -> Columns | None:
 
 
 def rows_of(series: Node, file: Catalogue) -> tuple[Columns, Ints]:
-    """The table, and the row in it of each of a series' channels."""
+    """Find the table, and the row in it of each of a series' channels."""
     region = series.child("electrodes")
     table = electrodes_table(region, file) if region else None
     if region is None or table is None or region.array is None or region.array.dtype.kind == "O":
@@ -75,7 +75,7 @@ def groups_of(table: Columns) -> Texts:
 
 
 def locations_of(table: Columns, file: Catalogue) -> Texts:
-    """An electrode's own location, or else its group's."""
+    """Read an electrode's own location, or else its group's."""
     columns = filter(table.holds_text, table.present(*AREA_COLUMNS))
     own = first_known([table.texts("location"), *map(table.texts, columns)])
     if all(own):
@@ -142,7 +142,7 @@ def _marked_bad(table: Columns) -> tuple[Bools, list[str]]:
 
 
 def _geometry(table: Columns, rows: Ints, group: Texts, request: Request) -> tuple[Floats, Floats]:
-    """Depth and lateral position in µm, from the first column that varies along a shank."""
+    """Read depth and lateral position in µm, from the first column that varies along a shank."""
     unknown = np.full(len(rows), np.nan)
     chosen = request.parameters(LfpParameters).depth_column
     for name in [table.require(chosen, "lfp.depth_column")] if chosen else table.present(*_AXES):
@@ -167,6 +167,6 @@ def _geometry(table: Columns, rows: Ints, group: Texts, request: Request) -> tup
 
 
 def _spacing(depth: Floats, group: Texts) -> float:
-    """The usual step within a group; 0 if there is none."""
+    """Measure the usual step within a group; 0 if there is none."""
     steps = [np.diff(np.unique(depth[(group == name) & np.isfinite(depth)])) for name in set(group)]
     return float(np.median(np.concatenate(steps))) if any(map(len, steps)) else 0.0

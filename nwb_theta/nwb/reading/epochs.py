@@ -106,7 +106,7 @@ class Schedule:
         return window
 
     def selected_epochs(self, request: Request) -> dict[str, Intervals]:
-        """Invalid time is missing from the streams, but does not split an epoch in two."""
+        """Cut the epochs to the time selected. Invalid time does not split an epoch in two."""
         selected = self.selected(request.selection)
         return {tag: span & selected for tag, span in self.epochs.items() if span & request.window}
 

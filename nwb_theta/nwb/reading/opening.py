@@ -87,7 +87,7 @@ def open_recording(
 
 @contextmanager
 def _unforeseen_as(refusal: type[ThetaError], label: str, sources: Sources) -> Iterator[None]:
-    """Files vary in more ways than can be listed. None ends in a traceback, or is blamed."""
+    """Turn an unforeseen error into a refusal, without a traceback or blame on the file."""
     try:
         yield
     except _UNFORESEEN as error:
@@ -99,7 +99,7 @@ def _unforeseen_as(refusal: type[ThetaError], label: str, sources: Sources) -> I
 
 
 def _require_named(sources: Sources, request: Request) -> None:
-    """What the user names must exist: falling back on something else would hide a typing error."""
+    """Refuse a name that does not exist: falling back on another would hide a typing error."""
     named: list[tuple[Stream, str, str | None, Callable[[Catalogue], list[Node]]]] = [
         ("lfp", "--series", request.selection.series, electrical_series),
         ("position", "--position", request.selection.position, spatial_series),
@@ -159,7 +159,7 @@ class _Search:
         return None, problems
 
     def explain_by_links(self) -> None:
-        """A stream that was not found may lie behind a broken link."""
+        """Add the broken links to the reasons for missing streams, which may lie behind them."""
         if not (links := self.sources.broken_links()):
             return
         warn(f"Part of the file is out of reach. {links}")
@@ -170,7 +170,7 @@ class _Search:
 
 
 def _with_streams(sources: Sources, request: Request) -> tuple[Recording, Intervals]:
-    """The streams, and the time that they span."""
+    """Add the streams, and the time that they span."""
     search = _Search(sources, request)
     lfp = search.first("lfp", partial(_lfp, find_voltages), partial(_lfp, extractor_voltages))
     position = search.first("position", read_position) or search.first("position", read_speed)

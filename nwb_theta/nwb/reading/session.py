@@ -34,7 +34,7 @@ def read_session(file: Catalogue) -> Session:
 
 
 def with_metadata(session: Session | None, given: Mapping[str, Any] | None) -> Session | None:
-    """`given` holds arguments of NWBFile, which take the place of the session's own."""
+    """Replace the session's details by those `given`, which are arguments of NWBFile."""
     if not given:
         return session
     details = _checked(given, "NWBFile", "session")
@@ -56,7 +56,7 @@ def with_metadata(session: Session | None, given: Mapping[str, Any] | None) -> S
 
 
 def _checked(given: Any, kind: str, what: str) -> dict[str, Any]:
-    """pynwb judges the values now, so that the final write cannot fail on them."""
+    """Have pynwb judge the values now, so that the final write cannot fail on them."""
     import pynwb
 
     if not isinstance(given, Mapping):
@@ -91,7 +91,7 @@ def _subject(node: Node) -> dict[str, Any]:
 
 
 def _moment(text: str) -> datetime | None:
-    """A time without a zone is taken as UTC, so that it is the same on every machine."""
+    """Parse a time. One without a zone is taken as UTC, so that it is the same on every machine."""
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:

@@ -70,7 +70,7 @@ class Timing:
         return self._stamps(0, self.size)
 
     def clocks(self, bridge_s: float = 0.0) -> list[Clock]:
-        """The stretches between gaps of more than `bridge_s`.
+        """Find the stretches between gaps of more than `bridge_s`.
 
         Timestamps are read in blocks, and only a few are kept.
         """
@@ -102,7 +102,7 @@ class Timing:
         return stored / self.pace + self.start_s
 
     def _scan(self, start: int, strict: bool) -> tuple[Ints, Floats, Ints]:
-        """Some samples with their times, and the samples that follow a gap."""
+        """Read some samples with their times, and the samples that follow a gap."""
         assert self.stamps is not None
         times = self._stamps(start, start + _SCAN_SAMPLES + 1)
         period = 1 / self.rate_hz
@@ -120,14 +120,14 @@ class Timing:
 
 
 def _is_exact(delays: Floats, period: float) -> bool:
-    """Whether timestamps are fine enough to show the loss of a single sample."""
+    """Test whether timestamps are fine enough to show the loss of a single sample."""
     if period > 0.9e-3 or np.any(delays < -period / 2):  # rounding to ms can look like a loss
         return False
     return bool(np.mean(np.abs(delays) > period / 4) < 0.01)
 
 
 def _clock(samples: Ints, times: Floats, firsts: Ints, lasts: Ints, shifts: Ints) -> Clock:
-    """Of the runs from `firsts` to `lasts` among the listed samples, each renumbered by a shift."""
+    """Build a clock from the listed samples' runs from `firsts` to `lasts`, shifted in number."""
     listed = np.arange(firsts[0], lasts[-1] + 1)
     run = np.searchsorted(firsts, listed, side="right") - 1
     numbers = samples[listed] + shifts[run]
@@ -150,7 +150,7 @@ def _clock(samples: Ints, times: Floats, firsts: Ints, lasts: Ints, shifts: Ints
 
 
 def timing_of(series: Node, size: int, offset_s: float, rate_hz: float | None) -> Timing:
-    """The clock of a TimeSeries with `size` samples. `rate_hz` overrules the file."""
+    """Read the clock of a TimeSeries with `size` samples. `rate_hz` overrules the file."""
     stamps, start = series.child("timestamps"), series.child("starting_time")
     if size < 2:
         raise NotApplicableError(f"{series.path} holds no samples.")

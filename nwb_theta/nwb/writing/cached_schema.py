@@ -54,7 +54,7 @@ def _parsed(document: h5py.Dataset) -> Any:
 
 
 def _cache_core(cache: h5py.Group) -> None:
-    """Validators assume pynwb's core for a file that caches nothing, but not if it caches ours."""
+    """Cache pynwb's core, which validators assume only for a file that caches nothing."""
     from pynwb import NWBHDF5IO, NWBFile
 
     with h5py.File(io.BytesIO(), "w") as blank, NWBHDF5IO(file=blank, mode="w") as writer:
@@ -72,7 +72,7 @@ def delete_unused_schema(file: h5py.File) -> None:
 
 
 def _is_built_on(cache: h5py.Group) -> bool:
-    """Whether another extension includes ours, and could not be loaded without it."""
+    """Test whether another extension includes ours, and could not be loaded without it."""
     return any(
         f'"{NAMESPACE}"' in json.dumps(_parsed(version["namespace"]))
         for name, versions in cache.items()

@@ -21,14 +21,14 @@ _MOST_VALUES = 5_000_000
 
 
 def texts_for(cls: type, node: Node, renamed: Mapping[str, str] | None = None) -> dict[str, str]:
-    """Each argument of the class that takes a text, and that the node has."""
+    """Read each argument of the class that takes a text, and that the node has."""
     names = [x["name"] for x in get_docval(cls.__init__) if x["type"] is str]  # type: ignore[misc]
     found = {name: node.text((renamed or {}).get(name, name)) for name in names if name != "name"}
     return {name: text for name, text in found.items() if text}
 
 
 def copied_group(node: Node, root: Node | None, nwbfile: NWBFile) -> ElectrodeGroup:
-    """The electrode group with its device, added to the file unless it is there."""
+    """Add the electrode group and its device to the file, unless it is there."""
     if node.name not in nwbfile.electrode_groups:
         texts = {"description": "", "location": "unknown"} | texts_for(ElectrodeGroup, node)
         place = node.child("position")
@@ -43,7 +43,7 @@ def _position(values: NDArray[Any]) -> tuple[float, ...]:
 
 
 def _own_name(node: Node, root: Node | None, place: str) -> str:
-    """A linked object goes by the name of the link. Its own is where it is kept."""
+    """Find an object's own name where it is kept, since a linked one goes by that of the link."""
     home = root.find(place) if root else None
     kept = (
         item.name for item in (home.children() if home else ()) if item.identity == node.identity

@@ -113,7 +113,7 @@ def unlisted(objects: Mapping[str, Any], listed: set[str]) -> list[str]:
 
 
 def _is_implied(table: h5py.Group, key: str) -> bool:
-    """A user's column can have the name of a ragged column's index, such as `cycle_index`."""
+    # A user's column can have the name of a ragged column's index, such as `cycle_index`.
     if key in (("id", CONTENTS) if "colnames" in table.attrs else _SERIES_MEMBERS):
         return True
     indexes = key.endswith("_index") and key.removesuffix("_index") in table
@@ -122,7 +122,7 @@ def _is_implied(table: h5py.Group, key: str) -> bool:
 
 
 def members(item: h5py.HLObject) -> list[h5py.HLObject]:
-    """The object and all below it. Soft and external links are not followed."""
+    """List the object and all below it. Soft and external links are not followed."""
     found = [item]
     if isinstance(item, h5py.Group):
         item.visititems(lambda _, member: found.append(member))

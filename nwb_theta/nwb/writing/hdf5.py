@@ -127,7 +127,7 @@ def _room_for_names(group: h5py.Group) -> Iterator[h5py.Group]:
 
 
 def _is_local(file: h5py.File, path: str) -> bool:
-    """A reference cannot reach an object behind an external link."""
+    """Test whether a reference can reach an object, which it cannot behind an external link."""
     return (item := local(file, path)) is not None and "neurodata_type" in item.attrs
 
 
@@ -166,7 +166,7 @@ def _write_table(group: h5py.Group, table: FlatTable) -> None:
 
 
 def storable(words: str) -> str:
-    """HDF5 takes neither NUL nor the stray surrogates of a file name that is not UTF-8."""
+    """Remove what HDF5 refuses: NUL, and the stray surrogates of a file name that is not UTF-8."""
     return words.replace("\0", "").encode(errors="replace").decode()
 
 
@@ -189,7 +189,7 @@ def _filled(
     read: Callable[[slice], NDArray[Any]],
     check: Callable[[], None] = lambda: None,
 ) -> h5py.Dataset:
-    """HDF5 compresses on one core, so the chunks are given to it ready made."""
+    """Fill a dataset with chunks that are compressed here, since HDF5 would use only one core."""
     if not (options := compression(shape, dtype)):
         return group.create_dataset(name, data=np.asarray(read(slice(0, shape[0])), dtype))
     dataset, rows = group.create_dataset(name, shape, dtype, **options), options["chunks"][0]
@@ -211,7 +211,7 @@ def _filled(
 
 
 def compression(shape: tuple[int, ...], dtype: np.dtype[Any]) -> dict[str, Any]:
-    """The storage options of a numeric array. Every HDF5 library has gzip."""
+    """Choose the storage options of a numeric array. Every HDF5 library has gzip."""
     row_bytes = math.prod(shape[1:]) * dtype.itemsize
     if shape[0] * row_bytes < _COMPRESS_FROM_BYTES:
         return {}

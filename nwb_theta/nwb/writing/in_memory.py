@@ -70,7 +70,7 @@ class InMemory:
         return read_containers(self.nwbfile, self.name)
 
     def _find(self, path: str) -> Any:
-        """Objects know their parents, but not the plain groups, such as acquisition, between."""
+        # Objects know their parents, but not the plain groups, such as acquisition, between.
         found = {
             place: item
             for item in self.nwbfile.all_children()
@@ -157,7 +157,7 @@ def compressed(values: NDArray[Any]) -> Any:
 def container(
     name: str, table: FlatTable, targets: dict[str, DynamicTable], marks: dict[str, Any]
 ) -> DynamicTable:
-    """`targets` are the tables that its regions point at, and `marks` its further fields."""
+    """Build a pynwb table. Its regions point at `targets`, and `marks` are its further fields."""
     cls = extension_class(table.nwb_type) if table.nwb_type else DynamicTable
     constants = {key: _constant(x) for key, x in table.constants.items()}
     return cls(
@@ -172,7 +172,7 @@ def container(
 
 
 def _constant(values: NDArray[Any]) -> Any:
-    """Not wrapped for compression, so that the user can compute with it."""
+    """Convert a constant, but leave it uncompressed, so that the user can compute with it."""
     return values if values.ndim and values.dtype.kind != "U" else values.tolist()
 
 

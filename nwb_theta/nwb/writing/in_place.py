@@ -76,7 +76,7 @@ class InPlace:
 
     @contextmanager
     def changing(self) -> Iterator[Overlay]:
-        """What is written to the overlay reaches the file at the end, unless anything failed."""
+        """Yield an overlay, whose changes reach the file at the end unless anything failed."""
         with refusing(self.path), overlaid(self.handle, self.path.resolve().parent) as overlay:
             self._require_unchanged()
             yield overlay
@@ -85,7 +85,7 @@ class InPlace:
             commit(self.handle, self.path, overlay.change())
 
     def _require_unchanged(self) -> None:
-        """Locks are advisory, and many clusters turn those of HDF5 off."""
+        # Locks are advisory, and many clusters turn those of HDF5 off.
         if _stamp(self.handle) != self.stamp or not is_at(self.handle, self.path):
             raise ThetaError(
                 f"Another program changed or moved {self.path.name} during the run, so nothing "

@@ -38,7 +38,7 @@ class Overlay(io.RawIOBase):
             raise self.failures[0]
 
     def scratch(self) -> "Overlay":
-        """An empty overlay, which fails together with this one."""
+        """Make an empty overlay, which fails together with this one."""
         scratch = Overlay(io.BytesIO(), self._folder, self._when_safe)
         scratch.failures = self.failures
         return scratch
@@ -106,7 +106,7 @@ class Overlay(io.RawIOBase):
 
 
 def _spans(start: int, length: int) -> Iterator[tuple[int, int, int]]:
-    """Each page that the range meets, and the range's part of it."""
+    """Yield each page that the range meets, and the range's part of it."""
     for offset in range(start - start % PAGE, start + length, PAGE):
         yield offset, max(start - offset, 0), min(start + length - offset, PAGE)
 

@@ -92,7 +92,7 @@ class SeparateFile:
 
 
 def _written_copy(recording: Recording, source: str) -> tuple[io.BytesIO, bool]:
-    """A file of the session, and whether its objects are whole."""
+    """Write a copy of the session, and tell whether its objects are whole."""
 
     def written(whole: bool) -> io.BytesIO:
         with h5py.File(copy := io.BytesIO(), "w") as file, NWBHDF5IO(file=file, mode="w") as writer:
@@ -126,7 +126,7 @@ def _discard(handle: BinaryIO, partial: Path) -> None:
 
 
 def _let_go(*handles: BinaryIO | None) -> None:
-    """Windows cannot rename or delete an open file. Elsewhere the locks are kept to the end."""
+    """Close the files on Windows, which cannot rename or delete open ones. Elsewhere locks stay."""
     for handle in handles:
         if handle and os.name == "nt":
             handle.close()
@@ -159,7 +159,7 @@ def separate_file(path: Path, name: str, overwrite: bool, source: str) -> Iterat
 
 
 def _require_leftover(handle: BinaryIO, partial: Path) -> None:
-    """What has the temporary name must be empty, or the start of a results file, and no link."""
+    """Refuse a link, or anything but an empty or unfinished results file, at this name."""
     status = partial.lstat()
     is_ours = not partial.is_symlink() and status.st_nlink == 1
     if is_ours and status.st_size:
@@ -218,7 +218,7 @@ def _changes_around(file: h5py.File, name: str, module: h5py.Group | None) -> li
 
 
 def source_label(source: Any) -> str:
-    """A name for the source that is fit to be shared: no folders, password or access token."""
+    """Name the source so that it is fit to be shared: no folders, password or access token."""
     if source is None:
         return "a recording held in memory"
     return label_of(source) if is_url(source) else storable(Path(label_of(source)).name)

@@ -33,12 +33,12 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def made_for(source: str) -> str:
-    """How the notes of a results file begin."""
+    """Say how the notes of a results file begin."""
     return f"Results of nwb-theta for {source},"
 
 
 def session_copy(recording: Recording, source: str, whole: bool = True) -> NWBFile:
-    """With `whole`, the objects have all that the source says of them, and not only what was read.
+    """Copy the session: what was read of it or, with `whole`, all that the source says.
 
     Then the electrodes table has the source's rows; else it has one for each channel.
     """
@@ -84,7 +84,7 @@ def session_copy(recording: Recording, source: str, whole: bool = True) -> NWBFi
 
 
 def electrodes_table(recording: Recording) -> Node | None:
-    """That of the LFP or, without one, that which the units point at."""
+    """Find the LFP's electrodes table or, without one, that which the units point at."""
     if recording.lfp:
         return _node(recording.lfp.electrodes.origin)
     return _region_target(_node(recording.units.origin)) if recording.units else None
@@ -173,7 +173,7 @@ def _add_electrodes(nwbfile: NWBFile, electrodes: Electrodes, source: str) -> No
 
 
 def _analysed(units: Units) -> dict[str, VectorData]:
-    """The columns of what was read of the units."""
+    """Build the columns of what was read of the units."""
     columns = ragged("spike_times", "Spikes within the time analysed (s).", units.spike_times)
     spikes = np.concatenate(units.spike_times)
     if len(spikes) and any(np.isfinite([*x.starts, *x.stops]).any() for x in units.observed):
@@ -196,7 +196,7 @@ def _analysed(units: Units) -> dict[str, VectorData]:
 
 
 def _stale(units: Units, table: Node) -> set[str]:
-    """The columns that were read, and those with a value per spike if the spikes have changed."""
+    """Name the columns that were read, and those with a value per spike if the spikes changed."""
     columns, stale = Columns(table), {"spike_times", "obs_intervals"}
     ends = columns.bounds("spike_times")[1:]
     indexes = {name: columns.indexes(name) for name in columns.names}
@@ -212,7 +212,7 @@ def _stale(units: Units, table: Node) -> set[str]:
 def _links(
     units: Node, electrodes: Node | None, root: Node | None, nwbfile: NWBFile
 ) -> list[VectorData]:
-    """The units' columns that point at electrodes and their groups."""
+    """Build the units' columns that point at electrodes and their groups."""
     columns: list[VectorData] = []
     target, region = _region_target(units), units.child("electrodes")
     if region and target and electrodes and target.identity == electrodes.identity:
@@ -230,7 +230,7 @@ def _links(
 
 
 def _unit_attributes(units: Node) -> dict[str, Any]:
-    """pynwb keeps them on the table, and a file on its columns."""
+    """Read the units' attributes, which pynwb keeps on the table, and a file on its columns."""
     places = {
         "resolution": ("spike_times", "resolution", float),
         "waveform_rate": ("waveform_mean", "sampling_rate", float),

@@ -41,7 +41,7 @@ _MIN_PER_POINT = 5
 def _controlled(
     results: Results, measure: str, test: str, gamma_class: str = "both"
 ) -> pd.DataFrame:
-    """The row's controlled columns, named as in a table of effects. Format 0.1.0 has none."""
+    """Select a test's controlled columns, named as in a table of effects. Format 0.1.0 has none."""
     rows = effect_rows(
         results, "sequence_tests", measure=measure, test=test, gamma_class=gamma_class
     )

@@ -11,7 +11,7 @@ from nwb_theta.stats.estimate import Estimate
 
 
 def effect_rows(results: Results, table: str, **wanted: str) -> pd.DataFrame:
-    """Those with these values in these columns; none if the table is absent."""
+    """Select the rows with these values in these columns; none if the table is absent."""
     if table not in results:
         return pd.DataFrame(columns=["measure", "contrast", "among", "estimate", "p_value"])
     rows = results[table]
@@ -19,7 +19,7 @@ def effect_rows(results: Results, table: str, **wanted: str) -> pd.DataFrame:
 
 
 def effect_in_words(rows: pd.DataFrame, with_unit: bool = True) -> str:
-    """Such as "0.3 rad (95% interval 0.1 to 0.5, p = 0.01)", of the first row; else empty."""
+    """Format the first row, as "0.3 rad (95% interval 0.1 to 0.5, p = 0.01)"; else give nothing."""
     if not len(rows) or np.isnan((row := rows.iloc[0])["p_value"]):
         return ""
     low, high = Estimate(*row[["estimate", "standard_error", "degrees_of_freedom"]]).interval
@@ -32,7 +32,7 @@ def p_of(rows: pd.DataFrame) -> str:
 
 
 def draw_effects(ax: Axes, rows: pd.DataFrame, labels: list[str], title: str) -> None:
-    """One line for each row: its estimate and 95% interval, filled where p is under 0.05."""
+    """Draw each row's estimate and 95% interval on a line, filled where p is under 0.05."""
     for place, row in enumerate(rows.itertuples()):
         low, high = Estimate(row.estimate, row.standard_error, row.degrees_of_freedom).interval
         ax.plot([low, high], [place, place], color=INK)
@@ -45,7 +45,7 @@ def draw_effects(ax: Axes, rows: pd.DataFrame, labels: list[str], title: str) ->
 
 
 def draw_by_group(ax: Axes, rows: pd.DataFrame, title: str) -> None:
-    """For rows whose `among` is such as "locking fields"."""
+    """Draw the effects of rows whose `among` is such as "locking fields"."""
     groups, kinds = zip(*(each.split() for each in rows["among"]), strict=True)
     draw_effects(ax, rows, list(groups), title)
     ax.set_ylabel(kinds[0].capitalize())

@@ -19,7 +19,7 @@ _SPEED_BINS = 6
 
 
 def _comparisons(table: pd.DataFrame) -> list[Comparison]:
-    """Those between stages first."""
+    """List the comparisons, those between stages first."""
     ordered = table.sort_values("comparison", kind="stable")[_KEYS].drop_duplicates()
     return list(ordered.itertuples(index=False, name=None))[:_MAX_PANELS]
 
@@ -43,7 +43,7 @@ def _measure_name(results: Results, measure: str, component: int) -> str:
 def _dots(
     ax: Axes, rows: pd.DataFrame, places: Ints, columns: tuple[str, str], matched: bool
 ) -> None:
-    """Effects with their intervals; matched ones just below the others."""
+    """Draw effects with their intervals; matched ones just below the others."""
     if len(rows):
         effect, interval = columns
         ink, label = (colour(1), "matched") if matched else (INK, "all cycles")

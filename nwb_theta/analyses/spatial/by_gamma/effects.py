@@ -131,7 +131,7 @@ def gamma_state_effects(
     coefficient_over: Callable[[Floats, Floats], Floats],
     share: float,
 ) -> GammaStateEffects | None:
-    """A cycle is medium or slow if its coefficient is in the lowest or highest `share`.
+    """Compare spiking between the cycles in the lowest and highest `share` of the coefficient.
 
     `gamma` has the columns of `cycles` that the step `gamma_balance` adds.
     """
@@ -153,7 +153,7 @@ def gamma_state_effects(
 
 
 def _field_rows(spiking: FieldSpiking, cycles: _Cycles, slow: Bools) -> Iterator[Measured]:
-    """Figures 5D, 5E and 7E."""
+    """Compare precession, phase and place in the field between states (Figures 5D, 5E, 7E)."""
 
     def compared(own: PhasedSpikes) -> dict[str, Estimate]:
         deviations = own.about_shared_line(spiking.precession.max_slope_cycles)
@@ -185,7 +185,7 @@ def _field_rows(spiking: FieldSpiking, cycles: _Cycles, slow: Bools) -> Iterator
 def _pair_rows(
     spiking: FieldSpiking, coefficient_over: Callable[[Floats, Floats], Floats], share: float
 ) -> Iterator[Measured]:
-    """Figures 6B and 7A. Each pair counts once for every cycle in which both cells fire."""
+    """Compare lag per distance between states, counting a pair once a cycle (Figures 6B, 7A)."""
     fields, track, theta, used = spiking.fields, spiking.track, spiking.theta, spiking.used
     starts, stops = running_cycles(track, theta, cut := spiking.cut_phase)
     rows, slow = extreme_states(coefficient_over(starts, stops), share)
@@ -208,7 +208,7 @@ def _pair_rows(
 def _power_rows(
     spikes: PhasedSpikes, cycles: _Cycles, powers: dict[str, Floats]
 ) -> tuple[list[Measured], list[Floats]]:
-    """Figure S8B: each band's slope on progress through the field, and its mean by seventh."""
+    """Regress each band's power on progress through the field, and average it (Figure S8B)."""
     spikes = spikes[cycles.index(spikes.times) >= 0]
     cycle, part, size = cycles.index(spikes.times), field_part(spikes.progress), len(cycles.starts)
     with np.errstate(invalid="ignore"):

@@ -101,7 +101,7 @@ class _Events(NamedTuple):
         return _Events._make(values[keep] for values in self)
 
     def counts(self, n_bins: int) -> Ints:
-        """By (part of the field, phase bin)."""
+        """Count the events by (part of the field, phase bin)."""
         flat = np.bincount(self.part * n_bins + self.phase_bin, minlength=FIELD_PARTS * n_bins)
         return flat.reshape(FIELD_PARTS, n_bins)
 
@@ -165,13 +165,13 @@ def _events(spikes: FieldSpikes, states: Ints, theta: ThetaPhase, n_bins: int) -
 
 
 def _corrected(counts: Ints, time: Floats) -> Floats:
-    """Counts of (..., part, phase) over the time at each phase, scaled to sum to 1."""
+    """Divide counts of (..., part, phase) by the time at each phase, and scale them to sum to 1."""
     rates = counts * _weights(time)
     return rates / rates.sum(axis=(-2, -1), keepdims=True)
 
 
 def _weights(time: Floats) -> Floats:
-    """An event counts for less at a phase where more time is spent."""
+    """Weigh an event by the inverse of the time spent at its phase."""
     return 1 / np.maximum(time, 1)
 
 
@@ -214,7 +214,7 @@ def _clustered_test(fields: Sequence[_Events], time: Floats) -> tuple[float, flo
 def _shuffled_locking(
     counts: Ints, time: Floats, shuffles: int, random: np.random.Generator
 ) -> Floats:
-    """With the events at random times within a state. `time` counts its ticks in each phase bin.
+    """Draw the locking of events at random times in a state, with `time` ticks per phase bin.
 
     The mean vector of many is as good as normal, so those fields are drawn together.
     """

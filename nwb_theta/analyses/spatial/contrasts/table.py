@@ -43,7 +43,7 @@ class EffectTable(Table):
 
     @classmethod
     def of(cls, rows: Iterable[Measured]) -> Self | None:
-        """Without the rows that have no estimate; None if none is left."""
+        """Tabulate the rows that have an estimate; None if there is none."""
         kept = [_cells(row) for row in rows if np.isfinite(row.found.estimate)]
         return cls(**columns_of(kept)) if kept else None
 
@@ -72,7 +72,7 @@ def effect_test(
     tested: bool = True,
     alternative: Alternative | None = None,
 ) -> StoredTest:
-    """The rows with these measures and, if any are given, contrasts.
+    """Declare the test of the rows with these measures and, if any are given, contrasts.
 
     Those that are not `tested` have no p-value of their own. The paper tests them across
     recordings, and they can be off 0 by construction.

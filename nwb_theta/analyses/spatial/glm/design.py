@@ -86,7 +86,7 @@ class Axis:
     distance: Callable[[Floats, Floats], Floats] = np.subtract
 
     def at(self, values: Floats) -> Floats:
-        """The basis as (value, function)."""
+        """Evaluate the basis as (value, function)."""
         return np.exp(-((self.distance(values[:, None], self.centres) / self.width) ** 2))
 
     @cached_property
@@ -94,13 +94,13 @@ class Axis:
         return self.at(self.bins)
 
     def index(self, values: Floats) -> Ints:
-        """The nearest bin along a straight axis; -1 for NaN."""
+        """Find the nearest bin along a straight axis; -1 for NaN."""
         nearest = np.searchsorted((self.bins[1:] + self.bins[:-1]) / 2, values)
         return np.where(np.isnan(values), -1, nearest)
 
 
 def make_axes(bins: Bins, track: Track, with_gamma: bool, parameters: GlmParameters) -> list[Axis]:
-    """Position and phase, then gamma and speed if they are modelled."""
+    """Build the axes of position and phase, then of gamma and speed if they are modelled."""
     layout, count = bins.layout, parameters.phase_bases
     places = layout.bins(parameters.position_spacing_cm).centres
     phases, width = np.arange(count) * TAU / count, np.deg2rad(parameters.phase_width_deg)
@@ -188,7 +188,7 @@ class Design:
         return cls(starts, starts + bin_s, cells, shape, fold_cells, fold_shape, surprise, held)
 
     def counts(self, train: Floats, observed: Intervals) -> tuple[Tally, Tally]:
-        """The time bins with a spike, and those that were observed."""
+        """Count the time bins with a spike, and those that were observed."""
         spiking = np.unique(containing(train, self.starts, self.stops))
         spiking = spiking[spiking >= 0]
         if observed.covers(self.starts[:1], self.stops[-1:]).all():

@@ -78,7 +78,7 @@ def score_divergence(
     parameters: GammaStateParameters,
     seed: int = 0,
 ) -> ScoreDivergence | None:
-    """One row for each state and score with 10 cycles scored in both groups; None for none."""
+    """Measure the two groups' divergence in each state and score that has 10 cycles in both."""
     rows, every = [], sequence_controls(vars(sequences)).without("spike count")
     for state, members in state_members(sequences, parameters).items():
         for score in with_progress(SCORES):
@@ -100,7 +100,7 @@ def score_divergence(
 
 
 def _pairs(sequences: DecodedSequences, score: str, members: Bools) -> tuple[Ints, Floats]:
-    """Rows, and their (locking or precessing, row) over each group's highest; none if too few."""
+    """Select the rows with both scores, and scale each by its group's highest; none if too few."""
     pairs = np.stack([sequences.scores(score, group) for group in ("locking", "precessing")])
     used = np.flatnonzero(members & np.isfinite(pairs).all(axis=0))
     if len(used) < MIN_CYCLES:
@@ -112,7 +112,7 @@ def _pairs(sequences: DecodedSequences, score: str, members: Bools) -> tuple[Int
 def _alike(
     sequences: DecodedSequences, rows: Ints, rng: np.random.Generator
 ) -> tuple[Ints, Ragged]:
-    """An order of `rows` that falls into sets of one place and direction, and similar duration.
+    """Sort `rows` into sets of one place and direction, and of similar duration.
 
     The groups have their fields in different places, so across places they seem to take turns.
     Scores are sums over windows, so across durations they seem to agree.
@@ -135,8 +135,11 @@ def _off_diagonal(first: Floats, second: Floats) -> Floats:
 def _divergence(
     pairs: Floats, unexplained: Floats, sets: Ragged, shuffles: int, rng: np.random.Generator
 ) -> dict[str, Any]:
-    """A shuffle rotates the part of one group's scores that behaviour leaves `unexplained` within
-    each set, so each set has few outcomes."""
+    """Test the pairs' mean distance from the diagonal against shuffles within each set.
+
+    A shuffle rotates the part of one group's scores that behaviour leaves `unexplained` within each
+    set, so each set has few outcomes.
+    """
     first, size, turn = pairs[0], sets.lengths[sets.rows], np.arange(sets.lengths.max())[:, None]
     other = sets.bounds[sets.rows] + (sets.places + turn) % size  # (turn, cycle)
     partners = pairs[1] + (unexplained[other] - unexplained)

@@ -72,7 +72,7 @@ def order_row(found: Estimate) -> Measured:
 
 
 def state_rows(sequences: DecodedSequences, share: float) -> Iterator[Measured]:
-    """Guardamagna's Figures 6F to 6H."""
+    """Compare the scores between slow and medium gamma (Guardamagna's Figures 6F to 6H)."""
     if sequences.gamma_coefficient is None:
         return
     rows, slow = extreme_states(sequences.gamma_coefficient, share)
@@ -105,7 +105,7 @@ def _score_contrasts(
 
 
 def summary_rows(summary: ScoreSummary) -> Iterator[Measured]:
-    """Guardamagna's Figures 6D and 6E, which the paper tests across sessions."""
+    """Give the scores' lags and group differences, untested (Guardamagna's Figures 6D and 6E)."""
     table = summary.to_dataframe().set_index(["gamma_state", "group"])
     next_cycle = summary.lags.tolist().index(1)
     for score, name in zip(SCORES, _SCORES, strict=True):
@@ -124,7 +124,7 @@ def summary_rows(summary: ScoreSummary) -> Iterator[Measured]:
 
 
 def shape_rows(shapes: FieldsByScore, units: Ints) -> Iterator[Measured]:
-    """Guardamagna's Figures 7E and S8A. `units` has the cell of each place field."""
+    """Compare field spread by score, over the fields' `units` (Guardamagna's Figures 7E, S8A)."""
     table = shapes.to_dataframe()
     for cells, group in [("all", "all"), *product(GROUPS[::2], repeat=2)]:
         own = table[
@@ -139,7 +139,7 @@ def shape_rows(shapes: FieldsByScore, units: Ints) -> Iterator[Measured]:
 
 
 def selections(sequences: "pd.DataFrame") -> dict[str, "pd.DataFrame"]:
-    """Those of Zheng's Figures S2 and S3, with each slope as its magnitude."""
+    """Select the sequences of Zheng's Figures S2 and S3, with each slope as its magnitude."""
     classed = sequences[sequences["gamma_class"] != "none"]
     backward, steepness = classed["slope"] < 0, classed["slope"].abs()
     steep, classed = steepness > steepness.median(), classed.assign(slope=steepness)
@@ -152,7 +152,7 @@ def selections(sequences: "pd.DataFrame") -> dict[str, "pd.DataFrame"]:
 
 
 def class_rows(sequences: "pd.DataFrame", rates: Sequence[Floats]) -> Iterator[Measured]:
-    """Zheng's Figures S2 to S4 and S6. `rates` has each cell's, in slow and in fast sequences."""
+    """Run the controls of Zheng's Figures S2 to S4 and S6. `rates` is (slow or fast, cell)."""
     for name, rows in selections(sequences).items():
         if min((rows["gamma_class"] == band).sum() for band in BANDS) < MIN_SEQUENCES:
             continue

@@ -125,7 +125,7 @@ def phase_coding(
     parameters: DecodingParameters,
     rng: np.random.Generator,
 ) -> PhaseCoding:
-    """The spikes of one gamma class, on a clock that is whole at that band's troughs."""
+    """Test one class's gamma phases by cycle and place. The clock is whole at its troughs."""
     least_firing = int(np.rint(np.angle(-mean_vector(clock.phases)) * _FINE_BINS / TAU))
     cut_bin = 0 if parameters.gamma_cut == "trough" else least_firing % _FINE_BINS
     clock = clock.cut_at(cut_bin * TAU / _FINE_BINS)
@@ -179,7 +179,7 @@ def _against_mock(
     repeats: int,
     rng: np.random.Generator,
 ) -> tuple[tuple[float, float, float], Tally]:
-    """The drift, its excess over that in mock cycles, and p; and the mean tally of those.
+    """Test the drift against mock cycles: give it, its excess and p, and their mean tally.
 
     It is one-sided: locking without any shift makes the drift smaller than in mock cycles.
     """
@@ -204,7 +204,7 @@ def _against_mock(
 def _regressed_shift(
     sequences: Ints, elapsed: Floats, phases: Floats
 ) -> tuple[float, float, float]:
-    """The change in preferred phase per gamma cycle, with its t and p over sequences.
+    """Fit the change in preferred phase per gamma cycle, with its t and p over sequences.
 
     Firing rises towards cycle 0 and falls after it, which alone moves the mean phase of numbered
     cycles. Regressing phase on time needs no numbering, and is free of that.

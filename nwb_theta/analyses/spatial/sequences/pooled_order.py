@@ -25,7 +25,7 @@ _OVERCORRECTION = 0.25
 
 
 def spike_order(templates: Templates, cuts: Cuts) -> Estimate:
-    """The correlation of time lag with field distance over those pairs, less that from running.
+    """Correlate time lag with field distance over those pairs, less the part due to running.
 
     `cuts` must not be chosen by how many cells fire in them.
     """
@@ -79,7 +79,7 @@ def _onsets(spikes: Spikes) -> Spikes:
 
 
 def _own_phases(spikes: Spikes, cuts: Cuts) -> Floats:
-    """In cycles from the cell's mean in that direction; NaN outside the cuts.
+    """Measure phase in cycles from the cell's mean in that direction; NaN outside the cuts.
 
     Cells lock to different phases. A few of them can lie in the order of their fields by luck, and
     would then do so in every block of time.
@@ -92,6 +92,6 @@ def _own_phases(spikes: Spikes, cuts: Cuts) -> Floats:
 
 
 def _within(spikes: Spikes, starts: Floats, stops: Floats) -> tuple[Ints, Ints]:
-    """The window of each spike that is in one, and its place in the train."""
+    """Find the window of each spike that is in one, and its place in the train."""
     layout, index = spikes.within(starts, stops)
     return layout.rows, index

@@ -69,7 +69,7 @@ def precession_by_class(
     parameters: PrecessionParameters | None = None,
     seed: int = 0,
 ) -> tuple[ClassPrecession, list[Finding]]:
-    """From the spikes of each row of `place_fields`."""
+    """Fit each field's precession in slow and in fast gamma sequences, and compare the two."""
     parameters = parameters or PrecessionParameters()
     classes = [
         Intervals.of(sequences.start_time[rows], sequences.stop_time[rows])
@@ -94,7 +94,7 @@ def precession_by_class(
 
 
 def rates_by_class(sequences: DecodedSequences, trains: Sequence[Floats]) -> Floats:
-    """(train, band): the rate over the forward sequences of each class, in Hz."""
+    """Compute the rate over the forward sequences of each class, in Hz, as (train, band)."""
     spans = (sequences.forward_in(band) for band in BANDS)
     classes = [Intervals.of(sequences.start_time[x], sequences.stop_time[x]) for x in spans]
     return np.array([[x.contains(train).sum() / x.duration for x in classes] for train in trains])
@@ -103,7 +103,7 @@ def rates_by_class(sequences: DecodedSequences, trains: Sequence[Floats]) -> Flo
 def _controlled(
     sequences: DecodedSequences, spikes: PhasedSpikes, max_slope: float
 ) -> dict[str, Estimate]:
-    """From the spikes of all fields, about lines that were fitted to all their spikes."""
+    """Compare the classes over all fields, about lines that were fitted to all their spikes."""
     rows = np.union1d(*map(sequences.forward_in, BANDS))
     cycle = containing(spikes.times, sequences.start_time[rows], sequences.stop_time[rows])
     controls, slow = sequence_controls(vars(sequences))[rows], sequences.gamma_class[rows] == "slow"
@@ -111,7 +111,7 @@ def _controlled(
 
 
 def _phase_test(slow: list[Floats], fast: list[Floats], seed: int) -> Finding:
-    """Theta phases between the classes, with as many spikes of each field in both."""
+    """Compare theta phases between the classes, with as many spikes of each field in both."""
     rng = random_stream(seed, "theta phase by gamma class")
     sizes = np.minimum(list(map(len, slow)), list(map(len, fast)))
     samples = [
@@ -123,7 +123,7 @@ def _phase_test(slow: list[Floats], fast: list[Floats], seed: int) -> Finding:
 
 
 def _paired_tests(table: ClassPrecession) -> Iterator[Finding]:
-    """Over the fields whose correlation is significant in both classes."""
+    """Compare slope and correlation in the fields that are significant in both classes."""
     in_both = (table.precession_p_value.reshape(-1, 2) < _ALPHA).all(axis=1)
     size, paired, quintiles = int(in_both.sum()), (np.nan,) * 3, (np.nan,) * 3
     if size >= _MIN_FIELDS:

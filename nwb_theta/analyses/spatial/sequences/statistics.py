@@ -24,12 +24,12 @@ _STRONGEST_SHARE = 0.2
 
 
 def classed_forward(sequences: "pd.DataFrame") -> "pd.DataFrame":
-    """The rows that the paper's main figures use."""
+    """Select the forward sequences that have a gamma class, as the paper's main figures do."""
     return sequences[(sequences["gamma_class"] != "none") & (sequences["slope"] > 0)]
 
 
 def measure_tests(sequences: "pd.DataFrame") -> Iterator[Finding]:
-    """Figures 4 and 7, from the `sequences` table; nothing if a class is too small."""
+    """Run the tests of Figures 4 and 7 on the `sequences` table; none if a class is too small."""
     classed = classed_forward(sequences)
     if min((classed["gamma_class"] == band).sum() for band in BANDS) < MIN_SEQUENCES:
         return
@@ -61,7 +61,10 @@ def _class_contrasts(classed: "pd.DataFrame", controls: Covariates) -> Iterator[
 
 
 def _errors_off_zero(forward: "pd.DataFrame") -> Iterator[Finding]:
-    """Selection and the track's ends move every error off 0, so the control is the other rows."""
+    """Test each class's prediction error against 0 (Wilcoxon), and against the other rows.
+
+    Selection and the track's ends move every error off 0, so the control is the other rows.
+    """
     errors, controls = forward["prediction_error"].to_numpy(), sequence_controls(forward)
     for band in BANDS:
         own = (forward["gamma_class"] == band).to_numpy()
@@ -73,7 +76,7 @@ def _errors_off_zero(forward: "pd.DataFrame") -> Iterator[Finding]:
 def _power_regressions(
     classed: "pd.DataFrame", measure: str, controls: Covariates
 ) -> Iterator[Finding]:
-    """The measure's rank against each band's power rank, over the sequences of both classes."""
+    """Regress the measure's rank on each band's power rank, over the sequences of both classes."""
     size = len(classed)
     ranks = unit_ranks(classed[measure].to_numpy())
     powers = [unit_ranks(classed[f"{band}_gamma_power"].to_numpy()) for band in BANDS]

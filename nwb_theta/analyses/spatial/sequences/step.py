@@ -103,7 +103,7 @@ def unit_groups(context: Context) -> Texts:
     ScoreParameters,
 )
 def decoded_sequences(context: Context) -> DecodedSequences:
-    """With the gamma columns where there is an LFP."""
+    """Decode the sequences, and add the gamma columns where there is an LFP."""
     parameters = context.parameters(DecodingParameters)
     templates, cut_deg = decoding_templates(context), np.rad2deg(sweep_start(context).phase)
     sequences = decode_sequences(

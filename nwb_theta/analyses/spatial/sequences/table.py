@@ -160,11 +160,11 @@ class DecodedSequences(Table):
     )
 
     def forward_in(self, gamma_class: str) -> Ints:
-        """The rows of that class's forward sequences."""
+        """Find the rows of that class's forward sequences."""
         return np.flatnonzero((self.gamma_class == gamma_class) & (self.slope > 0))
 
     def scores(self, score: str, group: str) -> Floats:
-        """The local or nonlocal score of one group of cells, or of all; NaN where there is none."""
+        """Give the local or nonlocal score of one group of cells, or of all; NaN for none."""
         values = getattr(self, f"{score}_score" if group == "all" else f"{score}_score_{group}")
         return np.full(len(self), np.nan) if values is None else values
 

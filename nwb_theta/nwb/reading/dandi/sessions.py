@@ -50,7 +50,7 @@ class _Opened:
 
 
 def recordings(address: str) -> list[Asset]:
-    """The main file of each recording at an address."""
+    """List the main file of each recording at an address."""
     groups: dict[tuple[str, str], list[Asset]] = {}
     for asset in look_up(address).assets:
         groups.setdefault(_session_of(asset), []).append(asset)
@@ -67,7 +67,7 @@ def the_recording(address: str) -> Asset:
 
 
 def result_stems(assets: list[Asset]) -> list[str]:
-    """Paths that DANDI accepts once _theta.nwb is added: that word replaces the modalities."""
+    """Make paths that DANDI accepts once _theta.nwb is added: that word replaces the modalities."""
     stems = [_ENDING.sub("", asset.path) for asset in assets]
     counts = Counter(stems)
     return [
@@ -77,7 +77,7 @@ def result_stems(assets: list[Asset]) -> list[str]:
 
 
 def open_address(address: str, pair: bool, request: Request, stack: ExitStack) -> list[Catalogue]:
-    """The file at an address and, with `pair`, those of its session that hold what it lacks."""
+    """Open the file at an address and, with `pair`, its session's files for what it lacks."""
     listing = look_up(address)
     main = _Opened.of(listing.assets[0] if listing.names_a_file else the_recording(address), stack)
     request.choose("DANDI asset", _named(main.asset), "As the address gives it.")
@@ -126,7 +126,7 @@ def _readable(assets: list[Asset], stack: ExitStack, report: bool) -> Iterator[_
 
 
 def _main_files(group: list[Asset]) -> list[Asset]:
-    """Of each start time: the files with LFP and units; or else with LFP; or else with units.
+    """Choose for each start time the files with LFP and units; else with LFP; else with units.
 
     A file that cannot be read stays, so that its run says why.
     """

@@ -56,7 +56,7 @@ _PREFERENCES: dict[str, Callable[[_Candidate], object]] = {
 
 
 def electrical_series(file: Catalogue) -> list[Node]:
-    """Continuous ones only: the spike waveforms of a SpikeEventSeries are no LFP."""
+    """List the continuous series: the spike waveforms of a SpikeEventSeries are no LFP."""
     return [
         node
         for node in file.series
@@ -85,7 +85,7 @@ def find_voltages(file: Catalogue, request: Request) -> Voltages | None:
 
 
 def _usable(nodes: list[Node], file: Catalogue, request: Request) -> list[_Candidate]:
-    """Each set of samples once, if it is sound and reaches into the time analysed."""
+    """Keep each set of samples once, if it is sound and reaches into the time analysed."""
     candidates: dict[object, _Candidate] = {}
     problems = []
     for node in nodes:
@@ -142,7 +142,7 @@ def _derived(node: Node, file: Catalogue) -> bool:
 def _choose(
     candidates: list[_Candidate], file: Catalogue, request: Request
 ) -> tuple[list[_Candidate], str]:
-    """One series, or several that follow one another; and why."""
+    """Choose one series, or several that follow one another, and say why."""
 
     def covered_s(chain: list[_Candidate]) -> float:
         return sum((c.timing.span & request.window).duration for c in chain)
@@ -169,7 +169,7 @@ def _choose(
 
 
 def _chains(candidates: list[_Candidate]) -> list[list[_Candidate]]:
-    """Series of one kind on the same electrodes, one after the other, are one recording."""
+    """Chain the series of one kind on the same electrodes that follow one another."""
 
     def continues(last: _Candidate, following: _Candidate) -> bool:
         return (
@@ -208,7 +208,7 @@ def _traces(candidate: _Candidate, request: Request) -> Traces:
 
 
 def _columns(values: NDArray[Any], wanted: NDArray[Any]) -> NDArray[Any]:
-    """Evenly spaced ones, as of a probe, are copied twice as fast through a slice."""
+    """Take columns. Evenly spaced ones, as of a probe, are copied twice as fast through a slice."""
     if len(wanted) == values.shape[1]:
         return values
     if len(steps := set(np.diff(wanted).tolist())) == 1:
@@ -217,7 +217,7 @@ def _columns(values: NDArray[Any], wanted: NDArray[Any]) -> NDArray[Any]:
 
 
 def _scale(candidate: _Candidate, request: Request) -> tuple[Floats, Floats]:
-    """The gain and the offset of each channel."""
+    """Read the gain and the offset of each channel."""
     node, data, ones = candidate.node, candidate.data, np.ones(len(candidate.rows))
     if given := request.parameters(LfpParameters).volts_per_unit:
         return ones * given, ones * 0

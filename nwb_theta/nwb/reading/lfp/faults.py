@@ -118,7 +118,7 @@ def _split(part: range, channel_count: int, rate_hz: float) -> list[range]:
 def _sort_out(
     stretches: list[Stretch], found: list[_Found], channel_count: int, parameters: LfpParameters
 ) -> tuple[list[Stretch], list[Intervals], list[Intervals]]:
-    """The stretches with their bridges; and by channel, the time bridged and the time beyond it."""
+    """Bridge the brief faults, and give by channel the time bridged and the time beyond it."""
     parts: dict[Stretch, dict[int, list[Spoilt]]] = defaultdict(lambda: defaultdict(list))
     for one in found:
         for channel, spoilt in one.spoilt.items():
@@ -143,7 +143,7 @@ def _sort_out(
 def _by_length(
     spoilt: Spoilt, stretch: Stretch, parameters: LfpParameters
 ) -> tuple[Spoilt, Intervals, Intervals]:
-    """The runs to bridge, their time, and the time of the rest."""
+    """Find the runs to bridge, their time, and the time of the rest."""
     clock, runs = stretch.clock, Intervals.of(spoilt.firsts, spoilt.pasts)
     middles, reach = (runs.starts + runs.stops) / 2, _CROWD_S / 2 * clock.rate_hz
     is_long = runs.stops - runs.starts > parameters.bridge_ms / 1000 * clock.rate_hz
@@ -163,7 +163,7 @@ def _blame(
     marked_bad: Bools,
     parameters: LfpParameters,
 ) -> tuple[Intervals, Bools]:
-    """Gaps for the faults that most channels share or that are rare; bad channels for the rest."""
+    """Make gaps of faults that are rare or on most channels, and bad channels of the rest."""
     dead = np.array([time.widened(_MARGIN_S).duration > 0.99 * searched_s for time in long])
     voters = ~dead & (~marked_bad | marked_bad.all())
     limit_s = searched_s * parameters.bad_channel_percent / 100
@@ -186,7 +186,7 @@ def _union(times: list[Intervals]) -> Intervals:
 
 
 def _on_most(times: list[Intervals]) -> Intervals:
-    """The time that more than half of these cover."""
+    """Find the time that more than half of these cover."""
     starts = np.sort(np.concatenate([[], *(time.starts for time in times)]))
     stops = np.sort(np.concatenate([[], *(time.stops for time in times)]))
     edges = np.union1d(starts, stops)

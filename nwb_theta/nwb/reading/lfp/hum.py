@@ -20,7 +20,7 @@ _PLAUSIBLE_VOLTS = (5e-6, 1e-2)
 def survey(
     stretches: list[Stretch], usable: Intervals, bad: Bools, bandwidth_hz: float
 ) -> tuple[Spectra, float]:
-    """The spectra of the good channels, and their usual SD in volts."""
+    """Measure the spectra of the good channels, and their usual SD in volts."""
     seconds = min(_EXCERPT_S, float(np.max(usable.stops - usable.starts)))
     bins = int(bandwidth_hz * seconds)
     starts = [t for start, stop in usable for t in np.arange(start, stop - seconds + 1e-4, seconds)]
@@ -55,7 +55,7 @@ def check_amplitude(volts: float, label: str) -> None:
 
 
 def choose_notches(spectra: Spectra, bandwidth_hz: float, request: Request) -> Notches | None:
-    """The same filter serves every channel, so that differences between channels stay true."""
+    """Design one filter for every channel, so that differences between channels stay true."""
     parameters = request.parameters(LfpParameters)
     if parameters.line_noise == "off":
         return None

@@ -38,7 +38,7 @@ class Resampler:
     """Sees the stored values as they are read."""
 
     def __call__(self, block: Block, channels: list[int]) -> Floats:
-        """(channel, time)."""
+        """Read and resample these samples, as (channel, time)."""
         segment = int(np.searchsorted(self.grid.offsets, block.start, side="right")) - 1
         stretch = self.stretches[segment]
 
@@ -82,7 +82,7 @@ class Resampler:
 
 
 def _fitted(values: NDArray[Any], seen: range, wanted: range) -> NDArray[Any]:
-    """The (time, channel) values of the samples seen, cut or mirrored to those that are wanted."""
+    """Cut or mirror the (time, channel) values of the samples seen to those that are wanted."""
     lacking = max(seen.start - wanted.start, 0), max(wanted.stop - seen.stop, 0)
     values = values[max(wanted.start - seen.start, 0) : wanted.stop - seen.start]
     return np.pad(values, [lacking, (0, 0)], mode="reflect") if any(lacking) else values
@@ -91,7 +91,7 @@ def _fitted(values: NDArray[Any], seen: range, wanted: range) -> NDArray[Any]:
 def reader(
     resampler: Resampler, channel_count: int, notches: Notches | None
 ) -> Callable[[slice, Sequence[int]], Floats]:
-    """`Lfp.read`. Wide-band data is costly, so it goes in short blocks, and none of it twice."""
+    """Make `Lfp.read`. Wide-band data is costly, so it goes in short blocks, and none twice."""
     cache = partial(BlockCache, resampler.grid, channel_count)
     compute: Compute = resampler
     if any(stretch.clock.rate_hz >= WIDE_BAND_HZ for stretch in resampler.stretches):
@@ -112,7 +112,7 @@ def _without_hum(compute: Compute, notches: Notches, block: Block, channels: lis
 
 
 def _neighbours(channels: list[int], width: int) -> list[list[int]]:
-    """Rising channels in groups that each span at most `width` columns."""
+    """Split rising channels into groups that each span at most `width` columns."""
     groups: list[list[int]] = []
     for channel in channels:
         if not groups or channel - groups[-1][0] >= width:

@@ -28,7 +28,7 @@ _PASSBAND = 0.45  # of a sampling rate: anti-alias filters have begun to cut abo
 
 
 def prepare_lfp(voltages: Voltages, request: Request) -> Lfp:
-    """Only the time analysed is looked at."""
+    """Screen the LFP within the time analysed, and prepare it to be read on demand."""
     parameters = request.parameters(LfpParameters)
     if parameters.invert:
         request.choose("polarity of the LFP", "inverted", "Given by lfp.invert.")
@@ -100,12 +100,12 @@ def _resampler(
 
 
 def _seconds(timing: Timing, window: Intervals) -> float:
-    """At most this much was recorded in the window."""
+    """Bound the time that was recorded in the window."""
     return min((timing.span & window).duration, timing.size / timing.rate_hz)
 
 
 def _stretches(voltages: Voltages, request: Request) -> tuple[list[Stretch], Intervals]:
-    """The gap-free parts in order, and the time that two of them claim."""
+    """Find the gap-free parts in order, and the time that two of them claim."""
     bridge_s = request.parameters(LfpParameters).bridge_ms / 1000
     stretches = [
         Stretch(traces, clock)
@@ -135,7 +135,7 @@ def _stretches(voltages: Voltages, request: Request) -> tuple[list[Stretch], Int
 
 
 def _grid_over(stretches: list[Stretch]) -> Grid:
-    """One segment per stretch, ending before the next one starts."""
+    """Lay out one segment per stretch, ending before the next one starts."""
     starts = np.array([stretch.clock.start_s for stretch in stretches])
     own = np.array([stretch.clock.elapsed_s[-1] for stretch in stretches]) * LFP_RATE_HZ + 1.01
     room = np.diff(starts, append=np.inf) * LFP_RATE_HZ - 0.01
@@ -217,7 +217,7 @@ def _amount(seconds: float, places: Intervals) -> str:
 
 
 def _watchman(bad: Bools, parameters: LfpParameters) -> Inspector:
-    """Warns, once, of a fault that the spot checks missed."""
+    """Make the function that warns, once, of a fault that the spot checks missed."""
     once = threading.Lock()
 
     def inspect(stretch: Stretch, held: range, channels: list[int], stored: NDArray[Any]) -> None:

@@ -31,7 +31,7 @@ class Traces:
     offsets: Floats
 
     def in_volts(self, stored: NDArray[Any], channels: Sequence[int]) -> Floats:
-        """(channel, time), with 0 for what is not finite."""
+        """Convert values to volts as (channel, time), with 0 for what is not finite."""
         gains, offsets = (x[list(channels), None] for x in (self.gains, self.offsets))
         with np.errstate(over="ignore", invalid="ignore"):
             volts = np.array(stored.T, np.float32, order="C")
@@ -52,7 +52,7 @@ class Stretch:
     """By channel, the samples that are to be estimated."""
 
     def read(self, samples: range, channels: Sequence[int]) -> NDArray[Any]:
-        """Stored values as (time, channel), with straight lines across what the clock lost."""
+        """Read stored values as (time, channel), with straight lines across what the clock lost."""
         if self.clock.runs is None:
             return self.traces.read(slice(samples.start, samples.stop), channels)
         before, after, share = self.clock.stored(samples)
@@ -66,7 +66,7 @@ class Stretch:
         return values
 
     def in_volts(self, stored: NDArray[Any], samples: range, channels: Sequence[int]) -> Floats:
-        """What `read` gave, as (channel, time) and bridged."""
+        """Convert what `read` gave to volts, as (channel, time) and bridged."""
         volts = self.traces.in_volts(stored, channels)
         for row, channel in zip(volts, channels, strict=True):
             if channel in self.bridges and (kinds := self.bridges[channel].within(samples)).any():
@@ -94,5 +94,5 @@ class Voltages:
 
 
 def spread(count: int, most: int) -> list[int]:
-    """At most so many of `count` indices, evenly spaced, and at least one."""
+    """Pick at most so many of `count` indices, evenly spaced, and at least one."""
     return np.linspace(0, count - 1, min(count, max(most, 1))).astype(int).tolist()

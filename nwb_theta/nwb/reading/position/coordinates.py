@@ -64,7 +64,7 @@ class Spatial:
         return self._averaged(self.timing.times())[:, 0]
 
     def values(self, request: Request) -> Floats:
-        """As stored, (time, column); NaN where the tracker had no confidence."""
+        """Read the values as stored, (time, column); NaN where the tracker had no confidence."""
         frames, what = self.timing.size // self._step, f"frames in {self.node.path}"
         require_at_most(frames, MAX_FRAMES, what, "Name another series with --position.")
         report_timing(self.node, self.timing, request, "tracking.rate_hz")
@@ -111,7 +111,7 @@ class Spatial:
         return factor
 
     def _checked(self, cm: Floats) -> Floats:
-        """Metres are NWB's default unit, and are often left standing over pixels or cm."""
+        """Check the scale. Metres are NWB's default unit, and are often left over pixels or cm."""
         rate_hz = self.timing.rate_hz / self._step
         lag = max(round(rate_hz / 2), 1)
         speeds = np.abs(cm[lag:, :2] - cm[:-lag, :2]).max(axis=1) * rate_hz / lag
@@ -127,7 +127,7 @@ class Spatial:
 
 
 def extent(coordinates: Floats) -> float:
-    """The longer side of the area visited, without outliers."""
+    """Measure the longer side of the area visited, without outliers."""
     return max(_spreads(coordinates[:, :3]))
 
 
@@ -137,7 +137,7 @@ def _spreads(coordinates: Floats) -> list[float]:
 
 
 def in_plane(cm: Floats, path: str, request: Request) -> Floats:
-    """(time, 2) from the columns of a series with two or more."""
+    """Reduce the columns of a series with two or more to (time, 2)."""
     width, subject = cm.shape[1], f"columns of {path}"
     if width == 3:
         spreads = _spreads(cm)
@@ -159,7 +159,7 @@ def in_plane(cm: Floats, path: str, request: Request) -> Floats:
 
 
 def midpoint(markers: list[Floats]) -> Floats | None:
-    """The mean of markers on one animal; None if they are too far apart for that.
+    """Average the markers on one animal; None if they are too far apart for that.
 
     While a marker is hidden it keeps its place relative to the others, so the mean does not jump.
     """

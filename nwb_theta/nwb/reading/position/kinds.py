@@ -23,13 +23,13 @@ def cm_per(unit: str) -> float | None:
 
 
 def length_of_speed(unit: str) -> str:
-    """The "cm" of "cm/s"; empty if the unit is nothing per second."""
+    """Take the "cm" of "cm/s"; empty if the unit is nothing per second."""
     found = _PER_SECOND.fullmatch(unit.lower())
     return found[1] if found else ""
 
 
 def is_speed(series: Node) -> bool:
-    """A wheel's turning counts only if it is named as a speed, and then needs a scale."""
+    """Test for a running speed. A wheel's turning must be named as one, and then needs a scale."""
     data = series.child("data")
     own, around = set(words(series.name)), set(words(series.parent_path.rpartition("/")[2]))
     has_unit = data is not None and cm_per(length_of_speed(data.text("unit"))) is not None

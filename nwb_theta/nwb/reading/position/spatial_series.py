@@ -83,7 +83,7 @@ class Path:
 
 
 def spatial_series(file: Catalogue) -> list[Node]:
-    """Those that give the animal's place; failing that, plain series that are named so."""
+    """List the series of the animal's place; failing that, plain series that are named so."""
     places = [node for node in file.series if not _is_something_else(node, file)]
     typed = [
         node
@@ -111,7 +111,7 @@ def _is_something_else(node: Node, file: Catalogue) -> bool:
 
 
 def find_markers(file: Catalogue, request: Request) -> list[Tracked]:
-    """Those that reach into the time analysed."""
+    """Find the markers that reach into the time analysed."""
     nodes = spatial_series(file)
     if option := request.selection.position:
         nodes = file.named(option, nodes) or file.named(option, file.series)
@@ -120,7 +120,7 @@ def find_markers(file: Catalogue, request: Request) -> list[Tracked]:
 
 
 def timely_series(nodes: list[Node], file: Catalogue, request: Request) -> list[Spatial]:
-    """Each set of samples once, if it is sound and reaches into the time analysed."""
+    """Keep each set of samples once, if it is sound and reaches into the time analysed."""
     series, problems = [], []
     for node in nodes:
         try:
@@ -158,7 +158,7 @@ def _spatial(node: Node, file: Catalogue, request: Request) -> Spatial:
 
 
 def _paired(series: list[Spatial]) -> list[Tracked]:
-    """Single columns whose paths differ only by x, y and z belong together.
+    """Join the single columns whose paths differ only by x, y and z.
 
     Where a letter occurs twice, its case tells two markers apart: Axona has X, Y, x and y.
     """
@@ -179,7 +179,7 @@ def _paired(series: list[Spatial]) -> list[Tracked]:
 
 
 def with_scale(markers: list[Tracked], cm_per_value: float | None) -> list[Tracked]:
-    """A scale given for camera pixels says nothing about a series that has its own.
+    """Apply a scale given for camera pixels, but not to a series that has its own.
 
     Only if all have their own does it replace that of the main series, and of those like it.
     """
@@ -193,7 +193,7 @@ def with_scale(markers: list[Tracked], cm_per_value: float | None) -> list[Track
 
 
 def read_path(markers: list[Tracked], file: Catalogue, request: Request) -> Path:
-    """Markers that follow one another are joined; of simultaneous ones, the best are taken."""
+    """Join markers that follow one another, and take the best of simultaneous ones."""
     parts, problems = [], []
     for rivals in simultaneous(markers):
         try:

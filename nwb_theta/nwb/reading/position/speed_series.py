@@ -71,7 +71,7 @@ def _cm_s_per_value(series: Spatial) -> float | None:
 
 
 def _in_cm_s(series: Spatial, request: Request) -> Floats:
-    """Signed, if it is one column; of several, the length of the velocity."""
+    """Convert to cm/s: signed, if it is one column; of several, the length of the velocity."""
     path, stored = series.node.path, series.values(request)
     if given := request.selection.cm_per_unit:
         request.choose(f"scale of {path}", f"{given:g} cm/s per value", "Given by --cm-per-unit.")

@@ -54,7 +54,7 @@ def read_position(file: Catalogue, request: Request) -> Position | None:
 def _paths(
     markers: list[Tracked], file: Catalogue, request: Request
 ) -> tuple[Path | None, Path | None]:
-    """In the plane and along the track. Either will do without the other."""
+    """Read the paths in the plane and along the track. Either will do without the other."""
     planar = [marker for marker in markers if marker.is_planar]
     linear = [marker for marker in markers if not marker.is_planar]
     if named_linear := [marker for marker in linear if _is_linearised(marker)]:
@@ -86,7 +86,7 @@ def _is_linearised(marker: Tracked) -> bool:
 
 
 def _linear_at(times: Floats, linear: Path, parameters: TrackingParameters) -> Floats:
-    """NaN stays NaN, and nothing is interpolated over a gap or where a circular track wraps."""
+    """Interpolate linear position, but not over NaN, a gap, or where a circular track wraps."""
     order = rising(linear.times)
     known, cm = linear.times[order], linear.cm[order, 0]
     after = np.clip(np.searchsorted(known, times), 1, len(known) - 1)
@@ -141,7 +141,7 @@ def _check_plausible(position: Position, label: str) -> None:
 
 
 def _check_linear(position: Position, label: str) -> None:
-    """A series scaled from 0 to 1, or in other units than it states, moves at the wrong speed."""
+    """Warn of a linear position that moves at the wrong speed, as one scaled from 0 to 1 does."""
     assert position.linear_cm is not None
     along = np.abs(np.gradient(position.linear_cm, position.times))
     running = (position.speed_cm_s > _RUNNING_CM_S) & np.isfinite(along) & (along > 0)

@@ -46,7 +46,7 @@ class Catalogue:
         return paths if self.is_main else f"{paths} in {self.label}"
 
     def named(self, option: str, nodes: Sequence[Node]) -> list[Node]:
-        """Those of `nodes` that the user means by paths or names, theirs or their groups'."""
+        """Select the `nodes` that the user means by paths or names, theirs or their groups'."""
         found: list[Node] = []
         for name in [option] if self.root.find(option) else option.split(","):
             name = name.strip().strip("/")
@@ -69,7 +69,7 @@ def listed(names: Iterable[str]) -> str:
 
 
 def words(text: str) -> list[str]:
-    """The lower-case words of a name in snake_case, CamelCase or prose."""
+    """List the lower-case words of a name in snake_case, CamelCase or prose."""
     return [word.lower() for word in re.findall(WORD, text)]
 
 
@@ -78,7 +78,7 @@ def _is_series(node: Node) -> bool:
 
 
 def walk(tops: Iterable[Node]) -> list[Node]:
-    """The series and tables at or below these, each once."""
+    """List the series and tables at or below these, each once."""
     seen: set[Hashable] = set()
     return [node for top in tops for node in _walk(top, seen)]
 

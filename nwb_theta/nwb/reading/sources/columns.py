@@ -24,12 +24,12 @@ AREA_COLUMNS = (
 
 
 def known(text: str) -> str:
-    """Empty in place of the usual ways to say nothing."""
+    """Replace the usual ways to say nothing by an empty text."""
     return "" if text.lower() in _UNKNOWN else text
 
 
 def first_known(options: Sequence[Texts]) -> Texts:
-    """For each row, the first text that is not empty."""
+    """Take for each row the first text that is not empty."""
     result = options[0]
     for option in options[1:]:
         result = np.where(result == "", option, result)
@@ -84,7 +84,7 @@ class Columns:
         return self._columns["id"].shape[0]
 
     def present(self, *names: str) -> list[str]:
-        """Those of these columns that exist, in this order, as the file spells them."""
+        """List those of these columns that exist, in this order, as the file spells them."""
         for name in self.pickled.intersection(names):
             self.pickled.remove(name)
             warn(
@@ -178,7 +178,7 @@ class Columns:
         return self.ids
 
     def numbers(self, name: str) -> Floats:
-        """NaN where a row holds anything but one number."""
+        """Read a column as numbers, with NaN where a row holds anything but one number."""
         values = self.values(name)
         if values.shape == (len(self),) and values.dtype.kind in "iuf":
             return values.astype(float)
@@ -188,7 +188,7 @@ class Columns:
         return np.isin(np.char.lower(self.texts(name)), values)
 
     def targets(self, name: str) -> list[Node | None]:
-        """The objects that a column of references points at."""
+        """Find the objects that a column of references points at."""
         if not self.present(name):
             return [None] * len(self)
         follow = self.column(name).follow  # a linked column refers into its own file

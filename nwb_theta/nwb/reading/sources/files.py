@@ -12,7 +12,7 @@ from nwb_theta.nwb.reading.sources.nodes import Node
 
 
 def open_root(source: Any, stack: ExitStack) -> Node:
-    """The root group of an NWB 2 file. `stack` closes it, and every file that it links to."""
+    """Open the root group of an NWB 2 file. `stack` closes it, and every file that it links to."""
     label = label_of(source)
     if is_url(source):
         from nwb_theta.nwb.reading.sources.remote import open_url

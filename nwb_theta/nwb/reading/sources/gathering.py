@@ -37,7 +37,7 @@ class Sources:
         return [*given, *self.files, *self.homes]
 
     def broken_links(self) -> str:
-        """What is known to be out of reach, as sentences; empty if nothing is."""
+        """Say what is known to be out of reach, as sentences; empty if nothing is."""
         paths: dict[str, list[str]] = {}
         for file in self.files:
             for path, problem in file.root.broken_links.items():

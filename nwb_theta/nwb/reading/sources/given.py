@@ -86,7 +86,7 @@ class Inputs:
         return inputs
 
     def by_name(self, selection: Selection) -> Selection:
-        """The selection with names in place of objects, as the readers expect."""
+        """Replace the selection's objects by their names, as the readers expect."""
 
         def name(kind: Kind, given: Any) -> str | None:
             names = ",".join(item.name for item in self.objects.get(kind, ()))
@@ -137,7 +137,7 @@ def described(value: Any) -> str:
 
 
 def belongs_to(item: Any, source: Any) -> bool:
-    """Whether a pynwb object is part of the source, or was read from the source's path."""
+    """Test whether a pynwb object is part of the source, or was read from the source's path."""
     from nwb_theta.nwb.reading.sources.objects import nwbfile_of
 
     if not isinstance(source, str | os.PathLike):

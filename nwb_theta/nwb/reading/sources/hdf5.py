@@ -48,7 +48,7 @@ class Hdf5Files:
 
 
 def _open_directly(path: Path) -> h5py.File | None:
-    """HDF5 refuses a file that this process has open with other settings, but not its bytes."""
+    # HDF5 refuses a file that this process has open with other settings, but not its bytes.
     with suppress(OSError):
         return h5py.File(path, "r", locking=False, rdcc_nbytes=_CHUNK_CACHE_BYTES)
     return None
@@ -84,7 +84,7 @@ class _File:
         return Hdf5Node(self.handle, "", self)
 
     def locate(self, name: str, prefix_variable: str) -> Path | None:
-        """A file that this one names, sought where HDF5 seeks it."""
+        """Find a file that this one names, where HDF5 seeks it."""
         if self.path is None:
             return None
         prefixes = map(Path, filter(None, os.environ.get(prefix_variable, "").split(os.pathsep)))
@@ -95,7 +95,7 @@ class _File:
         return next(filter(os.path.isfile, places), None)
 
     def obstacles(self, dataset: h5py.Dataset) -> Iterator[str]:
-        """Why values that are kept in other files cannot be read."""
+        """Say why values that are kept in other files cannot be read."""
         for name, _, _ in dataset.external or ():
             if not (os.path.isfile(name) or "HDF5_EXTFILE_PREFIX" in os.environ):  # noqa: PTH113
                 yield absent_file(name, "in the working folder")

@@ -41,19 +41,19 @@ class Node(ABC):
 
     @abstractmethod
     def attribute(self, name: str) -> Any:
-        """None if there is none."""
+        """Read an attribute; None if there is none."""
 
     @abstractmethod
     def names(self) -> list[str]:
-        """A group's members, without links to other places in the file."""
+        """List a group's members, without links to other places in the file."""
 
     @abstractmethod
     def child(self, name: str) -> "Node | None":
-        """A member, through a link if need be."""
+        """Find a member, through a link if need be."""
 
     @abstractmethod
     def follow(self, reference: Any) -> "Node | None":
-        """The target of an object reference."""
+        """Find the target of an object reference."""
 
     @property
     @abstractmethod
@@ -76,7 +76,7 @@ class Node(ABC):
         return {}
 
     def foreign_file(self, root: "Node") -> str | None:
-        """The file that holds this object, if a link led out of the root's."""
+        """Name the file that holds this object, if a link led out of the root's."""
         return None
 
     @property
@@ -113,7 +113,7 @@ class Node(ABC):
         return self[:] if self.shape else self[...]
 
     def texts(self) -> list[str]:
-        """The items of a small dataset; none for a group."""
+        """Read the items of a small dataset; none for a group."""
         if self.array is None:
             return []
         require_at_most(self.size, MAX_TEXT_ITEMS, f"items in {self.path}")
@@ -135,12 +135,12 @@ class Node(ABC):
         return node
 
     def text(self, name: str) -> str:
-        """An attribute or a small dataset; empty if there is none."""
+        """Read an attribute or a small dataset; empty if there is none."""
         if (value := self.attribute(name)) is None and (child := self.child(name)):
             value = child.texts()
         return as_text(value)
 
     def number(self, name: str, default: float) -> float:
-        """An attribute, with the decimals that its writer meant if it was stored as float32."""
+        """Read an attribute, with the decimals that its writer meant if it is float32."""
         value = self.attribute(name)
         return default if value is None else float(as_text(value))

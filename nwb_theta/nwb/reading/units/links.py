@@ -40,7 +40,7 @@ class Links:
         return first_known([*linked, self._own_groups])
 
     def areas(self, request: Request) -> Texts:
-        """From the first kind of evidence that each unit has."""
+        """Take each unit's area from the first kind of evidence that it has."""
         areas, used = np.full(len(self.table), ""), []
         for evidence, found in self._evidence(request.parameters(UnitParameters).area_column):
             if np.any((areas == "") & (found != "")):
@@ -102,7 +102,7 @@ class Links:
         return self._none if disagrees.any() else peaks
 
     def _largest(self) -> list[Ints]:
-        """The electrode with the largest mean waveform, where there is one per listed electrode."""
+        """Find the electrode with the largest mean waveform, if each listed electrode has one."""
         if not self.table.present("waveform_mean"):
             return self._none
         waveforms = self.table.column("waveform_mean")
@@ -120,7 +120,7 @@ class Links:
         return [np.empty(0, int)] * len(self.table)
 
     def _rows(self, name: str) -> list[Ints]:
-        """A region holds row numbers, and any other column ids."""
+        """Read electrode rows: a region holds row numbers, and any other column ids."""
         assert self._electrodes is not None
         is_region = name == "electrodes" or self.table.column(name).attribute("table") is not None
         keys = range(len(self._electrodes)) if is_region else self._electrodes.ids.tolist()
@@ -146,6 +146,6 @@ def _at_first(texts: Texts, rows: list[Ints]) -> Texts:
 
 
 def _shared(places: Texts) -> str:
-    """The one place that all the known ones agree on; else empty."""
+    """Find the one place that all the known ones agree on; else empty."""
     distinct = set(places.tolist()) - {""}
     return distinct.pop() if len(distinct) == 1 else ""

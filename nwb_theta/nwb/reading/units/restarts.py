@@ -17,7 +17,7 @@ _ADDED_SHARE = 0.2
 
 
 def restart_of(train: Floats) -> tuple[float, float] | None:
-    """The times from and to which a train, in its stored order, jumps back to run over again.
+    """Find the times from and to which a train, in its stored order, jumps back to start again.
 
     Stray spikes, a shuffled train, and parts that are stored in the wrong order but share no
     time, are all put right by sorting, and are no restart.
@@ -43,7 +43,7 @@ def restart_of(train: Floats) -> tuple[float, float] | None:
 def check_restarts(
     restarts: Mapping[int, tuple[float, float]], counts: list[int], label: str, request: Request
 ) -> None:
-    """`restarts` is by unit id, and `counts` holds every unit's number of spikes.
+    """Check trains that restart. `restarts` is by unit id; `counts` has every unit's spike count.
 
     In a few units it is what merging two clusters leaves. In most, it is the clock.
     """

@@ -118,7 +118,7 @@ def _choose(file: Catalogue, request: Request) -> Node | None:
 
 
 def _observed(table: Columns, file: Catalogue, request: Request) -> list[Intervals]:
-    """A unit without intervals was always observed. A spike at an interval's very end counts."""
+    """Read when each unit was observed, ends included. One without intervals always was."""
     if not table.present("obs_intervals"):
         return [Intervals.always()] * len(table)
     cells = table.cells("obs_intervals")
