@@ -590,6 +590,15 @@ groups:
       required: false
       default_value: dimensionless
     quantity: '?'
+  - name: on_reference
+    doc: Whether it is on the tetrode or shank of the reference LFP, or its spikes show there.
+    dtype: bool
+    neurodata_type_inc: VectorData
+    dims:
+    - row
+    shape:
+    - null
+    quantity: '?'
 - neurodata_type_def: ComponentCsdTable
   neurodata_type_inc: DynamicTable
   default_name: tsc_csd

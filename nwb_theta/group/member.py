@@ -49,8 +49,9 @@ def load_member(path: Path, name: str, questions: Sequence[Formula] = ()) -> Mem
     """Read a run, with the animal and the day that its file gives, and ask it the questions."""
     results = publishable(whole := read(path, name))
     day = str(results.start_time.date() if results.start_time else results.identifier)
-    effects = [x for x in whole_effects_in(results) if x.analysis not in map(str, questions)]
-    effects += _answers(whole, questions) if questions else []
+    effects = whole_effects_in(results)
+    if unanswered := [x for x in questions if str(x) not in {y.analysis for y in effects}]:
+        effects += _answers(whole, unanswered)
     tables = {
         x: table if x in _ARRAYS_KEPT else scalar_columns(table) for x, table in results.items()
     }
@@ -64,7 +65,8 @@ def _answers(results: Results, questions: Sequence[Formula]) -> list[Effect]:
         with variables_of(results) as variables:
             return [x for question in questions for x in answer_or_reason(question, variables)]
     except ThetaError as refusal:
-        return [refused(question, refusal) for question in questions]
+        reason = f"{str(refusal).partition('. ')[0].rstrip('.')}. nwb-theta ask FILE says more."
+        return [refused(question, reason) for question in questions]
 
 
 def scalar_columns(table: pd.DataFrame) -> pd.DataFrame:

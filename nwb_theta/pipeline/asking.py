@@ -6,14 +6,12 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from nwb_theta.analyses.asking.answers import Answer, answer
 from nwb_theta.analyses.asking.formula import Formula
 from nwb_theta.analyses.asking.variables import Variables
 from nwb_theta.analyses.effects import Effects
-from nwb_theta.analyses.theta.products import reference_channel
 from nwb_theta.errors import ThetaError, warnings_to
 from nwb_theta.numerics.parallel import single_threaded_blas
 from nwb_theta.nwb.format import MARKER
@@ -135,7 +133,4 @@ def variables_of(
         context = stack.enter_context(
             reopened(recorded, asked, kinds, as_source(config), parameters)
         )
-        if (lfp := context.recording.lfp) and "theta_reference" in results:
-            is_reference = lfp.electrodes.ids == results["theta_reference"]["electrode"].iloc[0]
-            context.products.fetch(reference_channel, lambda: int(np.argmax(is_reference)))
         yield Variables(context, results, data)

@@ -102,7 +102,8 @@ def adjusted_slopes(
 
 def _separable(predictor: Floats, covariates: Covariates) -> tuple[Covariates, tuple[str, ...]]:
     """Keep of each covariate what can be told from the predictor, and name what cannot."""
-    kept, lost = {}, []
+    kept: dict[str, Covariate] = {}
+    lost = []
     for name, term in covariates.terms.items():
         if isinstance(term, Drift):
             if _excursions(predictor) >= _FEWEST_EXCURSIONS:

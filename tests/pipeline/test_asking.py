@@ -60,7 +60,7 @@ def raw(tmp_path_factory):
 def results(raw):
     return nwb_theta.annotate(
         raw,
-        steps="sweeps,track,cells",
+        steps="sweeps,track,cells,stages",
         output=raw.with_name("results.nwb"),
         parameters=QUICK,
         ask=STORED,
@@ -83,7 +83,8 @@ def test_a_planted_effect_on_sweeps_is_found_and_stored(results):
     assert stored["analysis"].tolist() == STORED
     assert stored["estimate"].iloc[0] == pytest.approx(row.estimate, rel=1e-4)
     assert "no tsc_strength" in stored["caveat"].iloc[1]
-    assert "Sweep length changed by +" in write_report(results.path).read_text("utf-8")
+    page = write_report(results.path).read_text("utf-8")
+    assert "Sweep length changed by +" in page and 'alt="Length of sweeps"' in page
 
 
 def test_what_is_built_into_the_shrunk_lengths_makes_no_effect(results):
@@ -100,6 +101,18 @@ def test_an_answer_waits_for_the_finding_that_it_presumes(results):
     without = nwb_theta.Results({**results, "findings": findings}, path=results.path)
     row = one(without, STORED[0])
     assert row.standing == "invalid" and np.isnan(row.p_value) and "presumes sweeps" in row.caveat
+
+
+def test_firing_against_gamma_is_that_of_cells_off_its_electrode(results):
+    question, everyone = (
+        "firing_rate ~ mid_gamma_amplitude",
+        results.cells.assign(on_reference=True),
+    )
+    assert one(results, question).standing == "sound"
+    on_electrode = nwb_theta.Results({**results, "cells": everyone}, path=results.path)
+    assert one(on_electrode, "firing_rate ~ pupil").standing == "sound"
+    with pytest.raises(ThetaError, match="apart from the electrode"):
+        ask(on_electrode, question)
 
 
 def test_the_files_variables_are_read_at_any_rate(results):

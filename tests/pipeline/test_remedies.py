@@ -29,6 +29,8 @@ OPTIONS = {
 COLUMNS = {(kind.name, entry.name) for kind in table_classes() for entry in kind.entries()}
 # These replay a run of annotate, whose guesses and advice they pass on as annotate's.
 REPLAYS = {
+    "ask": ("open_recording", "load_sections"),
+    "summarize": ("ask", "variables_of"),
     "demo": ("annotate", "write_report"),
     "repeat": ("annotate",),
     "view": ("open_recording", "load_sections"),

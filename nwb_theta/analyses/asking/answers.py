@@ -14,14 +14,12 @@ from nwb_theta.analyses.asking.variables import Variables
 from nwb_theta.analyses.asking.words import sentence
 from nwb_theta.analyses.spatial.sweeps.readings import SweepReadings
 from nwb_theta.analyses.theta.covariates import cycle_covariates
-from nwb_theta.analyses.theta.products import reference_units
 from nwb_theta.effects import ASKED, Caveat, Effect
 from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.stats.confounding import adjusted_slopes, undirected
 from nwb_theta.stats.covariates import Covariate, Covariates, Linear, time_blocks
 from nwb_theta.stats.estimate import Estimate
-from nwb_theta.step import if_possible
 
 _FEWEST_CYCLES, _FEWEST_OF_A_LEVEL = 150, 20
 _DOTS = 12
@@ -76,7 +74,7 @@ def answer(formula: Formula, variables: Variables) -> list[Answer]:
         predictors = [replace(x, name=f"{x.name}[{x.component}]", component=-1) for x in predictors]
     if outcomes[0].of_gamma or predictors[0].of_gamma:
         outcomes, predictors = (_without_leak(x, variables) for x in (outcomes, predictors))
-    found = []
+    found: list[Answer] = []
     for predictor in predictors:
         sample = _sample(outcomes, predictor, held, variables)
         for level in range(1, max(len(predictor.levels), 2)) if predictor.levels else [0]:
@@ -92,22 +90,21 @@ def answer_or_reason(formula: Formula, variables: Variables) -> list[Effect]:
     try:
         return [x.effect for x in answer(formula, variables)]
     except ThetaError as refusal:
-        return [refused(formula, refusal)]
+        return [refused(formula, str(refusal))]
 
 
-def refused(formula: Formula, refusal: ThetaError) -> Effect:
+def refused(formula: Formula, reason: str) -> Effect:
     names = {"analysis": str(formula), "measure": formula.outcome, "term": formula.predictor}
     blank = Effect.of(Estimate(), ASKED, unit="", **names)
-    return blank.under([Caveat("invalid", ASKED, str(refusal))])
+    return blank.under([Caveat("invalid", ASKED, reason)])
 
 
 def _without_leak(chosen: list[Variable], variables: Variables) -> list[Variable]:
     """Take firing from the cells whose spikes cannot leak into the gamma that it is tested with."""
-    context = variables.context
     if chosen[0].stands_for != "firing rate":
         return chosen
-    cells, near = variables.tables["cells"], if_possible(reference_units, context)
-    return [derived.firing_rate(context, variables.cycles, cells, near)]
+    cells = variables.tables["cells"]
+    return [derived.firing_rate(variables.context, variables.cycles, cells, off_electrode=True)]
 
 
 def _sample(

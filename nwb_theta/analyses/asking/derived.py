@@ -13,7 +13,6 @@ from nwb_theta.analyses.stages.tables import StageParameters
 from nwb_theta.analyses.theta.covariates import AROUND_S, acceleration_at
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.errors import NotApplicableError
-from nwb_theta.numerics.arrays import Bools
 from nwb_theta.step import Context
 
 if TYPE_CHECKING:
@@ -23,16 +22,19 @@ _LEAST_STEP_CM = 1.0  # a shorter step has no heading
 
 
 def firing_rate(
-    context: Context, cycles: ThetaCycles, cells: "pd.DataFrame", left_out: Bools | None = None
+    context: Context, cycles: ThetaCycles, cells: "pd.DataFrame", off_electrode: bool = False
 ) -> Variable:
-    """Average the rates of the principal cells, each about its own mean where it is observed."""
+    """Average the rates of the principal cells. One that is not observed counts at its mean."""
     units = context.recording.require_units()
+    if len(cells) != len(units) or (off_electrode and "on_reference" not in cells):
+        raise NotApplicableError(
+            "The table cells is of other units, or of an earlier version. Annotate the file again."
+        )
     principal = (cells["cell_type"] == "principal") & cells.get("analysed", True)
-    if len(principal) != len(units):
-        raise NotApplicableError("The file's units have changed since the run. Annotate it again.")
-    used = np.flatnonzero(principal if left_out is None else principal & ~left_out)
-    if not len(used):
-        which = "" if left_out is None else " apart from the electrode that gamma is measured on"
+    if not len(
+        used := np.flatnonzero(principal & ~cells["on_reference"] if off_electrode else principal)
+    ):
+        which = " apart from the electrode that gamma is measured on" * off_electrode
         raise NotApplicableError(f"No principal cell was recorded{which}. See the table cells.")
     starts, stops = cycles.start_time, cycles.stop_time
     observed = np.column_stack([units.observed[unit].covers(starts, stops) for unit in used])

@@ -110,6 +110,10 @@ class Cells(Table):
         optional=True,
     )
     theta_spikes: Ints | None = column("The spikes behind the theta columns", optional=True)
+    on_reference: Bools | None = column(
+        "Whether it is on the tetrode or shank of the reference LFP, or its spikes show there",
+        optional=True,
+    )
 
     @property
     def taken(self) -> Bools:

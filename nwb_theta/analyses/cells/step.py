@@ -15,6 +15,7 @@ from nwb_theta.analyses.cells.theta_locking import (
 )
 from nwb_theta.analyses.theta.cycles import CycleParameters
 from nwb_theta.analyses.theta.phase import ThetaPhase
+from nwb_theta.analyses.theta.products import reference_units
 from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
 from nwb_theta.analyses.theta.step import pooled_spiking, theta_cycles, theta_phase
 from nwb_theta.effects import Effect
@@ -51,6 +52,8 @@ def locked_cells(context: Context) -> tuple[Cells, Effect]:
     vectors = against_lfp(cycles, theta_phase(context))
     found, mean = with_theta_locking(found, units, cycles, vectors)
     warn_of_inversion(found)
+    if cycles.reference == "lfp":
+        found = replace(found, on_reference=reference_units(context))
     return found, mean
 
 
@@ -89,7 +92,7 @@ def _check(context: Context) -> None:
     classified_units(context)
 
 
-@uses(cells, theta_cycles, pooled_spiking, theta_phase, CycleParameters)
+@uses(cells, theta_cycles, pooled_spiking, theta_phase, reference_units, CycleParameters)
 def _run(context: Context) -> Iterator[Stored]:
     try:
         yield from locked_cells(context)

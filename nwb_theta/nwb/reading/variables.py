@@ -90,8 +90,8 @@ def _samples(node: Node, data: Node, file: Catalogue, column: int | None) -> Tra
         labels = np.array([as_text(label) for label in data.read()[:size]])
         return from_samples(timing.times(), labels)
     if node.text("neurodata_type") == "IntervalSeries":
-        times, opens = timing.times(), np.ravel(data.read()[:size]) > 0
-        return Periods(times[opens], np.r_[times[1:], np.inf][opens])
+        edges, opens = timing.times(), np.ravel(data.read()[:size]) > 0
+        return Periods(edges[opens], np.r_[edges[1:], np.inf][opens])
     step = max(min(int(rate_hz / _FINEST_HZ), size // 2), 1)
     whole, length = size - size % step, step * max(_AT_ONCE // (width * step), 1)
     times, values = [], []

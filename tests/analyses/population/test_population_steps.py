@@ -96,7 +96,8 @@ def test_the_planted_stage(session):
 def test_every_figure_is_drawn(session, module):
     results, _ = session
     for figure in module.CHAPTER.figures:
-        assert plots(figure, results), figure.title
+        # The session has no sweeps. test_asking.py draws theirs.
+        assert "sweep_readings" in figure.needs or plots(figure, results), figure.title
     assert "None" not in module.CHAPTER.methods(results)
 
 
