@@ -11023,7 +11023,7 @@ groups:
       default_value: ratio
     quantity: '?'
   - name: state
-    doc: moving, still, REM, or unknown where there is no position.
+    doc: moving, still, REM, or unknown without a position or scored sleep.
     dtype: text
     neurodata_type_inc: VectorData
     dims:

@@ -29,6 +29,14 @@ class Events:
 
 
 @dataclass(frozen=True, eq=False)
+class Sleep:
+    """A lab's own scoring of sleep."""
+
+    rem: Intervals
+    non_rem: Intervals
+
+
+@dataclass(frozen=True, eq=False)
 class Recording:
     """The streams that were found. `require_*` gives one, or says why there is none."""
 
@@ -50,6 +58,8 @@ class Recording:
     """Why a stream that the file has cannot be used, with the remedy."""
     choices: tuple[Choice, ...] = ()
     """The guesses that were made in reading it."""
+    sleep: Mapping[str, Sleep] = field(default_factory=dict)
+    """The tables that score sleep, by name."""
     variables: Callable[[], Mapping[str, Unread]] = dict
     """Lists every series, table of intervals and column of one, by its name in a question."""
 

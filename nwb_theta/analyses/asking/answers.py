@@ -130,6 +130,8 @@ def _sample(
         used = used & cycles.intact
     used = used & np.isfinite(sum((x.values for x in held), predictor.values))
     free = {x.stands_for for x in (*outcomes, predictor)}
+    if "state" in free:  # speed defines it, and no animal sleeps where it runs
+        free |= {"speed", "position"}
     covariates = sample.covariates.without(*free)
     if "direction" in free and "position" in covariates.terms:
         covariates = covariates.plus({"position": undirected(covariates.terms["position"])})

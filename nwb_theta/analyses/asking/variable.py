@@ -47,9 +47,8 @@ class Variable:
             is_pair = len(np.unique(values[np.isfinite(values)])) == 2
             return numbers.as_category() if is_pair else numbers
         texts = values.astype(str)
-        levels = [
-            x for x in (dict.fromkeys(texts) if in_order else np.unique(texts)) if x not in _UNKNOWN
-        ]
+        distinct = dict.fromkeys(texts) if in_order else sorted(np.unique(texts), key=str.casefold)
+        levels = [x for x in distinct if x not in _UNKNOWN]
         return cls(name, _places(name, texts, levels), levels=tuple(map(str, levels)), **others)
 
     @classmethod

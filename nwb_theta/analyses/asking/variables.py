@@ -23,6 +23,7 @@ from nwb_theta.step import Context
 from nwb_theta.tables import Entry, Table
 
 _OWN_CONTROL = {"speed": "speed", "frequency": "duration", "amplitude": "theta amplitude"}
+_OWN_CONTROL |= {"state": "state"}
 _PRESUMES = {"sweep_": "sweeps", "tsc_": "components", "baseline_tsc_": "components"}
 _PRESUMES |= {"coupling_": "coupling"}
 _NUMBER = r"\s*([-+]?\d+\.?\d*)\s*"

@@ -1,7 +1,7 @@
 """Which cycles are compared with which: stages, early and late trials, and zones."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,8 @@ from nwb_theta.recording import Events
 
 MIN_SIDE_CYCLES = 20
 _MIN_BLOCKS = 3
+REM = "REM"
+"""The stage of the cycles in that state. No speed or place can be held equal against it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +154,8 @@ def find_contrasts(
 
     def add(labels: tuple[str, str, str, str], first: Bools, second: Bools, blocks: Ints) -> None:
         rows = np.flatnonzero(first ^ second)
-        contrast = Contrast(*labels, cycles, rows, first[rows], blocks[rows], parameters)
+        known = replace(cycles, speed=None, xy_cm=None) if REM in labels else cycles
+        contrast = Contrast(*labels, known, rows, first[rows], blocks[rows], parameters)
         if contrast.enough_cycles(np.ones(len(rows), bool)):
             found.append(contrast)
         elif labels[0] != "trials":
@@ -166,6 +169,8 @@ def find_contrasts(
         if stage != cycles.baseline:
             baseline = cycles.stage == cycles.baseline
             add(("stage", stage, stage, cycles.baseline), inside, baseline, by_time)
+        if stage == REM:
+            continue
         trial = _trial_numbers(cycles.times, inside, trials)
         if (count := trial.max() + 1) >= 2 * parameters.n_trials:
             late, early = trial >= count - parameters.n_trials, trial < parameters.n_trials

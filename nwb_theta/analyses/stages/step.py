@@ -14,7 +14,7 @@ from nwb_theta.analyses.population.activity import MIN_CYCLES
 from nwb_theta.analyses.spatial.sweeps.readings import SweepReadings
 from nwb_theta.analyses.spatial.track.step import remapped_s, track
 from nwb_theta.analyses.stages.comparison import compare_coupling, compare_stages, standardised
-from nwb_theta.analyses.stages.contrasts import StagedCycles, find_contrasts, label_stages
+from nwb_theta.analyses.stages.contrasts import REM, StagedCycles, find_contrasts, label_stages
 from nwb_theta.analyses.stages.periods import (
     Span,
     bouts,
@@ -29,6 +29,7 @@ from nwb_theta.analyses.stages.tables import (
     CycleStages,
     StageParameters,
 )
+from nwb_theta.analyses.theta.cycles import CycleParameters
 from nwb_theta.analyses.theta.products import reference_channel, reference_lfp
 from nwb_theta.analyses.theta.step import theta_cycles
 from nwb_theta.errors import NotApplicableError, ThetaError, warn
@@ -68,7 +69,7 @@ def given_baseline(context: Context) -> Span | None:
 
 
 def staged_cycles(context: Context) -> tuple[Texts, StagedCycles]:
-    """Give every cycle its stage, and select the cycles of exploration that are compared."""
+    """Give every cycle its stage, and select those that are compared: exploration, and REM."""
     cycles, position, spans = (
         theta_cycles(context),
         context.recording.position,
@@ -78,6 +79,7 @@ def staged_cycles(context: Context) -> tuple[Texts, StagedCycles]:
     labels = label_stages(times, [s for s in spans if not given or s.label != given.label])
     if given:
         labels = np.where(given.intervals.contains(times), given.label, labels)
+    labels, used = np.where(cycles.state == REM, REM, labels), used | (cycles.state == REM)
     sizes = {str(name): n for name, n in Counter(labels[used]).items() if name and n >= MIN_CYCLES}
     if not sizes or (given and given.label not in sizes):
         raise NotApplicableError(
@@ -112,7 +114,7 @@ def staged_cycles(context: Context) -> tuple[Texts, StagedCycles]:
 def _likely_baseline(stages: list[str]) -> tuple[str, str]:
     if named := [stage for stage in stages if has_word(stage, "baseline")]:
         return named[0], "by its name"
-    if awake := [stage for stage in stages if not is_rest(stage)]:
+    if awake := [stage for stage in stages if stage != REM and not is_rest(stage)]:
         return awake[0], "the first stage that is not a rest"
     return stages[0], "the first stage"
 
@@ -194,15 +196,23 @@ def _measures(context: Context, own: CycleStages) -> dict[str, Floats]:
     return {name: columns[name][1] for name in names}
 
 
+def _may_sleep(context: Context) -> bool:
+    recording, rules = context.recording, context.parameters(CycleParameters)
+    if recording.sleep or not (recording.lfp and recording.position):
+        return bool(recording.sleep)
+    still = recording.position.valid - (movement(recording) or Intervals.of([], []))
+    return bool(still.at_least(rules.rem_immobile_s + rules.rem_duration_s))
+
+
 def _nothing_to_compare(context: Context) -> NotApplicableError:
     return NotApplicableError(
-        "Nothing to compare: that takes two stages of exploration, "
+        "Nothing to compare: that takes two stages of exploration or REM, "
         f"{2 * context.parameters(StageParameters).n_trials} trials or laps in one stage, or "
         "zones. Set stages.periods, stages.trials or stages.circles_cm."
     )
 
 
-@uses(track, stage_spans, trial_events, StageParameters, ComponentParameters)
+@uses(track, stage_spans, trial_events, StageParameters, ComponentParameters, CycleParameters)
 def _check(context: Context) -> None:
     parameters = context.parameters(StageParameters)
     require_cycle_columns(parameters.columns, "stages.columns")
@@ -216,7 +226,7 @@ def _check(context: Context) -> None:
     if parameters.paths_cm:
         track(context)
     labels = {span.label for span in (*stage_spans(context), given_baseline(context)) if span}
-    if trial_events(context) is None and len(labels) < 2 and not zones:
+    if trial_events(context) is None and len(labels) < 2 and not (zones or _may_sleep(context)):
         raise _nothing_to_compare(context)
 
 

@@ -43,7 +43,7 @@ class ThetaCycles(Table):
     theta_delta_ratio: Floats = column(
         "Theta power over delta power around the cycle", "ratio", compared=True
     )
-    state: Texts = column("moving, still, REM, or unknown where there is no position")
+    state: Texts = column("moving, still, REM, or unknown without a position or scored sleep")
     speed: Floats = column("The animal's mean speed; NaN where there is no position", "cm/s")
     exploring: Bools = column(
         "Whether the animal moves or, if no cycle is tracked, theta outweighs delta. The cycle "

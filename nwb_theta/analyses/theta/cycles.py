@@ -1,6 +1,6 @@
 """Theta cycles by the rules of Lopes-dos-Santos et al. 2018."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -72,6 +72,9 @@ class CycleParameters(Section):
     """The shortest bout of REM."""
     rem_immobile_s: NonNegativeFloat = 30.0
     """REM starts only once the animal has been still for this long."""
+    sleep_table: str = "auto"
+    """The file's table of sleep states, which replaces those rules. `auto`: the one with the most
+    REM, if any. `none`: use the rules."""
     min_spikes_per_cycle: NonNegativeFloat = 2.0
     """Pooled spiking gives a cycle only with this many spikes in it and its neighbours, each."""
 
@@ -140,6 +143,7 @@ def find_cycles(
     decomposition: Decomposition,
     parameters: CycleParameters | None = None,
     position: Position | None = None,
+    rem: Intervals | None = None,
 ) -> DetectedCycles:
     """Find and describe the cycles of the theta signal, in every behavioural state.
 
@@ -156,6 +160,8 @@ def find_cycles(
         By default the paper's, with those two additions.
     position : Position, optional
         Gives each cycle its speed and state. Without it the state is "unknown".
+    rem : Intervals, optional
+        Scored REM sleep, to use in place of detecting it.
 
     Returns
     -------
@@ -178,7 +184,9 @@ def find_cycles(
     """
     parameters = parameters or CycleParameters()
     found = lfp_candidates(decomposition, parameters)
-    around = Surroundings.of(decomposition, found.shapes().peaks, position, parameters)
+    peaks = found.shapes().peaks
+    around = Surroundings.of(decomposition, peaks, position, parameters)
+    around = around if rem is None else replace(around, rem=rem.contains(peaks))
     speed = mean_speed(position, found.starts, found.stops)
     clear = around.theta_delta_ratio >= parameters.min_theta_delta_ratio
     maybe_running = np.isnan(speed) & around.lasting_theta
@@ -227,8 +235,8 @@ def describe(
     first, rise, peak, fall, last = shapes.landmarks.T
     speed = mean_speed(around.position, shapes.starts, shapes.stops)
     states = {
-        "unknown": np.isnan(speed),
         "REM": around.rem,
+        "unknown": np.isnan(speed),
         "moving": speed > parameters.moving_cm_s,
     }
     state = np.select(list(states.values()), list(states), "still")

@@ -1,8 +1,11 @@
 """The animal's state: speed, theta/delta power, and REM sleep (Guardamagna et al. 2023)."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.numerics.arrays import Bools, Floats
 from nwb_theta.numerics.filters import analytic_block, settling_samples
 from nwb_theta.numerics.intervals import Intervals
@@ -10,6 +13,7 @@ from nwb_theta.numerics.parallel import with_progress
 from nwb_theta.numerics.signal import BLOCK_SAMPLES, Signal
 from nwb_theta.numerics.storage import allocate
 from nwb_theta.recording import Position
+from nwb_theta.recording.recording import Sleep
 
 _SLOW_RATE_HZ = 125.0
 REM_WINDOW_S = 5.0
@@ -17,6 +21,7 @@ _REM_STEP_S = 0.5
 _SPEED_POINTS = 5
 _RUN_WINDOW_S = 2.0
 _RUN_COVERAGE = 0.5
+_FEWEST_AWAKE = 100  # with fewer, an untracked recording is one of REM, and that is analysed
 
 BandHz = tuple[float, float]
 
@@ -78,11 +83,25 @@ def rem_sleep(
 ) -> Intervals:
     """Detect REM sleep: the time when theta outweighs delta in an animal that has long been still.
 
-    Both are judged over 5 s, so that a twitch or a tracking glitch does not end a bout.
+    Both are judged over 5 s, so that a twitch or a tracking glitch does not end a bout. Stillness
+    is judged on the tracking alone, so that a gap in the LFP does not restart it.
     """
-    times = ratio.grid.decimated(round(_REM_STEP_S * ratio.rate_hz)).times()
-    around = times[:, None] + np.linspace(-0.5, 0.5, 11) * REM_WINDOW_S
-    is_still = np.mean(position.speed_at(around) <= still_cm_s, axis=1) > 0.5
-    still = Intervals.where(is_still, times) & ratio.grid.intervals
+    tracked = np.arange(position.times[0], position.times[-1], _REM_STEP_S)
+    around = tracked[:, None] + np.linspace(-0.5, 0.5, 11) * REM_WINDOW_S
+    still = Intervals.where(np.mean(position.speed_at(around) <= still_cm_s, axis=1) > 0.5, tracked)
     asleep = Intervals.of(still.starts + immobile_s, still.stops)
+    times = ratio.grid.decimated(round(_REM_STEP_S * ratio.rate_hz)).times()
     return asleep & Intervals.where(ratio.at(times) > min_ratio, times)
+
+
+def as_scored(cycles: ThetaCycles, sleep: Sleep) -> ThetaCycles:
+    """Put a lab's scoring in place of detected REM. Other sleep is still, and no theta state."""
+    rem, non_rem = (x.contains(cycles.peak_time) for x in (sleep.rem, sleep.non_rem))
+    awake = cycles.exploring & ~rem & ~non_rem
+    only_rem = np.isnan(cycles.speed).all() and awake.sum() < _FEWEST_AWAKE
+    return replace(
+        cycles,
+        state=np.select([rem, non_rem | (cycles.state == "REM")], ["REM", "still"], cycles.state),
+        exploring=cycles.exploring & ~non_rem if only_rem else awake,
+        theta_state=rem | (cycles.in_theta_state & ~non_rem),
+    )

@@ -17,12 +17,14 @@ from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.analyses.theta.products import decomposition, reference_channel, reference_signal
 from nwb_theta.analyses.theta.rhythm import long_enough
 from nwb_theta.analyses.theta.spiking import PooledSpiking, find_spiking_cycles, pool_spikes
+from nwb_theta.analyses.theta.states import as_scored
 from nwb_theta.analyses.theta.trace import example_trace
 from nwb_theta.errors import NotApplicableError, ThetaError
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording import Events
+from nwb_theta.recording.recording import Sleep
 from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Series, Stored
 
@@ -123,6 +125,27 @@ def _adopted(context: Context, bounds: Bounds) -> DetectedCycles:
     return found
 
 
+def _scored_sleep(context: Context) -> Sleep | None:
+    name, tables = context.parameters(CycleParameters).sleep_table, context.recording.sleep
+    if name == "none" or (name == "auto" and not tables):
+        return None
+    if name == "auto":
+        name = max(tables, key=lambda each: tables[each].rem.duration)
+    elif name not in tables:
+        raise ThetaError(
+            f"cycles.sleep_table names '{name}', but the tables with a label such as REM or NREM "
+            f"are: {', '.join(tables) or 'none'}."
+        )
+    context.choose(
+        "sleep states",
+        f"the table '{name}', with {tables[name].rem.duration:,.0f} s of REM",
+        "--set cycles.sleep_table=none detects REM from theta and immobility instead.",
+        "--set cycles.sleep_table",
+        key_guess=True,
+    )
+    return tables[name]
+
+
 @product(
     usable_bounds,
     _why_not_lfp,
@@ -137,12 +160,17 @@ def detected_cycles(context: Context) -> DetectedCycles:
     frame = context.given_cycles
     if frame is not None and (whole := ThetaCycles.from_dataframe(frame)):
         return DetectedCycles(whole, whole.theta_phase(), CycleRejections.of({}))
+    sleep = _scored_sleep(context)
     if bounds := usable_bounds(context):
         found = _adopted(context, bounds)
     elif from_lfp(context):
-        found = find_cycles(decomposition(context), parameters, position)
+        found = find_cycles(
+            decomposition(context), parameters, position, sleep.rem if sleep else None
+        )
     else:
         found = find_spiking_cycles(spiking_reference(context), parameters, position)
+    if sleep:
+        found = replace(found, cycles=as_scored(found.cycles, sleep))
     if found.cycles.reference != "lfp":
         return found
     cycles, lfp = found.cycles, context.recording.require_lfp()
@@ -185,9 +213,17 @@ def _phase_series(phase: ThetaPhase, reference: str) -> Series:
     )
 
 
-@uses(usable_bounds, _why_not_lfp, reference_channel, spiking_reference, SiftParameters)
+@uses(
+    usable_bounds,
+    _why_not_lfp,
+    reference_channel,
+    spiking_reference,
+    SiftParameters,
+    CycleParameters,
+)
 def _check(context: Context) -> object:
     bounds = usable_bounds(context)
+    _scored_sleep(context)
     if from_lfp(context):
         rate_hz = context.recording.require_lfp().grid.rate_hz
         require_siftable(rate_hz, context.parameters(SiftParameters))

@@ -1,5 +1,6 @@
 """A file's tables of intervals and events, and the time to analyse."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -22,13 +23,15 @@ from nwb_theta.nwb.reading.sources.columns import Columns
 from nwb_theta.nwb.reading.sources.nodes import Node
 from nwb_theta.recording import Events
 from nwb_theta.recording.clocks import ClockParameters
+from nwb_theta.recording.recording import Sleep
 
 _INVALID = "invalid_times"
 _LABELS = (
     *("tags", "label", "labels", "name", "epoch_name", "epoch_type", "epoch", "session_type"),
     *("task", "task_name", "behavioral_paradigm", "environment", "condition", "state", "type"),
-    *("annotation", "event_type"),
+    *("annotation", "event_type", "sleep_state", "sleep_stage", "stage"),
 )
+_REM, _NON_REM = r"(phasic|tonic)?rem|paradoxical", r"(n|non)rem\d?|sws|slowwave"
 
 
 @dataclass
@@ -132,15 +135,23 @@ class Schedule:
             )
         return window
 
+    def sleep(self) -> dict[str, Sleep]:
+        """Find the tables whose labels, or whose own names, are states of sleep."""
+        found: dict[str, Sleep] = {}
+        for table, starts, stops in self._labelled:
+            states = _states(table, starts, stops) or {table.node.name: Intervals.of(starts, stops)}
+            rem, non_rem = (_called(pattern, states) for pattern in (_REM, _NON_REM))
+            if rem or non_rem:
+                found.setdefault(table.node.name, Sleep(rem, non_rem))
+        return found
+
     def _epoch(self, tag: str) -> Intervals:
         tables = {name: Intervals.of(e.starts, e.stops) for name, e in self.events.items()}
         if tag in self.epochs:
             return self.epochs[tag]
         states: dict[str, Intervals] = {}
-        for table, starts, stops in self._labelled:
-            with suppress(LimitError, ValueError):  # such labels are not offered
-                for meanings in (False, True):
-                    states = _by_label(_labels(table, meanings), starts, stops) | states
+        for labelled in self._labelled:
+            states = _states(*labelled) | states
         choices = {k: v for k, v in (tables | states | self.epochs).items() if v}
         similar = [name for name in choices if name.lower() == tag.lower()]
         if tag in choices or len(similar) == 1:
@@ -149,6 +160,24 @@ class Schedule:
             raise ThetaError(f"The file has no epochs, so none is {tag}. Use --start and --stop.")
         names = listed(dict.fromkeys([*self.epochs, *choices]))
         raise ThetaError(f"There is no epoch {tag}. --epoch takes one of: {names}.")
+
+
+def _states(table: Columns, starts: Floats, stops: Floats) -> dict[str, Intervals]:
+    """Join the rows of each label, and of each meaning that the file gives to one."""
+    states: dict[str, Intervals] = {}
+    with suppress(LimitError, ValueError):  # such labels are not offered
+        for meanings in (False, True):
+            states = _by_label(_labels(table, meanings), starts, stops) | states
+    return states
+
+
+def _called(pattern: str, states: dict[str, Intervals]) -> Intervals:
+    """Join the states of this name, however it is spelt: "REM", "rem_sleep" or "REMstate"."""
+    time = Intervals.of([], [])
+    for label, span in states.items():
+        if re.fullmatch(pattern, re.sub(r"[\W_]|sleep|states?|epochs?", "", label.lower())):
+            time |= span
+    return time
 
 
 def _amount(time: Intervals) -> str:

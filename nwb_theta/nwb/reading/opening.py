@@ -81,7 +81,12 @@ def open_recording(
         epochs = schedule.selected_epochs(request)
         variables = partial(list_variables, sources.with_intervals())
         yield replace(
-            recording, epochs=epochs, events=schedule.events, variables=variables, session=session
+            recording,
+            epochs=epochs,
+            events=schedule.events,
+            variables=variables,
+            session=session,
+            sleep=schedule.sleep(),
         )
 
 
