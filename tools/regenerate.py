@@ -10,6 +10,7 @@ from nwb_theta.nwb.format_page import format_page
 from nwb_theta.nwb.schema import write_spec
 from nwb_theta.pipeline.defaults import default_config
 from tests.promises import interface, new_format
+from tools.inputs_table import with_inputs_table
 
 _DOCS = Path(__file__).parents[1] / "docs"
 
@@ -17,6 +18,8 @@ _DOCS = Path(__file__).parents[1] / "docs"
 def _write_pages() -> None:
     (_DOCS / "format.md").write_text(format_page(), "utf-8")
     (_DOCS / "parameters.toml").write_text(default_config(), "utf-8")
+    findings = _DOCS / "findings.md"
+    findings.write_text(with_inputs_table(findings.read_text("utf-8")), "utf-8")
 
 
 def _write_fixture() -> None:

@@ -44,7 +44,7 @@ def demo(folder: Path = Path("nwb-theta-demo"), /, *, verbose: Verbose = False) 
 
 @app.command(sort_key=1)
 def inspect(file: str, /, *, flags: Flags = _NO_FLAGS) -> None:
-    """Show the inputs that annotate would use, and which steps would run."""
+    """Show the inputs that annotate would use, and the steps and questions that they allow."""
     from nwb_theta.nwb.reading import recordings_at
     from nwb_theta.pipeline.run import preview
     from nwb_theta.pipeline.terminal import observing

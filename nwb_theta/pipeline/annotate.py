@@ -144,10 +144,10 @@ def annotate(
 def inspect(
     source: "Name | NWBFile | None", *, quiet: bool = False, **options: Any
 ) -> pd.DataFrame:
-    """Show the inputs that `annotate` would use, and which steps would run. Nothing is written.
+    """Show the inputs that `annotate` would use, the steps to run and the questions to ask.
 
-    A step that is expected to run can still be skipped for what only computing shows, such as
-    too few ripples.
+    Nothing is written. A step that is expected to run can still be skipped for what only computing
+    shows, such as too few ripples.
 
     Parameters
     ----------
@@ -159,8 +159,9 @@ def inspect(
     Returns
     -------
     DataFrame
-        With the columns of a run's provenance: `kind` (choice, warning or step), `key`, `value`
-        and `reason`. The value of a step is "will run" or "will not run".
+        With the columns of a run's provenance: `kind` (choice, warning, step or question), `key`,
+        `value` and `reason`. The value of a step is "will run" or "will not run", and that of a
+        key such as "question sweeps" is "can ask" or "cannot ask".
 
     Examples
     --------

@@ -80,6 +80,11 @@ class Record:
         self._noted(Event("step", step, "will not run" if obstacle else "will run", obstacle or ""))
         self.observer.foresaw(step, obstacle)
 
+    def foresaw_question(self, key: str, obstacle: str) -> None:
+        value = "cannot ask" if obstacle else "can ask"
+        self._noted(Event("question", f"question {key}", value, obstacle))
+        self.observer.foresaw_question(key, obstacle)
+
     def events(self) -> pd.DataFrame:
         """Tabulate the choices, warnings and steps so far."""
         return pd.DataFrame(self._rows(), columns=Event._fields)

@@ -18,6 +18,7 @@ from nwb_theta.parameters import Section
 from nwb_theta.pipeline.clocks import is_large, on_one_clock
 from nwb_theta.pipeline.concluding import findings, require_answerable, with_answers
 from nwb_theta.pipeline.config import load_sections
+from nwb_theta.pipeline.foresight import closed_questions
 from nwb_theta.pipeline.observer import Observer
 from nwb_theta.pipeline.options import Options
 from nwb_theta.pipeline.plan import all_sections, plan
@@ -70,7 +71,7 @@ def run(source: Any, options: Options, observer: Observer) -> Results:
 
 
 def preview(source: Any, options: Options, observer: Observer) -> pd.DataFrame:
-    """Tell the observer the inputs, and why a step will not run. Nothing is written."""
+    """Tell the observer the inputs, and what rules out a step or a question. Nothing is written."""
     steps = plan(options.steps)
     sections = load_sections(all_sections(), options.config, options.parameters)
     obstacles: dict[str, str] = {}
@@ -82,8 +83,11 @@ def preview(source: Any, options: Options, observer: Observer) -> pd.DataFrame:
             record.step = step.name
             if reason := obstacle(step, context, obstacles):
                 obstacles[step.name] = reason
+        closed = closed_questions(context, steps, obstacles)
     for step in steps:
         record.foresaw(step.name, obstacles.get(step.name))
+    for key, reason in closed.items():
+        record.foresaw_question(key, reason)
     return record.events()
 
 

@@ -161,6 +161,15 @@ class _Verbose(_Quiet):
         else:
             self._say("will run", "green", step)
 
+    def foresaw_question(self, key: str, obstacle: str) -> None:
+        label, style = ("cannot ask", "yellow") if obstacle else ("can ask", "green")
+        self._say(
+            f"{label:<10}",
+            style,
+            f"{key:<19}" if obstacle else key,
+            obstacle.partition(". ")[0].partition(";")[0],
+        )
+
     def skipped(self, step: str, reason: str) -> None:
         self._say("skipped", "yellow", self._once(step, reason))
 

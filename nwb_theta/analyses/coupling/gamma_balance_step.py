@@ -155,4 +155,11 @@ def _run(context: Context) -> Iterator[Stored]:
     )
 
 
-STEP = Step("gamma_balance", require_gamma_bands, _run, needs=("cycles",))
+@uses(require_gamma_bands, probe, reference_channel)
+def _check(context: Context) -> None:
+    require_gamma_bands(context)
+    if if_possible(probe, context) is None:
+        reference_channel(context)
+
+
+STEP = Step("gamma_balance", _check, _run, needs=("cycles",))

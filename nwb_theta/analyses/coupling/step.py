@@ -337,7 +337,7 @@ def _further_tables(context: Context) -> Iterator[Callable[[], Table]]:
         yield lambda: spectra_around(signals, events, spectra, coupling, limit, lfp.artefacts)
 
 
-@uses(CouplingParameters, SynchronyParameters, SpectraParameters)
+@uses(reference_channel, CouplingParameters, SynchronyParameters, SpectraParameters)
 def _check(context: Context) -> None:
     bandwidth = context.recording.require_lfp().bandwidth_hz
     parameters = context.parameters(CouplingParameters)
@@ -349,6 +349,7 @@ def _check(context: Context) -> None:
         raise ThetaError(
             f"spectra.events: the file has no intervals table {name!r}, only {tables}."
         )
+    reference_channel(context)
 
 
 @uses(

@@ -1,5 +1,7 @@
 """Why a question has no test: what this recording lacks, read from its stored results."""
 
+from functools import cache
+
 import numpy as np
 
 from nwb_theta.analyses.findings.question import Need, Question, Tables
@@ -9,6 +11,7 @@ from nwb_theta.version import __version__
 
 _FEWEST_CELLS = 5
 """No test across cells is made with fewer."""
+_FORESEEABLE: set[Need] = set()
 
 
 def why_untested(tables: Tables, question: Question) -> str:
@@ -26,6 +29,19 @@ def why_untested(tables: Tables, question: Question) -> str:
     return ""
 
 
+def why_unaskable(tables: Tables, question: Question) -> str:
+    """Name the first thing that a question lacks, of those that the inputs alone decide."""
+    needs = (step(question.step), *filter(_FORESEEABLE.__contains__, question.needs))
+    return next(filter(None, (need(tables) for need in needs)), "")
+
+
+def foreseeable(need: Need) -> Need:
+    """Mark a need that `inspect` can judge, from the outline of tables in `pipeline.foresight`."""
+    _FORESEEABLE.add(need)
+    return need
+
+
+@cache
 def step(name: str) -> Need:
     """Need a step's results. Without them, the cause is that of the first step that was stopped."""
 
@@ -37,24 +53,28 @@ def step(name: str) -> Need:
             return step(event.lacking)(tables)
         return {"done": "", "skipped": event.reason}.get(event.value, f"The step {name} failed.")
 
-    return cause
+    return foreseeable(cause)
 
 
+@foreseeable
 def theta_from_lfp(tables: Tables) -> str:
     if "cycles" in tables and tables["cycles"].attrs.get("reference") == "spikes":
         return "Theta comes from pooled spikes here, and this needs theta from an LFP."
     return step("cycles")(tables)
 
 
+@foreseeable
 def speed(tables: Tables) -> str:
     is_known = "cycles" in tables and tables["cycles"]["speed"].notna().any()
     return "" if is_known else "No cycle has a speed. --with OTHER.nwb adds a position."
 
 
+@foreseeable
 def track(tables: Tables) -> str:
     return "" if "track" in tables else step("track")(tables) or _not_on("an open field", "a track")
 
 
+@foreseeable
 def open_field(tables: Tables) -> str:
     return _not_on("a track", "an open field") if "track" in tables else ""
 
@@ -126,9 +146,10 @@ def pathways(tables: Tables) -> str:
     lack = (
         f"It needs two pathways, and {count or 'none'} of the probe's generators is known as one."
     )
-    return step("generators")(tables) or (lack if count < 2 else "")
+    return lack if count < 2 else ""
 
 
+@foreseeable
 def two_thetas(tables: Tables) -> str:
     lack = (
         "The LFP gives no two thetas to compare. That takes two generators of a laminar probe, or "

@@ -14,6 +14,7 @@ from nwb_theta.pipeline.plan import STEPS
 from nwb_theta.report.contents import CHAPTERS
 from nwb_theta.report.overview import BEST_FIGURES
 from nwb_theta.simulate import Burst, Epoch, PlaceCells, Scenario, simulate
+from tools.inputs_table import with_inputs_table
 
 ROOT = Path(__file__).parents[3]
 WITHOUT_AN_LFP = ("precession", "sequences", "sweeps", "sweeps_together", "sweeps_alternate")
@@ -31,6 +32,11 @@ def test_a_question_rests_on_calibrated_tests_and_is_in_the_manual(question):
     assert BEST_FIGURES[question.key] in {x.title for each in CHAPTERS for x in each.figures}
     row = f"| `{question.key}` | {question.text} | {rounded(question.shown(question.worth_having))}"
     assert row in (ROOT / "docs" / "findings.md").read_text("utf-8")
+
+
+def test_the_table_of_inputs_is_current():
+    page = (ROOT / "docs" / "findings.md").read_text("utf-8")
+    assert with_inputs_table(page) == page, "Run python -m tools.regenerate pages"
 
 
 def test_an_older_file_gets_the_findings_that_its_tables_support():
@@ -61,5 +67,9 @@ def test_a_reason_names_what_this_file_lacks(tmp_path):
     limits = results.findings.set_index("key")["limit"]
     for key in limits.index:
         assert ("has no LFP" in limits[key]) == (key not in WITHOUT_AN_LFP), (key, limits[key])
+    foreseen = nwb_theta.inspect(path, quiet=True).set_index("key")["value"]
+    for row in results.findings.itertuples():
+        if "has no LFP" in row.limit or row.p_value >= 0:
+            assert (foreseen[f"question {row.key}"] == "can ask") == (row.p_value >= 0), row.key
     assert "4 cells with a place field" in limits["precession"]
     assert "taken for a track" in limits["sweeps_alternate"]
