@@ -126,7 +126,7 @@ class Notches:
             return (2 * envelope * np.exp(2j * np.pi * line * seconds)).astype(np.complex64)
 
         kernel = np.sum([band(line, of_phase) for line, (_, of_phase) in widths_hz.items()], axis=0)
-        wavering = [
+        wavering: list[tuple[Complexes, Complexes]] = [
             (band(line, 0), band(line, of_amplitude) - band(line, of_phase))
             for line, (of_amplitude, of_phase) in widths_hz.items()
             if of_amplitude > max(of_phase, least_share * line)

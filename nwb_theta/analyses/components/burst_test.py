@@ -116,8 +116,8 @@ def with_burst_test(
         null.extend(thread_map(skewness, range(len(null), len(null) + count)))
         return np.array(null[-count:])
 
-    margin = _CLIPPING_SKEWNESS * min(bridged_share / _HEAVILY_BRIDGED, 1)
-    margin += leaked_share * np.abs(components.skewness)
+    of_clipping = _CLIPPING_SKEWNESS * min(bridged_share / _HEAVILY_BRIDGED, 1)
+    margin = of_clipping + leaked_share * np.abs(components.skewness)
     # No skewness is below 0, which gives 1 at once.
     p_values = sequential_p_value(
         (components.skewness - margin) * components.testable, draw, most_draws

@@ -117,7 +117,6 @@ class _Powers:
         real, imaginary, power, witness = sums[1:5] / count
         locked = real**2 + imaginary**2 - power / count  # less its chance level
         weights = count / count.sum(axis=1, keepdims=True)
-        return cls(
-            *(np.sum(weights * each, axis=1) for each in (power, locked, witness)),
-            2 * np.abs(witness @ np.exp(1j * bin_centres(_PHASE_BINS))) / _PHASE_BINS,
-        )
+        swing = 2 * np.abs(witness @ np.exp(1j * bin_centres(_PHASE_BINS))) / _PHASE_BINS
+        power, locked, witness = np.sum(weights * [power, locked, witness], axis=2)
+        return cls(power, locked, witness, swing)

@@ -267,7 +267,7 @@ def _coupling(context: Context) -> Coupling:
     if np.any(p_gamma <= 0.05) and np.isnan(leads).all():
         why = "Theta is too regular, or gamma follows it too weakly, for any lead to stand out."
         context.caveat("invalid", "gamma lead", why)
-    if np.isnan(table.p_gamma).all() and np.any(table.leak_depth):
+    if table.p_gamma is not None and np.isnan(table.p_gamma).all() and np.any(table.leak_depth):
         why = "Leaked spikes, or theta's harmonics, can explain the modulation at every frequency."
         context.caveat("invalid", "gamma coupling", why)
     doubtful = table.maybe_harmonic & (table.p_value <= 0.05)
