@@ -27,7 +27,7 @@ def closed_questions(
     if "cycles" in will_run:
         tables["cycles"] = pd.DataFrame({"speed": [0.0] if context.recording.position else []})
         tables["cycles"].attrs["reference"] = "lfp" if from_lfp(context) else "spikes"
-    if "track" in will_run and if_possible(track, context):
+    if "track" in will_run and if_possible(track, context) is not None:
         tables["track"] = pd.DataFrame()
     if "generators" in will_run or context.parameters(SynchronyParameters).electrodes:
         tables["synchrony"] = pd.DataFrame()

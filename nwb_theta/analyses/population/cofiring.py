@@ -92,7 +92,8 @@ def variance_from_events(counts: Ints, other: Ints, weights: Floats) -> float:
     z = (counts - counts.mean(axis=0)) / np.where(spread > 0, spread, 1)
     square = squareform(weights) * np.outer(kept, kept) / 2
     influence = np.sum(z @ square * z, axis=1) - z**2 @ np.sum(square * (z.T @ z), axis=1) / n
-    whole = error_from(np.bincount(time_blocks(n), influence / n), serial=True) ** 2
+    by_block = np.bincount(time_blocks(n), influence).astype(float) / n
+    whole = error_from(by_block, serial=True) ** 2
     return max(float(whole - 2 * np.sum(z**2 @ square**2 * z**2) / n**2), 0)
 
 

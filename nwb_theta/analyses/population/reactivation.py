@@ -240,7 +240,7 @@ def _at_equal_rates(predictors: Floats, counts: RestRunRest) -> Estimate:
     used = np.isfinite(predictors.sum(axis=1) + gained)
     weights = np.zeros(predictors.T.shape)
     weights[:, used] = np.linalg.pinv(predictors[used] - predictors[used].mean(axis=0))
-    shared = [sum(variance_from_events(*x, each) for x in permutations(rests)) for each in weights]
+    shared = [sum(variance_from_events(a, b, x) for a, b in permutations(rests)) for x in weights]
     correction = weights @ np.nan_to_num(Cofiring(rests[1])() - Cofiring(rests[0])() - gained)
     error = np.sqrt(fit.error**2 + shared + (_DOUBT_OF_THINNING * correction) ** 2)
     return replace(fit, error=error, controls=CONTROLS)

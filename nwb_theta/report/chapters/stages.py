@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from nwb_theta.analyses.stages.contrasts import REM
 from nwb_theta.analyses.stages.tables import SWEEPS_BY_STAGE
 from nwb_theta.numerics.arrays import Ints
 from nwb_theta.nwb.results import Results
@@ -106,8 +107,8 @@ def plot_stage_coupling(
 
 def _stages(results: Results) -> list[str]:
     table = results["stage_effects"]
-    rows = table[table["comparison"] == "stage"]
-    return list(dict.fromkeys([*rows["reference"], *rows["condition"]]))
+    rows = table[(table["comparison"] == "stage") & (table["condition"] != REM)]
+    return [x for x in dict.fromkeys([*rows["reference"], *rows["condition"]]) if x != REM]
 
 
 def _components_by_speed(results: Results) -> list[int]:
@@ -145,7 +146,7 @@ def _methods(results: Results) -> str:
         f"over {value('stages.block_s'):g} s blocks, or trials, which allows for the correlation "
         "between neighbouring cycles. Between stages they were widened for slow drift, fitted as a "
         "random walk within stages. They are not corrected for multiple comparisons."
-    )
+    ) + " Against REM sleep nothing was held equal." * (REM in set(results["cycles"]["stage"]))
 
 
 def _opening(results: Results) -> str:
@@ -175,7 +176,7 @@ CHAPTER = Chapter(
         Figure(
             "Effects at equal speed",
             f"With 95% intervals, uncorrected; at most {_MAX_PANELS} comparisons are drawn. Trust "
-            "an effect that matched cycles show too.",
+            "an effect that matched cycles show too. Against REM, speed is not held equal.",
             ("stage_effects",),
             plot_stage_effects,
             lambda results: _comparisons(results["stage_effects"]),

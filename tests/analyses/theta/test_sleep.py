@@ -11,7 +11,9 @@ from nwb_theta.numerics.grid import Grid
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.recording import Position
+from nwb_theta.report.chapters.stages import CHAPTER
 from nwb_theta.simulate import Epoch, Scenario, simulate
+from tests.plotting import plots
 
 OPTIONS = {"steps": "stages", "quiet": True}
 QUICK = {"sift.ensembles": 4}
@@ -46,6 +48,7 @@ def test_scored_sleep_is_a_state_a_stage_and_a_predictor(tracked, tmp_path):
     assert not cycles["exploring"][since < 25].any() and not cycles["theta_state"][since < 5].any()
     rows = results["stage_effects"].query("condition == 'REM'")
     assert rows["p_value"].notna().all() and set(rows["controls"]) == {""}
+    assert all(plots(x, results) for x in CHAPTER.figures if x.applies_to(results))
     if tracked:
         answer = nwb_theta.ask(path, "frequency ~ state").iloc[0]
         assert (answer["term"], answer["standing"]) == ("state: REM minus moving", "sound")
