@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from nwb_theta.analyses.asking.words import capitalised
 from nwb_theta.group.conditions import levels_of
 from nwb_theta.group.effects import KEYS
 from nwb_theta.group.featured import finding_rows
@@ -77,8 +78,8 @@ def _plot_effect(test: Any, days: pd.DataFrame, ax: Axes) -> None:
     ax.set_xticks(*((places, list(days)) if test.condition else ([],)))
     ax.set(xlim=(-0.45, places[-1] + 0.5), ylabel=fill(test.unit, 30))
     verdict = p_in_words(found.p_value) + f", across {unit}" * bool(np.isfinite(found.p_value))
-    name = described(test)
-    ax.set_title(f"{fill(name[0].upper() + name[1:], 40)}\n{verdict}", fontsize=8.5, loc="left")
+    name = capitalised(described(test))
+    ax.set_title(f"{fill(name, 40)}\n{verdict}", fontsize=8.5, loc="left")
     if len(animals) <= _MOST_NAMES:
         ax.legend(
             loc="upper center",

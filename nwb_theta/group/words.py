@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nwb_theta.analyses.asking.words import (
+    capitalised,
     change_in_words,
     held_in_words,
     readable,
@@ -39,21 +40,18 @@ def _sentence(test: Any) -> str:
     found, unit = best_test(test)
     effect = Effect.of(found, test.test, unit=test.unit, measure=test.measure, term=test.term)
     scale, effect = 1e6 if readable(effect) is not effect else 1, readable(effect)
-    name, size = described(test), f"{signed(effect.estimate)} {effect.unit}".strip()
-    if not name.startswith("tSC"):
-        name = name[0].upper() + name[1:]
-    if test.reference:
-        means = (f"{scale * x:.3g}" for x in (test.condition_mean, test.reference_mean))
-        levels = " and ".join(map("{} in {}".format, means, (test.condition, test.reference)))
-        means_known = np.isfinite(test.condition_mean)
-        contrast = f"was {levels}, a difference of {size}"
-        alone = f"differed by {size}, {test.condition} minus {test.reference}"
-        said = f"{name} {contrast if means_known else alone}"
+    name, size = capitalised(described(test)), f"{signed(effect.estimate)} {effect.unit}".strip()
+    if not test.reference:
+        asked = test.test == ASKED
+        said = change_in_words(effect, test.component) if asked else f"{name} was {size}"
+        said += f" in {test.condition}" if test.condition else ""
+    elif np.isnan(test.condition_mean):
+        said = f"{name} differed by {size}, {test.condition} minus {test.reference}"
     else:
         said = (
-            change_in_words(effect, test.component) if test.test == ASKED else f"{name} was {size}"
+            f"{name} was {scale * test.condition_mean:.3g} in {test.condition} and "
+            f"{scale * test.reference_mean:.3g} in {test.reference}, a difference of {size}"
         )
-        said += f" in {test.condition}" if test.condition else ""
     design = test.design if unit == "animals" else test.day_design
     kind = {"paired": "paired t test", "unpaired": "Welch's t test"}.get(design, "t test")
     facts = result_in_words(effect)

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from nwb_theta.analyses.asking.answers import Answer
-from nwb_theta.analyses.asking.words import component_name, listed, spoken
+from nwb_theta.analyses.asking.words import capitalised, component_name, listed, spoken
 from nwb_theta.report.saving import save_panels
 from nwb_theta.report.style import GREY, INK, PALETTE, p_in_words
 
@@ -62,6 +62,5 @@ def _plot_levels(answer: Answer, ax: Axes) -> None:
 
 
 def _label(name: str, unit: str) -> str:
-    name = name.removeprefix("the ")
-    name = name if name.startswith("tSC") or "." in name else name[:1].upper() + name[1:]
+    name = capitalised(name.removeprefix("the "))
     return fill(f"{name} ({unit})" if unit else name, 40)

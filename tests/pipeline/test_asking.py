@@ -191,6 +191,7 @@ def test_events_do_not_pick_out_long_cycles(results):
     ("question", "data", "words"),
     [
         ("frequency ~ pupl", None, "Did you mean pupil.*trials.correct"),
+        ("frequency ~ cycles.frequency", None, "outcome twice"),
         ("frequency", None, "is no question"),
         ("frequency ~ __import__('os')", None, "There is no variable"),
         ("state ~ trials.cue + fork_distance", None, "no fork"),

@@ -2,26 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from nwb_theta.analyses.asking import derived
 from nwb_theta.analyses.asking.formula import Formula
 from nwb_theta.analyses.asking.preconditions import caveats_on
+from nwb_theta.analyses.asking.sample import Sample, sample_for, too_few, tracked, within
 from nwb_theta.analyses.asking.variable import Variable
 from nwb_theta.analyses.asking.variables import Variables
 from nwb_theta.analyses.asking.words import sentence
-from nwb_theta.analyses.spatial.sweeps.readings import SweepReadings
-from nwb_theta.analyses.theta.covariates import cycle_covariates
 from nwb_theta.effects import ASKED, Caveat, Effect
 from nwb_theta.errors import NotApplicableError, ThetaError
-from nwb_theta.numerics.arrays import Bools, Floats, Ints
-from nwb_theta.stats.confounding import adjusted_slopes, undirected
-from nwb_theta.stats.covariates import Covariate, Covariates, Linear, time_blocks
+from nwb_theta.numerics.arrays import Floats, Ints
+from nwb_theta.stats.confounding import adjusted_slopes
+from nwb_theta.stats.covariates import time_blocks
 from nwb_theta.stats.estimate import Estimate
 
-_FEWEST_CYCLES, _FEWEST_OF_A_LEVEL = 150, 20
 _DOTS = 12
 
 
@@ -48,17 +45,6 @@ class Answer:
         return sentence(self.effect, "" if self.level or self.predictor.unit == "SD" else size)
 
 
-class Sample(NamedTuple):
-    """The cycles on which some outcomes can be tested."""
-
-    rows: Ints
-    outcomes: Floats
-    """(row, outcome)."""
-    covariates: Covariates
-    weights: Floats | None = None
-    readings: SweepReadings | None = None
-
-
 def answer(formula: Formula, variables: Variables) -> list[Answer]:
     """Answer for each component of the outcome and of the predictor, and for each further level."""
     outcomes, predictors = variables[formula.outcome], variables[formula.predictor]
@@ -68,6 +54,9 @@ def answer(formula: Formula, variables: Variables) -> list[Answer]:
             "sweep_length can only be the outcome, since one cycle says little of it. Turn the "
             "question round."
         )
+    others = {(x.name, x.component) for x in (*predictors, *held)}
+    if any((x.name, x.component) in others for x in outcomes):
+        raise NotApplicableError(f"{formula} names its outcome twice. Name it once.")
     if len(outcomes[0].levels) > 2:
         raise NotApplicableError(f"{formula.outcome} is a category, so it can only be a predictor.")
     if outcomes[0].component >= 0 and predictors[0].component >= 0:
@@ -76,7 +65,7 @@ def answer(formula: Formula, variables: Variables) -> list[Answer]:
         outcomes, predictors = (_without_leak(x, variables) for x in (outcomes, predictors))
     found: list[Answer] = []
     for predictor in predictors:
-        sample = _sample(outcomes, predictor, held, variables)
+        sample = sample_for(outcomes, predictor, held, variables)
         for level in range(1, max(len(predictor.levels), 2)) if predictor.levels else [0]:
             found += _fitted(str(formula), outcomes, predictor, level, sample)
     return [
@@ -107,106 +96,21 @@ def _without_leak(chosen: list[Variable], variables: Variables) -> list[Variable
     return [derived.firing_rate(variables.context, variables.cycles, cells, off_electrode=True)]
 
 
-def _sample(
-    outcomes: Sequence[Variable],
-    predictor: Variable,
-    held: Sequence[Variable],
-    variables: Variables,
-) -> Sample:
-    """Choose the cycles, and collect the controls less those that the question's variables are."""
-    cycles, position = variables.cycles, variables.context.recording.position
-    durations = cycles.stop_time - cycles.start_time
-    usual = cycle_covariates(cycles.peak_time, durations, cycles.speed, position)
-    if (environments := variables.tables.get("environments")) is not None:
-        usual = replace(usual, remapped_s=list(environments.attrs.get("remapping_times", ())))
-    values = np.column_stack([x.values for x in outcomes])
-    sample = Sample(np.arange(len(cycles)), values, usual.without("acceleration"))
-    used = cycles.in_theta_state
-    if outcomes[0].name == "frequency":  # or an irregular theta would seem a fast one
-        sample = sample._replace(weights=durations)
-    if outcomes[0].name == "sweep_length":
-        sample, used = _of_sweeps(variables, usual, predictor), np.ones(len(cycles), bool)
-    if any(x.of_gamma for x in (*outcomes, predictor, *held)):
-        used = used & cycles.intact
-    used = used & np.isfinite(sum((x.values for x in held), predictor.values))
-    free = {x.stands_for for x in (*outcomes, predictor)}
-    if "state" in free:  # speed defines it, and no animal sleeps where it runs
-        free |= {"speed", "position"}
-    covariates = sample.covariates.without(*free)
-    if "direction" in free and "position" in covariates.terms:
-        covariates = covariates.plus({"position": undirected(covariates.terms["position"])})
-    further = {_control_name(x): _control(x, sample.rows) for x in held}
-    sample = sample._replace(covariates=covariates.plus(further))
-    sample = _within(sample, used[sample.rows] & np.isfinite(sample.outcomes).all(axis=1))
-    gamma = [x.values[sample.rows] for x in (*outcomes, predictor) if x.of_gamma]
-    if gamma and "firing rate" in free:  # gamma may remap where too few cells do to show it
-        return sample._replace(covariates=sample.covariates.with_changes_of(np.transpose(gamma)))
-    return sample
-
-
-def _of_sweeps(variables: Variables, usual: Covariates, predictor: Variable) -> Sample:
-    stored = variables.tables.get("sweep_readings")
-    if stored is None or (readings := SweepReadings.from_dataframe(stored)) is None:
-        raise NotApplicableError(
-            "These results hold only shrunk sweep lengths, which cannot be tested. Annotate the "
-            "file again, with --overwrite."
-        )
-    lengths, information, _ = readings.of_cells(off_electrode=predictor.of_gamma)
-    place = usual[readings.cycle].terms["position"]
-    controls = readings.controls(variables.cycles, place, usual.remapped_s)
-    return Sample(readings.cycle, lengths[:, None], controls, information, readings)
-
-
-def _control_name(variable: Variable) -> str:
-    name = variable.name.replace(", ", " ")  # commas separate the controls
-    return name if variable.component < 0 else f"{name}[{variable.component}]"
-
-
-def _control(variable: Variable, rows: Ints) -> Covariate:
-    values = variable.values[rows]
-    if not variable.levels:
-        return Covariate(values)
-    return Linear((values[:, None] == np.arange(len(variable.levels))).astype(float))
-
-
-def _within(sample: Sample, kept: Bools) -> Sample:
-    weights = None if sample.weights is None else sample.weights[kept]
-    return Sample(
-        sample.rows[kept], sample.outcomes[kept], sample.covariates[kept], weights, sample.readings
-    )
-
-
-def _too_few(values: Floats, is_category: bool) -> str:
-    """Say why these values of a predictor allow no test; nothing if they do."""
-    if len(values) < _FEWEST_CYCLES:
-        return (
-            f"All of its variables are known in {len(values)} cycles of theta, and a test needs "
-            f"{_FEWEST_CYCLES}. Check that they are on the file's clock."
-        )
-    if not np.ptp(values) > 1e-9 * np.abs(values).max():
-        return "The predictor is the same in all the cycles in which the variables are known."
-    if is_category and (fewest := min(values.sum(), (1 - values).sum())) < _FEWEST_OF_A_LEVEL:
-        return f"One side has {fewest:.0f} cycles, and a test needs {_FEWEST_OF_A_LEVEL}."
-    return ""
-
-
 def _fitted(
     question: str, outcomes: Sequence[Variable], predictor: Variable, level: int, sample: Sample
 ) -> Iterator[Answer]:
     values = predictor.values
     if level:
-        sample = _within(sample, np.isin(values[sample.rows], (0, level)))
+        sample = within(sample, np.isin(values[sample.rows], (0, level)))
         values = (values == level).astype(float)
     answers = [Answer(_blank(question, x, predictor, level), x, predictor, level) for x in outcomes]
-    if lack := _too_few(values[sample.rows], bool(level)):
+    if lack := too_few(values[sample.rows], bool(level)):
         yield from (_with(x, Caveat("invalid", ASKED, lack)) for x in answers)
         return
-    sample, lost = _tracked(sample, values, bool(level))
+    sample, lost = tracked(sample, values, bool(level))
     if (by_nature := predictor.confounded_with) in sample.covariates.terms:
-        sample, lost = (
-            sample._replace(covariates=sample.covariates.without(by_nature)),
-            (by_nature,),
-        )
+        sample = sample._replace(covariates=sample.covariates.without(by_nature))
+        lost = (by_nature,)
     x, weights = values[sample.rows], sample.weights
     groups = None if predictor.groups is None else predictor.groups[sample.rows]
     step = 1.0 if level else float(x.std())
@@ -228,20 +132,9 @@ def _fitted(
         yield _judged(found, slope, (*lost, *fit.confounders))
 
 
-def _tracked(sample: Sample, values: Floats, is_category: bool) -> tuple[Sample, tuple[str, ...]]:
-    """Keep the cycles with tracking or, if a test needs the others, give up speed and position."""
-    covariates = sample.covariates
-    names = tuple(x for x in ("speed", "position") if x in covariates.names)
-    known = np.ones(len(covariates), bool)
-    for name in names:
-        known &= np.isfinite(covariates.terms[name].values.reshape(len(known), -1)[:, 0])
-    if _too_few(values[sample.rows[known]], is_category):
-        return sample._replace(covariates=covariates.without(*names)), names
-    return _within(sample, known), ()
-
-
 def _blank(question: str, outcome: Variable, predictor: Variable, level: int) -> Effect:
     levels, whose = predictor.levels, max(outcome, predictor, key=lambda x: x.component)
+    contrast = f": {levels[level]} minus {levels[0]}" if 0 < level < len(levels) else ""
     unit = f"share of {outcome.levels[-1]}" if outcome.levels else outcome.unit
     return Effect.of(
         Estimate(),
@@ -249,8 +142,7 @@ def _blank(question: str, outcome: Variable, predictor: Variable, level: int) ->
         unit=unit if level else f"{unit} per SD".strip(),
         analysis=question,
         measure=outcome.name,
-        term=predictor.name
-        + (f": {levels[level]} minus {levels[0]}" if 0 < level < len(levels) else ""),
+        term=predictor.name + contrast,
         component=whose.component,
         component_of=whose.component_of,
     )

@@ -136,7 +136,7 @@ class Variables:
             ),
         )
         if not entry.dims:
-            return [own(entry.name, cells)]
+            return [] if column else [own(entry.name, cells)]
         chosen = [x for x in enumerate(np.stack(cells).T) if column in (None, x[0])]
         if of := COMPONENT_TABLES.get(entry.name):
             return [own(entry.name, values, component=i, component_of=of) for i, values in chosen]

@@ -25,6 +25,12 @@ def spoken(name: str, component: str = "") -> str:
     return f"{component} {words}".strip() if "tsc_" in name else words
 
 
+def capitalised(words: str) -> str:
+    """Begin with a capital, unless the first word is a name such as tSC2 or trials.cue."""
+    first = words.partition(" ")[0]
+    return words if first.startswith("tSC") or "." in first else words[:1].upper() + words[1:]
+
+
 def component_name(effect: Effect) -> str:
     return f"tSC{effect.component + 1}" if effect.component >= 0 else ""
 
@@ -64,7 +70,7 @@ def sentence(effect: Effect, scale: str = "") -> str:
 def change_in_words(effect: Effect, component: str) -> str:
     """Say by how much the outcome changes with the predictor, or differs between two levels."""
     outcome, (name, _, levels) = spoken(effect.measure, component), effect.term.partition(": ")
-    subject = outcome if outcome.startswith("tSC") else outcome[:1].upper() + outcome[1:]
+    subject = capitalised(outcome)
     size = f"{signed(effect.estimate)} {effect.unit}".strip()
     if not levels:
         return f"{subject} changed by {size} of {spoken(name, component)}"

@@ -21,7 +21,7 @@ from nwb_theta.analyses.theta.step import pooled_spiking, theta_cycles, theta_ph
 from nwb_theta.effects import Effect
 from nwb_theta.errors import NotApplicableError, warn
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.step import Context, Step, product, uses
+from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Stored
 
 
@@ -53,7 +53,7 @@ def locked_cells(context: Context) -> tuple[Cells, Effect]:
     found, mean = with_theta_locking(found, units, cycles, vectors)
     warn_of_inversion(found)
     if cycles.reference == "lfp":
-        found = replace(found, on_reference=reference_units(context))
+        found = replace(found, on_reference=if_possible(reference_units, context))
     return found, mean
 
 
