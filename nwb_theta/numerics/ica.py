@@ -18,8 +18,7 @@ _ROWS_AT_ONCE = 2**14
 
 
 def principal_axes(data: Floats, count: int) -> tuple[Floats, Floats, Floats]:
-    """Compute a PCA: the mean row, the first `count` axes as rows, and the variances of all
-    axes."""
+    """Compute a PCA: the mean row, the first `count` axes as rows, and all axes' variances."""
     mean = data.mean(axis=0, dtype=float)
     chunks = (data[rows] - mean for rows in blocks(len(data), _ROWS_AT_ONCE))
     variances, axes = linalg.eigh(sum(chunk.T @ chunk for chunk in chunks) / len(data))

@@ -103,8 +103,7 @@ def counting(typing: Any) -> Any:
 
 @intrinsic
 def load(typing: Any, array: Any, first: Any) -> Any:
-    """Load `WIDTH` values of a contiguous float32 or int16 array as floats, with no bounds
-    check."""
+    """Load `WIDTH` values of a contiguous float32 or int16 array as floats, bounds unchecked."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         values = builder.load(_address(context, builder, array, *args), align=2)

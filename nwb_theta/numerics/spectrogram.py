@@ -58,8 +58,7 @@ class Spectrogram:
         return spline(np.log(self.frequencies_hz)).astype(np.float32)
 
     def means(self, members: Members, n_groups: int, label: str = "") -> Floats:
-        """Compute the mean amplitude in each group of samples, as (group, frequency); NaN for
-        none."""
+        """Average the amplitude in each group of samples, as (group, frequency); NaN for none."""
         sums = np.zeros((n_groups, len(self._from_nodes)), np.float32)
         counts = np.zeros((n_groups, 1), np.float32)
         blocks = self._bank.blocks(self.signal.grid)

@@ -34,13 +34,11 @@ class Subbands:
         return cls(spectrum, signal.rate_hz / (size * step), size, kept)
 
     def analytic(self, band_hz: tuple[float, float]) -> Complexes:
-        """Compute the band's analytic signal, with raised-cosine skirts and half gain at its
-        edges."""
+        """Compute a band's analytic signal, with raised-cosine skirts, halved at its edges."""
         return self.several([band_hz])[0]
 
     def several(self, bands_hz: Sequence[tuple[float, float]]) -> Complexes:
-        """Compute several bands' analytic signals as (band, time), which is faster than one by
-        one."""
+        """Compute several bands' analytic signals as (band, time), faster than one by one."""
         folded = np.zeros((len(bands_hz), self.size), np.complex64)
         for row, band_hz in zip(folded, bands_hz, strict=True):
             first, gain = _gain(band_hz, self.resolution_hz, len(self.spectrum))

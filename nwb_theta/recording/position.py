@@ -65,8 +65,7 @@ class Position:
     def from_speed(
         cls, times: ArrayLike, speed_cm_s: ArrayLike, parameters: TrackingParameters | None = None
     ) -> "Position":
-        """Make a position from speed alone, which may be lost at times, or negative when
-        backwards."""
+        """Make a position from speed alone, which may have gaps, or be negative when backwards."""
         times, speeds, valid = mend_speed(
             np.asarray(times, dtype=float),
             np.asarray(speed_cm_s, dtype=float),
@@ -75,8 +74,7 @@ class Position:
         return cls(times, np.full((len(times), 2), np.nan), speeds, valid, located=False)
 
     def interpolate(self, values: Floats, times: ArrayLike) -> Floats:
-        """Interpolate values given per tracking sample at other times; NaN without valid
-        tracking."""
+        """Interpolate values given per tracking sample; NaN at times without valid tracking."""
         times = np.asarray(times, dtype=float)
         return np.where(self.valid.contains(times), np.interp(times, self.times, values), np.nan)
 

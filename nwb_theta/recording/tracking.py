@@ -168,8 +168,7 @@ def _continuous(times: Floats, xy_cm: Floats, parameters: TrackingParameters) ->
 
 
 def _teleports(times: Floats, xy_cm: Floats, parameters: TrackingParameters) -> Bools:
-    """Mark the steps that are part of a jump, which resampling or smoothing spreads over
-    several."""
+    """Mark the steps of a jump, which resampling or smoothing spreads over several."""
 
     def too_far(first: Any, last: Any) -> Bools:
         # While frames are missing, the animal may run on at a metre per second.

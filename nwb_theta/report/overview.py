@@ -83,8 +83,7 @@ def of_the_run(results: Results) -> dict[str, Any]:
 
 
 def figures_of(findings: pd.DataFrame, exhibits: Sequence[Exhibit]) -> dict[str, str]:
-    """Find the anchor of each answered finding's best figure, or else of one drawn from its
-    table."""
+    """Find the anchor of each answered finding's best figure, or else of one from its table."""
     anchors = {}
     for finding in findings.dropna(subset="p_value").itertuples():
         best = [x for x in exhibits if x.figure.title == BEST_FIGURES.get(finding.key)]

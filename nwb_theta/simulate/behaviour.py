@@ -61,8 +61,7 @@ class Track:
         return self.shape in ("circular", "figure8")
 
     def points(self, along_cm: Floats, sides: Ints) -> Points:
-        """Convert positions along the lap, to the side +1 or -1, into places in the room as x +
-        iy."""
+        """Convert positions along the lap, on side +1 or -1, to places in the room as x + iy."""
         length = self.length_cm
         if self.shape == "circular":
             return self.placed(length / (2 * np.pi) * np.exp(2j * np.pi * along_cm / length))
@@ -101,8 +100,7 @@ class Behaviour:
         return np.abs(np.interp(np.asarray(times), self.times, self.velocity_cm_s))
 
     def direction_at(self, times: ArrayLike) -> Ints:
-        """Give the running direction: +1 towards higher positions, -1 towards lower ones, 0 at
-        rest."""
+        """Give the running direction: +1 to higher positions, -1 to lower ones, 0 at rest."""
         return np.sign(np.interp(np.asarray(times), self.times, self.velocity_cm_s)).astype(int)
 
     def side_at(self, times: Floats) -> Ints:
@@ -118,8 +116,7 @@ class Behaviour:
         return (self.position_at(times) < fork_cm) & (self.direction_at(times) > 0)
 
     def outlying_at(self, times: Floats) -> Floats:
-        """Rate the animal's place from -1 in the middle of the lap or box to +1 at its ends or
-        walls."""
+        """Rate the animal's place from -1 mid-lap or mid-box to +1 at the ends or walls."""
         if self.path is None:
             return np.cos(2 * np.pi * self.position_at(times) / self.track.length_cm)
         radius = np.abs(self.point_at(times) - self.track.placed(np.zeros(1, complex)))

@@ -30,8 +30,7 @@ def drifting(rng: np.random.Generator, size: int, memory: float) -> Floats:
 
 
 def slow_gain(rng: np.random.Generator, duration_s: float, sd: float) -> Callable[[Floats], Floats]:
-    """Draw a gain that changes over minutes, whose log has this SD and is at most three times
-    it."""
+    """Draw a gain that changes over minutes, whose log has this SD and stays within 3 SD."""
     knots = np.arange(0, duration_s + _DRIFT_STEP_S, _DRIFT_STEP_S)
     logs = np.clip(drifting(rng, len(knots), np.exp(-_DRIFT_STEP_S / _DRIFT_TIME_S)), -3, 3)
     gains = np.exp(sd * logs)

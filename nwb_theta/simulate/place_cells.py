@@ -206,8 +206,7 @@ class _Code:
         return np.where(self.coded[self.theta.index(times)], precessing, uncoded)
 
     def _gamma_gain(self, times: Floats) -> Floats:
-        """Compute a gain that is highest at the gamma peak in mid-burst, and shifts phase from
-        there."""
+        """Compute a gain that peaks with gamma in mid-burst, and shifts phase from there."""
         planted = self.bursts[0]
         nearest = np.searchsorted((planted.times[1:] + planted.times[:-1]) / 2, times)
         cycles = planted.burst.frequency_hz * (times - planted.times[nearest])

@@ -149,8 +149,7 @@ def record(
 
 
 def _loading(generator: _Generator, depth_um: Floats, width: float) -> Floats:
-    """Model a depth profile as a local sink on a dipole's broad step; 1 in the generator's
-    layer."""
+    """Model a depth profile as a local sink on a dipole's broad step; 1 in its own layer."""
     offset = depth_um - generator.depth_um
     step = generator.far_field * expit(-offset / (90 * width))
     sink = np.exp(-0.5 * (offset / (width * generator.width_um)) ** 2)

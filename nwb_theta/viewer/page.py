@@ -182,8 +182,7 @@ class Page:
         return plot
 
     def _keyboard(self) -> Any:
-        """Bind the keys. Bokeh has no key events, so the browser types each key into a hidden
-        box."""
+        """Bind the keys. Bokeh has no key events, so the browser types each into a hidden box."""
 
         def move(by: float, zoom: float) -> None:
             self.centre(np.mean(self.shown) + by * np.ptp(self.shown), zoom)

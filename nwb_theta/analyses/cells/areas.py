@@ -23,8 +23,7 @@ _ELSEWHERE = (
 
 
 def hippocampal(area: str) -> bool:
-    """Test whether a name means CA1 to CA4, the dentate gyrus, one of their layers, or the
-    whole."""
+    """Test whether a name means the hippocampus, CA1 to CA4, the dentate gyrus, or a layer."""
     words = _words(area)
     return bool(re.search(_HIPPOCAMPAL, words)) and not re.search(r"\b(above|cortex|non)\b", words)
 

@@ -108,8 +108,7 @@ class CouplingParameters(Section):
         return self.amplitude_width_hz or _PAPERS_WIDTH_HZ
 
     def gamma_bands(self, bandwidth_hz: float) -> dict[str, tuple[float, float]]:
-        """Name the gamma bands that lie at least half below `bandwidth_hz`, and cut them off
-        there."""
+        """Name the gamma bands that lie at least half below `bandwidth_hz`, cut off there."""
         bands = {
             "slow": self.slow_gamma_hz,
             "medium": self.medium_gamma_hz,

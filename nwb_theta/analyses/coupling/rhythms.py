@@ -170,8 +170,7 @@ def theta_in_all(rhythms: Iterable[Rhythm]) -> Bools:
 def _traces(
     signal: Signal, parameters: CouplingParameters, gammas: Iterable[tuple[float, float]]
 ) -> Signal:
-    """Filter out narrow and broad theta, then the amplitudes of theta, delta and each gamma
-    band."""
+    """Filter out narrow and broad theta, then the amplitudes of theta, delta and each gamma."""
     others = [parameters.delta_band_hz, *gammas]
     step = working_step(signal.grid)
 

@@ -67,8 +67,7 @@ class Versions:
 
 
 def recombined(shares: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """Draw surrogates from (group, version, ...) shares, each a sum of one version of every
-    group."""
+    """Draw surrogates from (group, version, ...) shares, each summing one version per group."""
     groups, versions = shares.shape[:2]
     mixing = np.eye(versions, dtype=np.float32)[rng.integers(versions, size=(count, groups))]
     sums = mixing.reshape(count, -1) @ shares.reshape(groups * versions, -1)
@@ -87,8 +86,7 @@ class SwappedSums:
         self._sums = [BinSums(phases, self._versions, bins, columns) for _ in range(groups.count)]
 
     def add(self, phases: Floats, values: Floats) -> None:
-        """Add (time, column) values to the bins of (time, phase) phases, as they are and
-        swapped."""
+        """Add (time, column) values to the bins of (time, phase) phases, in every version."""
         for sums, part in zip(self._sums, self._groups.next(len(phases)), strict=True):
             if size := part.stop - part.start:
                 cuts = np.r_[0, self._rng.integers(size, size=self._versions - 1)]

@@ -42,8 +42,7 @@ class PhaseSums:
     """(group, 1, frequency, phase bin): the samples behind each sum."""
 
     def mean(self, groups: Ints | slice = slice(None)) -> Floats:
-        """Average the amplitude in these groups, as (channel, frequency, phase bin); NaN for
-        none."""
+        """Average these groups' amplitude, as (channel, frequency, phase bin); NaN for none."""
         counts = self.counts[groups].sum(axis=0)
         return self.sums[groups].sum(axis=0, dtype=float) / np.where(counts > 0, counts, np.nan)
 

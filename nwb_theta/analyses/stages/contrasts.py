@@ -211,8 +211,7 @@ def zones_of(cycles: StagedCycles, parameters: StageParameters) -> dict[str, Boo
 
 
 def _within_reach(cycles: StagedCycles, from_point_cm: Floats, reach_cm: float) -> Bools:
-    """Select the cycles within reach along the track of the nearest place that the animal
-    visited."""
+    """Select the cycles within reach, along the track, of the nearest place visited."""
     if cycles.track is None:
         raise ValueError("Zones in paths_cm need StagedCycles.track.")
     along = cycles.track.position_at(cycles.times)

@@ -45,8 +45,7 @@ _BAND_ORDER = 2
 
 @product(StageParameters)
 def stage_spans(context: Context) -> list[Span]:
-    """Choose the user's stages, else the epochs, else the bouts of movement, else the whole
-    time."""
+    """Choose the user's stages, else the epochs, else the bouts of movement, else all time."""
     recording, periods = context.recording, context.parameters(StageParameters).periods
     tables = {name: Intervals.of(x.starts, x.stops) for name, x in recording.events.items()}
     known = {**tables, **recording.epochs}

@@ -71,8 +71,7 @@ class Bounds:
         return cls(source, starts[keep], stops[keep], rejected)
 
     def cut_phase(self, phase: ThetaPhase) -> float:
-        """Compute the mean phase at which the rows start, and warn if they start at no one
-        phase."""
+        """Compute the mean phase at which the rows start, and warn if their phases scatter."""
         at_starts = phase.at(self.starts)
         vector = np.nan_to_num(mean_vector(at_starts[np.isfinite(at_starts)]))
         if abs(vector) < _ALIGNED:
@@ -155,8 +154,7 @@ def _waves_near(expected: Floats, own: Candidates) -> Candidates:
 def adopt_without_lfp(
     bounds: Bounds, cut: float, parameters: CycleParameters, position: Position | None
 ) -> DetectedCycles:
-    """Describe the user's cycles with a phase that runs evenly through each, from `cut` to
-    `cut`."""
+    """Describe the user's cycles with a phase that runs evenly through each from `cut`."""
     times = bounds.times_of(_QUARTERS, cut)
     phase = ThetaPhase.through(np.c_[bounds.starts, bounds.stops], cut)
     shapes = Shapes(times, np.full(len(times), np.nan), bounds.starts, bounds.stops)

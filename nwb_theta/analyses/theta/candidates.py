@@ -101,8 +101,7 @@ class Candidates:
         return Shapes(landmarks, amplitude, first.times, last.times)
 
     def phase(self) -> ThetaPhase:
-        """Interpolate phase linearly, by 90° from each landmark to the next and 360° in each
-        cycle."""
+        """Interpolate phase linearly, by 90° between landmarks and 360° in each cycle."""
         waves = self.waves
         joined = waves.stops[:-1] == waves.starts[1:]
         first, past = runs(joined)

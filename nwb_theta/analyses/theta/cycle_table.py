@@ -97,8 +97,7 @@ class ThetaCycles(Table):
     )
 
     def theta_phase(self) -> ThetaPhase:
-        """Rebuild theta phase at any time, or only within cycles if there are no
-        `landmark_times`."""
+        """Rebuild theta phase at any time or, without `landmark_times`, only within cycles."""
         times, phases, known = self.landmark_times, self.landmark_phases, self.phase_intervals
         if times is None or phases is None or known is None:
             within = self.rising_zero_time, self.peak_time, self.falling_zero_time

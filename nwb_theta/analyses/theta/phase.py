@@ -37,8 +37,7 @@ class ThetaPhase:
 
     @classmethod
     def through(cls, landmarks: Floats, cut: float) -> "ThetaPhase":
-        """Interpolate 360° from `cut` through each row of equally phased (cycle, landmark)
-        times."""
+        """Interpolate 360° from `cut` through equally phased (cycle, landmark) times."""
         starts, stops = landmarks[:, 0], landmarks[:, -1]
         apart = starts[1:] - stops[:-1] > _TOUCHING_S
         cycles = np.arange(len(starts)) + np.r_[0, np.cumsum(apart)]

@@ -181,8 +181,7 @@ def detected_cycles(context: Context) -> DetectedCycles:
 
 @product(detected_cycles)
 def theta_cycles(context: Context) -> ThetaCycles:
-    """Return the cycles of the LFP, or of pooled spiking where it has no theta, or the user's
-    own."""
+    """Return the cycles of the LFP, of pooled spiking where it has no theta, or the user's own."""
     return detected_cycles(context).cycles
 
 

@@ -29,8 +29,7 @@ class ExampleTrace(Table):
 def example_trace(
     cycles: ThetaCycles, raw: Signal, theta: Signal, supra: Signal | None = None
 ) -> ExampleTrace:
-    """Cut an example trace where cycles are denser than at three places in four, not at the
-    best."""
+    """Cut an example trace at the upper quartile of the cycles' density, not at the best."""
     peaks = cycles.peak_time[cycles.exploring] if cycles.exploring.any() else cycles.peak_time
     first, past = np.searchsorted(peaks, [peaks - _DURATION_S / 2, peaks + _DURATION_S / 2])
     centre = peaks[np.argsort(past - first, kind="stable")[3 * len(peaks) // 4]]

@@ -63,8 +63,7 @@ def _mark_turns(wave: Floats, end: int, words: Any) -> int:
 
 @_compiled
 def _list_by_vector(wave: Floats, end: int, marks: Any, times: Floats, values: Floats) -> None:
-    """List the marked samples: a vector's marked lanes move up, and the next overwrites the
-    rest."""
+    """List the marked samples: a vector's marked lanes move up, and the next covers the rest."""
     k, now = 2, counting()
     for vector in range(end // WIDTH + 1):
         turns = marks[vector]

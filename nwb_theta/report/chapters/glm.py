@@ -106,8 +106,7 @@ def _finite(values: Floats) -> bool:
 
 
 def _field_maps(results: Results, group: str) -> Floats:
-    """Collect a group's maps as (field, level, progress, phase), each relative to its field's
-    mean."""
+    """Collect a group's maps as (field, level, progress, phase), each over its field's mean."""
     table, models = results["glm_precession"], results["glm"]
     fields = results["place_fields"].iloc[table.field[table.slope.map(_finite)]]
     by_model = dict(

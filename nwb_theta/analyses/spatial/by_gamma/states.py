@@ -66,8 +66,7 @@ class GammaStates:
     tick_states: Ints
 
     def at(self, times: Floats) -> Ints:
-        """Give the state at each time as a position in STATES; -1 where the coefficient is
-        unknown."""
+        """Give the state at each time as a position in STATES; -1 where it is unknown."""
         return state_of(self.coefficient_at(times), self.bounds)
 
     @property

@@ -71,8 +71,7 @@ class _Batch:
     min_spikes: int
 
     def counts(self) -> tuple[Ints, Tally, Tally] | None:
-        """Select the units with enough spikes, and count their spiking and their observed time
-        bins."""
+        """Select the units with enough spikes, and count their spiking and observed bins."""
         kept = []
         for unit in self.members:
             train, observed = self.units.spike_times[unit], self.units.observed[unit]

@@ -74,8 +74,7 @@ class Product:
         return flat.reshape(-1, *self.bins)
 
     def project(self, values: Floats) -> Floats:
-        """Project values on the grid onto the basis functions, which is the transpose of
-        `expand`."""
+        """Project values on the grid onto the basis functions: the transpose of `expand`."""
         flat = values.reshape(-1, len(self.rest)) @ self.rest
         return self.first.T @ flat.reshape(len(values), len(self.first), -1)
 

@@ -56,8 +56,7 @@ def spiking_glm(context: Context) -> SpikingGlm:
 
 @product(spiking_glm, rate_maps)
 def glm_templates(context: Context) -> RateMaps:
-    """Build decoding maps from the GLM. A unit with too few spikes for a model keeps its rate
-    map."""
+    """Build decoding maps from the GLM. A unit with no model keeps its rate map."""
     return templates(spiking_glm(context).models, rate_maps(context))
 
 

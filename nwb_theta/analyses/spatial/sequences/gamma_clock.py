@@ -37,8 +37,7 @@ class GammaClock:
     last: Floats
 
     def mock(self, spikes: SequenceSpikes, rng: np.random.Generator) -> "GammaClock":
-        """Make mock gamma cycles: even ones, from a random phase, at the period of a random
-        sequence."""
+        """Make even mock gamma cycles, from a random phase, at a random sequence's period."""
         rows, first = spikes.layout.rows, rng.random(len(spikes.layout))
         rates_hz = rng.permutation((self.last - self.first) / spikes.duration_s)
         phases = first[rows] + spikes.since_start_s * rates_hz[rows]

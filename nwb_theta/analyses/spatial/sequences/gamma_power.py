@@ -25,8 +25,7 @@ def band_power(lfp: Signal, band_hz: tuple[float, float], starts: Floats, stops:
     bank = Morlet(frequencies_hz, lfp.rate_hz, max_step=_MAX_STEP)
 
     def sums_over(block: Block) -> tuple[Ints, Floats]:
-        """Sum the moments of power as (moment, frequency, slot), where slot -1 is all time
-        outside."""
+        """Sum the moments of power as (moment, frequency, slot); slot -1 is all other time."""
         every = containing(lfp.grid.times(block.samples), starts, stops)
         slots, local = np.unique(every, return_inverse=True)
         sums = np.zeros((3, _FREQUENCIES_PER_BAND, len(slots)))

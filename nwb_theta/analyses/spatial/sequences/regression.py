@@ -31,8 +31,7 @@ class Lines:
 
 
 def longest_stretch(layout: Ragged, spiking: Bools) -> Bools:
-    """Select the spiking windows of each cycle's longest unbroken stretch; of equal ones, the
-    first."""
+    """Select the spiking windows of each cycle's longest unbroken stretch, the first if tied."""
     index = np.flatnonzero(spiking)
     chosen = np.zeros(len(spiking), bool)
     if not len(index):
@@ -64,8 +63,7 @@ def fit_lines(
 
 
 def weighted_slopes(x: Floats, y: Floats, weights: Ints, layout: Ragged, least: float) -> Floats:
-    """Fit each cycle's least-squares slope; NaN where its x are within about `least` of one
-    another."""
+    """Fit each cycle's least-squares slope; NaN where its x span less than about `least`."""
     total = layout.means(weights.astype(float))
     centred = x - (layout.means(weights * x) / total)[layout.rows]
     spread = layout.means(weights * centred**2)
@@ -132,7 +130,6 @@ def _fit(
 
 
 def significant(r2: Floats, p_r2: Floats, p_residual: Floats, alpha: float, flat: float) -> Bools:
-    """Apply Zheng's two rules: a high R², or small residuals among the `flat` share of lowest
-    R²."""
+    """Apply Zheng's rules: a high R², or small residuals among the `flat` share of lowest R²."""
     is_flat = r2 < np.quantile(r2, flat)
     return (p_r2 < alpha) | (is_flat & (p_residual < alpha))

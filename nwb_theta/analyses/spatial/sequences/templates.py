@@ -69,8 +69,7 @@ class Templates:
         return np.stack([observed.contains(times) for observed in self.observed], axis=1)
 
     def mapped(self, positions: Floats, directions: Ints) -> Bools:
-        """Test whether there is a map to decode with. A few steps against the usual way make
-        none."""
+        """Test for a map to decode with. A few steps against the usual way make none."""
         visited = np.isfinite(self.rates_hz[0])
         coverage = visited.sum(axis=1)
         usable = visited & (2 * coverage >= coverage.max())[:, None]
@@ -132,8 +131,7 @@ class View:
         return float(self._steps_ahead.min() * self.step_cm)
 
     def straightened(self, posteriors: Floats) -> Floats:
-        """Put (window, bin) posteriors on an even axis from behind to ahead, summing parallel
-        arms."""
+        """Put (window, bin) posteriors on an even axis, behind to ahead, summing parallel arms."""
         steps = self._steps_ahead - self._steps_ahead.min()
         if not self.templates.bins.layout.maze:
             return np.take(posteriors, np.argsort(steps), axis=1)
