@@ -20,8 +20,6 @@ class CircularLine:
     slope: float = np.nan
     """Cycles per unit of x."""
     offset: float = np.nan
-    resultant: float = np.nan
-    """The resultant length of the residuals."""
     rho: float = np.nan
     """Kempter's signed correlation."""
     p_value: float = np.nan
@@ -74,7 +72,7 @@ def circular_linear_regression(x: Floats, angles: Floats, max_slope: float = 2.0
     slope = float(slope)
     rho, p_value = _circular_correlation(angles, TAU * abs(slope) * x)
     fit = mean_vector(angles - TAU * slope * x)
-    return CircularLine(slope, float(wrap(np.angle(fit))), abs(fit), rho, p_value)
+    return CircularLine(slope, float(wrap(np.angle(fit))), rho, p_value)
 
 
 def _circular_correlation(first: Floats, second: Floats) -> tuple[float, float]:

@@ -6,20 +6,17 @@ from numba import njit
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.compiling import compiled
 
+_TOLERANCE = 1e-4
 _TANH_REACH = np.float32(4.97)  # where the approximation reaches 1
 _TANH_ABOVE = tuple(np.array([135135, 17325, 378], np.float32))
 _TANH_BELOW = tuple(np.array([135135, 62370, 3150, 28], np.float32))
 
 
-def quick_rotation(
-    white: Floats, start: Floats, iterations: int, tolerance: float = 1e-4
-) -> Floats:
+def quick_rotation(white: Floats, start: Floats, iterations: int) -> Floats:
     """Run symmetric FastICA with the log cosh contrast, on whitened (row, source) data."""
     turn = np.array(start, float, order="C")
     columns = np.ascontiguousarray(white.T, np.float32)
-    _iterate(
-        columns, turn, iterations, tolerance, np.empty((2, *turn.shape)), np.empty_like(columns[0])
-    )
+    _iterate(columns, turn, iterations, np.empty((2, *turn.shape)), np.empty_like(columns[0]))
     return turn
 
 
@@ -49,9 +46,7 @@ def _make_orthogonal(matrix: Floats, spare: Floats) -> None:
 
 
 @compiled(fastmath=True, error_model="numpy")
-def _iterate(
-    columns: Floats, turn: Floats, iterations: int, tolerance: float, work: Floats, bent: Floats
-) -> None:
+def _iterate(columns: Floats, turn: Floats, iterations: int, work: Floats, bent: Floats) -> None:
     (size, count), last, spare = columns.shape, work[0], work[1]
     (a0, a1, a2), (b0, b1, b2, b3) = _TANH_ABOVE, _TANH_BELOW
     _make_orthogonal(turn, spare)
@@ -81,5 +76,5 @@ def _iterate(
             for j in range(size):
                 agreement += turn[i, j] * last[i, j]
             least = min(least, abs(agreement))
-        if least > 1 - tolerance:
+        if least > 1 - _TOLERANCE:
             return

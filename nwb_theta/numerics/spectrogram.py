@@ -61,9 +61,8 @@ class Spectrogram:
         """Average the amplitude in each group of samples, as (group, frequency); NaN for none."""
         sums = np.zeros((n_groups, len(self._from_nodes)), np.float32)
         counts = np.zeros((n_groups, 1), np.float32)
-        blocks = self._bank.blocks(self.signal.grid)
         for groups, block_sums, block_counts in thread_map(
-            lambda block: self._sums(block, *members(block)), blocks, label
+            lambda block: self._sums(block, *members(block)), self.blocks, label
         ):
             sums[groups] += block_sums
             counts[groups, 0] += block_counts

@@ -13,7 +13,6 @@ from nwb_theta.tables import Table, column, constant, error_of, interval_of
 DEPTH_UNIT = "fraction of the mean amplitude"
 
 _MAP = ("phase_frequency", "amplitude_frequency")
-_BOUND = ("bound",)
 
 
 def _is_own(row: Row) -> bool:

@@ -24,10 +24,6 @@ BlockSift = Callable[[Floats, Block], Floats]
 """Takes a padded block in units of the signal's SD, and gives (imf, time) with the residue last."""
 
 
-def pad_samples(rate_hz: float) -> int:
-    return round(_PAD_S * rate_hz)
-
-
 @dataclass(frozen=True)
 class Eemd:
     """Ensemble empirical mode decomposition (Wu and Huang 2009), as a `BlockSift`.
@@ -74,7 +70,7 @@ def typical_sd(signal: Signal) -> float:
 
 def sift_in_blocks(signal: Signal, sift: BlockSift, n_imfs: int, sd: float) -> Signal:
     """Sift a signal in blocks that fade into each other, as (time, imf) with the residue last."""
-    pad = pad_samples(signal.rate_hz)
+    pad = round(_PAD_S * signal.rate_hz)
     fade = pad // _FADES_PER_PAD
 
     def sifted(block: Block) -> Floats:

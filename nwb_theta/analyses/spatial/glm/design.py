@@ -121,15 +121,15 @@ def make_axes(bins: Bins, track: Track, with_gamma: bool, parameters: GlmParamet
     return axes
 
 
-class Tally(NamedTuple):
+class GridCounts(NamedTuple):
     """Some time bins, counted on the grid."""
 
     whole: Floats
     """Over every axis."""
     by_fold: Floats
     """(fold, every axis but gamma)."""
-    surprise: Floats
-    """The sum of `Design.surprise` over the same; `squares` is that of its square."""
+    residual: Floats
+    """The sum of `Design.residual` over the same; `squares` is that of its square."""
     squares: Floats
 
 
@@ -145,7 +145,7 @@ class Design:
     fold_cells: Ints
     """The same for `fold_shape`, which has the folds first and no gamma axis."""
     fold_shape: tuple[int, ...]
-    surprise: Floats
+    residual: Floats
     """The gamma coefficient less what speed, place, time and phase predict, in SD; or 0."""
     controls: tuple[str, ...] = ()
     """The names of those predictors."""
@@ -172,39 +172,41 @@ class Design:
         known = np.min(indices, axis=0) >= 0
         indices, sizes = [index[known] for index in indices], [len(axis.bins) for axis in axes]
         shape, cells = tuple(sizes), np.ravel_multi_index(indices, sizes)
-        surprise: Floats = np.zeros(len(cells))
+        residual: Floats = np.zeros(len(cells))
         held: tuple[str, ...] = ()
         if gamma_at:
             del indices[GAMMA_AXIS], sizes[GAMMA_AXIS]
             if known.any():
                 step = round(_BEHAVIOUR_STEP_S / bin_s)
-                surprise, held = _surprise(gamma[known], times[known], indices[1], track, step)
+                residual, held = _gamma_residual(
+                    gamma[known], times[known], indices[1], track, step
+                )
         # Blocks, because neighbouring bins are alike; in short data, still two to each fold.
         block = max(min(round(_FOLD_BLOCK_S / bin_s), len(cells) // (2 * parameters.folds)), 1)
         folds = np.arange(len(cells)) // block % parameters.folds
         fold_shape = (parameters.folds, *sizes)
         fold_cells = np.ravel_multi_index((folds, *indices), fold_shape)
         starts = starts[known]
-        return cls(starts, starts + bin_s, cells, shape, fold_cells, fold_shape, surprise, held)
+        return cls(starts, starts + bin_s, cells, shape, fold_cells, fold_shape, residual, held)
 
-    def counts(self, train: Floats, observed: Intervals) -> tuple[Tally, Tally]:
+    def counts(self, train: Floats, observed: Intervals) -> tuple[GridCounts, GridCounts]:
         """Count the time bins with a spike, and those that were observed."""
         spiking = np.unique(containing(train, self.starts, self.stops))
         spiking = spiking[spiking >= 0]
         if observed.covers(self.starts[:1], self.stops[-1:]).all():
-            return self._tally(spiking), self._all
+            return self._counted(spiking), self._all
         seen = observed.covers(self.starts, self.stops)
-        return self._tally(spiking[seen[spiking]]), self._tally(seen)
+        return self._counted(spiking[seen[spiking]]), self._counted(seen)
 
     @cached_property
-    def _all(self) -> Tally:
-        return self._tally(np.arange(len(self.cells)))
+    def _all(self) -> GridCounts:
+        return self._counted(np.arange(len(self.cells)))
 
-    def _tally(self, chosen: Ints | Bools) -> Tally:
-        cells, surprise = self.fold_cells[chosen], self.surprise[chosen]
-        return Tally(
+    def _counted(self, chosen: Ints | Bools) -> GridCounts:
+        cells, residual = self.fold_cells[chosen], self.residual[chosen]
+        return GridCounts(
             _count(self.cells[chosen], None, self.shape),
-            *(_count(cells, each, self.fold_shape) for each in (None, surprise, surprise**2)),
+            *(_count(cells, each, self.fold_shape) for each in (None, residual, residual**2)),
         )
 
 
@@ -212,7 +214,7 @@ def _count(cells: Ints, weights: Floats | None, shape: tuple[int, ...]) -> Float
     return np.bincount(cells, weights, math.prod(shape)).reshape(shape).astype(np.float32)
 
 
-def _surprise(
+def _gamma_residual(
     gamma: Floats, times: Floats, phase_bins: Ints, track: Track, step: int
 ) -> tuple[Floats, tuple[str, ...]]:
     """Take behaviour and theta phase out of gamma, and name what was taken out.
@@ -223,7 +225,7 @@ def _surprise(
     sizes = np.bincount(stretch)
     means = np.bincount(stretch, gamma) / sizes
     held = track_covariates(track, times[np.cumsum(sizes) - 1 - sizes // 2]).with_changes_of(means)
-    surprise = gamma - (means - held.residuals(means))[stretch]
-    by_phase = np.bincount(phase_bins, surprise) / np.maximum(np.bincount(phase_bins), 1)
-    surprise -= by_phase[phase_bins]
-    return surprise / max(surprise.std(), 1e-6), (*held.names, "theta phase")
+    residual = gamma - (means - held.residuals(means))[stretch]
+    by_phase = np.bincount(phase_bins, residual) / np.maximum(np.bincount(phase_bins), 1)
+    residual -= by_phase[phase_bins]
+    return residual / max(residual.std(), 1e-6), (*held.names, "theta phase")

@@ -15,7 +15,7 @@ from nwb_theta.analyses.spatial.glm.design import (
     Design,
     GammaAt,
     GlmParameters,
-    Tally,
+    GridCounts,
     make_axes,
 )
 from nwb_theta.analyses.spatial.glm.held_out import (
@@ -70,7 +70,7 @@ class _Batch:
     units: Units
     min_spikes: int
 
-    def counts(self) -> tuple[Ints, Tally, Tally] | None:
+    def counts(self) -> tuple[Ints, GridCounts, GridCounts] | None:
         """Select the units with enough spikes, and count their spiking and observed bins."""
         kept = []
         for unit in self.members:
@@ -82,7 +82,7 @@ class _Batch:
         if not kept:
             return None
         members, *parts = map(np.array, zip(*kept, strict=True))
-        return members, Tally(*parts[: len(hits)]), Tally(*parts[len(hits) :])
+        return members, GridCounts(*parts[: len(hits)]), GridCounts(*parts[len(hits) :])
 
 
 def fit_spiking_glm(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from nwb_theta.analyses.spatial.glm.design import Tally
+from nwb_theta.analyses.spatial.glm.design import GridCounts
 from nwb_theta.analyses.spatial.glm.solver import (
     Fit,
     Product,
@@ -64,7 +64,7 @@ def _others(by_fold: Floats) -> Floats:
 
 
 def gamma_terms(
-    shared: Fit, hits: Tally, trials: Tally, bases: list[Floats], penalty: float
+    shared: Fit, hits: GridCounts, trials: GridCounts, bases: list[Floats], penalty: float
 ) -> Floats:
     """Compute the held-out reward and cost of each fold's gamma term, in nats, as (model, 2).
 
@@ -77,9 +77,9 @@ def gamma_terms(
     residuals, variance, own_residuals, own_variance = (
         each.reshape(-1, *product.bins)
         for each in (
-            _others(hits.surprise) - chance * _others(trials.surprise),
+            _others(hits.residual) - chance * _others(trials.residual),
             noise * np.maximum(_others(trials.squares), 0),
-            hits.surprise - chance * trials.surprise,
+            hits.residual - chance * trials.residual,
             noise * trials.squares,
         )
     )

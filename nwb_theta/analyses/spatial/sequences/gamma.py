@@ -15,7 +15,7 @@ from nwb_theta.analyses.spatial.sequences.gamma_phase import (
 from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS, band_power, gamma_classes
 from nwb_theta.analyses.spatial.sequences.order import ActiveCells
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
-from nwb_theta.analyses.spatial.sequences.statistics_table import Finding
+from nwb_theta.analyses.spatial.sequences.statistics_table import TestRow
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences, sequence_controls
 from nwb_theta.analyses.spatial.sequences.templates import Templates
 from nwb_theta.analyses.theta.phase import ThetaPhase
@@ -66,7 +66,7 @@ def gamma_phase_coding(
     lfp: Signal,
     parameters: DecodingParameters | None = None,
     seed: int = 0,
-) -> tuple[GammaPhaseCoding, list[Finding]]:
+) -> tuple[GammaPhaseCoding, list[TestRow]]:
     """Measure the gamma phase of spikes in the forward sequences of each class, with its tests."""
     parameters, controls = parameters or DecodingParameters(), sequence_controls(vars(sequences))
 
@@ -81,8 +81,8 @@ def gamma_phase_coding(
         return phase_coding(band, spikes, clock, controls[rows], parameters, rng)
 
     by_class = dict(zip(BANDS, thread_map(analyse, BANDS), strict=True))
-    findings = [finding for coding in by_class.values() for finding in coding.findings]
-    return GammaPhaseCoding.of(by_class), findings
+    tests = [test for coding in by_class.values() for test in coding.tests]
+    return GammaPhaseCoding.of(by_class), tests
 
 
 def _spikes_in(

@@ -13,7 +13,7 @@ from nwb_theta.analyses.spatial.sequences.gamma_clock import (
 )
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
 from nwb_theta.analyses.spatial.sequences.score_summary import mean_of_known
-from nwb_theta.analyses.spatial.sequences.statistics_table import Finding
+from nwb_theta.analyses.spatial.sequences.statistics_table import TestRow
 from nwb_theta.numerics.arrays import Complexes, Floats, Ints, Texts
 from nwb_theta.numerics.circular import TAU, bin_centres, bin_index, mean_vector, wrap
 from nwb_theta.numerics.parallel import with_progress
@@ -33,13 +33,13 @@ _REACH = {"slow": 1, "fast": 2}
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class Histogram:
     """Spikes by level, gamma phase from the cut, and theta phase."""
 
     counts: Floats
 
     @classmethod
-    def of(cls, levels: Ints, reach: int, gamma_phase: Floats, theta_phase: Floats) -> "Tally":
+    def of(cls, levels: Ints, reach: int, gamma_phase: Floats, theta_phase: Floats) -> "Histogram":
         kept = np.flatnonzero(np.abs(levels) <= reach)
         shape = (2 * reach + 1, _FINE_BINS, _JOINT_BINS)
         bins = (bin_index(gamma_phase[kept], shape[1]), bin_index(theta_phase[kept], shape[2]))
@@ -67,8 +67,8 @@ class PhaseCoding:
     """What was found in one gamma class."""
 
     cut_bin: int
-    tallies: dict[str, Tally]
-    findings: list[Finding]
+    histograms: dict[str, Histogram]
+    tests: list[TestRow]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -97,13 +97,13 @@ class GammaPhaseCoding(Table):
     @classmethod
     def of(cls, by_class: dict[str, PhaseCoding]) -> "GammaPhaseCoding":
         rows = [
-            (band, grouping, level - len(tally.counts) // 2, coding.cut_bin, counts)
+            (band, grouping, level - len(histogram.counts) // 2, coding.cut_bin, counts)
             for band, coding in by_class.items()
-            for grouping, tally in coding.tallies.items()
-            for level, counts in enumerate(np.roll(tally.counts, coding.cut_bin, axis=1))
+            for grouping, histogram in coding.histograms.items()
+            for level, counts in enumerate(np.roll(histogram.counts, coding.cut_bin, axis=1))
         ]
         bands, groupings, levels, cut_bins, counts = map(np.array, zip(*rows, strict=True))
-        vectors = Tally(counts).vectors
+        vectors = Histogram(counts).vectors
         return cls(
             gamma_class=bands,
             grouping=groupings,
@@ -143,23 +143,23 @@ def phase_coding(
     leads = np.sin(phases - np.angle(mean))
     elapsed = clock.spikes - (clock.first + clock.last)[spikes.layout.rows] / 2
     shift = regress(leads, elapsed, given).per(locking)
-    tallies, findings = {}, []
+    histograms, tests = {}, []
     for grouping, (levels, most) in with_progress([*groupings.items()]):
-        tallies[grouping] = Tally.of(levels, most, phases, spikes.theta_phase)
+        histograms[grouping] = Histogram.of(levels, most, phases, spikes.theta_phase)
         samples = [phases[levels == level] for level in range(-most, most + 1)]
         size, result = sum(map(len, samples)), mardia_watson_wheeler(samples)
         known = np.where(levels == LEFT_OUT, np.nan, levels)
         controlled = shift if grouping == "cycle" else regress(leads, known, given).per(locking)
         about = f"gamma_phase_by_{grouping}", "mardia_watson_wheeler", band
-        findings.append(Finding(*about, size, np.nan, *result, controlled))
+        tests.append(TestRow(*about, size, np.nan, *result, controlled))
     regressed = _regressed_shift(spikes.layout.rows, elapsed, phases) if locking > 0 else _UNTESTED
     shifts = {"circular_regression": (len(phases), *regressed)}
-    real = tallies["cycle"]
+    real = histograms["cycle"]
     against, mock = _against_mock(real.drift, spikes, clock, reach, parameters.shuffles, rng)
     if (sizes := real.counts.sum(axis=(1, 2))).min() >= MIN_SAMPLE:
         shifts["mock_cycles"] = (int(sizes.sum()), *against)
-    findings += [Finding("gamma_phase_shift", x, band, *row, shift) for x, row in shifts.items()]
-    return PhaseCoding(cut_bin, tallies | {"mock_cycle": mock}, findings)
+    tests += [TestRow("gamma_phase_shift", x, band, *row, shift) for x, row in shifts.items()]
+    return PhaseCoding(cut_bin, histograms | {"mock_cycle": mock}, tests)
 
 
 def _locked(sequences: Ints, phases: Floats) -> bool:
@@ -178,8 +178,8 @@ def _against_mock(
     reach: int,
     repeats: int,
     rng: np.random.Generator,
-) -> tuple[tuple[float, float, float], Tally]:
-    """Test the drift against mock cycles: give it, its excess and p, and their mean tally.
+) -> tuple[tuple[float, float, float], Histogram]:
+    """Test the drift against mock cycles: give it, its excess and p, and their mean histogram.
 
     It is one-sided: locking without any shift makes the drift smaller than in mock cycles.
     """
@@ -190,15 +190,15 @@ def _against_mock(
         for _ in with_progress(range(size)):
             clock = real.mock(spikes, rng)
             levels = number_cycles(spikes, clock, reach)
-            tally = Tally.of(levels, reach, clock.phases, spikes.theta_phase)
-            drifts.append(tally.drift)
-            counts[:] += tally.counts
+            histogram = Histogram.of(levels, reach, clock.phases, spikes.theta_phase)
+            drifts.append(histogram.drift)
+            counts[:] += histogram.counts
         return np.abs(drifts[-size:])
 
     p = float(sequential_p_value(abs(drift), draw, repeats))
     if (lacking := min(_FEWEST_MOCKS, repeats) - len(drifts)) > 0:
         draw(lacking)
-    return (drift, drift - mean_of_known(drifts), p), Tally(counts / len(drifts))
+    return (drift, drift - mean_of_known(drifts), p), Histogram(counts / len(drifts))
 
 
 def _regressed_shift(

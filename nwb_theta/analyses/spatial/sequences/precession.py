@@ -14,7 +14,7 @@ from nwb_theta.analyses.spatial.fields.precession import (
     phase_spikes,
 )
 from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS
-from nwb_theta.analyses.spatial.sequences.statistics_table import Finding
+from nwb_theta.analyses.spatial.sequences.statistics_table import TestRow
 from nwb_theta.analyses.spatial.sequences.table import DecodedSequences, sequence_controls
 from nwb_theta.analyses.theta.phase import ThetaPhase
 from nwb_theta.effects import PaperTest
@@ -68,7 +68,7 @@ def precession_by_class(
     theta: ThetaPhase,
     parameters: PrecessionParameters | None = None,
     seed: int = 0,
-) -> tuple[ClassPrecession, list[Finding]]:
+) -> tuple[ClassPrecession, list[TestRow]]:
     """Fit each field's precession in slow and in fast gamma sequences, and compare the two."""
     parameters = parameters or PrecessionParameters()
     classes = [
@@ -88,9 +88,9 @@ def precession_by_class(
     )
     phases = [theta.at(spikes.times) for spikes in parts]
     found = _controlled(sequences, PhasedSpikes.of(usable, theta), parameters.max_slope_cycles)
-    findings = _phase_test(phases[::2], phases[1::2], seed), *_paired_tests(table)
+    tests = _phase_test(phases[::2], phases[1::2], seed), *_paired_tests(table)
     twins = found["phase"], found["slope"], found["fit"]
-    return table, [x._replace(controlled=twin) for x, twin in zip(findings, twins, strict=True)]
+    return table, [x._replace(controlled=twin) for x, twin in zip(tests, twins, strict=True)]
 
 
 def rates_by_class(sequences: DecodedSequences, trains: Sequence[Floats]) -> Floats:
@@ -110,7 +110,7 @@ def _controlled(
     return spikes.about_shared_line(max_slope).compare(cycle, controls, slow)
 
 
-def _phase_test(slow: list[Floats], fast: list[Floats], seed: int) -> Finding:
+def _phase_test(slow: list[Floats], fast: list[Floats], seed: int) -> TestRow:
     """Compare theta phases between the classes, with as many spikes of each field in both."""
     rng = random_stream(seed, "theta phase by gamma class")
     sizes = np.minimum(list(map(len, slow)), list(map(len, fast)))
@@ -119,10 +119,10 @@ def _phase_test(slow: list[Floats], fast: list[Floats], seed: int) -> Finding:
         for fields in (slow, fast)
     ]
     result = mardia_watson_wheeler(samples)
-    return Finding("theta_phase", "mardia_watson_wheeler", "both", 2 * sizes.sum(), np.nan, *result)
+    return TestRow("theta_phase", "mardia_watson_wheeler", "both", 2 * sizes.sum(), np.nan, *result)
 
 
-def _paired_tests(table: ClassPrecession) -> Iterator[Finding]:
+def _paired_tests(table: ClassPrecession) -> Iterator[TestRow]:
     """Compare slope and correlation in the fields that are significant in both classes."""
     in_both = (table.precession_p_value.reshape(-1, 2) < _ALPHA).all(axis=1)
     size, paired, quintiles = int(in_both.sum()), (np.nan,) * 3, (np.nan,) * 3
@@ -134,5 +134,5 @@ def _paired_tests(table: ClassPrecession) -> Iterator[Finding]:
         edges = np.quantile(rho, np.linspace(0, 1, _CORRELATION_BINS + 1))
         test = stats.chi2_contingency([np.histogram(each, edges)[0] for each in rho])
         quintiles = np.mean(rho[0] - rho[1]), *test[:2]
-    yield Finding("precession_slope", "paired_t", "both", size, *paired)
-    yield Finding("precession_rho", "chi_square", "both", size, *quintiles)
+    yield TestRow("precession_slope", "paired_t", "both", size, *paired)
+    yield TestRow("precession_rho", "chi_square", "both", size, *quintiles)

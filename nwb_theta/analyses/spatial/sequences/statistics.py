@@ -8,7 +8,7 @@ from scipy import stats
 
 from nwb_theta.analyses.spatial.sequences.gamma_cycles import own_band
 from nwb_theta.analyses.spatial.sequences.gamma_power import BANDS, unit_ranks
-from nwb_theta.analyses.spatial.sequences.statistics_table import Finding
+from nwb_theta.analyses.spatial.sequences.statistics_table import TestRow
 from nwb_theta.analyses.spatial.sequences.table import sequence_controls
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.stats.covariates import Covariates
@@ -28,7 +28,7 @@ def classed_forward(sequences: "pd.DataFrame") -> "pd.DataFrame":
     return sequences[(sequences["gamma_class"] != "none") & (sequences["slope"] > 0)]
 
 
-def measure_tests(sequences: "pd.DataFrame") -> Iterator[Finding]:
+def measure_tests(sequences: "pd.DataFrame") -> Iterator[TestRow]:
     """Run the tests of Figures 4 and 7 on the `sequences` table; none if a class is too small."""
     classed = classed_forward(sequences)
     if min((classed["gamma_class"] == band).sum() for band in BANDS) < MIN_SEQUENCES:
@@ -41,7 +41,7 @@ def measure_tests(sequences: "pd.DataFrame") -> Iterator[Finding]:
     yield from _count_regressions(classed, controls)
 
 
-def _class_contrasts(classed: "pd.DataFrame", controls: Covariates) -> Iterator[Finding]:
+def _class_contrasts(classed: "pd.DataFrame", controls: Covariates) -> Iterator[TestRow]:
     power, is_slow = own_band(classed, "gamma_power"), (classed["gamma_class"] == "slow").to_numpy()
     strongest = np.empty(len(classed), bool)
     for own in (is_slow, ~is_slow):
@@ -57,10 +57,10 @@ def _class_contrasts(classed: "pd.DataFrame", controls: Covariates) -> Iterator[
             u, p = stats.mannwhitneyu(slow, fast)
             controlled = regress(values[rows], is_slow[rows], given)
             effect = slow.mean() - fast.mean()
-            yield Finding(measure, test, "both", rows.sum(), effect, u, p, controlled)
+            yield TestRow(measure, test, "both", rows.sum(), effect, u, p, controlled)
 
 
-def _errors_off_zero(forward: "pd.DataFrame") -> Iterator[Finding]:
+def _errors_off_zero(forward: "pd.DataFrame") -> Iterator[TestRow]:
     """Test each class's prediction error against 0 (Wilcoxon), and against the other rows.
 
     Selection and the track's ends move every error off 0, so the control is the other rows.
@@ -70,42 +70,42 @@ def _errors_off_zero(forward: "pd.DataFrame") -> Iterator[Finding]:
         own = (forward["gamma_class"] == band).to_numpy()
         (w, p), mean = stats.wilcoxon(errors[own]), errors[own].mean()
         controlled = regress(errors, own, controls)
-        yield Finding("prediction_error", "wilcoxon", band, own.sum(), mean, w, p, controlled)
+        yield TestRow("prediction_error", "wilcoxon", band, own.sum(), mean, w, p, controlled)
 
 
 def _power_regressions(
     classed: "pd.DataFrame", measure: str, controls: Covariates
-) -> Iterator[Finding]:
+) -> Iterator[TestRow]:
     """Regress the measure's rank on each band's power rank, over the sequences of both classes."""
     size = len(classed)
     ranks = unit_ranks(classed[measure].to_numpy())
     powers = [unit_ranks(classed[f"{band}_gamma_power"].to_numpy()) for band in BANDS]
     slopes = [regress(ranks, power, controls) for power in powers]
     for band, power, slope in zip(BANDS, powers, slopes, strict=True):
-        yield Finding(measure, "power_regression", band, size, *_last_term(ranks, [power]), slope)
+        yield TestRow(measure, "power_regression", band, size, *_last_term(ranks, [power]), slope)
     power, is_slow = np.concatenate(powers), np.repeat([1.0, 0.0], size)
     twice, terms, apart = (
         np.tile(ranks, 2),
         [power, is_slow, power * is_slow],
         difference(*slopes),
     )
-    yield Finding(measure, "power_interaction", "both", size, *_last_term(twice, terms), apart)
+    yield TestRow(measure, "power_interaction", "both", size, *_last_term(twice, terms), apart)
     # The paper's model counts every sequence twice, which clustered errors allow for.
     clustered = _last_term(twice, terms, clusters=np.tile(np.arange(size), 2))
-    yield Finding(measure, "power_interaction_clustered", "both", size, *clustered, apart)
+    yield TestRow(measure, "power_interaction_clustered", "both", size, *clustered, apart)
 
 
-def _count_regressions(classed: "pd.DataFrame", controls: Covariates) -> Iterator[Finding]:
+def _count_regressions(classed: "pd.DataFrame", controls: Covariates) -> Iterator[TestRow]:
     counts, span = own_band(classed, "gamma_cycles"), classed["x_span"].to_numpy()
     slopes = []
     for band in BANDS:
         rows = (classed["gamma_class"] == band).to_numpy()
         slopes.append(regress(counts[rows], span[rows], controls[rows]))
         fit = _last_term(counts[rows], [span[rows]])
-        yield Finding("gamma_cycles", "x_span_regression", band, rows.sum(), *fit, slopes[-1])
+        yield TestRow("gamma_cycles", "x_span_regression", band, rows.sum(), *fit, slopes[-1])
     is_slow = (classed["gamma_class"] == "slow").to_numpy(float)
     fit, apart = _last_term(counts, [span, is_slow, span * is_slow]), difference(*slopes)
-    yield Finding("gamma_cycles", "x_span_interaction", "both", len(span), *fit, apart)
+    yield TestRow("gamma_cycles", "x_span_interaction", "both", len(span), *fit, apart)
 
 
 def _last_term(

@@ -86,7 +86,7 @@ def _controlled(test: str) -> StoredTest:
     )
 
 
-class Finding(NamedTuple):
+class TestRow(NamedTuple):
     """One row of `SequenceTests`."""
 
     measure: str
@@ -143,9 +143,9 @@ class SequenceTests(Table):
     controls: Texts | None = controls_of("estimate_controlled")
 
     @classmethod
-    def of(cls, findings: Iterable[Finding]) -> "SequenceTests":
+    def of(cls, tests: Iterable[TestRow]) -> "SequenceTests":
         rows = [
-            dict(zip(Finding._fields[:-1], paper, strict=True))
+            dict(zip(TestRow._fields[:-1], paper, strict=True))
             | {
                 "estimate_controlled": controlled.estimate,
                 "error_controlled": controlled.error,
@@ -154,6 +154,6 @@ class SequenceTests(Table):
                 "p_controlled": controlled.p_value,
                 "controls": ", ".join(controlled.controls),
             }
-            for *paper, controlled in findings
+            for *paper, controlled in tests
         ]
         return cls(**columns_of(rows))

@@ -84,9 +84,9 @@ def find_faults(
         return _Found(stretch, spoilt, len(piece) / stretch.clock.rate_hz, sizes)
 
     def judge(found: list[_Found]) -> Faults:
-        mended, brief, long = _sort_out(stretches, found, len(channels), parameters)
+        mended, brief, long = _bridged(stretches, found, len(channels), parameters)
         searched_s = sum(one.searched_s for one in found)
-        gaps, bad = _blame(brief, long, searched_s, marked_bad, parameters)
+        gaps, bad = _gaps_and_bad_channels(brief, long, searched_s, marked_bad, parameters)
         artefacts = find_artefacts(
             [one.sizes for one in found],
             ~gaps,
@@ -115,7 +115,7 @@ def _split(part: range, channel_count: int, rate_hz: float) -> list[range]:
     return [range(*pair) for pair in pairwise(edges)]
 
 
-def _sort_out(
+def _bridged(
     stretches: list[Stretch], found: list[_Found], channel_count: int, parameters: LfpParameters
 ) -> tuple[list[Stretch], list[Intervals], list[Intervals]]:
     """Bridge the brief faults, and give by channel the time bridged and the time beyond it."""
@@ -156,7 +156,7 @@ def _by_length(
     )
 
 
-def _blame(
+def _gaps_and_bad_channels(
     brief: list[Intervals],
     long: list[Intervals],
     searched_s: float,

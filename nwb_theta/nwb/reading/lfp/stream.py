@@ -56,8 +56,8 @@ def prepare_lfp(voltages: Voltages, request: Request) -> Lfp:
     _require_time(usable, voltages, "has no second without an artefact")
 
     bad = voltages.electrodes.bad | faults.bad
-    watchman = None if faults.complete else _watchman(bad, parameters)
-    resampler = _resampler(whole, usable, faults.stretches, watchman)
+    inspector = None if faults.complete else _fault_inspector(bad, parameters)
+    resampler = _resampler(whole, usable, faults.stretches, inspector)
     spectra, size = survey(faults.stretches, resampler.grid.intervals, bad, bandwidth_hz)
     check_amplitude(size, voltages.label)
     lfp = Lfp(
@@ -216,7 +216,7 @@ def _amount(seconds: float, places: Intervals) -> str:
     return f"{seconds:.1f} s, at {listed(f'{start:.1f}' for start in places.starts)} s"
 
 
-def _watchman(bad: Bools, parameters: LfpParameters) -> Inspector:
+def _fault_inspector(bad: Bools, parameters: LfpParameters) -> Inspector:
     """Make the function that warns, once, of a fault that the spot checks missed."""
     once = threading.Lock()
 
