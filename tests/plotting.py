@@ -8,6 +8,13 @@ from matplotlib.collections import PathCollection, QuadMesh
 from matplotlib.figure import Figure as Canvas
 from matplotlib.patches import Rectangle, StepPatch
 
+from nwb_theta.report.drawing import drawn
+
+
+def png(figure, results):
+    """Render the figure after all, for one that the demo does not have."""
+    return drawn(figure.panels(results), figure.panel_inches).png
+
 
 def plots(figure, results):
     """Tell whether the figure applies, and each of its panels shows data."""

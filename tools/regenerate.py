@@ -6,11 +6,11 @@ The tests fail while any of it is stale.
 import argparse
 from pathlib import Path
 
-from nwb_theta.nwb.format_page import format_page
-from nwb_theta.nwb.schema import write_spec
 from nwb_theta.pipeline.defaults import default_config
 from tests.promises import interface, new_format
+from tools.format_page import format_page
 from tools.inputs_table import with_inputs_table
+from tools.spec import write_spec
 
 _DOCS = Path(__file__).parents[1] / "docs"
 

@@ -12,8 +12,7 @@ from matplotlib.figure import Figure as Canvas
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogFormatter, NullFormatter
 
-from nwb_theta.nwb.results import Results
-from nwb_theta.report.chapter import Figure, Panel
+from nwb_theta.report.chapter import Panel
 from nwb_theta.report.style import INK, PALETTE
 
 Format = Literal["svg", "pdf"]
@@ -46,11 +45,6 @@ class Drawing:
     png: bytes
     width_inches: float
     vector: bytes = b""
-
-
-def png(figure: Figure, results: Results) -> tuple[bytes, float]:
-    """Draw a figure, and return the picture with its width in inches."""
-    return panels_png(figure.panels(results), figure.panel_inches)
 
 
 def panels_png(panels: Sequence[Panel], inches: tuple[float, float]) -> tuple[bytes, float]:

@@ -6,14 +6,15 @@ import pytest
 
 import nwb_theta
 from nwb_theta.analyses.catalogue import table_classes
-from nwb_theta.nwb import schema
-from nwb_theta.nwb.format_page import format_page
 from nwb_theta.nwb.main_types import MAIN_TYPES
+from nwb_theta.nwb.stored_types import stored_types
+from tools.format_page import format_page
+from tools.spec import SPEC_FOLDER, faults, spec_files
 
 
 def test_the_committed_spec_is_the_generated_one():
-    committed = {path.name: path.read_text("utf-8") for path in schema.SPEC_FOLDER.glob("*.yaml")}
-    assert committed == schema.spec_files(), "Run python -m tools.regenerate"
+    committed = {path.name: path.read_text("utf-8") for path in SPEC_FOLDER.glob("*.yaml")}
+    assert committed == spec_files(), "Run python -m tools.regenerate"
 
 
 def test_the_manual_describes_the_present_format():
@@ -22,8 +23,8 @@ def test_the_manual_describes_the_present_format():
 
 
 def test_every_table_can_be_stored():
-    types = schema.stored_types().values()
-    assert [fault for stored in types for fault in schema.faults(stored)] == []
+    types = stored_types().values()
+    assert [fault for stored in types for fault in faults(stored)] == []
     assert {cls.name for cls in table_classes()} == {stored.name for stored in types}
 
 
@@ -40,9 +41,9 @@ def test_every_table_can_be_stored():
     ],
 )
 def test_a_column_that_would_break_a_tool_is_named(change):
-    cycles = schema.stored_types()["ThetaCycleTable"]
+    cycles = stored_types()["ThetaCycleTable"]
     entries = (*cycles.entries, replace(cycles.entries[0], **change))
-    assert change["name"] in next(schema.faults(replace(cycles, entries=entries)))
+    assert change["name"] in next(faults(replace(cycles, entries=entries)))
 
 
 @pytest.mark.parametrize(
@@ -65,8 +66,8 @@ def test_an_unknown_type_is_no_attribute():
 
 
 def test_a_type_with_the_name_of_a_core_type_is_named():
-    clash = replace(schema.stored_types()["TSC"], nwb_type="SweepTable")
-    assert "NWB's own" in next(schema.faults(clash))
+    clash = replace(stored_types()["TSC"], nwb_type="SweepTable")
+    assert "NWB's own" in next(faults(clash))
 
 
 @pytest.mark.parametrize("nwb_type", MAIN_TYPES)

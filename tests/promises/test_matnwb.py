@@ -8,7 +8,7 @@ import h5py
 import pynwb
 from ruamel.yaml import YAML
 
-from nwb_theta.nwb.schema import SPEC_FOLDER
+from tools.spec import SPEC_FOLDER
 
 RELEASED = Path(__file__).parents[1] / "fixtures" / "format-0.2.0.nwb"
 

@@ -10,9 +10,9 @@ from nwb_theta.errors import NotApplicableError, ThetaError, ThetaWarning
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording import Electrodes, Events, Lfp, Recording
 from nwb_theta.report.chapters.ripples import CHAPTER
-from nwb_theta.report.drawing import png
 from nwb_theta.simulate import Artefacts, Epoch, Probe, Ripples, Scenario, lifelike, simulate
 from nwb_theta.step import Context
+from tests.plotting import png
 
 SLEEP = Scenario(
     epochs=(Epoch(tag="sleep", duration_s=240, speed_cm_s=0),),

@@ -13,10 +13,10 @@ from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.nwb.reading import Selection, open_recording
 from nwb_theta.recording import Events, Recording
 from nwb_theta.report.chapters.cycles import CHAPTER
-from nwb_theta.report.drawing import png
 from nwb_theta.simulate import Epoch, PlaceCells, Scenario, simulate
 from scenarios.other_cycles import bycycle_cycles, strength_agreement
 from scenarios.unwritten import as_results
+from tests.plotting import png
 
 OWN = CycleParameters(table="mine")
 

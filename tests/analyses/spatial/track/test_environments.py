@@ -19,8 +19,8 @@ from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording import Position, Recording, Units
 from nwb_theta.report.chapters.track import CHAPTER
-from nwb_theta.report.drawing import png
 from nwb_theta.simulate import lifelike, simulate
+from tests.plotting import png
 
 STAY_S = 240
 
