@@ -26,7 +26,10 @@ _ATTEMPTS = 4  # as many as dask makes
 class Lost:
     """The answer for an item that no worker could finish."""
 
-    cause: str = "Each worker that tried it died, perhaps for lack of memory. Try it with annotate."
+    cause: str = (
+        "Each worker that tried it died, perhaps for lack of memory. Try it with annotate. "
+        'A script must call batch under `if __name__ == "__main__":`.'
+    )
 
 
 class Workers(Protocol):
