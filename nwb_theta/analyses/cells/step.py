@@ -44,8 +44,9 @@ def locked_cells(context: Context) -> tuple[Cells, Effect]:
     """Add each unit's locking to theta to the table `cells`, and test their mean."""
     found, cycles, units = cells(context), theta_cycles(context), context.recording.require_units()
     if cycles.reference == "spikes":
-        band_hz = context.parameters(CycleParameters).theta_band_hz
-        vectors = against_other_units(pooled_spiking(context).rate, found.taken, band_hz)
+        spiking = pooled_spiking(context)
+        band_hz = spiking.centred(context.parameters(CycleParameters).theta_band_hz)
+        vectors = against_other_units(spiking.rate, found.taken, band_hz)
         found, mean = with_theta_locking(found, units, cycles, vectors)
         reason = "Each unit is measured against the others' pooled spikes, which are a noisy theta."
         return found, replace(mean, standing="lower bound", caveat=reason)

@@ -57,7 +57,8 @@ class CycleParameters(Section):
     moving_cm_s: NonNegativeFloat = 2.0
     """Above this speed the animal is moving."""
     theta_band_hz: Band = (6.0, 10.0)
-    """The numerator of `theta_delta_ratio` (Zheng et al. 2016), and the band of pooled spiking."""
+    """The numerator of `theta_delta_ratio` (Zheng et al. 2016). Centred on their rhythm, it is also
+    the band of pooled spikes."""
     delta_band_hz: Band = (2.0, 4.0)
     """The denominator of `theta_delta_ratio`, and of the ratio for REM."""
     ratio_window_s: Annotated[float, Field(ge=0.1, le=60)] = 1.0

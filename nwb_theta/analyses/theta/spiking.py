@@ -27,6 +27,7 @@ from nwb_theta.recording import Position, Units
 _RATE_HZ = 250.0
 _LONGEST_SILENCE_S = 5.0
 _MIN_PEAK = 1.3
+_PEAK_REACH_HZ = 3
 _EXCERPTS = 1000
 _FEWEST_SPIKES = 5
 _RUNNING_CM_S = (5.0, 10.0)  # a weak rhythm may show only in faster running
@@ -42,11 +43,23 @@ class PooledSpiking:
     spike_times: Floats
     rate: Signal
     """In spikes/s."""
+    frequency_hz: float
+    """Of its rhythm, in running."""
     evidence: str
+
+    def centred(self, band_hz: tuple[float, float]) -> tuple[float, float]:
+        """Scale a band so that the rhythm is at its centre.
+
+        Off centre, a filter turns the phase wherever firing waxes or wanes. A cell that only locks
+        would then seem to precess through its field, or to do the opposite.
+        """
+        scale = self.frequency_hz / float(np.sqrt(np.prod(band_hz)))
+        return scale * band_hz[0], scale * band_hz[1]
 
     def theta(self, band_hz: tuple[float, float]) -> Signal:
         """Band-pass and invert the rate, so that it peaks at least firing, as pyramidal theta
-        does."""
+        does. The band is first centred on the rhythm."""
+        band_hz = self.centred(band_hz)
         return self.rate.transformed(
             lambda values: -analytic_block(values, _RATE_HZ, band_hz, _FILTER_ORDER).real,
             settling_samples(band_hz, _RATE_HZ),
@@ -71,9 +84,11 @@ def pool_spikes(units: Units, position: Position | None = None) -> PooledSpiking
     for speed_cm_s in _RUNNING_CM_S if position else _RUNNING_CM_S[:1]:
         blocks = excerpts(rate.grid, position, _EXCERPTS, running_cm_s=speed_cm_s)
         if blocks := [block for block in blocks if _has_a_spectrum(rate.values[block.samples])]:
-            peak = theta_peak(excerpt_spectra(rate, blocks))
+            spectra = excerpt_spectra(rate, blocks)
+            peak = theta_peak(spectra)
             if peak.stands_out(_MIN_PEAK)[0]:
-                return PooledSpiking(spikes, rate, peak.evidence(0))
+                hz = _centroid_hz(spectra.mean(axis=(0, 1, 2)), int(peak.frequency_hz[0]))
+                return PooledSpiking(spikes, rate, hz, peak.evidence(0))
     if peak is None:
         raise NotApplicableError(
             "There are too few spikes to take theta from. --with OTHER.nwb adds an LFP."
@@ -82,6 +97,14 @@ def pool_spikes(units: Units, position: Position | None = None) -> PooledSpiking
         f"Pooled spiking has no theta rhythm: {peak.shortfall(0, _MIN_PEAK)}. Choose a time "
         "with running (--epoch), or add an LFP (--with OTHER.nwb)."
     )
+
+
+def _centroid_hz(power: Floats, peak_hz: int) -> float:
+    """Locate a peak between the 1 Hz steps of a spectrum, by its power above both valleys."""
+    hz = np.arange(peak_hz - _PEAK_REACH_HZ, peak_hz + _PEAK_REACH_HZ + 1)
+    floor = max(power[hz[hz <= peak_hz]].min(), power[hz[hz >= peak_hz]].min())
+    excess = np.maximum(power[hz] - floor, 0)
+    return float(hz @ excess / excess.sum()) if excess.any() else peak_hz
 
 
 def _has_a_spectrum(rate: Floats) -> bool:

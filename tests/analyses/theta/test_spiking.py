@@ -27,6 +27,20 @@ def test_phase_is_zero_at_least_firing():
     assert np.isnan(cycles.theta_delta_ratio).all()
 
 
+@pytest.mark.parametrize("hz", [6.3, 9.6])
+def test_phase_does_not_turn_as_firing_waxes_and_wanes(hz):
+    """A fixed band of 6-10 Hz turns it by 79° at the one frequency, and by -51° at the other."""
+    phase, progress = PHASE + 2 * np.pi * (hz - 8) * TIMES, TIMES % 2 - 1
+    spiking = pool_spikes(firing(300 * np.exp(-8 * progress**2) * (1 - np.cos(phase))))
+    errors = find_spiking_cycles(spiking).phase.at(TIMES) - phase
+    entering, leaving = (
+        circular.mean_vector(errors[np.isfinite(errors) & (abs(progress - at) < 0.1)])
+        for at in (-0.4, 0.4)
+    )
+    assert spiking.frequency_hz == pytest.approx(hz, abs=0.15)
+    assert abs(np.angle(leaving / entering, deg=True)) < 20
+
+
 @pytest.mark.parametrize(
     "rate_hz",
     [150, 20 + 200 * (np.sin(TIMES) > 0.5), 20 + 600 * (np.sin(TIMES**1.3) > 0.97)],
