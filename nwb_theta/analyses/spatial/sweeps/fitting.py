@@ -153,10 +153,11 @@ class SweepFit:
 
     def length_in(self, turns: RunningCycles) -> Solution:
         """Fit the apparent length in some of the cycles, with the maps of all."""
+        own_share = _own_share(self.units, self.cycles, turns)
 
         def score(length_cm: float) -> Estimate:
             reading = self.read(turns, self.offset_cm + length_cm * SHARES)
-            return total_over(turns.passes[turns.spike_cycle], reading.length_scores)
+            return _total(turns, reading.length_scores, own_share)
 
         return _solve(score, self.apparent.value, turns, self.cycles, self.start)
 
@@ -254,11 +255,11 @@ def fit_sweeps(
     still = Path(turns, ground.lattice, np.zeros(SLICES))
     smoothing = parameters.smoothing_cm or _best_smoothing(still)
     offset = _offset(still, smoothing) if isinstance(ground, Arena) else 0.0
+    own_share = _own_share(units, cycles, turns)
 
     def score(length_cm: float) -> Estimate:
         path = Path(turns, ground.lattice, offset + length_cm * SHARES)
-        scores = Likelihood(path, path.maps(smoothing)).length_scores
-        return total_over(turns.passes[turns.spike_cycle], scores)
+        return _total(turns, Likelihood(path, path.maps(smoothing)).length_scores, own_share)
 
     length = _solve(score, 0.0, turns, cycles, start)
     if length.p_value < 0.05 and not parameters.smoothing_cm and smoothing > _SMOOTHINGS_CM[0]:
@@ -274,6 +275,28 @@ def fit_sweeps(
     if cycles.reference == "spikes":
         return replace(fit, correction=correct_by_halves(fit, theta, seed))
     return replace(fit, correction=correct_by_lfp(fit, theta, lfp))
+
+
+def _own_share(units: Units, cycles: ThetaCycles, turns: RunningCycles) -> float:
+    """Give the cells' share of the spikes that theta is taken from; 0 for another reference."""
+    if cycles.reference != "spikes":
+        return 0.0
+    counts = (x.searchsorted(turns.stops) - x.searchsorted(turns.starts) for x in units.spike_times)
+    return len(turns.spike_cycle) / max(sum(x.sum() for x in counts), 1)
+
+
+def _total(turns: RunningCycles, scores: Floats, own_share: float) -> Estimate:
+    """Sum the spikes' scores, with an error from their scatter over passes and over cells.
+
+    Theta from the cells turns where the field of one that fires early gives way to that of one that
+    fires late. Both then seem to precess, alike in every pass. Only the scatter over cells shows
+    that, and each pair is in it twice.
+    """
+    total = total_over(turns.passes[turns.spike_cycle], scores)
+    if not (own_share and np.isfinite(total.error)):
+        return total
+    excess = 2 * (total_over(turns.spike_cell, scores).margin / total.margin) ** 2 - 1
+    return replace(total, error=total.error * np.sqrt(1 + own_share * max(excess, 0)))
 
 
 def _best_smoothing(path: Path) -> float:

@@ -142,13 +142,20 @@ def _sides(fit: SweepFit) -> dict[str, float]:
 
 
 def backward_doubt(fit: SweepFit) -> str:
-    """Say why a backward sweep cannot be trusted, if there is one and theta is from spikes."""
-    if fit.cycles.reference != "spikes" or fit.length.interval[1] >= 0:
+    """Say why a backward sweep cannot be trusted, if there is one and it may be a return."""
+    if fit.length.interval[1] >= 0:
         return ""
-    return (
-        "The code runs backward while the cells fire most. Theta from their own spikes cannot tell "
-        "a backward sweep from the return of a forward one."
-    )
+    if fit.cycles.reference == "spikes":
+        return (
+            "The code runs backward while the cells fire most. Theta from their own spikes cannot "
+            "tell a backward sweep from the return of a forward one."
+        )
+    if fit.start.mostly_forward:
+        return (
+            "The code runs backward while the cells fire most, but forward for most of the cycle. "
+            "That may be a forward sweep, with the spikes on its return."
+        )
+    return ""
 
 
 def _limits(fit: SweepFit, p_together: float, variance_se: float) -> Iterator[str]:

@@ -29,6 +29,10 @@ def triangle(forward_share: float) -> Floats:
     return np.sign(SAW_TOOTH) * np.minimum(np.abs(SAW_TOOTH) / forward_share, back)
 
 
+SHAPES = np.array([triangle(share) for share in (1, 11 / 12, 5 / 6, 3 / 4, 2 / 3)])
+"""The shapes that a sweep may have, as (shape, step)."""
+
+
 @dataclass(frozen=True, eq=False)
 class Profile:
     """The maximum-likelihood distance ahead in each slice of phase, up to a constant."""

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import softmax
 
 from nwb_theta.analyses.spatial.sweeps.model import Likelihood, Path
-from nwb_theta.analyses.spatial.sweeps.profiles import SAW_TOOTH, STEPS, Profile, triangle
+from nwb_theta.analyses.spatial.sweeps.profiles import SAW_TOOTH, SHAPES, STEPS, Profile
 from nwb_theta.analyses.spatial.sweeps.running_cycles import (
     SHARES,
     SLICES,
@@ -41,7 +41,6 @@ _HALF_BAND_HZ = 2.0
 _FILTER_ORDER = 2
 _MARGIN_S = 1.0
 _HARMONICS = np.arange(STEPS // 2 + 1)
-_SHAPES = np.array([triangle(share) for share in (1, 11 / 12, 5 / 6, 3 / 4, 2 / 3)])
 _LEAST_AGREEMENT = {"lfp": 0.8, "spikes": 0.2}
 _SHARES_OF_ERROR = np.linspace(0, 1, 11)
 """The share of two phases' disagreement that may be theta's own."""
@@ -174,7 +173,7 @@ def _weights(fit: "SweepFit", theta: ThetaPhase, length_cm: float) -> list[Compl
     # Each cell's own depth is inflated by its part in theta.
     busiest = np.angle(running.counts.sum(axis=1) @ np.exp(1j * phases))
     gain = 1 + _USUAL_DEPTH * np.cos(phases - busiest)
-    ahead = fit.offset_cm + length_cm * _SHAPES[len(_SHAPES) // 2].reshape(SLICES, -1).mean(axis=1)
+    ahead = fit.offset_cm + length_cm * SHAPES[len(SHAPES) // 2].reshape(SLICES, -1).mean(axis=1)
     for cell, unit in enumerate(fit.used):
         inside = rows[unit] >= 0
         place, heading = (x[:, None] for x in fit.ground.at(trains[unit][inside])[:2])
@@ -237,8 +236,8 @@ def _blur_shapes(kernels: Floats, firing: Floats) -> tuple[Floats, Floats]:
 
     sharp = np.maximum(blurred(firing, 1 / np.maximum(kernels, 0.3)), 0.05 * firing.mean())
     firing = np.maximum(blurred(sharp, kernels), 1e-3 * firing.mean())
-    seen = blurred(sharp * _SHAPES, kernels) / firing
-    return seen, np.clip(saw_tooth(seen, firing) / saw_tooth(_SHAPES, sharp), 0.05, 1)
+    seen = blurred(sharp * SHAPES, kernels) / firing
+    return seen, np.clip(saw_tooth(seen, firing) / saw_tooth(SHAPES, sharp), 0.05, 1)
 
 
 def _firing(parts: Sequence[RunningCycles]) -> Floats:

@@ -12,7 +12,7 @@ from scipy.special import ndtr, softmax
 
 from nwb_theta.analyses.spatial.sequences.parameters import DecodingParameters
 from nwb_theta.analyses.spatial.sweeps.grounds import Ground
-from nwb_theta.analyses.spatial.sweeps.profiles import SAW_TOOTH, STEPS, Profile
+from nwb_theta.analyses.spatial.sweeps.profiles import SAW_TOOTH, SHAPES, STEPS, Profile
 from nwb_theta.analyses.spatial.sweeps.running_cycles import SLICES, cut_cycles
 from nwb_theta.analyses.spatial.sweeps.solving import Solution
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
@@ -33,7 +33,7 @@ _FIRING_BINS = 36
 _FIRING_SD_RAD = np.deg2rad(20)
 _PRIOR_POWER = 9.0  # a phase with half as much firing is 2⁹ times as likely to be the start
 _STRONGEST_PRIOR = 8.0  # in log odds
-_CLEARLY_BETTER = 5.0  # in log likelihood
+_LIKELIER, _CLEARLY_BETTER = 1.0, 5.0  # in log likelihood
 # A weighted Bonferroni correction: the usual cut gets 90% of the level, and 12 others the rest.
 _TESTS_IF_KEPT, _TESTS_IF_MOVED = 1 / 0.9, SLICES / 0.1
 _DOUBT = 0.025
@@ -64,6 +64,15 @@ class SweepStart:
         if self.profile is None:
             return np.nan
         return min(SLICES * float(self.profile.fit(SAW_TOOTH).p_value.min()), 1.0)
+
+    @property
+    def mostly_forward(self) -> bool:
+        """Tell whether the code runs forward for longer than back, whenever the cells fire."""
+        if self.profile is None:
+            return False
+        fits = self.profile.fit(SHAPES)
+        gains, forward = self.profile.log_likelihoods(fits), fits.estimate > 0
+        return bool(np.max(gains * forward) > np.max(gains * ~forward) + _LIKELIER)
 
     def widening(self, z: float) -> float:
         """Give the factor on an error by which a z-score at this cut allows for the search.

@@ -8,10 +8,10 @@ from nwb_theta.analyses.spatial.sweeps.solving import solve
 from nwb_theta.analyses.spatial.sweeps.step import sweep_fit
 from nwb_theta.errors import warnings_to
 from nwb_theta.numerics.signal import Signal
-from nwb_theta.simulate import lifelike, simulate
+from nwb_theta.simulate import Sweeps, lifelike, simulate
 from nwb_theta.stats.estimate import Estimate
 from nwb_theta.step import Context
-from scenarios.sweeps import QUICK, Session
+from scenarios.sweeps import QUICK, Session, swept_spikes
 
 
 def holds(length, planted):
@@ -27,7 +27,8 @@ def session():
 def test_halves_of_the_cells_undo_the_errors_of_their_theta(session):
     pooled = session.with_theta_from_spikes(interneurons=False)
     fit = pooled.fit
-    assert fit.apparent.interval[1] < 0.75 * pooled.planted_cm.mean()
+    assert fit.apparent.value < 0.65 * pooled.planted_cm.mean()
+    assert not holds(fit.apparent, pooled.planted_cm)
     assert holds(fit.length, pooled.planted_cm)
     table = sweep_lengths(fit)
     assert table.correction == fit.correction.factor
@@ -55,6 +56,15 @@ def test_no_sweep_in_theta_from_spikes_is_only_a_lower_bound():
     with warnings_to(lambda message: None):
         assert sweep_fit(context).length.p_value > 0.05
     assert ("lower bound", "sweeps") in [(x.standing, x.on) for x in caveats]
+
+
+def test_a_few_cells_that_lock_to_different_phases_make_no_sweep_of_their_own_theta():
+    """By the scatter over passes alone, two of these have p < 0.05."""
+    base, still = Session.of(0, cells=12, run_s=900), Sweeps(length_cm=0, firing_depth=1)
+    for seed in range(5, 15, 3):
+        locked = base.with_units(swept_spikes(base.where, base.theta, still, seed, 12))
+        pooled = locked.with_latencies(seed, 0.02).with_theta_from_spikes(interneurons=False)
+        assert pooled.fit.length.p_value > 0.05
 
 
 def test_cells_with_a_rhythm_of_their_own_do_not_sweep_together():

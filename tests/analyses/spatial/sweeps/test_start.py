@@ -8,6 +8,7 @@ from nwb_theta.analyses.spatial.glm.step import gamma_state_tables
 from nwb_theta.analyses.spatial.sequences import DecodingParameters, decode_sequences
 from nwb_theta.analyses.spatial.sequences import step as sequences
 from nwb_theta.analyses.spatial.sweeps import fit_sweeps
+from nwb_theta.analyses.spatial.sweeps.lengths import backward_doubt
 from nwb_theta.analyses.spatial.sweeps.start import SweepStart
 from nwb_theta.analyses.spatial.sweeps.step import sweep_fit
 from nwb_theta.analyses.spatial.track.step import track
@@ -32,6 +33,14 @@ def test_a_sweep_keeps_its_sign_where_cells_fire_least_in_its_middle(length, del
     assert degrees_from(session.fit.cut_phase, delay) < 10
     assert session.fit.length.value == pytest.approx(length, rel=0.12)
     assert session.fit.length.p_value < 1e-6
+
+
+@pytest.mark.parametrize(("length", "delay"), [(25, 0.5), (-25, 0)])
+def test_spikes_on_the_return_of_a_forward_sweep_are_no_backward_sweep(length, delay):
+    traits = {"forward_share": 0.67, "firing_depth": 0.9, "speed_gain": 0, "run_s": 400}
+    fit = Session.of(0, cells=60, length_cm=length, delay=delay, **traits).fit
+    assert fit.length.interval[1] < 0
+    assert bool(backward_doubt(fit)) == (length > 0)
 
 
 def test_a_given_cut_is_taken_as_it_is():
