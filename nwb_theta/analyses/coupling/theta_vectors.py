@@ -17,7 +17,7 @@ _BAND_IN_THETAS = (0.6, 1.4)  # a narrower band shortens a lead, and a wider one
 _LAG_STEP_S, _LAG_STEPS = 0.025, 8
 _PACE_WINDOW_S = 2.0
 _LEAD_RESOLUTION_S = 1e-4
-_WAVEFORM_ERROR_S = 0.005
+WAVEFORM_ERROR_S = 0.005
 """Brief bursts at one phase of real or simulated theta seem to lead or lag by 2-6 ms (RMS)."""
 
 
@@ -112,7 +112,7 @@ def _best_lag(lags: Floats, heights: Floats) -> Lead:
     top, slopes = int(curves(fine)[0].argmax()), curves(fine, 1)
     if top in (0, 2 * reach):
         return Lead()
-    error = np.hypot(jackknife_error(slopes[1:]), _WAVEFORM_ERROR_S * curves(fine[top], 2)[0])
+    error = np.hypot(jackknife_error(slopes[1:]), WAVEFORM_ERROR_S * curves(fine[top], 2)[0])
     p_values = Estimate(slopes[0], error, len(heights) - 2).p_value
     p_values[slopes[0] * (fine[top] - fine) <= 0] = 1  # a slope away from the top speaks against it
     possible = p_values > _ALPHA

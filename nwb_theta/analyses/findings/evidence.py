@@ -70,7 +70,8 @@ class Evidence:
     def data_needed(self) -> float:
         """Estimate how many times as much data would find an effect worth having."""
         error = np.ptp(self.effect.interval) / (2 * Z_95)
-        return float((_ERRORS_FOR_POWER * error / self.question.worth_having) ** 2)
+        needed, least = self.question.worth_having / _ERRORS_FOR_POWER, self.question.least_error
+        return float((error**2 - least**2) / (needed**2 - least**2)) if needed > least else np.inf
 
     @property
     def worth(self) -> str:

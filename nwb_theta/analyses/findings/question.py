@@ -38,6 +38,8 @@ class Question:
     """The smallest effect that matters, beyond chance and in the tests' own unit."""
     mimicked_by: str = ""
     """The fault of a recording that could give the effects' `chance`, and hide as much."""
+    least_error: float = 0.0
+    """The part of the tests' standard error that no amount of data shrinks."""
     n_counts: str = "cycles"
     """What the effects' `n` counts."""
     shown: Callable[[float], float] = float

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from nwb_theta.analyses.coupling.theta_vectors import WAVEFORM_ERROR_S
 from nwb_theta.analyses.findings import needs, subjects
 from nwb_theta.analyses.findings.question import Question
 
@@ -134,6 +135,7 @@ QUESTIONS = (
         presumes="coupling",
         opposite="Theta leads gamma",
         worth_having=0.012,
+        least_error=WAVEFORM_ERROR_S,
         n_counts="seconds of theta",
         shown=lambda seconds: 1000 * seconds,
         unit="ms",

@@ -10,7 +10,7 @@ from nwb_theta.analyses.findings.evidence import ALPHA, Evidence, evidence_on, p
 from nwb_theta.analyses.findings.question import Question
 from nwb_theta.analyses.findings.table import CANNOT_TELL, FOUND, NOT_FOUND, Findings, rounded
 from nwb_theta.analyses.rows import columns_of
-from nwb_theta.effects import Effect
+from nwb_theta.effects import Z_95, Effect
 from nwb_theta.stats.multiplicity import holm, simes
 
 _MOST_DATA = 20
@@ -125,9 +125,15 @@ def _shortfall(quoted: Evidence, corrected: float) -> str:
     if question.mimicked_by and effect.chance > (high - low) / 4:
         size = f"{rounded(question.shown(effect.chance))} {question.unit}"
         return f"{question.mimicked_by} could make or hide {size}, however long the recording."
-    if not np.isfinite(times + effect.n):
+    if not np.isfinite(high - low + effect.n):
         return f"There is no interval to rule out {quoted.worth}."
     have = f"{effect.n:,.0f} {question.n_counts}".removesuffix("s" if effect.n == 1 else "")
+    if np.isinf(times):
+        size = f"{rounded(question.shown(Z_95 * question.least_error))} {question.unit}"
+        return (
+            f"With {have}, no effect shows. The method itself can be off by {size}, so "
+            f"{quoted.worth} could be missed however long the recording."
+        )
     if times <= 1:
         return f"With {have}, the interval holds both chance and {quoted.worth}."
     if times > _MOST_DATA:

@@ -73,6 +73,15 @@ def test_a_fault_that_could_hide_an_effect_is_the_cause(estimate, chance, verdic
     assert ("Clipping could make or hide 13 %" in row["limit"]) == (verdict == "cannot tell")
 
 
+@pytest.mark.parametrize(
+    ("least_error", "limit"),
+    [(0, "about 13 are needed"), (1.6, "about 23 are needed"), (1.9, "however long the recording")],
+)
+def test_more_data_are_asked_for_only_if_they_would_do(least_error, limit):
+    question = replace(QUESTION, least_error=least_error)
+    assert limit in answers([measured(0, 2, n=10)], [question]).iloc[0]["limit"]
+
+
 def test_the_clearest_effect_is_quoted():
     row = answers([measured(1, 1, term="slow"), measured(9, 1, term="fast")]).iloc[0]
     assert (row["about"], row["estimate"], row["low"]) == ("fast", 9, pytest.approx(7.04))
