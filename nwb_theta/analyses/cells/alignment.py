@@ -18,6 +18,7 @@ from scipy.special import stdtr
 
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.circular import TAU
+from nwb_theta.numerics.filters import analytic_block
 from nwb_theta.numerics.signal import Signal
 
 Vectors = NDArray[np.complex64]
@@ -39,6 +40,8 @@ _FINE_SLIPS_S = np.linspace(-0.8, 0.8, 41)
 _LEAST_SLIP_S = 0.02  # 60° of theta; cells' phases shift by less between states and places
 _LEAST_LAG_S = 1 / _THETA_HZ  # cells of other areas truly lead or follow by up to a cycle
 _DRIFT_P = 1e-4
+_FAST_BANDS_HZ = ((50, 100), (100, 200), (200, 400))  # above theta's harmonics
+_CLEARLY_LOST = 3.0  # in standard errors
 _WEAK_LOCKING = 0.1  # as a mean resultant length
 _RHYTHM_SAMPLES = 6  # two cycles
 
@@ -156,6 +159,32 @@ def locks(windows: list[Window], trains: Sequence[Floats]) -> bool | None:
         return True
     weak = np.sum((_WEAK_LOCKING * _counts(windows, trains, no_lags).sum(axis=1)) ** 2 / usual)
     return None if _is_brief(windows) or shifted.max() > shifted.mean() + weak / 2 else False
+
+
+def locks_to_gamma_as_stamped(signal: Signal, trains: Sequence[Floats], found: Alignment) -> bool:
+    """Tell whether the units keep clearly closer to the fast LFP as they are than once aligned.
+
+    Their theta phase can move for other reasons than a clock, as an electrode settles or a place
+    grows familiar. Their timing within gamma, and their own waveforms in the LFP, then stay.
+    """
+    bands = [band for band in _FAST_BANDS_HZ if band[1] < signal.rate_hz / 2]
+    blocks = signal.grid.blocks(int(np.ceil(_WINDOW_S * signal.rate_hz)))
+    blocks = _spread([x for x in blocks if len(x) >= _SHORTEST_S * signal.rate_hz], _MOST_WINDOWS)
+    sums = np.zeros((2, len(blocks), len(trains), len(bands)), complex)
+    for row, block in enumerate(blocks if bands else []):
+        values, times = signal.values[block.samples], signal.grid.times(block.samples)
+        waves = np.array([analytic_block(values, signal.rate_hz, band) for band in bands]).T
+        phasors = np.exp(1j * np.angle(waves))
+        for way, stamps in enumerate((times, times - found.drift * (times - found.origin_s))):
+            for unit, train in enumerate(trains):
+                spikes = train[slice(*train.searchsorted(stamps[[0, -1]]))]
+                samples = np.rint(np.interp(spikes, stamps[[0, -1]], [0, len(times) - 1]))
+                sums[way, row, unit] = phasors[samples.astype(int)].sum(axis=0)
+    sums /= np.sqrt(np.mean(np.abs(sums) ** 2, axis=(0, 1)) + _FEW_SPIKES)
+    stamped, aligned = np.sum((sums * np.conj(sums.sum(axis=1, keepdims=True) - sums)).real, (2, 3))
+    # Each pair of windows counts in both of them, which doubles the variance of the sum.
+    lost = stamped - aligned
+    return bool(lost.sum() > _CLEARLY_LOST * np.sqrt(2 * len(lost) * lost.var()))
 
 
 def _counts(windows: list[Window], trains: Sequence[Floats], lags: Floats) -> Ints:

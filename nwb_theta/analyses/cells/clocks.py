@@ -13,6 +13,7 @@ from nwb_theta.analyses.cells.alignment import (
     align,
     far_lag,
     locks,
+    locks_to_gamma_as_stamped,
     theta_windows,
 )
 from nwb_theta.analyses.cells.areas import hippocampal
@@ -67,6 +68,8 @@ def compare_clocks(recording: Recording, theta: Signal, parameters: ClockParamet
             found = _with_spikes_rescaled(windows, trains, lfp)
         if found is None:
             return Agreement(unlocked=is_locked is False)
+    if found.drift and not found.lag_s and locks_to_gamma_as_stamped(theta, trains, found):
+        return Agreement()
     slip_s = abs(found.drift) * (_span(lfp)[1] - origin_s)
     if found.lag_s or (recording.position and slip_s > _HARMLESS_SLIP_S):
         raise ThetaError(_misaligned(found, recording, trains, parameters))

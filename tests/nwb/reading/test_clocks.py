@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import nwb_theta
 from nwb_theta.analyses.cells.clocks import Agreement, compare_clocks
 from nwb_theta.errors import ThetaError
+from nwb_theta.numerics.filters import analytic_block
 from nwb_theta.pipeline.toml_text import value_of
 from nwb_theta.recording import Units
 from nwb_theta.recording.clocks import ClockParameters
@@ -73,6 +74,24 @@ def test_a_drift_is_measured(session, ppm):
 def test_a_step_in_phase_is_no_drift(session):
     stepped = with_spikes(session.recording, lambda train: train + 0.025 * (train > 120))
     assert compared(stepped) == Agreement()
+
+
+def test_a_phase_that_moves_is_no_drift_if_spikes_keep_their_place_in_gamma(session):
+    rng, lfp = np.random.default_rng(0), session.recording.lfp
+    times = lfp.grid.times()
+    noise = rng.normal(size=len(times))
+    gamma = np.cos(np.angle(analytic_block(noise, lfp.grid.rate_hz, (60, 90))))
+    signal = replace(lfp.channel(0), values=lfp.channel(0).values[:] + 3e-5 * gamma)
+
+    def locked(train):
+        return train[rng.random(len(train)) < 0.7 + 0.3 * np.interp(train, times, gamma)]
+
+    def drift_ppm(change):
+        changed = with_spikes(session.recording, change)
+        return compare_clocks(changed, signal, ClockParameters()).drift_ppm
+
+    assert drift_ppm(lambda train: locked(train * 1.00015)) == 0
+    assert drift_ppm(lambda train: locked(train) * 1.00015) == pytest.approx(150, abs=20)
 
 
 @pytest.mark.parametrize(
