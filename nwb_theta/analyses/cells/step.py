@@ -44,9 +44,8 @@ def locked_cells(context: Context) -> tuple[Cells, Effect]:
     """Add each unit's locking to theta to the table `cells`, and test their mean."""
     found, cycles, units = cells(context), theta_cycles(context), context.recording.require_units()
     if cycles.reference == "spikes":
-        spiking = pooled_spiking(context)
-        band_hz = spiking.centred(context.parameters(CycleParameters).theta_band_hz)
-        vectors = against_other_units(spiking.rate, found.taken, band_hz)
+        band_hz = context.parameters(CycleParameters).theta_band_hz
+        vectors = against_other_units(pooled_spiking(context).rate, found.taken, band_hz)
         found, mean = with_theta_locking(found, units, cycles, vectors)
         reason = "Each unit is measured against the others' pooled spikes, which are a noisy theta."
         return found, replace(mean, standing="lower bound", caveat=reason)
@@ -81,7 +80,7 @@ def theta_of_unit(context: Context) -> Callable[[int], ThetaPhase]:
         others = tuple(t[:0] if i == unit else t for i, t in enumerate(units.spike_times))
         try:
             pooled = pool_spikes(replace(units, spike_times=others), position)
-            return find_spiking_cycles(pooled, parameters, position).phase
+            return find_spiking_cycles(pooled, parameters, position, centred=False).phase
         except NotApplicableError:
             return replace(theta, valid=Intervals.of([], []))
 

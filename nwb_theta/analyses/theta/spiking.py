@@ -58,8 +58,7 @@ class PooledSpiking:
 
     def theta(self, band_hz: tuple[float, float]) -> Signal:
         """Band-pass and invert the rate, so that it peaks at least firing, as pyramidal theta
-        does. The band is first centred on the rhythm."""
-        band_hz = self.centred(band_hz)
+        does."""
         return self.rate.transformed(
             lambda values: -analytic_block(values, _RATE_HZ, band_hz, _FILTER_ORDER).real,
             settling_samples(band_hz, _RATE_HZ),
@@ -128,20 +127,24 @@ def find_spiking_cycles(
     spiking: PooledSpiking,
     parameters: CycleParameters | None = None,
     position: Position | None = None,
+    *,
+    centred: bool = True,
 ) -> DetectedCycles:
     """Find cycles from one firing maximum to the next, with phase 0 at the minimum between them.
 
     Any spike train gives waves once it is band-passed. So cycles are kept only while the animal
-    moves or, where it is not tracked, while the firing around them is rhythmic.
+    moves or, where it is not tracked, while the firing around them is rhythmic. The band must be
+    `centred` on the rhythm if the phase is for spikes that are themselves in the pool.
     """
     parameters = parameters or CycleParameters()
-    waves = half_waves(spiking.theta(parameters.theta_band_hz))
+    band_hz = parameters.theta_band_hz
+    waves = half_waves(spiking.theta(spiking.centred(band_hz) if centred else band_hz))
     valid = spiking.rate.grid.intervals
     found = Candidates.among(waves, np.zeros(len(waves)), valid, parameters.duration_s)
     starts, stops = found.starts, found.stops
     before, after = np.searchsorted(spiking.spike_times, [2 * starts - stops, 2 * stops - starts])
     speed = mean_speed(position, starts, stops)
-    rhythmic = _theta_excess(spiking.rate, parameters.theta_band_hz).at(starts) > 0
+    rhythmic = _theta_excess(spiking.rate, band_hz).at(starts) > 0
     found = found.without(
         {
             "not moving": speed <= parameters.moving_cm_s,

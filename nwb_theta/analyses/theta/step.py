@@ -248,7 +248,7 @@ def _run(context: Context) -> Iterator[Stored]:
         yield frequency_by_speed(cycles, position)
     if cycles.reference == "spikes":
         spiking = spiking_reference(context)
-        theta = spiking.theta(context.parameters(CycleParameters).theta_band_hz)
+        theta = spiking.theta(spiking.centred(context.parameters(CycleParameters).theta_band_hz))
         yield example_trace(cycles, spiking.rate, theta)
     elif cycles.reference == "lfp":
         parts = decomposition(context)
