@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from nwb_theta.numerics.arrays import Bools, Floats, Ints
 from nwb_theta.numerics.intervals import runs
+from nwb_theta.numerics.ragged import Ragged
 
 LOST = 2
 """A kind of sample. The others are 0, sound, and 1 and -1, at the upper and the lower rail."""
@@ -53,12 +54,9 @@ class Spoilt:
         """Decode the kind of each of these samples. Where runs overlap, the later one counts."""
         near = self.select((self.pasts > samples.start) & (self.firsts < samples.stop))
         firsts = np.maximum(near.firsts, samples.start) - samples.start
-        lengths = np.minimum(near.pasts, samples.stop) - samples.start - firsts
-        places = np.repeat(firsts - np.cumsum(lengths) + lengths, lengths) + np.arange(
-            lengths.sum()
-        )
+        layout = Ragged(np.minimum(near.pasts, samples.stop) - samples.start - firsts)
         kinds = np.zeros(len(samples), np.int8)
-        kinds[places] = np.repeat(near.kinds, lengths)
+        kinds[firsts[layout.rows] + layout.places] = near.kinds[layout.rows]
         return kinds
 
 
@@ -131,8 +129,7 @@ def _ends(dtype: np.dtype[Any]) -> tuple[float, float]:
 
 
 def _at_rail(values: Floats, end: float) -> Bools:
-    """Mark samples at the upper rail: the type's end, or a maximum far commoner than those
-    below."""
+    """Mark samples at the upper rail: the type's end, or a maximum commoner than those below."""
     top = np.nanmax(values)
     at_top = values == top
     if top >= end or len(runs(at_top)[0]) < _FEWEST_CLIPS:

@@ -112,7 +112,7 @@ class _Powers:
 
     @classmethod
     def of(cls, sums: Floats) -> "_Powers":
-        """From the sums of `measure_own_bands`, as (kind, component, phase)."""
+        """Average the sums of `measure_own_bands`, as (kind, component, phase)."""
         count = np.maximum(sums[0], 1)
         real, imaginary, power, witness = sums[1:5] / count
         locked = real**2 + imaginary**2 - power / count  # less its chance level

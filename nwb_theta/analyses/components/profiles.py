@@ -131,7 +131,7 @@ def describe_components(
     own: OwnBands,
     position: Position | None = None,
 ) -> ComponentProfiles:
-    """Over the cycles marked in `used`."""
+    """Average each component by theta phase, lag and speed, over the cycles marked in `used`."""
     in_cycles = partial(_in_cycles, cycles, used, phase)
     by_phase = _strength_by_phase(components, in_cycles, supra)
     amplitudes = _amplitude_by_phase(strengths, in_cycles, raw)
@@ -161,7 +161,7 @@ def describe_components(
 def _in_cycles(
     cycles: ThetaCycles, used: Bools, phase: ThetaPhase, block: Block, grid: Grid
 ) -> tuple[Ints, Ints, Ints]:
-    """The block's samples that lie in a used cycle, with that cycle and their phase bin."""
+    """Find the block's samples that lie in a used cycle, with that cycle and their phase bin."""
     times = grid.times(block.samples)
     rows, bins = cycles.index(times), bin_index(phase.at(times), _PHASE_BINS)
     samples = np.flatnonzero((rows >= 0) & used[rows] & (bins >= 0))
@@ -188,7 +188,7 @@ def _strength_by_phase(
 def _amplitude_by_phase(
     strengths: ComponentStrengths, in_cycles: _InCycles, raw: Spectrogram
 ) -> Floats:
-    """(set of cycles, frequency, phase): all cycles, then each component's strong ones."""
+    """Average amplitude as (set, frequency, phase): all cycles, then each component's strong."""
     sets = np.c_[np.ones(len(strengths), bool), strengths.tsc_strong]
 
     def members(block: Block) -> tuple[Ints, Ints]:
@@ -201,7 +201,7 @@ def _amplitude_by_phase(
 
 
 def _correlation(first: Floats, second: Floats) -> Floats:
-    """Column by column; NaN for too few rows."""
+    """Compute Pearson's r column by column; NaN for too few rows."""
     if len(first) < _FEWEST_PAIRS:
         return np.full(first.shape[1], np.nan)
     first, second = first - first.mean(axis=0), second - second.mean(axis=0)
@@ -221,7 +221,7 @@ def _autocorrelation(strength: Floats, starts: Floats, stops: Floats) -> Floats:
 def _by_speed(
     strength: Floats, cycles: ThetaCycles, moving: Bools, position: Position | None
 ) -> dict[str, Any]:
-    """The fields of `ComponentProfiles` that need movement."""
+    """Compute the fields of `ComponentProfiles` that need movement."""
     rows = np.flatnonzero(moving)
     if len(rows) < _FEWEST_PAIRS:
         return {}

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from nwb_theta.errors import NotApplicableError
 from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.numerics.grid import Block
+from nwb_theta.numerics.ragged import Ragged
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.numerics.spectrogram import Spectrogram
 from nwb_theta.parameters import Band, Section
@@ -93,9 +94,8 @@ def spectral_signatures(
     def members(block: Block) -> tuple[Ints, Ints]:
         near = slice(np.searchsorted(pasts, block.start), np.searchsorted(firsts, block.stop))
         first, past = (np.clip(edge[near] - block.start, 0, len(block)) for edge in (firsts, pasts))
-        lengths = past - first
-        samples = np.arange(lengths.sum()) + np.repeat(past - np.cumsum(lengths), lengths)
-        return samples, np.repeat(rows[near], lengths)
+        layout = Ragged(past - first)
+        return first[layout.rows] + layout.places, rows[near][layout.rows]
 
     spectrogram = (parameters or SignatureParameters()).spectrogram(supra)
     return spectrogram.means(members, len(starts), "Signatures")

@@ -186,8 +186,7 @@ def component_strengths(context: Context) -> ComponentStrengths:
 def component_csd(context: Context) -> list[Table]:
     column, found = probe(context), layers(context).found
     cycles, bank = theta_cycles(context), wavelets(context)
-    rows = np.zeros(len(cycles), bool)
-    rows[described_cycles(context)] = True
+    rows = described_cycles(context).copy()
     rows &= intact_cycles(context, column.working_channels.tolist(), "the components' currents")
     if not rows.any():
         raise NotApplicableError("Every cycle is clipped on some contact of the probe.")

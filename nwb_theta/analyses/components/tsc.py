@@ -143,7 +143,7 @@ class SpectralComponents(Table):
         return self.above_theta if self.broadband is None else self.above_theta & ~self.broadband
 
     def beside_theta(self, theta_hz: float) -> "SpectralComponents":
-        """The same with `near_theta`: uneven theta has energy up to its second harmonic."""
+        """Set `near_theta`, since uneven theta has energy up to its second harmonic."""
         return replace(self, near_theta=self.pattern_frequency <= THETA_HARMONICS * theta_hz)
 
     def strengths(self, signatures: Floats) -> "ComponentStrengths":
@@ -269,7 +269,7 @@ def _uphill(values: Floats, index: int) -> int:
 
 
 def fit_for_use(signatures: Floats, parameters: ComponentParameters) -> Bools:
-    """The cycles that are no artefacts, a few of which would take a component for themselves."""
+    """Select the cycles that are no outliers, a few of which would take a whole component."""
     size = signatures.mean(axis=1)
     if not np.isfinite(size).any():
         return np.zeros(len(size), bool)
@@ -280,7 +280,7 @@ def fit_for_use(signatures: Floats, parameters: ComponentParameters) -> Bools:
 def unmix(
     data: Floats, count: int, restarts: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats, float]:
-    """The mean, the unmixing rows with their signs settled, and their share of variance."""
+    """Run PCA and FastICA, and return the mean, the unmixing rows and their share of variance."""
     mean, axes, variances = principal_axes(data, count)
     if count > len(variances) or not variances[count - 1] > 1e-10 * variances[0]:
         raise NotApplicableError(
@@ -294,7 +294,7 @@ def unmix(
 
 
 def _signs(data: Floats, sources: Floats) -> Floats:
-    """A long tail is positive. A rhythm in every cycle has none, and rises with its amplitude."""
+    """Make a long tail positive. A rhythm in every cycle has none, so its amplitude decides."""
     skewness = np.mean(sources**3, axis=0)
     correlations = sources.T.astype(data.dtype) @ data / np.maximum(data.std(axis=0), 1e-30)
     closest = correlations[np.arange(len(skewness)), np.abs(correlations).argmax(axis=1)]
@@ -302,14 +302,14 @@ def _signs(data: Floats, sources: Floats) -> Floats:
 
 
 def counterparts(strength: Floats, others: Floats) -> Floats:
-    """The columns of `others`, ordered so that they correlate most with those of `strength`."""
+    """Order the columns of `others` so that they correlate most with those of `strength`."""
     count = strength.shape[1]
     correlations = np.corrcoef(strength.T, others.T)[:count, count:]
     return others[:, linear_sum_assignment(np.abs(correlations), maximize=True)[1]]
 
 
 def _reliability(fitted: Floats, strength: Floats, rng: np.random.Generator) -> Floats:
-    """The halves alternate in stretches, so that they share slow drifts but not bursts."""
+    """Correlate the fits to two halves, which alternate in order to share drifts but not bursts."""
     odd = np.arange(len(fitted)) // _CYCLES_PER_STRETCH % 2 == 1
     fits = [unmix(fitted[half], strength.shape[1], _RESTARTS // 2, rng) for half in (odd, ~odd)]
     first, second = (counterparts(strength, project(fitted, *fit[:2])) for fit in fits)
