@@ -18,7 +18,7 @@ _ANGLES = ("radians", "rad", "degrees", "°")
 
 
 def compared_factors(members: Sequence[Member]) -> dict[str, list[str]]:
-    """The levels of each, in the sheet's order. A column of notes or weights is no factor."""
+    """List each factor's levels, in the sheet's order. A column of notes or weights is none."""
     factors = {}
     for factor in members[0].factors:
         counts = Counter(level for member in members if (level := member.factors[factor]))
@@ -36,7 +36,7 @@ def compared_factors(members: Sequence[Member]) -> dict[str, list[str]]:
 
 
 def levels_of(effects: pd.DataFrame, members: Sequence[Member], factor: str) -> pd.Series:
-    """The level of each row's recording."""
+    """Look up the level of each row's recording."""
     levels = {(member.file, member.results.name): member.factors[factor] for member in members}
     recordings = zip(effects["file"], effects["name"], strict=True)
     return pd.Series([levels[recording] for recording in recordings], effects.index)
@@ -45,7 +45,7 @@ def levels_of(effects: pd.DataFrame, members: Sequence[Member], factor: str) -> 
 def condition_tests(
     effects: pd.DataFrame, levels: pd.Series, order: Sequence[str]
 ) -> Iterator[pd.DataFrame]:
-    """Each level by itself, and then each level against each earlier one."""
+    """Test each level by itself, and then each level against each earlier one."""
     for level in order:
         if (levels == level).any():
             yield pooled_tests(effects[levels == level]).assign(condition=level)
@@ -81,7 +81,7 @@ def _across_days(days: pd.DataFrame) -> pd.DataFrame:
 
 
 def _animal_variances(effects: pd.DataFrame, levels: pd.Series) -> pd.DataFrame:
-    """Of those means, from the recordings' own errors."""
+    """Compute the variance of each animal's mean, from the recordings' own errors."""
     variances = effects.assign(level=levels, variance=effects["standard_error"] ** 2)
     days = _of_mean(variances.groupby([*KEYS, "animal", "level", "day"])["variance"])
     return _of_mean(days.groupby([*KEYS, "animal", "level"])).unstack("level")
@@ -92,7 +92,7 @@ def _of_mean(variances: "pd.core.groupby.SeriesGroupBy") -> pd.Series:
 
 
 def differences(means: pd.DataFrame, variances: pd.DataFrame) -> pd.DataFrame:
-    """For each effect, a t test of the first column against the second: paired, or else Welch's."""
+    """Test each effect's first column against its second, by a paired t test or else Welch's."""
     paired, counted = _design(means.notna())
     condition, reference = (means[level].where(counted[level]) for level in means)
     by_pairs = _described(mean_of((condition - reference).groupby(KEYS)))
@@ -112,7 +112,7 @@ def differences(means: pd.DataFrame, variances: pd.DataFrame) -> pd.DataFrame:
 
 
 def _design(present: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
-    """Whether each effect is paired, and which means count. Their values play no part."""
+    """Decide which effects are paired, and which means count. Their values play no part."""
     both = present.all(axis=1)
     first, second = (present[level] & ~both for level in present)
     pairs, firsts, seconds = (x.groupby(KEYS).transform("sum") for x in (both, first, second))

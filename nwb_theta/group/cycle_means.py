@@ -16,8 +16,7 @@ _FEWEST_CYCLES = 30
 
 
 def cycle_means(members: Sequence[Member]) -> pd.DataFrame:
-    """Average over exploring cycles, and adjust to the study's mean speed along one shared
-    slope."""
+    """Average over exploring cycles, and adjust to the study's mean speed by one shared slope."""
     means = pd.DataFrame(member.labels | row for member in members for row in _rows(member))
     if means.empty:
         return means

@@ -52,7 +52,7 @@ def _with_shared_controls(effects: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_one_speed_slope(effects: pd.DataFrame) -> pd.DataFrame:
-    """Equation 10 has one speed slope for all days. Each effect becomes what it is with that slope.
+    """Refit the effects with one speed slope for all days, as Equation 10 has.
 
     Their weighted mean is then exactly the coefficient of one regression over all cycles.
     """

@@ -18,7 +18,7 @@ _OWN_NAMES = {name: f"stored_{name}" for name in ("animal", "day", "file", "name
 
 
 def joined_tables(members: Sequence[Member], matched: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Each stored table's plain columns, over all recordings."""
+    """Join each stored table's plain columns over all recordings."""
     parts: dict[str, list[pd.DataFrame]] = {}
     for member in members:
         for name, table in member.results.items():
@@ -35,7 +35,7 @@ def joined_tables(members: Sequence[Member], matched: pd.DataFrame) -> dict[str,
 
 
 def with_factors(table: pd.DataFrame, members: Sequence[Member]) -> pd.DataFrame:
-    """The sheet's columns after each row's file and module, as session_NAME if NAME is taken."""
+    """Insert the sheet's columns after `name`, each as session_NAME if NAME is taken."""
     if table.empty or not members[0].factors:
         return table
     table, recordings = table.copy(), pd.MultiIndex.from_frame(table[["file", "name"]])
@@ -49,7 +49,7 @@ def with_factors(table: pd.DataFrame, members: Sequence[Member]) -> pd.DataFrame
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    """Write a CSV file, with an apostrophe before text that a spreadsheet would run."""
     texts = table.select_dtypes(exclude=["number", "bool"])
     safe = table.assign(**{name: texts[name].map(_inert) for name in texts})
     safe.rename(columns=_inert).to_csv(path, index=False, encoding="utf-8-sig")

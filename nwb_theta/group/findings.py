@@ -19,7 +19,7 @@ from nwb_theta.group.pooling import FEWEST_ANIMALS, with_least_error
 
 
 def study_findings(members: Sequence[Member], tests: pd.DataFrame) -> pd.DataFrame:
-    """The same table as for a recording, with the animal as the unit."""
+    """Answer the questions of a recording, with the animal as the unit."""
     whole = tests if tests.empty else tests[tests["condition"] == ""]
     understated = [
         Caveat(x.standing, x.test, f"In {Path(member.file).name}: {x.caveat}")
@@ -46,7 +46,7 @@ def _named(question: Question, effect: Effect) -> str:
 
 
 def effect_of(test: Any) -> Effect:
-    """A row of the study's tests. Its component has a name and no row: that is `component_of`."""
+    """Read a row of the tests as an effect. Its component's name goes into `component_of`."""
     cautious = with_least_error(test)
     low, high = cautious.interval - cautious.estimate + test.animal_mean
     return Effect(

@@ -56,7 +56,7 @@ def _paired(fit: pd.DataFrame, template: pd.DataFrame) -> tuple[Ints, Ints, Floa
 
 
 def _closeness(similarity: Floats) -> Floats:
-    """Close matches come first. Noise has an arbitrary sign, so opposites are merely unlike."""
+    """Weigh close matches most. Noise has an arbitrary sign, so opposites are merely unlike."""
     return np.maximum(similarity, 0) ** 4
 
 

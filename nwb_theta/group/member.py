@@ -39,7 +39,7 @@ class Member:
         return {"animal": self.animal, "day": self.day, "file": self.file, "name": name}
 
     def recorded(self, kind: str) -> dict[str, str]:
-        """The keys and values of one kind of row of its provenance."""
+        """Read the keys and values of one kind of row of its provenance."""
         rows = self.results["provenance"]
         rows = rows[rows["kind"] == kind]
         return dict(zip(rows["key"], rows["value"], strict=True))

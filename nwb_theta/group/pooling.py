@@ -13,12 +13,12 @@ FEWEST_ANIMALS = 3
 
 
 def pooled_tests(effects: pd.DataFrame) -> pd.DataFrame:
-    """One row per effect, tested within these recordings, across days, and across animals."""
+    """Test each effect within these recordings, across days, and across animals."""
     return _within_recordings(effects).join(across_animals(effects, KEYS)).reset_index()
 
 
 def _within_recordings(effects: pd.DataFrame) -> pd.DataFrame:
-    """The coefficient of one model with a term for each recording, and so each animal and day.
+    """Pool as one model would that has a term for each recording, and so each animal and day.
 
     Where a recording gives no error, the p-values are combined by Fisher's method.
     """
@@ -30,7 +30,7 @@ def _within_recordings(effects: pd.DataFrame) -> pd.DataFrame:
         chance=shares * effects["chance"],
         variance=variances,
         spread=variances**2 / effects["degrees_of_freedom"],
-        surprise=-2 * np.log(p_values.clip(lower=np.finfo(float).tiny)),
+        chi_square=-2 * np.log(p_values.clip(lower=np.finfo(float).tiny)),
         n=effects["n"],
     )
     grouped = terms.groupby(KEYS)
@@ -39,7 +39,7 @@ def _within_recordings(effects: pd.DataFrame) -> pd.DataFrame:
     error = np.sqrt(sums["variance"])
     freedom = sums["variance"] ** 2 / sums["spread"]  # Welch-Satterthwaite
     from_errors = Estimate(sums["estimate"] - sums["chance"], error, freedom).p_value
-    from_tests = chdtrc(2 * count, sums["surprise"])
+    from_tests = chdtrc(2 * count, sums["chi_square"])
     alone = (count == 1) & from_tests.notna()
     return sums[["estimate", "chance"]].assign(
         standard_error=error,
@@ -50,7 +50,7 @@ def _within_recordings(effects: pd.DataFrame) -> pd.DataFrame:
 
 
 def across_animals(effects: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """t tests against chance of the days' means, and of the animals' means of those."""
+    """Test the days' means against chance, and the animals' means of those, by t tests."""
     days = day_means(effects.assign(excess=excess_of(effects, keys)), keys, ["estimate", "excess"])
     animals = days.groupby([*keys, "animal"]).mean()
     by_day, by_animal = (mean_of(x["excess"].groupby(keys)) for x in (days, animals))
@@ -77,7 +77,7 @@ def across_animals(effects: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def with_least_error(tests: Any) -> Estimate:
-    """A row's or each row's mean beyond chance, with an error no smaller than the recordings' own.
+    """Take the mean beyond chance, with an error no smaller than the recordings' own.
 
     A few animals can agree by chance more closely than they were measured (Knapp and Hartung 2003).
     """
@@ -87,7 +87,7 @@ def with_least_error(tests: Any) -> Estimate:
 
 
 def excess_of(effects: pd.DataFrame, keys: list[str]) -> pd.Series:
-    """Each estimate less its value by chance, if every recording knows that."""
+    """Subtract from each estimate its value by chance, if every recording knows that."""
     chance = effects["chance"]
     known = chance.notna().groupby([effects[key] for key in keys]).transform("all")
     return effects["estimate"] - chance.where(known, 0.0)
@@ -98,7 +98,7 @@ def day_means(effects: pd.DataFrame, keys: list[str], columns: list[str]) -> pd.
 
 
 def mean_of(groups: "pd.core.groupby.SeriesGroupBy") -> Estimate:
-    """With no error for a group that is too small, or whose values are all the same."""
+    """Average each group, with no error if it is too small or its values are all the same."""
     count, error = groups.count().to_numpy(), groups.sem().to_numpy()
     error = np.where((count >= FEWEST_ANIMALS) & (error > 0), error, np.nan)
     return Estimate(groups.mean().to_numpy(), error, count - 1.0)

@@ -13,8 +13,7 @@ from nwb_theta.stats.surrogates import p_value
 def reactivation_by_condition(
     members: Sequence[Member], matched: pd.DataFrame, effects: pd.DataFrame
 ) -> pd.DataFrame:
-    """Test reactivation in the whole study, with an empty `condition`, and then in each
-    condition."""
+    """Test reactivation in the whole study, with an empty `condition`, and in each condition."""
     groups = {"": list(members)}
     for member in members:
         if condition := member.factors.get("condition"):

@@ -28,7 +28,7 @@ def load_study(
     sheet: Path | pd.DataFrame | None,
     questions: Sequence[Formula] = (),
 ) -> list[Member]:
-    """The files that the sheet lists or, without one, all that have results called `name`."""
+    """Load the files that the sheet lists or, without one, all that have results called `name`."""
     if sheet is None:
         listed = [(path, Session(name=name)) for path in _annotated(paths, name)]
     else:
@@ -75,7 +75,7 @@ def _listed(
 
 
 def _annotated(paths: Iterable[Path], name: str | None) -> list[Path]:
-    """Each once. A file that was named must have results; one in a folder is left out."""
+    """List each file once. A named one must have results; one in a folder is left out without."""
     files: dict[object, Path] = {}
     for given in paths:
         for path in _within(given, name) if given.is_dir() else [given]:

@@ -45,8 +45,7 @@ def is_covariate(tests: pd.DataFrame) -> pd.Series:
 
 
 def _by_signal(member: Member, in_condition: bool) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Collect the cycles with each signal's theta. Older files have only the reference
-    channel's."""
+    """Collect the cycles with each signal's theta. Older files have only the reference's."""
     cycles = exploring_cycles(member)
     if cycles.empty:
         return

@@ -24,8 +24,7 @@ _OF_DIFFERENCES = ["condition_mean", "reference_mean", "day_design"]
 def study_tests(
     members: Sequence[Member], effects: pd.DataFrame, factors: Mapping[str, Sequence[str]]
 ) -> pd.DataFrame:
-    """Run every test of the study. Those of the whole study come first, with an empty
-    `condition`."""
+    """Run every test, first those of the whole study, which have an empty `condition`."""
     if effects.empty:
         return pd.DataFrame()
     parts = [pooled_tests(effects).assign(**dict.fromkeys(_CONTRAST, ""))]
@@ -64,8 +63,7 @@ def _of_factor(
 
 
 def corrected(tests: pd.DataFrame) -> pd.DataFrame:
-    """Correct p-values by family: one analysis over the study, within conditions or between
-    them."""
+    """Correct p-values by family: one analysis over the study, in conditions or between them."""
     p, is_difference = tests["p_animals"], tests["reference"] != ""
     family = [tests["analysis"], tests["kind"], tests["factor"], is_difference]
     terms = p.groupby([*family, tests["measure"]]).transform("count")
@@ -92,8 +90,7 @@ def _notes(test: Any) -> Iterator[str]:
 
 
 def between_conditions(tests: pd.DataFrame) -> pd.Series:
-    """Test whether each row is a difference. A regression over two conditions has other terms
-    too."""
+    """Select the differences. A regression over two conditions has other terms too."""
     return (tests["reference"] != "") & ~is_covariate(tests)
 
 

@@ -86,8 +86,7 @@ def ask(
     """
     formulas = formulas_of(question)
     if figure is not None:
-        from nwb_theta.report.answers import save_answers
-        from nwb_theta.report.saving import format_of
+        from nwb_theta.report.answers import format_of, save_answers
 
         format_of(as_path(figure))
     with variables_of(source, name, data, inputs, config, parameters) as variables:

@@ -10,13 +10,29 @@ from matplotlib.axes import Axes
 
 from nwb_theta.analyses.asking.answers import Answer
 from nwb_theta.analyses.asking.words import capitalised, component_name, listed, spoken
-from nwb_theta.report.saving import save_panels
+from nwb_theta.errors import ThetaError
+from nwb_theta.report.drawing import Format, drawn
+from nwb_theta.report.output import replacing
 from nwb_theta.report.style import GREY, INK, PALETTE, p_in_words
 
 
+def format_of(path: Path) -> Format | None:
+    """Choose the vector format by the file's name; None for a PNG."""
+    match path.suffix.lower():
+        case ".svg":
+            return "svg"
+        case ".pdf":
+            return "pdf"
+        case ".png":
+            return None
+    raise ThetaError(f"A figure's name must end in .svg, .pdf or .png, and {path.name} does not.")
+
+
 def save_answers(answers: Sequence[Answer], path: Path) -> None:
-    """Draw a panel for each answer."""
-    save_panels([partial(plot_answer, x) for x in answers], (3.6, 3.3), path)
+    """Draw a panel for each answer. The file replaces only one of ours that was not edited."""
+    drawing = drawn([partial(plot_answer, x) for x in answers], (3.6, 3.3), format_of(path))
+    with replacing(path) as draft:
+        (draft / path.name).write_bytes(drawing.vector or drawing.png)
 
 
 def plot_answer(answer: Answer, ax: Axes) -> None:
