@@ -134,7 +134,7 @@ def find_spiking_cycles(
 
     Any spike train gives waves once it is band-passed. So cycles are kept only while the animal
     moves or, where it is not tracked, while the firing around them is rhythmic. The band must be
-    `centred` on the rhythm if the phase is for spikes that are themselves in the pool.
+    `centred` on the rhythm if the phase is for spikes in the pool, or if no unit fires steadily.
     """
     parameters = parameters or CycleParameters()
     band_hz = parameters.theta_band_hz

@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
 
+from nwb_theta.analyses.cells.cell_types import CellParameters
+from nwb_theta.analyses.cells.step import theta_of_unit
 from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
-from nwb_theta.errors import NotApplicableError
+from nwb_theta.errors import NotApplicableError, ThetaWarning
 from nwb_theta.numerics import circular
 from nwb_theta.numerics.intervals import Intervals
-from nwb_theta.recording import Position, Units
+from nwb_theta.recording import Position, Recording, Units
+from nwb_theta.step import Context
 
 TIMES = np.arange(0, 240, 0.001)
 PHASE = 2 * np.pi * 8 * TIMES + 6 * np.sin(TIMES)
@@ -77,3 +80,16 @@ def test_cycles_need_movement_and_observation():
 def test_nearly_silent_stretches_make_no_rhythm():
     with pytest.raises(NotApplicableError, match="no theta rhythm"):
         pool_spikes(firing(1 + 50 * (np.sin(TIMES / 5) > 0)))
+
+
+def test_a_cell_is_set_against_a_centred_band_if_the_others_all_wax_and_wane():
+    phase, progress = PHASE + 2 * np.pi * 1.6 * TIMES, TIMES % 2 - 1
+    units = firing(100 * np.exp(-8 * progress**2) * (1 - np.cos(phase)))
+    given = CellParameters(principal_ids=tuple(range(10)))
+    with pytest.warns(ThetaWarning, match="without interneurons"):
+        theta = theta_of_unit(Context(Recording(units=units), {given.section: given}))(0)
+    errors = theta.at(TIMES) - phase
+    assert (
+        abs(circular.mean_vector(errors[np.isfinite(errors) & (abs(progress - 0.4) < 0.1)]).imag)
+        < 0.2
+    )
