@@ -15,7 +15,7 @@ from nwb_theta.analyses.spatial.sweeps import (
     sweep_effects,
     sweep_lengths,
 )
-from nwb_theta.analyses.spatial.sweeps.grounds import Routes
+from nwb_theta.analyses.spatial.sweeps.grounds import RUN_OUT_CM, Routes
 from nwb_theta.analyses.spatial.sweeps.tables import SweepEffects, SweepLengths
 from nwb_theta.analyses.spatial.track.linearization import TrackParameters, linearize
 from nwb_theta.analyses.spatial.track.movement import Track
@@ -25,7 +25,7 @@ from nwb_theta.analyses.theta.products import reference_signal
 from nwb_theta.analyses.theta.spiking import find_spiking_cycles, pool_spikes
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
 from nwb_theta.errors import warnings_to
-from nwb_theta.numerics.arrays import Bools, Floats, Ints
+from nwb_theta.numerics.arrays import Bools, Complexes, Floats, Ints
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.numerics.signal import Signal
@@ -244,6 +244,45 @@ def swept_spikes(
         return with_bursts(drawn, 0.15, rng)
 
     return Units.from_spike_times([train(x) for x in routes.at(rng.choice(running, cells)).place])
+
+
+def forking_spikes(
+    position: Position, track: Track, theta: ThetaPhase, sweeps: Sweeps, seed: int, cells: int = 60
+) -> Units:
+    """Place cells for a hybrid in a real W or T, whose sweeps enter either arm of a fork.
+
+    Their fields are round, of SD 10 cm and 15 Hz, so they also show where the animal leans.
+    """
+    rng, routes = np.random.default_rng(seed), Routes(track)
+    times = np.arange(track.running.starts[0], track.running.stops[-1], 0.004)
+    times = times[track.running.contains(times) & theta.valid.contains(times)]
+    cycle, share = np.divmod(np.interp(times, theta.times, theta.unwrapped) / TAU, 1)
+    cycle, place = (cycle - cycle.min()).astype(int), routes.at(times).place - RUN_OUT_CM
+    lane, ahead = place.imag.astype(int), sweeps.length_cm * sweeps.shape(share)
+    other = rng.random(cycle.max() + 1)[cycle] < sweeps.other_arm_share
+    other = cycle % 2 == 1 if sweeps.arms_alternate else other
+
+    def midline(lanes: list[int], along_cm: Floats) -> Complexes:
+        steps = (zip(routes.lanes[x].edges, routes.lanes[x].directions, strict=True) for x in lanes)
+        points = np.concatenate([track.midlines[e][::way] for x in steps for e, way in x]) @ [1, 1j]
+        return np.interp(along_cm, np.cumsum(np.abs(np.diff(points, prepend=points[0]))), points)
+
+    encoded = position.xy_at(times) @ np.array([1, 1j])
+    centres = rng.choice(encoded, cells)
+    for number in range(len(routes.lanes)):
+        own, ways = lane == number, [([number], lane == number)]
+        if arms := routes.exits(number):
+            entered = np.flatnonzero(np.isin(lane, arms) & (place.real > 15))
+            following = entered.take(np.searchsorted(entered, np.arange(len(lane))), mode="clip")
+            first = (lane[following] == arms[0]) ^ other
+            ways = [([number, arms[0]], own & first), ([number, arms[1]], own & ~first)]
+        for lanes, chosen in ways:
+            along = place.real[chosen]
+            encoded[chosen] += midline(lanes, along + ahead[chosen]) - midline(lanes, along)
+    timing = 1 - sweeps.firing_depth * np.cos(TAU * share)
+    rates = (0.2 + 15 * timing * np.exp(-0.5 * (np.abs(encoded - x) / 10) ** 2) for x in centres)
+    trains = (times[rng.random(len(times)) < 0.004 * each] for each in rates)
+    return Units.from_spike_times([with_bursts(train, 0.15, rng) for train in trains])
 
 
 def shifted_theta(

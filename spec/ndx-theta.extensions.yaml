@@ -12488,8 +12488,8 @@ groups:
       required: false
       default_value: fraction
   - name: share
-    doc: The share of their sweeps that enter this arm. Noise in the maps pulls it towards even
-      (fraction).
+    doc: The share of their sweeps that enter this arm. It is unbiased, so noise can take it outside
+      0 to 1. NaN if the cells do not tell the arms apart (fraction).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -12503,7 +12503,7 @@ groups:
       required: false
       default_value: fraction
   - name: share_se
-    doc: Its standard error over passes (fraction).
+    doc: Its standard error over approaches (fraction).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -12517,8 +12517,9 @@ groups:
       required: false
       default_value: fraction
   - name: share_if_taken
-    doc: That share where the animal then took this arm; NaN if it seldom did. Cells that fire by
-      route, and an animal that cuts the corner, raise it too (fraction).
+    doc: 'That share where the animal then took this arm; NaN if it seldom did. Cells that fire by route,
+      and an animal that cuts the corner, raise it too: the test sweep choice in effects allows for the
+      latter (fraction).'
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -12532,7 +12533,7 @@ groups:
       required: false
       default_value: fraction
   - name: share_if_taken_se
-    doc: Its standard error over passes (fraction).
+    doc: Its standard error over approaches (fraction).
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -12969,8 +12970,8 @@ groups:
       required: false
       default_value: probability
   - name: alternation
-    doc: In an open field, the square of the sideways travel that changes side with each cycle. It
-      is unbiased, so it can be negative. First row only (cm²).
+    doc: 'The square of the travel that changes side with each cycle: sideways in an open field, and into
+      the arms of a fork in a maze. It can be negative. First row only (cm²).'
     dtype: float32
     neurodata_type_inc: VectorData
     dims:

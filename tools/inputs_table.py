@@ -28,6 +28,7 @@ def with_inputs_table(page: str) -> str:
         "Units, track": replace(on_track, lfp=None),
         "LFP, units, open field": in_box,
         "LFP, units, track": on_track,
+        "LFP, units, maze": _simulated("T"),
     }
     closed = [_closed(recording) for recording in recordings.values()]
     rows = [["Question", *recordings], ["---"] * (1 + len(recordings))]

@@ -5,8 +5,9 @@ from typing import Any
 
 from benchmarks.calibration._trials import MAIN_DRAWS, Draw, Trial
 from nwb_theta.analyses.spatial.sweeps import sweep_effects, sweep_lengths
+from nwb_theta.analyses.spatial.sweeps.forks import sweep_choice
 from nwb_theta.effects import Effect
-from nwb_theta.tables import Table
+from nwb_theta.tables import Stored, Table
 from scenarios.sweeps import Session
 
 _LENGTHS = ("sweep length", "sweep length by level")
@@ -65,6 +66,15 @@ def _against_other_theta(seed: int) -> list[Table]:
     if seed % 2:
         return [sweep_lengths(session.with_noisy_electrodes(seed, 50, 50).fit)]
     return [sweep_lengths(session.with_theta_of(Session.of(seed + 1, cells=1, run_s=300)).fit)]
+
+
+def _at_forks(**traits: Any) -> Draw:
+    def draw(seed: int) -> list[Stored]:
+        session = Session.of(seed, shape="W", cells=60, length_cm=40, **traits)
+        choice = sweep_choice(session.fit, session.simulation.recording.require_position())
+        return [sweep_lengths(session.fit), choice] if choice else []
+
+    return draw
 
 
 def _not_speed(effect: Effect) -> bool:
@@ -145,6 +155,20 @@ TRIALS = (
         planted=lambda seed: [sweep_lengths(Session.of(seed, **_BOX).fit)],
         planted_is="they alternate",
         draws=400,
+    ),
+    Trial(
+        tests=("sweep alternation",),
+        null=_from_spikes(shape="box", cells=50, swing_deg=30, alternation=0.5),
+        null_is="sweeps go left or right at random, and theta is from those spikes",
+        planted=_from_spikes(shape="box", cells=50, swing_deg=30),
+        planted_is="they alternate",
+    ),
+    Trial(
+        tests=("sweep choice", "sweep alternation"),
+        null=_at_forks(other_arm_share=0.5),
+        null_is="sweeps of 40 cm enter either arm of a W-maze at random; 60 cells, 10 min",
+        planted=lambda seed: _at_forks(arms_alternate=seed % 2 == 1)(seed),
+        planted_is="in turn they all enter the arm then taken, or alternate, so half is full power",
     ),
     Trial(
         tests=("sweep effect",),

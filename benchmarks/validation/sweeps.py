@@ -10,9 +10,9 @@ from nwb_theta.analyses.spatial.sweeps import (
     SweepFit,
     cycle_sweeps,
     fit_sweeps,
-    sweep_forks,
     sweep_lengths,
 )
+from nwb_theta.analyses.spatial.sweeps.forks import sweep_choice
 from nwb_theta.analyses.spatial.sweeps.step import sweep_fit
 from nwb_theta.analyses.spatial.track.step import main_position, track
 from nwb_theta.analyses.theta.products import reference_signal
@@ -79,7 +79,8 @@ def _recovery(name: str, traits: dict[str, Any], seeds: int, limit: float) -> It
         session = Session.of(seed, **traits, **_SHAPES[seed % len(_SHAPES)])
         found.append(_found(session))
         if "swing_deg" in traits:
-            side = np.sqrt(max(session.fit.evidence.alternation().estimate, 0))
+            evidence = session.fit.evidence
+            side = np.sqrt(max(evidence.alternation(evidence.across).estimate, 0))
             swings.append(np.rad2deg(np.arctan2(side, session.fit.apparent.value)))
     length, low, high, planted = np.transpose(found)
     errors = length / planted - 1
@@ -187,18 +188,25 @@ def _single_cycles(seeds: int = 8) -> Iterator[Measurement]:
         yield share("Their cycles within 1.96 `sweep_sd` of it", inside, total, 0.9)
 
 
-def _forks(seeds: int = 10) -> Iterator[Measurement]:
+def _forks(seeds: int = 20) -> Iterator[Measurement]:
     for other in (0.0, 0.5, 1.0):
-        shares = []
+        found = []
         for seed in range(seeds):
-            session = Session.of(seed, shape="W", cells=40, length_cm=35, other_arm_share=other)
-            forks = sweep_forks(session.fit)
-            shares.append(np.nanmean(forks.share_if_taken[forks.approach == 0]))
+            traits: dict[str, Any] = {
+                "cells": 60,
+                "length_cm": 40,
+                "forward_share": (2 / 3, 1)[seed % 2],
+            }
+            session = Session.of(seed, shape="W", other_arm_share=other, **traits)
+            found.append(sweep_choice(session.fit, session.simulation.recording.require_position()))
+        tested = [each for each in found if each]
+        covered = sum(each.interval[0] <= 1 - other <= each.interval[1] for each in tested)
         yield Measurement(
-            f"`share_if_taken` from the stem of a W-maze, planted {1 - other:g}; 40 cells, sweeps "
-            f"of 35 cm, {seeds} sessions",
-            _spread(shares),
+            f"`sweep choice` in a W-maze, planted {1 - other:g}; 60 cells, sweeps of 40 cm, "
+            f"{len(tested)} of {seeds} sessions tested",
+            _spread([each.estimate for each in tested]),
         )
+        yield share("Their 95% intervals that hold the planted share", covered, len(tested), 0.9)
 
 
 def _recordings() -> Iterator[Measurement]:

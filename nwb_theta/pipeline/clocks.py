@@ -28,6 +28,7 @@ _NEED_LOCKING = (
     "sweep_effects",
     "sweep_readings",
     "sweep_forks",
+    "sweep choice",
 )
 """The tests, and the tables of tests, that place spikes within the LFP's theta cycles."""
 _NEED_ONE_CLOCK = ("ensembles", "tsc_locking", "glm: gamma gain")

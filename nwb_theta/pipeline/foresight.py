@@ -27,8 +27,8 @@ def closed_questions(
     if "cycles" in will_run:
         tables["cycles"] = pd.DataFrame({"speed": [0.0] if context.recording.position else []})
         tables["cycles"].attrs["reference"] = "lfp" if from_lfp(context) else "spikes"
-    if "track" in will_run and if_possible(track, context) is not None:
-        tables["track"] = pd.DataFrame()
+    if "track" in will_run and (path := if_possible(track, context)) is not None:
+        tables["track"] = pd.DataFrame(path.layout.nodes, columns=["from_node", "to_node"])
     if "generators" in will_run or context.parameters(SynchronyParameters).electrodes:
         tables["synchrony"] = pd.DataFrame()
     reasons: dict[str, str] = {}

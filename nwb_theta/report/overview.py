@@ -43,6 +43,7 @@ BEST_FIGURES = {
     "sweeps_by_gamma": "What changes a sweep",
     "sweeps_together": "Do cells sweep together?",
     "sweeps_alternate": "Left and right",
+    "sweeps_choose": "Sweeps at forks",
 }
 """For a finding's key, the title of the figure that shows it best."""
 

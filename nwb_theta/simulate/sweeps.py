@@ -45,6 +45,8 @@ class Sweeps:
     """The chance that the next sweep takes the other side; 0.5 is no alternation."""
     other_arm_share: float = 0.0
     """In a maze: the share of sweeps before the fork that enter the arm not then taken."""
+    arms_alternate: bool = False
+    """In a maze: whether they enter the two arms in turn, in place of that."""
 
     def shape(self, shares: Floats) -> Floats:
         """Give the distance ahead, from -½ to ½ of the length, by share of a cycle from its
@@ -103,7 +105,9 @@ def plant_sweeps(
     lengths += sweeps.gamma_step_cm * np.sign(balance) / 2
     lengths += sweeps.together * rng.normal(0, sweeps.spread_cm, count)
     angles = sweeps.together * _angles(sweeps, count, rng)
-    other_arm = (rng.random(count) < sweeps.other_arm_share) & behaviour.before_fork(middles)
+    other_arm = rng.random(count) < sweeps.other_arm_share
+    other_arm = np.arange(count) % 2 == 1 if sweeps.arms_alternate else other_arm
+    other_arm &= behaviour.before_fork(middles)
     return PlantedSweeps(sweeps, np.where(running, lengths, np.nan), angles, other_arm)
 
 

@@ -101,7 +101,9 @@ def _answer(results: Tables, question: Question) -> dict[str, Any]:
     if (effect := _planted_test(results, question)) is None:
         return row
     low, high = effect.interval
-    row |= {"estimate": effect.estimate, "low": low, "high": high, "chance": effect.chance}
+    sizes = {"estimate": effect.estimate, "low": low, "high": high, "chance": effect.chance}
+    even = effect.chance if question.key == "sweeps_choose" else 0  # it is planted beyond that
+    row |= {name: size - even for name, size in sizes.items()}
     return row | {"lower_bound": bool(effect.caveat)}
 
 

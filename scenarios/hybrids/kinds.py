@@ -8,7 +8,8 @@ import numpy as np
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.circular import TAU
 from nwb_theta.recording import LFP_RATE_HZ, Recording
-from nwb_theta.simulate import Probe, Ripples, Scenario, Sweeps
+from nwb_theta.simulate import Probe, Ripples, Scenario, Sweeps, lifelike, simulate
+from nwb_theta.simulate.place_cells import plant_place_cells
 from nwb_theta.simulate.presets import BURSTS
 from nwb_theta.simulate.probe import record
 from nwb_theta.simulate.ripples import PlantedRipples, plant_ripples
@@ -93,6 +94,19 @@ def _open_field(hybrid: Hybrid) -> Recording:
     swing = np.arcsin(np.sqrt(hybrid.size("sweeps_alternate")) / _SWEEPS.length_cm)
     cells = hybrid.cells.sweeping(Sweeps(length_cm=_SWEEPS.length_cm, swing_deg=np.rad2deg(swing)))
     return hybrid.recording(volts, cells.trains(rng) + hybrid.interneurons())
+
+
+def _maze(hybrid: Hybrid) -> Recording:
+    """Let a simulated animal run a figure-8, with cells that sweep by the background's theta."""
+    background, rng = hybrid.background, hybrid.rng
+    sweeps = Sweeps(length_cm=40.0, other_arm_share=0.5 - hybrid.size("sweeps_choose"))
+    scenario = lifelike(shape="figure8", run_s=background.duration_s, cells=0, lfp=False)
+    run, theta = simulate(scenario, int(rng.integers(2**31))), background.theta
+    cells = lifelike(shape="figure8", cells=hybrid.n_cells, sweeps=sweeps).place_cells
+    assert cells is not None
+    no_gamma = np.zeros(len(theta.peak_times))
+    planted = plant_place_cells(cells, run.truth.behaviour, theta, no_gamma, (), rng)
+    return replace(_on_own_lfp(hybrid, list(planted.trains)), position=run.recording.position)
 
 
 def _bursts(hybrid: Hybrid) -> Recording:
@@ -206,6 +220,7 @@ KINDS = {
             ("components", "sweeps_alternate"),
             present=(*_THETA, "sweeps", "precession"),
         ),
+        Kind(_maze, "lfp", ("sweeps_choose",), present=(*_THETA, *_REAL_GAMMA, *_SWEEPING)),
         Kind(
             _bursts,
             "track",

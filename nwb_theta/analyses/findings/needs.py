@@ -75,8 +75,22 @@ def track(tables: Tables) -> str:
 
 
 @foreseeable
-def open_field(tables: Tables) -> str:
-    return _not_on("a track", "an open field") if "track" in tables else ""
+def fork(tables: Tables) -> str:
+    if "track" not in tables:
+        return step("track")(tables) or _not_on("an open field", "a maze with a fork")
+    forks = np.bincount(tables["track"][["from_node", "to_node"]].to_numpy().ravel()).max() > 2
+    return "" if forks else _not_on("a track with no fork", "a maze with one")
+
+
+@foreseeable
+def two_sides(tables: Tables) -> str:
+    has_one_way = "track" in tables and fork(tables)
+    return _not_on("a track with no fork", "a fork or an open field") if has_one_way else ""
+
+
+def sweeps_in_turn(tables: Tables) -> str:
+    is_untested = "track" in tables and "p_alternation" not in tables.get("sweeps", ())
+    return "Too few successive sweeps reach well past a fork of two arms." if is_untested else ""
 
 
 def _not_on(actual: str, needed: str) -> str:

@@ -143,6 +143,10 @@ def plot_sweep_alternation(results: Results, ax: Axes) -> None:
     ax.set_aspect(1, "datalim")
 
 
+def _has_sides(table: pd.DataFrame) -> bool:
+    return "swing" in table and bool(table["p_alternation"].notna().any())
+
+
 def plot_sweep_forks(results: Results, ax: Axes) -> None:
     """The share of sweeps that enter each arm, beside the share of the animal's choices."""
     table = results["sweep_forks"]
@@ -150,7 +154,8 @@ def plot_sweep_forks(results: Results, ax: Axes) -> None:
     share, margin = table["share"], Z_95 * table["share_se"]
     places = _intervals(ax, names, share, share - margin, share + margin)
     ax.plot(table["taken"], places, "x", color=PALETTE[3])
-    ax.set(xlim=(-0.03, 1.03), xlabel="Share of sweeps (dots) and of choices (crosses)")
+    limits = np.nanmin([0, *share]) - 0.03, np.nanmax([1, *share]) + 0.03
+    ax.set(xlim=limits, xlabel="Share of sweeps (dots) and of choices (crosses)")
 
 
 def _opening(results: Results) -> str:
@@ -195,7 +200,18 @@ def _methods(results: Results) -> str:
             " Agreement between cells was tested by the products of different cells' scores in "
             "one cycle, less those between neighbouring cycles."
         )
-    if "p_alternation" in table:
+    if "sweep_forks" in results:
+        text += (
+            " The part of a sweep past a fork was scored with the maps of each arm, and scores "
+            "were scaled by those of runs along the arms. They were regressed on the arm then "
+            "taken, at equal sideways position of the animal."
+        )
+        if "p_alternation" in table:
+            text += (
+                " Alternation between arms (Kay et al. 2020) was tested by the products of "
+                "different cells' scores in successive cycles."
+            )
+    if "swing" in table:
         text += (
             " Left-right alternation (Vollan et al. 2025) was tested by the products of different "
             "cells' sideways scores two cycles apart, less those one cycle apart."
@@ -258,7 +274,7 @@ CHAPTER = Chapter(
             "hundreds of cells.",
             ("sweeps.p_alternation",),
             plot_sweep_alternation,
-            lambda results: [()] * bool(results["sweeps"]["p_alternation"].notna().any()),
+            lambda results: [()] * _has_sides(results["sweeps"]),
         ),
         Figure(
             "Sweeps at forks",

@@ -18,7 +18,7 @@ from tools.inputs_table import with_inputs_table
 
 ROOT = Path(__file__).parents[3]
 WITHOUT_AN_LFP = ("precession", "sequences", "sweeps", "sweeps_together", "sweeps_alternate")
-WITHOUT_AN_LFP += ("theta_locking", "theta_speed", "reactivation")
+WITHOUT_AN_LFP += ("theta_locking", "theta_speed", "reactivation", "sweeps_choose")
 
 
 @pytest.mark.parametrize("question", QUESTIONS, ids=lambda question: question.key)

@@ -133,16 +133,16 @@ class Evidence:
         terms, overlap = (self._products(x, 0) for x in self.across)
         return self._ratio(terms, overlap, np.ones(len(terms), bool))
 
-    def alternation(self) -> Estimate:
+    def alternation(self, sides: Scores) -> Estimate:
         """The square of the sideways travel that changes side with each cycle, in cm².
 
         A cycle then opposes the next and agrees with the one after. A bend in the path, or an
         error of heading, makes it agree with both, and more with the next.
         """
-        (values, information), followed = self.across, self.cycles.followed
+        (values, information), followed = sides, self.cycles.followed
         terms = self._products(values, 2) - self._products(values, 1)
         overlap = self._products(information, 2) + self._products(information, 1)
-        return self._ratio(terms, overlap, followed & np.roll(followed, -1))
+        return self._ratio(terms, overlap, followed & np.roll(followed, -1) & (overlap != 0))
 
     def _ratio(self, terms: Floats, overlap: Floats, chosen: Bools) -> Estimate:
         cycles = self.cycles

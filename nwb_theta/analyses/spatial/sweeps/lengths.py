@@ -9,6 +9,7 @@ import numpy as np
 from nwb_theta.analyses.rows import columns_of
 from nwb_theta.analyses.spatial.sweeps.evidence import UNKNOWN, WIDEST_SPREAD_CM
 from nwb_theta.analyses.spatial.sweeps.fitting import SweepFit
+from nwb_theta.analyses.spatial.sweeps.forks import fork_alternation
 from nwb_theta.analyses.spatial.sweeps.grounds import Arena
 from nwb_theta.analyses.spatial.sweeps.levels import GAMMA_FACTORS, Level, find_levels
 from nwb_theta.analyses.spatial.sweeps.running_cycles import SHARES
@@ -56,13 +57,10 @@ def sweep_lengths(
     rows = [_row(fit, *each) for each in zip(with_progress(levels, "Sweeps"), shared, strict=True)]
     table = columns_of(rows)
     limits = list(_limits(fit, rows[0]["p_together"], shared[0].error))
-    if isinstance(fit.ground, Arena):
-        sides = _sides(fit)
-        table |= {
-            name: np.r_[value, np.full(len(rows) - 1, np.nan)] for name, value in sides.items()
-        }
-        if np.isnan(sides["swing"]):
-            limits.append("Too few cells fire together to tell whether sweeps alternate in side.")
+    sides = _sides(fit) if isinstance(fit.ground, Arena) else _arms(fit)
+    table |= {name: np.r_[value, np.full(len(rows) - 1, np.nan)] for name, value in sides.items()}
+    if np.isnan(sides.get("swing", 0)):
+        limits.append("Too few cells fire together to tell whether sweeps alternate in side.")
     return SweepLengths(
         **table,
         profile_phases=wrap(fit.cut_phase + TAU * (SHARES + 0.5)),
@@ -128,7 +126,8 @@ def _shared_variances(fit: SweepFit, levels: list[Level]) -> list[Estimate]:
 
 def _sides(fit: SweepFit) -> dict[str, float]:
     """There is a swing to give if it is clear, or if one of the usual size would have been."""
-    found, length = fit.evidence.alternation().per(fit.correction.factor**-2), fit.length
+    evidence, length = fit.evidence, fit.length
+    found = evidence.alternation(evidence.across).per(fit.correction.factor**-2)
     found = Estimate(found.estimate, found.margin / Z_95)  # no degrees of freedom are stored
     usual = (length.value * np.tan(_USUAL_SWING)) ** 2
     telling = found.p_positive < _CLEARLY or usual > _ERRORS_FOR_POWER * found.error
@@ -139,6 +138,14 @@ def _sides(fit: SweepFit) -> dict[str, float]:
         "swing": np.arctan2(np.sqrt(max(found.estimate, 0)), length.value) if telling else np.nan,
         "p_alternation": _p_above_chance(found),
     }
+
+
+def _arms(fit: SweepFit) -> dict[str, float]:
+    """Give the alternation between the arms of a maze's forks, if it can be tested."""
+    if np.isnan((found := fork_alternation(fit)).error):
+        return {}
+    error = found.margin / Z_95  # no degrees of freedom are stored
+    return {"alternation": found.estimate, "alternation_se": error, "p_alternation": found.p_value}
 
 
 def backward_doubt(fit: SweepFit) -> str:

@@ -123,6 +123,19 @@ class Likelihood:
         return float(sum(np.log(x).sum(dtype=float) for _, x, _ in self._at_spikes()) - expected)
 
     @cached_property
+    def tuning(self) -> Floats:
+        """By slice: the slope of the firing on what the maps and gains predict, over places.
+
+        It is lowest where cells fire least, since stray spikes follow theta less than fields do.
+        """
+        cycles, seconds = self.path.cycles, self.path.occupancy[0]
+        at_spikes = np.concatenate([rates for _, rates, _ in self._at_spikes()])
+        by_chance = cycles.counts * self.exposure / seconds.sum(axis=1, keepdims=True)
+        predicted = cycles.counts * (seconds @ self.maps**2) / self.exposure
+        observed = np.bincount(cycles.spike_slice, at_spikes, SLICES) - by_chance.sum(axis=1)
+        return np.maximum(observed, 0) / np.maximum(np.sum(predicted - by_chance, axis=1), 1e-12)
+
+    @cached_property
     def scores(self) -> Floats:
         """Each spike's gain in log likelihood for each cm that the code lay further ahead."""
         cycles = self.path.cycles

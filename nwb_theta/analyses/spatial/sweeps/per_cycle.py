@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 from scipy.stats import truncnorm
 
 from nwb_theta.analyses.spatial.sweeps.evidence import UNKNOWN, WIDEST_SPREAD_CM
@@ -58,7 +59,9 @@ def cycle_sweeps(fit: SweepFit) -> CycleSweeps:
     if forks := list(find_forks(fit)):
         arm, probability = np.full(len(running), -1), np.full(len(running), np.nan)
         for fork in forks:
-            rows, chances = fork.rows[fork.observed], fork.probabilities[fork.observed]
+            observed = fork.before.observed
+            chances = softmax(fork.before.log_likelihoods / evidence.dispersion, axis=1)[observed]
+            rows = fork.before.rows[observed]
             arm[rows], probability[rows] = fork.arms[chances.argmax(axis=1)], chances.max(axis=1)
         columns |= {"sweep_arm": by_cycle(arm, -1), "sweep_arm_probability": by_cycle(probability)}
     return CycleSweeps(**columns)

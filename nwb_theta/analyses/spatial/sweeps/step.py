@@ -19,6 +19,7 @@ from nwb_theta.analyses.spatial.sweeps import (
     sweep_forks,
     sweep_lengths,
 )
+from nwb_theta.analyses.spatial.sweeps.forks import CHOICE, fork_limit, sweep_choice
 from nwb_theta.analyses.spatial.sweeps.lengths import backward_doubt
 from nwb_theta.analyses.spatial.sweeps.predictors import PREDICTORS
 from nwb_theta.analyses.spatial.sweeps.products import sweep_start, sweeping_cells
@@ -27,12 +28,16 @@ from nwb_theta.analyses.spatial.sweeps.start import UNSETTLED
 from nwb_theta.analyses.spatial.track.step import main_position, remapped_s, running_time, track
 from nwb_theta.analyses.theta.products import reference_channel, reference_signal, reference_units
 from nwb_theta.analyses.theta.step import theta_cycles, theta_phase
+from nwb_theta.errors import warn
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.signal import Signal
 from nwb_theta.step import Context, Step, if_possible, product, uses
 from nwb_theta.tables import Stored, Table
 
-_TABLES = ("sweeps", "sweep_effects", "sweep_readings")
+_TABLES = ("sweeps", "sweep_effects", "sweep_readings", CHOICE)
+_FEW_AT_A_FORK = (
+    "Few successive sweeps reach past a fork, so a preference for one arm can hide alternation."
+)
 
 
 @product(
@@ -130,6 +135,8 @@ def _check(context: Context) -> None:
     gamma_lfp,
     reference_units,
     remapped_s,
+    track,
+    main_position,
     SweepParameters,
     DecodingParameters,
 )
@@ -147,6 +154,18 @@ def _run(context: Context) -> Iterator[Stored]:
         SweepReadings.of(fit, own),
     )
     yield from (table for table in tables if table is not None)
+    if (path := if_possible(track, context)) is not None and path.layout.forks:
+        yield from _choice(context, fit)
+
+
+def _choice(context: Context, fit: SweepFit) -> Iterator[Stored]:
+    """Test the choices at a maze's forks, or say why they have no test."""
+    if limit := fork_limit(fit):
+        warn(f"The sweeps at the maze's forks have no test. {limit}")
+        context.caveat("invalid", ("sweep_forks", CHOICE, "sweep alternation"), limit)
+    elif choice := sweep_choice(fit, main_position(context)):
+        context.caveat("lower bound", ("sweep alternation",), _FEW_AT_A_FORK)
+        yield choice
 
 
 STEP = Step(

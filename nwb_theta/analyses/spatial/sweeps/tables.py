@@ -101,8 +101,8 @@ class SweepLengths(Table):
         "doubled, so that it agrees with the 95% interval"
     )
     alternation: Floats | None = column(
-        "In an open field, the square of the sideways travel that changes side with each cycle. It "
-        "is unbiased, so it can be negative. First row only",
+        "The square of the travel that changes side with each cycle: sideways in an open field, "
+        "and into the arms of a fork in a maze. It can be negative. First row only",
         "cm²",
         optional=True,
     )
@@ -189,16 +189,18 @@ class SweepForks(Table):
     n_cycles: Ints = column("The cycles whose sweep reaches past the junction")
     taken: Floats = column("The share of them after which the animal took this arm", "fraction")
     share: Floats = column(
-        "The share of their sweeps that enter this arm. Noise in the maps pulls it towards even",
+        "The share of their sweeps that enter this arm. It is unbiased, so noise can take it "
+        "outside 0 to 1. NaN if the cells do not tell the arms apart",
         "fraction",
     )
-    share_se: Floats = column("Its standard error over passes", "fraction")
+    share_se: Floats = column("Its standard error over approaches", "fraction")
     share_if_taken: Floats = column(
         "That share where the animal then took this arm; NaN if it seldom did. Cells that fire "
-        "by route, and an animal that cuts the corner, raise it too",
+        "by route, and an animal that cuts the corner, raise it too: the test sweep choice in "
+        "effects allows for the latter",
         "fraction",
     )
-    share_if_taken_se: Floats = column("Its standard error over passes", "fraction")
+    share_if_taken_se: Floats = column("Its standard error over approaches", "fraction")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -36,6 +36,11 @@ class Layout:
         return len(self.starts) > 1
 
     @property
+    def forks(self) -> bool:
+        """Whether three or more edges meet anywhere."""
+        return bool(np.bincount(self.nodes.ravel()).max() > 2)
+
+    @property
     def circular(self) -> bool:
         return not self.maze and bool(self.nodes[0, 0] == self.nodes[0, 1])
 

@@ -185,6 +185,6 @@ def test_next_to_no_data_gives_its_tables_with_wide_errors(shape, cells, run_s):
     # In 70 s of a W-maze, the animal does not take each arm often enough to map it.
     if shape == "figure8" or (shape, run_s) == ("W", 200):
         assert len(forks) >= 2
-        assert (forks.share_se > 0.15).all()
+        assert not (forks.share_se < 0.15).any()  # NaN where the arms cannot be told apart
     else:
         assert forks is None

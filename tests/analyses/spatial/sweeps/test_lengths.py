@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nwb_theta.analyses.spatial.sweeps import fit_sweeps, sweep_forks, sweep_lengths
+from nwb_theta.analyses.spatial.sweeps import fit_sweeps, sweep_lengths
 from nwb_theta.analyses.spatial.sweeps.grounds import Routes
 from nwb_theta.analyses.spatial.sweeps.running_cycles import SHARES
 from nwb_theta.analyses.spatial.sweeps.solving import solve
@@ -123,14 +123,3 @@ def test_lanes_turn_corners_and_end_at_junctions():
         ((3, 4), (1, 1)),
     ]
     assert [routes.exits(lane) for lane in range(4)] == [[2, 4], [], [], [1, 4]]
-
-
-def test_sweeps_at_a_fork_are_told_by_arm(session):
-    def share_into_the_arm_taken(other):
-        traits = {"shape": "T", "cells": 60, "length_cm": 50, "other_arm_share": other}
-        forks = sweep_forks(Session.of(2, **traits).fit)
-        assert forks.arm[forks.approach == 0].tolist() == [1, 2]
-        return forks.share_if_taken[forks.approach == 0].mean()
-
-    assert share_into_the_arm_taken(0) > 0.65 > 0.35 > share_into_the_arm_taken(1)
-    assert sweep_forks(session.fit) is None
