@@ -31,7 +31,7 @@ from nwb_theta.simulate.bursts import plant_bursts
 from nwb_theta.step import Context
 from scenarios.lifelike import planted_context
 
-_QUICK = (
+QUICK = (
     PlaceCellParameters(shuffles=99),
     PrecessionParameters(shuffles=99),
     DecodingParameters(shuffles=199),
@@ -63,7 +63,7 @@ class PlantedSession:
     @lru_cache(maxsize=100)
     def of(cls, scenario: Scenario, seed: int) -> "PlantedSession":
         simulation = simulate(scenario, seed)
-        return cls(scenario, simulation, planted_context(simulation, *_QUICK, seed=seed))
+        return cls(scenario, simulation, planted_context(simulation, *QUICK, seed=seed))
 
     @cached_property
     def sequences(self) -> DecodedSequences:

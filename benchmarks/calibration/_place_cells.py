@@ -1,6 +1,7 @@
 """The sessions that the trials of place cells share."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from nwb_theta.simulate import Scenario
@@ -13,6 +14,10 @@ UNLINKED = (
 )
 LONGER_IN_SLOW = "sweeps of 45 cm in slow gamma and 22 cm in medium, 80 cells"
 UNORDERED = "20, 40 or 80 theta-locked cells with no order in the cycle, for 5 min"
+FAST_THETA = (
+    "24 cells with no order in the cycle, and 0, 1 or 3 interneurons, for 5 min; theta is from "
+    "their spikes, and runs at 9.5 Hz"
+)
 
 
 def session(scenario: Callable[[int], Scenario], seed: int) -> PlantedSession:
@@ -21,6 +26,13 @@ def session(scenario: Callable[[int], Scenario], seed: int) -> PlantedSession:
 
 def unordered(seed: int) -> PlantedSession:
     return session(partial(coding, run_s=300), seed)
+
+
+def at_fast_theta(seed: int) -> Scenario:
+    """Near the edge of the theta band, where a filter shifts the phase of pooled spiking."""
+    scenario = coding(24, run_s=300)
+    theta = replace(scenario.theta, frequency_hz=9.5)
+    return replace(scenario, theta=theta, interneurons=(0, 1, 3)[seed % 3])
 
 
 def unlinked(seed: int, scenario: Callable[[int], Scenario] = sweeping) -> Gamma:

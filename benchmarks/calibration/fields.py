@@ -4,9 +4,11 @@ from dataclasses import replace
 from functools import partial
 
 from benchmarks.calibration._place_cells import (
+    FAST_THETA,
     LONGER_IN_SLOW,
     UNLINKED,
     UNORDERED,
+    at_fast_theta,
     longer_in_slow,
     precessing_in_medium,
     unlinked,
@@ -30,9 +32,10 @@ from nwb_theta.analyses.theta.step import theta_phase
 from nwb_theta.numerics.intervals import Intervals
 from nwb_theta.recording import Units
 from nwb_theta.simulate import simulate
+from nwb_theta.step import Context
 from nwb_theta.tables import Table
 from scenarios.lifelike import planted_context
-from scenarios.place_coding import Gamma, PlantedSession, coding, sweeping
+from scenarios.place_coding import QUICK, Gamma, PlantedSession, coding, sweeping
 
 _FEW = GammaStateParameters(shuffles=199)
 _BY_STATE = (
@@ -63,6 +66,13 @@ def _order_in_cycles(planted: PlantedSession) -> list[Table]:
     context = planted.context
     order = SequenceEffects.of([order_row(pooled_order(context))])
     return [*_fields(planted), order]
+
+
+def _from_fast_spikes(seed: int) -> list[Table]:
+    scenario = at_fast_theta(seed)
+    simulation = simulate(scenario, seed)
+    context = Context(simulation.recording, {each.section: each for each in QUICK}, seed)
+    return _order_in_cycles(PlantedSession(scenario, simulation, context))
 
 
 def _locking(seed: int, own_theta: bool = False) -> list[Table]:
@@ -116,6 +126,12 @@ TRIALS = (
         planted=lambda seed: _order_in_cycles(PlantedSession.of(sweeping(20), seed)),
         planted_is="sweeps of 25 cm, 20 cells",
         draws=MAIN_DRAWS,
+    ),
+    Trial(
+        tests=("fields: precession", "fields: precession of a field", "sequences: spike order"),
+        null=_from_fast_spikes,
+        null_is=FAST_THETA,
+        draws=400,
     ),
     Trial(
         tests=(

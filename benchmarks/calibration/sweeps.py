@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from benchmarks.calibration._place_cells import FAST_THETA, at_fast_theta
 from benchmarks.calibration._trials import MAIN_DRAWS, Draw, Trial
 from nwb_theta.analyses.spatial.sweeps import sweep_effects, sweep_lengths
 from nwb_theta.analyses.spatial.sweeps.forks import sweep_choice
@@ -27,6 +28,10 @@ def _from_spikes(**traits: Any) -> Draw:
         yield sweep_lengths(session.with_theta_from_spikes(interneurons=seed % 2 == 0).fit)
 
     return draw
+
+
+def _from_fast_spikes(seed: int) -> list[Table]:
+    return [Session.from_scenario(at_fast_theta(seed), seed).with_theta_from_spikes().lengths()]
 
 
 def _with_found_cycles(**traits: Any) -> Draw:
@@ -104,6 +109,7 @@ TRIALS = (
         null_is="theta from those spikes, half without interneurons; cells differ in phase",
         draws=400,
     ),
+    Trial(tests=_LENGTHS, null=_from_fast_spikes, null_is=FAST_THETA, draws=400),
     Trial(
         tests=("sweep effect",),
         null=lambda seed: [Session.of(seed, cells=24, run_s=300).effects()],

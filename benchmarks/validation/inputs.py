@@ -48,8 +48,9 @@ def _detection() -> Iterator[Measurement]:
 
 
 def _spectra(volts: Floats) -> Spectra:
-    powers = [periodogram(excerpt, 2250) for excerpt in volts.reshape(-1, 5000, 1)]
-    return Spectra(np.arange(2250) / 4, np.mean(powers, axis=0), len(powers))
+    powers = [periodogram(excerpt, 2250, 1 / 4) for excerpt in volts.reshape(-1, 5000, 1)]
+    mean = np.mean(powers, axis=0)
+    return Spectra(np.arange(2250) / 4, mean[0], mean[1:], len(powers))
 
 
 def _real_line_noise() -> Measurement:
