@@ -115,7 +115,7 @@ def _patches(
     from skimage.morphology import reconstruction  # slow to import
     from skimage.segmentation import watershed
 
-    bin_cm = max(np.ptp(maps.x) / max(len(maps.x) - 1, 1), 1e-9)
+    bin_cm = max(float(np.ptp(maps.x)) / max(len(maps.x) - 1, 1), 1e-9)
     visited, sd = np.isfinite(maps.rate[unit]), _SMOOTHING_CM / bin_cm
     cover = gaussian_filter(visited.astype(float), sd)
     rates = gaussian_filter(np.nan_to_num(maps.rate[unit]).astype(float), sd)
