@@ -25,6 +25,7 @@ _ALPHA = 0.05
 _CLEARLY = 0.01  # a weak test that barely passes overstates its effect
 _ERRORS_FOR_POWER = 2.5  # an effect this many errors large is found four times in five
 _SPREAD_FROM_BOUNDS = 1 / 6  # of the length: what errors of 10 ms gave in simulations
+_SPILT_SIDE = 0.15  # of the sideways variance; theta from spikes gave 0.12 in simulations
 _USUAL_LENGTH_CM = 15.0
 _USUAL_SPREAD_CM = 14.0
 _USUAL_SWING = np.deg2rad(30)  # Vollan et al. 2025
@@ -127,7 +128,12 @@ def _shared_variances(fit: SweepFit, levels: list[Level]) -> list[Estimate]:
 def _sides(fit: SweepFit) -> dict[str, float]:
     """There is a swing to give if it is clear, or if one of the usual size would have been."""
     evidence, length = fit.evidence, fit.length
-    found = evidence.alternation(evidence.across).per(fit.correction.factor**-2)
+    found = evidence.alternation(evidence.across)
+    if fit.cycles.reference == "spikes":
+        # A misplaced bound hands the end of one sweep to the start of the next, which opposes it.
+        spilt = _SPILT_SIDE * np.fmax(evidence.shared_side().estimate, 0)
+        found = replace(found, estimate=found.estimate - spilt)
+    found = found.per(fit.correction.factor**-2)
     found = Estimate(found.estimate, found.margin / Z_95)  # no degrees of freedom are stored
     usual = (length.value * np.tan(_USUAL_SWING)) ** 2
     telling = found.p_positive < _CLEARLY or usual > _ERRORS_FOR_POWER * found.error
