@@ -19,6 +19,7 @@ _CELL_S = 0.25
 _SMOOTHING_S = 0.02
 _MARGIN_S = 0.5
 _BOUT_CELLS = 9  # a run of ripples is over sooner
+_STATE_CELLS = 1441  # a level that holds for half of these six minutes is a state, and no bout
 _SWING_PERCENTILE = 75  # theta's, unless the animal nearly always rests
 _HIGHEST_HZ = 400.0  # many labs filter out what lies above
 _BAND_EDGES = np.array([0.12, 0.3, 0.6, 0.8, 1.0])
@@ -98,6 +99,7 @@ def _knocks(swing: Floats, bands: Floats, factor: float) -> Bools:
 
 def _muscle(bands: Floats, factor: float) -> Bools:
     """Mark bouts of broadband noise, each until it has faded, and larger twitches."""
+    bands = bands / _state_level(bands)
     level = _broadband(_sustained(bands))
     raised = level > np.sqrt(factor)
     bout = np.cumsum(~raised)
@@ -114,6 +116,12 @@ def _surges(hum: Floats, around_hum: Floats) -> Bools:
 def _broadband(bands: Floats) -> Floats:
     """Give the excess above the ripple band; 0 where a slower band stands out, as in a rhythm."""
     return bands[:, 2:].min(axis=1) * (_STANDS_OUT * bands[:, -1] > bands.max(axis=1))
+
+
+def _state_level(bands: Floats) -> Floats:
+    """Follow each band where it stays raised for minutes, as by muscle tone after sleep."""
+    size = min(_STATE_CELLS, len(bands))
+    return np.maximum(np.apply_along_axis(median_filter, 0, bands, size, mode="mirror"), 1)
 
 
 def _sustained(sizes: Floats) -> Floats:

@@ -56,6 +56,16 @@ def test_hum_that_is_switched_on_is_an_artefact_for_that_moment(rewritten):
     assert artefacts.duration < 2
 
 
+def test_waking_tone_after_a_longer_sleep_is_no_artefact_but_chewing_in_it_is(rewritten):
+    def waking(times):
+        chewing = (abs(times - 600) < 20) * np.sin(5 * np.pi * times) ** 4
+        return np.random.default_rng(0).normal(0, 2e-5 + 3e-5 * (times > 450) + 3e-4 * chewing)
+
+    artefacts = load(rewritten(with_signal(waking, 1000, duration_s=750))).lfp.artefacts
+    assert artefacts.contains(np.r_[580:620]).all()
+    assert artefacts.duration < 45
+
+
 def test_a_large_event_on_one_channel_is_no_artefact(rewritten):
     assert not load(rewritten(with_artefacts([8.1], channels=[2]))).lfp.artefacts
 
