@@ -23,6 +23,7 @@ _ERROR_STRETCHES = 20
 THETA_HARMONICS = 2.25
 _LONG_TAIL = 1.0  # noise gives a skewness of about 0.4
 _CYCLES_PER_STRETCH = 50
+_VALLEY = 0.9  # of a peak: without such a dip below it, it is the shoulder of a slower one
 PUBLISHED_HZ = {"tSC1": 22, "tSC2": 35, "tSC3": 54, "tSC4": 80, "tSC5": 169}
 _SAME_RATIO = 1.21  # half the way, in octaves, between the closest two of them
 
@@ -254,7 +255,8 @@ def _skewness_error(strength: Floats) -> Floats:
 def _main_peak(pattern: Floats, closest: int) -> int:
     """Find the highest peak, but for slower activity, which has more volts however loosely it
     follows. `closest` is the frequency that correlates best with strength."""
-    first = _uphill(pattern, closest)
+    peak = _uphill(pattern, closest)
+    first = int(np.flatnonzero(pattern[:peak] < _VALLEY * pattern[peak]).max(initial=0))
     return first + int(pattern[first:].argmax())
 
 

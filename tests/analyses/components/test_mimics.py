@@ -96,6 +96,15 @@ def test_a_component_is_named_by_its_main_peak_and_not_by_its_largest_weight():
     assert (fit.peak_frequency[0], fit.pattern_frequency[0]) == (50, 157)
 
 
+def test_a_component_is_not_named_by_a_shoulder():
+    rng, hz = np.random.default_rng(0), np.arange(10.0, 201)
+    slow, fast = np.exp(-0.5 * (np.log(hz / np.c_[[50, 90]]) / 0.23) ** 2)
+    own, other = rng.lognormal(0, 0.6, (2, 1500, 1))
+    signatures = own * (slow + 0.6 * fast) + 0.3 * other * slow
+    fit = fit_components(signatures, hz, ComponentParameters(components=2))
+    assert fit.pattern_frequency == pytest.approx([50, 50], abs=3)
+
+
 def test_each_published_component_goes_to_the_nearest_that_is_near_enough():
     hz, among = np.array([22, 33, 49, 64, 80, 110]), np.arange(6) > 0
     assert published_matches(hz, among).tolist() == ["", "tSC2", "tSC3", "", "tSC4", ""]
