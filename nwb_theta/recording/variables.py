@@ -13,6 +13,7 @@ from nwb_theta.numerics.intervals import Intervals
 SHORTEST_S = 0.25
 """An event or a pulse counts for this long. The cycle that holds it would tend to be a long one."""
 _GAP = 5  # usual steps between samples
+_SAMPLED = 0.4  # a switch that changes at more of its samples is a list of edges, and has no gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +35,7 @@ class Trace:
             for x in (np.where(known, self.values, 0), known)
         )
         between = np.column_stack([np.interp(middles, self.times, x) for x in self.values.T])
-        steps = np.diff(self.times)
-        near = steps <= _GAP * np.median(steps)
-        between[~Intervals.of(self.times[:-1][near], self.times[1:][near]).contains(middles)] = (
-            np.nan
-        )
+        between[~_without_gaps(self.times).contains(middles)] = np.nan
         means = np.divide(sums, counts, out=between, where=counts > 0)
         # Rounding in the sums must not make a constant seem to vary.
         return np.clip(means, np.fmin.reduce(self.values), np.fmax.reduce(self.values))
@@ -86,8 +83,8 @@ def from_samples(
     if values.dtype.kind not in "biuf":
         return _runs(times, values[:, 0], unit)
     values = np.where(np.isfinite(values), values, np.nan)
-    if values.shape[1] == 1 and len(levels := np.unique(values)) == 2 and np.isfinite(levels[1]):
-        return _switched(times, values[:, 0] == levels[1], *levels)
+    if values.shape[1] == 1 and len(levels := np.unique(values[np.isfinite(values)])) == 2:
+        return _switched(times, values[:, 0], *levels)
     return (
         _runs(times, values[:, 0], unit)
         if steps and values.shape[1] == 1
@@ -102,10 +99,20 @@ def _runs(times: Floats, values: NDArray[Any], unit: str = "") -> Periods:
     return Periods(times[firsts], np.r_[times[firsts[1:]], end], values[firsts], unit)
 
 
-def _switched(times: Floats, is_high: NDArray[Any], low: float, high: float) -> Periods:
-    """Join the pulses of a train into one period."""
-    runs = _runs(times, is_high)
-    on = Periods(runs.starts[runs.values], runs.stops[runs.values]).time
-    off = Intervals.of(runs.starts[0], runs.stops[-1]) - on
+def _switched(times: Floats, values: Floats, low: float, high: float) -> Periods:
+    """Join the pulses of a train into one period. NaN, and a gap in the samples, are unknown."""
+    runs, lost = _runs(times, values == high), _runs(times, np.isnan(values))
+    known = Intervals.of(runs.starts[0], runs.stops[-1])
+    known -= Intervals.of(lost.starts[lost.values], lost.stops[lost.values])
+    if len(runs.starts) < _SAMPLED * len(times):
+        known &= _without_gaps(times)
+    on = Periods(runs.starts[runs.values], runs.stops[runs.values]).time & known
+    off = known - on
     levels = np.repeat([low, high], [len(off), len(on)])
     return Periods(np.r_[off.starts, on.starts], np.r_[off.stops, on.stops], levels)
+
+
+def _without_gaps(times: Floats) -> Intervals:
+    steps = np.diff(times)
+    near = steps <= _GAP * np.median(steps)
+    return Intervals.of(times[:-1][near], times[1:][near])

@@ -45,6 +45,8 @@ class Adjusted(NamedTuple):
     """(observation,), less its fit to the covariates."""
     responses: Floats
     """(observation, response), likewise."""
+    scatter: Floats
+    """(observation, response): what the slope and all covariates but drift leave."""
     clusters: Ints
 
 
@@ -90,14 +92,14 @@ def adjusted_slopes(
         white = (weight * x / (weight @ x**2)) ** 2 @ (y - x[:, None] * fit.estimate) ** 2
         errors = np.sqrt(white + np.maximum(fit.error**2 - white, 0) / kept)
         slopes = [replace(slope, error=error) for slope, error in zip(slopes, errors, strict=True)]
+    unexplained = responses - predictor[:, None] * np.nan_to_num(fit.estimate)
+    wandering = held.without("drift").weighted(weight).residuals(unexplained)
     if np.isfinite(fit.error).all() and not _is_fine(drift):
-        unexplained = responses - predictor[:, None] * fit.estimate
-        wandering = held.without("drift").weighted(weight).residuals(unexplained)
         slopes = [
             allowing_for_drift(slope, left, weight, x, held.times, np.arange(len(x)))
             for slope, left in zip(slopes, wandering.T, strict=True)
         ]
-    return Adjusted(slopes, confounders, x, y, clusters)
+    return Adjusted(slopes, confounders, x, y, wandering, clusters)
 
 
 def _separable(predictor: Floats, covariates: Covariates) -> tuple[Covariates, tuple[str, ...]]:

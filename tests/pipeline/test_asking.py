@@ -10,6 +10,8 @@ from pynwb.misc import IntervalSeries
 
 import nwb_theta
 from nwb_theta import ThetaError, ask
+from nwb_theta.analyses.asking.answers import answer
+from nwb_theta.analyses.asking.formula import Formula
 from nwb_theta.cli import main
 from nwb_theta.pipeline.asking import variables_of
 from nwb_theta.report import write_report
@@ -33,6 +35,8 @@ def add_variables(nwbfile, times, pupil):
     nwbfile.add_stimulus(series("ttl", pulses.astype(np.uint8), rate=2000.0))
     nwbfile.add_acquisition(series("warmth", np.arange(25.0), "°C", rate=0.1))
     nwbfile.add_acquisition(series("wide", np.tile(np.arange(20.0), (50, 1)), rate=1.0))
+    heading = np.arange(SECONDS * 50) * 7.0 % 360
+    nwbfile.add_acquisition(series("heading", heading, "degrees", rate=50.0))
     edges = np.c_[LASER, LASER + 12].ravel()
     nwbfile.add_acquisition(
         IntervalSeries(name="light", data=[1, -1] * len(LASER), timestamps=edges)
@@ -40,7 +44,7 @@ def add_variables(nwbfile, times, pupil):
     for name in ("correct", "cue"):
         nwbfile.add_trial_column(name, "A property of the trial")
     for number, start in enumerate(np.arange(0.0, SECONDS, 8)):
-        cue = ("tone", "light", "odour")[number * 7 // 2 % 3]
+        cue = ("tone", "light", "none")[number * 7 // 2 % 3]
         nwbfile.add_trial(start, start + 7, correct=bool(number % 3), cue=cue)
     nwbfile.add_time_intervals(drug := TimeIntervals(name="drug"))
     drug.add_row(start_time=120.0, stop_time=240.0)
@@ -130,11 +134,42 @@ def test_the_files_variables_are_read_at_any_rate(results):
     assert set(wide.values[times < 48]) == {17} and np.isnan(wide.values[times > 50]).all()
 
 
+def test_a_heading_in_degrees_is_an_angle(results):
+    terms = ask(results, "frequency ~ heading")["term"]
+    assert terms.tolist() == ["cos(heading)", "sin(heading)"]
+
+
+def test_a_switch_is_unknown_where_it_is_nan_or_has_no_samples(results):
+    times, peaks = np.r_[0:100:0.1, 150:SECONDS:0.1], results.cycles["peak_time"].to_numpy()
+    switch = np.where(abs(times - 50) < 10, np.nan, times % 24 < 12)
+    edges = np.array([0, 5, 10, 15, 200]), np.arange(5) % 2
+    with variables_of(results, data={"x": (times, switch), "edges": edges}) as variables:
+        (found,), (listed,) = variables["x"], variables["edges"]
+    assert found.levels == ("0", "1") and np.isfinite(listed.values).all()
+    lost = (abs(peaks - 50) < 10) | (abs(peaks - 125) < 25)
+    assert np.mean(np.isnan(found.values) == lost) > 0.99
+
+
+def test_a_name_may_hold_a_plus(results):
+    data = {"Ca2+ signal": np.random.default_rng(0).normal(size=len(results.cycles))}
+    row = one(results, "frequency ~ Ca2+ signal + pupil+acceleration", data=data)
+    assert row.term == "Ca2+ signal" and row.controls.endswith("pupil, acceleration")
+
+
+def test_the_dots_of_trials_keep_the_scatter_that_drift_takes_up(results):
+    rng, trial = np.random.default_rng(0), (results.cycles["peak_time"] // 8).astype(int)
+    data = {"y": rng.normal(size=31).cumsum()[trial]}
+    with variables_of(results, data=data) as variables:
+        (found,) = answer(Formula.parse("y ~ trials.correct"), variables)
+    level, y = found.dots.T
+    assert np.std(y - level * found.effect.estimate) > 0.7 * data["y"].std()
+
+
 def test_categories_get_a_row_for_each_level(results):
     cycles = results.cycles
     tone = np.isin(cycles["peak_time"] // 8 * 7 // 2 % 3, 0)
     rows = ask(results, "y ~ trials.cue + acceleration", {"y": cycles["frequency"] * 0.1 + tone})
-    assert rows["term"].tolist() == [f"trials.cue: {x} minus light" for x in ("odour", "tone")]
+    assert rows["term"].tolist() == [f"trials.cue: {x} minus light" for x in ("none", "tone")]
     np.testing.assert_allclose(rows["estimate"], [0, 1], atol=0.02)
     assert rows["controls"][0] == "speed, position, direction, drift, duration, acceleration"
     assert (rows["degrees_of_freedom"] < 20).all()

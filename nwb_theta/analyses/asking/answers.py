@@ -122,9 +122,9 @@ def _fitted(
         if sample.readings and predictor.name == "frequency":
             slope = sample.readings.beyond_timing(slope, step)
         adjusted = np.c_[fit.predictor * step, fit.responses[:, column]]
-        if level:  # each cycle keeps its level, and gets back the part of the effect that was held
-            moved = x - centre[0] - fit.predictor
-            adjusted += np.c_[moved, moved * np.nan_to_num(slope.estimate)]
+        if level:  # the drift takes up much of a trial's own noise, which its dot must show
+            fitted = (x - centre[0]) * np.nan_to_num(slope.estimate)
+            adjusted = np.c_[x - centre[0], fitted + fit.scatter[:, column]]
         middle = float(centre[0]), float(centre[1 + column])
         found = replace(
             blank, step=step, dots=_means(adjusted, sets, weights) + middle, centre=middle

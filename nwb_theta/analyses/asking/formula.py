@@ -8,7 +8,8 @@ from pydantic import field_validator
 from nwb_theta.errors import ThetaError
 from nwb_theta.parameters import Section
 
-_PLUS = re.compile(r"\+(?![^()]*\))")  # but not a sign within brackets
+_PLUS = re.compile(r"(?:(?<!\w)\+|\+(?=[^\W_]))(?![^()]*\))")
+"""Not a sign within brackets, nor the end of a word such as Ca2+."""
 _EXAMPLE = '"sweep_length ~ pupil", or "frequency ~ trials.correct + acceleration"'
 
 
@@ -26,8 +27,8 @@ class Formula(NamedTuple):
         names = [name.strip() for name in (left, *_PLUS.split(right))]
         if "~" in right or _PLUS.search(left) or not all(names):
             raise ThetaError(
-                f"{text!r} is no question. Write one outcome, ~, and a predictor, then + before "
-                f"each further thing to hold equal: {_EXAMPLE}."
+                f"{text!r} is no question. Write, in quotes, one outcome, ~, and a predictor, then "
+                f"+ before each further thing to hold equal: {_EXAMPLE}."
             )
         if len(set(names)) < len(names):
             raise ThetaError(f"{text!r} names a variable twice. Name each once.")

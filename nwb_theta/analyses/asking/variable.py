@@ -11,7 +11,7 @@ from nwb_theta.numerics.arrays import Floats, Ints
 from nwb_theta.recording.variables import Periods
 
 _MOST_LEVELS = 20
-_UNKNOWN = ("", "unknown")
+_UNKNOWN = ("", "unknown", "nan", "na", "n/a")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Variable:
             return numbers.as_category() if is_pair else numbers
         texts = values.astype(str)
         distinct = dict.fromkeys(texts) if in_order else sorted(np.unique(texts), key=str.casefold)
-        levels = [x for x in distinct if x not in _UNKNOWN]
+        levels = [x for x in distinct if x.lower() not in _UNKNOWN]
         return cls(name, _places(name, texts, levels), levels=tuple(map(str, levels)), **others)
 
     @classmethod

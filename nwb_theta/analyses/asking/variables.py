@@ -18,6 +18,7 @@ from nwb_theta.analyses.findings.question import Tables
 from nwb_theta.analyses.stages.tables import COMPONENT_TABLES, StageParameters
 from nwb_theta.analyses.theta.cycle_table import ThetaCycles
 from nwb_theta.errors import NotApplicableError
+from nwb_theta.numerics.arrays import Floats
 from nwb_theta.recording.variables import Periods, Trace, Unread
 from nwb_theta.step import Context
 from nwb_theta.tables import Entry, Table
@@ -28,7 +29,8 @@ _PRESUMES = {"sweep_": "sweeps", "tsc_": "components", "baseline_tsc_": "compone
 _PRESUMES |= {"coupling_": "coupling"}
 _NUMBER = r"\s*([-+]?\d+\.?\d*)\s*"
 _DIRECTIONS = ("laps.direction", "laps.journey")
-_ANGLES = ("rad", "radian", "radians")
+_RADIANS, _DEGREES = ("rad", "radian", "radians"), ("°", "deg", "degree", "degrees")
+_ROUND_DEG = 300  # a smaller range, as of an eye's angle or a temperature, does not wrap
 
 
 class Offer(NamedTuple):
@@ -152,9 +154,9 @@ class Variables:
         means: NDArray[Any] = found.values
         names = [f"{name}[{i + (column or 0)}]" for i in range(means.shape[1])]
         names = [name] if len(names) == 1 and column is None else names
-        if found.unit.lower() in _ANGLES:  # an angle has no slope, but its cosine and sine have
+        if (angles := _in_radians(found)) is not None:  # it has no slope, but cosine and sine have
             names = [f"{part}({x})" for part in ("cos", "sin") for x in names]
-            found = Trace(found.times, np.c_[np.cos(means), np.sin(means)])
+            found = Trace(found.times, np.c_[np.cos(angles), np.sin(angles)])
         means = found.means(cycles.start_time, cycles.stop_time)
         return [Variable(*each, found.unit) for each in zip(names, means.T, strict=True)]
 
@@ -194,6 +196,14 @@ def known_name(name: str, known: Mapping[str, Any]) -> str:
     close = close or difflib.get_close_matches(name, known, n=1)
     hint = f" Did you mean {' or '.join(close)}?" if close else ""
     raise NotApplicableError(f"There is no variable {name}.{hint} There are: {', '.join(known)}.")
+
+
+def _in_radians(trace: Trace) -> Floats | None:
+    """Convert an angle that wraps round; None for any other series."""
+    unit, known = trace.unit.lower(), trace.values[np.isfinite(trace.values)]
+    if unit in _DEGREES and known.size and np.ptp(known) > _ROUND_DEG:
+        return np.radians(trace.values)
+    return trace.values if unit in _RADIANS else None
 
 
 def _split(name: str) -> tuple[str, int | None]:

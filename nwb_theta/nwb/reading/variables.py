@@ -48,7 +48,10 @@ def _of_table(name: str, node: Node, file: Catalogue) -> Iterator[tuple[str, Unr
         if column is None:
             return Periods(starts, stops)
         if table.holds_text(column):
-            return Periods(starts, stops, table.texts(column))
+            # As they are written, since "none" or "-" may name a condition.
+            cells = table.by_row(column, table.decoded(column))
+            texts = [", ".join(map(as_text, cell.ravel())) for cell in cells]
+            return Periods(starts, stops, np.array(texts, str))
         is_flag = table.column(column).array.dtype == bool and not table.indexes(column)
         values = table.values(column) if is_flag else table.numbers(column)
         return Periods(starts, stops, values, table.column(column).text("unit"))
@@ -98,7 +101,8 @@ def _samples(node: Node, data: Node, file: Catalogue, column: int | None) -> Tra
     for rows in (slice(first, min(first + length, whole)) for first in range(0, whole, length)):
         stored = data[rows] if column is None or width == 1 else data[rows, column]
         steps = stored.reshape(len(stored) // step, step, -1)
-        is_switch = np.all((stored == stored.min()) | (stored == stored.max()))
+        low, high = np.fmin.reduce(stored, None), np.fmax.reduce(stored, None)
+        is_switch = not np.any((low < stored) & (stored < high))
         values.append(steps.max(axis=1) * 1.0 if is_switch else steps.mean(axis=1, dtype=float))
         if timing.stamps is None:
             times.append(np.arange(rows.start + (step - 1) / 2, rows.stop, step) / rate_hz)

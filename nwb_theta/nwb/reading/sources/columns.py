@@ -132,11 +132,11 @@ class Columns:
 
     def cells(self, name: str) -> list[NDArray[Any]]:
         """Read each row's values."""
-        return self._by_row(name, self.values(name))
+        return self.by_row(name, self.values(name))
 
     def labels(self, name: str, meanings: bool = True) -> list[list[str]]:
         """Read each row's values as words; those that say nothing are left out."""
-        cells = self._by_row(name, self.decoded(name, meanings))
+        cells = self.by_row(name, self.decoded(name, meanings))
         return [
             [text for value in cell.ravel() if (text := known(as_text(value)))] for cell in cells
         ]
@@ -147,7 +147,8 @@ class Columns:
             return np.full(len(self), "")
         return np.array([", ".join(row) for row in self.labels(name)], dtype=str)
 
-    def _by_row(self, name: str, values: NDArray[Any]) -> list[NDArray[Any]]:
+    def by_row(self, name: str, values: NDArray[Any]) -> list[NDArray[Any]]:
+        """Split a column's values among the rows."""
         return [values[start:stop] for start, stop in pairwise(self.bounds(name))]
 
     def decoded(self, name: str, meanings: bool = True) -> NDArray[Any]:
