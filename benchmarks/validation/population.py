@@ -17,6 +17,7 @@ from nwb_theta.analyses import population
 from nwb_theta.analyses.components import step as components
 from nwb_theta.analyses.population import ensembles_step as ensembles
 from nwb_theta.analyses.population import reactivation_step as reactivation
+from nwb_theta.analyses.ripples import step as ripples
 from nwb_theta.analyses.stages import step as stages
 from nwb_theta.analyses.stages.comparison import compare_coupling
 from nwb_theta.analyses.theta import step as theta
@@ -80,11 +81,10 @@ def _recovery() -> Iterator[Measurement]:
 
 def _recovered(simulation: Simulation) -> Iterator[tuple[tuple[str, float, float], float]]:
     context = Context(simulation.recording, {"sift": SiftParameters(ensembles=16)})
-    tables = {
-        table.name: table
-        for module in (ensembles, reactivation, stages)
-        for table in module.STEP.run(context)
-    }
+    tables = {}
+    for module in (components, ripples, ensembles, reactivation, stages):
+        context.stored[module.STEP.name] = results = list(module.STEP.run(context))
+        tables |= {table.name: table for table in results}
     strength = components.component_strengths(context).tsc_strength
     slow, medium, fast = _following(context, simulation, strength)
     model = tables["ensembles"]
