@@ -100,11 +100,15 @@ def phase_sources(context: Context, activity: CycleActivity) -> list[PhaseSource
         sources.append(PhaseSource(second, imfs, imfs_hz, moved))
     doubtful = sum(how != "other group" for how in apart.values())
     if doubtful and not has_witness(lfp.bandwidth_hz):
-        warn(
+        why = (
             f"{doubtful} cells may take their tSC phase from their own electrode, where spike "
             "waveforms can mimic locking, and the LFP is sampled too slowly to find and subtract "
             "those. The column tsc_locking.separation marks them."
         )
+        if 2 * doubtful > len(activity.units):
+            context.caveat("invalid", "locking", why)
+        else:
+            warn(why)
     if 2 * len(apart.keys() & reference_leaks(context)) > len(activity.units):
         why = "Most cells leak into the LFP, and subtracting their spikes takes true locking too."
         context.caveat("lower bound", "locking", why)

@@ -15,6 +15,7 @@ from nwb_theta.recording import Recording
 _BRISK_CM_S = 5.0
 _LONGEST_PAUSE_S, _SHORTEST_BOUT_S = 30.0, 30.0
 _SHORTEST_MOVE_S = 1.0
+_SHORTEST_REST_S = 10.0
 
 
 def _ordered(period: str | tuple[float, float]) -> str | tuple[float, float]:
@@ -108,7 +109,7 @@ def rest_run_rest(
     earlier = before.intervals & Intervals.of(-np.inf, middle.start)
     later = after.intervals & Intervals.of(middle.stop, np.inf)
     for role, rest, word in (("pre", earlier, "before"), ("post", later, "after")):
-        if not rest and role not in given:
+        if (rest & _with_spikes(recording)).duration < _SHORTEST_REST_S and role not in given:
             raise NotApplicableError(
                 f"Reactivation needs a rest {word} the run, {middle}, and neither the epochs nor "
                 f"the movement show one. To name one, --set reactivation.{role}=TAG."
@@ -123,6 +124,13 @@ def rest_run_rest(
         middle,
         Span(after.label, later, after.reason),
     )
+
+
+def _with_spikes(recording: Recording) -> Intervals:
+    """Give the time from the first spike to the last, or all time if there is none."""
+    trains = [x for x in (recording.units.spike_times if recording.units else ()) if len(x)]
+    first = min((x[0] for x in trains), default=-np.inf)
+    return Intervals.of(first, max((x[-1] for x in trains), default=np.inf))
 
 
 def _epochs(recording: Recording) -> list[Span]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 import nwb_theta
 from nwb_theta.analyses.components import ComponentParameters, fit_components
@@ -108,3 +109,18 @@ def test_a_component_is_not_named_by_a_shoulder():
 def test_each_published_component_goes_to_the_nearest_that_is_near_enough():
     hz, among = np.array([22, 33, 49, 64, 80, 110]), np.arange(6) > 0
     assert published_matches(hz, among).tolist() == ["", "tSC2", "tSC3", "", "tSC4", ""]
+
+
+@pytest.mark.parametrize(("decimation", "verdict"), [(1, "found"), (5, "cannot tell")])
+def test_locking_is_not_judged_where_the_lfp_is_too_slow_to_show_leaks(
+    decimation, verdict, tmp_path
+):
+    simulation = mimicked("none", SLOW, locking=1, duration_s=60)
+    lfp = simulation.recording.lfp
+    volts = resample_poly(lfp.channel(0).values[:], 1, decimation)
+    slow = Lfp.from_array(volts, lfp.grid.rate_hz / decimation, electrodes=lfp.electrodes)
+    simulation = replace(simulation, recording=replace(simulation.recording, lfp=slow))
+    results, verdicts = annotated(simulation, tmp_path, "ensembles")
+    assert verdicts["locking"] == verdict
+    reason = results["findings"].set_index("key")["limit"]["locking"]
+    assert ("too slowly" in reason) == (decimation > 1)
