@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measuring import Measurement, seconds, speed_up
 from nwb_theta.analyses import population
+from nwb_theta.analyses.ripples import detect_ripples
 from nwb_theta.numerics.arrays import Floats
 from nwb_theta.numerics.parallel import working_with
 from nwb_theta.numerics.signal import Signal
@@ -62,7 +63,7 @@ def _whole_analyses(
         pre, activity.counts, post, activity.strong, activity.units, None, speed, xy_cm
     )
     work = {
-        "Ripples in an hour of one channel": lambda: population.detect_ripples(
+        "Ripples in an hour of one channel": lambda: detect_ripples(
             Lfp.from_array(noise[:, 0], LFP_RATE_HZ)
         ),
         "The model with both speed controls": lambda: population.predict_strength(

@@ -13,12 +13,12 @@ import numpy as np
 
 import nwb_theta
 from benchmarks.measuring import Measurement, has_recordings, real_copy, share
-from nwb_theta.analyses import population
+from nwb_theta.analyses import stages
 from nwb_theta.analyses.components import step as components
 from nwb_theta.analyses.population import ensembles_step as ensembles
 from nwb_theta.analyses.population import reactivation_step as reactivation
 from nwb_theta.analyses.ripples import step as ripples
-from nwb_theta.analyses.stages import step as stages
+from nwb_theta.analyses.stages import step as stages_step
 from nwb_theta.analyses.stages.comparison import compare_coupling
 from nwb_theta.analyses.theta import step as theta
 from nwb_theta.analyses.theta.decomposition import SiftParameters
@@ -82,7 +82,7 @@ def _recovery() -> Iterator[Measurement]:
 def _recovered(simulation: Simulation) -> Iterator[tuple[tuple[str, float, float], float]]:
     context = Context(simulation.recording, {"sift": SiftParameters(ensembles=16)})
     tables = {}
-    for module in (components, ripples, ensembles, reactivation, stages):
+    for module in (components, ripples, ensembles, reactivation, stages_step):
         context.stored[module.STEP.name] = results = list(module.STEP.run(context))
         tables |= {table.name: table for table in results}
     strength = components.component_strengths(context).tsc_strength
@@ -125,7 +125,7 @@ def _stage_intervals() -> Iterator[Measurement]:
         cycles, _ = models.two_stages(rng)
         planted = 0.3 * (cycles.stage == "later") + 0.1 * cycles.speed
         values = planted[:, None] + models.strengths(rng, len(planted), 5)
-        table = population.compare_stages({"x": values}, population.find_contrasts(cycles))
+        table = stages.compare_stages({"x": values}, stages.find_contrasts(cycles))
         for name in ("interval", "matched_interval"):
             low, high = getattr(table, name).T * table.baseline_sd
             covered[name] += list((low < 0.3) & (high > 0.3))
@@ -148,17 +148,17 @@ def _false_positives(
 
 def _null_stages(rng: np.random.Generator) -> PValues:
     cycles, trials = models.two_stages(rng)
-    zones = population.StageParameters(circles_cm={"goal": ((16, 0, 15),)})
-    contrasts = population.find_contrasts(cycles, trials, zones)
+    zones = stages.StageParameters(circles_cm={"goal": ((16, 0, 15),)})
+    contrasts = stages.find_contrasts(cycles, trials, zones)
     count = len(cycles.times)
     values = models.strengths(rng, count, 4) + 0.1 * cycles.speed[:, None]
-    table = population.compare_stages({"x": values}, contrasts)
+    table = stages.compare_stages({"x": values}, contrasts)
     for kind in ("stage", "trials", "zone"):
         for name in ("p_value", "p_matched"):
             p_values = getattr(table, name)[table.comparison == kind]
             yield f"`stage_effects.{name}`, by {kind}, with only speed differing", p_values
     slow = {"x": models.strengths(rng, count, 4, memory=0.99)}
-    table = population.compare_stages(slow, [c for c in contrasts if c.comparison == "stage"])
+    table = stages.compare_stages(slow, [c for c in contrasts if c.comparison == "stage"])
     yield "`stage_effects.p_value`, by stage, neighbouring cycles correlated at 0.99", table.p_value
     change = compare_coupling({"x": models.coupling(rng, np.full(count, 0.2))}, contrasts)
     yield "`stage_coupling.p_value` and `p_paper`", np.fmin(change.p_value, change.p_paper)
@@ -176,8 +176,8 @@ def _real_stages() -> Iterator[Measurement]:
 
     def null(rng: np.random.Generator) -> PValues:
         stage = np.where(rng.permutation(minute.max() + 1)[minute] % 2, "a", "b")
-        contrasts = population.find_contrasts(population.StagedCycles(times, stage, "a", speed))
-        p_values = population.compare_stages(measures, contrasts).p_value
+        contrasts = stages.find_contrasts(stages.StagedCycles(times, stage, "a", speed))
+        p_values = stages.compare_stages(measures, contrasts).p_value
         yield "`stage_effects.p_value`, between random minutes of frank_wtrack_lfp", p_values
 
     yield from _false_positives(null, 100)
