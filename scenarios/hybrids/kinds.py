@@ -239,7 +239,13 @@ KINDS = {
             ("sequences_by_gamma", "gamma_phase"),
             present=(*_THETA, *_REAL_GAMMA, *_SWEEPING, "locking"),
         ),
-        Kind(_basins, "track", ("basins", "sequences", "reactivation"), present=_THETA, rest_s=90),
+        Kind(
+            _basins,
+            "track",
+            ("basins", "sequences", "reactivation"),
+            present=(*_THETA, "components"),  # ripples in the pauses are true bursts
+            rest_s=90,
+        ),
         Kind(
             _pathways,
             "track",
