@@ -20,6 +20,7 @@ TRAITS: dict[str, dict[str, Any]] = {
     "none": {},
     "uneven theta": {"theta": Theta(rise_share=0.3, amplitude_uv=600, period_jitter=0.12)},
     "knocks": {"artefacts": Artefacts(knocks_hz=0.08)},
+    "small knocks": {"artefacts": Artefacts(knocks_hz=0.02, knock_uv=1200)},
     "wavering hum": {"artefacts": Artefacts(hum_uv=40, hum_waver=0.6)},
     "leaking spikes": {"artefacts": Artefacts(leaking_units=12, leak_uv=120)},
 }

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
+from scipy import fft, stats
 
 from nwb_theta.analyses.components.signatures import SignatureParameters, spectral_signatures
 from nwb_theta.analyses.components.tsc import THETA_HARMONICS, SpectralComponents, counterparts
@@ -33,6 +33,7 @@ _ITERATIONS = 40
 _CLIPPING_SKEWNESS = 0.3
 """Clipping 3.5% of simulated samples added up to 0.25 of skewness, which surrogates lack."""
 _HEAVILY_BRIDGED = 0.25
+_LONE_SD, _LONE_QUANTILE = 5.0, 0.995
 _ALPHA = 0.05
 
 
@@ -86,6 +87,17 @@ def _scrambled(values: Floats, kept: float, rng: np.random.Generator) -> Floats:
     return fft.irfft(turned, len(values)).astype(np.float32)
 
 
+def lone_skewness(strength: Floats) -> Floats:
+    """Compute the share of each component's skewness that is due to a few extreme cycles.
+
+    One knock that is too small to be marked as an artefact would otherwise pass for bursts.
+    """
+    size = np.abs(stats.zscore(strength))
+    is_lone = size > np.maximum(_LONE_SD, np.quantile(size, _LONE_QUANTILE, axis=0))
+    rest = stats.skew(np.where(is_lone, np.nan, strength), nan_policy="omit")
+    return np.clip(1 - rest / stats.skew(strength), 0, 1)
+
+
 def with_burst_test(
     components: SpectralComponents,
     burst_free: Floats,
@@ -97,7 +109,7 @@ def with_burst_test(
     """Test each component's skewness against that of its counterpart in burst-free cycles.
 
     `bridged_share` is the share of cycles that clips or losses touch, and `leaked_share` that of
-    each component's skewness which spikes or muscle could give.
+    each component's skewness which spikes, muscle or a knock could give.
     """
     if components.skewness is None or components.n_fitted is None:
         raise ValueError("These components carry no skewness. Take them from fit_components.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from nwb_theta.analyses.components.burst_test import (
     burst_free_signatures,
+    lone_skewness,
     more_than_noise,
     with_burst_test,
 )
@@ -235,9 +236,9 @@ def _tested(context: Context, fitted: SpectralComponents, own: OwnBands) -> Spec
         context.seed,
     )
     bridged_share = float(np.mean(~cycles.intact[cycles.artefact_free]))
-    return with_burst_test(
-        fitted, burst_free, draws, context.seed, bridged_share, own.leaked_skewness
-    )
+    lone = lone_skewness(component_strengths(context).tsc_strength[rows])
+    mimicked = np.maximum(own.leaked_skewness, lone)
+    return with_burst_test(fitted, burst_free, draws, context.seed, bridged_share, mimicked)
 
 
 def _warn_of_other_scale(context: Context) -> None:

@@ -111,7 +111,7 @@ class SpectralComponents(Table):
         "skewness", "The standard error of skewness, over stretches of time", optional=True
     )
     chance_skewness: Floats | None = column(
-        "The mean skewness without bursts, plus what clipping and leaked spikes could give",
+        "The mean skewness without bursts, plus what clipping, leaks and lone cycles could give",
         optional=True,
     )
     near_theta: Bools | None = column(

@@ -50,6 +50,13 @@ def test_true_gamma_beside_a_mimic_is_found(trait, burst, tmp_path):
     assert results["coupling"]["gamma_frequency"][0] == pytest.approx(burst.frequency_hz, abs=12)
 
 
+def test_a_knock_too_small_to_be_marked_is_no_component(tmp_path):
+    simulation = mimicked("small knocks", units="absent", duration_s=100)
+    results, verdicts = annotated(simulation, tmp_path, "tsc")
+    assert results["tsc"]["skewness"].max() > 2
+    assert verdicts["components"] != "found"
+
+
 def test_knocks_stay_out_of_gamma_and_in_theta(tmp_path):
     simulation = mimicked("knocks", MEDIUM, units="absent", duration_s=60)
     cycles = annotated(simulation, tmp_path, "tsc,gamma_balance")[0]["cycles"]
