@@ -68,6 +68,8 @@ class Draw:
             path = write(kind.make(hybrid), Path(folder) / "hybrid.nwb")
             try:
                 results = nwb_theta.annotate(path, jobs=1, quiet=True)
+                if "cycles" in results and results["cycles"].attrs.get("reference") == "spikes":
+                    keys = [key for key in keys if key not in kind.present_in_spikes]
                 rows = [_answer(results, QUESTION[key]) for key in keys]
             except ThetaError as error:
                 rows = [{"verdict": REFUSED, "limit": str(error)} for _ in keys]

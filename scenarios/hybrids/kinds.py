@@ -34,6 +34,8 @@ class Kind:
     """The keys of the questions whose effects grow with the multiple."""
     present: tuple[str, ...] = ()
     """Those that are true, or may be, even at the multiple 0."""
+    present_in_spikes: tuple[str, ...] = ()
+    """Those that are true as well if the LFP is set aside, and theta taken from the spikes."""
     rest_s: float = 0.0
 
     @property
@@ -210,7 +212,7 @@ KINDS = {
     kind.name: kind
     for kind in (
         Kind(_no_order, "spikes", present=_THETA),
-        Kind(_foreign_lfp, "spikes", present=_REAL_GAMMA),
+        Kind(_foreign_lfp, "spikes", present=_REAL_GAMMA, present_in_spikes=(*_THETA, *_SWEEPING)),
         Kind(_no_gamma, "lfp"),
         Kind(_theta, "track", _THETA, present=_REAL_GAMMA),
         Kind(_coupling, "track", ("coupling", "sweeps", "firing_by_gamma"), present=_THETA),
