@@ -246,7 +246,7 @@ groups:
       default_value: dimensionless
     quantity: '?'
   - name: chance_skewness
-    doc: The mean skewness without bursts, plus what clipping and leaked spikes could give.
+    doc: The mean skewness without bursts, plus what clipping, leaks and lone cycles could give.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
@@ -8885,7 +8885,7 @@ groups:
       default_value: dimensionless
     quantity: '?'
   - name: chance_skewness
-    doc: The mean skewness without bursts, plus what clipping and leaked spikes could give.
+    doc: The mean skewness without bursts, plus what clipping, leaks and lone cycles could give.
     dtype: float32
     neurodata_type_inc: VectorData
     dims:
