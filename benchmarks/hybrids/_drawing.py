@@ -26,6 +26,7 @@ _NULLS_PER_TRAIT = {
     "bursts": 3,
     "sweep_lengths": 2,
     "slow_gamma": 2,
+    "maze": 1,
     "basins": 1,
     "pathways": 1,
 }

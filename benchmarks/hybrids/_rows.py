@@ -13,4 +13,4 @@ def by_question(outcomes: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
 
 def tally(values: pd.Series) -> str:
     """Count each value, such as "5 found, 2 cannot tell"."""
-    return ", ".join(f"{count} {value}" for value, count in values.value_counts().items())
+    return ", ".join(f"{n} {value}" for value, n in values.value_counts().items()) or "none"
