@@ -77,7 +77,8 @@ def test_a_step_fails_alone(plain, steps, place, fault, reason):
     assert not isinstance(caught.value, ThetaError)
     assert list(caught.value.failures) == ["fields"]
     for results in (caught.value.results, read(plain)):
-        assert set(results) == {"cycles", "tsc", "effects", "findings", "provenance"}
+        # The made-up components may be of a kind that has no test, and so no effect.
+        assert set(results) - {"effects"} == {"cycles", "tsc", "findings", "provenance"}
         expected = {"cycles": "done", "fields": "failed", "glm": "skipped", "tsc": "done"}
         assert outcomes(results) == expected
         assert results.provenance.query("value == 'skipped'")["lacking"].tolist() == ["fields"]

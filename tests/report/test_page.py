@@ -54,7 +54,10 @@ def test_the_page_opens_with_its_findings_and_folds_the_rest_away(page, annotate
     first_screen = page[: page.index("<nav>")]
     assert f"{len(nwb_theta.read(annotated).cycles):,}</b> theta cycles" in first_screen
     assert "cannot tell" in first_screen and "nwb-theta view session.nwb" in first_screen
-    assert re.sub(r"(?s)<details.*?</details>", "", page).count("<img") == 1 < page.count("<img")
+    shown = re.sub(r"(?s)<details.*?</details>", "", page)
+    # The chapter's first figure, and that of the one question which was tested.
+    assert shown.count("<img") == 2 < page.count("<img")
+    assert "Theta and running speed" in shown
 
 
 def test_each_figure_can_be_saved_to_edit(page, annotated):
