@@ -80,8 +80,8 @@ class SweepStart:
         It holds since the normal tail at √(z² + 2 ln n) is under an n-th of that at z.
         """
         cost = 2 * np.log(self.n_tests)
-        square = max(np.nan_to_num(z) ** 2, Z_95**2 + cost)
-        return float(np.sqrt(square / (square - cost)))
+        square = np.fmax(z**2, Z_95**2 + cost)  # infinite where a p-value has rounded to 0
+        return float(1 / np.sqrt(1 - cost / square))
 
     def allow_for_search(self, found: Estimate) -> Estimate:
         """Widen the error of another estimate at this cut, so that its test holds over all cuts.

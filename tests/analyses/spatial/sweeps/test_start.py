@@ -9,6 +9,7 @@ from nwb_theta.analyses.spatial.sequences import DecodingParameters, decode_sequ
 from nwb_theta.analyses.spatial.sequences import step as sequences
 from nwb_theta.analyses.spatial.sweeps import fit_sweeps
 from nwb_theta.analyses.spatial.sweeps.lengths import backward_doubt
+from nwb_theta.analyses.spatial.sweeps.solving import solve
 from nwb_theta.analyses.spatial.sweeps.start import SweepStart
 from nwb_theta.analyses.spatial.sweeps.step import sweep_fit
 from nwb_theta.analyses.spatial.track.step import track
@@ -97,3 +98,10 @@ def test_a_real_track_with_an_lfp_sweeps_forward(real_copy):
     table = nwb_theta.annotate(path, steps="sweeps", parameters=parameters, quiet=True)["sweeps"]
     assert table["length"][0] == pytest.approx(15, abs=3)
     assert degrees_from(table.attrs["cut_phase"], 0) < 30
+
+
+def test_a_sweep_so_clear_that_its_p_value_rounds_to_0_keeps_its_interval():
+    widening = SweepStart(0.0, "", n_tests=120).widening
+    found = solve(lambda length: Estimate(30.0 - length, 0.1), widening=widening)
+    assert found.p_value == 0
+    assert found.interval == pytest.approx([29.8, 30.2], abs=0.01)
