@@ -33,7 +33,7 @@ _ITERATIONS = 40
 _CLIPPING_SKEWNESS = 0.3
 """Clipping 3.5% of simulated samples added up to 0.25 of skewness, which surrogates lack."""
 _HEAVILY_BRIDGED = 0.25
-_LONE_SD, _LONE_QUANTILE = 5.0, 0.995
+_LONE_SD, _LONE_TIMES_TAIL = 5.0, 3.0
 _ALPHA = 0.05
 
 
@@ -91,9 +91,10 @@ def lone_skewness(strength: Floats) -> Floats:
     """Compute the share of each component's skewness that is due to a few extreme cycles.
 
     One knock that is too small to be marked as an artefact would otherwise pass for bursts.
+    The largest true bursts continue a long tail, whereas a knock stands far apart from it.
     """
     size = np.abs(stats.zscore(strength))
-    is_lone = size > np.maximum(_LONE_SD, np.quantile(size, _LONE_QUANTILE, axis=0))
+    is_lone = size > np.maximum(_LONE_SD, _LONE_TIMES_TAIL * np.quantile(size, 0.99, axis=0))
     rest = stats.skew(np.where(is_lone, np.nan, strength), nan_policy="omit")
     return np.clip(1 - rest / stats.skew(strength), 0, 1)
 

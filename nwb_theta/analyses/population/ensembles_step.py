@@ -105,10 +105,9 @@ def phase_sources(context: Context, activity: CycleActivity) -> list[PhaseSource
             "waveforms can mimic locking, and the LFP is sampled too slowly to find and subtract "
             "those. The column tsc_locking.separation marks them."
         )
+        warn(why)
         if 2 * doubtful > len(activity.units):
             context.caveat("invalid", "locking", why)
-        else:
-            warn(why)
     if 2 * len(apart.keys() & reference_leaks(context)) > len(activity.units):
         why = "Most cells leak into the LFP, and subtracting their spikes takes true locking too."
         context.caveat("lower bound", "locking", why)
